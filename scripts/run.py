@@ -1,0 +1,197 @@
+#!/usr/bin/python3
+"""Runs a caching web server on loopback, in front of the sample site and with larder mounted."""
+
+import argparse
+import json
+import shlex
+import signal
+import sys
+import time
+from dataclasses import dataclass
+
+from stack.backend import HttpBackend
+from stack.client import MOUNT, Api
+from stack.larder import BINARY, Larder
+from stack.sample import sample_site
+from stack.sandbox import Sandbox, StackError, wait_until
+from stack.servers import SERVERS, WebServer
+
+DEFAULT_PORT = 8080
+STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
+BREAD, JAM, HONEY = "/blog/bread", "/blog/jam", "/shop/honey"
+
+
+@dataclass
+class Site:
+    server: WebServer
+    larder: Larder
+    api: Api
+
+    @property
+    def origin(self) -> str:
+        return f"http://{self.server.address}"
+
+
+def choose_port(sandbox: Sandbox, wanted: int | None) -> int:
+    try:
+        return sandbox.reserve_port(DEFAULT_PORT if wanted is None else wanted)
+    except (OSError, OverflowError) as error:
+        if wanted is not None:
+            raise StackError(f"cannot use port {wanted}: {error}") from None
+    port = sandbox.reserve_port()
+    print(f"Port {DEFAULT_PORT} is busy, so this run uses {port}.")
+    return port
+
+
+def start(sandbox: Sandbox, kind: str, port: int | None) -> Site:
+    larder = Larder(sandbox)
+    server = SERVERS[kind](sandbox, larder.address, HttpBackend(sandbox, sample_site),
+                           port=choose_port(sandbox, port))
+    larder.sections["cache site"] = server.cache_settings()
+    api = Api(server.port, larder.add_token("sample", "*"))
+    larder.start()
+    server.start()
+    wait_until(lambda: api.get("/health").status == 200, "larder has indexed the cache")
+    return Site(server, larder, api)
+
+
+def print_commands(site: Site) -> None:
+    origin = site.origin
+    look = f"curl -s -o /dev/null -D - {origin}{BREAD} | grep -i '^x-'"
+    event = json.dumps({"type": "uri-prefix", "selectors": [f"{origin}/blog/"]})
+    larder = shlex.join([str(BINARY), "-c", str(site.larder.write_configuration())])
+    print(f"""\
+{site.server.kind} is caching the sample site at {origin}/ with larder at {MOUNT}/.
+Paste these into another terminal.
+
+# Fetch a page twice: a MISS, then a HIT that was generated at the same time.
+{look}
+{look}
+
+# Invalidate everything beneath /blog/.
+curl {origin}{MOUNT}/invalidate \\
+  -H 'Authorization: Bearer {site.api.token}' \\
+  -d '{event}'
+
+# See what happened, then fetch the page again: it is generated anew.
+sqlite3 -box {site.larder.database} \\
+  'SELECT uri, state FROM responses' 'SELECT * FROM invalidations'
+{look}
+
+# The command line does the same.
+{larder} ls
+{larder} invalidate --group recipes --purge {origin}
+
+Ctrl-C stops everything and removes {site.larder.sandbox.path}.""", flush=True)
+
+
+def serve(site: Site) -> None:
+    print_commands(site)
+    while True:
+        for process in (site.larder.process, site.server.process):
+            if process:
+                process.check_running()
+        time.sleep(0.5)
+
+
+class Demo:
+    """Each step prints what it saw, and raises StackError if that is wrong."""
+
+    def __init__(self, site: Site) -> None:
+        self.site = site
+        self.generated: dict[str, str] = {}
+
+    def run(self) -> None:
+        origin = self.site.origin
+        print(f"{self.site.server.kind} is caching the sample site at {origin}/")
+        print("\n1. The first visit to each page fills the cache.")
+        self.visit(renewed={BREAD, JAM, HONEY})
+        print("\n2. The second is served from it.")
+        self.visit(renewed=set())
+        print("\n3. Invalidate one page.")
+        self.invalidate({"type": "uri", "selectors": [origin + BREAD]}, matched=1)
+        print("\n4. That page is generated anew, and no other.")
+        self.visit(renewed={BREAD})
+        print('\n5. Purge the pages whose Cache-Groups header has "preserves".')
+        self.invalidate({"type": "group", "selectors": [origin], "groups": ["preserves"],
+                         "purge": True}, matched=2)
+        print("\n6. Those two are generated anew.")
+        self.visit(renewed={JAM, HONEY}, pages=(JAM, HONEY))
+        print("\n7. sqlite3 shows what happened.")
+        self.show_journal(entries=2)
+        print("\nEvery step went as it should.")
+
+    def visit(self, renewed: set[str], pages: tuple[str, ...] = (BREAD, JAM, HONEY)) -> None:
+        for page in pages:
+            reply = self.site.server.fetch(page)
+            generated = reply.headers.get("X-Generated", "never")
+            print(f"   GET {page:12} {reply.status} {reply.cache_status:5} generated {generated}")
+            is_new = generated != self.generated.get(page)
+            self.generated[page] = generated
+            if reply.status != 200 or is_new != (page in renewed):
+                expected = "the origin" if page in renewed else "the cache"
+                raise StackError(f"{page} should have come from {expected}")
+
+    def invalidate(self, event: dict[str, object], matched: int) -> None:
+        print(f"   POST {MOUNT}/invalidate {json.dumps(event)}")
+        reply = self.site.api.post("/invalidate", event)
+        print(f"   {reply.status} {reply.body.decode().strip()}")
+        if reply.status != 200 or reply.json.get("matched") != matched:
+            raise StackError(f"the answer should have been 200, with {matched} matched")
+
+    def show_journal(self, entries: int) -> None:
+        statement = "SELECT id, type, state, matched FROM invalidations ORDER BY id"
+        print(f"   {statement}")
+        rows = self.site.larder.query(statement)
+        for row in rows:
+            print("   " + " | ".join(str(value) for value in row.values()))
+        if len(rows) != entries:
+            raise StackError(f"the journal should have {entries} entries")
+
+
+def ignore_signals() -> None:
+    for number in STOP_SIGNALS:
+        signal.signal(number, signal.SIG_IGN)
+
+
+def interrupt(*_: object) -> None:
+    # A second Ctrl-C must not cut the clean-up short.
+    ignore_signals()
+    raise KeyboardInterrupt
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--server", choices=("apache", "nginx"), default="apache")
+    parser.add_argument("--port", type=int,
+                        help=f"0 for any free port (default: {DEFAULT_PORT} if it is free)")
+    parser.add_argument("--demo", action="store_true",
+                        help="walk through caching and invalidating, then exit")
+    options = parser.parse_args()
+
+    for number in STOP_SIGNALS:
+        signal.signal(number, interrupt)
+    try:
+        with Sandbox() as sandbox:
+            try:
+                site = start(sandbox, options.server, options.port)
+                if options.demo:
+                    Demo(site).run()
+                else:
+                    serve(site)
+            except (StackError, OSError):
+                for name, text in sandbox.logs().items():
+                    print(f"--- {name}\n{text}", file=sys.stderr)
+                raise
+            finally:
+                ignore_signals()
+    except KeyboardInterrupt:
+        return 1 if options.demo else 0
+    except (StackError, OSError) as error:
+        print(f"run.py: {error}", file=sys.stderr)
+        return 1
+    return 0
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,137 @@
+"""The larder binary: its configuration, its daemon and its commands."""
+
+import contextlib
+import json
+import os
+import re
+import signal
+import subprocess
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+from . import REPOSITORY
+from .sandbox import Process, Sandbox, StackError, find_program, wait_until
+
+BINARY = Path(os.environ.get("LARDER_BIN") or REPOSITORY / "build" / "larder").resolve()
+SANITIZER_REPORT = re.compile(r"(ERROR|WARNING|SUMMARY): \w+Sanitizer|runtime error:")
+
+
+class Larder:
+    """Any sanitizer report, and any exit but a clean one, raises StackError."""
+
+    def __init__(self, sandbox: Sandbox, name: str = "larder") -> None:
+        if not BINARY.is_file():
+            raise StackError(f"{BINARY} does not exist; run make first")
+        self.sandbox = sandbox
+        self.name = name
+        self.binary = sandbox.executable(BINARY)
+        self.state = sandbox.directory(f"{name}-state")
+        self.database = self.state / "larder.db"
+        # Where the web server finds the API.
+        self.address = str(sandbox.directory(f"{name}-run") / "api.sock")
+        # The configuration file, which is written afresh before each use.
+        self.settings: dict[str, object] = {"state": self.state, "listen": self.address}
+        self.sections = {"larder": self.settings}
+        self.process: Process | None = None
+        # A file catches the reports of detached children too.
+        self._reports = sandbox.directory(f"{name}-reports")
+        log_path = f"log_path={self._reports}/report"
+        self._environment = {"ASAN_OPTIONS": log_path,
+                             "UBSAN_OPTIONS": f"{log_path}:halt_on_error=1:print_stacktrace=1"}
+        sandbox.callback(self._close)
+
+    def write_configuration(self) -> Path:
+        lines = []
+        for section, settings in self.sections.items():
+            lines += [f"[{section}]", *(f"{key} = {value}" for key, value in settings.items()), ""]
+        text = "\n".join(lines)
+        path = self.sandbox.path / f"{self.name}.conf"
+        # Another process may be reading it.
+        if not path.exists() or path.read_text(encoding="utf-8") != text:
+            self.sandbox.write(path.name, text)
+        return path
+
+    def start(self, launcher: Sequence[str] = (), stdin: Any = subprocess.DEVNULL) -> None:
+        """Returns once the daemon listens, which may be before its caches are indexed."""
+        arguments = [*launcher, self.binary, "-c", self.write_configuration(), "serve"]
+        self.process = Process(self.sandbox, self.name, arguments, self._environment, stdin)
+        self.process.wait_for_listener(self.address)
+
+    def stop(self, number: int = signal.SIGTERM) -> None:
+        process, self.process = self.process, None
+        if process:
+            status = process.stop(number)
+            log = process.log.read_text(errors="replace")
+            self._check_sanitizers(log)
+            if status != (-number if number == signal.SIGKILL else 0):
+                raise StackError(f"larder exited with status {status}:\n{log}")
+
+    def kill(self) -> None:
+        self.stop(signal.SIGKILL)
+
+    @contextlib.contextmanager
+    def paused(self) -> Iterator[None]:
+        process = self.process
+        if process is None:
+            raise StackError("larder is not running")
+        process.signal(signal.SIGSTOP)
+        try:
+            os.waitid(os.P_PID, process.pid, os.WSTOPPED | os.WEXITED | os.WNOWAIT)
+            yield
+        finally:
+            process.signal(signal.SIGCONT)
+
+    def execute(self, *arguments: object, stdin: str = "",
+                **environment: str) -> subprocess.CompletedProcess[str]:
+        """Runs the binary with exactly these arguments."""
+        result = self.sandbox.run([self.binary, *arguments], stdin, self._environment | environment)
+        self._check_sanitizers(result.stderr)
+        return result
+
+    def run(self, *arguments: object, stdin: str = "") -> subprocess.CompletedProcess[str]:
+        return self.execute("-c", self.write_configuration(), *arguments, stdin=stdin)
+
+    def output(self, *arguments: object, stdin: str = "") -> str:
+        """Runs a command that has to succeed."""
+        return _output_of(self.run(*arguments, stdin=stdin))
+
+    def add_token(self, name: str, *scopes: str) -> str:
+        options = [word for scope in scopes for word in ("--scope", scope)]
+        return self.output("token", "add", name, *options).strip()
+
+    def query(self, statement: str) -> list[dict[str, Any]]:
+        """Asks the sqlite3 shell, as an operator would."""
+        shell = [find_program("sqlite3"), "-init", os.devnull, "-readonly", "-json"]
+        rows = _output_of(self.sandbox.run([*shell, self.database, statement]))
+        return list(json.loads(rows or "[]"))
+
+    def wait_for_children(self) -> None:
+        """Without a daemon, `invalidate` leaves a detached child behind for the fill window."""
+        configuration = bytes(self.sandbox.path / f"{self.name}.conf")
+
+        def uses_configuration(command_line: Path) -> bool:
+            try:
+                return configuration in command_line.read_bytes().split(b"\0")
+            except OSError:
+                return False
+
+        wait_until(lambda: not any(map(uses_configuration, Path("/proc").glob("[0-9]*/cmdline"))),
+                   "larder's detached children have exited")
+
+    def _check_sanitizers(self, output: str = "") -> None:
+        output += "".join(path.read_text(errors="replace") for path in self._reports.iterdir())
+        if SANITIZER_REPORT.search(output):
+            raise StackError(f"a sanitizer found a fault in larder:\n{output}")
+
+    def _close(self) -> None:
+        self.stop()
+        self.wait_for_children()
+        self._check_sanitizers()
+
+
+def _output_of(result: subprocess.CompletedProcess[str]) -> str:
+    if result.returncode != 0:
+        raise StackError(f"{' '.join(result.args)} exited with status {result.returncode}:\n"
+                         + result.stderr)
+    return result.stdout
