@@ -1,0 +1,170 @@
+"""An origin, a web server and larder, put together; and the words the tests tell stories in."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+
+import pytest
+
+from origin import Origin, edition_of
+from stack.backend import Backend, FastCgiBackend, HttpBackend
+from stack.client import Api, Reply
+from stack.larder import Larder
+from stack.sandbox import Sandbox, wait_until
+from stack.servers import Apache, Lighttpd, Nginx, WebServer
+
+WWW = "http://www.example.test"
+
+# Makes Apache revalidate a fresh entry. For nginx, which ignores it, a page is `expired` instead.
+REVALIDATE = {"Cache-Control": "max-age=0"}
+
+KEYS = {
+    "host": "$scheme://$host$request_uri",
+    "http-host": "$scheme://$http_host$request_uri",
+    "wordpress": "$scheme$request_method$host$request_uri",
+}
+
+
+@dataclass(frozen=True)
+class Setup:
+    server: type[WebServer]
+    backend: type[Backend] | None = None  # without one, the server only mounts the API
+    key: str | None = None
+
+
+SETUPS = {
+    "apache": Setup(Apache, HttpBackend),
+    "nginx": Setup(Nginx, HttpBackend, KEYS["host"]),
+    "nginx-http-host": Setup(Nginx, HttpBackend, KEYS["http-host"]),
+    "nginx-wordpress": Setup(Nginx, HttpBackend, KEYS["wordpress"]),
+    "nginx-default-key": Setup(Nginx, HttpBackend),
+    "fastcgi": Setup(Nginx, FastCgiBackend, KEYS["wordpress"]),
+    "fastcgi-host": Setup(Nginx, FastCgiBackend, KEYS["host"]),
+    "fastcgi-http-host": Setup(Nginx, FastCgiBackend, KEYS["http-host"]),
+    "apache-api": Setup(Apache),
+    "nginx-api": Setup(Nginx),
+    "lighttpd-api": Setup(Lighttpd),
+}
+
+
+def on(*setups: str):
+    """Runs a test once for each named setup, which the `rig` and `site` fixtures then build."""
+    return pytest.mark.parametrize("setup", setups)
+
+
+CACHES = [name for name, setup in SETUPS.items() if setup.backend]
+on_every_key = on(*CACHES)
+on_every_format = on("apache", "nginx", "fastcgi")
+on_both_caches = on("apache", "nginx")
+on_every_server = on("apache-api", "nginx-api", "lighttpd-api")
+soft_and_purge = pytest.mark.parametrize("purge", [False, True], ids=["soft", "purge"])
+
+
+class Site:
+    """Adjust `server`, `larder.settings` and `cache` (larder's section for it) before start()."""
+
+    def __init__(self, sandbox: Sandbox, larder: Larder, setup: Setup, name: str = "site") -> None:
+        self.sandbox = sandbox
+        self.larder = larder
+        self.origin = Origin()
+        backend = setup.backend(sandbox, self.origin) if setup.backend else None
+        self.server = setup.server(sandbox, larder.address, backend, name=name)
+        # A response still held by a test that failed would hold up the server's stop.
+        sandbox.callback(self.origin.release_all)
+        if isinstance(self.server, Nginx):
+            self.server.key = setup.key
+        self.cache = self.server.cache_settings() if backend else {"type": "external"}
+        if self.cache["type"] == "nginx" and not setup.key:
+            self.cache["origin"] = WWW
+        larder.sections[f"cache {name}"] = self.cache
+        self.api = Api(self.server.port, None)
+
+    def start(self) -> "Site":
+        self.server.start()
+        self.start_larder()
+        return self
+
+    def start_larder(self, healthy: bool = True, **options) -> None:
+        if not self.api.token:
+            self.api.token = self.larder.add_token("admin", "*")
+        self.larder.start(**options)
+        if healthy:
+            self.await_health()
+
+    def await_health(self) -> None:
+        wait_until(lambda: self.api.get("/health").status == 200, "larder is healthy")
+
+    def health(self) -> dict:
+        [cache] = self.api.get("/health").json["caches"]
+        return cache
+
+    def api_for(self, name: str, *scopes: str) -> Api:
+        return Api(self.server.port, self.larder.add_token(name, *scopes))
+
+    def store(self, *urls: str, headers: Mapping[str, str] | None = None) -> None:
+        """Returns once the server has answered each URL from its cache."""
+        for url in urls:
+            wait_until(lambda: self.server.fetch(url, headers).cache_status == "HIT",
+                       f"{url} is cached")
+
+    def is_current(self, url: str, headers: Mapping[str, str] | None = None) -> bool:
+        return edition_of(self.server.fetch(url, headers)) == self.origin.edition
+
+    def renewed(self, urls: Iterable[str]) -> list[str]:
+        """Those of the URLs for which the server gives the origin's latest edition."""
+        return [url for url in urls if self.is_current(url)]
+
+    def invalidate(self, kind: str, *selectors: str, **members: object) -> dict:
+        """Posts an event that has to end in a 200."""
+        reply = self.api.invalidate(kind, *selectors, **members)
+        assert reply.status == 200, reply
+        return reply.json
+
+    def await_done(self, location: str) -> dict:
+        wait_until(lambda: self.api.get(location).json["state"] == "done", f"{location} is done")
+        return self.api.get(location).json
+
+    def listed(self, **query: object) -> list[dict]:
+        reply = self.api.get("/responses", **query)
+        assert reply.status == 200, reply
+        return reply.json["responses"]
+
+    def await_indexed(self, count: int) -> None:
+        wait_until(lambda: len(self.listed(origin=WWW, limit=count + 1)) == count,
+                   f"{count} responses are indexed")
+
+    def files(self) -> list[Path]:
+        return sorted(path for path in self.server.cache_path.rglob("*") if path.is_file())
+
+    def directories(self) -> list[Path]:
+        root = self.server.cache_path
+        return [root, *(path for path in root.rglob("*") if path.is_dir())]
+
+    def forbid_writing(self) -> None:
+        self._set_modes(0o500, 0o400)
+
+    def allow_writing(self) -> None:
+        self._set_modes(0o700, 0o600)
+
+    def _set_modes(self, directory_mode: int, file_mode: int) -> None:
+        # Listed first: larder may remove things as soon as it is allowed to.
+        changes = [(path, file_mode) for path in self.files()]
+        changes += [(path, directory_mode) for path in reversed(self.directories())]
+        for path, mode in changes:
+            try:
+                path.chmod(mode)
+            except FileNotFoundError:
+                pass
+
+
+def www(*targets: str) -> list[str]:
+    return [WWW + target for target in targets]
+
+
+def problem(reply: Reply, status: int) -> dict:
+    """Checks that the reply is an RFC 9457 problem with this status, and returns it."""
+    assert reply.status == status, reply
+    assert reply.headers.get_content_type() == "application/problem+json"
+    assert reply.json["status"] == status
+    assert reply.json["title"] and reply.json["detail"]
+    return reply.json

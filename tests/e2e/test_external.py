@@ -1,0 +1,156 @@
+"""A cache that keeps its own responses, records them with larder, and asks before reuse."""
+
+import json
+
+import pytest
+
+from rig import WWW, on_every_server, problem, www
+from stack import REPOSITORY
+
+PAGE, BYSTANDER = www("/page", "/bystander")
+FRESH = {"Cache-Control": "max-age=600"}
+
+
+@pytest.fixture
+def setup():
+    return "lighttpd-api"
+
+
+def record(site, uri, headers=FRESH, **members):
+    reply = site.api.post("/responses", {"uri": uri, "headers": headers, **members})
+    assert reply.status == 200, reply
+    [outcome] = reply.json["responses"]
+    return outcome["state"]
+
+
+def look_up(site, uri, **query):
+    reply = site.api.get("/lookup", uri=uri, **query)
+    assert reply.status == 200, reply
+    return reply.json
+
+
+def verdict(site, uri, **query):
+    return look_up(site, uri, **query)["verdict"]
+
+
+@on_every_server
+def test_the_life_of_a_response(site):
+    def advice():
+        answer = look_up(site, PAGE)
+        return answer["verdict"], answer["usable"]
+
+    assert advice() == ("miss", False)
+    assert record(site, PAGE) == "fresh"
+    assert advice() == ("fresh", True)
+
+    site.invalidate("uri", PAGE)
+    assert advice() == ("validate", False)
+
+    assert record(site, PAGE, epoch=look_up(site, PAGE)["epoch"]) == "fresh"
+    assert advice() == ("fresh", True)
+
+    site.invalidate("uri", PAGE, purge=True)
+    assert advice() == ("miss", False)
+
+
+def test_every_matching_case(site):
+    cases = json.loads((REPOSITORY / "tests/data/selectors.json").read_text())["matching"]
+    for case in cases:
+        uris = case["selects"] + case["spares"]
+        batch = site.api.post("/responses",
+                              {"responses": [{"uri": uri, "headers": FRESH} for uri in uris]})
+        assert [row["state"] for row in batch.json["responses"]] == ["fresh"] * len(uris)
+
+        site.invalidate(case["type"], case["selector"])
+
+        selected = [uri for uri in uris if verdict(site, uri) != "fresh"]
+        assert selected == case["selects"], case["name"]
+
+
+def test_groups_over_several_header_lines(site):
+    record(site, PAGE, {**FRESH, "cache-groups": ['"a", "b"', '"news"']})
+    record(site, BYSTANDER, {**FRESH, "Cache-Groups": '"a"'})
+
+    site.invalidate("group", WWW, groups=["news"])
+
+    assert [verdict(site, PAGE), verdict(site, BYSTANDER)] == ["validate", "fresh"]
+
+
+def test_variants_are_recorded_apart_and_invalidated_together(site):
+    record(site, PAGE, variant="gzip")
+    assert verdict(site, PAGE, variant="br") == "miss"
+    record(site, PAGE, variant="br")
+
+    assert site.invalidate("uri", PAGE)["matched"] == 2
+
+    assert [verdict(site, PAGE, variant=name) for name in ("gzip", "br")] == ["validate"] * 2
+
+
+def test_one_spelling_never_answers_for_another(site):
+    record(site, f"{WWW}/account/../app.js")
+    assert verdict(site, f"{WWW}/app.js") == "miss"
+
+
+@pytest.mark.parametrize("purge, state, advice",
+                         [(False, "invalid", "validate"), (True, "refused", "miss")])
+def test_a_fill_that_raced_an_invalidation(site, purge, state, advice):
+    epoch = look_up(site, PAGE)["epoch"]
+
+    site.invalidate("uri", PAGE, purge=purge)
+
+    assert record(site, PAGE, epoch=epoch) == state
+    assert verdict(site, PAGE) == advice
+    assert record(site, BYSTANDER, epoch=epoch) == "fresh"
+
+
+def test_a_response_past_its_lifetime_is_not_fresh(site):
+    assert record(site, PAGE, {"Cache-Control": "max-age=60, must-revalidate", "Age": "90"}) \
+        == "stale"
+
+    advice = look_up(site, PAGE)
+
+    assert (advice["verdict"], advice["usable"]) == ("validate", False)
+
+
+def test_two_caches_have_to_be_named(rig):
+    rig.larder.sections["cache second"] = {"type": "external"}
+    site = rig.start()
+
+    problem(site.api.post("/responses", {"uri": PAGE, "headers": FRESH}), 400)
+    problem(site.api.get("/lookup", uri=PAGE), 400)
+    record(site, PAGE, cache="second")
+
+    assert [verdict(site, PAGE, cache=name) for name in ("site", "second")] == ["miss", "fresh"]
+
+
+@pytest.mark.parametrize("setup", ["nginx"])
+def test_a_cache_of_files_takes_no_records(site):
+    reply = site.api.post("/responses", {"cache": "site", "uri": PAGE, "headers": FRESH})
+
+    assert reply.status in (400, 404)
+    assert site.listed(origin=WWW) == []
+
+
+def test_one_bad_record_spoils_the_batch(site):
+    for bad in ({}, {"uri": "/relative"}, {"uri": BYSTANDER, "status": "200"},
+                {"uri": BYSTANDER, "headers": {"Age": 7}}, "text"):
+        problem(site.api.post("/responses", {"responses": [{"uri": PAGE, "headers": FRESH}, bad]}),
+                400)
+
+    assert verdict(site, PAGE) == "miss"
+
+
+def test_too_many_header_bytes_are_a_413(site):
+    headers = {**FRESH, "X-Padding": "x" * 256 * 1024}
+    problem(site.api.post("/responses", {"uri": PAGE, "headers": headers}), 413)
+
+
+def test_records_and_invalidations_survive_kill_9(site):
+    record(site, PAGE)
+    record(site, BYSTANDER)
+    site.invalidate("uri", PAGE)
+
+    site.larder.kill()
+    site.start_larder()
+
+    assert [verdict(site, PAGE), verdict(site, BYSTANDER)] == ["validate", "fresh"]

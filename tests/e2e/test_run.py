@@ -1,0 +1,68 @@
+"""What `make run` and `make demo` do."""
+
+import contextlib
+import re
+import signal
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from stack import LOOPBACK, REPOSITORY
+from stack.sandbox import PATIENCE, accepts_connections
+
+RUN = [sys.executable, str(REPOSITORY / "scripts/run.py")]
+on_each_server = pytest.mark.parametrize("server", ["apache", "nginx"])
+
+
+def run(*command):
+    return subprocess.run(command, capture_output=True, text=True, timeout=PATIENCE)
+
+
+@contextlib.contextmanager
+def running(*arguments):
+    """Yields the process and everything that it printed on starting."""
+    with subprocess.Popen([*RUN, *arguments], stdout=subprocess.PIPE, text=True) as process:
+        try:
+            printed = ""
+            while "Ctrl-C" not in printed:
+                line = process.stdout.readline()
+                assert line, printed
+                printed += line
+            yield process, printed
+        finally:
+            process.terminate()
+
+
+@on_each_server
+def test_the_demo_passes(server):
+    result = run(*RUN, "--server", server, "--port", "0", "--demo")
+
+    assert result.returncode == 0, result.stdout + result.stderr
+    assert "MISS" in result.stdout and "HIT" in result.stdout
+
+
+@pytest.mark.parametrize("server, number", [("apache", signal.SIGINT), ("nginx", signal.SIGTERM)])
+def test_the_printed_commands_work_and_nothing_is_left_behind(server, number):
+    with running("--server", server, "--port", "0") as (process, printed):
+        commands = printed[printed.index("\n#"):printed.index("Ctrl-C")]
+        pasted = run("sh", "-e", "-c", commands)
+
+        process.send_signal(number)
+
+        assert process.wait(PATIENCE) == 0
+    assert pasted.returncode == 0, pasted.stderr
+    first, second, third = re.findall(r"X-Generated: (.*)", pasted.stdout)
+    assert first == second != third
+    assert not accepts_connections(re.search(rf"{LOOPBACK}:\d+", printed)[0])
+    assert not Path(re.search(r"removes (\S+)\.", printed)[1]).exists()
+
+
+def test_a_busy_port_that_was_asked_for_is_an_error(rig):
+    rig.server.start()
+
+    result = run(*RUN, "--port", str(rig.server.port), "--demo")
+
+    assert result.returncode == 1
+    assert f"port {rig.server.port}" in result.stderr
