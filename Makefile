@@ -1,0 +1,111 @@
+# make        builds build/larder
+# make run    starts a cache and a sample site on loopback (SERVER=apache or nginx)
+# make demo   the same, walking through an invalidation and then exiting
+# make test   unit and end-to-end tests, under ASan and UBSan
+# make lint   formatting and static analysis; make format applies the formatting
+
+BUILD    ?= build
+SERVER   ?= apache
+PYTHON   ?= /usr/bin/python3
+CFLAGS   ?= -O2 -g
+JOBS     ?= $(shell nproc)
+DEPS     ?= scripts/install-deps.sh
+MAKEFLAGS += --no-print-directory
+
+PACKAGES := sqlite3 json-c liburiparser libidn2 inih libsodium
+WARNINGS := -Wall -Wextra -Wconversion -Wshadow -Wstrict-prototypes -Wmissing-prototypes -Werror
+LANGUAGE  = -std=c17 -D_GNU_SOURCE -I. -I$(BUILD)/generated
+COMPILE   = $(CC) $(LANGUAGE) $(WARNINGS) -pthread -fPIC -fvisibility=hidden -MMD -MP \
+            $(CPPFLAGS) $(CFLAGS) $(if $(SANITIZE),-fsanitize=$(SANITIZE) -fno-sanitize-recover=all)
+LINK      = $(CC) -pthread $(CFLAGS) $(LDFLAGS) $(if $(SANITIZE),-fsanitize=$(SANITIZE))
+LIBS      = $(shell pkg-config --libs $(PACKAGES))
+
+files = $(sort $(shell find $(1) -name '$(2)'))
+objects = $(patsubst %.c,$(BUILD)/%.o,$(1))
+
+sql_FILES    := $(filter-out sql/inspect/%,$(call files,sql,*.sql))
+schema_FILES := $(call files,schema,*.sql)
+EMBEDDED     := $(BUILD)/generated/sql_files $(BUILD)/generated/schema_files
+
+ENGINE  := $(call objects,$(call files,engine,*.c)) $(EMBEDDED:=.o)
+PROGRAM := $(call objects,$(call files,fcgi cli,*.c))
+UNITS   := $(patsubst %.c,$(BUILD)/%,$(call files,tests/unit,test_*.c))
+SUPPORT := $(call objects,$(filter-out tests/unit/test_%,$(call files,tests/unit,*.c)))
+C_FILES := $(call files,engine fcgi cli tests examples,*.[ch])
+
+.PHONY: all programs units run demo test lint tidy format clean
+.DELETE_ON_ERROR:
+.SECONDARY:
+.SECONDEXPANSION:
+
+all:
+	@$(DEPS) build
+	@$(MAKE) $(if $(findstring jobserver,$(MAKEFLAGS)),,-j$(JOBS)) programs
+
+programs: $(BUILD)/larder
+	@:
+
+units: $(UNITS)
+	@:
+
+$(BUILD)/larder: $(PROGRAM) $(BUILD)/liblarder.a
+	@echo "  LINK $@"
+	@$(LINK) -o $@ $^ -lfcgi $(LIBS)
+
+$(BUILD)/liblarder.a: $(ENGINE)
+	@rm -f $@
+	@$(AR) rcs $@ $^
+
+$(BUILD)/tests/unit/test_%: $(BUILD)/tests/unit/test_%.o $(SUPPORT) $(BUILD)/liblarder.a
+	@$(LINK) -o $@ $^ -lcmocka $(LIBS)
+
+$(BUILD)/%.o: %.c | $(EMBEDDED:=.h)
+	@echo "  CC   $<"
+	@mkdir -p $(@D)
+	@$(COMPILE) -c -o $@ $<
+
+$(BUILD)/generated/%.o: $(BUILD)/generated/%.c $(BUILD)/generated/%.h
+	@$(COMPILE) -c -o $@ $<
+
+# The directories are prerequisites too, so that removing a file is noticed.
+$(BUILD)/generated/%_files.c: $$($$*_FILES) $$(sort $$(dir $$($$*_FILES))) scripts/embed.sh
+	@mkdir -p $(@D)
+	@scripts/embed.sh source $* $($*_FILES) > $@
+
+# Rewritten only when it differs, since nearly every object depends on it.
+$(BUILD)/generated/%_files.h: $(BUILD)/generated/%_files.c
+	@scripts/embed.sh header $* $($*_FILES) > $@.new
+	@if cmp -s $@.new $@; then rm $@.new; else mv $@.new $@; fi
+
+run demo: all
+	@$(DEPS) run
+	@exec $(PYTHON) scripts/run.py --server $(SERVER) $(if $(PORT),--port $(PORT)) \
+	    $(if $(filter demo,$@),--demo)
+
+test: all
+	@$(DEPS) test
+	@$(MAKE) -j$(JOBS) BUILD=$(BUILD)/sanitize SANITIZE=address,undefined CFLAGS='-O1 -g' programs units
+	@LARDER_BIN=$(BUILD)/sanitize/larder scripts/test.sh $(UNITS:$(BUILD)/%=$(BUILD)/sanitize/%)
+
+lint:
+	@$(DEPS) build test lint
+	clang-format --dry-run --Werror $$(find engine fcgi cli tests examples -name '*.[ch]')
+	@$(MAKE) -j$(JOBS) -O tidy
+	$(PYTHON) -m flake8
+	shellcheck .ci/run scripts/*.sh
+
+tidy: $(patsubst %.c,$(BUILD)/tidy/%.ok,$(filter %.c,$(C_FILES)))
+	@:
+
+$(BUILD)/tidy/%.ok: %.c $(filter %.h,$(C_FILES)) .clang-tidy | $(EMBEDDED:=.h)
+	@mkdir -p $(@D)
+	@clang-tidy --quiet $< -- $(LANGUAGE) > $@.log 2>&1 || { cat $@.log; exit 1; }
+	@mv $@.log $@
+
+format:
+	@clang-format -i $(C_FILES)
+
+clean:
+	rm -rf $(BUILD)
+
+-include $(patsubst %.o,%.d,$(ENGINE) $(PROGRAM) $(SUPPORT) $(UNITS:=.o))

@@ -1,0 +1,43 @@
+/* What a command is, and what it is given. Each is defined in commands/, and listed in main.c. */
+#pragma once
+
+#include "engine/engine.h"
+
+struct option_spec {
+    const char *name;
+    const char *value; /* what to call it in the help; NULL for a flag */
+    const char *help;
+};
+
+struct invocation {
+    const struct command *command;
+    const char *config_path;
+    bool json;
+    struct buffer options; /* name, value, name, value, as a header section is kept */
+    char **operands;
+    int operand_count;
+    struct larder *larder; /* open, unless the command stands alone */
+};
+
+struct command {
+    const char *name; /* one word or two */
+    const char *synopsis;
+    const char *summary;
+    const struct option_spec *options; /* ends with a NULL name */
+    int least_operands;
+    int most_operands; /* -1 for any number */
+    bool stands_alone; /* it needs no configuration or index */
+    bool (*run)(struct invocation *invocation, struct larder_error *error);
+};
+
+extern const struct command serve_command, token_add_command, token_list_command,
+    token_revoke_command, invalidate_command, ls_command, show_command, reindex_command;
+
+/* The option's first value; "" for a flag that is set; NULL if it is absent. */
+const char *option(const struct invocation *invocation, const char *name);
+/* Appends all its values to a list of strings. */
+void option_values(const struct invocation *invocation, const char *name, struct buffer *values);
+
+/* Parses the arguments that follow the command's name. Sets `help` if that is what was asked. */
+bool options_parse(struct invocation *invocation, int argc, char **argv, bool *help,
+                   struct larder_error *error);

@@ -1,0 +1,41 @@
+/* Printing for people. Whatever came from a cache or a client is made safe for a terminal. */
+#pragma once
+
+#include "engine/base/json.h"
+
+struct short_text {
+    char text[32];
+};
+
+/* "1.4K", "3m", "2h ago". */
+struct short_text size_text(int64_t bytes);
+struct short_text span_text_short(larder_time span);
+struct short_text relative_text(larder_time instant, larder_time now);
+/* "" or "s". */
+const char *plural(int64_t count);
+
+void print_safely(const char *format, ...) PRINTF(1, 2);
+/* Prints the JSON and a newline. */
+bool print_json(const struct buffer *json, struct larder_error *error);
+
+/* A JSON array that is printed as it goes, one element a line. */
+struct json_stream {
+    struct buffer element;
+    bool started;
+    bool failed;
+};
+/* Prints and clears `element`. */
+void stream_element(struct json_stream *stream);
+bool stream_end(struct json_stream *stream, struct larder_error *error);
+
+/* Aligned columns. It is held in memory, so it suits only short results. */
+struct table {
+    size_t columns;
+    struct buffer cells; /* a list of strings */
+};
+#define TABLE(name, headings) AUTO(table_free) struct table name = table_new(headings)
+/* Headings are separated by tabs. One that starts with ">" has its column aligned right. */
+struct table table_new(const char *headings);
+void table_free(struct table *table);
+void table_cell(struct table *table, const char *format, ...) PRINTF(2, 3);
+bool table_print(const struct table *table, struct larder_error *error);

@@ -1,0 +1,105 @@
+#include "cli/selection.h"
+
+#include <pwd.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <unistd.h>
+
+bool selection_given(const struct invocation *invocation)
+{
+    return invocation->operand_count || option(invocation, "from") || option(invocation, "event");
+}
+
+static const char *source_name(const char *path)
+{
+    return text_equal(path, "-") ? "standard input" : path;
+}
+
+static bool add_line(struct event *event, struct slice line, struct larder_error *error)
+{
+    /* Spreadsheets quote a cell that has a comma. */
+    if (line.length >= 2 && line.data[0] == '"' && line.data[line.length - 1] == '"')
+        line = (struct slice){line.data + 1, line.length - 2};
+    /* A space is allowed in a URI, so two on a line would pass for one that matches nothing. */
+    for (size_t i = 1; i < line.length; i++)
+        if (line.data[i - 1] == ' ' &&
+            (text_starts(line.data + i, "http://") || text_starts(line.data + i, "https://")))
+            return fail(error, LARDER_INVALID, "expected one URI a line");
+    return event_add_selector(event, line, error);
+}
+
+static bool read_list(const char *path, const struct event_limits *limits, struct event *event,
+                      struct larder_error *error)
+{
+    BUFFER(text);
+    if (!text_load(path, (size_t)limits->size, &text, error))
+        return false;
+    int number = 1;
+    for (char *rest = text.data; rest; number++) {
+        struct slice line = slice_trim(slice_of(strsep(&rest, "\n")));
+        if (line.length && line.data[0] != '#' && !add_line(event, line, error))
+            return fail_within(error, "%s:%d", source_name(path), number);
+    }
+    return true;
+}
+
+static bool read_event(const struct invocation *invocation, const struct event_limits *limits,
+                       struct event *event, struct larder_error *error)
+{
+    BUFFER(paths);
+    BUFFER(text);
+    option_values(invocation, "event", &paths);
+    if (invocation->operand_count || option(invocation, "from") || strings_count(&paths) > 1)
+        return fail(error, LARDER_INVALID, "--event takes one file, and no other URIs");
+    const char *path = option(invocation, "event");
+    return text_load(path, (size_t)limits->size, &text, error) &&
+           (event_parse(&text, limits, event, error) ||
+            fail_within(error, "%s", source_name(path)));
+}
+
+bool selection_read(const struct invocation *invocation, const struct event_limits *limits,
+                    struct event *event, struct larder_error *error)
+{
+    bool prefix = option(invocation, "prefix"), origin = option(invocation, "origin");
+    bool group = option(invocation, "group"), whole = option(invocation, "event");
+    if (prefix + origin + group + whole > 1)
+        return fail(error, LARDER_INVALID,
+                    "give only one of --prefix, --origin, --group and --event");
+    if (whole)
+        return read_event(invocation, limits, event, error);
+    event->type = prefix   ? SELECT_PREFIX
+                  : origin ? SELECT_ORIGIN
+                  : group  ? SELECT_GROUP
+                           : SELECT_URI;
+    option_values(invocation, "group", &event->groups);
+
+    BUFFER(lists);
+    option_values(invocation, "from", &lists);
+    for (int i = 0; i < invocation->operand_count; i++) {
+        const char *operand = invocation->operands[i];
+        if (text_equal(operand, "-"))
+            strings_add(&lists, operand);
+        else if (group && !event->selectors.length && !strstr(operand, "://"))
+            strings_add(&event->groups, operand);
+        else if (!event_add_selector(event, slice_of(operand), error))
+            return fail_within(error, "%.200s", operand);
+    }
+    if (!buffer_ok(&lists, error))
+        return false;
+    if (!event->selectors.length && !lists.length)
+        return fail(error, LARDER_INVALID, "give at least one %s, such as https://example.com%s",
+                    group || origin ? "origin" : "URI", group || origin ? "" : "/page");
+    EACH_STRING (path, &lists)
+        if (!read_list(path, limits, event, error))
+            return false;
+    return event_check(event, limits, error);
+}
+
+void selection_actor(char *actor, size_t size)
+{
+    const struct passwd *user = getpwuid(getuid());
+    if (user)
+        snprintf(actor, size, "cli:%s", user->pw_name);
+    else
+        snprintf(actor, size, "cli:%u", getuid());
+}

@@ -1,0 +1,22 @@
+/* The options and operands that say which responses a command is about. */
+#pragma once
+
+#include "cli/command.h"
+
+#define SELECTION_SYNOPSIS "[--prefix | --origin | --group G...]"
+/* clang-format off */
+#define SELECTION_OPTIONS                                                                          \
+    {"prefix", NULL, "Each URI and everything beneath it."},                                       \
+    {"origin", NULL, "Everything at each origin."},                                                \
+    {"group", "G", "The members of a group at each origin. May be repeated."},                     \
+    {"from", "FILE", "Read URIs from a file, one a line; - is standard input."},                   \
+    {"event", "FILE", "Read a JSON invalidation event; - is standard input."}
+/* clang-format on */
+
+/* Whether any URI, list or event was given. */
+bool selection_given(const struct invocation *invocation);
+bool selection_read(const struct invocation *invocation, const struct event_limits *limits,
+                    struct event *event, struct larder_error *error);
+
+/* Who is running the command, for the journal. */
+void selection_actor(char *actor, size_t size);

@@ -1,0 +1,88 @@
+#include "engine/base/base.h"
+
+#include <errno.h>
+#include <pwd.h>
+#include <stdarg.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+#include <unistd.h>
+
+static void append(struct larder_error *error, const char *separator, const char *text)
+{
+    size_t used = strlen(error->message);
+    size_t room = sizeof error->message - used;
+    snprintf(error->message + used, room, "%s%.*s", separator, (int)room, text);
+}
+
+void error_set(struct larder_error *error, enum larder_code code, const char *format, ...)
+{
+    va_list arguments;
+    va_start(arguments, format);
+    vsnprintf(error->message, sizeof error->message, format, arguments);
+    va_end(arguments);
+    error->code = code;
+    error->pointer[0] = '\0';
+}
+
+void error_set_errno(struct larder_error *error, const char *format, ...)
+{
+    int cause = errno;
+    char scratch[1024];
+    va_list arguments;
+    va_start(arguments, format);
+    vsnprintf(scratch, sizeof scratch, format, arguments);
+    va_end(arguments);
+    error_set(error, LARDER_FAILED, "%.600s", scratch);
+    append(error, ": ", strerror_r(cause, scratch, sizeof scratch));
+
+    if (cause == EACCES || cause == EPERM || cause == EROFS) {
+        struct passwd entry, *user = NULL;
+        char number[32];
+        getpwuid_r(geteuid(), &entry, scratch, sizeof scratch, &user);
+        snprintf(number, sizeof number, "%u", geteuid());
+        append(error, " for user ", user ? user->pw_name : number);
+    }
+    errno = cause;
+}
+
+void error_prefix(struct larder_error *error, const char *format, ...)
+{
+    struct larder_error inner = *error;
+    va_list arguments;
+    va_start(arguments, format);
+    vsnprintf(error->message, sizeof error->message, format, arguments);
+    va_end(arguments);
+    append(error, ": ", inner.message);
+}
+
+void release_memory(void *pointer)
+{
+    void *memory;
+    memcpy(&memory, pointer, sizeof memory);
+    free(memory);
+}
+
+void release_descriptor(int *descriptor)
+{
+    int cause = errno;
+    if (*descriptor >= 0)
+        close(*descriptor);
+    *descriptor = -1;
+    errno = cause;
+}
+
+bool array_grow(void *array, size_t count, size_t element_size)
+{
+    char *elements;
+    memcpy(&elements, array, sizeof elements);
+    /* The capacity is implied: the next power of two. */
+    if ((count & (count - 1)) == 0) {
+        elements = reallocarray(elements, count ? count * 2 : 1, element_size);
+        if (!elements)
+            return false;
+        memcpy(array, &elements, sizeof elements);
+    }
+    memset(elements + count * element_size, 0, element_size);
+    return true;
+}

@@ -1,0 +1,7 @@
+/* A text file compiled into the binary by scripts/embed.sh. */
+#pragma once
+
+struct embedded {
+    const char *path;
+    const char *text;
+};

@@ -1,0 +1,103 @@
+#include "engine/base/files.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <limits.h>
+#include <linux/openat2.h>
+#include <stdio.h>
+#include <sys/stat.h>
+#include <sys/syscall.h>
+#include <unistd.h>
+
+static int open_by_steps(int directory, const char *path, int flags)
+{
+    const char *slash = strchr(path, '/');
+    if (!slash)
+        return openat(directory, path, flags | O_NOFOLLOW);
+    char step[NAME_MAX + 1];
+    snprintf(step, sizeof step, "%.*s", (int)(slash - path), path);
+    AUTO(release_descriptor)
+    int inner = openat(directory, step, O_PATH | O_DIRECTORY | O_NOFOLLOW | O_CLOEXEC);
+    return inner < 0 ? -1 : open_by_steps(inner, slash + 1, flags);
+}
+
+int files_open_beneath(int root, const char *path, int flags)
+{
+    static _Atomic bool old_kernel;
+    flags |= O_CLOEXEC | (flags & O_PATH ? 0 : O_NONBLOCK | O_NOCTTY);
+    path = *path ? path : ".";
+    if (!old_kernel) {
+        struct open_how how = {.flags = (unsigned)flags,
+                               .resolve = RESOLVE_BENEATH | RESOLVE_NO_SYMLINKS};
+        int file = (int)syscall(SYS_openat2, root, path, &how, sizeof how);
+        /* Container filters answer EPERM for calls that they do not know. */
+        if (file >= 0 || (errno != ENOSYS && errno != EPERM))
+            return file;
+        old_kernel = errno == ENOSYS;
+    }
+    return open_by_steps(root, path, flags);
+}
+
+bool files_absent(void)
+{
+    return errno == ENOENT || errno == ENOTDIR || errno == ELOOP || errno == EISDIR ||
+           errno == ENXIO;
+}
+
+bool files_read_start(int file, size_t length, struct buffer *content)
+{
+    if (content->length >= length)
+        return true;
+    size_t missing = length - content->length;
+    char *room = buffer_room(content, missing);
+    if (!room) {
+        errno = ENOMEM;
+        return false;
+    }
+    ssize_t got = TEMP_FAILURE_RETRY(pread(file, room, missing, (off_t)content->length));
+    if (got >= 0)
+        buffer_advance(content, (size_t)got);
+    return got >= 0;
+}
+
+bool files_write(int file, const void *bytes, size_t length, off_t offset)
+{
+    for (const char *next = bytes; length;) {
+        ssize_t written = TEMP_FAILURE_RETRY(pwrite(file, next, length, offset));
+        if (written < 0)
+            return false;
+        next += written;
+        offset += written;
+        length -= (size_t)written;
+    }
+    return true;
+}
+
+bool files_remove(int directory, const char *name)
+{
+    return unlinkat(directory, name, 0) == 0 || errno == ENOENT;
+}
+
+bool files_make_directories(const char *path, mode_t mode)
+{
+    if (mkdir(path, mode) == 0 || errno == EEXIST)
+        return true;
+    const char *slash = strrchr(path, '/');
+    if (errno != ENOENT || !slash || slash == path)
+        return false;
+    char parent[PATH_MAX];
+    snprintf(parent, sizeof parent, "%.*s", (int)(slash - path), path);
+    return files_make_directories(parent, 0755) && (mkdir(path, mode) == 0 || errno == EEXIST);
+}
+
+void files_hand_over(int directory, const char *name)
+{
+    struct stat owner, file;
+    if (geteuid() != 0 || fstat(directory, &owner) != 0 ||
+        fstatat(directory, name, &file, AT_SYMLINK_NOFOLLOW) != 0)
+        return;
+    bool linked_elsewhere = !S_ISDIR(file.st_mode) && file.st_nlink > 1;
+    if (file.st_uid == 0 && owner.st_uid != 0 && !linked_elsewhere &&
+        fchownat(directory, name, owner.st_uid, owner.st_gid, AT_SYMLINK_NOFOLLOW) != 0)
+        errno = 0; /* The daemon will name the file if it cannot open it. */
+}

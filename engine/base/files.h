@@ -1,0 +1,25 @@
+/* File operations that stay beneath a directory and follow no symlink. All report by errno. */
+#pragma once
+
+#include <sys/types.h>
+
+#include "engine/base/buffer.h"
+
+/* Opens a relative path; "" is `root` itself. Never blocks on a FIFO. */
+int files_open_beneath(int root, const char *path, int flags);
+/* Whether errno, after that, says only that nothing of ours is there. */
+bool files_absent(void);
+
+/* Reads on until `content` has the file's first `length` bytes, or the whole of a shorter file. */
+bool files_read_start(int file, size_t length, struct buffer *content);
+bool files_write(int file, const void *bytes, size_t length, off_t offset);
+/* Succeeds if it is gone already. */
+bool files_remove(int directory, const char *name);
+
+/* Like mkdir -p. */
+bool files_make_directories(const char *path, mode_t mode);
+/*
+ * When root makes a file in a directory that belongs to the daemon's user, the daemon must still
+ * be able to use it.
+ */
+void files_hand_over(int directory, const char *name);

@@ -1,0 +1,28 @@
+#include "engine/base/log.h"
+
+#include <stdarg.h>
+#include <stdio.h>
+
+#include "engine/base/text.h"
+
+static _Atomic enum log_level wanted;
+
+void log_set_level(enum log_level level)
+{
+    wanted = level;
+}
+
+void log_line(enum log_level level, const char *format, ...)
+{
+    if (level > wanted)
+        return;
+    char message[2048];
+    va_list arguments;
+    va_start(arguments, format);
+    vsnprintf(message, sizeof message, format, arguments);
+    va_end(arguments);
+
+    BUFFER(line);
+    text_add_printable(&line, message);
+    fprintf(stderr, "larder: %s\n", line.failed ? "out of memory" : buffer_text(&line));
+}

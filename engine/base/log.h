@@ -1,0 +1,16 @@
+/* Diagnostics: one printable line each on standard error. Thread-safe. */
+#pragma once
+
+#include "engine/base/base.h"
+
+enum log_level {
+    LOG_NOTHING, /* the default, as befits a library */
+    LOG_WARNINGS,
+    LOG_EVERYTHING,
+};
+
+void log_set_level(enum log_level level);
+void log_line(enum log_level level, const char *format, ...) PRINTF(2, 3);
+
+#define log_warning(...) log_line(LOG_WARNINGS, __VA_ARGS__)
+#define log_notice(...) log_line(LOG_EVERYTHING, __VA_ARGS__)

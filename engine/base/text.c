@@ -1,0 +1,240 @@
+#include "engine/base/text.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <iconv.h>
+#include <unistd.h>
+
+struct slice slice_of(const char *text)
+{
+    return (struct slice){text, strlen(text)};
+}
+
+struct slice slice_of_buffer(const struct buffer *buffer)
+{
+    return (struct slice){buffer_text(buffer), buffer->length};
+}
+
+static bool is_space(char byte)
+{
+    return byte == ' ' || (byte >= '\t' && byte <= '\r');
+}
+
+struct slice slice_trim(struct slice text)
+{
+    while (text.length && is_space(text.data[0]))
+        text = (struct slice){text.data + 1, text.length - 1};
+    while (text.length && is_space(text.data[text.length - 1]))
+        text.length--;
+    return text;
+}
+
+bool slice_is(struct slice text, const char *word)
+{
+    size_t i = 0;
+    while (i < text.length && word[i] && to_lower(text.data[i]) == to_lower(word[i]))
+        i++;
+    return i == text.length && !word[i];
+}
+
+bool slice_next(struct slice *list, const char *separators, struct slice *item)
+{
+    while (list->length) {
+        size_t length = 0;
+        while (length < list->length && !is_one_of(list->data[length], separators))
+            length++;
+        *item = slice_trim((struct slice){list->data, length});
+        length += length < list->length;
+        *list = (struct slice){list->data + length, list->length - length};
+        if (item->length)
+            return true;
+    }
+    return false;
+}
+
+bool slice_number(struct slice text, int64_t *number)
+{
+    *number = 0;
+    for (size_t i = 0; i < text.length; i++) {
+        if (!is_digit(text.data[i]))
+            return false;
+        *number = *number > (INT64_MAX - 9) / 10 ? INT64_MAX : *number * 10 + (text.data[i] - '0');
+    }
+    return text.length > 0;
+}
+
+bool text_starts(const char *text, const char *prefix)
+{
+    return strncmp(text, prefix, strlen(prefix)) == 0;
+}
+
+bool text_ends(const char *text, const char *suffix)
+{
+    size_t length = strlen(text), wanted = strlen(suffix);
+    return length >= wanted && text_equal(text + length - wanted, suffix);
+}
+
+bool is_one_of(char byte, const char *set)
+{
+    for (; *set; set++)
+        if (*set == byte)
+            return true;
+    return false;
+}
+
+bool is_digit(char byte)
+{
+    return byte >= '0' && byte <= '9';
+}
+
+bool is_letter(char byte)
+{
+    return to_lower(byte) >= 'a' && to_lower(byte) <= 'z';
+}
+
+char to_lower(char byte)
+{
+    return (char)(byte >= 'A' && byte <= 'Z' ? byte + ('a' - 'A') : byte);
+}
+
+int hex_value(char byte)
+{
+    if (is_digit(byte))
+        return byte - '0';
+    return to_lower(byte) >= 'a' && to_lower(byte) <= 'f' ? to_lower(byte) - 'a' + 10 : -1;
+}
+
+size_t utf8_length(struct slice text)
+{
+    static const uint32_t lowest[] = {0, 0, 0x80, 0x800, 0x10000};
+    const unsigned char *bytes = (const unsigned char *)text.data;
+    if (bytes[0] < 0x80)
+        return 1;
+    size_t length = bytes[0] >= 0xf0 ? 4 : bytes[0] >= 0xe0 ? 3 : 2;
+    if (bytes[0] < 0xc0 || bytes[0] > 0xf4 || length > text.length)
+        return 0;
+    uint32_t point = bytes[0] & (0x7fU >> length);
+    for (size_t i = 1; i < length; i++) {
+        if ((bytes[i] & 0xc0) != 0x80)
+            return 0;
+        point = point << 6 | (bytes[i] & 0x3fU);
+    }
+    bool surrogate = point >= 0xd800 && point <= 0xdfff;
+    return point < lowest[length] || point > 0x10ffff || surrogate ? 0 : length;
+}
+
+bool utf8_valid(struct slice text)
+{
+    for (size_t i = 0, step; i < text.length; i += step)
+        if (!(step = utf8_length((struct slice){text.data + i, text.length - i})))
+            return false;
+    return true;
+}
+
+/* Without a mark, the NULs around a first ASCII character give a wide encoding away. */
+static const char *wide_encoding(const struct buffer *document)
+{
+    const unsigned char *b = (const unsigned char *)document->data;
+    if (document->length < 2)
+        return NULL;
+    bool little = (b[0] == 0xff && b[1] == 0xfe) || (b[0] && !b[1]);
+    if (document->length >= 4 && little && !b[2] && !b[3])
+        return "UTF-32LE";
+    if (document->length >= 4 && !b[0] && !b[1] && b[3])
+        return "UTF-32BE";
+    if ((b[0] == 0xfe && b[1] == 0xff) || (!b[0] && b[1]))
+        return "UTF-16BE";
+    return little ? "UTF-16LE" : NULL;
+}
+
+static bool convert(struct buffer *document, const char *encoding, struct larder_error *error)
+{
+    BUFFER(result);
+    size_t unread = document->length, size = unread * 2, room = size;
+    char *from = document->data, *to = buffer_room(&result, size);
+    if (!to)
+        return fail_memory(error);
+    iconv_t converter = iconv_open("UTF-8", encoding);
+    if ((intptr_t)converter == -1)
+        return fail_errno(error, "cannot read %s", encoding);
+    size_t converted = iconv(converter, &from, &unread, &to, &room);
+    iconv_close(converter);
+    if (converted == (size_t)-1)
+        return fail(error, LARDER_INVALID, "it starts like %s, but is damaged at byte %zu",
+                    encoding, document->length - unread);
+    buffer_advance(&result, size - room);
+    buffer_copy(document, &result);
+    return buffer_ok(document, error);
+}
+
+bool text_decode(struct buffer *document, struct larder_error *error)
+{
+    static const char mark[] = "\xef\xbb\xbf";
+    const char *encoding = wide_encoding(document);
+    if (encoding && !convert(document, encoding, error))
+        return false;
+
+    char *data = document->data;
+    size_t kept = 0, line = 1;
+    for (size_t i = 0, step; i < document->length; i += step) {
+        step = data[i] ? utf8_length((struct slice){data + i, document->length - i}) : 0;
+        if (!step)
+            return fail(error, LARDER_INVALID,
+                        "line %zu is not UTF-8 text (byte 0x%02X); save it as UTF-8", line,
+                        (unsigned char)data[i]);
+        /* Files that were joined carry a mark at the start of each part. */
+        if ((kept == 0 || data[kept - 1] == '\n') && text_starts(data + i, mark))
+            continue;
+        if (data[i] == '\r' && data[i + 1] == '\n')
+            continue;
+        if (data[i] == '\r')
+            data[i] = '\n';
+        line += data[i] == '\n';
+        for (size_t j = 0; j < step; j++)
+            data[kept++] = data[i + j];
+    }
+    buffer_cut(document, kept);
+    return true;
+}
+
+bool text_load(const char *path, size_t limit, struct buffer *document, struct larder_error *error)
+{
+    enum {
+        CHUNK = 65536
+    };
+    bool piped = text_equal(path, "-");
+    const char *name = piped ? "standard input" : path;
+    AUTO(release_descriptor) int file = piped ? dup(0) : open(path, O_RDONLY | O_CLOEXEC);
+    if (file < 0)
+        return fail_errno(error, "cannot open %s", name);
+    for (;;) {
+        char *room = buffer_room(document, CHUNK);
+        if (!room)
+            return fail_memory(error);
+        ssize_t length = read(file, room, CHUNK);
+        if (length < 0 && errno == EINTR)
+            continue;
+        if (length < 0)
+            return fail_errno(error, "cannot read %s", name);
+        if (length == 0)
+            return text_decode(document, error) || fail_within(error, "%s", name);
+        buffer_advance(document, (size_t)length);
+        if (document->length > limit)
+            return fail(error, LARDER_TOO_LARGE, "%s is over the limit of %zu bytes", name, limit);
+    }
+}
+
+void text_add_printable(struct buffer *out, const char *text)
+{
+    for (size_t left = strlen(text), step; left; text += step, left -= step) {
+        unsigned char first = (unsigned char)text[0];
+        step = utf8_length((struct slice){text, left});
+        bool c1_control = step == 2 && first == 0xc2 && (unsigned char)text[1] < 0xa0;
+        if (step == 0 || first < ' ' || first == 0x7f || c1_control) {
+            buffer_format(out, "\\x%02X", first);
+            step = 1;
+        } else {
+            buffer_add(out, text, step);
+        }
+    }
+}

@@ -1,0 +1,50 @@
+/* Text as people hand it to us, and as we hand it back. Nothing here depends on the locale. */
+#pragma once
+
+#include "engine/base/buffer.h"
+
+/* A view of bytes that belong to someone else. */
+struct slice {
+    const char *data;
+    size_t length;
+};
+
+struct slice slice_of(const char *text);
+struct slice slice_of_buffer(const struct buffer *buffer);
+struct slice slice_trim(struct slice text);
+/* Ignores ASCII case. */
+bool slice_is(struct slice text, const char *word);
+/* Takes the next trimmed, non-empty item off a list. False at its end. */
+bool slice_next(struct slice *list, const char *separators, struct slice *item);
+/* Decimal digits only. Clamps to INT64_MAX. */
+bool slice_number(struct slice text, int64_t *number);
+
+static inline bool text_equal(const char *a, const char *b)
+{
+    return strcmp(a, b) == 0;
+}
+
+bool text_starts(const char *text, const char *prefix);
+bool text_ends(const char *text, const char *suffix);
+/* Unlike strchr(), never finds NUL. */
+bool is_one_of(char byte, const char *set);
+bool is_digit(char byte);
+bool is_letter(char byte);
+char to_lower(char byte);
+/* -1 if it is not a hexadecimal digit. */
+int hex_value(char byte);
+
+/* The length of the UTF-8 sequence that starts the text; 0 if it is not well-formed. */
+size_t utf8_length(struct slice text);
+bool utf8_valid(struct slice text);
+
+/*
+ * Turns a document into UTF-8 with no byte-order mark and with LF line ends, in place. Reads
+ * UTF-8, UTF-16 and UTF-32; anything else is an error that names the line.
+ */
+bool text_decode(struct buffer *document, struct larder_error *error);
+/* Reads and decodes a file of at most `limit` bytes. "-" is standard input. */
+bool text_load(const char *path, size_t limit, struct buffer *document, struct larder_error *error);
+
+/* Appends text with control characters and bad UTF-8 as \xNN: safe for terminals and logs. */
+void text_add_printable(struct buffer *out, const char *text);

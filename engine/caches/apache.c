@@ -1,0 +1,240 @@
+/*
+ * Apache's mod_cache_disk: X.header and X.data for each response. When a response varies,
+ * X.header lists only field names, and the variants lie beneath X.header.vary/.
+ *
+ * To invalidate is to set two bits in the header file. Apache then revalidates, and a 304 revives
+ * the entry.
+ */
+#include <fcntl.h>
+#include <stdio.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+#include "engine/base/files.h"
+#include "engine/caches/cache.h"
+
+enum {
+    FORMAT_VARY = 5,
+    FORMAT_RESPONSE = 6,
+    FORMAT_PLAUSIBLE = 64,
+    FIRST_READ = 4096,
+    /* Room for the key and the response's headers. */
+    MOST_READ = 4 * HEADERS_LIMIT,
+    /* "Invalidated" alone would still be served under CacheStaleOnError. */
+    MUST_REVALIDATE = 0x4000,
+    INVALIDATED = 0x20000,
+};
+
+struct file_header {
+    uint32_t format;
+    int status;
+    size_t key_length;
+    size_t entity_version;
+    int64_t date, expires, request_time, response_time;
+    uint64_t inode, device;
+    unsigned body_bits;
+    struct {
+        unsigned bits;
+        int64_t max_age, max_stale, min_fresh, s_maxage;
+    } control;
+};
+
+/* The length of the part of a name that is Apache's hash. */
+static size_t hash_length(const char *name)
+{
+    size_t length = 0;
+    while (is_letter(name[length]) || is_digit(name[length]) || is_one_of(name[length], "_@"))
+        length++;
+    return length <= 22 ? length : 0;
+}
+
+static bool owns_directory(const char *name)
+{
+    size_t length = hash_length(name);
+    return length && (!name[length] || text_equal(name + length, ".header.vary"));
+}
+
+static bool owns_file(const char *name, char indexed[NAME_MAX + 1])
+{
+    size_t length = hash_length(name);
+    if (!length || (!text_equal(name + length, ".header") && !text_equal(name + length, ".data")))
+        return false;
+    snprintf(indexed, NAME_MAX + 1, "%.*s.header", (int)length, name);
+    return true;
+}
+
+static uint32_t format_of(const struct buffer *start)
+{
+    uint32_t format = 0;
+    if (start->length >= sizeof format)
+        memcpy(&format, start->data, sizeof format);
+    return format;
+}
+
+static bool recognise(const struct buffer *start, struct file_header *header)
+{
+    if (start->length < sizeof *header)
+        return false;
+    memcpy(header, start->data, sizeof *header);
+    return header->format == FORMAT_RESPONSE && header->status >= 100 && header->status <= 999 &&
+           header->key_length > 0 && header->key_length < MOST_READ / 2;
+}
+
+static enum reading reject(const struct buffer *start, struct larder_error *error)
+{
+    uint32_t format = format_of(start);
+    if (format == FORMAT_VARY)
+        return READ_NOTHING;
+    if (format == 0 || format == FORMAT_RESPONSE || format > FORMAT_PLAUSIBLE) {
+        error_set(error, LARDER_INVALID, "it is not a whole mod_cache_disk header file");
+        return READ_DAMAGED;
+    }
+    error_set(error, LARDER_UNSUPPORTED, "it has mod_cache_disk format %u, and larder reads %d",
+              format, FORMAT_RESPONSE);
+    return READ_UNREADABLE;
+}
+
+/* Reads as far as the end of the response's headers. The request's, with its cookies, follow. */
+static bool read_headers(int file, size_t offset, struct buffer *start, struct stored *stored,
+                         struct larder_error *error)
+{
+    for (size_t wanted = FIRST_READ; wanted <= MOST_READ; wanted *= 4) {
+        if (!files_read_start(file, wanted, start))
+            return fail_errno(error, "it cannot be read");
+        buffer_cut(&stored->headers, 0);
+        if (start->length > offset &&
+            headers_parse(&stored->headers,
+                          (struct slice){start->data + offset, start->length - offset}))
+            return true;
+        /* When an unsafe request invalidates an entry, Apache may write it back bare. */
+        stored->headers_lost = start->length < wanted;
+        if (stored->headers_lost)
+            return true;
+    }
+    return fail(error, LARDER_TOO_LARGE, "it has more than %d bytes of headers", MOST_READ);
+}
+
+static bool parse_key(struct slice key, struct uri *uri, struct larder_error *error)
+{
+    /* The key always has a "?", so "/a" and "/a?" are one entry. It is indexed as "/a". */
+    if (memchr(key.data, '?', key.length) == key.data + key.length - 1)
+        key.length--;
+    return uri_parse_stored(key, uri, error) || fail_within(error, "its key is not a URL");
+}
+
+static int64_t body_size(const struct place *place)
+{
+    char path[PATH_MAX];
+    struct stat status;
+    snprintf(path, sizeof path, "%s%.*s.data", place->directory, (int)hash_length(place->name),
+             place->name);
+    return fstatat(place->root, path, &status, AT_SYMLINK_NOFOLLOW) == 0 ? status.st_size : 0;
+}
+
+static larder_time plausible(int64_t time)
+{
+    return smaller(larger(time, 0), NEVER / 2);
+}
+
+static enum reading read_file(const struct config *config, const struct place *place, int file,
+                              larder_time born_at, struct stored *stored,
+                              struct larder_error *error)
+{
+    (void)born_at;
+    BUFFER(start);
+    struct file_header header;
+    if (!files_read_start(file, FIRST_READ, &start)) {
+        error_set_errno(error, "it cannot be read");
+        return READ_UNREADABLE;
+    }
+    if (!recognise(&start, &header))
+        return reject(&start, error);
+    if (!read_headers(file, sizeof header + header.key_length, &start, stored, error))
+        return READ_UNREADABLE;
+    if (start.length < sizeof header + header.key_length)
+        return reject(&start, error);
+    if (!parse_key((struct slice){start.data + sizeof header, header.key_length}, &stored->uri,
+                   error))
+        return error->code == LARDER_FAILED ? READ_UNREADABLE : READ_NO_URL;
+
+    /* A variant's path is Apache's own hash of the values that select it. */
+    if (strstr(place->directory, ".vary/"))
+        stored->variant = digest_of(slice_of(place->name));
+    stored->status = header.status;
+    stored->size = body_size(place);
+    stored->invalid = (header.control.bits & INVALIDATED) &&
+                      ((header.control.bits & MUST_REVALIDATE) || stored->headers_lost);
+    stored->fill = (struct fill){LARDER_NO_EPOCH, plausible(header.request_time), 0};
+    stored->timers = timers_with_expiry(&stored->headers, plausible(header.response_time),
+                                        plausible(header.expires),
+                                        config_stale_rules(config, &stored->uri.origin));
+    return READ_RESPONSE;
+}
+
+/* The header goes first: a 304 in flight can write it again, but is useless without the data. */
+static bool remove_pair(const struct place *place, int directory, struct larder_error *error)
+{
+    char name[NAME_MAX + 1];
+    struct place data = *place;
+    data.name = name;
+    snprintf(name, sizeof name, "%.*s.data", (int)hash_length(place->name), place->name);
+    if (!files_remove(directory, place->name))
+        return place_fail(place, "remove", error);
+    return files_remove(directory, name) || place_fail(&data, "remove", error);
+}
+
+/* After the last variant, its directories and the list of field names go too. Best effort. */
+static void tidy_variants(const struct place *place)
+{
+    char path[PATH_MAX];
+    snprintf(path, sizeof path, "%s", place->directory);
+    while (strstr(path, ".header.vary/")) {
+        path[strlen(path) - 1] = '\0';
+        char *slash = strrchr(path, '/'), *last = slash ? slash + 1 : path, name[NAME_MAX + 1];
+        snprintf(name, sizeof name, "%.*s", NAME_MAX, last);
+        *last = '\0';
+        AUTO(release_descriptor)
+        int parent = files_open_beneath(place->root, path, O_PATH | O_DIRECTORY);
+        if (parent < 0 || unlinkat(parent, name, AT_REMOVEDIR) != 0)
+            return;
+        if (text_ends(name, ".vary")) {
+            OPENED(opened);
+            struct larder_error ignored;
+            struct place list = {place->cache, place->root, path, name};
+            name[strlen(name) - strlen(".vary")] = '\0';
+            if (place_open(&list, sizeof(uint32_t), &opened, &ignored) &&
+                format_of(&opened.start) == FORMAT_VARY)
+                remove_pair(&list, parent, &ignored);
+        }
+    }
+}
+
+static bool condemn(const struct place *place, bool purge, struct larder_error *error)
+{
+    OPENED(opened);
+    struct file_header header;
+    if (!place_open(place, sizeof header, &opened, error))
+        return false;
+    if (!recognise(&opened.start, &header))
+        return true;
+    if (purge && remove_pair(place, opened.directory, error)) {
+        tidy_variants(place);
+        return true;
+    }
+    /* A response that cannot be removed should at least not be served. */
+    unsigned bits = header.control.bits | INVALIDATED | MUST_REVALIDATE;
+    if (bits != header.control.bits &&
+        !files_write(opened.file, &bits, sizeof bits, offsetof(struct file_header, control.bits)))
+        return place_fail(place, "change", error);
+    return !purge;
+}
+
+const struct cache_kind apache_cache = {
+    .name = "apache",
+    .watched = true,
+    .merges_empty_query = true,
+    .owns_directory = owns_directory,
+    .owns_file = owns_file,
+    .read = read_file,
+    .condemn = condemn,
+};

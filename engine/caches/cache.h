@@ -1,0 +1,86 @@
+/*
+ * The interface between the index and the kinds of cache. A kind knows one file format: how to
+ * recognise a file, what it says, and how to make the server stop using it.
+ */
+#pragma once
+
+#include <limits.h>
+
+#include "engine/base/digest.h"
+#include "engine/config/config.h"
+#include "engine/policy/late_fill.h"
+
+/* Where a response's file is. */
+struct place {
+    const struct cache *cache;
+    int root;              /* the cache's directory, open */
+    const char *directory; /* beneath the root: "", or ending in "/" */
+    const char *name;
+};
+
+/* What a cache says about one response. */
+struct stored {
+    struct uri uri;
+    struct digest variant; /* zero if it has none */
+    int status;
+    int64_t size; /* of the body */
+    struct timers timers;
+    struct fill fill;
+    bool invalid;
+    struct buffer headers;
+    bool headers_lost; /* the file no longer has them, so its groups are as last seen */
+};
+
+#define STORED(name) AUTO(stored_free) struct stored name = {0}
+void stored_free(struct stored *stored);
+
+enum reading {
+    READ_RESPONSE,
+    READ_NOTHING, /* one of the cache's own files, but not a response */
+    /* The rest set the error. */
+    READ_DAMAGED,    /* not something that the server would serve */
+    READ_NO_URL,     /* it may be served, and no selector can find it */
+    READ_UNREADABLE, /* nothing is known, so no invalidation can be confirmed */
+};
+
+struct cache_kind {
+    const char *name;
+    /* Another program writes and serves the files. Otherwise every use is preceded by a lookup. */
+    bool watched;
+    bool merges_empty_query;
+
+    /* All NULL for a kind that has no files. */
+    bool (*owns_directory)(const char *name);
+    /* Whether the name is one of ours; if so, the name of the file that the index knows it by. */
+    bool (*owns_file)(const char *name, char indexed[NAME_MAX + 1]);
+    /* `file` is open. `born_at` is when it was created, or NEVER if that is not recorded. */
+    enum reading (*read)(const struct config *config, const struct place *place, int file,
+                         larder_time born_at, struct stored *stored, struct larder_error *error);
+    /* Invalidates or purges. Succeeds if the file is gone, and leaves a foreign one alone. */
+    bool (*condemn)(const struct place *place, bool purge, struct larder_error *error);
+};
+
+extern const struct cache_kind nginx_cache, apache_cache, external_cache;
+
+/* Applies the cache's `scheme` and `origin` settings to the origin in one of its keys. */
+void cache_publish_origin(const struct cache *cache, struct origin *origin);
+/* Whether responses indexed under `stored` may have been served for `wanted`. */
+bool cache_origin_matches(const struct cache *cache, const struct origin *stored,
+                          const struct origin *wanted);
+
+/* For the kinds' own use. */
+
+/* Sets the error from errno, naming the file. Returns false. */
+bool place_fail(const struct place *place, const char *verb, struct larder_error *error);
+
+/* A file opened to be changed. */
+struct opened {
+    int directory;
+    int file;
+    struct buffer start; /* its first bytes; empty if there is no such file */
+};
+
+#define OPENED(name) AUTO(opened_close) struct opened name = {.directory = -1, .file = -1}
+void opened_close(struct opened *opened);
+bool place_open(const struct place *place, size_t start_length, struct opened *opened,
+                struct larder_error *error);

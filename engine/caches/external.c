@@ -1,0 +1,213 @@
+/*
+ * Any other cache: it keeps its own responses, tells us of them, and asks before it reuses one.
+ * There are no files, only rows.
+ */
+#include <stdio.h>
+#include <stdlib.h>
+
+#include "engine/engine.h"
+#include "engine/index/journal.h"
+#include "engine/index/marks.h"
+#include "engine/index/rows.h"
+
+const struct cache_kind external_cache = {.name = "external"};
+
+/* A struct larder_key, checked and resolved. */
+struct address {
+    const struct cache *cache;
+    struct digest variant;
+    struct digest_text name;
+};
+
+static bool choose_cache(const struct config *config, const char *name, const struct cache **cache,
+                         struct larder_error *error)
+{
+    *cache = NULL;
+    for (size_t i = 0; i < config->cache_count; i++) {
+        const struct cache *candidate = &config->caches[i];
+        if (candidate->kind != &external_cache ||
+            (name && !text_equal(name, candidate->section.name)))
+            continue;
+        if (*cache)
+            return fail(error, LARDER_INVALID, "there are several external caches; name one");
+        *cache = candidate;
+    }
+    return *cache || fail(error, LARDER_INVALID, "no external cache%s%.100s is configured",
+                          name ? " named " : "", name ? name : "");
+}
+
+static bool resolve(const struct config *config, const struct larder_key *key,
+                    struct address *address, struct uri *uri, struct larder_error *error)
+{
+    struct slice text = slice_of(key->uri ? key->uri : "");
+    if (!choose_cache(config, key->cache, &address->cache, error) || !uri_parse(text, uri, error))
+        return false;
+    /* The normalized URI selects, but never serves: "/a/../b" must not answer for "/b". */
+    struct slice target = uri_raw_target(text);
+    const char *fragment = memchr(target.data, '#', target.length);
+    BUFFER(identity);
+    origin_add(&identity, &uri->origin);
+    buffer_add_text(&identity, *target.data == '/' ? "" : "/");
+    strings_add_bytes(&identity, target.data,
+                      fragment ? (size_t)(fragment - target.data) : target.length);
+    address->variant = (struct digest){0};
+    if (key->variant && *key->variant) {
+        address->variant = digest_of(slice_of(key->variant));
+        buffer_add_text(&identity, key->variant);
+    }
+    address->name = digest_text(digest_of(slice_of_buffer(&identity)));
+    return buffer_ok(&identity, error);
+}
+
+static void advise(struct db *db, const struct config *config, const struct address *address,
+                   const struct uri *uri, larder_time now, struct larder_advice *advice)
+{
+    const struct stale_rules *rules = config_stale_rules(config, &uri->origin);
+    struct horizon horizon = journal_horizon(db);
+    *advice = (struct larder_advice){.verdict = LARDER_MISS,
+                                     .client_response = rules->client_response,
+                                     .resolution = rules->resolution};
+    QUERY(query, db, SQL_STORED_LOOKUP, TEXT(address->cache->section.name), TEXT(""),
+          TEXT(address->name.text));
+    if (query_next(&query)) {
+        struct found found;
+        struct sentence sentence = {0};
+        BUFFER(groups);
+        rows_read_found(&query, &found, &groups);
+        if (found.epoch < horizon.unapplied)
+            sentence = marks_since(db, address->cache, uri, &groups, found.epoch);
+        if (!sentence.purge)
+            *advice = timers_advise(&found.timers, found.invalid || sentence.by, NULL, rules, now);
+    }
+    advice->storable = true;
+    advice->epoch = horizon.latest;
+}
+
+bool larder_lookup(struct larder *larder, const struct larder_key *key, larder_time now,
+                   struct larder_advice *advice, struct larder_error *error)
+{
+    const struct config *config = larder->config;
+    struct address address;
+    URI(uri);
+    struct db *db = resolve(config, key, &address, &uri, error) ? engine_read(larder, error) : NULL;
+    if (!db)
+        return false;
+    advise(db, config, &address, &uri, now, advice);
+    return engine_read_end(larder, db, error);
+}
+
+struct record {
+    struct address address;
+    struct stored stored;
+};
+
+struct batch {
+    const struct config *config;
+    struct record *records;
+    size_t count;
+    larder_time now;
+    enum larder_state *states;
+};
+
+static void batch_free(struct batch *batch)
+{
+    for (size_t i = 0; batch->records && i < batch->count; i++)
+        stored_free(&batch->records[i].stored);
+    free(batch->records);
+}
+
+static bool prepare(const struct batch *batch, const struct larder_response *response,
+                    struct record *record, struct larder_error *error)
+{
+    struct stored *stored = &record->stored;
+    if (!resolve(batch->config, &response->key, &record->address, &stored->uri, error))
+        return false;
+    if (response->status < 200 || response->status > 599 || response->status == 304)
+        return fail(error, LARDER_INVALID,
+                    "the status must be that of the stored response: 200 to 599, but not 304");
+    if (response->size < 0 || response->epoch < LARDER_NO_EPOCH)
+        return fail(error, LARDER_INVALID, "the size and the epoch must not be negative");
+    for (size_t i = 0; i < response->header_count; i++) {
+        if (!is_token(slice_of(response->headers[i].name)))
+            return fail(error, LARDER_INVALID, "\"%.100s\" is not a header name",
+                        response->headers[i].name);
+        headers_add(&stored->headers, response->headers[i].name, response->headers[i].value);
+    }
+    if (stored->headers.length > HEADERS_LIMIT)
+        return fail(error, LARDER_TOO_LARGE, "a response may have at most %d bytes of headers",
+                    HEADERS_LIMIT);
+    stored->variant = record->address.variant;
+    stored->status = response->status;
+    stored->size = response->size;
+    stored->fill.epoch = response->epoch;
+    stored->timers = timers_of_response(stored->status, &stored->headers, batch->now, batch->now,
+                                        config_stale_rules(batch->config, &stored->uri.origin));
+    return buffer_ok(&stored->headers, error);
+}
+
+static enum larder_state file_record(struct db *db, const struct batch *batch,
+                                     struct record *record)
+{
+    struct stored *stored = &record->stored;
+    const struct cache *cache = record->address.cache;
+    struct filing filing = {cache, rows_directory(db, cache, "", 0), record->address.name.text};
+    int64_t latest = journal_horizon(db).latest, id;
+    /* An epoch that we never gave out is from a database since replaced, and proves nothing. */
+    if (stored->fill.epoch > latest)
+        stored->invalid = true;
+    if (stored->fill.epoch == LARDER_NO_EPOCH)
+        stored->fill.epoch = latest;
+
+    ROW(row);
+    struct sentence sentence = rows_admit(db, &filing, stored, 0, batch->now, &id);
+    if (sentence.by && rows_get(db, batch->config, id, &row)) {
+        rows_condemn(db, &row, sentence.by, sentence.purge);
+        db_run(db, SQL_JOURNAL_CREDIT, INT(sentence.by), INT(1));
+    }
+    return sentence.purge
+               ? LARDER_STATE_REFUSED
+               : timers_state(&stored->timers, stored->invalid || sentence.by, batch->now);
+}
+
+static void file_batch(struct db *db, void *context)
+{
+    struct batch *batch = context;
+    for (size_t i = 0; i < batch->count; i++)
+        batch->states[i] = file_record(db, batch, &batch->records[i]);
+}
+
+bool larder_record(struct larder *larder, const struct larder_response *responses, size_t count,
+                   larder_time now, enum larder_state *states, struct larder_error *error)
+{
+    AUTO(batch_free)
+    struct batch batch = {larder->config, calloc(count + 1, sizeof *batch.records), count, now,
+                          states};
+    if (!batch.records)
+        return fail_memory(error);
+    for (size_t i = 0; i < count; i++)
+        if (!prepare(&batch, &responses[i], &batch.records[i], error))
+            return count > 1 && fail_within(error, "response %zu", i);
+    return engine_write(larder, DB_WRITE, file_batch, &batch, error);
+}
+
+struct report {
+    struct address address;
+    larder_time now;
+};
+
+static void note_failure(struct db *db, void *context)
+{
+    const struct report *report = context;
+    const struct cache *cache = report->address.cache;
+    struct filing filing = {cache, rows_directory(db, cache, "", 0), report->address.name.text};
+    db_run(db, SQL_STORED_SET_FAILED, INT(rows_find(db, &filing, NULL)), INT(report->now));
+}
+
+bool larder_report_failure(struct larder *larder, const struct larder_key *key, larder_time now,
+                           struct larder_error *error)
+{
+    struct report report = {.now = now};
+    URI(uri);
+    return resolve(larder->config, key, &report.address, &uri, error) &&
+           engine_write(larder, DB_WRITE, note_failure, &report, error);
+}

@@ -1,0 +1,198 @@
+/*
+ * nginx's proxy and FastCGI caches: one file a response, named by an MD5.
+ *
+ * nginx has no way to mark an entry as needing validation: an expired one is still served under
+ * *_cache_use_stale. So to invalidate is to zero the format version, which makes nginx treat the
+ * file as a miss. A purge does that too before unlinking, because open_file_cache may hold the
+ * file open.
+ */
+#include <stdio.h>
+#include <time.h>
+
+#include "engine/base/files.h"
+#include "engine/caches/cache.h"
+
+enum {
+    VERSION = 5,
+    FIRST_READ = 4096
+};
+
+struct file_header {
+    uintptr_t version;
+    time_t valid_until;
+    time_t updating_for;
+    time_t error_for;
+    time_t last_modified;
+    time_t date;
+    uint32_t key_crc;
+    uint16_t valid_milliseconds;
+    uint16_t header_start;
+    uint16_t body_start;
+    unsigned char etag_length;
+    unsigned char etag[128];
+    unsigned char vary_length;
+    unsigned char vary[128];
+    unsigned char variant[DIGEST_SIZE];
+};
+
+static const char key_label[] = "\nKEY: ";
+#define KEY_START (sizeof(struct file_header) + sizeof key_label - 1)
+
+static bool is_hexadecimal(const char *name, size_t least, size_t most)
+{
+    size_t length = strspn(name, "0123456789abcdef");
+    return !name[length] && length >= least && length <= most;
+}
+
+static bool owns_directory(const char *name)
+{
+    return is_hexadecimal(name, 1, 2);
+}
+
+static bool owns_file(const char *name, char indexed[NAME_MAX + 1])
+{
+    if (!is_hexadecimal(name, 32, 32))
+        return false;
+    memcpy(indexed, name, 33);
+    return true;
+}
+
+static bool recognise(const struct buffer *start, struct file_header *header)
+{
+    if (start->length < KEY_START)
+        return false;
+    memcpy(header, start->data, sizeof *header);
+    return (header->version == VERSION || header->version == 0) &&
+           memcmp(start->data + sizeof *header, key_label, sizeof key_label - 1) == 0 &&
+           header->header_start > KEY_START && header->body_start >= header->header_start;
+}
+
+/* Under fastcgi_cache the headers are still in FastCGI records, the last of which is cut short. */
+static void unwrap_records(struct slice records, struct buffer *text)
+{
+    enum {
+        RECORD_HEADER = 8,
+        STDOUT = 6
+    };
+    for (size_t at = 0; at + RECORD_HEADER <= records.length;) {
+        const unsigned char *record = (const unsigned char *)records.data + at;
+        size_t length = (size_t)record[4] << 8 | record[5];
+        at += RECORD_HEADER;
+        if (record[1] == STDOUT)
+            buffer_add(text, records.data + at,
+                       length < records.length - at ? length : records.length - at);
+        at += length + record[6];
+    }
+}
+
+static int status_from(const char *text)
+{
+    int64_t status;
+    return slice_number((struct slice){text, strnlen(text, 3)}, &status) ? (int)status : 0;
+}
+
+static void parse_upstream_headers(struct slice section, struct stored *stored)
+{
+    BUFFER(text);
+    if (section.length && section.data[0] == '\1')
+        unwrap_records(section, &text);
+    else
+        buffer_add(&text, section.data, section.length);
+
+    const char *start = buffer_text(&text);
+    if (text_starts(start, "HTTP/")) {
+        start += strcspn(start, " ");
+        stored->status = status_from(start + strspn(start, " "));
+        start += strcspn(start, "\n");
+        start += *start == '\n';
+    }
+    size_t length = text.length - (size_t)(start - buffer_text(&text));
+    headers_parse(&stored->headers, (struct slice){start, length});
+    stored->headers.failed |= text.failed;
+
+    const char *status = headers_get(&stored->headers, "Status");
+    if (!stored->status && status)
+        stored->status = status_from(status);
+    if (!stored->status)
+        stored->status = headers_get(&stored->headers, "Location") ? 302 : 200;
+}
+
+static larder_time from_seconds(time_t seconds)
+{
+    return smaller(larger(seconds, 0), NEVER / SECOND / 2) * SECOND;
+}
+
+static enum reading reject(const struct buffer *start, struct larder_error *error)
+{
+    uintptr_t version = 0;
+    if (memmem(buffer_text(start), start->length, key_label, sizeof key_label - 1) &&
+        start->length >= sizeof version)
+        memcpy(&version, start->data, sizeof version);
+    if (version == 0 || version == VERSION) {
+        error_set(error, LARDER_INVALID, "it is not a whole nginx cache file");
+        return READ_DAMAGED;
+    }
+    error_set(error, LARDER_UNSUPPORTED,
+              "it has nginx cache format version %ju, and larder reads %d", (uintmax_t)version,
+              VERSION);
+    return READ_UNREADABLE;
+}
+
+static enum reading read_file(const struct config *config, const struct place *place, int file,
+                              larder_time born_at, struct stored *stored,
+                              struct larder_error *error)
+{
+    BUFFER(start);
+    struct file_header header;
+    bool readable = files_read_start(file, FIRST_READ, &start);
+    bool known = readable && recognise(&start, &header);
+    if (!readable || (known && !files_read_start(file, header.body_start, &start))) {
+        error_set_errno(error, "it cannot be read");
+        return READ_UNREADABLE;
+    }
+    if (!known || start.length < header.body_start)
+        return reject(&start, error);
+
+    struct slice key = {start.data + KEY_START, header.header_start - KEY_START - 1};
+    if (!key_template_match(&place->cache->key, key, &stored->uri, error))
+        return error->code == LARDER_FAILED ? READ_UNREADABLE : READ_NO_URL;
+    parse_upstream_headers((struct slice){start.data + header.header_start,
+                                          (size_t)(header.body_start - header.header_start)},
+                           stored);
+    if (header.vary_length)
+        memcpy(stored->variant.bytes, header.variant, DIGEST_SIZE);
+    stored->size -= header.body_start;
+    stored->invalid = header.version == 0;
+
+    /* No request time is recorded. These two mark the arrival of the headers. */
+    larder_time date = from_seconds(header.date);
+    stored->fill =
+        (struct fill){LARDER_NO_EPOCH, smaller(born_at, date + SECOND - 1), config->fill_window};
+    stored->timers = timers_with_expiry(&stored->headers, date, from_seconds(header.valid_until),
+                                        config_stale_rules(config, &stored->uri.origin));
+    return READ_RESPONSE;
+}
+
+static bool condemn(const struct place *place, bool purge, struct larder_error *error)
+{
+    static const uintptr_t no_version = 0;
+    OPENED(opened);
+    struct file_header header;
+    if (!place_open(place, KEY_START, &opened, error))
+        return false;
+    if (!recognise(&opened.start, &header))
+        return true;
+    if (header.version && !files_write(opened.file, &no_version, sizeof no_version, 0))
+        return place_fail(place, "change", error);
+    return !purge || files_remove(opened.directory, place->name) ||
+           place_fail(place, "remove", error);
+}
+
+const struct cache_kind nginx_cache = {
+    .name = "nginx",
+    .watched = true,
+    .owns_directory = owns_directory,
+    .owns_file = owns_file,
+    .read = read_file,
+    .condemn = condemn,
+};

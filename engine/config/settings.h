@@ -1,0 +1,27 @@
+/* The table of sections and settings, which drives the parser. */
+#pragma once
+
+#include "engine/config/config.h"
+
+/* Reads `text` into the member at `slot`, replacing what is there. */
+typedef bool setting_parser(const char *text, void *slot, struct larder_error *error);
+
+struct setting {
+    const char *name;
+    setting_parser *parse;
+    size_t offset;
+    const char *initial; /* NULL if it has no default */
+    bool repeats;
+};
+
+struct section_type {
+    const char *name;
+    const struct setting *settings; /* ends with a NULL name */
+    /* For a named section, adds one to the configuration. Its settings are offsets into that. */
+    struct section *(*add)(struct config *config);
+};
+
+extern const struct section_type section_types[]; /* ends with a NULL name */
+
+/* Checks what no one setting can show. On failure `line` is that of the section at fault. */
+bool settings_finish(struct config *config, int *line, struct larder_error *error);

@@ -1,0 +1,110 @@
+#include "engine/config/values.h"
+
+#include <stdlib.h>
+
+#include "engine/caches/cache.h"
+
+struct unit {
+    const char *suffix;
+    int64_t factor;
+};
+
+static bool parse_amount(const char *text, const struct unit *units, int64_t most, int64_t *amount)
+{
+    size_t digits = strspn(text, "0123456789");
+    int64_t number;
+    if (!slice_number((struct slice){text, digits}, &number))
+        return false;
+    struct slice suffix = slice_trim(slice_of(text + digits));
+    for (; units->suffix; units++) {
+        if (slice_is(suffix, units->suffix) && number <= most / units->factor) {
+            *amount = number * units->factor;
+            return true;
+        }
+    }
+    *amount = 0;
+    return number == 0 && suffix.length == 0;
+}
+
+bool value_count(const char *text, void *slot, struct larder_error *error)
+{
+    static const struct unit units[] = {{"", 1}, {0}};
+    return parse_amount(text, units, INT32_MAX, slot) ||
+           fail(error, LARDER_INVALID, "expected a whole number up to %d", INT32_MAX);
+}
+
+bool value_size(const char *text, void *slot, struct larder_error *error)
+{
+    static const struct unit units[] = {
+        {"", 1}, {"K", 1 << 10}, {"M", 1 << 20}, {"G", 1 << 30}, {0}};
+    return parse_amount(text, units, (int64_t)1 << 60, slot) ||
+           fail(error, LARDER_INVALID, "expected a whole number of bytes, or of K, M or G");
+}
+
+bool value_duration(const char *text, void *slot, struct larder_error *error)
+{
+    static const struct unit units[] = {{"ms", MILLISECOND}, {"s", SECOND}, {"m", MINUTE},
+                                        {"h", HOUR},         {"d", DAY},    {0}};
+    return parse_amount(text, units, 36500 * DAY, slot) ||
+           fail(error, LARDER_INVALID,
+                "expected a whole number with ms, s, m, h or d, up to 100 years");
+}
+
+bool value_text(const char *text, void *slot, struct larder_error *error)
+{
+    char **member = slot;
+    free(*member);
+    *member = strdup(text);
+    return *member || fail_memory(error);
+}
+
+bool value_mode(const char *text, void *slot, struct larder_error *error)
+{
+    char *end;
+    int64_t mode = strtol(text, &end, 8);
+    *(int64_t *)slot = mode;
+    return (is_digit(*text) && !*end && mode <= 0777) ||
+           fail(error, LARDER_INVALID, "expected an octal mode, such as 0660");
+}
+
+bool value_mount(const char *text, void *slot, struct larder_error *error)
+{
+    BUFFER(normal);
+    if (!uri_parse_target(slice_of(text), &normal, error))
+        return false;
+    if (!text_equal(text, normal.data) || strchr(text, '?'))
+        return fail(error, LARDER_INVALID, "expected a plain path, such as /.larder");
+    while (text_ends(normal.data, "/"))
+        buffer_cut(&normal, normal.length - 1);
+    return value_text(normal.data, slot, error);
+}
+
+bool value_scheme(const char *text, void *slot, struct larder_error *error)
+{
+    enum scheme scheme = scheme_parse(slice_of(text));
+    *(enum scheme *)slot = scheme;
+    return scheme != SCHEME_ANY || fail(error, LARDER_INVALID, "expected http or https");
+}
+
+bool value_origin(const char *text, void *slot, struct larder_error *error)
+{
+    return origin_parse(slice_of(text), slot, error);
+}
+
+bool value_kind(const char *text, void *slot, struct larder_error *error)
+{
+    static const struct cache_kind *const kinds[] = {&nginx_cache, &apache_cache, &external_cache};
+    for (size_t i = 0; i < COUNT(kinds); i++) {
+        *(const struct cache_kind **)slot = kinds[i];
+        if (slice_is(slice_of(text), kinds[i]->name))
+            return true;
+    }
+    return fail(error, LARDER_INVALID, "expected nginx, apache or external");
+}
+
+bool value_unindexed(const char *text, void *slot, struct larder_error *error)
+{
+    *(bool *)slot = text_equal(text, "refuse");
+    return *(bool *)slot || text_equal(text, "report") ||
+           fail(error, LARDER_INVALID, "expected report or refuse");
+}

@@ -1,0 +1,15 @@
+/* Parsers for the kinds of value that settings take. */
+#pragma once
+
+#include "engine/config/settings.h"
+
+setting_parser value_text;      /* char *, malloc'd */
+setting_parser value_count;     /* int64_t */
+setting_parser value_size;      /* int64_t */
+setting_parser value_duration;  /* larder_time */
+setting_parser value_mode;      /* int64_t */
+setting_parser value_mount;     /* char *, malloc'd */
+setting_parser value_scheme;    /* enum scheme */
+setting_parser value_origin;    /* struct origin */
+setting_parser value_kind;      /* const struct cache_kind * */
+setting_parser value_unindexed; /* bool */

@@ -1,0 +1,212 @@
+#include "engine/engine.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <sodium.h>
+#include <stdlib.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+#include "engine/base/clock.h"
+#include "engine/base/files.h"
+#include "engine/keeper/keeper.h"
+#include "engine/keeper/locks.h"
+
+static struct db *borrow(struct larder *larder, struct larder_error *error)
+{
+    pthread_mutex_lock(&larder->mutex);
+    while (larder->idle_count == 0 && larder->open_count == MOST_CONNECTIONS)
+        pthread_cond_wait(&larder->returned, &larder->mutex);
+    struct db *db = larder->idle_count ? larder->idle[--larder->idle_count] : NULL;
+    if (!db && (db = db_open(larder->database_path.data, error)))
+        larder->open_count++;
+    pthread_mutex_unlock(&larder->mutex);
+    return db;
+}
+
+static void give_back(struct larder *larder, struct db *db)
+{
+    pthread_mutex_lock(&larder->mutex);
+    larder->idle[larder->idle_count++] = db;
+    pthread_cond_signal(&larder->returned);
+    pthread_mutex_unlock(&larder->mutex);
+}
+
+static bool open_state(struct larder *larder, struct larder_error *error)
+{
+    static const char name[] = "larder.db";
+    const char *path = larder->config->state;
+    if (sodium_init() < 0)
+        return fail(error, LARDER_FAILED, "cannot start libsodium");
+    if (!files_make_directories(path, 0750) ||
+        (larder->state = open(path, O_RDONLY | O_DIRECTORY | O_CLOEXEC)) < 0)
+        return fail_errno(error, "cannot open the state directory %s", path);
+    /* SQLite would make it world-readable. Its other files copy this one's mode and owner. */
+    if (mknodat(larder->state, name, S_IFREG | 0640, 0) != 0 && errno != EEXIST)
+        return fail_errno(error, "cannot create %s/%s", path, name);
+    files_hand_over(larder->state, name);
+
+    buffer_format(&larder->database_path, "%s/%s", path, name);
+    struct db *db = buffer_ok(&larder->database_path, error) ? borrow(larder, error) : NULL;
+    if (!db)
+        return false;
+    bool migrated = db_migrate(db, error);
+    give_back(larder, db);
+    return migrated;
+}
+
+struct larder *engine_open(struct config *config, struct larder_error *error)
+{
+    struct larder *larder = malloc(sizeof *larder);
+    if (!larder) {
+        config_free(config);
+        (void)fail_memory(error);
+        return NULL;
+    }
+    *larder = (struct larder){.config = config,
+                              .state = -1,
+                              .daemon_lock = -1,
+                              .mutex = PTHREAD_MUTEX_INITIALIZER,
+                              .returned = PTHREAD_COND_INITIALIZER};
+    if (open_state(larder, error))
+        return larder;
+    larder_close(larder);
+    return NULL;
+}
+
+struct larder *larder_open(const char *config_path, struct larder_error *error)
+{
+    struct config *config = config_load(config_path, error);
+    return config ? engine_open(config, error) : NULL;
+}
+
+void larder_close(struct larder *larder)
+{
+    if (!larder)
+        return;
+    keeper_stop(larder->resident);
+    while (larder->idle_count)
+        db_close(larder->idle[--larder->idle_count]);
+    release_descriptor(&larder->daemon_lock);
+    release_descriptor(&larder->state);
+    buffer_free(&larder->database_path);
+    config_free(larder->config);
+    free(larder);
+}
+
+bool engine_serve(struct larder *larder, struct larder_error *error)
+{
+    larder->daemon_lock = locks_open(larder, error);
+    if (larder->daemon_lock < 0)
+        return false;
+    if (!locks_take(larder->daemon_lock, LOCK_DAEMON))
+        return fail(error, LARDER_BUSY, "another larder is already serving %s",
+                    larder->config->state);
+    /* A command may be keeping the index just now. It will not be long. */
+    while (keeper_start(larder, KEEP_RESIDENT, &larder->resident, error) && !larder->resident)
+        clock_sleep(5 * MILLISECOND);
+    return larder->resident;
+}
+
+struct db *engine_read(struct larder *larder, struct larder_error *error)
+{
+    struct db *db = borrow(larder, error);
+    if (db)
+        db_begin(db, DB_READ);
+    return db;
+}
+
+bool engine_read_end(struct larder *larder, struct db *db, struct larder_error *error)
+{
+    bool ok = db_end(db, error);
+    give_back(larder, db);
+    return ok;
+}
+
+bool engine_write(struct larder *larder, enum db_access access, engine_writer *write, void *context,
+                  struct larder_error *error)
+{
+    if (larder->resident)
+        return keeper_write(larder->resident, access, write, context, error);
+
+    AUTO(release_descriptor) int locks = locks_open(larder, error);
+    struct db *db = locks < 0 ? NULL : borrow(larder, error);
+    if (!db)
+        return false;
+    locks_take(locks, LOCK_TURN);
+    bool begun = db_begin(db, access);
+    release_descriptor(&locks);
+    if (begun)
+        write(db, context);
+    return engine_read_end(larder, db, error);
+}
+
+static bool test(struct larder *larder, engine_condition *holds, void *context, bool *held,
+                 struct larder_error *error)
+{
+    struct db *db = engine_read(larder, error);
+    if (!db)
+        return false;
+    *held = holds(db, context);
+    return engine_read_end(larder, db, error);
+}
+
+static bool await_as_guest(struct larder *larder, engine_condition *holds, void *context,
+                           larder_time deadline, struct keeper **own, struct larder_error *error)
+{
+    AUTO(release_descriptor) int locks = locks_open(larder, error);
+    if (locks < 0)
+        return false;
+    locks_take(locks, LOCK_WANTED);
+    locks_wake_keeper(larder);
+    for (larder_time pause = MILLISECOND / 2;; pause = smaller(pause * 5 / 4, 20 * MILLISECOND)) {
+        bool held;
+        if (!test(larder, holds, context, &held, error))
+            return false;
+        if (held || (!*own && clock_steady() >= deadline))
+            return true;
+        if (*own && !keeper_sound(*own, error))
+            return false;
+        if (!*own && !locks_held(locks, LOCK_DAEMON) &&
+            !keeper_start(larder, KEEP_BRIEFLY, own, error))
+            return false;
+        clock_sleep(pause);
+    }
+}
+
+bool engine_await(struct larder *larder, engine_condition *holds, void *context,
+                  larder_time patience, struct larder_error *error)
+{
+    larder_time deadline = clock_steady() + patience;
+    if (!larder->resident) {
+        struct keeper *own = NULL;
+        bool ok = await_as_guest(larder, holds, context, deadline, &own, error);
+        keeper_stop(own);
+        return ok;
+    }
+    for (;;) {
+        bool held;
+        uint64_t seen = keeper_progress(larder->resident);
+        if (!test(larder, holds, context, &held, error))
+            return false;
+        if (held || !keeper_wait(larder->resident, seen, deadline))
+            return true;
+    }
+}
+
+const char *larder_version(void)
+{
+    return LARDER_VERSION;
+}
+
+char *larder_normalize(const char *uri, struct larder_error *error)
+{
+    URI(parsed);
+    struct buffer text = {0};
+    if (!uri_parse(slice_of(uri), &parsed, error))
+        return NULL;
+    uri_add(&text, &parsed);
+    if (!buffer_ok(&text, error))
+        buffer_free(&text);
+    return text.data;
+}

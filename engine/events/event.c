@@ -1,0 +1,137 @@
+#include "engine/events/event.h"
+
+#include <inttypes.h>
+
+#include "engine/base/json.h"
+
+/* Leaves room for members that we do not know, which the draft says to ignore. */
+enum {
+    SPARE_VALUES = 10000
+};
+
+void event_free(struct event *event)
+{
+    buffer_free(&event->selectors);
+    buffer_free(&event->groups);
+    buffer_free(&event->ignored);
+}
+
+bool event_add_selector(struct event *event, struct slice text, struct larder_error *error)
+{
+    URI(uri);
+    if (event->type == SELECT_ORIGIN || event->type == SELECT_GROUP) {
+        if (!origin_parse(text, &uri.origin, error))
+            return false;
+    } else if (!uri_parse(text, &uri, error)) {
+        return false;
+    }
+    uri_add(&event->selectors, &uri);
+    buffer_add_byte(&event->selectors, '\0');
+    return buffer_ok(&event->selectors, error);
+}
+
+bool event_add_group(struct event *event, struct slice name, struct larder_error *error)
+{
+    if (memchr(name.data, '\0', name.length))
+        return fail(error, LARDER_INVALID, "a group name must not contain NUL");
+    strings_add_bytes(&event->groups, name.data, name.length);
+    return buffer_ok(&event->groups, error);
+}
+
+void event_select_everything(struct event *event)
+{
+    event->type = SELECT_EVERYTHING;
+    buffer_cut(&event->selectors, 0);
+    strings_add(&event->selectors, "*");
+}
+
+static bool too_many(const struct event_limits *limits, struct larder_error *error)
+{
+    return fail(error, LARDER_TOO_LARGE,
+                "an event may have at most %" PRId64
+                " selectors, counting each origin once for each group (max-selectors)",
+                limits->selectors);
+}
+
+bool event_check(const struct event *event, const struct event_limits *limits,
+                 struct larder_error *error)
+{
+    if (!buffer_ok(&event->selectors, error) || !buffer_ok(&event->groups, error))
+        return false;
+    int64_t each = larger((int64_t)strings_count(&event->groups), 1);
+    if ((int64_t)strings_count(&event->selectors) * each > limits->selectors)
+        return too_many(limits, error);
+    return true;
+}
+
+static bool parse_type(struct json_object *root, struct event *event, struct larder_error *error)
+{
+    const char *name = json_text(json_member(root, "type"));
+    if (!name) {
+        error_set(error, LARDER_INVALID, "expected a string, such as \"uri\"");
+        return fail_at(error, "/type");
+    }
+    for (event->type = SELECT_URI; event->type <= SELECT_GROUP; event->type++)
+        if (text_equal(name, selector_type_name(event->type)))
+            return true;
+    event->type = SELECT_URI;
+    error_set(error, LARDER_UNSUPPORTED,
+              "\"%.80s\" is not one of uri, uri-prefix, origin and group", name);
+    return fail_at(error, "/type");
+}
+
+static bool parse_strings(struct json_object *root, const char *name,
+                          bool (*add)(struct event *, struct slice, struct larder_error *),
+                          struct event *event, struct larder_error *error)
+{
+    struct json_object *array = json_member(root, name);
+    if (!json_object_is_type(array, json_type_array)) {
+        error_set(error, LARDER_INVALID, "expected an array of strings");
+        return fail_at(error, "/%s", name);
+    }
+    for (size_t i = 0; i < json_object_array_length(array); i++) {
+        struct json_object *item = json_object_array_get_idx(array, i);
+        if (!json_object_is_type(item, json_type_string)) {
+            error_set(error, LARDER_INVALID, "expected a string");
+            return fail_at(error, "/%s/%zu", name, i);
+        }
+        size_t length = (size_t)json_object_get_string_len(item);
+        if (!add(event, (struct slice){json_object_get_string(item), length}, error))
+            return fail_at(error, "/%s/%zu", name, i);
+    }
+    return true;
+}
+
+bool event_parse(struct buffer *document, const struct event_limits *limits, struct event *event,
+                 struct larder_error *error)
+{
+    if ((int64_t)document->length > limits->size)
+        return fail(error, LARDER_TOO_LARGE,
+                    "an event may have at most %" PRId64 " bytes (max-event-size)", limits->size);
+    JSON(root) = json_read(document, (size_t)limits->selectors + SPARE_VALUES, error);
+    if (!root)
+        return error->code == LARDER_TOO_LARGE && too_many(limits, error);
+    if (!parse_type(root, event, error) ||
+        !parse_strings(root, "selectors", event_add_selector, event, error))
+        return false;
+    if (event->type == SELECT_GROUP &&
+        !parse_strings(root, "groups", event_add_group, event, error))
+        return false;
+
+    struct json_object *purge = NULL;
+    if (json_object_object_get_ex(root, "purge", &purge) &&
+        !json_object_is_type(purge, json_type_boolean)) {
+        error_set(error, LARDER_INVALID, "expected true or false");
+        return fail_at(error, "/purge");
+    }
+    event->purge = json_object_get_boolean(purge);
+    return event_check(event, limits, error);
+}
+
+void event_put(struct buffer *out, const struct event *event)
+{
+    json_put_text(out, "type", selector_type_name(event->type));
+    json_put_strings(out, "selectors", &event->selectors);
+    json_put_strings(out, "groups", &event->groups);
+    json_put_bool(out, "purge", event->purge);
+}

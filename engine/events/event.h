@@ -1,0 +1,37 @@
+/* An invalidation event. Every route in builds one of these, and hands it to invalidation_run(). */
+#pragma once
+
+#include "engine/events/selector.h"
+
+struct event {
+    enum selector_type type;
+    bool purge;
+    /* Lists of strings. */
+    struct buffer selectors; /* normalized */
+    struct buffer groups;
+    struct buffer ignored; /* selectors that were outside the sender's scope */
+};
+
+#define EVENT(name) AUTO(event_free) struct event name = {0}
+void event_free(struct event *event);
+
+struct event_limits {
+    int64_t size;
+    int64_t selectors;
+};
+
+/* The draft's JSON format. Decodes `document` in place. */
+bool event_parse(struct buffer *document, const struct event_limits *limits, struct event *event,
+                 struct larder_error *error);
+
+/* Checks the selector against the event's type, which must be set, and normalizes it. */
+bool event_add_selector(struct event *event, struct slice text, struct larder_error *error);
+bool event_add_group(struct event *event, struct slice name, struct larder_error *error);
+void event_select_everything(struct event *event);
+
+/* Whether it is whole and within the limits. */
+bool event_check(const struct event *event, const struct event_limits *limits,
+                 struct larder_error *error);
+
+/* Appends the members "type", "selectors", "groups" and "purge" to an open JSON object. */
+void event_put(struct buffer *out, const struct event *event);

@@ -1,0 +1,31 @@
+/* What a caller may see and invalidate: everything, or what some URI prefixes select. */
+#pragma once
+
+#include "engine/events/event.h"
+
+struct scope {
+    bool everything;
+    struct uri *prefixes;
+    size_t count;
+};
+
+#define SCOPE(name) AUTO(scope_free) struct scope name = {0}
+void scope_free(struct scope *scope);
+
+/* "*" or a URI prefix. */
+bool scope_add(struct scope *scope, struct slice text, struct larder_error *error);
+/* A list of them, separated by white space. */
+bool scope_parse(struct scope *scope, const char *text, struct larder_error *error);
+void scope_add_text(struct buffer *out, const struct scope *scope);
+
+bool scope_covers(const struct scope *scope, enum selector_type type, const struct uri *selector);
+bool scope_covers_event(const struct scope *scope, const struct event *event);
+
+/* Moves the selectors that reach outside the scope to `ignored`. An error if that is all of them.
+ */
+bool scope_restrict(const struct scope *scope, struct event *event, struct larder_error *error);
+/*
+ * Like scope_restrict(), but a selector that is wider than the scope is narrowed to it, so that
+ * "everything" comes to mean everything that the caller has.
+ */
+bool scope_narrow(const struct scope *scope, struct event *event, struct larder_error *error);

@@ -1,0 +1,65 @@
+#include "engine/events/selector.h"
+
+const char *selector_type_name(enum selector_type type)
+{
+    static const char *const names[] = {"uri",   "uri-prefix",    "origin",
+                                        "group", "string-prefix", "everything"};
+    return names[type];
+}
+
+struct spans selector_spans(enum selector_type type, const struct buffer *target,
+                            bool merges_empty_query)
+{
+    struct slice stem = slice_of_buffer(target);
+    const char *query = strchr(stem.data, '?');
+    struct spans spans = {0};
+
+    if (merges_empty_query && query && !query[1])
+        spans.list[spans.count++] = (struct span){.stem = {stem.data, stem.length - 1}};
+    if (type == SELECT_PREFIX && !query && !text_ends(stem.data, "/")) {
+        /* Whole segments only: "/a" takes in "/a/b" and "/a?b", but not "/ab". */
+        spans.list[spans.count++] = (struct span){stem, '\0', false};
+        spans.list[spans.count++] = (struct span){stem, '/', true};
+        spans.list[spans.count++] = (struct span){stem, '?', true};
+    } else {
+        spans.list[spans.count++] = (struct span){stem, '\0', type != SELECT_URI};
+    }
+    return spans;
+}
+
+void span_text(struct span span, struct buffer *out)
+{
+    buffer_cut(out, 0);
+    buffer_add(out, span.stem.data, span.stem.length);
+    buffer_add(out, &span.last, span.last != '\0');
+}
+
+static char span_byte(struct span span, size_t i)
+{
+    return (char)(i < span.stem.length ? span.stem.data[i] : i == span.stem.length ? span.last : 0);
+}
+
+static bool span_covers(struct span outer, struct span inner)
+{
+    size_t i = 0;
+    while (span_byte(outer, i) && span_byte(outer, i) == span_byte(inner, i))
+        i++;
+    return !span_byte(outer, i) && (outer.prefix || (!inner.prefix && !span_byte(inner, i)));
+}
+
+bool selector_covers(enum selector_type outer_type, const struct uri *outer,
+                     enum selector_type inner_type, const struct uri *inner)
+{
+    if (!origin_equal(&outer->origin, &inner->origin))
+        return false;
+    struct spans outers = selector_spans(outer_type, &outer->target, false);
+    struct spans inners = selector_spans(inner_type, &inner->target, false);
+    for (size_t i = 0; i < inners.count; i++) {
+        bool covered = false;
+        for (size_t j = 0; j < outers.count; j++)
+            covered |= span_covers(outers.list[j], inners.list[i]);
+        if (!covered)
+            return false;
+    }
+    return true;
+}

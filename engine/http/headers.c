@@ -1,0 +1,136 @@
+#include "engine/http/headers.h"
+
+bool is_token_character(char byte)
+{
+    return is_letter(byte) || is_digit(byte) || is_one_of(byte, "-!#$%&'*+.^_`|~");
+}
+
+bool is_token(struct slice text)
+{
+    for (size_t i = 0; i < text.length; i++)
+        if (!is_token_character(text.data[i]))
+            return false;
+    return text.length > 0;
+}
+
+bool header_is(const char *name, const char *wanted)
+{
+    while (*name && to_lower(*name) == to_lower(*wanted)) {
+        name++;
+        wanted++;
+    }
+    return *name == *wanted;
+}
+
+bool headers_next(const struct buffer *headers, struct larder_header *field)
+{
+    const char *end = buffer_text(headers) + headers->length;
+    field->name = field->value ? field->value + strlen(field->value) + 1 : buffer_text(headers);
+    if (field->name >= end)
+        return false;
+    field->value = field->name + strlen(field->name) + 1;
+    return field->value < end;
+}
+
+/* RFC 9110 5.5 allows a space in place of each forbidden byte. */
+static void add_value(struct buffer *headers, struct slice value)
+{
+    value = slice_trim(value);
+    size_t start = headers->length;
+    buffer_add(headers, value.data, value.length);
+    for (size_t i = start; i < headers->length; i++)
+        if (headers->data[i] == '\r' || headers->data[i] == '\n' || headers->data[i] == '\0')
+            headers->data[i] = ' ';
+    buffer_add_byte(headers, '\0');
+}
+
+void headers_add_slices(struct buffer *headers, struct slice name, struct slice value)
+{
+    if (!is_token(name))
+        return;
+    strings_add_bytes(headers, name.data, name.length);
+    add_value(headers, value);
+}
+
+void headers_add(struct buffer *headers, const char *name, const char *value)
+{
+    headers_add_slices(headers, slice_of(name), slice_of(value));
+}
+
+void headers_add_line(struct buffer *headers, struct slice line)
+{
+    const char *colon = memchr(line.data, ':', line.length);
+    if (line.length && is_one_of(line.data[0], " \t")) {
+        if (headers->length && !headers->failed) {
+            headers->data[headers->length - 1] = ' ';
+            add_value(headers, line);
+        }
+    } else if (colon) {
+        size_t length = (size_t)(colon - line.data);
+        headers_add_slices(headers, slice_trim((struct slice){line.data, length}),
+                           (struct slice){colon + 1, line.length - length - 1});
+    }
+}
+
+bool headers_parse(struct buffer *headers, struct slice text)
+{
+    for (const char *end; (end = memchr(text.data, '\n', text.length));) {
+        struct slice line = {text.data, (size_t)(end - text.data)};
+        if (line.length == 0 || (line.length == 1 && line.data[0] == '\r'))
+            return true;
+        headers_add_line(headers, line);
+        text = (struct slice){end + 1, text.length - line.length - 1};
+    }
+    return false;
+}
+
+void headers_remove(struct buffer *headers, const char *name)
+{
+    size_t kept = 0;
+    if (headers->failed)
+        return;
+    for (size_t at = 0, size; at < headers->length; at += size) {
+        const char *field = headers->data + at;
+        size = strlen(field) + 1;
+        size += strlen(field + size) + 1;
+        if (!header_is(field, name)) {
+            memmove(headers->data + kept, field, size);
+            kept += size;
+        }
+    }
+    buffer_cut(headers, kept);
+}
+
+const char *headers_get(const struct buffer *headers, const char *name)
+{
+    EACH_HEADER (field, headers)
+        if (header_is(field.name, name))
+            return field.value;
+    return NULL;
+}
+
+bool headers_join(const struct buffer *headers, const char *name, struct buffer *out)
+{
+    bool found = false;
+    size_t start = out->length;
+    EACH_HEADER (field, headers) {
+        if (!header_is(field.name, name))
+            continue;
+        if (out->length > start && *field.value)
+            buffer_add_text(out, ", ");
+        buffer_add_text(out, field.value);
+        found = true;
+    }
+    return found;
+}
+
+bool headers_list_has(const struct buffer *headers, const char *name, const char *member)
+{
+    EACH_HEADER (field, headers) {
+        struct slice list = slice_of(field.value), item;
+        while (header_is(field.name, name) && slice_next(&list, ",", &item))
+            if (slice_is(item, member))
+                return true;
+    }
+    return false;
+}

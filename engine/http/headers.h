@@ -1,0 +1,39 @@
+/*
+ * A header section is a list of strings (see buffer.h): name, value, name, value. Values are
+ * trimmed and hold no CR, LF or NUL. Names are tokens, and are compared without regard to case.
+ */
+#pragma once
+
+#include "engine/base/text.h"
+
+enum {
+    HEADERS_LIMIT = 256 * 1024
+};
+
+/* Starting from {0}, steps through the fields. False at the end. */
+bool headers_next(const struct buffer *headers, struct larder_header *field);
+
+/* NOLINTBEGIN(bugprone-macro-parentheses): `field` is being declared */
+#define EACH_HEADER(field, headers)                                                                \
+    for (struct larder_header field = {0}; headers_next(headers, &field);)
+/* NOLINTEND(bugprone-macro-parentheses) */
+
+/* Drops the field if its name is not a token. */
+void headers_add_slices(struct buffer *headers, struct slice name, struct slice value);
+void headers_add(struct buffer *headers, const char *name, const char *value);
+/* Adds one "Name: value" line, or the folded continuation of the last. Skips anything else. */
+void headers_add_line(struct buffer *headers, struct slice line);
+/* Adds lines up to the first blank one. False if the text ends before that. */
+bool headers_parse(struct buffer *headers, struct slice text);
+void headers_remove(struct buffer *headers, const char *name);
+
+/* The first value, or NULL. */
+const char *headers_get(const struct buffer *headers, const char *name);
+/* Appends all the values, joined by ", ". False if there are none. */
+bool headers_join(const struct buffer *headers, const char *name, struct buffer *out);
+/* Whether a comma-separated field has this member. */
+bool headers_list_has(const struct buffer *headers, const char *name, const char *member);
+
+bool header_is(const char *name, const char *wanted);
+bool is_token_character(char byte);
+bool is_token(struct slice text);

@@ -1,0 +1,256 @@
+#include "engine/index/db.h"
+
+#include <errno.h>
+#include <sqlite3.h>
+#include <stdlib.h>
+
+#include "engine/base/clock.h"
+
+struct db {
+    sqlite3 *handle;
+    sqlite3_stmt *statements[SQL_FILE_COUNT];
+    bool syncs_commits;
+    larder_time patience;
+    larder_time busy_since;
+    struct larder_error error; /* LARDER_OK until something fails */
+};
+
+bool db_ok(const struct db *db)
+{
+    return db->error.code == LARDER_OK;
+}
+
+void db_abort(struct db *db, const struct larder_error *cause)
+{
+    if (db_ok(db))
+        db->error = *cause;
+}
+
+bool db_require(struct db *db, const struct buffer *buffer)
+{
+    return db_ok(db) && buffer_ok(buffer, &db->error);
+}
+
+void *db_allocate(struct db *db, size_t size)
+{
+    void *memory = calloc(1, size);
+    if (!memory && db_ok(db))
+        (void)fail_memory(&db->error);
+    return memory;
+}
+
+static bool check(struct db *db, int result)
+{
+    if (result == SQLITE_OK || result == SQLITE_ROW || result == SQLITE_DONE || !db_ok(db))
+        return db_ok(db);
+    const char *path = sqlite3_db_filename(db->handle, "main");
+    const char *message = sqlite3_errmsg(db->handle);
+    if (result == SQLITE_BUSY)
+        return fail(&db->error, LARDER_BUSY, "%s is locked by another program", path);
+    if (result == SQLITE_CORRUPT || result == SQLITE_NOTADB)
+        return fail(&db->error, LARDER_FAILED,
+                    "%s is damaged (%s); stop larder and move it aside, and the index will be "
+                    "rebuilt from the caches' files",
+                    path, message);
+    errno = result == SQLITE_READONLY ? EACCES : sqlite3_system_errno(db->handle);
+    if (errno && (result == SQLITE_IOERR || result == SQLITE_CANTOPEN || result == SQLITE_READONLY))
+        return fail_errno(&db->error, "%s: %s", path, message);
+    return fail(&db->error, LARDER_FAILED, "%s: %s", path, message);
+}
+
+/* SQLite's own handler backs off to 100 ms, and would keep missing a busy writer's gaps. */
+static int wait_for_lock(void *context, int attempts)
+{
+    struct db *db = context;
+    if (attempts == 0)
+        db->busy_since = clock_steady();
+    clock_sleep(attempts < 20 ? MILLISECOND / 5 : 2 * MILLISECOND);
+    return clock_steady() - db->busy_since < db->patience;
+}
+
+void db_set_patience(struct db *db, larder_time patience)
+{
+    db->patience = patience;
+}
+
+struct db *db_open(const char *path, struct larder_error *error)
+{
+    struct db *db = calloc(1, sizeof *db);
+    if (!db) {
+        (void)fail_memory(error);
+        return NULL;
+    }
+    db->patience = 5 * SECOND;
+    if (sqlite3_open_v2(path, &db->handle, SQLITE_OPEN_READWRITE | SQLITE_OPEN_NOMUTEX, NULL)) {
+        errno = db->handle ? sqlite3_system_errno(db->handle) : ENOMEM;
+        error_set_errno(&db->error, "cannot open %s", path);
+    } else {
+        sqlite3_busy_handler(db->handle, wait_for_lock, db);
+        db_script(db, sql_files[SQL_DB_CONFIGURE].text);
+    }
+    if (db_ok(db))
+        return db;
+    *error = db->error;
+    db_close(db);
+    return NULL;
+}
+
+void db_close(struct db *db)
+{
+    if (!db)
+        return;
+    for (size_t i = 0; i < COUNT(db->statements); i++)
+        sqlite3_finalize(db->statements[i]);
+    sqlite3_close(db->handle);
+    free(db);
+}
+
+void db_script(struct db *db, const char *text)
+{
+    if (db_ok(db))
+        check(db, sqlite3_exec(db->handle, text, NULL, NULL, NULL));
+}
+
+bool db_begin(struct db *db, enum db_access access)
+{
+    bool durable = access == DB_DURABLE;
+    if (access != DB_READ && durable != db->syncs_commits) {
+        db_script(db, sql_files[durable ? SQL_DB_SYNC_COMMITS : SQL_DB_SYNC_CHECKPOINTS].text);
+        db->syncs_commits ^= db_ok(db);
+    }
+    int moved = 0;
+    if (durable)
+        sqlite3_file_control(db->handle, "main", SQLITE_FCNTL_HAS_MOVED, &moved);
+    if (moved)
+        error_set(&db->error, LARDER_FAILED, "%s was deleted or replaced; restart larder",
+                  sqlite3_db_filename(db->handle, "main"));
+    db_run(db, access == DB_READ ? SQL_DB_BEGIN_READ : SQL_DB_BEGIN_WRITE);
+    return db_ok(db);
+}
+
+bool db_end(struct db *db, struct larder_error *error)
+{
+    if (!sqlite3_get_autocommit(db->handle))
+        db_run(db, SQL_DB_COMMIT);
+    if (db_ok(db))
+        return true;
+    *error = db->error;
+    for (int tries = 0; tries < 2 && !sqlite3_get_autocommit(db->handle); tries++) {
+        db->error.code = LARDER_OK;
+        db_run(db, SQL_DB_ROLLBACK);
+    }
+    db->error.code = LARDER_OK;
+    return false;
+}
+
+struct value TEXT(const char *text) {
+    return text ? (struct value){VALUE_TEXT, 0, text, strlen(text)}
+                : (struct value){.type = VALUE_NULL};
+}
+
+struct value
+TEXT_OF(const struct buffer *text) {
+    return (struct value){text->failed ? VALUE_LOST : VALUE_TEXT, 0, buffer_text(text),
+                          text->length};
+}
+
+struct value
+BLOB(const void *data, size_t length) {
+    return (struct value){length ? VALUE_BLOB : VALUE_NULL, 0, data, length};
+}
+
+static bool
+bind(struct db *db, sqlite3_stmt *statement, int index, const struct value *value)
+{
+    switch (value->type) {
+    case VALUE_INT:
+        return check(db, sqlite3_bind_int64(statement, index, value->number));
+    case VALUE_TEXT:
+        return check(db, sqlite3_bind_text64(statement, index, value->data, value->length,
+                                             SQLITE_STATIC, SQLITE_UTF8));
+    case VALUE_BLOB:
+        return check(
+            db, sqlite3_bind_blob64(statement, index, value->data, value->length, SQLITE_STATIC));
+    case VALUE_LOST:
+        return fail_memory(&db->error);
+    default:
+        return check(db, sqlite3_bind_null(statement, index));
+    }
+}
+
+struct query db_query(struct db *db, enum sql_file sql, const struct value *values)
+{
+    sqlite3_stmt **statement = &db->statements[sql];
+    if (db_ok(db) && !*statement)
+        check(db, sqlite3_prepare_v3(db->handle, sql_files[sql].text, -1, SQLITE_PREPARE_PERSISTENT,
+                                     statement, NULL));
+    for (int i = 0; db_ok(db) && values[i].type != VALUE_END; i++)
+        bind(db, *statement, i + 1, &values[i]);
+    return (struct query){db, *statement};
+}
+
+bool query_next(struct query *query)
+{
+    if (!db_ok(query->db))
+        return false;
+    int result = sqlite3_step(query->statement);
+    return check(query->db, result) && result == SQLITE_ROW;
+}
+
+void query_end(struct query *query)
+{
+    sqlite3_reset(query->statement);
+}
+
+int64_t db_run_values(struct db *db, enum sql_file sql, const struct value *values)
+{
+    AUTO(query_end) struct query query = db_query(db, sql, values);
+    while (query_next(&query))
+        ;
+    return db_ok(db) ? sqlite3_changes(db->handle) : 0;
+}
+
+int64_t db_insert_values(struct db *db, enum sql_file sql, const struct value *values)
+{
+    return db_run_values(db, sql, values) ? sqlite3_last_insert_rowid(db->handle) : 0;
+}
+
+int64_t db_number_values(struct db *db, enum sql_file sql, const struct value *values)
+{
+    AUTO(query_end) struct query query = db_query(db, sql, values);
+    return query_next(&query) ? query_int(&query, 0) : 0;
+}
+
+int64_t query_int(struct query *query, int column)
+{
+    return sqlite3_column_int64(query->statement, column);
+}
+
+bool query_null(struct query *query, int column)
+{
+    return sqlite3_column_type(query->statement, column) == SQLITE_NULL;
+}
+
+const char *query_text(struct query *query, int column)
+{
+    bool null = query_null(query, column);
+    const char *text = (const char *)sqlite3_column_text(query->statement, column);
+    if (!text && !null && db_ok(query->db))
+        (void)fail_memory(&query->db->error);
+    return text ? text : "";
+}
+
+struct slice query_bytes(struct query *query, int column)
+{
+    const char *data = sqlite3_column_blob(query->statement, column);
+    size_t length = (size_t)sqlite3_column_bytes(query->statement, column);
+    return data ? (struct slice){data, length} : (struct slice){"", 0};
+}
+
+void query_copy(struct query *query, int column, struct buffer *out)
+{
+    struct slice bytes = query_bytes(query, column);
+    buffer_cut(out, 0);
+    buffer_add(out, bytes.data, bytes.length);
+    db_require(query->db, out);
+}

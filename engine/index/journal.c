@@ -1,0 +1,85 @@
+#include "engine/index/journal.h"
+
+#include <stdio.h>
+
+#include "engine/base/json.h"
+#include "engine/index/marks.h"
+
+const char *progress_name(enum larder_progress progress)
+{
+    static const char *const names[] = {"pending", "effective", "done"};
+    return names[progress];
+}
+
+int64_t journal_add(struct db *db, const struct config *config, const struct event *event,
+                    const char *actor, larder_time now)
+{
+    if (db_number(db, SQL_JOURNAL_BACKLOG) >= config->max_backlog)
+        return 0;
+    /* Caches that ask before each use obey the marks, and need no more than this commit. */
+    bool effective = !event->purge && !config_watches(config);
+    int64_t id = db_insert(db, SQL_JOURNAL_ADD, INT(now), TEXT(actor),
+                           TEXT(selector_type_name(event->type)), INT(event->purge),
+                           TEXT(progress_name(effective ? LARDER_EFFECTIVE : LARDER_PENDING)));
+    BUFFER(selectors);
+    BUFFER(groups);
+    BUFFER(ignored);
+    json_put_strings(&selectors, NULL, &event->selectors);
+    json_put_strings(&groups, NULL, &event->groups);
+    json_put_strings(&ignored, NULL, &event->ignored);
+    db_run(db, SQL_JOURNAL_ADD_EVENT, INT(id), TEXT_OF(&selectors), TEXT_OF(&groups),
+           TEXT_OF(&ignored));
+    marks_add(db, event, id, now);
+    return id;
+}
+
+static bool get_event(struct db *db, int64_t id, struct event *event)
+{
+    struct buffer *lists[] = {&event->selectors, &event->groups, &event->ignored};
+    struct larder_error error;
+    QUERY(query, db, SQL_JOURNAL_GET_EVENT, INT(id));
+    if (!query_next(&query))
+        return false;
+    for (size_t i = 0; i < COUNT(lists); i++) {
+        buffer_cut(lists[i], 0);
+        if (!json_take_strings(query_text(&query, (int)i), lists[i], &error))
+            db_abort(db, &error);
+    }
+    return db_ok(db);
+}
+
+bool journal_get(struct db *db, int64_t id, struct entry *entry, struct event *event)
+{
+    QUERY(query, db, SQL_JOURNAL_GET, INT(id));
+    if (!query_next(&query))
+        return false;
+    *entry = (struct entry){
+        .outcome = {.id = id, .matched = query_int(&query, 5)},
+        .at = query_int(&query, 0),
+        .purge = query_int(&query, 3),
+        .late = query_int(&query, 6),
+        .finished_at = query_int(&query, 7),
+    };
+    snprintf(entry->actor, sizeof entry->actor, "%s", query_text(&query, 1));
+    while (entry->type < SELECT_EVERYTHING &&
+           !text_equal(query_text(&query, 2), selector_type_name(entry->type)))
+        entry->type++;
+    for (enum larder_progress progress = LARDER_PENDING; progress <= LARDER_DONE; progress++)
+        if (text_equal(query_text(&query, 4), progress_name(progress)))
+            entry->outcome.progress = progress;
+    if (!query_null(&query, 8))
+        error_set(&entry->trouble, LARDER_BUSY, "%s", query_text(&query, 8));
+    if (!event)
+        return db_ok(db);
+    event->type = entry->type;
+    event->purge = entry->purge;
+    return get_event(db, id, event);
+}
+
+struct horizon journal_horizon(struct db *db)
+{
+    QUERY(query, db, SQL_JOURNAL_HORIZON);
+    if (!query_next(&query))
+        return (struct horizon){0};
+    return (struct horizon){query_int(&query, 0), query_int(&query, 1)};
+}

@@ -1,0 +1,52 @@
+/*
+ * The journal of invalidations.
+ *
+ *  1. An entry is on disk before any file is touched for it, and before anyone is told of it.
+ *  2. Its marks are written in the same transaction, so whatever is indexed later is checked.
+ *  3. Only the keeper moves it along, and only forward:
+ *
+ *        pending ---------> effective ---------> done ---------> synced
+ *                 no cache             every row        its file changes
+ *                 serves the           and file is      have reached
+ *                 old responses        dealt with       the disk
+ *
+ *     A purge goes straight from pending to done.
+ *  4. Until it is synced, it is applied again at every start. Applying it twice is harmless.
+ *  5. An entry that meets an error keeps its state, records the error, and is tried again.
+ *
+ * All of these functions run inside a transaction.
+ */
+#pragma once
+
+#include "engine/config/config.h"
+#include "engine/index/db.h"
+
+enum {
+    ACTOR_SIZE = 160
+};
+
+struct entry {
+    struct larder_outcome outcome;
+    larder_time at;
+    larder_time finished_at;
+    int64_t late;
+    char actor[ACTOR_SIZE];
+    enum selector_type type;
+    bool purge;
+    struct larder_error trouble; /* LARDER_OK unless something is holding it up */
+};
+
+/* Returns the new entry's id; 0 if the backlog is full. */
+int64_t journal_add(struct db *db, const struct config *config, const struct event *event,
+                    const char *actor, larder_time now);
+/* `event` may be NULL. False if there is no such entry. */
+bool journal_get(struct db *db, int64_t id, struct entry *entry, struct event *event);
+
+/* For lookups: the latest entry, and the latest that rows may not show yet. Zero if none. */
+struct horizon {
+    int64_t latest;
+    int64_t unapplied;
+};
+struct horizon journal_horizon(struct db *db);
+
+const char *progress_name(enum larder_progress progress);

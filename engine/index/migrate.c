@@ -1,0 +1,61 @@
+/* Brings a database up to date. Its version is the number of migrations applied to it. */
+#include <inttypes.h>
+#include <stdio.h>
+
+#include "engine/base/clock.h"
+#include "engine/index/db.h"
+#include "schema_files.h"
+
+enum {
+    APPLICATION_ID = 0x6c617264 /* "lard" */
+};
+
+static int64_t read_version(struct db *db)
+{
+    struct larder_error error = {0};
+    QUERY(query, db, SQL_DB_IDENTIFY);
+    if (!query_next(&query))
+        return 0;
+    int64_t version = query_int(&query, 0);
+    if (query_int(&query, 1) != APPLICATION_ID && query_int(&query, 2) > 0)
+        error_set(&error, LARDER_FAILED, "larder.db is some other program's database");
+    else if (version > SCHEMA_FILE_COUNT || version < 0)
+        error_set(&error, LARDER_FAILED,
+                  "larder.db has format %" PRId64 ", from a newer larder; this one reads up to %d",
+                  version, SCHEMA_FILE_COUNT);
+    if (error.code)
+        db_abort(db, &error);
+    return version;
+}
+
+/* The switch takes a lock without waiting for it, so two first users can collide. */
+static bool use_wal(struct db *db, struct larder_error *error)
+{
+    for (int tries = 0;; tries++) {
+        db_script(db, sql_files[SQL_DB_USE_WAL].text);
+        if (db_end(db, error))
+            return true;
+        if (error->code != LARDER_BUSY || tries == 3)
+            return false;
+        clock_sleep(20 * MILLISECOND);
+    }
+}
+
+bool db_migrate(struct db *db, struct larder_error *error)
+{
+    db_begin(db, DB_READ);
+    int64_t version = read_version(db);
+    if (!db_end(db, error) || !use_wal(db, error))
+        return false;
+    if (version == SCHEMA_FILE_COUNT)
+        return true;
+
+    db_begin(db, DB_DURABLE);
+    for (version = read_version(db); version < SCHEMA_FILE_COUNT && db_ok(db); version++)
+        db_script(db, schema_files[version].text);
+    char pragmas[256];
+    snprintf(pragmas, sizeof pragmas, sql_files[SQL_DB_SET_VERSION].text, APPLICATION_ID,
+             SCHEMA_FILE_COUNT);
+    db_script(db, pragmas);
+    return db_end(db, error);
+}

@@ -1,0 +1,60 @@
+/* The rows of stored responses, with their origins and groups. All run inside a transaction. */
+#pragma once
+
+#include "engine/caches/cache.h"
+#include "engine/index/db.h"
+
+/* What it takes to act on a response. */
+struct row {
+    int64_t id;
+    int64_t origin_id;
+    int64_t directory_id;
+    const struct cache *cache;
+    struct buffer directory;
+    struct buffer name;
+    struct buffer groups;
+    bool invalid;
+    int64_t invalidated_by;
+    int64_t epoch;
+    larder_time stored_at;
+};
+
+#define ROW(name) AUTO(row_free) struct row name = {0}
+void row_free(struct row *row);
+
+/* False if there is no such row, or its cache is not configured. */
+bool rows_get(struct db *db, const struct config *config, int64_t id, struct row *row);
+void rows_remove(struct db *db, const struct row *row);
+
+/* The key under which a response is filed. */
+struct filing {
+    const struct cache *cache;
+    int64_t directory_id;
+    const char *name;
+};
+
+/* Returns the row's id, or 0. `stamp` may be NULL. */
+int64_t rows_find(struct db *db, const struct filing *filing, int64_t *stamp);
+void rows_forget(struct db *db, const struct filing *filing);
+/* Finds or makes a directory's row. `due` is 0 unless it is to be listed. */
+int64_t rows_directory(struct db *db, const struct cache *cache, const char *path, int64_t due);
+
+/*
+ * Checks a newly stored response against the journal and files it, in place of any under the same
+ * key. The caller carries out the sentence: the row is recorded as the response stands.
+ */
+struct sentence rows_admit(struct db *db, const struct filing *filing, const struct stored *stored,
+                           int64_t stamp, larder_time now, int64_t *id);
+/* Records that a sentence was carried out. */
+void rows_condemn(struct db *db, const struct row *row, int64_t by, bool purge);
+
+/* The columns of sql/stored/lookup.sql. */
+struct found {
+    int64_t id;
+    char name[NAME_MAX + 1];
+    struct digest variant;
+    struct timers timers;
+    int64_t epoch;
+    bool invalid;
+};
+void rows_read_found(struct query *lookup, struct found *found, struct buffer *groups);

@@ -1,0 +1,45 @@
+/*
+ * From an event to the rows that it selects, as index ranges, so that the cost follows the number
+ * of matches. A walk can stop after any row and go on in a later transaction. If selectors overlap,
+ * a row is met once for each.
+ */
+#pragma once
+
+#include "engine/caches/cache.h"
+#include "engine/index/db.h"
+
+enum walk_caches {
+    WALK_ALL,
+    WALK_WATCHED,
+    WALK_UNWATCHED
+};
+
+/* Zero is the start. */
+struct walk {
+    enum walk_caches caches;
+    size_t selector; /* offsets into the event's lists */
+    size_t part;     /* a span's number, or a group's offset */
+    int64_t origin_id;
+    struct buffer target; /* with row_id, the last row met in this part */
+    int64_t row_id;
+};
+
+#define WALK(name) AUTO(walk_free) struct walk name = {0}
+/* Also takes it back to the start. */
+void walk_free(struct walk *walk);
+
+/* May change or remove the row. */
+typedef void walk_visitor(void *context, int64_t row_id);
+
+/*
+ * Goes on for at most `steps` steps, where each row is one, and so is each query if
+ * `count_queries`. Returns true at the end.
+ */
+bool walk_run(struct db *db, const struct config *config, const struct event *event,
+              struct walk *walk, int64_t steps, bool count_queries, walk_visitor *visit,
+              void *context);
+
+/* A walk's position as URL-safe text, for paging. Loading checks it against the event. */
+void walk_save(const struct walk *walk, struct buffer *out);
+bool walk_load(const char *text, const struct event *event, struct walk *walk,
+               struct larder_error *error);

@@ -1,0 +1,195 @@
+/* Makes the index agree with one file, and carries out what the journal has to say about it. */
+#include <errno.h>
+#include <fcntl.h>
+#include <stdio.h>
+
+#include "engine/base/files.h"
+#include "engine/base/log.h"
+#include "engine/keeper/session.h"
+
+enum {
+    REVIEW_BATCH = 500,
+    RETRY_BATCH = 1000
+};
+
+bool ingest_status(int directory, const char *path, struct statx *status)
+{
+    return statx(directory, path, AT_SYMLINK_NOFOLLOW | AT_EMPTY_PATH,
+                 STATX_BASIC_STATS | STATX_BTIME, status) == 0;
+}
+
+int64_t ingest_stamp(const struct statx *status)
+{
+    const uint64_t parts[] = {status->stx_ino, status->stx_size, (uint64_t)status->stx_ctime.tv_sec,
+                              status->stx_ctime.tv_nsec};
+    uint64_t mixed = 0;
+    for (size_t i = 0; i < COUNT(parts); i++) {
+        mixed = (mixed ^ parts[i]) * 0x9e3779b97f4a7c15U;
+        mixed ^= mixed >> 32;
+    }
+    /* SQLite stores this many bits in six bytes. */
+    return (int64_t)(mixed >> 17) | 1;
+}
+
+void ingest_stray(struct session *session, const struct filing *filing, const char *directory,
+                  bool blocks, const char *reason)
+{
+    struct db *db = session->db;
+    bool known = db_run(db, SQL_STRAYS_REMOVE, INT(filing->directory_id), TEXT(filing->name));
+    db_run(db, SQL_STRAYS_ADD, INT(filing->directory_id), TEXT(filing->name),
+           TEXT(filing->cache->section.name), INT(blocks), TEXT(reason));
+    /* One that blocks is reported by ingest_find_blocker(). */
+    if (known || blocks || session->warnings_left <= 0)
+        return;
+    log_warning("not indexed: %s/%s%s: %s%s", filing->cache->path, directory, filing->name, reason,
+                --session->warnings_left ? "" : " (further such files are only counted)");
+}
+
+bool ingest_condemn(struct session *session, const struct row *row, int64_t by, bool purge,
+                    struct larder_error *error)
+{
+    const struct root *root = session_root(session, row->cache);
+    struct place place = {row->cache, root->descriptor, buffer_text(&row->directory),
+                          buffer_text(&row->name)};
+    errno = root->cause;
+    if (row->cache->path && root->descriptor < 0 && !files_absent())
+        return place_fail(&place, "reach", error);
+    if (root->descriptor >= 0 && !row->cache->kind->condemn(&place, purge, error))
+        return false;
+    rows_condemn(session->db, row, by, purge);
+    return true;
+}
+
+/* A late fill that cannot be stopped is as bad as a file that cannot be read. */
+static bool carry_out(struct session *session, int64_t id, struct sentence sentence,
+                      struct larder_error *error)
+{
+    ROW(row);
+    if (!rows_get(session->db, session->config, id, &row))
+        return true;
+    if (!ingest_condemn(session, &row, sentence.by, sentence.purge, error))
+        return false;
+    db_run(session->db, SQL_JOURNAL_CREDIT, INT(sentence.by), INT(1));
+    return true;
+}
+
+static enum reading read_file(struct session *session, const struct place *place,
+                              struct stored *stored, int64_t *stamp, struct larder_error *error)
+{
+    char path[PATH_MAX];
+    struct statx status;
+    snprintf(path, sizeof path, "%s%s", place->directory, place->name);
+    errno = session_root(session, place->cache)->cause;
+    AUTO(release_descriptor)
+    int file = place->root < 0 ? -1 : files_open_beneath(place->root, path, O_RDONLY);
+    if (file < 0 && errno == ELOOP) {
+        error_set(error, LARDER_INVALID, "it is a symbolic link, which larder does not follow");
+        return READ_DAMAGED;
+    }
+    if (file < 0 && files_absent())
+        return READ_NOTHING;
+    if (file < 0 || !ingest_status(file, "", &status)) {
+        error_set_errno(error, "it cannot be read");
+        return READ_UNREADABLE;
+    }
+    if (!S_ISREG(status.stx_mode))
+        return READ_NOTHING;
+    *stamp = ingest_stamp(&status);
+    stored->size = (int64_t)status.stx_size;
+    larder_time born_at = (status.stx_mask & STATX_BTIME) && status.stx_btime.tv_sec
+                              ? status.stx_btime.tv_sec * SECOND + status.stx_btime.tv_nsec / 1000
+                              : NEVER;
+    return place->cache->kind->read(session->config, place, file, born_at, stored, error);
+}
+
+bool ingest_file(struct session *session, const struct filing *filing, const char *directory)
+{
+    const struct cache *cache = filing->cache;
+    struct place place = {cache, session_root(session, cache)->descriptor, directory, filing->name};
+    struct larder_error error;
+    int64_t stamp = 0, id;
+    STORED(stored);
+    enum reading reading = read_file(session, &place, &stored, &stamp, &error);
+
+    if (reading == READ_RESPONSE) {
+        cache_publish_origin(cache, &stored.uri.origin);
+        struct sentence sentence =
+            rows_admit(session->db, filing, &stored, stamp, larder_now(), &id);
+        bool due = sentence.by && (sentence.purge || !stored.invalid);
+        if (due && !carry_out(session, id, sentence, &error)) {
+            ingest_stray(session, filing, directory, true, error.message);
+            return true;
+        }
+        db_run(session->db, SQL_STRAYS_REMOVE, INT(filing->directory_id), TEXT(filing->name));
+        return !sentence.purge;
+    }
+    rows_forget(session->db, filing);
+    if (reading == READ_NOTHING)
+        db_run(session->db, SQL_STRAYS_REMOVE, INT(filing->directory_id), TEXT(filing->name));
+    else
+        ingest_stray(session, filing, directory,
+                     reading == READ_UNREADABLE ||
+                         (reading == READ_NO_URL && cache->refuse_unindexed),
+                     error.message);
+    return false;
+}
+
+larder_time ingest_review(struct session *session)
+{
+    ROW(row);
+    for (int i = 0; i < REVIEW_BATCH; i++) {
+        int64_t id = db_number(session->db, SQL_STORED_TO_REVIEW, INT(session->now));
+        if (!id)
+            break;
+        db_run(session->db, SQL_STORED_CLEAR_REVIEW, INT(id));
+        if (rows_get(session->db, session->config, id, &row))
+            ingest_file(session, &(struct filing){row.cache, row.directory_id, row.name.data},
+                        buffer_text(&row.directory));
+    }
+    larder_time next = db_number(session->db, SQL_STORED_NEXT_REVIEW);
+    return next ? next : NEVER;
+}
+
+/* Reads the first stray that blocks. False if there is none. */
+static bool first_blocker(struct session *session, struct row *stray, struct buffer *reason)
+{
+    QUERY(query, session->db, SQL_STRAYS_BLOCKING);
+    if (!query_next(&query))
+        return false;
+    stray->directory_id = query_int(&query, 0);
+    stray->cache = config_cache(session->config, query_text(&query, 1));
+    query_copy(&query, 2, &stray->directory);
+    query_copy(&query, 3, &stray->name);
+    query_copy(&query, 4, reason);
+    return stray->cache && db_ok(session->db);
+}
+
+void ingest_retry(struct session *session)
+{
+    ROW(stray);
+    BUFFER(reason);
+    for (int i = 0; i < RETRY_BATCH && first_blocker(session, &stray, &reason); i++) {
+        const char *name = buffer_text(&stray.name), *directory = buffer_text(&stray.directory);
+        if (!*name) {
+            /* Whatever closed it has probably closed its neighbours too. */
+            db_run(session->db, SQL_DIRECTORIES_MARK_BLOCKED, INT(session->round));
+            return;
+        }
+        ingest_file(session, &(struct filing){stray.cache, stray.directory_id, name}, directory);
+        if (db_number(session->db, SQL_STRAYS_BLOCKS, INT(stray.directory_id), TEXT(name)))
+            return;
+    }
+}
+
+void ingest_find_blocker(struct session *session)
+{
+    ROW(stray);
+    BUFFER(reason);
+    struct larder_error found = {0};
+    if (first_blocker(session, &stray, &reason))
+        error_set(&found, LARDER_BUSY, "%s/%s%s: %s", stray.cache->path,
+                  buffer_text(&stray.directory), buffer_text(&stray.name), buffer_text(&reason));
+    if (found.code && !text_equal(found.message, session->blocker.message))
+        log_warning("no invalidation can be confirmed: %s", found.message);
+    session->blocker = found;
+}

@@ -1,0 +1,266 @@
+/*
+ * Applies journal entries to rows and files, in turns, so that a large one delays no other.
+ *
+ * A job makes passes over what its event selects. A pass is final if, when it began, the index
+ * had every file stored before the entry and nothing was unreadable. Otherwise it only stops the
+ * known responses early, and another follows. An entry is done after a final pass with no failure.
+ */
+#include <inttypes.h>
+#include <stdlib.h>
+
+#include "engine/base/log.h"
+#include "engine/index/journal.h"
+#include "engine/keeper/session.h"
+
+enum {
+    ROUND_STEPS = 2048,
+    LEAST_STEPS = 64,
+    /* Enough to report a small result at once, without making a large one wait. */
+    FIRST_LAZY_STEPS = 32,
+    MOST_EVENT_BYTES = 32 << 20,
+};
+
+struct job {
+    struct job *next;
+    struct session *session;
+    int64_t id;
+    int64_t round; /* in which it was loaded */
+    bool replay;   /* it is done, but its file changes may not have reached the disk */
+    int passes;
+    larder_time retry_at;
+    bool touched_files;
+    bool told_blocked;
+    struct pass *pass;
+};
+
+struct pass {
+    struct entry entry;
+    struct event event;
+    struct walk walk;
+    bool final;
+    int64_t matched; /* in this turn */
+    struct larder_error failure;
+};
+
+bool jobs_load(struct session *session)
+{
+    bool any = false;
+    QUERY(query, session->db, SQL_JOURNAL_UNSYNCED, INT(session->last_job));
+    while (query_next(&query)) {
+        struct job *job = db_allocate(session->db, sizeof *job);
+        if (!job)
+            break;
+        *job = (struct job){.session = session,
+                            .id = query_int(&query, 0),
+                            .round = session->round,
+                            .replay = query_int(&query, 2)};
+        /* An earlier keeper may have changed files for it. */
+        job->touched_files = session->round == 1;
+        session->last_job = job->id;
+        session->last_invalidation = larger(session->last_invalidation, query_int(&query, 1));
+        session->replays += job->replay;
+        *session->jobs_end = job;
+        session->jobs_end = &job->next;
+        any = true;
+    }
+    return any;
+}
+
+static void end_pass(struct job *job)
+{
+    if (job->pass) {
+        event_free(&job->pass->event);
+        walk_free(&job->pass->walk);
+    }
+    free(job->pass);
+    job->pass = NULL;
+}
+
+static void free_job(struct job *job)
+{
+    end_pass(job);
+    free(job);
+}
+
+void jobs_free(struct session *session)
+{
+    for (struct job *job = session->jobs, *next; job; job = next) {
+        next = job->next;
+        free_job(job);
+    }
+}
+
+/* Whether the row is known to have been fetched after the entry was made. */
+static bool is_newer(const struct job *job, const struct row *row)
+{
+    if (row->epoch < job->id)
+        return false;
+    if (!row->cache->kind->watched)
+        return !row->invalid || !job->replay;
+    /* The first pass trusts no clock. Later ones must not keep removing good refills. */
+    return (job->passes > 1 || job->replay) && !row->invalid &&
+           row->stored_at > job->pass->entry.at + job->session->config->fill_window;
+}
+
+static void apply_to_row(void *context, int64_t id)
+{
+    struct job *job = context;
+    struct session *session = job->session;
+    struct pass *pass = job->pass;
+    struct larder_error error;
+    ROW(row);
+    if (!rows_get(session->db, session->config, id, &row) || is_newer(job, &row))
+        return;
+    bool counted = row.invalid && row.invalidated_by == job->id;
+    /* After a loss of power, the row may say invalid while the file does not. */
+    if (counted && job->round > 1)
+        return;
+    job->touched_files |= row.cache->path != NULL;
+    if (ingest_condemn(session, &row, job->id, pass->event.purge, &error))
+        pass->matched += !counted && !job->replay;
+    else if (!pass->failure.code)
+        pass->failure = error;
+}
+
+static void report_trouble(struct job *job, const char *message)
+{
+    db_run(job->session->db, SQL_JOURNAL_SET_ERROR, INT(job->id), TEXT(message));
+    job->session->progressed = true;
+}
+
+static void log_done(struct job *job, larder_time now)
+{
+    const struct event *event = &job->pass->event;
+    struct entry entry;
+    if (!journal_get(job->session->db, job->id, &entry, NULL))
+        return;
+    size_t selectors = strings_count(&event->selectors), groups = strings_count(&event->groups);
+    BUFFER(what);
+    buffer_format(&what, "%s %.300s", selector_type_name(event->type),
+                  buffer_text(&event->selectors));
+    if (selectors > 1)
+        buffer_format(&what, " and %zu more", selectors - 1);
+    if (groups)
+        buffer_format(&what, " \"%.100s\"", buffer_text(&event->groups));
+    if (groups > 1)
+        buffer_format(&what, " and %zu more", groups - 1);
+    log_notice("invalidation %" PRId64 " by %s: %s %s: %" PRId64 " matched in %.1f ms", job->id,
+               entry.actor, event->purge ? "purge" : "invalidate", buffer_text(&what),
+               entry.outcome.matched, (double)(now - entry.at) / MILLISECOND);
+}
+
+static void finish(struct job *job)
+{
+    struct session *session = job->session;
+    struct ids *unsynced = &session->unsynced;
+    larder_time now = larder_now();
+    /* A fill that ingest_file() stopped on this entry's behalf counts as a change too. */
+    struct entry entry;
+    bool to_sync = job->touched_files ||
+                   (journal_get(session->db, job->id, &entry, NULL) && entry.outcome.matched);
+    if (db_run(session->db, SQL_JOURNAL_SET_DONE, INT(job->id), INT(now), INT(!to_sync)))
+        log_done(job, now);
+    /* Left off the list, it is merely replayed at the next start. */
+    if (to_sync && array_grow(&unsynced->list, unsynced->count, sizeof *unsynced->list))
+        unsynced->list[unsynced->count++] = job->id;
+    session->replays -= job->replay;
+    session->progressed = true;
+}
+
+static bool begin_pass(struct job *job, size_t *event_bytes)
+{
+    struct session *session = job->session;
+    bool final = session->listed_through >= job->round && !session->blocker.code;
+    if (job->passes && (!final || session->now < job->retry_at))
+        return false;
+    if (*event_bytes > MOST_EVENT_BYTES ||
+        !(job->pass = db_allocate(session->db, sizeof *job->pass)))
+        return false;
+    struct pass *pass = job->pass;
+    /* If the entry is gone, the event stays empty and the pass finishes at once. */
+    journal_get(session->db, job->id, &pass->entry, &pass->event);
+    *event_bytes += pass->event.selectors.length + pass->event.groups.length;
+    pass->final = final;
+    pass->walk.caches = pass->event.purge                 ? WALK_ALL
+                        : config_watches(session->config) ? WALK_WATCHED
+                                                          : WALK_UNWATCHED;
+    job->passes++;
+    job->told_blocked = false;
+    return true;
+}
+
+/* True at the end of the pass. */
+static bool walk_some(struct job *job, int64_t steps)
+{
+    struct session *session = job->session;
+    struct pass *pass = job->pass;
+    bool first_lazy_turn = job->round == session->round && pass->walk.caches == WALK_UNWATCHED;
+    bool ended = walk_run(session->db, session->config, &pass->event, &pass->walk,
+                          first_lazy_turn ? FIRST_LAZY_STEPS : steps, true, apply_to_row, job);
+    if (!ended || pass->walk.caches != WALK_WATCHED || !config_consults(session->config))
+        return ended;
+
+    /* The caches that remain obey the marks, so the answer need not wait for their rows. */
+    if (pass->final && !pass->failure.code)
+        session->progressed |= db_run(session->db, SQL_JOURNAL_SET_EFFECTIVE, INT(job->id));
+    walk_free(&pass->walk);
+    pass->walk.caches = WALK_UNWATCHED;
+    return walk_some(job, steps);
+}
+
+/* True if the job is finished. */
+static bool take_turn(struct job *job, int64_t steps)
+{
+    struct session *session = job->session;
+    struct pass *pass = job->pass;
+    bool ended = walk_some(job, steps);
+    if (pass->matched)
+        db_run(session->db, SQL_JOURNAL_CREDIT, INT(job->id), INT(pass->matched));
+    pass->matched = 0;
+    if (!ended)
+        return false;
+
+    bool finished = pass->final && !pass->failure.code;
+    if (finished) {
+        finish(job);
+    } else if (pass->failure.code) {
+        if (!text_equal(pass->failure.message, pass->entry.trouble.message))
+            log_warning("invalidation %" PRId64 ": %s", job->id, pass->failure.message);
+        report_trouble(job, pass->failure.message);
+        job->told_blocked = true;
+        job->retry_at = session->now + smaller(job->passes, 30) * SECOND / 2;
+    }
+    end_pass(job);
+    return finished;
+}
+
+bool jobs_run(struct session *session)
+{
+    size_t event_bytes = 0;
+    int64_t active = 1;
+    bool busy = false;
+    for (const struct job *job = session->jobs; job; job = job->next) {
+        active += job->pass != NULL;
+        event_bytes += job->pass ? job->pass->event.selectors.length : 0;
+    }
+    struct job **link = &session->jobs;
+    for (struct job *job; (job = *link) && db_ok(session->db);) {
+        if ((job->pass || begin_pass(job, &event_bytes)) &&
+            take_turn(job, larger(ROUND_STEPS / active, LEAST_STEPS))) {
+            *link = job->next;
+            free_job(job);
+            continue;
+        }
+        if (!job->pass && job->passes && session->blocker.code && !job->told_blocked &&
+            session->listed_through >= job->round) {
+            report_trouble(job, session->blocker.message);
+            job->told_blocked = true;
+        }
+        busy |= job->pass || !job->passes;
+        link = &job->next;
+    }
+    while (*link)
+        link = &(*link)->next;
+    session->jobs_end = link;
+    return busy;
+}

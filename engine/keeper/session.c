@@ -1,0 +1,164 @@
+#include "engine/keeper/session.h"
+
+#include <errno.h>
+#include <inttypes.h>
+#include <stdlib.h>
+
+#include "engine/base/clock.h"
+#include "engine/base/log.h"
+
+/* Long transactions make a scan cheap, so one gives way only when there is other work. */
+#define SHORT_SLICE (5 * MILLISECOND)
+#define LONG_SLICE (250 * MILLISECOND)
+
+struct root *session_root(const struct session *session, const struct cache *cache)
+{
+    return &session->roots[cache - session->config->caches];
+}
+
+struct digest_text keeper_fingerprint(const struct config *config, const struct cache *cache)
+{
+    BUFFER(text);
+    buffer_format(&text, "%s\n%s\n%s\n%d %d %" PRId64 "\n", cache->kind->name,
+                  cache->path ? cache->path : "", cache->key_text ? cache->key_text : "",
+                  cache->scheme, cache->refuse_unindexed, config->stale.max_stale);
+    origin_add(&text, &cache->origin);
+    return digest_text(digest_of(slice_of_buffer(&text)));
+}
+
+/* A cache that was away has missed invalidations, so its rows cannot be kept for its return. */
+static void forget_departed_caches(struct session *session)
+{
+    BUFFER(departed);
+    {
+        QUERY(query, session->db, SQL_CACHES_LIST);
+        while (query_next(&query)) {
+            const struct cache *cache = config_cache(session->config, query_text(&query, 0));
+            if (!cache || !text_equal(cache->kind->name, query_text(&query, 1)))
+                strings_add(&departed, query_text(&query, 0));
+        }
+    }
+    if (!db_require(session->db, &departed))
+        return;
+    EACH_STRING (name, &departed) {
+        log_warning("cache %s is no longer configured; forgetting its responses", name);
+        db_run(session->db, SQL_CACHES_REMOVE, TEXT(name));
+    }
+}
+
+static void register_cache(struct session *session, const struct cache *cache)
+{
+    const char *name = cache->section.name;
+    struct digest_text fingerprint = keeper_fingerprint(session->config, cache);
+    db_run(session->db, SQL_CACHES_ADD, TEXT(name), TEXT(cache->kind->name));
+    db_run(session->db, SQL_CACHES_CONFIGURE, TEXT(name), TEXT(fingerprint.text));
+    QUERY(query, session->db, SQL_CACHES_GET, TEXT(name));
+    if (query_next(&query) && !query_int(&query, 1))
+        session->reparse_through = session->round;
+}
+
+void session_rescan(struct session *session)
+{
+    for (size_t i = 0; i < session->config->cache_count; i++)
+        if (session->config->caches[i].path)
+            scanner_mark_tree(session, &session->config->caches[i], "", session->round);
+    session->rescan_round = session->round;
+}
+
+static void clamp_marks(struct session *session)
+{
+    log_warning("the clock has been set back");
+    db_run(session->db, SQL_MARKS_CLAMP, INT(session->now));
+    session->last_invalidation = smaller(session->last_invalidation, session->now);
+}
+
+void session_begin(struct session *session)
+{
+    const struct config *config = session->config;
+    session->round = 1;
+    session->now = larder_now();
+    session->inotify = -1;
+    session->jobs_end = &session->jobs;
+    session->warnings_left = 20;
+    session->roots = db_allocate(session->db, (config->cache_count + 1) * sizeof *session->roots);
+    if (!session->roots)
+        return;
+    for (size_t i = 0; i < config->cache_count; i++)
+        session->roots[i].descriptor = -1;
+
+    forget_departed_caches(session);
+    for (size_t i = 0; i < config->cache_count; i++)
+        register_cache(session, &config->caches[i]);
+    db_run(session->db, SQL_DIRECTORIES_FORGET_WATCHES);
+    watcher_open(session);
+    session_rescan(session);
+
+    session->last_invalidation = db_number(session->db, SQL_JOURNAL_LATEST_TIME);
+    if (session->last_invalidation > session->now + SECOND)
+        clamp_marks(session);
+}
+
+void session_end(struct session *session)
+{
+    if (!session->round)
+        return;
+    scanner_abandon(session);
+    jobs_free(session);
+    chores_free(session);
+    for (size_t i = 0; session->roots && i < session->config->cache_count; i++)
+        release_descriptor(&session->roots[i].descriptor);
+    release_descriptor(&session->inotify);
+    free(session->roots);
+    free(session->unsynced.list);
+    *session = (struct session){0};
+}
+
+bool session_ready(const struct session *session)
+{
+    return session->round && session->listed_through >= session->rescan_round && !session->replays;
+}
+
+/* True if directories are still due. */
+static bool scan_for_a_while(struct session *session, bool (*interrupted)(void *), void *context)
+{
+    larder_time started = clock_steady();
+    bool was_scanning = session->listed_through < session->rescan_round, more;
+    while ((more = scanner_step(session))) {
+        larder_time spent = clock_steady() - started;
+        bool has_fresh_work = session->now - session->last_invalidation < SECOND;
+        if (spent > LONG_SLICE || (spent > SHORT_SLICE && (has_fresh_work || interrupted(context))))
+            break;
+    }
+    QUERY(next, session->db, SQL_DIRECTORIES_NEXT_DUE);
+    session->listed_through = query_next(&next) ? query_int(&next, 4) - 1 : session->round;
+    if (was_scanning && session->listed_through >= session->rescan_round)
+        db_run(session->db, SQL_CACHES_SET_INDEXED);
+    return more;
+}
+
+larder_time session_round(struct session *session, bool housekeeping, bool (*interrupted)(void *),
+                          void *context)
+{
+    larder_time before = session->now;
+    session->now = larder_now();
+    session->progressed = false;
+    if (session->now < before - SECOND)
+        clamp_marks(session);
+
+    /* New work is noted first, so that the drain covers all that was stored before it came. */
+    bool asked = jobs_load(session);
+    asked |= chores_load(session);
+    watcher_drain(session);
+    if (asked || clock_steady() >= session->next_poll)
+        watcher_poll(session);
+    if (session->blocker.code && (asked || housekeeping))
+        ingest_retry(session);
+
+    bool busy = scan_for_a_while(session, interrupted, context);
+    ingest_find_blocker(session);
+    busy |= jobs_run(session);
+    busy |= chores_run(session);
+    larder_time until_review = ingest_review(session) - session->now;
+    session->round++;
+    return busy ? 0 : larger(smaller(until_review, session->next_poll - clock_steady()), 0);
+}

@@ -1,0 +1,22 @@
+/*
+ * Brings changes to the caches' files to disk, and then marks their journal entries synced. That
+ * can take seconds, so it happens on a thread of its own while the keeper goes on.
+ */
+#pragma once
+
+#include "engine/keeper/session.h"
+
+struct syncer {
+    pthread_t thread;
+    bool running;
+    _Atomic bool finished;
+    bool ok;
+    const struct config *config;
+    struct ids covered;
+    larder_time next_start;
+};
+
+/* Inside the keeper's transaction: collects a finished sync, and starts another if one is due. */
+void syncer_tend(struct syncer *syncer, struct session *session);
+/* Outside it, at the end: waits, and with `thorough` syncs whatever is left. */
+void syncer_finish(struct syncer *syncer, struct session *session, bool thorough);

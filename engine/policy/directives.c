@@ -1,0 +1,162 @@
+#include "engine/policy/directives.h"
+
+#include "engine/http/structured.h"
+
+#define AT(member) offsetof(struct directives, member)
+
+static const struct directive {
+    const char *name;
+    size_t offset;
+    enum {
+        FLAG,
+        FLAG_OR_FIELDS,
+        SECONDS,
+        SECONDS_OR_ANY
+    } kind;
+} known[] = {
+    {"max-age", AT(max_age), SECONDS},
+    {"s-maxage", AT(s_maxage), SECONDS},
+    {"max-stale", AT(max_stale), SECONDS_OR_ANY},
+    {"min-fresh", AT(min_fresh), SECONDS},
+    {"stale-while-revalidate", AT(stale_while_revalidate), SECONDS},
+    {"stale-if-error", AT(stale_if_error), SECONDS},
+    {"no-store", AT(no_store), FLAG},
+    {"no-cache", AT(no_cache), FLAG_OR_FIELDS},
+    {"private", AT(is_private), FLAG_OR_FIELDS},
+    {"public", AT(is_public), FLAG},
+    {"must-revalidate", AT(must_revalidate), FLAG},
+    {"proxy-revalidate", AT(proxy_revalidate), FLAG},
+    {"must-understand", AT(must_understand), FLAG},
+    {"only-if-cached", AT(only_if_cached), FLAG},
+};
+
+static const struct directives none = {
+    .max_age = NOT_GIVEN,
+    .s_maxage = NOT_GIVEN,
+    .max_stale = NOT_GIVEN,
+    .min_fresh = NOT_GIVEN,
+    .stale_while_revalidate = NOT_GIVEN,
+    .stale_if_error = NOT_GIVEN,
+};
+
+static const struct directive *find(struct slice name)
+{
+    for (size_t i = 0; i < COUNT(known); i++)
+        if (slice_is(name, known[i].name))
+            return &known[i];
+    return NULL;
+}
+
+static void *slot(struct directives *directives, const struct directive *directive)
+{
+    return (char *)directives + directive->offset;
+}
+
+static larder_time from_seconds(int64_t seconds)
+{
+    return smaller(seconds, DELTA_LIMIT / SECOND) * SECOND;
+}
+
+/* Takes the next directive. `value->data` is NULL if it has no argument. */
+static bool next_directive(const char **text, struct slice *name, struct slice *value)
+{
+    const char *start = *text + strspn(*text, ", \t"), *end = start;
+    for (bool quoted = false; *end && (quoted || *end != ','); end++) {
+        if (*end == '"')
+            quoted = !quoted;
+        else if (quoted && *end == '\\' && end[1])
+            end++;
+    }
+    *text = end;
+    *name = (struct slice){start, 0};
+    while (is_token_character(start[name->length]))
+        name->length++;
+    const char *rest = start + name->length;
+    *value = slice_trim((struct slice){rest, (size_t)(end - rest)});
+    if (value->length == 0)
+        value->data = NULL;
+    else if (*rest == '=')
+        *value = (struct slice){rest + 1, value->length - 1};
+    if (value->length >= 2 && value->data[0] == '"' && value->data[value->length - 1] == '"')
+        *value = (struct slice){value->data + 1, value->length - 2};
+    return end > start;
+}
+
+static bool lists_fields(const struct directive *directive, struct slice value)
+{
+    struct slice first;
+    return directive->kind == FLAG_OR_FIELDS && slice_next(&value, ",", &first) && is_token(first);
+}
+
+static void apply(struct directives *directives, const struct directive *directive,
+                  struct slice value)
+{
+    if (directive->kind == FLAG || directive->kind == FLAG_OR_FIELDS) {
+        *(bool *)slot(directives, directive) |= !lists_fields(directive, value);
+        return;
+    }
+    larder_time *span = slot(directives, directive);
+    int64_t seconds;
+    /* RFC 9111 4.2.1: the first of several counts. */
+    if (*span != NOT_GIVEN)
+        return;
+    if (!value.data && directive->kind == SECONDS_OR_ANY)
+        *span = DELTA_LIMIT;
+    else
+        *span = slice_number(value, &seconds) ? from_seconds(seconds) : 0;
+}
+
+static struct directives parse_cache_control(const struct buffer *headers, struct buffer *listed)
+{
+    struct directives directives = none;
+    EACH_HEADER (field, headers) {
+        const char *text = header_is(field.name, "Cache-Control") ? field.value : "";
+        for (struct slice name, value, item; next_directive(&text, &name, &value);) {
+            const struct directive *directive = find(name);
+            if (!directive)
+                continue;
+            apply(&directives, directive, value);
+            if (listed && lists_fields(directive, value))
+                while (slice_next(&value, ",", &item))
+                    strings_add_bytes(listed, item.data, item.length);
+        }
+    }
+    directives.no_store |= headers->failed;
+    directives.no_cache |= headers->failed;
+    return directives;
+}
+
+/* RFC 9213 2.1: a value of the wrong type is not consumed. */
+static void apply_targeted(void *context, const struct structured_member *member)
+{
+    struct directives *directives = context;
+    const struct directive *directive = find(member->key);
+    directives->targeted = true;
+    if (directive && (directive->kind == FLAG || directive->kind == FLAG_OR_FIELDS))
+        *(bool *)slot(directives, directive) = member->type != STRUCTURED_BOOLEAN || member->number;
+    else if (directive && member->type == STRUCTURED_INTEGER && member->number >= 0)
+        *(larder_time *)slot(directives, directive) = from_seconds(member->number);
+}
+
+struct directives directives_of_response(const struct buffer *headers)
+{
+    BUFFER(field);
+    struct directives directives = none;
+    headers_join(headers, "CDN-Cache-Control", &field);
+    if (!structured_dictionary(slice_of_buffer(&field), apply_targeted, &directives) ||
+        !directives.targeted || headers->failed)
+        directives = parse_cache_control(headers, NULL);
+    directives.no_store |= field.failed;
+    directives.no_cache |= field.failed;
+    return directives;
+}
+
+struct directives directives_of_request(const struct buffer *headers)
+{
+    return parse_cache_control(headers, NULL);
+}
+
+void directives_listed_fields(const struct buffer *headers, struct buffer *names)
+{
+    parse_cache_control(headers, names);
+}

@@ -1,0 +1,24 @@
+/* Cache directives (RFC 9111 5.2, RFC 5861), from Cache-Control or CDN-Cache-Control. */
+#pragma once
+
+#include "engine/http/headers.h"
+
+#define NOT_GIVEN ((larder_time)-1)
+/* RFC 9111 1.2.2: larger numbers of seconds count as this one. */
+#define DELTA_LIMIT (((larder_time)1 << 31) * SECOND)
+
+struct directives {
+    /* NOT_GIVEN if absent. A malformed number reads as 0, which errs toward asking the origin. */
+    larder_time max_age, s_maxage, max_stale, min_fresh, stale_while_revalidate, stale_if_error;
+    bool no_store, no_cache, is_private, is_public, must_revalidate, proxy_revalidate,
+        must_understand, only_if_cached;
+    /* They came from CDN-Cache-Control, so Expires does not count (RFC 9213 2.2). */
+    bool targeted;
+};
+
+/* Should memory run out, the result forbids storing and reuse. */
+struct directives directives_of_request(const struct buffer *headers);
+struct directives directives_of_response(const struct buffer *headers);
+
+/* Appends to a list of strings the fields that must not be stored with the response. */
+void directives_listed_fields(const struct buffer *headers, struct buffer *names);

@@ -1,0 +1,23 @@
+#include "engine/policy/late_fill.h"
+
+bool late_fill_possible(struct fill fill, int64_t latest_id, larder_time latest_at)
+{
+    if (fill.epoch != LARDER_NO_EPOCH)
+        return fill.epoch < latest_id;
+    return latest_id && fill.at <= latest_at + fill.window;
+}
+
+struct sentence late_fill_judge(struct fill fill, struct marks marks, larder_time now)
+{
+    bool purge = late_fill_possible(fill, marks.purge_id, marks.purge_at);
+    if (!purge && !late_fill_possible(fill, marks.id, marks.at))
+        return (struct sentence){0};
+    /*
+     * One that arrived within the window may well be the new response. Refusing all of those would
+     * flood the origin, so it is served until the window ends, and then goes once.
+     */
+    larder_time end = marks.at + fill.window;
+    if (fill.epoch == LARDER_NO_EPOCH && fill.at > marks.at && now < end)
+        return (struct sentence){.review_at = end};
+    return (struct sentence){.by = purge ? marks.purge_id : marks.id, .purge = purge};
+}

@@ -1,0 +1,152 @@
+#include "engine/services/invalidation.h"
+
+#include "engine/base/clock.h"
+#include "engine/base/json.h"
+#include "engine/services/listing.h"
+#include "engine/services/upkeep.h"
+
+struct submission {
+    const struct config *config;
+    const struct event *event;
+    const char *actor;
+    enum larder_progress goal;
+    int64_t id;
+    struct entry entry;
+    int64_t unindexed;
+};
+
+static void add_to_journal(struct db *db, void *context)
+{
+    struct submission *submission = context;
+    submission->id =
+        journal_add(db, submission->config, submission->event, submission->actor, larder_now());
+}
+
+static bool is_settled(struct db *db, void *context)
+{
+    struct submission *submission = context;
+    struct entry *entry = &submission->entry;
+    journal_get(db, submission->id, entry, NULL);
+    submission->unindexed = db_number(db, SQL_CACHES_UNINDEXED);
+    return entry->outcome.progress >= submission->goal || entry->trouble.code;
+}
+
+bool invalidation_run(struct larder *larder, const struct event *event, const char *actor,
+                      enum larder_progress goal, larder_time patience, struct receipt *receipt,
+                      struct larder_error *error)
+{
+    struct submission submission = {
+        .config = larder->config, .event = event, .actor = actor, .goal = goal};
+    *receipt = (struct receipt){.outcome.progress = LARDER_DONE};
+    if (!event_check(event, &submission.config->limits, error))
+        return false;
+    if (!event->selectors.length)
+        return true;
+
+    receipt->outcome.progress = LARDER_PENDING;
+    if (!engine_write(larder, DB_DURABLE, add_to_journal, &submission, error))
+        return false;
+    if (!submission.id)
+        return fail(error, LARDER_BUSY, "too many invalidations are unfinished (max-backlog)");
+    receipt->outcome.id = submission.id;
+    if (patience == 0)
+        return true;
+    if (!engine_await(larder, is_settled, &submission, patience, error))
+        return false;
+
+    const struct entry *entry = &submission.entry;
+    receipt->outcome.progress = entry->outcome.progress;
+    receipt->outcome.matched = entry->outcome.matched;
+    receipt->unindexed = submission.unindexed;
+    if (entry->trouble.code && entry->outcome.progress < goal) {
+        *error = entry->trouble;
+        return false;
+    }
+    if (config_watches(submission.config))
+        clock_let_files_pass(entry->at);
+    return larder->resident || entry->outcome.progress != LARDER_DONE ||
+           upkeep_check_keeper(larder, error);
+}
+
+bool invalidation_rehearse(struct larder *larder, const struct event *event, larder_time patience,
+                           struct receipt *receipt, struct larder_error *error)
+{
+    *receipt = (struct receipt){.outcome.progress = LARDER_DONE};
+    return event_check(event, &larder->config->limits, error) &&
+           upkeep_catch_up(larder, patience, error) &&
+           listing_count(larder, event, &receipt->outcome.matched, &receipt->unindexed, error);
+}
+
+void receipt_put(struct buffer *out, const struct receipt *receipt, const struct event *event,
+                 bool rehearsal)
+{
+    const struct larder_outcome *outcome = &receipt->outcome;
+    if (outcome->id)
+        json_put_number(out, "id", outcome->id);
+    else
+        json_put_text(out, "id", NULL);
+    json_put_text(out, "state", rehearsal ? "dry-run" : progress_name(outcome->progress));
+    if (outcome->progress == LARDER_DONE)
+        json_put_number(out, "matched", outcome->matched);
+    json_put_strings(out, "ignored", &event->ignored);
+    if (receipt->unindexed)
+        json_put_number(out, "unindexed", receipt->unindexed);
+}
+
+static void visit_history(struct db *db, const struct scope *scope, int64_t first, int64_t last,
+                          entry_visitor *visit, void *context)
+{
+    EVENT(event);
+    struct entry entry;
+    QUERY(query, db, SQL_JOURNAL_BETWEEN, INT(first), INT(last));
+    while (query_next(&query))
+        if (journal_get(db, query_int(&query, 0), &entry, &event) &&
+            scope_covers_event(scope, &event) && !visit(context, &entry, &event))
+            return;
+}
+
+bool invalidation_history(struct larder *larder, const struct scope *scope, int64_t first,
+                          int64_t last, entry_visitor *visit, void *context,
+                          struct larder_error *error)
+{
+    struct db *db = engine_read(larder, error);
+    if (!db)
+        return false;
+    visit_history(db, scope, first, last, visit, context);
+    return engine_read_end(larder, db, error);
+}
+
+void entry_put(struct buffer *out, const struct entry *entry, const struct event *event,
+               bool with_ignored)
+{
+    json_open(out, NULL, '{');
+    json_put_number(out, "id", entry->outcome.id);
+    json_put_text(out, "state", progress_name(entry->outcome.progress));
+    json_put_seconds(out, "received_at", entry->at);
+    if (entry->finished_at)
+        json_put_seconds(out, "finished_at", entry->finished_at);
+    json_put_text(out, "actor", entry->actor);
+    event_put(out, event);
+    json_put_number(out, "matched", entry->outcome.matched);
+    json_put_number(out, "late", entry->late);
+    json_put_strings(out, "ignored", with_ignored ? &event->ignored : &(struct buffer){0});
+    if (entry->trouble.code)
+        json_put_text(out, "error", entry->trouble.message);
+    json_close(out, '}');
+}
+
+bool larder_invalidate(struct larder *larder, const char *text, size_t length,
+                       struct larder_outcome *outcome, struct larder_error *error)
+{
+    const struct config *config = larder->config;
+    struct receipt receipt = {0};
+    BUFFER(document);
+    EVENT(event);
+    buffer_add(&document, text, length);
+    bool ok = event_parse(&document, &config->limits, &event, error) &&
+              invalidation_run(larder, &event, "library", LARDER_DONE, larger(config->deadline, 1),
+                               &receipt, error);
+    *outcome = receipt.outcome;
+    return ok && (outcome->progress != LARDER_PENDING ||
+                  fail(error, LARDER_BUSY, "the invalidation is journaled, but not yet in effect"));
+}

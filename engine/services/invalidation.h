@@ -1,0 +1,35 @@
+/* Invalidating, and reading the journal. */
+#pragma once
+
+#include "engine/engine.h"
+#include "engine/index/journal.h"
+
+struct receipt {
+    struct larder_outcome outcome;
+    int64_t unindexed; /* files that no selector can reach */
+};
+
+/*
+ * Journals the event, whose scope has been checked, and waits until it reaches `goal` or
+ * `patience` runs out. On failure, an id in the receipt means that it will be tried again.
+ */
+bool invalidation_run(struct larder *larder, const struct event *event, const char *actor,
+                      enum larder_progress goal, larder_time patience, struct receipt *receipt,
+                      struct larder_error *error);
+/* Counts what the event would select, and changes nothing. */
+bool invalidation_rehearse(struct larder *larder, const struct event *event, larder_time patience,
+                           struct receipt *receipt, struct larder_error *error);
+/* Appends the receipt's members to an open JSON object. */
+void receipt_put(struct buffer *out, const struct receipt *receipt, const struct event *event,
+                 bool rehearsal);
+
+/* Returns false to stop. */
+typedef bool entry_visitor(void *context, const struct entry *entry, const struct event *event);
+/* Visits, newest first, the entries from `first` down to `last` that lie wholly within the scope.
+ */
+bool invalidation_history(struct larder *larder, const struct scope *scope, int64_t first,
+                          int64_t last, entry_visitor *visit, void *context,
+                          struct larder_error *error);
+/* Appends a JSON object. */
+void entry_put(struct buffer *out, const struct entry *entry, const struct event *event,
+               bool with_ignored);

@@ -1,0 +1,106 @@
+#include "engine/services/listing.h"
+
+#include "engine/base/json.h"
+
+struct lister {
+    struct db *db;
+    const struct config *config;
+    bool may_overlap;
+    listing_visitor *visit; /* NULL merely to count */
+    void *context;
+    int64_t count;
+};
+
+static void listed_free(struct listed *listed)
+{
+    buffer_free(&listed->uri);
+    buffer_free(&listed->file);
+    buffer_free(&listed->groups);
+}
+
+static void describe(struct lister *lister, int64_t id)
+{
+    QUERY(query, lister->db, SQL_STORED_DESCRIBE, INT(id));
+    if (!query_next(&query))
+        return;
+    AUTO(listed_free)
+    struct listed listed = {
+        .cache = config_cache(lister->config, query_text(&query, 0)),
+        .status = (int)query_int(&query, 2),
+        .size = query_int(&query, 3),
+        .timers = {.stored_at = query_int(&query, 4),
+                   .expires_at = query_int(&query, 5),
+                   .stale_for = query_int(&query, 6),
+                   .keep_until = query_int(&query, 7),
+                   .failed_at = query_int(&query, 8)},
+        .invalidated_by = query_int(&query, 9),
+        .variant = query_null(&query, 11) ? NULL : query_text(&query, 11),
+        .etag = query_null(&query, 12) ? NULL : query_text(&query, 12),
+        .last_modified = query_int(&query, 13),
+    };
+    listed.state = timers_state(&listed.timers, !query_null(&query, 9), larder_now());
+    query_copy(&query, 1, &listed.uri);
+    query_copy(&query, 10, &listed.groups);
+    if (listed.cache->path)
+        buffer_format(&listed.file, "%s/%s", listed.cache->path, query_text(&query, 14));
+    if (db_require(lister->db, &listed.file))
+        lister->visit(lister->context, &listed);
+}
+
+static void meet_row(void *context, int64_t id)
+{
+    struct lister *lister = context;
+    if (lister->may_overlap && !db_run(lister->db, SQL_SELECT_SEEN_ADD, INT(id)))
+        return;
+    lister->count++;
+    if (lister->visit)
+        describe(lister, id);
+}
+
+static bool run(struct lister *lister, const struct event *event, struct walk *walk, int64_t limit)
+{
+    lister->may_overlap = strings_count(&event->selectors) > 1 || strings_count(&event->groups) > 1;
+    if (lister->may_overlap)
+        db_script(lister->db, sql_files[SQL_SELECT_SEEN_RESET].text);
+    return walk_run(lister->db, lister->config, event, walk, limit, false, meet_row, lister);
+}
+
+bool listing_visit(struct larder *larder, const struct event *event, struct walk *walk,
+                   int64_t limit, bool *more, listing_visitor *visit, void *context,
+                   struct larder_error *error)
+{
+    struct lister lister = {engine_read(larder, error), larder->config, false, visit, context, 0};
+    if (!lister.db)
+        return false;
+    *more = !run(&lister, event, walk, limit);
+    return engine_read_end(larder, lister.db, error);
+}
+
+bool listing_count(struct larder *larder, const struct event *event, int64_t *count,
+                   int64_t *unindexed, struct larder_error *error)
+{
+    WALK(walk);
+    struct lister lister = {.db = engine_read(larder, error), .config = larder->config};
+    if (!lister.db)
+        return false;
+    run(&lister, event, &walk, INT64_MAX);
+    *count = lister.count;
+    *unindexed = db_number(lister.db, SQL_CACHES_UNINDEXED);
+    return engine_read_end(larder, lister.db, error);
+}
+
+void listed_put(struct buffer *out, const struct listed *listed)
+{
+    const struct timers *timers = &listed->timers;
+    json_put_text(out, "cache", listed->cache->section.name);
+    json_put_text(out, "uri", buffer_text(&listed->uri));
+    json_put_number(out, "status", listed->status);
+    json_put_number(out, "size", listed->size);
+    json_put_text(out, "state", state_name(listed->state));
+    json_put_number(out, "stored_at", timers->stored_at / SECOND);
+    json_put_number(out, "expires_at", timers->expires_at / SECOND);
+    json_put_number(out, "stale_until", (timers->expires_at + timers->stale_for) / SECOND);
+    json_put_text(out, "variant", listed->variant);
+    json_put_text(out, "etag", listed->etag);
+    json_put_strings(out, "groups", &listed->groups);
+}

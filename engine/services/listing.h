@@ -1,0 +1,34 @@
+/* Looking at the stored responses that an event selects. */
+#pragma once
+
+#include "engine/engine.h"
+#include "engine/index/walk.h"
+
+/* Valid only during the visit. */
+struct listed {
+    const struct cache *cache;
+    struct buffer uri;
+    struct buffer file; /* empty for a cache that has none */
+    struct buffer groups;
+    const char *variant; /* a digest, or NULL */
+    const char *etag;    /* or NULL */
+    int status;
+    int64_t size;
+    enum larder_state state;
+    struct timers timers; /* with `stale_for` the longer of its two allowances */
+    larder_time last_modified;
+    int64_t invalidated_by;
+};
+
+typedef void listing_visitor(void *context, const struct listed *listed);
+
+/* Visits up to `limit` responses, each once, from where `walk` stands. Sets `more` if it stopped.
+ */
+bool listing_visit(struct larder *larder, const struct event *event, struct walk *walk,
+                   int64_t limit, bool *more, listing_visitor *visit, void *context,
+                   struct larder_error *error);
+bool listing_count(struct larder *larder, const struct event *event, int64_t *count,
+                   int64_t *unindexed, struct larder_error *error);
+
+/* Appends the response's members to an open JSON object. */
+void listed_put(struct buffer *out, const struct listed *listed);

@@ -1,0 +1,97 @@
+#include "engine/services/tokens.h"
+
+#include <sodium.h>
+#include <stdio.h>
+
+#include "engine/base/digest.h"
+
+enum {
+    SECRET_BYTES = 24
+};
+
+struct change {
+    const char *name;
+    struct digest digest;
+    const struct buffer *scope;
+    bool made;
+};
+
+static void add_token(struct db *db, void *context)
+{
+    struct change *change = context;
+    change->made =
+        db_run(db, SQL_TOKENS_ADD, TEXT(change->name), BLOB(change->digest.bytes, DIGEST_SIZE),
+               TEXT_OF(change->scope), INT(larder_now()));
+}
+
+bool tokens_add(struct larder *larder, const char *name, const struct scope *scope,
+                struct buffer *secret, struct larder_error *error)
+{
+    if (!name_is_valid(name))
+        return fail(error, LARDER_INVALID,
+                    "a token's name is up to 64 letters, digits, \".\", \"_\" and \"-\"");
+    /* It is random, so a fast digest protects it as well as a slow one would. */
+    unsigned char random[SECRET_BYTES];
+    char text[sizeof "larder_" + 2 * SECRET_BYTES] = "larder_";
+    randombytes_buf(random, sizeof random);
+    sodium_bin2hex(text + strlen(text), 2 * SECRET_BYTES + 1, random, sizeof random);
+    buffer_add_text(secret, text);
+
+    BUFFER(scope_text);
+    scope_add_text(&scope_text, scope);
+    struct change change = {name, digest_of(slice_of(text)), &scope_text, false};
+    return buffer_ok(secret, error) &&
+           engine_write(larder, DB_DURABLE, add_token, &change, error) &&
+           (change.made || fail(error, LARDER_FAILED, "a token named %s exists already", name));
+}
+
+static void remove_token(struct db *db, void *context)
+{
+    struct change *change = context;
+    change->made = db_run(db, SQL_TOKENS_REMOVE, TEXT(change->name));
+}
+
+bool tokens_revoke(struct larder *larder, const char *name, struct larder_error *error)
+{
+    struct change change = {.name = name};
+    return engine_write(larder, DB_DURABLE, remove_token, &change, error) &&
+           (change.made || fail(error, LARDER_NOT_FOUND, "there is no token named %.100s", name));
+}
+
+static bool find(struct db *db, struct digest digest, struct caller *caller,
+                 struct larder_error *error)
+{
+    QUERY(query, db, SQL_TOKENS_FIND, BLOB(digest.bytes, DIGEST_SIZE));
+    if (!query_next(&query))
+        return fail(error, LARDER_NOT_FOUND, "the token is wrong, or has been revoked");
+    snprintf(caller->name, sizeof caller->name, "%s", query_text(&query, 0));
+    return scope_parse(&caller->scope, query_text(&query, 1), error);
+}
+
+bool tokens_check(struct larder *larder, struct slice secret, struct caller *caller,
+                  struct larder_error *error)
+{
+    struct digest digest = digest_of(secret);
+    struct db *db = engine_read(larder, error);
+    if (!db)
+        return false;
+    bool found = find(db, digest, caller, error);
+    return engine_read_end(larder, db, error) && found;
+}
+
+static void visit_all(struct db *db, token_visitor *visit, void *context)
+{
+    QUERY(query, db, SQL_TOKENS_LIST);
+    while (query_next(&query))
+        visit(context, query_text(&query, 0), query_text(&query, 1), query_int(&query, 2));
+}
+
+bool tokens_list(struct larder *larder, token_visitor *visit, void *context,
+                 struct larder_error *error)
+{
+    struct db *db = engine_read(larder, error);
+    if (!db)
+        return false;
+    visit_all(db, visit, context);
+    return engine_read_end(larder, db, error);
+}

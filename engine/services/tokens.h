@@ -1,0 +1,24 @@
+/* Bearer tokens. Only a digest of each is stored. */
+#pragma once
+
+#include "engine/engine.h"
+#include "engine/index/journal.h"
+
+/* Whoever is making a request. */
+struct caller {
+    char name[ACTOR_SIZE];
+    struct scope scope;
+};
+
+/* Appends the new token to `secret`. */
+bool tokens_add(struct larder *larder, const char *name, const struct scope *scope,
+                struct buffer *secret, struct larder_error *error);
+bool tokens_revoke(struct larder *larder, const char *name, struct larder_error *error);
+/* Fails with LARDER_NOT_FOUND for a wrong token. The caller's scope must be freed. */
+bool tokens_check(struct larder *larder, struct slice secret, struct caller *caller,
+                  struct larder_error *error);
+
+typedef void token_visitor(void *context, const char *name, const char *scope,
+                           larder_time created_at);
+bool tokens_list(struct larder *larder, token_visitor *visit, void *context,
+                 struct larder_error *error);

@@ -1,0 +1,35 @@
+/* Keeping the index current, and asking how it is. */
+#pragma once
+
+#include "engine/engine.h"
+
+/* Each returns once the index has every file stored before the call. */
+bool upkeep_catch_up(struct larder *larder, larder_time patience, struct larder_error *error);
+/* Reads every file again, changed or not. */
+bool upkeep_reindex(struct larder *larder, struct larder_error *error);
+
+/* For a guest: an error if the index is kept under settings other than its own. */
+bool upkeep_check_keeper(struct larder *larder, struct larder_error *error);
+/* Whether there is no daemon to catch the fills that a recent invalidation may have left in flight.
+ */
+bool upkeep_should_linger(struct larder *larder);
+/* Catches them, and returns when no more are expected or another keeper is wanted. */
+bool upkeep_linger(struct larder *larder, struct larder_error *error);
+
+struct cache_status {
+    const struct cache *cache;
+    bool ready;
+    int64_t unindexed;
+    int64_t unreadable;
+    int64_t unwatched;
+};
+
+typedef void status_visitor(void *context, const struct cache_status *status);
+/* Sets `healthy` if every cache is indexed and followed. */
+bool upkeep_status(struct larder *larder, bool *healthy, status_visitor *visit, void *context,
+                   struct larder_error *error);
+/* A status_visitor that appends a JSON object to a struct buffer. */
+void cache_status_put(void *out, const struct cache_status *status);
+
+/* Makes threads that are waiting for an invalidation give up, before a shutdown. */
+void upkeep_hurry(struct larder *larder);

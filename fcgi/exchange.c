@@ -1,0 +1,195 @@
+#include "fcgi/exchange.h"
+
+#include <inttypes.h>
+#include <stdarg.h>
+#include <stdio.h>
+
+#include "engine/base/clock.h"
+#include "engine/base/log.h"
+
+enum {
+    CHUNK = 16384,
+    MOST_SKIPPED = 64 << 20
+};
+#define BODY_TIMEOUT (60 * SECOND)
+
+const char *exchange_parameter(const struct exchange *exchange, const char *name)
+{
+    return FCGX_GetParam(name, exchange->request.envp);
+}
+
+void exchange_begin(struct exchange *exchange)
+{
+    const char *method = exchange_parameter(exchange, "REQUEST_METHOD");
+    const char *target = exchange_parameter(exchange, "REQUEST_URI");
+    exchange->config = exchange->larder->config;
+    exchange->method = method ? method : "";
+    exchange->target = target ? target : "";
+    /* A client may send an absolute URI, and Apache passes it on so. */
+    if (target && target[0] != '/' && strstr(target, "://"))
+        exchange->target = uri_raw_target(slice_of(target)).data;
+}
+
+void exchange_finish(struct exchange *exchange)
+{
+    /* A kept connection would pin this thread. */
+    exchange->request.keepConnection = false;
+    if (exchange->request.ipcFd >= 0)
+        FCGX_Finish_r(&exchange->request);
+}
+
+void exchange_end(struct exchange *exchange)
+{
+    exchange_finish(exchange);
+    scope_free(&exchange->caller.scope);
+    buffer_free(&exchange->headers);
+}
+
+static bool too_large(int64_t limit, struct larder_error *error)
+{
+    return fail(error, LARDER_TOO_LARGE, "the body is over the limit of %" PRId64 " bytes", limit);
+}
+
+bool exchange_read_body(struct exchange *exchange, int64_t limit, struct buffer *body,
+                        struct larder_error *error)
+{
+    const char *length_text = exchange_parameter(exchange, "CONTENT_LENGTH");
+    int64_t promised = 0;
+    if (length_text && slice_number(slice_of(length_text), &promised) && promised > limit)
+        return too_large(limit, error);
+    larder_time deadline = clock_steady() + BODY_TIMEOUT;
+    for (int length = CHUNK; length == CHUNK;) {
+        char *room = buffer_room(body, CHUNK);
+        if (!room)
+            return fail_memory(error);
+        length = FCGX_GetStr(room, CHUNK, exchange->request.in);
+        buffer_advance(body, (size_t)length);
+        if ((int64_t)body->length > limit)
+            return too_large(limit, error);
+        if (clock_steady() > deadline)
+            return fail(error, LARDER_INVALID, "the body took too long to arrive");
+    }
+    return (!FCGX_GetError(exchange->request.in) && (int64_t)body->length >= promised) ||
+           fail(error, LARDER_INVALID, "the body was cut short");
+}
+
+void exchange_skip_body(struct exchange *exchange)
+{
+    char scrap[CHUNK];
+    for (int skipped = 0; skipped < MOST_SKIPPED; skipped += CHUNK)
+        if (FCGX_GetStr(scrap, CHUNK, exchange->request.in) < CHUNK)
+            return;
+}
+
+void exchange_add_header(struct exchange *exchange, const char *name, const char *value)
+{
+    buffer_format(&exchange->headers, "%s: %s\r\n", name, value);
+}
+
+void exchange_answer(struct exchange *exchange, int status, const char *type,
+                     const struct buffer *body)
+{
+    FCGX_Stream *out = exchange->request.out;
+    exchange_skip_body(exchange);
+    if (body->failed || exchange->headers.failed) {
+        FCGX_PutS("Status: 500 Internal Server Error\r\nCache-Control: no-store\r\n"
+                  "Content-Type: application/problem+json\r\n\r\n"
+                  "{\"status\":500,\"detail\":\"out of memory\"}\n",
+                  out);
+        return;
+    }
+    char head[256];
+    snprintf(head, sizeof head,
+             "Status: %d %s\r\nContent-Type: %s\r\nContent-Length: %zu\r\n"
+             "Cache-Control: no-store\r\nX-Content-Type-Options: nosniff\r\n",
+             status, status_reason(status), type, body->length);
+    FCGX_PutS(head, out);
+    FCGX_PutS(buffer_text(&exchange->headers), out);
+    FCGX_PutS("\r\n", out);
+    if (!text_equal(exchange->method, "HEAD"))
+        FCGX_PutStr(buffer_text(body), (int)body->length, out);
+}
+
+void exchange_answer_json(struct exchange *exchange, int status, struct buffer *body)
+{
+    buffer_add_byte(body, '\n');
+    exchange_answer(exchange, status, "application/json", body);
+}
+
+static void answer_problem(struct exchange *exchange, int status, const struct larder_error *error,
+                           const struct buffer *members)
+{
+    BUFFER(body);
+    json_open(&body, NULL, '{');
+    json_put_text(&body, "type", "about:blank");
+    json_put_text(&body, "title", status_reason(status));
+    json_put_number(&body, "status", status);
+    json_put_text(&body, "detail", error->message);
+    if (error->pointer[0])
+        json_put_text(&body, "pointer", error->pointer);
+    if (members && members->length && !members->failed)
+        json_put_raw(&body, NULL, members->data);
+    buffer_add_text(&body, "}\n");
+    exchange_answer(exchange, status, "application/problem+json", &body);
+}
+
+void exchange_refuse(struct exchange *exchange, int status, const char *format, ...)
+{
+    struct larder_error error = {0};
+    va_list arguments;
+    va_start(arguments, format);
+    vsnprintf(error.message, sizeof error.message, format, arguments);
+    va_end(arguments);
+    answer_problem(exchange, status, &error, NULL);
+}
+
+void exchange_fail(struct exchange *exchange, const struct larder_error *error,
+                   const struct buffer *members)
+{
+    static const int statuses[] = {
+        [LARDER_OK] = 500,        [LARDER_INVALID] = 400,   [LARDER_UNSUPPORTED] = 501,
+        [LARDER_TOO_LARGE] = 413, [LARDER_FORBIDDEN] = 403, [LARDER_NOT_FOUND] = 404,
+        [LARDER_BUSY] = 503,      [LARDER_FAILED] = 500,
+    };
+    if (error->code == LARDER_BUSY)
+        exchange_add_header(exchange, "Retry-After", "5");
+    if (error->code == LARDER_FAILED)
+        log_warning("%s", error->message);
+    answer_problem(exchange, statuses[error->code], error, members);
+}
+
+const char *status_reason(int status)
+{
+    static const struct {
+        int status;
+        const char *reason;
+    } reasons[] = {
+        {200, "OK"},
+        {202, "Accepted"},
+        {204, "No Content"},
+        {206, "Partial Content"},
+        {304, "Not Modified"},
+        {308, "Permanent Redirect"},
+        {400, "Bad Request"},
+        {401, "Unauthorized"},
+        {403, "Forbidden"},
+        {404, "Not Found"},
+        {405, "Method Not Allowed"},
+        {406, "Not Acceptable"},
+        {413, "Content Too Large"},
+        {414, "URI Too Long"},
+        {415, "Unsupported Media Type"},
+        {416, "Range Not Satisfiable"},
+        {421, "Misdirected Request"},
+        {500, "Internal Server Error"},
+        {501, "Not Implemented"},
+        {502, "Bad Gateway"},
+        {503, "Service Unavailable"},
+        {504, "Gateway Timeout"},
+        {508, "Loop Detected"},
+    };
+    for (size_t i = 0; i < COUNT(reasons); i++)
+        if (reasons[i].status == status)
+            return reasons[i].reason;
+    return "Status";
+}

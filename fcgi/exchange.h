@@ -1,0 +1,44 @@
+/* One FastCGI request and its answer. */
+#pragma once
+
+#include <fcgiapp.h>
+
+#include "engine/base/json.h"
+#include "engine/services/tokens.h"
+
+struct exchange {
+    FCGX_Request request;
+    struct larder *larder;
+    const struct config *config;
+    const char *method;
+    const char *target;    /* path and query, as the client sent them */
+    struct slice argument; /* the end of the path, for a route that has one */
+    struct caller caller;
+    struct buffer headers; /* lines to add to the answer */
+};
+
+void exchange_begin(struct exchange *exchange);
+/* Completes the answer and closes the connection. Harmless if repeated. */
+void exchange_finish(struct exchange *exchange);
+void exchange_end(struct exchange *exchange);
+
+/* A FastCGI parameter, or NULL. */
+const char *exchange_parameter(const struct exchange *exchange, const char *name);
+/* Reads the whole body. Fails if it is over the limit or cut short. */
+bool exchange_read_body(struct exchange *exchange, int64_t limit, struct buffer *body,
+                        struct larder_error *error);
+/* Reads and drops what is left of the body, since closing on unread input can lose the answer. */
+void exchange_skip_body(struct exchange *exchange);
+
+void exchange_add_header(struct exchange *exchange, const char *name, const char *value);
+/* Sends an answer that no cache may keep. */
+void exchange_answer(struct exchange *exchange, int status, const char *type,
+                     const struct buffer *body);
+void exchange_answer_json(struct exchange *exchange, int status, struct buffer *body);
+
+/* Problem details (RFC 9457). `members` is more JSON members to include, or NULL. */
+void exchange_refuse(struct exchange *exchange, int status, const char *format, ...) PRINTF(3, 4);
+void exchange_fail(struct exchange *exchange, const struct larder_error *error,
+                   const struct buffer *members);
+
+const char *status_reason(int status);

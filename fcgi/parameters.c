@@ -1,0 +1,86 @@
+#include "fcgi/parameters.h"
+
+#include <inttypes.h>
+
+static struct slice query_of(const struct exchange *exchange)
+{
+    const char *mark = strchr(exchange->target, '?');
+    return slice_of(mark ? mark + 1 : "");
+}
+
+static struct slice name_of(struct slice pair)
+{
+    const char *equals = memchr(pair.data, '=', pair.length);
+    return (struct slice){pair.data, equals ? (size_t)(equals - pair.data) : pair.length};
+}
+
+static bool is_named(struct slice pair, struct slice name)
+{
+    return name_of(pair).length == name.length && memcmp(pair.data, name.data, name.length) == 0;
+}
+
+bool parameters_check(const struct exchange *exchange, const char *allowed,
+                      struct larder_error *error)
+{
+    if (strstr(query_of(exchange).data, "%00"))
+        return fail(error, LARDER_INVALID, "the query contains a NUL");
+    for (struct slice query = query_of(exchange), pair; slice_next(&query, "&", &pair);) {
+        bool known = false;
+        for (struct slice names = slice_of(allowed), name; slice_next(&names, " ", &name);)
+            known |= is_named(pair, name);
+        if (!known)
+            return fail(error, LARDER_INVALID, "unknown query parameter \"%.*s\"; expected %s%s",
+                        (int)smaller((int64_t)name_of(pair).length, 80), pair.data,
+                        *allowed ? "one of: " : "none", allowed);
+    }
+    return true;
+}
+
+const char *parameters_get(const struct exchange *exchange, const char *name, struct buffer *values)
+{
+    for (struct slice query = query_of(exchange), pair; slice_next(&query, "&", &pair);) {
+        if (!is_named(pair, slice_of(name)))
+            continue;
+        for (size_t at = strlen(name) + 1; at < pair.length;) {
+            const char *plus = memchr(pair.data + at, '+', pair.length - at);
+            size_t end = plus ? (size_t)(plus - pair.data) : pair.length;
+            uri_add_unescaped(values, (struct slice){pair.data + at, end - at});
+            buffer_add_text(values, plus ? " " : "");
+            at = end + 1;
+        }
+        buffer_add_byte(values, '\0');
+    }
+    return values->length && !values->failed ? values->data : NULL;
+}
+
+bool parameters_flag(const struct exchange *exchange, const char *name, bool *flag,
+                     struct larder_error *error)
+{
+    BUFFER(values);
+    const char *value = parameters_get(exchange, name, &values);
+    if (!value)
+        return buffer_ok(&values, error);
+    *flag = !*value || text_equal(value, "1") || text_equal(value, "true");
+    return *flag || text_equal(value, "0") || text_equal(value, "false") ||
+           fail(error, LARDER_INVALID, "%s must be 1 or 0", name);
+}
+
+bool parameters_number(const struct exchange *exchange, const char *name, int64_t most,
+                       int64_t *number, struct larder_error *error)
+{
+    BUFFER(values);
+    const char *value = parameters_get(exchange, name, &values);
+    if (!value)
+        return buffer_ok(&values, error);
+    return (slice_number(slice_of(value), number) && *number >= 1 && *number <= most) ||
+           fail(error, LARDER_INVALID, "%s must be a number from 1 to %" PRId64, name, most);
+}
+
+void parameters_link(const struct exchange *exchange, const char *name, struct buffer *link)
+{
+    buffer_format(link, "%.*s?", (int)strcspn(exchange->target, "?"), exchange->target);
+    for (struct slice query = query_of(exchange), pair; slice_next(&query, "&", &pair);)
+        if (!is_named(pair, slice_of(name)))
+            buffer_format(link, "%.*s&", (int)pair.length, pair.data);
+    buffer_format(link, "%s=", name);
+}

@@ -1,0 +1,186 @@
+#include "fcgi/pool.h"
+
+#include <errno.h>
+#include <stdlib.h>
+#include <sys/socket.h>
+#include <unistd.h>
+
+#include "engine/base/clock.h"
+
+enum {
+    SPARE_THREADS = 2,
+    STACK_SIZE = 1 << 20
+};
+
+/* An inherited listener is shared, so it cannot be shut down to wake us. Threads look up instead.
+ */
+#define ACCEPT_TIMEOUT (200 * MILLISECOND)
+#define SILENCE_TIMEOUT (10 * SECOND)
+#define SEND_TIMEOUT (60 * SECOND)
+
+struct worker {
+    struct worker *next;
+    struct pool *pool;
+    pthread_t thread;
+    _Atomic int connection;
+    bool finished;
+};
+
+struct pool {
+    struct larder *larder;
+    int listener;
+    pool_handler *handle;
+    int most_threads;
+    _Atomic int idle;
+    _Atomic bool closed;
+
+    pthread_mutex_t mutex; /* guards the rest */
+    pthread_cond_t emptied;
+    struct worker *workers;
+    int running;
+};
+
+static void *work(void *context);
+
+static void set_timeout(int socket, int option, larder_time span)
+{
+    struct timeval time = {span / SECOND, span % SECOND};
+    setsockopt(socket, SOL_SOCKET, option, &time, sizeof time);
+}
+
+/* With the mutex held. */
+static void reap(struct pool *pool)
+{
+    for (struct worker **link = &pool->workers, *worker; (worker = *link);) {
+        if (!worker->finished) {
+            link = &worker->next;
+            continue;
+        }
+        *link = worker->next;
+        pthread_join(worker->thread, NULL);
+        free(worker);
+    }
+}
+
+static bool hire(struct pool *pool)
+{
+    pthread_attr_t attributes;
+    pthread_attr_init(&attributes);
+    pthread_attr_setstacksize(&attributes, STACK_SIZE);
+    pthread_mutex_lock(&pool->mutex);
+    struct worker *worker = pool->running < pool->most_threads ? malloc(sizeof *worker) : NULL;
+    if (worker)
+        *worker = (struct worker){.next = pool->workers, .pool = pool, .connection = -1};
+    pool->idle++;
+    bool hired = worker && pthread_create(&worker->thread, &attributes, work, worker) == 0;
+    if (hired) {
+        pool->workers = worker;
+        pool->running++;
+    } else {
+        pool->idle--;
+        free(worker);
+    }
+    pthread_mutex_unlock(&pool->mutex);
+    pthread_attr_destroy(&attributes);
+    return hired;
+}
+
+/* libfcgi is given a connection instead of the listener, so that the timeouts are ours. */
+static void serve(struct worker *worker, int connection)
+{
+    struct exchange exchange = {.larder = worker->pool->larder};
+    set_timeout(connection, SO_RCVTIMEO, SILENCE_TIMEOUT);
+    set_timeout(connection, SO_SNDTIMEO, SEND_TIMEOUT);
+    FCGX_InitRequest(&exchange.request, -1, 0);
+    exchange.request.ipcFd = worker->connection = connection;
+    exchange.request.keepConnection = true;
+    /* Its lingering close would take up to two seconds, in a select() that high numbers overflow.
+     */
+    FCGX_Detach(&exchange.request);
+    if (FCGX_Accept_r(&exchange.request) == 0) {
+        exchange_begin(&exchange);
+        worker->pool->handle(&exchange);
+    }
+    worker->connection = -1;
+    exchange_end(&exchange);
+}
+
+/* Leaves the idle threads if there are more than enough. */
+static bool retire(struct pool *pool)
+{
+    pthread_mutex_lock(&pool->mutex);
+    reap(pool);
+    bool surplus = pool->idle > SPARE_THREADS;
+    pool->idle -= surplus;
+    pthread_mutex_unlock(&pool->mutex);
+    return surplus;
+}
+
+static void *work(void *context)
+{
+    struct worker *worker = context;
+    struct pool *pool = worker->pool;
+    while (!pool->closed) {
+        int connection = accept4(pool->listener, NULL, NULL, SOCK_CLOEXEC);
+        if (connection >= 0) {
+            if (--pool->idle == 0)
+                hire(pool);
+            serve(worker, connection);
+            pool->idle++;
+        } else if (errno != EAGAIN) {
+            /* Most likely there are no descriptors left. */
+            clock_sleep(10 * MILLISECOND);
+        } else if (retire(pool)) {
+            break;
+        }
+    }
+    pthread_mutex_lock(&pool->mutex);
+    worker->finished = true;
+    if (--pool->running == 0)
+        pthread_cond_signal(&pool->emptied);
+    pthread_mutex_unlock(&pool->mutex);
+    return NULL;
+}
+
+struct pool *pool_start(struct larder *larder, int listener, pool_handler *handle, int most_threads,
+                        struct larder_error *error)
+{
+    struct pool *pool = malloc(sizeof *pool);
+    if (pool)
+        *pool = (struct pool){.larder = larder,
+                              .listener = listener,
+                              .handle = handle,
+                              .most_threads = most_threads,
+                              .mutex = PTHREAD_MUTEX_INITIALIZER,
+                              .emptied = PTHREAD_COND_INITIALIZER};
+    set_timeout(listener, SO_RCVTIMEO, ACCEPT_TIMEOUT);
+    if (pool && hire(pool))
+        return pool;
+    free(pool);
+    error_set(error, LARDER_FAILED, "cannot start a thread");
+    return NULL;
+}
+
+void pool_close(struct pool *pool)
+{
+    if (pool)
+        pool->closed = true;
+}
+
+void pool_stop(struct pool *pool, larder_time grace)
+{
+    if (!pool)
+        return;
+    pool_close(pool);
+    pthread_mutex_lock(&pool->mutex);
+    for (larder_time deadline = clock_steady() + grace; pool->running;) {
+        if (clock_wait(&pool->emptied, &pool->mutex, deadline))
+            continue;
+        for (const struct worker *worker = pool->workers; worker; worker = worker->next)
+            shutdown(worker->connection, SHUT_RDWR);
+        deadline = clock_steady() + 100 * MILLISECOND;
+    }
+    reap(pool);
+    pthread_mutex_unlock(&pool->mutex);
+    free(pool);
+}

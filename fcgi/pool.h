@@ -1,0 +1,18 @@
+/*
+ * The threads behind one listener. Each serves one connection at a time. Another is started
+ * whenever none is left waiting, so slow requests do not hold up quick ones.
+ */
+#pragma once
+
+#include "fcgi/exchange.h"
+
+struct pool;
+
+typedef void pool_handler(struct exchange *exchange);
+
+struct pool *pool_start(struct larder *larder, int listener, pool_handler *handle, int most_threads,
+                        struct larder_error *error);
+/* Takes no more connections. */
+void pool_close(struct pool *pool);
+/* Waits for requests in progress, cutting them off after `grace`, and frees the pool. */
+void pool_stop(struct pool *pool, larder_time grace);

@@ -1,0 +1,23 @@
+/* GET /health. It needs no token, so it gives counts and never paths or URIs. */
+#include "engine/services/upkeep.h"
+#include "fcgi/routes.h"
+
+bool get_health(struct exchange *exchange, struct larder_error *error)
+{
+    BUFFER(caches);
+    bool healthy;
+    json_open(&caches, "caches", '[');
+    healthy =
+        upkeep_status(exchange->larder, &healthy, cache_status_put, &caches, error) && healthy;
+    json_close(&caches, ']');
+    if (!buffer_ok(&caches, error))
+        return false;
+
+    BUFFER(body);
+    json_open(&body, NULL, '{');
+    json_put_text(&body, "status", healthy ? "ok" : "unavailable");
+    json_put_raw(&body, NULL, caches.data);
+    json_close(&body, '}');
+    exchange_answer_json(exchange, healthy ? 200 : 503, &body);
+    return true;
+}

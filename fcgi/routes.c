@@ -1,0 +1,91 @@
+#include "fcgi/routes.h"
+
+#include "fcgi/parameters.h"
+
+static const struct route {
+    const char *method;
+    const char *path; /* beneath the mount; a final "*" stands for the argument */
+    resource *handle;
+    const char *parameters; /* NULL for any */
+    enum {
+        TOKEN,
+        ANYONE
+    } access;
+} routes[] = {
+    {"POST", "/invalidate", post_invalidate, "dry-run", TOKEN},
+    {"GET", "/invalidations", get_invalidations, "limit before", TOKEN},
+    {"GET", "/invalidations/*", get_invalidation, "", TOKEN},
+    {"GET", "/responses", get_responses, "uri prefix origin group limit after", TOKEN},
+    {"POST", "/responses", post_responses, "", TOKEN},
+    {"GET", "/lookup", get_lookup, "uri cache variant", TOKEN},
+    {"GET", "/health", get_health, NULL, ANYONE},
+};
+
+static bool path_matches(const struct route *route, struct slice path, struct slice *argument)
+{
+    size_t length = strcspn(route->path, "*");
+    if (path.length < length || memcmp(path.data, route->path, length) != 0)
+        return false;
+    *argument = (struct slice){path.data + length, path.length - length};
+    return (route->path[length] == '*') == (argument->length > 0);
+}
+
+/* Answers 404 or 405 itself if there is none. */
+static const struct route *find_route(struct exchange *exchange)
+{
+    const char *mount = exchange->config->mount, *target = exchange->target;
+    const char *method = text_equal(exchange->method, "HEAD") ? "GET" : exchange->method;
+    BUFFER(allowed);
+    for (size_t i = 0; i < COUNT(routes) && text_starts(target, mount); i++) {
+        const char *path = target + strlen(mount);
+        if (!path_matches(&routes[i], (struct slice){path, strcspn(path, "?")},
+                          &exchange->argument))
+            continue;
+        if (text_equal(routes[i].method, method))
+            return &routes[i];
+        buffer_format(&allowed, "%s%s%s", allowed.length ? ", " : "", routes[i].method,
+                      text_equal(routes[i].method, "GET") ? ", HEAD" : "");
+    }
+    if (allowed.length) {
+        exchange_add_header(exchange, "Allow", allowed.data);
+        exchange_refuse(exchange, 405, "this resource takes %s", allowed.data);
+    } else {
+        exchange_refuse(exchange, 404, "there is no such resource; larder is mounted at %s/",
+                        mount);
+    }
+    return NULL;
+}
+
+/* RFC 6750. Answers 401 itself. */
+static bool authenticate(struct exchange *exchange)
+{
+    const char *field = exchange_parameter(exchange, "HTTP_AUTHORIZATION");
+    struct slice rest = slice_of(field ? field : ""), scheme;
+    struct larder_error error;
+    if (!slice_next(&rest, " ", &scheme) || !slice_is(scheme, "Bearer")) {
+        exchange_add_header(exchange, "WWW-Authenticate", "Bearer realm=\"larder\"");
+        exchange_refuse(exchange, 401, "send a token, as \"Authorization: Bearer TOKEN\"");
+        return false;
+    }
+    if (tokens_check(exchange->larder, slice_trim(rest), &exchange->caller, &error))
+        return true;
+    if (error.code == LARDER_NOT_FOUND) {
+        exchange_add_header(exchange, "WWW-Authenticate",
+                            "Bearer realm=\"larder\", error=\"invalid_token\"");
+        exchange_refuse(exchange, 401, "%s", error.message);
+    } else {
+        exchange_fail(exchange, &error, NULL);
+    }
+    return false;
+}
+
+void routes_handle(struct exchange *exchange)
+{
+    struct larder_error error;
+    const struct route *route = find_route(exchange);
+    if (!route || (route->access == TOKEN && !authenticate(exchange)))
+        return;
+    if ((route->parameters && !parameters_check(exchange, route->parameters, &error)) ||
+        !route->handle(exchange, &error))
+        exchange_fail(exchange, &error, NULL);
+}

@@ -1,0 +1,18 @@
+/* The API: finds the resource for a request, and checks who is asking. */
+#pragma once
+
+#include "fcgi/exchange.h"
+
+void routes_handle(struct exchange *exchange);
+
+/* A resource answers and returns true, or sets the error for a problem details answer. */
+typedef bool resource(struct exchange *exchange, struct larder_error *error);
+
+resource post_invalidate;
+resource get_invalidations, get_invalidation;
+resource get_responses;
+resource post_responses, get_lookup;
+resource get_health;
+
+/* For any route in: carries out an event whose scope has been checked, and answers. */
+void answer_event(struct exchange *exchange, const struct event *event, bool rehearsal);

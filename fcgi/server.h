@@ -1,0 +1,7 @@
+/* The daemon. */
+#pragma once
+
+#include "engine/engine.h"
+
+/* Serves until SIGTERM or SIGINT. Call it before any other thread exists. */
+bool server_run(struct larder *larder, struct larder_error *error);

@@ -1,0 +1,1 @@
+UPDATE caches SET indexed_as = settings WHERE indexed_as IS NOT settings;

@@ -1,0 +1,1 @@
+SELECT sum(unindexed) FROM caches;

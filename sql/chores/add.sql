@@ -1,0 +1,1 @@
+INSERT INTO chores (kind) VALUES (?1);

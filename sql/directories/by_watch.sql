@@ -1,0 +1,1 @@
+SELECT id, cache, path FROM directories WHERE watch = ?1;

@@ -1,0 +1,1 @@
+UPDATE directories SET watch = NULL, stamp = NULL, due = NULL;

@@ -1,0 +1,1 @@
+DELETE FROM directories WHERE id = ?1;

@@ -1,0 +1,1 @@
+SELECT watch FROM directories WHERE id = ?1;

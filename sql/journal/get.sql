@@ -1,0 +1,2 @@
+-- ?1 id
+SELECT at, actor, type, purge, state, matched, late, finished_at, error FROM journal WHERE id = ?1;

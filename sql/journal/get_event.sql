@@ -1,0 +1,1 @@
+SELECT selectors, groups, ignored FROM events WHERE id = ?1;

@@ -1,0 +1,1 @@
+SELECT id, at FROM journal WHERE id = (SELECT max(id) FROM journal);

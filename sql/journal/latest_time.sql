@@ -1,0 +1,1 @@
+SELECT at FROM journal ORDER BY id DESC LIMIT 1;

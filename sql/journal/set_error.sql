@@ -1,0 +1,1 @@
+UPDATE journal SET error = ?2 WHERE id = ?1;

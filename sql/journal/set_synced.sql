@@ -1,0 +1,1 @@
+UPDATE journal SET synced = 1, error = NULL WHERE id = ?1;

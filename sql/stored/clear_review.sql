@@ -1,0 +1,1 @@
+UPDATE stored SET review_at = NULL WHERE id = ?1;

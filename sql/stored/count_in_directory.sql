@@ -1,0 +1,1 @@
+SELECT count(*) FROM stored WHERE directory_id = ?1;

@@ -1,0 +1,2 @@
+-- ?1 directory, ?2 name
+SELECT id, stamp, origin_id, target, groups FROM stored WHERE directory_id = ?1 AND name = ?2;

@@ -1,0 +1,2 @@
+-- ?1 id, ?2 journal entry
+UPDATE stored SET invalidated_by = ?2 WHERE id = ?1;

@@ -1,0 +1,1 @@
+DELETE FROM stored WHERE id = ?1;

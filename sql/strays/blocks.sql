@@ -1,0 +1,1 @@
+SELECT blocks FROM strays WHERE directory_id = ?1 AND name = ?2;

@@ -1,0 +1,1 @@
+DELETE FROM strays WHERE directory_id = ?1;

@@ -1,0 +1,1 @@
+SELECT name, scope FROM tokens WHERE digest = ?1;

@@ -1,0 +1,1 @@
+SELECT name, scope, created_at FROM tokens ORDER BY name;

@@ -1,0 +1,1 @@
+DELETE FROM tokens WHERE name = ?1;
