@@ -1,6 +1,7 @@
 """An origin on which every page exists and says which edition of the site it belongs to."""
 
 import threading
+import zlib
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 
@@ -75,7 +76,7 @@ class Origin:
         barrier = self._waiting.pop(request.target, Barrier("nothing"))
         variant = request.headers.get(page.vary.lower(), "") if page.vary else ""
         body = f"{self.edition} {request.target} {variant}\n".encode().ljust(page.size)
-        tag = f'"{self.edition}-{variant}"'
+        tag = f'"{self.edition}-{zlib.crc32(variant.encode())}"'
 
         headers = [("Cache-Control", "max-age=3600"), ("ETag", tag)]
         if page.vary:

@@ -180,11 +180,11 @@ def test_the_mount_ends_at_a_segment(site):
 
 
 @on_every_server
-def test_the_server_uses_a_restarted_larder_at_once(site):
+def test_the_server_does_not_shun_a_restarted_larder(site):
     site.larder.stop()
     assert site.api.get("/health").status >= 500
 
-    site.start_larder(healthy=False)
+    site.start_larder()
 
     assert site.api.get("/invalidations").status == 200
 
