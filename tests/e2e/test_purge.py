@@ -148,3 +148,31 @@ def test_a_purge_larger_than_any_batch_is_applied_whole(site):
     assert [path for path in site.files() if b"/many/" in path.read_bytes()] == []
     assert site.renewed([*urls[::100], BYSTANDER]) == urls[::100]
     assert site.await_done("/invalidations/1")["matched"] == len(urls)
+
+
+@on("apache")
+def test_apache_serves_no_invalidated_page_while_another_request_refreshes_it(rig):
+    rig.server.extra = f"CacheLock on\nCacheLockPath {rig.server.home}/locks"
+    site = rig.start()
+    site.store(PAGE)
+    site.origin.publish()
+    site.invalidate("uri", PAGE)
+
+    barrier = site.origin.hold("/page", "headers")
+    refresh = site.server.begin(PAGE)
+    barrier.await_arrival()
+
+    assert site.is_current(PAGE)
+    barrier.release()
+    assert edition_of(refresh.finish()) == 2
+
+
+@on("apache")
+def test_an_entry_that_apache_rewrote_after_a_post_is_purged(site):
+    site.store(PAGE)
+    assert site.server.fetch(PAGE, {"Content-Length": "0"}, "POST").status == 200
+
+    outcome = site.invalidate("uri", PAGE, purge=True)
+
+    assert outcome["matched"] == 1 and "unindexed" not in outcome
+    assert site.files() == []

@@ -200,3 +200,13 @@ def test_one_event_reaches_several_caches(sandbox, larder):
     assert first.api.get("/lookup", uri=f"{WWW}/a").json["verdict"] == "miss"
     assert sorted(row["cache"] for row in first.listed(uri=f"{WWW}/b")) == [
         "apache", "fastcgi", "nginx"]
+
+
+@on("apache")
+@pytest.mark.parametrize("directives", ["CacheDirLevels 2\nCacheDirLength 2",
+                                        "CacheDirLevels 5\nCacheDirLength 4",
+                                        "CacheQuickHandler off"],
+                         ids=["built-in-layout", "deepest-layout", "no-quick-handler"])
+def test_other_apache_settings(rig, directives):
+    rig.server.extra = directives
+    check_selection(rig.start(), www("/a?b"), www("/a"), "uri", f"{WWW}/a?b", purge=True)
