@@ -1,0 +1,228 @@
+/* The embedded statements, their query plans, and migrations. */
+#include <sqlite3.h>
+
+#include "schema_files.h"
+#include "tests/unit/support.h"
+
+static sqlite3 *open_plainly(const char *path)
+{
+    sqlite3 *handle;
+    assert_int_equal(sqlite3_open(path, &handle), SQLITE_OK);
+    return handle;
+}
+
+static void execute(sqlite3 *handle, const char *text)
+{
+    CHECK(sqlite3_exec(handle, text, NULL, NULL, NULL) == SQLITE_OK, "%s", sqlite3_errmsg(handle));
+}
+
+static sqlite3 *open_schema(void)
+{
+    sqlite3 *handle = open_plainly(":memory:");
+    for (size_t i = 0; i < SCHEMA_FILE_COUNT; i++)
+        execute(handle, schema_files[i].text);
+    execute(handle, sql_files[SQL_SELECT_SEEN_RESET].text);
+    return handle;
+}
+
+static void every_statement_prepares(void **state)
+{
+    (void)state;
+    sqlite3 *handle = open_schema();
+    for (size_t i = 0; i < SQL_FILE_COUNT; i++) {
+        /* This one is a format for printf, and migrating runs it. */
+        if (i == SQL_DB_SET_VERSION)
+            continue;
+        for (const char *rest = sql_files[i].text; *rest;) {
+            sqlite3_stmt *statement;
+            CHECK(sqlite3_prepare_v2(handle, rest, -1, &statement, &rest) == SQLITE_OK, "%s: %s",
+                  sql_files[i].path, sqlite3_errmsg(handle));
+            sqlite3_finalize(statement);
+        }
+    }
+    sqlite3_close(handle);
+}
+
+static void explain(sqlite3 *handle, const char *text, struct buffer *plan)
+{
+    BUFFER(question);
+    sqlite3_stmt *statement;
+    buffer_format(&question, "EXPLAIN QUERY PLAN %s", text);
+    CHECK(sqlite3_prepare_v2(handle, question.data, -1, &statement, NULL) == SQLITE_OK, "%s",
+          sqlite3_errmsg(handle));
+    while (sqlite3_step(statement) == SQLITE_ROW)
+        buffer_format(plan, "%s; ", (const char *)sqlite3_column_text(statement, 3));
+    sqlite3_finalize(statement);
+}
+
+/* A search on too few columns is as slow as a scan, so the columns are checked as well. */
+static const struct plan {
+    enum sql_file sql;
+    bool may_sort;
+    const char *searches;
+} plans[] = {
+    {SQL_SELECT_TARGET, false, "(origin_id=? AND target=? AND rowid>?)"},
+    {SQL_SELECT_RANGE, false, "(origin_id=? AND target>? AND target<?)"},
+    {SQL_SELECT_GROUP, false, "(origin_id=? AND name=? AND stored_id>?)"},
+    {SQL_SELECT_ORIGINS_OF_HOST, true, "(host=?)"},
+    {SQL_SELECT_ORIGINS, false, "(rowid>?)"},
+    {SQL_MARKS_GET, false, "(host=? AND kind=? AND text=?)"},
+    {SQL_MARKS_PREFIX_BEFORE, false, "(host=? AND kind=? AND text<?)"},
+    {SQL_ORIGINS_FIND, false, "(host=? AND cache=? AND scheme=? AND port=?)"},
+    {SQL_DIRECTORIES_FIND, false, "(cache=? AND path=?)"},
+    {SQL_DIRECTORIES_BY_WATCH, false, "(watch=?)"},
+    {SQL_STORED_LOOKUP, false, "(directory_id=? AND name>? AND name<?)"},
+    {SQL_STORED_FIND, false, "(directory_id=? AND name=?)"},
+    {SQL_STORED_UPDATE, false, "(directory_id=? AND name=?)"},
+    {SQL_STORED_GET, false, "(rowid=?)"},
+    {SQL_STORED_DESCRIBE, false, "(rowid=?)"},
+    {SQL_STORED_INVALIDATE, false, "(rowid=?)"},
+    {SQL_STORED_REMOVE, false, "(rowid=?)"},
+    {SQL_STORED_TO_REVIEW, false, "(review_at<?)"},
+    {SQL_MEMBERSHIPS_REMOVE, false, "(origin_id=? AND name=? AND stored_id=?)"},
+    {SQL_JOURNAL_LATEST, false, "(rowid=?)"},
+    {SQL_JOURNAL_HORIZON, false, "journal_open"},
+    {SQL_JOURNAL_UNSYNCED, false, "journal_unsynced"},
+    {SQL_TOKENS_FIND, false, "(digest=?)"},
+};
+
+/* Returns how many plans are at fault, and describes them. */
+static int judge_plans(sqlite3 *handle, struct buffer *faults)
+{
+    int count = 0;
+    EACH_CASE (item, plans) {
+        BUFFER(steps);
+        explain(handle, sql_files[item->sql].text, &steps);
+        const char *plan = buffer_text(&steps);
+        bool scans = false;
+        for (const char *scan = plan; (scan = strstr(scan, "SCAN ")); scan++)
+            scans |= !text_starts(scan, "SCAN CONSTANT ROW");
+        if (scans || !strstr(plan, item->searches) || (!item->may_sort && strstr(plan, "B-TREE"))) {
+            buffer_format(faults, "%s: %s\n", sql_files[item->sql].path, plan);
+            count++;
+        }
+    }
+    return count;
+}
+
+static void no_selector_scans_a_table(void **state)
+{
+    (void)state;
+    BUFFER(faults);
+    sqlite3 *handle = open_schema();
+    int count = judge_plans(handle, &faults);
+    sqlite3_close(handle);
+    CHECK(count == 0, "%s", buffer_text(&faults));
+}
+
+static void a_lost_index_is_noticed(void **state)
+{
+    (void)state;
+    BUFFER(faults);
+    sqlite3 *handle = open_schema();
+    execute(handle, "DROP INDEX stored_by_target");
+    assert_true(judge_plans(handle, &faults) >= 2);
+    sqlite3_close(handle);
+    CHECK_HAS("plans", buffer_text(&faults), "select/range.sql: SCAN");
+    CHECK_HAS("plans", buffer_text(&faults), "select/target.sql");
+}
+
+static bool migrate(struct larder_error *error)
+{
+    struct db *db = db_open(scratch_path("larder.db"), error);
+    bool migrated = db && db_migrate(db, error);
+    db_close(db);
+    return migrated;
+}
+
+static void change(const char *text)
+{
+    sqlite3 *handle = open_plainly(scratch_path("larder.db"));
+    execute(handle, text);
+    sqlite3_close(handle);
+}
+
+static void check_answer(const char *question, const char *wanted)
+{
+    sqlite3 *handle = open_plainly(scratch_path("larder.db"));
+    sqlite3_stmt *statement;
+    assert_int_equal(sqlite3_prepare_v2(handle, question, -1, &statement, NULL), SQLITE_OK);
+    assert_int_equal(sqlite3_step(statement), SQLITE_ROW);
+    CHECK_TEXT(question, (const char *)sqlite3_column_text(statement, 0), wanted);
+    sqlite3_finalize(statement);
+    sqlite3_close(handle);
+}
+
+static void migrating_again_keeps_the_rows(void **state)
+{
+    (void)state;
+    struct larder_error error;
+    scratch_write("larder.db", slice_of(""));
+    MUST(migrate(&error));
+    change("INSERT INTO caches (name, type) VALUES ('kept', 'nginx')");
+    MUST(migrate(&error));
+    check_answer("SELECT name FROM caches", "kept");
+    check_answer("PRAGMA journal_mode", "wal");
+    check_answer("SELECT count(*) FROM responses, response_groups, invalidations", "0");
+}
+
+static void a_newer_database_is_refused(void **state)
+{
+    (void)state;
+    struct larder_error error;
+    scratch_write("larder.db", slice_of(""));
+    MUST(migrate(&error));
+    change("PRAGMA user_version = 9999");
+    assert_false(migrate(&error));
+    CHECK_HAS("newer", error.message, "newer larder");
+    check_answer("PRAGMA user_version", "9999");
+}
+
+static void a_foreign_database_is_left_alone(void **state)
+{
+    (void)state;
+    struct larder_error error;
+    change("CREATE TABLE recipes (name)");
+    assert_false(migrate(&error));
+    CHECK_HAS("foreign", error.message, "other program");
+    check_answer("SELECT group_concat(name) FROM sqlite_schema", "recipes");
+    check_answer("PRAGMA journal_mode", "delete");
+}
+
+static void a_damaged_database_is_named(void **state)
+{
+    (void)state;
+    struct larder_error error;
+    scratch_write("larder.db", slice_of("This file has some text in it, and nothing else.\n"));
+    assert_false(migrate(&error));
+    CHECK_HAS("damaged", error.message, "larder.db is damaged");
+}
+
+static void an_error_rolls_the_transaction_back(void **state)
+{
+    (void)state;
+    struct larder_error error;
+    INDEX(index, "");
+    assert_int_equal(db_run(index.db, SQL_CACHES_ADD, TEXT("lost"), TEXT("nginx")), 1);
+    db_abort(index.db, &(struct larder_error){.code = LARDER_FAILED, .message = "first"});
+    db_abort(index.db, &(struct larder_error){.code = LARDER_FAILED, .message = "second"});
+    assert_false(db_end(index.db, &error));
+    assert_string_equal(error.message, "first");
+    assert_true(db_begin(index.db, DB_WRITE));
+    assert_int_equal(db_run(index.db, SQL_CACHES_REMOVE, TEXT("lost")), 0);
+}
+
+int main(void)
+{
+    const struct CMUnitTest tests[] = {
+        cmocka_unit_test(every_statement_prepares),
+        cmocka_unit_test(no_selector_scans_a_table),
+        cmocka_unit_test(a_lost_index_is_noticed),
+        scratch_test(migrating_again_keeps_the_rows),
+        scratch_test(a_newer_database_is_refused),
+        scratch_test(a_foreign_database_is_left_alone),
+        scratch_test(a_damaged_database_is_named),
+        cmocka_unit_test(an_error_rolls_the_transaction_back),
+    };
+    return cmocka_run_group_tests(tests, NULL, NULL);
+}
