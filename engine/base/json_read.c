@@ -108,6 +108,26 @@ static void survey_tokens(struct survey *survey, size_t most_values)
     }
 }
 
+/* json-c takes some escaped pairs for half pairs, so it is given them as UTF-8. */
+static void unescape_pairs(struct buffer *document)
+{
+    size_t kept = 0;
+    for (const char *next = document->data; *next;) {
+        int32_t high = escaped_unit(next);
+        if (high >= 0xd800 && high < 0xdc00) {
+            int32_t point = 0x10000 + (high - 0xd800) * 0x400 + (escaped_unit(next + 6) - 0xdc00);
+            document->data[kept++] = (char)(0xf0 | point >> 18);
+            for (int shift = 12; shift >= 0; shift -= 6)
+                document->data[kept++] = (char)(0x80 | (point >> shift & 0x3f));
+            next += 12;
+        } else {
+            for (int count = *next == '\\' ? 2 : 1; count; count--)
+                document->data[kept++] = *next++;
+        }
+    }
+    buffer_cut(document, kept);
+}
+
 /* Takes off the survey what json-c kept, so that anything it dropped is left over. */
 static void subtract(struct survey *survey, struct json_object *value)
 {
@@ -152,6 +172,7 @@ static bool parse(struct buffer *document, size_t most_values, struct json_objec
     if (survey.weight > most_values || document->length >= INT32_MAX)
         return fail(error, LARDER_TOO_LARGE, "it has more JSON values than the limits allow");
 
+    unescape_pairs(document);
     struct json_tokener *tokener = json_tokener_new_ex(MOST_DEPTH);
     if (!tokener)
         return fail_memory(error);

@@ -51,7 +51,8 @@ static size_t hash_length(const char *name)
 static bool owns_directory(const char *name)
 {
     size_t length = hash_length(name);
-    return length && (!name[length] || text_equal(name + length, ".header.vary"));
+    return length && !text_starts(name, "aptmp") &&
+           (!name[length] || text_equal(name + length, ".header.vary"));
 }
 
 static bool owns_file(const char *name, char indexed[NAME_MAX + 1])

@@ -48,19 +48,39 @@ static bool parse_variable(const char **text, struct key_part *part, struct lard
                 (int)name.length, name.data);
 }
 
-/* A part that could be read as the end of its neighbour would hide some URLs from selectors. */
-static bool check_neighbours(const struct key_part *left, const struct key_part *right,
+static bool is_authority(enum key_field field)
+{
+    return is_host(field) || field == KEY_UPSTREAM || field == KEY_PORT;
+}
+
+/* Whether the text has a byte that is not a letter, a digit or one of `spare`. */
+static bool separates(struct slice text, const char *spare)
+{
+    for (size_t i = 0; i < text.length; i++) {
+        char byte = text.data[i];
+        if (!is_letter(byte) && !is_digit(byte) && !is_one_of(byte, spare))
+            return true;
+    }
+    return false;
+}
+
+/* A part that could be read as the end of an earlier one would hide some URLs from selectors. */
+static bool check_neighbours(const struct key_template *template, const struct key_part *right,
                              struct larder_error *error)
 {
-    bool left_open = is_host(left->field) || left->field == KEY_UPSTREAM || left->field == KEY_PORT;
-    bool right_open =
-        is_host(right->field) || right->field == KEY_UPSTREAM || right->field == KEY_PORT;
-    if (left_open && right_open)
-        return fail(error, LARDER_INVALID,
-                    "$host, $http_host, $proxy_host and $server_port need text between them");
-    if (left->field == KEY_TARGET && (right_open || right->field == KEY_SCHEME))
-        return fail(error, LARDER_INVALID,
-                    "$request_uri needs a space between it and a scheme, host or port");
+    if (!is_authority(right->field))
+        return true;
+    /* A port follows its host's colon unmistakably. */
+    const char *spare = right->field == KEY_PORT ? "-._" : "-._:[]";
+    for (size_t i = template->count; i-- > 0;) {
+        const struct key_part *left = &template->parts[i];
+        if (separates(left->literal, spare))
+            break;
+        if (is_authority(left->field) || left->field == KEY_TARGET)
+            return fail(error, LARDER_INVALID,
+                        "a host or port runs into the variable before it; in nginx and here, put "
+                        "a space or \"|\" between them");
+    }
     return true;
 }
 
@@ -82,7 +102,9 @@ bool key_template_parse(const char *text, struct key_template *template, struct 
                 break;
             return false;
         }
-        if (last && !check_neighbours(last, &part, error))
+        if (last && last->field == KEY_TARGET && part.field == KEY_SCHEME)
+            return fail(error, LARDER_INVALID, "$request_uri needs a space between it and $scheme");
+        if (!check_neighbours(template, &part, error))
             return false;
         template->fuses_scheme_and_host |= last && last->field == KEY_SCHEME &&is_host(part.field);
         template->has_host |= is_host(part.field);

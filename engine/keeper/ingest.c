@@ -31,6 +31,20 @@ int64_t ingest_stamp(const struct statx *status)
     return (int64_t)(mixed >> 17) | 1;
 }
 
+bool ingest_unchanged(struct session *session, const struct filing *filing, const char *directory)
+{
+    char path[PATH_MAX];
+    struct statx status;
+    int64_t stamp;
+    if (!rows_find(session->db, filing, &stamp))
+        return false;
+    snprintf(path, sizeof path, "%s%s", directory, filing->name);
+    /* The gateway's own files never change behind its rows. */
+    return !filing->cache->kind->watched ||
+           (ingest_status(session_root(session, filing->cache)->descriptor, path, &status) &&
+            ingest_stamp(&status) == stamp);
+}
+
 void ingest_stray(struct session *session, const struct filing *filing, const char *directory,
                   bool blocks, const char *reason)
 {
@@ -60,7 +74,6 @@ bool ingest_condemn(struct session *session, const struct row *row, int64_t by, 
     return true;
 }
 
-/* A late fill that cannot be stopped is as bad as a file that cannot be read. */
 static bool carry_out(struct session *session, int64_t id, struct sentence sentence,
                       struct larder_error *error)
 {
@@ -84,7 +97,7 @@ static enum reading read_file(struct session *session, const struct place *place
     int file = place->root < 0 ? -1 : files_open_beneath(place->root, path, O_RDONLY);
     if (file < 0 && errno == ELOOP) {
         error_set(error, LARDER_INVALID, "it is a symbolic link, which larder does not follow");
-        return READ_DAMAGED;
+        return READ_NO_URL;
     }
     if (file < 0 && files_absent())
         return READ_NOTHING;
@@ -116,12 +129,14 @@ bool ingest_file(struct session *session, const struct filing *filing, const cha
         struct sentence sentence =
             rows_admit(session->db, filing, &stored, stamp, larder_now(), &id);
         bool due = sentence.by && (sentence.purge || !stored.invalid);
-        if (due && !carry_out(session, id, sentence, &error)) {
+        bool failed = due && !carry_out(session, id, sentence, &error);
+        /* A late fill that cannot be stopped is as bad as a file that cannot be read. */
+        if (failed && !stored.invalid) {
             ingest_stray(session, filing, directory, true, error.message);
             return true;
         }
         db_run(session->db, SQL_STRAYS_REMOVE, INT(filing->directory_id), TEXT(filing->name));
-        return !sentence.purge;
+        return failed || !sentence.purge;
     }
     rows_forget(session->db, filing);
     if (reading == READ_NOTHING)

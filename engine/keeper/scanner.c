@@ -166,17 +166,15 @@ static void meet_entry(struct session *session, const struct dirent *entry)
         type = IFTODT(status.stx_mode);
 
     char indexed[NAME_MAX + 1];
-    int64_t stamp;
     if (type == DT_DIR) {
         if (!text_equal(name, ".") && !text_equal(name, ".."))
             meet_directory(session, name);
     } else if (type == DT_LNK && kind->owns_directory(name)) {
-        ingest_stray(session, &filing, buffer_text(&scan->path), false,
+        ingest_stray(session, &filing, buffer_text(&scan->path), scan->cache->refuse_unindexed,
                      "it is a symbolic link, which larder does not follow");
     } else if (kind->owns_file(name, indexed) && text_equal(name, indexed)) {
         bool unchanged = scan->due > session->reparse_through &&
-                         rows_find(session->db, &filing, &stamp) &&
-                         ingest_status(directory, name, &status) && ingest_stamp(&status) == stamp;
+                         ingest_unchanged(session, &filing, buffer_text(&scan->path));
         scan->rows_met += unchanged || ingest_file(session, &filing, buffer_text(&scan->path));
     }
 }

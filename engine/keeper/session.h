@@ -105,6 +105,8 @@ void scanner_abandon(struct session *session);
 /* ingest.c: from a file to its row. */
 int64_t ingest_stamp(const struct statx *status);
 bool ingest_status(int directory, const char *path, struct statx *status);
+/* Whether the file has a row, and is as it was when last read. */
+bool ingest_unchanged(struct session *session, const struct filing *filing, const char *directory);
 /* Makes the index agree with the file, whatever has become of it. True if it now has a row. */
 bool ingest_file(struct session *session, const struct filing *filing, const char *directory);
 void ingest_stray(struct session *session, const struct filing *filing, const char *directory,

@@ -21,8 +21,8 @@
 #include "engine/keeper/session.h"
 
 #define EVENTS                                                                                     \
-    (IN_CREATE | IN_DELETE | IN_MOVED_FROM | IN_MOVED_TO | IN_CLOSE_WRITE | IN_EXCL_UNLINK |       \
-     IN_ONLYDIR)
+    (IN_CREATE | IN_DELETE | IN_MOVED_FROM | IN_MOVED_TO | IN_CLOSE_WRITE | IN_MOVE_SELF |         \
+     IN_EXCL_UNLINK | IN_ONLYDIR)
 
 static void warn_once(struct session *session, const char *cause)
 {
@@ -76,17 +76,26 @@ static void handle_event(struct session *session, const struct inotify_event *ev
     filing.name = name;
     if (!filing.cache || !db_ok(session->db))
         return;
+    const struct cache_kind *kind = filing.cache->kind;
     if (event->mask & IN_IGNORED) {
         session->watch_count -= db_run(session->db, SQL_DIRECTORIES_CLEAR_WATCH, INT(event->wd));
         scanner_mark(session, filing.directory_id);
-    } else if (event->len && (event->mask & IN_ISDIR)) {
-        buffer_format(directory, "%s/", event->name);
+    } else if (event->mask & (IN_ISDIR | IN_MOVE_SELF)) {
+        if (event->len)
+            buffer_format(directory, "%s/", event->name);
         if (db_require(session->db, directory))
-            scanner_mark_tree(session, filing.cache, directory->data, session->round);
-    } else if (event->len && !(event->mask & IN_CREATE) &&
-               filing.cache->kind->owns_file(event->name, name) && !text_equal(name, previous)) {
+            scanner_mark_tree(session, filing.cache, buffer_text(directory), session->round);
+    } else if (event->len && kind->owns_file(event->name, name)) {
+        /* Merely opening a file to change it causes this event, even when the change fails. */
+        if (text_equal(name, previous) ||
+            ((event->mask & IN_CLOSE_WRITE) && text_equal(name, event->name) &&
+             ingest_unchanged(session, &filing, buffer_text(directory))))
+            return;
         memcpy(previous, name, sizeof name);
         ingest_file(session, &filing, buffer_text(directory));
+    } else if (event->len && kind->owns_directory(event->name)) {
+        /* Perhaps a symbolic link has come or gone. */
+        scanner_mark(session, filing.directory_id);
     }
 }
 
