@@ -12,7 +12,7 @@ JOBS     ?= $(shell nproc)
 DEPS     ?= scripts/install-deps.sh
 MAKEFLAGS += --no-print-directory
 
-PACKAGES := sqlite3 json-c liburiparser libidn2 inih libsodium
+PACKAGES := sqlite3 json-c liburiparser libidn2 inih libsodium libcurl
 WARNINGS := -Wall -Wextra -Wconversion -Wshadow -Wstrict-prototypes -Wmissing-prototypes -Werror
 LANGUAGE  = -std=c17 -D_GNU_SOURCE -I. -I$(BUILD)/generated
 COMPILE   = $(CC) $(LANGUAGE) $(WARNINGS) -pthread -fPIC -fvisibility=hidden -MMD -MP \

@@ -13,8 +13,19 @@ enum {
 };
 
 static const struct command *const commands[] = {
-    &serve_command,     &invalidate_command, &ls_command,           &show_command,
-    &token_add_command, &token_list_command, &token_revoke_command, &reindex_command,
+    &serve_command,
+    &invalidate_command,
+    &expire_command,
+    &ls_command,
+    &show_command,
+    &token_add_command,
+    &token_list_command,
+    &token_revoke_command,
+    &uncacheable_set_command,
+    &uncacheable_clear_command,
+    &uncacheable_list_command,
+    &uncacheable_config_command,
+    &reindex_command,
 };
 
 /* Lists the commands whose names start with `word`; all of them for "". */

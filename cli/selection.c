@@ -1,10 +1,5 @@
 #include "cli/selection.h"
 
-#include <pwd.h>
-#include <stdio.h>
-#include <stdlib.h>
-#include <unistd.h>
-
 bool selection_given(const struct invocation *invocation)
 {
     return invocation->operand_count || option(invocation, "from") || option(invocation, "event");
@@ -93,13 +88,4 @@ bool selection_read(const struct invocation *invocation, const struct event_limi
         if (!read_list(path, limits, event, error))
             return false;
     return event_check(event, limits, error);
-}
-
-void selection_actor(char *actor, size_t size)
-{
-    const struct passwd *user = getpwuid(getuid());
-    if (user)
-        snprintf(actor, size, "cli:%s", user->pw_name);
-    else
-        snprintf(actor, size, "cli:%u", getuid());
 }

@@ -18,5 +18,6 @@ bool selection_given(const struct invocation *invocation);
 bool selection_read(const struct invocation *invocation, const struct event_limits *limits,
                     struct event *event, struct larder_error *error);
 
-/* Who is running the command, for the journal. */
-void selection_actor(char *actor, size_t size);
+/* Invalidates, or with --dry-run counts, and prints the outcome. */
+bool selection_carry_out(const struct invocation *invocation, const struct event *event,
+                         struct larder_error *error);

@@ -9,6 +9,7 @@
 
 #include "engine/base/clock.h"
 #include "engine/base/files.h"
+#include "engine/gateway/evict.h"
 #include "engine/keeper/keeper.h"
 #include "engine/keeper/locks.h"
 
@@ -45,6 +46,8 @@ static bool open_state(struct larder *larder, struct larder_error *error)
     if (mknodat(larder->state, name, S_IFREG | 0640, 0) != 0 && errno != EEXIST)
         return fail_errno(error, "cannot create %s/%s", path, name);
     files_hand_over(larder->state, name);
+    if (larder->config->gateway.present && mkdirat(larder->state, GATEWAY_NAME, 0700) == 0)
+        files_hand_over(larder->state, GATEWAY_NAME);
 
     buffer_format(&larder->database_path, "%s/%s", path, name);
     struct db *db = buffer_ok(&larder->database_path, error) ? borrow(larder, error) : NULL;
@@ -91,6 +94,7 @@ void larder_close(struct larder *larder)
     release_descriptor(&larder->state);
     buffer_free(&larder->database_path);
     config_free(larder->config);
+    free(larder->uses);
     free(larder);
 }
 
@@ -102,6 +106,8 @@ bool engine_serve(struct larder *larder, struct larder_error *error)
     if (!locks_take(larder->daemon_lock, LOCK_DAEMON))
         return fail(error, LARDER_BUSY, "another larder is already serving %s",
                     larder->config->state);
+    if (!(larder->uses = calloc(1, sizeof *larder->uses)))
+        return fail_memory(error);
     /* A command may be keeping the index just now. It will not be long. */
     while (keeper_start(larder, KEEP_RESIDENT, &larder->resident, error) && !larder->resident)
         clock_sleep(5 * MILLISECOND);

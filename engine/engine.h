@@ -23,6 +23,7 @@ struct larder {
     struct buffer database_path;
     struct keeper *resident;
     int daemon_lock;
+    struct uses *uses; /* of the gateway's responses, in the daemon */
 
     pthread_mutex_t mutex; /* guards the pool */
     pthread_cond_t returned;

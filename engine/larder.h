@@ -112,8 +112,9 @@ struct larder_header {
 
 struct larder_response {
     struct larder_key key;
+    /* 304 refreshes the recorded response. A 5xx leaves one as it is, and counts as a failure. */
     int status;
-    const struct larder_header *headers; /* after a 304, the stored headers as updated by it */
+    const struct larder_header *headers;
     size_t header_count;
     int64_t size;
     /* From the lookup made before the fetch, so that an invalidation in between is noticed. */
@@ -132,7 +133,7 @@ LARDER_API bool larder_record(struct larder *larder, const struct larder_respons
                               size_t count, larder_time now, enum larder_state *states,
                               struct larder_error *error);
 
-/* Starts the failure recheck timer: a connection error, a timeout or a 5xx. */
+/* Starts the failure recheck timer, after a connection error or a timeout. */
 LARDER_API bool larder_report_failure(struct larder *larder, const struct larder_key *key,
                                       larder_time now, struct larder_error *error);
 

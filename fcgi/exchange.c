@@ -18,6 +18,35 @@ const char *exchange_parameter(const struct exchange *exchange, const char *name
     return FCGX_GetParam(name, exchange->request.envp);
 }
 
+void exchange_headers(const struct exchange *exchange, struct buffer *headers)
+{
+    for (char **parameter = exchange->request.envp; *parameter; parameter++) {
+        const char *name = *parameter, *equals = strchr(name, '=');
+        /* Servers differ on whether the type comes twice, and nginx sends it even when empty. */
+        if (text_starts(name, "HTTP_") && !text_starts(name, "HTTP_CONTENT_TYPE="))
+            name += strlen("HTTP_");
+        else if (!text_starts(name, "CONTENT_TYPE=") || !equals[1])
+            continue;
+        size_t start = headers->length, length = (size_t)(equals - name);
+        headers_add_slices(headers, (struct slice){name, length}, slice_of(equals + 1));
+        for (size_t i = start; i < headers->length && i < start + length; i++) {
+            char *letter = &headers->data[i];
+            if (*letter == '_')
+                *letter = '-';
+            else if (i > start && letter[-1] != '-')
+                *letter = to_lower(*letter);
+        }
+    }
+}
+
+enum scheme exchange_scheme(const struct exchange *exchange)
+{
+    const char *scheme = exchange_parameter(exchange, "REQUEST_SCHEME");
+    const char *https = exchange_parameter(exchange, "HTTPS");
+    bool secure = (scheme && text_equal(scheme, "https")) || (https && text_equal(https, "on"));
+    return secure ? SCHEME_HTTPS : SCHEME_HTTP;
+}
+
 void exchange_begin(struct exchange *exchange)
 {
     const char *method = exchange_parameter(exchange, "REQUEST_METHOD");
@@ -156,40 +185,4 @@ void exchange_fail(struct exchange *exchange, const struct larder_error *error,
     if (error->code == LARDER_FAILED)
         log_warning("%s", error->message);
     answer_problem(exchange, statuses[error->code], error, members);
-}
-
-const char *status_reason(int status)
-{
-    static const struct {
-        int status;
-        const char *reason;
-    } reasons[] = {
-        {200, "OK"},
-        {202, "Accepted"},
-        {204, "No Content"},
-        {206, "Partial Content"},
-        {304, "Not Modified"},
-        {308, "Permanent Redirect"},
-        {400, "Bad Request"},
-        {401, "Unauthorized"},
-        {403, "Forbidden"},
-        {404, "Not Found"},
-        {405, "Method Not Allowed"},
-        {406, "Not Acceptable"},
-        {413, "Content Too Large"},
-        {414, "URI Too Long"},
-        {415, "Unsupported Media Type"},
-        {416, "Range Not Satisfiable"},
-        {421, "Misdirected Request"},
-        {500, "Internal Server Error"},
-        {501, "Not Implemented"},
-        {502, "Bad Gateway"},
-        {503, "Service Unavailable"},
-        {504, "Gateway Timeout"},
-        {508, "Loop Detected"},
-    };
-    for (size_t i = 0; i < COUNT(reasons); i++)
-        if (reasons[i].status == status)
-            return reasons[i].reason;
-    return "Status";
 }

@@ -4,6 +4,7 @@
 #include <fcgiapp.h>
 
 #include "engine/base/json.h"
+#include "engine/http/status.h"
 #include "engine/services/tokens.h"
 
 struct exchange {
@@ -24,6 +25,10 @@ void exchange_end(struct exchange *exchange);
 
 /* A FastCGI parameter, or NULL. */
 const char *exchange_parameter(const struct exchange *exchange, const char *name);
+/* Appends the request's header fields. */
+void exchange_headers(const struct exchange *exchange, struct buffer *headers);
+/* The scheme on which the web server took the request. */
+enum scheme exchange_scheme(const struct exchange *exchange);
 /* Reads the whole body. Fails if it is over the limit or cut short. */
 bool exchange_read_body(struct exchange *exchange, int64_t limit, struct buffer *body,
                         struct larder_error *error);
@@ -40,5 +45,3 @@ void exchange_answer_json(struct exchange *exchange, int status, struct buffer *
 void exchange_refuse(struct exchange *exchange, int status, const char *format, ...) PRINTF(3, 4);
 void exchange_fail(struct exchange *exchange, const struct larder_error *error,
                    const struct buffer *members);
-
-const char *status_reason(int status);

@@ -84,3 +84,21 @@ void parameters_link(const struct exchange *exchange, const char *name, struct b
             buffer_format(link, "%.*s&", (int)pair.length, pair.data);
     buffer_format(link, "%s=", name);
 }
+
+bool parameters_selector(const struct exchange *exchange, struct event *event,
+                         struct larder_error *error)
+{
+    static const char *const names[] = {
+        [SELECT_URI] = "uri", [SELECT_PREFIX] = "prefix", [SELECT_ORIGIN] = "origin"};
+    for (size_t type = 0; type < COUNT(names); type++) {
+        BUFFER(values);
+        if (!parameters_get(exchange, names[type], &values) && !values.failed)
+            continue;
+        if (event->selectors.length || strings_count(&values) > 1)
+            return fail(error, LARDER_INVALID, "give only one of uri, prefix and origin");
+        event->type = (enum selector_type)type;
+        if (!buffer_ok(&values, error) || !event_add_selector(event, slice_of(values.data), error))
+            return fail_within(error, "%s", names[type]);
+    }
+    return true;
+}

@@ -18,3 +18,7 @@ bool parameters_number(const struct exchange *exchange, const char *name, int64_
 
 /* Appends the request's own path and query, without `name`, ending in "name=". For paging. */
 void parameters_link(const struct exchange *exchange, const char *name, struct buffer *link);
+
+/* Sets the event's type and its one selector from "uri", "prefix" or "origin", if any is given. */
+bool parameters_selector(const struct exchange *exchange, struct event *event,
+                         struct larder_error *error);

@@ -30,6 +30,7 @@ struct pool {
     struct larder *larder;
     int listener;
     pool_handler *handle;
+    void *context;
     int most_threads;
     _Atomic int idle;
     _Atomic bool closed;
@@ -99,7 +100,7 @@ static void serve(struct worker *worker, int connection)
     FCGX_Detach(&exchange.request);
     if (FCGX_Accept_r(&exchange.request) == 0) {
         exchange_begin(&exchange);
-        worker->pool->handle(&exchange);
+        worker->pool->handle(&exchange, worker->pool->context);
     }
     worker->connection = -1;
     exchange_end(&exchange);
@@ -142,14 +143,15 @@ static void *work(void *context)
     return NULL;
 }
 
-struct pool *pool_start(struct larder *larder, int listener, pool_handler *handle, int most_threads,
-                        struct larder_error *error)
+struct pool *pool_start(struct larder *larder, int listener, pool_handler *handle, void *context,
+                        int most_threads, struct larder_error *error)
 {
     struct pool *pool = malloc(sizeof *pool);
     if (pool)
         *pool = (struct pool){.larder = larder,
                               .listener = listener,
                               .handle = handle,
+                              .context = context,
                               .most_threads = most_threads,
                               .mutex = PTHREAD_MUTEX_INITIALIZER,
                               .emptied = PTHREAD_COND_INITIALIZER};

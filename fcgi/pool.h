@@ -8,10 +8,10 @@
 
 struct pool;
 
-typedef void pool_handler(struct exchange *exchange);
+typedef void pool_handler(struct exchange *exchange, void *context);
 
-struct pool *pool_start(struct larder *larder, int listener, pool_handler *handle, int most_threads,
-                        struct larder_error *error);
+struct pool *pool_start(struct larder *larder, int listener, pool_handler *handle, void *context,
+                        int most_threads, struct larder_error *error);
 /* Takes no more connections. */
 void pool_close(struct pool *pool);
 /* Waits for requests in progress, cutting them off after `grace`, and frees the pool. */

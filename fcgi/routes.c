@@ -17,7 +17,11 @@ static const struct route {
     {"GET", "/invalidations/*", get_invalidation, "", TOKEN},
     {"GET", "/responses", get_responses, "uri prefix origin group limit after", TOKEN},
     {"POST", "/responses", post_responses, "", TOKEN},
+    {"POST", "/failures", post_failures, "", TOKEN},
     {"GET", "/lookup", get_lookup, "uri cache variant", TOKEN},
+    {"GET", "/uncacheable", get_uncacheable, "uri prefix", TOKEN},
+    {"PUT", "/uncacheable", put_uncacheable, "uri prefix", TOKEN},
+    {"DELETE", "/uncacheable", delete_uncacheable, "uri prefix", TOKEN},
     {"GET", "/health", get_health, NULL, ANYONE},
 };
 
@@ -79,8 +83,9 @@ static bool authenticate(struct exchange *exchange)
     return false;
 }
 
-void routes_handle(struct exchange *exchange)
+void routes_handle(struct exchange *exchange, void *context)
 {
+    (void)context;
     struct larder_error error;
     const struct route *route = find_route(exchange);
     if (!route || (route->access == TOKEN && !authenticate(exchange)))

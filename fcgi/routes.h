@@ -3,7 +3,8 @@
 
 #include "fcgi/exchange.h"
 
-void routes_handle(struct exchange *exchange);
+/* A pool_handler that needs no context. */
+void routes_handle(struct exchange *exchange, void *context);
 
 /* A resource answers and returns true, or sets the error for a problem details answer. */
 typedef bool resource(struct exchange *exchange, struct larder_error *error);
@@ -11,7 +12,8 @@ typedef bool resource(struct exchange *exchange, struct larder_error *error);
 resource post_invalidate;
 resource get_invalidations, get_invalidation;
 resource get_responses;
-resource post_responses, get_lookup;
+resource post_responses, post_failures, get_lookup;
+resource get_uncacheable, put_uncacheable, delete_uncacheable;
 resource get_health;
 
 /* For any route in: carries out an event whose scope has been checked, and answers. */

@@ -4,7 +4,9 @@
 #include <sys/resource.h>
 
 #include "engine/base/log.h"
+#include "engine/gateway/gateway.h"
 #include "engine/services/upkeep.h"
+#include "fcgi/gateway.h"
 #include "fcgi/listener.h"
 #include "fcgi/pool.h"
 #include "fcgi/routes.h"
@@ -38,9 +40,47 @@ static void wait_for_signal(struct larder *larder, const sigset_t *signals)
     }
 }
 
-bool server_run(struct larder *larder, struct larder_error *error)
+struct server {
+    struct listener api_listener, gateway_listener;
+    struct pool *api_pool, *gateway_pool;
+    struct gateway *gateway;
+};
+
+static bool start(struct server *server, struct larder *larder, struct larder_error *error)
 {
     const struct config *config = larder->config;
+    const struct gateway_settings *gateway = &config->gateway;
+    if (!listener_open(&server->api_listener, config->listen, config->socket_mode, 0, error))
+        return false;
+    /* It has its own socket and threads, so that a slow origin cannot starve the API. */
+    if (gateway->present &&
+        !(listener_open(&server->gateway_listener, gateway->listen, config->socket_mode,
+                        text_equal(config->listen, "inherit"), error) &&
+          (server->gateway = gateway_open(larder, error)) &&
+          (server->gateway_pool =
+               pool_start(larder, server->gateway_listener.socket, gateway_handle, server->gateway,
+                          (int)larger(gateway->max_requests, 1), error))))
+        return false;
+    server->api_pool =
+        pool_start(larder, server->api_listener.socket, routes_handle, NULL, API_THREADS, error);
+    return server->api_pool;
+}
+
+static void stop(struct server *server, struct larder *larder)
+{
+    pool_close(server->api_pool);
+    pool_close(server->gateway_pool);
+    upkeep_hurry(larder);
+    gateway_wind_down(server->gateway, GRACE);
+    pool_stop(server->api_pool, GRACE);
+    pool_stop(server->gateway_pool, GRACE);
+    gateway_close(server->gateway);
+    listener_close(&server->api_listener);
+    listener_close(&server->gateway_listener);
+}
+
+bool server_run(struct larder *larder, struct larder_error *error)
+{
     /* Blocked in every thread, these reach only sigtimedwait(), whatever handlers libfcgi sets. */
     sigset_t signals;
     sigemptyset(&signals);
@@ -52,19 +92,15 @@ bool server_run(struct larder *larder, struct larder_error *error)
     if (FCGX_Init() != 0)
         return fail(error, LARDER_FAILED, "cannot start libfcgi");
 
-    AUTO(listener_close) struct listener listener = {.socket = -1};
-    if (!engine_serve(larder, error) ||
-        !listener_open(&listener, config->listen, config->socket_mode, 0, error))
+    if (!engine_serve(larder, error))
         return false;
-    struct pool *api = pool_start(larder, listener.socket, routes_handle, API_THREADS, error);
-    if (!api)
-        return false;
-    log_notice("version %s, listening on %s", LARDER_VERSION, config->listen);
-
-    wait_for_signal(larder, &signals);
-    log_notice("stopping");
-    pool_close(api);
-    upkeep_hurry(larder);
-    pool_stop(api, GRACE);
-    return true;
+    struct server server = {.api_listener.socket = -1, .gateway_listener.socket = -1};
+    bool started = start(&server, larder, error);
+    if (started) {
+        log_notice("version %s, listening on %s", LARDER_VERSION, larder->config->listen);
+        wait_for_signal(larder, &signals);
+        log_notice("stopping");
+    }
+    stop(&server, larder);
+    return started;
 }

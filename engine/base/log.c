@@ -1,6 +1,7 @@
 #include "engine/base/log.h"
 
 #include <stdarg.h>
+#include <stdatomic.h>
 #include <stdio.h>
 
 #include "engine/base/text.h"
@@ -25,4 +26,10 @@ void log_line(enum log_level level, const char *format, ...)
     BUFFER(line);
     text_add_printable(&line, message);
     fprintf(stderr, "larder: %s\n", line.failed ? "out of memory" : buffer_text(&line));
+}
+
+bool log_may_repeat(_Atomic int64_t *last_second)
+{
+    int64_t second = larder_now() / SECOND;
+    return atomic_exchange(last_second, second) != second;
 }

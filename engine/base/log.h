@@ -14,3 +14,12 @@ void log_line(enum log_level level, const char *format, ...) PRINTF(2, 3);
 
 #define log_warning(...) log_line(LOG_WARNINGS, __VA_ARGS__)
 #define log_notice(...) log_line(LOG_EVERYTHING, __VA_ARGS__)
+
+/* A warning that any request could cause: at most one a second from each place in the code. */
+#define log_seldom(...)                                                                            \
+    do {                                                                                           \
+        static _Atomic int64_t last_second;                                                        \
+        if (log_may_repeat(&last_second))                                                          \
+            log_warning(__VA_ARGS__);                                                              \
+    } while (false)
+bool log_may_repeat(_Atomic int64_t *last_second);

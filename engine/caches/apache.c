@@ -108,8 +108,8 @@ static bool read_headers(int file, size_t offset, struct buffer *start, struct s
                           (struct slice){start->data + offset, start->length - offset}))
             return true;
         /* When an unsafe request invalidates an entry, Apache may write it back bare. */
-        stored->headers_lost = start->length < wanted;
-        if (stored->headers_lost)
+        stored->partial_headers = start->length < wanted;
+        if (stored->partial_headers)
             return true;
     }
     return fail(error, LARDER_TOO_LARGE, "it has more than %d bytes of headers", MOST_READ);
@@ -164,7 +164,7 @@ static enum reading read_file(const struct config *config, const struct place *p
     stored->status = header.status;
     stored->size = body_size(place);
     stored->invalid = (header.control.bits & INVALIDATED) &&
-                      ((header.control.bits & MUST_REVALIDATE) || stored->headers_lost);
+                      ((header.control.bits & MUST_REVALIDATE) || stored->partial_headers);
     stored->fill = (struct fill){LARDER_NO_EPOCH, plausible(header.request_time), 0};
     stored->timers = timers_with_expiry(&stored->headers, plausible(header.response_time),
                                         plausible(header.expires),

@@ -9,6 +9,7 @@ void stored_free(struct stored *stored)
 {
     uri_free(&stored->uri);
     buffer_free(&stored->headers);
+    buffer_free(&stored->vary);
 }
 
 /* "httpshop.example" is read as https and hop.example, but may be http and shop.example. */

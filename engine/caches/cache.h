@@ -28,7 +28,10 @@ struct stored {
     struct fill fill;
     bool invalid;
     struct buffer headers;
-    bool headers_lost; /* the file no longer has them, so its groups are as last seen */
+    bool partial_headers; /* unless they name groups, its groups are as last seen */
+    /* For the gateway only. */
+    struct buffer vary;
+    int64_t footprint;
 };
 
 #define STORED(name) AUTO(stored_free) struct stored name = {0}
@@ -60,7 +63,9 @@ struct cache_kind {
     bool (*condemn)(const struct place *place, bool purge, struct larder_error *error);
 };
 
-extern const struct cache_kind nginx_cache, apache_cache, external_cache;
+extern const struct cache_kind nginx_cache, apache_cache, external_cache, gateway_cache;
+/* Of the gateway's cache, and of its directory beneath the state directory. */
+#define GATEWAY_NAME "gateway"
 
 /* Applies the cache's `scheme` and `origin` settings to the origin in one of its keys. */
 void cache_publish_origin(const struct cache *cache, struct origin *origin);

@@ -9,6 +9,7 @@
 #include "engine/index/journal.h"
 #include "engine/index/marks.h"
 #include "engine/index/rows.h"
+#include "engine/policy/storing.h"
 
 const struct cache_kind external_cache = {.name = "external"};
 
@@ -79,7 +80,7 @@ static void advise(struct db *db, const struct config *config, const struct addr
         if (!sentence.purge)
             *advice = timers_advise(&found.timers, found.invalid || sentence.by, NULL, rules, now);
     }
-    advice->storable = true;
+    advice->storable = !marks_uncacheable(db, address->cache, uri);
     advice->epoch = horizon.latest;
 }
 
@@ -122,9 +123,8 @@ static bool prepare(const struct batch *batch, const struct larder_response *res
     struct stored *stored = &record->stored;
     if (!resolve(batch->config, &response->key, &record->address, &stored->uri, error))
         return false;
-    if (response->status < 200 || response->status > 599 || response->status == 304)
-        return fail(error, LARDER_INVALID,
-                    "the status must be that of the stored response: 200 to 599, but not 304");
+    if (response->status < 200 || response->status > 599)
+        return fail(error, LARDER_INVALID, "the status must be from 200 to 599");
     if (response->size < 0 || response->epoch < LARDER_NO_EPOCH)
         return fail(error, LARDER_INVALID, "the size and the epoch must not be negative");
     for (size_t i = 0; i < response->header_count; i++) {
@@ -145,18 +145,68 @@ static bool prepare(const struct batch *batch, const struct larder_response *res
     return buffer_ok(&stored->headers, error);
 }
 
+/* After a 304, whatever it did not send is as it was. */
+static void carry_over(struct stored *stored, const struct found *old, const char *etag,
+                       const struct batch *batch)
+{
+    const struct buffer *headers = &stored->headers;
+    stored->status = old->status;
+    stored->size = old->size;
+    stored->partial_headers = true;
+    if (*etag && !headers_get(headers, "ETag"))
+        headers_add(&stored->headers, "ETag", etag);
+    if (headers_get(headers, "Cache-Control") || headers_get(headers, "CDN-Cache-Control") ||
+        headers_get(headers, "Expires")) {
+        stored->timers = timers_of_response(old->status, headers, batch->now, batch->now,
+                                            config_stale_rules(batch->config, &stored->uri.origin));
+        return;
+    }
+    larder_time shift = batch->now - (old->timers.stored_at - old->timers.age);
+    stored->timers = old->timers;
+    stored->timers.stored_at = batch->now;
+    stored->timers.age = 0;
+    stored->timers.expires_at += shift;
+    stored->timers.keep_until += shift;
+}
+
+static bool find_old(struct db *db, const struct batch *batch, struct record *record,
+                     struct found *old)
+{
+    BUFFER(groups);
+    QUERY(query, db, SQL_STORED_LOOKUP, TEXT(record->address.cache->section.name), TEXT(""),
+          TEXT(record->address.name.text));
+    if (!query_next(&query))
+        return false;
+    rows_read_found(&query, old, &groups);
+    if (record->stored.status == 304)
+        carry_over(&record->stored, old, query_text(&query, FOUND_ETAG), batch);
+    return true;
+}
+
 static enum larder_state file_record(struct db *db, const struct batch *batch,
                                      struct record *record)
 {
     struct stored *stored = &record->stored;
     const struct cache *cache = record->address.cache;
     struct filing filing = {cache, rows_directory(db, cache, "", 0), record->address.name.text};
+    struct found old;
+    if (find_old(db, batch, record, &old) && status_is_failure(stored->status) &&
+        !status_is_failure(old.status)) {
+        db_run(db, SQL_STORED_SET_FAILED, INT(old.id), INT(batch->now));
+        return LARDER_STATE_REFUSED;
+    }
+    struct directives directives = directives_of_response(&stored->headers);
+    if (stored->status == 304 || directives.no_store || directives.is_private) {
+        rows_forget(db, &filing);
+        return LARDER_STATE_REFUSED;
+    }
+
     int64_t latest = journal_horizon(db).latest, id;
-    /* An epoch that we never gave out is from a database since replaced, and proves nothing. */
-    if (stored->fill.epoch > latest)
-        stored->invalid = true;
     if (stored->fill.epoch == LARDER_NO_EPOCH)
         stored->fill.epoch = latest;
+    /* An epoch from a database since replaced, or from entries since trimmed, proves nothing. */
+    stored->invalid =
+        stored->fill.epoch > latest || stored->fill.epoch + 1 < db_number(db, SQL_JOURNAL_OLDEST);
 
     ROW(row);
     struct sentence sentence = rows_admit(db, &filing, stored, 0, batch->now, &id);

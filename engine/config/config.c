@@ -13,6 +13,13 @@ void config_free(struct config *config)
         free(config->caches[i].path);
         free(config->caches[i].key_text);
     }
+    for (size_t i = 0; i < config->site_count; i++) {
+        free(config->sites[i].section.name);
+        free(config->sites[i].backend_host);
+        free(config->sites[i].ca_file);
+    }
+    free(config->sites);
+    free(config->gateway.listen);
     free(config->caches);
     free(config->file);
     free(config->state);
@@ -29,10 +36,32 @@ const struct cache *config_cache(const struct config *config, const char *name)
     return NULL;
 }
 
+static bool has_default_port(const struct origin *origin)
+{
+    return origin->port == scheme_port(origin->scheme);
+}
+
+const struct site *config_site(const struct config *config, const struct origin *requested)
+{
+    const struct site *near = NULL;
+    for (size_t i = 0; i < config->site_count; i++) {
+        const struct site *site = &config->sites[i];
+        if (origin_equal(&site->origin, requested))
+            return site;
+        if (text_equal(site->origin.host, requested->host) &&
+            (site->origin.port == requested->port ||
+             (has_default_port(&site->origin) && has_default_port(requested))))
+            near = site;
+    }
+    return near;
+}
+
 const struct stale_rules *config_stale_rules(const struct config *config,
                                              const struct origin *origin)
 {
-    (void)origin;
+    for (size_t i = 0; i < config->site_count; i++)
+        if (origin_equal(&config->sites[i].origin, origin))
+            return &config->sites[i].stale;
     return &config->stale;
 }
 

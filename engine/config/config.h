@@ -22,6 +22,32 @@ struct cache {
     bool refuse_unindexed;
 };
 
+enum cookie_policy {
+    COOKIES_PASS,
+    COOKIES_STRIP,
+    COOKIES_STORE
+};
+
+struct site {
+    struct section section;
+    struct origin origin;
+    struct origin backend;
+    char *backend_host;
+    char *ca_file;
+    enum cookie_policy cookies;
+    struct stale_rules stale;
+};
+
+struct gateway_settings {
+    bool present;
+    char *listen;
+    int64_t max_size;
+    int64_t max_object_size;
+    int64_t max_requests;
+    larder_time address_ttl;
+    const struct cache *cache; /* among the others; NULL if there is no gateway */
+};
+
 struct config {
     char *file;
     char *state;
@@ -30,12 +56,16 @@ struct config {
     char *mount; /* no trailing slash, so "" for the root */
     larder_time deadline;
     larder_time fill_window;
+    larder_time journal_retention;
     int64_t max_watches;
     int64_t max_backlog;
     struct event_limits limits;
     struct stale_rules stale;
     struct cache *caches;
     size_t cache_count;
+    struct gateway_settings gateway;
+    struct site *sites;
+    size_t site_count;
 };
 
 /* A NULL path means $LARDER_CONFIG, else /etc/larder/larder.conf. Errors name the file and line. */
@@ -46,6 +76,11 @@ void config_free(struct config *config);
 
 /* NULL if there is none of that name. */
 const struct cache *config_cache(const struct config *config, const char *name);
+/*
+ * The site for a request. The scheme only breaks a tie, since a TLS terminator may have changed
+ * it, and so does a port that is the scheme's default. NULL if there is none.
+ */
+const struct site *config_site(const struct config *config, const struct origin *requested);
 const struct stale_rules *config_stale_rules(const struct config *config,
                                              const struct origin *origin);
 /* Whether any cache's files are written and served by another program. */

@@ -75,6 +75,8 @@ static bool begin_section(struct parser *parser, struct slice line)
     strings_add(&parser->visited, heading.data);
     buffer_cut(&parser->given, 0);
     parser->object = parser->config;
+    if (parser->type->presence)
+        *((bool *)parser->config + parser->type->presence) = true;
     return buffer_ok(&parser->visited, parser->error) &&
            (!parser->type->add || begin_named(parser, strchr(heading.data, ' ') + 1));
 }

@@ -21,6 +21,7 @@ static bool value_key(const char *text, void *slot, struct larder_error *error)
 
 #define CONFIG(member) offsetof(struct config, member)
 #define CACHE(member) offsetof(struct cache, member)
+#define SITE(member) offsetof(struct site, member)
 
 static const struct setting larder_settings[] = {
     {"state", value_text, CONFIG(state), "/var/lib/larder", false},
@@ -29,6 +30,7 @@ static const struct setting larder_settings[] = {
     {"mount", value_mount, CONFIG(mount), "/.larder", false},
     {"deadline", value_duration, CONFIG(deadline), "10s", false},
     {"fill-window", value_duration, CONFIG(fill_window), "10s", false},
+    {"journal-retention", value_duration, CONFIG(journal_retention), "7d", false},
     {"max-watches", value_count, CONFIG(max_watches), "0", false},
     {"max-backlog", value_count, CONFIG(max_backlog), "10000", false},
     {"max-event-size", value_size, CONFIG(limits.size), "16M", false},
@@ -56,7 +58,41 @@ static const struct setting cache_settings[] = {
     {0},
 };
 
-static struct section *add_cache(struct config *config)
+static const struct setting gateway_settings[] = {
+    {"listen", value_text, CONFIG(gateway.listen), "/run/larder/gateway.sock", false},
+    {"max-size", value_size, CONFIG(gateway.max_size), "10G", false},
+    {"max-object-size", value_size, CONFIG(gateway.max_object_size), "0", false},
+    {"max-requests", value_count, CONFIG(gateway.max_requests), "1024", false},
+    {"address-ttl", value_duration, CONFIG(gateway.address_ttl), "30s", false},
+    {0},
+};
+
+static const struct setting site_settings[] = {
+    {"origin", value_origin, SITE(origin), NULL, false},
+    {"backend", value_origin, SITE(backend), NULL, false},
+    {"backend-host", value_authority, SITE(backend_host), NULL, false},
+    {"ca-file", value_text, SITE(ca_file), NULL, false},
+    {"set-cookie", value_cookies, SITE(cookies), "pass", false},
+    {"client-response", value_duration, SITE(stale.client_response), NULL, false},
+    {"resolution", value_duration, SITE(stale.resolution), NULL, false},
+    {"failure-recheck", value_duration, SITE(stale.failure_recheck), NULL, false},
+    {"max-stale", value_duration, SITE(stale.max_stale), NULL, false},
+    {"max-ttl", value_duration, SITE(stale.max_ttl), NULL, false},
+    {"stale-ttl", value_duration, SITE(stale.stale_ttl), NULL, false},
+    {0},
+};
+
+static struct section *add_site(struct config *config)
+{
+    if (!array_grow(&config->sites, config->site_count, sizeof *config->sites))
+        return NULL;
+    struct site *site = &config->sites[config->site_count++];
+    site->stale =
+        (struct stale_rules){NOT_GIVEN, NOT_GIVEN, NOT_GIVEN, NOT_GIVEN, NOT_GIVEN, NOT_GIVEN};
+    return &site->section;
+}
+
+struct section *settings_add_cache(struct config *config)
 {
     if (!array_grow(&config->caches, config->cache_count, sizeof *config->caches))
         return NULL;
@@ -64,88 +100,10 @@ static struct section *add_cache(struct config *config)
 }
 
 const struct section_type section_types[] = {
-    {"larder", larder_settings, NULL},
-    {"stale", stale_settings, NULL},
-    {"cache", cache_settings, add_cache},
+    {"larder", larder_settings, NULL, 0},
+    {"stale", stale_settings, NULL, 0},
+    {"cache", cache_settings, settings_add_cache, 0},
+    {"gateway", gateway_settings, NULL, CONFIG(gateway.present)},
+    {"site", site_settings, add_site, 0},
     {0},
 };
-
-/* A relative path is taken from the configuration file's directory. */
-static bool anchor_path(const struct config *config, char **path, struct larder_error *error)
-{
-    BUFFER(anchored);
-    const char *slash = strrchr(config->file, '/');
-    if (**path != '/' && slash)
-        buffer_add(&anchored, config->file, (size_t)(slash + 1 - config->file));
-    buffer_add_text(&anchored, *path);
-    while (anchored.length > 1 && text_ends(anchored.data, "/"))
-        buffer_cut(&anchored, anchored.length - 1);
-    return buffer_ok(&anchored, error) && value_text(anchored.data, path, error);
-}
-
-static bool anchor_socket(const struct config *config, char **listen, struct larder_error *error)
-{
-    bool is_path =
-        strchr(*listen, '/') || (!strchr(*listen, ':') && !text_equal(*listen, "inherit"));
-    return !is_path || anchor_path(config, listen, error);
-}
-
-static bool lies_within(const char *path, const char *directory)
-{
-    size_t length = strlen(directory);
-    return strncmp(path, directory, length) == 0 &&
-           (!path[length] || path[length] == '/' || length == 1);
-}
-
-static bool finish_cache_path(const struct config *config, struct cache *cache,
-                              struct larder_error *error)
-{
-    if (!cache->path)
-        return fail(error, LARDER_INVALID, "it needs a path");
-    if (!anchor_path(config, &cache->path, error))
-        return false;
-    if (lies_within(config->state, cache->path))
-        return fail(error, LARDER_INVALID,
-                    "the state directory lies inside it, where the server would delete it");
-    for (const struct cache *other = config->caches; other < cache; other++)
-        if (other->path &&
-            (lies_within(other->path, cache->path) || lies_within(cache->path, other->path)))
-            return fail(error, LARDER_INVALID, "its path overlaps that of [cache %s]",
-                        other->section.name);
-    return true;
-}
-
-static bool finish_cache(const struct config *config, struct cache *cache,
-                         struct larder_error *error)
-{
-    if (!cache->kind)
-        return fail(error, LARDER_INVALID, "it needs a type: nginx, apache or external");
-    if (cache->key_text && cache->kind != &nginx_cache)
-        return fail(error, LARDER_INVALID, "only an nginx cache has a key");
-    if (cache->kind == &external_cache)
-        return (!cache->path && !cache->scheme && !cache->origin.host[0]) ||
-               fail(error, LARDER_INVALID, "an external cache has no path, scheme or origin");
-    if (cache->kind == &nginx_cache) {
-        if (!cache->key_text && !key_template_parse(NULL, &cache->key, error))
-            return false;
-        if (!cache->key.has_host && !cache->origin.host[0])
-            return fail(error, LARDER_INVALID,
-                        "%s has no $host or $http_host; set origin, or set key to match nginx's",
-                        cache->key_text ? "its key" : "nginx's default key");
-    }
-    return finish_cache_path(config, cache, error);
-}
-
-bool settings_finish(struct config *config, int *line, struct larder_error *error)
-{
-    if (!anchor_path(config, &config->state, error) ||
-        !anchor_socket(config, &config->listen, error))
-        return false;
-    for (size_t i = 0; i < config->cache_count; i++) {
-        struct cache *cache = &config->caches[i];
-        *line = cache->section.line;
-        if (!finish_cache(config, cache, error))
-            return fail_within(error, "[cache %s]", cache->section.name);
-    }
-    return true;
-}

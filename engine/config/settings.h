@@ -19,9 +19,13 @@ struct section_type {
     const struct setting *settings; /* ends with a NULL name */
     /* For a named section, adds one to the configuration. Its settings are offsets into that. */
     struct section *(*add)(struct config *config);
+    /* For an optional unnamed one, the offset of a bool that says it is there; else 0. */
+    size_t presence;
 };
 
 extern const struct section_type section_types[]; /* ends with a NULL name */
+
+struct section *settings_add_cache(struct config *config);
 
 /* Checks what no one setting can show. On failure `line` is that of the section at fault. */
 bool settings_finish(struct config *config, int *line, struct larder_error *error);

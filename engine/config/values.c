@@ -108,3 +108,21 @@ bool value_unindexed(const char *text, void *slot, struct larder_error *error)
     return *(bool *)slot || text_equal(text, "report") ||
            fail(error, LARDER_INVALID, "expected report or refuse");
 }
+
+bool value_cookies(const char *text, void *slot, struct larder_error *error)
+{
+    static const char *const names[] = {"pass", "strip", "store"};
+    for (size_t i = 0; i < COUNT(names); i++) {
+        *(enum cookie_policy *)slot = (enum cookie_policy)i;
+        if (text_equal(text, names[i]))
+            return true;
+    }
+    return fail(error, LARDER_INVALID, "expected pass, strip or store");
+}
+
+bool value_authority(const char *text, void *slot, struct larder_error *error)
+{
+    struct origin origin;
+    return origin_parse_authority(SCHEME_HTTP, slice_of(text), &origin, error) &&
+           value_text(text, slot, error);
+}

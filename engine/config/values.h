@@ -13,3 +13,5 @@ setting_parser value_scheme;    /* enum scheme */
 setting_parser value_origin;    /* struct origin */
 setting_parser value_kind;      /* const struct cache_kind * */
 setting_parser value_unindexed; /* bool */
+setting_parser value_cookies;   /* enum cookie_policy */
+setting_parser value_authority; /* char *, malloc'd */

@@ -134,4 +134,13 @@ void event_put(struct buffer *out, const struct event *event)
     json_put_strings(out, "selectors", &event->selectors);
     json_put_strings(out, "groups", &event->groups);
     json_put_bool(out, "purge", event->purge);
+    if (event->attribute)
+        json_put_bool(out, "uncacheable", event->attribute == ATTRIBUTE_SET);
+}
+
+const char *event_verb(const struct event *event)
+{
+    if (event->attribute)
+        return event->attribute == ATTRIBUTE_SET ? "set uncacheable" : "clear uncacheable";
+    return event->purge ? "purge" : "invalidate";
 }

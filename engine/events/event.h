@@ -3,9 +3,17 @@
 
 #include "engine/events/selector.h"
 
+/* What becomes of the uncacheable attribute. Stored in the database. */
+enum attribute {
+    ATTRIBUTE_UNCHANGED,
+    ATTRIBUTE_SET,   /* always with a purge */
+    ATTRIBUTE_CLEAR, /* invalidates nothing */
+};
+
 struct event {
     enum selector_type type;
     bool purge;
+    enum attribute attribute;
     /* Lists of strings. */
     struct buffer selectors; /* normalized */
     struct buffer groups;
@@ -33,5 +41,7 @@ void event_select_everything(struct event *event);
 bool event_check(const struct event *event, const struct event_limits *limits,
                  struct larder_error *error);
 
-/* Appends the members "type", "selectors", "groups" and "purge" to an open JSON object. */
+/* Appends its members, except `ignored`, to an open JSON object. */
 void event_put(struct buffer *out, const struct event *event);
+/* "purge", "invalidate" and so on, for people. */
+const char *event_verb(const struct event *event);

@@ -1,5 +1,8 @@
 #include "engine/http/headers.h"
 
+#include <inttypes.h>
+#include <stdio.h>
+
 bool is_token_character(char byte)
 {
     return is_letter(byte) || is_digit(byte) || is_one_of(byte, "-!#$%&'*+.^_`|~");
@@ -84,7 +87,20 @@ bool headers_parse(struct buffer *headers, struct slice text)
     return false;
 }
 
-void headers_remove(struct buffer *headers, const char *name)
+static bool is_listed(const char *name, const char *names, bool patterns)
+{
+    while (*(names += strspn(names, " ,\t"))) {
+        size_t length = strcspn(names, " ,\t");
+        bool open = patterns && names[length - 1] == '*';
+        if (to_lower(*name) == to_lower(*names) && strncasecmp(name, names, length - open) == 0 &&
+            (open || !name[length]))
+            return true;
+        names += length;
+    }
+    return false;
+}
+
+void headers_remove_all(struct buffer *headers, const char *names, bool patterns)
 {
     size_t kept = 0;
     if (headers->failed)
@@ -93,12 +109,30 @@ void headers_remove(struct buffer *headers, const char *name)
         const char *field = headers->data + at;
         size = strlen(field) + 1;
         size += strlen(field + size) + 1;
-        if (!header_is(field, name)) {
+        if (!is_listed(field, names, patterns)) {
             memmove(headers->data + kept, field, size);
             kept += size;
         }
     }
     buffer_cut(headers, kept);
+}
+
+void headers_remove(struct buffer *headers, const char *name)
+{
+    headers_remove_all(headers, name, false);
+}
+
+void headers_set(struct buffer *headers, const char *name, const char *value)
+{
+    headers_remove(headers, name);
+    headers_add(headers, name, value);
+}
+
+void headers_set_number(struct buffer *headers, const char *name, int64_t number)
+{
+    char text[24];
+    snprintf(text, sizeof text, "%" PRId64, number);
+    headers_set(headers, name, text);
 }
 
 const char *headers_get(const struct buffer *headers, const char *name)

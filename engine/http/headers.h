@@ -26,6 +26,10 @@ void headers_add_line(struct buffer *headers, struct slice line);
 /* Adds lines up to the first blank one. False if the text ends before that. */
 bool headers_parse(struct buffer *headers, struct slice text);
 void headers_remove(struct buffer *headers, const char *name);
+/* Names are separated by spaces or commas. With `patterns`, a final "*" matches any ending. */
+void headers_remove_all(struct buffer *headers, const char *names, bool patterns);
+void headers_set(struct buffer *headers, const char *name, const char *value);
+void headers_set_number(struct buffer *headers, const char *name, int64_t number);
 
 /* The first value, or NULL. */
 const char *headers_get(const struct buffer *headers, const char *name);

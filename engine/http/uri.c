@@ -184,6 +184,28 @@ bool uri_parse(struct slice text, struct uri *uri, struct larder_error *error)
     return uri_parse_stored(text, uri, error);
 }
 
+bool uri_resolve(const struct uri *base, const char *reference, struct uri *uri,
+                 struct larder_error *error)
+{
+    /* Joined as text, since uriparser refuses what browsers accept. Normalizing does the rest. */
+    const char *target = buffer_text(&base->target);
+    size_t path_length = strcspn(target, "?");
+    BUFFER(joined);
+    if (text_starts(reference, "//")) {
+        buffer_format(&joined, "%s:", scheme_name(base->origin.scheme));
+    } else if (reference[strcspn(reference, ":/?#")] != ':') {
+        const char *last_slash = memrchr(target, '/', path_length);
+        origin_add(&joined, &base->origin);
+        if (!*reference || *reference == '#')
+            buffer_add_text(&joined, target);
+        else if (*reference != '/')
+            buffer_add(&joined, target,
+                       *reference == '?' ? path_length : (size_t)(last_slash + 1 - target));
+    }
+    buffer_add_text(&joined, reference);
+    return buffer_ok(&joined, error) && uri_parse(slice_of_buffer(&joined), uri, error);
+}
+
 bool origin_parse(struct slice text, struct origin *origin, struct larder_error *error)
 {
     URI(uri);

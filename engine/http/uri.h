@@ -44,6 +44,10 @@ struct slice uri_raw_target(struct slice text);
 /* Normalizes a path and query into `target`. Any bytes will do. */
 bool uri_parse_target(struct slice text, struct buffer *target, struct larder_error *error);
 
+/* Resolves a reference, such as a Location, against a base (RFC 3986 5.2). */
+bool uri_resolve(const struct uri *base, const char *reference, struct uri *uri,
+                 struct larder_error *error);
+
 /* A URI with no path but "/" and no query. */
 bool origin_parse(struct slice text, struct origin *origin, struct larder_error *error);
 /* Host and optional port, as in a Host header. */

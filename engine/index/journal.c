@@ -20,7 +20,8 @@ int64_t journal_add(struct db *db, const struct config *config, const struct eve
     bool effective = !event->purge && !config_watches(config);
     int64_t id = db_insert(db, SQL_JOURNAL_ADD, INT(now), TEXT(actor),
                            TEXT(selector_type_name(event->type)), INT(event->purge),
-                           TEXT(progress_name(effective ? LARDER_EFFECTIVE : LARDER_PENDING)));
+                           TEXT(progress_name(effective ? LARDER_EFFECTIVE : LARDER_PENDING)),
+                           INT(event->attribute));
     BUFFER(selectors);
     BUFFER(groups);
     BUFFER(ignored);
@@ -29,7 +30,10 @@ int64_t journal_add(struct db *db, const struct config *config, const struct eve
     json_put_strings(&ignored, NULL, &event->ignored);
     db_run(db, SQL_JOURNAL_ADD_EVENT, INT(id), TEXT_OF(&selectors), TEXT_OF(&groups),
            TEXT_OF(&ignored));
-    marks_add(db, event, id, now);
+    if (event->attribute)
+        marks_set_attribute(db, event, id, now, actor);
+    if (event->attribute != ATTRIBUTE_CLEAR)
+        marks_add(db, event, id, now);
     return id;
 }
 
@@ -73,7 +77,24 @@ bool journal_get(struct db *db, int64_t id, struct entry *entry, struct event *e
         return db_ok(db);
     event->type = entry->type;
     event->purge = entry->purge;
+    event->attribute = (enum attribute)query_int(&query, 9);
     return get_event(db, id, event);
+}
+
+bool journal_trim(struct db *db, larder_time before, int64_t steps)
+{
+    EVENT(event);
+    struct entry entry;
+    for (int64_t id; (id = db_number(db, SQL_JOURNAL_TRIMMABLE, INT(before)));) {
+        if (steps <= 0)
+            return false;
+        if (journal_get(db, id, &entry, &event))
+            marks_remove(db, &event, id);
+        db_run(db, SQL_JOURNAL_REMOVE, INT(id));
+        db_run(db, SQL_JOURNAL_REMOVE_EVENT, INT(id));
+        steps -= 1 + (int64_t)(strings_count(&event.selectors) + strings_count(&event.groups));
+    }
+    return true;
 }
 
 struct horizon journal_horizon(struct db *db)

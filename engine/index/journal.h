@@ -42,6 +42,9 @@ int64_t journal_add(struct db *db, const struct config *config, const struct eve
 /* `event` may be NULL. False if there is no such entry. */
 bool journal_get(struct db *db, int64_t id, struct entry *entry, struct event *event);
 
+/* Removes the oldest entries that are synced, and their marks. False if it stopped for `steps`. */
+bool journal_trim(struct db *db, larder_time before, int64_t steps);
+
 /* For lookups: the latest entry, and the latest that rows may not show yet. Zero if none. */
 struct horizon {
     int64_t latest;

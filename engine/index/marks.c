@@ -2,45 +2,99 @@
 
 #include <stdio.h>
 
+/* Stored in the database. Each PREFIX follows its TARGET. */
 enum mark_kind {
     MARK_TARGET,
     MARK_PREFIX,
-    MARK_GROUP
+    MARK_GROUP,
+    UNCACHEABLE_TARGET,
+    UNCACHEABLE_PREFIX
 };
 
-static void add(struct db *db, const struct origin *origin, enum mark_kind kind, struct value text,
-                int64_t id, larder_time at, bool purge)
+struct marker {
+    struct db *db;
+    enum mark_kind target_kind;
+    bool removes;
+    int64_t id;
+    larder_time at;
+    bool purge;
+};
+
+static void mark(const struct marker *marker, const struct origin *origin, enum mark_kind kind,
+                 struct value text)
 {
-    db_run(db, SQL_MARKS_ADD, TEXT(origin->host), INT(kind), text, INT(origin->scheme),
-           INT(origin->port), INT(id), INT(at), INT(purge));
+    if (marker->removes)
+        db_run(marker->db, SQL_MARKS_REMOVE, TEXT(origin->host), INT(kind), text,
+               INT(origin->scheme), INT(origin->port), INT(marker->id));
+    else
+        db_run(marker->db, SQL_MARKS_ADD, TEXT(origin->host), INT(kind), text, INT(origin->scheme),
+               INT(origin->port), INT(marker->id), INT(marker->at), INT(marker->purge));
 }
 
-void marks_add(struct db *db, const struct event *event, int64_t id, larder_time at)
+static void mark_selector(const struct marker *marker, enum selector_type type,
+                          const char *selector, const struct buffer *groups)
 {
     URI(uri);
     BUFFER(text);
     struct larder_error error;
-    if (event->type == SELECT_EVERYTHING) {
+    if (type == SELECT_EVERYTHING) {
         /* No target is empty, so this cannot be confused with a host named "*". */
-        add(db, &(struct origin){SCHEME_ANY, PORT_ANY, "*"}, MARK_TARGET, TEXT(""), id, at,
-            event->purge);
-        return;
-    }
-    EACH_STRING (selector, &event->selectors) {
-        if (!uri_parse_stored(slice_of(selector), &uri, &error)) {
-            db_abort(db, &error);
-            return;
-        }
-        if (event->type == SELECT_GROUP) {
-            EACH_STRING (group, &event->groups)
-                add(db, &uri.origin, MARK_GROUP, TEXT(group), id, at, event->purge);
-            continue;
-        }
-        struct spans spans = selector_spans(event->type, &uri.target, false);
+        mark(marker, &(struct origin){SCHEME_ANY, PORT_ANY, "*"}, MARK_TARGET, TEXT(""));
+    } else if (!uri_parse_stored(slice_of(selector), &uri, &error)) {
+        db_abort(marker->db, &error);
+    } else if (type == SELECT_GROUP) {
+        EACH_STRING (group, groups)
+            mark(marker, &uri.origin, MARK_GROUP, TEXT(group));
+    } else {
+        struct spans spans = selector_spans(type, &uri.target, false);
         for (size_t i = 0; i < spans.count; i++) {
             span_text(spans.list[i], &text);
-            add(db, &uri.origin, spans.list[i].prefix ? MARK_PREFIX : MARK_TARGET, TEXT_OF(&text),
-                id, at, event->purge);
+            mark(marker, &uri.origin, marker->target_kind + spans.list[i].prefix, TEXT_OF(&text));
+        }
+    }
+}
+
+void marks_add(struct db *db, const struct event *event, int64_t id, larder_time at)
+{
+    struct marker marker = {db, MARK_TARGET, false, id, at, event->purge};
+    EACH_STRING (selector, &event->selectors)
+        mark_selector(&marker, event->type, selector, &event->groups);
+}
+
+void marks_remove(struct db *db, const struct event *event, int64_t id)
+{
+    struct marker marker = {.db = db, .removes = true, .id = id};
+    EACH_STRING (selector, &event->selectors)
+        mark_selector(&marker, event->type, selector, &event->groups);
+}
+
+static void add_uncacheable(struct db *db, bool prefix, const char *selector, int64_t id)
+{
+    mark_selector(&(struct marker){.db = db, .target_kind = UNCACHEABLE_TARGET, .id = id},
+                  prefix ? SELECT_PREFIX : SELECT_URI, selector, &(struct buffer){0});
+}
+
+void marks_set_attribute(struct db *db, const struct event *event, int64_t id, larder_time at,
+                         const char *actor)
+{
+    bool prefix = event->type == SELECT_PREFIX;
+    struct larder_error error;
+    URI(uri);
+    EACH_STRING (selector, &event->selectors) {
+        const char *host = uri.origin.host;
+        if (!uri_parse_stored(slice_of(selector), &uri, &error)) {
+            db_abort(db, &error);
+        } else if (event->attribute == ATTRIBUTE_SET) {
+            db_run(db, SQL_UNCACHEABLE_ADD, TEXT(host), TEXT(selector), INT(prefix), INT(id),
+                   INT(at), TEXT(actor));
+            add_uncacheable(db, prefix, selector, id);
+        } else if (db_run(db, SQL_UNCACHEABLE_REMOVE, TEXT(host), TEXT(selector), INT(prefix))) {
+            /* Rules can share a mark, so the host's are made again from the rules that remain. */
+            db_run(db, SQL_UNCACHEABLE_UNMARK_HOST, TEXT(host));
+            QUERY(rules, db, SQL_UNCACHEABLE_OF_HOST, TEXT(host));
+            while (query_next(&rules))
+                add_uncacheable(db, query_int(&rules, 1), query_text(&rules, 0),
+                                query_int(&rules, 2));
         }
     }
 }
@@ -50,6 +104,7 @@ struct search {
     const struct cache *cache;
     const struct origin *stored;
     struct origin marked; /* the host being tried */
+    enum mark_kind target_kind;
     struct marks found;
 };
 
@@ -82,7 +137,7 @@ static void collect_prefixes(struct search *search, struct buffer *text)
     while (text->length) {
         {
             QUERY(query, search->db, SQL_MARKS_PREFIX_BEFORE, TEXT(search->marked.host),
-                  TEXT_OF(text));
+                  INT(search->target_kind + 1), TEXT_OF(text));
             if (!query_next(&query))
                 return;
             query_copy(&query, 0, &nearest);
@@ -91,7 +146,7 @@ static void collect_prefixes(struct search *search, struct buffer *text)
         while (shared < nearest.length && nearest.data[shared] == text->data[shared])
             shared++;
         if (shared && shared == nearest.length) {
-            collect(search, MARK_PREFIX, TEXT_OF(&nearest));
+            collect(search, search->target_kind + 1, TEXT_OF(&nearest));
             shared--;
         }
         buffer_cut(text, shared);
@@ -102,29 +157,43 @@ static void search_host(struct search *search, const struct uri *uri, const stru
 {
     BUFFER(text);
     buffer_copy(&text, &uri->target);
-    collect(search, MARK_TARGET, TEXT_OF(&text));
+    collect(search, search->target_kind, TEXT_OF(&text));
     if (search->cache && search->cache->kind->merges_empty_query &&
         !strchr(buffer_text(&text), '?')) {
         buffer_add_byte(&text, '?');
-        collect(search, MARK_TARGET, TEXT_OF(&text));
+        collect(search, search->target_kind, TEXT_OF(&text));
     }
     collect_prefixes(search, &text);
     EACH_STRING (group, groups)
         collect(search, MARK_GROUP, TEXT(group));
 }
 
+static struct marks search_hosts(struct search *search, const struct uri *uri,
+                                 const struct buffer *groups)
+{
+    search->marked = uri->origin;
+    search_host(search, uri, groups);
+    if (search->cache && search->cache->key.fuses_scheme_and_host) {
+        snprintf(search->marked.host, HOST_SIZE, "s%.*s", HOST_SIZE - 2, uri->origin.host);
+        search_host(search, uri, groups);
+    }
+    return search->found;
+}
+
 struct marks marks_find(struct db *db, const struct cache *cache, const struct uri *uri,
                         const struct buffer *groups)
 {
-    struct search search = {db, cache, &uri->origin, {.host = "*"}, {0}};
+    struct search search = {db, cache, &uri->origin, {.host = "*"}, MARK_TARGET, {0}};
     collect(&search, MARK_TARGET, TEXT(""));
-    search.marked = uri->origin;
-    search_host(&search, uri, groups);
-    if (cache && cache->key.fuses_scheme_and_host) {
-        snprintf(search.marked.host, HOST_SIZE, "s%.*s", HOST_SIZE - 2, uri->origin.host);
-        search_host(&search, uri, groups);
-    }
-    return search.found;
+    return search_hosts(&search, uri, groups);
+}
+
+int64_t marks_uncacheable(struct db *db, const struct cache *cache, const struct uri *uri)
+{
+    if (!db_number(db, SQL_UNCACHEABLE_ANY))
+        return 0;
+    struct search search = {db, cache, &uri->origin, {0}, UNCACHEABLE_TARGET, {0}};
+    return search_hosts(&search, uri, &(struct buffer){0}).id;
 }
 
 struct sentence marks_since(struct db *db, const struct cache *cache, const struct uri *uri,

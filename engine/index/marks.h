@@ -5,6 +5,11 @@
 #include "engine/index/db.h"
 
 void marks_add(struct db *db, const struct event *event, int64_t id, larder_time at);
+/* Those that no later entry has renewed. */
+void marks_remove(struct db *db, const struct event *event, int64_t id);
+/* Sets or clears the uncacheable attribute, as the event says. */
+void marks_set_attribute(struct db *db, const struct event *event, int64_t id, larder_time at,
+                         const char *actor);
 
 /* `uri` is as indexed for `cache`. With no cache, it is taken exactly. */
 struct marks marks_find(struct db *db, const struct cache *cache, const struct uri *uri,
@@ -13,3 +18,5 @@ struct marks marks_find(struct db *db, const struct cache *cache, const struct u
 /* The same for a row, against the entries after the last that it was checked against. */
 struct sentence marks_since(struct db *db, const struct cache *cache, const struct uri *uri,
                             const struct buffer *groups, int64_t epoch);
+/* The journal entry that made the URI uncacheable, or 0. */
+int64_t marks_uncacheable(struct db *db, const struct cache *cache, const struct uri *uri);

@@ -29,6 +29,7 @@ bool rows_get(struct db *db, const struct config *config, int64_t id, struct row
     row->invalidated_by = query_int(&query, 6);
     row->epoch = query_int(&query, 7);
     row->stored_at = query_int(&query, 8);
+    row->footprint = query_int(&query, 9);
     return row->cache && db_ok(db);
 }
 
@@ -36,7 +37,8 @@ void rows_remove(struct db *db, const struct row *row)
 {
     EACH_STRING (group, &row->groups)
         db_run(db, SQL_MEMBERSHIPS_REMOVE, INT(row->origin_id), TEXT(group), INT(row->id));
-    db_run(db, SQL_STORED_REMOVE, INT(row->id));
+    if (db_run(db, SQL_STORED_REMOVE, INT(row->id)) && row->footprint)
+        db_run(db, SQL_CACHES_GROW, TEXT(row->cache->section.name), INT(-row->footprint));
 }
 
 void rows_condemn(struct db *db, const struct row *row, int64_t by, bool purge)
@@ -57,7 +59,7 @@ int64_t rows_find(struct db *db, const struct filing *filing, int64_t *stamp)
     return query_int(&query, 0);
 }
 
-/* Fills in only the id, the origin and the groups. */
+/* Fills in only what rows_remove() needs. */
 static bool find_row(struct db *db, const struct filing *filing, struct row *row,
                      struct buffer *target)
 {
@@ -65,6 +67,8 @@ static bool find_row(struct db *db, const struct filing *filing, struct row *row
     if (!query_next(&query))
         return false;
     row->id = query_int(&query, 0);
+    row->cache = filing->cache;
+    row->footprint = query_int(&query, 5);
     row->origin_id = query_int(&query, 2);
     if (target)
         query_copy(&query, 3, target);
@@ -111,6 +115,9 @@ static struct sentence judge(struct db *db, const struct cache *cache, const str
         fill.at = 0;
     QUERY(latest, db, SQL_JOURNAL_LATEST);
     *epoch = query_next(&latest) ? query_int(&latest, 0) : 0;
+    int64_t forbidden_by = marks_uncacheable(db, cache, &stored->uri);
+    if (forbidden_by)
+        return (struct sentence){.by = forbidden_by, .purge = true};
     if (!*epoch || !late_fill_possible(fill, *epoch, query_int(&latest, 1)))
         return (struct sentence){0};
     return late_fill_judge(fill, marks_find(db, cache, &stored->uri, groups), now);
@@ -123,15 +130,15 @@ struct sentence rows_admit(struct db *db, const struct filing *filing, const str
     BUFFER(old_target);
     BUFFER(groups);
     bool exists = find_row(db, filing, &old, &old_target);
-    if (stored->headers_lost)
+    groups_from_field(&stored->headers, "Cache-Groups", &groups);
+    if (stored->partial_headers && !groups.length && !groups.failed)
         buffer_copy(&groups, &old.groups);
-    else
-        groups_from_field(&stored->headers, "Cache-Groups", &groups);
     db_require(db, &groups);
 
     int64_t epoch, origin = origin_id(db, filing->cache, &stored->uri.origin);
     struct sentence sentence = judge(db, filing->cache, stored, &groups, now, &epoch);
-    bool same = exists && old.origin_id == origin && buffer_equal(&old.groups, &groups) &&
+    bool same = exists && old.origin_id == origin && old.footprint == stored->footprint &&
+                buffer_equal(&old.groups, &groups) &&
                 buffer_equal(&old_target, &stored->uri.target);
     if (exists && !same)
         rows_remove(db, &old);
@@ -147,11 +154,16 @@ struct sentence rows_admit(struct db *db, const struct filing *filing, const str
         INT(timers->expires_at), INT(timers->refresh_for), INT(timers->stale_for),
         INT(timers->keep_until), INT(epoch), INT_IF(stored->invalid, 0),
         INT_IF(sentence.review_at, sentence.review_at), INT_IF(modified, modified),
-        TEXT(headers_get(&stored->headers, "ETag")));
+        TEXT(headers_get(&stored->headers, "ETag")),
+        TEXT(stored->vary.length ? stored->vary.data : NULL),
+        INT_IF(stored->footprint, stored->footprint));
     *id = same ? old.id : added;
-    if (!same)
-        EACH_STRING (group, &groups)
-            db_run(db, SQL_MEMBERSHIPS_ADD, INT(origin), TEXT(group), INT(added));
+    if (same)
+        return sentence;
+    EACH_STRING (group, &groups)
+        db_run(db, SQL_MEMBERSHIPS_ADD, INT(origin), TEXT(group), INT(added));
+    if (stored->footprint)
+        db_run(db, SQL_CACHES_GROW, TEXT(filing->cache->section.name), INT(stored->footprint));
     return sentence;
 }
 
@@ -173,6 +185,8 @@ void rows_read_found(struct query *lookup, struct found *found, struct buffer *g
         .failed_at = query_int(lookup, 9),
     };
     found->epoch = query_int(lookup, 10);
+    found->status = (int)query_int(lookup, 14);
+    found->size = query_int(lookup, 15);
     found->invalid = !query_null(lookup, 11);
     query_copy(lookup, 12, groups);
 }

@@ -17,6 +17,7 @@ struct row {
     int64_t invalidated_by;
     int64_t epoch;
     larder_time stored_at;
+    int64_t footprint;
 };
 
 #define ROW(name) AUTO(row_free) struct row name = {0}
@@ -56,5 +57,11 @@ struct found {
     struct timers timers;
     int64_t epoch;
     bool invalid;
+    int status;
+    int64_t size;
+};
+enum {
+    FOUND_VARY = 13,
+    FOUND_ETAG = 16
 };
 void rows_read_found(struct query *lookup, struct found *found, struct buffer *groups);

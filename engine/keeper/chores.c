@@ -1,13 +1,25 @@
 /* Work that commands ask of the keeper through the chores table. */
 #include <stdlib.h>
 
+#include "engine/index/journal.h"
 #include "engine/keeper/session.h"
+
+enum {
+    EXPIRY_STEPS = 512
+};
 
 struct chore {
     struct chore *next;
     int64_t id;
     enum chore_kind kind;
     int64_t round; /* in which it was loaded */
+
+    larder_time now;
+    larder_time last_deadline; /* with last_id, the last row met */
+    int64_t last_id;
+    bool rows_done;
+    int64_t count;
+    struct larder_error failure;
 };
 
 bool chores_load(struct session *session)
@@ -19,7 +31,8 @@ bool chores_load(struct session *session)
         *chore = (struct chore){.next = session->chores,
                                 .id = query_int(&query, 0),
                                 .kind = (enum chore_kind)query_int(&query, 1),
-                                .round = session->round};
+                                .round = session->round,
+                                .now = session->now};
         session->chores = chore;
         session->last_chore = chore->id;
         if (chore->kind == CHORE_REINDEX) {
@@ -31,21 +44,60 @@ bool chores_load(struct session *session)
     return any;
 }
 
+/* True at the end. */
+static bool expire_rows(struct session *session, struct chore *chore)
+{
+    int met = 0;
+    ROW(row);
+    QUERY(query, session->db, chore->kind == CHORE_EXPIRE ? SQL_EXPIRE_OVERDUE : SQL_EXPIRE_STALE,
+          INT(chore->now), INT(chore->last_deadline), INT(chore->last_id), INT(EXPIRY_STEPS));
+    for (; query_next(&query); met++) {
+        chore->last_id = query_int(&query, 0);
+        chore->last_deadline = query_int(&query, 1);
+        if (query_int(&query, 2) && rows_get(session->db, session->config, chore->last_id, &row))
+            chore->count += ingest_condemn(session, &row, 0, true, &chore->failure);
+    }
+    return met < EXPIRY_STEPS;
+}
+
+/* True at the end. */
+static bool take_turn(struct session *session, struct chore *chore)
+{
+    const struct config *config = session->config;
+    if (chore->kind != CHORE_EXPIRE && chore->kind != CHORE_EXPIRE_STALE)
+        return true;
+    if (!chore->rows_done) {
+        chore->rows_done = expire_rows(session, chore);
+        return false;
+    }
+    /* An entry's marks must outlast any fill that may be in flight. */
+    larder_time kept = larger(config->journal_retention, config->fill_window);
+    if (!journal_trim(session->db, chore->now - kept, EXPIRY_STEPS))
+        return false;
+    db_run(session->db, SQL_EXPIRE_EMPTY_ORIGINS);
+    return true;
+}
+
 bool chores_run(struct session *session)
 {
+    bool busy = false;
     for (struct chore **link = &session->chores, *chore; (chore = *link);) {
-        if (session->listed_through < chore->round) {
+        bool may_start = session->listed_through >= chore->round;
+        if (!may_start || !take_turn(session, chore)) {
+            busy |= may_start;
             link = &chore->next;
             continue;
         }
+        const struct larder_error *trouble =
+            chore->failure.code ? &chore->failure : &session->blocker;
         db_run(session->db, SQL_CHORES_TRIM, INT(session->now - MINUTE));
-        db_run(session->db, SQL_CHORES_FINISH, INT(chore->id), INT(session->now), INT(0),
-               TEXT(session->blocker.code ? session->blocker.message : NULL));
+        db_run(session->db, SQL_CHORES_FINISH, INT(chore->id), INT(session->now), INT(chore->count),
+               TEXT(trouble->code ? trouble->message : NULL));
         session->progressed = true;
         *link = chore->next;
         free(chore);
     }
-    return false;
+    return busy;
 }
 
 void chores_free(struct session *session)

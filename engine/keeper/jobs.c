@@ -145,8 +145,8 @@ static void log_done(struct job *job, larder_time now)
     if (groups > 1)
         buffer_format(&what, " and %zu more", groups - 1);
     log_notice("invalidation %" PRId64 " by %s: %s %s: %" PRId64 " matched in %.1f ms", job->id,
-               entry.actor, event->purge ? "purge" : "invalidate", buffer_text(&what),
-               entry.outcome.matched, (double)(now - entry.at) / MILLISECOND);
+               entry.actor, event_verb(event), buffer_text(&what), entry.outcome.matched,
+               (double)(now - entry.at) / MILLISECOND);
 }
 
 static void finish(struct job *job)
@@ -195,6 +195,8 @@ static bool walk_some(struct job *job, int64_t steps)
     struct session *session = job->session;
     struct pass *pass = job->pass;
     bool first_lazy_turn = job->round == session->round && pass->walk.caches == WALK_UNWATCHED;
+    if (pass->event.attribute == ATTRIBUTE_CLEAR)
+        return pass->final = true;
     bool ended = walk_run(session->db, session->config, &pass->event, &pass->walk,
                           first_lazy_turn ? FIRST_LAZY_STEPS : steps, true, apply_to_row, job);
     if (!ended || pass->walk.caches != WALK_WATCHED || !config_consults(session->config))

@@ -41,6 +41,8 @@ bool keeper_ready(struct keeper *keeper);
 enum chore_kind {
     CHORE_CATCH_UP = 0,
     CHORE_REINDEX = 1,
+    CHORE_EXPIRE = 2,
+    CHORE_EXPIRE_STALE = 3,
 };
 
 /* A digest of the settings that decide how the cache's files are read. */

@@ -6,6 +6,7 @@
 
 #include "engine/base/clock.h"
 #include "engine/base/log.h"
+#include "engine/gateway/evict.h"
 
 /* Long transactions make a scan cheap, so one gives way only when there is other work. */
 #define SHORT_SLICE (5 * MILLISECOND)
@@ -23,6 +24,12 @@ struct digest_text keeper_fingerprint(const struct config *config, const struct 
                   cache->path ? cache->path : "", cache->key_text ? cache->key_text : "",
                   cache->scheme, cache->refuse_unindexed, config->stale.max_stale);
     origin_add(&text, &cache->origin);
+    for (size_t i = 0; i < config->site_count; i++) {
+        const struct site *site = &config->sites[i];
+        origin_add(&text, &site->origin);
+        buffer_format(&text, " %" PRId64 " %" PRId64 "\n", site->stale.max_stale,
+                      site->stale.max_ttl);
+    }
     return digest_text(digest_of(slice_of_buffer(&text)));
 }
 
@@ -158,6 +165,8 @@ larder_time session_round(struct session *session, bool housekeeping, bool (*int
     ingest_find_blocker(session);
     busy |= jobs_run(session);
     busy |= chores_run(session);
+    if (session->config->gateway.cache)
+        busy |= !evict_some(session->db, session->larder, session->config, 0, session->now);
     larder_time until_review = ingest_review(session) - session->now;
     session->round++;
     return busy ? 0 : larger(smaller(until_review, session->next_poll - clock_steady()), 0);

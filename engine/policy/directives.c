@@ -1,5 +1,7 @@
 #include "engine/policy/directives.h"
 
+#include <inttypes.h>
+
 #include "engine/http/structured.h"
 
 #define AT(member) offsetof(struct directives, member)
@@ -159,4 +161,24 @@ struct directives directives_of_request(const struct buffer *headers)
 void directives_listed_fields(const struct buffer *headers, struct buffer *names)
 {
     parse_cache_control(headers, names);
+}
+
+void directives_set_lifetime(struct buffer *headers, larder_time max_age)
+{
+    bool targeted = directives_of_response(headers).targeted;
+    const char *field_name = targeted ? "CDN-Cache-Control" : "Cache-Control";
+    BUFFER(old);
+    BUFFER(new);
+    headers_join(headers, field_name, &old);
+    buffer_format(&new, "max-age=%" PRId64, max_age / SECOND);
+    const char *text = buffer_text(&old);
+    for (struct slice name, value; next_directive(&text, &name, &value);) {
+        const struct directive *directive = find(name);
+        if (!slice_is(name, "immutable") && (!directive || directive->kind < SECONDS))
+            buffer_format(&new, ", %.*s", (int)(text - name.data), name.data);
+    }
+    headers_set(headers, field_name, buffer_text(&new));
+    if (!targeted)
+        headers_remove(headers, "Expires");
+    headers->failed |= old.failed || new.failed;
 }

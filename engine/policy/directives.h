@@ -22,3 +22,6 @@ struct directives directives_of_response(const struct buffer *headers);
 
 /* Appends to a list of strings the fields that must not be stored with the response. */
 void directives_listed_fields(const struct buffer *headers, struct buffer *names);
+
+/* Rewrites the governing field so that the response is fresh until it is `max_age` old. */
+void directives_set_lifetime(struct buffer *headers, larder_time max_age);

@@ -75,7 +75,8 @@ struct timers timers_of_response(int status, const struct buffer *headers, larde
     larder_time span = lifetime(status, headers, &directives, date);
     /* As with a DNS TTL, the cap is on the time that is left. */
     timers.expires_at = stored_at + smaller(span - timers.age, rules->max_ttl);
-    set_stale_timers(&timers, &directives, span > 0 && rules->max_ttl > 0, rules);
+    /* An error that is kept for its lifetime is no use as a stand-in for another. */
+    set_stale_timers(&timers, &directives, span > 0 && rules->max_ttl > 0 && status < 500, rules);
     return timers;
 }
 

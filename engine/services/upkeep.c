@@ -55,6 +55,24 @@ bool upkeep_reindex(struct larder *larder, struct larder_error *error)
     return run_errand(larder, &(struct errand){.kind = CHORE_REINDEX}, DAY, error);
 }
 
+bool upkeep_expire(struct larder *larder, bool stale, bool rehearsal, int64_t *count,
+                   struct larder_error *error)
+{
+    struct errand errand = {.kind = rehearsal ? CHORE_CATCH_UP
+                                    : stale   ? CHORE_EXPIRE_STALE
+                                              : CHORE_EXPIRE};
+    bool ok = run_errand(larder, &errand, HOUR, error);
+    *count = errand.count;
+    if (!ok || !rehearsal)
+        return ok;
+    struct db *db = engine_read(larder, error);
+    if (!db)
+        return false;
+    *count =
+        db_number(db, stale ? SQL_EXPIRE_COUNT_STALE : SQL_EXPIRE_COUNT_OVERDUE, INT(larder_now()));
+    return engine_read_end(larder, db, error);
+}
+
 static const struct cache *first_stranger(struct db *db, const struct config *config)
 {
     for (size_t i = 0; i < config->cache_count; i++) {

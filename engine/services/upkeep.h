@@ -8,6 +8,13 @@ bool upkeep_catch_up(struct larder *larder, larder_time patience, struct larder_
 /* Reads every file again, changed or not. */
 bool upkeep_reindex(struct larder *larder, struct larder_error *error);
 
+/*
+ * Removes the responses that are past their maximum stale time, or with `stale` all that are not
+ * fresh, and trims the journal. A rehearsal only counts.
+ */
+bool upkeep_expire(struct larder *larder, bool stale, bool rehearsal, int64_t *count,
+                   struct larder_error *error);
+
 /* For a guest: an error if the index is kept under settings other than its own. */
 bool upkeep_check_keeper(struct larder *larder, struct larder_error *error);
 /* Whether there is no daemon to catch the fills that a recent invalidation may have left in flight.

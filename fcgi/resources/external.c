@@ -1,4 +1,5 @@
-/* POST /responses and GET /lookup: what an external cache tells us, and what it asks. */
+/* GET /lookup, POST /responses and POST /failures: what an external cache tells us, and what it
+ * asks. */
 #include <stdlib.h>
 
 #include "fcgi/parameters.h"
@@ -152,19 +153,44 @@ static bool read_records(const struct exchange *exchange, struct json_object *ro
     return true;
 }
 
-bool post_responses(struct exchange *exchange, struct larder_error *error)
+/* Returns the document that the records point into. */
+static struct json_object *read_body(struct exchange *exchange, struct records *records,
+                                     struct larder_error *error)
 {
     BUFFER(body);
     if (!exchange_read_body(exchange, exchange->config->limits.size, &body, error))
-        return false;
-    JSON(root) = json_read(&body, MOST_VALUES, error);
+        return NULL;
+    struct json_object *root = json_read(&body, MOST_VALUES, error);
+    if (root && !read_records(exchange, root, records, error))
+        json_release(&root);
+    return root;
+}
+
+bool post_failures(struct exchange *exchange, struct larder_error *error)
+{
     AUTO(records_free) struct records records = {0};
+    JSON(root) = read_body(exchange, &records, error);
+    if (!root)
+        return false;
+    for (size_t i = 0; i < records.count; i++)
+        if (!larder_report_failure(exchange->larder, &records.list[i].key, larder_now(), error))
+            return false;
+    BUFFER(body);
+    buffer_format(&body, "{\"reported\":%zu}", records.count);
+    exchange_answer_json(exchange, 200, &body);
+    return true;
+}
+
+bool post_responses(struct exchange *exchange, struct larder_error *error)
+{
+    AUTO(records_free) struct records records = {0};
+    JSON(root) = read_body(exchange, &records, error);
     enum larder_state states[MOST_RECORDS];
-    if (!root || !read_records(exchange, root, &records, error) ||
+    if (!root ||
         !larder_record(exchange->larder, records.list, records.count, larder_now(), states, error))
         return false;
 
-    buffer_cut(&body, 0);
+    BUFFER(body);
     json_open(&body, NULL, '{');
     json_open(&body, "responses", '[');
     for (size_t i = 0; i < records.count; i++) {

@@ -7,19 +7,9 @@
 static bool read_selection(const struct exchange *exchange, struct event *event,
                            struct larder_error *error)
 {
-    static const char *const names[] = {
-        [SELECT_URI] = "uri", [SELECT_PREFIX] = "prefix", [SELECT_ORIGIN] = "origin"};
     bool by_group = parameters_get(exchange, "group", &event->groups);
-    for (size_t type = 0; type < COUNT(names); type++) {
-        BUFFER(values);
-        if (!parameters_get(exchange, names[type], &values) && !values.failed)
-            continue;
-        if (event->selectors.length || strings_count(&values) > 1)
-            return fail(error, LARDER_INVALID, "give only one of uri, prefix and origin");
-        event->type = (enum selector_type)type;
-        if (!buffer_ok(&values, error) || !event_add_selector(event, slice_of(values.data), error))
-            return fail_within(error, "%s", names[type]);
-    }
+    if (!parameters_selector(exchange, event, error))
+        return false;
     if (by_group && event->type != SELECT_ORIGIN)
         return fail(error, LARDER_INVALID, "group needs an origin");
     if (by_group)

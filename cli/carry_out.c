@@ -1,0 +1,74 @@
+/* Runs an event on behalf of a command, and prints what came of it. */
+#include <inttypes.h>
+#include <pwd.h>
+#include <stdio.h>
+#include <unistd.h>
+
+#include "cli/output.h"
+#include "cli/selection.h"
+#include "engine/base/log.h"
+#include "engine/config/values.h"
+#include "engine/services/invalidation.h"
+
+static void name_actor(char *actor, size_t size)
+{
+    const struct passwd *user = getpwuid(getuid());
+    if (user)
+        snprintf(actor, size, "cli:%s", user->pw_name);
+    else
+        snprintf(actor, size, "cli:%u", getuid());
+}
+
+static bool print_receipt(const struct invocation *invocation, const struct receipt *receipt,
+                          const struct event *event, struct larder_error *error)
+{
+    bool rehearsal = option(invocation, "dry-run");
+    const struct larder_outcome *outcome = &receipt->outcome;
+    if (receipt->unindexed)
+        log_warning("%" PRId64 " cache file%s could not be indexed, and no selector reaches %s",
+                    receipt->unindexed, plural(receipt->unindexed),
+                    receipt->unindexed == 1 ? "it" : "them");
+    if (invocation->json) {
+        BUFFER(json);
+        json_open(&json, NULL, '{');
+        receipt_put(&json, receipt, event, rehearsal);
+        json_close(&json, '}');
+        return print_json(&json, error);
+    }
+    if (event->attribute == ATTRIBUTE_CLEAR)
+        printf("cleared");
+    else if (outcome->progress == LARDER_EFFECTIVE)
+        printf("in effect; the responses are still being counted");
+    else
+        printf("%s%s%s %" PRId64 " response%s", rehearsal ? "would " : "",
+               event->purge ? "purge" : "invalidate", rehearsal ? "" : "d", outcome->matched,
+               plural(outcome->matched));
+    if (outcome->id)
+        printf(" (invalidation %" PRId64 ")", outcome->id);
+    putchar('\n');
+    return true;
+}
+
+bool selection_carry_out(const struct invocation *invocation, const struct event *event,
+                         struct larder_error *error)
+{
+    struct larder *larder = invocation->larder;
+    const char *timeout = option(invocation, "timeout");
+    larder_time patience = 5 * MINUTE;
+    if (timeout && !value_duration(timeout, &patience, error))
+        return fail_within(error, "--timeout");
+
+    char actor[ACTOR_SIZE];
+    struct receipt receipt;
+    name_actor(actor, sizeof actor);
+    bool ok = option(invocation, "dry-run")
+                  ? invalidation_rehearse(larder, event, patience, &receipt, error)
+                  : invalidation_run(larder, event, actor, LARDER_DONE, patience, &receipt, error);
+    if (ok && receipt.outcome.progress == LARDER_PENDING)
+        ok = fail(error, LARDER_BUSY, "the daemon has not finished it in time");
+    if (!ok)
+        return receipt.outcome.id &&
+               fail_within(error, "invalidation %" PRId64 " is journaled, but not done",
+                           receipt.outcome.id);
+    return print_receipt(invocation, &receipt, event, error);
+}

@@ -1,0 +1,254 @@
+#include "engine/caches/gateway.h"
+
+#include <fcntl.h>
+#include <inttypes.h>
+#include <stdatomic.h>
+#include <stdio.h>
+#include <sys/stat.h>
+
+#include "engine/base/files.h"
+#include "engine/policy/storing.h"
+
+enum {
+    FORMAT = 1,
+    KEY_DIGITS = 14,
+    NAME_LENGTH = 28,
+    BLOCK = 4096,
+    FIRST_READ = 8192
+};
+
+/* In the machine's byte order. The key, the headers and any small body follow. */
+struct file_header {
+    char magic[6];
+    uint8_t format;
+    uint8_t invalid;
+    uint32_t status;
+    uint32_t key_length;
+    uint32_t headers_length;
+    uint32_t body_length; /* here; otherwise `size` bytes are in the body file */
+    int64_t size;
+    int64_t requested_at;
+    int64_t received_at;
+    struct digest variant;
+};
+
+static const char magic[6] = {'l', 'a', 'r', 'd', 'e', 'r'};
+
+void response_free(struct response *response)
+{
+    buffer_free(&response->headers);
+    buffer_free(&response->body);
+    release_descriptor(&response->body_file);
+    *response = (struct response){.body_file = -1};
+}
+
+struct gateway_name gateway_name_start(const struct buffer *key)
+{
+    struct digest_text digits = digest_text(digest_of(slice_of_buffer(key)));
+    struct gateway_name name = {{digits.text[0], digits.text[1], '/'}, ""};
+    memcpy(name.name, digits.text + 2, KEY_DIGITS);
+    return name;
+}
+
+void gateway_name_finish(struct gateway_name *name)
+{
+    static _Atomic larder_time last;
+    larder_time seen = last, serial;
+    do
+        serial = larger(larder_now(), seen + 1);
+    while (!atomic_compare_exchange_weak(&last, &seen, serial));
+    snprintf(name->name + KEY_DIGITS, sizeof name->name - KEY_DIGITS, "%014" PRIx64,
+             (uint64_t)serial & 0xffffffffffffff);
+}
+
+void response_encode(const struct buffer *key, const struct response *response, struct buffer *out)
+{
+    struct file_header header = {
+        .format = FORMAT,
+        .status = (uint32_t)response->status,
+        .key_length = (uint32_t)key->length,
+        .headers_length = (uint32_t)response->headers.length,
+        .body_length = (uint32_t)response->body.length,
+        .size = response->size,
+        .requested_at = response->requested_at,
+        .received_at = response->received_at,
+        .variant = response->variant,
+    };
+    memcpy(header.magic, magic, sizeof magic);
+    buffer_add(out, &header, sizeof header);
+    buffer_add(out, key->data, key->length);
+    buffer_add(out, response->headers.data, response->headers.length);
+    buffer_add(out, response->body.data, response->body.length);
+    out->failed |= key->failed || response->headers.failed || response->body.failed;
+}
+
+static bool is_sane(const struct file_header *header)
+{
+    return memcmp(header->magic, magic, sizeof magic) == 0 && header->key_length <= 2 * URI_LIMIT &&
+           header->headers_length <= 2 * HEADERS_LIMIT && header->body_length <= INLINE_BODY &&
+           header->status >= 200 && header->status <= 999 &&
+           (header->size == header->body_length || (header->size > 0 && !header->body_length)) &&
+           header->requested_at >= 0 && header->requested_at < NEVER / 2 &&
+           header->received_at >= 0 && header->received_at < NEVER / 2;
+}
+
+static enum reading damaged(struct larder_error *error)
+{
+    error_set(error, LARDER_INVALID, "it is not a whole response");
+    return READ_DAMAGED;
+}
+
+static enum reading unreadable(struct larder_error *error)
+{
+    error_set_errno(error, "it cannot be read");
+    return READ_UNREADABLE;
+}
+
+static enum reading open_body(int directory, const char *path, struct response *response,
+                              struct larder_error *error)
+{
+    char body_path[PATH_MAX];
+    struct stat status;
+    snprintf(body_path, sizeof body_path, "%s" BODY_SUFFIX, path);
+    response->body_file = files_open_beneath(directory, body_path, O_RDONLY);
+    if (response->body_file < 0 || fstat(response->body_file, &status) != 0)
+        return files_absent() ? damaged(error) : unreadable(error);
+    return status.st_size == response->size ? READ_RESPONSE : damaged(error);
+}
+
+enum reading response_load(int directory, const char *path, int file, struct buffer *key,
+                           struct response *response, struct larder_error *error)
+{
+    BUFFER(content);
+    struct file_header header;
+    if (!files_read_start(file, FIRST_READ, &content))
+        return unreadable(error);
+    if (content.length < sizeof header)
+        return damaged(error);
+    memcpy(&header, content.data, sizeof header);
+    if (header.format != FORMAT || !is_sane(&header))
+        return damaged(error);
+    size_t length = sizeof header + header.key_length + header.headers_length + header.body_length;
+    if (!files_read_start(file, length, &content))
+        return unreadable(error);
+    const char *headers = content.data + sizeof header + header.key_length;
+    size_t ends = 0;
+    for (size_t i = 0; content.length >= length && i < header.headers_length; i++)
+        ends += !headers[i];
+    if (content.length != length || ends % 2 ||
+        (header.headers_length && headers[header.headers_length - 1]))
+        return damaged(error);
+
+    buffer_add(key, content.data + sizeof header, header.key_length);
+    buffer_add(&response->headers, headers, header.headers_length);
+    buffer_add(&response->body, headers + header.headers_length, header.body_length);
+    response->status = (int)header.status;
+    response->invalid = header.invalid;
+    response->size = header.size;
+    response->requested_at = header.requested_at;
+    response->received_at = header.received_at;
+    response->variant = header.variant;
+    if (!buffer_ok(key, error) || !buffer_ok(&response->headers, error) ||
+        !buffer_ok(&response->body, error))
+        return READ_UNREADABLE;
+    return header.size == header.body_length ? READ_RESPONSE
+                                             : open_body(directory, path, response, error);
+}
+
+static int64_t on_disk(size_t bytes)
+{
+    return (int64_t)((bytes + BLOCK - 1) / BLOCK * BLOCK);
+}
+
+bool response_describe(const struct config *config, const struct buffer *key,
+                       const struct response *response, struct stored *stored,
+                       struct larder_error *error)
+{
+    if (!uri_parse_stored(slice_of_buffer(key), &stored->uri, error))
+        return false;
+    buffer_copy(&stored->headers, &response->headers);
+    vary_names(&response->headers, &stored->vary);
+    stored->variant = response->variant;
+    stored->status = response->status;
+    stored->size = response->size;
+    stored->invalid = response->invalid;
+    stored->footprint = on_disk(sizeof(struct file_header) + key->length +
+                                response->headers.length + response->body.length) +
+                        on_disk((size_t)response->size - response->body.length);
+    stored->fill = (struct fill){LARDER_NO_EPOCH, response->requested_at, 0};
+    stored->timers =
+        timers_of_response(response->status, &response->headers, response->requested_at,
+                           response->received_at, config_stale_rules(config, &stored->uri.origin));
+    return buffer_ok(&stored->headers, error) && buffer_ok(&stored->vary, error);
+}
+
+static bool has_digits(const char *name, size_t count)
+{
+    return strspn(name, "0123456789abcdef") == count && !name[count];
+}
+
+static bool owns_directory(const char *name)
+{
+    return has_digits(name, 2);
+}
+
+static bool owns_file(const char *name, char indexed[NAME_MAX + 1])
+{
+    if (!has_digits(name, NAME_LENGTH))
+        return false;
+    memcpy(indexed, name, NAME_LENGTH + 1);
+    return true;
+}
+
+/* The body goes first and comes last, so that a crash never leaves one without a head to find it
+ * by. */
+static bool remove_files(const struct place *place, struct larder_error *error)
+{
+    char body[NAME_MAX + 1];
+    snprintf(body, sizeof body, "%s" BODY_SUFFIX, place->name);
+    AUTO(release_descriptor)
+    int directory = files_open_beneath(place->root, place->directory, O_PATH | O_DIRECTORY);
+    if (directory < 0 ? files_absent()
+                      : files_remove(directory, body) && files_remove(directory, place->name))
+        return true;
+    return place_fail(place, "remove", error);
+}
+
+static enum reading read_file(const struct config *config, const struct place *place, int file,
+                              larder_time born_at, struct stored *stored,
+                              struct larder_error *error)
+{
+    (void)born_at;
+    char path[PATH_MAX];
+    BUFFER(key);
+    RESPONSE(response);
+    snprintf(path, sizeof path, "%s%s", place->directory, place->name);
+    enum reading reading = response_load(place->root, path, file, &key, &response, error);
+    if (reading == READ_RESPONSE && !response_describe(config, &key, &response, stored, error))
+        reading = error->code == LARDER_FAILED ? READ_UNREADABLE : READ_DAMAGED;
+    /* Nobody else will clear away what a crash has left of one of our own. */
+    return reading == READ_DAMAGED && remove_files(place, error) ? READ_NOTHING : reading;
+}
+
+/* The flag is for the day when the rows have to be rebuilt. */
+static bool condemn(const struct place *place, bool purge, struct larder_error *error)
+{
+    static const uint8_t invalid = 1;
+    if (purge)
+        return remove_files(place, error);
+    OPENED(opened);
+    if (!place_open(place, sizeof magic, &opened, error))
+        return false;
+    return opened.start.length < sizeof magic ||
+           memcmp(opened.start.data, magic, sizeof magic) != 0 ||
+           files_write(opened.file, &invalid, 1, offsetof(struct file_header, invalid)) ||
+           place_fail(place, "change", error);
+}
+
+const struct cache_kind gateway_cache = {
+    .name = GATEWAY_NAME,
+    .owns_directory = owns_directory,
+    .owns_file = owns_file,
+    .read = read_file,
+    .condemn = condemn,
+};

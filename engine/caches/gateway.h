@@ -1,0 +1,47 @@
+/*
+ * The gateway's own files. A response is a head file, with its key, its headers and any small
+ * body. A large body is a second file, NAME.body, so that a 304 can link it instead of copying it.
+ * Apart from the invalid flag, neither changes once it has its name.
+ */
+#pragma once
+
+#include "engine/caches/cache.h"
+
+enum {
+    INLINE_BODY = 64 * 1024
+};
+#define BODY_SUFFIX ".body"
+
+struct response {
+    int status;
+    struct buffer headers;
+    larder_time requested_at;
+    larder_time received_at;
+    struct digest variant;
+    bool invalid;
+    int64_t size;       /* of the body */
+    struct buffer body; /* if it is small */
+    int body_file;      /* otherwise; else -1 */
+};
+
+#define RESPONSE(name) AUTO(response_free) struct response name = {.body_file = -1}
+/* Also makes it empty again. */
+void response_free(struct response *response);
+
+/* `key` is the origin, and the target as the origin received it. */
+void response_encode(const struct buffer *key, const struct response *response, struct buffer *out);
+/* Reads a head file, and opens its body. `path` is that of the head file, from `directory`. */
+enum reading response_load(int directory, const char *path, int file, struct buffer *key,
+                           struct response *response, struct larder_error *error);
+/* What the index is to know of it. */
+bool response_describe(const struct config *config, const struct buffer *key,
+                       const struct response *response, struct stored *stored,
+                       struct larder_error *error);
+
+/* A name is the key's digest and then a serial number, so that a key's files sort oldest first. */
+struct gateway_name {
+    char directory[4];
+    char name[32];
+};
+struct gateway_name gateway_name_start(const struct buffer *key);
+void gateway_name_finish(struct gateway_name *name);

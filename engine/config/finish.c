@@ -1,0 +1,141 @@
+/* The checks that span several settings, and the defaults that depend on others. */
+#include "engine/caches/cache.h"
+#include "engine/config/values.h"
+
+/* A relative path is taken from the configuration file's directory. */
+static bool anchor_path(const struct config *config, char **path, struct larder_error *error)
+{
+    BUFFER(anchored);
+    const char *slash = strrchr(config->file, '/');
+    if (**path != '/' && slash)
+        buffer_add(&anchored, config->file, (size_t)(slash + 1 - config->file));
+    buffer_add_text(&anchored, *path);
+    while (anchored.length > 1 && text_ends(anchored.data, "/"))
+        buffer_cut(&anchored, anchored.length - 1);
+    return buffer_ok(&anchored, error) && value_text(anchored.data, path, error);
+}
+
+static bool anchor_socket(const struct config *config, char **listen, struct larder_error *error)
+{
+    bool is_path =
+        strchr(*listen, '/') || (!strchr(*listen, ':') && !text_equal(*listen, "inherit"));
+    return !is_path || anchor_path(config, listen, error);
+}
+
+static bool lies_within(const char *path, const char *directory)
+{
+    size_t length = strlen(directory);
+    return strncmp(path, directory, length) == 0 &&
+           (!path[length] || path[length] == '/' || length == 1);
+}
+
+static bool finish_cache_path(const struct config *config, struct cache *cache,
+                              struct larder_error *error)
+{
+    if (!cache->path)
+        return fail(error, LARDER_INVALID, "it needs a path");
+    if (!anchor_path(config, &cache->path, error))
+        return false;
+    if (lies_within(config->state, cache->path))
+        return fail(error, LARDER_INVALID,
+                    "the state directory lies inside it, where the server would delete it");
+    for (const struct cache *other = config->caches; other < cache; other++)
+        if (other->path &&
+            (lies_within(other->path, cache->path) || lies_within(cache->path, other->path)))
+            return fail(error, LARDER_INVALID, "its path overlaps that of [cache %s]",
+                        other->section.name);
+    return true;
+}
+
+static bool finish_cache(const struct config *config, struct cache *cache,
+                         struct larder_error *error)
+{
+    if (!cache->kind)
+        return fail(error, LARDER_INVALID, "it needs a type: nginx, apache or external");
+    if (cache->key_text && cache->kind != &nginx_cache)
+        return fail(error, LARDER_INVALID, "only an nginx cache has a key");
+    if (cache->kind == &external_cache)
+        return (!cache->path && !cache->scheme && !cache->origin.host[0]) ||
+               fail(error, LARDER_INVALID, "an external cache has no path, scheme or origin");
+    if (cache->kind == &nginx_cache) {
+        if (!cache->key_text && !key_template_parse(NULL, &cache->key, error))
+            return false;
+        if (!cache->key.has_host && !cache->origin.host[0])
+            return fail(error, LARDER_INVALID,
+                        "%s has no $host or $http_host; set origin, or set key to match nginx's",
+                        cache->key_text ? "its key" : "nginx's default key");
+    }
+    return finish_cache_path(config, cache, error);
+}
+
+static larder_time inherit(larder_time own, larder_time general)
+{
+    return own == NOT_GIVEN ? general : own;
+}
+
+static bool finish_site(const struct config *config, struct site *site, struct larder_error *error)
+{
+    if (!site->origin.host[0] || !site->backend.host[0])
+        return fail(error, LARDER_INVALID, "it needs an origin and a backend");
+    for (const struct site *other = config->sites; other < site; other++)
+        if (origin_equal(&other->origin, &site->origin))
+            return fail(error, LARDER_INVALID, "[site %s] has the same origin",
+                        other->section.name);
+    const struct stale_rules *own = &site->stale, *general = &config->stale;
+    site->stale = (struct stale_rules){
+        .client_response = inherit(own->client_response, general->client_response),
+        .resolution = inherit(own->resolution, general->resolution),
+        .failure_recheck = inherit(own->failure_recheck, general->failure_recheck),
+        .max_stale = inherit(own->max_stale, general->max_stale),
+        .max_ttl = inherit(own->max_ttl, general->max_ttl),
+        .stale_ttl = inherit(own->stale_ttl, general->stale_ttl),
+    };
+    if (site->stale.resolution == 0)
+        return fail(error, LARDER_INVALID, "resolution must not be 0");
+    return !site->ca_file || anchor_path(config, &site->ca_file, error);
+}
+
+static bool finish_gateway(struct config *config, int *line, struct larder_error *error)
+{
+    struct gateway_settings *gateway = &config->gateway;
+    const struct cache *taken = config_cache(config, GATEWAY_NAME);
+    if (taken) {
+        *line = taken->section.line;
+        return fail(error, LARDER_INVALID, "the name \"gateway\" is the gateway's own");
+    }
+    if (!gateway->max_object_size)
+        gateway->max_object_size = gateway->max_size / 2;
+    gateway->max_object_size = smaller(gateway->max_object_size, gateway->max_size);
+
+    struct cache *cache = (struct cache *)settings_add_cache(config);
+    BUFFER(path);
+    buffer_format(&path, "%s/" GATEWAY_NAME, config->state);
+    if (!cache || path.failed)
+        return fail_memory(error);
+    cache->kind = &gateway_cache;
+    gateway->cache = cache;
+    return value_text(GATEWAY_NAME, &cache->section.name, error) &&
+           value_text(path.data, &cache->path, error) &&
+           anchor_socket(config, &gateway->listen, error);
+}
+
+bool settings_finish(struct config *config, int *line, struct larder_error *error)
+{
+    if (!anchor_path(config, &config->state, error) ||
+        !anchor_socket(config, &config->listen, error))
+        return false;
+    for (size_t i = 0; i < config->cache_count; i++) {
+        struct cache *cache = &config->caches[i];
+        *line = cache->section.line;
+        if (!finish_cache(config, cache, error))
+            return fail_within(error, "[cache %s]", cache->section.name);
+    }
+    for (size_t i = 0; i < config->site_count; i++) {
+        struct site *site = &config->sites[i];
+        *line = site->section.line;
+        if (!finish_site(config, site, error))
+            return fail_within(error, "[site %s]", site->section.name);
+    }
+    config->gateway.present |= config->site_count > 0;
+    return !config->gateway.present || finish_gateway(config, line, error);
+}

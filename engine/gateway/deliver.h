@@ -1,0 +1,22 @@
+/* Sending an answer to the client: conditions, ranges, Age and Cache-Status (RFC 9211). */
+#pragma once
+
+#include "engine/gateway/fetch.h"
+
+struct delivery {
+    const struct request *request;
+    struct client *client;
+    const char *via;
+
+    const char *forwarded; /* why the origin was asked, as Cache-Status puts it; NULL for a hit */
+    int origin_status;     /* 0 if it gave none */
+    const char *detail;    /* or NULL */
+};
+
+/* From the store. Takes the lookup's headers over. */
+void deliver_stored(const struct delivery *delivery, struct lookup *lookup,
+                    const struct larder_advice *advice, larder_time now);
+/* From a fetch that has been answered. */
+void deliver_fetched(const struct delivery *delivery, struct ticket *ticket);
+/* An answer of the gateway's own. */
+void deliver_error(const struct delivery *delivery, int status, const char *message);

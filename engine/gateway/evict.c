@@ -1,0 +1,72 @@
+#include "engine/gateway/evict.h"
+
+#include <fcntl.h>
+#include <stdatomic.h>
+
+#include "engine/base/files.h"
+#include "engine/base/log.h"
+
+enum {
+    BATCH = 256,
+    MOST_USES = 100
+};
+
+static _Atomic uint8_t *slot(struct uses *uses, int64_t id)
+{
+    return &uses->counts[(size_t)id % COUNT(uses->counts)];
+}
+
+void uses_add(struct uses *uses, int64_t id, int count)
+{
+    /* A race may lose a use, which is cheaper than preventing it. */
+    int old = atomic_load_explicit(slot(uses, id), memory_order_relaxed);
+    if (old < MOST_USES)
+        atomic_store_explicit(slot(uses, id), (uint8_t)smaller(old + count, MOST_USES),
+                              memory_order_relaxed);
+}
+
+int uses_take(struct uses *uses, int64_t id)
+{
+    return uses ? atomic_exchange_explicit(slot(uses, id), 0, memory_order_relaxed) : 0;
+}
+
+bool evict_row(struct db *db, const struct larder *larder, const struct config *config, int64_t id)
+{
+    ROW(row);
+    struct larder_error error;
+    if (!rows_get(db, config, id, &row))
+        return false;
+    AUTO(release_descriptor)
+    int root = files_open_beneath(larder->state, GATEWAY_NAME, O_PATH | O_DIRECTORY);
+    struct place place = {row.cache, root, buffer_text(&row.directory), buffer_text(&row.name)};
+    if (root < 0 ? files_absent() || place_fail(&place, "reach", &error)
+                 : row.cache->kind->condemn(&place, true, &error)) {
+        rows_remove(db, &row);
+        return true;
+    }
+    /* The row stays so that a purge still finds the file, but it must not be served. */
+    if (!row.invalid)
+        log_warning("%s", error.message);
+    rows_condemn(db, &row, row.invalidated_by, false);
+    return false;
+}
+
+bool evict_some(struct db *db, struct larder *larder, const struct config *config, int64_t spared,
+                larder_time now)
+{
+    int64_t most = config->gateway.max_size;
+    for (int i = 0; db_number(db, SQL_CACHES_FOOTPRINT, TEXT(GATEWAY_NAME)) > most; i++) {
+        if (i == BATCH)
+            return false;
+        int64_t id = db_number(db, SQL_EVICT_DECAYED, INT(now), INT(spared));
+        bool decayed = id != 0;
+        if (!decayed)
+            id = db_number(db, SQL_EVICT_LEAST_USED, INT(spared));
+        int uses = uses_take(larder->uses, id);
+        if (uses && !decayed)
+            db_run(db, SQL_EVICT_REWARD, INT(id), INT(uses));
+        else if (!evict_row(db, larder, config, id))
+            break;
+    }
+    return true;
+}

@@ -1,0 +1,242 @@
+#include "engine/gateway/fetch.h"
+
+#include <stdlib.h>
+
+#include "engine/base/log.h"
+#include "engine/gateway/unsafe.h"
+#include "engine/http/date.h"
+#include "engine/policy/conditions.h"
+#include "engine/policy/fields.h"
+#include "engine/policy/storing.h"
+
+/* What only the fetch's own thread needs. */
+struct run {
+    struct fetch *fetch;
+    struct larder *larder;
+    bool conditional;
+    bool ask_again; /* the 304 was about some other response */
+    bool supersedes;
+    bool settled; /* the store has had its update */
+};
+
+void fetch_release(struct fetch *fetch)
+{
+    pthread_mutex_lock(&fetch->mutex);
+    bool last = --fetch->references == 0;
+    pthread_mutex_unlock(&fetch->mutex);
+    if (!last)
+        return;
+    request_free(&fetch->request);
+    lookup_free(&fetch->before);
+    spool_free(&fetch->spool);
+    response_free(&fetch->response);
+    buffer_free(&fetch->shared_headers);
+    free(fetch);
+}
+
+static bool may_store(const struct fetch *fetch)
+{
+    const struct request *request = &fetch->request;
+    const struct response *response = &fetch->response;
+    const struct lookup *before = &fetch->before;
+    if (fetch->kind == FETCH_PASS ||
+        (fetch->kind == FETCH_VERBATIM && !text_equal(request->method, "GET")))
+        return false;
+    if (status_is_failure(response->status) && before->present &&
+        !status_is_failure(before->response.status))
+        return false;
+    /* With no lifetime and no validator, it could never be used. */
+    bool useful = fetch->timers.expires_at > response->received_at || fetch->timers.stale_for ||
+                  fetch->timers.refresh_for || headers_get(&response->headers, "ETag") ||
+                  headers_get(&response->headers, "Last-Modified");
+    return useful && storing_allowed(&request->headers, response->status, &response->headers) &&
+           (request->site->cookies != COOKIES_PASS ||
+            !headers_get(&response->headers, "Set-Cookie")) &&
+           response->size <= request->config->gateway.max_object_size;
+}
+
+static void update_store(struct run *run, bool storable)
+{
+    struct fetch *fetch = run->fetch;
+    struct spool *spool = &fetch->spool;
+    /* A view of the fetch's own parts, which it goes on owning. */
+    struct response stored = fetch->response;
+    stored.headers = storable ? fetch->shared_headers : fetch->response.headers;
+    stored.size = storable ? spool_length(spool) : 0;
+    stored.body = storable ? spool->window : (struct buffer){0};
+    struct spooled body = spool->file;
+    store_update(run->larder, &(struct update){.request = &fetch->request,
+                                               .before = &fetch->before,
+                                               .response = &stored,
+                                               .storable = storable,
+                                               .validated = fetch->validated,
+                                               .body = storable && body.path[0] ? &body : NULL,
+                                               .outdated = &fetch->outdated});
+    memcpy(spool->file.path, body.path, sizeof body.path);
+    run->settled = true;
+}
+
+/* For a response that will not be stored: the old one goes, or is left alone for a while. */
+static void settle_without_storing(struct run *run, bool failed)
+{
+    struct fetch *fetch = run->fetch;
+    if (run->settled || fetch->kind == FETCH_PASS)
+        return;
+    run->settled = true;
+    if (failed && fetch->before.present)
+        store_note_failure(run->larder, &fetch->request, &fetch->before);
+    if (failed || !run->supersedes)
+        return;
+    LOOKUP(now);
+    store_lookup(run->larder, &fetch->request, &now);
+    if (now.has_rows)
+        update_store(run, false);
+}
+
+static bool has_no_body(const struct fetch *fetch, int status)
+{
+    return status == 204 || status == 304 ||
+           (fetch->kind >= FETCH_VERBATIM && text_equal(fetch->request.method, "HEAD"));
+}
+
+/* Fills in the response, and what follows from it. False without memory. */
+static bool take_head(struct run *run, int status, struct buffer *headers)
+{
+    struct fetch *fetch = run->fetch;
+    const struct request *request = &fetch->request;
+    const struct response *old = &fetch->before.response;
+    struct response *response = &fetch->response;
+    larder_time now = response->received_at = larder_now(), date;
+    if (!date_parse(headers_get(headers, "Date"), now, &date))
+        headers_set(headers, "Date", date_text(now).text);
+    fetch->origin_status = status;
+    fetch->validated = status == 304 && run->conditional;
+    response->status = fetch->validated ? old->status : status;
+    response->size = fetch->validated             ? old->size
+                     : has_no_body(fetch, status) ? 0
+                                                  : fields_content_length(headers);
+    buffer_copy(&response->headers, fetch->validated ? &old->headers : headers);
+    if (fetch->validated)
+        validation_update(&response->headers, headers);
+    if (fetch->kind == FETCH_PASS)
+        return !response->headers.failed;
+
+    BUFFER(vary);
+    vary_names(&response->headers, &vary);
+    bool known =
+        vary_digest(buffer_text(&vary), &request->headers, &response->variant) && !vary.failed;
+    buffer_copy(&fetch->shared_headers, &response->headers);
+    fields_remove_private(&fetch->shared_headers, request->site->cookies == COOKIES_STORE);
+    fetch->timers = timers_of_response(response->status, &fetch->shared_headers,
+                                       response->requested_at, now, &request->site->stale);
+    fetch->storable = known && !fetch->shared_headers.failed && may_store(fetch);
+    /* What one user is told says nothing of the response that others share. */
+    run->supersedes = fetch->storable || (status_supersedes(response->status) &&
+                                          (!request->authorized || fetch->before.present));
+    return !response->headers.failed;
+}
+
+static bool on_head(void *context, int status, struct buffer *headers)
+{
+    struct run *run = context;
+    struct fetch *fetch = run->fetch;
+    fields_clean_response(headers);
+    run->ask_again = status == 304 && run->conditional &&
+                     !validation_matches(&fetch->before.response.headers, headers);
+    if (run->ask_again || !take_head(run, status, headers))
+        return false;
+    if (!method_is_safe(fetch->request.method))
+        unsafe_invalidate(fetch->gateway, &fetch->request, status, &fetch->response.headers);
+    flights_answered(fetch, run->supersedes,
+                     fetch->storable && fetch->timers.expires_at > fetch->response.received_at);
+    if (!fetch->storable) {
+        settle_without_storing(run, status_is_failure(status));
+        flights_land(fetch);
+    }
+
+    pthread_mutex_lock(&fetch->mutex);
+    fetch->spool.keeping = fetch->storable;
+    bool ok = fetch->answered =
+        !fetch->validated || spool_adopt(&fetch->spool, &fetch->before.response);
+    ok &= fetch->storable || fetch->spool.readers;
+    pthread_cond_broadcast(&fetch->changed);
+    pthread_mutex_unlock(&fetch->mutex);
+    return ok;
+}
+
+static bool on_body(void *context, const char *bytes, size_t length)
+{
+    struct run *run = context;
+    struct fetch *fetch = run->fetch;
+    struct spool *spool = &fetch->spool;
+    pthread_mutex_lock(&fetch->mutex);
+    if (spool_length(spool) + (int64_t)length > fetch->request.config->gateway.max_object_size)
+        spool->keeping = false;
+    bool ok = spool_write(spool, run->larder, bytes, length), keeping = spool->keeping;
+    /* The last piece waits for the store, so that the client's next request finds it there. */
+    if (!keeping || spool_length(spool) != fetch->response.size) {
+        spool->published = spool_length(spool);
+        pthread_cond_broadcast(&fetch->changed);
+    }
+    pthread_mutex_unlock(&fetch->mutex);
+    if (!keeping)
+        settle_without_storing(run, status_is_failure(fetch->origin_status));
+    return ok;
+}
+
+static bool transfer(struct run *run, bool may_validate, struct larder_error *error)
+{
+    struct fetch *fetch = run->fetch;
+    const struct request *request = &fetch->request;
+    bool whole = fetch->kind < FETCH_VERBATIM;
+    BUFFER(headers);
+    buffer_copy(&headers, &request->headers);
+    if (whole)
+        headers_remove_all(&headers, CONDITION_FIELDS, false);
+    run->conditional = whole && may_validate && fetch->before.present &&
+                       validation_ask(&headers, &fetch->before.response.headers);
+    fetch->response.requested_at = larder_now();
+    return backend_transfer(&fetch->gateway->backends,
+                            &(struct transfer){request, whole ? "GET" : request->method, &headers,
+                                               fetch->uploader, on_head, on_body, run},
+                            error);
+}
+
+void *fetch_run(void *context)
+{
+    struct fetch *fetch = context;
+    struct gateway *gateway = fetch->gateway;
+    struct spool *spool = &fetch->spool;
+    struct run run = {.fetch = fetch, .larder = gateway->larder};
+    struct larder_error error;
+    bool complete = transfer(&run, true, &error);
+    if (run.ask_again)
+        complete = transfer(&run, false, &error);
+    if (!complete && error.code && error.code != LARDER_INVALID)
+        log_seldom("site %s: the backend failed: %s", fetch->request.site->section.name,
+                   error.message);
+
+    pthread_mutex_lock(&fetch->mutex);
+    if (complete && spool->keeping && spool->window.length && spool_length(spool) > INLINE_BODY)
+        spool_flush(spool, run.larder);
+    bool keeping = complete && spool->keeping;
+    pthread_mutex_unlock(&fetch->mutex);
+    if (keeping)
+        update_store(&run, true);
+    else
+        settle_without_storing(&run, !complete);
+    flights_land(fetch);
+
+    pthread_mutex_lock(&fetch->mutex);
+    spool->state = complete ? SPOOL_COMPLETE : SPOOL_BROKEN;
+    if (complete)
+        spool->published = spool_length(spool);
+    else
+        fetch->trouble = error;
+    fetch->transferring = false;
+    pthread_cond_broadcast(&fetch->changed);
+    pthread_mutex_unlock(&fetch->mutex);
+    fetch_release(fetch);
+    flights_thread_ended(gateway);
+    return NULL;
+}

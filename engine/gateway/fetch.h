@@ -1,0 +1,105 @@
+/*
+ * A fetch from the origin. It runs on a thread of its own, so that it can outlast the request that
+ * began it and serve others too, and it updates the store itself.
+ *
+ *  1. It remembers the journal's latest entry from before it began. If a later one selects its
+ *     response, that is not stored, and no request that came after the entry may join it.
+ *  2. The store is updated before any client gets the end of the body, or hears of a failure.
+ *  3. Only its own client sees a response that cannot be stored.
+ *  4. Once a later fetch has been answered, an earlier one no longer changes the store.
+ */
+#pragma once
+
+#include "engine/gateway/backend.h"
+#include "engine/gateway/spool.h"
+
+enum {
+    FLIGHT_BUCKETS = 1024
+};
+
+struct gateway {
+    struct larder *larder;
+    char via[32];
+    struct backends backends;
+
+    pthread_mutex_t mutex; /* guards the flights; taken before any fetch's */
+    pthread_cond_t landed;
+    struct fetch *flights[FLIGHT_BUCKETS];
+    size_t thread_count;
+    /* How many of each bucket's have ended: a lookup made before that is out of date. */
+    _Atomic uint64_t landings[FLIGHT_BUCKETS];
+    /* Keys whose last answer could not be shared, for which waiting on another is a waste. */
+    _Atomic uint64_t unshareable[4 * FLIGHT_BUCKETS];
+};
+
+enum fetch_kind {
+    FETCH_SHARED,   /* a whole response, which others may wait for */
+    FETCH_ALONE,    /* a whole response */
+    FETCH_VERBATIM, /* the client's own request; the answer is stored if it happens to be whole */
+    FETCH_PASS,     /* the same, and nothing is stored */
+};
+
+struct fetch {
+    /* These never change. */
+    struct gateway *gateway;
+    enum fetch_kind kind;
+    struct request request;
+    struct lookup before;
+    struct client *uploader;
+    struct digest variant; /* of the request, under the Vary known beforehand */
+
+    /* Under the gateway's mutex. */
+    struct fetch *next; /* an earlier one */
+    bool joinable;
+    _Atomic bool outdated;
+
+    pthread_mutex_t mutex;
+    pthread_cond_t changed;
+    int references;
+    struct spool spool;
+    bool transferring;
+    struct larder_error trouble; /* once the spool is broken */
+
+    /* These do not change once `answered` is set. */
+    bool answered;
+    int origin_status;
+    bool storable;
+    bool validated;
+    struct response response; /* its size is -1 if unknown; the body is in the spool */
+    struct buffer shared_headers;
+    struct timers timers;
+};
+
+/* One request's hold on a fetch. */
+struct ticket {
+    struct fetch *fetch;
+    struct reader reader;
+    bool leads;
+};
+
+#define TICKET(name) AUTO(ticket_release) struct ticket name = {0}
+void ticket_release(struct ticket *ticket);
+
+/* To be read before the lookup, and passed to flights_board(). */
+uint64_t flights_landings(struct gateway *gateway, const struct request *request);
+
+enum boarding {
+    BOARDED,
+    BOARDING_LOOK_AGAIN,
+    BOARDING_FAILED
+};
+/* Joins a fetch of the same response if it may, or else starts one, which takes over `lookup`. */
+enum boarding flights_board(struct gateway *gateway, enum fetch_kind kind,
+                            const struct request *request, struct lookup *lookup, uint64_t landings,
+                            struct client *uploader, struct ticket *ticket);
+bool flights_known_unshareable(struct gateway *gateway, const struct request *request);
+/* Whether the request's key is being fetched. */
+bool flights_has(struct gateway *gateway, const struct request *request);
+
+/* Between flights.c and fetch.c. */
+void *fetch_run(void *fetch);
+void fetch_release(struct fetch *fetch);
+/* Marks earlier fetches outdated, and notes whether the answer is one to wait for. */
+void flights_answered(struct fetch *fetch, bool supersedes, bool shareable);
+void flights_land(struct fetch *fetch);
+void flights_thread_ended(struct gateway *gateway);

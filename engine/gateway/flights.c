@@ -1,0 +1,217 @@
+/* The table of fetches in progress, by key. */
+#include <stdlib.h>
+
+#include "engine/base/clock.h"
+#include "engine/gateway/fetch.h"
+#include "engine/policy/storing.h"
+
+enum {
+    STACK_SIZE = 1 << 20,
+    TIME_BITS = 24
+};
+#define UNSHAREABLE_FOR MINUTE
+
+static uint64_t key_number(const struct request *request)
+{
+    return strtoull(request->name.name, NULL, 16);
+}
+
+static size_t bucket_of(const struct request *request)
+{
+    return key_number(request) % FLIGHT_BUCKETS;
+}
+
+uint64_t flights_landings(struct gateway *gateway, const struct request *request)
+{
+    return gateway->landings[bucket_of(request)];
+}
+
+static _Atomic uint64_t *unshareable_slot(struct gateway *gateway, const struct request *request)
+{
+    return &gateway->unshareable[key_number(request) % COUNT(gateway->unshareable)];
+}
+
+/* The key's top bits and the present minute: it lapses by no longer being equal. */
+static uint64_t unshareable_note(const struct request *request)
+{
+    uint64_t period = (uint64_t)(clock_steady() / UNSHAREABLE_FOR);
+    return (key_number(request) >> TIME_BITS << TIME_BITS) | (period & ((1U << TIME_BITS) - 1));
+}
+
+bool flights_known_unshareable(struct gateway *gateway, const struct request *request)
+{
+    return *unshareable_slot(gateway, request) == unshareable_note(request);
+}
+
+bool flights_has(struct gateway *gateway, const struct request *request)
+{
+    pthread_mutex_lock(&gateway->mutex);
+    const struct fetch *fetch = gateway->flights[bucket_of(request)];
+    while (fetch && !buffer_equal(&fetch->request.key, &request->key))
+        fetch = fetch->next;
+    pthread_mutex_unlock(&gateway->mutex);
+    return fetch;
+}
+
+static bool take_ticket(struct fetch *fetch, struct ticket *ticket, bool leads)
+{
+    pthread_mutex_lock(&fetch->mutex);
+    /* A body that is not being kept may have lost its start. */
+    bool whole = !fetch->answered || fetch->spool.keeping;
+    if (whole) {
+        fetch->references++;
+        ticket->fetch = fetch;
+        ticket->leads = leads;
+        spool_attach(&fetch->spool, &ticket->reader);
+    }
+    pthread_mutex_unlock(&fetch->mutex);
+    return whole;
+}
+
+void ticket_release(struct ticket *ticket)
+{
+    struct fetch *fetch = ticket->fetch;
+    if (!fetch)
+        return;
+    pthread_mutex_lock(&fetch->mutex);
+    spool_detach(&fetch->spool, &ticket->reader);
+    /* The fetch's thread may still be reading this client's body. */
+    while (fetch->uploader && fetch->transferring)
+        pthread_cond_wait(&fetch->changed, &fetch->mutex);
+    pthread_mutex_unlock(&fetch->mutex);
+    fetch_release(fetch);
+    ticket->fetch = NULL;
+}
+
+/* With the gateway's mutex held. */
+static bool launch(struct gateway *gateway, enum fetch_kind kind, const struct request *request,
+                   struct lookup *lookup, struct digest variant, struct client *uploader,
+                   struct ticket *ticket)
+{
+    struct fetch *fetch = malloc(sizeof *fetch);
+    if (!fetch)
+        return false;
+    *fetch = (struct fetch){
+        .gateway = gateway,
+        .kind = kind,
+        .before = *lookup,
+        .uploader = uploader,
+        .variant = variant,
+        .joinable = kind == FETCH_SHARED,
+        .mutex = PTHREAD_MUTEX_INITIALIZER,
+        .changed = PTHREAD_COND_INITIALIZER,
+        .references = 1,
+        .spool = {.mutex = &fetch->mutex, .changed = &fetch->changed, .file.file = -1},
+        .transferring = true,
+        .response.body_file = -1,
+    };
+    *lookup = (struct lookup){.response.body_file = -1};
+    take_ticket(fetch, ticket, true);
+
+    pthread_t thread;
+    pthread_attr_t attributes;
+    pthread_attr_init(&attributes);
+    pthread_attr_setstacksize(&attributes, STACK_SIZE);
+    pthread_attr_setdetachstate(&attributes, PTHREAD_CREATE_DETACHED);
+    bool started = request_copy(&fetch->request, request) &&
+                   pthread_create(&thread, &attributes, fetch_run, fetch) == 0;
+    pthread_attr_destroy(&attributes);
+    if (!started) {
+        fetch->transferring = false;
+        fetch->references--;
+        ticket_release(ticket);
+        return false;
+    }
+    gateway->thread_count++;
+    if (kind != FETCH_PASS) {
+        fetch->next = gateway->flights[bucket_of(request)];
+        gateway->flights[bucket_of(request)] = fetch;
+    }
+    return true;
+}
+
+/* With the gateway's mutex held. */
+static bool join(struct gateway *gateway, const struct request *request, struct digest variant,
+                 struct ticket *ticket)
+{
+    for (struct fetch *fetch = gateway->flights[bucket_of(request)]; fetch; fetch = fetch->next)
+        if (fetch->joinable && !fetch->outdated && digest_equal(fetch->variant, variant) &&
+            buffer_equal(&fetch->request.key, &request->key) && take_ticket(fetch, ticket, false))
+            return true;
+    return false;
+}
+
+enum boarding flights_board(struct gateway *gateway, enum fetch_kind kind,
+                            const struct request *request, struct lookup *lookup, uint64_t landings,
+                            struct client *uploader, struct ticket *ticket)
+{
+    struct digest variant;
+    if (!vary_digest(buffer_text(&lookup->vary), &request->headers, &variant))
+        return BOARDING_FAILED;
+    enum boarding boarding = BOARDED;
+    pthread_mutex_lock(&gateway->mutex);
+    while (kind == FETCH_SHARED && join(gateway, request, variant, ticket)) {
+        pthread_mutex_unlock(&gateway->mutex);
+        int64_t epoch = ticket->fetch->before.epoch;
+        if (epoch >= lookup->epoch || !store_overtaken(gateway->larder, request, epoch))
+            return BOARDED;
+        pthread_mutex_lock(&gateway->mutex);
+        ticket->fetch->joinable = false;
+        ticket_release(ticket);
+    }
+    if (kind == FETCH_SHARED && landings != flights_landings(gateway, request))
+        boarding = BOARDING_LOOK_AGAIN;
+    /* Fetches that have lost their clients are bounded too. */
+    else if (gateway->thread_count >= 2 * (size_t)request->config->gateway.max_requests ||
+             !launch(gateway, kind, request, lookup, variant, uploader, ticket))
+        boarding = BOARDING_FAILED;
+    pthread_mutex_unlock(&gateway->mutex);
+    return boarding;
+}
+
+void flights_answered(struct fetch *fetch, bool supersedes, bool shareable)
+{
+    struct gateway *gateway = fetch->gateway;
+    if (!supersedes)
+        return;
+    if (shareable || fetch->kind == FETCH_SHARED ||
+        flights_known_unshareable(gateway, &fetch->request))
+        *unshareable_slot(gateway, &fetch->request) =
+            shareable ? 0 : unshareable_note(&fetch->request);
+
+    BUFFER(vary);
+    vary_names(&fetch->response.headers, &vary);
+    pthread_mutex_lock(&gateway->mutex);
+    for (struct fetch *earlier = fetch->next; earlier; earlier = earlier->next) {
+        struct digest variant;
+        if (buffer_equal(&earlier->request.key, &fetch->request.key) &&
+            (!vary_digest(buffer_text(&vary), &earlier->request.headers, &variant) ||
+             digest_equal(variant, fetch->response.variant)))
+            earlier->outdated = true;
+    }
+    pthread_mutex_unlock(&gateway->mutex);
+}
+
+void flights_land(struct fetch *fetch)
+{
+    struct gateway *gateway = fetch->gateway;
+    size_t bucket = bucket_of(&fetch->request);
+    pthread_mutex_lock(&gateway->mutex);
+    for (struct fetch **link = &gateway->flights[bucket]; *link; link = &(*link)->next) {
+        if (*link == fetch) {
+            *link = fetch->next;
+            fetch->next = NULL;
+            gateway->landings[bucket]++;
+            break;
+        }
+    }
+    pthread_mutex_unlock(&gateway->mutex);
+}
+
+void flights_thread_ended(struct gateway *gateway)
+{
+    pthread_mutex_lock(&gateway->mutex);
+    if (--gateway->thread_count == 0)
+        pthread_cond_signal(&gateway->landed);
+    pthread_mutex_unlock(&gateway->mutex);
+}

@@ -1,0 +1,289 @@
+/* The path of one request: look up, decide, fetch if need be, deliver. */
+#include <curl/curl.h>
+#include <sodium.h>
+#include <stdio.h>
+#include <stdlib.h>
+
+#include "engine/base/clock.h"
+#include "engine/gateway/deliver.h"
+#include "engine/gateway/evict.h"
+#include "engine/policy/storing.h"
+
+/* After this many turns of waiting for others in vain, a request fetches for itself. */
+enum {
+    MOST_TURNS = 4
+};
+
+struct visit {
+    struct gateway *gateway;
+    struct request request;
+    struct delivery delivery;
+    struct lookup lookup;
+    struct larder_advice advice;
+    larder_time now;
+    uint64_t landings;
+    larder_time stale_at; /* on the steady clock, when the client response timer runs out */
+    bool alone;
+    struct buffer vary; /* learnt from a fetch that turned out to be of another variant */
+};
+
+struct gateway *gateway_open(struct larder *larder, struct larder_error *error)
+{
+    struct gateway *gateway = calloc(1, sizeof *gateway);
+    if (!gateway || curl_global_init(CURL_GLOBAL_DEFAULT) != CURLE_OK) {
+        free(gateway);
+        error_set(error, LARDER_FAILED, "cannot start libcurl");
+        return NULL;
+    }
+    gateway->larder = larder;
+    /* The comment tells this gateway from others, so that a loop is noticed and a chain is not. */
+    snprintf(gateway->via, sizeof gateway->via, "larder (%08x)", randombytes_random());
+    pthread_mutex_init(&gateway->backends.mutex, NULL);
+    pthread_mutex_init(&gateway->mutex, NULL);
+    pthread_cond_init(&gateway->landed, NULL);
+    store_clear_spool(larder);
+    return gateway;
+}
+
+void gateway_wind_down(struct gateway *gateway, larder_time grace)
+{
+    if (gateway)
+        gateway->backends.give_up_at = clock_steady() + grace;
+}
+
+void gateway_close(struct gateway *gateway)
+{
+    if (!gateway)
+        return;
+    gateway_wind_down(gateway, 0);
+    pthread_mutex_lock(&gateway->mutex);
+    while (gateway->thread_count)
+        pthread_cond_wait(&gateway->landed, &gateway->mutex);
+    pthread_mutex_unlock(&gateway->mutex);
+    backends_free(&gateway->backends);
+    free(gateway);
+}
+
+static void look_up(struct visit *visit)
+{
+    const struct request *request = &visit->request;
+    struct lookup *lookup = &visit->lookup;
+    visit->landings = flights_landings(visit->gateway, request);
+    store_lookup(visit->gateway->larder, request, lookup);
+    if (visit->vary.length && !lookup->has_rows)
+        buffer_copy(&lookup->vary, &visit->vary);
+    visit->now = larder_now();
+    visit->advice = (struct larder_advice){.verdict = LARDER_MISS};
+    if (lookup->present)
+        visit->advice = timers_advise(&lookup->found.timers, lookup->found.invalid,
+                                      &request->directives, &request->site->stale, visit->now);
+}
+
+static bool is_usable(const struct larder_advice *advice)
+{
+    return advice->verdict == LARDER_FRESH || advice->verdict == LARDER_STALE;
+}
+
+static void serve_stored(struct visit *visit)
+{
+    uses_add(visit->gateway->larder->uses, visit->lookup.found.id, 1);
+    deliver_stored(&visit->delivery, &visit->lookup, &visit->advice, visit->now);
+}
+
+/* Starts a fetch that nobody waits for, unless one is on its way. */
+static void refresh(struct visit *visit)
+{
+    const struct request *request = &visit->request;
+    LOOKUP(lookup);
+    TICKET(ticket);
+    if (request->directives.no_store || request->directives.only_if_cached ||
+        (request->authorized && flights_has(visit->gateway, request)))
+        return;
+    store_lookup(visit->gateway->larder, request, &lookup);
+    if (lookup.present)
+        flights_board(visit->gateway, request->authorized ? FETCH_ALONE : FETCH_SHARED, request,
+                      &lookup, visit->landings, NULL, &ticket);
+}
+
+/* RFC 9211 2.2 */
+static const char *reason_to_forward(const struct visit *visit)
+{
+    const struct lookup *lookup = &visit->lookup;
+    if (lookup->uncacheable || !lookup->ok)
+        return "bypass";
+    if (!lookup->present)
+        return lookup->has_rows ? "vary-miss" : "uri-miss";
+    bool fresh = !lookup->found.invalid && visit->now < lookup->found.timers.expires_at;
+    return fresh ? "request" : "stale";
+}
+
+static enum fetch_kind choose_kind(const struct visit *visit)
+{
+    const struct request *request = &visit->request;
+    const struct lookup *lookup = &visit->lookup;
+    if (lookup->uncacheable || !lookup->ok)
+        return FETCH_PASS;
+    bool alone = visit->alone || request->authorized || request->directives.no_store ||
+                 flights_known_unshareable(visit->gateway, request);
+    /* Fetching all of a large response for a part of it would keep the client waiting. */
+    const char *range = headers_get(&request->headers, "Range");
+    bool partial = !text_equal(request->method, "GET") || (range && !text_equal(range, "bytes=0-"));
+    if (!lookup->present && (alone || partial))
+        return FETCH_VERBATIM;
+    return alone || request->directives.no_cache || request->directives.max_age == 0 ? FETCH_ALONE
+                                                                                     : FETCH_SHARED;
+}
+
+enum outcome {
+    ANSWERED,
+    FAILED,
+    TOO_SLOW
+};
+
+/* With a stale response in hand, a new one that can be stored must also arrive whole, and in time.
+ */
+static enum outcome await(struct fetch *fetch, bool has_fallback, larder_time deadline)
+{
+    enum outcome outcome = TOO_SLOW;
+    pthread_mutex_lock(&fetch->mutex);
+    do {
+        bool broken = fetch->spool.state == SPOOL_BROKEN;
+        if ((broken && (has_fallback || !fetch->answered || !fetch->spool.published)) ||
+            (has_fallback && fetch->answered && status_is_failure(fetch->origin_status)))
+            outcome = FAILED;
+        else if (fetch->answered &&
+                 (!has_fallback || !fetch->spool.keeping || fetch->spool.state == SPOOL_COMPLETE))
+            outcome = ANSWERED;
+    } while (outcome == TOO_SLOW &&
+             clock_wait(&fetch->changed, &fetch->mutex, has_fallback ? deadline : NEVER));
+    pthread_mutex_unlock(&fetch->mutex);
+    return outcome;
+}
+
+/* Looks again, since the response may have been invalidated or grown too old meanwhile. */
+static bool fall_back(struct visit *visit, struct ticket *ticket, enum outcome outcome)
+{
+    look_up(visit);
+    if (!is_usable(&visit->advice) && !visit->advice.fallback)
+        return false;
+    if (outcome == FAILED && ticket->fetch->answered)
+        visit->delivery.origin_status = ticket->fetch->origin_status;
+    visit->delivery.detail = outcome == FAILED ? "stale-origin-failed" : "stale-origin-slow";
+    ticket_release(ticket);
+    serve_stored(visit);
+    return true;
+}
+
+/* Whether another client's fetch is an answer to this request too. */
+static bool may_share(struct visit *visit, const struct fetch *fetch)
+{
+    const struct request *request = &visit->request;
+    struct digest variant;
+    buffer_cut(&visit->vary, 0);
+    vary_names(&fetch->response.headers, &visit->vary);
+    visit->alone = !fetch->storable || timers_advise(&fetch->timers, false, &request->directives,
+                                                     &request->site->stale, larder_now())
+                                               .verdict != LARDER_FRESH;
+    return !visit->alone && !visit->vary.failed &&
+           vary_digest(buffer_text(&visit->vary), &request->headers, &variant) &&
+           digest_equal(variant, fetch->response.variant);
+}
+
+static void report_failure(struct visit *visit, struct ticket *ticket)
+{
+    enum larder_code code = ticket->fetch->trouble.code;
+    ticket_release(ticket);
+    /* The cause is in the log. It names addresses that are not the client's business. */
+    visit->delivery.detail = code == LARDER_INVALID ? "refused" : "origin-failed";
+    if (code == LARDER_INVALID)
+        deliver_error(&visit->delivery, 400, "the request's body was cut short");
+    else if (code == LARDER_BUSY)
+        deliver_error(&visit->delivery, 504, "the origin server did not answer in time");
+    else
+        deliver_error(&visit->delivery, 502, "the origin server failed");
+}
+
+/* False if the request should start over. */
+static bool forward(struct visit *visit, enum fetch_kind kind)
+{
+    struct client *client = visit->delivery.client;
+    bool has_fallback = visit->advice.fallback;
+    TICKET(ticket);
+    enum boarding boarding =
+        flights_board(visit->gateway, kind, &visit->request, &visit->lookup, visit->landings,
+                      client->body_length ? client : NULL, &ticket);
+    if (boarding == BOARDING_FAILED)
+        deliver_error(&visit->delivery, 503, "the gateway is overloaded");
+    if (boarding != BOARDED)
+        return boarding == BOARDING_FAILED;
+
+    enum outcome outcome = await(ticket.fetch, has_fallback, visit->stale_at);
+    if (has_fallback && outcome != ANSWERED) {
+        if (fall_back(visit, &ticket, outcome))
+            return true;
+        outcome = await(ticket.fetch, false, NEVER);
+    }
+    if (outcome == FAILED) {
+        report_failure(visit, &ticket);
+        return true;
+    }
+    if (!ticket.leads && !may_share(visit, ticket.fetch))
+        return false;
+    visit->delivery.origin_status = ticket.fetch->origin_status;
+    deliver_fetched(&visit->delivery, &ticket);
+    return true;
+}
+
+static void serve_cacheable(struct visit *visit)
+{
+    struct delivery *delivery = &visit->delivery;
+    visit->stale_at = clock_steady() + visit->request.site->stale.client_response;
+    for (int turn = 1;; turn++) {
+        look_up(visit);
+        delivery->forwarded = NULL;
+        if (is_usable(&visit->advice)) {
+            if (visit->advice.refresh) {
+                delivery->detail = "stale-while-revalidate";
+                refresh(visit);
+            }
+            serve_stored(visit);
+            return;
+        }
+        if (visit->request.directives.only_if_cached) {
+            delivery->detail = "only-if-cached";
+            deliver_error(delivery, 504, "the response is not in the cache");
+            return;
+        }
+        delivery->forwarded = reason_to_forward(visit);
+        delivery->detail = visit->lookup.uncacheable ? "uncacheable" : NULL;
+        visit->alone |= turn >= MOST_TURNS;
+        if (forward(visit, choose_kind(visit)))
+            return;
+    }
+}
+
+static void visit_free(struct visit *visit)
+{
+    request_free(&visit->request);
+    lookup_free(&visit->lookup);
+    buffer_free(&visit->vary);
+}
+
+void gateway_serve(struct gateway *gateway, struct client *client)
+{
+    AUTO(visit_free) struct visit visit = {.gateway = gateway, .lookup.response.body_file = -1};
+    visit.delivery =
+        (struct delivery){.request = &visit.request, .client = client, .via = gateway->via};
+    struct larder_error error;
+    int refusal =
+        request_prepare(&visit.request, gateway->larder->config, client, gateway->via, &error);
+    if (refusal) {
+        deliver_error(&visit.delivery, refusal, error.message);
+    } else if (request_is_cacheable(&visit.request, client)) {
+        serve_cacheable(&visit);
+    } else {
+        bool readable = text_equal(client->method, "GET") || text_equal(client->method, "HEAD");
+        visit.delivery.forwarded = readable ? "bypass" : "method";
+        forward(&visit, FETCH_PASS);
+    }
+}

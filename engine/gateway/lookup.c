@@ -1,0 +1,102 @@
+#include <fcntl.h>
+#include <stdio.h>
+
+#include "engine/base/files.h"
+#include "engine/gateway/store.h"
+#include "engine/index/journal.h"
+#include "engine/index/marks.h"
+#include "engine/policy/storing.h"
+
+void lookup_free(struct lookup *lookup)
+{
+    buffer_free(&lookup->vary);
+    buffer_free(&lookup->groups);
+    response_free(&lookup->response);
+    *lookup = (struct lookup){.response.body_file = -1};
+}
+
+static void find_variant(struct db *db, const struct request *request, struct lookup *lookup)
+{
+    struct digest variant = {0};
+    QUERY(query, db, SQL_STORED_LOOKUP, TEXT(GATEWAY_NAME), TEXT(request->name.directory),
+          TEXT(request->name.name));
+    while (!lookup->present && query_next(&query)) {
+        /* A digest covers the names too, so rows with an older Vary never match. */
+        if (!lookup->has_rows) {
+            query_copy(&query, FOUND_VARY, &lookup->vary);
+            if (!vary_digest(buffer_text(&lookup->vary), &request->headers, &variant))
+                return;
+        }
+        lookup->has_rows = true;
+        rows_read_found(&query, &lookup->found, &lookup->groups);
+        lookup->present = digest_equal(lookup->found.variant, variant);
+    }
+}
+
+static void consult(struct db *db, const struct request *request, struct lookup *lookup)
+{
+    const struct cache *cache = request->config->gateway.cache;
+    struct horizon horizon = journal_horizon(db);
+    lookup->epoch = horizon.latest;
+    find_variant(db, request, lookup);
+    if (lookup->present && lookup->found.epoch >= horizon.unapplied)
+        return;
+
+    URI(uri);
+    struct larder_error error;
+    if (!request_uri(request, &uri, &error)) {
+        db_abort(db, &error);
+        return;
+    }
+    if (lookup->present) {
+        struct sentence sentence =
+            marks_since(db, cache, &uri, &lookup->groups, lookup->found.epoch);
+        lookup->found.invalid |= sentence.by != 0;
+        lookup->present = !sentence.purge;
+    }
+    /* Setting the attribute purges, so a response that is still present cannot have it. */
+    lookup->uncacheable = !lookup->present && marks_uncacheable(db, cache, &uri);
+}
+
+static bool load(const struct larder *larder, const struct request *request, struct lookup *lookup)
+{
+    char path[NAME_MAX + 32];
+    struct larder_error ignored;
+    BUFFER(key);
+    snprintf(path, sizeof path, GATEWAY_NAME "/%s%s", request->name.directory, lookup->found.name);
+    AUTO(release_descriptor) int file = files_open_beneath(larder->state, path, O_RDONLY);
+    if (file < 0 || response_load(larder->state, path, file, &key, &lookup->response, &ignored) !=
+                        READ_RESPONSE)
+        return false;
+    lookup->found.invalid |= lookup->response.invalid;
+    /* Names hold only part of the key's digest. */
+    return buffer_equal(&key, &request->key);
+}
+
+void store_lookup(struct larder *larder, const struct request *request, struct lookup *lookup)
+{
+    struct larder_error ignored;
+    lookup_free(lookup);
+    struct db *db = engine_read(larder, &ignored);
+    if (!db)
+        return;
+    consult(db, request, lookup);
+    lookup->ok = engine_read_end(larder, db, &ignored);
+    /* RFC 9111 would allow more, but credentials often mean that the answer is personal. */
+    lookup->present =
+        lookup->ok && lookup->present && load(larder, request, lookup) &&
+        (!request->authorized || storing_ignores_authorization(&lookup->response.headers));
+}
+
+bool store_overtaken(struct larder *larder, const struct request *request, int64_t epoch)
+{
+    struct larder_error ignored;
+    URI(uri);
+    struct db *db = request_uri(request, &uri, &ignored) ? engine_read(larder, &ignored) : NULL;
+    if (!db)
+        return true;
+    bool overtaken =
+        db_number(db, SQL_JOURNAL_GROUPS_SINCE, INT(epoch)) ||
+        marks_since(db, request->config->gateway.cache, &uri, &(struct buffer){0}, epoch).by;
+    return !engine_read_end(larder, db, &ignored) || overtaken;
+}

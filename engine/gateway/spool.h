@@ -1,0 +1,59 @@
+/*
+ * A body on its way from one producer to any number of readers.
+ *
+ * Its start is in a file and its end in a window of memory. While it is being kept, the window is
+ * emptied into the file, so the producer never waits for a slow reader. Otherwise, as when the
+ * response is private or the disk is full, the producer waits until every reader has passed the
+ * window. Either way the memory is bounded.
+ *
+ * The owner's mutex guards it, and is held on every call.
+ */
+#pragma once
+
+#include "engine/gateway/store.h"
+
+struct reader {
+    struct reader *next;
+    int64_t offset;
+};
+
+struct spool {
+    pthread_mutex_t *mutex;
+    pthread_cond_t *changed;
+    struct reader *readers;
+
+    bool keeping;
+    struct spooled file;
+    int64_t file_end;
+    struct buffer window;
+    int64_t window_start;
+
+    int64_t published; /* how much readers may have */
+    enum {
+        SPOOL_OPEN,
+        SPOOL_COMPLETE,
+        SPOOL_BROKEN
+    } state;
+};
+
+enum {
+    SPOOL_END = 0,
+    SPOOL_FAILED = -1,
+    SPOOL_LATER = -2
+};
+
+void spool_free(struct spool *spool);
+int64_t spool_length(const struct spool *spool);
+
+void spool_attach(struct spool *spool, struct reader *reader);
+void spool_detach(struct spool *spool, struct reader *reader);
+/* Returns a number of bytes, or one of the constants above. SPOOL_LATER only without `wait`. */
+int64_t spool_read(struct spool *spool, struct reader *reader, char *into, size_t room, bool wait);
+
+/* False if there is no point in going on: it is not being kept, and nobody is reading. */
+bool spool_write(struct spool *spool, const struct larder *larder, const char *bytes,
+                 size_t length);
+/* Moves the window into the file. On failure it is no longer kept. */
+void spool_flush(struct spool *spool, const struct larder *larder);
+/* Makes a stored response's body the whole content. */
+bool spool_adopt(struct spool *spool, const struct response *response);

@@ -1,0 +1,256 @@
+/*
+ * Storing a response. Its files are written in the spool, and get their names inside the keeper's
+ * transaction, right after the check against the journal. No invalidation can come between.
+ */
+#include "engine/gateway/store.h"
+
+#include <dirent.h>
+#include <errno.h>
+#include <fcntl.h>
+#include <inttypes.h>
+#include <stdio.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+#include "engine/base/files.h"
+#include "engine/base/log.h"
+#include "engine/gateway/evict.h"
+#include "engine/index/marks.h"
+#include "engine/policy/storing.h"
+
+enum {
+    MOST_VARIANTS = 64,
+    PATH_SIZE = NAME_MAX + 32
+};
+
+bool spooled_create(const struct larder *larder, struct spooled *spooled,
+                    struct larder_error *error)
+{
+    static _Atomic uint64_t serial;
+    *spooled = (struct spooled){.state = larder->state, .file = -1};
+    snprintf(spooled->path, sizeof spooled->path, SPOOL_NAME "/%" PRIu64, serial++);
+    for (int tries = 0; tries < 2 && spooled->file < 0; tries++) {
+        if (tries)
+            mkdirat(larder->state, SPOOL_NAME, 0700);
+        spooled->file =
+            openat(larder->state, spooled->path, O_RDWR | O_CREAT | O_EXCL | O_CLOEXEC, 0600);
+    }
+    if (spooled->file >= 0)
+        return true;
+    spooled->path[0] = '\0';
+    return fail_errno(error, "cannot create a file in %s/" SPOOL_NAME, larder->config->state);
+}
+
+void spooled_remove(struct spooled *spooled)
+{
+    if (spooled->path[0])
+        unlinkat(spooled->state, spooled->path, 0);
+    spooled->path[0] = '\0';
+    release_descriptor(&spooled->file);
+}
+
+void store_clear_spool(const struct larder *larder)
+{
+    int directory = files_open_beneath(larder->state, SPOOL_NAME, O_RDONLY | O_DIRECTORY);
+    DIR *listing = directory < 0 ? NULL : fdopendir(directory);
+    if (!listing) {
+        release_descriptor(&directory);
+        return;
+    }
+    for (const struct dirent *entry; (entry = readdir(listing));)
+        if (is_digit(entry->d_name[0]))
+            unlinkat(directory, entry->d_name, 0);
+    closedir(listing);
+}
+
+struct commit {
+    struct larder *larder;
+    const struct update *update;
+    struct stored stored;
+    struct spooled head;
+    struct gateway_name name;
+    bool placed;
+    bool needs_room;
+    struct larder_error trouble;
+};
+
+static void commit_free(struct commit *commit)
+{
+    stored_free(&commit->stored);
+    spooled_remove(&commit->head);
+}
+
+static void path_of(char path[PATH_SIZE], const char *directory, const char *name,
+                    const char *suffix)
+{
+    snprintf(path, PATH_SIZE, GATEWAY_NAME "/%s%s%s", directory, name, suffix);
+}
+
+static bool move(struct spooled *spooled, const struct gateway_name *name, const char *suffix)
+{
+    char path[PATH_SIZE], directory[PATH_SIZE];
+    path_of(path, name->directory, name->name, suffix);
+    if (renameat(spooled->state, spooled->path, spooled->state, path) != 0) {
+        path_of(directory, name->directory, "", "");
+        mkdirat(spooled->state, GATEWAY_NAME, 0700);
+        mkdirat(spooled->state, directory, 0700);
+        if (renameat(spooled->state, spooled->path, spooled->state, path) != 0)
+            return false;
+    }
+    spooled->path[0] = '\0';
+    return true;
+}
+
+static bool place_files(struct commit *commit)
+{
+    const struct update *update = commit->update;
+    const struct gateway_name *name = &commit->name;
+    char old[PATH_SIZE], new[PATH_SIZE];
+    if (!(commit->placed = move(&commit->head, name, "")))
+        return false;
+    if (update->body)
+        return move(update->body, name, BODY_SUFFIX);
+    if (update->response->size == (int64_t)update->response->body.length)
+        return true;
+    path_of(old, name->directory, update->before->found.name, BODY_SUFFIX);
+    path_of(new, name->directory, name->name, BODY_SUFFIX);
+    return linkat(commit->larder->state, old, commit->larder->state, new, 0) == 0;
+}
+
+/*
+ * Removes the responses that the request matches, and those with another Vary, so that an older
+ * variant cannot come back once a newer answer has been seen.
+ */
+static void supersede(struct db *db, struct commit *commit, int64_t new_id)
+{
+    const struct request *request = commit->update->request;
+    int64_t doomed[2 * MOST_VARIANTS];
+    size_t count = 0, kept = 0;
+    {
+        BUFFER(groups);
+        struct found found;
+        QUERY(query, db, SQL_STORED_LOOKUP, TEXT(GATEWAY_NAME), TEXT(request->name.directory),
+              TEXT(request->name.name));
+        while (count < COUNT(doomed) && query_next(&query)) {
+            rows_read_found(&query, &found, &groups);
+            if (found.id != new_id &&
+                (digest_equal(found.variant, commit->stored.variant) || ++kept >= MOST_VARIANTS ||
+                 !text_equal(query_text(&query, FOUND_VARY), buffer_text(&commit->stored.vary))))
+                doomed[count++] = found.id;
+        }
+    }
+    for (size_t i = 0; i < count; i++) {
+        int uses = uses_take(commit->larder->uses, doomed[i]);
+        if (new_id)
+            uses_add(commit->larder->uses, new_id, uses);
+        evict_row(db, commit->larder, request->config, doomed[i]);
+    }
+}
+
+/* Returns the new row's id, or 0 if the journal or the disk refuses it. */
+static int64_t admit(struct db *db, struct commit *commit, bool *condemned)
+{
+    const struct update *update = commit->update;
+    const struct config *config = update->request->config;
+    const struct cache *cache = config->gateway.cache;
+    const struct lookup *before = update->before;
+    struct filing filing = {cache, rows_directory(db, cache, commit->name.directory, 0),
+                            commit->name.name};
+    int64_t id;
+    commit->stored.fill.epoch = before->epoch;
+    struct sentence sentence = rows_admit(db, &filing, &commit->stored, 0, larder_now(), &id);
+    /* A 304 may change the groups, but the body was in the old ones. */
+    if (!sentence.by && update->validated && before->groups.length)
+        sentence = marks_since(db, cache, &commit->stored.uri, &before->groups, before->epoch);
+    *condemned = sentence.by != 0;
+    if (*condemned)
+        db_run(db, SQL_JOURNAL_CREDIT, INT(sentence.by), INT(1));
+    else if (db_ok(db) && place_files(commit))
+        return id;
+    else if (errno != ENOENT)
+        error_set_errno(&commit->trouble, "cannot move a file into %s", cache->path);
+    evict_row(db, commit->larder, config, id);
+    return 0;
+}
+
+static void write_update(struct db *db, void *context)
+{
+    struct commit *commit = context;
+    const struct update *update = commit->update;
+    const struct config *config = update->request->config;
+    bool condemned = false;
+    int64_t id = 0;
+    commit->needs_room = false;
+    if (*update->outdated)
+        return;
+    if (update->storable && (id = admit(db, commit, &condemned)))
+        uses_take(commit->larder->uses, id);
+    if (!condemned)
+        supersede(db, commit, id);
+    /* The newcomer is spared until it has had a chance of being used. */
+    if (id)
+        commit->needs_room = !evict_some(db, commit->larder, config, id, larder_now());
+}
+
+static void make_room(struct db *db, void *context)
+{
+    struct commit *commit = context;
+    commit->needs_room =
+        !evict_some(db, commit->larder, commit->update->request->config, 0, larder_now());
+}
+
+static bool write_head(struct commit *commit, struct larder_error *error)
+{
+    BUFFER(content);
+    response_encode(&commit->update->request->key, commit->update->response, &content);
+    return buffer_ok(&content, error) && spooled_create(commit->larder, &commit->head, error) &&
+           (files_write(commit->head.file, content.data, content.length, 0) ||
+            fail_errno(error, "cannot write in %s/" SPOOL_NAME, commit->larder->config->state));
+}
+
+void store_update(struct larder *larder, const struct update *update)
+{
+    const struct request *request = update->request;
+    struct update plain = *update;
+    AUTO(commit_free)
+    struct commit commit = {
+        .larder = larder, .update = &plain, .head.file = -1, .name = request->name};
+    struct larder_error error;
+    gateway_name_finish(&commit.name);
+    bool ok =
+        response_describe(request->config, &request->key, update->response, &commit.stored, &error);
+    plain.storable &= commit.stored.footprint <= request->config->gateway.max_size;
+    /* Even if it cannot be stored, the old one must go. */
+    if (ok && plain.storable && !write_head(&commit, &commit.trouble))
+        plain.storable = false;
+    ok = ok && engine_write(larder, DB_WRITE, write_update, &commit, &error);
+    if (!ok && commit.placed) {
+        char path[PATH_SIZE];
+        for (int body = 1; body >= 0; body--) {
+            path_of(path, commit.name.directory, commit.name.name, body ? BODY_SUFFIX : "");
+            unlinkat(larder->state, path, 0);
+        }
+    }
+    while (ok && commit.needs_room)
+        ok = engine_write(larder, DB_WRITE, make_room, &commit, &error);
+    if (!ok || commit.trouble.code)
+        log_seldom("not stored: %s", ok ? commit.trouble.message : error.message);
+}
+
+static void write_failure(struct db *db, void *context)
+{
+    const struct update *update = context;
+    const struct cache *cache = update->request->config->gateway.cache;
+    struct filing filing = {cache, rows_directory(db, cache, update->request->name.directory, 0),
+                            update->before->found.name};
+    db_run(db, SQL_STORED_SET_FAILED, INT(rows_find(db, &filing, NULL)), INT(larder_now()));
+}
+
+void store_note_failure(struct larder *larder, const struct request *request,
+                        const struct lookup *before)
+{
+    struct larder_error error;
+    struct update update = {.request = request, .before = before};
+    if (!engine_write(larder, DB_WRITE, write_failure, &update, &error))
+        log_seldom("%s", error.message);
+}

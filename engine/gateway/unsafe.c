@@ -1,0 +1,69 @@
+#include "engine/gateway/unsafe.h"
+
+#include <stdio.h>
+
+#include "engine/base/log.h"
+#include "engine/gateway/fetch.h"
+#include "engine/http/groups.h"
+#include "engine/services/invalidation.h"
+#include "engine/services/listing.h"
+
+static void journal(struct larder *larder, const struct request *request, const struct event *event)
+{
+    char actor[ACTOR_SIZE];
+    struct receipt receipt;
+    struct larder_error error;
+    snprintf(actor, sizeof actor, "site:%s", request->site->section.name);
+    if (!invalidation_run(larder, event, actor, LARDER_PENDING, 0, &receipt, &error))
+        log_seldom("a %s could not invalidate: %s", request->method, error.message);
+}
+
+static void add_selector(struct event *event, const struct uri *uri)
+{
+    uri_add(&event->selectors, uri);
+    buffer_add_byte(&event->selectors, '\0');
+}
+
+static void invalidate_uris(struct gateway *gateway, const struct request *request,
+                            const struct buffer *headers)
+{
+    static const char *const references[] = {"Location", "Content-Location"};
+    struct larder_error error;
+    EVENT(event);
+    URI(target);
+    URI(other);
+    if (!request_uri(request, &target, &error))
+        return;
+    add_selector(&event, &target);
+    bool in_flight = flights_has(gateway, request);
+    for (size_t i = 0; i < COUNT(references); i++) {
+        const char *reference = headers_get(headers, references[i]);
+        if (reference && uri_resolve(&target, reference, &other, &error) &&
+            origin_equal(&other.origin, &target.origin)) {
+            struct request probe = {0};
+            add_selector(&event, &other);
+            uri_add(&probe.key, &other);
+            probe.name = gateway_name_start(&probe.key);
+            in_flight |= flights_has(gateway, &probe);
+            request_free(&probe);
+        }
+    }
+    /* Most such requests go to URIs that are never stored, and need not cost a synced commit. */
+    int64_t count, unindexed;
+    if (in_flight || !listing_count(gateway->larder, &event, &count, &unindexed, &error) || count)
+        journal(gateway->larder, request, &event);
+}
+
+void unsafe_invalidate(struct gateway *gateway, const struct request *request, int status,
+                       const struct buffer *headers)
+{
+    if (status < 400)
+        invalidate_uris(gateway, request, headers);
+
+    EVENT(event);
+    event.type = SELECT_GROUP;
+    groups_from_field(headers, "Cache-Group-Invalidation", &event.groups);
+    add_selector(&event, &(struct uri){.origin = request->site->origin});
+    if (event.groups.length || event.groups.failed)
+        journal(gateway->larder, request, &event);
+}

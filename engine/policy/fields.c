@@ -1,0 +1,66 @@
+#include "engine/policy/fields.h"
+
+#include "engine/policy/directives.h"
+
+/* RFC 9110 7.6.1 and 11.7 */
+#define HOP_BY_HOP                                                                                 \
+    "Connection Keep-Alive TE Trailer Transfer-Encoding Upgrade Proxy-Connection "                 \
+    "Proxy-Authenticate Proxy-Authentication-Info Proxy-Authorization "
+
+static void remove_connection_options(struct buffer *headers)
+{
+    BUFFER(options);
+    headers_join(headers, "Connection", &options);
+    if (options.length && !slice_is(slice_of_buffer(&options), "keep-alive"))
+        headers_remove_all(headers, options.data, false);
+    headers->failed |= options.failed;
+}
+
+void fields_clean_request(struct buffer *headers)
+{
+    remove_connection_options(headers);
+    /* Origins take the last line's fields for the word of their own proxy. */
+    headers_remove_all(headers,
+                       HOP_BY_HOP "Host Expect Content-Length HTTP2-Settings Proxy Via Forwarded "
+                                  "X-Forwarded* X-Real-IP X-Client-IP Client-IP True-Client-IP "
+                                  "X-Host X-Original-URL X-Rewrite-URL Front-End-Https",
+                       true);
+}
+
+void fields_clean_response(struct buffer *headers)
+{
+    /* Framing by chunks overrides a length (RFC 9112 6.3). */
+    if (headers_get(headers, "Transfer-Encoding"))
+        headers_remove(headers, "Content-Length");
+    remove_connection_options(headers);
+    headers_remove_all(headers, HOP_BY_HOP "Status X-Accel-* X-Sendfile* X-LIGHTTPD-*", true);
+}
+
+void fields_remove_private(struct buffer *headers, bool keep_cookies)
+{
+    BUFFER(names);
+    directives_listed_fields(headers, &names);
+    /* Without these, the response would be reused more freely than the origin allowed. */
+    EACH_STRING (name, &names)
+        if (!header_is(name, "Cache-Control") && !header_is(name, "Vary"))
+            headers_remove(headers, name);
+    if (!keep_cookies)
+        headers_remove(headers, "Set-Cookie");
+    headers->failed |= names.failed;
+}
+
+void fields_not_modified(struct buffer *headers)
+{
+    headers_remove_all(
+        headers,
+        "Content-Length Content-Type Content-Encoding Content-Language Content-Range "
+        "Content-Disposition Content-Digest",
+        false);
+}
+
+int64_t fields_content_length(const struct buffer *headers)
+{
+    const char *field = headers_get(headers, "Content-Length");
+    int64_t length;
+    return field && slice_number(slice_of(field), &length) ? length : -1;
+}

@@ -1,0 +1,131 @@
+#include "engine/policy/storing.h"
+
+#include "engine/policy/conditions.h"
+#include "engine/policy/timers.h"
+
+bool status_is_failure(int status)
+{
+    return status >= 500 && status <= 599;
+}
+
+/* These answer a request's own conditions or range, and say nothing of the whole resource. */
+static bool answers_conditions(int status)
+{
+    return status == 206 || status == 304 || status == 412 || status == 416;
+}
+
+bool status_supersedes(int status)
+{
+    return !status_is_failure(status) && !answers_conditions(status);
+}
+
+/* For must-understand: the final status codes of RFC 9110. */
+static bool status_is_understood(int status)
+{
+    return (status >= 200 && status <= 206) || (status >= 300 && status <= 308 && status != 306) ||
+           (status >= 400 && status <= 417) || status == 421 || status == 422 || status == 426 ||
+           (status >= 500 && status <= 505);
+}
+
+bool method_is_safe(const char *method)
+{
+    return text_equal(method, "GET") || text_equal(method, "HEAD") ||
+           text_equal(method, "OPTIONS") || text_equal(method, "TRACE");
+}
+
+bool storing_ignores_authorization(const struct buffer *response)
+{
+    struct directives directives = directives_of_response(response);
+    return directives.is_public || directives.must_revalidate || directives.s_maxage != NOT_GIVEN;
+}
+
+bool storing_allowed(const struct buffer *request, int status, const struct buffer *response)
+{
+    struct directives directives = directives_of_response(response);
+    if (status < 200 || answers_conditions(status) || response->failed || directives.is_private ||
+        directives_of_request(request).no_store || headers_list_has(response, "Vary", "*"))
+        return false;
+    if (directives.must_understand ? !status_is_understood(status) : directives.no_store)
+        return false;
+    if (headers_get(request, "Authorization") && !storing_ignores_authorization(response))
+        return false;
+
+    bool explicit = directives.max_age != NOT_GIVEN || directives.s_maxage != NOT_GIVEN ||
+                    (!directives.targeted && headers_get(response, "Expires"));
+    bool validator = headers_get(response, "ETag") || headers_get(response, "Last-Modified");
+    /* With neither a lifetime nor a validator it could never be used. */
+    return explicit || (validator && (directives.is_public || status_allows_heuristics(status)));
+}
+
+void vary_names(const struct buffer *response, struct buffer *names)
+{
+    EACH_HEADER (field, response) {
+        struct slice list = slice_of(field.value), name;
+        while (header_is(field.name, "Vary") && slice_next(&list, ", \t", &name)) {
+            buffer_add_text(names, names->length ? "," : "");
+            for (size_t i = 0; i < name.length; i++)
+                buffer_add_byte(names, to_lower(name.data[i]));
+        }
+    }
+}
+
+/* RFC 9111 4.1 lets a cache ignore differences that it knows to mean nothing. */
+static void add_normalized(struct buffer *out, const char *name, const char *value)
+{
+    bool caseless = text_equal(name, "accept-encoding") || text_equal(name, "accept-language") ||
+                    text_equal(name, "accept-charset");
+    if (!caseless) {
+        buffer_add_text(out, value);
+        return;
+    }
+    for (; *value; value++)
+        if (!is_one_of(*value, " \t"))
+            buffer_add_byte(out, to_lower(*value));
+}
+
+bool vary_digest(const char *names, const struct buffer *request, struct digest *digest)
+{
+    BUFFER(selection);
+    for (struct slice list = slice_of(names), item; slice_next(&list, ",", &item);) {
+        BUFFER(name);
+        BUFFER(value);
+        buffer_add(&name, item.data, item.length);
+        bool present = headers_join(request, buffer_text(&name), &value);
+        /* An absent field differs from an empty one. */
+        buffer_format(&selection, "%s%s", buffer_text(&name), present ? ":" : "");
+        add_normalized(&selection, buffer_text(&name), buffer_text(&value));
+        buffer_add_byte(&selection, '\n');
+        selection.failed |= name.failed || value.failed;
+    }
+    *digest = selection.length ? digest_of(slice_of_buffer(&selection)) : (struct digest){0};
+    return !selection.failed;
+}
+
+bool validation_matches(const struct buffer *stored, const struct buffer *update)
+{
+    const char *ours = headers_get(stored, "ETag"), *theirs = headers_get(update, "ETag");
+    return !ours || !theirs || entity_tags_match(slice_of(ours), slice_of(theirs), false);
+}
+
+void validation_update(struct buffer *stored, const struct buffer *update)
+{
+    /* The old Age was about the old exchange. */
+    headers_remove(stored, "Age");
+    EACH_HEADER (field, update)
+        if (!header_is(field.name, "Content-Length"))
+            headers_remove(stored, field.name);
+    EACH_HEADER (field, update)
+        if (!header_is(field.name, "Content-Length"))
+            headers_add(stored, field.name, field.value);
+    stored->failed |= update->failed;
+}
+
+bool validation_ask(struct buffer *request, const struct buffer *stored)
+{
+    const char *tag = headers_get(stored, "ETag"), *modified = headers_get(stored, "Last-Modified");
+    if (tag)
+        headers_add(request, "If-None-Match", tag);
+    if (modified)
+        headers_add(request, "If-Modified-Since", modified);
+    return tag || modified;
+}

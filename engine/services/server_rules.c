@@ -1,0 +1,107 @@
+/*
+ * The uncacheable rules as nginx or Apache configuration. Both match a regular expression against
+ * the host and the target as the client sent it, so the expression must allow for every spelling.
+ */
+#include "engine/services/uncacheable.h"
+
+/* Rather than spell out each rule's every form, any target with needless escapes or dots is caught.
+ */
+#define ODD_SPELLING ".*(?:%(?i:2[de]|3[0-9]|[46][1-9a-f]|[57][0-9a]|5f|7e)|/\\.\\.?[/? ])"
+
+struct writer {
+    struct buffer *out;
+    const char *line; /* with a %s for the expression */
+    struct buffer last_host;
+};
+
+static void add_literal(struct buffer *pattern, char byte)
+{
+    if (is_letter(byte) || is_digit(byte) || is_one_of(byte, "/_-=&"))
+        buffer_add_byte(pattern, byte);
+    else
+        buffer_format(pattern, byte == '.' || byte == '?' ? "\\%c" : "\\x%02X",
+                      (unsigned char)byte);
+}
+
+static void add_host(struct buffer *pattern, const char *host)
+{
+    buffer_add_text(pattern, "^(?i:");
+    for (; *host; host++)
+        add_literal(pattern, *host);
+    buffer_add_text(pattern, ")\\.?(?::[0-9]*)? [A-Z]+ (?:[A-Za-z]+://[^/]*)?");
+}
+
+static void add_target(struct buffer *pattern, const char *target)
+{
+    for (; *target; target++) {
+        if (*target != '%') {
+            add_literal(pattern, *target);
+            continue;
+        }
+        /* A reserved character differs from its escape. Any other may have been sent raw. */
+        char byte = (char)(hex_value(target[1]) * 16 + hex_value(target[2]));
+        buffer_format(pattern, "(?:(?i:%.3s)", target);
+        if (byte && !is_one_of(byte, "/?#=&!$'()*+,;:@ "))
+            buffer_format(pattern, "|\\x%02X", (unsigned char)byte);
+        buffer_add_byte(pattern, ')');
+        target += 2;
+    }
+}
+
+static void write_line(struct writer *writer, struct buffer *pattern)
+{
+    buffer_format(writer->out, writer->line, buffer_text(pattern));
+    writer->out->failed |= pattern->failed;
+    buffer_cut(pattern, 0);
+}
+
+static void write_rule(void *context, const struct rule *rule)
+{
+    struct writer *writer = context;
+    const char *host = rule->uri->origin.host, *target = buffer_text(&rule->uri->target);
+    BUFFER(pattern);
+    if (!text_equal(host, buffer_text(&writer->last_host))) {
+        buffer_format(writer->out, "    # %s: any target with needless escapes or dot segments\n",
+                      host);
+        add_host(&pattern, host);
+        buffer_add_text(&pattern, ODD_SPELLING);
+        write_line(writer, &pattern);
+        buffer_set(&writer->last_host, host);
+    }
+    buffer_format(writer->out, "    # %s%s\n", rule->text,
+                  rule->prefix ? " and all beneath it" : "");
+    add_host(&pattern, host);
+    add_target(&pattern, target);
+    if (!rule->prefix)
+        buffer_add_text(&pattern, strchr(target, '?') ? "(?:\\x23| )" : "\\?{0,1}(?:\\x23| )");
+    else if (!strchr(target, '?') && !text_ends(target, "/"))
+        buffer_add_text(&pattern, "[/?\\x23 ]");
+    write_line(writer, &pattern);
+}
+
+bool uncacheable_configuration(struct larder *larder, const char *server, struct buffer *out,
+                               struct larder_error *error)
+{
+    bool nginx = text_equal(server, "nginx");
+    if (!nginx && !text_equal(server, "apache"))
+        return fail(error, LARDER_INVALID, "expected nginx or apache");
+    struct writer writer = {
+        out,
+        nginx ? "    \"~%s\" 1;\n"
+              : "    SetEnvIfExpr \"'%%{HTTP_HOST} %%{THE_REQUEST}' =~ m#%s#\" no-cache\n",
+        {0}};
+    buffer_add_text(out,
+                    nginx ? "# Include this in the http block.\n"
+                            "map \"$host $request_method $request_uri \" $larder_uncacheable {\n"
+                          : "# Include this in the main configuration. It needs mod_setenvif.\n");
+    bool ok = uncacheable_visit(larder, &(struct scope){.everything = true}, NULL, write_rule,
+                                &writer, error);
+    buffer_free(&writer.last_host);
+    if (nginx)
+        buffer_add_text(out,
+                        "    default 0;\n}\n"
+                        "# A server or location that has its own *_no_cache must repeat these.\n"
+                        "proxy_no_cache $larder_uncacheable;\n"
+                        "fastcgi_no_cache $larder_uncacheable;\n");
+    return ok && buffer_ok(out, error);
+}

@@ -1,0 +1,95 @@
+#include "engine/services/uncacheable.h"
+
+#include "engine/base/json.h"
+
+static enum selector_type type_of(const struct rule *rule)
+{
+    return rule->prefix ? SELECT_PREFIX : SELECT_URI;
+}
+
+static void visit_rules(struct db *db, const struct scope *scope, const struct event *about,
+                        rule_visitor *visit, void *context)
+{
+    struct larder_error error;
+    URI(asked);
+    URI(uri);
+    if (about && !uri_parse_stored(slice_of(buffer_text(&about->selectors)), &asked, &error))
+        db_abort(db, &error);
+    AUTO(query_end)
+    struct query query =
+        db_query(db, about ? SQL_UNCACHEABLE_OF_HOST : SQL_UNCACHEABLE_LIST,
+                 (struct value[]){about ? TEXT(asked.origin.host) : (struct value){0}, {0}});
+    while (query_next(&query)) {
+        struct rule rule = {query_text(&query, 0), &uri, query_int(&query, 1), query_int(&query, 3),
+                            query_text(&query, 4)};
+        if (!uri_parse_stored(slice_of(rule.text), &uri, &error))
+            db_abort(db, &error);
+        else if (about ? selector_covers(type_of(&rule), &uri, about->type, &asked)
+                       : scope_covers(scope, type_of(&rule), &uri))
+            visit(context, &rule);
+    }
+}
+
+bool uncacheable_visit(struct larder *larder, const struct scope *scope, const struct event *about,
+                       rule_visitor *visit, void *context, struct larder_error *error)
+{
+    struct db *db = engine_read(larder, error);
+    if (!db)
+        return false;
+    visit_rules(db, scope, about, visit, context);
+    return engine_read_end(larder, db, error);
+}
+
+void rule_put(void *out, const struct rule *rule)
+{
+    json_open(out, NULL, '{');
+    json_put_text(out, "uri", rule->text);
+    json_put_bool(out, "prefix", rule->prefix);
+    json_put_number(out, "set_at", rule->at / SECOND);
+    json_put_text(out, "actor", rule->actor);
+    json_close(out, '}');
+}
+
+void uncacheable_make_event(struct event *event, bool set)
+{
+    event->attribute = set ? ATTRIBUTE_SET : ATTRIBUTE_CLEAR;
+    event->purge = set;
+}
+
+struct search {
+    const struct event *about;
+    bool exact;
+    struct buffer wider;
+};
+
+static void note_rule(void *context, const struct rule *rule)
+{
+    struct search *search = context;
+    if (type_of(rule) == search->about->type &&
+        text_equal(rule->text, search->about->selectors.data))
+        search->exact = true;
+    else
+        buffer_set(&search->wider, rule->text);
+}
+
+bool uncacheable_check_clear(struct larder *larder, const struct event *event,
+                             struct larder_error *error)
+{
+    EACH_STRING (selector, &event->selectors) {
+        EVENT(one);
+        struct search search = {.about = &one};
+        one.type = event->type;
+        strings_add(&one.selectors, selector);
+        bool ok = buffer_ok(&one.selectors, error) &&
+                  uncacheable_visit(larder, NULL, &one, note_rule, &search, error) &&
+                  (search.exact || fail(error, LARDER_NOT_FOUND,
+                                        "the attribute is not set on the %s %.300s%s%.300s",
+                                        event->type == SELECT_PREFIX ? "prefix" : "URI", selector,
+                                        search.wider.length ? "; it comes from the prefix " : "",
+                                        buffer_text(&search.wider)));
+        buffer_free(&search.wider);
+        if (!ok)
+            return false;
+    }
+    return true;
+}

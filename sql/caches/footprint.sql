@@ -1,0 +1,1 @@
+SELECT footprint FROM caches WHERE name = ?1;

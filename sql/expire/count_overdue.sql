@@ -1,0 +1,1 @@
+SELECT count(*) FROM stored WHERE keep_until <= ?1;
