@@ -1,7 +1,8 @@
 # make        builds build/larder
-# make run    starts a cache and a sample site on loopback (SERVER=apache or nginx)
+# make run    starts a cache and a sample site on loopback (SERVER=apache, nginx or lighttpd)
 # make demo   the same, walking through an invalidation and then exiting
 # make test   unit and end-to-end tests, under ASan and UBSan
+# make conformance   the http-cache-tests suite, against the gateway
 # make lint   formatting and static analysis; make format applies the formatting
 
 BUILD    ?= build
@@ -33,7 +34,7 @@ UNITS   := $(patsubst %.c,$(BUILD)/%,$(call files,tests/unit,test_*.c))
 SUPPORT := $(call objects,$(filter-out tests/unit/test_%,$(call files,tests/unit,*.c)))
 C_FILES := $(call files,engine fcgi cli tests examples,*.[ch])
 
-.PHONY: all programs units run demo test lint tidy format clean
+.PHONY: all programs units run demo test conformance lint tidy format clean
 .DELETE_ON_ERROR:
 .SECONDARY:
 .SECONDEXPANSION:
@@ -80,17 +81,23 @@ $(BUILD)/generated/%_files.h: $(BUILD)/generated/%_files.c
 run demo: all
 	@$(DEPS) run
 	@exec $(PYTHON) scripts/run.py --server $(SERVER) $(if $(PORT),--port $(PORT)) \
-	    $(if $(filter demo,$@),--demo)
+	    $(if $(BACKEND),--backend '$(BACKEND)') $(if $(filter demo,$@),--demo)
 
 test: all
 	@$(DEPS) test
 	@$(MAKE) -j$(JOBS) BUILD=$(BUILD)/sanitize SANITIZE=address,undefined CFLAGS='-O1 -g' programs units
 	@LARDER_BIN=$(BUILD)/sanitize/larder scripts/test.sh $(UNITS:$(BUILD)/%=$(BUILD)/sanitize/%)
 
+conformance: all
+	@$(DEPS) test node
+	@test -d $(BUILD)/conformance/node_modules/http-cache-tests || \
+	    npm install --silent --ignore-scripts --prefix $(BUILD)/conformance http-cache-tests@0.4.5
+	@$(PYTHON) tests/conformance/run.py $(BUILD)/conformance
+
 lint:
 	@$(DEPS) build test lint
 	clang-format --dry-run --Werror $$(find engine fcgi cli tests examples -name '*.[ch]')
-	@$(MAKE) -j$(JOBS) -O tidy
+	@$(MAKE) -j$(JOBS) -O -k tidy
 	$(PYTHON) -m flake8
 	shellcheck .ci/run scripts/*.sh
 

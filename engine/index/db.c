@@ -160,7 +160,7 @@ BLOB(const void *data, size_t length) {
 }
 
 static bool
-bind(struct db *db, sqlite3_stmt *statement, int index, const struct value *value)
+bind_value(struct db *db, sqlite3_stmt *statement, int index, const struct value *value)
 {
     switch (value->type) {
     case VALUE_INT:
@@ -185,7 +185,7 @@ struct query db_query(struct db *db, enum sql_file sql, const struct value *valu
         check(db, sqlite3_prepare_v3(db->handle, sql_files[sql].text, -1, SQLITE_PREPARE_PERSISTENT,
                                      statement, NULL));
     for (int i = 0; db_ok(db) && values[i].type != VALUE_END; i++)
-        bind(db, *statement, i + 1, &values[i]);
+        bind_value(db, *statement, i + 1, &values[i]);
     return (struct query){db, *statement};
 }
 

@@ -196,14 +196,14 @@ static void apache_file(void **state)
     assert_int_equal(stored.size, strlen(BODY));
     assert_int_equal(stored.timers.expires_at, (DATE + 60) * SECOND);
     assert_int_equal(stored.fill.at, (DATE - 1) * SECOND);
-    assert_false(stored.invalid || stored.headers_lost);
+    assert_false(stored.invalid || stored.partial_headers);
     check_header(&stored, "Cache-Groups", "\"g\"");
     check_header(&stored, "Cookie", "absent");
 
     build_apache(&file, "http://a.test:80/b?c?", "");
     assert_int_equal(read_back(&apache, slice_of_buffer(&file), &stored), READ_RESPONSE);
     assert_string_equal(stored.uri.target.data, "/b?c?");
-    assert_true(stored.headers_lost);
+    assert_true(stored.partial_headers);
 
     build_apache(&file, "no URL", tables);
     assert_int_equal(read_back(&apache, slice_of_buffer(&file), &stored), READ_NO_URL);

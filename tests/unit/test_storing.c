@@ -1,0 +1,270 @@
+/* The gateway's policy: what is stored, variants, validation, conditions, ranges and addresses. */
+#include "engine/gateway/addresses.h"
+#include "engine/policy/conditions.h"
+#include "engine/policy/fields.h"
+#include "engine/policy/storing.h"
+#include "tests/unit/support.h"
+
+#define NOW (1700000000 * SECOND)
+#define CONTROL "Cache-Control: "
+#define EARLY "Tue, 14 Nov 2023 20:00:00 GMT"
+#define LATE "Tue, 14 Nov 2023 21:00:00 GMT"
+
+static void check_fields(const char *label, const struct buffer *headers, const char *wanted)
+{
+    BUFFER(text);
+    EACH_HEADER (field, headers)
+        buffer_format(&text, "%s%s: %s", text.length ? "\n" : "", field.name, field.value);
+    CHECK_TEXT(label, buffer_text(&text), wanted);
+}
+
+static void what_is_stored(void **state)
+{
+    (void)state;
+    static const struct {
+        const char *request, *response;
+        int status;
+        bool allowed;
+    } cases[] = {
+        {"", CONTROL "max-age=1", 200, true},
+        {"", CONTROL "max-age=1", 599, true},
+        {"", "", 200, false},
+        {"", "ETag: \"a\"", 200, true},
+        {"", "ETag: \"a\"", 403, false},
+        {"", "ETag: \"a\"\n" CONTROL "public", 403, true},
+        {"", CONTROL "max-age=1", 206, false},
+        {"", CONTROL "max-age=1", 304, false},
+        {"", CONTROL "max-age=1, private", 200, false},
+        {"", CONTROL "max-age=1, private=\"X-User\"", 200, true},
+        {"", CONTROL "max-age=1, no-store", 200, false},
+        {"", CONTROL "max-age=1, no-store, must-understand", 200, true},
+        {"", CONTROL "max-age=1, must-understand", 299, false},
+        {"", CONTROL "max-age=1\nVary: a\nVary: b, *", 200, false},
+        {"", CONTROL "no-store\nCDN-Cache-Control: max-age=1", 200, true},
+        {"", CONTROL "max-age=1\nCDN-Cache-Control: no-store", 200, false},
+        {"", CONTROL "no-store\nCDN-Cache-Control: max-age = 1", 200, false},
+        {CONTROL "no-store", CONTROL "max-age=1", 200, false},
+        {"Authorization: x", CONTROL "max-age=1", 200, false},
+        {"Authorization: x", CONTROL "max-age=1, public", 200, true},
+        {"Authorization: x", CONTROL "s-maxage=1", 200, true},
+    };
+    EACH_CASE (item, cases) {
+        BUFFER(request);
+        BUFFER(response);
+        headers_from(&request, item->request);
+        headers_from(&response, item->response);
+        CHECK(storing_allowed(&request, item->status, &response) == item->allowed, "%d %s / %s",
+              item->status, item->request, item->response);
+    }
+}
+
+static void variants(void **state)
+{
+    (void)state;
+    static const struct {
+        const char *names, *first, *second;
+        bool same;
+    } cases[] = {
+        {"", "A: 1", "A: 2", true},
+        {"a", "A: 1\nB: 1", "a: 1\nB: 2", true},
+        {"a", "A: 1", "A: 2", false},
+        {"a", "A: x", "A: X", false},
+        {"a", "A:", "", false},
+        {"a", "A: 1\nA: 2", "A: 1, 2", true},
+        {"a,b", "A: 1", "B: 1", false},
+        {"accept-encoding", "Accept-Encoding: GZIP,br", "Accept-Encoding: gzip, br", true},
+        {"accept-language", "Accept-Language: de, en", "Accept-Language: en, de", false},
+    };
+    EACH_CASE (item, cases) {
+        BUFFER(first);
+        BUFFER(second);
+        struct digest one, other;
+        headers_from(&first, item->first);
+        headers_from(&second, item->second);
+        assert_true(vary_digest(item->names, &first, &one) &&
+                    vary_digest(item->names, &second, &other));
+        CHECK(digest_equal(one, other) == item->same, "%s / %s", item->first, item->second);
+    }
+}
+
+static void a_304_updates_the_stored_fields(void **state)
+{
+    (void)state;
+    BUFFER(stored);
+    BUFFER(update);
+    headers_from(&stored, "ETag: \"a\"\nAge: 9\nContent-Length: 5\nX: 1\nX: 2\nY: kept");
+    headers_from(&update, "ETag: W/\"a\"\nContent-Length: 0\nx: 3\nx: 4");
+    assert_true(validation_matches(&stored, &update));
+    validation_update(&stored, &update);
+    check_fields("updated", &stored, "Content-Length: 5\nY: kept\nETag: W/\"a\"\nx: 3\nx: 4");
+    headers_set(&update, "ETag", "\"b\"");
+    assert_false(validation_matches(&stored, &update));
+}
+
+static void conditions_and_ranges(void **state)
+{
+    (void)state;
+    static const struct {
+        const char *request;
+        int status; /* that the client gets */
+        int64_t first, length;
+    } cases[] = {
+        {"", 200, 0, 10},
+        {"If-None-Match: \"x\", W/\"a,b\"", 304, 0, 0},
+        {"If-None-Match: *", 304, 0, 0},
+        {"If-None-Match: \"a\"\nIf-Modified-Since: " LATE, 200, 0, 10},
+        {"If-Modified-Since: " EARLY, 304, 0, 0},
+        {"If-Modified-Since: Tue, 14 Nov 2023 19:59:59 GMT", 200, 0, 10},
+        {"If-Modified-Since: yesterday", 200, 0, 10},
+        {"Range: bytes=2-4", 206, 2, 3},
+        {"Range: bytes=7-", 206, 7, 3},
+        {"Range: bytes=-4", 206, 6, 4},
+        {"Range: bytes=-99", 206, 0, 10},
+        {"Range: bytes=9-99999999999999999999999", 206, 9, 1},
+        {"Range: bytes=10-", 416, 0, 0},
+        {"Range: bytes=-0", 416, 0, 0},
+        {"Range: bytes=4-2", 200, 0, 10},
+        {"Range: bytes=0-1,3-4", 200, 0, 10},
+        {"Range: lines=0-1", 200, 0, 10},
+        {"Range: bytes=0-1\nIf-Range: \"a,b\"", 206, 0, 2},
+        {"Range: bytes=0-1\nIf-Range: W/\"a,b\"", 200, 0, 10},
+        {"Range: bytes=0-1\nIf-Range: " EARLY, 206, 0, 2},
+        {"Range: bytes=0-1\nIf-Range: " LATE, 200, 0, 10},
+    };
+    static const int statuses[] = {
+        [RANGE_WHOLE] = 200, [RANGE_PART] = 206, [RANGE_UNSATISFIABLE] = 416};
+    BUFFER(response);
+    headers_from(&response, "ETag: \"a,b\"\nLast-Modified: " EARLY "\nDate: " LATE);
+    EACH_CASE (item, cases) {
+        BUFFER(request);
+        headers_from(&request, item->request);
+        bool unchanged = conditions_not_modified(&request, 200, &response, NOW);
+        struct range range = conditions_range(&request, 200, &response, 10, NOW);
+        CHECK(unchanged ? item->status == 304
+                        : item->status == statuses[range.kind] && range.first == item->first &&
+                              range.length == item->length,
+              "%s", item->request);
+        assert_false(conditions_not_modified(&request, 404, &response, NOW));
+    }
+}
+
+static void fields_that_do_not_cross(void **state)
+{
+    (void)state;
+    BUFFER(headers);
+    headers_from(&headers,
+                 "Connection: a, *\nA: 1\nAb: 2\nx-forwarded-for: 1\nVia: 1\nProxy: 1\nTE: 1");
+    fields_clean_request(&headers);
+    check_fields("request", &headers, "Ab: 2");
+
+    buffer_cut(&headers, 0);
+    headers_from(&headers,
+                 "Transfer-Encoding: chunked\nContent-Length: 1\nStatus: 200\n"
+                 "X-Accel-Redirect: /\nX-Sendfile2: /\nx-lighttpd-send-file: /\nX-Acc: 1");
+    fields_clean_response(&headers);
+    check_fields("response", &headers, "X-Acc: 1");
+
+    headers_from(&headers, CONTROL "private=\"X-Acc, Vary\"\nVary: a\nSet-Cookie: a=1");
+    fields_remove_private(&headers, false);
+    check_fields("shared", &headers, CONTROL "private=\"X-Acc, Vary\"\nVary: a");
+}
+
+static void a_stale_answer_gets_a_short_lifetime(void **state)
+{
+    (void)state;
+    static const char *const cases[][2] = {
+        {"Expires: 0", CONTROL "max-age=130"},
+        {CONTROL "public, max-age=9, immutable, stale-if-error=9, x=\"a,b\"",
+         CONTROL "max-age=130, public, x=\"a,b\""},
+        {CONTROL "private\nCDN-Cache-Control: max-age=9",
+         CONTROL "private\nCDN-Cache-Control: max-age=130"},
+    };
+    for (size_t i = 0; i < COUNT(cases); i++) {
+        BUFFER(headers);
+        headers_from(&headers, cases[i][0]);
+        directives_set_lifetime(&headers, 130 * SECOND);
+        check_fields(cases[i][0], &headers, cases[i][1]);
+    }
+}
+
+static void references(void **state)
+{
+    (void)state;
+    static const char *const cases[][2] = {
+        {"x", "https://a.test/b/x"},
+        {"../../x y", "https://a.test/x%20y"},
+        {"/x?y", "https://a.test/x?y"},
+        {"?y", "https://a.test/b/c?y"},
+        {"#top", "https://a.test/b/c?d/e"},
+        {"//B.test", "https://b.test/"},
+        {"http://b.test:80", "http://b.test/"},
+        {"mailto:x", ""},
+    };
+    struct larder_error error;
+    URI(base);
+    MUST(uri_parse(slice_of("https://a.test/b/c?d/e"), &base, &error));
+    for (size_t i = 0; i < COUNT(cases); i++) {
+        URI(uri);
+        BUFFER(text);
+        if (uri_resolve(&base, cases[i][0], &uri, &error))
+            uri_add(&text, &uri);
+        CHECK_TEXT(cases[i][0], buffer_text(&text), cases[i][1]);
+    }
+}
+
+static void addresses_follow_the_stale_timers(void **state)
+{
+    (void)state;
+    static const struct stale_rules rules = {.client_response = 2 * SECOND,
+                                             .resolution = 9 * SECOND,
+                                             .failure_recheck = 30 * SECOND,
+                                             .max_stale = 1000 * SECOND};
+    static const struct {
+        int64_t resolved_at, failed_at, now;
+        enum larder_verdict verdict;
+        bool fallback;
+    } cases[] = {
+        {0, 0, 5, LARDER_VALIDATE, false},      {100, 0, 109, LARDER_FRESH, false},
+        {100, 0, 110, LARDER_VALIDATE, true},   {100, 120, 149, LARDER_STALE, false},
+        {100, 120, 150, LARDER_VALIDATE, true}, {100, 1105, 1110, LARDER_VALIDATE, false},
+    };
+    EACH_CASE (item, cases) {
+        struct address_age age = {item->resolved_at * SECOND, item->failed_at * SECOND};
+        struct larder_advice advice =
+            addresses_advise(age, 10 * SECOND, &rules, item->now * SECOND);
+        CHECK(advice.verdict == item->verdict && advice.fallback == item->fallback, "at %d",
+              (int)item->now);
+        assert_int_equal(advice.client_response, rules.client_response);
+        assert_int_equal(advice.resolution, rules.resolution);
+    }
+}
+
+static void each_site_has_its_own_timers(void **state)
+{
+    (void)state;
+    struct config *config =
+        config_from("[site a]\norigin = https://a.test\nbackend = http://b.test\n"
+                    "max-stale = 5s\n[stale]\nstale-ttl = 7s\n");
+    const struct stale_rules *own = config_stale_rules(config, &config->sites[0].origin);
+    struct stale_rules wanted = {1800 * MILLISECOND, 30 * SECOND, 30 * SECOND,
+                                 5 * SECOND,         7 * DAY,     7 * SECOND};
+    assert_memory_equal(own, &wanted, sizeof wanted);
+    assert_int_equal(config_stale_rules(config, &config->sites[0].backend)->max_stale, DAY);
+    config_free(config);
+}
+
+int main(void)
+{
+    const struct CMUnitTest tests[] = {
+        cmocka_unit_test(what_is_stored),
+        cmocka_unit_test(variants),
+        cmocka_unit_test(a_304_updates_the_stored_fields),
+        cmocka_unit_test(conditions_and_ranges),
+        cmocka_unit_test(fields_that_do_not_cross),
+        cmocka_unit_test(a_stale_answer_gets_a_short_lifetime),
+        cmocka_unit_test(references),
+        cmocka_unit_test(addresses_follow_the_stale_timers),
+        cmocka_unit_test(each_site_has_its_own_timers),
+    };
+    return cmocka_run_group_tests(tests, NULL, NULL);
+}
