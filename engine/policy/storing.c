@@ -107,15 +107,26 @@ bool validation_matches(const struct buffer *stored, const struct buffer *update
     return !ours || !theirs || entity_tags_match(slice_of(ours), slice_of(theirs), false);
 }
 
+/* These describe the stored bytes, which a 304 does not replace. New values would mislabel them. */
+static bool describes_body(const char *name)
+{
+    static const char *const names[] = {"Content-Length", "Content-Encoding", "Content-Range",
+                                        "Content-Digest", "Content-MD5"};
+    for (size_t i = 0; i < COUNT(names); i++)
+        if (header_is(name, names[i]))
+            return true;
+    return false;
+}
+
 void validation_update(struct buffer *stored, const struct buffer *update)
 {
     /* The old Age was about the old exchange. */
     headers_remove(stored, "Age");
     EACH_HEADER (field, update)
-        if (!header_is(field.name, "Content-Length"))
+        if (!describes_body(field.name))
             headers_remove(stored, field.name);
     EACH_HEADER (field, update)
-        if (!header_is(field.name, "Content-Length"))
+        if (!describes_body(field.name))
             headers_add(stored, field.name, field.value);
     stored->failed |= update->failed;
 }

@@ -181,7 +181,7 @@ static void a_batch_is_recorded_whole_or_not_at_all(void **state)
     static const struct larder_header bad_header = {"no spaces", ""};
     static const struct larder_response faulty[] = {
         {.key.uri = NULL, .status = 200},
-        {.key.uri = PAGE, .status = 304},
+        {.key.uri = PAGE, .status = 199},
         {.key.uri = PAGE, .status = 200, .size = -1},
         {.key = {.cache = "other", .uri = PAGE}, .status = 200},
         {.key.uri = PAGE, .status = 200, .headers = &bad_header, .header_count = 1},

@@ -93,7 +93,7 @@ static void a_304_updates_the_stored_fields(void **state)
     BUFFER(stored);
     BUFFER(update);
     headers_from(&stored, "ETag: \"a\"\nAge: 9\nContent-Length: 5\nX: 1\nX: 2\nY: kept");
-    headers_from(&update, "ETag: W/\"a\"\nContent-Length: 0\nx: 3\nx: 4");
+    headers_from(&update, "ETag: W/\"a\"\nContent-Length: 0\nContent-Encoding: br\nx: 3\nx: 4");
     assert_true(validation_matches(&stored, &update));
     validation_update(&stored, &update);
     check_fields("updated", &stored, "Content-Length: 5\nY: kept\nETag: W/\"a\"\nx: 3\nx: 4");
