@@ -26,8 +26,18 @@ class Reply:
         return json.loads(self.body)
 
     @property
+    def gateway_report(self) -> dict[str, str]:
+        """The parameters of the last member of Cache-Status."""
+        _, *parameters = self.headers.get("Cache-Status", "").rpartition(",")[2].split("; ")
+        return {name: value for name, _, value in (each.partition("=") for each in parameters)}
+
+    @property
     def cache_status(self) -> str:
-        """HIT, MISS and so on, as the web server reports it."""
+        """HIT, MISS and so on, as the web server or the gateway reports it."""
+        if report := self.gateway_report:
+            if report.get("detail", "").startswith("stale"):
+                return "STALE"
+            return "HIT" if "hit" in report else "MISS"
         return self.headers.get("X-Cache", "").partition(" ")[0]
 
 

@@ -28,8 +28,10 @@ class Larder:
         self.binary = sandbox.executable(BINARY)
         self.state = sandbox.directory(f"{name}-state")
         self.database = self.state / "larder.db"
-        # Where the web server finds the API.
-        self.address = str(sandbox.directory(f"{name}-run") / "api.sock")
+        # Where the web server finds the API and the gateway.
+        sockets = sandbox.directory(f"{name}-run")
+        self.address = str(sockets / "api.sock")
+        self.gateway_address = str(sockets / "gateway.sock")
         # The configuration file, which is written afresh before each use.
         self.settings: dict[str, object] = {"state": self.state, "listen": self.address}
         self.sections = {"larder": self.settings}
@@ -40,6 +42,15 @@ class Larder:
         self._environment = {"ASAN_OPTIONS": log_path,
                              "UBSAN_OPTIONS": f"{log_path}:halt_on_error=1:print_stacktrace=1"}
         sandbox.callback(self._close)
+
+    def add_site(self, name: str, origin: str, backend_url: str,
+                 **settings: object) -> dict[str, object]:
+        """Turns the gateway on, and returns the site's section. `max_stale` means max-stale."""
+        self.sections.setdefault("gateway", {}).setdefault("listen", self.gateway_address)
+        section = {"origin": origin, "backend": backend_url,
+                   **{key.replace("_", "-"): value for key, value in settings.items()}}
+        self.sections[f"site {name}"] = section
+        return section
 
     def write_configuration(self) -> Path:
         lines = []
@@ -57,6 +68,8 @@ class Larder:
         arguments = [*launcher, self.binary, "-c", self.write_configuration(), "serve"]
         self.process = Process(self.sandbox, self.name, arguments, self._environment, stdin)
         self.process.wait_for_listener(self.address)
+        if "gateway" in self.sections:
+            self.process.wait_for_listener(self.gateway_address)
 
     def stop(self, number: int = signal.SIGTERM) -> None:
         process, self.process = self.process, None

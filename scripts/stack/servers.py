@@ -1,4 +1,4 @@
-"""Apache, nginx and lighttpd, each mounting larder with its file from deploy/."""
+"""Apache, nginx and lighttpd, each mounting larder with its files from deploy/."""
 
 import signal
 from collections.abc import Mapping
@@ -10,12 +10,22 @@ from .client import Exchange, Reply
 from .sandbox import Process, Sandbox, StackError, find_program
 
 DEPLOYED_SOCKET = "/run/larder/api.sock"
+DEPLOYED_GATEWAY = "/run/larder/gateway.sock"
+
+
+def _deployed(name: str, address: str) -> str:
+    """Without the address to replace, a test would talk to a larder installed on the machine."""
+    text = (REPOSITORY / "deploy" / name).read_text()
+    if address not in text:
+        raise StackError(f"deploy/{name} does not contain {address}")
+    return text
 
 
 class WebServer:
     """Mounts the API found at `api`, a socket's path or HOST:PORT.
 
-    Given a `backend`, it also caches that backend's responses in `cache_path`. `extra` holds
+    Given a `backend`, it also caches that backend's responses in `cache_path`. Given a
+    `gateway` instead, the path of that socket, it leaves the caching to larder. `extra` holds
     further directives.
     """
 
@@ -23,12 +33,15 @@ class WebServer:
     # How the deployed file names the socket, and what stands there instead for TCP.
     unix_form: str
     tcp_form: str
+    include: str
 
     def __init__(self, sandbox: Sandbox, api: str, backend: Backend | None = None, *,
-                 name: str | None = None, port: int | None = None, extra: str = "") -> None:
+                 name: str | None = None, port: int | None = None, extra: str = "",
+                 gateway: str | None = None) -> None:
         self.sandbox = sandbox
         self.api = api
         self.backend = backend
+        self.gateway = gateway
         self.extra = extra
         self.name = name or self.kind
         self.port = port or sandbox.reserve_port()
@@ -38,7 +51,7 @@ class WebServer:
         self.process: Process | None = None
         sandbox.callback(self.stop)
 
-    def configuration(self, snippet: Path) -> str:
+    def configuration(self, includes: str) -> str:
         raise NotImplementedError
 
     def arguments(self, configuration: Path) -> list[object]:
@@ -49,8 +62,12 @@ class WebServer:
         return {"type": self.kind, "path": self.cache_path}
 
     def start(self) -> None:
-        snippet = self.sandbox.write(f"{self.name}-larder.conf", self._snippet())
-        configuration = self.sandbox.write(f"{self.name}.conf", self.configuration(snippet))
+        snippets = {"gateway": self._gateway_snippet(self.gateway)} if self.gateway else {}
+        snippets["larder"] = self._api_snippet()
+        includes = "\n".join(
+            self.include.format(self.sandbox.write(f"{self.name}-{name}.conf", text))
+            for name, text in snippets.items())
+        configuration = self.sandbox.write(f"{self.name}.conf", self.configuration(includes))
         self.process = Process(self.sandbox, self.name, self.arguments(configuration))
         self.process.wait_for_listener(self.address)
 
@@ -60,17 +77,19 @@ class WebServer:
             self.process = None
 
     def begin(self, url: str, headers: Mapping[str, str] | None = None,
-              method: str = "GET") -> Exchange:
-        return Exchange(self.port, method, url, headers)
+              method: str = "GET", body: bytes | None = None) -> Exchange:
+        return Exchange(self.port, method, url, headers, body)
 
     def fetch(self, url: str, headers: Mapping[str, str] | None = None,
-              method: str = "GET") -> Reply:
-        return self.begin(url, headers, method).finish()
+              method: str = "GET", body: bytes | None = None) -> Reply:
+        return self.begin(url, headers, method, body).finish()
 
-    def _snippet(self) -> str:
-        text = (REPOSITORY / "deploy" / f"{self.kind}.conf").read_text()
-        if self.unix_form not in text:
-            raise StackError(f"deploy/{self.kind}.conf does not contain {self.unix_form}")
+    def _gateway_snippet(self, path: str) -> str:
+        text = _deployed(f"{self.kind}-gateway.conf", DEPLOYED_GATEWAY)
+        return text.replace(DEPLOYED_GATEWAY, path)
+
+    def _api_snippet(self) -> str:
+        text = _deployed(f"{self.kind}.conf", self.unix_form)
         if self.api.startswith("/"):
             return text.replace(DEPLOYED_SOCKET, self.api)
         host, _, port = self.api.rpartition(":")
@@ -81,12 +100,13 @@ class Apache(WebServer):
     kind = "apache"
     unix_form = f"unix:{DEPLOYED_SOCKET}|fcgi://larder/"
     tcp_form = "fcgi://{host}:{port}/"
+    include = 'Include "{}"'
 
     def arguments(self, configuration: Path) -> list[object]:
         return [find_program("apache2"), "-f", configuration, "-DFOREGROUND"]
 
-    def configuration(self, snippet: Path) -> str:
-        modules = ["mpm_event", "authz_core", "env", "proxy", "proxy_fcgi"]
+    def configuration(self, includes: str) -> str:
+        modules = ["mpm_event", "authz_core", "env", "setenvif", "proxy", "proxy_fcgi"]
         site = ""
         if self.backend:
             modules += ["proxy_http", "cache", "cache_disk"]
@@ -116,7 +136,7 @@ class Apache(WebServer):
             MinSpareThreads 1
             {site}
             {self.extra}
-            Include "{snippet}"
+            {includes}
         """
 
 
@@ -124,10 +144,12 @@ class Nginx(WebServer):
     kind = "nginx"
     unix_form = f"unix:{DEPLOYED_SOCKET}"
     tcp_form = "{host}:{port}"
+    include = 'include "{}";'
 
     # Set before start(). None leaves nginx its default, which only a proxy cache has.
     key: str | None = "$scheme://$http_host$request_uri"
     workers = 1
+    extra_http = ""  # directives for the http block
 
     def arguments(self, configuration: Path) -> list[object]:
         return [find_program("nginx"), "-p", self.home, "-e", "stderr", "-c", configuration]
@@ -135,7 +157,7 @@ class Nginx(WebServer):
     def cache_settings(self) -> dict[str, object]:
         return super().cache_settings() | ({"key": self.key} if self.key else {})
 
-    def configuration(self, snippet: Path) -> str:
+    def configuration(self, includes: str) -> str:
         zone, site = self._cache(self.backend) if self.backend else ("", "")
         temporary = " ".join(f"{use}_temp_path {use};"
                              for use in ("client_body", "proxy", "fastcgi", "scgi", "uwsgi"))
@@ -149,12 +171,13 @@ class Nginx(WebServer):
                 access_log off;
                 {temporary}
                 {zone}
+                {self.extra_http}
                 server {{
                     listen {self.address};
                     root "{self.home}";
                     {site}
                     {self.extra}
-                    include "{snippet}";
+                    {includes}
                 }}
             }}
         """
@@ -189,23 +212,24 @@ class Nginx(WebServer):
 
 
 class Lighttpd(WebServer):
-    """Has no cache of its own, so it only mounts the API."""
+    """Has no cache of its own, so it takes no `backend`."""
 
     kind = "lighttpd"
     unix_form = f'"socket" => "{DEPLOYED_SOCKET}"'
     tcp_form = '"host" => "{host}", "port" => {port}'
+    include = 'include "{}"'
 
     def arguments(self, configuration: Path) -> list[object]:
         return [find_program("lighttpd"), "-D", "-f", configuration]
 
-    def configuration(self, snippet: Path) -> str:
+    def configuration(self, includes: str) -> str:
         return f"""
             server.bind = "{LOOPBACK}"
             server.port = {self.port}
             server.document-root = "{self.home}"
             server.upload-dirs = ( "{self.home}" )
             {self.extra}
-            include "{snippet}"
+            {includes}
         """
 
 

@@ -30,6 +30,7 @@ class Setup:
     server: type[WebServer]
     backend: type[Backend] | None = None  # without one, the server only mounts the API
     key: str | None = None
+    gateway: bool = False  # larder does the caching
 
 
 SETUPS = {
@@ -41,6 +42,9 @@ SETUPS = {
     "fastcgi": Setup(Nginx, FastCgiBackend, KEYS["wordpress"]),
     "fastcgi-host": Setup(Nginx, FastCgiBackend, KEYS["host"]),
     "fastcgi-http-host": Setup(Nginx, FastCgiBackend, KEYS["http-host"]),
+    "apache-gateway": Setup(Apache, HttpBackend, gateway=True),
+    "nginx-gateway": Setup(Nginx, HttpBackend, gateway=True),
+    "lighttpd-gateway": Setup(Lighttpd, HttpBackend, gateway=True),
     "apache-api": Setup(Apache),
     "nginx-api": Setup(Nginx),
     "lighttpd-api": Setup(Lighttpd),
@@ -53,33 +57,59 @@ def on(*setups: str):
 
 
 CACHES = [name for name, setup in SETUPS.items() if setup.backend]
+GATEWAYS = [name for name, setup in SETUPS.items() if setup.gateway]
 on_every_key = on(*CACHES)
 on_every_format = on("apache", "nginx", "fastcgi")
 on_both_caches = on("apache", "nginx")
+on_every_gateway = on(*GATEWAYS)
+on_every_cache = on("apache", "nginx", *GATEWAYS)
+on_every_format_and_gateway = on("apache", "nginx", "fastcgi", *GATEWAYS)
 on_every_server = on("apache-api", "nginx-api", "lighttpd-api")
 soft_and_purge = pytest.mark.parametrize("purge", [False, True], ids=["soft", "purge"])
 
 
 class Site:
-    """Adjust `server`, `larder.settings` and `cache` (larder's section for it) before start()."""
+    """Adjust `server`, `larder.settings` and `cache` (larder's section for it) before start().
+
+    With the gateway, `cache` is the [site] section for WWW.
+    """
 
     def __init__(self, sandbox: Sandbox, larder: Larder, setup: Setup, name: str = "site") -> None:
         self.sandbox = sandbox
         self.larder = larder
         self.origin = Origin()
-        backend = setup.backend(sandbox, self.origin) if setup.backend else None
-        self.server = setup.server(sandbox, larder.address, backend, name=name)
+        self.backend = setup.backend(sandbox, self.origin) if setup.backend else None
+        self.has_gateway = setup.gateway
+        if setup.gateway:
+            self.server = setup.server(sandbox, larder.address, name=name,
+                                       gateway=larder.gateway_address)
+            self.cache = self.add_origin(WWW)
+            self.cache_path = larder.state / "gateway"
+        else:
+            self.server = setup.server(sandbox, larder.address, self.backend, name=name)
+            self.cache = larder.sections[f"cache {name}"] = self._cache_section(setup)
+            self.cache_path = self.server.cache_path
         # A response still held by a test that failed would hold up the server's stop.
         sandbox.callback(self.origin.release_all)
-        if isinstance(self.server, Nginx):
-            self.server.key = setup.key
-        self.cache = self.server.cache_settings() if backend else {"type": "external"}
-        if self.cache["type"] == "nginx" and not setup.key:
-            self.cache["origin"] = WWW
-        larder.sections[f"cache {name}"] = self.cache
         self.api = Api(self.server.port, None)
 
-    def start(self) -> "Site":
+    def _cache_section(self, setup: Setup) -> dict:
+        if not setup.backend:
+            return {"type": "external"}
+        if not isinstance(self.server, Nginx):
+            return self.server.cache_settings()
+        self.server.key = setup.key
+        return self.server.cache_settings() | ({} if setup.key else {"origin": WWW})
+
+    def add_origin(self, origin: str, **settings: object) -> dict:
+        return self.larder.add_site(f"s{len(self.larder.sections)}", origin,
+                                    f"http://{self.backend.address}", **settings)
+
+    def start(self, *other_origins: str, **settings: object) -> "Site":
+        """Only the gateway has to be told of other origins. `settings` go into `cache`."""
+        self.cache.update({key.replace("_", "-"): value for key, value in settings.items()})
+        for origin in other_origins if self.has_gateway else ():
+            self.add_origin(origin)
         self.server.start()
         self.start_larder()
         return self
@@ -134,10 +164,10 @@ class Site:
                    f"{count} responses are indexed")
 
     def files(self) -> list[Path]:
-        return sorted(path for path in self.server.cache_path.rglob("*") if path.is_file())
+        return sorted(path for path in self.cache_path.rglob("*") if path.is_file())
 
     def directories(self) -> list[Path]:
-        root = self.server.cache_path
+        root = self.cache_path
         return [root, *(path for path in root.rglob("*") if path.is_dir())]
 
     def forbid_writing(self) -> None:

@@ -3,13 +3,14 @@
 import pytest
 
 from origin import edition_of
-from rig import REVALIDATE, WWW, on, on_both_caches, on_every_format, soft_and_purge, www
+from rig import (GATEWAYS, REVALIDATE, WWW, on, on_every_cache, on_every_format,
+                 on_every_format_and_gateway, soft_and_purge, www)
 from stack.sandbox import wait_until
 
 PAGE, BYSTANDER = www("/page", "/bystander")
 
 
-@on_every_format
+@on_every_format_and_gateway
 def test_a_purge_removes_files_and_rows(site):
     site.store(BYSTANDER)
     bystander_files = site.files()
@@ -21,7 +22,7 @@ def test_a_purge_removes_files_and_rows(site):
     assert site.larder.query("SELECT uri FROM responses") == [{"uri": BYSTANDER}]
 
 
-@on_both_caches
+@on_every_cache
 def test_a_purge_leaves_no_variant_on_disk(site):
     site.origin.page("/page", vary="Accept-Language")
     for language in ("klingon", "quenya"):
@@ -32,7 +33,7 @@ def test_a_purge_leaves_no_variant_on_disk(site):
     assert [path for path in site.files() if b"/page" in path.read_bytes()] == []
 
 
-@on_both_caches
+@on_every_cache
 def test_a_purge_removes_what_was_invalidated_before(site):
     site.store(PAGE)
     site.invalidate("uri", PAGE)
@@ -42,7 +43,7 @@ def test_a_purge_removes_what_was_invalidated_before(site):
     assert site.files() == []
 
 
-@on_both_caches
+@on_every_cache
 @soft_and_purge
 def test_the_page_is_cached_again_afterwards(site, purge):
     site.store(PAGE)
@@ -58,8 +59,8 @@ def test_the_page_is_cached_again_afterwards(site, purge):
     assert not site.is_current(PAGE)
 
 
-@on("apache")
-def test_a_304_revives_an_invalidated_apache_entry(site):
+@on("apache", *GATEWAYS)
+def test_a_304_revives_an_invalidated_entry(site):
     site.store(PAGE)
     site.invalidate("uri", PAGE)
     assert [row["state"] for row in site.listed(uri=PAGE)] == ["invalid"]
@@ -77,7 +78,7 @@ def test_a_304_revives_an_invalidated_apache_entry(site):
     assert site.is_current(PAGE)
 
 
-@on("apache")
+@on("apache", *GATEWAYS)
 def test_a_client_that_accepts_stale_answers_gets_no_invalidated_one(site):
     site.store(PAGE)
     site.origin.publish()
@@ -122,7 +123,7 @@ def test_nginx_does_not_serve_from_a_descriptor_it_kept_open(rig, purge, origin_
     assert not site.is_current(BYSTANDER)
 
 
-@on_both_caches
+@on_every_cache
 def test_a_dry_run_counts_and_changes_nothing(site):
     site.store(PAGE, BYSTANDER)
     site.origin.publish()
@@ -135,7 +136,7 @@ def test_a_dry_run_counts_and_changes_nothing(site):
     assert site.api.get("/invalidations").json["invalidations"] == []
 
 
-@on_both_caches
+@on("apache", "nginx", "lighttpd-gateway")
 def test_a_purge_larger_than_any_batch_is_applied_whole(site):
     urls = [f"{WWW}/many/{number}" for number in range(1200)]
     for url in urls:

@@ -22,7 +22,7 @@ def test_store_then_invalidate_at_once(site):
         assert outcome["matched"] == 1, f"turn {turn}"
 
 
-@on_both_caches
+@on("apache", "nginx", "lighttpd-gateway")
 def test_the_same_page_over_and_over(site):
     for turn in range(200):
         site.origin.publish()
@@ -30,7 +30,7 @@ def test_the_same_page_over_and_over(site):
         assert site.is_current(PAGE), f"turn {turn}"
 
 
-@on_both_caches
+@on("apache", "nginx", "lighttpd-gateway")
 def test_many_clients_at_once(site):
     urls = [f"{WWW}/{number}" for number in range(64)]
     site.store(*urls, BYSTANDER)

@@ -1,13 +1,20 @@
 """A token changes and sees only what its scopes cover."""
 
-from rig import WWW, on, on_both_caches, problem, www
+import pytest
+
+from rig import WWW, on, on_every_cache, problem, www
 
 BLOG, BLOGROLL, SHOP = www("/blog/post", "/blogroll", "/shop/item")
 ELSEWHERE = "http://other.test/blog/post"
 PAGES = [BLOG, BLOGROLL, SHOP, ELSEWHERE]
 
 
-@on_both_caches
+@pytest.fixture
+def site(rig):
+    return rig.start("http://other.test")
+
+
+@on_every_cache
 def test_selectors_outside_the_scope_are_ignored_and_listed(site):
     blogger = site.api_for("blogger", f"{WWW}/blog")
     site.store(*PAGES)
@@ -20,7 +27,7 @@ def test_selectors_outside_the_scope_are_ignored_and_listed(site):
     assert site.renewed(PAGES) == [BLOG]
 
 
-@on_both_caches
+@on_every_cache
 def test_an_event_wholly_outside_the_scope_is_a_403(site):
     blogger = site.api_for("blogger", f"{WWW}/blog")
     site.origin.page("/blog/post", groups=("news",))
@@ -37,6 +44,7 @@ def test_an_event_wholly_outside_the_scope_is_a_403(site):
     assert site.renewed(PAGES) == []
 
 
+@on("nginx", "lighttpd-gateway")
 def test_a_scope_of_a_whole_origin_allows_every_type(site):
     owner = site.api_for("owner", "HTTP://WWW.example.test:80")
     site.store(*PAGES)
@@ -59,6 +67,7 @@ def test_a_token_may_have_several_scopes(site):
     assert site.renewed(PAGES) == [SHOP, ELSEWHERE]
 
 
+@on("nginx", "lighttpd-gateway")
 def test_a_token_sees_only_its_own_responses(site):
     blogger = site.api_for("blogger", f"{WWW}/blog")
     site.store(*PAGES)

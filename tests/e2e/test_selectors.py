@@ -2,8 +2,8 @@
 
 import pytest
 
-from rig import (CACHES, SETUPS, WWW, Site, on, on_both_caches, on_every_format, on_every_key,
-                 soft_and_purge, www)
+from rig import (CACHES, GATEWAYS, SETUPS, WWW, Site, on, on_every_cache, on_every_format,
+                 on_every_format_and_gateway, on_every_key, soft_and_purge, www)
 
 # nginx's default key does not hold the host that the client asked for.
 on_every_key_with_a_host = on(*(name for name in CACHES if name != "nginx-default-key"))
@@ -36,7 +36,7 @@ def test_prefix_follows_whole_segments(site):
     check_selection(site, selected, spared, "uri-prefix", f"{WWW}/a")
 
 
-@on_both_caches
+@on_every_cache
 def test_prefix_ending_in_a_slash_or_a_query(site):
     selected = www("/a/", "/a/b", "/s?q=a", "/s?q=a&p=2")
     spared = www("/a", "/a?q", "/s", "/s/t?q=a", "/s?p=2&q=a")
@@ -44,7 +44,9 @@ def test_prefix_ending_in_a_slash_or_a_query(site):
 
 
 @on_every_key_with_a_host
-def test_origin_spares_the_other_sites_in_the_directory(site):
+def test_origin_spares_the_other_sites_in_the_directory(rig):
+    site = rig.start("http://example.test", "http://example.test.au", "http://example.tes",
+                     "http://other.test")
     selected = ["http://example.test/", "http://example.test/a?b"]
     spared = ["http://example.test.au/", "http://www.example.test/", "http://example.tes/",
               "http://other.test/a?b"]
@@ -71,8 +73,9 @@ def test_group(site):
                     "group", f"{WWW}:80", groups=["news"])
 
 
-@on_both_caches
-def test_a_group_belongs_to_one_origin(site):
+@on_every_cache
+def test_a_group_belongs_to_one_origin(rig):
+    site = rig.start("http://other.test")
     site.origin.page("/a", groups=("news",))
     check_selection(site, www("/a"), ["http://other.test/a"], "group", WWW, groups=["news"],
                     purge=True)
@@ -83,7 +86,8 @@ def test_a_group_belongs_to_one_origin(site):
     # An nginx cache file has room for 64 KiB of headers.
     ("nginx", "proxy_buffer_size 64k; proxy_buffers 4 64k;", 14),
     ("fastcgi", "fastcgi_buffer_size 64k; fastcgi_buffers 4 64k;", 14),
-], ids=["apache", "nginx", "fastcgi"])
+    *((name, "", 25) for name in GATEWAYS),
+], ids=["apache", "nginx", "fastcgi", *GATEWAYS])
 def test_the_last_of_very_many_groups_still_selects(rig, buffers, lines):
     rig.server.extra = buffers
     site = rig.start()
@@ -93,27 +97,29 @@ def test_the_last_of_very_many_groups_still_selects(rig, buffers, lines):
     check_selection(site, www("/a"), www("/b"), "group", WWW, groups=[names[-1][-1]])
 
 
-@on_every_format
+@on_every_format_and_gateway
 @pytest.mark.parametrize("selector", [f"{WWW}/н/", "HTTP://WWW.Example.test:80/x/../%d0%bd/#top"],
                          ids=["iri", "unnormalized"])
 def test_every_spelling_goes(site, selector):
     check_selection(site, www("/%D0%BD/", "/%d0%bd/", "/н/"), www("/%D0%BE/"), "uri", selector)
 
 
-@on_both_caches
+@on_every_cache
 def test_characters_that_browsers_send_raw(site):
     check_selection(site, www("/l?f[]=a|b", "/l?f%5B%5D=a%7Cb"), www("/l?f=a|b"),
                     "uri", f"{WWW}/l?f[]=a|b")
 
 
-@on_both_caches
-def test_international_host(site):
+@on_every_cache
+def test_international_host(rig):
+    site = rig.start("http://bücher.test", "http://bucher.test")
     check_selection(site, ["http://xn--bcher-kva.test/"], ["http://bucher.test/"],
                     "origin", "http://bücher.test")
 
 
-@on("apache", "nginx-http-host", "fastcgi-http-host")
-def test_ports_are_told_apart_when_the_key_has_them(site):
+@on("apache", "nginx-http-host", "fastcgi-http-host", *GATEWAYS)
+def test_ports_are_told_apart_when_the_key_has_them(rig):
+    site = rig.start(f"{WWW}:8080", f"{WWW}:8081")
     check_selection(site, [f"{WWW}:8080/a"], [f"{WWW}/a", f"{WWW}:8081/a"], "uri", f"{WWW}:8080/a")
 
 
@@ -127,12 +133,12 @@ def test_apache_keeps_one_entry_for_an_empty_query_and_none(site):
     check_selection(site, www("/a"), www("/a?b"), "uri", f"{WWW}/a?")
 
 
-@on("nginx")
-def test_nginx_tells_an_empty_query_from_none(site):
+@on("nginx", *GATEWAYS)
+def test_the_others_tell_an_empty_query_from_none(site):
     check_selection(site, www("/a?"), www("/a"), "uri", f"{WWW}/a?")
 
 
-@on_both_caches
+@on("apache", "nginx", "lighttpd-gateway")
 def test_the_scheme_counts(site):
     check_selection(site, [], www("/a"), "uri", "https://www.example.test/a")
 
@@ -150,7 +156,7 @@ def test_keys_with_more_than_the_url(rig, key):
     check_selection(rig.start(), www("/a?b"), www("/a"), "uri", f"{WWW}/a?b")
 
 
-@on_every_format
+@on_every_format_and_gateway
 @soft_and_purge
 def test_every_variant_goes(site, purge):
     variants = [{"Accept-Encoding": "gzip"}, {"Accept-Encoding": "br"}, {}]
