@@ -154,6 +154,9 @@ static int64_t admit(struct db *db, struct commit *commit, bool *condemned)
     const struct config *config = update->request->config;
     const struct cache *cache = config->gateway.cache;
     const struct lookup *before = update->before;
+    *condemned = store_journal_lost(db, before->epoch);
+    if (*condemned)
+        return 0;
     struct filing filing = {cache, rows_directory(db, cache, commit->name.directory, 0),
                             commit->name.name};
     int64_t id;
