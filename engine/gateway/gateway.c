@@ -47,8 +47,9 @@ struct gateway *gateway_open(struct larder *larder, struct larder_error *error)
 
 void gateway_wind_down(struct gateway *gateway, larder_time grace)
 {
+    /* The last third is for answering the clients of the fetches that were given up. */
     if (gateway)
-        gateway->backends.give_up_at = clock_steady() + grace;
+        gateway->backends.give_up_at = clock_steady() + grace * 2 / 3;
 }
 
 void gateway_close(struct gateway *gateway)

@@ -33,7 +33,7 @@ struct client {
 struct gateway;
 
 struct gateway *gateway_open(struct larder *larder, struct larder_error *error);
-/* Gives the fetches in progress `grace` to end. */
+/* Ends the fetches in progress early enough for their clients to be answered within `grace`. */
 void gateway_wind_down(struct gateway *gateway, larder_time grace);
 /* No request may be in progress. */
 void gateway_close(struct gateway *gateway);
