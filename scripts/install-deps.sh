@@ -6,8 +6,8 @@ set -eu
 BUILD="gcc make libc6-dev pkg-config libsqlite3-dev libfcgi-dev libjson-c-dev liburiparser-dev
        libidn2-dev libinih-dev libsodium-dev libcurl4-openssl-dev"
 # apache2-bin is the server without its system service.
-RUN="$BUILD python3 apache2-bin nginx curl sqlite3"
-TEST="$RUN libcmocka-dev lighttpd python3-pytest python3-pytest-xdist"
+RUN="$BUILD python3 apache2-bin nginx lighttpd curl sqlite3"
+TEST="$RUN libcmocka-dev openssl python3-pytest python3-pytest-xdist"
 # clang-tidy needs the headers of everything it reads.
 LINT="$BUILD libcmocka-dev clang-format clang-tidy flake8 shellcheck"
 

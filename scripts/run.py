@@ -3,14 +3,16 @@
 
 import argparse
 import json
+import os
 import shlex
 import signal
 import sys
 import time
 from dataclasses import dataclass
+from urllib.parse import SplitResult, urlsplit
 
-from stack.backend import HttpBackend
-from stack.client import MOUNT, Api
+from stack.backend import Backend, HttpBackend
+from stack.client import MOUNT, Api, Reply
 from stack.larder import BINARY, Larder
 from stack.sample import sample_site
 from stack.sandbox import Sandbox, StackError, wait_until
@@ -18,7 +20,7 @@ from stack.servers import SERVERS, WebServer
 
 DEFAULT_PORT = 8080
 STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
-BREAD, JAM, HONEY = "/blog/bread", "/blog/jam", "/shop/honey"
+HOME, BREAD, JAM, HONEY = "/", "/blog/bread", "/blog/jam", "/shop/honey"
 
 
 @dataclass
@@ -26,6 +28,12 @@ class Site:
     server: WebServer
     larder: Larder
     api: Api
+    sample: Backend | None  # None in front of a backend of the user's
+
+    @property
+    def cache(self) -> str:
+        kind = self.server.kind
+        return f"larder's gateway, behind {kind}," if self.server.gateway else kind
 
     @property
     def origin(self) -> str:
@@ -43,49 +51,83 @@ def choose_port(sandbox: Sandbox, wanted: int | None) -> int:
     return port
 
 
-def start(sandbox: Sandbox, kind: str, port: int | None) -> Site:
+def add_sites(larder: Larder, server: WebServer, backend: SplitResult) -> None:
+    # The gateway refuses hosts that it does not know, and people type either of these.
+    for name, host in (("site", server.address), ("localhost", f"localhost:{server.port}")):
+        larder.add_site(name, f"http://{host}", backend.geturl(), backend_host=backend.netloc)
+
+
+def start(sandbox: Sandbox, kind: str, port: int | None, backend: SplitResult | None) -> Site:
     larder = Larder(sandbox)
-    server = SERVERS[kind](sandbox, larder.address, HttpBackend(sandbox, sample_site),
-                           port=choose_port(sandbox, port))
-    larder.sections["cache site"] = server.cache_settings()
+    port = choose_port(sandbox, port)
+    sample = None if backend else HttpBackend(sandbox, sample_site)
+    if sample and kind == "lighttpd":
+        backend = urlsplit(f"http://{sample.address}")
+    if backend:
+        server = SERVERS[kind](sandbox, larder.address, port=port, gateway=larder.gateway_address)
+        add_sites(larder, server, backend)
+    else:
+        server = SERVERS[kind](sandbox, larder.address, sample, port=port)
+        larder.sections["cache site"] = server.cache_settings()
     api = Api(server.port, larder.add_token("sample", "*"))
     larder.start()
     server.start()
     wait_until(lambda: api.get("/health").status == 200, "larder has indexed the cache")
-    return Site(server, larder, api)
+    return Site(server, larder, api, sample)
+
+
+def look_at(site: Site, page: str) -> str:
+    return f"curl -s -o /dev/null -D - {site.origin}{page} | grep -Ei '^(x-|cache-status)'"
+
+
+def outage_commands(site: Site) -> str:
+    if not (site.sample and site.server.gateway):
+        return ""
+    return f"""
+# Kill the sample origin. The home page is fresh for two seconds, and then served stale.
+{look_at(site, HOME)}
+kill -USR1 {os.getpid()}
+sleep 2
+{look_at(site, HOME)}
+"""
 
 
 def print_commands(site: Site) -> None:
     origin = site.origin
-    look = f"curl -s -o /dev/null -D - {origin}{BREAD} | grep -i '^x-'"
-    event = json.dumps({"type": "uri-prefix", "selectors": [f"{origin}/blog/"]})
+    page, prefix, purged = (BREAD, "/blog/", "--group recipes") if site.sample \
+        else (HOME, "/", "--origin")
+    subject = "the sample site" if site.sample else "your backend"
+    look = look_at(site, page)
+    event = json.dumps({"type": "uri-prefix", "selectors": [origin + prefix]})
     larder = shlex.join([str(BINARY), "-c", str(site.larder.write_configuration())])
     print(f"""\
-{site.server.kind} is caching the sample site at {origin}/ with larder at {MOUNT}/.
+{site.cache} is caching {subject} at {origin}/ with the API at {MOUNT}/.
 Paste these into another terminal.
 
-# Fetch a page twice: a MISS, then a HIT that was generated at the same time.
+# Fetch a page twice: a miss, then a hit.
 {look}
 {look}
 
-# Invalidate everything beneath /blog/.
+# Invalidate everything beneath {prefix}.
 curl {origin}{MOUNT}/invalidate \\
   -H 'Authorization: Bearer {site.api.token}' \\
   -d '{event}'
 
-# See what happened, then fetch the page again: it is generated anew.
+# See what happened, then fetch the page again: it comes from the origin.
 sqlite3 -box {site.larder.database} \\
   'SELECT uri, state FROM responses' 'SELECT * FROM invalidations'
 {look}
 
 # The command line does the same.
 {larder} ls
-{larder} invalidate --group recipes --purge {origin}
-
+{larder} invalidate {purged} --purge {origin}
+{outage_commands(site)}
 Ctrl-C stops everything and removes {site.larder.sandbox.path}.""", flush=True)
 
 
 def serve(site: Site) -> None:
+    if sample := site.sample:
+        signal.signal(signal.SIGUSR1, lambda *_: sample.stop())
     print_commands(site)
     while True:
         for process in (site.larder.process, site.server.process):
@@ -103,7 +145,7 @@ class Demo:
 
     def run(self) -> None:
         origin = self.site.origin
-        print(f"{self.site.server.kind} is caching the sample site at {origin}/")
+        print(f"{self.site.cache} is caching the sample site at {origin}/")
         print("\n1. The first visit to each page fills the cache.")
         self.visit(renewed={BREAD, JAM, HONEY})
         print("\n2. The second is served from it.")
@@ -119,6 +161,9 @@ class Demo:
         self.visit(renewed={JAM, HONEY}, pages=(JAM, HONEY))
         print("\n7. sqlite3 shows what happened.")
         self.show_journal(entries=2)
+        if self.site.sample and self.site.server.gateway:
+            print("\n8. Visit the home page, kill the origin, and let the page go stale.")
+            self.outlast(self.site.sample)
         print("\nEvery step went as it should.")
 
     def visit(self, renewed: set[str], pages: tuple[str, ...] = (BREAD, JAM, HONEY)) -> None:
@@ -131,6 +176,19 @@ class Demo:
             if reply.status != 200 or is_new != (page in renewed):
                 expected = "the origin" if page in renewed else "the cache"
                 raise StackError(f"{page} should have come from {expected}")
+
+    def outlast(self, origin: Backend) -> None:
+        def stale_answer() -> Reply | None:
+            reply = self.site.server.fetch(HOME)
+            return None if reply.cache_status == "HIT" else reply
+
+        self.visit(renewed={HOME}, pages=(HOME,))
+        origin.stop()
+        reply = wait_until(stale_answer, "the home page is no longer fresh")
+        self.visit(renewed=set(), pages=(HOME,))
+        print(f"   Cache-Status: {reply and reply.headers['Cache-Status']}")
+        if not reply or reply.cache_status != "STALE":
+            raise StackError(f"{HOME} should have been served stale")
 
     def invalidate(self, event: dict[str, object], matched: int) -> None:
         print(f"   POST {MOUNT}/invalidate {json.dumps(event)}")
@@ -160,13 +218,24 @@ def interrupt(*_: object) -> None:
     raise KeyboardInterrupt
 
 
+def backend_url(text: str) -> SplitResult:
+    url = urlsplit(text.removesuffix("/"))
+    if url.scheme not in ("http", "https") or not url.hostname or url.path or url.query:
+        raise argparse.ArgumentTypeError("expected http://HOST[:PORT] or https://HOST[:PORT]")
+    return url
+
+
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--server", choices=("apache", "nginx"), default="apache")
+    parser.add_argument("--server", choices=sorted(SERVERS), default="apache",
+                        help="lighttpd has no cache, so it gets larder's gateway")
     parser.add_argument("--port", type=int,
                         help=f"0 for any free port (default: {DEFAULT_PORT} if it is free)")
-    parser.add_argument("--demo", action="store_true",
-                        help="walk through caching and invalidating, then exit")
+    subject = parser.add_mutually_exclusive_group()
+    subject.add_argument("--backend", type=backend_url, metavar="URL",
+                         help="cache this origin instead of the sample, with larder's gateway")
+    subject.add_argument("--demo", action="store_true",
+                         help="walk through caching and invalidating, then exit")
     options = parser.parse_args()
 
     for number in STOP_SIGNALS:
@@ -174,7 +243,7 @@ def main() -> int:
     try:
         with Sandbox() as sandbox:
             try:
-                site = start(sandbox, options.server, options.port)
+                site = start(sandbox, options.server, options.port, options.backend)
                 if options.demo:
                     Demo(site).run()
                 else:

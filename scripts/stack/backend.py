@@ -4,9 +4,10 @@ import contextlib
 import http.client
 import io
 import socket
+import ssl
 import struct
 import threading
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from http import HTTPStatus
 
@@ -19,6 +20,7 @@ class Request:
     method: str
     target: str
     headers: dict[str, str]  # with names in lower case
+    body: Iterable[bytes] = ()  # each piece is received as it is asked for
 
 
 @dataclass
@@ -38,18 +40,26 @@ Application = Callable[[Request], Response]
 
 
 class Backend:
-    """Answers one request on each connection, each in a thread of its own."""
+    """Answers each connection in a thread of its own."""
 
     protocol: str
+    keep_alive = False
 
     def __init__(self, sandbox: Sandbox, application: Application) -> None:
         self.application = application
-        self._listener = sandbox.enter_context(socket.create_server((LOOPBACK, 0)))
+        self.tls: ssl.SSLContext | None = None
+        self.connections = 0
+        self._listener = sandbox.enter_context(socket.create_server((LOOPBACK, 0), backlog=512))
         self.address = f"{LOOPBACK}:{self._listener.getsockname()[1]}"
         acceptor = threading.Thread(target=self._accept, daemon=True)
         acceptor.start()
         sandbox.callback(acceptor.join)
-        sandbox.callback(self._listener.shutdown, socket.SHUT_RDWR)
+        sandbox.callback(self.stop)
+
+    def stop(self) -> None:
+        """From now on, connections are refused."""
+        with contextlib.suppress(OSError):
+            self._listener.shutdown(socket.SHUT_RDWR)
 
     def answer(self, stream: io.BufferedReader, connection: socket.socket) -> None:
         raise NotImplementedError
@@ -58,13 +68,19 @@ class Backend:
         with contextlib.suppress(OSError):
             while True:
                 connection, _ = self._listener.accept()
+                self.connections += 1
                 threading.Thread(target=self._serve, args=(connection,), daemon=True).start()
 
     def _serve(self, connection: socket.socket) -> None:
-        with connection, connection.makefile("rb") as stream, contextlib.suppress(ConnectionError):
+        with contextlib.suppress(ConnectionError, ssl.SSLError):
             connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-            if stream.peek(1):
-                self.answer(stream, connection)
+            if self.tls:
+                connection = self.tls.wrap_socket(connection, server_side=True)
+            with connection, connection.makefile("rb") as stream:
+                while stream.peek(1):
+                    self.answer(stream, connection)
+                    if not self.keep_alive:
+                        break
 
 
 class HttpBackend(Backend):
@@ -73,12 +89,36 @@ class HttpBackend(Backend):
     def answer(self, stream: io.BufferedReader, connection: socket.socket) -> None:
         method, target, _ = stream.readline().decode(errors="replace").split(" ")
         headers = {name.lower(): value for name, value in http.client.parse_headers(stream).items()}
-        stream.read(int(headers.get("content-length", 0)))
-        response = self.application(Request(method, target, headers))
-        response.headers.append(("Connection", "close"))
+        body = self._read_body(stream, headers)
+        response = self.application(Request(method, target, headers, body))
+        # Hanging up on an unread body would reset the connection.
+        for _ in body:
+            pass
+        if not self.keep_alive:
+            response.headers.append(("Connection", "close"))
         connection.sendall(response.head("HTTP/1.1"))
         for piece in response.body if method != "HEAD" else ():
             connection.sendall(piece)
+
+    def _read_body(self, stream: io.BufferedReader, headers: dict[str, str]) -> Iterator[bytes]:
+        if "transfer-encoding" not in headers:
+            yield from self._read_exactly(stream, int(headers.get("content-length", 0)))
+            return
+        while line := stream.readline():
+            size = int(line, 16)
+            yield from self._read_exactly(stream, size)
+            stream.readline()
+            if not size:
+                return
+        raise ConnectionError
+
+    def _read_exactly(self, stream: io.BufferedReader, size: int) -> Iterator[bytes]:
+        while size:
+            piece = stream.read1(min(size, 1 << 20))
+            if not piece:
+                raise ConnectionError
+            size -= len(piece)
+            yield piece
 
 
 class FastCgiBackend(Backend):

@@ -61,6 +61,19 @@ class Exchange:
     def await_headers(self) -> None:
         self._response.begin()
 
+    def send(self, piece: bytes) -> None:
+        """Sends more of a body, whose length was among the headers."""
+        self._socket.sendall(piece)
+
+    def read(self, size: int) -> bytes:
+        """Takes this much of the body. finish() gives what is left."""
+        self._response.begin()
+        return self._response.read(size)
+
+    def abandon(self) -> None:
+        self._response.close()
+        self._socket.close()
+
     def finish(self) -> Reply:
         with self._socket, self._response as response:
             response.begin()

@@ -22,6 +22,8 @@ def sample_site(request: Request) -> Response:
         ("Content-Length", str(len(body))),
         # The web server keeps it for an hour; a browser asks the web server every time.
         ("Cache-Control", "s-maxage=3600, max-age=0"),
+        # larder's gateway heeds this instead, and s-maxage would forbid it stale answers.
+        ("CDN-Cache-Control", f"max-age={page.get('seconds', 60)}"),
         ("Cache-Groups", ", ".join(f'"{group}"' for group in page["groups"])),
         ("X-Generated", now),
     ], [body])

@@ -9,11 +9,13 @@ from pathlib import Path
 
 import pytest
 
+from origin import Origin
 from stack import LOOPBACK, REPOSITORY
+from stack.backend import HttpBackend
 from stack.sandbox import PATIENCE, accepts_connections
 
 RUN = [sys.executable, str(REPOSITORY / "scripts/run.py")]
-on_each_server = pytest.mark.parametrize("server", ["apache", "nginx"])
+on_each_server = pytest.mark.parametrize("server", ["apache", "nginx", "lighttpd"])
 
 
 def run(*command):
@@ -35,19 +37,23 @@ def running(*arguments):
             process.terminate()
 
 
+def paste(printed):
+    return run("sh", "-e", "-c", printed[printed.index("\n#"):printed.index("Ctrl-C")])
+
+
 @on_each_server
 def test_the_demo_passes(server):
     result = run(*RUN, "--server", server, "--port", "0", "--demo")
 
     assert result.returncode == 0, result.stdout + result.stderr
     assert "MISS" in result.stdout and "HIT" in result.stdout
+    assert ("STALE" in result.stdout) == (server == "lighttpd")
 
 
 @pytest.mark.parametrize("server, number", [("apache", signal.SIGINT), ("nginx", signal.SIGTERM)])
 def test_the_printed_commands_work_and_nothing_is_left_behind(server, number):
     with running("--server", server, "--port", "0") as (process, printed):
-        commands = printed[printed.index("\n#"):printed.index("Ctrl-C")]
-        pasted = run("sh", "-e", "-c", commands)
+        pasted = paste(printed)
 
         process.send_signal(number)
 
@@ -57,6 +63,36 @@ def test_the_printed_commands_work_and_nothing_is_left_behind(server, number):
     assert first == second != third
     assert not accepts_connections(re.search(rf"{LOOPBACK}:\d+", printed)[0])
     assert not Path(re.search(r"removes (\S+)\.", printed)[1]).exists()
+
+
+def test_the_gateway_outlives_the_sample_origin():
+    with running("--server", "lighttpd", "--port", "0") as (process, printed):
+        pasted = paste(printed)
+
+        assert process.poll() is None
+    assert pasted.returncode == 0, pasted.stderr
+    first, second, third, alive, dead = re.findall(r"X-Generated: (.*)", pasted.stdout)
+    assert first == second != third and alive == dead
+    assert "detail=stale-origin-failed" in pasted.stdout
+
+
+def test_a_named_backend_is_asked_by_its_own_name(sandbox):
+    origin = Origin()
+    host = HttpBackend(sandbox, origin).address.replace(LOOPBACK, "localhost")
+
+    with running("--server", "lighttpd", "--port", "0", "--backend", f"http://{host}/") as started:
+        pasted = paste(started[1])
+
+    assert pasted.returncode == 0, pasted.stderr
+    assert origin.answers == [("/", 200), ("/", 304)]
+    assert {request.headers["host"] for request in origin.requests} == {host}
+
+
+def test_a_backend_with_a_path_is_misuse():
+    result = run(*RUN, "--backend", f"http://{LOOPBACK}:1/blog")
+
+    assert result.returncode == 2
+    assert "HOST[:PORT]" in result.stderr
 
 
 def test_a_busy_port_that_was_asked_for_is_an_error(rig):
