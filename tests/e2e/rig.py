@@ -6,9 +6,9 @@ from pathlib import Path
 
 import pytest
 
-from origin import Origin, edition_of
+from origin import Barrier, Origin, edition_of
 from stack.backend import Backend, FastCgiBackend, HttpBackend
-from stack.client import Api, Reply
+from stack.client import Api, Exchange, Reply
 from stack.larder import Larder
 from stack.sandbox import Sandbox, wait_until
 from stack.servers import Apache, Lighttpd, Nginx, WebServer
@@ -137,6 +137,24 @@ class Site:
             wait_until(lambda: self.server.fetch(url, headers).cache_status == "HIT",
                        f"{url} is cached")
 
+    def begin_held(self, url: str, before: str = "headers",
+                   headers: Mapping[str, str] | None = None) -> tuple[Barrier, Exchange]:
+        """Returns once the origin holds the answer, and the client has what was sent of it."""
+        barrier = self.origin.hold(url.removeprefix(WWW), before)
+        download = self.server.begin(url, headers)
+        barrier.await_arrival()
+        if before == "end":
+            download.await_headers()
+        return barrier, download
+
+    def await_gateway_clients(self, count: int) -> None:
+        """Returns once the web server has passed this many unfinished requests to the gateway."""
+        def connections() -> int:
+            # The listener is listed too.
+            return Path("/proc/net/unix").read_text().count(self.larder.gateway_address) - 1
+
+        wait_until(lambda: connections() >= count, f"the gateway has {count} requests")
+
     def is_current(self, url: str, headers: Mapping[str, str] | None = None) -> bool:
         return edition_of(self.server.fetch(url, headers)) == self.origin.edition
 
@@ -158,6 +176,9 @@ class Site:
         reply = self.api.get("/responses", **query)
         assert reply.status == 200, reply
         return reply.json["responses"]
+
+    def states(self) -> dict[str, str]:
+        return {row["uri"]: row["state"] for row in self.listed(origin=WWW)}
 
     def await_indexed(self, count: int) -> None:
         wait_until(lambda: len(self.listed(origin=WWW, limit=count + 1)) == count,

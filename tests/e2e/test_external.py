@@ -4,8 +4,9 @@ import json
 
 import pytest
 
-from rig import WWW, on_every_server, problem, www
+from rig import WWW, on_every_server, problem, soft_and_purge, www
 from stack import REPOSITORY
+from stack.sandbox import wait_until
 
 PAGE, BYSTANDER = www("/page", "/bystander")
 FRESH = {"Cache-Control": "max-age=600"}
@@ -154,3 +155,82 @@ def test_records_and_invalidations_survive_kill_9(site):
     site.start_larder()
 
     assert [verdict(site, PAGE), verdict(site, BYSTANDER)] == ["validate", "fresh"]
+
+
+STALE = {"Cache-Control": "max-age=60", "Age": "90", "ETag": '"1"'}
+
+
+def report_failure(site, uri):
+    reply = site.api.post("/failures", {"uri": uri})
+    assert (reply.status, reply.json) == (200, {"reported": 1})
+
+
+def test_a_stale_response_is_usable_after_a_failure_until_the_recheck(rig):
+    rig.larder.sections["stale"] = {"failure-recheck": "1s", "client-response": "500ms"}
+    site = rig.start()
+    record(site, PAGE, STALE)
+    record(site, BYSTANDER, STALE)
+    advice = look_up(site, PAGE)
+    assert (advice["verdict"], advice["usable"], advice["fallback"]) == ("validate", False, True)
+    assert (advice["client_response"], advice["resolution"]) == (0.5, 30)
+
+    report_failure(site, PAGE)
+
+    advice = look_up(site, PAGE)
+    assert (advice["verdict"], advice["usable"], advice["ttl"]) == ("stale", True, 30)
+    assert verdict(site, BYSTANDER) == "validate"
+    wait_until(lambda: verdict(site, PAGE) == "validate", "it is time to try the origin again")
+
+
+def test_a_failure_does_not_excuse_what_may_never_be_stale(site):
+    forbidden = [{**STALE, "Cache-Control": f"max-age=60, {directive}"} for directive in
+                 ("must-revalidate", "proxy-revalidate", "no-cache", "s-maxage=60")]
+    forbidden += [{**STALE, "Cache-Control": "max-age=0"}, {**STALE, "Age": str(60 + 86400)}]
+    urls = [f"{WWW}/{number}" for number in range(len(forbidden))]
+    for url, headers in zip([*urls, PAGE], [*forbidden, STALE]):
+        record(site, url, headers)
+    site.invalidate("uri", PAGE)
+
+    for url in (*urls, PAGE):
+        report_failure(site, url)
+        advice = look_up(site, url)
+        assert (advice["usable"], advice["fallback"]) == (False, False), url
+
+
+def test_stale_while_revalidate_asks_for_a_refresh(site):
+    record(site, PAGE, {**STALE, "Cache-Control": "max-age=60, stale-while-revalidate=600"})
+
+    advice = look_up(site, PAGE)
+
+    assert (advice["verdict"], advice["refresh"]) == ("stale", True)
+
+
+def test_a_304_refreshes_a_response_and_keeps_its_groups(site):
+    record(site, PAGE, {**STALE, "Cache-Groups": '"news"'})
+    report_failure(site, PAGE)
+
+    assert record(site, PAGE, status=304, epoch=look_up(site, PAGE)["epoch"]) == "fresh"
+
+    assert verdict(site, PAGE) == "fresh"
+    assert [row["status"] for row in site.listed(uri=PAGE)] == [200]
+    site.invalidate("group", WWW, groups=["news"])
+    assert verdict(site, PAGE) == "validate"
+
+
+@soft_and_purge
+def test_a_304_that_raced_an_invalidation_revives_nothing(site, purge):
+    record(site, PAGE, {**STALE, "Cache-Groups": '"news"'})
+    epoch = look_up(site, PAGE)["epoch"]
+
+    site.invalidate("group", WWW, groups=["news"], purge=purge)
+
+    assert record(site, PAGE, status=304, epoch=epoch) != "fresh"
+    assert not look_up(site, PAGE)["usable"]
+
+
+def test_failures_are_reported_within_the_scope(site):
+    record(site, PAGE, STALE)
+
+    problem(site.api_for("blogger", f"{WWW}/blog").post("/failures", {"uri": PAGE}), 403)
+
+    assert verdict(site, PAGE) == "validate"

@@ -47,21 +47,12 @@ def test_many_clients_at_once(site):
     assert not site.is_current(BYSTANDER)
 
 
-def begin_slow_fill(site, url, before):
-    barrier = site.origin.hold(url.removeprefix(WWW), before)
-    download = site.server.begin(url)
-    barrier.await_arrival()
-    if before == "end":
-        download.await_headers()
-    return barrier, download
-
-
 @on_every_format
 @soft_and_purge
 def test_a_fill_whose_body_ends_after_the_invalidation(site, purge):
     site.origin.page("/page", size=LARGE)
     site.origin.page("/bystander", size=LARGE)
-    fills = [begin_slow_fill(site, url, "end") for url in (BYSTANDER, PAGE)]
+    fills = [site.begin_held(url, "end") for url in (BYSTANDER, PAGE)]
     site.origin.publish()
 
     site.invalidate("uri", PAGE, purge=purge)
@@ -76,7 +67,7 @@ def test_a_fill_whose_body_ends_after_the_invalidation(site, purge):
 @on_both_caches
 def test_a_late_fill_is_selected_by_its_groups(site):
     site.origin.page("/page", size=LARGE, groups=("news",))
-    barrier, download = begin_slow_fill(site, PAGE, "end")
+    barrier, download = site.begin_held(PAGE, "end")
     site.origin.publish()
 
     site.invalidate("group", WWW, groups=["news"])
@@ -93,7 +84,7 @@ def test_a_fill_whose_headers_come_after_the_invalidation(rig, purge):
     rig.larder.settings["fill-window"] = "1500ms"
     site = rig.start()
     site.store(BYSTANDER)
-    barrier, download = begin_slow_fill(site, PAGE, "headers")
+    barrier, download = site.begin_held(PAGE, "headers")
     site.origin.publish()
 
     site.invalidate("uri-prefix", PAGE, purge=purge)
@@ -143,7 +134,7 @@ def test_a_slow_304_does_not_bring_the_old_page_back(site, purge):
 @on_both_caches
 def test_a_fill_that_lands_while_larder_is_down(site):
     site.origin.page("/page", size=LARGE)
-    barrier, download = begin_slow_fill(site, PAGE, "end")
+    barrier, download = site.begin_held(PAGE, "end")
     site.origin.publish()
     site.invalidate("uri", PAGE)
 
