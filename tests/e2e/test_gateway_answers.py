@@ -71,6 +71,8 @@ def test_conditional_requests_are_answered_from_the_store(site):
 def test_a_conditional_miss_still_fills_the_cache(site):
     assert site.server.fetch(PAGE, {"If-None-Match": '"1-0"'}).status == 304
 
+    # The client had no need to wait for the body.
+    site.await_indexed(1)
     reply = site.server.fetch(PAGE)
 
     assert (reply.cache_status, edition_of(reply)) == ("HIT", 1)
