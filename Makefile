@@ -83,16 +83,23 @@ run demo: all
 	@exec $(PYTHON) scripts/run.py --server $(SERVER) $(if $(PORT),--port $(PORT)) \
 	    $(if $(BACKEND),--backend '$(BACKEND)') $(if $(filter demo,$@),--demo)
 
-test: all
-	@$(DEPS) test
+# Packages that the tests drive: one of Fastly's clients, and the public HTTP cache tests.
+npm_fastly := fastly@13.0.0
+npm_conformance := http-cache-tests@0.4.5
+build/npm/%/installed:
+	@$(DEPS) node
+	@mkdir -p $(@D)
+	npm install --silent --ignore-scripts --prefix $(@D) $(npm_$*)
+	@touch $@
+
+test: all build/npm/fastly/installed
+	@$(DEPS) test node
 	@$(MAKE) -j$(JOBS) BUILD=$(BUILD)/sanitize SANITIZE=address,undefined CFLAGS='-O1 -g' programs units
 	@LARDER_BIN=$(BUILD)/sanitize/larder scripts/test.sh $(UNITS:$(BUILD)/%=$(BUILD)/sanitize/%)
 
-conformance: all
+conformance: all build/npm/conformance/installed
 	@$(DEPS) test node
-	@test -d $(BUILD)/conformance/node_modules/http-cache-tests || \
-	    npm install --silent --ignore-scripts --prefix $(BUILD)/conformance http-cache-tests@0.4.5
-	@$(PYTHON) tests/conformance/run.py $(BUILD)/conformance
+	@$(PYTHON) tests/conformance/run.py build/npm/conformance
 
 lint:
 	@$(DEPS) build test lint

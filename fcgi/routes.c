@@ -1,5 +1,6 @@
 #include "fcgi/routes.h"
 
+#include "engine/legacy/wish.h"
 #include "fcgi/parameters.h"
 
 static const struct route {
@@ -9,6 +10,7 @@ static const struct route {
     const char *parameters; /* NULL for any */
     enum {
         TOKEN,
+        TOKEN_OR_ADDRESS,
         ANYONE
     } access;
 } routes[] = {
@@ -34,6 +36,17 @@ static bool path_matches(const struct route *route, struct slice path, struct sl
     return (route->path[length] == '*') == (argument->length > 0);
 }
 
+/* These come at the site's own paths, or beneath the mount. The argument is the whole target. */
+static const struct route *find_legacy_route(struct exchange *exchange)
+{
+    static const struct route legacy = {.handle = legacy_purge, .access = TOKEN_OR_ADDRESS};
+    const char *mount = exchange->config->mount, *target = exchange->target;
+    if (text_starts(target, mount) && (target[strlen(mount)] == '/' || !target[strlen(mount)]))
+        target += strlen(mount);
+    exchange->argument = slice_of(*target ? target : "/");
+    return legacy_claims(exchange->method, exchange->argument.data) ? &legacy : NULL;
+}
+
 /* Answers 404 or 405 itself if there is none. */
 static const struct route *find_route(struct exchange *exchange)
 {
@@ -50,6 +63,13 @@ static const struct route *find_route(struct exchange *exchange)
         buffer_format(&allowed, "%s%s%s", allowed.length ? ", " : "", routes[i].method,
                       text_equal(routes[i].method, "GET") ? ", HEAD" : "");
     }
+    /* Mounted at the root, "PURGE /" is about the site's page, not ours. */
+    const struct route *legacy =
+        allowed.length && *mount && !text_equal(target + strlen(mount), "/")
+            ? NULL
+            : find_legacy_route(exchange);
+    if (legacy)
+        return legacy;
     if (allowed.length) {
         exchange_add_header(exchange, "Allow", allowed.data);
         exchange_refuse(exchange, 405, "this resource takes %s", allowed.data);
@@ -60,22 +80,34 @@ static const struct route *find_route(struct exchange *exchange)
     return NULL;
 }
 
-/* RFC 6750. Answers 401 itself. */
-static bool authenticate(struct exchange *exchange)
+/* RFC 6750. The data is NULL if there is none. */
+static struct slice find_token(const struct exchange *exchange, const struct route *route)
 {
     const char *field = exchange_parameter(exchange, "HTTP_AUTHORIZATION");
+    const char *fastly = exchange_parameter(exchange, "HTTP_FASTLY_KEY");
     struct slice rest = slice_of(field ? field : ""), scheme;
+    if (slice_next(&rest, " ", &scheme) && slice_is(scheme, "Bearer"))
+        return slice_trim(rest);
+    return fastly && route->access == TOKEN_OR_ADDRESS ? slice_of(fastly) : (struct slice){0};
+}
+
+/* Answers 401 itself. */
+static bool authenticate(struct exchange *exchange, const struct route *route)
+{
+    struct slice token = find_token(exchange, route);
+    /* Only the web server's word is taken for the address, never a header's. */
+    const char *address = exchange_parameter(exchange, "REMOTE_ADDR");
+    struct caller *caller = &exchange->caller;
     struct larder_error error;
-    if (!slice_next(&rest, " ", &scheme) || !slice_is(scheme, "Bearer")) {
-        exchange_add_header(exchange, "WWW-Authenticate", "Bearer realm=\"larder\"");
-        exchange_refuse(exchange, 401, "send a token, as \"Authorization: Bearer TOKEN\"");
-        return false;
-    }
-    if (tokens_check(exchange->larder, slice_trim(rest), &exchange->caller, &error))
+    if (token.data ? tokens_check(exchange->larder, token, caller, &error)
+        : route->access == TOKEN_OR_ADDRESS
+            ? tokens_check_address(exchange->config, address ? address : "", caller, &error)
+            : fail(&error, LARDER_NOT_FOUND, "send a token, as \"Authorization: Bearer TOKEN\""))
         return true;
     if (error.code == LARDER_NOT_FOUND) {
         exchange_add_header(exchange, "WWW-Authenticate",
-                            "Bearer realm=\"larder\", error=\"invalid_token\"");
+                            token.data ? "Bearer realm=\"larder\", error=\"invalid_token\""
+                                       : "Bearer realm=\"larder\"");
         exchange_refuse(exchange, 401, "%s", error.message);
     } else {
         exchange_fail(exchange, &error, NULL);
@@ -88,7 +120,7 @@ void routes_handle(struct exchange *exchange, void *context)
     (void)context;
     struct larder_error error;
     const struct route *route = find_route(exchange);
-    if (!route || (route->access == TOKEN && !authenticate(exchange)))
+    if (!route || (route->access != ANYONE && !authenticate(exchange, route)))
         return;
     if ((route->parameters && !parameters_check(exchange, route->parameters, &error)) ||
         !route->handle(exchange, &error))

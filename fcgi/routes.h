@@ -1,6 +1,7 @@
 /* The API: finds the resource for a request, and checks who is asking. */
 #pragma once
 
+#include "engine/services/invalidation.h"
 #include "fcgi/exchange.h"
 
 /* A pool_handler that needs no context. */
@@ -16,5 +17,15 @@ resource post_responses, post_failures, get_lookup;
 resource get_uncacheable, put_uncacheable, delete_uncacheable;
 resource get_health;
 
+resource legacy_purge;
+
+struct manner {
+    bool rehearsal;
+    /* Writes a success's members in place of the usual ones, or is NULL. */
+    void (*put)(struct buffer *out, const struct receipt *receipt, const void *context);
+    const void *context;
+};
+
 /* For any route in: carries out an event whose scope has been checked, and answers. */
-void answer_event(struct exchange *exchange, const struct event *event, bool rehearsal);
+void answer_event(struct exchange *exchange, const struct event *event,
+                  const struct manner *manner);

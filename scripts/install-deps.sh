@@ -1,6 +1,6 @@
 #!/bin/sh
 # Installs the Debian packages that are missing from the named groups, and starts no service.
-# Usage: install-deps.sh build|run|test|lint...
+# Usage: install-deps.sh build|run|test|node|lint...
 set -eu
 
 BUILD="gcc make libc6-dev pkg-config libsqlite3-dev libfcgi-dev libjson-c-dev liburiparser-dev
@@ -16,7 +16,7 @@ say() {
 }
 
 usage() {
-    echo "usage: $0 build|run|test|lint..." >&2
+    echo "usage: $0 build|run|test|node|lint..." >&2
     exit 2
 }
 
@@ -62,6 +62,8 @@ for group; do
         build) wanted="$wanted $BUILD" ;;
         run) wanted="$wanted $RUN" ;;
         test) wanted="$wanted $TEST" ;;
+        # Node.js is often installed by other means.
+        node) command -v npm >/dev/null || wanted="$wanted nodejs npm" ;;
         lint) wanted="$wanted $LINT" ;;
         *) usage ;;
     esac

@@ -134,3 +134,39 @@ bool strings_contain(const struct buffer *list, const char *text)
             return true;
     return false;
 }
+
+static int by_place(const void *a, const void *b)
+{
+    const char *first = *(char *const *)a, *second = *(char *const *)b;
+    return (first > second) - (first < second);
+}
+
+static int by_text(const void *a, const void *b)
+{
+    int order = strcmp(*(char *const *)a, *(char *const *)b);
+    return order ? order : by_place(a, b);
+}
+
+void strings_remove_repeats(struct buffer *list)
+{
+    size_t count = list->failed ? 0 : strings_count(list), distinct = 0, length = 0;
+    AUTO(release_memory) const char **items = count < 2 ? NULL : calloc(count, sizeof *items);
+    if (!items) {
+        list->failed |= count >= 2;
+        return;
+    }
+    count = 0;
+    EACH_STRING (item, list)
+        items[count++] = item;
+    qsort(items, count, sizeof *items, by_text);
+    for (size_t i = 0; i < count; i++)
+        if (!distinct || strcmp(items[i], items[distinct - 1]) != 0)
+            items[distinct++] = items[i];
+    qsort(items, distinct, sizeof *items, by_place);
+    for (size_t i = 0; i < distinct; i++) {
+        size_t size = strlen(items[i]) + 1;
+        memmove(list->data + length, items[i], size);
+        length += size;
+    }
+    buffer_cut(list, length);
+}

@@ -47,6 +47,8 @@ void strings_add(struct buffer *list, const char *text);
 void strings_add_bytes(struct buffer *list, const char *bytes, size_t length);
 size_t strings_count(const struct buffer *list);
 bool strings_contain(const struct buffer *list, const char *text);
+/* Keeps the first of each, in order. */
+void strings_remove_repeats(struct buffer *list);
 
 /* NOLINTBEGIN(bugprone-macro-parentheses): `item` is being declared */
 #define EACH_STRING(item, list)                                                                    \

@@ -18,6 +18,12 @@ void config_free(struct config *config)
         free(config->sites[i].backend_host);
         free(config->sites[i].ca_file);
     }
+    for (size_t i = 0; i < config->client_count; i++) {
+        free(config->clients[i].section.name);
+        free(config->clients[i].from.list);
+        scope_free(&config->clients[i].scope);
+    }
+    free(config->clients);
     free(config->sites);
     free(config->gateway.listen);
     free(config->caches);

@@ -2,7 +2,9 @@
 #pragma once
 
 #include "engine/caches/nginx_key.h"
+#include "engine/config/network.h"
 #include "engine/events/scope.h"
+#include "engine/http/groups.h"
 #include "engine/policy/timers.h"
 
 /* What each named section starts with. */
@@ -20,6 +22,7 @@ struct cache {
     enum scheme scheme;
     struct origin origin; /* no host unless set */
     bool refuse_unindexed;
+    const struct tag_headers *tag_headers; /* the configuration's */
 };
 
 enum cookie_policy {
@@ -48,6 +51,17 @@ struct gateway_settings {
     const struct cache *cache; /* among the others; NULL if there is no gateway */
 };
 
+struct networks {
+    struct network *list;
+    size_t count;
+};
+
+struct purge_client {
+    struct section section;
+    struct networks from;
+    struct scope scope;
+};
+
 struct config {
     char *file;
     char *state;
@@ -60,12 +74,15 @@ struct config {
     int64_t max_watches;
     int64_t max_backlog;
     struct event_limits limits;
+    struct tag_headers tag_headers;
     struct stale_rules stale;
     struct cache *caches;
     size_t cache_count;
     struct gateway_settings gateway;
     struct site *sites;
     size_t site_count;
+    struct purge_client *clients;
+    size_t client_count;
 };
 
 /* A NULL path means $LARDER_CONFIG, else /etc/larder/larder.conf. Errors name the file and line. */

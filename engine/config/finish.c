@@ -136,6 +136,13 @@ bool settings_finish(struct config *config, int *line, struct larder_error *erro
         if (!finish_site(config, site, error))
             return fail_within(error, "[site %s]", site->section.name);
     }
+    for (size_t i = 0; i < config->client_count; i++) {
+        const struct purge_client *client = &config->clients[i];
+        *line = client->section.line;
+        if (!client->from.count || (!client->scope.count && !client->scope.everything))
+            return fail(error, LARDER_INVALID, "[purge-client %s] needs both from and scope",
+                        client->section.name);
+    }
     config->gateway.present |= config->site_count > 0;
     return !config->gateway.present || finish_gateway(config, line, error);
 }

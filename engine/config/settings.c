@@ -31,6 +31,10 @@ static const struct setting larder_settings[] = {
     {"deadline", value_duration, CONFIG(deadline), "10s", false},
     {"fill-window", value_duration, CONFIG(fill_window), "10s", false},
     {"journal-retention", value_duration, CONFIG(journal_retention), "7d", false},
+    {"tag-headers", value_tag_headers, CONFIG(tag_headers),
+     "X-Cache-Tags:comma X-Magento-Tags:comma Cache-Tag:comma Cache-Tags:comma+space "
+     "Surrogate-Key:comma+space Purge-Cache-Tags:space xkey:space",
+     false},
     {"max-watches", value_count, CONFIG(max_watches), "0", false},
     {"max-backlog", value_count, CONFIG(max_backlog), "10000", false},
     {"max-event-size", value_size, CONFIG(limits.size), "16M", false},
@@ -82,6 +86,19 @@ static const struct setting site_settings[] = {
     {0},
 };
 
+static const struct setting client_settings[] = {
+    {"from", value_networks, offsetof(struct purge_client, from), NULL, true},
+    {"scope", value_scope, offsetof(struct purge_client, scope), NULL, true},
+    {0},
+};
+
+static struct section *add_client(struct config *config)
+{
+    if (!array_grow(&config->clients, config->client_count, sizeof *config->clients))
+        return NULL;
+    return &config->clients[config->client_count++].section;
+}
+
 static struct section *add_site(struct config *config)
 {
     if (!array_grow(&config->sites, config->site_count, sizeof *config->sites))
@@ -96,6 +113,7 @@ struct section *settings_add_cache(struct config *config)
 {
     if (!array_grow(&config->caches, config->cache_count, sizeof *config->caches))
         return NULL;
+    config->caches[config->cache_count].tag_headers = &config->tag_headers;
     return &config->caches[config->cache_count++].section;
 }
 
@@ -105,5 +123,6 @@ const struct section_type section_types[] = {
     {"cache", cache_settings, settings_add_cache, 0},
     {"gateway", gateway_settings, NULL, CONFIG(gateway.present)},
     {"site", site_settings, add_site, 0},
+    {"purge-client", client_settings, add_client, 0},
     {0},
 };

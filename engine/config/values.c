@@ -126,3 +126,33 @@ bool value_authority(const char *text, void *slot, struct larder_error *error)
     return origin_parse_authority(SCHEME_HTTP, slice_of(text), &origin, error) &&
            value_text(text, slot, error);
 }
+
+bool value_tag_headers(const char *text, void *slot, struct larder_error *error)
+{
+    return tag_headers_parse(text, slot, error);
+}
+
+bool value_networks(const char *text, void *slot, struct larder_error *error)
+{
+    struct networks *networks = slot;
+    for (struct slice list = slice_of(text), item; slice_next(&list, ", \t", &item);) {
+        if (!array_grow(&networks->list, networks->count, sizeof *networks->list))
+            return fail_memory(error);
+        if (!network_parse(item, &networks->list[networks->count++], error))
+            return false;
+    }
+    return true;
+}
+
+bool value_scope(const char *text, void *slot, struct larder_error *error)
+{
+    /* A comma may be part of a URI, but not at its end or before another. */
+    for (struct slice list = slice_of(text), item; slice_next(&list, " \t", &item);) {
+        item.length -= item.data[item.length - 1] == ',';
+        if (memmem(item.data, item.length, ",http", 5))
+            return fail(error, LARDER_INVALID, "put a space between prefixes");
+        if (item.length && !scope_add(slot, item, error))
+            return false;
+    }
+    return true;
+}

@@ -3,15 +3,19 @@
 
 #include "engine/config/settings.h"
 
-setting_parser value_text;      /* char *, malloc'd */
-setting_parser value_count;     /* int64_t */
-setting_parser value_size;      /* int64_t */
-setting_parser value_duration;  /* larder_time */
-setting_parser value_mode;      /* int64_t */
-setting_parser value_mount;     /* char *, malloc'd */
-setting_parser value_scheme;    /* enum scheme */
-setting_parser value_origin;    /* struct origin */
-setting_parser value_kind;      /* const struct cache_kind * */
-setting_parser value_unindexed; /* bool */
-setting_parser value_cookies;   /* enum cookie_policy */
-setting_parser value_authority; /* char *, malloc'd */
+setting_parser value_text;        /* char *, malloc'd */
+setting_parser value_count;       /* int64_t */
+setting_parser value_size;        /* int64_t */
+setting_parser value_duration;    /* larder_time */
+setting_parser value_mode;        /* int64_t */
+setting_parser value_mount;       /* char *, malloc'd */
+setting_parser value_scheme;      /* enum scheme */
+setting_parser value_origin;      /* struct origin */
+setting_parser value_kind;        /* const struct cache_kind * */
+setting_parser value_unindexed;   /* bool */
+setting_parser value_cookies;     /* enum cookie_policy */
+setting_parser value_authority;   /* char *, malloc'd */
+setting_parser value_tag_headers; /* struct tag_headers */
+/* These two add to what is there. */
+setting_parser value_networks; /* struct networks */
+setting_parser value_scope;    /* struct scope */

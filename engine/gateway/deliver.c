@@ -94,8 +94,11 @@ static void append_member(struct buffer *headers, const char *name, const char *
     headers->failed |= value.failed;
 }
 
-static void hide_groups(struct buffer *headers)
+static void hide_groups(struct buffer *headers, const struct tag_headers *vendors)
 {
+    for (size_t i = 0; i < vendors->count; i++)
+        if (headers_get(headers, vendors->list[i].name))
+            headers_remove(headers, vendors->list[i].name);
     size_t bytes = 0;
     EACH_HEADER (field, headers)
         bytes += header_is(field.name, "Cache-Groups") ? strlen(field.value) : 0;
@@ -141,7 +144,7 @@ static void send_answer(const struct delivery *delivery, struct answer *answer, 
     struct range range = {RANGE_WHOLE, 0, answer->size};
     if (!answer->verbatim)
         range = apply_conditions(delivery->request, answer);
-    hide_groups(&answer->headers);
+    hide_groups(&answer->headers, &delivery->request->config->tag_headers);
     append_member(&answer->headers, "Via", "1.1 ", delivery->via);
     append_member(&answer->headers, "Cache-Status", "", buffer_text(&answer->cache_status));
     if (answer->headers.failed || answer->cache_status.failed) {

@@ -22,3 +22,59 @@ void groups_from_field(const struct buffer *headers, const char *name, struct bu
         buffer_cut(groups, before);
     groups->failed = failed;
 }
+
+bool tag_headers_parse(const char *text, struct tag_headers *tag_headers,
+                       struct larder_error *error)
+{
+    *tag_headers = (struct tag_headers){0};
+    struct slice list = slice_of(text_equal(text, "none") ? "" : text), item, name;
+    while (slice_next(&list, ", \t", &item)) {
+        size_t i = tag_headers->count++;
+        if (i == COUNT(tag_headers->list))
+            return fail(error, LARDER_INVALID, "at most %zu headers", i);
+        bool named = slice_next(&item, ":", &name) && is_token(name) &&
+                     name.length < sizeof tag_headers->list[i].name;
+        bool both = slice_is(item, "comma+space");
+        tag_headers->list[i].commas = both || slice_is(item, "comma");
+        tag_headers->list[i].spaces = both || slice_is(item, "space");
+        if (!named || (!tag_headers->list[i].commas && !tag_headers->list[i].spaces))
+            return fail(error, LARDER_INVALID,
+                        "expected none, or a list of NAME:comma, NAME:space and NAME:comma+space");
+        memcpy(tag_headers->list[i].name, name.data, name.length);
+    }
+    return true;
+}
+
+const char *tag_separators(const struct tag_headers *tag_headers, const char *name)
+{
+    for (size_t i = 0; i < tag_headers->count; i++)
+        if (header_is(name, tag_headers->list[i].name))
+            return !tag_headers->list[i].spaces  ? ","
+                   : tag_headers->list[i].commas ? ", \t"
+                                                 : " \t";
+    return NULL;
+}
+
+void groups_add_tags(struct buffer *groups, struct slice list, const char *separators)
+{
+    for (struct slice tag; slice_next(&list, separators, &tag);) {
+        bool valid = utf8_valid(tag);
+        if (valid)
+            buffer_add(groups, tag.data, tag.length);
+        for (size_t i = 0; !valid && i < tag.length; i++)
+            buffer_format(groups, tag.data[i] & 0x80 ? "%%%02X" : "%c", (unsigned char)tag.data[i]);
+        buffer_add_byte(groups, '\0');
+    }
+}
+
+void groups_of_response(const struct buffer *headers, const struct tag_headers *tag_headers,
+                        struct buffer *groups)
+{
+    groups_from_field(headers, "Cache-Groups", groups);
+    EACH_HEADER (field, headers) {
+        const char *separators = tag_separators(tag_headers, field.name);
+        if (separators)
+            groups_add_tags(groups, slice_of(field.value), separators);
+    }
+    strings_remove_repeats(groups);
+}

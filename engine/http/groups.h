@@ -1,7 +1,27 @@
-/* The groups that a response belongs to (RFC 9875). */
+/* The groups that a response belongs to: Cache-Groups (RFC 9875), and vendors' tag headers. */
 #pragma once
 
 #include "engine/http/headers.h"
 
 /* Appends to a list of strings the names in a Cache-Groups or Cache-Group-Invalidation field. */
 void groups_from_field(const struct buffer *headers, const char *name, struct buffer *groups);
+
+struct tag_headers {
+    struct {
+        char name[64];
+        bool commas, spaces;
+    } list[32];
+    size_t count;
+};
+
+/* "Name:comma Name:space Name:comma+space", or "none". */
+bool tag_headers_parse(const char *text, struct tag_headers *tag_headers,
+                       struct larder_error *error);
+/* NULL if the field is not one of them. */
+const char *tag_separators(const struct tag_headers *tag_headers, const char *name);
+
+/* Bytes that are not UTF-8 are percent-encoded, so that any tag can be named in JSON. */
+void groups_add_tags(struct buffer *groups, struct slice list, const char *separators);
+/* Appends every group of a response, once each. */
+void groups_of_response(const struct buffer *headers, const struct tag_headers *tag_headers,
+                        struct buffer *groups);

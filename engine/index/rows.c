@@ -130,7 +130,7 @@ struct sentence rows_admit(struct db *db, const struct filing *filing, const str
     BUFFER(old_target);
     BUFFER(groups);
     bool exists = find_row(db, filing, &old, &old_target);
-    groups_from_field(&stored->headers, "Cache-Groups", &groups);
+    groups_of_response(&stored->headers, filing->cache->tag_headers, &groups);
     if (stored->partial_headers && !groups.length && !groups.failed)
         buffer_copy(&groups, &old.groups);
     db_require(db, &groups);

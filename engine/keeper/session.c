@@ -24,6 +24,7 @@ struct digest_text keeper_fingerprint(const struct config *config, const struct 
                   cache->path ? cache->path : "", cache->key_text ? cache->key_text : "",
                   cache->scheme, cache->refuse_unindexed, config->stale.max_stale);
     origin_add(&text, &cache->origin);
+    buffer_add(&text, config->tag_headers.list, sizeof config->tag_headers.list);
     for (size_t i = 0; i < config->site_count; i++) {
         const struct site *site = &config->sites[i];
         origin_add(&text, &site->origin);

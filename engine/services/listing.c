@@ -1,6 +1,7 @@
 #include "engine/services/listing.h"
 
 #include "engine/base/json.h"
+#include "engine/services/upkeep.h"
 
 struct lister {
     struct db *db;
@@ -87,6 +88,31 @@ bool listing_count(struct larder *larder, const struct event *event, int64_t *co
     *count = lister.count;
     *unindexed = db_number(lister.db, SQL_CACHES_UNINDEXED);
     return engine_read_end(larder, lister.db, error);
+}
+
+static void add_origins(struct db *db, struct buffer *origins)
+{
+    QUERY(query, db, SQL_ORIGINS_LIST);
+    while (query_next(&query))
+        strings_add(origins, query_text(&query, 0));
+}
+
+bool listing_origins(struct larder *larder, bool complete, struct buffer *origins,
+                     struct larder_error *error)
+{
+    const struct config *config = larder->config;
+    if (!upkeep_catch_up(larder, complete ? larger(config->deadline, SECOND) : SECOND, error) &&
+        complete)
+        return false;
+    for (size_t i = 0; i < config->site_count; i++) {
+        origin_add(origins, &config->sites[i].origin);
+        buffer_add_byte(origins, '\0');
+    }
+    struct db *db = engine_read(larder, error);
+    if (!db)
+        return false;
+    add_origins(db, origins);
+    return engine_read_end(larder, db, error) && buffer_ok(origins, error);
 }
 
 void listed_put(struct buffer *out, const struct listed *listed)

@@ -79,6 +79,35 @@ bool tokens_check(struct larder *larder, struct slice secret, struct caller *cal
     return engine_read_end(larder, db, error) && found;
 }
 
+static bool has_address(const struct purge_client *client, const struct network *address)
+{
+    for (size_t i = 0; i < client->from.count; i++)
+        if (network_contains(&client->from.list[i], address))
+            return true;
+    return false;
+}
+
+bool tokens_check_address(const struct config *config, const char *address, struct caller *caller,
+                          struct larder_error *error)
+{
+    struct network parsed;
+    BUFFER(scopes);
+    bool known = !strchr(address, '/') && network_parse(slice_of(address), &parsed, error);
+    for (size_t i = 0; known && i < config->client_count; i++) {
+        const struct purge_client *client = &config->clients[i];
+        if (!has_address(client, &parsed))
+            continue;
+        if (!scopes.length)
+            snprintf(caller->name, sizeof caller->name, "%s@%s", client->section.name, address);
+        scope_add_text(&scopes, &client->scope);
+        buffer_add_byte(&scopes, ' ');
+    }
+    if (!scopes.length && !scopes.failed)
+        return fail(error, LARDER_NOT_FOUND,
+                    "no token was sent, and no [purge-client] has the address %.60s", address);
+    return buffer_ok(&scopes, error) && scope_parse(&caller->scope, scopes.data, error);
+}
+
 static void visit_all(struct db *db, token_visitor *visit, void *context)
 {
     QUERY(query, db, SQL_TOKENS_LIST);

@@ -18,6 +18,10 @@ bool tokens_revoke(struct larder *larder, const char *name, struct larder_error 
 bool tokens_check(struct larder *larder, struct slice secret, struct caller *caller,
                   struct larder_error *error);
 
+/* For a client with no token: the scopes of every [purge-client] that has its address. */
+bool tokens_check_address(const struct config *config, const char *address, struct caller *caller,
+                          struct larder_error *error);
+
 typedef void token_visitor(void *context, const char *name, const char *scope,
                            larder_time created_at);
 bool tokens_list(struct larder *larder, token_visitor *visit, void *context,

@@ -5,8 +5,9 @@
 #include "fcgi/parameters.h"
 #include "fcgi/routes.h"
 
-void answer_event(struct exchange *exchange, const struct event *event, bool rehearsal)
+void answer_event(struct exchange *exchange, const struct event *event, const struct manner *manner)
 {
+    bool rehearsal = manner->rehearsal;
     const struct config *config = exchange->config;
     struct larder_error error;
     struct receipt receipt;
@@ -22,7 +23,10 @@ void answer_event(struct exchange *exchange, const struct event *event, bool reh
     BUFFER(body);
     if (ok) {
         json_open(&body, NULL, '{');
-        receipt_put(&body, &receipt, event, rehearsal);
+        if (manner->put)
+            manner->put(&body, &receipt, manner->context);
+        else
+            receipt_put(&body, &receipt, event, rehearsal);
         json_close(&body, '}');
         exchange_answer_json(exchange, gone ? 200 : 202, &body);
     } else {
@@ -48,7 +52,7 @@ bool post_invalidate(struct exchange *exchange, struct larder_error *error)
         !read_event(exchange, &event, error))
         return false;
     if (scope_restrict(&exchange->caller.scope, &event, error)) {
-        answer_event(exchange, &event, rehearsal);
+        answer_event(exchange, &event, &(struct manner){.rehearsal = rehearsal});
     } else {
         BUFFER(members);
         json_put_strings(&members, "ignored", &event.ignored);

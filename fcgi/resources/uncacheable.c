@@ -42,7 +42,7 @@ static bool change(struct exchange *exchange, bool set, struct larder_error *err
         (!set && !uncacheable_check_clear(exchange->larder, &event, error)))
         return false;
     uncacheable_make_event(&event, set);
-    answer_event(exchange, &event, false);
+    answer_event(exchange, &event, &(struct manner){0});
     return true;
 }
 

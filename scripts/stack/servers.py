@@ -43,6 +43,7 @@ class WebServer:
         self.backend = backend
         self.gateway = gateway
         self.extra = extra
+        self.later = ""  # directives that follow the deployed files
         self.name = name or self.kind
         self.port = port or sandbox.reserve_port()
         self.address = f"{LOOPBACK}:{self.port}"
@@ -67,7 +68,8 @@ class WebServer:
         includes = "\n".join(
             self.include.format(self.sandbox.write(f"{self.name}-{name}.conf", text))
             for name, text in snippets.items())
-        configuration = self.sandbox.write(f"{self.name}.conf", self.configuration(includes))
+        configuration = self.sandbox.write(f"{self.name}.conf",
+                                           self.configuration(f"{includes}\n{self.later}"))
         self.process = Process(self.sandbox, self.name, self.arguments(configuration))
         self.process.wait_for_listener(self.address)
 
@@ -101,6 +103,8 @@ class Apache(WebServer):
     unix_form = f"unix:{DEPLOYED_SOCKET}|fcgi://larder/"
     tcp_form = "fcgi://{host}:{port}/"
     include = 'Include "{}"'
+    # Set before start() to wrap the site and its cache in a virtual host.
+    cache_host = "{}"
 
     def arguments(self, configuration: Path) -> list[object]:
         return [find_program("apache2"), "-f", configuration, "-DFOREGROUND"]
@@ -134,7 +138,7 @@ class Apache(WebServer):
             Listen {self.address}
             StartServers 1
             MinSpareThreads 1
-            {site}
+            {self.cache_host.format(site)}
             {self.extra}
             {includes}
         """

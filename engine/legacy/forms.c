@@ -1,0 +1,336 @@
+/* The request forms of existing purge clients: one small function for each. */
+#include "engine/base/json.h"
+#include "engine/legacy/pattern.h"
+#include "engine/legacy/wish.h"
+
+enum {
+    MOST_VALUES = 100000
+};
+
+typedef bool form(const struct legacy_request *request, const struct tag_headers *tag_headers,
+                  struct wish *wish, struct larder_error *error);
+
+void wish_free(struct wish *wish)
+{
+    buffer_free(&wish->hosts);
+    buffer_free(&wish->targets);
+    buffer_free(&wish->groups);
+}
+
+static bool add_target(struct wish *wish, struct slice text, bool prefix,
+                       struct larder_error *error)
+{
+    BUFFER(raw);
+    BUFFER(target);
+    if (text.length > URI_LIMIT)
+        return fail(error, LARDER_TOO_LARGE, "a URI may have at most %d bytes", URI_LIMIT);
+    buffer_add(&raw, text.data, text.length);
+    const char *escape = strrchr(buffer_text(&raw), '%');
+    if (prefix && escape && strlen(escape) < 3)
+        return fail(error, LARDER_UNSUPPORTED, "the prefix %.400s ends within an escape", raw.data);
+    /* One more letter keeps a prefix such as "/a/." from passing for a dot segment. */
+    buffer_add_text(&raw, prefix ? "x" : "");
+    if (!buffer_ok(&raw, error) || !uri_parse_target(slice_of_buffer(&raw), &target, error))
+        return false;
+    if (prefix && !strchr(raw.data, '#'))
+        buffer_cut(&target, target.length - 1);
+    wish->type = prefix ? SELECT_STRING_PREFIX : SELECT_URI;
+    strings_add(&wish->targets, target.data);
+    return true;
+}
+
+static bool add_everything(struct wish *wish, struct larder_error *error)
+{
+    return add_target(wish, slice_of("/"), true, error);
+}
+
+/* A target, or with a final "*" or ".*" a prefix. `refused` are the characters of other patterns.
+ */
+static bool add_wildcard(struct wish *wish, const char *target, const char *refused,
+                         struct larder_error *error)
+{
+    size_t suffix = text_ends(target, ".*") ? 2 : text_ends(target, "*");
+    struct slice stem = {target, strlen(target) - suffix};
+    if (strcspn(target, refused) < stem.length)
+        return pattern_refuse(target, error);
+    return add_target(wish, stem, suffix, error);
+}
+
+static bool add_tags(struct wish *wish, const char *list, const char *separators)
+{
+    wish->type = SELECT_GROUP;
+    groups_add_tags(&wish->groups, slice_of(list), separators);
+    return true;
+}
+
+static bool add_pattern(struct wish *wish, const char *pattern, enum dots dots,
+                        const char *separators, struct larder_error *error)
+{
+    BUFFER(tags);
+    if (!pattern_tags(pattern, dots, &tags, error))
+        return false;
+    EACH_STRING (tag, &tags)
+        add_tags(wish, tag, separators);
+    return true;
+}
+
+/* Fields that carry tags in a request, whatever the method. */
+static const struct {
+    const char *name;
+    enum {
+        LIST,
+        SOFT_LIST,
+        ESCAPED_PATTERN,
+        PLAIN_PATTERN
+    } syntax;
+    const char *separators;
+} tag_fields[] = {
+    {"X-Cache-Tags-Pattern", PLAIN_PATTERN, ""},    /* Proxy Cache Purge */
+    {"X-Magento-Tags-Pattern", PLAIN_PATTERN, ""},  /* Magento */
+    {"X-Cache-Tags", ESCAPED_PATTERN, ","},         /* FOSHttpCache */
+    {"xkey-purge", LIST, " \t"},                    /* FOSHttpCache */
+    {"xkey-softpurge", SOFT_LIST, " \t"},           /* FOSHttpCache */
+    {"ApiPlatform-Ban-Regex", ESCAPED_PATTERN, ""}, /* API Platform */
+    {"xkey", LIST, " \t"},                          /* API Platform */
+    {"Surrogate-Key", LIST, ", \t"},                /* API Platform, Fastly */
+    {"Cache-Tags", PLAIN_PATTERN, ", \t"},          /* Drupal */
+    {"Purge-Cache-Tags", PLAIN_PATTERN, " \t"},     /* Drupal */
+};
+
+static bool read_tag_field(struct larder_header field, const struct tag_headers *tag_headers,
+                           struct wish *wish, bool *hard, struct larder_error *error)
+{
+    for (size_t i = 0; i < COUNT(tag_fields); i++) {
+        if (!header_is(field.name, tag_fields[i].name))
+            continue;
+        *hard |= tag_fields[i].syntax != SOFT_LIST;
+        if (tag_fields[i].syntax <= SOFT_LIST)
+            return add_tags(wish, field.value, tag_fields[i].separators);
+        return add_pattern(wish, field.value,
+                           tag_fields[i].syntax == PLAIN_PATTERN ? DOTS_PLAIN : DOTS_ESCAPED,
+                           tag_fields[i].separators, error);
+    }
+    /* A site that tags its responses with a header of its own purges with that too. */
+    const char *separators = tag_separators(tag_headers, field.name);
+    *hard |= separators != NULL;
+    return !separators || add_pattern(wish, field.value, DOTS_PLAIN, separators, error);
+}
+
+/* Leaves the wish's type alone if the request has no such field. */
+static bool read_tags(const struct legacy_request *request, const struct tag_headers *tag_headers,
+                      struct wish *wish, struct larder_error *error)
+{
+    bool hard = false;
+    EACH_HEADER (field, request->headers)
+        if (!read_tag_field(field, tag_headers, wish, &hard, error))
+            return fail_within(error, "%s", field.name);
+    wish->purge &= hard || wish->type != SELECT_GROUP;
+    return true;
+}
+
+static bool refuse_field(const struct legacy_request *request, const char *name,
+                         struct larder_error *error)
+{
+    const char *value = headers_get(request->headers, name);
+    return !value || pattern_matches_all(value) || pattern_refuse(value, error) ||
+           fail_within(error, "%s", name);
+}
+
+/* FOSHttpCache, API Platform and Drupal. */
+static bool ban(const struct legacy_request *request, const struct tag_headers *tag_headers,
+                struct wish *wish, struct larder_error *error)
+{
+    const char *host = headers_get(request->headers, "X-Host");
+    const char *url = headers_get(request->headers, "X-Url");
+    if (!refuse_field(request, "X-Content-Type", error) ||
+        !read_tags(request, tag_headers, wish, error))
+        return false;
+    if (host) {
+        wish->hint = pattern_matches_all(host) ? HOST_UNSAID : HOST_LISTED;
+        buffer_cut(&wish->hosts, 0);
+        if (wish->hint == HOST_LISTED && !pattern_hosts(host, &wish->hosts, error))
+            return fail_within(error, "X-Host");
+    }
+    if (wish->type == SELECT_GROUP)
+        return refuse_field(request, "X-Url", error);
+    if (!url)
+        return fail(error, LARDER_UNSUPPORTED,
+                    "a BAN needs tags or an X-Url; for %.200s, use PURGE", request->target);
+    BUFFER(targets);
+    bool prefixes;
+    if (!pattern_targets(url, &targets, &prefixes, error))
+        return fail_within(error, "X-Url");
+    EACH_STRING (target, &targets)
+        if (!add_target(wish, slice_of(target), prefixes, error))
+            return false;
+    return true;
+}
+
+/* FOSHttpCache with xkey. */
+static bool purge_keys(const struct legacy_request *request, const struct tag_headers *tag_headers,
+                       struct wish *wish, struct larder_error *error)
+{
+    return read_tags(request, tag_headers, wish, error) &&
+           (wish->type == SELECT_GROUP ||
+            fail(error, LARDER_INVALID, "PURGEKEYS needs xkey-purge or xkey-softpurge"));
+}
+
+/* ngx_cache_purge, Nginx Helper, Proxy Cache Purge, WP Rocket, API Platform and Magento. */
+static bool purge(const struct legacy_request *request, const struct tag_headers *tag_headers,
+                  struct wish *wish, struct larder_error *error)
+{
+    const char *magento = headers_get(request->headers, "X-Magento-Tags-Pattern");
+    const char *method = headers_get(request->headers, "X-Purge-Method");
+    /* One Magento installation serves all its stores' hosts. */
+    if (magento)
+        wish->hint = HOST_UNSAID;
+    if (magento && pattern_matches_all(magento))
+        return add_everything(wish, error);
+    if (!read_tags(request, tag_headers, wish, error))
+        return false;
+    if (wish->type == SELECT_GROUP)
+        return true;
+
+    /* Taking any of these for a purge of "/" would be a silent miss. */
+    EACH_HEADER (field, request->headers)
+        if (header_is(field.name, "X-Pool") || header_is(field.name, "X-Purge-Regex"))
+            return pattern_refuse(field.value, error) || fail_within(error, "%s", field.name);
+    if (method && slice_is(slice_of(method), "regex"))
+        return text_ends(request->target, "*")
+                   ? add_wildcard(wish, request->target, "\\^$|*+()[]{}", error)
+                   : pattern_refuse(request->target, error);
+    if (method && slice_is(slice_of(method), "tags"))
+        return fail(error, LARDER_INVALID, "X-Purge-Method: tags needs X-Cache-Tags-Pattern");
+    if (method && !slice_is(slice_of(method), "default"))
+        return fail(error, LARDER_UNSUPPORTED,
+                    "X-Purge-Method %.100s is not default, regex or tags", method);
+    if (text_equal(request->target, "/purgeall"))
+        return add_everything(wish, error);
+    return add_wildcard(wish, request->target, "*", error);
+}
+
+/* Nginx Helper. */
+static bool get_purge(const struct legacy_request *request, const struct tag_headers *tag_headers,
+                      struct wish *wish, struct larder_error *error)
+{
+    (void)tag_headers;
+    return add_wildcard(wish, request->target + strlen("/purge"), "*", error);
+}
+
+/* Fastly: POST /purge/URL, where the scheme may be left out. */
+static bool fastly_url(const struct legacy_request *request, const struct tag_headers *tag_headers,
+                       struct wish *wish, struct larder_error *error)
+{
+    (void)tag_headers;
+    const char *text = request->target + strlen("/purge");
+    BUFFER(url);
+    text += *text == '/';
+    /* Some clients escape the whole of it. */
+    if (strchr(text, '/'))
+        buffer_add_text(&url, text);
+    else
+        uri_add_unescaped(&url, slice_of(text));
+    if (!buffer_ok(&url, error))
+        return false;
+    text = buffer_text(&url);
+    if (text_starts(text + strcspn(text, ":/?"), "://"))
+        text = strstr(text, "://") + 3;
+    size_t length = strcspn(text, "/?#");
+    wish->answer = ANSWER_FASTLY;
+    wish->hint = HOST_LISTED;
+    buffer_cut(&wish->hosts, 0);
+    strings_add_bytes(&wish->hosts, text, length);
+    return add_target(wish, slice_of(text + length), false, error);
+}
+
+static bool read_keys(struct buffer *body, struct wish *wish, struct larder_error *error)
+{
+    JSON(root) = json_read(body, MOST_VALUES, error);
+    struct json_object *keys = json_member(root, "surrogate_keys");
+    if (!root || !keys)
+        return root;
+    if (!json_object_is_type(keys, json_type_array))
+        return fail(error, LARDER_INVALID, "surrogate_keys must be an array of strings");
+    for (size_t i = 0; i < json_object_array_length(keys); i++) {
+        const char *key = json_text(json_object_array_get_idx(keys, i));
+        if (!key)
+            return fail(error, LARDER_INVALID, "surrogate_keys must be an array of strings");
+        add_tags(wish, key, ", \t");
+    }
+    return true;
+}
+
+/* What follows "/service/ID/", or NULL. */
+static const char *fastly_action(const char *target)
+{
+    const char *slash =
+        text_starts(target, "/service/") ? strchr(target + strlen("/service/"), '/') : NULL;
+    return slash && text_starts(slash + 1, "purge") ? slash + 1 : NULL;
+}
+
+/* Fastly: POST /service/ID/purge, .../purge/KEY and .../purge_all. The scope stands for the
+ * service. */
+static bool fastly_service(const struct legacy_request *request,
+                           const struct tag_headers *tag_headers, struct wish *wish,
+                           struct larder_error *error)
+{
+    const char *action = fastly_action(request->target);
+    wish->answer = ANSWER_FASTLY;
+    wish->hint = HOST_UNSAID;
+    if (text_equal(action, "purge_all"))
+        return add_everything(wish, error);
+    if (text_starts(action, "purge/") && action[strlen("purge/")]) {
+        /* Clients differ on whether they escape the key. */
+        BUFFER(key);
+        uri_add_unescaped(&key, slice_of(action + strlen("purge/")));
+        return buffer_ok(&key, error) && add_tags(wish, buffer_text(&key), ", \t") &&
+               add_tags(wish, action + strlen("purge/"), ", \t");
+    }
+    if (!text_equal(action, "purge"))
+        return fail(error, LARDER_NOT_FOUND, "expected purge, purge/KEY or purge_all");
+    wish->answer = ANSWER_FASTLY_KEYS;
+    return read_tags(request, tag_headers, wish, error) &&
+           (!request->body->length || read_keys(request->body, wish, error));
+}
+
+static form *find_form(const char *method, const char *target)
+{
+    size_t length = strlen("/purge");
+    bool beneath_purge =
+        text_starts(target, "/purge") && (!target[length] || is_one_of(target[length], "/?"));
+    if (text_equal(method, "PURGE"))
+        return purge;
+    if (text_equal(method, "PURGEKEYS"))
+        return purge_keys;
+    if (text_equal(method, "BAN"))
+        return ban;
+    if (text_equal(method, "GET") && beneath_purge)
+        return get_purge;
+    if (text_equal(method, "POST"))
+        return beneath_purge ? fastly_url : fastly_action(target) ? fastly_service : NULL;
+    return NULL;
+}
+
+bool legacy_claims(const char *method, const char *target)
+{
+    return find_form(method, target);
+}
+
+bool legacy_read(const struct legacy_request *request, const struct tag_headers *tag_headers,
+                 struct wish *wish, struct larder_error *error)
+{
+    const char *soft = headers_get(request->headers, "Fastly-Soft-Purge");
+    const char *host = headers_get(request->headers, "Host");
+    form *read = find_form(request->method, request->target);
+    wish->purge = !soft || !text_equal(soft, "1");
+    strings_add(&wish->hosts, host ? host : "");
+    if (!read)
+        return fail(error, LARDER_NOT_FOUND, "this is not a purge request");
+    if (!buffer_ok(request->headers, error) || !read(request, tag_headers, wish, error))
+        return false;
+    strings_remove_repeats(&wish->groups);
+    return buffer_ok(&wish->hosts, error) && buffer_ok(&wish->targets, error) &&
+           buffer_ok(&wish->groups, error) &&
+           (wish->targets.length || wish->groups.length ||
+            fail(error, LARDER_INVALID, "the request names no tag"));
+}
