@@ -26,10 +26,11 @@ objects = $(patsubst %.c,$(BUILD)/%.o,$(1))
 
 sql_FILES    := $(filter-out sql/inspect/%,$(call files,sql,*.sql))
 schema_FILES := $(call files,schema,*.sql)
-EMBEDDED     := $(BUILD)/generated/sql_files $(BUILD)/generated/schema_files
+page_FILES   := $(call files,fcgi/page,*.*)
+EMBEDDED     := $(addprefix $(BUILD)/generated/,sql_files schema_files page_files)
 
-ENGINE  := $(call objects,$(call files,engine,*.c)) $(EMBEDDED:=.o)
-PROGRAM := $(call objects,$(call files,fcgi cli,*.c))
+ENGINE  := $(call objects,$(call files,engine,*.c)) $(filter-out %/page_files.o,$(EMBEDDED:=.o))
+PROGRAM := $(call objects,$(call files,fcgi cli,*.c)) $(BUILD)/generated/page_files.o
 UNITS   := $(patsubst %.c,$(BUILD)/%,$(call files,tests/unit,test_*.c))
 SUPPORT := $(call objects,$(filter-out tests/unit/test_%,$(call files,tests/unit,*.c)))
 C_FILES := $(call files,engine fcgi cli tests examples,*.[ch])
@@ -122,4 +123,5 @@ format:
 clean:
 	rm -rf $(BUILD)
 
+-include scripts/install.mk
 -include $(patsubst %.o,%.d,$(ENGINE) $(PROGRAM) $(SUPPORT) $(UNITS:=.o))

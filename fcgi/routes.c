@@ -25,6 +25,10 @@ static const struct route {
     {"PUT", "/uncacheable", put_uncacheable, "uri prefix", TOKEN},
     {"DELETE", "/uncacheable", delete_uncacheable, "uri prefix", TOKEN},
     {"GET", "/health", get_health, NULL, ANYONE},
+    {"GET", "/", get_page, NULL, ANYONE},
+    {"GET", "/page.css", get_page_style, NULL, ANYONE},
+    {"GET", "/page.js", get_page_script, NULL, ANYONE},
+    {"GET", "", get_mount, NULL, ANYONE},
 };
 
 static bool path_matches(const struct route *route, struct slice path, struct slice *argument)
@@ -63,11 +67,10 @@ static const struct route *find_route(struct exchange *exchange)
         buffer_format(&allowed, "%s%s%s", allowed.length ? ", " : "", routes[i].method,
                       text_equal(routes[i].method, "GET") ? ", HEAD" : "");
     }
-    /* Mounted at the root, "PURGE /" is about the site's page, not ours. */
-    const struct route *legacy =
-        allowed.length && *mount && !text_equal(target + strlen(mount), "/")
-            ? NULL
-            : find_legacy_route(exchange);
+    /* "PURGE /" is about the site's home page, and so is any path when mounted at the root. */
+    const struct route *legacy = allowed.length && *mount && strlen(target) > strlen(mount) + 1
+                                     ? NULL
+                                     : find_legacy_route(exchange);
     if (legacy)
         return legacy;
     if (allowed.length) {

@@ -13,7 +13,7 @@ upper=$(printf %s "$name" | tr '[:lower:]' '[:upper:]')
 
 if [ "$mode" = header ]; then
     printf '#pragma once\n#include "engine/base/embedded.h"\nenum %s_file {\n' "$name"
-    printf '%s\n' "$@" | sed -e 's,^[^/]*/,,' -e 's,\.sql$,,' -e 's,[^A-Za-z0-9],_,g' |
+    printf '%s\n' "$@" | sed -e "s,^.*$name/,," -e 's,\.sql$,,' -e 's,[^A-Za-z0-9],_,g' |
         tr '[:lower:]' '[:upper:]' | sed "s/.*/    ${upper}_&,/"
     printf '    %s_FILE_COUNT\n};\n' "$upper"
     printf 'extern const struct embedded %s_files[%s_FILE_COUNT];\n' "$name" "$upper"

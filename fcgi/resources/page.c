@@ -1,0 +1,43 @@
+/* GET /: the operator's page. It holds no data, so it needs no token; what it fetches does. */
+#include "fcgi/routes.h"
+#include "page_files.h"
+
+static bool answer_file(struct exchange *exchange, enum page_file file, const char *type)
+{
+    BUFFER(body);
+    buffer_add_text(&body, page_files[file].text);
+    exchange_add_header(
+        exchange, "Content-Security-Policy",
+        "default-src 'none'; script-src 'self'; style-src 'self'; connect-src 'self'; "
+        "img-src data:; base-uri 'none'; form-action 'none'; frame-ancestors 'none'");
+    exchange_add_header(exchange, "Referrer-Policy", "no-referrer");
+    exchange_answer(exchange, 200, type, &body);
+    return true;
+}
+
+bool get_page(struct exchange *exchange, struct larder_error *error)
+{
+    (void)error;
+    return answer_file(exchange, PAGE_INDEX_HTML, "text/html; charset=utf-8");
+}
+
+bool get_page_style(struct exchange *exchange, struct larder_error *error)
+{
+    (void)error;
+    return answer_file(exchange, PAGE_PAGE_CSS, "text/css; charset=utf-8");
+}
+
+bool get_page_script(struct exchange *exchange, struct larder_error *error)
+{
+    (void)error;
+    return answer_file(exchange, PAGE_PAGE_JS, "text/javascript; charset=utf-8");
+}
+
+/* The page's links are relative, and need the slash. */
+bool get_mount(struct exchange *exchange, struct larder_error *error)
+{
+    (void)error;
+    buffer_format(&exchange->headers, "Location: %s/\r\n", exchange->config->mount);
+    exchange_answer(exchange, 308, "text/plain", &(struct buffer){0});
+    return true;
+}
