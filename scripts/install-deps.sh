@@ -1,13 +1,20 @@
 #!/bin/sh
 # Installs the Debian packages that are missing from the named groups, and starts no service.
-# Usage: install-deps.sh build|run|test|node|lint...
+# Usage: install-deps.sh build|run|test|node|lint|bench|install|deb...
 set -eu
 
 BUILD="gcc make libc6-dev pkg-config libsqlite3-dev libfcgi-dev libjson-c-dev liburiparser-dev
-       libidn2-dev libinih-dev libsodium-dev libcurl4-openssl-dev"
+       libidn2-dev libinih-dev libsodium-dev libcurl4-openssl-dev libnats-dev"
 # apache2-bin is the server without its system service.
 RUN="$BUILD python3 apache2-bin nginx lighttpd curl sqlite3"
-TEST="$RUN libcmocka-dev openssl python3-pytest python3-pytest-xdist"
+# lowdown turns the docs into manual pages.
+INSTALL="$BUILD lowdown"
+DEB="$INSTALL build-essential debhelper"
+# prometheus is here for promtool.
+TEST="$RUN $DEB libcmocka-dev openssl python3-pytest python3-pytest-xdist python3-jsonschema
+      python3-jsonpatch python3-yaml python3-selenium chromium chromium-driver prometheus
+      nats-server git lintian man-db systemd"
+BENCH="$RUN wrk varnish varnish-modules apache2-utils nats-server"
 # clang-tidy needs the headers of everything it reads.
 LINT="$BUILD libcmocka-dev clang-format clang-tidy flake8 shellcheck"
 
@@ -16,7 +23,7 @@ say() {
 }
 
 usage() {
-    echo "usage: $0 build|run|test|node|lint..." >&2
+    echo "usage: $0 build|run|test|node|lint|bench|install|deb..." >&2
     exit 2
 }
 
@@ -65,6 +72,9 @@ for group; do
         # Node.js is often installed by other means.
         node) command -v npm >/dev/null || wanted="$wanted nodejs npm" ;;
         lint) wanted="$wanted $LINT" ;;
+        bench) wanted="$wanted $BENCH" ;;
+        install) wanted="$wanted $INSTALL" ;;
+        deb) wanted="$wanted $DEB" ;;
         *) usage ;;
     esac
 done
