@@ -32,8 +32,8 @@ struct command {
 
 extern const struct command serve_command, token_add_command, token_list_command,
     token_revoke_command, invalidate_command, ls_command, show_command, reindex_command,
-    expire_command, uncacheable_set_command, uncacheable_clear_command, uncacheable_list_command,
-    uncacheable_config_command;
+    init_command, expire_command, uncacheable_set_command, uncacheable_clear_command,
+    uncacheable_list_command, uncacheable_config_command;
 
 /* The option's first value; "" for a flag that is set; NULL if it is absent. */
 const char *option(const struct invocation *invocation, const char *name);

@@ -26,6 +26,7 @@ static const struct command *const commands[] = {
     &uncacheable_list_command,
     &uncacheable_config_command,
     &reindex_command,
+    &init_command,
 };
 
 /* Lists the commands whose names start with `word`; all of them for "". */
