@@ -49,14 +49,21 @@ static bool print_receipt(const struct invocation *invocation, const struct rece
     return true;
 }
 
+bool selection_patience(const struct invocation *invocation, larder_time *patience,
+                        struct larder_error *error)
+{
+    const char *timeout = option(invocation, "timeout");
+    return value_duration(timeout ? timeout : "5m", patience, error) ||
+           fail_within(error, "--timeout");
+}
+
 bool selection_carry_out(const struct invocation *invocation, const struct event *event,
                          struct larder_error *error)
 {
     struct larder *larder = invocation->larder;
-    const char *timeout = option(invocation, "timeout");
-    larder_time patience = 5 * MINUTE;
-    if (timeout && !value_duration(timeout, &patience, error))
-        return fail_within(error, "--timeout");
+    larder_time patience;
+    if (!selection_patience(invocation, &patience, error))
+        return false;
 
     char actor[ACTOR_SIZE];
     struct receipt receipt;

@@ -5,6 +5,7 @@
 #include <unistd.h>
 
 #include "cli/command.h"
+#include "cli/progress.h"
 #include "engine/base/log.h"
 #include "engine/services/upkeep.h"
 
@@ -18,6 +19,10 @@ static const struct command *const commands[] = {
     &expire_command,
     &ls_command,
     &show_command,
+    &stats_command,
+    &log_command,
+    &check_command,
+    &describe_command,
     &token_add_command,
     &token_list_command,
     &token_revoke_command,
@@ -102,9 +107,12 @@ static bool run(struct invocation *invocation, struct larder_error *error)
     if (count < command->least_operands ||
         (command->most_operands >= 0 && count > command->most_operands))
         return fail(error, LARDER_INVALID, "usage: larder %s %s", command->name, command->synopsis);
-    if (!command->stands_alone &&
-        !(invocation->larder = larder_open(invocation->config_path, error)))
-        return false;
+    /* With --gateway, the work is some other larder's. */
+    if (!command->stands_alone && !option(invocation, "gateway")) {
+        if (!(invocation->larder = larder_open(invocation->config_path, error)))
+            return false;
+        invocation->larder->on_progress = isatty(STDERR_FILENO) ? progress_show : NULL;
+    }
 
     bool ok = command->run(invocation, error);
     if ((fflush(stdout) != 0 || ferror(stdout)) && ok)

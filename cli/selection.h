@@ -18,6 +18,9 @@ bool selection_given(const struct invocation *invocation);
 bool selection_read(const struct invocation *invocation, const struct event_limits *limits,
                     struct event *event, struct larder_error *error);
 
+/* --timeout, or its default. */
+bool selection_patience(const struct invocation *invocation, larder_time *patience,
+                        struct larder_error *error);
 /* Invalidates, or with --dry-run counts, and prints the outcome. */
 bool selection_carry_out(const struct invocation *invocation, const struct event *event,
                          struct larder_error *error);

@@ -114,6 +114,36 @@ bool engine_serve(struct larder *larder, struct larder_error *error)
     return larder->resident;
 }
 
+/* The first setting that differs and cannot change while the daemon runs, or NULL. */
+static const char *fixed_setting(const struct config *old, const struct config *new)
+{
+    if (!text_equal(old->state, new->state))
+        return "state";
+    if (!text_equal(old->listen, new->listen) || old->socket_mode != new->socket_mode)
+        return "listen or socket-mode";
+    if (old->gateway.present != new->gateway.present)
+        return "whether there is a gateway";
+    if (!text_equal(old->gateway.listen, new->gateway.listen) ||
+        old->gateway.max_requests != new->gateway.max_requests)
+        return "the gateway's listen or max-requests";
+    return NULL;
+}
+
+bool engine_reload(struct larder *larder, struct larder_error *error)
+{
+    struct config *old = larder->config, *new = config_load(old->file, error);
+    const char *fixed = new ? fixed_setting(old, new) : NULL;
+    if (!new || fixed) {
+        config_free(new);
+        larder->counters.failed_reloads++;
+        return fixed && fail(error, LARDER_INVALID, "changing %s needs a restart", fixed);
+    }
+    new->previous = old;
+    larder->config = new;
+    locks_wake_keeper(larder);
+    return true;
+}
+
 struct db *engine_read(struct larder *larder, struct larder_error *error)
 {
     struct db *db = borrow(larder, error);
@@ -157,6 +187,18 @@ static bool test(struct larder *larder, engine_condition *holds, void *context, 
     return engine_read_end(larder, db, error);
 }
 
+static bool tell_progress(struct db *db, void *context)
+{
+    const struct larder *larder = context;
+    QUERY(query, db, SQL_STATS_PROGRESS);
+    if (!query_next(&query))
+        return false;
+    bool applying = !query_int(&query, 0) && !query_null(&query, 2);
+    larder->on_progress(applying ? "responses invalidated" : "responses indexed",
+                        query_int(&query, applying ? 2 : 1));
+    return true;
+}
+
 static bool await_as_guest(struct larder *larder, engine_condition *holds, void *context,
                            larder_time deadline, struct keeper **own, struct larder_error *error)
 {
@@ -165,12 +207,17 @@ static bool await_as_guest(struct larder *larder, engine_condition *holds, void 
         return false;
     locks_take(locks, LOCK_WANTED);
     locks_wake_keeper(larder);
+    larder_time next_report = clock_steady() + SECOND / 10;
     for (larder_time pause = MILLISECOND / 2;; pause = smaller(pause * 5 / 4, 20 * MILLISECOND)) {
         bool held;
         if (!test(larder, holds, context, &held, error))
             return false;
         if (held || (!*own && clock_steady() >= deadline))
             return true;
+        if (larder->on_progress && clock_steady() >= next_report) {
+            test(larder, tell_progress, larder, &held, error);
+            next_report = clock_steady() + SECOND / 4;
+        }
         if (*own && !keeper_sound(*own, error))
             return false;
         if (!*own && !locks_held(locks, LOCK_DAEMON) &&
@@ -188,6 +235,8 @@ bool engine_await(struct larder *larder, engine_condition *holds, void *context,
         struct keeper *own = NULL;
         bool ok = await_as_guest(larder, holds, context, deadline, &own, error);
         keeper_stop(own);
+        if (larder->on_progress)
+            larder->on_progress(NULL, 0);
         return ok;
     }
     for (;;) {

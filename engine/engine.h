@@ -11,6 +11,7 @@
 #include <pthread.h>
 
 #include "engine/config/config.h"
+#include "engine/counters.h"
 #include "engine/index/db.h"
 
 enum {
@@ -24,6 +25,9 @@ struct larder {
     struct keeper *resident;
     int daemon_lock;
     struct uses *uses; /* of the gateway's responses, in the daemon */
+    struct counters counters;
+    /* Called now and then during long work, and with NULL at its end. May be NULL. */
+    void (*on_progress)(const char *what, int64_t count);
 
     pthread_mutex_t mutex; /* guards the pool */
     pthread_cond_t returned;
@@ -36,6 +40,10 @@ struct larder {
 struct larder *engine_open(struct config *config, struct larder_error *error);
 /* Makes this process the daemon. Call it before other threads use the handle. */
 bool engine_serve(struct larder *larder, struct larder_error *error);
+
+/* Reads the configuration file again. On failure the old configuration stays. One thread at a time.
+ */
+bool engine_reload(struct larder *larder, struct larder_error *error);
 
 /* Begins a read transaction. A thread may have only one at a time. */
 struct db *engine_read(struct larder *larder, struct larder_error *error);

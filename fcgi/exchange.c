@@ -47,6 +47,27 @@ enum scheme exchange_scheme(const struct exchange *exchange)
     return secure ? SCHEME_HTTPS : SCHEME_HTTP;
 }
 
+bool exchange_origin(const struct exchange *exchange, struct origin *origin,
+                     struct larder_error *error)
+{
+    const struct config *config = exchange->config;
+    const char *host = exchange_parameter(exchange, "HTTP_HOST");
+    enum scheme scheme = exchange_scheme(exchange);
+    *origin = config->api_origin;
+    if (origin->host[0])
+        return true;
+    /* These two show that a TLS terminator is in front. */
+    for (size_t i = 0; i < config->cache_count; i++)
+        if (config->caches[i].scheme == SCHEME_HTTPS)
+            scheme = SCHEME_HTTPS;
+    if (!origin_parse_authority(scheme, slice_of(host ? host : ""), origin, error))
+        return fail_within(error, "Host");
+    const struct site *site = config_site(config, origin);
+    if (site && site->origin.scheme == SCHEME_HTTPS)
+        *origin = site->origin;
+    return true;
+}
+
 void exchange_begin(struct exchange *exchange)
 {
     const char *method = exchange_parameter(exchange, "REQUEST_METHOD");
@@ -119,6 +140,7 @@ void exchange_answer(struct exchange *exchange, int status, const char *type,
                      const struct buffer *body)
 {
     FCGX_Stream *out = exchange->request.out;
+    exchange->larder->counters.api[status / 100]++;
     exchange_skip_body(exchange);
     if (body->failed || exchange->headers.failed) {
         FCGX_PutS("Status: 500 Internal Server Error\r\nCache-Control: no-store\r\n"

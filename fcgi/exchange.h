@@ -29,6 +29,9 @@ const char *exchange_parameter(const struct exchange *exchange, const char *name
 void exchange_headers(const struct exchange *exchange, struct buffer *headers);
 /* The scheme on which the web server took the request. */
 enum scheme exchange_scheme(const struct exchange *exchange);
+/* The origin by which the client reached the API, for absolute links. */
+bool exchange_origin(const struct exchange *exchange, struct origin *origin,
+                     struct larder_error *error);
 /* Reads the whole body. Fails if it is over the limit or cut short. */
 bool exchange_read_body(struct exchange *exchange, int64_t limit, struct buffer *body,
                         struct larder_error *error);

@@ -15,7 +15,7 @@ resource get_invalidations, get_invalidation;
 resource get_responses;
 resource post_responses, post_failures, get_lookup;
 resource get_uncacheable, put_uncacheable, delete_uncacheable;
-resource get_health;
+resource get_health, get_stats, get_metrics, get_description;
 resource get_page, get_page_style, get_page_script, get_mount;
 
 resource legacy_purge;

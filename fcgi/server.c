@@ -8,6 +8,7 @@
 #include "engine/services/upkeep.h"
 #include "fcgi/gateway.h"
 #include "fcgi/listener.h"
+#include "fcgi/notify.h"
 #include "fcgi/pool.h"
 #include "fcgi/routes.h"
 
@@ -25,15 +26,46 @@ static void raise_descriptor_limit(void)
     }
 }
 
-static void wait_for_signal(struct larder *larder, const sigset_t *signals)
+static void warn_of_loopback(const struct config *config)
+{
+    for (size_t i = 0; i < config->client_count; i++) {
+        const struct purge_client *client = &config->clients[i];
+        bool loopback = false;
+        for (size_t j = 0; j < client->from.count; j++)
+            loopback |= network_has_loopback(&client->from.list[j]);
+        if (loopback)
+            log_warning(
+                "warning: [purge-client %s] trusts loopback. Behind a local TLS terminator or "
+                "proxy every visitor looks like loopback, and so could purge",
+                client->section.name);
+    }
+}
+
+static void reload(struct larder *larder)
+{
+    struct larder_error error;
+    notify_supervisor("RELOADING=1");
+    if (engine_reload(larder, &error)) {
+        warn_of_loopback(larder->config);
+        log_notice("reloaded %s", larder->config->file);
+    } else {
+        log_warning("not reloaded, so the old configuration stays: %s", error.message);
+    }
+}
+
+/* Returns on SIGTERM or SIGINT. */
+static void attend(struct larder *larder, const sigset_t *signals)
 {
     for (bool announced = false;;) {
-        struct timespec pause = {announced ? 3600 : 0, 20 * MILLISECOND * 1000};
-        if (sigtimedwait(signals, NULL, &pause) > 0)
+        struct timespec pause = {announced ? 3600 : 0, 10 * MILLISECOND * 1000};
+        int number = sigtimedwait(signals, NULL, &pause);
+        if (number == SIGHUP) {
+            reload(larder);
+            announced = false;
+        } else if (number > 0) {
             return;
-        struct larder_error ignored;
-        bool healthy;
-        if (!announced && upkeep_status(larder, &healthy, NULL, NULL, &ignored) && healthy) {
+        } else if (!announced && upkeep_started(larder)) {
+            notify_supervisor("READY=1");
             log_notice("ready");
             announced = true;
         }
@@ -86,6 +118,7 @@ bool server_run(struct larder *larder, struct larder_error *error)
     sigemptyset(&signals);
     sigaddset(&signals, SIGTERM);
     sigaddset(&signals, SIGINT);
+    sigaddset(&signals, SIGHUP);
     pthread_sigmask(SIG_BLOCK, &signals, NULL);
     signal(SIGPIPE, SIG_IGN);
     raise_descriptor_limit();
@@ -98,7 +131,9 @@ bool server_run(struct larder *larder, struct larder_error *error)
     bool started = start(&server, larder, error);
     if (started) {
         log_notice("version %s, listening on %s", LARDER_VERSION, larder->config->listen);
-        wait_for_signal(larder, &signals);
+        warn_of_loopback(larder->config);
+        attend(larder, &signals);
+        notify_supervisor("STOPPING=1");
         log_notice("stopping");
     }
     stop(&server, larder);

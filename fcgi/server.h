@@ -3,5 +3,5 @@
 
 #include "engine/engine.h"
 
-/* Serves until SIGTERM or SIGINT. Call it before any other thread exists. */
+/* Serves until SIGTERM or SIGINT; SIGHUP reloads. Call it before any other thread exists. */
 bool server_run(struct larder *larder, struct larder_error *error);

@@ -1,12 +1,17 @@
+#include "cli/remote.h"
 #include "cli/selection.h"
 
 static bool invalidate(struct invocation *invocation, struct larder_error *error)
 {
     EVENT(event);
-    if (!selection_read(invocation, &invocation->larder->config->limits, &event, error))
+    /* A remote resource has limits of its own; these only bound the memory used here. */
+    static const struct event_limits generous = {256 << 20, 1000000};
+    const struct larder *larder = invocation->larder;
+    if (!selection_read(invocation, larder ? &larder->config->limits : &generous, &event, error))
         return false;
     event.purge |= option(invocation, "purge") != NULL;
-    return selection_carry_out(invocation, &event, error);
+    return larder ? selection_carry_out(invocation, &event, error)
+                  : remote_invalidate(invocation, &event, error);
 }
 
 const struct command invalidate_command = {
@@ -18,7 +23,8 @@ const struct command invalidate_command = {
             SELECTION_OPTIONS,
             {"purge", NULL, "Also remove them from the disk."},
             {"dry-run", NULL, "Only count them."},
-            {"timeout", "TIME", "How long to wait for the daemon. Default: 5m."},
+            {"gateway", "FILE", "Call the resource that this gateway description names."},
+            {"timeout", "TIME", "How long to wait for it to be done. Default: 5m."},
             {0},
         },
     .most_operands = -1,

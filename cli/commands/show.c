@@ -5,13 +5,17 @@
 #include "cli/output.h"
 #include "engine/base/clock.h"
 #include "engine/base/log.h"
+#include "engine/services/invalidation.h"
 #include "engine/services/listing.h"
+#include "engine/services/uncacheable.h"
 #include "engine/services/upkeep.h"
 
 struct report {
     bool json;
     struct buffer out;
     int64_t count;
+    struct buffer groups; /* of all the variants */
+    int64_t invalidated_by;
 };
 
 static void print_time(const char *label, larder_time instant)
@@ -58,7 +62,55 @@ static void add_response(void *context, const struct listed *listed)
             putchar('\n');
         print_response(listed);
     }
+    buffer_add(&report->groups, listed->groups.data, listed->groups.length);
+    report->invalidated_by = larger(report->invalidated_by, listed->invalidated_by);
     report->count++;
+}
+
+static bool add_invalidation(void *context, const struct entry *entry, const struct event *event)
+{
+    struct report *report = context;
+    BUFFER(text);
+    if (report->json) {
+        entry_put(&text, entry, event, true);
+        json_put_raw(&report->out, "last_invalidation", buffer_text(&text));
+    } else {
+        event_summarize(&text, event);
+        printf("%s", report->count ? "\n" : "");
+        print_safely("last invalidated %s by %s (invalidation %" PRId64 ", %s): %s",
+                     relative_text(entry->at, larder_now()).text, entry->actor, entry->outcome.id,
+                     entry->trouble.code ? entry->trouble.message
+                                         : progress_name(entry->outcome.progress),
+                     buffer_text(&text));
+    }
+    report->out.failed |= text.failed;
+    return false;
+}
+
+static void print_rule(void *context, const struct rule *rule)
+{
+    (void)context;
+    print_safely("uncacheable: set by %s on %s%s", rule->actor, rule->prefix ? "the prefix " : "",
+                 rule->text);
+}
+
+static bool add_history(struct larder *larder, const struct event *event, struct report *report,
+                        struct larder_error *error)
+{
+    static const struct scope everything = {.everything = true};
+    int64_t id;
+    if (!invalidation_latest(larder, event->selectors.data, &report->groups, &id, error))
+        return false;
+    id = larger(id, report->invalidated_by);
+    if (!id && !report->json && report->count)
+        puts("\nno invalidation in the journal selects it");
+    if (!invalidation_history(larder, &everything, id, id, add_invalidation, report, error))
+        return false;
+    json_open(&report->out, "uncacheable", '[');
+    bool ok = uncacheable_visit(larder, &everything, event, report->json ? rule_put : print_rule,
+                                &report->out, error);
+    json_close(&report->out, ']');
+    return ok;
 }
 
 static bool show(struct invocation *invocation, struct larder_error *error)
@@ -78,9 +130,11 @@ static bool show(struct invocation *invocation, struct larder_error *error)
     json_open(&report.out, "responses", '[');
     bool ok = listing_visit(larder, &event, &walk, INT64_MAX, &more, add_response, &report, error);
     json_close(&report.out, ']');
+    ok = ok && add_history(larder, &event, &report, error);
     json_close(&report.out, '}');
     ok = ok && (!report.json || print_json(&report.out, error));
     buffer_free(&report.out);
+    buffer_free(&report.groups);
     return ok && (report.count || fail(error, LARDER_NOT_FOUND, "nothing is stored for %.500s",
                                        event.selectors.data));
 }

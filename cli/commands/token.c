@@ -5,7 +5,8 @@
 #include "engine/base/clock.h"
 #include "engine/services/tokens.h"
 
-static bool add(struct invocation *invocation, struct larder_error *error)
+bool token_issue(const struct invocation *invocation, const char *name, struct buffer *secret,
+                 struct larder_error *error)
 {
     BUFFER(prefixes);
     SCOPE(scope);
@@ -20,8 +21,13 @@ static bool add(struct invocation *invocation, struct larder_error *error)
         if (!scope_add(&scope, slice_of(prefix), error))
             return false;
 
+    return tokens_add(invocation->larder, name, &scope, secret, error);
+}
+
+static bool add(struct invocation *invocation, struct larder_error *error)
+{
     BUFFER(secret);
-    if (!tokens_add(invocation->larder, invocation->operands[0], &scope, &secret, error))
+    if (!token_issue(invocation, invocation->operands[0], &secret, error))
         return false;
     if (invocation->json)
         printf("{\"name\":\"%s\",\"token\":\"%s\"}\n", invocation->operands[0], secret.data);

@@ -31,6 +31,8 @@ void config_free(struct config *config)
     free(config->state);
     free(config->listen);
     free(config->mount);
+    free(config->description);
+    config_free(config->previous);
     free(config);
 }
 

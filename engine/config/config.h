@@ -67,7 +67,9 @@ struct config {
     char *state;
     char *listen;
     int64_t socket_mode;
-    char *mount; /* no trailing slash, so "" for the root */
+    char *mount;              /* no trailing slash, so "" for the root */
+    struct origin api_origin; /* no host unless set */
+    char *description;
     larder_time deadline;
     larder_time fill_window;
     larder_time journal_retention;
@@ -83,6 +85,8 @@ struct config {
     size_t site_count;
     struct purge_client *clients;
     size_t client_count;
+    /* The one that this replaced. Threads may still be using it, so they are freed together. */
+    struct config *previous;
 };
 
 /* A NULL path means $LARDER_CONFIG, else /etc/larder/larder.conf. Errors name the file and line. */

@@ -28,6 +28,8 @@ static const struct setting larder_settings[] = {
     {"listen", value_text, CONFIG(listen), "/run/larder/api.sock", false},
     {"socket-mode", value_mode, CONFIG(socket_mode), "0660", false},
     {"mount", value_mount, CONFIG(mount), "/.larder", false},
+    {"api-origin", value_origin, CONFIG(api_origin), NULL, false},
+    {"description", value_text, CONFIG(description), "An HTTP cache, invalidated by larder", false},
     {"deadline", value_duration, CONFIG(deadline), "10s", false},
     {"fill-window", value_duration, CONFIG(fill_window), "10s", false},
     {"journal-retention", value_duration, CONFIG(journal_retention), "7d", false},

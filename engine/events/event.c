@@ -138,9 +138,24 @@ void event_put(struct buffer *out, const struct event *event)
         json_put_bool(out, "uncacheable", event->attribute == ATTRIBUTE_SET);
 }
 
-const char *event_verb(const struct event *event)
+static void add_first(struct buffer *out, const struct buffer *list, const char *quote)
 {
-    if (event->attribute)
-        return event->attribute == ATTRIBUTE_SET ? "set uncacheable" : "clear uncacheable";
-    return event->purge ? "purge" : "invalidate";
+    size_t count = strings_count(list);
+    if (count)
+        buffer_format(out, " %s%.300s%s", quote, list->data, quote);
+    if (count > 1)
+        buffer_format(out, " and %zu more", count - 1);
+}
+
+void event_summarize(struct buffer *out, const struct event *event)
+{
+    static const char *const verbs[] = {
+        [ATTRIBUTE_SET] = "set uncacheable", [ATTRIBUTE_CLEAR] = "clear uncacheable"};
+    buffer_format(out, "%s %s",
+                  event->attribute ? verbs[event->attribute]
+                  : event->purge   ? "purge"
+                                   : "invalidate",
+                  selector_type_name(event->type));
+    add_first(out, &event->selectors, "");
+    add_first(out, &event->groups, "\"");
 }

@@ -43,5 +43,5 @@ bool event_check(const struct event *event, const struct event_limits *limits,
 
 /* Appends its members, except `ignored`, to an open JSON object. */
 void event_put(struct buffer *out, const struct event *event);
-/* "purge", "invalidate" and so on, for people. */
-const char *event_verb(const struct event *event);
+/* Appends a short line about it, for people. */
+void event_summarize(struct buffer *out, const struct event *event);

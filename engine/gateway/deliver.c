@@ -176,6 +176,7 @@ void deliver_stored(const struct delivery *delivery, struct lookup *lookup,
         .status = response->status, .headers = response->headers, .size = response->size};
     lookup->response.headers = (struct buffer){0};
 
+    delivery->counters->gateway[left > 0 ? RESULT_HIT : RESULT_STALE]++;
     headers_set_number(&answer.headers, "Age", smaller(advice->age, DELTA_LIMIT) / SECOND);
     start_cache_status(delivery, &answer);
     buffer_format(&answer.cache_status, "; ttl=%" PRId64, whole_seconds(left));
@@ -196,6 +197,9 @@ void deliver_fetched(const struct delivery *delivery, struct ticket *ticket)
     struct answer answer = {.status = response->status,
                             .size = response->size,
                             .verbatim = fetch->kind >= FETCH_VERBATIM};
+    delivery->counters->gateway[fetch->kind == FETCH_PASS ? RESULT_PASS
+                                : fetch->validated        ? RESULT_REVALIDATED
+                                                          : RESULT_MISS]++;
     buffer_copy(&answer.headers, ticket->leads ? &response->headers : &fetch->shared_headers);
     start_cache_status(delivery, &answer);
     buffer_add_text(&answer.cache_status, fetch->storable ? "; stored" : "");
@@ -219,6 +223,7 @@ void deliver_error(const struct delivery *delivery, int status, const char *mess
     snprintf(cache_status, sizeof cache_status, "larder%s%s; detail=%s",
              delivery->forwarded ? "; fwd=" : "", delivery->forwarded ? delivery->forwarded : "",
              delivery->detail ? delivery->detail : "refused");
+    delivery->counters->gateway[RESULT_ERROR]++;
     text_add_printable(&body, message);
     buffer_add_byte(&body, '\n');
     headers_add(&headers, "Content-Type", "text/plain; charset=utf-8");

@@ -7,6 +7,7 @@ struct delivery {
     const struct request *request;
     struct client *client;
     const char *via;
+    struct counters *counters;
 
     const char *forwarded; /* why the origin was asked, as Cache-Status puts it; NULL for a hit */
     int origin_status;     /* 0 if it gave none */

@@ -65,7 +65,9 @@ bool evict_some(struct db *db, struct larder *larder, const struct config *confi
         int uses = uses_take(larder->uses, id);
         if (uses && !decayed)
             db_run(db, SQL_EVICT_REWARD, INT(id), INT(uses));
-        else if (!evict_row(db, larder, config, id))
+        else if (evict_row(db, larder, config, id))
+            larder->counters.evictions++;
+        else
             break;
     }
     return true;

@@ -273,8 +273,10 @@ static void visit_free(struct visit *visit)
 void gateway_serve(struct gateway *gateway, struct client *client)
 {
     AUTO(visit_free) struct visit visit = {.gateway = gateway, .lookup.response.body_file = -1};
-    visit.delivery =
-        (struct delivery){.request = &visit.request, .client = client, .via = gateway->via};
+    visit.delivery = (struct delivery){.request = &visit.request,
+                                       .client = client,
+                                       .via = gateway->via,
+                                       .counters = &gateway->larder->counters};
     struct larder_error error;
     int refusal =
         request_prepare(&visit.request, gateway->larder->config, client, gateway->via, &error);

@@ -107,6 +107,7 @@ static enum reading read_file(struct session *session, const struct place *place
     }
     if (!S_ISREG(status.stx_mode))
         return READ_NOTHING;
+    session->larder->counters.files_read++;
     *stamp = ingest_stamp(&status);
     stored->size = (int64_t)status.stx_size;
     larder_time born_at = (status.stx_mask & STATX_BTIME) && status.stx_btime.tv_sec

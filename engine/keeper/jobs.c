@@ -134,18 +134,12 @@ static void log_done(struct job *job, larder_time now)
     struct entry entry;
     if (!journal_get(job->session->db, job->id, &entry, NULL))
         return;
-    size_t selectors = strings_count(&event->selectors), groups = strings_count(&event->groups);
     BUFFER(what);
-    buffer_format(&what, "%s %.300s", selector_type_name(event->type),
-                  buffer_text(&event->selectors));
-    if (selectors > 1)
-        buffer_format(&what, " and %zu more", selectors - 1);
-    if (groups)
-        buffer_format(&what, " \"%.100s\"", buffer_text(&event->groups));
-    if (groups > 1)
-        buffer_format(&what, " and %zu more", groups - 1);
-    log_notice("invalidation %" PRId64 " by %s: %s %s: %" PRId64 " matched in %.1f ms", job->id,
-               entry.actor, event_verb(event), buffer_text(&what), entry.outcome.matched,
+    event_summarize(&what, event);
+    counters_add_invalidation(&job->session->larder->counters, now - entry.at,
+                              entry.outcome.matched);
+    log_notice("invalidation %" PRId64 " by %s: %s: %" PRId64 " matched in %.1f ms", job->id,
+               entry.actor, buffer_text(&what), entry.outcome.matched,
                (double)(now - entry.at) / MILLISECOND);
 }
 

@@ -24,7 +24,7 @@ struct keeper {
     pthread_t thread;
     bool has_thread;
     _Atomic bool stopping;
-    _Atomic bool ready;
+    const struct config *_Atomic ready_for; /* NULL until every cache is indexed */
 
     pthread_mutex_t mutex; /* guards the rest */
     pthread_cond_t progressed;
@@ -50,7 +50,7 @@ static void let_guests_write(struct keeper *keeper)
 
 static void publish(struct keeper *keeper, const struct larder_error *trouble)
 {
-    keeper->ready = session_ready(&keeper->session);
+    keeper->ready_for = session_ready(&keeper->session) ? keeper->session.config : NULL;
     pthread_mutex_lock(&keeper->mutex);
     if (trouble->code && !text_equal(trouble->message, keeper->trouble.message))
         log_warning("%s", trouble->message);
@@ -75,6 +75,10 @@ static larder_time run_round(struct keeper *keeper)
         keeper->next_housekeeping = now + SECOND;
 
     bool begun = db_begin(keeper->db, DB_WRITE);
+    /* Read under the write lock, it is at least as new as any that a journal entry was made under.
+     */
+    if (begun && session->round && !session_adopt(session, keeper->larder->config))
+        session_end(session);
     if (begun && !session->round) {
         *session = (struct session){.larder = keeper->larder,
                                     .config = keeper->larder->config,
@@ -253,5 +257,5 @@ bool keeper_sound(struct keeper *keeper, struct larder_error *error)
 
 bool keeper_ready(struct keeper *keeper)
 {
-    return keeper->ready;
+    return keeper->ready_for == keeper->larder->config;
 }

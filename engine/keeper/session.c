@@ -121,6 +121,24 @@ void session_end(struct session *session)
     *session = (struct session){0};
 }
 
+bool session_adopt(struct session *session, const struct config *config)
+{
+    const struct config *old = session->config;
+    if (config == old)
+        return true;
+    if (config->cache_count != old->cache_count || config->max_watches != old->max_watches)
+        return false;
+    for (size_t i = 0; i < config->cache_count; i++)
+        if (!text_equal(config->caches[i].section.name, old->caches[i].section.name) ||
+            !text_equal(keeper_fingerprint(config, &config->caches[i]).text,
+                        keeper_fingerprint(old, &old->caches[i]).text))
+            return false;
+    if (session->scan.id)
+        session->scan.cache = &config->caches[session->scan.cache - old->caches];
+    session->config = config;
+    return true;
+}
+
 bool session_ready(const struct session *session)
 {
     return session->round && session->listed_through >= session->rescan_round && !session->replays;

@@ -75,6 +75,9 @@ struct session {
 /* session.c */
 void session_begin(struct session *session);
 void session_end(struct session *session);
+/* Goes on under a reloaded configuration. False if its caches differ, so that it must start over.
+ */
+bool session_adopt(struct session *session, const struct config *config);
 /*
  * One round. `housekeeping` is set about once a second. `interrupted` says whether writes are
  * waiting. Returns how long the keeper may sleep.

@@ -123,6 +123,7 @@ void watcher_drain(struct session *session)
                 previous[0] = '\0';
             previous_watch = event->wd;
             if (event->mask & IN_Q_OVERFLOW) {
+                session->larder->counters.overflows++;
                 log_warning("the inotify queue overflowed; rescanning");
                 session_rescan(session);
             } else {

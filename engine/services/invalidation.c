@@ -2,6 +2,7 @@
 
 #include "engine/base/clock.h"
 #include "engine/base/json.h"
+#include "engine/index/marks.h"
 #include "engine/services/listing.h"
 #include "engine/services/upkeep.h"
 
@@ -113,6 +114,18 @@ bool invalidation_history(struct larder *larder, const struct scope *scope, int6
     if (!db)
         return false;
     visit_history(db, scope, first, last, visit, context);
+    return engine_read_end(larder, db, error);
+}
+
+bool invalidation_latest(struct larder *larder, const char *text, const struct buffer *groups,
+                         int64_t *id, struct larder_error *error)
+{
+    URI(uri);
+    struct db *db =
+        uri_parse_stored(slice_of(text), &uri, error) ? engine_read(larder, error) : NULL;
+    if (!db)
+        return false;
+    *id = marks_find(db, NULL, &uri, groups).id;
     return engine_read_end(larder, db, error);
 }
 

@@ -153,6 +153,11 @@ void cache_status_put(void *out, const struct cache_status *status)
     json_close(out, '}');
 }
 
+bool upkeep_started(struct larder *larder)
+{
+    return keeper_ready(larder->resident);
+}
+
 void upkeep_hurry(struct larder *larder)
 {
     keeper_hurry(larder->resident);

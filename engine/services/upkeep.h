@@ -38,5 +38,7 @@ bool upkeep_status(struct larder *larder, bool *healthy, status_visitor *visit, 
 /* A status_visitor that appends a JSON object to a struct buffer. */
 void cache_status_put(void *out, const struct cache_status *status);
 
+/* Whether the daemon has been through every cache and the journal, whatever it found. */
+bool upkeep_started(struct larder *larder);
 /* Makes threads that are waiting for an invalidation give up, before a shutdown. */
 void upkeep_hurry(struct larder *larder);

@@ -1,0 +1,227 @@
+#include "cli/remote.h"
+
+#include <curl/curl.h>
+#include <inttypes.h>
+#include <stdlib.h>
+
+#include "cli/output.h"
+#include "cli/selection.h"
+#include "engine/base/clock.h"
+
+enum {
+    LARGEST_DESCRIPTION = 1 << 20,
+    LARGEST_ANSWER = 64 << 20,
+    MOST_VALUES = 1000000
+};
+
+struct remote {
+    struct json_object *description;
+    struct uri resource;
+    CURL *easy;
+    struct curl_slist *headers;
+    larder_time deadline;
+    /* The latest answer. */
+    long status;
+    struct buffer body;
+    struct json_object *answer; /* NULL unless it is JSON */
+};
+
+static void remote_free(struct remote *remote)
+{
+    json_release(&remote->description);
+    json_release(&remote->answer);
+    uri_free(&remote->resource);
+    buffer_free(&remote->body);
+    curl_easy_cleanup(remote->easy);
+    curl_slist_free_all(remote->headers);
+}
+
+static bool lists(struct json_object *array, const char *name)
+{
+    for (size_t i = 0;
+         json_object_is_type(array, json_type_array) && i < json_object_array_length(array); i++) {
+        const char *item = json_text(json_object_array_get_idx(array, i));
+        if (item && text_equal(item, name))
+            return true;
+    }
+    return false;
+}
+
+static bool read_description(struct remote *remote, const char *path, const struct event *event,
+                             bool rehearsal, struct larder_error *error)
+{
+    BUFFER(text);
+    if (!text_load(path, LARGEST_DESCRIPTION, &text, error))
+        return false;
+    if (!(remote->description = json_read(&text, MOST_VALUES, error)))
+        return fail_within(error, "%s", path);
+    struct json_object *invalidation = json_member(remote->description, "invalidation");
+    struct json_object *purge = json_member(invalidation, "purge");
+    const char *uri = json_text(json_member(invalidation, "uri")),
+               *type = selector_type_name(event->type);
+    if (!uri)
+        return fail(error, LARDER_INVALID, "%s names no invalidation resource", path);
+    if (!uri_parse(slice_of(uri), &remote->resource, error))
+        return fail_within(error, "%s: /invalidation/uri", path);
+    if (!lists(json_member(invalidation, "selectors"), type))
+        return fail(error, LARDER_UNSUPPORTED, "%s does not list the selector type %s", path, type);
+    if (event->purge &&
+        !(json_object_is_type(purge, json_type_boolean) && json_object_get_boolean(purge)))
+        return fail(error, LARDER_UNSUPPORTED, "%s does not list purge", path);
+    /* Any other gateway would ignore the parameter, and invalidate. */
+    if (rehearsal && !json_member(json_member(remote->description, "vendor"), "larder"))
+        return fail(error, LARDER_UNSUPPORTED, "%s is not a larder's, so there is no --dry-run",
+                    path);
+    return true;
+}
+
+static size_t collect(char *data, size_t unit, size_t length, void *context)
+{
+    struct buffer *body = context;
+    buffer_add(body, data, unit * length);
+    return body->failed || body->length > LARGEST_ANSWER ? 0 : length;
+}
+
+static bool prepare(struct remote *remote, struct larder_error *error)
+{
+    const char *token =
+        json_text(json_member(json_member(remote->description, "api-authentication"), "bearer"));
+    token = token ? token : getenv("LARDER_TOKEN");
+    BUFFER(line);
+    for (const char *next = token; next && *next; next++)
+        if (*next <= ' ' || *next > '~')
+            return fail(error, LARDER_INVALID,
+                        "the token has characters that a header cannot carry");
+    buffer_format(&line, "Authorization:%s%s", token ? " Bearer " : "", token ? token : "");
+    remote->easy = curl_easy_init();
+    remote->headers = curl_slist_append(NULL, "Content-Type: application/json");
+    if (!remote->easy || !remote->headers || line.failed ||
+        !curl_slist_append(remote->headers, line.data))
+        return fail_memory(error);
+    curl_easy_setopt(remote->easy, CURLOPT_HTTPHEADER, remote->headers);
+    curl_easy_setopt(remote->easy, CURLOPT_USERAGENT, "larder/" LARDER_VERSION);
+    curl_easy_setopt(remote->easy, CURLOPT_WRITEFUNCTION, collect);
+    curl_easy_setopt(remote->easy, CURLOPT_WRITEDATA, &remote->body);
+    if (getenv("SSL_CERT_FILE"))
+        curl_easy_setopt(remote->easy, CURLOPT_CAINFO, getenv("SSL_CERT_FILE"));
+    return true;
+}
+
+/* A POST of `document`, or without one a GET. Fails unless the answer is 2xx. */
+static bool call(struct remote *remote, const struct uri *uri, const char *document,
+                 struct larder_error *error)
+{
+    BUFFER(url);
+    uri_add(&url, uri);
+    buffer_cut(&remote->body, 0);
+    json_release(&remote->answer);
+    curl_easy_setopt(remote->easy, CURLOPT_URL, buffer_text(&url));
+    curl_easy_setopt(remote->easy, CURLOPT_TIMEOUT_MS,
+                     (long)(larger(remote->deadline - clock_steady(), SECOND) / MILLISECOND));
+    if (document)
+        curl_easy_setopt(remote->easy, CURLOPT_POSTFIELDS, document);
+    else
+        curl_easy_setopt(remote->easy, CURLOPT_HTTPGET, 1L);
+    CURLcode result = url.failed ? CURLE_OUT_OF_MEMORY : curl_easy_perform(remote->easy);
+    if (result != CURLE_OK)
+        return fail(error, LARDER_FAILED, "%s: %s", buffer_text(&url), curl_easy_strerror(result));
+    curl_easy_getinfo(remote->easy, CURLINFO_RESPONSE_CODE, &remote->status);
+    remote->answer = json_read(&remote->body, MOST_VALUES, error);
+    const char *detail = json_text(json_member(remote->answer, "detail"));
+    return remote->status / 100 == 2 ||
+           fail(error, LARDER_FAILED, "%s answered %ld%s%.400s", url.data, remote->status,
+                detail ? ": " : "", detail ? detail : "");
+}
+
+static bool is_unfinished(const struct remote *remote)
+{
+    const char *state = json_text(json_member(remote->answer, "state"));
+    return remote->status == 202 || (state && text_equal(state, "pending"));
+}
+
+static bool follow(struct remote *remote, struct larder_error *error)
+{
+    struct curl_header *location;
+    URI(status);
+    if (curl_easy_header(remote->easy, "Location", 0, CURLH_HEADER, -1, &location) != CURLHE_OK)
+        return fail(error, LARDER_FAILED,
+                    "it was accepted (202), but with no Location at which to see it finish");
+    if (!uri_resolve(&remote->resource, location->value, &status, error) ||
+        !origin_equal(&status.origin, &remote->resource.origin))
+        return fail(error, LARDER_FAILED,
+                    "it was accepted (202), but its status is at another origin, "
+                    "to which the token is not sent");
+    for (larder_time pause = 20 * MILLISECOND; is_unfinished(remote);
+         pause = smaller(2 * pause, SECOND)) {
+        const char *trouble = json_text(json_member(remote->answer, "error"));
+        if (trouble || clock_steady() > remote->deadline)
+            return fail(error, LARDER_BUSY, "it was accepted, but is not done: %.400s",
+                        trouble ? trouble : "timed out");
+        clock_sleep(pause);
+        if (!call(remote, &status, NULL, error))
+            return false;
+    }
+    return true;
+}
+
+static bool write_event(const struct event *event, struct buffer *out, struct larder_error *error)
+{
+    EVENT(sent);
+    sent.type = event->type;
+    sent.purge = event->purge;
+    buffer_copy(&sent.groups, &event->groups);
+    EACH_STRING (selector, &event->selectors) {
+        struct origin origin;
+        buffer_add_text(&sent.selectors, selector);
+        /* The draft wants a group's origin with its port, even the default. */
+        if (event->type == SELECT_GROUP && origin_parse(slice_of(selector), &origin, error) &&
+            origin.port == scheme_port(origin.scheme))
+            buffer_format(&sent.selectors, ":%d", origin.port);
+        buffer_add_byte(&sent.selectors, '\0');
+    }
+    json_open(out, NULL, '{');
+    event_put(out, &sent);
+    json_close(out, '}');
+    return buffer_ok(out, error);
+}
+
+static bool report(const struct invocation *invocation, const struct remote *remote,
+                   struct larder_error *error)
+{
+    struct json_object *matched = json_member(remote->answer, "matched");
+    struct json_object *ignored = json_member(remote->answer, "ignored");
+    if (invocation->json)
+        puts(remote->answer
+                 ? json_object_to_json_string_ext(remote->answer, JSON_C_TO_STRING_NOSLASHESCAPE)
+                 : "{\"state\":\"done\"}");
+    else if (json_object_is_type(matched, json_type_int))
+        printf("%s: %" PRId64 " matched\n", option(invocation, "dry-run") ? "dry run" : "done",
+               json_object_get_int64(matched));
+    else
+        puts("done");
+    if (!json_object_is_type(ignored, json_type_array) || !json_object_array_length(ignored))
+        return true;
+    const char *first = json_text(json_object_array_get_idx(ignored, 0));
+    return fail(error, LARDER_FORBIDDEN,
+                "%zu of the selectors lay outside the token's scope, such as %.300s",
+                json_object_array_length(ignored), first ? first : "");
+}
+
+bool remote_invalidate(const struct invocation *invocation, const struct event *event,
+                       struct larder_error *error)
+{
+    AUTO(remote_free) struct remote remote = {0};
+    bool rehearsal = option(invocation, "dry-run");
+    BUFFER(document);
+    if (!selection_patience(invocation, &remote.deadline, error) ||
+        !read_description(&remote, option(invocation, "gateway"), event, rehearsal, error) ||
+        !write_event(event, &document, error) || !prepare(&remote, error))
+        return false;
+    remote.deadline += clock_steady();
+    if (rehearsal)
+        buffer_add_text(&remote.resource.target,
+                        strchr(remote.resource.target.data, '?') ? "&dry-run=1" : "?dry-run=1");
+    return buffer_ok(&remote.resource.target, error) &&
+           call(&remote, &remote.resource, document.data, error) &&
+           (remote.status != 202 || follow(&remote, error)) && report(invocation, &remote, error);
+}

@@ -1,0 +1,130 @@
+#include <inttypes.h>
+#include <stdarg.h>
+#include <stdio.h>
+
+#include "engine/check/checker.h"
+#include "engine/keeper/locks.h"
+#include "engine/services/upkeep.h"
+
+void found(const struct checker *checker, bool problem, const char *topic,
+           const struct cache *cache, const char *fix, const char *format, ...)
+{
+    char what[2048];
+    va_list arguments;
+    va_start(arguments, format);
+    vsnprintf(what, sizeof what, format, arguments);
+    va_end(arguments);
+    checker->visit(
+        checker->context,
+        &(struct finding){problem, topic, cache ? cache->section.name : NULL, what, fix});
+}
+
+static bool first_fault(struct db *db, struct larder_error *fault)
+{
+    QUERY(query, db, SQL_CHECK_INTEGRITY);
+    return !query_next(&query) || text_equal(query_text(&query, 0), "ok") ||
+           fail(fault, LARDER_FAILED, "larder.db is damaged: %s", query_text(&query, 0));
+}
+
+static bool database_is_sound(const struct checker *checker)
+{
+    struct larder_error fault;
+    struct db *db = engine_read(checker->larder, &fault);
+    bool sound = db && first_fault(db, &fault);
+    if (db && engine_read_end(checker->larder, db, &fault) && sound)
+        return true;
+    found(checker, true, "database", NULL,
+          "Stop larder, move larder.db and its -wal and -shm files aside, and start it again. The "
+          "index "
+          "is rebuilt from the caches' files; tokens must be made anew.",
+          "%s", fault.message);
+    return false;
+}
+
+static int64_t watch_limit(const struct config *config)
+{
+    BUFFER(text);
+    struct larder_error ignored;
+    int64_t limit = INT64_MAX;
+    if (text_load("/proc/sys/fs/inotify/max_user_watches", 64, &text, &ignored))
+        slice_number(slice_trim(slice_of_buffer(&text)), &limit);
+    return config->max_watches ? smaller(limit, config->max_watches) : limit;
+}
+
+static void check_watches(const struct checker *checker, struct db *db)
+{
+    const struct config *config = checker->config;
+    int64_t needed = 0, unwatched = 0, limit = watch_limit(config);
+    for (size_t i = 0; i < config->cache_count; i++) {
+        QUERY(query, db, SQL_CHECK_DIRECTORIES, TEXT(config->caches[i].section.name));
+        if (config->caches[i].kind->watched && query_next(&query)) {
+            needed += query_int(&query, 0);
+            /* A directory that is missing has no watch either, and is reported as missing. */
+            unwatched += checker->has_daemon && query_int(&query, 0) > 1 ? query_int(&query, 1) : 0;
+        }
+    }
+    if (needed > limit || unwatched)
+        found(checker, true, "watches", NULL,
+              "Raise max-watches or the sysctl fs.inotify.max_user_watches and restart larder, or "
+              "give "
+              "the cache fewer levels of directories.",
+              "the caches have %" PRId64
+              " directories, and too few inotify watches (the limit is %" PRId64
+              "); every purge polls the rest",
+              needed, limit);
+}
+
+static void check_journal(const struct checker *checker, struct db *db)
+{
+    QUERY(query, db, SQL_CHECK_STUCK);
+    while (query_next(&query))
+        found(checker, true, "journal", NULL, "Mend the cause, and it will finish by itself.",
+              "invalidation %" PRId64 " is stuck: %s", query_int(&query, 0), query_text(&query, 1));
+}
+
+static void check_daemon(struct checker *checker)
+{
+    struct larder_error trouble;
+    AUTO(release_descriptor) int locks = locks_open(checker->larder, &trouble);
+    checker->has_daemon = locks >= 0 && locks_held(locks, LOCK_DAEMON);
+    if (locks < 0)
+        found(checker, true, "permissions", NULL, "Run larder as the owner of the state directory.",
+              "%s", trouble.message);
+    else if (!checker->has_daemon)
+        found(checker, false, "daemon", NULL, "Start `larder serve`.",
+              "no daemon is running, so the API is not available");
+    if (!checker->config->cache_count)
+        found(checker, true, "configuration", NULL, "Add one; `larder init` can write it.",
+              "no cache is configured");
+
+    /* If that is because of an unreadable file, it is reported with the cache. */
+    upkeep_catch_up(checker->larder, MINUTE, &trouble);
+    if (checker->has_daemon && !upkeep_check_keeper(checker->larder, &trouble))
+        found(checker, true, "configuration", NULL, "Send the daemon SIGHUP.", "%s",
+              trouble.message);
+}
+
+bool check_run(struct larder *larder, finding_visitor *visit, void *context,
+               struct larder_error *error)
+{
+    const struct config *config = larder->config;
+    struct checker checker = {larder, config, false, visit, context};
+    if (!database_is_sound(&checker))
+        return true;
+    check_daemon(&checker);
+
+    struct db *db = engine_read(larder, error);
+    if (!db)
+        return false;
+    for (size_t i = 0; i < config->cache_count; i++)
+        check_strays(&checker, db, &config->caches[i]);
+    check_origins(&checker, db);
+    check_watches(&checker, db);
+    check_journal(&checker, db);
+    if (!engine_read_end(larder, db, error))
+        return false;
+    for (size_t i = 0; i < config->cache_count; i++)
+        if (config->caches[i].path && !check_files(&checker, &config->caches[i], error))
+            return false;
+    return true;
+}

@@ -1,0 +1,192 @@
+/* A second opinion on the index: a walk of the files that shares nothing with the keeper's. */
+#include "engine/base/files.h"
+
+#include <dirent.h>
+#include <fcntl.h>
+#include <inttypes.h>
+#include <stdio.h>
+#include <unistd.h>
+
+#include "engine/check/checker.h"
+#include "engine/services/upkeep.h"
+
+enum {
+    MOST_SUSPECTS = 1000,
+    MOST_DEPTH = 48
+};
+
+struct survey {
+    const struct checker *checker;
+    const struct cache *cache;
+    int root;
+    struct db *db;
+    int64_t files;
+    struct buffer suspects; /* a list of strings: directory, name, directory, name */
+    size_t suspect_count;
+    struct larder_error denial;
+    struct buffer secure_uri; /* stored as http, with a header that belongs to https */
+};
+
+static void survey_free(struct survey *survey)
+{
+    release_descriptor(&survey->root);
+    buffer_free(&survey->suspects);
+    buffer_free(&survey->secure_uri);
+}
+
+static int open_root(const struct cache *cache)
+{
+    return open(cache->path, O_PATH | O_DIRECTORY | O_CLOEXEC);
+}
+
+static enum reading read_at(const struct config *config, const struct place *place,
+                            struct stored *stored)
+{
+    char path[PATH_MAX];
+    struct larder_error ignored;
+    snprintf(path, sizeof path, "%s%s", place->directory, place->name);
+    AUTO(release_descriptor) int file = files_open_beneath(place->root, path, O_RDONLY);
+    if (file < 0)
+        return files_absent() ? READ_NOTHING : READ_UNREADABLE;
+    enum reading reading = place->cache->kind->read(config, place, file, NEVER, stored, &ignored);
+    cache_publish_origin(place->cache, &stored->uri.origin);
+    return reading;
+}
+
+enum reading check_read(const struct checker *checker, const struct cache *cache,
+                        const char *directory, const char *name, struct stored *stored)
+{
+    AUTO(release_descriptor) int root = open_root(cache);
+    return read_at(checker->config, &(struct place){cache, root, directory, name}, stored);
+}
+
+/* What is wrong between a file and its row, or NULL. */
+static const char *compare(struct survey *survey, const char *directory, const char *name)
+{
+    STORED(stored);
+    BUFFER(uri);
+    struct place place = {survey->cache, survey->root, directory, name};
+    enum reading reading = read_at(survey->checker->config, &place, &stored);
+    QUERY(row, survey->db, SQL_CHECK_ROW, TEXT(survey->cache->section.name), TEXT(directory),
+          TEXT(name));
+    bool has_row = query_next(&row);
+    if (reading != READ_RESPONSE)
+        return has_row && reading == READ_NOTHING ? "has a row, but is gone" : NULL;
+    uri_add(&uri, &stored.uri);
+    if (stored.uri.origin.scheme == SCHEME_HTTP &&
+        headers_get(&stored.headers, "Strict-Transport-Security"))
+        buffer_copy(&survey->secure_uri, &uri);
+    if (!has_row)
+        return "has no row";
+    if (!text_equal(query_text(&row, 0), buffer_text(&uri)))
+        return "has a row for another URI";
+    return survey->cache->kind->watched && query_int(&row, 1) && !stored.invalid
+               ? "is still served, though its row says invalid"
+               : NULL;
+}
+
+static void suspect(struct survey *survey, const char *directory, const char *name)
+{
+    if (survey->suspect_count++ < MOST_SUSPECTS) {
+        strings_add(&survey->suspects, directory);
+        strings_add(&survey->suspects, name);
+    }
+}
+
+static void meet_file(struct survey *survey, int parent, const char *directory, const char *name)
+{
+    struct place place = {survey->cache, survey->root, directory, name};
+    if (compare(survey, directory, name))
+        suspect(survey, directory, name);
+    if (!survey->denial.code && faccessat(parent, name, W_OK, AT_EACCESS) != 0 && !files_absent())
+        place_fail(&place, "change", &survey->denial);
+    if (!survey->denial.code && faccessat(parent, ".", W_OK, AT_EACCESS) != 0 && !files_absent())
+        place_fail(&place, "remove", &survey->denial);
+    if (++survey->files % 1024 == 0 && survey->checker->larder->on_progress)
+        survey->checker->larder->on_progress("checking files", survey->files);
+}
+
+static void walk_directory(struct survey *survey, const char *path, int depth)
+{
+    int directory = files_open_beneath(survey->root, path, O_RDONLY | O_DIRECTORY);
+    DIR *listing = directory < 0 || depth > MOST_DEPTH ? NULL : fdopendir(directory);
+    if (!listing) {
+        release_descriptor(&directory);
+        return;
+    }
+    for (const struct dirent *entry; (entry = readdir(listing));) {
+        char indexed[NAME_MAX + 1];
+        BUFFER(inner);
+        if (survey->cache->kind->owns_file(entry->d_name, indexed)) {
+            if (text_equal(entry->d_name, indexed))
+                meet_file(survey, directory, path, indexed);
+        } else if (entry->d_name[0] != '.' &&
+                   (entry->d_type == DT_DIR || entry->d_type == DT_UNKNOWN)) {
+            buffer_format(&inner, "%s%s/", path, entry->d_name);
+            if (db_require(survey->db, &inner))
+                walk_directory(survey, inner.data, depth + 1);
+        }
+    }
+    closedir(listing);
+}
+
+static void walk_rows(struct survey *survey)
+{
+    QUERY(rows, survey->db, SQL_CHECK_FILES, TEXT(survey->cache->section.name));
+    while (query_next(&rows)) {
+        char path[PATH_MAX];
+        snprintf(path, sizeof path, "%s%s", query_text(&rows, 0), query_text(&rows, 1));
+        if (faccessat(survey->root, path, F_OK, AT_EACCESS) != 0 && files_absent())
+            suspect(survey, query_text(&rows, 0), query_text(&rows, 1));
+    }
+}
+
+/* On a live cache most differences are only moments old, so each must survive a second look. */
+static void confirm_suspects(struct survey *survey)
+{
+    int64_t count = 0;
+    char example[PATH_MAX + 100] = "";
+    EACH_HEADER (file, &survey->suspects) {
+        const char *wrong = compare(survey, file.name, file.value);
+        if (wrong && !count++)
+            snprintf(example, sizeof example, "%s/%s%s %s", survey->cache->path, file.name,
+                     file.value, wrong);
+    }
+    if (count)
+        found(survey->checker, true, "index", survey->cache, "Run `larder reindex`.",
+              "files and rows disagree in %s%" PRId64 " %s: %s",
+              survey->suspect_count > MOST_SUSPECTS ? "at least " : "", count,
+              count == 1 ? "place" : "places", example);
+}
+
+bool check_files(const struct checker *checker, const struct cache *cache,
+                 struct larder_error *error)
+{
+    struct larder *larder = checker->larder;
+    AUTO(survey_free)
+    struct survey survey = {.checker = checker, .cache = cache, .root = open_root(cache)};
+    if (survey.root < 0)
+        return true;
+    if (!(survey.db = engine_read(larder, error)))
+        return false;
+    walk_directory(&survey, "", 0);
+    walk_rows(&survey);
+    if (!engine_read_end(larder, survey.db, error) || !buffer_ok(&survey.suspects, error))
+        return false;
+
+    if (survey.denial.code)
+        found(checker, true, "permissions", cache,
+              "Run larder as the user of the web server's workers, with the cache writable to it.",
+              "%s", survey.denial.message);
+    if (survey.secure_uri.length && cache->kind->watched)
+        found(
+            checker, false, "scheme", cache, "If a TLS terminator is in front, set scheme = https.",
+            "%.500s is stored as http, but has Strict-Transport-Security", survey.secure_uri.data);
+    if (!survey.suspect_count)
+        return true;
+    upkeep_catch_up(larder, MINUTE, error);
+    if (!(survey.db = engine_read(larder, error)))
+        return false;
+    confirm_suspects(&survey);
+    return engine_read_end(larder, survey.db, error);
+}

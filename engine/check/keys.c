@@ -1,0 +1,145 @@
+/* Whether the caches' keys give the URLs that people purge. */
+#include <inttypes.h>
+#include <stdio.h>
+
+#include "engine/check/checker.h"
+
+static const char *fitting_key(const struct checker *checker, const struct cache *cache,
+                               const char *directory, const char *name)
+{
+    static const char *const common[] = {
+        "$scheme://$host$request_uri",
+        "$scheme://$http_host$request_uri",
+        "$scheme$request_method$host$request_uri",
+        "$scheme$request_method$http_host$request_uri",
+        "$request_method$scheme$host$request_uri",
+        "$scheme$host$request_uri",
+        "$scheme$http_host$request_uri",
+        "$request_method$host$request_uri",
+        "$host$request_uri",
+        "$http_host$request_uri",
+    };
+    struct cache trial = *cache;
+    struct larder_error ignored;
+    for (size_t i = 0; cache->kind == &nginx_cache && i < COUNT(common); i++) {
+        STORED(stored);
+        if (key_template_parse(common[i], &trial.key, &ignored) &&
+            check_read(checker, &trial, directory, name, &stored) == READ_RESPONSE)
+            return common[i];
+    }
+    return NULL;
+}
+
+static void report_stray(const struct checker *checker, const struct cache *cache, bool blocks,
+                         struct query *stray)
+{
+    const char *directory = query_text(stray, 0), *name = query_text(stray, 1),
+               *reason = query_text(stray, 2);
+    const char *topic = "files", *key = NULL;
+    char fix[300] = "Remove what does not belong there, or what the server no longer uses.";
+    if (strstr(reason, "its key")) {
+        topic = "key";
+        key = fitting_key(checker, cache, directory, name);
+        snprintf(fix, sizeof fix,
+                 "Set key to exactly what the server has%s%s. If the files are from an "
+                 "earlier key, remove them.",
+                 key ? "; this one fits: " : "", key ? key : "");
+    } else if (strstr(reason, " for user ")) {
+        topic = "permissions";
+        snprintf(fix, sizeof fix, "Run larder as the user of the web server's workers.");
+    } else if (!*directory && !*name) {
+        topic = "path";
+        snprintf(fix, sizeof fix,
+                 "Correct the cache's path, or start the server so that it makes the directory.");
+    }
+    int64_t count = query_int(stray, 3);
+    found(checker, true, topic, cache, fix, "%" PRId64 " %s %s, such as %s/%s%s: %s", count,
+          count == 1 ? "file" : "files",
+          blocks ? "will keep every purge from a 200" : "cannot be purged", cache->path, directory,
+          name, reason);
+}
+
+void check_strays(const struct checker *checker, struct db *db, const struct cache *cache)
+{
+    for (int blocks = 1; blocks >= 0; blocks--) {
+        BUFFER(reasons);
+        QUERY(query, db, SQL_STRAYS_LIST, TEXT(cache->section.name), INT(blocks));
+        while (query_next(&query)) {
+            if (!strings_contain(&reasons, query_text(&query, 2)))
+                report_stray(checker, cache, blocks, &query);
+            strings_add(&reasons, query_text(&query, 2));
+        }
+    }
+    QUERY(query, db, SQL_CHECK_REWRITTEN, TEXT(cache->section.name));
+    if (cache->kind == &apache_cache && query_next(&query))
+        found(checker, false, "key", cache, "If CacheQuickHandler is off, turn it on.",
+              "%s is stored, but not its directory; keys may be rewritten paths, which no purge "
+              "names",
+              query_text(&query, 0));
+}
+
+/* Reports a host that is cached, but only under another scheme or port than the one named. */
+static void check_named(const struct checker *checker, struct db *db, const struct origin *named,
+                        const char *source, struct buffer *reported)
+{
+    const struct cache *near = NULL;
+    struct origin nearest;
+    QUERY(query, db, SQL_SELECT_ORIGINS_OF_HOST, TEXT(named->host), TEXT(named->host), INT(0));
+    while (query_next(&query)) {
+        const struct cache *cache = config_cache(checker->config, query_text(&query, 1));
+        struct origin stored = *named;
+        stored.scheme = (enum scheme)query_int(&query, 3);
+        stored.port = (int)query_int(&query, 4);
+        if (cache && cache_origin_matches(cache, &stored, named))
+            return;
+        if (cache && cache->kind->watched) {
+            near = cache;
+            nearest = stored;
+        }
+    }
+    BUFFER(wanted);
+    BUFFER(held);
+    origin_add(&wanted, named);
+    if (!near || strings_contain(reported, buffer_text(&wanted)))
+        return;
+    strings_add(reported, buffer_text(&wanted));
+    origin_add(&held, &nearest);
+    char fix[HOST_SIZE + 128];
+    bool by_scheme =
+        nearest.port == PORT_ANY || nearest.port == named->port ||
+        (nearest.port == scheme_port(nearest.scheme) && named->port == scheme_port(named->scheme));
+    snprintf(fix, sizeof fix, "If visitors use %s, set %s = %s in [cache %s].",
+             by_scheme ? scheme_name(named->scheme) : "that", by_scheme ? "scheme" : "origin",
+             by_scheme ? scheme_name(named->scheme) : buffer_text(&wanted), near->section.name);
+    /* A TLS terminator hides https, never http. */
+    found(checker, named->scheme == SCHEME_HTTPS || !by_scheme, "scheme", near, fix,
+          "%s %s, but that host is stored only as %s", source, buffer_text(&wanted),
+          buffer_text(&held));
+}
+
+static void check_scope(const struct checker *checker, struct db *db, const struct scope *scope,
+                        struct buffer *reported)
+{
+    for (size_t i = 0; i < scope->count; i++)
+        check_named(checker, db, &scope->prefixes[i].origin, "a scope has", reported);
+}
+
+void check_origins(const struct checker *checker, struct db *db)
+{
+    BUFFER(reported);
+    QUERY(marks, db, SQL_CHECK_NAMED_ORIGINS);
+    while (query_next(&marks)) {
+        struct origin named = {(enum scheme)query_int(&marks, 1), (int)query_int(&marks, 2), ""};
+        snprintf(named.host, sizeof named.host, "%s", query_text(&marks, 0));
+        check_named(checker, db, &named, "purges have named", &reported);
+    }
+    QUERY(tokens, db, SQL_TOKENS_LIST);
+    while (query_next(&tokens)) {
+        struct larder_error ignored;
+        SCOPE(scope);
+        if (scope_parse(&scope, query_text(&tokens, 1), &ignored))
+            check_scope(checker, db, &scope, &reported);
+    }
+    for (size_t i = 0; i < checker->config->client_count; i++)
+        check_scope(checker, db, &checker->config->clients[i].scope, &reported);
+}

@@ -1,0 +1,113 @@
+/* Labels hold only names from the configuration and fixed words, so none needs escaping. */
+#include "engine/services/metrics.h"
+
+#include <inttypes.h>
+
+#include "engine/services/stats.h"
+#include "engine/services/upkeep.h"
+
+static void heading(struct buffer *out, const char *name, const char *help)
+{
+    buffer_format(out, "# HELP larder_%s %s\n# TYPE larder_%s %s\n", name, help, name,
+                  text_ends(name, "_total")              ? "counter"
+                  : text_ends(name, "_duration_seconds") ? "histogram"
+                                                         : "gauge");
+}
+
+static void single(struct buffer *out, const char *name, const char *help, int64_t value)
+{
+    heading(out, name, help);
+    buffer_format(out, "larder_%s %" PRId64 "\n", name, value);
+}
+
+static void put_contents(struct buffer *out, const struct config *config, const struct stats *stats)
+{
+    BUFFER(bytes);
+    heading(out, "responses", "Stored responses.");
+    heading(&bytes, "response_bytes", "The size of their bodies.");
+    for (size_t i = 0; i < config->cache_count; i++) {
+        const char *name = config->caches[i].section.name;
+        struct tally sum = {0};
+        for (size_t j = 0; j < stats->origin_count; j++)
+            if (text_equal(stats->origins[j].cache->section.name, name))
+                tally_add(&sum, &stats->origins[j].tally);
+        for (size_t state = 0; state < COUNT(sum.responses); state++)
+            buffer_format(out, "larder_responses{cache=\"%s\",state=\"%s\"} %" PRId64 "\n", name,
+                          state_name((enum larder_state)state), sum.responses[state]);
+        buffer_format(&bytes, "larder_response_bytes{cache=\"%s\"} %" PRId64 "\n", name, sum.bytes);
+    }
+    buffer_add(out, bytes.data, bytes.length);
+    out->failed |= bytes.failed;
+}
+
+static void put_troubles(void *out, const struct cache_status *status)
+{
+    static const char *const kinds[] = {"unindexed", "unreadable", "unwatched"};
+    const int64_t counts[] = {status->unindexed, status->unreadable, status->unwatched};
+    for (size_t i = 0; i < COUNT(kinds); i++)
+        buffer_format(out, "larder_troubled_files{cache=\"%s\",kind=\"%s\"} %" PRId64 "\n",
+                      status->cache->section.name, kinds[i], counts[i]);
+}
+
+static void put_durations(struct buffer *out, const struct counters *counters)
+{
+    static const larder_time bounds[] = {DURATION_BOUNDS};
+    static const char name[] = "larder_invalidation_duration_seconds";
+    int64_t count = 0;
+    heading(out, name + strlen("larder_"), "From journaled to done.");
+    for (size_t i = 0; i < COUNT(bounds); i++) {
+        count += counters->durations[i];
+        if (bounds[i] == NEVER)
+            buffer_format(out, "%s_bucket{le=\"+Inf\"} %" PRId64 "\n", name, count);
+        else
+            buffer_format(out, "%s_bucket{le=\"%g\"} %" PRId64 "\n", name,
+                          (double)bounds[i] / SECOND, count);
+    }
+    buffer_format(out, "%s_sum %.6f\n%s_count %" PRId64 "\n", name,
+                  (double)counters->duration_sum / SECOND, name, count);
+    single(out, "invalidations_total", "Invalidations done.", count);
+}
+
+static void put_counters(struct buffer *out, const struct counters *counters)
+{
+    static const char *const results[] = {"hit", "stale", "revalidated", "miss", "pass", "error"};
+    put_durations(out, counters);
+    single(out, "invalidated_responses_total", "Responses that they matched.", counters->matched);
+    single(out, "files_read_total", "Cache files read for the index.", counters->files_read);
+    single(out, "watch_overflows_total", "Overflows of the inotify queue.", counters->overflows);
+    single(out, "failed_reloads_total", "Configurations refused on SIGHUP.",
+           counters->failed_reloads);
+    single(out, "gateway_evictions_total", "Responses removed to keep within max-size.",
+           counters->evictions);
+    heading(out, "gateway_requests_total", "Requests to the gateway.");
+    for (size_t i = 0; i < RESULT_COUNT; i++)
+        buffer_format(out, "larder_gateway_requests_total{result=\"%s\"} %" PRId64 "\n", results[i],
+                      (int64_t)counters->gateway[i]);
+    heading(out, "api_requests_total", "Requests to the API.");
+    for (size_t i = 2; i < COUNT(counters->api); i++)
+        buffer_format(out, "larder_api_requests_total{code=\"%zuxx\"} %" PRId64 "\n", i,
+                      (int64_t)counters->api[i]);
+}
+
+bool metrics_put(struct larder *larder, struct buffer *out, struct larder_error *error)
+{
+    STATS(stats);
+    bool healthy;
+    heading(out, "troubled_files",
+            "Files that are not indexed, and directories that are not watched.");
+    if (!upkeep_status(larder, &healthy, put_troubles, out, error) ||
+        !stats_gather(larder, &(struct scope){.everything = true}, false, &stats, error))
+        return false;
+    single(out, "healthy", "Whether /health answers 200.", healthy);
+    put_contents(out, larder->config, &stats);
+    put_counters(out, &larder->counters);
+    heading(out, "build_info", "The version.");
+    buffer_add_text(out, "larder_build_info{version=\"" LARDER_VERSION "\"} 1\n");
+
+    struct db *db = engine_read(larder, error);
+    if (!db)
+        return false;
+    single(out, "unfinished_invalidations", "Journal entries that are not done.",
+           db_number(db, SQL_JOURNAL_BACKLOG));
+    return engine_read_end(larder, db, error);
+}

@@ -1,0 +1,6 @@
+/* Metrics, in Prometheus's text format. */
+#pragma once
+
+#include "engine/engine.h"
+
+bool metrics_put(struct larder *larder, struct buffer *out, struct larder_error *error);

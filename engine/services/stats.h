@@ -1,0 +1,44 @@
+/* Totals over the index. They read every row, so their cost follows the size of the caches. */
+#pragma once
+
+#include "engine/engine.h"
+
+struct tally {
+    int64_t responses[LARDER_STATE_INVALID + 1]; /* by state */
+    int64_t bytes;
+};
+
+struct origin_stats {
+    int64_t id;
+    const struct cache *cache; /* NULL for a part of an origin */
+    char *origin;
+    struct tally tally;
+};
+
+struct group_stats {
+    const char *origin;
+    char *name;
+    int64_t responses;
+};
+
+struct stats {
+    struct origin_stats *origins; /* one for each origin in each cache */
+    size_t origin_count;
+    struct group_stats groups[20]; /* the largest */
+    size_t group_count;
+};
+
+#define STATS(name) AUTO(stats_free) struct stats name = {0}
+void stats_free(struct stats *stats);
+
+/* Groups are counted only if asked for, and only at origins that are wholly in the scope. */
+bool stats_gather(struct larder *larder, const struct scope *scope, bool with_groups,
+                  struct stats *stats, struct larder_error *error);
+void tally_add(struct tally *sum, const struct tally *part);
+
+typedef void tally_visitor(void *context, const char *origin, const struct tally *tally);
+/* Visits each origin that has responses once, in order, summed over the caches. */
+void stats_by_origin(struct stats *stats, tally_visitor *visit, void *context);
+/* Appends a JSON object, which also has the caches' status. */
+bool stats_put(struct larder *larder, struct stats *stats, struct buffer *out,
+               struct larder_error *error);

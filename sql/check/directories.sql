@@ -1,0 +1,1 @@
+SELECT count(*), count(*) - count(watch) FROM directories WHERE cache = ?1;

@@ -1,0 +1,1 @@
+SELECT id, cache, origin, scheme, port, host FROM origins ORDER BY id;
