@@ -11,6 +11,8 @@ static bool answer_file(struct exchange *exchange, enum page_file file, const ch
         "default-src 'none'; script-src 'self'; style-src 'self'; connect-src 'self'; "
         "img-src data:; base-uri 'none'; form-action 'none'; frame-ancestors 'none'");
     exchange_add_header(exchange, "Referrer-Policy", "no-referrer");
+    /* The site shares our origin, so a page of it that opened this one could read the token. */
+    exchange_add_header(exchange, "Cross-Origin-Opener-Policy", "noopener-allow-popups");
     exchange_answer(exchange, 200, type, &body);
     return true;
 }

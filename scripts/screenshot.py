@@ -1,0 +1,93 @@
+#!/usr/bin/python3
+"""Retakes docs/page.png: the operator's page of a real larder, filled with made-up sites."""
+
+import argparse
+import random
+from pathlib import Path
+
+from stack import REPOSITORY
+from stack.browser import Page, chromium
+from stack.client import MOUNT, Api, Reply
+from stack.larder import Larder
+from stack.sandbox import Sandbox, StackError, find_program, wait_until
+from stack.servers import Nginx
+
+WIDTH = 1200
+SHOP, BLOG, DOCS, STATIC = (f"https://{name}.example.com"
+                            for name in ("shop", "blog", "docs", "static"))
+# Where the responses are, how many, and their groups.
+SECTIONS = [(f"{SHOP}/products/", 940, ["prices"]), (f"{SHOP}/offers/", 86, ["prices", "offers"]),
+            (f"{BLOG}/posts/", 412, ["posts"]), (f"{BLOG}/feeds/", 4, ["posts"]),
+            (f"{DOCS}/v2/", 268, ["v2"]), (f"{DOCS}/v2/install/", 2, ["install"]),
+            (f"{DOCS}/v1/", 190, []), (f"{STATIC}/img/", 655, [])]
+
+
+def check(reply: Reply) -> None:
+    if reply.status != 200:
+        raise StackError(f"larder refused the sample data: {reply}")
+
+
+def fill(api: Api, shop: Api, editor: Api) -> None:
+    chance = random.Random(1)
+    for prefix, count, groups in SECTIONS:
+        check(api.post("/responses", {"responses": [
+            {"uri": f"{prefix}{number}", "size": chance.randrange(6_000, 90_000),
+             "headers": {"Cache-Control": "max-age=3600",
+                         "Age": "4000" if chance.random() < 0.14 else "0",
+                         "Cache-Groups": ", ".join(f'"{group}"' for group in groups)}}
+            for number in range(1, count + 1)]}))
+    for _ in range(36):
+        pages = chance.sample(range(1, 900), chance.choice([1, 1, 2, 3, 6, 14, 25]))
+        check(shop.invalidate("uri", *(f"{SHOP}/products/{page}" for page in pages),
+                              purge=chance.random() < 0.15))
+    check(api.invalidate("uri-prefix", f"{DOCS}/v1/", purge=True))
+    for sender, kind, selector in [
+            (editor, "uri", f"{BLOG}/posts/408"), (shop, "uri", f"{SHOP}/products/77"),
+            (api, "uri-prefix", f"{DOCS}/v2/12"), (editor, "uri-prefix", f"{BLOG}/feeds/"),
+            (editor, "uri", f"{BLOG}/posts/412"), (shop, "uri", f"{SHOP}/products/912")]:
+        check(sender.invalidate(kind, selector))
+    check(shop.invalidate("group", SHOP, groups=["offers"]))
+
+
+def spread_journal(larder: Larder) -> None:
+    """Moves the entries, all made within a second, back over some hours."""
+    age = "((SELECT max(id) FROM journal) - id) * 431000000 + id * 7919 % 300 * 1000000"
+    result = larder.sandbox.run([
+        find_program("sqlite3"), "-cmd", ".timeout 10000", larder.database,
+        f"UPDATE journal SET at = at - ({age}), finished_at = finished_at - ({age})"])
+    if result.returncode != 0:
+        raise StackError(result.stderr)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("output", nargs="?", type=Path, default=REPOSITORY / "docs" / "page.png")
+    parser.add_argument("--width", type=int, default=WIDTH)
+    parser.add_argument("--scheme", choices=["light", "dark"], default="light")
+    options = parser.parse_args()
+
+    with Sandbox() as sandbox, chromium() as driver:
+        larder = Larder(sandbox)
+        larder.sections["cache sites"] = {"type": "external"}
+        server = Nginx(sandbox, larder.address)
+        api, shop, editor = (Api(server.port, larder.add_token(name, scope)) for name, scope
+                             in [("deploy", "*"), ("shop", SHOP), ("wordpress", BLOG)])
+        larder.start()
+        server.start()
+        wait_until(lambda: api.get("/health").status == 200, "larder is healthy")
+        fill(api, shop, editor)
+        spread_journal(larder)
+
+        page = Page(driver, f"http://{server.address}{MOUNT}/")
+        page.sign_in(str(api.token))
+        page.search("uri-prefix", f"{BLOG}/feeds/")
+        page.preview("group", DOCS, groups=("install",))
+        page.emulate(options.width, 200, options.scheme)
+        height = driver.execute_script(
+            "document.activeElement.blur(); return document.documentElement.scrollHeight")
+        page.emulate(options.width, height, options.scheme)
+        options.output.write_bytes(driver.get_screenshot_as_png())
+
+
+if __name__ == "__main__":
+    main()
