@@ -107,14 +107,14 @@ lint:
 	clang-format --dry-run --Werror $$(find engine fcgi cli tests examples -name '*.[ch]')
 	@$(MAKE) -j$(JOBS) -O -k tidy
 	$(PYTHON) -m flake8
-	shellcheck .ci/run scripts/*.sh
+	shellcheck .ci/run scripts/*.sh deploy/larder.bash debian/larder.post*
 
 tidy: $(patsubst %.c,$(BUILD)/tidy/%.ok,$(filter %.c,$(C_FILES)))
 	@:
 
 $(BUILD)/tidy/%.ok: %.c $(filter %.h,$(C_FILES)) .clang-tidy | $(EMBEDDED:=.h)
 	@mkdir -p $(@D)
-	@clang-tidy --quiet $< -- $(LANGUAGE) > $@.log 2>&1 || { cat $@.log; exit 1; }
+	@clang-tidy --quiet $< -- $(LANGUAGE) -idirafter engine > $@.log 2>&1 || { cat $@.log; exit 1; }
 	@mv $@.log $@
 
 format:

@@ -2,7 +2,7 @@
 
 import pytest
 
-pytest.register_assert_rewrite("origin", "rig")
+pytest.register_assert_rewrite("installed", "origin", "rig")
 
 from rig import SETUPS, Site  # noqa: E402
 from stack.larder import Larder  # noqa: E402

@@ -48,6 +48,8 @@ def test_the_environment_can_name_the_file(rig):
 @pytest.mark.parametrize("setup", ["apache"])
 def test_the_sample_file_works(rig):
     sample = (REPOSITORY / "deploy/larder.conf").read_text()
+    for line in ("[cache apache]", "type = apache", "path = /var/cache/apache2"):
+        sample = sample.replace(f"; {line}", line)
     for deployed, here in (("/var/lib/larder", rig.larder.state),
                            ("/run/larder/api.sock", rig.larder.address),
                            ("/var/cache/apache2/mod_cache_disk", rig.server.cache_path)):
