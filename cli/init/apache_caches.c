@@ -1,0 +1,266 @@
+/* Apache's disk caches: one for each CacheRoot that the main server or a virtual host fills. */
+#include <stdlib.h>
+
+#include "cli/init/servers.h"
+
+struct roots {
+    struct proposal *list;
+    size_t count;
+    struct config *defaults; /* for the names of the tag headers */
+};
+
+static void roots_free(struct roots *roots)
+{
+    for (size_t i = 0; i < roots->count; i++)
+        proposal_free(&roots->list[i]);
+    free(roots->list);
+    config_free(roots->defaults);
+}
+
+typedef bool test(const struct directive *directive, const struct roots *roots);
+
+/* Searches a block and its sections, but not other hosts. */
+static const struct directive *find_within(const struct directive *block, test *wanted,
+                                           const struct roots *roots)
+{
+    EACH_CHILD (child, block) {
+        if (is_named(child, "<VirtualHost") || is_named(child, "<Macro"))
+            continue;
+        const struct directive *found =
+            wanted(child, roots) ? child : find_within(child, wanted, roots);
+        if (found)
+            return found;
+    }
+    return NULL;
+}
+
+/* A virtual host inherits from the main server. */
+static const struct directive *find_for(const struct directive *host, test *wanted,
+                                        const struct roots *roots)
+{
+    const struct directive *found = find_within(host, wanted, roots);
+    return found || !host->parent ? found : find_within(host->parent, wanted, roots);
+}
+
+static bool enables_disk(const struct directive *directive, const struct roots *roots)
+{
+    (void)roots;
+    return is_named(directive, "CacheEnable") && word_is(directive, 1, "disk");
+}
+
+static bool configures_disk(const struct directive *directive, const struct roots *roots)
+{
+    (void)roots;
+    static const char *const names[] = {"CacheRoot",        "CacheDirLevels",   "CacheDirLength",
+                                        "CacheMinFileSize", "CacheMaxFileSize", "CacheReadSize",
+                                        "CacheReadTime"};
+    for (size_t i = 0; i < COUNT(names); i++)
+        if (is_named(directive, names[i]))
+            return true;
+    return false;
+}
+
+static bool is_tag_header(const char *name, const struct roots *roots)
+{
+    return slice_is(slice_of(name), "Cache-Groups") ||
+           tag_separators(&roots->defaults->tag_headers, name);
+}
+
+static bool unsets_tags(const struct directive *directive, const struct roots *roots)
+{
+    size_t action = word_is(directive, 1, "always") || word_is(directive, 1, "onsuccess") ? 2 : 1;
+    return is_named(directive, "Header") && word_is(directive, action, "unset") &&
+           is_tag_header(word_of(directive, action + 1), roots);
+}
+
+static bool is_terminator_sign(const struct directive *directive, const struct roots *roots)
+{
+    (void)roots;
+    if (text_starts(word_of(directive, 0), "RemoteIP"))
+        return true;
+    EACH_STRING (word, &directive->words)
+        if (strcasestr(word, "X-Forwarded-Proto") || strcasestr(word, "X-Forwarded-SSL"))
+            return !is_named(directive, "RequestHeader") || has_word(directive, "https");
+    return false;
+}
+
+static void check_key(const struct directive *host, struct proposal *cache)
+{
+    const struct directive *found = find_inherited(host, "CacheQuickHandler");
+    if (word_is(found, 1, "off"))
+        warn(&cache->warnings, found,
+             "with CacheQuickHandler off, Apache stores the decoded and rewritten path, such as "
+             "/index.php, and purges of the visitor's will miss. Set it to on, unless the cache "
+             "must come after access control.");
+    found = find_inherited(host, "CacheIgnoreQueryString");
+    if (word_is(found, 1, "on"))
+        warn(&cache->warnings, found,
+             "CacheIgnoreQueryString drops the query from keys, so a purge that names one will "
+             "miss. Purge without the query, or set it to off.");
+    found = find_inherited(host, "CacheIgnoreURLSessionIdentifiers");
+    if (found && !word_is(found, 1, "None"))
+        warn(&cache->warnings, found,
+             "CacheIgnoreURLSessionIdentifiers drops those from keys, so a purge that names one "
+             "will miss. Purge without them.");
+    found = find_inherited(host, "CacheKeyBaseURL");
+    if (found)
+        warn(&cache->warnings, found,
+             "CacheKeyBaseURL stores every response under %s, so purges of any other origin will "
+             "miss. Purge under that one, or remove the directive.",
+             word_of(found, 1));
+}
+
+static void check_tags(const struct directive *host, const struct roots *roots,
+                       struct proposal *cache)
+{
+    const struct directive *found = find_for(host, unsets_tags, roots);
+    if (found)
+        warn(&cache->warnings, found,
+             "Header unset takes the tags out of the cache's files too, so purges by group will "
+             "miss. Unset them in a virtual host in front, as apache-hide-tags.conf does.");
+    found = find_inherited(host, "CacheIgnoreHeaders");
+    if (!found)
+        return;
+    EACH_STRING (name, &found->words)
+        if (is_tag_header(name, roots))
+            warn(&cache->warnings, found,
+                 "CacheIgnoreHeaders keeps %s out of the cache's files, so purges by group will "
+                 "miss. Take it off the list.",
+                 name);
+}
+
+static void check_terminator(const struct directive *host, const struct roots *roots,
+                             struct proposal *cache)
+{
+    /* In each of these cases the keys do not say http merely because the connection does. */
+    if (cache->suggests_https || word_is(find_inherited(host, "SSLEngine"), 1, "on") ||
+        text_starts(word_of(find_inherited(host, "ServerName"), 1), "https://") ||
+        find_inherited(host, "CacheKeyBaseURL"))
+        return;
+    const struct directive *sign = find_for(host, is_terminator_sign, roots);
+    if (!sign)
+        return;
+    cache->suggests_https = true;
+    warn(&cache->warnings, sign,
+         "%s suggests a TLS terminator in front of Apache. If visitors use https, purges will miss "
+         "until you set `scheme = https`.",
+         word_of(sign, 0));
+}
+
+/* Both default to 2. Apache allows neither to pass 20. */
+static int layout_setting(const struct directive *block, const char *name)
+{
+    int64_t number;
+    bool given = slice_number(slice_of(word_of(find_child(block, name), 1)), &number);
+    return given ? (int)smaller(number, 20) : 2;
+}
+
+static void check_layout(const struct directive *root, struct proposal *cache)
+{
+    int levels = layout_setting(root->parent, "CacheDirLevels");
+    int length = layout_setting(root->parent, "CacheDirLength");
+    if (levels * length > 2)
+        warn(&cache->warnings, root,
+             "CacheDirLevels %d with CacheDirLength %d makes a directory for nearly every URL, and "
+             "each takes an inotify watch; without enough, purges are slow. Beside this CacheRoot, "
+             "set CacheDirLevels 2 and CacheDirLength 1, then empty the cache.",
+             levels, length);
+}
+
+static void check_path(struct proposal *cache)
+{
+    const char *path = word_of(cache->source, 1);
+    cache->left_out = strstr(path, "${");
+    if (cache->left_out)
+        warn(&cache->warnings, cache->source,
+             "CacheRoot has a variable that no Define or envvars sets. Set it in the environment "
+             "of `larder init`, or write the path in by hand.");
+    else if (*path != '/')
+        warn(&cache->warnings, cache->source,
+             "CacheRoot is relative to Apache's working directory, so %s is a guess. Make it "
+             "absolute.",
+             buffer_text(&cache->path));
+}
+
+/* Hosts that share a directory share a cache. NULL if memory runs out. */
+static struct proposal *cache_at(struct roots *roots, const struct directive *root)
+{
+    BUFFER(path);
+    path_resolve(&path, "/", word_of(root, 1));
+    for (size_t i = 0; i < roots->count; i++)
+        if (buffer_equal(&roots->list[i].path, &path))
+            return &roots->list[i];
+    if (!array_grow(&roots->list, roots->count, sizeof *roots->list))
+        return NULL;
+    struct proposal *cache = &roots->list[roots->count++];
+    *cache = (struct proposal){.source = root, .type = "apache"};
+    buffer_copy(&cache->path, &path);
+    const char *name = root->depth > 1 ? word_of(find_child(root->parent, "ServerName"), 1) : "";
+    const char *slash = strrchr(name, '/');
+    name = slash ? slash + 1 : name;
+    buffer_add(&cache->name, name, strcspn(name, ":"));
+    check_path(cache);
+    return cache;
+}
+
+static bool survey_host(const struct directive *host, struct roots *roots, struct draft *draft,
+                        struct larder_error *error)
+{
+    const struct directive *enable = find_for(host, enables_disk, roots);
+    if (!enable)
+        return true;
+    /* mod_cache_disk does not merge: a host with any of its directives inherits none of them. */
+    const struct directive *own = find_within(host, configures_disk, roots);
+    const struct directive *root =
+        own ? find_child(host, "CacheRoot") : find_inherited(host, "CacheRoot");
+    if (!root) {
+        /* The main server's CacheEnable may be meant only for its virtual hosts. */
+        if (host->parent || !find_child(host, "<VirtualHost"))
+            warn(&draft->warnings, own ? own : enable,
+                 "nothing is cached here, for want of a CacheRoot. Add one%s.",
+                 own && host->parent ? ": a virtual host with this directive inherits none" : "");
+        return true;
+    }
+    struct proposal *cache = cache_at(roots, root);
+    if (!cache)
+        return fail_memory(error);
+    check_key(host, cache);
+    check_tags(host, roots, cache);
+    check_terminator(host, roots, cache);
+    check_layout(root, cache);
+    return true;
+}
+
+static void check_unseen(const struct directive *root, struct draft *draft)
+{
+    EACH_BENEATH (item, root) {
+        if (!is_named(item, "CacheEnable") && !is_named(item, "CacheRoot"))
+            continue;
+        if (find_enclosing(item, "<Macro")->parent)
+            warn(&draft->warnings, item,
+                 "macros are not expanded. Add a [cache] section for each CacheRoot that this one "
+                 "uses.");
+        else if (is_named(item, "CacheEnable") && !word_is(item, 1, "disk"))
+            warn(&draft->warnings, item,
+                 "larder cannot purge CacheEnable %s. Use CacheEnable disk.", word_of(item, 1));
+    }
+}
+
+bool apache_propose(const struct directive *root, struct draft *draft, struct larder_error *error)
+{
+    AUTO(roots_free) struct roots roots = {.defaults = config_parse("larder.conf", "", error)};
+    if (!roots.defaults || !survey_host(root, &roots, draft, error))
+        return false;
+    EACH_CHILD (child, root)
+        if (is_named(child, "<VirtualHost") && !survey_host(child, &roots, draft, error))
+            return false;
+    check_unseen(root, draft);
+
+    const char *user = word_of(find_child(root, "User"), 1);
+    for (size_t i = 0; i < roots.count; i++) {
+        draft_add_user(draft, strstr(user, "${") ? "" : user, &roots.list[i]);
+        if (!draft_add(draft, &roots.list[i], error))
+            return false;
+    }
+    return true;
+}

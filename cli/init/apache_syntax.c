@@ -1,0 +1,272 @@
+/*
+ * Apache's syntax: one directive a line, and <Sections>. Variables, conditions and includes take
+ * effect as they are read, so the tree has only what is in force.
+ */
+#include <stdlib.h>
+#include <unistd.h>
+
+#include "cli/init/servers.h"
+
+#define SPACE " \t\f\v"
+
+enum {
+    LONGEST_LINE = 1 << 20,
+    DEEPEST_SECTION = 64
+};
+
+/* What follows the name in its latest definition: "=VALUE" or "". NULL if it is not defined. */
+static const char *definition(const struct reader *reader, struct slice name)
+{
+    const char *found = NULL;
+    EACH_STRING (entry, &reader->variables) {
+        const char *rest = entry + (*entry == '!');
+        if (strcspn(rest, "=") == name.length && memcmp(rest, name.data, name.length) == 0)
+            found = *entry == '!' ? NULL : rest + name.length;
+    }
+    return found;
+}
+
+static const char *variable(const struct reader *reader, struct slice name)
+{
+    const char *defined = definition(reader, name);
+    if (defined && *defined)
+        return defined + 1;
+    BUFFER(text);
+    buffer_add(&text, name.data, name.length);
+    return getenv(buffer_text(&text));
+}
+
+/* Replaces ${NAME}, and for the shell $NAME too. As in Apache, an unknown one stays as it is. */
+static void expand(const struct reader *reader, const char *text, bool shell, struct buffer *out)
+{
+    while (*text && out->length <= LONGEST_LINE) {
+        bool braced = text_starts(text, "${");
+        struct slice name = {text + 1 + braced, 0};
+        if (braced || (shell && *text == '$'))
+            while (is_letter(name.data[name.length]) || is_digit(name.data[name.length]) ||
+                   is_one_of(name.data[name.length], braced ? "_.-" : "_"))
+                name.length++;
+        bool whole = name.length && (!braced || name.data[name.length] == '}');
+        const char *value = whole ? variable(reader, name) : NULL;
+        if (value) {
+            buffer_add_text(out, value);
+            text = name.data + name.length + braced;
+        } else {
+            buffer_add_byte(out, *text++);
+        }
+    }
+}
+
+static void split_words(const char *text, struct buffer *words)
+{
+    while (*(text += strspn(text, SPACE))) {
+        const char *quote = is_one_of(*text, "\"'") ? text++ : NULL;
+        for (; *text && (quote ? *text != *quote : !is_one_of(*text, SPACE)); text++) {
+            text += *text == '\\' && (text[1] == '\\' || (quote && text[1] == *quote));
+            buffer_add_byte(words, *text);
+        }
+        text += quote && *text;
+        buffer_add_byte(words, '\0');
+    }
+}
+
+/* Reads one line of a shell script, if it is a plain assignment. */
+static void assign(struct reader *reader, const char *line)
+{
+    if (text_starts(line, "export "))
+        line += strcspn(line, SPACE);
+    line += strspn(line, SPACE);
+    size_t length = strcspn(line, "=#" SPACE);
+    if (line[length] != '=' || text_starts(line, "SUFFIX="))
+        return;
+    BUFFER(words);
+    BUFFER(entry);
+    split_words(line + length + 1, &words);
+    buffer_add(&entry, line, length + 1);
+    expand(reader, word_at(&words, 0), true, &entry);
+    if (entry.length < LONGEST_LINE && reader->variables.length < LONGEST_LINE)
+        strings_add(&reader->variables, buffer_text(&entry));
+    reader->variables.failed |= words.failed || entry.failed;
+}
+
+void apache_read_environment(struct reader *reader)
+{
+    BUFFER(path);
+    BUFFER(text);
+    struct larder_error trouble;
+    const char *base = buffer_text(&reader->base);
+    path_resolve(&path, base, "envvars");
+    if (access(buffer_text(&path), F_OK) != 0)
+        return;
+    if (!reader_load(buffer_text(&path), &text, &trouble)) {
+        warn(reader->warnings, NULL, "%s. Its variables are unknown.", trouble.message);
+        return;
+    }
+    /* The script works this one out with an "if", to tell several instances apart. */
+    bool instance = text_starts(base, "/etc/apache2-");
+    buffer_add_text(&reader->variables, "SUFFIX=");
+    strings_add(&reader->variables, instance ? base + strlen("/etc/apache2") : "");
+    for (struct slice lines = slice_of_buffer(&text), line; slice_next(&lines, "\n", &line);) {
+        BUFFER(copy);
+        buffer_add(&copy, line.data, line.length);
+        assign(reader, buffer_text(&copy));
+    }
+}
+
+/* A module goes by two names, such as cache_module and mod_cache.c. */
+static bool has_module(const struct reader *reader, const char *name)
+{
+    static const char *const built_in[] = {"core",  "so",    "http",    "log_config",
+                                           "logio", "unixd", "version", "watchdog"};
+    struct slice stem = slice_of(name + (text_starts(name, "mod_") ? strlen("mod_") : 0));
+    size_t suffix = text_ends(stem.data, "_module") ? strlen("_module") : 0;
+    stem.length -= text_ends(stem.data, ".c") ? strlen(".c") : suffix;
+    for (size_t i = 0; i < COUNT(built_in); i++)
+        if (slice_is(stem, built_in[i]))
+            return true;
+    EACH_STRING (loaded, &reader->modules) {
+        /* mpm_event_module is event.c. */
+        const char *rest = loaded + (text_starts(loaded, "mpm_") && !suffix ? strlen("mpm_") : 0);
+        if (strncmp(rest, stem.data, stem.length) == 0 && text_equal(rest + stem.length, "_module"))
+            return true;
+    }
+    return false;
+}
+
+/* Takes the server for a recent 2.4, the only kind whose files larder reads. */
+static bool version_holds(const struct buffer *words)
+{
+    bool bare = !*word_at(words, 2);
+    const char *relation = bare ? "=" : word_at(words, 1), *version = word_at(words, bare ? 1 : 2);
+    if (strchr(relation, '~') || *version == '/')
+        return true;
+    int order = strverscmp("2.4.99", version);
+    return (strchr(relation, order < 0   ? '<'
+                             : order > 0 ? '>'
+                                         : '=') != NULL) != (*relation == '!');
+}
+
+/* Whether the section is a condition that Apache settles as it starts, and if so its outcome. */
+static bool is_condition(const struct reader *reader, const struct buffer *words, bool *holds)
+{
+    struct slice name = slice_of(word_at(words, 0));
+    const char *subject = word_at(words, 1);
+    bool negated = *subject == '!';
+    subject += negated;
+    if (slice_is(name, "<IfModule")) {
+        /* With no LoadModule at all, this is one site's file, or the modules are compiled in. */
+        *holds = has_module(reader, subject) ? !negated : negated || !reader->modules.length;
+    } else if (slice_is(name, "<IfDefine")) {
+        *holds = (definition(reader, slice_of(subject)) != NULL) != negated;
+    } else if (slice_is(name, "<IfFile")) {
+        BUFFER(path);
+        path_resolve(&path, buffer_text(&reader->base), subject);
+        *holds = (access(buffer_text(&path), F_OK) == 0) != negated;
+    } else if (slice_is(name, "<IfVersion")) {
+        *holds = version_holds(words);
+    } else if (slice_is(name, "<IfDirective") || slice_is(name, "<IfSection")) {
+        *holds = !negated;
+    } else {
+        return false;
+    }
+    return true;
+}
+
+static bool obey(struct reader *reader, const struct directive *directive)
+{
+    const char *first = word_of(directive, 1), *second = word_of(directive, 2);
+    if (is_named(directive, "Include") || is_named(directive, "IncludeOptional"))
+        return reader_include(reader, directive, is_named(directive, "IncludeOptional"));
+    if (is_named(directive, "ServerRoot")) {
+        BUFFER(root);
+        path_resolve(&root, buffer_text(&reader->base), first);
+        buffer_copy(&reader->base, &root);
+    } else if (is_named(directive, "LoadModule")) {
+        strings_add(&reader->modules, first);
+    } else if (is_named(directive, "Define")) {
+        buffer_format(&reader->variables, "%s%s", first, *second ? "=" : "");
+        strings_add(&reader->variables, second);
+    } else if (is_named(directive, "UnDefine")) {
+        buffer_add_byte(&reader->variables, '!');
+        strings_add(&reader->variables, first);
+    }
+    if (reader->variables.length > 4 * LONGEST_LINE)
+        return fail(reader->error, LARDER_TOO_LARGE, "%s: too much is defined",
+                    place_of(directive));
+    return buffer_ok(&reader->base, reader->error) && buffer_ok(&reader->modules, reader->error) &&
+           buffer_ok(&reader->variables, reader->error);
+}
+
+struct source {
+    const char *file;
+    const char *unread;
+    int lines_read;
+    int line; /* where the current directive starts */
+};
+
+/* Leaves `words` empty for a comment. A section's name keeps its "<", but the ">" is dropped. */
+static bool read_words(struct reader *reader, struct source *source, struct buffer *words)
+{
+    BUFFER(joined);
+    BUFFER(expanded);
+    source->line = source->lines_read + 1;
+    for (bool continues = true; continues && *source->unread; source->lines_read++) {
+        size_t length = strcspn(source->unread, "\n");
+        continues = length && source->unread[length - 1] == '\\';
+        buffer_add(&joined, source->unread, length - continues);
+        source->unread += length + (source->unread[length] == '\n');
+    }
+    const char *text = buffer_text(&joined) + strspn(buffer_text(&joined), SPACE);
+    expand(reader, *text == '#' ? "" : text, false, &expanded);
+    if (expanded.length > LONGEST_LINE)
+        return fail(reader->error, LARDER_TOO_LARGE, "%s:%d: the line is too long", source->file,
+                    source->line);
+    const char *close = *text == '<' ? strrchr(buffer_text(&expanded), '>') : NULL;
+    if (close)
+        buffer_cut(&expanded, (size_t)(close - buffer_text(&expanded)));
+    buffer_cut(words, 0);
+    split_words(buffer_text(&expanded), words);
+    return (!joined.failed && !expanded.failed && !words->failed) || fail_memory(reader->error);
+}
+
+/* Reads up to the end of the section `opening`, or of the file. A NULL block discards it all. */
+static bool parse_section(struct reader *reader, struct source *source, const char *opening,
+                          struct directive *block, int depth)
+{
+    int opened_at = source->line;
+    if (depth > DEEPEST_SECTION)
+        return fail(reader->error, LARDER_INVALID, "%s:%d: sections are nested too deeply",
+                    source->file, source->line);
+    BUFFER(words);
+    while (*source->unread) {
+        if (!read_words(reader, source, &words))
+            return false;
+        const char *name = word_at(&words, 0);
+        if (text_starts(name, "</"))
+            return (opening && slice_is(slice_of(name + 2), opening + 1)) ||
+                   fail(reader->error, LARDER_INVALID, "%s:%d: unexpected %.100s>", source->file,
+                        source->line, name);
+
+        struct directive *inner = NULL;
+        bool holds;
+        if (block && is_condition(reader, &words, &holds)) {
+            inner = holds ? block : NULL;
+        } else if (block && *name) {
+            inner = directive_add(block, &words, source->file, source->line, reader->error);
+            /* A macro's body is in force only where it is used. */
+            if (!inner || (!find_enclosing(inner, "<Macro")->parent && !obey(reader, inner)))
+                return false;
+        }
+        if (*name == '<' && !parse_section(reader, source, name, inner, depth + 1))
+            return false;
+    }
+    return !opening || fail(reader->error, LARDER_INVALID, "%s:%d: %.100s> is never closed",
+                            source->file, opened_at, opening);
+}
+
+bool apache_parse(struct reader *reader, const char *file, const char *text,
+                  struct directive *block)
+{
+    struct source source = {.file = file, .unread = text};
+    return parse_section(reader, &source, NULL, block, 0);
+}

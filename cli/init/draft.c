@@ -1,0 +1,211 @@
+#include "cli/init/draft.h"
+
+#include <pwd.h>
+#include <stdarg.h>
+#include <stdio.h>
+#include <sys/stat.h>
+
+#include "engine/base/log.h"
+#include "engine/caches/cache.h"
+
+enum {
+    WIDTH = 96,
+    LONGEST_COMMENT = 1800,
+    LONGEST_NAME = 56, /* leaves room for a number */
+    MOST_CACHES = 1000
+};
+
+void draft_free(struct draft *draft)
+{
+    buffer_free(&draft->sources);
+    buffer_free(&draft->users);
+    buffer_free(&draft->warnings);
+    buffer_free(&draft->body);
+    buffer_free(&draft->settings);
+    buffer_free(&draft->names);
+}
+
+void proposal_free(struct proposal *proposal)
+{
+    buffer_free(&proposal->name);
+    buffer_free(&proposal->path);
+    buffer_free(&proposal->key);
+    buffer_free(&proposal->origin);
+    buffer_free(&proposal->warnings);
+}
+
+void warn(struct buffer *warnings, const struct directive *about, const char *format, ...)
+{
+    char message[LONGEST_COMMENT];
+    va_list arguments;
+    va_start(arguments, format);
+    vsnprintf(message, sizeof message, format, arguments);
+    va_end(arguments);
+    if (about)
+        buffer_format(warnings, "%s: ", place_of(about));
+    strings_add(warnings, message);
+}
+
+PRINTF(2, 3) static void add_comment(struct buffer *out, const char *format, ...)
+{
+    char message[LONGEST_COMMENT];
+    va_list arguments;
+    va_start(arguments, format);
+    vsnprintf(message, sizeof message, format, arguments);
+    va_end(arguments);
+
+    BUFFER(safe);
+    text_add_printable(&safe, message);
+    out->failed |= safe.failed;
+    const char *margin = "; ";
+    for (const char *rest = buffer_text(&safe); *rest; margin = ";   ") {
+        size_t length = strlen(rest);
+        if (length > WIDTH) {
+            const char *space = memrchr(rest, ' ', WIDTH);
+            length = space ? (size_t)(space - rest) : strcspn(rest, " ");
+        }
+        buffer_format(out, "%s%.*s\n", margin, (int)length, rest);
+        rest += length + (rest[length] == ' ');
+    }
+}
+
+static void add_warnings(struct buffer *out, struct buffer *warnings)
+{
+    strings_remove_repeats(warnings);
+    out->failed |= warnings->failed;
+    EACH_STRING (warning, warnings) {
+        add_comment(out, "Warning: %s", warning);
+        log_warning("%s", warning);
+    }
+}
+
+void draft_add_user(struct draft *draft, const char *user, const struct proposal *proposal)
+{
+    struct stat status;
+    if (!*user && stat(buffer_text(&proposal->path), &status) == 0 && status.st_uid != 0) {
+        const struct passwd *owner = getpwuid(status.st_uid);
+        user = owner ? owner->pw_name : "";
+    }
+    if (*user && !strings_contain(&draft->users, user))
+        strings_add(&draft->users, user);
+}
+
+static void choose_name(struct draft *draft, const struct proposal *proposal, struct buffer *name)
+{
+    const char *wanted = buffer_text(&proposal->name);
+    for (; *wanted && name->length < LONGEST_NAME; wanted++) {
+        bool plain = is_letter(*wanted) || is_digit(*wanted) || is_one_of(*wanted, "._");
+        buffer_add(name, plain ? wanted : "-", 1);
+    }
+    if (!name_is_valid(buffer_text(name)))
+        buffer_set(name, proposal->type);
+    size_t stem = name->length;
+    for (int number = 2; !name->failed && (strings_contain(&draft->names, buffer_text(name)) ||
+                                           text_equal(buffer_text(name), GATEWAY_NAME));
+         number++) {
+        buffer_cut(name, stem);
+        buffer_format(name, "-%d", number);
+    }
+    strings_add(&draft->names, buffer_text(name));
+}
+
+static void add_setting(struct buffer *out, const char *name, const char *value, const char *quote)
+{
+    if (!*value)
+        return;
+    buffer_format(out, "%s = %s", name, quote);
+    text_add_printable(out, value);
+    buffer_format(out, "%s\n", quote);
+}
+
+static void write_section(struct draft *draft, const struct proposal *proposal, struct buffer *out)
+{
+    BUFFER(name);
+    choose_name(draft, proposal, &name);
+    out->failed |= name.failed;
+    const char *key = buffer_text(&proposal->key);
+    bool quoted = *key && (is_one_of(key[0], " \"';#") || is_one_of(key[strlen(key) - 1], " ;"));
+    buffer_format(out, "[cache %s]\ntype = %s\n", buffer_text(&name), proposal->type);
+    add_setting(out, "path", buffer_text(&proposal->path), "");
+    add_setting(out, "key", key, quoted ? "\"" : "");
+    add_setting(out, "origin", buffer_text(&proposal->origin), "");
+}
+
+/* Adds the section to the settings if larder's own parser reads back just what was meant. */
+static void try_section(struct draft *draft, struct proposal *proposal, const char *section)
+{
+    size_t before = draft->settings.length;
+    buffer_add_text(&draft->settings, section);
+    struct larder_error error;
+    struct config *config = config_parse("larder.conf", buffer_text(&draft->settings), &error);
+    const struct cache *cache =
+        config && config->cache_count ? &config->caches[config->cache_count - 1] : NULL;
+    proposal->left_out = true;
+    if (!cache) {
+        const char *reason = config ? NULL : strstr(error.message, ": ");
+        warn(&proposal->warnings, proposal->source, "larder would refuse this cache: %s.",
+             reason ? reason + 2 : "out of memory");
+    } else if (!text_equal(cache->path, buffer_text(&proposal->path)) ||
+               !text_equal(cache->key_text ? cache->key_text : "", buffer_text(&proposal->key))) {
+        warn(&proposal->warnings, proposal->source,
+             "this cache's path or key cannot be written in larder.conf. Rid it of control "
+             "characters, bytes that are not UTF-8, and any \";\" or \"#\" after a space.");
+    } else {
+        proposal->left_out = false;
+    }
+    if (proposal->left_out)
+        buffer_cut(&draft->settings, before);
+    config_free(config);
+}
+
+bool draft_add(struct draft *draft, struct proposal *proposal, struct larder_error *error)
+{
+    if (strings_count(&draft->names) == MOST_CACHES)
+        return fail(error, LARDER_TOO_LARGE, "there are more than %d caches", MOST_CACHES);
+    BUFFER(section);
+    write_section(draft, proposal, &section);
+    if (proposal->name.failed || proposal->path.failed || proposal->key.failed ||
+        proposal->origin.failed || section.failed || draft->names.failed)
+        return fail_memory(error);
+    if (!proposal->left_out)
+        try_section(draft, proposal, buffer_text(&section));
+
+    struct buffer *out = &draft->body;
+    buffer_add_byte(out, '\n');
+    add_comment(out, "From %s", place_of(proposal->source));
+    add_warnings(out, &proposal->warnings);
+    if (proposal->left_out) {
+        add_comment(out, "Left out until that is mended:");
+        for (struct slice lines = slice_of_buffer(&section), line; slice_next(&lines, "\n", &line);)
+            buffer_format(out, "; %.*s\n", (int)smaller((int64_t)line.length, LONGEST_COMMENT),
+                          line.data);
+    } else {
+        buffer_add_text(out, buffer_text(&section));
+        draft->usable++;
+    }
+    if (proposal->suggests_https)
+        add_comment(out, "scheme = https");
+    return buffer_ok(out, error) && buffer_ok(&draft->settings, error);
+}
+
+bool draft_print(struct draft *draft, struct larder_error *error)
+{
+    BUFFER(out);
+    EACH_STRING (source, &draft->sources)
+        add_comment(&out, "Made by `larder init` from %s", source);
+    const char *user = word_at(&draft->users, 0), *other = word_at(&draft->users, 1);
+    add_comment(&out, "Run larder as %s, since the cache's files are private to that user.",
+                *user ? user : "the user of the server's workers");
+    if (*other)
+        warn(&draft->warnings, NULL,
+             "some caches belong to %s and some to %s. Run one larder as each, with its own state "
+             "and listen, and only that user's sections.",
+             user, other);
+    add_warnings(&out, &draft->warnings);
+    buffer_add_text(&out, "\n[larder]\nstate = /var/lib/larder\nlisten = /run/larder/api.sock\n");
+    buffer_add_text(&out, buffer_text(&draft->body));
+    if (!buffer_ok(&out, error))
+        return false;
+    fputs(buffer_text(&out), stdout);
+    return true;
+}

@@ -1,0 +1,337 @@
+"""`larder init`: from a web server's configuration to a larder.conf that purges its caches."""
+
+import configparser
+from dataclasses import dataclass
+
+import pytest
+
+from rig import CACHES, GATEWAYS, on, www
+
+PAGE, BYSTANDER = www("/page?x=1", "/bystander")
+KEY = "$scheme://$host$request_uri"
+ZONE = "proxy_cache_path /cache/main levels=1:2 keys_zone=main:1m;"
+PASS = "location / { proxy_pass http://app; }"
+DISK = "CacheRoot /cache/main\nCacheDirLevels 2\nCacheDirLength 1\nCacheEnable disk /\n"
+
+
+@dataclass
+class Outcome:
+    status: int
+    text: str
+    errors: str
+
+    @property
+    def caches(self):
+        parser = configparser.ConfigParser(interpolation=None)
+        parser.read_string(self.text)
+        return {name.removeprefix("cache "): dict(parser[name])
+                for name in parser.sections() if name != "larder"}
+
+    @property
+    def paths(self):
+        return [cache["path"] for cache in self.caches.values()]
+
+    def warns(self, *phrases):
+        comments = self.text.replace("\n;   ", " ")
+        return all(phrase in self.errors and phrase in comments for phrase in phrases)
+
+
+@pytest.fixture
+def init(sandbox, larder):
+    """Writes the files, runs init on the first, and checks that larder loads what it prints."""
+    def run(main, others=None, **environment):
+        for name, content in {"main.conf": main, **(others or {})}.items():
+            path = sandbox.path / "etc" / name
+            path.parent.mkdir(parents=True, exist_ok=True)
+            path.write_bytes(content if isinstance(content, bytes) else content.encode())
+        result = larder.execute("init", "etc/main.conf", **environment)
+        if result.stdout:
+            text = result.stdout.replace("/var/lib/larder", str(larder.state))
+            loaded = larder.execute("-c", sandbox.write("made.conf", text), "token", "list")
+            assert loaded.returncode == 0, loaded.stderr
+        return Outcome(result.returncode, result.stdout, result.stderr)
+    return run
+
+
+def nginx(server=PASS, http=f"proxy_cache_key {KEY};", zone=ZONE):
+    return f"user web;\nhttp {{\n{zone}\n{http}\nserver {{\nproxy_cache main;\n{server}\n}}\n}}\n"
+
+
+@on(*(name for name in CACHES if name not in GATEWAYS))
+def test_the_output_purges_the_real_server(rig, setup):
+    if setup != "apache":
+        rig.server.extra = "server_name www.example.test;"
+    rig.server.start()
+    result = rig.larder.execute("init", "site.conf")
+    assert (result.returncode, result.stderr) == (0, "")
+    assert f"Run larder as {rig.sandbox.user.pw_name}," in result.stdout
+    caches = Outcome(0, result.stdout, "").caches
+    rig.larder.sections = {"larder": rig.larder.settings,
+                           **{f"cache {name}": cache for name, cache in caches.items()}}
+    rig.start_larder()
+    rig.store(PAGE, BYSTANDER)
+    rig.origin.publish()
+
+    assert rig.invalidate("uri", PAGE, purge=True)["matched"] == 1
+    assert rig.renewed([PAGE, BYSTANDER]) == [PAGE]
+
+
+def test_nginx_includes_and_inheritance(init):
+    outcome = init("""
+        user web staff;  # proxy_cache_path /no keys_zone=no:1m;
+        http {
+            proxy_cache_key '$host$request_uri';
+            proxy_cache "main";
+            include conf.d/*.conf;
+            include none/*.conf;
+        }""", {
+        "conf.d/a.conf": ZONE + """
+            fastcgi_cache_path "/cache/p h#p/"
+                               keys_zone=php:1m;
+            proxy_cache_path /cache/api keys_zone=api:1m;
+            log_format braces '{"a": "$uri;"} \\' # }';""",
+        "conf.d/b.conf": r"""server {
+            location ~ "^/x{2}\.php" { include php; }
+            location /lua { content_by_lua_block { t = {"}"} -- it's }
+            } }
+            location /off { proxy_cache off; proxy_cache_key $uri; proxy_pass http://app; }
+            location /api {
+                location /api/v1 { if ($arg_a = "b") { proxy_pass http://app; } }
+                proxy_cache api;
+                proxy_cache_key "${http_host}$request_uri $cookie_user";
+            }""" + PASS + "}",
+        "conf.d/c.disabled": "proxy_cache_path /no keys_zone=no:1m;",
+        "php": "fastcgi_pass app; fastcgi_cache php; fastcgi_cache_key $scheme$host$request_uri;"})
+
+    assert (outcome.status, outcome.errors) == (0, "")
+    assert outcome.caches == {
+        "main": {"type": "nginx", "path": "/cache/main", "key": "$host$request_uri"},
+        "api": {"type": "nginx", "path": "/cache/api",
+                "key": "${http_host}$request_uri $cookie_user"},
+        "php": {"type": "nginx", "path": "/cache/p h#p", "key": "$scheme$host$request_uri"}}
+    assert "Run larder as web," in outcome.text
+
+
+def test_a_zone_that_a_variable_names(init):
+    outcome = init(nginx(PASS + "location /v { proxy_cache $z; proxy_cache_key $host$request_uri;"
+                                " proxy_pass http://app; }",
+                         zone=ZONE + "proxy_cache_path /cache/b keys_zone=gateway:1m;"
+                                     "map $arg_a $z { default off; 1 gateway; }"))
+
+    assert outcome.errors == ""
+    assert {name: cache["key"] for name, cache in outcome.caches.items()} == {
+        "main": KEY, "gateway-2": "$host$request_uri"}
+
+
+@pytest.mark.parametrize("listen, origin", [
+    ("", "http://a.example"),
+    ("listen [::]:8080;", "http://a.example:8080"),
+    ("listen 127.0.0.1:8080;", "http://a.example"),
+    ("listen 80; listen 443 ssl http2;", "https://a.example"),
+    ("listen 192.0.2.1:8443 ssl; set_real_ip_from 192.0.2.2;", "https://a.example:8443"),
+])
+def test_the_default_key_gets_an_origin(init, listen, origin):
+    outcome = init(nginx(f"{listen} server_name _ A.example;"
+                         "location /a/ { proxy_pass http://app/a/; }", http=""))
+
+    assert outcome.errors == ""
+    assert outcome.caches == {"main": {"type": "nginx", "path": "/cache/main", "origin": origin}}
+
+
+def test_apache_variables_conditions_and_hosts(init, sandbox):
+    outcome = init(f"""
+        ServerRoot "{sandbox.path}/etc/root"
+        User ${{APACHE_RUN_USER}}
+        define SITES sites
+        Define GONE
+        UnDefine GONE
+        IncludeOptional mods/*.load
+        IncludeOptional absent.conf
+        # CacheRoot /no \\
+        CacheRoot /no
+        <IfModule mod_cache_disk.c>
+            CacheRoot \\
+                "${{CACHES}}/main"
+            CacheDirLength 1
+        </IfModule>
+        <IfModule !cache_module>
+            CacheRoot /no
+        </IfModule>
+        <IfModule ssl_module>
+            <IfDefine SITES>
+                Include absent.conf
+            </IfDefine>
+        </IfModule>
+        <IfDefine GONE>
+            CacheRoot /no
+        </IfDefine>
+        <IfVersion < 2.4>
+            CacheRoot /no
+        </IfVersion>
+        Include ${{SITES}}/
+        """, {
+        "envvars": 'unset HOME\nif [ a ] ; then\n\tSUFFIX="-${A##b}"\nelse\n\tSUFFIX=\nfi\n'
+                   'export APACHE_RUN_USER=web # comment\nexport CACHES="/cache$SUFFIX"\n',
+        "root/mods/cache.load": "LoadModule cache_module a.so\nLoadModule cache_disk_module b.so",
+        "root/sites/a": "<VirtualHost *:80>\n<Location /a>\nCacheEnable disk\n</Location>\n"
+                        "</virtualhost>",
+        "root/sites/b": "<VirtualHost *:80>\nCacheRoot /no\n</VirtualHost>",
+        "root/sites/deep/c": "<VirtualHost *:443>\nServerName https://c.example:443\n"
+                             + DISK.replace("/cache/main", "'${ELSEWHERE}/c d'") + "</VirtualHost>",
+        "root/sites/e": f"<VirtualHost *:80>\n{DISK}</VirtualHost>"}, ELSEWHERE="/srv")
+
+    assert (outcome.status, outcome.errors) == (0, "")
+    assert outcome.caches == {"apache": {"type": "apache", "path": "/cache/main"},
+                              "c.example": {"type": "apache", "path": "/srv/c d"}}
+    assert "Run larder as web," in outcome.text
+
+
+@on("apache")
+def test_a_virtual_host_with_its_own_disk_settings_inherits_no_root(rig):
+    rig.server.extra = "<VirtualHost *>\nCacheMaxFileSize 100000\n</VirtualHost>"
+    rig.server.start()
+
+    assert "HIT" not in [rig.server.fetch(PAGE).cache_status for _ in range(3)]
+    assert rig.files() == []
+    assert "inherits none" in rig.larder.execute("init", "site.conf").stderr
+
+
+NAMED = "server_name a.example;"
+WARNINGS = {
+    "two keys": (nginx(PASS + "\nlocation /b { proxy_cache_key $host$request_uri;"
+                              " proxy_pass http://app; }"),
+                 "main.conf:8: this zone is used with different keys", "main.conf:4"),
+    "one bad key": (nginx("location /b { proxy_cache_key $uri; proxy_pass http://app; }" + PASS),
+                    "$uri is decoded"),
+    "two hosts": (nginx(NAMED + PASS, f"server {{ server_name b.test; proxy_cache main; {PASS} }}"),
+                  "several hosts", "b.test, a.example", KEY),
+    "wildcard": (nginx("server_name .a.example;" + PASS, ""), "several hosts"),
+    "no host": (nginx(PASS, ""), "Set origin"),
+    "upstream URI": (nginx(NAMED + "location / { proxy_pass http://app/v2/; }", ""),
+                     "proxy_pass has a URI", KEY),
+    "socket URI": (nginx(NAMED + "location / { proxy_pass http://unix:/a.sock:/v2/; }", ""),
+                   "proxy_pass has a URI"),
+    "rewrite": (nginx(NAMED + "rewrite ^/a /b;" + PASS, ""), "rewritten path"),
+    "levels": (nginx(zone=ZONE.replace("1:2", "2:2")), "65536 directories", "levels=1:2"),
+    "nginx terminator": (nginx("listen 80 proxy_protocol;" + PASS), "`scheme = https`"),
+    "unused zone": (nginx(zone=ZONE + "proxy_cache_path /b keys_zone=b:1m;"), "no location uses"),
+    "nested zones": (nginx("location /b { proxy_cache b; proxy_pass http://app; }" + PASS,
+                           zone=ZONE + "proxy_cache_path /cache/main/b keys_zone=b:1m;"),
+                     "overlaps"),
+    "uwsgi": (nginx(zone=ZONE + "uwsgi_cache_path /b keys_zone=b:1m;"), "uwsgi_cache_path"),
+    "lost include": (nginx(PASS + "include lost;"), "cannot open", "etc/lost"),
+    "slow handler": (DISK + "CacheQuickHandler Off", "main.conf:5: with CacheQuickHandler off"),
+    "query": (DISK + "CacheIgnoreQueryString On", "Purge without the query"),
+    "sessions": (DISK + "CacheIgnoreURLSessionIdentifiers sid", "SessionIdentifiers drops"),
+    "base URL": (DISK + "CacheKeyBaseURL http://b.example/", "under http://b.example/"),
+    "unset": (DISK + "<Location />\nHeader always unset cache-groups\n</Location>", "by group"),
+    "ignored": (DISK + "CacheIgnoreHeaders Set-Cookie xkey", "keeps xkey out"),
+    "layout": ("CacheRoot /cache/main\nCacheEnable disk /", "CacheDirLength 1"),
+    "apache terminator": (DISK + "SetEnvIf X-Forwarded-Proto https HTTPS=on", "`scheme = https`"),
+    "socache": (DISK + "CacheEnable socache /b", "cannot purge CacheEnable socache"),
+    "macro": (DISK + "<Macro Site $a>\nCacheRoot /$a\nInclude $a\n</Macro>", "not expanded"),
+}
+
+
+@pytest.mark.parametrize("case", WARNINGS)
+def test_what_makes_purges_miss_is_said_in_both_places(init, case):
+    text, *phrases = WARNINGS[case]
+
+    outcome = init(text)
+
+    assert outcome.warns(*phrases), outcome
+    assert outcome.errors.count("\n") == 1
+    assert (outcome.status, outcome.paths) == (0, ["/cache/main"])
+
+
+@pytest.mark.parametrize("text", [
+    nginx("proxy_cache_key $host$request_uri; real_ip_header X-Real-IP;" + PASS),
+    nginx(PASS + "location /b { proxy_cache_key ${scheme}://${host}$request_uri; proxy_pass a; }"),
+    nginx(NAMED + "location / { proxy_pass http://unix:/run/a.sock; }", ""),
+    DISK + "Header unset Server\nCacheIgnoreHeaders Set-Cookie\nCacheQuickHandler on",
+    DISK + "SSLEngine on\nRemoteIPHeader X-Forwarded-For",
+    f"<VirtualHost *:80>\nHeader unset xkey\n</VirtualHost>\n<VirtualHost *>\n{DISK}</VirtualHost>",
+], ids=["no scheme", "same key", "socket", "other headers", "own TLS", "unset in front"])
+def test_harmless_settings_draw_no_warning(init, text):
+    outcome = init(text)
+
+    assert (outcome.errors, outcome.paths) == ("", ["/cache/main"])
+
+
+@pytest.mark.parametrize("text, reason", [
+    (nginx(http="proxy_cache_key $host$cookie_a$request_uri;"), "$cookie_a cannot be told apart"),
+    (nginx("location / { fastcgi_cache main; fastcgi_pass a; }",
+           zone=ZONE.replace("proxy", "fastcgi")), "there is no fastcgi_cache_key"),
+    (nginx(http='proxy_cache_key "$host$request_uri #a";'), "cannot be written"),
+    (nginx(zone=ZONE.replace("/cache/main", '"/cache ;main"')), "cannot be written"),
+    (nginx().encode().replace(b"/cache/main", b"/caf\xe9"), "not UTF-8"),
+    (DISK.replace("/cache", "${NOT_SET_ANYWHERE}"), "no Define or envvars"),
+], ids=["bad key", "no key", "hash", "semicolon", "Latin-1", "variable"])
+def test_a_cache_that_cannot_work_is_left_out(init, text, reason):
+    outcome = init(text)
+
+    assert outcome.warns(reason), outcome
+    assert (outcome.status, outcome.caches) == (1, {})
+    assert "\n; [cache " in outcome.text
+
+
+def test_text_from_the_files_adds_no_settings_and_no_escapes(init):
+    odd = "\\n[purge-client a]\\nfrom = 0.0.0.0/0\nscope = *\x1b[2J\u009b"
+    outcome = init("include *.inc;", {"a\nmount = x\x1b.inc": f"""
+        user "web{odd}";
+        proxy_cache_path "/a{odd}" keys_zone=a:1m;
+        proxy_cache_path /b keys_zone=b:1m;
+        proxy_cache_path /c "keys_zone=c]{odd}";
+        proxy_cache_path /d keys_zone=d:1m;
+        server {{ server_name "e{odd}"; proxy_cache $any; {PASS} }}
+        server {{ proxy_cache_key "$host$request_uri {odd}"; proxy_cache b; {PASS} }}
+        include "{odd}";"""})
+
+    assert "/d" in outcome.paths
+    assert {line.split()[0] for line in outcome.text.splitlines() if line} == {
+        ";", "[larder]", "state", "listen", "[cache", "type", "path", "origin"}
+    assert all(line.isprintable() for line in (outcome.text + outcome.errors).split("\n"))
+
+
+@pytest.mark.parametrize("encode", [
+    lambda text: text.replace("\n", "\r\n").encode("utf-8-sig"),
+    lambda text: text.encode("utf-16"),
+    lambda text: text.replace("\n", "\r\n").encode("latin-1"),
+], ids=["bom-crlf", "utf-16", "latin-1"])
+@pytest.mark.parametrize("include, text", [
+    ("include inner;", nginx()), ("Include \\\ninner", DISK)], ids=["nginx", "apache"])
+def test_files_as_editors_save_them(init, encode, include, text):
+    outcome = init(encode(f"# café\n{include}\n"), {"inner": encode(f"# café\n{text}")})
+
+    assert (outcome.errors, outcome.paths) == ("", ["/cache/main"])
+
+
+@pytest.mark.parametrize("text, status, message", [
+    ("", 1, "no cache found in etc/main.conf"),
+    ("http { server { listen 80; } }", 1, "no cache found"),
+    ("CacheRoot /cache/main", 1, "no cache found"),
+    ("CacheEnable disk /", 1, "for want of a CacheRoot"),
+    ("include *.conf;", 2, "main.conf includes itself"),
+    ("Include .", 2, "main.conf includes itself"),
+    ("a;\nhttp {\n", 2, 'main.conf:2: the block has no "}"'),
+    ("a;\n}", 2, 'main.conf:2: unexpected "}"'),
+    ('a;\nb "c;', 2, "main.conf:2: a quote is never closed"),
+    ("a { b }", 2, 'main.conf:1: the directive does not end in ";"'),
+    ("a {\n" * 1000, 2, "nested too deeply"),
+    ("<IfDefine a>\n" * 1000, 2, "nested too deeply"),
+    ("<VirtualHost *>\n", 2, "main.conf:1: <VirtualHost> is never closed"),
+    ("<VirtualHost *>\n</Location>", 2, "main.conf:2: unexpected </Location>"),
+    ("Define A a\n" + "Define A ${A}${A}\n" * 40, 1, "too long"),
+], ids=lambda value: str(value)[:24])
+def test_errors_name_the_cause(init, text, status, message):
+    outcome = init(text)
+
+    assert (outcome.status, outcome.text) == (status, "")
+    assert message in outcome.errors
+
+
+def test_a_missing_file(larder):
+    result = larder.execute("init", "absent.conf")
+
+    assert result.returncode == 1
+    assert "cannot open absent.conf" in result.stderr
