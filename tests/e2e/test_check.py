@@ -1,0 +1,117 @@
+"""`larder check` finds what makes purges miss, and says how to mend it."""
+
+import json
+import os
+import sqlite3
+import subprocess
+
+import pytest
+
+from rig import KEYS, WWW, on, on_both_caches, www
+
+PAGES = www("/a", "/b")
+
+
+def problems(site):
+    result = site.larder.run("check", "--json")
+    found = {item["topic"]: item for item in json.loads(result.stdout)
+             if item["severity"] == "problem"}
+    assert result.returncode == (1 if found else 0), result.stderr
+    return found
+
+
+@on("apache", "nginx", "fastcgi", "lighttpd-gateway")
+def test_a_sound_site_has_no_problems(site):
+    site.store(*PAGES)
+    site.invalidate("uri", PAGES[0])
+    assert site.larder.output("check") == "no problems found\n"
+    site.larder.stop()
+    site.larder.settings["fill-window"] = "0s"
+    assert problems(site) == {}
+
+
+@on_both_caches
+def test_permissions(site):
+    site.store(*PAGES)
+    site.forbid_writing()
+    assert f"for user {site.sandbox.user.pw_name}" in problems(site)["permissions"]["what"]
+
+    # Root could write there, but it is the daemon that has to.
+    larder = site.larder
+    as_caller = subprocess.run([larder.binary, "-c", larder.write_configuration(), "check"],
+                               capture_output=True, text=True,
+                               env=os.environ | {"ASAN_OPTIONS": "detect_leaks=0"})
+    assert as_caller.returncode == 1
+    assert str(site.server.cache_path) in as_caller.stdout
+
+
+def test_a_key_that_does_not_fit_gets_one_that_does(rig):
+    rig.server.key = KEYS["wordpress"]
+    site = rig.start()
+    site.store(*PAGES)
+    problem = problems(site)["key"]
+    assert problem["what"].startswith("2 files cannot be purged")
+    assert KEYS["wordpress"] in problem["fix"]
+
+
+def test_a_path_that_is_not_there(rig):
+    rig.cache["path"] = rig.sandbox.path / "mistyped"
+    assert "mistyped" in problems(rig)["path"]["what"]
+
+
+@on_both_caches
+def test_purges_for_https_while_the_keys_say_http(site):
+    site.store(*PAGES)
+    assert site.invalidate("uri", "https://www.example.test/a")["matched"] == 0
+    assert "set scheme = https" in problems(site)["scheme"]["fix"]
+
+    site.larder.stop()
+    site.cache["scheme"] = "https"
+    site.larder.settings["fill-window"] = "0s"
+    assert problems(site) == {}
+
+
+@on("apache")
+def test_a_scope_on_another_port(site):
+    site.store(*PAGES)
+    site.larder.add_token("cms", f"{WWW}:8443")
+    assert f"set origin = {WWW}:8443" in problems(site)["scheme"]["fix"]
+
+
+def test_too_few_watches(rig):
+    rig.larder.settings["max-watches"] = 2
+    site = rig.start()
+    site.store(*PAGES)
+    assert "max_user_watches" in problems(site)["watches"]["fix"]
+
+
+@pytest.mark.parametrize("damage, symptom", [
+    ("DELETE FROM stored WHERE target = '/a'", "has no row"),
+    ("UPDATE stored SET target = '/c' WHERE target = '/a'", "another URI"),
+    ("UPDATE stored SET invalidated_by = 0 WHERE target = '/a'", "still served"),
+    ("INSERT INTO stored SELECT NULL, origin_id, target, variant, directory_id,"
+     " '0123456789abcdef0123456789abcdef', stamp, status, size, stored_at, age, expires_at,"
+     " refresh_for, stale_for, keep_until, failed_at, epoch, invalidated_by, review_at,"
+     " last_modified, etag, groups, vary, footprint, worth FROM stored LIMIT 1", "is gone"),
+], ids=["missing", "wrong", "invalid", "orphan"])
+def test_rows_and_files_that_disagree(site, damage, symptom):
+    site.store(*PAGES)
+    site.await_indexed(2)
+    with sqlite3.connect(site.larder.database) as database:
+        database.execute(damage)
+    database.close()
+
+    assert symptom in problems(site)["index"]["what"]
+    site.larder.output("reindex")
+    assert problems(site) == {}
+
+
+def test_a_damaged_database(site):
+    site.store(*PAGES)
+    site.await_indexed(2)
+    site.larder.stop()
+    [row] = site.larder.query("SELECT rootpage FROM sqlite_schema WHERE name = 'stored_by_target'")
+    with site.larder.database.open("r+b") as file:
+        file.seek((row["rootpage"] - 1) * 4096)
+        file.write(bytes(4096))
+    assert "move larder.db" in problems(site)["database"]["fix"]
