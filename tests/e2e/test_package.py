@@ -1,14 +1,17 @@
 """`make deb`. The packages are only unpacked into a directory, never installed."""
 
+import configparser
 import re
 import signal
+import socket
 
 import pytest
 
 from installed import (build_once, check_the_example, check_the_main_job, files_in,
                        installed_site, run)
+from rig import WWW, on_both_caches
 from stack import REPOSITORY
-from stack.sandbox import Process, find_program, wait_until
+from stack.sandbox import PATIENCE, Process, find_program
 
 SERVER_FILES = {
     "apache.conf": "etc/apache2/conf-available/larder.conf",
@@ -82,6 +85,27 @@ def test_the_packaged_program_purges(packaged):
     check_the_main_job(packaged.start())
 
 
+@on_both_caches
+def test_the_steps_of_the_setup_page_lead_to_a_purge(packaged, sandbox):
+    page = f"{WWW}/page"
+    packaged.server.start()
+    packaged.store(page)
+    written = packaged.larder.execute("init", sandbox.path / "site.conf")
+    assert written.returncode == 0, written.stderr
+    parser = configparser.ConfigParser(inline_comment_prefixes=";", interpolation=None)
+    parser.read_string(written.stdout)
+    larder = packaged.larder
+    larder.sections = {name: dict(parser[name]) for name in parser.sections()}
+    larder.sections["larder"] = larder.settings
+    packaged.start_larder()
+
+    larder.output("check")
+    assert page in larder.output("ls")
+    larder.output("invalidate", "--purge", page)
+
+    assert packaged.server.fetch(page).cache_status == "MISS"
+
+
 def test_the_example_runs_with_the_packaged_library(root, tmp_path):
     [description] = root.rglob("larder.pc")
     [source] = root.rglob("external_cache.c")
@@ -97,10 +121,16 @@ def test_the_shipped_configuration_starts_on_a_machine_with_no_cache(sandbox, ro
         assert deployed in text
         text = text.replace(deployed, str(sandbox.directory(name)))
     larder = [sandbox.executable(root / "usr/bin/larder"), "-c", sandbox.write("larder.conf", text)]
+    systemd = sandbox.enter_context(socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM))
+    systemd.bind(str(sandbox.path / "notify"))
+    systemd.settimeout(PATIENCE)
+    sandbox.hand_over(sandbox.path / "notify")
 
-    daemon = Process(sandbox, "larder", [*larder, "serve"])
+    daemon = Process(sandbox, "larder", [*larder, "serve"],
+                     {"NOTIFY_SOCKET": systemd.getsockname()})
     sandbox.callback(daemon.stop, signal.SIGKILL)
-    wait_until(lambda: re.search(r"\bready\b", daemon.log.read_text()), "larder is ready")
+    while b"READY=1" not in systemd.recv(4096):
+        daemon.check_running()
     expiry = sandbox.run([*larder, "expire"])
 
     assert (expiry.returncode, expiry.stdout, expiry.stderr) == (0, "", "")
