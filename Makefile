@@ -3,6 +3,7 @@
 # make demo   the same, walking through an invalidation and then exiting
 # make test   unit and end-to-end tests, under ASan and UBSan
 # make conformance   the http-cache-tests suite, against the gateway
+# make bench  speed and memory against floors and peers (LARGE=1 for a million entries, ONLY=part)
 # make lint   formatting and static analysis; make format applies the formatting
 
 BUILD    ?= build
@@ -35,7 +36,7 @@ UNITS   := $(patsubst %.c,$(BUILD)/%,$(call files,tests/unit,test_*.c))
 SUPPORT := $(call objects,$(filter-out tests/unit/test_%,$(call files,tests/unit,*.c)))
 C_FILES := $(call files,engine fcgi cli tests examples,*.[ch])
 
-.PHONY: all programs units run demo test conformance lint tidy format clean
+.PHONY: all programs units run demo test conformance bench lint tidy format clean
 .DELETE_ON_ERROR:
 .SECONDARY:
 .SECONDEXPANSION:
@@ -101,6 +102,15 @@ test: all build/npm/fastly/installed
 conformance: all build/npm/conformance/installed
 	@$(DEPS) test node
 	@$(PYTHON) tests/conformance/run.py build/npm/conformance
+
+BENCH_TOOLS := $(patsubst %.c,$(BUILD)/%,$(call files,tests/bench,*.c))
+$(BENCH_TOOLS): %: %.o
+	@$(LINK) -o $@ $^ -lfcgi
+
+bench: all
+	@$(DEPS) run bench
+	@$(MAKE) $(BENCH_TOOLS)
+	@$(PYTHON) tests/bench/run.py $(if $(LARGE),--large) $(ONLY)
 
 lint:
 	@$(DEPS) build test lint

@@ -153,6 +153,7 @@ class Nginx(WebServer):
     # Set before start(). None leaves nginx its default, which only a proxy cache has.
     key: str | None = "$scheme://$http_host$request_uri"
     workers = 1
+    zone_size = "4m"
     extra_http = ""  # directives for the http block
 
     def arguments(self, configuration: Path) -> list[object]:
@@ -201,8 +202,8 @@ class Nginx(WebServer):
                 proxy_pass http://{backend.address};
                 proxy_set_header Host $http_host;
             """
-        zone = (f'{module}_cache_path "{self.cache_path}" levels=1:2 keys_zone=site:4m '
-                "inactive=1d use_temp_path=off;")
+        zone = (f'{module}_cache_path "{self.cache_path}" levels=1:2 '
+                f"keys_zone=site:{self.zone_size} inactive=1d use_temp_path=off;")
         key = f'{module}_cache_key "{self.key}";' if self.key else ""
         # Set for the whole server, as many sites do, so the API's location must opt out.
         return zone, f"""

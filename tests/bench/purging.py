@@ -1,0 +1,209 @@
+"""Purging and indexing nginx's and Apache's caches."""
+
+import shlex
+import subprocess
+import time
+from pathlib import Path
+
+from rigging import (ROUNDS, TOOLS, WWW, Stack, load, medians, ms, quiet_disk, rate, require)
+from stack.sandbox import find_program
+from stack.servers import Nginx
+
+BASE = 100_000
+# What the rounds purge lies beyond the pages that stay, so that the cache never falls below its size.
+SPARE = 60_000
+
+
+class Victims:
+    """Hands out sections from the first half of the spare pages, and topics from the second."""
+
+    def __init__(self, first):
+        middle = first + SPARE // 2
+        self.names = {"prefix": (f"section-{n:04}" for n in range(first // 1000, middle // 1000)),
+                      "group": (f"topic-{n:04}" for n in range(middle // 1000, middle // 1000 + 30))}
+
+    def take(self, how):
+        name = next(self.names[how])
+        if how == "prefix":
+            return name, {"type": "uri-prefix", "selectors": [f"{WWW}/{name}"], "purge": True}
+        return name, {"type": "group", "selectors": [WWW], "groups": [name], "purge": True}
+
+
+def files_of(stack, name):
+    rows = stack.larder.query(f"""
+        SELECT path || stored.name AS file FROM origins
+        JOIN memberships ON memberships.origin_id = origins.id AND memberships.name = '{name}'
+        JOIN stored ON stored.id = stored_id JOIN directories ON directories.id = directory_id""")
+    require(len(rows) == 1000, f"{name} has {len(rows)} rows")
+    files = [f"{stack.server.cache_path}/{row['file']}" for row in rows]
+    return files + [file.replace(".header", ".data") for file in files if ".header" in file]
+
+
+def timed(stack, victims, how, purge):
+    name, event = victims.take(how)
+    stack.api.get("/responses", limit=1)
+    files = files_of(stack, name)
+    took = purge(name, event, files)
+    require(not any(Path(file).exists() for file in files), f"files of {name} are left")
+    return took
+
+
+def by_larder(stack):
+    return lambda name, event, files: stack.time_event(event, '"matched":1000,')
+
+
+def by_floor(stack, mode):
+    def purge(name, event, files):
+        with stack.larder.paused():
+            return float(subprocess.check_output([TOOLS / "floor", mode],
+                                                 input="\n".join(files), text=True).split()[1])
+    return purge
+
+
+def by_peer(stack, how):
+    path = shlex.quote(str(stack.server.cache_path))
+
+    def purge(name, event, files):
+        if stack.name == "nginx":
+            command = f"grep -rlF {name} {path} | xargs rm"
+        elif how == "prefix":
+            clean = f"{find_program('htcacheclean')} -p {path}"
+            command = f"{clean} -a | grep -F /{name}/ | xargs {clean} >/dev/null"
+        else:
+            command = (f"grep -rlF --include='*.header' {name} {path}"
+                       " | sed 'p; s/header$/data/' | xargs rm")
+        with stack.larder.paused():
+            began = time.monotonic()
+            subprocess.run(command, shell=True, check=True)
+            return time.monotonic() - began
+    return purge
+
+
+def single_uris(stack, first):
+    event = {"type": "uri", "selectors": [f"{WWW}@"], "purge": True}
+    return medians(lambda number: stack.time_event(event, '"matched":1,', first + number * 997),
+                   rounds=41)[0]
+
+
+def purge_thousands(table, stack):
+    """Returns the times, for comparison with a larger cache."""
+    victims, times = Victims(BASE), {}
+    modes = ["zero", "unlink"] if stack.name == "nginx" else ["unlink"]
+    for how in ("prefix", "group"):
+        ways = [by_larder(stack), by_peer(stack, how), *(by_floor(stack, mode) for mode in modes)]
+        ours, peer, floor, *bare = medians(
+            *(lambda _, way=way: timed(stack, victims, how, way) for way in ways))
+        work = f"Purge 1,000 of 100,000 by {how}, {stack.name}"
+        table.row(work, ms(ours), f"file operations {ms(floor)}", ours / floor, most=2)
+        if bare:
+            table.row("", "", f"unlinks alone {ms(bare[0])}", ours / bare[0])
+        tool = "htcacheclean" if (stack.name, how) == ("apache", "prefix") else "grep"
+        table.row("", "", f"{tool} {ms(peer)}", peer / ours, least=12, unit="x faster")
+        times[how] = ours
+    times["URI"] = single_uris(stack, 0)
+    table.row(f"Purge one URI of 100,000, {stack.name}", ms(times["URI"]))
+    return times
+
+
+def purge_at_a_million(table, stack, small):
+    stack.fill(BASE + SPARE, 900_000 + SPARE)
+    require(stack.count() >= 1_000_000, "the cache is too small")
+    quiet_disk()
+    victims = Victims(1_000_000 + SPARE)
+    times = {how: medians(lambda _: timed(stack, victims, how, by_larder(stack)))[0]
+             for how in ("prefix", "group")}
+    times["URI"] = single_uris(stack, 50_000)
+    for how, took in times.items():
+        table.row(f"Purge {'one' if how == 'URI' else '1,000'} of 1,000,000 by {how}, {stack.name}",
+                  ms(took), f"at 100,000 {ms(small[how])}", took / small[how], most=1.5)
+
+
+def footprint(table, stack):
+    count = stack.count()
+    stack.larder.output("stats")
+    status = Path(f"/proc/{stack.larder.process.pid}/status").read_text()
+    megabytes = int(status.partition("RssAnon:")[2].split()[0]) / 1000
+    [row] = stack.larder.query("SELECT page_count * page_size AS size"
+                               " FROM pragma_page_count, pragma_page_size")
+    table.row(f"Anonymous memory, {count:,.0f} responses, {stack.name}", "", "", megabytes,
+              most=64, unit=" MB")
+    table.row("Database for each, with 3 groups", "", "", row["size"] / count, most=400, unit=" B")
+
+
+def first_scan(table, stack):
+    larder, count = stack.larder, stack.count()
+
+    def scan(_):
+        larder.stop()
+        for path in larder.state.glob("larder.db*"):
+            path.unlink()
+        stack.api.token = larder.add_token("bench", "*")
+        took = stack.start()
+        require(stack.count() == count, "the scan missed files")
+        return took
+
+    def floor(_):
+        met, took = subprocess.check_output([TOOLS / "floor", "read", stack.server.cache_path]).split()
+        require(int(met) == count, "the floor missed files")
+        return float(took)
+
+    ours, least = medians(scan, floor, rounds=3)
+    table.row(f"First scan of {count:,.0f}, {stack.name}", ms(ours), f"first blocks {ms(least)}",
+              ours / least, most=10)
+    larder.stop()
+    stack.fill(3_000_000, 100)
+    took = stack.start()
+    read = stack.metric("larder_files_read_total")
+    require(read == 100, f"a restart read {read} files, of which 100 had changed")
+    table.row("Restart after 100 new files", f"{ms(took)}; 100 read")
+
+
+def beside_nginx(table, sandbox, origin):
+    stack = Stack(sandbox, Nginx, origin)
+    stack.fill(0, BASE)
+    filled, batch, lags = BASE, 10_000, []
+
+    def fill(attached):
+        nonlocal filled
+        if not attached:
+            stack.larder.stop()
+        quiet_disk()
+        rates = stack.fill(filled, batch).rate
+        filled += batch
+        if attached:
+            began = time.monotonic()
+            stack.api.get("/responses", limit=1)
+            lags.append(time.monotonic() - began)
+        else:
+            stack.start()
+        require(stack.count() == filled, "the index lacks responses")
+        return rates
+
+    def hits(attached):
+        if not attached:
+            stack.larder.stop()
+        result = load(stack.port, count=BASE, seconds=2, expected=stack.hit).rate
+        if not attached:
+            stack.start()
+        return result
+
+    for name, measure, least in [("hits", hits, 0.97), ("fills", fill, 0.7)]:
+        ours, alone = medians(lambda _: measure(True), lambda _: measure(False), rounds=ROUNDS + 2)
+        table.row(f"nginx's {name} with larder attached", rate(ours), f"alone {rate(alone)}",
+                  ours / alone, least=least)
+    table.row("Backlog after the fills, at worst", ms(max(lags)))
+
+
+def run(table, sandbox, origin, kind, large):
+    stack = Stack(sandbox, kind, origin)
+    stack.fill(0, BASE + SPARE)
+    require(stack.count() == BASE + SPARE, "the index lacks responses")
+    quiet_disk()
+    if not large:
+        footprint(table, stack)
+    times = purge_thousands(table, stack)
+    if large:
+        purge_at_a_million(table, stack, times)
+        footprint(table, stack)
+    else:
+        first_scan(table, stack)

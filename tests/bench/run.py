@@ -1,0 +1,48 @@
+#!/usr/bin/python3
+"""Measures larder against floors and peers, on loopback, and prints a Markdown table."""
+
+import argparse
+import os
+import platform
+import sys
+import time
+from pathlib import Path
+
+sys.path.insert(0, str(Path(__file__).resolve().parents[2] / "scripts"))
+
+import purging  # noqa: E402
+import serving  # noqa: E402
+from rigging import Table, start_origin  # noqa: E402
+from stack.sandbox import Sandbox  # noqa: E402
+from stack.servers import Apache, Nginx  # noqa: E402
+
+# Each takes the table, a sandbox and the origin. The first three also have million-entry rows.
+LARGE_PARTS = {
+    "nginx": lambda *given, large: purging.run(*given, Nginx, large),
+    "apache": lambda *given, large: purging.run(*given, Apache, large),
+    "gateway": serving.run,
+}
+PARTS = LARGE_PARTS | {
+    "attached": lambda *given, large: purging.beside_nginx(*given),
+}
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--large", action="store_true", help="the million-entry rows")
+    parser.add_argument("parts", nargs="*", help=f"some of: {', '.join(PARTS)}")
+    options = parser.parse_args()
+    if unknown := set(options.parts) - set(PARTS):
+        parser.error(f"there is no part named {unknown.pop()}")
+
+    processor = Path("/proc/cpuinfo").read_text().partition("model name")[2].partition("\n")[0]
+    print(f"{os.cpu_count()} cores{processor.strip()}; Linux {platform.release()}\n")
+    began, table = time.monotonic(), Table()
+    for name in options.parts or (LARGE_PARTS if options.large else PARTS):
+        with Sandbox() as sandbox:
+            PARTS[name](table, sandbox, start_origin(sandbox), large=options.large)
+    print(f"\n{table.missed} targets missed, in {(time.monotonic() - began) / 60:.1f} minutes")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,150 @@
+"""The gateway behind lighttpd, against an empty FastCGI application, Apache and Varnish."""
+
+import subprocess
+import time
+
+from rigging import (GET, HOST, SECONDS, WWW, Stack, load, load_command, load_result, medians, ms,
+                     post, quiet_disk, rate, require, start_empty_app, start_varnish)
+from stack.servers import Apache, Lighttpd
+
+BASE = 100_000
+HOT = 1000
+HOT_ORIGIN = "hot.example.test"
+
+
+def varnish_request(method, target="/", fields=""):
+    return f"{method} {target} HTTP/1.1\r\nHost: {HOST}\r\n{fields}\r\n"
+
+
+def hit_rates(table, gateway, apache, varnish, empty):
+    for count in (HOT, BASE):
+        ours, floor, disk, memory = medians(
+            lambda _: gateway.hits(0, count),
+            lambda _: load(empty, count=count, seconds=SECONDS, expected="xxxx").rate,
+            lambda _: apache.hits(0, count),
+            lambda _: load(varnish, count=count, seconds=SECONDS, expected="X-Cache: HIT").rate)
+        table.row(f"Gateway hits, over {count:,} URIs", rate(ours), f"empty app {rate(floor)}",
+                  ours / floor, least=0.75)
+        table.row("", "", f"Apache {rate(disk)}", ours / disk, least=1)
+        table.row("", "", f"Varnish {rate(memory)}", ours / memory)
+
+
+def hits_after_invalidations(table, gateway, varnish):
+    def sweep(port, expected):
+        return load(port, count=20_000, expected=expected).rate
+
+    def ratio(port, expected, request):
+        def measure(number):
+            before = sweep(port, expected)
+            load(port, request, first=2_000_000 + number * 1000, count=1000)
+            return sweep(port, expected) / before
+        return measure
+
+    event = post(gateway.api.token, {"type": "uri-prefix", "selectors": [f"{WWW}@"]})
+    ours, theirs = medians(ratio(gateway.port, gateway.hit, event),
+                           ratio(varnish, "X-Cache: HIT", varnish_request("BAN", "@")))
+    table.row("Gateway hits just after 1,000 invalidations that match nothing", "",
+              f"the rate before; Varnish {theirs:.2f}x", ours, least=0.9)
+
+
+def event_rate(table, gateway, empty):
+    request = post(gateway.api.token, {"type": "uri", "selectors": [f"{WWW}@"]})
+    ours, floor = medians(
+        lambda _: load(gateway.port, request, count=BASE, seconds=SECONDS, expected='"id":').rate,
+        lambda _: load(empty, request, count=BASE, seconds=SECONDS).rate)
+    table.row("Single-URI events from 32 clients", rate(ours), f"empty app {rate(floor)}",
+              ours / floor, least=0.25)
+
+
+def invalidation_times(table, gateway, varnish, size):
+    def ours(event):
+        def measure(number):
+            gateway.fill(number, 1)
+            load(gateway.port, first=number, expected=gateway.hit)
+            took = gateway.time_event(event, page=number)
+            load(gateway.port, first=number, expected="fwd=stale")
+            gateway.settle()
+            quiet_disk()
+            return took
+        return measure
+
+    def ban(number):
+        return load(varnish, varnish_request("BAN", "@"), first=2_100_000 + number).p50
+
+    counts = {1: {"type": "uri", "selectors": [f"{WWW}@"]},
+              1000: {"type": "uri-prefix", "selectors": [f"{WWW}/section-0000"]},
+              size: {"type": "origin", "selectors": [WWW]}}
+    *times, theirs = medians(*map(ours, counts.values()), ban, rounds=7)
+    for count, took in zip(counts, times):
+        table.row(f"Invalidate {count:,} on the gateway, durably", ms(took),
+                  f"Varnish ban {ms(theirs)}", took / theirs, most=3)
+
+
+def xkey_purge(table, gateway, varnish):
+    ours, theirs = medians(
+        lambda number: gateway.time_event({"type": "group", "selectors": [WWW], "purge": True,
+                                           "groups": [f"topic-{90 + number:04}"]}, '"matched":1000,'),
+        lambda number: load(varnish, varnish_request("PURGE", fields=f"xkey: topic-{90 + number:04}\r\n"),
+                            expected="n=1000").p50)
+    table.row("Purge 1,000 of 100,000 by group, gateway", ms(ours), f"Varnish xkey {ms(theirs)}",
+              ours / theirs)
+
+
+def latency_under_work(table, gateway):
+    request = GET.replace(HOST, HOT_ORIGIN)
+    load(gateway.port, request, count=HOT)
+
+    def p99(work):
+        hits = subprocess.Popen(load_command(gateway.port, request, 0, HOT, 600, gateway.hit, 4),
+                                stdout=subprocess.PIPE)
+        try:
+            work()
+        finally:
+            hits.terminate()
+        return load_result(hits.communicate()[0]).p99
+
+    def during(work, invalidated):
+        def measure(_):
+            gateway.fill(0, BASE)
+            if invalidated:
+                gateway.api.invalidate("origin", WWW)
+                gateway.settle()
+            quiet_disk()
+            result = p99(work)
+            require(gateway.count() == HOT, "responses are left")
+            return result
+        return measure
+
+    idle, *busy = medians(
+        lambda _: p99(lambda: time.sleep(SECONDS)),
+        during(lambda: gateway.time_event({"type": "origin", "selectors": [WWW], "purge": True}), False),
+        during(lambda: gateway.larder.output("expire", "--stale"), True), rounds=3)
+    for work, took in zip(("purge", "expiry"), busy):
+        table.row(f"Gateway hit p99 during a 100,000-entry {work}", ms(took), f"idle {ms(idle)}",
+                  took / idle, most=3)
+
+
+def run(table, sandbox, origin, large):
+    gateway = Stack(sandbox, Lighttpd, origin)
+    gateway.larder.add_site("hot", f"http://{HOT_ORIGIN}", f"http://{origin.address}")
+    gateway.larder.stop()
+    gateway.start()
+    varnish = start_varnish(sandbox, origin)
+    size = 1_000_000 if large else BASE
+    gateway.fill(0, size)
+    require(gateway.count() == size, "the index lacks responses")
+    load(varnish, count=BASE)
+    if large:
+        invalidation_times(table, gateway, varnish, size)
+        return
+    apache, empty = Stack(sandbox, Apache, origin), start_empty_app(sandbox)
+    apache.fill(0, BASE)
+    quiet_disk()
+    hit_rates(table, gateway, apache, varnish, empty)
+    xkey_purge(table, gateway, varnish)
+    gateway.fill(0, BASE)
+    load(varnish, count=BASE)
+    hits_after_invalidations(table, gateway, varnish)
+    invalidation_times(table, gateway, varnish, size)
+    event_rate(table, gateway, empty)
+    latency_under_work(table, gateway)
