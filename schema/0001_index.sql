@@ -23,6 +23,7 @@ CREATE TABLE origins (
     origin  TEXT NOT NULL,     -- as people write it
     UNIQUE (host, cache, scheme, port)
 );
+CREATE INDEX origins_by_name ON origins (origin);  -- for queries on the views
 
 -- Also the scanner's queue and the watcher's map, so that neither grows in memory.
 CREATE TABLE directories (
