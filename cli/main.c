@@ -142,6 +142,7 @@ int main(int argc, char **argv)
     struct larder_error error;
     bool help = false, family = false;
     log_set_level(LOG_WARNINGS);
+    db_tune_process();
     if (!options_parse(&invocation, argc, argv, &help, &error))
         return report(&error);
 

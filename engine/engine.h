@@ -26,6 +26,9 @@ struct larder {
     int daemon_lock;
     struct uses *uses; /* of the gateway's responses, in the daemon */
     struct counters counters;
+    /* In the daemon: whether every journal entry that anyone has been told of has reached the
+     * files. */
+    _Atomic bool journal_applied;
     /* Called now and then during long work, and with NULL at its end. May be NULL. */
     void (*on_progress)(const char *what, int64_t count);
 

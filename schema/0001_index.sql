@@ -23,6 +23,7 @@ CREATE TABLE origins (
     origin  TEXT NOT NULL,     -- as people write it
     UNIQUE (host, cache, scheme, port)
 );
+CREATE INDEX origins_by_host ON origins (host);
 CREATE INDEX origins_by_name ON origins (origin);  -- for queries on the views
 
 -- Also the scanner's queue and the watcher's map, so that neither grows in memory.
@@ -64,7 +65,8 @@ CREATE TABLE stored (
     groups          BLOB               -- its rows in memberships, each name followed by NUL
 );
 CREATE INDEX stored_by_target ON stored (origin_id, target);
-CREATE UNIQUE INDEX stored_by_file ON stored (directory_id, name);
+-- Names are digests, so their start is as good as the whole.
+CREATE INDEX stored_by_file ON stored (directory_id, substr(name, 1, 8));
 CREATE INDEX stored_by_deadline ON stored (keep_until);
 CREATE INDEX stored_to_review ON stored (review_at) WHERE review_at IS NOT NULL;
 

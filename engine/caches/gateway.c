@@ -1,7 +1,6 @@
 #include "engine/caches/gateway.h"
 
 #include <fcntl.h>
-#include <inttypes.h>
 #include <stdatomic.h>
 #include <stdio.h>
 #include <sys/stat.h>
@@ -42,23 +41,42 @@ void response_free(struct response *response)
     *response = (struct response){.body_file = -1};
 }
 
+static uint64_t read_digits(const char *digits)
+{
+    uint64_t number = 0;
+    for (int i = 0; i < KEY_DIGITS && digits[i]; i++)
+        number = number << 4 | ((unsigned)hex_value(digits[i]) & 15);
+    return number;
+}
+
 struct gateway_name gateway_name_start(const struct buffer *key)
 {
     struct digest_text digits = digest_text(digest_of(slice_of_buffer(key)));
-    struct gateway_name name = {{digits.text[0], digits.text[1], '/'}, ""};
+    struct gateway_name name = {
+        {digits.text[0], digits.text[1], '/'}, "", read_digits(digits.text + 2)};
     memcpy(name.name, digits.text + 2, KEY_DIGITS);
     return name;
 }
 
-void gateway_name_finish(struct gateway_name *name)
+void gateway_name_finish(struct gateway_name *name, uint64_t serial)
+{
+    for (int i = NAME_LENGTH; i-- > KEY_DIGITS; serial >>= 4)
+        name->name[i] = "0123456789abcdef"[serial & 15];
+}
+
+uint64_t gateway_name_serial(const char *name)
+{
+    return read_digits(name + KEY_DIGITS);
+}
+
+uint64_t gateway_next_serial(void)
 {
     static _Atomic larder_time last;
     larder_time seen = last, serial;
     do
         serial = larger(larder_now(), seen + 1);
     while (!atomic_compare_exchange_weak(&last, &seen, serial));
-    snprintf(name->name + KEY_DIGITS, sizeof name->name - KEY_DIGITS, "%014" PRIx64,
-             (uint64_t)serial & 0xffffffffffffff);
+    return (uint64_t)serial;
 }
 
 void response_encode(const struct buffer *key, const struct response *response, struct buffer *out)

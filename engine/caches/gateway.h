@@ -38,10 +38,14 @@ bool response_describe(const struct config *config, const struct buffer *key,
                        const struct response *response, struct stored *stored,
                        struct larder_error *error);
 
-/* A name is the key's digest and then a serial number, so that a key's files sort oldest first. */
+/* A name is the key's digest and then a serial number. */
 struct gateway_name {
     char directory[4];
     char name[32];
+    uint64_t key_number; /* as much of the digest as the name has */
 };
 struct gateway_name gateway_name_start(const struct buffer *key);
-void gateway_name_finish(struct gateway_name *name);
+void gateway_name_finish(struct gateway_name *name, uint64_t serial);
+uint64_t gateway_name_serial(const char *name);
+/* One that no file has had. */
+uint64_t gateway_next_serial(void);

@@ -11,6 +11,7 @@
 #pragma once
 
 #include "engine/gateway/backend.h"
+#include "engine/gateway/shortcut.h"
 #include "engine/gateway/spool.h"
 
 enum {
@@ -21,6 +22,7 @@ struct gateway {
     struct larder *larder;
     char via[32];
     struct backends backends;
+    struct shortcuts shortcuts;
 
     pthread_mutex_t mutex; /* guards the flights; taken before any fetch's */
     pthread_cond_t landed;

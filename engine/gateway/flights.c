@@ -11,14 +11,9 @@ enum {
 };
 #define UNSHAREABLE_FOR MINUTE
 
-static uint64_t key_number(const struct request *request)
-{
-    return strtoull(request->name.name, NULL, 16);
-}
-
 static size_t bucket_of(const struct request *request)
 {
-    return key_number(request) % FLIGHT_BUCKETS;
+    return request->name.key_number % FLIGHT_BUCKETS;
 }
 
 uint64_t flights_landings(struct gateway *gateway, const struct request *request)
@@ -28,14 +23,15 @@ uint64_t flights_landings(struct gateway *gateway, const struct request *request
 
 static _Atomic uint64_t *unshareable_slot(struct gateway *gateway, const struct request *request)
 {
-    return &gateway->unshareable[key_number(request) % COUNT(gateway->unshareable)];
+    return &gateway->unshareable[request->name.key_number % COUNT(gateway->unshareable)];
 }
 
 /* The key's top bits and the present minute: it lapses by no longer being equal. */
 static uint64_t unshareable_note(const struct request *request)
 {
     uint64_t period = (uint64_t)(clock_steady() / UNSHAREABLE_FOR);
-    return (key_number(request) >> TIME_BITS << TIME_BITS) | (period & ((1U << TIME_BITS) - 1));
+    return (request->name.key_number >> TIME_BITS << TIME_BITS) |
+           (period & ((1U << TIME_BITS) - 1));
 }
 
 bool flights_known_unshareable(struct gateway *gateway, const struct request *request)

@@ -235,13 +235,31 @@ static bool forward(struct visit *visit, enum fetch_kind kind)
     return true;
 }
 
+static bool serve_by_shortcut(struct visit *visit)
+{
+    const struct request *request = &visit->request;
+    visit->now = larder_now();
+    if (!shortcut_take(&visit->gateway->shortcuts, visit->gateway->larder, request, visit->now,
+                       &visit->lookup))
+        return false;
+    visit->advice = timers_advise(&visit->lookup.found.timers, false, &request->directives,
+                                  &request->site->stale, visit->now);
+    if (visit->advice.verdict == LARDER_FRESH)
+        serve_stored(visit);
+    return visit->advice.verdict == LARDER_FRESH;
+}
+
 static void serve_cacheable(struct visit *visit)
 {
     struct delivery *delivery = &visit->delivery;
+    if (serve_by_shortcut(visit))
+        return;
     visit->stale_at = clock_steady() + visit->request.site->stale.client_response;
     for (int turn = 1;; turn++) {
         look_up(visit);
         delivery->forwarded = NULL;
+        if (visit->advice.verdict == LARDER_FRESH)
+            shortcut_remember(&visit->gateway->shortcuts, &visit->request, &visit->lookup.found);
         if (is_usable(&visit->advice)) {
             if (visit->advice.refresh) {
                 delivery->detail = "stale-while-revalidate";

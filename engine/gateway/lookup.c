@@ -58,7 +58,7 @@ static void consult(struct db *db, const struct request *request, struct lookup 
     lookup->uncacheable = !lookup->present && marks_uncacheable(db, cache, &uri);
 }
 
-static bool load(const struct larder *larder, const struct request *request, struct lookup *lookup)
+bool store_load(const struct larder *larder, const struct request *request, struct lookup *lookup)
 {
     char path[NAME_MAX + 32];
     struct larder_error ignored;
@@ -69,6 +69,9 @@ static bool load(const struct larder *larder, const struct request *request, str
                         READ_RESPONSE)
         return false;
     lookup->found.invalid |= lookup->response.invalid;
+    /* RFC 9111 would allow more, but credentials often mean that the answer is personal. */
+    if (request->authorized && !storing_ignores_authorization(&lookup->response.headers))
+        return false;
     /* Names hold only part of the key's digest. */
     return buffer_equal(&key, &request->key);
 }
@@ -82,10 +85,7 @@ void store_lookup(struct larder *larder, const struct request *request, struct l
         return;
     consult(db, request, lookup);
     lookup->ok = engine_read_end(larder, db, &ignored);
-    /* RFC 9111 would allow more, but credentials often mean that the answer is personal. */
-    lookup->present =
-        lookup->ok && lookup->present && load(larder, request, lookup) &&
-        (!request->authorized || storing_ignores_authorization(&lookup->response.headers));
+    lookup->present = lookup->ok && lookup->present && store_load(larder, request, lookup);
 }
 
 bool store_journal_lost(struct db *db, int64_t epoch)

@@ -219,7 +219,7 @@ void store_update(struct larder *larder, const struct update *update)
     struct commit commit = {
         .larder = larder, .update = &plain, .head.file = -1, .name = request->name};
     struct larder_error error;
-    gateway_name_finish(&commit.name);
+    gateway_name_finish(&commit.name, gateway_next_serial());
     bool ok =
         response_describe(request->config, &request->key, update->response, &commit.stored, &error);
     plain.storable &= commit.stored.footprint <= request->config->gateway.max_size;

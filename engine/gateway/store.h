@@ -25,6 +25,8 @@ struct lookup {
 /* Also makes it empty again. */
 void lookup_free(struct lookup *lookup);
 
+/* Reads the file that `found` names. False unless it could answer the request's key. */
+bool store_load(const struct larder *larder, const struct request *request, struct lookup *lookup);
 void store_lookup(struct larder *larder, const struct request *request, struct lookup *lookup);
 
 /*

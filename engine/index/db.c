@@ -12,6 +12,7 @@ struct db {
     bool syncs_commits;
     larder_time patience;
     larder_time busy_since;
+    int64_t log_length;
     struct larder_error error; /* LARDER_OK until something fails */
 };
 
@@ -73,6 +74,35 @@ void db_set_patience(struct db *db, larder_time patience)
     db->patience = patience;
 }
 
+static int note_log_length(void *context, sqlite3 *handle, const char *name, int pages)
+{
+    (void)handle;
+    (void)name;
+    ((struct db *)context)->log_length = pages;
+    return SQLITE_OK;
+}
+
+void db_watch_log(struct db *db)
+{
+    sqlite3_wal_hook(db->handle, note_log_length, db);
+}
+
+int64_t db_log_length(const struct db *db)
+{
+    return db->log_length;
+}
+
+const char *db_log_path(const struct db *db)
+{
+    return sqlite3_filename_wal(sqlite3_db_filename(db->handle, "main"));
+}
+
+void db_tune_process(void)
+{
+    /* Counting allocations takes a lock that every thread shares. */
+    sqlite3_config(SQLITE_CONFIG_MEMSTATUS, 0);
+}
+
 struct db *db_open(const char *path, struct larder_error *error)
 {
     struct db *db = calloc(1, sizeof *db);
@@ -111,6 +141,15 @@ void db_script(struct db *db, const char *text)
         check(db, sqlite3_exec(db->handle, text, NULL, NULL, NULL));
 }
 
+void db_require_file(struct db *db)
+{
+    int moved = 0;
+    sqlite3_file_control(db->handle, "main", SQLITE_FCNTL_HAS_MOVED, &moved);
+    if (moved && db_ok(db))
+        error_set(&db->error, LARDER_FAILED, "%s was deleted or replaced; restart larder",
+                  sqlite3_db_filename(db->handle, "main"));
+}
+
 bool db_begin(struct db *db, enum db_access access)
 {
     bool durable = access == DB_DURABLE;
@@ -118,12 +157,8 @@ bool db_begin(struct db *db, enum db_access access)
         db_script(db, sql_files[durable ? SQL_DB_SYNC_COMMITS : SQL_DB_SYNC_CHECKPOINTS].text);
         db->syncs_commits ^= db_ok(db);
     }
-    int moved = 0;
     if (durable)
-        sqlite3_file_control(db->handle, "main", SQLITE_FCNTL_HAS_MOVED, &moved);
-    if (moved)
-        error_set(&db->error, LARDER_FAILED, "%s was deleted or replaced; restart larder",
-                  sqlite3_db_filename(db->handle, "main"));
+        db_require_file(db);
     db_run(db, access == DB_READ ? SQL_DB_BEGIN_READ : SQL_DB_BEGIN_WRITE);
     return db_ok(db);
 }

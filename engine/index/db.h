@@ -18,6 +18,8 @@ enum db_access {
     DB_DURABLE, /* survives a loss of power */
 };
 
+/* Settings that affect all use of SQLite in the process, so not for the library. Call it first. */
+void db_tune_process(void);
 /* The file must exist. */
 struct db *db_open(const char *path, struct larder_error *error);
 void db_close(struct db *db);
@@ -25,6 +27,11 @@ void db_close(struct db *db);
 bool db_migrate(struct db *db, struct larder_error *error);
 /* How long to wait for another process's write lock. */
 void db_set_patience(struct db *db, larder_time patience);
+
+/* Leaves checkpoints to the caller. The length is in pages, as of this connection's last commit. */
+void db_watch_log(struct db *db);
+int64_t db_log_length(const struct db *db);
+const char *db_log_path(const struct db *db);
 
 /* Whether or not it succeeds, db_end() must follow. */
 bool db_begin(struct db *db, enum db_access access);
@@ -34,6 +41,8 @@ bool db_ok(const struct db *db);
 void db_abort(struct db *db, const struct larder_error *cause);
 /* Dooms it if the buffer ran out of memory. Returns db_ok(). */
 bool db_require(struct db *db, const struct buffer *buffer);
+/* Dooms it if the database has been deleted or replaced, so that a commit would be lost. */
+void db_require_file(struct db *db);
 /* Zeroed memory; or NULL, having doomed the transaction. */
 void *db_allocate(struct db *db, size_t size);
 

@@ -16,11 +16,9 @@ int64_t journal_add(struct db *db, const struct config *config, const struct eve
 {
     if (db_number(db, SQL_JOURNAL_BACKLOG) >= config->max_backlog)
         return 0;
-    /* Caches that ask before each use obey the marks, and need no more than this commit. */
-    bool effective = !event->purge && !config_watches(config);
     int64_t id = db_insert(db, SQL_JOURNAL_ADD, INT(now), TEXT(actor),
                            TEXT(selector_type_name(event->type)), INT(event->purge),
-                           TEXT(progress_name(effective ? LARDER_EFFECTIVE : LARDER_PENDING)),
+
                            INT(event->attribute));
     BUFFER(selectors);
     BUFFER(groups);

@@ -1,7 +1,7 @@
 /*
  * The journal of invalidations.
  *
- *  1. An entry is on disk before any file is touched for it, and before anyone is told of it.
+ *  1. An entry is committed before any file is touched for it, and synced before its sender hears.
  *  2. Its marks are written in the same transaction, so whatever is indexed later is checked.
  *  3. Only the keeper moves it along, and only forward:
  *

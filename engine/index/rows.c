@@ -33,20 +33,20 @@ bool rows_get(struct db *db, const struct config *config, int64_t id, struct row
     return row->cache && db_ok(db);
 }
 
-void rows_remove(struct db *db, const struct row *row)
+bool rows_remove(struct db *db, const struct row *row)
 {
+    if (!db_run(db, SQL_STORED_REMOVE, INT(row->id)))
+        return false;
     EACH_STRING (group, &row->groups)
         db_run(db, SQL_MEMBERSHIPS_REMOVE, INT(row->origin_id), TEXT(group), INT(row->id));
-    if (db_run(db, SQL_STORED_REMOVE, INT(row->id)) && row->footprint)
+    if (row->footprint)
         db_run(db, SQL_CACHES_GROW, TEXT(row->cache->section.name), INT(-row->footprint));
+    return true;
 }
 
-void rows_condemn(struct db *db, const struct row *row, int64_t by, bool purge)
+bool rows_condemn(struct db *db, const struct row *row, int64_t by, bool purge)
 {
-    if (purge)
-        rows_remove(db, row);
-    else
-        db_run(db, SQL_STORED_INVALIDATE, INT(row->id), INT(by));
+    return purge ? rows_remove(db, row) : db_run(db, SQL_STORED_INVALIDATE, INT(row->id), INT(by));
 }
 
 int64_t rows_find(struct db *db, const struct filing *filing, int64_t *stamp)

@@ -25,7 +25,8 @@ void row_free(struct row *row);
 
 /* False if there is no such row, or its cache is not configured. */
 bool rows_get(struct db *db, const struct config *config, int64_t id, struct row *row);
-void rows_remove(struct db *db, const struct row *row);
+/* False if it was gone already. */
+bool rows_remove(struct db *db, const struct row *row);
 
 /* The key under which a response is filed. */
 struct filing {
@@ -46,8 +47,8 @@ int64_t rows_directory(struct db *db, const struct cache *cache, const char *pat
  */
 struct sentence rows_admit(struct db *db, const struct filing *filing, const struct stored *stored,
                            int64_t stamp, larder_time now, int64_t *id);
-/* Records that a sentence was carried out. */
-void rows_condemn(struct db *db, const struct row *row, int64_t by, bool purge);
+/* Records that a sentence was carried out. False if that changed nothing. */
+bool rows_condemn(struct db *db, const struct row *row, int64_t by, bool purge);
 
 /* The columns of sql/stored/lookup.sql. */
 struct found {

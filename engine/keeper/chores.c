@@ -2,7 +2,7 @@
 #include <stdlib.h>
 
 #include "engine/index/journal.h"
-#include "engine/keeper/session.h"
+#include "engine/keeper/crew.h"
 
 enum {
     EXPIRY_STEPS = 512
@@ -48,6 +48,7 @@ bool chores_load(struct session *session)
 static bool expire_rows(struct session *session, struct chore *chore)
 {
     int met = 0;
+    struct crew crew = {.session = session, .purge = true};
     ROW(row);
     QUERY(query, session->db, chore->kind == CHORE_EXPIRE ? SQL_EXPIRE_OVERDUE : SQL_EXPIRE_STALE,
           INT(chore->now), INT(chore->last_deadline), INT(chore->last_id), INT(EXPIRY_STEPS));
@@ -55,8 +56,10 @@ static bool expire_rows(struct session *session, struct chore *chore)
         chore->last_id = query_int(&query, 0);
         chore->last_deadline = query_int(&query, 1);
         if (query_int(&query, 2) && rows_get(session->db, session->config, chore->last_id, &row))
-            chore->count += ingest_condemn(session, &row, 0, true, &chore->failure);
+            crew_add(&crew, &row);
     }
+    query_end(&query);
+    chore->count += crew_finish(&crew, &chore->failure);
     return met < EXPIRY_STEPS;
 }
 

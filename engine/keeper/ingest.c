@@ -59,8 +59,8 @@ void ingest_stray(struct session *session, const struct filing *filing, const ch
                 --session->warnings_left ? "" : " (further such files are only counted)");
 }
 
-bool ingest_condemn(struct session *session, const struct row *row, int64_t by, bool purge,
-                    struct larder_error *error)
+bool ingest_condemn_file(const struct session *session, const struct row *row, bool purge,
+                         struct larder_error *error)
 {
     const struct root *root = session_root(session, row->cache);
     struct place place = {row->cache, root->descriptor, buffer_text(&row->directory),
@@ -68,10 +68,7 @@ bool ingest_condemn(struct session *session, const struct row *row, int64_t by, 
     errno = root->cause;
     if (row->cache->path && root->descriptor < 0 && !files_absent())
         return place_fail(&place, "reach", error);
-    if (root->descriptor >= 0 && !row->cache->kind->condemn(&place, purge, error))
-        return false;
-    rows_condemn(session->db, row, by, purge);
-    return true;
+    return root->descriptor < 0 || row->cache->kind->condemn(&place, purge, error);
 }
 
 static bool carry_out(struct session *session, int64_t id, struct sentence sentence,
@@ -80,8 +77,9 @@ static bool carry_out(struct session *session, int64_t id, struct sentence sente
     ROW(row);
     if (!rows_get(session->db, session->config, id, &row))
         return true;
-    if (!ingest_condemn(session, &row, sentence.by, sentence.purge, error))
+    if (!ingest_condemn_file(session, &row, sentence.purge, error))
         return false;
+    rows_condemn(session->db, &row, sentence.by, sentence.purge);
     db_run(session->db, SQL_JOURNAL_CREDIT, INT(sentence.by), INT(1));
     return true;
 }

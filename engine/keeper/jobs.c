@@ -10,13 +10,12 @@
 
 #include "engine/base/log.h"
 #include "engine/index/journal.h"
-#include "engine/keeper/session.h"
+#include "engine/keeper/crew.h"
 
 enum {
     ROUND_STEPS = 2048,
     LEAST_STEPS = 64,
-    /* Enough to report a small result at once, without making a large one wait. */
-    FIRST_LAZY_STEPS = 32,
+    SMALL_STEPS = 32,
     MOST_EVENT_BYTES = 32 << 20,
 };
 
@@ -38,7 +37,7 @@ struct pass {
     struct event event;
     struct walk walk;
     bool final;
-    int64_t matched; /* in this turn */
+    struct crew crew;
     struct larder_error failure;
 };
 
@@ -106,20 +105,14 @@ static void apply_to_row(void *context, int64_t id)
 {
     struct job *job = context;
     struct session *session = job->session;
-    struct pass *pass = job->pass;
-    struct larder_error error;
     ROW(row);
     if (!rows_get(session->db, session->config, id, &row) || is_newer(job, &row))
         return;
-    bool counted = row.invalid && row.invalidated_by == job->id;
     /* After a loss of power, the row may say invalid while the file does not. */
-    if (counted && job->round > 1)
+    if (row.invalid && row.invalidated_by == job->id && job->round > 1)
         return;
     job->touched_files |= row.cache->path != NULL;
-    if (ingest_condemn(session, &row, job->id, pass->event.purge, &error))
-        pass->matched += !counted && !job->replay;
-    else if (!pass->failure.code)
-        pass->failure = error;
+    crew_add(&job->pass->crew, &row);
 }
 
 static void report_trouble(struct job *job, const char *message)
@@ -128,19 +121,15 @@ static void report_trouble(struct job *job, const char *message)
     job->session->progressed = true;
 }
 
-static void log_done(struct job *job, larder_time now)
+static void log_done(struct job *job, const struct entry *entry, larder_time now)
 {
-    const struct event *event = &job->pass->event;
-    struct entry entry;
-    if (!journal_get(job->session->db, job->id, &entry, NULL))
-        return;
     BUFFER(what);
-    event_summarize(&what, event);
-    counters_add_invalidation(&job->session->larder->counters, now - entry.at,
-                              entry.outcome.matched);
+    event_summarize(&what, &job->pass->event);
+    counters_add_invalidation(&job->session->larder->counters, now - entry->at,
+                              entry->outcome.matched);
     log_notice("invalidation %" PRId64 " by %s: %s: %" PRId64 " matched in %.1f ms", job->id,
-               entry.actor, buffer_text(&what), entry.outcome.matched,
-               (double)(now - entry.at) / MILLISECOND);
+               entry->actor, buffer_text(&what), entry->outcome.matched,
+               (double)(now - entry->at) / MILLISECOND);
 }
 
 static void finish(struct job *job)
@@ -148,12 +137,12 @@ static void finish(struct job *job)
     struct session *session = job->session;
     struct ids *unsynced = &session->unsynced;
     larder_time now = larder_now();
+    struct entry entry = {0};
+    journal_get(session->db, job->id, &entry, NULL);
     /* A fill that ingest_file() stopped on this entry's behalf counts as a change too. */
-    struct entry entry;
-    bool to_sync = job->touched_files ||
-                   (journal_get(session->db, job->id, &entry, NULL) && entry.outcome.matched);
+    bool to_sync = job->touched_files || entry.outcome.matched;
     if (db_run(session->db, SQL_JOURNAL_SET_DONE, INT(job->id), INT(now), INT(!to_sync)))
-        log_done(job, now);
+        log_done(job, &entry, now);
     /* Left off the list, it is merely replayed at the next start. */
     if (to_sync && array_grow(&unsynced->list, unsynced->count, sizeof *unsynced->list))
         unsynced->list[unsynced->count++] = job->id;
@@ -175,6 +164,7 @@ static bool begin_pass(struct job *job, size_t *event_bytes)
     journal_get(session->db, job->id, &pass->entry, &pass->event);
     *event_bytes += pass->event.selectors.length + pass->event.groups.length;
     pass->final = final;
+    pass->crew = (struct crew){.session = session, .by = job->id, .purge = pass->event.purge};
     pass->walk.caches = pass->event.purge                 ? WALK_ALL
                         : config_watches(session->config) ? WALK_WATCHED
                                                           : WALK_UNWATCHED;
@@ -183,22 +173,48 @@ static bool begin_pass(struct job *job, size_t *event_bytes)
     return true;
 }
 
+static void ignore_row(void *context, int64_t id)
+{
+    (void)context;
+    (void)id;
+}
+
+static bool is_small(struct session *session, const struct pass *pass)
+{
+    WALK(walk);
+    walk.caches = pass->walk.caches;
+    return walk_run(session->db, session->config, &pass->event, &walk, SMALL_STEPS, true,
+                    ignore_row, NULL);
+}
+
 /* True at the end of the pass. */
 static bool walk_some(struct job *job, int64_t steps)
 {
     struct session *session = job->session;
     struct pass *pass = job->pass;
-    bool first_lazy_turn = job->round == session->round && pass->walk.caches == WALK_UNWATCHED;
     if (pass->event.attribute == ATTRIBUTE_CLEAR)
         return pass->final = true;
-    bool ended = walk_run(session->db, session->config, &pass->event, &pass->walk,
-                          first_lazy_turn ? FIRST_LAZY_STEPS : steps, true, apply_to_row, job);
+    /*
+     * These caches obey the marks, so the answer need not wait for their rows. A small job is
+     * finished first all the same, so that the answer can say what matched.
+     */
+    if (pass->walk.caches == WALK_UNWATCHED) {
+        bool served = config_watches(session->config) && (!pass->final || pass->failure.code);
+        if (!served && pass->entry.outcome.progress == LARDER_PENDING) {
+            session->progressed |= db_run(session->db, SQL_JOURNAL_SET_EFFECTIVE, INT(job->id));
+            pass->entry.outcome.progress = LARDER_EFFECTIVE;
+        }
+        if (job->round == session->round && pass->event.type != SELECT_URI &&
+            !is_small(session, pass))
+            return false;
+    }
+    bool ended = walk_run(session->db, session->config, &pass->event, &pass->walk, steps, true,
+                          apply_to_row, job);
+    int64_t matched = crew_finish(&pass->crew, &pass->failure);
+    if (matched && !job->replay)
+        db_run(session->db, SQL_JOURNAL_CREDIT, INT(job->id), INT(matched));
     if (!ended || pass->walk.caches != WALK_WATCHED || !config_consults(session->config))
         return ended;
-
-    /* The caches that remain obey the marks, so the answer need not wait for their rows. */
-    if (pass->final && !pass->failure.code)
-        session->progressed |= db_run(session->db, SQL_JOURNAL_SET_EFFECTIVE, INT(job->id));
     walk_free(&pass->walk);
     pass->walk.caches = WALK_UNWATCHED;
     return walk_some(job, steps);
@@ -209,11 +225,7 @@ static bool take_turn(struct job *job, int64_t steps)
 {
     struct session *session = job->session;
     struct pass *pass = job->pass;
-    bool ended = walk_some(job, steps);
-    if (pass->matched)
-        db_run(session->db, SQL_JOURNAL_CREDIT, INT(job->id), INT(pass->matched));
-    pass->matched = 0;
-    if (!ended)
+    if (!walk_some(job, steps))
         return false;
 
     bool finished = pass->final && !pass->failure.code;

@@ -7,6 +7,7 @@
 
 #include "engine/base/clock.h"
 #include "engine/base/log.h"
+#include "engine/keeper/checkpointer.h"
 #include "engine/keeper/locks.h"
 #include "engine/keeper/queue.h"
 #include "engine/keeper/syncer.h"
@@ -19,6 +20,7 @@ struct keeper {
     struct queue queue;
     struct session session;
     struct syncer syncer;
+    struct checkpointer checkpointer;
     larder_time next_housekeeping;
     larder_time resume_at; /* after a failure */
     pthread_t thread;
@@ -38,7 +40,7 @@ static bool interrupted(void *context)
     struct keeper *keeper = context;
     struct pollfd wake = {keeper->queue.wake, POLLIN, 0};
     return poll(&wake, 1, 0) > 0 || locks_held(keeper->locks, LOCK_TURN) ||
-           queue_needs(&keeper->queue) != DB_READ;
+           !queue_is_empty(&keeper->queue);
 }
 
 /* SQLite's lock is not fair, and a busy keeper would hold it nearly all the time. */
@@ -50,6 +52,8 @@ static void let_guests_write(struct keeper *keeper)
 
 static void publish(struct keeper *keeper, const struct larder_error *trouble)
 {
+    keeper->larder->journal_applied =
+        session_ready(&keeper->session) && !keeper->session.jobs && !trouble->code;
     keeper->ready_for = session_ready(&keeper->session) ? keeper->session.config : NULL;
     pthread_mutex_lock(&keeper->mutex);
     if (trouble->code && !text_equal(trouble->message, keeper->trouble.message))
@@ -88,6 +92,8 @@ static larder_time run_round(struct keeper *keeper)
     }
     if (db_ok(keeper->db)) {
         pause = session_round(session, housekeeping, interrupted, keeper);
+        if (session->jobs)
+            keeper->larder->journal_applied = false;
         syncer_tend(&keeper->syncer, session);
     }
     if (!db_end(keeper->db, &trouble) && trouble.code != LARDER_BUSY) {
@@ -109,7 +115,7 @@ static void sleep_until_needed(struct keeper *keeper, larder_time pause)
     const struct session *session = &keeper->session;
     struct pollfd waited[] = {{keeper->queue.wake, POLLIN, 0},
                               {session->round ? session->inotify : -1, POLLIN, 0}};
-    if (pause > 0 && queue_needs(&keeper->queue) == DB_READ) {
+    if (pause > 0 && queue_is_empty(&keeper->queue)) {
         /* Letting file events gather saves commits, but a late fill must be met at once. */
         bool alert = session->round &&
                      larder_now() < session->last_invalidation + session->config->fill_window;
@@ -138,13 +144,14 @@ static void *keep(void *context)
     bool lingering = keeper->keeping == KEEP_LINGERING;
     while (!keeper->stopping && !(lingering && has_lingered_enough(keeper))) {
         let_guests_write(keeper);
-        struct write_request *held = queue_commit(&keeper->queue, keeper->db);
+        queue_commit(&keeper->queue, keeper->db);
         larder_time pause = run_round(keeper);
-        queue_release(&keeper->queue, held);
+        checkpointer_tend(&keeper->checkpointer, keeper->db);
         sleep_until_needed(keeper, lingering ? smaller(pause, 50 * MILLISECOND) : pause);
     }
     syncer_finish(&keeper->syncer, &keeper->session, !lingering);
     session_end(&keeper->session);
+    checkpointer_stop(&keeper->checkpointer);
     return NULL;
 }
 
@@ -155,8 +162,10 @@ static bool prepare(struct keeper *keeper, struct larder_error *error)
         !(keeper->db = db_open(larder->database_path.data, error)))
         return false;
     db_set_patience(keeper->db, keeper->keeping == KEEP_RESIDENT ? SECOND / 2 : 5 * SECOND);
+    db_watch_log(keeper->db);
     db_script(keeper->db, sql_files[SQL_DB_CONFIGURE_KEEPER].text);
-    if (!db_end(keeper->db, error))
+    if (!db_end(keeper->db, error) || (keeper->keeping == KEEP_RESIDENT &&
+                                       !queue_start(&keeper->queue, larder, keeper->db, error)))
         return false;
     if (keeper->keeping == KEEP_LINGERING)
         return true;
@@ -175,7 +184,11 @@ bool keeper_start(struct larder *larder, enum keeping keeping, struct keeper **k
     **keeper = (struct keeper){.larder = larder,
                                .keeping = keeping,
                                .locks = locks,
-                               .queue = {.mutex = PTHREAD_MUTEX_INITIALIZER, .wake = -1},
+                               .checkpointer.larder = larder,
+                               .queue = {.mutex = PTHREAD_MUTEX_INITIALIZER,
+                                         .committed = PTHREAD_COND_INITIALIZER,
+                                         .wake = -1,
+                                         .log = -1},
                                .mutex = PTHREAD_MUTEX_INITIALIZER,
                                .progressed = PTHREAD_COND_INITIALIZER};
     locks = -1;
@@ -195,8 +208,8 @@ void keeper_stop(struct keeper *keeper)
         locks_wake(keeper->queue.wake);
         pthread_join(keeper->thread, NULL);
     }
+    queue_stop(&keeper->queue);
     db_close(keeper->db);
-    release_descriptor(&keeper->queue.wake);
     release_descriptor(&keeper->locks);
     free(keeper);
 }

@@ -1,5 +1,8 @@
 #include "engine/keeper/queue.h"
 
+#include <fcntl.h>
+#include <unistd.h>
+
 #include "engine/base/clock.h"
 #include "engine/keeper/locks.h"
 
@@ -54,70 +57,116 @@ bool queue_submit(struct queue *queue, enum db_access access, engine_writer *wri
     return request.ok;
 }
 
-enum db_access queue_needs(struct queue *queue)
+bool queue_is_empty(struct queue *queue)
 {
-    enum db_access needs = DB_READ;
     pthread_mutex_lock(&queue->mutex);
-    for (const struct write_request *request = queue->waiting; request; request = request->next)
-        needs = request->access > needs ? request->access : needs;
+    bool empty = !queue->waiting;
     pthread_mutex_unlock(&queue->mutex);
-    return needs;
+    return empty;
 }
 
-/* Moves the requests that need no more than `access` to a list of their own, keeping the order. */
-static struct write_request *split_off(struct write_request **list, enum db_access access)
+/* With the mutex held. `error` is NULL for success. */
+static void release(struct write_request *request, const struct larder_error *error)
 {
-    struct write_request *taken = NULL, **end = &taken;
-    while (*list) {
-        struct write_request *request = *list;
-        if (request->access > access) {
-            list = &request->next;
-            continue;
-        }
-        *list = request->next;
-        request->next = NULL;
-        request->state = TAKEN;
-        *end = request;
-        end = &request->next;
-    }
-    return taken;
+    request->ok = !error;
+    if (error)
+        *request->error = *error;
+    request->state = RELEASED;
+    pthread_cond_signal(&request->released);
 }
 
-struct write_request *queue_commit(struct queue *queue, struct db *db)
+void queue_commit(struct queue *queue, struct db *db)
 {
     struct larder_error error;
-    enum db_access access = queue_needs(queue);
-    if (access == DB_READ)
-        return NULL;
-    bool begun = db_begin(db, access);
+    if (queue_is_empty(queue))
+        return;
+    bool begun = db_begin(db, DB_WRITE);
     /* While another program holds the lock, the requests wait out their own patience. */
     if (!begun && !db_end(db, &error) && error.code == LARDER_BUSY)
-        return NULL;
+        return;
 
+    bool durable = false;
     pthread_mutex_lock(&queue->mutex);
-    struct write_request *taken = split_off(&queue->waiting, access);
+    struct write_request *taken = queue->waiting;
+    queue->waiting = NULL;
+    for (struct write_request *request = taken; request; request = request->next) {
+        request->state = TAKEN;
+        durable |= request->access == DB_DURABLE;
+    }
     pthread_mutex_unlock(&queue->mutex);
+
+    if (begun && durable)
+        db_require_file(db);
     for (struct write_request *request = taken; request && begun; request = request->next)
         request->write(db, request->context);
     bool ok = begun && db_end(db, &error);
-    for (struct write_request *request = taken; request; request = request->next) {
-        request->ok = ok;
-        if (!ok)
-            *request->error = error;
-    }
+
     pthread_mutex_lock(&queue->mutex);
-    struct write_request *finished = split_off(&taken, DB_WRITE);
+    for (struct write_request *request = taken, *next; request; request = next) {
+        next = request->next;
+        if (ok && request->access == DB_DURABLE) {
+            request->next = queue->unsynced;
+            queue->unsynced = request;
+        } else {
+            release(request, ok ? NULL : &error);
+        }
+    }
     pthread_mutex_unlock(&queue->mutex);
-    queue_release(queue, finished);
-    return taken;
+    if (durable)
+        pthread_cond_signal(&queue->committed);
 }
 
-void queue_release(struct queue *queue, struct write_request *requests)
+static void *flush(void *context)
 {
+    struct queue *queue = context;
     pthread_mutex_lock(&queue->mutex);
-    for (struct write_request *request = requests; request; request = request->next) {
-        request->state = RELEASED;
-        pthread_cond_signal(&request->released);
+    while (queue->flushing || queue->unsynced) {
+        struct write_request *taken = queue->unsynced;
+        if (!taken) {
+            pthread_cond_wait(&queue->committed, &queue->mutex);
+            continue;
+        }
+        queue->unsynced = NULL;
+        pthread_mutex_unlock(&queue->mutex);
+        struct larder_error error;
+        bool ok = fdatasync(queue->log) == 0 || fail_errno(&error, "cannot sync the journal");
+        /* One at a time, so that each thread that wakes finds the mutex free. */
+        for (struct write_request *request = taken, *next; request; request = next) {
+            next = request->next;
+            pthread_mutex_lock(&queue->mutex);
+            release(request, ok ? NULL : &error);
+            pthread_mutex_unlock(&queue->mutex);
+        }
+        pthread_mutex_lock(&queue->mutex);
     }
     pthread_mutex_unlock(&queue->mutex);
+    return NULL;
+}
+
+bool queue_start(struct queue *queue, const struct larder *larder, struct db *db,
+                 struct larder_error *error)
+{
+    /* SQLite keeps this file for as long as a connection is open, and holds no lock on it. */
+    queue->log = open(db_log_path(db), O_RDONLY | O_CLOEXEC);
+    /* Its name must be on the disk too. */
+    if (queue->log < 0 || fsync(larder->state) != 0)
+        return fail_errno(error, "cannot sync %s", db_log_path(db));
+    queue->flushing = true;
+    if (pthread_create(&queue->flusher, NULL, flush, queue) == 0)
+        return true;
+    queue->flushing = false;
+    return fail(error, LARDER_FAILED, "cannot start a thread");
+}
+
+void queue_stop(struct queue *queue)
+{
+    pthread_mutex_lock(&queue->mutex);
+    bool started = queue->flushing;
+    queue->flushing = false;
+    pthread_cond_signal(&queue->committed);
+    pthread_mutex_unlock(&queue->mutex);
+    if (started)
+        pthread_join(queue->flusher, NULL);
+    release_descriptor(&queue->log);
+    release_descriptor(&queue->wake);
 }

@@ -1,4 +1,10 @@
-/* Writes waiting for the keeper, which commits as many as have gathered in one transaction. */
+/*
+ * Writes waiting for the keeper, which commits as many as have gathered in one transaction.
+ *
+ * The keeper never waits for the disk. A thread of the queue's own syncs the log after a durable
+ * write is committed, and only then lets its sender go on. By that time the keeper has usually
+ * applied it too.
+ */
 #pragma once
 
 #include "engine/engine.h"
@@ -8,20 +14,25 @@ struct write_request;
 struct queue {
     pthread_mutex_t mutex;
     struct write_request *waiting;
+    struct write_request *unsynced;
     int wake;
+
+    int log; /* the database's write-ahead log */
+    pthread_t flusher;
+    pthread_cond_t committed;
+    bool flushing;
 };
 
-/* For other threads: returns once the write is committed, or has failed. */
+/* For other threads: returns once the write is committed, and synced if durable; or has failed. */
 bool queue_submit(struct queue *queue, enum db_access access, engine_writer *write, void *context,
                   struct larder_error *error);
 
 /* The rest are for the keeper. */
 
-/* The kind of transaction that the waiting writes need; DB_READ if there are none. */
-enum db_access queue_needs(struct queue *queue);
-/*
- * Runs and commits the waiting writes. Returns the durable ones, whose threads have not been told
- * yet: they go on to wait for the journal to be applied, and so are woken once instead of twice.
- */
-struct write_request *queue_commit(struct queue *queue, struct db *db);
-void queue_release(struct queue *queue, struct write_request *requests);
+/* Without this, the queue must stay empty. */
+bool queue_start(struct queue *queue, const struct larder *larder, struct db *db,
+                 struct larder_error *error);
+void queue_stop(struct queue *queue);
+
+bool queue_is_empty(struct queue *queue);
+void queue_commit(struct queue *queue, struct db *db);

@@ -130,6 +130,7 @@ static bool start(struct session *session)
         scan->due = 1;
     db_run(session->db, SQL_STRAYS_CLEAR_DIRECTORY, INT(scan->id));
 
+    scan->had_rows = db_number(session->db, SQL_STORED_ANY_IN_DIRECTORY, INT(scan->id));
     errno = root->cause;
     int directory = root->descriptor < 0
                         ? -1
@@ -173,7 +174,7 @@ static void meet_entry(struct session *session, const struct dirent *entry)
         ingest_stray(session, &filing, buffer_text(&scan->path), scan->cache->refuse_unindexed,
                      "it is a symbolic link, which larder does not follow");
     } else if (kind->owns_file(name, indexed) && text_equal(name, indexed)) {
-        bool unchanged = scan->due > session->reparse_through &&
+        bool unchanged = scan->had_rows && scan->due > session->reparse_through &&
                          ingest_unchanged(session, &filing, buffer_text(&scan->path));
         scan->rows_met += unchanged || ingest_file(session, &filing, buffer_text(&scan->path));
     }

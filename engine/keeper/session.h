@@ -29,6 +29,7 @@ struct scan {
     int64_t stamp;
     DIR *listing; /* NULL once only the search for vanished files remains */
     bool gone;
+    bool had_rows;
     int64_t rows_met;
     struct buffer last_checked;
 };
@@ -114,9 +115,9 @@ bool ingest_unchanged(struct session *session, const struct filing *filing, cons
 bool ingest_file(struct session *session, const struct filing *filing, const char *directory);
 void ingest_stray(struct session *session, const struct filing *filing, const char *directory,
                   bool blocks, const char *reason);
-/* Invalidates or purges the file, then its row. */
-bool ingest_condemn(struct session *session, const struct row *row, int64_t by, bool purge,
-                    struct larder_error *error);
+/* Invalidates or purges the row's file. Unlike the rest, any thread may call it during a round. */
+bool ingest_condemn_file(const struct session *session, const struct row *row, bool purge,
+                         struct larder_error *error);
 /* Judges again the fills whose window has closed. Returns when the next one does. */
 larder_time ingest_review(struct session *session);
 /* Tries again what could not be read. */

@@ -7,6 +7,7 @@
 #include "engine/services/upkeep.h"
 
 struct submission {
+    struct larder *larder;
     const struct config *config;
     const struct event *event;
     const char *actor;
@@ -19,6 +20,8 @@ struct submission {
 static void add_to_journal(struct db *db, void *context)
 {
     struct submission *submission = context;
+    /* The gateway obeys an entry from the moment that it is committed. */
+    submission->larder->journal_applied = false;
     submission->id =
         journal_add(db, submission->config, submission->event, submission->actor, larder_now());
 }
@@ -37,7 +40,7 @@ bool invalidation_run(struct larder *larder, const struct event *event, const ch
                       struct larder_error *error)
 {
     struct submission submission = {
-        .config = larder->config, .event = event, .actor = actor, .goal = goal};
+        .larder = larder, .config = larder->config, .event = event, .actor = actor, .goal = goal};
     *receipt = (struct receipt){.outcome.progress = LARDER_DONE};
     if (!event_check(event, &submission.config->limits, error))
         return false;

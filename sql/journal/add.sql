@@ -1,1 +1,1 @@
-INSERT INTO journal (at, actor, type, purge, state, attribute) VALUES (?1, ?2, ?3, ?4, ?5, ?6);
+INSERT INTO journal (at, actor, type, purge, attribute, state) VALUES (?1, ?2, ?3, ?4, ?5, 'pending');

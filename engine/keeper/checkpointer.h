@@ -1,0 +1,20 @@
+/*
+ * Copies the write-ahead log into the database on a thread of its own. Left to SQLite, that would
+ * happen inside whichever commit crossed a threshold, and some request would wait for it.
+ */
+#pragma once
+
+#include "engine/engine.h"
+
+struct checkpointer {
+    struct larder *larder;
+    struct db *db; /* its own */
+    pthread_t thread;
+    bool running;
+    _Atomic bool finished;
+    int64_t copied; /* the log's length when the last copy began */
+};
+
+/* For the keeper, between its transactions on `writer`. */
+void checkpointer_tend(struct checkpointer *checkpointer, struct db *writer);
+void checkpointer_stop(struct checkpointer *checkpointer);
