@@ -4,6 +4,7 @@
 #include <stdatomic.h>
 #include <sys/mman.h>
 #include <sys/stat.h>
+#include <unistd.h>
 
 larder_time clock_from_timespec(struct timespec time)
 {
@@ -42,6 +43,12 @@ bool clock_wait(pthread_cond_t *condition, pthread_mutex_t *mutex, larder_time d
 {
     struct timespec time = to_timespec(deadline);
     return pthread_cond_clockwait(condition, mutex, CLOCK_MONOTONIC, &time) != ETIMEDOUT;
+}
+
+bool clock_wait_semaphore(sem_t *semaphore, larder_time deadline)
+{
+    struct timespec time = to_timespec(deadline);
+    return TEMP_FAILURE_RETRY(sem_clockwait(semaphore, CLOCK_MONOTONIC, &time)) == 0;
 }
 
 /*

@@ -2,6 +2,7 @@
 #pragma once
 
 #include <pthread.h>
+#include <semaphore.h>
 #include <time.h>
 
 #include "engine/base/base.h"
@@ -13,6 +14,7 @@ larder_time clock_from_timespec(struct timespec time);
 
 /* False once clock_steady() has reached the deadline. */
 bool clock_wait(pthread_cond_t *condition, pthread_mutex_t *mutex, larder_time deadline);
+bool clock_wait_semaphore(sem_t *semaphore, larder_time deadline);
 
 /*
  * Returns once every new file is stamped later than `instant`. File times come from a clock that

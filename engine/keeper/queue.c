@@ -1,6 +1,7 @@
 #include "engine/keeper/queue.h"
 
 #include <fcntl.h>
+#include <semaphore.h>
 #include <unistd.h>
 
 #include "engine/base/clock.h"
@@ -16,21 +17,31 @@ struct write_request {
     engine_writer *write;
     void *context;
     struct larder_error *error;
-    enum {
-        WAITING,
-        TAKEN,
-        RELEASED
-    } state;
+    bool taken;
     bool ok;
-    pthread_cond_t released;
+    sem_t released;
 };
+
+/* False if the keeper has taken it after all. */
+static bool withdraw(struct queue *queue, struct write_request *request)
+{
+    pthread_mutex_lock(&queue->mutex);
+    bool waiting = !request->taken;
+    struct write_request **link = &queue->waiting;
+    while (waiting && *link != request)
+        link = &(*link)->next;
+    if (waiting)
+        *link = request->next;
+    pthread_mutex_unlock(&queue->mutex);
+    return waiting;
+}
 
 bool queue_submit(struct queue *queue, enum db_access access, engine_writer *write, void *context,
                   struct larder_error *error)
 {
-    struct write_request request = {NULL,  access,  write, context,
-                                    error, WAITING, false, PTHREAD_COND_INITIALIZER};
-    larder_time deadline = clock_steady() + PATIENCE;
+    struct write_request request = {
+        .access = access, .write = write, .context = context, .error = error};
+    sem_init(&request.released, 0, 0);
     pthread_mutex_lock(&queue->mutex);
     struct write_request **link = &queue->waiting;
     while (*link)
@@ -41,19 +52,13 @@ bool queue_submit(struct queue *queue, enum db_access access, engine_writer *wri
     if (first)
         locks_wake(queue->wake);
 
-    pthread_mutex_lock(&queue->mutex);
-    while (request.state == WAITING && clock_wait(&request.released, &queue->mutex, deadline))
-        ;
-    if (request.state == WAITING) {
-        for (link = &queue->waiting; *link != &request;)
-            link = &(*link)->next;
-        *link = request.next;
-        error_set(error, LARDER_BUSY, "the index is busy, or locked by another program");
+    if (!clock_wait_semaphore(&request.released, clock_steady() + PATIENCE)) {
+        if (withdraw(queue, &request))
+            error_set(error, LARDER_BUSY, "the index is busy, or locked by another program");
+        else
+            clock_wait_semaphore(&request.released, NEVER);
     }
-    while (request.state == TAKEN)
-        pthread_cond_wait(&request.released, &queue->mutex);
-    pthread_mutex_unlock(&queue->mutex);
-    pthread_cond_destroy(&request.released);
+    sem_destroy(&request.released);
     return request.ok;
 }
 
@@ -65,14 +70,13 @@ bool queue_is_empty(struct queue *queue)
     return empty;
 }
 
-/* With the mutex held. `error` is NULL for success. */
+/* `error` is NULL for success. The request may be gone as soon as this returns. */
 static void release(struct write_request *request, const struct larder_error *error)
 {
     request->ok = !error;
     if (error)
         *request->error = *error;
-    request->state = RELEASED;
-    pthread_cond_signal(&request->released);
+    sem_post(&request->released);
 }
 
 void queue_commit(struct queue *queue, struct db *db)
@@ -90,7 +94,7 @@ void queue_commit(struct queue *queue, struct db *db)
     struct write_request *taken = queue->waiting;
     queue->waiting = NULL;
     for (struct write_request *request = taken; request; request = request->next) {
-        request->state = TAKEN;
+        request->taken = true;
         durable |= request->access == DB_DURABLE;
     }
     pthread_mutex_unlock(&queue->mutex);
@@ -130,12 +134,9 @@ static void *flush(void *context)
         pthread_mutex_unlock(&queue->mutex);
         struct larder_error error;
         bool ok = fdatasync(queue->log) == 0 || fail_errno(&error, "cannot sync the journal");
-        /* One at a time, so that each thread that wakes finds the mutex free. */
         for (struct write_request *request = taken, *next; request; request = next) {
             next = request->next;
-            pthread_mutex_lock(&queue->mutex);
             release(request, ok ? NULL : &error);
-            pthread_mutex_unlock(&queue->mutex);
         }
         pthread_mutex_lock(&queue->mutex);
     }
