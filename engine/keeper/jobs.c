@@ -194,20 +194,11 @@ static bool walk_some(struct job *job, int64_t steps)
     struct pass *pass = job->pass;
     if (pass->event.attribute == ATTRIBUTE_CLEAR)
         return pass->final = true;
-    /*
-     * These caches obey the marks, so the answer need not wait for their rows. A small job is
-     * finished first all the same, so that the answer can say what matched.
-     */
-    if (pass->walk.caches == WALK_UNWATCHED) {
-        bool served = config_watches(session->config) && (!pass->final || pass->failure.code);
-        if (!served && pass->entry.outcome.progress == LARDER_PENDING) {
-            session->progressed |= db_run(session->db, SQL_JOURNAL_SET_EFFECTIVE, INT(job->id));
-            pass->entry.outcome.progress = LARDER_EFFECTIVE;
-        }
-        if (job->round == session->round && pass->event.type != SELECT_URI &&
-            !is_small(session, pass))
-            return false;
-    }
+    /* The answer need not wait for these rows, but a small job is finished first to say what
+     * matched. */
+    if (pass->walk.caches == WALK_UNWATCHED && job->round == session->round &&
+        pass->event.type != SELECT_URI && !is_small(session, pass))
+        return false;
     bool ended = walk_run(session->db, session->config, &pass->event, &pass->walk, steps, true,
                           apply_to_row, job);
     int64_t matched = crew_finish(&pass->crew, &pass->failure);
@@ -225,10 +216,15 @@ static bool take_turn(struct job *job, int64_t steps)
 {
     struct session *session = job->session;
     struct pass *pass = job->pass;
-    if (!walk_some(job, steps))
+    bool ended = walk_some(job, steps), sound = pass->final && !pass->failure.code;
+    bool finished = ended && sound;
+    /* The caches that remain obey the marks. */
+    if (!finished && pass->walk.caches == WALK_UNWATCHED &&
+        (sound || !config_watches(session->config)))
+        session->progressed |= db_run(session->db, SQL_JOURNAL_SET_EFFECTIVE, INT(job->id));
+    if (!ended)
         return false;
 
-    bool finished = pass->final && !pass->failure.code;
     if (finished) {
         finish(job);
     } else if (pass->failure.code) {

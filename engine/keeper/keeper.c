@@ -146,6 +146,7 @@ static void *keep(void *context)
         let_guests_write(keeper);
         queue_commit(&keeper->queue, keeper->db);
         larder_time pause = run_round(keeper);
+        queue_note_round(&keeper->queue);
         checkpointer_tend(&keeper->checkpointer, keeper->db);
         sleep_until_needed(keeper, lingering ? smaller(pause, 50 * MILLISECOND) : pause);
     }

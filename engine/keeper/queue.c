@@ -106,6 +106,7 @@ void queue_commit(struct queue *queue, struct db *db)
     bool ok = begun && db_end(db, &error);
 
     pthread_mutex_lock(&queue->mutex);
+    queue->commits += durable;
     for (struct write_request *request = taken, *next; request; request = next) {
         next = request->next;
         if (ok && request->access == DB_DURABLE) {
@@ -120,6 +121,16 @@ void queue_commit(struct queue *queue, struct db *db)
         pthread_cond_signal(&queue->committed);
 }
 
+void queue_note_round(struct queue *queue)
+{
+    pthread_mutex_lock(&queue->mutex);
+    bool awaited = queue->rounds != queue->commits;
+    queue->rounds = queue->commits;
+    pthread_mutex_unlock(&queue->mutex);
+    if (awaited)
+        pthread_cond_signal(&queue->committed);
+}
+
 static void *flush(void *context)
 {
     struct queue *queue = context;
@@ -130,10 +141,15 @@ static void *flush(void *context)
             pthread_cond_wait(&queue->committed, &queue->mutex);
             continue;
         }
+        uint64_t commits = queue->commits;
         queue->unsynced = NULL;
         pthread_mutex_unlock(&queue->mutex);
         struct larder_error error;
         bool ok = fdatasync(queue->log) == 0 || fail_errno(&error, "cannot sync the journal");
+        pthread_mutex_lock(&queue->mutex);
+        while (queue->rounds < commits)
+            pthread_cond_wait(&queue->committed, &queue->mutex);
+        pthread_mutex_unlock(&queue->mutex);
         for (struct write_request *request = taken, *next; request; request = next) {
             next = request->next;
             release(request, ok ? NULL : &error);

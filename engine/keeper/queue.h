@@ -2,8 +2,8 @@
  * Writes waiting for the keeper, which commits as many as have gathered in one transaction.
  *
  * The keeper never waits for the disk. A thread of the queue's own syncs the log after a durable
- * write is committed, and only then lets its sender go on. By that time the keeper has usually
- * applied it too.
+ * write is committed, while the keeper goes on to its round. The sender is woken once both are
+ * over, by when a small invalidation is done.
  */
 #pragma once
 
@@ -21,6 +21,7 @@ struct queue {
     pthread_t flusher;
     pthread_cond_t committed;
     bool flushing;
+    uint64_t commits, rounds; /* equal, except during the round after a durable commit */
 };
 
 /* For other threads: returns once the write is committed, and synced if durable; or has failed. */
@@ -36,3 +37,4 @@ void queue_stop(struct queue *queue);
 
 bool queue_is_empty(struct queue *queue);
 void queue_commit(struct queue *queue, struct db *db);
+void queue_note_round(struct queue *queue);

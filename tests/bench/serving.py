@@ -50,7 +50,8 @@ def hits_after_invalidations(table, gateway, varnish):
 def event_rate(table, gateway, empty):
     request = post(gateway.api.token, {"type": "uri", "selectors": [f"{WWW}@"]})
     ours, floor = medians(
-        lambda _: load(gateway.port, request, count=BASE, seconds=SECONDS, expected='"id":').rate,
+        lambda number: load(gateway.port, request, first=number * 20_000, count=20_000,
+                            expected='"matched":1,').rate,
         lambda _: load(empty, request, count=BASE, seconds=SECONDS).rate)
     table.row("Single-URI events from 32 clients", rate(ours), f"empty app {rate(floor)}",
               ours / floor, least=0.25)
@@ -146,5 +147,7 @@ def run(table, sandbox, origin, large):
     load(varnish, count=BASE)
     hits_after_invalidations(table, gateway, varnish)
     invalidation_times(table, gateway, varnish, size)
+    gateway.fill(0, BASE)
+    quiet_disk()
     event_rate(table, gateway, empty)
     latency_under_work(table, gateway)
