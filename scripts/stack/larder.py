@@ -123,13 +123,13 @@ class Larder:
         """Without a daemon, `invalidate` leaves a detached child behind for the fill window."""
         configuration = bytes(self.sandbox.path / f"{self.name}.conf")
 
-        def uses_configuration(command_line: Path) -> bool:
+        def uses_configuration(process: Path) -> bool:
             try:
-                return configuration in command_line.read_bytes().split(b"\0")
+                return configuration in (process / "cmdline").read_bytes().split(b"\0")
             except OSError:
                 return False
 
-        wait_until(lambda: not any(map(uses_configuration, Path("/proc").glob("[0-9]*/cmdline"))),
+        wait_until(lambda: not any(map(uses_configuration, Path("/proc").iterdir())),
                    "larder's detached children have exited")
 
     def _check_sanitizers(self, output: str = "") -> None:

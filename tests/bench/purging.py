@@ -10,7 +10,7 @@ from stack.sandbox import find_program
 from stack.servers import Nginx
 
 BASE = 100_000
-# What the rounds purge lies beyond the pages that stay, so that the cache never falls below its size.
+# What the rounds purge lies beyond the pages that stay, so the cache never falls below its size.
 SPARE = 60_000
 
 
@@ -18,9 +18,9 @@ class Victims:
     """Hands out sections from the first half of the spare pages, and topics from the second."""
 
     def __init__(self, first):
-        middle = first + SPARE // 2
-        self.names = {"prefix": (f"section-{n:04}" for n in range(first // 1000, middle // 1000)),
-                      "group": (f"topic-{n:04}" for n in range(middle // 1000, middle // 1000 + 30))}
+        start, middle = first // 1000, (first + SPARE // 2) // 1000
+        self.names = {"prefix": (f"section-{n:04}" for n in range(start, middle)),
+                      "group": (f"topic-{n:04}" for n in range(middle, middle + middle - start))}
 
     def take(self, how):
         name = next(self.names[how])
@@ -143,7 +143,8 @@ def first_scan(table, stack):
         return took
 
     def floor(_):
-        met, took = subprocess.check_output([TOOLS / "floor", "read", stack.server.cache_path]).split()
+        command = [TOOLS / "floor", "read", stack.server.cache_path]
+        met, took = subprocess.check_output(command).split()
         require(int(met) == count, "the floor missed files")
         return float(took)
 

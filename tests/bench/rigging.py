@@ -42,7 +42,8 @@ def medians(*measures, rounds=ROUNDS):
 
 
 def load_command(port, request, first, count, seconds, expected, connections):
-    return [TOOLS / "load", *map(str, (port, connections, first, count, seconds)), expected, request]
+    numbers = (port, connections, first, count, seconds)
+    return [TOOLS / "load", *map(str, numbers), expected, request]
 
 
 def load_result(output):
@@ -61,12 +62,12 @@ def post(token, event):
     """The request for an event, in which "@" may stand for a page's path."""
     body = json.dumps(event)
     length = len(body) + body.count("@") * (PATH_LENGTH - 1)
-    return (f"POST /.larder/invalidate HTTP/1.1\r\nHost: {HOST}\r\nAuthorization: Bearer {token}\r\n"
-            f"Content-Length: {length}\r\n\r\n{body}")
+    return (f"POST /.larder/invalidate HTTP/1.1\r\nHost: {HOST}\r\n"
+            f"Authorization: Bearer {token}\r\nContent-Length: {length}\r\n\r\n{body}")
 
 
 def start_origin(sandbox):
-    """Each page has 1 KB and three groups: a section and a topic of 1,000 pages each, and its own."""
+    """Each page has 1 KB and three groups: its own, and a section and a topic of 1,000 each."""
     origin = Nginx(sandbox, "/nonexistent", name="origin", extra=f"""
         keepalive_requests 1000000;
         location ~ ^/([^/]+)/([^/]+)/([^/]+)$ {{

@@ -1,5 +1,6 @@
 """The gateway behind lighttpd, against an empty FastCGI application, Apache and Varnish."""
 
+import os
 import subprocess
 import time
 
@@ -72,21 +73,34 @@ def invalidation_times(table, gateway, varnish, size):
     def ban(number):
         return load(varnish, varnish_request("BAN", "@"), first=2_100_000 + number).p50
 
+    def sync(_):
+        with (gateway.larder.sandbox.path / "synced").open("wb", buffering=0) as file:
+            for _ in range(2):
+                began = time.monotonic()
+                os.pwrite(file.fileno(), bytes(16384), 0)
+                os.fdatasync(file.fileno())
+        return time.monotonic() - began
+
     counts = {1: {"type": "uri", "selectors": [f"{WWW}@"]},
               1000: {"type": "uri-prefix", "selectors": [f"{WWW}/section-0000"]},
               size: {"type": "origin", "selectors": [WWW]}}
-    *times, theirs = medians(*map(ours, counts.values()), ban, rounds=7)
+    *times, theirs, synced = medians(*map(ours, counts.values()), ban, sync, rounds=7)
     for count, took in zip(counts, times):
         table.row(f"Invalidate {count:,} on the gateway, durably", ms(took),
                   f"Varnish ban {ms(theirs)}", took / theirs, most=3)
+    table.row("", "", f"one bare sync {ms(synced)}", times[-1] / synced)
 
 
 def xkey_purge(table, gateway, varnish):
-    ours, theirs = medians(
-        lambda number: gateway.time_event({"type": "group", "selectors": [WWW], "purge": True,
-                                           "groups": [f"topic-{90 + number:04}"]}, '"matched":1000,'),
-        lambda number: load(varnish, varnish_request("PURGE", fields=f"xkey: topic-{90 + number:04}\r\n"),
-                            expected="n=1000").p50)
+    def by_larder(number):
+        event = {"type": "group", "selectors": [WWW], "groups": [f"topic-009{number}"]}
+        return gateway.time_event(event | {"purge": True}, '"matched":1000,')
+
+    def by_varnish(number):
+        request = varnish_request("PURGE", fields=f"xkey: topic-009{number}\r\n")
+        return load(varnish, request, expected="n=1000").p50
+
+    ours, theirs = medians(by_larder, by_varnish)
     table.row("Purge 1,000 of 100,000 by group, gateway", ms(ours), f"Varnish xkey {ms(theirs)}",
               ours / theirs)
 
@@ -118,7 +132,7 @@ def latency_under_work(table, gateway):
 
     idle, *busy = medians(
         lambda _: p99(lambda: time.sleep(SECONDS)),
-        during(lambda: gateway.time_event({"type": "origin", "selectors": [WWW], "purge": True}), False),
+        during(lambda: gateway.api.invalidate("origin", WWW, purge=True), False),
         during(lambda: gateway.larder.output("expire", "--stale"), True), rounds=3)
     for work, took in zip(("purge", "expiry"), busy):
         table.row(f"Gateway hit p99 during a 100,000-entry {work}", ms(took), f"idle {ms(idle)}",

@@ -58,32 +58,31 @@ static void explain(sqlite3 *handle, const char *text, struct buffer *plan)
 /* A search on too few columns is as slow as a scan, so the columns are checked as well. */
 static const struct plan {
     enum sql_file sql;
-    bool may_sort;
     const char *searches;
 } plans[] = {
-    {SQL_SELECT_TARGET, false, "(origin_id=? AND target=? AND rowid>?)"},
-    {SQL_SELECT_RANGE, false, "(origin_id=? AND target>? AND target<?)"},
-    {SQL_SELECT_GROUP, false, "(origin_id=? AND name=? AND stored_id>?)"},
-    {SQL_SELECT_ORIGINS_OF_HOST, true, "(host=?)"},
-    {SQL_SELECT_ORIGINS, false, "(rowid>?)"},
-    {SQL_MARKS_GET, false, "(host=? AND kind=? AND text=?)"},
-    {SQL_MARKS_PREFIX_BEFORE, false, "(host=? AND kind=? AND text<?)"},
-    {SQL_ORIGINS_FIND, false, "(host=? AND cache=? AND scheme=? AND port=?)"},
-    {SQL_DIRECTORIES_FIND, false, "(cache=? AND path=?)"},
-    {SQL_DIRECTORIES_BY_WATCH, false, "(watch=?)"},
-    {SQL_STORED_LOOKUP, false, "(directory_id=? AND name>? AND name<?)"},
-    {SQL_STORED_FIND, false, "(directory_id=? AND name=?)"},
-    {SQL_STORED_UPDATE, false, "(directory_id=? AND name=?)"},
-    {SQL_STORED_GET, false, "(rowid=?)"},
-    {SQL_STORED_DESCRIBE, false, "(rowid=?)"},
-    {SQL_STORED_INVALIDATE, false, "(rowid=?)"},
-    {SQL_STORED_REMOVE, false, "(rowid=?)"},
-    {SQL_STORED_TO_REVIEW, false, "(review_at<?)"},
-    {SQL_MEMBERSHIPS_REMOVE, false, "(origin_id=? AND name=? AND stored_id=?)"},
-    {SQL_JOURNAL_LATEST, false, "(rowid=?)"},
-    {SQL_JOURNAL_HORIZON, false, "journal_open"},
-    {SQL_JOURNAL_UNSYNCED, false, "journal_unsynced"},
-    {SQL_TOKENS_FIND, false, "(digest=?)"},
+    {SQL_SELECT_TARGET, "(origin_id=? AND target=? AND rowid>?)"},
+    {SQL_SELECT_RANGE, "(origin_id=? AND target>? AND target<?)"},
+    {SQL_SELECT_GROUP, "(origin_id=? AND name=? AND stored_id>?)"},
+    {SQL_SELECT_ORIGINS_OF_HOST, "(host=? AND rowid>?)"},
+    {SQL_SELECT_ORIGINS, "(rowid>?)"},
+    {SQL_MARKS_GET, "(host=? AND kind=? AND text=?)"},
+    {SQL_MARKS_PREFIX_BEFORE, "(host=? AND kind=? AND text<?)"},
+    {SQL_ORIGINS_FIND, "(host=? AND cache=? AND scheme=? AND port=?)"},
+    {SQL_DIRECTORIES_FIND, "(cache=? AND path=?)"},
+    {SQL_DIRECTORIES_BY_WATCH, "(watch=?)"},
+    {SQL_STORED_LOOKUP, "(directory_id=? AND <expr>=?)"},
+    {SQL_STORED_FIND, "(directory_id=? AND <expr>=?)"},
+    {SQL_STORED_UPDATE, "(directory_id=? AND <expr>=?)"},
+    {SQL_STORED_GET, "(rowid=?)"},
+    {SQL_STORED_DESCRIBE, "(rowid=?)"},
+    {SQL_STORED_INVALIDATE, "(rowid=?)"},
+    {SQL_STORED_REMOVE, "(rowid=?)"},
+    {SQL_STORED_TO_REVIEW, "(review_at<?)"},
+    {SQL_MEMBERSHIPS_REMOVE, "(origin_id=? AND name=? AND stored_id=?)"},
+    {SQL_JOURNAL_LATEST, "(rowid=?)"},
+    {SQL_JOURNAL_HORIZON, "journal_open"},
+    {SQL_JOURNAL_UNSYNCED, "journal_unsynced"},
+    {SQL_TOKENS_FIND, "(digest=?)"},
 };
 
 /* Returns how many plans are at fault, and describes them. */
@@ -97,7 +96,7 @@ static int judge_plans(sqlite3 *handle, struct buffer *faults)
         bool scans = false;
         for (const char *scan = plan; (scan = strstr(scan, "SCAN ")); scan++)
             scans |= !text_starts(scan, "SCAN CONSTANT ROW");
-        if (scans || !strstr(plan, item->searches) || (!item->may_sort && strstr(plan, "B-TREE"))) {
+        if (scans || !strstr(plan, item->searches) || strstr(plan, "B-TREE")) {
             buffer_format(faults, "%s: %s\n", sql_files[item->sql].path, plan);
             count++;
         }
