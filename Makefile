@@ -134,4 +134,6 @@ clean:
 	rm -rf $(BUILD)
 
 -include scripts/install.mk
+-include scripts/fuzz.mk
+-include scripts/torture.mk
 -include $(patsubst %.o,%.d,$(ENGINE) $(PROGRAM) $(SUPPORT) $(UNITS:=.o))

@@ -39,7 +39,7 @@ class Larder:
         # A file catches the reports of detached children too.
         self._reports = sandbox.directory(f"{name}-reports")
         log_path = f"log_path={self._reports}/report"
-        self._environment = {"ASAN_OPTIONS": log_path,
+        self._environment = {"ASAN_OPTIONS": log_path, "TSAN_OPTIONS": log_path,
                              "UBSAN_OPTIONS": f"{log_path}:halt_on_error=1:print_stacktrace=1"}
         sandbox.callback(self._close)
 

@@ -1,0 +1,19 @@
+# make torture   the long versions of the tests that try to break the promises
+# make tsan      the end-to-end tests, under ThreadSanitizer
+
+# These build or install a larder of their own, or spend their time in a browser.
+TSAN_SKIPS := package page install install_deps
+
+.PHONY: torture tsan
+
+torture: all
+	@$(DEPS) test
+	@status=0; for script in $(sort $(wildcard tests/torture/run_*.py)); do \
+	    echo "$$script"; LARDER_BIN=$(BUILD)/larder $(PYTHON) $$script || status=1; \
+	done; exit $$status
+
+tsan: all build/npm/fastly/installed
+	@$(DEPS) test node
+	@$(MAKE) -j$(JOBS) BUILD=$(BUILD)/tsan SANITIZE=thread CFLAGS='-O1 -g' programs
+	@LARDER_BIN=$(BUILD)/tsan/larder $(PYTHON) -m pytest -q -n $(JOBS) \
+	    $(TSAN_SKIPS:%=--ignore tests/e2e/test_%.py)
