@@ -35,6 +35,23 @@ bool headers_next(const struct buffer *headers, struct larder_header *field)
     return field->value < end;
 }
 
+bool headers_are_sound(struct slice bytes)
+{
+    const char *end = bytes.data + bytes.length;
+    if (bytes.length && end[-1])
+        return false;
+    for (const char *next = bytes.data; next < end; next++) {
+        struct slice name = slice_of(next);
+        next += name.length + 1;
+        if (!is_token(name) || next == end)
+            return false;
+        next += strcspn(next, "\r\n");
+        if (*next)
+            return false;
+    }
+    return true;
+}
+
 /* RFC 9110 5.5 allows a space in place of each forbidden byte. */
 static void add_value(struct buffer *headers, struct slice value)
 {

@@ -18,6 +18,9 @@ bool headers_next(const struct buffer *headers, struct larder_header *field);
     for (struct larder_header field = {0}; headers_next(headers, &field);)
 /* NOLINTEND(bugprone-macro-parentheses) */
 
+/* Whether bytes that were read back from a file are still a header section. */
+bool headers_are_sound(struct slice bytes);
+
 /* Drops the field if its name is not a token. */
 void headers_add_slices(struct buffer *headers, struct slice name, struct slice value);
 void headers_add(struct buffer *headers, const char *name, const char *value);
