@@ -150,11 +150,8 @@ enum reading response_load(int directory, const char *path, int file, struct buf
     if (!files_read_start(file, length, &content))
         return unreadable(error);
     const char *headers = content.data + sizeof header + header.key_length;
-    size_t ends = 0;
-    for (size_t i = 0; content.length >= length && i < header.headers_length; i++)
-        ends += !headers[i];
-    if (content.length != length || ends % 2 ||
-        (header.headers_length && headers[header.headers_length - 1]))
+    if (content.length != length ||
+        !headers_are_sound((struct slice){headers, header.headers_length}))
         return damaged(error);
 
     buffer_add(key, content.data + sizeof header, header.key_length);
