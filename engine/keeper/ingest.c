@@ -114,6 +114,20 @@ static enum reading read_file(struct session *session, const struct place *place
     return place->cache->kind->read(session->config, place, file, born_at, stored, error);
 }
 
+bool ingest_revived(struct session *session, const struct filing *filing, const char *directory)
+{
+    const struct cache *cache = filing->cache;
+    struct place place = {cache, session_root(session, cache)->descriptor, directory, filing->name};
+    struct larder_error ignored;
+    int64_t stamp;
+    ROW(row);
+    STORED(stored);
+    return rows_get(session->db, session->config, rows_find(session->db, filing, NULL), &row) &&
+           row.invalid &&
+           (read_file(session, &place, &stored, &stamp, &ignored) != READ_RESPONSE ||
+            !stored.invalid);
+}
+
 bool ingest_file(struct session *session, const struct filing *filing, const char *directory)
 {
     const struct cache *cache = filing->cache;

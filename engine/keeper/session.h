@@ -111,6 +111,11 @@ int64_t ingest_stamp(const struct statx *status);
 bool ingest_status(int directory, const char *path, struct statx *status);
 /* Whether the file has a row, and is as it was when last read. */
 bool ingest_unchanged(struct session *session, const struct filing *filing, const char *directory);
+/*
+ * Whether the row is invalid and the file may no longer be. Its stamp cannot tell: nginx rewrites
+ * in place, and may do so within the same tick of the file system's clock as we did.
+ */
+bool ingest_revived(struct session *session, const struct filing *filing, const char *directory);
 /* Makes the index agree with the file, whatever has become of it. True if it now has a row. */
 bool ingest_file(struct session *session, const struct filing *filing, const char *directory);
 void ingest_stray(struct session *session, const struct filing *filing, const char *directory,

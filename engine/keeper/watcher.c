@@ -89,7 +89,8 @@ static void handle_event(struct session *session, const struct inotify_event *ev
         /* Merely opening a file to change it causes this event, even when the change fails. */
         if (text_equal(name, previous) ||
             ((event->mask & IN_CLOSE_WRITE) && text_equal(name, event->name) &&
-             ingest_unchanged(session, &filing, buffer_text(directory))))
+             ingest_unchanged(session, &filing, buffer_text(directory)) &&
+             !ingest_revived(session, &filing, buffer_text(directory))))
             return;
         memcpy(previous, name, sizeof name);
         ingest_file(session, &filing, buffer_text(directory));
