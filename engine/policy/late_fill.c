@@ -1,5 +1,10 @@
 #include "engine/policy/late_fill.h"
 
+/* The early sweep comes after this fraction of the window. */
+enum {
+    EARLY_DIVISOR = 10
+};
+
 bool late_fill_possible(struct fill fill, int64_t latest_id, larder_time latest_at)
 {
     if (fill.epoch != LARDER_NO_EPOCH)
@@ -14,9 +19,11 @@ struct sentence late_fill_judge(struct fill fill, struct marks marks, larder_tim
         return (struct sentence){0};
     /*
      * One that arrived within the window may well be the new response. Refusing all of those would
-     * flood the origin, so it is served until the window ends, and then goes once.
+     * flood the origin, so it is served until the next of two sweeps. Origins mostly answer long
+     * before the window ends, so the early sweep takes most of the old responses.
      */
-    larder_time end = marks.at + fill.window;
+    larder_time early = marks.at + fill.window / EARLY_DIVISOR;
+    larder_time end = fill.at <= early ? early : marks.at + fill.window;
     if (fill.epoch == LARDER_NO_EPOCH && fill.at > marks.at && now < end)
         return (struct sentence){.review_at = end};
     return (struct sentence){.by = purge ? marks.purge_id : marks.id, .purge = purge};

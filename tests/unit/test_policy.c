@@ -178,6 +178,9 @@ static void late_fills(void **state)
         {"arrived before", {LARDER_NO_EPOCH, 199, 10}, 201, {5, false, 0}},
         {"arrived in the window", {LARDER_NO_EPOCH, 205, 10}, 209, {0, false, 210}},
         {"reviewed", {LARDER_NO_EPOCH, 205, 10}, 210, {5, false, 0}},
+        {"arrived early", {LARDER_NO_EPOCH, 205, 50}, 204, {0, false, 205}},
+        {"reviewed early", {LARDER_NO_EPOCH, 203, 50}, 205, {5, false, 0}},
+        {"arrived after the early sweep", {LARDER_NO_EPOCH, 206, 50}, 207, {0, false, 250}},
         {"arrived in the purge's window", {LARDER_NO_EPOCH, 105, 10}, 201, {3, true, 0}},
         {"arrived after the window", {LARDER_NO_EPOCH, 211, 10}, 211, {0}},
     };
