@@ -17,3 +17,7 @@ tsan: all build/npm/fastly/installed
 	@$(MAKE) -j$(JOBS) BUILD=$(BUILD)/tsan SANITIZE=thread CFLAGS='-O1 -g' programs
 	@LARDER_BIN=$(BUILD)/tsan/larder $(PYTHON) -m pytest -q -n $(JOBS) \
 	    $(TSAN_SKIPS:%=--ignore tests/e2e/test_%.py)
+
+ifeq ($(SANITIZE),thread)
+$(BUILD)/larder: $(BUILD)/tests/torture/tsan_semaphore.o
+endif
