@@ -33,6 +33,23 @@ static void give_back(struct larder *larder, struct db *db)
     pthread_mutex_unlock(&larder->mutex);
 }
 
+static bool lacks(const struct larder *larder, const char *name)
+{
+    return faccessat(larder->state, name, F_OK, 0) != 0 && errno == ENOENT;
+}
+
+/* A new file would share the old one's memory map with the daemon, and both would be corrupted. */
+static bool check_not_deleted(const struct larder *larder, const char *name,
+                              struct larder_error *error)
+{
+    struct larder_error ignored;
+    AUTO(release_descriptor) int locks = lacks(larder, name) ? locks_open(larder, &ignored) : -1;
+    /* The second look is for a daemon that has only just started. */
+    return locks < 0 || !locks_held(locks, LOCK_DAEMON) || !lacks(larder, name) ||
+           fail(error, LARDER_FAILED, "%s/%s was deleted while larder is running; restart larder",
+                larder->config->state, name);
+}
+
 static bool open_state(struct larder *larder, struct larder_error *error)
 {
     static const char name[] = "larder.db";
@@ -42,6 +59,9 @@ static bool open_state(struct larder *larder, struct larder_error *error)
     if (!files_make_directories(path, 0750) ||
         (larder->state = open(path, O_RDONLY | O_DIRECTORY | O_CLOEXEC)) < 0)
         return fail_errno(error, "cannot open the state directory %s", path);
+    if (!check_not_deleted(larder, name, error) ||
+        !check_not_deleted(larder, "larder.db-wal", error))
+        return false;
     /* SQLite would make it world-readable. Its other files copy this one's mode and owner. */
     if (mknodat(larder->state, name, S_IFREG | 0640, 0) != 0 && errno != EEXIST)
         return fail_errno(error, "cannot create %s/%s", path, name);
@@ -88,9 +108,10 @@ void larder_close(struct larder *larder)
     if (!larder)
         return;
     keeper_stop(larder->resident);
+    /* Ahead of the last connection, which removes the log. */
+    release_descriptor(&larder->daemon_lock);
     while (larder->idle_count)
         db_close(larder->idle[--larder->idle_count]);
-    release_descriptor(&larder->daemon_lock);
     release_descriptor(&larder->state);
     buffer_free(&larder->database_path);
     config_free(larder->config);

@@ -97,6 +97,13 @@ const char *db_log_path(const struct db *db)
     return sqlite3_filename_wal(sqlite3_db_filename(db->handle, "main"));
 }
 
+bool db_empty_log(struct db *db)
+{
+    struct larder_error ignored;
+    bool hindered = db_number(db, SQL_DB_EMPTY_LOG);
+    return db_end(db, &ignored) && !hindered;
+}
+
 void db_tune_process(void)
 {
     /* Counting allocations takes a lock that every thread shares. */
@@ -160,6 +167,8 @@ bool db_begin(struct db *db, enum db_access access)
     if (durable)
         db_require_file(db);
     db_run(db, access == DB_READ ? SQL_DB_BEGIN_READ : SQL_DB_BEGIN_WRITE);
+    if (access != DB_READ)
+        db_require_format(db);
     return db_ok(db);
 }
 

@@ -25,6 +25,8 @@ struct db *db_open(const char *path, struct larder_error *error);
 void db_close(struct db *db);
 /* Applies the migrations of schema/ that the file lacks. Refuses a newer or foreign database. */
 bool db_migrate(struct db *db, struct larder_error *error);
+/* Dooms the transaction if a newer larder has migrated the file. Returns its version. */
+int64_t db_require_format(struct db *db);
 /* How long to wait for another process's write lock. */
 void db_set_patience(struct db *db, larder_time patience);
 
@@ -32,6 +34,9 @@ void db_set_patience(struct db *db, larder_time patience);
 void db_watch_log(struct db *db);
 int64_t db_log_length(const struct db *db);
 const char *db_log_path(const struct db *db);
+/* Between transactions: copies the whole log into the database, and syncs that. False if it cannot.
+ */
+bool db_empty_log(struct db *db);
 
 /* Whether or not it succeeds, db_end() must follow. */
 bool db_begin(struct db *db, enum db_access access);

@@ -10,22 +10,28 @@ enum {
     APPLICATION_ID = 0x6c617264 /* "lard" */
 };
 
-static int64_t read_version(struct db *db)
+int64_t db_require_format(struct db *db)
 {
-    struct larder_error error = {0};
-    QUERY(query, db, SQL_DB_IDENTIFY);
-    if (!query_next(&query))
-        return 0;
-    int64_t version = query_int(&query, 0);
-    if (query_int(&query, 1) != APPLICATION_ID && query_int(&query, 2) > 0)
-        error_set(&error, LARDER_FAILED, "larder.db is some other program's database");
-    else if (version > SCHEMA_FILE_COUNT || version < 0)
+    struct larder_error error;
+    int64_t version = db_number(db, SQL_DB_VERSION);
+    if (version > SCHEMA_FILE_COUNT || version < 0) {
         error_set(&error, LARDER_FAILED,
                   "larder.db has format %" PRId64 ", from a newer larder; this one reads up to %d",
                   version, SCHEMA_FILE_COUNT);
-    if (error.code)
         db_abort(db, &error);
+    }
     return version;
+}
+
+static int64_t read_version(struct db *db)
+{
+    struct larder_error error;
+    QUERY(query, db, SQL_DB_IDENTIFY);
+    if (query_next(&query) && query_int(&query, 0) != APPLICATION_ID && query_int(&query, 1) > 0) {
+        error_set(&error, LARDER_FAILED, "larder.db is some other program's database");
+        db_abort(db, &error);
+    }
+    return db_require_format(db);
 }
 
 /* The switch takes a lock without waiting for it, so two first users can collide. */

@@ -8,6 +8,7 @@
 #include <inttypes.h>
 #include <stdlib.h>
 
+#include "engine/base/clock.h"
 #include "engine/base/log.h"
 #include "engine/index/journal.h"
 #include "engine/keeper/crew.h"
@@ -26,7 +27,7 @@ struct job {
     int64_t round; /* in which it was loaded */
     bool replay;   /* it is done, but its file changes may not have reached the disk */
     int passes;
-    larder_time retry_at;
+    larder_time retry_at; /* on the steady clock */
     bool touched_files;
     bool told_blocked;
     struct pass *pass;
@@ -154,7 +155,7 @@ static bool begin_pass(struct job *job, size_t *event_bytes)
 {
     struct session *session = job->session;
     bool final = session->listed_through >= job->round && !session->blocker.code;
-    if (job->passes && (!final || session->now < job->retry_at))
+    if (job->passes && (!final || clock_steady() < job->retry_at))
         return false;
     if (*event_bytes > MOST_EVENT_BYTES ||
         !(job->pass = db_allocate(session->db, sizeof *job->pass)))
@@ -232,7 +233,7 @@ static bool take_turn(struct job *job, int64_t steps)
             log_warning("invalidation %" PRId64 ": %s", job->id, pass->failure.message);
         report_trouble(job, pass->failure.message);
         job->told_blocked = true;
-        job->retry_at = session->now + smaller(job->passes, 30) * SECOND / 2;
+        job->retry_at = clock_steady() + smaller(job->passes, 30) * SECOND / 2;
     }
     end_pass(job);
     return finished;

@@ -97,8 +97,10 @@ static larder_time run_round(struct keeper *keeper)
         syncer_tend(&keeper->syncer, session);
     }
     if (!db_end(keeper->db, &trouble) && trouble.code != LARDER_BUSY) {
-        if (begun)
+        if (begun) {
+            syncer_disown(&keeper->syncer);
             session_end(session);
+        }
         keeper->resume_at = clock_steady() + SECOND / 2;
     }
     publish(keeper, &trouble);
@@ -266,7 +268,7 @@ bool keeper_sound(struct keeper *keeper, struct larder_error *error)
     if (!sound)
         *error = keeper->trouble;
     pthread_mutex_unlock(&keeper->mutex);
-    return sound;
+    return sound && queue_has_log(&keeper->queue, error);
 }
 
 bool keeper_ready(struct keeper *keeper)

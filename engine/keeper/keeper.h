@@ -32,7 +32,7 @@ uint64_t keeper_progress(struct keeper *keeper);
 bool keeper_wait(struct keeper *keeper, uint64_t seen, larder_time deadline);
 void keeper_hurry(struct keeper *keeper);
 
-/* False, with the cause, if its last round failed. */
+/* False, with the cause, if its last round failed or its log is gone. */
 bool keeper_sound(struct keeper *keeper, struct larder_error *error);
 /* Whether every directory has been listed, and the journal replayed. */
 bool keeper_ready(struct keeper *keeper);
@@ -45,5 +45,7 @@ enum chore_kind {
     CHORE_EXPIRE_STALE = 3,
 };
 
-/* A digest of the settings that decide how the cache's files are read. */
-struct digest_text keeper_fingerprint(const struct config *config, const struct cache *cache);
+/* A digest of the settings that decide how the cache's files are read. Without memory, it dooms the
+ * transaction. */
+struct digest_text keeper_fingerprint(struct db *db, const struct config *config,
+                                      const struct cache *cache);

@@ -2,6 +2,7 @@
 
 #include <fcntl.h>
 #include <semaphore.h>
+#include <sys/stat.h>
 #include <unistd.h>
 
 #include "engine/base/clock.h"
@@ -84,6 +85,8 @@ void queue_commit(struct queue *queue, struct db *db)
     struct larder_error error;
     if (queue_is_empty(queue))
         return;
+    if (queue->log_torn && db_empty_log(db))
+        queue->log_torn = false;
     bool begun = db_begin(db, DB_WRITE);
     /* While another program holds the lock, the requests wait out their own patience. */
     if (!begun && !db_end(db, &error) && error.code == LARDER_BUSY)
@@ -131,6 +134,30 @@ void queue_note_round(struct queue *queue)
         pthread_cond_signal(&queue->committed);
 }
 
+bool queue_has_log(const struct queue *queue, struct larder_error *error)
+{
+    struct stat status;
+    return queue->log < 0 || fstat(queue->log, &status) != 0 || status.st_nlink ||
+           fail(error, LARDER_FAILED, "%s was deleted; restart larder", queue->log_path);
+}
+
+/*
+ * The kernel reports pages that it could not write only once, and SQLite recovers nothing that
+ * follows a gap in its log. So after a failure no sync counts until the log has started over.
+ */
+static bool sync_log(struct queue *queue, struct larder_error *error)
+{
+    if (queue->log_torn)
+        return fail(
+            error, LARDER_FAILED,
+            "cannot sync the journal until %s, which failed to reach the disk, can be checkpointed",
+            queue->log_path);
+    if (fdatasync(queue->log) == 0)
+        return queue_has_log(queue, error);
+    queue->log_torn = true;
+    return fail_errno(error, "cannot sync the journal");
+}
+
 static void *flush(void *context)
 {
     struct queue *queue = context;
@@ -145,7 +172,7 @@ static void *flush(void *context)
         queue->unsynced = NULL;
         pthread_mutex_unlock(&queue->mutex);
         struct larder_error error;
-        bool ok = fdatasync(queue->log) == 0 || fail_errno(&error, "cannot sync the journal");
+        bool ok = sync_log(queue, &error);
         pthread_mutex_lock(&queue->mutex);
         while (queue->rounds < commits)
             pthread_cond_wait(&queue->committed, &queue->mutex);
@@ -164,10 +191,11 @@ bool queue_start(struct queue *queue, const struct larder *larder, struct db *db
                  struct larder_error *error)
 {
     /* SQLite keeps this file for as long as a connection is open, and holds no lock on it. */
-    queue->log = open(db_log_path(db), O_RDONLY | O_CLOEXEC);
+    queue->log_path = db_log_path(db);
+    queue->log = open(queue->log_path, O_RDONLY | O_CLOEXEC);
     /* Its name must be on the disk too. */
     if (queue->log < 0 || fsync(larder->state) != 0)
-        return fail_errno(error, "cannot sync %s", db_log_path(db));
+        return fail_errno(error, "cannot sync %s", queue->log_path);
     queue->flushing = true;
     if (pthread_create(&queue->flusher, NULL, flush, queue) == 0)
         return true;

@@ -18,6 +18,8 @@ struct queue {
     int wake;
 
     int log; /* the database's write-ahead log */
+    const char *log_path;
+    _Atomic bool log_torn; /* a sync has failed since the log was last emptied */
     pthread_t flusher;
     pthread_cond_t committed;
     bool flushing;
@@ -27,6 +29,9 @@ struct queue {
 /* For other threads: returns once the write is committed, and synced if durable; or has failed. */
 bool queue_submit(struct queue *queue, enum db_access access, engine_writer *write, void *context,
                   struct larder_error *error);
+
+/* False if the log has been deleted, so that no commit would outlive the process. */
+bool queue_has_log(const struct queue *queue, struct larder_error *error);
 
 /* The rest are for the keeper. */
 

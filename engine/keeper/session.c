@@ -17,7 +17,8 @@ struct root *session_root(const struct session *session, const struct cache *cac
     return &session->roots[cache - session->config->caches];
 }
 
-struct digest_text keeper_fingerprint(const struct config *config, const struct cache *cache)
+struct digest_text keeper_fingerprint(struct db *db, const struct config *config,
+                                      const struct cache *cache)
 {
     BUFFER(text);
     buffer_format(&text, "%s\n%s\n%s\n%d %d %" PRId64 "\n", cache->kind->name,
@@ -31,6 +32,7 @@ struct digest_text keeper_fingerprint(const struct config *config, const struct 
         buffer_format(&text, " %" PRId64 " %" PRId64 "\n", site->stale.max_stale,
                       site->stale.max_ttl);
     }
+    db_require(db, &text);
     return digest_text(digest_of(slice_of_buffer(&text)));
 }
 
@@ -57,7 +59,7 @@ static void forget_departed_caches(struct session *session)
 static void register_cache(struct session *session, const struct cache *cache)
 {
     const char *name = cache->section.name;
-    struct digest_text fingerprint = keeper_fingerprint(session->config, cache);
+    struct digest_text fingerprint = keeper_fingerprint(session->db, session->config, cache);
     db_run(session->db, SQL_CACHES_ADD, TEXT(name), TEXT(cache->kind->name));
     db_run(session->db, SQL_CACHES_CONFIGURE, TEXT(name), TEXT(fingerprint.text));
     QUERY(query, session->db, SQL_CACHES_GET, TEXT(name));
@@ -77,6 +79,7 @@ static void clamp_marks(struct session *session)
 {
     log_warning("the clock has been set back");
     db_run(session->db, SQL_MARKS_CLAMP, INT(session->now));
+    db_run(session->db, SQL_STORED_CLAMP_REVIEWS, INT(session->now));
     session->last_invalidation = smaller(session->last_invalidation, session->now);
 }
 
@@ -130,8 +133,8 @@ bool session_adopt(struct session *session, const struct config *config)
         return false;
     for (size_t i = 0; i < config->cache_count; i++)
         if (!text_equal(config->caches[i].section.name, old->caches[i].section.name) ||
-            !text_equal(keeper_fingerprint(config, &config->caches[i]).text,
-                        keeper_fingerprint(old, &old->caches[i]).text))
+            !text_equal(keeper_fingerprint(session->db, config, &config->caches[i]).text,
+                        keeper_fingerprint(session->db, old, &old->caches[i]).text))
             return false;
     if (session->scan.id)
         session->scan.cache = &config->caches[session->scan.cache - old->caches];

@@ -64,6 +64,11 @@ void syncer_tend(struct syncer *syncer, struct session *session)
         collect(syncer, NULL);
 }
 
+void syncer_disown(struct syncer *syncer)
+{
+    syncer->covered.count = 0;
+}
+
 static void collect_alone(struct syncer *syncer, struct db *db)
 {
     struct larder_error ignored;

@@ -18,5 +18,7 @@ struct syncer {
 
 /* Inside the keeper's transaction: collects a finished sync, and starts another if one is due. */
 void syncer_tend(struct syncer *syncer, struct session *session);
+/* After a round that failed: an entry that it took for done may not be, so none is marked. */
+void syncer_disown(struct syncer *syncer);
 /* Outside it, at the end: waits, and with `thorough` syncs whatever is left. */
 void syncer_finish(struct syncer *syncer, struct session *session, bool thorough);

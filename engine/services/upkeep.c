@@ -79,7 +79,7 @@ static const struct cache *first_stranger(struct db *db, const struct config *co
         const struct cache *cache = &config->caches[i];
         QUERY(query, db, SQL_CACHES_GET, TEXT(cache->section.name));
         if (!query_next(&query) ||
-            !text_equal(query_text(&query, 0), keeper_fingerprint(config, cache).text))
+            !text_equal(query_text(&query, 0), keeper_fingerprint(db, config, cache).text))
             return cache;
     }
     return NULL;
@@ -126,6 +126,7 @@ bool upkeep_status(struct larder *larder, bool *healthy, status_visitor *visit, 
     struct db *db = engine_read(larder, error);
     if (!db)
         return false;
+    db_require_file(db);
     for (size_t i = 0; i < config->cache_count; i++) {
         struct cache_status status = {.cache = &config->caches[i]};
         QUERY(query, db, SQL_CACHES_STATUS, TEXT(status.cache->section.name));

@@ -1,2 +1,1 @@
-SELECT user_version, application_id, (SELECT count(*) FROM sqlite_schema)
-FROM pragma_user_version, pragma_application_id;
+SELECT application_id, (SELECT count(*) FROM sqlite_schema) FROM pragma_application_id;
