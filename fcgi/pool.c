@@ -1,11 +1,14 @@
 #include "fcgi/pool.h"
 
 #include <errno.h>
+#include <poll.h>
 #include <stdlib.h>
 #include <sys/socket.h>
 #include <unistd.h>
 
 #include "engine/base/clock.h"
+#include "engine/base/log.h"
+#include "fcgi/pace.h"
 
 enum {
     SPARE_THREADS = 2,
@@ -17,12 +20,14 @@ enum {
 #define ACCEPT_TIMEOUT (200 * MILLISECOND)
 #define SILENCE_TIMEOUT (10 * SECOND)
 #define SEND_TIMEOUT (60 * SECOND)
+#define TOLERATED_ARREARS SECOND
 
 struct worker {
     struct worker *next;
     struct pool *pool;
     pthread_t thread;
     _Atomic int connection;
+    struct pace pace;
     bool finished;
 };
 
@@ -34,9 +39,11 @@ struct pool {
     int most_threads;
     _Atomic int idle;
     _Atomic bool closed;
+    pthread_t usher;
 
     pthread_mutex_t mutex; /* guards the rest */
     pthread_cond_t emptied;
+    pthread_cond_t filled;
     struct worker *workers;
     int running;
 };
@@ -71,7 +78,10 @@ static bool hire(struct pool *pool)
     pthread_mutex_lock(&pool->mutex);
     struct worker *worker = pool->running < pool->most_threads ? malloc(sizeof *worker) : NULL;
     if (worker)
-        *worker = (struct worker){.next = pool->workers, .pool = pool, .connection = -1};
+        *worker = (struct worker){.next = pool->workers,
+                                  .pool = pool,
+                                  .connection = -1,
+                                  .pace.mutex = PTHREAD_MUTEX_INITIALIZER};
     pool->idle++;
     bool hired = worker && pthread_create(&worker->thread, &attributes, work, worker) == 0;
     if (hired) {
@@ -80,6 +90,7 @@ static bool hire(struct pool *pool)
     } else {
         pool->idle--;
         free(worker);
+        pthread_cond_signal(&pool->filled);
     }
     pthread_mutex_unlock(&pool->mutex);
     pthread_attr_destroy(&attributes);
@@ -98,7 +109,7 @@ static void serve(struct worker *worker, int connection)
     /* Its lingering close would take up to two seconds, in a select() that high numbers overflow.
      */
     FCGX_Detach(&exchange.request);
-    if (FCGX_Accept_r(&exchange.request) == 0) {
+    if (pace_accept(&worker->pace, &exchange.request)) {
         exchange_begin(&exchange);
         worker->pool->handle(&exchange, worker->pool->context);
     }
@@ -143,6 +154,45 @@ static void *work(void *context)
     return NULL;
 }
 
+/* With the mutex held. False if every thread is at work, or its client is keeping up. */
+static bool cut_off_slowest(struct pool *pool)
+{
+    struct worker *slowest = NULL;
+    larder_time most = TOLERATED_ARREARS;
+    for (struct worker *worker = pool->workers; worker; worker = worker->next) {
+        larder_time arrears = pace_arrears(&worker->pace);
+        if (arrears > most) {
+            most = arrears;
+            slowest = worker;
+        }
+    }
+    if (slowest)
+        pace_cut_off(&slowest->pace);
+    return slowest;
+}
+
+/* Sleeps until every thread is taken, and then makes room for connections that are waiting. */
+static void *usher(void *context)
+{
+    struct pool *pool = context;
+    pthread_mutex_lock(&pool->mutex);
+    while (!pool->closed) {
+        if (pool->idle > 0) {
+            pthread_cond_wait(&pool->filled, &pool->mutex);
+            continue;
+        }
+        struct pollfd queue = {.fd = pool->listener, .events = POLLIN};
+        bool made_room = poll(&queue, 1, 0) > 0 && cut_off_slowest(pool);
+        pthread_mutex_unlock(&pool->mutex);
+        if (made_room)
+            log_seldom("every thread is taken, so a slow client was cut off");
+        clock_sleep((made_room ? 2 : 50) * MILLISECOND);
+        pthread_mutex_lock(&pool->mutex);
+    }
+    pthread_mutex_unlock(&pool->mutex);
+    return NULL;
+}
+
 struct pool *pool_start(struct larder *larder, int listener, pool_handler *handle, void *context,
                         int most_threads, struct larder_error *error)
 {
@@ -154,11 +204,15 @@ struct pool *pool_start(struct larder *larder, int listener, pool_handler *handl
                               .context = context,
                               .most_threads = most_threads,
                               .mutex = PTHREAD_MUTEX_INITIALIZER,
-                              .emptied = PTHREAD_COND_INITIALIZER};
+                              .emptied = PTHREAD_COND_INITIALIZER,
+                              .filled = PTHREAD_COND_INITIALIZER};
     set_timeout(listener, SO_RCVTIMEO, ACCEPT_TIMEOUT);
-    if (pool && hire(pool))
+    if (!pool || pthread_create(&pool->usher, NULL, usher, pool) != 0)
+        free(pool);
+    else if (!hire(pool))
+        pool_stop(pool, 0);
+    else
         return pool;
-    free(pool);
     error_set(error, LARDER_FAILED, "cannot start a thread");
     return NULL;
 }
@@ -175,6 +229,7 @@ void pool_stop(struct pool *pool, larder_time grace)
         return;
     pool_close(pool);
     pthread_mutex_lock(&pool->mutex);
+    pthread_cond_signal(&pool->filled);
     for (larder_time deadline = clock_steady() + grace; pool->running;) {
         if (clock_wait(&pool->emptied, &pool->mutex, deadline))
             continue;
@@ -184,5 +239,6 @@ void pool_stop(struct pool *pool, larder_time grace)
     }
     reap(pool);
     pthread_mutex_unlock(&pool->mutex);
+    pthread_join(pool->usher, NULL);
     free(pool);
 }

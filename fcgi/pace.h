@@ -1,0 +1,29 @@
+/*
+ * How far the other end of a connection has fallen behind a modest rate. Only time that is spent
+ * waiting for it counts, so a slow origin or a long invalidation is never held against it.
+ */
+#pragma once
+
+#include <fcgiapp.h>
+#include <pthread.h>
+
+#include "engine/base/base.h"
+
+struct flow {
+    larder_time waiting_since; /* 0 unless a read or write is under way */
+    larder_time arrears;       /* before this wait; negative if it is ahead */
+};
+
+/* Only the mutex needs a value to start with. */
+struct pace {
+    pthread_mutex_t mutex;
+    int socket;
+    struct flow in, out; /* apart, since one thread may read an upload while another answers */
+};
+
+/* FCGX_Accept_r(), after which any use of the request's streams is timed too. */
+bool pace_accept(struct pace *pace, FCGX_Request *request);
+
+/* These two are for any thread. They give 0, and do nothing, unless it is being waited for. */
+larder_time pace_arrears(struct pace *pace);
+void pace_cut_off(struct pace *pace);
