@@ -10,11 +10,33 @@ static const char *source_name(const char *path)
     return text_equal(path, "-") ? "standard input" : path;
 }
 
-static bool add_line(struct event *event, struct slice line, struct larder_error *error)
+/* Spreadsheets quote a cell that has a separator, and double any quote within it. */
+static bool read_cell(struct slice line, bool table, struct buffer *cell,
+                      struct larder_error *error)
 {
-    /* Spreadsheets quote a cell that has a comma. */
-    if (line.length >= 2 && line.data[0] == '"' && line.data[line.length - 1] == '"')
-        line = (struct slice){line.data + 1, line.length - 2};
+    bool quoted = line.data[0] == '"';
+    size_t i = quoted;
+    for (; i < line.length; i++) {
+        if (quoted && line.data[i] == '"' && (++i == line.length || line.data[i] != '"'))
+            break;
+        if (!quoted && table && is_one_of(line.data[i], ",;"))
+            break;
+        buffer_add_byte(cell, line.data[i]);
+    }
+    /* A second column would pass for part of the URI, which would then match nothing. */
+    if (i < line.length)
+        return fail(error, LARDER_INVALID,
+                    "expected one column; remove the others, and put in quotes any URI that has "
+                    "a comma or semicolon");
+    return buffer_ok(cell, error);
+}
+
+static bool add_line(struct event *event, struct slice line, bool table, struct larder_error *error)
+{
+    BUFFER(cell);
+    if (!read_cell(line, table, &cell, error))
+        return false;
+    line = slice_trim_typed(slice_of_buffer(&cell));
     /* A space is allowed in a URI, so two on a line would pass for one that matches nothing. */
     for (size_t i = 1; i < line.length; i++)
         if (line.data[i - 1] == ' ' &&
@@ -29,10 +51,12 @@ static bool read_list(const char *path, const struct event_limits *limits, struc
     BUFFER(text);
     if (!text_load(path, (size_t)limits->size, &text, error))
         return false;
+    const char *extension = strrchr(path, '.');
+    bool table = extension && slice_is(slice_of(extension), ".csv");
     int number = 1;
     for (char *rest = text.data; rest; number++) {
-        struct slice line = slice_trim(slice_of(strsep(&rest, "\n")));
-        if (line.length && line.data[0] != '#' && !add_line(event, line, error))
+        struct slice line = slice_trim_typed(slice_of(strsep(&rest, "\n")));
+        if (line.length && line.data[0] != '#' && !add_line(event, line, table, error))
             return fail_within(error, "%s:%d", source_name(path), number);
     }
     return true;

@@ -29,6 +29,23 @@ struct slice slice_trim(struct slice text)
     return text;
 }
 
+struct slice slice_trim_typed(struct slice text)
+{
+    static const char *const spaces[] = {"\u00a0", "\u200b", "\u202f", "\u3000", "\ufeff"};
+    for (size_t before = 0; before != text.length;) {
+        before = text.length;
+        text = slice_trim(text);
+        for (size_t i = 0; i < COUNT(spaces); i++) {
+            size_t size = strlen(spaces[i]);
+            if (text.length >= size && memcmp(text.data, spaces[i], size) == 0)
+                text = (struct slice){text.data + size, text.length - size};
+            if (text.length >= size && memcmp(text.data + text.length - size, spaces[i], size) == 0)
+                text.length -= size;
+        }
+    }
+    return text;
+}
+
 bool slice_is(struct slice text, const char *word)
 {
     size_t i = 0;

@@ -12,6 +12,8 @@ struct slice {
 struct slice slice_of(const char *text);
 struct slice slice_of_buffer(const struct buffer *buffer);
 struct slice slice_trim(struct slice text);
+/* For what people type or paste: also trims no-break, wide and zero-width spaces. */
+struct slice slice_trim_typed(struct slice text);
 /* Ignores ASCII case. */
 bool slice_is(struct slice text, const char *word);
 /* Takes the next trimmed, non-empty item off a list. False at its end. */

@@ -88,7 +88,7 @@ static char *read_line(char *into, int size, void *context)
     if (!*parser->unread || parser->failed)
         return NULL;
     size_t length = strcspn(parser->unread, "\n");
-    struct slice line = slice_trim((struct slice){parser->unread, length});
+    struct slice line = slice_trim_typed((struct slice){parser->unread, length});
     parser->unread += length + (parser->unread[length] == '\n');
     parser->line++;
     if (line.length >= (size_t)size) {
@@ -107,17 +107,27 @@ static char *read_line(char *into, int size, void *context)
     return into;
 }
 
+/* Left on, the quotes would turn an absolute path into a relative one. */
+static struct slice unquoted(struct slice value)
+{
+    bool quoted =
+        value.length >= 2 && is_one_of(value.data[0], "\"'") &&
+        memchr(value.data + 1, value.data[0], value.length - 1) == value.data + value.length - 1;
+    return quoted ? (struct slice){value.data + 1, value.length - 2} : value;
+}
+
 static bool apply_setting(struct parser *parser, const char *name, const char *text)
 {
     struct larder_error *error = parser->error;
     if (!parser->type)
         return fail(error, LARDER_INVALID, "\"%s\" comes before any [section]", name);
     const struct setting *setting = parser->type->settings;
-    while (setting->name && !text_equal(setting->name, name))
+    while (setting->name && !slice_is(slice_trim_typed(slice_of(name)), setting->name))
         setting++;
     if (!setting->name)
         return fail(error, LARDER_INVALID, "unknown setting \"%s\" in [%s]", name,
                     parser->type->name);
+    name = setting->name;
     if (!setting->repeats && strings_contain(&parser->given, name))
         return fail(error, LARDER_INVALID, "%s is set twice", name);
     strings_add(&parser->given, name);
@@ -127,7 +137,8 @@ static bool apply_setting(struct parser *parser, const char *name, const char *t
     while (text[length] && (text[length] != '#' || (length && !is_one_of(text[length - 1], " \t"))))
         length++;
     BUFFER(value);
-    strings_add_bytes(&value, text, slice_trim((struct slice){text, length}).length);
+    struct slice bare = unquoted(slice_trim_typed((struct slice){text, length}));
+    strings_add_bytes(&value, bare.data, bare.length);
     if (!buffer_ok(&value, error) || !buffer_ok(&parser->given, error))
         return false;
     if (!value.data[0] || value.data[0] == ';')
