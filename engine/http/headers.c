@@ -2,6 +2,12 @@
 
 #include <inttypes.h>
 #include <stdio.h>
+#include <stdlib.h>
+
+/* In bytes. A longer list of names is sorted, or the cost would be its length times the fields. */
+enum {
+    SHORT_LIST = 1024
+};
 
 bool is_token_character(char byte)
 {
@@ -117,16 +123,50 @@ static bool is_listed(const char *name, const char *names, bool patterns)
     return false;
 }
 
+struct sorted_names {
+    struct buffer text;
+    const char **items;
+    size_t count;
+};
+
+static void sorted_names_free(struct sorted_names *sorted)
+{
+    buffer_free(&sorted->text);
+    free(sorted->items);
+}
+
+static int by_name(const void *a, const void *b)
+{
+    return strcasecmp(*(char *const *)a, *(char *const *)b);
+}
+
+static bool sort_names(const char *names, struct sorted_names *sorted)
+{
+    for (struct slice list = slice_of(names), name; slice_next(&list, " ,\t", &name);)
+        strings_add_bytes(&sorted->text, name.data, name.length);
+    if (sorted->text.failed ||
+        !(sorted->items = calloc(strings_count(&sorted->text) + 1, sizeof *sorted->items)))
+        return false;
+    EACH_STRING (name, &sorted->text)
+        sorted->items[sorted->count++] = name;
+    qsort(sorted->items, sorted->count, sizeof *sorted->items, by_name);
+    return true;
+}
+
 void headers_remove_all(struct buffer *headers, const char *names, bool patterns)
 {
     size_t kept = 0;
+    AUTO(sorted_names_free) struct sorted_names sorted = {0};
+    if (!patterns && strlen(names) > SHORT_LIST && !sort_names(names, &sorted))
+        headers->failed = true;
     if (headers->failed)
         return;
     for (size_t at = 0, size; at < headers->length; at += size) {
         const char *field = headers->data + at;
         size = strlen(field) + 1;
         size += strlen(field + size) + 1;
-        if (!is_listed(field, names, patterns)) {
+        if (sorted.items ? !bsearch(&field, sorted.items, sorted.count, sizeof field, by_name)
+                         : !is_listed(field, names, patterns)) {
             memmove(headers->data + kept, field, size);
             kept += size;
         }

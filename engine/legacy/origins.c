@@ -125,7 +125,8 @@ static bool choose_origins(const struct wish *wish, const struct scope *scope,
 }
 
 bool legacy_event(const struct wish *wish, const struct scope *scope, const struct buffer *known,
-                  struct event *event, struct larder_error *error)
+                  const struct event_limits *limits, struct event *event,
+                  struct larder_error *error)
 {
     BUFFER(origins);
     event->type = wish->type;
@@ -136,6 +137,14 @@ bool legacy_event(const struct wish *wish, const struct scope *scope, const stru
         buffer_copy(&event->selectors, &origins);
         buffer_copy(&event->groups, &wish->groups);
     }
+    /* Two short lists can multiply to more than memory holds. */
+    size_t origin_count = strings_count(&origins), target_count = strings_count(&wish->targets);
+    if ((int64_t)(origin_count * target_count) > limits->selectors ||
+        (int64_t)(origin_count * wish->targets.length + target_count * origins.length) >
+            limits->size)
+        return fail(error, LARDER_TOO_LARGE,
+                    "%zu targets at each of %zu origins are over max-selectors or max-event-size",
+                    target_count, origin_count);
     EACH_STRING (origin, &origins) {
         EACH_STRING (target, &wish->targets) {
             buffer_add_text(&event->selectors, origin);

@@ -44,6 +44,7 @@ bool legacy_read(const struct legacy_request *request, const struct tag_headers 
                  struct wish *wish, struct larder_error *error);
 /* Pure. `known` is a list of the origins that the caches hold. Applies the scope. */
 bool legacy_event(const struct wish *wish, const struct scope *scope, const struct buffer *known,
-                  struct event *event, struct larder_error *error);
+                  const struct event_limits *limits, struct event *event,
+                  struct larder_error *error);
 /* Whether legacy_event() would look at `known`. */
 bool legacy_needs_origins(const struct wish *wish, const struct scope *scope);

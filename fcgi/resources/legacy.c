@@ -41,7 +41,7 @@ bool legacy_purge(struct exchange *exchange, struct larder_error *error)
     if (!read_wish(exchange, &wish, error) ||
         (legacy_needs_origins(&wish, scope) &&
          !listing_origins(exchange->larder, scope->everything, &known, error)) ||
-        !legacy_event(&wish, scope, &known, &event, error))
+        !legacy_event(&wish, scope, &known, &exchange->config->limits, &event, error))
         return false;
     answer_event(
         exchange, &event,

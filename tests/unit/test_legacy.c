@@ -96,7 +96,7 @@ static void requests(void **state)
         bool ok =
             legacy_read(&request, &config->tag_headers, &wish, &error) &&
             legacy_event(&wish, &scope, legacy_needs_origins(&wish, &scope) ? &known : &nothing,
-                         &event, &error);
+                         &config->limits, &event, &error);
         CHECK((ok ? LARDER_OK : error.code) == item->code, "%s %s: %s", item->target, item->headers,
               error.message);
         buffer_format(&got, "%s ", selector_type_name(event.type));
