@@ -1,6 +1,6 @@
 #!/bin/sh
 # Installs the Debian packages that are missing from the named groups, and starts no service.
-# Usage: install-deps.sh build|run|test|node|lint|bench|install|deb...
+# Usage: install-deps.sh build|run|test|node|lint|fuzz|bench|install|deb...
 set -eu
 
 BUILD="gcc make libc6-dev pkg-config libsqlite3-dev libfcgi-dev libjson-c-dev liburiparser-dev
@@ -14,6 +14,7 @@ DEB="$INSTALL build-essential debhelper"
 TEST="$RUN $DEB libcmocka-dev openssl python3-pytest python3-pytest-xdist python3-jsonschema
       python3-jsonpatch python3-yaml python3-selenium chromium chromium-driver prometheus
       nats-server git lintian man-db strace systemd"
+FUZZ="$BUILD clang libclang-rt-dev"
 BENCH="$RUN wrk varnish varnish-modules apache2-utils nats-server"
 # clang-tidy needs the headers of everything it reads.
 LINT="$BUILD libcmocka-dev clang-format clang-tidy flake8 shellcheck"
@@ -23,7 +24,7 @@ say() {
 }
 
 usage() {
-    echo "usage: $0 build|run|test|node|lint|bench|install|deb..." >&2
+    echo "usage: $0 build|run|test|node|lint|fuzz|bench|install|deb..." >&2
     exit 2
 }
 
@@ -72,6 +73,7 @@ for group; do
         # Node.js is often installed by other means.
         node) command -v npm >/dev/null || wanted="$wanted nodejs npm" ;;
         lint) wanted="$wanted $LINT" ;;
+        fuzz) wanted="$wanted $FUZZ" ;;
         bench) wanted="$wanted $BENCH" ;;
         install) wanted="$wanted $INSTALL" ;;
         deb) wanted="$wanted $DEB" ;;

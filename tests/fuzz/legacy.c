@@ -1,0 +1,54 @@
+/* The input is a method and a target, each on its line, then headers, a blank line and a body. */
+#include "engine/legacy/wish.h"
+#include "tests/fuzz/targets.h"
+
+static void check_event(const struct wish *wish, const char *scope_text)
+{
+    struct larder_error error = {0};
+    SCOPE(scope);
+    BUFFER(known);
+    EVENT(event);
+    REQUIRE(scope_parse(&scope, scope_text, &error));
+    if (legacy_needs_origins(wish, &scope)) {
+        strings_add(&known, "https://a.test");
+        strings_add(&known, "http://c.test:8080");
+    }
+    if (!legacy_event(wish, &scope, &known, &sample_config()->limits, &event, &error)) {
+        require_refusal(&error);
+        return;
+    }
+    /* Whatever the pattern, it reaches nothing that the client may not purge. */
+    REQUIRE(scope_covers_event(&scope, &event));
+    EACH_STRING (selector, &event.selectors)
+        REQUIRE(scope.everything || text_starts(selector, "https://a.test/blog") ||
+                text_starts(selector, "http://b.test"));
+}
+
+bool fuzz_legacy(struct slice input)
+{
+    BUFFER(method);
+    BUFFER(target);
+    BUFFER(headers);
+    BUFFER(body);
+    take_line(&input, &method);
+    take_line(&input, &target);
+    headers_parse(&headers, input);
+    const char *blank = memmem(input.data, input.length, "\n\n", 2);
+    if (blank)
+        buffer_add(&body, blank + 2, input.length - (size_t)(blank + 2 - input.data));
+
+    struct legacy_request request = {buffer_text(&method), buffer_text(&target), &headers, &body};
+    struct larder_error error = {0};
+    WISH(wish);
+    if (!legacy_read(&request, &sample_config()->tag_headers, &wish, &error)) {
+        require_refusal(&error);
+        return false;
+    }
+    REQUIRE(legacy_claims(request.method, request.target));
+    REQUIRE((wish.type == SELECT_GROUP) == (wish.targets.length == 0));
+    EACH_STRING (group, &wish.groups)
+        REQUIRE(*group && utf8_valid(slice_of(group)));
+    check_event(&wish, "*");
+    check_event(&wish, "https://a.test/blog http://b.test");
+    return true;
+}
