@@ -14,7 +14,10 @@ JOBS     ?= $(shell nproc)
 DEPS     ?= scripts/install-deps.sh
 MAKEFLAGS += --no-print-directory
 
-PACKAGES := sqlite3 json-c liburiparser libidn2 inih libsodium libcurl
+# Fleets need libnats. NATS= builds without it.
+NATS     ?= $(shell pkg-config --exists libnats 2>/dev/null && echo libnats)
+LEFT_OUT := $(if $(NATS),engine/fleet/without_nats.c,engine/fleet/nats/%)
+PACKAGES := sqlite3 json-c liburiparser libidn2 inih libsodium libcurl $(NATS)
 WARNINGS := -Wall -Wextra -Wconversion -Wshadow -Wstrict-prototypes -Wmissing-prototypes -Werror
 LANGUAGE  = -std=c17 -D_GNU_SOURCE -I. -I$(BUILD)/generated
 COMPILE   = $(CC) $(LANGUAGE) $(WARNINGS) -pthread -fPIC -fvisibility=hidden -MMD -MP \
@@ -30,7 +33,7 @@ schema_FILES := $(call files,schema,*.sql)
 page_FILES   := $(call files,fcgi/page,*.*)
 EMBEDDED     := $(addprefix $(BUILD)/generated/,sql_files schema_files page_files)
 
-ENGINE  := $(call objects,$(call files,engine,*.c)) $(filter-out %/page_files.o,$(EMBEDDED:=.o))
+ENGINE  := $(call objects,$(filter-out $(LEFT_OUT),$(call files,engine,*.c))) $(filter-out %/page_files.o,$(EMBEDDED:=.o))
 PROGRAM := $(call objects,$(call files,fcgi cli,*.c)) $(BUILD)/generated/page_files.o
 UNITS   := $(patsubst %.c,$(BUILD)/%,$(call files,tests/unit,test_*.c))
 SUPPORT := $(call objects,$(filter-out tests/unit/test_%,$(call files,tests/unit,*.c)))

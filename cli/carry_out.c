@@ -66,11 +66,17 @@ bool selection_carry_out(const struct invocation *invocation, const struct event
         return false;
 
     char actor[ACTOR_SIZE];
-    struct receipt receipt;
+    RECEIPT(receipt);
     name_actor(actor, sizeof actor);
     bool ok = option(invocation, "dry-run")
                   ? invalidation_rehearse(larder, event, patience, &receipt, error)
                   : invalidation_run(larder, event, actor, LARDER_DONE, patience, &receipt, error);
+    if (ok && receipt.awaits_fleet) {
+        BUFFER(nodes);
+        EACH_STRING (node, &receipt.owed)
+            buffer_format(&nodes, "%s%s", nodes.length ? ", " : "", node);
+        ok = fail(error, LARDER_BUSY, "still waiting for %s", nodes.length ? nodes.data : "NATS");
+    }
     if (ok && receipt.outcome.progress == LARDER_PENDING)
         ok = fail(error, LARDER_BUSY, "the daemon has not finished it in time");
     if (!ok)

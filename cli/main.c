@@ -32,6 +32,8 @@ static const struct command *const commands[] = {
     &uncacheable_config_command,
     &reindex_command,
     &init_command,
+    &fleet_status_command,
+    &fleet_remove_command,
 };
 
 /* Lists the commands whose names start with `word`; all of them for "". */

@@ -9,6 +9,7 @@
 
 #include "engine/base/clock.h"
 #include "engine/base/files.h"
+#include "engine/fleet/fleet.h"
 #include "engine/gateway/evict.h"
 #include "engine/keeper/keeper.h"
 #include "engine/keeper/locks.h"
@@ -107,6 +108,7 @@ void larder_close(struct larder *larder)
 {
     if (!larder)
         return;
+    fleet_stop(larder->fleet);
     keeper_stop(larder->resident);
     /* Ahead of the last connection, which removes the log. */
     release_descriptor(&larder->daemon_lock);
@@ -132,7 +134,8 @@ bool engine_serve(struct larder *larder, struct larder_error *error)
     /* A command may be keeping the index just now. It will not be long. */
     while (keeper_start(larder, KEEP_RESIDENT, &larder->resident, error) && !larder->resident)
         clock_sleep(5 * MILLISECOND);
-    return larder->resident;
+    return larder->resident &&
+           (!larder->config->fleet.present || (larder->fleet = fleet_start(larder, error)));
 }
 
 /* The first setting that differs and cannot change while the daemon runs, or NULL. */
@@ -147,6 +150,11 @@ static const char *fixed_setting(const struct config *old, const struct config *
     if (!text_equal(old->gateway.listen, new->gateway.listen) ||
         old->gateway.max_requests != new->gateway.max_requests)
         return "the gateway's listen or max-requests";
+    if (old->fleet.present != new->fleet.present ||
+        (old->fleet.present && (!text_equal(old->fleet.url, new->fleet.url) ||
+                                !text_equal(old->fleet.node, new->fleet.node) ||
+                                !text_equal(old->fleet.stream, new->fleet.stream))))
+        return "the fleet's url, node or stream";
     return NULL;
 }
 
@@ -248,26 +256,39 @@ static bool await_as_guest(struct larder *larder, engine_condition *holds, void 
     }
 }
 
+bool engine_watch(struct larder *larder, engine_condition *holds, void *context,
+                  larder_time patience, struct larder_error *error)
+{
+    struct keeper *keeper = larder->resident;
+    for (larder_time deadline = clock_steady() + patience;;) {
+        bool held;
+        uint64_t seen = keeper ? keeper_progress(keeper) : 0;
+        if (!test(larder, holds, context, &held, error))
+            return false;
+        if (held || (keeper ? !keeper_wait(keeper, seen, deadline) : clock_steady() >= deadline))
+            return true;
+        if (!keeper)
+            clock_sleep(2 * MILLISECOND);
+    }
+}
+
 bool engine_await(struct larder *larder, engine_condition *holds, void *context,
                   larder_time patience, struct larder_error *error)
 {
-    larder_time deadline = clock_steady() + patience;
-    if (!larder->resident) {
-        struct keeper *own = NULL;
-        bool ok = await_as_guest(larder, holds, context, deadline, &own, error);
-        keeper_stop(own);
-        if (larder->on_progress)
-            larder->on_progress(NULL, 0);
-        return ok;
-    }
-    for (;;) {
-        bool held;
-        uint64_t seen = keeper_progress(larder->resident);
-        if (!test(larder, holds, context, &held, error))
-            return false;
-        if (held || !keeper_wait(larder->resident, seen, deadline))
-            return true;
-    }
+    if (larder->resident)
+        return engine_watch(larder, holds, context, patience, error);
+    struct keeper *own = NULL;
+    bool ok = await_as_guest(larder, holds, context, clock_steady() + patience, &own, error);
+    keeper_stop(own);
+    if (larder->on_progress)
+        larder->on_progress(NULL, 0);
+    return ok;
+}
+
+void engine_announce(struct larder *larder)
+{
+    if (larder->resident)
+        keeper_announce(larder->resident);
 }
 
 const char *larder_version(void)

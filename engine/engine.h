@@ -23,6 +23,7 @@ struct larder {
     int state; /* the directory */
     struct buffer database_path;
     struct keeper *resident;
+    struct fleet *fleet; /* in the daemon, if it is a member of one */
     int daemon_lock;
     struct uses *uses; /* of the gateway's responses, in the daemon */
     struct counters counters;
@@ -65,3 +66,8 @@ typedef bool engine_condition(struct db *db, void *context);
  */
 bool engine_await(struct larder *larder, engine_condition *holds, void *context,
                   larder_time patience, struct larder_error *error);
+/* The same, but for a condition that needs no keeper. */
+bool engine_watch(struct larder *larder, engine_condition *holds, void *context,
+                  larder_time patience, struct larder_error *error);
+/* Makes the threads that wait in either of those look again. */
+void engine_announce(struct larder *larder);

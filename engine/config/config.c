@@ -23,6 +23,12 @@ void config_free(struct config *config)
         free(config->clients[i].from.list);
         scope_free(&config->clients[i].scope);
     }
+    char *fleet_texts[] = {config->fleet.url,     config->fleet.node,
+                           config->fleet.stream,  config->fleet.credentials,
+                           config->fleet.ca_file, config->fleet.cert_file,
+                           config->fleet.key_file};
+    for (size_t i = 0; i < COUNT(fleet_texts); i++)
+        free(fleet_texts[i]);
     free(config->clients);
     free(config->sites);
     free(config->gateway.listen);
@@ -97,4 +103,9 @@ bool name_is_valid(const char *name)
     while (is_letter(name[length]) || is_digit(name[length]) || is_one_of(name[length], "._-"))
         length++;
     return length > 0 && length <= 64 && !name[length];
+}
+
+bool node_name_is_valid(const char *name)
+{
+    return name_is_valid(name) && !strchr(name, '.');
 }

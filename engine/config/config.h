@@ -62,6 +62,17 @@ struct purge_client {
     struct scope scope;
 };
 
+struct fleet_settings {
+    bool present;
+    char *url; /* may hold a password, so it is never printed */
+    char *node;
+    char *stream;
+    int64_t replicas;
+    int64_t retain;
+    larder_time wait;
+    char *credentials, *ca_file, *cert_file, *key_file;
+};
+
 struct config {
     char *file;
     char *state;
@@ -85,6 +96,7 @@ struct config {
     size_t site_count;
     struct purge_client *clients;
     size_t client_count;
+    struct fleet_settings fleet;
     /* The one that this replaced. Threads may still be using it, so they are freed together. */
     struct config *previous;
 };
@@ -111,3 +123,5 @@ bool config_consults(const struct config *config);
 
 /* Names of sections and tokens: up to 64 letters, digits, ".", "_" and "-". */
 bool name_is_valid(const char *name);
+/* Names of nodes and streams go into NATS subjects, so they have no dots. */
+bool node_name_is_valid(const char *name);

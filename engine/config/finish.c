@@ -119,10 +119,28 @@ static bool finish_gateway(struct config *config, int *line, struct larder_error
            anchor_socket(config, &gateway->listen, error);
 }
 
+static bool finish_fleet(struct config *config, struct larder_error *error)
+{
+    struct fleet_settings *fleet = &config->fleet;
+    char **files[] = {&fleet->credentials, &fleet->ca_file, &fleet->cert_file, &fleet->key_file};
+    if (!fleet->node)
+        return fail(error, LARDER_INVALID, "[fleet] needs node, a name that no other member has");
+    if (fleet->replicas < 1 || fleet->replicas > 5 || fleet->retain < 1)
+        return fail(error, LARDER_INVALID,
+                    "[fleet] needs 1 to 5 replicas, and must retain something");
+    if (!fleet->cert_file != !fleet->key_file)
+        return fail(error, LARDER_INVALID, "[fleet] needs cert-file and key-file together");
+    for (size_t i = 0; i < COUNT(files); i++)
+        if (*files[i] && !anchor_path(config, files[i], error))
+            return false;
+    return true;
+}
+
 bool settings_finish(struct config *config, int *line, struct larder_error *error)
 {
     if (!anchor_path(config, &config->state, error) ||
-        !anchor_socket(config, &config->listen, error))
+        !anchor_socket(config, &config->listen, error) ||
+        (config->fleet.present && !finish_fleet(config, error)))
         return false;
     for (size_t i = 0; i < config->cache_count; i++) {
         struct cache *cache = &config->caches[i];

@@ -88,6 +88,20 @@ static const struct setting site_settings[] = {
     {0},
 };
 
+static const struct setting fleet_settings[] = {
+    {"url", value_text, CONFIG(fleet.url), "nats://127.0.0.1:4222", false},
+    {"node", value_node_name, CONFIG(fleet.node), NULL, false},
+    {"stream", value_node_name, CONFIG(fleet.stream), "larder", false},
+    {"replicas", value_count, CONFIG(fleet.replicas), "1", false},
+    {"retain", value_count, CONFIG(fleet.retain), "100000", false},
+    {"wait", value_duration, CONFIG(fleet.wait), "2s", false},
+    {"credentials", value_text, CONFIG(fleet.credentials), NULL, false},
+    {"ca-file", value_text, CONFIG(fleet.ca_file), NULL, false},
+    {"cert-file", value_text, CONFIG(fleet.cert_file), NULL, false},
+    {"key-file", value_text, CONFIG(fleet.key_file), NULL, false},
+    {0},
+};
+
 static const struct setting client_settings[] = {
     {"from", value_networks, offsetof(struct purge_client, from), NULL, true},
     {"scope", value_scope, offsetof(struct purge_client, scope), NULL, true},
@@ -124,6 +138,7 @@ const struct section_type section_types[] = {
     {"stale", stale_settings, NULL, 0},
     {"cache", cache_settings, settings_add_cache, 0},
     {"gateway", gateway_settings, NULL, CONFIG(gateway.present)},
+    {"fleet", fleet_settings, NULL, CONFIG(fleet.present)},
     {"site", site_settings, add_site, 0},
     {"purge-client", client_settings, add_client, 0},
     {0},

@@ -156,3 +156,10 @@ bool value_scope(const char *text, void *slot, struct larder_error *error)
     }
     return true;
 }
+
+bool value_node_name(const char *text, void *slot, struct larder_error *error)
+{
+    return node_name_is_valid(text)
+               ? value_text(text, slot, error)
+               : fail(error, LARDER_INVALID, "expected up to 64 letters, digits, \"_\" and \"-\"");
+}

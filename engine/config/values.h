@@ -16,6 +16,7 @@ setting_parser value_unindexed;   /* bool */
 setting_parser value_cookies;     /* enum cookie_policy */
 setting_parser value_authority;   /* char *, malloc'd */
 setting_parser value_tag_headers; /* struct tag_headers */
+setting_parser value_node_name;   /* char *, malloc'd */
 /* These two add to what is there. */
 setting_parser value_networks; /* struct networks */
 setting_parser value_scope;    /* struct scope */

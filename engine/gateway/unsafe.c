@@ -11,7 +11,7 @@
 static void journal(struct larder *larder, const struct request *request, const struct event *event)
 {
     char actor[ACTOR_SIZE];
-    struct receipt receipt;
+    RECEIPT(receipt);
     struct larder_error error;
     snprintf(actor, sizeof actor, "site:%s", request->site->section.name);
     if (!invalidation_run(larder, event, actor, LARDER_PENDING, 0, &receipt, &error))
@@ -48,9 +48,13 @@ static void invalidate_uris(struct gateway *gateway, const struct request *reque
             request_free(&probe);
         }
     }
-    /* Most such requests go to URIs that are never stored, and need not cost a synced commit. */
+    /*
+     * Most such requests go to URIs that are never stored, and need not cost a synced commit. What
+     * other nodes have stored is not known.
+     */
     int64_t count, unindexed;
-    if (in_flight || !listing_count(gateway->larder, &event, &count, &unindexed, &error) || count)
+    if (in_flight || request->config->fleet.present ||
+        !listing_count(gateway->larder, &event, &count, &unindexed, &error) || count)
         journal(gateway->larder, request, &event);
 }
 

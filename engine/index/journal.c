@@ -79,17 +79,19 @@ bool journal_get(struct db *db, int64_t id, struct entry *entry, struct event *e
     return get_event(db, id, event);
 }
 
-bool journal_trim(struct db *db, larder_time before, int64_t steps)
+bool journal_trim(struct db *db, const struct config *config, larder_time before, int64_t steps)
 {
     EVENT(event);
     struct entry entry;
-    for (int64_t id; (id = db_number(db, SQL_JOURNAL_TRIMMABLE, INT(before)));) {
+    for (int64_t id;
+         (id = db_number(db, SQL_JOURNAL_TRIMMABLE, INT(before), INT(config->fleet.present)));) {
         if (steps <= 0)
             return false;
         if (journal_get(db, id, &entry, &event))
             marks_remove(db, &event, id);
         db_run(db, SQL_JOURNAL_REMOVE, INT(id));
         db_run(db, SQL_JOURNAL_REMOVE_EVENT, INT(id));
+        db_run(db, SQL_FLEET_UNPOST, INT(id));
         steps -= 1 + (int64_t)(strings_count(&event.selectors) + strings_count(&event.groups));
     }
     return true;

@@ -33,6 +33,8 @@ struct entry {
     char actor[ACTOR_SIZE];
     enum selector_type type;
     bool purge;
+    /* Set only by invalidation_history(): NULL, or the nodes that have yet to apply it. */
+    const struct buffer *owed;
     struct larder_error trouble; /* LARDER_OK unless something is holding it up */
 };
 
@@ -43,7 +45,7 @@ int64_t journal_add(struct db *db, const struct config *config, const struct eve
 bool journal_get(struct db *db, int64_t id, struct entry *entry, struct event *event);
 
 /* Removes the oldest entries that are synced, and their marks. False if it stopped for `steps`. */
-bool journal_trim(struct db *db, larder_time before, int64_t steps);
+bool journal_trim(struct db *db, const struct config *config, larder_time before, int64_t steps);
 
 /* For lookups: the latest entry, and the latest that rows may not show yet. Zero if none. */
 struct horizon {

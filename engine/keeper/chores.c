@@ -75,7 +75,7 @@ static bool take_turn(struct session *session, struct chore *chore)
     }
     /* An entry's marks must outlast any fill that may be in flight. */
     larder_time kept = larger(config->journal_retention, config->fill_window);
-    if (!journal_trim(session->db, chore->now - kept, EXPIRY_STEPS))
+    if (!journal_trim(session->db, config, chore->now - kept, EXPIRY_STEPS))
         return false;
     db_run(session->db, SQL_EXPIRE_EMPTY_ORIGINS);
     return true;

@@ -59,11 +59,9 @@ static void publish(struct keeper *keeper, const struct larder_error *trouble)
     if (trouble->code && !text_equal(trouble->message, keeper->trouble.message))
         log_warning("%s", trouble->message);
     keeper->trouble = *trouble;
-    if (keeper->session.progressed) {
-        keeper->progress++;
-        pthread_cond_broadcast(&keeper->progressed);
-    }
     pthread_mutex_unlock(&keeper->mutex);
+    if (keeper->session.progressed)
+        keeper_announce(keeper);
 }
 
 /* Returns how long the keeper may sleep. */
@@ -251,6 +249,14 @@ bool keeper_wait(struct keeper *keeper, uint64_t seen, larder_time deadline)
     bool moved = keeper->progress != seen && !keeper->hurried && clock_steady() < deadline;
     pthread_mutex_unlock(&keeper->mutex);
     return moved;
+}
+
+void keeper_announce(struct keeper *keeper)
+{
+    pthread_mutex_lock(&keeper->mutex);
+    keeper->progress++;
+    pthread_mutex_unlock(&keeper->mutex);
+    pthread_cond_broadcast(&keeper->progressed);
 }
 
 void keeper_hurry(struct keeper *keeper)

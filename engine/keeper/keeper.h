@@ -30,6 +30,7 @@ bool keeper_write(struct keeper *keeper, enum db_access access, engine_writer *w
 uint64_t keeper_progress(struct keeper *keeper);
 /* Waits for it to differ from `seen`. False at the deadline, or once keeper_hurry() is called. */
 bool keeper_wait(struct keeper *keeper, uint64_t seen, larder_time deadline);
+void keeper_announce(struct keeper *keeper);
 void keeper_hurry(struct keeper *keeper);
 
 /* False, with the cause, if its last round failed or its log is gone. */

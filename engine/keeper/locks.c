@@ -38,6 +38,13 @@ bool locks_held(int locks, enum lock lock)
     return fcntl(locks, F_OFD_GETLK, &range) == 0 && range.l_type != F_UNLCK;
 }
 
+bool locks_daemon_runs(const struct larder *larder)
+{
+    struct larder_error ignored;
+    AUTO(release_descriptor) int locks = locks_open(larder, &ignored);
+    return locks >= 0 && locks_held(locks, LOCK_DAEMON);
+}
+
 int locks_open_wake(const struct larder *larder, struct larder_error *error)
 {
     return open_shared(larder, "wake", S_IFIFO, error);

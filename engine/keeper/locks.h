@@ -9,6 +9,7 @@
 enum lock {
     /* One holder at most. */
     LOCK_DAEMON,
+    LOCK_FLEET,
     LOCK_KEEPER,
     /* Any number of holders. */
     LOCK_WANTED, /* a command is waiting for a keeper, so a lingering one should leave */
@@ -20,6 +21,7 @@ int locks_open(const struct larder *larder, struct larder_error *error);
 bool locks_take(int locks, enum lock lock);
 /* Whether it is held through some other descriptor. */
 bool locks_held(int locks, enum lock lock);
+bool locks_daemon_runs(const struct larder *larder);
 
 /* Not blocking, and open for both reading and writing. */
 int locks_open_wake(const struct larder *larder, struct larder_error *error);

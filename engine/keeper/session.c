@@ -170,12 +170,13 @@ larder_time session_round(struct session *session, bool housekeeping, bool (*int
 {
     larder_time before = session->now;
     session->now = larder_now();
-    session->progressed = false;
     if (session->now < before - SECOND)
         clamp_marks(session);
 
     /* New work is noted first, so that the drain covers all that was stored before it came. */
     bool asked = jobs_load(session);
+    /* A new entry is to be published without waiting for it to be applied. */
+    session->progressed = asked && session->config->fleet.present;
     asked |= chores_load(session);
     watcher_drain(session);
     if (asked || clock_steady() >= session->next_poll)

@@ -2,9 +2,14 @@
 
 #include "engine/base/clock.h"
 #include "engine/base/json.h"
+#include "engine/fleet/fleet.h"
+#include "engine/fleet/ledger.h"
 #include "engine/index/marks.h"
+#include "engine/keeper/locks.h"
 #include "engine/services/listing.h"
 #include "engine/services/upkeep.h"
+
+#define CONNECTING (3 * SECOND)
 
 struct submission {
     struct larder *larder;
@@ -24,6 +29,8 @@ static void add_to_journal(struct db *db, void *context)
     submission->larder->journal_applied = false;
     submission->id =
         journal_add(db, submission->config, submission->event, submission->actor, larder_now());
+    if (submission->id && submission->config->fleet.present)
+        ledger_post(db, submission->id);
 }
 
 static bool is_settled(struct db *db, void *context)
@@ -33,6 +40,44 @@ static bool is_settled(struct db *db, void *context)
     journal_get(db, submission->id, entry, NULL);
     submission->unindexed = db_number(db, SQL_CACHES_UNINDEXED);
     return entry->outcome.progress >= submission->goal || entry->trouble.code;
+}
+
+void receipt_free(struct receipt *receipt)
+{
+    buffer_free(&receipt->owed);
+}
+
+struct fleet_wait {
+    const struct config *config;
+    struct receipt *receipt;
+};
+
+static bool is_settled_everywhere(struct db *db, void *context)
+{
+    const struct fleet_wait *wait = context;
+    struct receipt *receipt = wait->receipt;
+    buffer_cut(&receipt->owed, 0);
+    receipt->awaits_fleet = ledger_owed(db, wait->config, receipt->outcome.id, &receipt->owed);
+    return !receipt->awaits_fleet;
+}
+
+/* With no daemon to publish the entry, a command follows the stream itself meanwhile. */
+static bool await_fleet(struct larder *larder, larder_time began, struct receipt *receipt,
+                        struct larder_error *error)
+{
+    struct fleet_wait wait = {larder->config, receipt};
+    larder_time patience = larger(began + wait.config->fleet.wait - clock_steady(), 0);
+    struct fleet *own = NULL;
+    if (!larder->resident && !locks_daemon_runs(larder)) {
+        if (!(own = fleet_start(larder, error)))
+            return false;
+        patience = wait.config->fleet.wait + CONNECTING;
+    }
+    bool ok = engine_watch(larder, is_settled_everywhere, &wait, patience, error);
+    fleet_stop(own);
+    if (receipt->awaits_fleet)
+        receipt->outcome.progress = LARDER_PENDING;
+    return ok;
 }
 
 bool invalidation_run(struct larder *larder, const struct event *event, const char *actor,
@@ -47,6 +92,7 @@ bool invalidation_run(struct larder *larder, const struct event *event, const ch
     if (!event->selectors.length)
         return true;
 
+    larder_time began = clock_steady();
     receipt->outcome.progress = LARDER_PENDING;
     if (!engine_write(larder, DB_DURABLE, add_to_journal, &submission, error))
         return false;
@@ -68,8 +114,10 @@ bool invalidation_run(struct larder *larder, const struct event *event, const ch
     }
     if (config_watches(submission.config))
         clock_let_files_pass(entry->at);
-    return larder->resident || entry->outcome.progress != LARDER_DONE ||
-           upkeep_check_keeper(larder, error);
+    if (!larder->resident && entry->outcome.progress == LARDER_DONE &&
+        !upkeep_check_keeper(larder, error))
+        return false;
+    return !submission.config->fleet.present || await_fleet(larder, began, receipt, error);
 }
 
 bool invalidation_rehearse(struct larder *larder, const struct event *event, larder_time patience,
@@ -93,20 +141,30 @@ void receipt_put(struct buffer *out, const struct receipt *receipt, const struct
     if (outcome->progress == LARDER_DONE)
         json_put_number(out, "matched", outcome->matched);
     json_put_strings(out, "ignored", &event->ignored);
+    if (receipt->awaits_fleet)
+        json_put_strings(out, "owed", &receipt->owed);
     if (receipt->unindexed)
         json_put_number(out, "unindexed", receipt->unindexed);
 }
 
-static void visit_history(struct db *db, const struct scope *scope, int64_t first, int64_t last,
-                          entry_visitor *visit, void *context)
+static void visit_history(struct db *db, const struct config *config, const struct scope *scope,
+                          int64_t first, int64_t last, entry_visitor *visit, void *context)
 {
     EVENT(event);
     struct entry entry;
     QUERY(query, db, SQL_JOURNAL_BETWEEN, INT(first), INT(last));
-    while (query_next(&query))
-        if (journal_get(db, query_int(&query, 0), &entry, &event) &&
-            scope_covers_event(scope, &event) && !visit(context, &entry, &event))
+    while (query_next(&query)) {
+        BUFFER(owed);
+        if (!journal_get(db, query_int(&query, 0), &entry, &event) ||
+            !scope_covers_event(scope, &event))
+            continue;
+        if (ledger_owed(db, config, entry.outcome.id, &owed)) {
+            entry.owed = &owed;
+            entry.outcome.progress = LARDER_PENDING;
+        }
+        if (!visit(context, &entry, &event))
             return;
+    }
 }
 
 bool invalidation_history(struct larder *larder, const struct scope *scope, int64_t first,
@@ -116,7 +174,7 @@ bool invalidation_history(struct larder *larder, const struct scope *scope, int6
     struct db *db = engine_read(larder, error);
     if (!db)
         return false;
-    visit_history(db, scope, first, last, visit, context);
+    visit_history(db, larder->config, scope, first, last, visit, context);
     return engine_read_end(larder, db, error);
 }
 
@@ -146,6 +204,8 @@ void entry_put(struct buffer *out, const struct entry *entry, const struct event
     json_put_number(out, "matched", entry->outcome.matched);
     json_put_number(out, "late", entry->late);
     json_put_strings(out, "ignored", with_ignored ? &event->ignored : &(struct buffer){0});
+    if (entry->owed)
+        json_put_strings(out, "owed", entry->owed);
     if (entry->trouble.code)
         json_put_text(out, "error", entry->trouble.message);
     json_close(out, '}');
@@ -155,7 +215,7 @@ bool larder_invalidate(struct larder *larder, const char *text, size_t length,
                        struct larder_outcome *outcome, struct larder_error *error)
 {
     const struct config *config = larder->config;
-    struct receipt receipt = {0};
+    RECEIPT(receipt);
     BUFFER(document);
     EVENT(event);
     buffer_add(&document, text, length);

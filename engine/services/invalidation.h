@@ -6,8 +6,13 @@
 
 struct receipt {
     struct larder_outcome outcome;
-    int64_t unindexed; /* files that no selector can reach */
+    int64_t unindexed;  /* files that no selector can reach */
+    bool awaits_fleet;  /* then the outcome is pending, however far it has got here */
+    struct buffer owed; /* a list of the nodes that are known to have yet to apply it */
 };
+
+#define RECEIPT(name) AUTO(receipt_free) struct receipt name = {0}
+void receipt_free(struct receipt *receipt);
 
 /*
  * Journals the event, whose scope has been checked, and waits until it reaches `goal` or

@@ -3,6 +3,7 @@
 
 #include <inttypes.h>
 
+#include "engine/fleet/fleet.h"
 #include "engine/services/stats.h"
 #include "engine/services/upkeep.h"
 
@@ -98,7 +99,8 @@ bool metrics_put(struct larder *larder, struct buffer *out, struct larder_error 
     if (!upkeep_status(larder, &healthy, put_troubles, out, error) ||
         !stats_gather(larder, &(struct scope){.everything = true}, false, &stats, error))
         return false;
-    single(out, "healthy", "Whether /health answers 200.", healthy);
+    bool caught_up = !larder->fleet || fleet_health(larder->fleet).caught_up;
+    single(out, "healthy", "Whether /health answers 200.", healthy && caught_up);
     put_contents(out, larder->config, &stats);
     put_counters(out, &larder->counters);
     heading(out, "build_info", "The version.");
@@ -109,5 +111,11 @@ bool metrics_put(struct larder *larder, struct buffer *out, struct larder_error 
         return false;
     single(out, "unfinished_invalidations", "Journal entries that are not done.",
            db_number(db, SQL_JOURNAL_BACKLOG));
+    if (larder->fleet) {
+        single(out, "fleet_caught_up", "Whether this node is following the stream.", caught_up);
+        single(out, "fleet_unsent_invalidations",
+               "Entries of this node that are not yet in the stream.",
+               db_number(db, SQL_FLEET_UNSENT_COUNT));
+    }
     return engine_read_end(larder, db, error);
 }

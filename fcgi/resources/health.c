@@ -1,5 +1,7 @@
 /* GET /health. It needs no token, so it gives counts and never paths or URIs. */
+#include "engine/fleet/fleet.h"
 #include "engine/services/upkeep.h"
+#include "fcgi/parameters.h"
 #include "fcgi/routes.h"
 
 bool get_health(struct exchange *exchange, struct larder_error *error)
@@ -10,6 +12,17 @@ bool get_health(struct exchange *exchange, struct larder_error *error)
     healthy =
         upkeep_status(exchange->larder, &healthy, cache_status_put, &caches, error) && healthy;
     json_close(&caches, ']');
+    bool local = false;
+    if (!parameters_flag(exchange, "local", &local, error))
+        return false;
+    if (exchange->larder->fleet) {
+        struct fleet_health fleet = fleet_health(exchange->larder->fleet);
+        json_open(&caches, "fleet", '{');
+        json_put_bool(&caches, "connected", fleet.connected);
+        json_put_bool(&caches, "caught_up", fleet.caught_up);
+        json_close(&caches, '}');
+        healthy &= local || fleet.caught_up;
+    }
     if (!buffer_ok(&caches, error))
         return false;
 

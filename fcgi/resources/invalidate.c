@@ -10,7 +10,7 @@ void answer_event(struct exchange *exchange, const struct event *event, const st
     bool rehearsal = manner->rehearsal;
     const struct config *config = exchange->config;
     struct larder_error error;
-    struct receipt receipt;
+    RECEIPT(receipt);
     bool ok = rehearsal ? invalidation_rehearse(exchange->larder, event,
                                                 larger(config->deadline, SECOND), &receipt, &error)
                         : invalidation_run(exchange->larder, event, exchange->caller.name,

@@ -1,0 +1,32 @@
+/* What a node has read from the stream, and who still owes it what. All run inside a transaction.
+ */
+#pragma once
+
+#include "engine/fleet/message.h"
+
+struct standing {
+    char instance[UID_SIZE];
+    char stream[UID_SIZE];
+    int64_t position; /* journaled up to here */
+    int64_t applied;  /* and in effect up to here */
+};
+
+struct standing ledger_standing(struct db *db);
+
+/* Notes that one of this node's own journal entries must reach the others. */
+void ledger_post(struct db *db, int64_t id);
+/* False once every member has applied the entry. Otherwise appends the names of those known to owe
+ * it. */
+bool ledger_owed(struct db *db, const struct config *config, int64_t id, struct buffer *nodes);
+
+/* Takes stock of the stream as it is on connecting, which may not be as it was left. */
+void ledger_meet_stream(struct db *db, const struct config *config, const char *stream,
+                        int64_t first, int64_t last);
+/*
+ * Journals a message. A jump in `sequence` must be a true gap in the stream. `purged` says whether
+ * this transaction has purged everything already.
+ */
+void ledger_receive(struct db *db, const struct config *config, int64_t sequence,
+                    const struct message *message, bool *purged);
+/* Lets go of the entries that every member now has. True if there were any. */
+bool ledger_settle(struct db *db, const struct config *config);

@@ -1,0 +1,201 @@
+#include "engine/fleet/nats/broker.h"
+
+#include <sodium.h>
+#include <stdio.h>
+
+#include "engine/base/digest.h"
+
+/* In milliseconds, as libnats has them. */
+enum {
+    ANSWER_TIMEOUT = 1500,
+    PING_INTERVAL = 1000,
+    RECONNECT_WAIT = 100,
+    MOST_SERVERS = 32
+};
+
+bool broker_check(natsStatus status, const char *doing, struct larder_error *error)
+{
+    natsStatus last = NATS_OK;
+    if (status == NATS_OK)
+        return true;
+    const char *detail = nats_GetLastError(&last);
+    /* Its own messages start with a place in its source. */
+    if (last == status && detail && strstr(detail, "): "))
+        detail = strstr(detail, "): ") + 3;
+    else
+        detail = natsStatus_GetText(status);
+    return fail(error, status == NATS_NOT_FOUND ? LARDER_NOT_FOUND : LARDER_BUSY,
+                "NATS: cannot %s: %s", doing, detail);
+}
+
+static natsStatus set_security(natsOptions *options, const struct fleet_settings *settings)
+{
+    natsStatus status = NATS_OK;
+    if (settings->ca_file || settings->cert_file || strstr(settings->url, "tls://"))
+        status = natsOptions_SetSecure(options, true);
+    if (!status && settings->ca_file)
+        status = natsOptions_LoadCATrustedCertificates(options, settings->ca_file);
+    if (!status && settings->cert_file)
+        status =
+            natsOptions_LoadCertificatesChain(options, settings->cert_file, settings->key_file);
+    if (!status && settings->credentials)
+        status = natsOptions_SetUserCredentialsFromFiles(options, settings->credentials, NULL);
+    return status;
+}
+
+/* The threads find out for themselves; by default libnats would print. */
+static void ignore_error(natsConnection *connection, natsSubscription *subscription,
+                         natsStatus status, void *context)
+{
+    (void)connection;
+    (void)subscription;
+    (void)status;
+    (void)context;
+}
+
+static natsStatus configure(natsOptions *options, const struct fleet_settings *settings)
+{
+    BUFFER(urls);
+    const char *servers[MOST_SERVERS];
+    int count = 0;
+    for (struct slice list = slice_of(settings->url), url; slice_next(&list, ", \t", &url);)
+        strings_add_bytes(&urls, url.data, url.length);
+    EACH_STRING (url, &urls)
+        if (count < MOST_SERVERS)
+            servers[count++] = url;
+    bool refused = urls.failed || natsOptions_SetServers(options, servers, count) ||
+                   natsOptions_SetName(options, settings->node) ||
+                   natsOptions_SetTimeout(options, ANSWER_TIMEOUT) ||
+                   natsOptions_SetPingInterval(options, PING_INTERVAL) ||
+                   natsOptions_SetMaxPingsOut(options, 3) ||
+                   natsOptions_SetMaxReconnect(options, -1) ||
+                   natsOptions_SetReconnectWait(options, RECONNECT_WAIT) ||
+                   natsOptions_SetSendAsap(options, true) ||
+                   natsOptions_SetErrorHandler(options, ignore_error, NULL);
+    return refused ? NATS_NO_MEMORY : set_security(options, settings);
+}
+
+bool broker_connect(struct broker *broker, struct larder_error *error)
+{
+    natsOptions *options = NULL;
+    jsOptions timeouts;
+    jsOptions_Init(&timeouts);
+    timeouts.Wait = ANSWER_TIMEOUT;
+    bool ok =
+        broker_check(natsOptions_Create(&options), "start", error) &&
+        broker_check(configure(options, broker->settings), "use the [fleet] settings", error) &&
+        broker_check(natsConnection_Connect(&broker->connection, options), "connect", error) &&
+        broker_check(natsConnection_JetStream(&broker->jetstream, broker->connection, &timeouts),
+                     "use JetStream", error);
+    natsOptions_Destroy(options);
+    if (!ok)
+        broker_close(broker);
+    return ok;
+}
+
+void broker_close(struct broker *broker)
+{
+    jsCtx_Destroy(broker->jetstream);
+    natsConnection_Destroy(broker->connection);
+    broker->jetstream = NULL;
+    broker->connection = NULL;
+}
+
+struct subject broker_subject(const struct broker *broker, const char *branch, const char *leaf)
+{
+    struct subject subject;
+    snprintf(subject.text, sizeof subject.text, "larder.%s.%s.%s", broker->settings->stream, branch,
+             leaf);
+    return subject;
+}
+
+static natsStatus create_stream(const struct broker *broker, jsStreamInfo **info)
+{
+    struct subject all = broker_subject(broker, "log", ">");
+    struct digest random;
+    randombytes_buf(random.bytes, sizeof random.bytes);
+    struct digest_text id = digest_text(random);
+    jsStreamConfig config;
+    jsStreamConfig_Init(&config);
+    config.Name = broker->settings->stream;
+    config.Description = id.text;
+    config.Subjects = (const char *[]){all.text};
+    config.SubjectsLen = 1;
+    config.Storage = js_FileStorage;
+    config.Replicas = broker->settings->replicas;
+    /* For each subject, so that old events go while every member and rule stays. */
+    config.MaxMsgsPerSubject = broker->settings->retain;
+    return js_AddStream(info, broker->jetstream, &config, NULL, NULL);
+}
+
+bool broker_stream(const struct broker *broker, bool create, struct stream_state *state,
+                   struct larder_error *error)
+{
+    jsStreamInfo *info = NULL;
+    natsStatus status =
+        js_GetStreamInfo(&info, broker->jetstream, broker->settings->stream, NULL, NULL);
+    if (status == NATS_NOT_FOUND && create
+            ? !broker_check(create_stream(broker, &info), "create the stream", error)
+            : !broker_check(status, "find the stream", error))
+        return false;
+    const char *id = info->Config->Description;
+    snprintf(state->id, sizeof state->id, "%s", id && *id ? id : "unnamed");
+    state->last = (int64_t)info->State.LastSeq;
+    state->first = info->State.Msgs ? (int64_t)info->State.FirstSeq : state->last + 1;
+    /* A replica without a leader may answer from a state that is behind. */
+    bool led = !info->Cluster || (info->Cluster->Leader && *info->Cluster->Leader);
+    jsStreamInfo_Destroy(info);
+    return led || fail(error, LARDER_BUSY, "NATS: the stream has no leader");
+}
+
+bool broker_publish(const struct broker *broker, const char *topic, const char *id,
+                    const struct buffer *text, int64_t *repeated, struct larder_error *error)
+{
+    jsPubAck *answer = NULL;
+    jsPubOptions options;
+    jsPubOptions_Init(&options);
+    options.MsgId = id;
+    if (!buffer_ok(text, error) ||
+        !broker_check(js_Publish(&answer, broker->jetstream,
+                                 broker_subject(broker, "log", topic).text, text->data,
+                                 (int)text->length, &options, NULL),
+                      "publish", error))
+        return false;
+    if (repeated)
+        *repeated = answer->Duplicate ? (int64_t)answer->Sequence : 0;
+    jsPubAck_Destroy(answer);
+    return true;
+}
+
+bool broker_publish_membership(const struct broker *broker, const char *node, bool joins,
+                               struct larder_error *error)
+{
+    char topic[NODE_SIZE + 8];
+    BUFFER(text);
+    snprintf(topic, sizeof topic, "member.%s", node);
+    message_write_membership(node, joins, &text);
+    return broker_publish(broker, topic, NULL, &text, NULL, error);
+}
+
+jsConsumerInfo *broker_consumer(const struct broker *broker, const char *node,
+                                struct larder_error *error)
+{
+    jsConsumerInfo *info = NULL;
+    broker_check(
+        js_GetConsumerInfo(&info, broker->jetstream, broker->settings->stream, node, NULL, NULL),
+        "find a consumer", error);
+    return info;
+}
+
+void consumer_release(jsConsumerInfo **consumer)
+{
+    jsConsumerInfo_Destroy(*consumer);
+    *consumer = NULL;
+}
+
+int64_t consumer_applied(const jsConsumerInfo *consumer)
+{
+    /* Until its first acknowledgement, the server may count what the stream has dropped. */
+    return consumer->AckFloor.Consumer ? (int64_t)consumer->AckFloor.Stream
+                                       : larger((int64_t)consumer->Config->OptStartSeq - 1, 0);
+}

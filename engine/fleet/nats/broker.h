@@ -1,0 +1,46 @@
+/* The connection to NATS, and the stream. */
+#pragma once
+
+#include <nats/nats.h>
+
+#include "engine/fleet/ledger.h"
+
+struct broker {
+    const struct fleet_settings *settings;
+    natsConnection *connection; /* reconnects by itself */
+    jsCtx *jetstream;
+};
+
+bool broker_connect(struct broker *broker, struct larder_error *error);
+void broker_close(struct broker *broker);
+
+/* Turns a status into an error, which says what was being done. */
+bool broker_check(natsStatus status, const char *doing, struct larder_error *error);
+
+struct stream_state {
+    char id[UID_SIZE];
+    int64_t first, last;
+};
+/* With `create`, makes the stream if there is none. */
+bool broker_stream(const struct broker *broker, bool create, struct stream_state *state,
+                   struct larder_error *error);
+
+struct subject {
+    char text[256];
+};
+/* Beneath "log" they are in the stream. */
+struct subject broker_subject(const struct broker *broker, const char *branch, const char *leaf);
+
+/* `id`, unless NULL, lets the server drop a repeat; `repeated` then gets the first one's place. */
+bool broker_publish(const struct broker *broker, const char *topic, const char *id,
+                    const struct buffer *text, int64_t *repeated, struct larder_error *error);
+bool broker_publish_membership(const struct broker *broker, const char *node, bool joins,
+                               struct larder_error *error);
+/* NULL if the node has no consumer, or on failure; the error's code tells which. */
+jsConsumerInfo *broker_consumer(const struct broker *broker, const char *node,
+                                struct larder_error *error);
+
+#define CONSUMER(name) AUTO(consumer_release) jsConsumerInfo *name
+void consumer_release(jsConsumerInfo **consumer);
+/* How far its node has applied the stream. */
+int64_t consumer_applied(const jsConsumerInfo *consumer);

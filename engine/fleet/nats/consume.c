@@ -1,0 +1,259 @@
+/* From the stream to this node's journal, through its durable consumer. */
+#include <stdlib.h>
+
+#include "engine/base/clock.h"
+#include "engine/base/log.h"
+#include "engine/fleet/nats/link.h"
+
+enum {
+    BATCH = 64,
+    MOST_UNACKNOWLEDGED = 256
+};
+#define CHECK_INTERVAL SECOND
+#define NANOSECONDS 1000
+
+struct consumer {
+    struct link *link;
+    natsSubscription *subscription;
+    struct standing standing;
+    uint64_t deliveries;
+    int64_t received;        /* the highest place in the stream so far */
+    int64_t goal;            /* it is caught up once this is applied */
+    natsMsg *unacknowledged; /* the latest; acknowledging it covers all before */
+    struct buffer senders;   /* a list of the nodes that are waiting to hear */
+    int64_t idle_backlog;    /* what the server said was undelivered at the last check */
+    larder_time next_check;
+    bool joined;
+
+    struct message batch[BATCH];
+    int64_t sequences[BATCH];
+    size_t count;
+};
+
+/*
+ * The database, not the server, knows how far this node has got. So the consumer is made anew for
+ * each link, starting just after what has been applied.
+ */
+static bool subscribe(struct consumer *consumer, struct larder_error *error)
+{
+    const struct link *link = consumer->link;
+    const struct broker *broker = link->broker;
+    const char *stream = broker->settings->stream;
+    CONSUMER(old) = broker_consumer(broker, link->node, error);
+    if (!old && error->code != LARDER_NOT_FOUND)
+        return false;
+    const char *owner = old ? old->Config->Description : NULL;
+    if (old && old->PushBound && !(owner && text_equal(owner, consumer->standing.instance)))
+        return fail(error, LARDER_FAILED, "another running node is named %s too", link->node);
+    if (old && !broker_check(js_DeleteConsumer(broker->jetstream, stream, link->node, NULL, NULL),
+                             "renew the consumer", error))
+        return false;
+
+    natsInbox *inbox = NULL;
+    jsSubOptions binding;
+    jsSubOptions_Init(&binding);
+    binding.Stream = stream;
+    binding.Consumer = link->node;
+    jsConsumerConfig config;
+    jsConsumerConfig_Init(&config);
+    config.Durable = link->node;
+    config.Description = consumer->standing.instance;
+    config.DeliverPolicy = js_DeliverByStartSequence;
+    config.OptStartSeq = (uint64_t)consumer->standing.applied + 1;
+    config.AckPolicy = js_AckAll;
+    config.AckWait = HOUR * NANOSECONDS;
+    config.MaxAckPending = MOST_UNACKNOWLEDGED;
+    natsStatus status = natsInbox_Create(&inbox);
+    config.DeliverSubject = inbox;
+    if (!status)
+        status = js_AddConsumer(NULL, broker->jetstream, stream, &config, NULL, NULL);
+    if (!status)
+        status = js_SubscribeSync(&consumer->subscription, broker->jetstream, NULL, NULL, &binding,
+                                  NULL);
+    natsInbox_Destroy(inbox);
+    return broker_check(status, "create the consumer", error);
+}
+
+/* Takes the message over. */
+static bool accept_message(struct consumer *consumer, natsMsg *raw, struct larder_error *error)
+{
+    jsMsgMetaData *about = NULL;
+    natsMsg_Destroy(consumer->unacknowledged);
+    consumer->unacknowledged = raw;
+    if (!broker_check(natsMsg_GetMetaData(&about, raw), "place a message", error))
+        return false;
+    int64_t sequence = (int64_t)about->Sequence.Stream;
+    bool next_delivery = about->Sequence.Consumer == consumer->deliveries + 1;
+    consumer->deliveries = about->Sequence.Consumer;
+    jsMsgMetaData_Destroy(about);
+    /* A jump means that the stream has dropped messages, unless some were only lost on the way. */
+    if (sequence > consumer->received + 1 && !next_delivery)
+        return fail(error, LARDER_BUSY, "NATS: a delivery was lost");
+    if (sequence > consumer->received + 1)
+        consumer->link->last_sent = 0;
+    consumer->received = larger(consumer->received, sequence);
+
+    BUFFER(text);
+    struct message *message = &consumer->batch[consumer->count];
+    *message = (struct message){0};
+    consumer->sequences[consumer->count++] = sequence;
+    buffer_add(&text, natsMsg_GetData(raw), (size_t)natsMsg_GetDataLength(raw));
+    if (!message_read(&text, message, error)) {
+        if (error->code == LARDER_FAILED)
+            return false;
+        log_warning("fleet: message %lld: %s", (long long)sequence, error->message);
+        message->kind = MESSAGE_UNREADABLE;
+    } else if (!text_equal(message->node, consumer->link->node)) {
+        if (message->kind == MESSAGE_EVENT && !strings_contain(&consumer->senders, message->node))
+            strings_add(&consumer->senders, message->node);
+    } else if (message->kind == MESSAGE_LEAVE) {
+        consumer->joined = false;
+    }
+    return true;
+}
+
+static void journal_batch(struct db *db, void *context)
+{
+    struct consumer *consumer = context;
+    bool purged = false;
+    for (size_t i = 0; i < consumer->count; i++)
+        ledger_receive(db, consumer->link->larder->config, consumer->sequences[i],
+                       &consumer->batch[i], &purged);
+}
+
+static bool receive(struct consumer *consumer, struct larder_error *error)
+{
+    natsStatus status = NATS_OK;
+    natsMsg *raw;
+    bool ok = true, foreign = false;
+    for (int waiting = 1; ok && waiting > 0 && consumer->count < BATCH;) {
+        if ((status =
+                 natsSubscription_NextMsg(&raw, consumer->subscription, LINK_PAUSE / MILLISECOND)))
+            break;
+        ok = accept_message(consumer, raw, error);
+        natsSubscription_GetPending(consumer->subscription, &waiting, NULL);
+    }
+    for (size_t i = 0; i < consumer->count; i++)
+        foreign |= !text_equal(consumer->batch[i].node, consumer->link->node);
+    /* This node's own entries are on its disk already. */
+    ok = ok && (status == NATS_TIMEOUT || broker_check(status, "receive", error)) &&
+         (!consumer->count || link_write(consumer->link, foreign ? DB_DURABLE : DB_WRITE,
+                                         journal_batch, consumer, error));
+    while (consumer->count)
+        event_free(&consumer->batch[--consumer->count].event);
+    return ok;
+}
+
+static bool is_applied(struct db *db, void *context)
+{
+    struct standing *standing = context;
+    *standing = ledger_standing(db);
+    return standing->applied == standing->position;
+}
+
+static bool acknowledge(struct consumer *consumer, struct larder_error *error)
+{
+    struct link *link = consumer->link;
+    const struct standing *standing = &consumer->standing;
+    if (!consumer->unacknowledged && standing->applied == standing->position)
+        return true;
+    if (!engine_await(link->larder, is_applied, &consumer->standing, LINK_PAUSE, error))
+        return false;
+    /* Whoever hears of this may send the next request here at once. */
+    clock_let_files_pass(larder_now());
+    EACH_STRING (node, &consumer->senders)
+        link_send_receipt(link, node, standing->applied);
+    if (standing->applied < standing->position || !consumer->unacknowledged)
+        return true;
+    natsStatus status = natsMsg_Ack(consumer->unacknowledged, NULL);
+    natsMsg_Destroy(consumer->unacknowledged);
+    consumer->unacknowledged = NULL;
+    buffer_cut(&consumer->senders, 0);
+    return broker_check(status, "acknowledge", error);
+}
+
+/* Silence may mean that nothing has happened, or that the consumer or its messages have gone. */
+static bool check(struct consumer *consumer, int64_t received_before, struct larder_error *error)
+{
+    const struct link *link = consumer->link;
+    if (natsConnection_Status(link->broker->connection) != NATS_CONN_STATUS_CONNECTED)
+        return fail(error, LARDER_BUSY, "NATS: the connection is lost");
+    if (consumer->received != received_before) {
+        consumer->idle_backlog = 0;
+        consumer->next_check = clock_steady() + CHECK_INTERVAL;
+    }
+    if (clock_steady() < consumer->next_check)
+        return true;
+    consumer->next_check = clock_steady() + CHECK_INTERVAL;
+    struct stream_state stream;
+    CONSUMER(info) = broker_consumer(link->broker, link->node, error);
+    if (!info || !broker_stream(link->broker, false, &stream, error))
+        return false;
+    /* While something is stuck here, the server is right to hold the rest back. */
+    bool stalled = consumer->idle_backlog > 0 && !consumer->unacknowledged;
+    consumer->idle_backlog = stream.last - consumer->received;
+    consumer->goal = stalled || consumer->unacknowledged ? stream.last : consumer->goal;
+    return (!stalled && text_equal(stream.id, link->stream.id) && consumer->idle_backlog >= 0) ||
+           fail(error, LARDER_BUSY, "NATS: deliveries have stopped");
+}
+
+static bool is_member(struct db *db, void *context)
+{
+    struct consumer *consumer = context;
+    consumer->joined = db_number(db, SQL_FLEET_IS_MEMBER, TEXT(consumer->link->node));
+    return true;
+}
+
+/* It is caught up once it has read as far as its own joining. */
+static bool join(struct consumer *consumer, struct larder_error *error)
+{
+    const struct link *link = consumer->link;
+    struct stream_state stream;
+    if (consumer->joined)
+        return true;
+    if (!broker_publish_membership(link->broker, link->node, true, error) ||
+        !broker_stream(link->broker, false, &stream, error))
+        return false;
+    consumer->goal = stream.last;
+    return consumer->joined = true;
+}
+
+static bool consume(struct consumer *consumer, struct larder_error *error)
+{
+    struct link *link = consumer->link;
+    struct fleet *fleet = link->fleet;
+    if (!link_standing(link, &consumer->standing, error) || !subscribe(consumer, error) ||
+        !engine_watch(link->larder, is_member, consumer, 0, error))
+        return false;
+    consumer->received = consumer->standing.applied;
+    consumer->goal = link->stream.last;
+    /* If the stream has lost its start, it may have lost this node's joining too. */
+    consumer->joined &=
+        link->stream.first == 1 && link->stream.last > 0 && consumer->standing.applied > 0;
+    fleet->connected = true;
+    while (link_holds(link)) {
+        int64_t received = consumer->received;
+        if (!join(consumer, error) || !receive(consumer, error) || !acknowledge(consumer, error) ||
+            !check(consumer, received, error))
+            return false;
+        bool caught_up = consumer->joined && consumer->standing.applied >= consumer->goal;
+        if (caught_up && !fleet->caught_up)
+            log_notice("fleet: caught up as %s", link->node);
+        fleet->caught_up = caught_up;
+    }
+    return true;
+}
+
+bool link_consume(struct link *link, struct larder_error *error)
+{
+    struct consumer *consumer = calloc(1, sizeof *consumer);
+    if (!consumer)
+        return fail_memory(error);
+    consumer->link = link;
+    bool ok = consume(consumer, error);
+    natsMsg_Destroy(consumer->unacknowledged);
+    natsSubscription_Destroy(consumer->subscription);
+    buffer_free(&consumer->senders);
+    free(consumer);
+    return ok;
+}

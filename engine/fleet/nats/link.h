@@ -1,0 +1,45 @@
+/*
+ * A link is one spell of following the stream, with a thread for each direction. Whatever goes
+ * wrong ends it, and the next starts again from what the database says. Nothing is retried within
+ * one.
+ */
+#pragma once
+
+#include "engine/fleet/fleet.h"
+#include "engine/fleet/nats/broker.h"
+
+struct fleet {
+    struct larder *larder;
+    struct broker broker;
+    pthread_t thread;
+    _Atomic bool stopping;
+    _Atomic bool connected;
+    _Atomic bool caught_up;
+};
+
+struct link {
+    struct fleet *fleet;
+    struct larder *larder;
+    const struct broker *broker;
+    const char *node;
+    struct stream_state stream; /* as it was when the link began */
+    _Atomic bool broken;
+    _Atomic int64_t last_sent; /* a journal id */
+};
+
+/* How long a thread waits before it looks whether the link has ended. */
+#define LINK_PAUSE (100 * MILLISECOND)
+
+bool link_holds(const struct link *link);
+bool link_standing(const struct link *link, struct standing *standing, struct larder_error *error);
+/* A write after which an invalidation may be settled. */
+bool link_write(const struct link *link, enum db_access access, engine_writer *write, void *context,
+                struct larder_error *error);
+
+/* Each runs until the link ends, and returns false if it was the cause. */
+bool link_publish(struct link *link, struct larder_error *error);
+bool link_consume(struct link *link, struct larder_error *error);
+bool link_collect_receipts(struct link *link, struct larder_error *error);
+
+/* Tells a node how far this one has applied the stream. */
+void link_send_receipt(const struct link *link, const char *node, int64_t applied);

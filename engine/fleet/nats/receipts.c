@@ -1,0 +1,131 @@
+/*
+ * Learning how far the other nodes have got. The truth is each consumer's acknowledgements, on the
+ * server. Asking for those is slow, so a node also says so directly, in a message that may be lost.
+ */
+#include <stdio.h>
+
+#include "engine/base/clock.h"
+#include "engine/base/json.h"
+#include "engine/fleet/nats/link.h"
+
+enum {
+    BATCH = 256,
+    MOST_VALUES = 100
+};
+#define POLL_INTERVAL (500 * MILLISECOND)
+
+struct receipts {
+    struct {
+        char node[NODE_SIZE];
+        int64_t applied;
+    } list[BATCH];
+    size_t count;
+};
+
+void link_send_receipt(const struct link *link, const char *node, int64_t applied)
+{
+    BUFFER(text);
+    json_open(&text, NULL, '{');
+    json_put_number(&text, "version", MESSAGE_VERSION);
+    json_put_text(&text, "node", link->node);
+    json_put_text(&text, "stream", link->stream.id);
+    json_put_number(&text, "applied", applied);
+    json_close(&text, '}');
+    if (!text.failed)
+        natsConnection_PublishString(link->broker->connection,
+                                     broker_subject(link->broker, "applied", node).text, text.data);
+}
+
+static void add(struct receipts *receipts, const char *node, int64_t applied)
+{
+    snprintf(receipts->list[receipts->count].node, NODE_SIZE, "%s", node);
+    receipts->list[receipts->count++].applied = applied;
+}
+
+static void read_receipt(const struct link *link, natsMsg *raw, struct receipts *receipts)
+{
+    struct larder_error ignored;
+    BUFFER(text);
+    buffer_add(&text, natsMsg_GetData(raw), (size_t)natsMsg_GetDataLength(raw));
+    JSON(root) = json_read(&text, MOST_VALUES, &ignored);
+    const char *node = json_text(json_member(root, "node")),
+               *stream = json_text(json_member(root, "stream"));
+    if (node && stream && text_equal(stream, link->stream.id) &&
+        json_object_get_int(json_member(root, "version")) == MESSAGE_VERSION)
+        add(receipts, node, json_object_get_int64(json_member(root, "applied")));
+}
+
+static void list_lagging(struct db *db, const char *self, struct buffer *nodes)
+{
+    QUERY(query, db, SQL_FLEET_LAGGING, TEXT(self));
+    while (query_next(&query))
+        strings_add(nodes, query_text(&query, 0));
+}
+
+static bool ask_server(const struct link *link, struct receipts *receipts,
+                       struct larder_error *error)
+{
+    BUFFER(nodes);
+    struct db *db = engine_read(link->larder, error);
+    if (!db)
+        return false;
+    list_lagging(db, link->node, &nodes);
+    if (!engine_read_end(link->larder, db, error))
+        return false;
+    EACH_STRING (node, &nodes) {
+        CONSUMER(info) = link_holds(link) && receipts->count < BATCH
+                             ? broker_consumer(link->broker, node, error)
+                             : NULL;
+        if (info)
+            add(receipts, node, consumer_applied(info));
+    }
+    return true;
+}
+
+static void note_receipts(struct db *db, void *context)
+{
+    const struct receipts *receipts = context;
+    for (size_t i = 0; i < receipts->count; i++)
+        db_run(db, SQL_FLEET_SET_APPLIED, TEXT(receipts->list[i].node),
+               INT(receipts->list[i].applied));
+}
+
+static bool collect(struct link *link, natsSubscription *subscription, struct larder_error *error)
+{
+    for (larder_time next_poll = clock_steady() + POLL_INTERVAL; link_holds(link);) {
+        struct receipts receipts;
+        natsMsg *raw;
+        receipts.count = 0;
+        for (int waiting = 1; waiting > 0 && receipts.count < BATCH / 2;) {
+            natsStatus status =
+                natsSubscription_NextMsg(&raw, subscription, LINK_PAUSE / MILLISECOND);
+            if (status == NATS_TIMEOUT)
+                break;
+            if (!broker_check(status, "receive", error))
+                return false;
+            read_receipt(link, raw, &receipts);
+            natsMsg_Destroy(raw);
+            natsSubscription_GetPending(subscription, &waiting, NULL);
+        }
+        if (clock_steady() >= next_poll) {
+            if (!ask_server(link, &receipts, error))
+                return false;
+            next_poll = clock_steady() + POLL_INTERVAL;
+        }
+        if (receipts.count && !link_write(link, DB_WRITE, note_receipts, &receipts, error))
+            return false;
+    }
+    return true;
+}
+
+bool link_collect_receipts(struct link *link, struct larder_error *error)
+{
+    natsSubscription *subscription = NULL;
+    bool ok = broker_check(natsConnection_SubscribeSync(
+                               &subscription, link->broker->connection,
+                               broker_subject(link->broker, "applied", link->node).text),
+                           "subscribe", error) &&
+              collect(link, subscription, error);
+    natsSubscription_Destroy(subscription);
+    return ok;
+}

@@ -1,0 +1,1 @@
+INSERT OR IGNORE INTO members VALUES (?1, 0);

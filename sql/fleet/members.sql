@@ -1,0 +1,1 @@
+SELECT node, applied FROM members ORDER BY node;

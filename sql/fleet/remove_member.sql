@@ -1,0 +1,1 @@
+DELETE FROM members WHERE node = ?1;

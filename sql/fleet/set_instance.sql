@@ -1,0 +1,1 @@
+UPDATE fleet SET instance = lower(hex(randomblob(16))) WHERE instance = '';

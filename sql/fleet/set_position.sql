@@ -1,0 +1,1 @@
+UPDATE fleet SET position = ?1;
