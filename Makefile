@@ -1,6 +1,7 @@
 # make        builds build/larder
 # make run    starts a cache and a sample site on loopback (SERVER=apache, nginx or lighttpd)
 # make demo   the same, walking through an invalidation and then exiting
+# make run-fleet     three nodes and a NATS cluster, on loopback
 # make test   unit and end-to-end tests, under ASan and UBSan
 # make conformance   the http-cache-tests suite, against the gateway
 # make bench  speed and memory against floors and peers (LARGE=1 for a million entries, ONLY=part)
@@ -39,7 +40,7 @@ UNITS   := $(patsubst %.c,$(BUILD)/%,$(call files,tests/unit,test_*.c))
 SUPPORT := $(call objects,$(filter-out tests/unit/test_%,$(call files,tests/unit,*.c)))
 C_FILES := $(call files,engine fcgi cli tests examples,*.[ch])
 
-.PHONY: all programs units run demo test conformance bench lint tidy format clean
+.PHONY: all programs units run demo run-fleet test conformance bench lint tidy format clean
 .DELETE_ON_ERROR:
 .SECONDARY:
 .SECONDEXPANSION:
@@ -87,6 +88,10 @@ run demo: all
 	@$(DEPS) run
 	@exec $(PYTHON) scripts/run.py --server $(SERVER) $(if $(PORT),--port $(PORT)) \
 	    $(if $(BACKEND),--backend '$(BACKEND)') $(if $(filter demo,$@),--demo)
+
+run-fleet: all
+	@$(DEPS) run nats
+	@exec $(PYTHON) scripts/run_fleet.py
 
 # Packages that the tests drive: one of Fastly's clients, and the public HTTP cache tests.
 npm_fastly := fastly@13.0.0

@@ -150,11 +150,8 @@ static const char *fixed_setting(const struct config *old, const struct config *
     if (!text_equal(old->gateway.listen, new->gateway.listen) ||
         old->gateway.max_requests != new->gateway.max_requests)
         return "the gateway's listen or max-requests";
-    if (old->fleet.present != new->fleet.present ||
-        (old->fleet.present && (!text_equal(old->fleet.url, new->fleet.url) ||
-                                !text_equal(old->fleet.node, new->fleet.node) ||
-                                !text_equal(old->fleet.stream, new->fleet.stream))))
-        return "the fleet's url, node or stream";
+    if (!config_same_fleet(old, new))
+        return "a setting of [fleet] other than wait";
     return NULL;
 }
 

@@ -283,6 +283,11 @@ paths:
       operationId: getHealth
       summary: Say whether every cache is indexed and followed.
       security: []
+      parameters:
+        - name: local
+          in: query
+          description: Ignore whether this node has caught up with its fleet.
+          schema: {type: boolean, default: false}
       responses:
         "200":
           description: Every cache is.

@@ -13,13 +13,13 @@ from urllib.parse import SplitResult, urlsplit
 
 from stack.backend import Backend, HttpBackend
 from stack.client import MOUNT, Api, Reply
+from stack.foreground import run_in_foreground
 from stack.larder import BINARY, Larder
 from stack.sample import sample_site
 from stack.sandbox import Sandbox, StackError, wait_until
 from stack.servers import SERVERS, WebServer
 
 DEFAULT_PORT = 8080
-STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
 HOME, BREAD, JAM, HONEY = "/", "/blog/bread", "/blog/jam", "/shop/honey"
 
 
@@ -207,17 +207,6 @@ class Demo:
             raise StackError(f"the journal should have {entries} entries")
 
 
-def ignore_signals() -> None:
-    for number in STOP_SIGNALS:
-        signal.signal(number, signal.SIG_IGN)
-
-
-def interrupt(*_: object) -> None:
-    # A second Ctrl-C must not cut the clean-up short.
-    ignore_signals()
-    raise KeyboardInterrupt
-
-
 def backend_url(text: str) -> SplitResult:
     url = urlsplit(text.removesuffix("/"))
     if url.scheme not in ("http", "https") or not url.hostname or url.path or url.query:
@@ -238,28 +227,14 @@ def main() -> int:
                          help="walk through caching and invalidating, then exit")
     options = parser.parse_args()
 
-    for number in STOP_SIGNALS:
-        signal.signal(number, interrupt)
-    try:
-        with Sandbox() as sandbox:
-            try:
-                site = start(sandbox, options.server, options.port, options.backend)
-                if options.demo:
-                    Demo(site).run()
-                else:
-                    serve(site)
-            except (StackError, OSError):
-                for name, text in sandbox.logs().items():
-                    print(f"--- {name}\n{text}", file=sys.stderr)
-                raise
-            finally:
-                ignore_signals()
-    except KeyboardInterrupt:
-        return 1 if options.demo else 0
-    except (StackError, OSError) as error:
-        print(f"run.py: {error}", file=sys.stderr)
-        return 1
-    return 0
+    def work(sandbox: Sandbox) -> None:
+        site = start(sandbox, options.server, options.port, options.backend)
+        if options.demo:
+            Demo(site).run()
+        else:
+            serve(site)
+
+    return run_in_foreground(work, if_interrupted=1 if options.demo else 0)
 
 
 if __name__ == "__main__":

@@ -97,6 +97,21 @@ bool config_consults(const struct config *config)
     return has_cache(config, false);
 }
 
+static bool same_setting(const char *a, const char *b)
+{
+    return a && b ? text_equal(a, b) : a == b;
+}
+
+bool config_same_fleet(const struct config *a, const struct config *b)
+{
+    const struct fleet_settings *x = &a->fleet, *y = &b->fleet;
+    return x->present == y->present && x->replicas == y->replicas && x->retain == y->retain &&
+           same_setting(x->url, y->url) && same_setting(x->node, y->node) &&
+           same_setting(x->stream, y->stream) && same_setting(x->credentials, y->credentials) &&
+           same_setting(x->ca_file, y->ca_file) && same_setting(x->cert_file, y->cert_file) &&
+           same_setting(x->key_file, y->key_file);
+}
+
 bool name_is_valid(const char *name)
 {
     size_t length = 0;

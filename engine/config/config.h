@@ -121,6 +121,9 @@ bool config_watches(const struct config *config);
 /* Whether any cache asks the index before each use. */
 bool config_consults(const struct config *config);
 
+/* Whether both join the same fleet in the same way. */
+bool config_same_fleet(const struct config *a, const struct config *b);
+
 /* Names of sections and tokens: up to 64 letters, digits, ".", "_" and "-". */
 bool name_is_valid(const char *name);
 /* Names of nodes and streams go into NATS subjects, so they have no dots. */

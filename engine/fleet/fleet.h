@@ -3,7 +3,7 @@
  *
  *  1. A node's own entries are published from its journal, in order, until it has read them back.
  *  2. Every node journals the stream's messages in order, with its position in the same
- * transaction. A message that it has seen before, by position or by uid, changes nothing.
+ *     transaction. A message that it has seen before, by position or by uid, changes nothing.
  *  3. Joining and leaving are messages too, so a node that has read its own entry back knows who
  *     must apply it.
  *  4. A node acknowledges a message only once it is applied. An entry is settled when every other

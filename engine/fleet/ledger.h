@@ -1,5 +1,4 @@
-/* What a node has read from the stream, and who still owes it what. All run inside a transaction.
- */
+/* What a node has read from the stream, and who still owes it what. All need a transaction. */
 #pragma once
 
 #include "engine/fleet/message.h"
@@ -15,8 +14,7 @@ struct standing ledger_standing(struct db *db);
 
 /* Notes that one of this node's own journal entries must reach the others. */
 void ledger_post(struct db *db, int64_t id);
-/* False once every member has applied the entry. Otherwise appends the names of those known to owe
- * it. */
+/* False once every member has applied the entry. Otherwise lists those known to owe it. */
 bool ledger_owed(struct db *db, const struct config *config, int64_t id, struct buffer *nodes);
 
 /* Takes stock of the stream as it is on connecting, which may not be as it was left. */

@@ -73,7 +73,10 @@ static bool await_fleet(struct larder *larder, larder_time began, struct receipt
             return false;
         patience = wait.config->fleet.wait + CONNECTING;
     }
-    bool ok = engine_watch(larder, is_settled_everywhere, &wait, patience, error);
+    /* Nothing wakes it for a receipt that leaves others owed, so it looks once more at the end. */
+    bool ok =
+        engine_watch(larder, is_settled_everywhere, &wait, patience, error) &&
+        (!receipt->awaits_fleet || engine_watch(larder, is_settled_everywhere, &wait, 0, error));
     fleet_stop(own);
     if (receipt->awaits_fleet)
         receipt->outcome.progress = LARDER_PENDING;

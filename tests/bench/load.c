@@ -28,6 +28,8 @@ enum {
 struct connection {
     int socket;
     double sent_at;
+    long page;
+    bool reused;
     size_t length;
     char answer[ROOM];
 };
@@ -53,6 +55,7 @@ static void open_connection(struct connection *connection)
                                   .sin_addr.s_addr = htonl(INADDR_LOOPBACK)};
     struct epoll_event event = {.events = EPOLLIN, .data.ptr = connection};
     int on = 1;
+    connection->reused = false;
     connection->socket = socket(AF_INET, SOCK_STREAM, 0);
     if (connect(connection->socket, (struct sockaddr *)&address, sizeof address) ||
         setsockopt(connection->socket, IPPROTO_TCP, TCP_NODELAY, &on, sizeof on) ||
@@ -63,7 +66,7 @@ static void open_connection(struct connection *connection)
 /* Every path has the same length, so a Content-Length can be worked out beforehand. */
 static void send_request(struct connection *connection)
 {
-    long page = first + started++ * 7368787 % count;
+    long page = connection->page;
     char text[ROOM];
     const char *mark = strchr(request, '@');
     int length = mark ? snprintf(text, sizeof text, "%.*s/section-%04ld/topic-%04ld/page-%07ld%s",
@@ -71,9 +74,16 @@ static void send_request(struct connection *connection)
                                  page / 10000 * 10 + page % 10, page, mark + 1)
                       : snprintf(text, sizeof text, "%s", request);
     connection->length = 0;
-    connection->sent_at = now();
-    if (write(connection->socket, text, (size_t)length) != length)
+    if (send(connection->socket, text, (size_t)length, MSG_NOSIGNAL) != length &&
+        !connection->reused)
         err(1, "cannot send");
+}
+
+static void ask_for_next_page(struct connection *connection)
+{
+    connection->page = first + started++ * 7368787 % count;
+    connection->sent_at = now();
+    send_request(connection);
 }
 
 /* True once the answer is whole. */
@@ -82,6 +92,13 @@ static bool receive(struct connection *connection)
     char *answer = connection->answer;
     ssize_t got =
         read(connection->socket, answer + connection->length, ROOM - 1 - connection->length);
+    if (got <= 0 && connection->reused && !connection->length) {
+        /* A server may close a connection between two requests. */
+        close(connection->socket);
+        open_connection(connection);
+        send_request(connection);
+        return false;
+    }
     if (got <= 0)
         errx(1, "the server hung up, or its answer is too long");
     answer[connection->length += (size_t)got] = '\0';
@@ -94,6 +111,7 @@ static bool receive(struct connection *connection)
     samples[finished++ % MOST_SAMPLES] = (float)(now() - connection->sent_at);
     if ((strncmp(answer + 9, "200", 3) != 0 || !strstr(answer, expected)) && !wrong++)
         fprintf(stderr, "a wrong answer: %.600s\n", answer);
+    connection->reused = true;
     if (strstr(answer, "Connection: close")) {
         close(connection->socket);
         open_connection(connection);
@@ -131,7 +149,7 @@ int main(int argc, char **argv)
         open_connection(&connections[i]);
     double start = now();
     for (long i = 0; i < width; i++)
-        send_request(&connections[i]);
+        ask_for_next_page(&connections[i]);
     while (finished < started) {
         struct epoll_event events[MOST_CONNECTIONS];
         int ready = epoll_wait(poller, events, MOST_CONNECTIONS, 120000);
@@ -140,7 +158,7 @@ int main(int argc, char **argv)
         for (int i = 0; i < ready; i++)
             if (receive(events[i].data.ptr) && !stopped &&
                 (seconds == 0 ? started < count : now() - start < seconds))
-                send_request(events[i].data.ptr);
+                ask_for_next_page(events[i].data.ptr);
     }
 
     double took = now() - start;

@@ -84,17 +84,20 @@ def start_origin(sandbox):
 class Stack:
     """A web server with larder in it, caching `origin` itself or through the gateway."""
 
-    def __init__(self, sandbox, kind, origin):
-        self.name = kind.kind
+    def __init__(self, sandbox, kind, origin, fleet=None):
+        self.name = fleet["node"] if fleet else kind.kind
         self.larder = larder = Larder(sandbox, f"larder-{self.name}")
         larder.settings["deadline"] = "100s"
+        if fleet:
+            larder.sections["fleet"] = fleet
         if kind is Lighttpd:
-            self.server = kind(sandbox, larder.address, gateway=larder.gateway_address)
+            self.server = kind(sandbox, larder.address, gateway=larder.gateway_address,
+                               name=self.name)
             larder.add_site("bench", WWW, f"http://{origin.address}")
             larder.sections["gateway"]["max-size"] = "50G"
             self.hit = "larder; hit"
         else:
-            self.server = kind(sandbox, larder.address, origin)
+            self.server = kind(sandbox, larder.address, origin, name=self.name)
             self.server.zone_size = "256m"
             larder.sections["cache bench"] = self.server.cache_settings()
             self.hit = "X-Cache: HIT"
@@ -193,6 +196,6 @@ class Table:
         target = f"≤ {most}{unit}" if most else f"≥ {least}{unit}" if least else ""
         met = (not most or ratio <= most) and (not least or ratio >= least)
         self.missed += not met
-        figure = "" if ratio is None else f"{ratio:.{2 if ratio < 10 else 0}f}{unit}"
+        figure = "" if ratio is None else f"{ratio:,.{2 if ratio < 10 else 1}f}{unit}"
         verdict = "" if not target else "met" if met else "**missed**"
         print(f"| {work} | {ours} | {theirs} | {figure} | {target} | {verdict} |", flush=True)

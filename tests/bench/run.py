@@ -11,6 +11,7 @@ from pathlib import Path
 sys.path.insert(0, str(Path(__file__).resolve().parents[2] / "scripts"))
 
 import purging  # noqa: E402
+import replicating  # noqa: E402
 import serving  # noqa: E402
 from rigging import Table, start_origin  # noqa: E402
 from stack.sandbox import Sandbox  # noqa: E402
@@ -24,6 +25,7 @@ LARGE_PARTS = {
 }
 PARTS = LARGE_PARTS | {
     "attached": lambda *given, large: purging.beside_nginx(*given),
+    "fleet": lambda *given, large: replicating.run(*given),
 }
 
 

@@ -29,10 +29,14 @@ def start_with_hidden_tags(site):
     return site.start()
 
 
-def start_for_plugins(site, scope=WWW, source="127.0.0.1"):
+def allow_plugins(site, scope=WWW, source="127.0.0.1"):
     site.server.later = include(site, "purge", "rewrite", DEPLOYED_SOCKET, site.server.api)
     if scope:
         site.larder.sections["purge-client cms"] = {"from": source, "scope": scope}
+
+
+def start_for_plugins(site, scope=WWW, source="127.0.0.1"):
+    allow_plugins(site, scope, source)
     return site.start(OTHER)
 
 

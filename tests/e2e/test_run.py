@@ -1,4 +1,4 @@
-"""What `make run` and `make demo` do."""
+"""What `make run`, `make demo` and `make run-fleet` do."""
 
 import contextlib
 import re
@@ -23,9 +23,9 @@ def run(*command):
 
 
 @contextlib.contextmanager
-def running(*arguments):
+def running(*arguments, script=RUN):
     """Yields the process and everything that it printed on starting."""
-    with subprocess.Popen([*RUN, *arguments], stdout=subprocess.PIPE, text=True) as process:
+    with subprocess.Popen([*script, *arguments], stdout=subprocess.PIPE, text=True) as process:
         try:
             printed = ""
             while "Ctrl-C" not in printed:
@@ -102,3 +102,13 @@ def test_a_busy_port_that_was_asked_for_is_an_error(rig):
 
     assert result.returncode == 1
     assert f"port {rig.server.port}" in result.stderr
+
+
+def test_the_fleets_printed_commands_work():
+    with running(script=[sys.executable, REPOSITORY / "scripts/run_fleet.py"]) as (_, printed):
+        pasted = paste(printed)
+
+    assert pasted.returncode == 0, pasted.stderr
+    made = re.findall(r"X-Generated: (.*)", pasted.stdout)
+    assert made[:3] == made[3:6] and len(set(made)) == 6
+    assert '"owed":["nginx"]' in pasted.stdout and re.search(r"nginx +away", pasted.stdout)

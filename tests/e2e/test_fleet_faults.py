@@ -1,0 +1,177 @@
+"""No event is lost, whatever happens to a node or to NATS."""
+
+import json
+import signal
+import threading
+
+import pytest
+
+from fleet import Fleet
+from rig import WWW, www
+from stack.sandbox import wait_until
+
+PAGES = www(*(f"/page/{number}" for number in range(12)))
+KEPT = f"{WWW}/kept"
+
+
+@pytest.fixture
+def fleet(sandbox):
+    """Three nodes and three NATS servers, not yet started."""
+    fleet = Fleet(sandbox, 3, "abc")
+    for node in fleet.nodes:
+        node.membership["wait"] = "200ms"
+    return fleet
+
+
+@pytest.fixture
+def pair(sandbox):
+    return Fleet(sandbox, 1, "ac")
+
+
+def send(node, pages):
+    """Returns the status resources."""
+    replies = [node.api.invalidate("uri", page) for page in pages]
+    assert {reply.status for reply in replies} <= {200, 202}
+    return [f"/invalidations/{reply.json['id']}" for reply in replies]
+
+
+def selected(node):
+    return [json.loads(entry["selectors"])[0] for entry in node.entries()]
+
+
+def assert_nothing_lost_or_repeated(fleet):
+    assert fleet.renewed([*PAGES, KEPT]) == PAGES
+    for node in fleet.nodes:
+        assert sorted(selected(node)) == sorted(PAGES)
+
+
+def test_a_killed_node_catches_up_in_order_before_it_is_healthy(fleet):
+    a, _, c = fleet.start()
+    fleet.cache(*PAGES, KEPT)
+    locations = send(a, PAGES[:4])
+    c.larder.kill()
+    locations += send(a, PAGES[4:])
+    assert "c" in a.api.get(locations[-1]).json["owed"]
+    c.start_larder()
+    assert selected(c) == PAGES and c.renewed(PAGES) == PAGES
+    for location in locations:
+        a.await_done(location)
+    assert_nothing_lost_or_repeated(fleet)
+
+
+def test_killing_the_streams_leader_loses_nothing(fleet):
+    a, b, _ = fleet.start()
+    fleet.cache(*PAGES, KEPT)
+    leader = fleet.nats.leader("larder")
+    first = send(a, PAGES[:3])
+    killer = threading.Thread(target=leader.stop, args=[signal.SIGKILL])
+    killer.start()
+    first += send(a, PAGES[3:8])
+    killer.join()
+    second = send(b, PAGES[8:])
+    for node, locations in ((a, first), (b, second)):
+        for location in locations:
+            node.await_done(location)
+    assert fleet.nats.leader("larder") is not leader
+    assert_nothing_lost_or_repeated(fleet)
+
+
+def test_events_wait_out_the_whole_of_nats_even_if_their_node_is_killed(fleet):
+    a, b, c = fleet.start()
+    fleet.cache(*PAGES, KEPT)
+    fleet.nats.stop()
+    a.await_cut_off()
+    first, second = send(a, PAGES[:6]), send(c, PAGES[6:])
+    assert a.api.get(first[0]).json["owed"] == ["b", "c"]
+    assert (a.renewed(PAGES), b.renewed(PAGES), c.renewed(PAGES)) == (PAGES[:6], [], PAGES[6:])
+    assert (a.api.get("/health").status, a.api.get("/health", local=1).status) == (503, 200)
+    assert b"larder_fleet_unsent_invalidations 6\n" in a.api.get("/metrics").body
+    a.larder.kill()
+    a.start_larder(healthy=False)
+    fleet.nats.start()
+    for node, locations in ((a, first), (c, second)):
+        for location in locations:
+            node.await_done(location)
+    assert_nothing_lost_or_repeated(fleet)
+
+
+def test_a_node_that_is_cut_off_is_unhealthy_until_it_has_caught_up(fleet):
+    a, _, c = fleet.nodes
+    *others, only = fleet.nats.servers
+    c.membership["url"] = only.url
+    for node in fleet.nodes[:2]:
+        node.membership["url"] = ",".join(server.url for server in others)
+    fleet.start()
+    fleet.cache(*PAGES, KEPT)
+    only.stop(signal.SIGKILL)
+    c.await_cut_off()
+    locations = send(a, PAGES)
+    wait_until(lambda: a.api.get(locations[-1]).json["owed"] == ["c"], "only c owes it")
+    assert c.api.get("/health").status == 503 and c.renewed(PAGES) == []
+    only.start()
+    c.await_health()
+    assert_nothing_lost_or_repeated(fleet)
+
+
+def test_a_message_that_arrives_twice_counts_once(fleet):
+    a, *_ = fleet.start()
+    fleet.cache(PAGES[0])
+    a.invalidate_eventually("uri", PAGES[0])
+    fleet.cache(*PAGES[:2])
+    fleet.publish(fleet.last_message())
+    a.invalidate_eventually("uri", PAGES[1])
+    assert fleet.renewed(PAGES[:2]) == [PAGES[1]]
+    assert [selected(node) for node in fleet.nodes] == [PAGES[:2]] * 3
+
+
+def test_a_node_that_missed_more_than_the_stream_retains_purges_everything(pair):
+    for node in pair.nodes:
+        node.membership.update(retain=3, wait="10ms")
+    a, c = pair.start()
+    pair.cache(*PAGES, KEPT)
+    c.larder.stop()
+    locations = send(a, PAGES)
+    wait_until(lambda: a.members()["c"]["lag"] == len(PAGES), "all are published")
+    c.start_larder()
+    assert c.is_current(KEPT) and not a.is_current(KEPT)
+    a.await_done(locations[0])
+
+
+@pytest.mark.parametrize("message, complaint", [
+    (b'{"version": 2, "kind": "event", "node": "z"}', "format version 2"),
+    (b"\xff\x00", "unreadable"),
+    (b'{"version": 1, "kind": "event", "node": "z", "uid": "1", "actor": "x", "type": "uri",'
+     b' "selectors": ["nonsense"], "groups": []}', "unreadable"),
+], ids=["newer", "binary", "bad-selector"])
+def test_an_unreadable_message_purges_everything(pair, message, complaint):
+    a, _ = pair.start()
+    pair.cache(KEPT)
+    pair.publish(message)
+    a.invalidate_eventually("uri", PAGES[0])
+    wait_until(lambda: a.is_current(KEPT), "the sender has purged too")
+    assert pair.renewed([KEPT]) == [KEPT]
+    assert complaint in a.larder.process.log.read_text()
+
+
+def test_a_deleted_stream_is_made_again_and_everything_purged(pair):
+    a, c = pair.start()
+    pair.cache(KEPT)
+    pair.nats.request("$JS.API.STREAM.DELETE.larder")
+    for node in pair.nodes:
+        wait_until(lambda: node.is_current(KEPT), "it has purged")
+        node.await_health()
+    pair.cache(*PAGES[:2])
+    a.invalidate_eventually("uri", PAGES[0])
+    assert pair.renewed(PAGES[:2]) == PAGES[:1]
+
+
+def test_a_node_that_cannot_apply_an_event_does_not_say_it_has(pair):
+    a, c = pair.start()
+    pair.cache(PAGES[0])
+    a.await_indexed(1)
+    a.forbid_writing()
+    reply = c.api.invalidate("uri", PAGES[0], purge=True)
+    assert (reply.status, reply.json["owed"]) == (202, ["a"])
+    a.allow_writing()
+    c.await_done(reply.headers["Location"])
+    assert pair.renewed(PAGES[:1]) == PAGES[:1]
