@@ -104,7 +104,8 @@ static void serve(struct worker *worker, int connection)
     set_timeout(connection, SO_RCVTIMEO, SILENCE_TIMEOUT);
     set_timeout(connection, SO_SNDTIMEO, SEND_TIMEOUT);
     FCGX_InitRequest(&exchange.request, -1, 0);
-    exchange.request.ipcFd = worker->connection = connection;
+    worker->connection = connection;
+    exchange.request.ipcFd = connection;
     exchange.request.keepConnection = true;
     /* Its lingering close would take up to two seconds, in a select() that high numbers overflow.
      */
