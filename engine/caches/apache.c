@@ -172,16 +172,19 @@ static enum reading read_file(const struct config *config, const struct place *p
     return READ_RESPONSE;
 }
 
-/* The header goes first: a 304 in flight can write it again, but is useless without the data. */
+/*
+ * The data goes first, so that after a failure or a crash the header is there to find it by. A
+ * header is useless without its data, even if a 304 in flight writes it again.
+ */
 static bool remove_pair(const struct place *place, int directory, struct larder_error *error)
 {
     char name[NAME_MAX + 1];
     struct place data = *place;
     data.name = name;
     snprintf(name, sizeof name, "%.*s.data", (int)hash_length(place->name), place->name);
-    if (!files_remove(directory, place->name))
-        return place_fail(place, "remove", error);
-    return files_remove(directory, name) || place_fail(&data, "remove", error);
+    if (!files_remove(directory, name))
+        return place_fail(&data, "remove", error);
+    return files_remove(directory, place->name) || place_fail(place, "remove", error);
 }
 
 /* After the last variant, its directories and the list of field names go too. Best effort. */
