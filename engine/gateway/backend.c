@@ -267,7 +267,11 @@ bool backend_transfer(struct backends *backends, const struct transfer *transfer
         result = drive(backends, connector->multi, &state);
         curl_multi_remove_handle(connector->multi, connector->easy);
     }
-    give_back(backends, connector);
+    /* A handle that has once run out of memory may fail every later transfer. */
+    if (result == CURLE_OUT_OF_MEMORY || result == CURLE_FAILED_INIT)
+        connector_free(connector);
+    else
+        give_back(backends, connector);
 
     if (state.ended_by_us || state.fault.code) {
         *error = state.fault;

@@ -94,7 +94,7 @@ int request_prepare(struct request *request, const struct config *config, struct
     if (refusal)
         return refusal;
     if (!origin_parse_authority(client->scheme, slice_of(client->authority), &origin, error))
-        return 400;
+        return error->code == LARDER_FAILED ? 500 : 400;
     if (!(request->site = config_site(config, &origin))) {
         error_set(error, LARDER_NOT_FOUND, "no site is configured for this host");
         return 421;
