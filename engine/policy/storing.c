@@ -121,14 +121,16 @@ static bool describes_body(const char *name)
 void validation_update(struct buffer *stored, const struct buffer *update)
 {
     /* The old Age was about the old exchange. */
-    headers_remove(stored, "Age");
+    BUFFER(replaced);
+    buffer_add_text(&replaced, "Age");
     EACH_HEADER (field, update)
         if (!describes_body(field.name))
-            headers_remove(stored, field.name);
+            buffer_format(&replaced, " %s", field.name);
+    headers_remove_all(stored, buffer_text(&replaced), false);
     EACH_HEADER (field, update)
         if (!describes_body(field.name))
             headers_add(stored, field.name, field.value);
-    stored->failed |= update->failed;
+    stored->failed |= update->failed || replaced.failed;
 }
 
 bool validation_ask(struct buffer *request, const struct buffer *stored)
