@@ -34,10 +34,14 @@ class Stage:
             self.server = (Apache if kind == "apache" else Nginx)(sandbox, larder.address,
                                                                   self.origin)
             larder.sections["cache site"] = self.server.cache_settings()
+        if kind == "nginx":
+            # With several workers this breaks the first promise: one may go on reading a file
+            # that another has replaced, and which larder can no longer reach.
+            self.server.extra_http = "open_file_cache max=1000;"
         if kind == "nginx-workers":
             self.server.workers = 4
             # New connections spread the clients over the workers.
-            self.server.extra_http = "keepalive_requests 100; open_file_cache max=1000;"
+            self.server.extra_http = "keepalive_requests 100;"
         self.server.start()
         self.token = larder.add_token("checker", "*")
         larder.start(launcher)
