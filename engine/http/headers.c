@@ -58,10 +58,20 @@ bool headers_are_sound(struct slice bytes)
     return true;
 }
 
+/* A NUL at either end would become a space there. */
+static struct slice trim_value(struct slice value)
+{
+    while ((value = slice_trim(value)).length && !value.data[0])
+        value = (struct slice){value.data + 1, value.length - 1};
+    while ((value = slice_trim(value)).length && !value.data[value.length - 1])
+        value.length--;
+    return value;
+}
+
 /* RFC 9110 5.5 allows a space in place of each forbidden byte. */
 static void add_value(struct buffer *headers, struct slice value)
 {
-    value = slice_trim(value);
+    value = trim_value(value);
     size_t start = headers->length;
     buffer_add(headers, value.data, value.length);
     for (size_t i = start; i < headers->length; i++)
@@ -87,8 +97,10 @@ void headers_add_line(struct buffer *headers, struct slice line)
 {
     const char *colon = memchr(line.data, ':', line.length);
     if (line.length && is_one_of(line.data[0], " \t")) {
-        if (headers->length && !headers->failed) {
-            headers->data[headers->length - 1] = ' ';
+        if (headers->length && !headers->failed && trim_value(line).length) {
+            buffer_cut(headers, headers->length - 1);
+            if (headers->data[headers->length - 1])
+                buffer_add_byte(headers, ' ');
             add_value(headers, line);
         }
     } else if (colon) {

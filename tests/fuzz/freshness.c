@@ -1,6 +1,7 @@
 /* The input is a header section, which stands for both a request and its response. */
 #include "engine/http/date.h"
 #include "engine/policy/conditions.h"
+#include "engine/policy/fields.h"
 #include "engine/policy/storing.h"
 #include "tests/fuzz/targets.h"
 
@@ -45,6 +46,21 @@ static void check_rewriting(struct buffer *headers)
     REQUIRE(after.no_store >= before.no_store && after.is_private >= before.is_private);
 }
 
+static void check_cleaning(const struct buffer *headers)
+{
+    BUFFER(stored);
+    buffer_copy(&stored, headers);
+    validation_update(&stored, headers);
+    REQUIRE(stored.length == headers->length);
+
+    fields_clean_response(&stored);
+    REQUIRE(!headers_get(&stored, "Status") && !headers_get(&stored, "X-Accel-Redirect"));
+    bool varies = headers_get(&stored, "Vary");
+    fields_remove_private(&stored, false);
+    REQUIRE(!headers_get(&stored, "Set-Cookie") && varies == !!headers_get(&stored, "Vary"));
+    require_sound_headers(&stored);
+}
+
 bool fuzz_freshness(struct slice input)
 {
     BUFFER(headers);
@@ -62,6 +78,7 @@ bool fuzz_freshness(struct slice input)
         REQUIRE(utf8_valid(slice_of(group)));
     check_timers(&headers);
     check_conditions(&headers);
+    check_cleaning(&headers);
     check_rewriting(&headers);
     return whole;
 }
