@@ -10,9 +10,10 @@ CREATE INDEX journal_by_uid ON journal (uid) WHERE uid IS NOT NULL;
 CREATE TABLE fleet (
     instance  TEXT NOT NULL,     -- random, to tell this node from another of the same name
     stream    TEXT NOT NULL,     -- random, made with the stream, to tell it from its successor
-    position  INTEGER NOT NULL   -- every message up to this one has been journaled
+    position  INTEGER NOT NULL,  -- every message up to this one has been journaled
+    digest    TEXT NOT NULL      -- of that message, to notice a stream that was wound back; or ''
 );
-INSERT INTO fleet VALUES ('', '', 0);
+INSERT INTO fleet VALUES ('', '', 0, '');
 
 CREATE TABLE members (
     node     TEXT PRIMARY KEY,

@@ -5,6 +5,8 @@
 
 #include "engine/base/log.h"
 
+#define MISSED "the stream no longer has all that this node missed"
+
 struct standing ledger_standing(struct db *db)
 {
     struct standing standing = {0};
@@ -12,8 +14,9 @@ struct standing ledger_standing(struct db *db)
     if (query_next(&query)) {
         snprintf(standing.instance, UID_SIZE, "%s", query_text(&query, 0));
         snprintf(standing.stream, UID_SIZE, "%s", query_text(&query, 1));
-        standing.position = query_int(&query, 2);
-        standing.applied = query_int(&query, 3);
+        snprintf(standing.digest, UID_SIZE, "%s", query_text(&query, 2));
+        standing.position = query_int(&query, 3);
+        standing.applied = query_int(&query, 4);
     }
     return standing;
 }
@@ -57,23 +60,24 @@ static void purge_everything(struct db *db, const struct config *config, int64_t
     journal_foreign(db, config, &event, "fleet", NULL, sequence);
 }
 
-void ledger_meet_stream(struct db *db, const struct config *config, const char *stream,
-                        int64_t first, int64_t last)
+void ledger_meet_stream(struct db *db, const struct config *config,
+                        const struct stream_state *stream)
 {
     db_run(db, SQL_FLEET_SET_INSTANCE);
+    db_run(db, SQL_FLEET_DOUBT_RECEIPTS);
     struct standing standing = ledger_standing(db);
-    bool replaced = !text_equal(standing.stream, stream) || last < standing.position;
+    bool replaced = !text_equal(standing.stream, stream->id) || stream->last < standing.position ||
+                    stream->rewritten;
     if (replaced) {
-        db_run(db, SQL_FLEET_SET_STREAM, TEXT(stream));
+        db_run(db, SQL_FLEET_SET_STREAM, TEXT(stream->id));
         db_script(db, sql_files[SQL_FLEET_FORGET_SEQUENCES].text);
         standing.position = 0;
     }
     if (replaced && standing.stream[0])
-        purge_everything(db, config, 1, "the stream has been replaced");
-    else if (first > standing.position + 1)
-        purge_everything(db, config, standing.position + 1,
-                         "the stream no longer has all that this node missed");
-    db_run(db, SQL_FLEET_SET_POSITION, INT(larger(standing.position, first - 1)));
+        purge_everything(db, config, 1, "the stream has been replaced or wound back");
+    else if (stream->first > standing.position + 1)
+        purge_everything(db, config, standing.position + 1, MISSED);
+    db_run(db, SQL_FLEET_SET_POSITION, INT(stream->first - 1), TEXT(""));
 }
 
 static void receive_event(struct db *db, const struct config *config, int64_t sequence,
@@ -103,9 +107,7 @@ void ledger_receive(struct db *db, const struct config *config, int64_t sequence
         return;
     bool unreadable = message->kind == MESSAGE_UNREADABLE;
     if ((sequence > position + 1 || unreadable) && !*purged) {
-        purge_everything(db, config, position + 1,
-                         unreadable ? "a message is unreadable"
-                                    : "the stream no longer has all that this node missed");
+        purge_everything(db, config, position + 1, unreadable ? "a message is unreadable" : MISSED);
         *purged = true;
     }
     if (message->kind == MESSAGE_EVENT)
@@ -113,7 +115,7 @@ void ledger_receive(struct db *db, const struct config *config, int64_t sequence
     else if (!unreadable)
         db_run(db, message->kind == MESSAGE_JOIN ? SQL_FLEET_ADD_MEMBER : SQL_FLEET_REMOVE_MEMBER,
                TEXT(message->node));
-    db_run(db, SQL_FLEET_SET_POSITION, INT(sequence));
+    db_run(db, SQL_FLEET_SET_POSITION, INT(sequence), TEXT(message->digest.text));
 }
 
 bool ledger_settle(struct db *db, const struct config *config)

@@ -6,8 +6,15 @@
 struct standing {
     char instance[UID_SIZE];
     char stream[UID_SIZE];
-    int64_t position; /* journaled up to here */
-    int64_t applied;  /* and in effect up to here */
+    char digest[UID_SIZE]; /* of the message at `position`, or empty */
+    int64_t position;      /* journaled up to here */
+    int64_t applied;       /* and in effect up to here */
+};
+
+struct stream_state {
+    char id[UID_SIZE];
+    int64_t first, last;
+    bool rewritten; /* another message is where this node stopped reading */
 };
 
 struct standing ledger_standing(struct db *db);
@@ -18,8 +25,8 @@ void ledger_post(struct db *db, int64_t id);
 bool ledger_owed(struct db *db, const struct config *config, int64_t id, struct buffer *nodes);
 
 /* Takes stock of the stream as it is on connecting, which may not be as it was left. */
-void ledger_meet_stream(struct db *db, const struct config *config, const char *stream,
-                        int64_t first, int64_t last);
+void ledger_meet_stream(struct db *db, const struct config *config,
+                        const struct stream_state *stream);
 /*
  * Journals a message. A jump in `sequence` must be a true gap in the stream. `purged` says whether
  * this transaction has purged everything already.

@@ -2,7 +2,6 @@
 
 #include <stdio.h>
 
-#include "engine/base/digest.h"
 #include "engine/base/json.h"
 
 enum {
@@ -17,9 +16,10 @@ static void open_message(struct buffer *text, const char *kind, const char *node
     json_put_text(text, "node", node);
 }
 
-void message_write_membership(const char *node, bool joins, struct buffer *text)
+void message_write_membership(const char *node, const char *uid, bool joins, struct buffer *text)
 {
     open_message(text, joins ? "join" : "leave", node);
+    json_put_text(text, "uid", uid);
     json_close(text, '}');
 }
 
@@ -131,6 +131,7 @@ static bool read_event(struct json_object *root, struct message *message,
 
 bool message_read(struct buffer *text, struct message *message, struct larder_error *error)
 {
+    message->digest = digest_text(digest_of(slice_of_buffer(text)));
     JSON(root) = json_read(text, MOST_VALUES, error);
     char kind[16];
     if (!root)

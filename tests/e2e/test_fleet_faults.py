@@ -1,7 +1,9 @@
 """No event is lost, whatever happens to a node or to NATS."""
 
 import json
+import shutil
 import signal
+import subprocess
 import threading
 
 import pytest
@@ -163,6 +165,28 @@ def test_a_deleted_stream_is_made_again_and_everything_purged(pair):
     pair.cache(*PAGES[:2])
     a.invalidate_eventually("uri", PAGES[0])
     assert pair.renewed(PAGES[:2]) == PAGES[:1]
+
+
+def test_a_stream_that_was_wound_back_is_noticed_even_after_it_has_grown_again(sandbox, pair):
+    [server], backup = pair.nats.servers, sandbox.path / "backup"
+    pair.nodes[0].membership["wait"] = "10ms"
+    a, c = pair.start()
+    server.stop()
+    subprocess.run(["cp", "-a", server.store, backup], check=True)
+    server.start()
+    for page in PAGES[:3]:
+        a.invalidate_eventually("uri", page)
+    pair.cache(*PAGES[3:])
+    c.larder.stop()
+    server.stop()
+    shutil.rmtree(server.store)
+    backup.rename(server.store)
+    server.start()
+    locations = send(a, PAGES[3:])
+    wait_until(lambda: b"unsent_invalidations 0" in a.api.get("/metrics").body, "all are sent")
+    assert a.api.get(locations[0]).json["owed"] == ["c"]
+    c.start_larder()
+    assert c.renewed(PAGES[3:]) == PAGES[3:]
 
 
 def test_a_node_that_cannot_apply_an_event_does_not_say_it_has(pair):

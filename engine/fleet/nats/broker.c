@@ -109,12 +109,17 @@ struct subject broker_subject(const struct broker *broker, const char *branch, c
     return subject;
 }
 
+static struct digest_text random_id(void)
+{
+    struct digest random;
+    randombytes_buf(random.bytes, sizeof random.bytes);
+    return digest_text(random);
+}
+
 static natsStatus create_stream(const struct broker *broker, jsStreamInfo **info)
 {
     struct subject all = broker_subject(broker, "log", ">");
-    struct digest random;
-    randombytes_buf(random.bytes, sizeof random.bytes);
-    struct digest_text id = digest_text(random);
+    struct digest_text id = random_id();
     jsStreamConfig config;
     jsStreamConfig_Init(&config);
     config.Name = broker->settings->stream;
@@ -148,6 +153,22 @@ bool broker_stream(const struct broker *broker, bool create, struct stream_state
     return led || fail(error, LARDER_BUSY, "NATS: the stream has no leader");
 }
 
+bool broker_compare(const struct broker *broker, const struct standing *standing,
+                    struct stream_state *state, struct larder_error *error)
+{
+    natsMsg *message = NULL;
+    natsStatus status = standing->digest[0] && standing->position <= state->last
+                            ? js_GetMsg(&message, broker->jetstream, broker->settings->stream,
+                                        (uint64_t)standing->position, NULL, NULL)
+                            : NATS_NOT_FOUND;
+    if (status != NATS_OK)
+        return status == NATS_NOT_FOUND || broker_check(status, "read a message", error);
+    struct slice text = {natsMsg_GetData(message), (size_t)natsMsg_GetDataLength(message)};
+    state->rewritten = !text_equal(digest_text(digest_of(text)).text, standing->digest);
+    natsMsg_Destroy(message);
+    return true;
+}
+
 bool broker_publish(const struct broker *broker, const char *topic, const char *id,
                     const struct buffer *text, int64_t *repeated, struct larder_error *error)
 {
@@ -173,7 +194,7 @@ bool broker_publish_membership(const struct broker *broker, const char *node, bo
     char topic[NODE_SIZE + 8];
     BUFFER(text);
     snprintf(topic, sizeof topic, "member.%s", node);
-    message_write_membership(node, joins, &text);
+    message_write_membership(node, random_id().text, joins, &text);
     return broker_publish(broker, topic, NULL, &text, NULL, error);
 }
 

@@ -17,13 +17,13 @@ void broker_close(struct broker *broker);
 /* Turns a status into an error, which says what was being done. */
 bool broker_check(natsStatus status, const char *doing, struct larder_error *error);
 
-struct stream_state {
-    char id[UID_SIZE];
-    int64_t first, last;
-};
 /* With `create`, makes the stream if there is none. */
 bool broker_stream(const struct broker *broker, bool create, struct stream_state *state,
                    struct larder_error *error);
+
+/* Sets `rewritten` if the stream's message at the node's position is not the one that it read. */
+bool broker_compare(const struct broker *broker, const struct standing *standing,
+                    struct stream_state *state, struct larder_error *error);
 
 struct subject {
     char text[256];

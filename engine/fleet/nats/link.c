@@ -66,8 +66,7 @@ static void *run_errand(void *context)
 static void meet_stream(struct db *db, void *context)
 {
     const struct link *link = context;
-    ledger_meet_stream(db, link->larder->config, link->stream.id, link->stream.first,
-                       link->stream.last);
+    ledger_meet_stream(db, link->larder->config, &link->stream);
 }
 
 static bool run_link(struct fleet *fleet, struct larder_error *error)
@@ -81,7 +80,10 @@ static bool run_link(struct fleet *fleet, struct larder_error *error)
         return false;
     if (natsConnection_Status(broker->connection) != NATS_CONN_STATUS_CONNECTED)
         return fail(error, LARDER_BUSY, "NATS: the connection is lost");
+    struct standing standing;
     if (!broker_stream(broker, true, &link.stream, error) ||
+        !link_standing(&link, &standing, error) ||
+        !broker_compare(broker, &standing, &link.stream, error) ||
         !link_write(&link, DB_DURABLE, meet_stream, &link, error))
         return false;
 
