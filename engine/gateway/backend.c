@@ -86,13 +86,13 @@ static size_t on_header(char *data, size_t unit, size_t length, void *context)
 {
     (void)unit;
     struct exchange_state *state = context;
-    struct slice line = {data, length}, word;
+    struct slice line = {data, length}, version, code;
     int64_t status;
     if (state->head_done)
         return length; /* a trailer */
     if (!state->status) {
-        bool ok = slice_next(&line, " ", &word) && slice_next(&line, " ", &word) &&
-                  slice_number(word, &status) && status >= 100 && status <= 999;
+        bool ok = slice_next(&line, " ", &version) && slice_next(&line, " ", &code) &&
+                  slice_number(code, &status) && status >= 100 && status <= 999;
         state->status = ok ? (int)status : 0;
         return ok ? length : 0;
     }
