@@ -39,8 +39,8 @@ class Larder:
         # A file catches the reports of detached children too.
         self._reports = sandbox.directory(f"{name}-reports")
         log_path = f"log_path={self._reports}/report"
-        self._environment = {"ASAN_OPTIONS": log_path, "TSAN_OPTIONS": log_path,
-                             "UBSAN_OPTIONS": f"{log_path}:halt_on_error=1:print_stacktrace=1"}
+        self.environment = {"ASAN_OPTIONS": log_path, "TSAN_OPTIONS": log_path,
+                            "UBSAN_OPTIONS": f"{log_path}:halt_on_error=1:print_stacktrace=1"}
         sandbox.callback(self._close)
 
     def add_site(self, name: str, origin: str, backend_url: str,
@@ -66,7 +66,7 @@ class Larder:
     def start(self, launcher: Sequence[str] = (), stdin: Any = subprocess.DEVNULL) -> None:
         """Returns once the daemon listens, which may be before its caches are indexed."""
         arguments = [*launcher, self.binary, "-c", self.write_configuration(), "serve"]
-        self.process = Process(self.sandbox, self.name, arguments, self._environment, stdin)
+        self.process = Process(self.sandbox, self.name, arguments, self.environment, stdin)
         self.process.wait_for_listener(self.address)
         if "gateway" in self.sections:
             self.process.wait_for_listener(self.gateway_address)
@@ -98,7 +98,7 @@ class Larder:
     def execute(self, *arguments: object, stdin: str = "",
                 **environment: str) -> subprocess.CompletedProcess[str]:
         """Runs the binary with exactly these arguments."""
-        result = self.sandbox.run([self.binary, *arguments], stdin, self._environment | environment)
+        result = self.sandbox.run([self.binary, *arguments], stdin, self.environment | environment)
         self._check_sanitizers(result.stderr)
         return result
 
@@ -131,6 +131,11 @@ class Larder:
 
         wait_until(lambda: not any(map(uses_configuration, Path("/proc").iterdir())),
                    "larder's detached children have exited")
+
+    def forget_reports(self) -> None:
+        """For a test that has made a library crash on purpose."""
+        for path in self._reports.iterdir():
+            path.unlink()
 
     def _check_sanitizers(self, output: str = "") -> None:
         output += "".join(path.read_text(errors="replace") for path in self._reports.iterdir())

@@ -4,6 +4,7 @@ import pytest
 
 pytest.register_assert_rewrite("installed", "origin", "rig")
 
+import shim  # noqa: E402
 from rig import SETUPS, Site  # noqa: E402
 from stack.larder import Larder  # noqa: E402
 from stack.sandbox import Sandbox  # noqa: E402
@@ -13,6 +14,11 @@ from stack.sandbox import Sandbox  # noqa: E402
 def sandbox():
     with Sandbox() as sandbox:
         yield sandbox
+
+
+@pytest.fixture(scope="session")
+def shim_library(tmp_path_factory):
+    return shim.build(tmp_path_factory.mktemp("shim"))
 
 
 @pytest.fixture

@@ -1,0 +1,106 @@
+"""Records the state that this build writes, in releases/VERSION/, for later builds to open.
+
+Run `make`, then this. Once a version is released, its directory must stay as it is.
+"""
+
+import contextlib
+import gzip
+import json
+import shutil
+import sqlite3
+import sys
+import tempfile
+from pathlib import Path
+
+HERE = Path(__file__).resolve().parent
+sys.path[:0] = [str(HERE.parents[1] / "scripts"), str(HERE.parent / "torture")]
+
+import shim  # noqa: E402
+from planted import WWW  # noqa: E402
+from stack.nats import NatsCluster  # noqa: E402
+from stack.sandbox import wait_until  # noqa: E402
+from world import PAGES, World, new_world  # noqa: E402
+
+APP = "https://app.example.test"
+# All that the views give, but for what depends on the time of asking.
+QUERIES = [
+    "SELECT cache, uri, status, size, stored_at, expires_at, state = 'invalid' FROM responses "
+    "ORDER BY cache, uri, size",
+    "SELECT cache, uri, name FROM response_groups ORDER BY cache, uri, name",
+    "SELECT id, received_at, actor, type, selectors, groups, purge, state, matched, ignored "
+    "FROM invalidations ORDER BY id",
+]
+
+
+def run(world: World, *arguments: str) -> str:
+    result = world.command(*arguments)
+    assert result.returncode == 0, result
+    return result.stdout.strip()
+
+
+def make_every_kind_of_row(world: World) -> dict:
+    world.larder.sections["cache app"] = {"type": "external"}
+    nats = NatsCluster(world.sandbox, 1)
+    nats.start()
+    world.larder.sections["fleet"] = nats.membership("recorded")
+    tokens = {"admin": world.token,
+              "narrow": run(world, "token", "add", "narrow", "--scope", f"{WWW}/a/"),
+              "revoked": run(world, "token", "add", "revoked", "--scope", "*")}
+    run(world, "token", "revoke", "revoked")
+    world.start()
+    wait_until(lambda: world.query("SELECT 1 FROM members"), "the node has joined its fleet")
+    world.fill([PAGES[0], PAGES[2], PAGES[4], PAGES[5]])
+    stray = world.planted[0].paths(PAGES[0])[0].with_name("0" * 32)
+    stray.write_bytes(b"not a cache file")
+    records = [{"uri": f"{APP}/{name}", "variant": variant, "status": 200, "size": size,
+                "headers": {"Cache-Control": "max-age=3600", "Cache-Groups": f'"{name}"'}}
+               for name, variant, size in (("kept", "gzip", 10), ("kept", "br", 20),
+                                           ("invalid", "gzip", 30), ("pending", "gzip", 40))]
+    assert world.api("POST", "/responses", {"responses": records}).status == 200
+
+    assert world.invalidate("uri-prefix", "a", purge=False).status == 200
+    assert world.invalidate("group", "b", purge=True).status == 200
+    run(world, "invalidate", f"{APP}/invalid")
+    run(world, "invalidate", "--origin", "https://other.example.test")
+    run(world, "uncacheable", "set", "--prefix", f"{WWW}/account/")
+    run(world, "uncacheable", "set", f"{WWW}/cart")
+    run(world, "expire")
+    assert world.stop() == 0
+
+    # A command that dies at its first unlink leaves an entry that is journaled, but not applied.
+    world.shim.arm(["unlink"], 1, shim.DIE)
+    world.command("invalidate", "--purge", f"{APP}/pending", WWW + PAGES[0])
+    assert world.shim.disarm()
+    return {"tokens": tokens, "pending": [f"{APP}/pending", WWW + PAGES[0]],
+            "uncacheable": [f"{WWW}/account/", f"{WWW}/cart"],
+            "gateway": {"hits": PAGES[4:], "edition": 1, "misses": [PAGES[0], PAGES[2]]},
+            "lookups": [[f"{APP}/kept", "gzip", "fresh"], [f"{APP}/kept", "br", "fresh"],
+                        [f"{APP}/invalid", "gzip", "validate"], [f"{APP}/pending", "gzip", "miss"]]}
+
+
+def record(world: World) -> Path:
+    expected = make_every_kind_of_row(world)
+    with contextlib.closing(sqlite3.connect(world.larder.database)) as database:
+        tables = [name for name, in database.execute(
+            "SELECT name FROM sqlite_schema WHERE type = 'table'").fetchall()]
+        empty = [name for name in tables
+                 if not database.execute(f"SELECT 1 FROM {name}").fetchall()]
+        assert not empty, f"make_every_kind_of_row() puts nothing in {empty}"
+        assert database.execute("SELECT 1 FROM journal WHERE state = 'pending'").fetchall()
+        expected["views"] = {query: database.execute(query).fetchall() for query in QUERIES}
+        [[expected["recorded_at"]]] = database.execute("SELECT max(received_at) FROM invalidations")
+
+    target = HERE / "releases" / run(world, "--version").split()[-1]
+    shutil.rmtree(target, ignore_errors=True)
+    state = world.larder.state
+    for path in (world.larder.database, *state.glob("gateway/*/*")):
+        copy = target / "state" / f"{path.relative_to(state)}.gz"
+        copy.parent.mkdir(parents=True, exist_ok=True)
+        copy.write_bytes(gzip.compress(path.read_bytes(), mtime=0))
+    (target / "expected.json").write_text(json.dumps(expected, indent=1) + "\n")
+    return target
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as scratch, new_world(shim.build(Path(scratch))) as world:
+        print(f"wrote {record(world)}")

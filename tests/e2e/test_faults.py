@@ -1,0 +1,39 @@
+"""Short, seeded versions of tests/torture/run_crashes.py and run_faults.py."""
+
+import pytest
+
+from crashes import PHASES, crash
+from durability import MISHAPS, endure
+from shim import FAIL_FROM_THEN_ON, FAIL_ONCE
+from sweeps import sweep
+
+
+@pytest.mark.parametrize("phase", PHASES)
+def test_kill_9(shim_library, phase):
+    assert crash(shim_library, seed=1, kills=2, phases=[phase])[phase] == 2
+
+
+@pytest.mark.parametrize("scenario, kind, effect, stride", [
+    ("invalidation", "allocation", FAIL_ONCE, 131),
+    ("invalidation", "write", FAIL_ONCE, 17),
+    ("invalidation", "unlink", FAIL_ONCE, 1),
+    ("invalidation", "sync", FAIL_ONCE, 1),
+    ("gateway", "allocation", FAIL_ONCE, 149),
+    ("gateway", "write", FAIL_FROM_THEN_ON, 23),
+    ("gateway", "rename", FAIL_ONCE, 2),
+    ("start", "allocation", FAIL_ONCE, 2003),
+    ("command", "allocation", FAIL_ONCE, 1301),
+    ("command", "sync", FAIL_FROM_THEN_ON, 3),
+    ("expiry", "unlink", FAIL_ONCE, 2),
+    ("creation", "write", FAIL_ONCE, 53),
+])
+def test_a_failed_call(shim_library, scenario, kind, effect, stride):
+    outcomes, faults = sweep(shim_library, scenario, kind, effect, (stride + 1) // 2, stride)
+
+    assert not faults, "\n".join(faults)
+    assert outcomes.total() > 0
+
+
+@pytest.mark.parametrize("name", MISHAPS)
+def test_a_mishap(shim_library, name):
+    endure(shim_library, name)

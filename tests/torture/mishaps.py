@@ -1,0 +1,300 @@
+"""What goes wrong on real machines. Each function is given a started world with full caches."""
+
+import contextlib
+import os
+import signal
+import sqlite3
+import time
+from collections.abc import Callable, Iterator
+from pathlib import Path
+
+from planted import WWW
+from shim import FAIL_FROM_THEN_ON
+from stack.sandbox import wait_until
+from world import PAGES, Answer, World, new_world
+
+MISHAPS: dict[str, Callable[[World], None]] = {}
+
+
+def mishap(function: Callable[[World], None]) -> Callable[[World], None]:
+    MISHAPS[function.__name__] = function
+    return function
+
+
+def endure(library: Path, name: str) -> None:
+    """Afterwards, larder must be as good as new."""
+    with new_world(library) as world:
+        world.start()
+        world.fill()
+        wait_until(lambda: len(world.query("SELECT 1 FROM stored")) == 3 * len(PAGES),
+                   "everything is indexed")
+        try:
+            MISHAPS[name](world)
+            world.check()
+            world.fill()
+            assert world.invalidate("group", "c", purge=True).status == 200
+            assert world.stop() == 0
+        except Exception as error:
+            error.add_note(world.log()[-2000:])
+            raise
+
+
+def assert_refused(answer: Answer, cause: str) -> None:
+    assert answer.status >= 500 and cause in answer.json["detail"], answer
+
+
+def assert_command_fails(world: World, cause: str, *arguments: str) -> None:
+    result = world.command(*arguments or ("invalidate", "--timeout", "2s", WWW + PAGES[0]))
+    assert result.returncode == 1 and cause in result.stderr, result
+
+
+def assert_proxies(world: World) -> None:
+    for target in ("/new/small", "/new/large"):
+        assert world.fetch(target).status == 200
+
+
+@contextlib.contextmanager
+def operator(world: World, *statements: str) -> Iterator[None]:
+    with contextlib.closing(sqlite3.connect(world.larder.database, isolation_level=None)) as shell:
+        for statement in statements:
+            shell.execute(statement).fetchall()
+        yield
+
+
+@contextlib.contextmanager
+def read_only(*roots: Path) -> Iterator[None]:
+    directories = [path for root in roots for path in (root, *root.glob("*/"))]
+    for path in directories:
+        path.chmod(0o500)
+    yield
+    for path in directories:
+        path.chmod(0o700)
+
+
+def start_afresh(world: World) -> None:
+    world.kill()
+    world.remove_database()
+    world.add_token()
+    world.start()
+
+
+@mishap
+def full_disk(world: World) -> None:
+    world.shim.arm(["write", "rename"], 1, FAIL_FROM_THEN_ON)
+    assert_refused(world.invalidate("uri", "a", purge=True), "full")
+    assert_command_fails(world, "full")
+    assert_proxies(world)
+    assert "; hit" in world.fetch(PAGES[3]).head
+    world.shim.disarm()
+
+
+@mishap
+def read_only_caches(world: World) -> None:
+    with read_only(*(cache.root for cache in world.planted)):
+        assert_refused(world.invalidate("uri", "a", purge=True), "Permission denied")
+    world.await_journal()
+    world.promise(PAGES[:2], at_once=True, purge=True)
+
+
+@mishap
+def read_only_gateway(world: World) -> None:
+    state = world.larder.state
+    with read_only(state / "gateway"):
+        assert_proxies(world)
+    with read_only(state / "spool"):
+        assert_proxies(world)
+    assert "not stored" in world.log()
+    assert not list(state.glob("spool/*"))
+
+
+@mishap
+def read_only_state(world: World) -> None:
+    assert world.stop() == 0
+    with read_only(world.larder.state):
+        assert_command_fails(world, "Permission denied")
+        assert_command_fails(world, "Permission denied", "serve")
+    world.start()
+
+
+@mishap
+def no_descriptors(world: World) -> None:
+    """Each limit from none to spare upwards, so that each open() in turn is the one to fail."""
+    pid = world.daemon.pid
+
+    def limit(count: int) -> None:
+        result = world.sandbox.run(["prlimit", f"--pid={pid}", f"--nofile={count}:"])
+        assert result.returncode == 0, result
+
+    statuses = set()
+    for spare in range(1, 8):
+        world.fill()
+        taken = {int(name) for name in os.listdir(f"/proc/{pid}/fd")}
+        free = [number for number in range(len(taken) + 16) if number not in taken]
+        # A thread that waits in accept() has set a number aside, which is not listed.
+        limit(free[spare] + 1)
+        world.plant(PAGES[:1])
+        with contextlib.suppress(TimeoutError):
+            statuses.add(world.invalidate("uri", "a", purge=True, patience=1).status)
+        with contextlib.suppress(TimeoutError):
+            world.fetch("/new/large", patience=1)
+        limit(1024)
+        world.check()
+    assert statuses - {200}, "descriptors never ran out"
+
+
+@mishap
+def inotify_overflow(world: World) -> None:
+    noise = world.planted[0].paths(PAGES[0])[0].with_name("noise")
+    capacity = int(Path("/proc/sys/fs/inotify/max_queued_events").read_text())
+    assert world.invalidate("uri", "a", purge=True).status == 200
+    world.daemon.signal(signal.SIGSTOP)
+    os.waitid(os.P_PID, world.daemon.pid, os.WSTOPPED | os.WNOWAIT)
+    noise.touch()
+    for _ in range(capacity // 4 + 1):
+        noise.rename(noise.with_name("din")).rename(noise)
+    noise.unlink()
+    world.plant(PAGES[:2])
+    world.daemon.signal(signal.SIGCONT)
+    assert world.invalidate("uri", "a", purge=True).status == 200
+    assert "overflowed" in world.log()
+
+
+def step_clock(world: World, seconds: int) -> None:
+    assert world.invalidate("uri", "a", purge=False).status == 200
+    world.fill()
+    world.shim.control.clock_shift = seconds
+    for section, purge in (("a", False), ("b", True)):
+        assert world.invalidate("uri-prefix", section, purge).status == 200
+    world.check()
+    world.fetch(PAGES[2])
+    assert "; hit" in world.fetch(PAGES[2]).head
+    world.kill()
+    world.start()
+
+
+@mishap
+def clock_set_forward(world: World) -> None:
+    step_clock(world, 1800)
+
+
+@mishap
+def clock_set_back(world: World) -> None:
+    step_clock(world, -1800)
+
+
+@mishap
+def clock_set_back_before_a_retry(world: World) -> None:
+    with read_only(world.planted[0].root):
+        assert_refused(world.invalidate("uri", "a", purge=True), "Permission denied")
+        world.shim.control.clock_shift = -1800
+    world.await_journal()
+    world.promise(PAGES[:2], at_once=True, purge=True)
+
+
+@mishap
+def clock_set_back_within_the_fill_window(world: World) -> None:
+    nginx = world.planted[0]
+    world.stop()
+    world.larder.settings["fill-window"] = "10m"
+    world.start()
+    assert world.invalidate("uri", "a", purge=True).status == 200
+    # An origin that was slow to send the old response.
+    nginx.plant(PAGES[0], "a", world.edition - 1, time.time(), 3600)
+    wait_until(lambda: world.query("SELECT 1 FROM stored WHERE review_at"), "the fill is seen")
+    world.shim.control.clock_shift = -1800
+    wait_until(lambda: nginx.served(PAGES[0]) is None, "the slow fill is removed")
+
+
+@mishap
+def operator_holds_the_write_lock(world: World) -> None:
+    with operator(world, "BEGIN IMMEDIATE"):
+        assert_refused(world.invalidate("uri", "a", purge=True), "locked")
+        assert "; hit" in world.fetch(PAGES[3]).head
+        assert world.fetch("/new/small").status == 200
+
+
+@mishap
+def operator_holds_a_long_read(world: World) -> None:
+    with operator(world, "BEGIN", "SELECT * FROM responses"):
+        for _ in range(40):
+            world.fill(PAGES[:2])
+            assert world.invalidate("uri", "a", purge=True).status == 200
+        assert world.command("expire").returncode == 0
+
+
+@mishap
+def database_deleted(world: World) -> None:
+    assert world.invalidate("uri", "a", purge=False).status == 200
+    start_afresh(world)
+    world.check_nothing_is_left()
+    assert len(world.query("SELECT 1 FROM responses WHERE state = 'fresh'")) == 3 * 4
+
+
+def delete_while_running(world: World, name: str) -> None:
+    (world.larder.state / name).unlink()
+    assert_refused(world.invalidate("uri", "a", purge=True), "deleted")
+    assert not world.is_healthy()
+    assert_command_fails(world, "deleted")
+    assert_proxies(world)
+    start_afresh(world)
+
+
+@mishap
+def database_deleted_while_running(world: World) -> None:
+    delete_while_running(world, "larder.db")
+
+
+@mishap
+def log_deleted_while_running(world: World) -> None:
+    delete_while_running(world, "larder.db-wal")
+
+
+def scribble(path: Path, start: int) -> None:
+    with path.open("r+b") as file:
+        file.seek(start)
+        file.write(b"\xa5" * (path.stat().st_size - start))
+
+
+@mishap
+def database_damaged(world: World) -> None:
+    assert world.stop() == 0
+    for start in (4096, 0):
+        scribble(world.larder.database, start)
+        assert_command_fails(world, "damaged")
+    assert_command_fails(world, "damaged", "serve")
+    start_afresh(world)
+
+
+@mishap
+def database_damaged_while_running(world: World) -> None:
+    # The checkpoint and the write make larder read the file, and not its own copies of the pages.
+    with operator(world, "INSERT INTO chores (kind, done_at) VALUES (0, 1)",
+                  "PRAGMA wal_checkpoint(TRUNCATE)"):
+        pass
+    scribble(world.larder.database, 4096)
+    assert_refused(world.invalidate("uri", "a", purge=True), "damaged")
+    assert not world.is_healthy()
+    assert_proxies(world)
+    start_afresh(world)
+
+
+@mishap
+def database_newer(world: World) -> None:
+    assert world.stop() == 0
+    with operator(world, "PRAGMA user_version = 1000"):
+        pass
+    content = world.larder.database.read_bytes()
+    assert_command_fails(world, "newer")
+    assert_command_fails(world, "newer", "serve")
+    assert world.larder.database.read_bytes() == content
+    start_afresh(world)
+
+
+@mishap
+def database_migrated_while_running(world: World) -> None:
+    with operator(world, "PRAGMA user_version = 1000"):
+        assert_refused(world.invalidate("uri", "a", purge=True), "newer")
+        wait_until(lambda: not world.is_healthy(), "larder reports it")
+        assert_proxies(world)
+        assert not world.query("SELECT 1 FROM responses WHERE target GLOB '/new/*'")
+    start_afresh(world)

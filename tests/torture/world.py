@@ -1,0 +1,268 @@
+"""One larder over an nginx, an Apache and a gateway cache, and what it has promised so far."""
+
+import contextlib
+import json
+import os
+import shutil
+import signal
+import socket
+import sqlite3
+import struct
+import subprocess
+import time
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+from planted import HOST, WWW, ApacheFiles, NginxFiles
+from shim import Shim
+from stack.backend import HttpBackend, Request, Response
+from stack.larder import Larder
+from stack.sandbox import PATIENCE, Process, Sandbox, accepts_connections, wait_until
+
+RECORD = struct.Struct("!BBHHBx")
+BEGIN, END, PARAMS, STDIN, STDOUT = 1, 3, 4, 5, 6
+
+# The gateway keeps a small body with its headers, and a large one in a file of its own.
+PAGES = [f"/{section}/{size}" for section in "abc" for size in ("small", "large")]
+
+# A body is removed before its head. A head that a crash leaves alone is a miss, and keeps its row.
+HEAD_SUFFIXES = {".data": ".header", ".body": ""}
+
+
+@dataclass
+class Answer:
+    status: int = 0  # if the connection ended before the answer did
+    head: str = ""
+    body: bytes = b""
+
+    @property
+    def json(self) -> dict:
+        return json.loads(self.body)
+
+
+def ask(address: str, method: str, target: str, body: bytes = b"", patience: float = PATIENCE,
+        **headers: str) -> Answer:
+    """Plays the web server. Silence raises TimeoutError."""
+    def record(kind: int, content: bytes = b"") -> bytes:
+        return RECORD.pack(1, kind, 1, len(content), 0) + content
+
+    parameters = {"REQUEST_METHOD": method, "REQUEST_URI": target, "HTTP_HOST": HOST,
+                  "REQUEST_SCHEME": "http", "CONTENT_LENGTH": str(len(body)),
+                  **{f"HTTP_{name.upper()}": value for name, value in headers.items()}}
+    pairs = b"".join(bytes([len(name), len(value)]) + (name + value).encode()
+                     for name, value in parameters.items())
+    output = b""
+    with socket.socket(socket.AF_UNIX) as connection, \
+            contextlib.suppress(ConnectionError, FileNotFoundError, struct.error):
+        connection.settimeout(patience)
+        connection.connect(address)
+        connection.sendall(record(BEGIN, b"\0\1" + bytes(6)) + record(PARAMS, pairs)
+                           + record(PARAMS) + (record(STDIN, body) if body else b"")
+                           + record(STDIN))
+        with connection.makefile("rb") as stream:
+            while True:
+                _, kind, _, length, padding = RECORD.unpack(stream.read(RECORD.size))
+                content = stream.read(length + padding)[:length]
+                output += content if kind == STDOUT else b""
+                if kind == END:
+                    head, _, rest = output.partition(b"\r\n\r\n")
+                    return Answer(int(head.split()[1]), head.decode(), rest)
+    return Answer()
+
+
+def body_of(target: str, edition: int) -> bytes:
+    return f"{edition} {target} ".encode().ljust(150_000 if "large" in target else 100, b".")
+
+
+def section_of(target: str) -> str:
+    return target.split("/")[1]
+
+
+class World:
+    def __init__(self, sandbox: Sandbox, library: Path) -> None:
+        self.sandbox = sandbox
+        self.shim = Shim(sandbox, library)
+        self.larder = larder = Larder(sandbox)
+        # AddressSanitizer would refuse to come second. The shim hands every call on to it.
+        larder.environment["ASAN_OPTIONS"] += ":verify_asan_link_order=0"
+        larder.settings |= {"fill-window": "1ms", "deadline": "2s"}
+        self.planted = [NginxFiles(sandbox), ApacheFiles(sandbox)]
+        for cache in self.planted:
+            larder.sections[f"cache {cache.settings['type']}"] = cache.settings
+        larder.add_site("www", WWW, f"http://{HttpBackend(sandbox, self._origin).address}")
+        self.edition = 1
+        # For each page, the oldest edition that may still be served.
+        self.floor: dict[str, int] = {}
+        self.acknowledged: set[int] = set()
+        self.daemon: Process | None = None
+        sandbox.callback(self.kill)
+        self.add_token()
+
+    def _origin(self, request: Request) -> Response:
+        edition = self.edition
+        headers = [("Cache-Control", "max-age=3600"), ("ETag", f'"{edition}"'),
+                   ("Cache-Groups", f'"{section_of(request.target)}"')]
+        if request.headers.get("if-none-match") == f'"{edition}"':
+            return Response(304, headers)
+        body = body_of(request.target, edition)
+        return Response(200, [*headers, ("Content-Length", str(len(body)))], [body])
+
+    def _arguments(self, *arguments: str) -> list[object]:
+        larder = self.larder
+        return [*self.shim.launcher, larder.binary, "-c", larder.write_configuration(), *arguments]
+
+    def command(self, *arguments: str) -> subprocess.CompletedProcess[str]:
+        return self.sandbox.run(self._arguments(*arguments), "", self.larder.environment)
+
+    def add_token(self) -> None:
+        result = self.command("token", "add", "admin", "--scope", "*")
+        assert result.returncode == 0, result
+        self.token = result.stdout.strip()
+
+    def launch(self) -> bool:
+        """False if the daemon ends before it listens."""
+        (self.sandbox.path / "larder.log").write_bytes(b"")
+        self.daemon = Process(self.sandbox, "larder", self._arguments("serve"),
+                              self.larder.environment)
+        wait_until(lambda: self.status() is not None or accepts_connections(self.larder.address),
+                   "larder listens or ends")
+        return self.status() is None
+
+    def start(self) -> None:
+        assert self.launch(), self.log()
+        self.await_health()
+
+    def status(self) -> int | None:
+        """The daemon's exit status, once it has ended."""
+        ended = os.waitid(os.P_PID, self.daemon.pid, os.WEXITED | os.WNOHANG | os.WNOWAIT)
+        return ended and ended.si_status * (1 if ended.si_code == os.CLD_EXITED else -1)
+
+    def stop(self, number: int = signal.SIGTERM) -> int | None:
+        daemon, self.daemon = self.daemon, None
+        return daemon and daemon.stop(number)
+
+    def kill(self) -> int | None:
+        return self.stop(signal.SIGKILL)
+
+    def log(self) -> str:
+        return (self.sandbox.path / "larder.log").read_text(errors="replace")
+
+    def api(self, method: str, path: str, document: object = None,
+            patience: float = PATIENCE) -> Answer:
+        body = json.dumps(document).encode() if document else b""
+        return ask(self.larder.address, method, "/.larder" + path, body, patience,
+                   authorization=f"Bearer {self.token}")
+
+    def is_healthy(self) -> bool:
+        return self.api("GET", "/health").status == 200
+
+    def await_health(self) -> None:
+        wait_until(lambda: self.status() is not None or self.is_healthy(), "larder is healthy")
+        assert self.status() is None, self.log()
+
+    def query(self, statement: str) -> list[tuple]:
+        """Read-only, so that it neither recovers nor checkpoints in larder's place."""
+        uri = f"file:{self.larder.database}?mode=ro"
+        with contextlib.closing(sqlite3.connect(uri, uri=True, timeout=PATIENCE)) as database:
+            return database.execute(statement).fetchall()
+
+    def plant(self, targets: Iterable[str], life: int = 3600) -> None:
+        for target in targets:
+            for cache in self.planted:
+                cache.plant(target, section_of(target), self.edition,
+                            time.time() + self.shim.control.clock_shift, life)
+
+    def fetch(self, target: str, patience: float = PATIENCE, **headers: str) -> Answer:
+        """Whatever the gateway gives as a 200 must be whole, and not invalidated."""
+        answer = ask(self.larder.gateway_address, "GET", target, b"", patience, **headers)
+        if answer.status == 200:
+            edition = int(answer.body.split()[0])
+            assert answer.body == body_of(target, edition), f"part of {target} was served"
+            assert edition >= self.floor.get(target, 0), f"the gateway served an old {target}"
+        return answer
+
+    def fill(self, targets: Iterable[str] = PAGES) -> None:
+        self.plant(targets)
+        for target in targets:
+            assert self.fetch(target).status == 200, self.log()
+
+    def invalidate(self, kind: str, section: str, purge: bool,
+                   patience: float = PATIENCE) -> Answer:
+        """Changes one section's pages, and holds larder to its answer."""
+        self.edition += 1
+        targets = [target for target in PAGES if section_of(target) == section]
+        members = {"uri": {"selectors": [WWW + target for target in targets]},
+                   "uri-prefix": {"selectors": [f"{WWW}/{section}/"]},
+                   "group": {"selectors": [WWW], "groups": [section]}}[kind]
+        answer = self.api("POST", "/invalidate", {"type": kind, **members, "purge": purge},
+                          patience)
+        if answer.status in (200, 202):
+            self.acknowledged.add(answer.json["id"])
+            self.promise(targets, at_once=answer.status == 200, purge=purge)
+        elif answer.status:
+            assert answer.status >= 500 and answer.json["detail"], answer
+        return answer
+
+    def promise(self, targets: list[str], at_once: bool, purge: bool) -> None:
+        self.floor |= dict.fromkeys(targets, self.edition)
+        if at_once:
+            self.check_files(targets)
+        for target in targets if at_once and purge else ():
+            left = [path for cache in self.planted for path in cache.paths(target) if path.exists()]
+            assert not left, f"the purge of {target} left {left}"
+
+    def check_files(self, targets: Iterable[str]) -> None:
+        for target in targets:
+            for cache in self.planted:
+                edition = cache.served(target)
+                assert edition is None or edition >= self.floor.get(target, 0), \
+                    f"{cache.settings['type']} would serve an old {target}"
+
+    def await_journal(self) -> None:
+        wait_until(lambda: not self.query("SELECT 1 FROM journal WHERE state != 'done'"),
+                   "the journal is applied")
+
+    def check(self) -> None:
+        """All that must hold once the daemon has recovered."""
+        self.await_health()
+        self.await_journal()
+        assert self.query("PRAGMA integrity_check") == [("ok",)]
+        assert self.acknowledged <= {row[0] for row in self.query("SELECT id FROM journal")}
+        self.check_files(PAGES)
+        for target in PAGES:
+            assert self.fetch(target, cache_control="only-if-cached").status in (200, 504)
+
+    def check_nothing_is_left(self) -> None:
+        """After a restart, each body has its head, each head its row, and each row its head."""
+        state = self.larder.state
+        assert not list(state.glob("spool/*")), "the spool was not cleared"
+        rows = self.query("SELECT cache, path || name FROM stored "
+                          "JOIN directories ON directories.id = directory_id")
+        roots = {"gateway": state / "gateway", **{each.root.name: each.root
+                                                  for each in self.planted}}
+        expected = {roots[cache] / name for cache, name in rows}
+        found = {path.with_suffix(HEAD_SUFFIXES.get(path.suffix, path.suffix))
+                 for root in roots.values() for path in root.glob("*/*")}
+        assert found == expected, f"rows and files differ in {found ^ expected}"
+        assert not self.query("SELECT 1 FROM memberships "
+                              "WHERE stored_id NOT IN (SELECT id FROM stored)")
+
+    def remove_database(self) -> None:
+        for path in self.larder.state.glob("larder.db*"):
+            path.unlink()
+        self.acknowledged.clear()
+
+    def wipe(self) -> None:
+        self.kill()
+        self.remove_database()
+        for root in (self.larder.state / "gateway", *(cache.root for cache in self.planted)):
+            for directory in root.glob("*/"):
+                shutil.rmtree(directory)
+        self.floor.clear()
+
+
+@contextlib.contextmanager
+def new_world(library: Path) -> Iterator[World]:
+    with Sandbox() as sandbox:
+        yield World(sandbox, library)
