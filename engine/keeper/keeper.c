@@ -134,7 +134,7 @@ static bool has_lingered_enough(struct keeper *keeper)
     const struct session *session = &keeper->session;
     return locks_held(keeper->locks, LOCK_WANTED) || locks_held(keeper->locks, LOCK_DAEMON) ||
            keeper->trouble.code ||
-           (session_ready(session) &&
+           (session->round && session_ready(session) &&
             session->now > session->last_invalidation + session->config->fill_window);
 }
 
