@@ -152,6 +152,8 @@ static const char *fixed_setting(const struct config *old, const struct config *
         return "the gateway's listen or max-requests";
     if (!config_same_fleet(old, new))
         return "a setting of [fleet] other than wait";
+    if (old->alto.max_streams != new->alto.max_streams)
+        return "max-streams";
     return NULL;
 }
 

@@ -27,6 +27,14 @@ static const struct route {
     {"GET", "/stats", get_stats, "", TOKEN},
     {"GET", "/metrics", get_metrics, NULL, TOKEN},
     {"GET", "/description", get_description, "", TOKEN},
+    {"GET", "/alto/directory", get_alto_directory, "", TOKEN},
+    {"GET", "/alto/network-map", get_alto_resource, "", TOKEN},
+    {"GET", "/alto/advertisement", get_alto_resource, "", TOKEN},
+    {"POST", "/alto/filtered-advertisement", post_alto_resource, "", TOKEN},
+    {"GET", "/alto/property-map", get_alto_resource, "", TOKEN},
+    {"POST", "/alto/filtered-property-map", post_alto_resource, "", TOKEN},
+    {"POST", "/alto/updates", post_alto_updates, "", TOKEN},
+    {"POST", "/alto/streams/*", post_alto_control, "", TOKEN},
     {"GET", "/health", get_health, NULL, ANYONE},
     {"GET", "/", get_page, NULL, ANYONE},
     {"GET", "/page.css", get_page_style, NULL, ANYONE},
@@ -119,6 +127,15 @@ static bool authenticate(struct exchange *exchange, const struct route *route)
         exchange_fail(exchange, &error, NULL);
     }
     return false;
+}
+
+bool routes_check_token(const struct exchange *exchange, struct larder_error *error)
+{
+    struct slice token = find_token(exchange, &(struct route){.access = TOKEN});
+    struct caller caller = {0};
+    bool valid = tokens_check(exchange->larder, token, &caller, error);
+    scope_free(&caller.scope);
+    return valid;
 }
 
 void routes_handle(struct exchange *exchange, void *context)

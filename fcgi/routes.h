@@ -6,6 +6,8 @@
 
 /* A pool_handler that needs no context. */
 void routes_handle(struct exchange *exchange, void *context);
+/* For an answer that lasts: fails if its token has been revoked since. */
+bool routes_check_token(const struct exchange *exchange, struct larder_error *error);
 
 /* A resource answers and returns true, or sets the error for a problem details answer. */
 typedef bool resource(struct exchange *exchange, struct larder_error *error);
@@ -16,6 +18,8 @@ resource get_responses;
 resource post_responses, post_failures, get_lookup;
 resource get_uncacheable, put_uncacheable, delete_uncacheable;
 resource get_health, get_stats, get_metrics, get_description;
+resource get_alto_directory, get_alto_resource, post_alto_resource;
+resource post_alto_updates, post_alto_control;
 resource get_page, get_page_style, get_page_script, get_mount;
 
 resource legacy_purge;

@@ -11,6 +11,7 @@
 #include "fcgi/notify.h"
 #include "fcgi/pool.h"
 #include "fcgi/routes.h"
+#include "fcgi/streams.h"
 
 enum {
     API_THREADS = 256
@@ -93,8 +94,9 @@ static bool start(struct server *server, struct larder *larder, struct larder_er
                pool_start(larder, server->gateway_listener.socket, gateway_handle, server->gateway,
                           (int)larger(gateway->max_requests, 1), error))))
         return false;
+    int threads = (int)smaller(API_THREADS + config->alto.max_streams, INT32_MAX);
     server->api_pool =
-        pool_start(larder, server->api_listener.socket, routes_handle, NULL, API_THREADS, error);
+        pool_start(larder, server->api_listener.socket, routes_handle, NULL, threads, error);
     return server->api_pool;
 }
 
@@ -102,6 +104,7 @@ static void stop(struct server *server, struct larder *larder)
 {
     pool_close(server->api_pool);
     pool_close(server->gateway_pool);
+    streams_close();
     upkeep_hurry(larder);
     gateway_wind_down(server->gateway, GRACE);
     pool_stop(server->api_pool, GRACE);

@@ -51,6 +51,11 @@ struct gateway_settings {
     const struct cache *cache; /* among the others; NULL if there is no gateway */
 };
 
+struct alto_settings {
+    int64_t max_streams;
+    larder_time keep_alive;
+};
+
 struct networks {
     struct network *list;
     size_t count;
@@ -92,6 +97,7 @@ struct config {
     struct cache *caches;
     size_t cache_count;
     struct gateway_settings gateway;
+    struct alto_settings alto;
     struct site *sites;
     size_t site_count;
     struct purge_client *clients;

@@ -54,6 +54,12 @@ static const struct setting stale_settings[] = {
     {0},
 };
 
+static const struct setting alto_settings[] = {
+    {"max-streams", value_count, CONFIG(alto.max_streams), "32", false},
+    {"keep-alive", value_duration, CONFIG(alto.keep_alive), "15s", false},
+    {0},
+};
+
 static const struct setting cache_settings[] = {
     {"type", value_kind, CACHE(kind), NULL, false},
     {"path", value_text, CACHE(path), NULL, false},
@@ -136,6 +142,7 @@ struct section *settings_add_cache(struct config *config)
 const struct section_type section_types[] = {
     {"larder", larder_settings, NULL, 0},
     {"stale", stale_settings, NULL, 0},
+    {"alto", alto_settings, NULL, 0},
     {"cache", cache_settings, settings_add_cache, 0},
     {"gateway", gateway_settings, NULL, CONFIG(gateway.present)},
     {"fleet", fleet_settings, NULL, CONFIG(fleet.present)},

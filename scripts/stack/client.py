@@ -70,6 +70,11 @@ class Exchange:
         self._response.begin()
         return self._response.read(size)
 
+    def read_line(self) -> bytes:
+        """Empty at the end of the body."""
+        self._response.begin()
+        return self._response.readline()
+
     def abandon(self) -> None:
         self._response.close()
         self._socket.close()

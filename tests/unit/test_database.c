@@ -82,6 +82,8 @@ static const struct plan {
     {SQL_JOURNAL_LATEST, "(rowid=?)"},
     {SQL_JOURNAL_HORIZON, "journal_open"},
     {SQL_JOURNAL_UNSYNCED, "journal_unsynced"},
+    {SQL_ALTO_ENTITY_BEFORE, "(entity<?)"},
+    {SQL_ALTO_ENTITIES_AFTER, "(entity>?)"},
     {SQL_TOKENS_FIND, "(digest=?)"},
 };
 

@@ -1,0 +1,139 @@
+#include "engine/alto/capability.h"
+
+static const char *const redirection_modes[] = {"DNS-I", "DNS-R", "HTTP-I", "HTTP-R", NULL};
+
+static const struct type {
+    const char *name;
+    const char *members[3];     /* a mandatory one, then perhaps an optional list */
+    bool single;                /* the mandatory one is a string rather than a list */
+    const char *const *choices; /* NULL for any */
+} types[] = {
+    {"FCI.DeliveryProtocol", {"delivery-protocols"}, false, NULL},
+    {"FCI.AcquisitionProtocol", {"acquisition-protocols"}, false, NULL},
+    {"FCI.RedirectionMode", {"redirection-modes"}, false, redirection_modes},
+    {"FCI.Logging", {"record-type", "fields"}, true, NULL},
+    {"FCI.Metadata", {"metadata"}, false, NULL},
+};
+
+static const struct type *type_of(struct json_object *capability)
+{
+    const char *name = json_text(json_member(capability, "capability-type"));
+    for (size_t i = 0; name && i < COUNT(types); i++)
+        if (text_equal(name, types[i].name))
+            return &types[i];
+    return NULL;
+}
+
+static bool refuse_among(const struct place *place, const char *what, const char *const *choices)
+{
+    BUFFER(list);
+    for (; *choices; choices++)
+        buffer_format(&list, "%s%s", list.length ? ", " : "", *choices);
+    return refuse(place, "unknown %s \"%.100s\"; expected one of %s", what, json_text(place->value),
+                  buffer_text(&list));
+}
+
+static bool check_list(const struct place *list, const char *const *choices)
+{
+    if (!place_expect(list, json_type_array))
+        return false;
+    EACH_ITEM (item, list) {
+        const char *text = place_text(&item), *const *choice = choices;
+        if (!text)
+            return false;
+        while (choice && *choice && !text_equal(*choice, text))
+            choice++;
+        if (choice && !*choice)
+            return refuse_among(&item, "value", choices);
+    }
+    return true;
+}
+
+static bool check_value(const struct type *type, const struct place *value,
+                        const char *const *choices)
+{
+    if (!place_expect(value, json_type_object))
+        return false;
+    struct place mandatory = place_member(value, type->members[0]);
+    if (type->single ? !place_text(&mandatory) : !check_list(&mandatory, choices))
+        return false;
+    if (!type->members[1])
+        return true;
+    struct place optional = place_member(value, type->members[1]);
+    return !optional.value || check_list(&optional, NULL);
+}
+
+static void put_member(struct buffer *out, const struct place *member)
+{
+    if (json_text(member->value)) {
+        json_put_text(out, member->name, json_text(member->value));
+    } else if (member->value) {
+        json_open(out, member->name, '[');
+        EACH_ITEM (item, member)
+            json_put_text(out, NULL, json_text(item.value));
+        json_close(out, ']');
+    }
+}
+
+static bool refuse_type(const struct place *name)
+{
+    const char *names[COUNT(types) + 1] = {0};
+    for (size_t i = 0; i < COUNT(types); i++)
+        names[i] = types[i].name;
+    return refuse_among(name, "capability type", names);
+}
+
+bool capability_read(const struct place *capability, struct buffer *out)
+{
+    struct place name = place_member(capability, "capability-type");
+    struct place value = place_member(capability, "capability-value");
+    const struct type *type = type_of(capability->value);
+    if (!type)
+        return place_text(&name) && refuse_type(&name);
+    if (!place_expect_only(&value, type->members) || !check_value(type, &value, type->choices))
+        return false;
+    json_open(out, NULL, '{');
+    json_put_text(out, name.name, type->name);
+    json_open(out, value.name, '{');
+    for (const char *const *next = type->members; *next; next++) {
+        struct place member = place_member(&value, *next);
+        put_member(out, &member);
+    }
+    buffer_add_text(out, "}}");
+    return buffer_ok(out, capability->fault->error);
+}
+
+bool capability_check_wanted(const struct place *capability)
+{
+    struct place name = place_member(capability, "capability-type");
+    struct place value = place_member(capability, "capability-value");
+    const struct type *type = type_of(capability->value);
+    if (place_expect(capability, json_type_object) && place_text(&name) &&
+        (type ? check_value(type, &value, NULL) : value.value || refuse(&value, "missing or null")))
+        return true;
+    place_take_blame(capability);
+    return false;
+}
+
+static bool list_has(struct json_object *list, struct json_object *item)
+{
+    for (size_t i = 0; i < json_object_array_length(list); i++)
+        if (json_object_equal(json_object_array_get_idx(list, i), item))
+            return true;
+    return false;
+}
+
+bool capability_satisfies(struct json_object *offered, struct json_object *wanted)
+{
+    const struct type *type = type_of(offered);
+    if (!type || type != type_of(wanted))
+        return false;
+    offered = json_member(json_member(offered, "capability-value"), type->members[0]);
+    wanted = json_member(json_member(wanted, "capability-value"), type->members[0]);
+    if (type->single)
+        return json_object_equal(offered, wanted);
+    for (size_t i = 0; i < json_object_array_length(wanted); i++)
+        if (!list_has(offered, json_object_array_get_idx(wanted, i)))
+            return false;
+    return true;
+}

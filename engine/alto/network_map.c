@@ -1,0 +1,82 @@
+#include "engine/alto/network_map.h"
+
+#include <stdlib.h>
+
+/* `owners` has the PID of each block so far, since no block may be in two (RFC 7285 11.2.2). */
+static bool read_block(const struct place *item, enum domain domain, struct json_object *pid,
+                       struct json_object *owners, struct network_map *map)
+{
+    struct entity block;
+    if (!entity_read_value(domain, item, &block))
+        return false;
+    struct entity_text value = entity_value(&block);
+    struct json_object *owner = json_member(owners, value.text);
+    if (owner)
+        return owner == pid ||
+               refuse(item, "%s is also in the PID %s", value.text, json_text(owner));
+    if (!array_grow(&map->assignments, map->count, sizeof *map->assignments) ||
+        json_object_object_add(owners, value.text, pid) != 0)
+        return fail_memory(item->fault->error);
+    json_object_get(pid);
+    map->assignments[map->count++] = (struct assignment){block, item->parent->parent->name};
+    json_put_text(&map->json, NULL, value.text);
+    return entities_add(&map->coverage, &block, item->fault->error);
+}
+
+static bool read_pid(const struct place *group, struct json_object *owners, struct network_map *map)
+{
+    struct larder_error cause, *error = group->fault->error;
+    struct entity pid;
+    if (!identifier_check(slice_of(group->name), &cause) ||
+        !entity_parse_value(DOMAIN_PID, group->name, &pid, &cause))
+        return refuse(group, "%s", cause.message);
+    if (!place_expect_only(group, (const char *[]){"ipv4", "ipv6", NULL}) ||
+        !entities_add(&map->pids, &pid, error))
+        return false;
+    JSON(name) = json_object_new_string(group->name);
+    if (!name)
+        return fail_memory(error);
+    json_open(&map->json, group->name, '{');
+    for (enum domain domain = DOMAIN_IPV4; domain <= DOMAIN_IPV6; domain++) {
+        struct place blocks = place_member(group, domain_names[domain].entity_domain);
+        if (!blocks.value)
+            continue;
+        if (!place_expect(&blocks, json_type_array))
+            return false;
+        json_open(&map->json, blocks.name, '[');
+        EACH_ITEM (item, &blocks)
+            if (!read_block(&item, domain, name, owners, map))
+                return false;
+        json_close(&map->json, ']');
+    }
+    json_close(&map->json, '}');
+    return true;
+}
+
+bool network_map_read(const struct place *data, struct network_map *map)
+{
+    JSON(owners) = json_object_new_object();
+    if (!owners)
+        return fail_memory(data->fault->error);
+    if (!place_expect(data, json_type_object))
+        return false;
+    json_open(&map->json, NULL, '{');
+    json_object_object_foreach (data->value, name, value) {
+        (void)value;
+        struct place group = place_member(data, name);
+        if (!read_pid(&group, owners, map))
+            return false;
+    }
+    json_close(&map->json, '}');
+    entities_make_disjoint(&map->pids);
+    entities_make_disjoint(&map->coverage);
+    return buffer_ok(&map->json, data->fault->error);
+}
+
+void network_map_free(struct network_map *map)
+{
+    buffer_free(&map->json);
+    entities_free(&map->pids);
+    entities_free(&map->coverage);
+    free(map->assignments);
+}

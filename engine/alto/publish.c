@@ -1,0 +1,276 @@
+#include "engine/alto/publish.h"
+
+#include <stdlib.h>
+
+#include "engine/alto/inheritance.h"
+#include "engine/base/log.h"
+
+/* Serves until one is loaded, since a server must have a network map (RFC 7285 11.2.1). */
+#define FIRST_MAP "{\"default\":{\"ipv4\":[\"0.0.0.0/0\"],\"ipv6\":[\"::/0\"]}}"
+
+enum {
+    MOST_VALUES = 1000000,
+    MOST_ATTEMPTS = 20
+};
+
+struct change {
+    struct json_object *document; /* or NULL */
+    struct entities withdraw, restore;
+};
+
+struct draft {
+    const struct change *change;
+    struct edition base;
+    struct entities withdrawn;
+    struct json_object *stored; /* a document of the members that the change leaves alone */
+
+    struct network_map map;
+    struct advertisement advertisement;
+    struct buffer source; /* the advertisement before withdrawals; empty if there is none */
+    struct buffer offers; /* a list of strings */
+    struct digest_text map_tag, advertisement_tag;
+    struct inheritance inheritance;
+    bool overtaken;
+};
+
+static void draft_free(struct draft *draft)
+{
+    entities_free(&draft->withdrawn);
+    json_release(&draft->stored);
+    network_map_free(&draft->map);
+    advertisement_free(&draft->advertisement);
+    buffer_free(&draft->source);
+    buffer_free(&draft->offers);
+    inheritance_free(&draft->inheritance);
+}
+
+/* They come sorted. */
+static void fetch_withdrawn(struct db *db, struct entities *withdrawn)
+{
+    struct larder_error error;
+    QUERY(query, db, SQL_ALTO_WITHDRAWALS);
+    while (query_next(&query)) {
+        struct entity value = entity_of_key(query_bytes(&query, 0));
+        if (!entities_add(withdrawn, &value, &error))
+            db_abort(db, &error);
+    }
+}
+
+static bool is_given(const struct draft *draft, const char *member)
+{
+    return json_object_object_get_ex(draft->change->document, member, NULL);
+}
+
+static void fetch_document(struct draft *draft, const char *member, struct buffer *out)
+{
+    QUERY(query, draft->base.db, SQL_ALTO_DOCUMENT, TEXT(member));
+    if (!is_given(draft, member) && query_next(&query))
+        json_put_raw(out, member, query_text(&query, 0));
+}
+
+static bool fetch(struct larder *larder, struct draft *draft, struct larder_error *error)
+{
+    BUFFER(stored);
+    if (!edition_open(larder, &draft->base, error))
+        return false;
+    fetch_withdrawn(draft->base.db, &draft->withdrawn);
+    json_open(&stored, NULL, '{');
+    if (!draft->base.revision)
+        json_put_raw(&stored, MAP_MEMBER, FIRST_MAP);
+    fetch_document(draft, MAP_MEMBER, &stored);
+    fetch_document(draft, ADVERTISEMENT_MEMBER, &stored);
+    json_close(&stored, '}');
+    return edition_close(larder, &draft->base, error) &&
+           (draft->stored = json_read(&stored, SIZE_MAX, error));
+}
+
+static bool read_documents(struct draft *draft, struct larder_error *error)
+{
+    FAULT(fault, error);
+    struct place given = {.value = draft->change->document, .fault = &fault};
+    struct place stored = {.value = draft->stored, .fault = &fault};
+    bool new_map = is_given(draft, MAP_MEMBER), new_data = is_given(draft, ADVERTISEMENT_MEMBER);
+    struct place map = place_member(new_map ? &given : &stored, MAP_MEMBER);
+    struct place data = place_member(new_data ? &given : &stored, ADVERTISEMENT_MEMBER);
+    if (!network_map_read(&map, &draft->map))
+        return false;
+    if (!new_data && !data.value)
+        return true;
+    if (!advertisement_read(&data, &draft->map.pids, &draft->advertisement))
+        return !new_data && fail_within(error, "it does not fit the advertisement in service");
+    const char *source = place_json(&data);
+    if (!source)
+        return fail_memory(error);
+    buffer_set(&draft->source, source);
+    return buffer_ok(&draft->source, error);
+}
+
+static bool not_found(const struct entity *value, const char *cause, struct larder_error *error)
+{
+    return fail(error, LARDER_NOT_FOUND, "%s %s %s", domain_names[value->domain].footprint_type,
+                entity_value(value).text, cause);
+}
+
+static bool restore(struct draft *draft, struct larder_error *error)
+{
+    const struct entities *values = &draft->change->restore;
+    struct entities *withdrawn = &draft->withdrawn;
+    AUTO(release_memory) bool *restored = calloc(withdrawn->count + 1, sizeof *restored);
+    if (!restored)
+        return fail_memory(error);
+    for (size_t i = 0; i < values->count; i++) {
+        const struct entity *found = withdrawn->count
+                                         ? bsearch(&values->list[i], withdrawn->list,
+                                                   withdrawn->count, sizeof *found, entity_compare)
+                                         : NULL;
+        if (!found)
+            return not_found(&values->list[i], "is not among the withdrawals; see alto status",
+                             error);
+        restored[found - withdrawn->list] = true;
+    }
+    size_t kept = 0;
+    for (size_t i = 0; i < withdrawn->count; i++)
+        if (!restored[i])
+            withdrawn->list[kept++] = withdrawn->list[i];
+    withdrawn->count = kept;
+    return true;
+}
+
+static bool withdraw(struct draft *draft, struct larder_error *error)
+{
+    const struct entities *values = &draft->change->withdraw;
+    ENTITIES(coverage);
+    if (values->count && !advertisement_coverage(&draft->advertisement, &coverage, error))
+        return false;
+    for (size_t i = 0; i < values->count; i++) {
+        if (!entities_overlap(&coverage, &values->list[i]))
+            return not_found(&values->list[i], "is in no advertised footprint of that type", error);
+        if (!entities_add(&draft->withdrawn, &values->list[i], error))
+            return false;
+    }
+    entities_make_disjoint(&draft->withdrawn);
+    return advertisement_subtract(&draft->advertisement, &draft->withdrawn, error);
+}
+
+/* A tag is a digest of what is served, so equal content has equal tags on every node. */
+static bool write_out(struct draft *draft, struct larder_error *error)
+{
+    const struct advertisement *advertisement = &draft->advertisement;
+    draft->map_tag = digest_text(digest_of(slice_of_buffer(&draft->map.json)));
+    for (size_t i = 0; i < advertisement->count; i++) {
+        advertisement_put_offer(&draft->offers, advertisement, &advertisement->offers[i]);
+        buffer_add_byte(&draft->offers, '\0');
+    }
+    BUFFER(content);
+    buffer_copy(&content, &draft->offers);
+    buffer_add_text(&content, advertisement_uses_pids(advertisement) ? draft->map_tag.text : "");
+    if (draft->source.length)
+        draft->advertisement_tag = digest_text(digest_of(slice_of_buffer(&content)));
+    return buffer_ok(&content, error);
+}
+
+static void store_inputs(struct db *db, const struct draft *draft)
+{
+    const struct change *change = draft->change;
+    if (is_given(draft, MAP_MEMBER) || !draft->base.revision)
+        db_run(db, SQL_ALTO_SET_DOCUMENT, TEXT(MAP_MEMBER), TEXT_OF(&draft->map.json));
+    if (is_given(draft, ADVERTISEMENT_MEMBER))
+        db_run(db, SQL_ALTO_SET_DOCUMENT, TEXT(ADVERTISEMENT_MEMBER), TEXT_OF(&draft->source));
+    for (size_t i = 0; i < change->withdraw.count; i++)
+        db_run(db, SQL_ALTO_WITHDRAW, entity_key(&change->withdraw.list[i]));
+    for (size_t i = 0; i < change->restore.count; i++)
+        db_run(db, SQL_ALTO_RESTORE, entity_key(&change->restore.list[i]));
+}
+
+static void store_results(struct db *db, const struct draft *draft)
+{
+    const struct inheritance *inheritance = &draft->inheritance;
+    db_script(db, sql_files[SQL_ALTO_CLEAR].text);
+    const struct offer *offer = draft->advertisement.offers;
+    EACH_STRING (json, &draft->offers)
+        db_run(db, SQL_ALTO_ADD_OFFER,
+               TEXT_OF(&draft->advertisement.capabilities[offer++->capability]), TEXT(json));
+    for (size_t i = 0; i < inheritance->set_count; i++)
+        db_run(db, SQL_ALTO_ADD_SET, INT((int64_t)i + 1), TEXT_OF(&inheritance->sets[i].json));
+    for (size_t i = 0; i < inheritance->count; i++) {
+        const struct entity_row *row = &inheritance->rows[i];
+        db_run(db, SQL_ALTO_ADD_ENTITY, entity_key(&row->entity), TEXT(row->pid),
+               INT_IF(row->set, (int64_t)row->set), INT(row->own));
+    }
+}
+
+static void store(struct db *db, void *context)
+{
+    struct draft *draft = context;
+    draft->overtaken = db_number(db, SQL_ALTO_EDITION) != draft->base.revision;
+    if (draft->overtaken)
+        return;
+    store_inputs(db, draft);
+    store_results(db, draft);
+    db_run(db, SQL_ALTO_SET_EDITION, INT(draft->base.revision + 1), TEXT(draft->map_tag.text),
+           TEXT(draft->advertisement_tag.text),
+           INT(advertisement_uses_pids(&draft->advertisement)));
+}
+
+/* Not an error, since the maps that RFC 9241 shows are incomplete too. */
+static void warn_if_incomplete(const struct network_map *map)
+{
+    for (enum domain domain = DOMAIN_IPV4; domain <= DOMAIN_IPV6; domain++) {
+        struct entity all = {.domain = (unsigned char)domain};
+        if (entities_overlap(&map->coverage, &all) && !entities_cover(&map->coverage, &all))
+            log_warning("warning: the network map leaves some %s addresses without a PID, which "
+                        "RFC 7285 does not allow; add %s to a PID of its own",
+                        domain_names[domain].entity_domain, entity_value(&all).text);
+    }
+}
+
+static bool publish(struct larder *larder, const struct change *change, struct larder_error *error)
+{
+    for (int attempt = 0; attempt < MOST_ATTEMPTS; attempt++) {
+        AUTO(draft_free) struct draft draft = {.change = change};
+        if (!fetch(larder, &draft, error) || !read_documents(&draft, error) ||
+            !restore(&draft, error) || !withdraw(&draft, error) || !write_out(&draft, error) ||
+            !inheritance_work_out(&draft.advertisement, &draft.map, &draft.inheritance, error) ||
+            !engine_write(larder, DB_DURABLE, store, &draft, error))
+            return false;
+        if (draft.overtaken)
+            continue;
+        if (is_given(&draft, MAP_MEMBER))
+            warn_if_incomplete(&draft.map);
+        return true;
+    }
+    return fail(error, LARDER_BUSY, "other commands keep changing the advertisement; try again");
+}
+
+bool alto_load(struct larder *larder, struct buffer *document, struct larder_error *error)
+{
+    static const char *const members[] = {ADVERTISEMENT_MEMBER, MAP_MEMBER, "meta", NULL};
+    FAULT(fault, error);
+    JSON(root) = json_read(document, MOST_VALUES, error);
+    if (!root || !place_expect_only(&(struct place){.value = root, .fault = &fault}, members))
+        return false;
+    json_object_object_del(root, "meta");
+    if (json_object_object_length(root) == 0)
+        return fail(error, LARDER_INVALID,
+                    "expected a \"" ADVERTISEMENT_MEMBER "\" or a \"" MAP_MEMBER "\" member");
+    return publish(larder, &(struct change){.document = root}, error);
+}
+
+bool alto_withdraw(struct larder *larder, const struct entities *values, struct larder_error *error)
+{
+    return publish(larder, &(struct change){.withdraw = *values}, error);
+}
+
+bool alto_restore(struct larder *larder, const struct entities *values, struct larder_error *error)
+{
+    return publish(larder, &(struct change){.restore = *values}, error);
+}
+
+bool alto_status(struct larder *larder, struct edition *edition, struct entities *withdrawn,
+                 struct larder_error *error)
+{
+    if (!edition_open(larder, edition, error))
+        return false;
+    fetch_withdrawn(edition->db, withdrawn);
+    return edition_close(larder, edition, error);
+}

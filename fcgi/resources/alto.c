@@ -1,0 +1,108 @@
+/* Everything beneath /alto: the CDNI Advertisement Service (RFC 9241). */
+#include "fcgi/routes.h"
+#include "fcgi/streams.h"
+
+#define ROOT "/alto/"
+
+enum {
+    MOST_REQUEST_SIZE = 1 << 20,
+    MOST_REQUEST_VALUES = 20000
+};
+
+static bool make_uri(const struct exchange *exchange, const char *path, struct buffer *uri,
+                     struct larder_error *error)
+{
+    struct origin origin;
+    if (!exchange_origin(exchange, &origin, error))
+        return false;
+    origin_add(uri, &origin);
+    buffer_format(uri, "%s" ROOT "%s", exchange->config->mount, path);
+    return buffer_ok(uri, error);
+}
+
+static void answer(struct exchange *exchange, int status, const char *type, struct buffer *body)
+{
+    buffer_add_byte(body, '\n');
+    exchange_answer(exchange, status, type, body);
+}
+
+bool get_alto_directory(struct exchange *exchange, struct larder_error *error)
+{
+    BUFFER(base);
+    BUFFER(body);
+    if (!make_uri(exchange, "", &base, error) ||
+        !alto_directory(exchange->larder, base.data, &body, error))
+        return false;
+    answer(exchange, 200, DIRECTORY_TYPE, &body);
+    return true;
+}
+
+static bool answer_resource(struct exchange *exchange, const struct place *input)
+{
+    const char *id = exchange->target + strlen(exchange->config->mount) + strlen(ROOT);
+    BUFFER(body);
+    const char *type =
+        alto_answer(exchange->larder, (struct slice){id, strcspn(id, "?")}, input, &body);
+    if (type)
+        answer(exchange, 200, type, &body);
+    return type;
+}
+
+static bool answer_stream(struct exchange *exchange, const struct place *request)
+{
+    BUFFER(control_base);
+    return make_uri(exchange, "streams/", &control_base, request->fault->error) &&
+           streams_serve(exchange, request, control_base.data);
+}
+
+/* 202, since the stream itself tells when a change has taken effect (RFC 8895 7.6). */
+static bool answer_control(struct exchange *exchange, const struct place *request)
+{
+    if (!streams_control(exchange, exchange->argument, request))
+        return false;
+    exchange_answer(exchange, 202, "text/plain", &(struct buffer){0});
+    return true;
+}
+
+/* A fault in the request's document gets an ALTO error. Any other gets the API's usual answer. */
+static bool post(struct exchange *exchange,
+                 bool (*respond)(struct exchange *exchange, const struct place *request),
+                 struct larder_error *error)
+{
+    FAULT(fault, error);
+    BUFFER(body);
+    if (!exchange_read_body(exchange, MOST_REQUEST_SIZE, &body, error))
+        return false;
+    JSON(request) = json_read(&body, MOST_REQUEST_VALUES, error);
+    if (!request && error->code == LARDER_INVALID)
+        fault.code = E_SYNTAX;
+    if (request && respond(exchange, &(struct place){.value = request, .fault = &fault}))
+        return true;
+    if (!fault.code || error->code != LARDER_INVALID)
+        return false;
+    buffer_cut(&body, 0);
+    fault_put(&body, &fault);
+    answer(exchange, 400, "application/alto-error+json", &body);
+    return true;
+}
+
+bool get_alto_resource(struct exchange *exchange, struct larder_error *error)
+{
+    FAULT(fault, error);
+    return answer_resource(exchange, &(struct place){.fault = &fault});
+}
+
+bool post_alto_resource(struct exchange *exchange, struct larder_error *error)
+{
+    return post(exchange, answer_resource, error);
+}
+
+bool post_alto_updates(struct exchange *exchange, struct larder_error *error)
+{
+    return post(exchange, answer_stream, error);
+}
+
+bool post_alto_control(struct exchange *exchange, struct larder_error *error)
+{
+    return post(exchange, answer_control, error);
+}

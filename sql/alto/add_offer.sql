@@ -1,0 +1,1 @@
+INSERT INTO alto_offers (capability, json) VALUES (?1, ?2);

@@ -1,0 +1,1 @@
+SELECT json FROM alto_documents WHERE name = ?1;

@@ -1,0 +1,1 @@
+SELECT capability, json FROM alto_offers ORDER BY position;

@@ -1,0 +1,1 @@
+DELETE FROM alto_withdrawals WHERE entity = ?1;

@@ -1,0 +1,1 @@
+INSERT OR IGNORE INTO alto_withdrawals (entity) VALUES (?1);

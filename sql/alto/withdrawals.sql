@@ -1,0 +1,1 @@
+SELECT entity FROM alto_withdrawals ORDER BY entity;
