@@ -207,6 +207,24 @@ static void check_terminator(const struct uses *uses, struct proposal *zone)
     }
 }
 
+/* A worker keeps open a file that another has replaced, and larder has no name to reach it by. */
+static void check_open_files(const struct uses *uses, struct proposal *zone)
+{
+    for (size_t i = 0; i < uses->count; i++) {
+        const struct directive *location = uses->list[i].pass->parent;
+        const struct directive *held = find_inherited(location, "open_file_cache"),
+                               *workers = find_inherited(location, "worker_processes");
+        if (!fills(&uses->list[i], zone) || !held || word_is(held, 1, "off") || !workers ||
+            word_is(workers, 1, "1"))
+            continue;
+        warn(&zone->warnings, held,
+             "with several workers, open_file_cache can serve a response after it is purged. Set "
+             "`open_file_cache off;` beside each %s.",
+             uses->module->pass);
+        return;
+    }
+}
+
 /* The value of NAME=VALUE, given "NAME=". */
 static const char *parameter(const struct directive *directive, const char *name)
 {
@@ -267,6 +285,7 @@ static void describe_zone(const struct uses *uses, const char *directory, struct
         choose_origin(uses, zone);
     if (!zone->left_out && (!template.has_host || has_scheme(&template)))
         check_terminator(uses, zone);
+    check_open_files(uses, zone);
     check_levels(zone);
 }
 

@@ -213,6 +213,8 @@ WARNINGS = {
                    "proxy_pass has a URI"),
     "rewrite": (nginx(NAMED + "rewrite ^/a /b;" + PASS, ""), "rewritten path"),
     "levels": (nginx(zone=ZONE.replace("1:2", "2:2")), "65536 directories", "levels=1:2"),
+    "open files": ("worker_processes auto;" + nginx("open_file_cache max=9;" + PASS),
+                   "`open_file_cache off;`"),
     "nginx terminator": (nginx("listen 80 proxy_protocol;" + PASS), "`scheme = https`"),
     "unused zone": (nginx(zone=ZONE + "proxy_cache_path /b keys_zone=b:1m;"), "no location uses"),
     "nested zones": (nginx("location /b { proxy_cache b; proxy_pass http://app; }" + PASS,
