@@ -1,5 +1,6 @@
 #include "engine/base/json.h"
 
+#include <errno.h>
 #include <stdarg.h>
 #include <stdio.h>
 
@@ -177,10 +178,15 @@ static bool parse(struct buffer *document, size_t most_values, struct json_objec
     if (!tokener)
         return fail_memory(error);
     json_tokener_set_flags(tokener, JSON_TOKENER_STRICT);
+    errno = 0;
     *root = json_tokener_parse_ex(tokener, text, (int)document->length + 1);
+    /* json-c has no error of its own for this, and returns what it had so far. */
+    bool starved = errno == ENOMEM;
     enum json_tokener_error fault = json_tokener_get_error(tokener);
     size_t end = json_tokener_get_parse_end(tokener);
     json_tokener_free(tokener);
+    if (starved)
+        return fail_memory(error);
     if (fault != json_tokener_success)
         return malformed(text, end, json_tokener_error_desc(fault), error);
     if (!json_object_is_type(*root, json_type_object))
