@@ -207,6 +207,24 @@ def test_more_streams_than_the_api_has_threads_leave_invalidation_alone(rig):
 
 
 @on_lighttpd
+def test_a_client_that_does_not_read_holds_up_nobody_else(upstream):
+    upstream.load(offer(BOTH, ipv6cidr=[f"2001:db8:{number:x}::/48" for number in range(8000)]))
+    # Far more than the buffers on the way can hold.
+    stalled = upstream.follow(**{f"copy{number}": "property-map" for number in range(16)})
+    stalled.exchange.read_line()
+    other = upstream.follow(m="network-map")
+    other.next()
+
+    upstream.load(network_map={"moor": {}})
+
+    other.next()
+    assert other.copies["m"]["network-map"] == {"moor": {}}
+    assert stalled.control(remove=["copy0"]).status == 202
+    upstream.site.larder.stop()
+    assert other.next().data["stopped"] == ["m"]
+
+
+@on_lighttpd
 def test_revoking_a_token_ends_its_streams(upstream):
     stream = upstream.follow(upstream.site.api_for("partner", "*"), a="advertisement")
     stream.next()

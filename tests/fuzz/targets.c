@@ -13,6 +13,7 @@ const struct fuzz_target fuzz_targets[] = {
     {"gateway", fuzz_gateway},
     {"legacy", fuzz_legacy},
     {"config", fuzz_config},
+    {"alto", fuzz_alto},
 };
 
 void broken(const char *condition, const char *file, int line)

@@ -13,7 +13,7 @@ struct fuzz_target {
 };
 
 enum {
-    FUZZ_TARGETS = 9
+    FUZZ_TARGETS = 10
 };
 extern const struct fuzz_target fuzz_targets[FUZZ_TARGETS];
 
@@ -26,6 +26,7 @@ bool fuzz_apache(struct slice input);
 bool fuzz_gateway(struct slice input);
 bool fuzz_legacy(struct slice input);
 bool fuzz_config(struct slice input);
+bool fuzz_alto(struct slice input);
 
 /* For the targets' own use. */
 
