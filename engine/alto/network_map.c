@@ -25,17 +25,11 @@ static bool read_block(const struct place *item, enum domain domain, struct json
 
 static bool read_pid(const struct place *group, struct json_object *owners, struct network_map *map)
 {
-    struct larder_error cause, *error = group->fault->error;
-    struct entity pid;
-    if (!identifier_check(slice_of(group->name), &cause) ||
-        !entity_parse_value(DOMAIN_PID, group->name, &pid, &cause))
-        return refuse(group, "%s", cause.message);
-    if (!place_expect_only(group, (const char *[]){"ipv4", "ipv6", NULL}) ||
-        !entities_add(&map->pids, &pid, error))
+    if (!place_expect_only(group, (const char *[]){"ipv4", "ipv6", NULL}))
         return false;
     JSON(name) = json_object_new_string(group->name);
     if (!name)
-        return fail_memory(error);
+        return fail_memory(group->fault->error);
     json_open(&map->json, group->name, '{');
     for (enum domain domain = DOMAIN_IPV4; domain <= DOMAIN_IPV6; domain++) {
         struct place blocks = place_member(group, domain_names[domain].entity_domain);
@@ -53,22 +47,38 @@ static bool read_pid(const struct place *group, struct json_object *owners, stru
     return true;
 }
 
+static bool read_names(const struct place *data, struct entities *pids)
+{
+    json_object_object_foreach (data->value, name, value) {
+        (void)value;
+        struct larder_error cause;
+        struct entity pid;
+        struct place group = place_member(data, name);
+        if (!identifier_check(slice_of(name), &cause) ||
+            !entity_parse_value(DOMAIN_PID, name, &pid, &cause))
+            return refuse(&group, "%s", cause.message);
+        if (!entities_add(pids, &pid, data->fault->error))
+            return false;
+    }
+    entities_make_disjoint(pids);
+    return true;
+}
+
 bool network_map_read(const struct place *data, struct network_map *map)
 {
     JSON(owners) = json_object_new_object();
     if (!owners)
         return fail_memory(data->fault->error);
-    if (!place_expect(data, json_type_object))
+    if (!place_expect(data, json_type_object) || !read_names(data, &map->pids))
         return false;
+    /* Sorted by name, so that the order of the members does not affect the tag. */
     json_open(&map->json, NULL, '{');
-    json_object_object_foreach (data->value, name, value) {
-        (void)value;
-        struct place group = place_member(data, name);
+    for (size_t i = 0; i < map->pids.count; i++) {
+        struct place group = place_member(data, map->pids.list[i].name);
         if (!read_pid(&group, owners, map))
             return false;
     }
     json_close(&map->json, '}');
-    entities_make_disjoint(&map->pids);
     entities_make_disjoint(&map->coverage);
     return buffer_ok(&map->json, data->fault->error);
 }

@@ -8,7 +8,7 @@ struct network_map {
     struct entities pids, coverage; /* disjoint */
     struct assignment {
         struct entity block;
-        const char *pid; /* belongs to the document that was read */
+        const char *pid; /* a name in `pids` */
     } * assignments;
     size_t count;
 };

@@ -115,9 +115,11 @@ static bool restore(struct draft *draft, struct larder_error *error)
 {
     const struct entities *values = &draft->change->restore;
     struct entities *withdrawn = &draft->withdrawn;
-    AUTO(release_memory) bool *restored = calloc(withdrawn->count + 1, sizeof *restored);
+    BUFFER(marks);
+    char *restored = buffer_room(&marks, withdrawn->count);
     if (!restored)
         return fail_memory(error);
+    memset(restored, 0, withdrawn->count);
     for (size_t i = 0; i < values->count; i++) {
         const struct entity *found = withdrawn->count
                                          ? bsearch(&values->list[i], withdrawn->list,

@@ -82,6 +82,15 @@ def test_a_file_reads_the_same_however_it_was_saved_or_spelt(upstream, sandbox):
         assert upstream.get("advertisement") == clean
 
 
+def test_the_order_of_pids_does_not_affect_the_tag(upstream):
+    upstream.load(network_map=MAP)
+    before = status(upstream)
+
+    upstream.load(network_map=dict(reversed(MAP.items())))
+
+    assert status(upstream) == before
+
+
 def test_a_network_map_that_leaves_addresses_out_gets_a_warning(larder):
     def warnings(network_map):
         result = larder.run("alto", "load", "-", stdin=json.dumps({"network-map": network_map}))
