@@ -2,6 +2,8 @@
 
 #include <stdlib.h>
 
+#include "engine/base/digest.h"
+
 #define NO_CAPABILITY SIZE_MAX
 
 /* One thing that a document says of an entity. */
@@ -77,6 +79,8 @@ static size_t number_set(struct work *work, const char *members)
         if (members[i] == '1')
             json_put_raw(&set->json, NULL, work->advertisement->capabilities[i].data);
     json_close(&set->json, ']');
+    memcpy(&set->id, digest_of(slice_of_buffer(&set->json)).bytes, sizeof set->id);
+    set->id |= 1;
     number = json_object_new_int64((int64_t)result->set_count);
     if (number && !set->members.failed && !set->json.failed &&
         json_object_object_add(work->numbers, members, number) == 0)

@@ -26,6 +26,7 @@ struct inheritance {
     struct capability_set {
         struct buffer members; /* '1' or '0' for each of the advertisement's capabilities */
         struct buffer json;
+        int64_t id; /* from a digest of the JSON, so that it outlasts other changes; never 0 */
     } * sets;
     size_t set_count;
 };

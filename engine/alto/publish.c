@@ -2,7 +2,7 @@
 
 #include <stdlib.h>
 
-#include "engine/alto/inheritance.h"
+#include "engine/alto/row_changes.h"
 #include "engine/base/log.h"
 
 /* Serves until one is loaded, since a server must have a network map (RFC 7285 11.2.1). */
@@ -30,6 +30,7 @@ struct draft {
     struct buffer offers; /* a list of strings */
     struct digest_text map_tag, advertisement_tag;
     struct inheritance inheritance;
+    struct row_changes row_changes;
     bool overtaken;
 };
 
@@ -42,6 +43,7 @@ static void draft_free(struct draft *draft)
     buffer_free(&draft->source);
     buffer_free(&draft->offers);
     inheritance_free(&draft->inheritance);
+    row_changes_free(&draft->row_changes);
 }
 
 /* They come sorted. */
@@ -171,6 +173,16 @@ static bool write_out(struct draft *draft, struct larder_error *error)
     return buffer_ok(&content, error);
 }
 
+static bool plan_rows(struct larder *larder, struct draft *draft, struct larder_error *error)
+{
+    struct edition edition;
+    if (!inheritance_work_out(&draft->advertisement, &draft->map, &draft->inheritance, error) ||
+        !edition_open(larder, &edition, error))
+        return false;
+    row_changes_find(edition.db, &draft->inheritance, &draft->row_changes);
+    return edition_close(larder, &edition, error);
+}
+
 static void store_inputs(struct db *db, const struct draft *draft)
 {
     const struct change *change = draft->change;
@@ -186,19 +198,12 @@ static void store_inputs(struct db *db, const struct draft *draft)
 
 static void store_results(struct db *db, const struct draft *draft)
 {
-    const struct inheritance *inheritance = &draft->inheritance;
-    db_script(db, sql_files[SQL_ALTO_CLEAR].text);
+    db_run(db, SQL_ALTO_CLEAR_OFFERS);
     const struct offer *offer = draft->advertisement.offers;
     EACH_STRING (json, &draft->offers)
         db_run(db, SQL_ALTO_ADD_OFFER,
                TEXT_OF(&draft->advertisement.capabilities[offer++->capability]), TEXT(json));
-    for (size_t i = 0; i < inheritance->set_count; i++)
-        db_run(db, SQL_ALTO_ADD_SET, INT((int64_t)i + 1), TEXT_OF(&inheritance->sets[i].json));
-    for (size_t i = 0; i < inheritance->count; i++) {
-        const struct entity_row *row = &inheritance->rows[i];
-        db_run(db, SQL_ALTO_ADD_ENTITY, entity_key(&row->entity), TEXT(row->pid),
-               INT_IF(row->set, (int64_t)row->set), INT(row->own));
-    }
+    row_changes_apply(db, &draft->inheritance, &draft->row_changes);
 }
 
 static void store(struct db *db, void *context)
@@ -232,7 +237,7 @@ static bool publish(struct larder *larder, const struct change *change, struct l
         AUTO(draft_free) struct draft draft = {.change = change};
         if (!fetch(larder, &draft, error) || !read_documents(&draft, error) ||
             !restore(&draft, error) || !withdraw(&draft, error) || !write_out(&draft, error) ||
-            !inheritance_work_out(&draft.advertisement, &draft.map, &draft.inheritance, error) ||
+            !plan_rows(larder, &draft, error) ||
             !engine_write(larder, DB_DURABLE, store, &draft, error))
             return false;
         if (draft.overtaken)

@@ -1,0 +1,1 @@
+SELECT entity, pid, set_id, own FROM alto_entities ORDER BY entity;

@@ -1,0 +1,1 @@
+DELETE FROM alto_entities WHERE entity = ?1;
