@@ -1,6 +1,6 @@
 #!/bin/sh
 # Installs the Debian packages that are missing from the named groups, and starts no service.
-# Usage: install-deps.sh build|run|test|node|lint|fuzz|bench|install|deb...
+# Usage: install-deps.sh build|run|nats|test|node|lint|fuzz|bench|install|deb...
 set -eu
 
 BUILD="gcc make libc6-dev pkg-config libsqlite3-dev libfcgi-dev libjson-c-dev liburiparser-dev
@@ -24,7 +24,7 @@ say() {
 }
 
 usage() {
-    echo "usage: $0 build|run|test|node|lint|fuzz|bench|install|deb..." >&2
+    echo "usage: $0 build|run|nats|test|node|lint|fuzz|bench|install|deb..." >&2
     exit 2
 }
 
@@ -72,6 +72,7 @@ for group; do
         test) wanted="$wanted $TEST" ;;
         # Node.js is often installed by other means.
         node) command -v npm >/dev/null || wanted="$wanted nodejs npm" ;;
+        nats) wanted="$wanted nats-server" ;;
         lint) wanted="$wanted $LINT" ;;
         fuzz) wanted="$wanted $FUZZ" ;;
         bench) wanted="$wanted $BENCH" ;;
