@@ -25,7 +25,6 @@ struct stream {
     /* Guarded by the registry's mutex. */
     struct stream *next;
     int visitors; /* control requests that are using it */
-    bool writing;
 };
 
 static struct {
@@ -64,28 +63,16 @@ static void leave(struct stream *stream)
     pthread_mutex_unlock(&registry.mutex);
 }
 
-/* A client that does not read must not hold up a stop: see streams_close(). */
-static void set_writing(struct stream *stream, bool writing)
-{
-    pthread_mutex_lock(&registry.mutex);
-    stream->writing = writing;
-    if (registry.closed)
-        fcntl(stream->exchange->request.ipcFd, F_SETFL, O_NONBLOCK);
-    pthread_mutex_unlock(&registry.mutex);
-}
-
 /* Empties `text`, and gives back its memory. */
 static bool send_text(struct stream *stream, struct buffer *text)
 {
     FCGX_Stream *out = stream->exchange->request.out;
     bool ok = !text->failed;
-    set_writing(stream, true);
     for (size_t done = 0; ok && done < text->length; done += WRITE_SIZE) {
         int length = (int)smaller((int64_t)(text->length - done), WRITE_SIZE);
         ok = FCGX_PutStr(text->data + done, length, out) == length;
     }
     ok = ok && FCGX_FFlush(out) == 0 && !FCGX_GetError(out);
-    set_writing(stream, false);
     buffer_free(text);
     return ok;
 }
@@ -199,8 +186,11 @@ void streams_close(void)
     pthread_mutex_lock(&registry.mutex);
     registry.closed = true;
     for (const struct stream *stream = registry.streams; stream; stream = stream->next) {
-        if (stream->writing)
-            shutdown(stream->exchange->request.ipcFd, SHUT_RDWR);
+        /* No later write may wait, and one that is waiting for its client now is cut off. */
+        struct pollfd connection = {.fd = stream->exchange->request.ipcFd, .events = POLLOUT};
+        fcntl(connection.fd, F_SETFL, O_NONBLOCK);
+        if (poll(&connection, 1, 0) == 0)
+            shutdown(connection.fd, SHUT_RDWR);
         eventfd_write(stream->wake, 1);
     }
     pthread_mutex_unlock(&registry.mutex);

@@ -10,7 +10,7 @@ from rig import WWW, on, www
 from stack import fastcgi
 from stack.client import MOUNT
 
-API_THREADS = 256
+API_THREADS = 256 + 32  # with those that are added for ALTO update streams
 HOST = {"Host": WWW.removeprefix("http://")}
 PAGE, OTHER = www("/page", "/other")
 ONE_BYTE = fastcgi.records(fastcgi.STDIN, b"x")
