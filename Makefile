@@ -1,11 +1,12 @@
-# make        builds build/larder
-# make run    starts a cache and a sample site on loopback (SERVER=apache, nginx or lighttpd)
-# make demo   the same, walking through an invalidation and then exiting
-# make run-fleet     three nodes and a NATS cluster, on loopback
-# make test   unit and end-to-end tests, under ASan and UBSan
-# make conformance   the http-cache-tests suite, against the gateway
-# make bench  speed and memory against floors and peers (LARGE=1 for a million entries, ONLY=part)
-# make lint   formatting and static analysis; make format applies the formatting
+# make              builds build/larder
+# make run          a cache and a sample site on loopback (SERVER=apache, nginx or lighttpd)
+# make demo         the same, walking through an invalidation and then exiting
+# make run-fleet    three nodes and a NATS cluster, on loopback
+# make test         unit and end-to-end tests, under ASan and UBSan
+# make conformance  the http-cache-tests suite, against the gateway
+# make bench        speed and memory against floors and peers (LARGE=1 for a million, ONLY=part)
+# make lint         formatting and static analysis; make format applies the formatting
+# scripts/*.mk have the targets for installing, packaging, fuzzing and the long tests.
 
 BUILD    ?= build
 SERVER   ?= apache

@@ -2,7 +2,7 @@
 
 import pytest
 
-pytest.register_assert_rewrite("alto", "installed", "origin", "rig")
+pytest.register_assert_rewrite("alto", "fleet", "installed", "origin", "rig")
 
 import shim  # noqa: E402
 from rig import SETUPS, Site  # noqa: E402
