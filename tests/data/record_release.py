@@ -22,6 +22,12 @@ from stack.sandbox import wait_until  # noqa: E402
 from world import PAGES, World, new_world  # noqa: E402
 
 APP = "https://app.example.test"
+ADVERTISEMENT = {
+    "network-map": {"everywhere": {"ipv4": ["0.0.0.0/0"], "ipv6": ["::/0"]}},
+    "cdni-advertisement": {"capabilities-with-footprints": [{
+        "capability-type": "FCI.DeliveryProtocol",
+        "capability-value": {"delivery-protocols": ["https/1.1"]},
+        "footprints": [{"footprint-type": "ipv4cidr", "footprint-value": ["192.0.2.0/24"]}]}]}}
 # All that the views give, but for what depends on the time of asking.
 QUERIES = [
     "SELECT cache, uri, status, size, stored_at, expires_at, state = 'invalid' FROM responses "
@@ -65,13 +71,18 @@ def make_every_kind_of_row(world: World) -> dict:
     run(world, "uncacheable", "set", "--prefix", f"{WWW}/account/")
     run(world, "uncacheable", "set", f"{WWW}/cart")
     run(world, "expire")
+    run(world, "alto", "load", str(world.sandbox.write("alto.json", json.dumps(ADVERTISEMENT))))
+    run(world, "alto", "withdraw", "ipv4cidr", "192.0.2.0/25")
+    advertised = {name: world.api("GET", f"/alto/{name}").json
+                  for name in ("network-map", "advertisement", "property-map")}
     assert world.stop() == 0
 
     # A command that dies at its first unlink leaves an entry that is journaled, but not applied.
     world.shim.arm(["unlink"], 1, shim.DIE)
     world.command("invalidate", "--purge", f"{APP}/pending", WWW + PAGES[0])
     assert world.shim.disarm()
-    return {"tokens": tokens, "pending": [f"{APP}/pending", WWW + PAGES[0]],
+    return {"tokens": tokens, "alto": advertised,
+            "pending": [f"{APP}/pending", WWW + PAGES[0]],
             "uncacheable": [f"{WWW}/account/", f"{WWW}/cart"],
             "gateway": {"hits": PAGES[4:], "edition": 1, "misses": [PAGES[0], PAGES[2]]},
             "lookups": [[f"{APP}/kept", "gzip", "fresh"], [f"{APP}/kept", "br", "fresh"],

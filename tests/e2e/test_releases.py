@@ -67,6 +67,9 @@ def test_the_daemon_carries_on_where_the_release_left_off(upgraded, expected):
     for uri, variant, verdict in expected["lookups"]:
         assert world.api("GET", f"/lookup?uri={uri}&variant={variant}").json["verdict"] == verdict
 
+    for name, resource in expected["alto"].items():
+        assert world.api("GET", f"/alto/{name}").json == resource
+
     gateway = expected["gateway"]
     for target in gateway["hits"]:
         stored = world.fetch(target, cache_control="only-if-cached")
