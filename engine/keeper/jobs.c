@@ -20,6 +20,9 @@ enum {
     MOST_EVENT_BYTES = 32 << 20,
 };
 
+/* Long enough to sync an entry and answer. */
+#define HEAD_START (3 * MILLISECOND)
+
 struct job {
     struct job *next;
     struct session *session;
@@ -195,11 +198,15 @@ static bool walk_some(struct job *job, int64_t steps)
     struct pass *pass = job->pass;
     if (pass->event.attribute == ATTRIBUTE_CLEAR)
         return pass->final = true;
-    /* The answer need not wait for these rows, but a small job is finished first to say what
-     * matched. */
+    /*
+     * The answer need not wait for these rows, nor compete with them for the disk and processors.
+     * A small job is finished first, to say what matched.
+     */
     if (pass->walk.caches == WALK_UNWATCHED && job->round == session->round &&
-        pass->event.type != SELECT_URI && !is_small(session, pass))
+        pass->event.type != SELECT_URI && !is_small(session, pass)) {
+        job->retry_at = clock_steady() + HEAD_START;
         return false;
+    }
     bool ended = walk_run(session->db, session->config, &pass->event, &pass->walk, steps, true,
                           apply_to_row, job);
     int64_t matched = crew_finish(&pass->crew, &pass->failure);
@@ -239,18 +246,18 @@ static bool take_turn(struct job *job, int64_t steps)
     return finished;
 }
 
-bool jobs_run(struct session *session)
+larder_time jobs_run(struct session *session)
 {
     size_t event_bytes = 0;
     int64_t active = 1;
-    bool busy = false;
+    larder_time pause = SECOND;
     for (const struct job *job = session->jobs; job; job = job->next) {
         active += job->pass != NULL;
         event_bytes += job->pass ? job->pass->event.selectors.length : 0;
     }
     struct job **link = &session->jobs;
     for (struct job *job; (job = *link) && db_ok(session->db);) {
-        if ((job->pass || begin_pass(job, &event_bytes)) &&
+        if ((job->pass ? clock_steady() >= job->retry_at : begin_pass(job, &event_bytes)) &&
             take_turn(job, larger(ROUND_STEPS / active, LEAST_STEPS))) {
             *link = job->next;
             free_job(job);
@@ -261,11 +268,12 @@ bool jobs_run(struct session *session)
             report_trouble(job, session->blocker.message);
             job->told_blocked = true;
         }
-        busy |= job->pass || !job->passes;
+        if (job->pass || !job->passes)
+            pause = smaller(pause, larger(job->retry_at - clock_steady(), 0));
         link = &job->next;
     }
     while (*link)
         link = &(*link)->next;
     session->jobs_end = link;
-    return busy;
+    return pause;
 }

@@ -186,11 +186,11 @@ larder_time session_round(struct session *session, bool housekeeping, bool (*int
 
     bool busy = scan_for_a_while(session, interrupted, context);
     ingest_find_blocker(session);
-    busy |= jobs_run(session);
+    larder_time pause = jobs_run(session);
     busy |= chores_run(session);
     if (session->config->gateway.cache)
         busy |= !evict_some(session->db, session->larder, session->config, 0, session->now);
-    larder_time until_review = ingest_review(session) - session->now;
+    pause = smaller(pause, ingest_review(session) - session->now);
     session->round++;
-    return busy ? 0 : larger(smaller(until_review, session->next_poll - clock_steady()), 0);
+    return busy ? 0 : larger(smaller(pause, session->next_poll - clock_steady()), 0);
 }

@@ -76,7 +76,8 @@ struct session {
 /* session.c */
 void session_begin(struct session *session);
 void session_end(struct session *session);
-/* Goes on under a reloaded configuration. False if its caches differ, so that it must start over.
+/*
+ * Goes on under a reloaded configuration. False if its caches differ, so that it must start over.
  */
 bool session_adopt(struct session *session, const struct config *config);
 /*
@@ -132,8 +133,8 @@ void ingest_find_blocker(struct session *session);
 /* jobs.c: applying the journal. */
 /* True if there are new entries. */
 bool jobs_load(struct session *session);
-/* Gives each job a turn. True if any can go on at once. */
-bool jobs_run(struct session *session);
+/* Gives each job a turn. Returns how soon any can go on. */
+larder_time jobs_run(struct session *session);
 void jobs_free(struct session *session);
 
 /* chores.c: work that commands ask for. */
