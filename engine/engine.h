@@ -27,8 +27,10 @@ struct larder {
     int daemon_lock;
     struct uses *uses; /* of the gateway's responses, in the daemon */
     struct counters counters;
-    /* In the daemon: whether every journal entry that anyone has been told of has reached the
-     * files. */
+    /*
+     * In the daemon: whether every journal entry that anyone has been told of has reached the
+     * files.
+     */
     _Atomic bool journal_applied;
     /* Called now and then during long work, and with NULL at its end. May be NULL. */
     void (*on_progress)(const char *what, int64_t count);
@@ -45,7 +47,8 @@ struct larder *engine_open(struct config *config, struct larder_error *error);
 /* Makes this process the daemon. Call it before other threads use the handle. */
 bool engine_serve(struct larder *larder, struct larder_error *error);
 
-/* Reads the configuration file again. On failure the old configuration stays. One thread at a time.
+/*
+ * Reads the configuration file again. On failure the old configuration stays. One thread at a time.
  */
 bool engine_reload(struct larder *larder, struct larder_error *error);
 

@@ -15,7 +15,8 @@ enum {
     STACK_SIZE = 1 << 20
 };
 
-/* An inherited listener is shared, so it cannot be shut down to wake us. Threads look up instead.
+/*
+ * An inherited listener is shared, so it cannot be shut down to wake us. Threads look up instead.
  */
 #define ACCEPT_TIMEOUT (200 * MILLISECOND)
 #define SILENCE_TIMEOUT (10 * SECOND)
@@ -107,7 +108,8 @@ static void serve(struct worker *worker, int connection)
     worker->connection = connection;
     exchange.request.ipcFd = connection;
     exchange.request.keepConnection = true;
-    /* Its lingering close would take up to two seconds, in a select() that high numbers overflow.
+    /*
+     * Its lingering close would take up to two seconds, in a select() that high numbers overflow.
      */
     FCGX_Detach(&exchange.request);
     if (pace_accept(&worker->pace, &exchange.request)) {

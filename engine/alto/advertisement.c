@@ -114,7 +114,8 @@ bool advertisement_coverage(const struct advertisement *advertisement, struct en
     return true;
 }
 
-/* A bit for each kind of constraint that it has. No client has both IP versions, so they are one.
+/*
+ * A bit for each kind of constraint that it has. No client has both IP versions, so they are one.
  */
 static unsigned constraints_of(const struct offer *offer)
 {
@@ -152,7 +153,8 @@ bool advertisement_subtract(struct advertisement *advertisement, const struct en
         struct offer offer = advertisement->offers[i];
         unsigned constraints = constraints_of(&offer);
         ok = ok && offer_subtract(&offer, withdrawn, error);
-        /* A client must meet every kind (RFC 9241 2.2), so leaving one out would widen the offer.
+        /*
+         * A client must meet every kind (RFC 9241 2.2), so leaving one out would widen the offer.
          */
         if (constraints_of(&offer) == constraints)
             advertisement->offers[kept++] = offer;

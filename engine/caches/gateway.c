@@ -215,8 +215,10 @@ static bool owns_file(const char *name, char indexed[NAME_MAX + 1])
     return true;
 }
 
-/* The body goes first and comes last, so that a crash never leaves one without a head to find it
- * by. */
+/*
+ * The body goes first and comes last, so that a crash never leaves one without a head to find it
+ * by.
+ */
 static bool remove_files(const struct place *place, struct larder_error *error)
 {
     char body[NAME_MAX + 1];

@@ -21,7 +21,8 @@ void scope_add_text(struct buffer *out, const struct scope *scope);
 bool scope_covers(const struct scope *scope, enum selector_type type, const struct uri *selector);
 bool scope_covers_event(const struct scope *scope, const struct event *event);
 
-/* Moves the selectors that reach outside the scope to `ignored`. An error if that is all of them.
+/*
+ * Moves the selectors that reach outside the scope to `ignored`. An error if that is all of them.
  */
 bool scope_restrict(const struct scope *scope, struct event *event, struct larder_error *error);
 /*

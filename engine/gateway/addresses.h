@@ -12,7 +12,8 @@ struct address_age {
     larder_time failed_at;
 };
 
-/* FRESH or STALE to use what is known; otherwise resolve, with `fallback` if that may fail. Pure.
+/*
+ * FRESH or STALE to use what is known; otherwise resolve, with `fallback` if that may fail. Pure.
  */
 struct larder_advice addresses_advise(struct address_age age, larder_time ttl,
                                       const struct stale_rules *rules, larder_time now);

@@ -141,7 +141,8 @@ enum outcome {
     TOO_SLOW
 };
 
-/* With a stale response in hand, a new one that can be stored must also arrive whole, and in time.
+/*
+ * With a stale response in hand, a new one that can be stored must also arrive whole, and in time.
  */
 static enum outcome await(struct fetch *fetch, bool has_fallback, larder_time deadline)
 {

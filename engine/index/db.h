@@ -34,7 +34,8 @@ void db_set_patience(struct db *db, larder_time patience);
 void db_watch_log(struct db *db);
 int64_t db_log_length(const struct db *db);
 const char *db_log_path(const struct db *db);
-/* Between transactions: copies the whole log into the database, and syncs that. False if it cannot.
+/*
+ * Between transactions: copies the whole log into the database, and syncs that. False if it cannot.
  */
 bool db_empty_log(struct db *db);
 

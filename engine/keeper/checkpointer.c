@@ -45,7 +45,8 @@ void checkpointer_tend(struct checkpointer *checkpointer, struct db *writer)
         return;
     checkpointer->copied = length;
     checkpointer->finished = false;
-    /* The log starts over only if all of it is copied between two writes, so in the end they pause.
+    /*
+     * The log starts over only if all of it is copied between two writes, so in the end they pause.
      */
     if (length >= LONGEST_LOG)
         checkpoint(writer);

@@ -77,8 +77,7 @@ static larder_time run_round(struct keeper *keeper)
         keeper->next_housekeeping = now + SECOND;
 
     bool begun = db_begin(keeper->db, DB_WRITE);
-    /* Read under the write lock, it is at least as new as any that a journal entry was made under.
-     */
+    /* Read under the write lock, it is as new as any that a journal entry was made under. */
     if (begun && session->round && !session_adopt(session, keeper->larder->config))
         session_end(session);
     if (begun && !session->round) {

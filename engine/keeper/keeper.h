@@ -46,7 +46,9 @@ enum chore_kind {
     CHORE_EXPIRE_STALE = 3,
 };
 
-/* A digest of the settings that decide how the cache's files are read. Without memory, it dooms the
- * transaction. */
+/*
+ * A digest of the settings that decide how the cache's files are read. Without memory, it dooms the
+ * transaction.
+ */
 struct digest_text keeper_fingerprint(struct db *db, const struct config *config,
                                       const struct cache *cache);

@@ -50,7 +50,8 @@ static struct filing filing_of(const struct scan *scan, const char *name)
     return (struct filing){scan->cache, scan->id, name};
 }
 
-/* Whether the server could have made the directory. "lost+found" may be closed to us, harmlessly.
+/*
+ * Whether the server could have made the directory. "lost+found" may be closed to us, harmlessly.
  */
 static bool could_hold_responses(const struct scan *scan)
 {
@@ -199,7 +200,8 @@ static bool list_some(struct session *session)
     return true;
 }
 
-/* Rows that the listing did not meet have lost their files. True while some remain to be checked.
+/*
+ * Rows that the listing did not meet have lost their files. True while some remain to be checked.
  */
 static bool check_some_rows(struct session *session)
 {

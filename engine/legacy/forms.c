@@ -44,7 +44,8 @@ static bool add_everything(struct wish *wish, struct larder_error *error)
     return add_target(wish, slice_of("/"), true, error);
 }
 
-/* A target, or with a final "*" or ".*" a prefix. `refused` are the characters of other patterns.
+/*
+ * A target, or with a final "*" or ".*" a prefix. `refused` are the characters of other patterns.
  */
 static bool add_wildcard(struct wish *wish, const char *target, const char *refused,
                          struct larder_error *error)
@@ -268,8 +269,10 @@ static const char *fastly_action(const char *target)
     return slash && text_starts(slash + 1, "purge") ? slash + 1 : NULL;
 }
 
-/* Fastly: POST /service/ID/purge, .../purge/KEY and .../purge_all. The scope stands for the
- * service. */
+/*
+ * Fastly: POST /service/ID/purge, .../purge/KEY and .../purge_all. The scope stands for the
+ * service.
+ */
 static bool fastly_service(const struct legacy_request *request,
                            const struct tag_headers *tag_headers, struct wish *wish,
                            struct larder_error *error)

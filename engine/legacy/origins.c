@@ -24,7 +24,8 @@ static void add_both_schemes(struct buffer *origins, struct slice authority)
     }
 }
 
-/* Returns how many. A port that one of them has narrows the choice; any other is the cache's own.
+/*
+ * Returns how many. A port that one of them has narrows the choice; any other is the cache's own.
  */
 static size_t add_scope_origins(const struct scope *scope, const struct origin *named,
                                 struct buffer *origins)

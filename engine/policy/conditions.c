@@ -52,7 +52,8 @@ bool conditions_not_modified(const struct buffer *request, int status,
            modified <= since;
 }
 
-/* RFC 9110 13.1.5: only a strong validator will do, and a date is strong once a second has passed.
+/*
+ * RFC 9110 13.1.5: only a strong validator will do, and a date is strong once a second has passed.
  */
 static bool range_is_current(const char *condition, const struct buffer *response, larder_time now)
 {

@@ -16,7 +16,8 @@ bool method_is_safe(const char *method);
 
 /* Appends the names in Vary: in lower case, joined by commas. */
 void vary_names(const struct buffer *response, struct buffer *names);
-/* A digest of the request's values for those names; zero if there are none. False without memory.
+/*
+ * A digest of the request's values for those names; zero if there are none. False without memory.
  */
 bool vary_digest(const char *names, const struct buffer *request, struct digest *digest);
 

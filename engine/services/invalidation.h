@@ -30,12 +30,14 @@ void receipt_put(struct buffer *out, const struct receipt *receipt, const struct
 
 /* Returns false to stop. */
 typedef bool entry_visitor(void *context, const struct entry *entry, const struct event *event);
-/* Visits, newest first, the entries from `first` down to `last` that lie wholly within the scope.
+/*
+ * Visits, newest first, the entries from `first` down to `last` that lie wholly within the scope.
  */
 bool invalidation_history(struct larder *larder, const struct scope *scope, int64_t first,
                           int64_t last, entry_visitor *visit, void *context,
                           struct larder_error *error);
-/* Sets `id` to the latest entry that selects the URI or, at its origin, one of the groups; else 0.
+/*
+ * Sets `id` to the latest entry that selects the URI or, at its origin, one of the groups; else 0.
  */
 bool invalidation_latest(struct larder *larder, const char *uri, const struct buffer *groups,
                          int64_t *id, struct larder_error *error);

@@ -22,7 +22,8 @@ struct listed {
 
 typedef void listing_visitor(void *context, const struct listed *listed);
 
-/* Visits up to `limit` responses, each once, from where `walk` stands. Sets `more` if it stopped.
+/*
+ * Visits up to `limit` responses, each once, from where `walk` stands. Sets `more` if it stopped.
  */
 bool listing_visit(struct larder *larder, const struct event *event, struct walk *walk,
                    int64_t limit, bool *more, listing_visitor *visit, void *context,

@@ -4,7 +4,8 @@
  */
 #include "engine/services/uncacheable.h"
 
-/* Rather than spell out each rule's every form, any target with needless escapes or dots is caught.
+/*
+ * Rather than spell out each rule's every form, any target with needless escapes or dots is caught.
  */
 #define ODD_SPELLING ".*(?:%(?i:2[de]|3[0-9]|[46][1-9a-f]|[57][0-9a]|5f|7e)|/\\.\\.?[/? ])"
 

@@ -17,7 +17,8 @@ bool upkeep_expire(struct larder *larder, bool stale, bool rehearsal, int64_t *c
 
 /* For a guest: an error if the index is kept under settings other than its own. */
 bool upkeep_check_keeper(struct larder *larder, struct larder_error *error);
-/* Whether there is no daemon to catch the fills that a recent invalidation may have left in flight.
+/*
+ * Whether there is no daemon to catch the fills that a recent invalidation may have left in flight.
  */
 bool upkeep_should_linger(struct larder *larder);
 /* Catches them, and returns when no more are expected or another keeper is wanted. */

@@ -1,5 +1,7 @@
-/* GET /lookup, POST /responses and POST /failures: what an external cache tells us, and what it
- * asks. */
+/*
+ * GET /lookup, POST /responses and POST /failures: what an external cache tells us, and what it
+ * asks.
+ */
 #include <stdlib.h>
 
 #include "fcgi/parameters.h"

@@ -1,4 +1,5 @@
-/* The requests of existing purge plugins: PURGE, BAN, PURGEKEYS, GET /purge/... and Fastly's API.
+/*
+ * The requests of existing purge plugins: PURGE, BAN, PURGEKEYS, GET /purge/... and Fastly's API.
  */
 #include <inttypes.h>
 #include <stdio.h>
