@@ -86,6 +86,14 @@ static void ask_for_next_page(struct connection *connection)
     send_request(connection);
 }
 
+static bool is_whole(const char *answer, size_t received)
+{
+    const char *body = strstr(answer, "\r\n\r\n"), *length = strstr(answer, "Content-Length: ");
+    if (body && !length)
+        return strstr(body, "\r\n0\r\n\r\n");
+    return body && body + 4 + strtol(length + 16, NULL, 10) <= answer + received;
+}
+
 /* True once the answer is whole. */
 static bool receive(struct connection *connection)
 {
@@ -102,10 +110,7 @@ static bool receive(struct connection *connection)
     if (got <= 0)
         errx(1, "the server hung up, or its answer is too long");
     answer[connection->length += (size_t)got] = '\0';
-    const char *body = strstr(answer, "\r\n\r\n"), *length = strstr(answer, "Content-Length: ");
-    if (body && !length)
-        errx(1, "an answer has no Content-Length: %s", answer);
-    if (!body || body + 4 + strtol(length + 16, NULL, 10) > answer + connection->length)
+    if (!is_whole(answer, connection->length))
         return false;
 
     samples[finished++ % MOST_SAMPLES] = (float)(now() - connection->sent_at);
