@@ -99,12 +99,12 @@ def read_only_caches(world: World) -> None:
 @mishap
 def read_only_gateway(world: World) -> None:
     state = world.larder.state
-    with read_only(state / "gateway"):
-        assert_proxies(world)
-    with read_only(state / "spool"):
-        assert_proxies(world)
-    assert "not stored" in world.log()
-    assert not list(state.glob("spool/*"))
+    for name in ("spool", "gateway"):
+        with read_only(state / name):
+            assert_proxies(world)
+            # A response is stored after it is sent.
+            wait_until(lambda: not list(state.glob("spool/*")), "the spool is empty")
+        assert "not stored" in world.log()
 
 
 @mishap
