@@ -99,7 +99,7 @@ bool flights_known_unshareable(struct gateway *gateway, const struct request *re
 bool flights_has(struct gateway *gateway, const struct request *request);
 
 /* Between flights.c and fetch.c. */
-void *fetch_run(void *fetch);
+void *fetch_run(void *context);
 void fetch_release(struct fetch *fetch);
 /* Marks earlier fetches outdated, and notes whether the answer is one to wait for. */
 void flights_answered(struct fetch *fetch, bool supersedes, bool shareable);

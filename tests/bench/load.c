@@ -26,11 +26,11 @@ enum {
 };
 
 struct connection {
-    int socket;
     double sent_at;
     long page;
-    bool reused;
     size_t length;
+    int socket;
+    bool reused;
     char answer[ROOM];
 };
 
