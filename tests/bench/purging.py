@@ -74,7 +74,7 @@ def by_peer(stack, how):
                        " | sed 'p; s/header$/data/' | xargs rm")
         with stack.larder.paused():
             began = time.monotonic()
-            subprocess.run(command, shell=True, check=True)
+            subprocess.run(stack.larder.sandbox.command(["sh", "-c", command]), check=True, cwd="/")
             return time.monotonic() - began
     return purge
 
