@@ -160,7 +160,8 @@ static bool acknowledge(struct consumer *consumer, struct larder_error *error)
     if (!engine_await(link->larder, is_applied, &consumer->standing, LINK_PAUSE, error))
         return false;
     /* Whoever hears of this may send the next request here at once. */
-    clock_let_files_pass(larder_now());
+    if (config_watches(link->larder->config))
+        clock_let_files_pass(larder_now());
     EACH_STRING (node, &consumer->senders)
         link_send_receipt(link, node, standing->applied);
     if (standing->applied < standing->position || !consumer->unacknowledged)
