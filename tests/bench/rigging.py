@@ -133,8 +133,10 @@ class Stack:
         return self.metric("larder_responses{")
 
     def settle(self):
-        until(lambda: self.api.get("/invalidations", limit=1).json["invalidations"][0]["state"]
-              == "done", "the journal is applied")
+        """Returns once earlier invalidations have stopped using the disk."""
+        until(lambda: not self.larder.query("SELECT 1 FROM journal WHERE NOT synced LIMIT 1"),
+              "the journal is applied")
+        quiet_disk()
 
     def time_event(self, event, expected="", page=0):
         return load(self.port, post(self.api.token, event), first=page, expected=expected).p50

@@ -66,7 +66,6 @@ def invalidation_times(table, gateway, varnish, size):
             took = gateway.time_event(event, page=number)
             load(gateway.port, first=number, expected="fwd=stale")
             gateway.settle()
-            quiet_disk()
             return took
         return measure
 
@@ -84,6 +83,7 @@ def invalidation_times(table, gateway, varnish, size):
     counts = {1: {"type": "uri", "selectors": [f"{WWW}@"]},
               1000: {"type": "uri-prefix", "selectors": [f"{WWW}/section-0000"]},
               size: {"type": "origin", "selectors": [WWW]}}
+    gateway.settle()
     *times, theirs, synced = medians(*map(ours, counts.values()), ban, sync, rounds=7)
     for count, took in zip(counts, times):
         table.row(f"Invalidate {count:,} on the gateway, durably", ms(took),
@@ -106,6 +106,7 @@ def xkey_purge(table, gateway, varnish):
 
 
 def latency_under_work(table, gateway):
+    """Every response must have been invalidated, so that expiry takes them all."""
     request = GET.replace(HOST, HOT_ORIGIN)
     load(gateway.port, request, count=HOT)
 
@@ -118,23 +119,23 @@ def latency_under_work(table, gateway):
             hits.terminate()
         return load_result(hits.communicate()[0]).p99
 
-    def during(work, invalidated):
-        def measure(_):
-            gateway.fill(0, BASE)
-            if invalidated:
-                gateway.api.invalidate("origin", WWW)
-                gateway.settle()
-            quiet_disk()
-            result = p99(work)
-            require(gateway.count() == HOT, "responses are left")
-            return result
-        return measure
+    def during(work):
+        require(gateway.count() == BASE + HOT, "the index lacks responses")
+        quiet_disk()
+        result = p99(work)
+        require(gateway.count() == HOT, "responses are left")
+        return result
 
-    idle, *busy = medians(
-        lambda _: p99(lambda: time.sleep(SECONDS)),
-        during(lambda: gateway.api.invalidate("origin", WWW, purge=True), False),
-        during(lambda: gateway.larder.output("expire", "--stale"), True), rounds=3)
-    for work, took in zip(("purge", "expiry"), busy):
+    larder = gateway.larder
+    expire = larder.sandbox.command([larder.binary, "-c", larder.write_configuration(),
+                                     "expire", "--stale"])
+    # Each of the two is run once: it lasts long enough to time many thousands of hits.
+    [idle] = medians(lambda _: p99(lambda: time.sleep(SECONDS)))
+    busy = [during(lambda: subprocess.check_output(expire))]
+    gateway.fill(0, BASE)
+    busy += [during(lambda: gateway.time_event({"type": "origin", "selectors": [WWW],
+                                                "purge": True}))]
+    for work, took in zip(("expiry", "purge"), busy):
         table.row(f"Gateway hit p99 during a 100,000-entry {work}", ms(took), f"idle {ms(idle)}",
                   took / idle, most=3)
 
@@ -160,8 +161,8 @@ def run(table, sandbox, origin, large):
     gateway.fill(0, BASE)
     load(varnish, count=BASE)
     hits_after_invalidations(table, gateway, varnish)
-    invalidation_times(table, gateway, varnish, size)
-    gateway.fill(0, BASE)
-    quiet_disk()
     event_rate(table, gateway, empty)
+    invalidation_times(table, gateway, varnish, size)
+    gateway.api.invalidate("origin", WWW)
+    gateway.settle()
     latency_under_work(table, gateway)
