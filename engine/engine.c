@@ -43,10 +43,8 @@ static bool lacks(const struct larder *larder, const char *name)
 static bool check_not_deleted(const struct larder *larder, const char *name,
                               struct larder_error *error)
 {
-    struct larder_error ignored;
-    AUTO(release_descriptor) int locks = lacks(larder, name) ? locks_open(larder, &ignored) : -1;
     /* The second look is for a daemon that has only just started. */
-    return locks < 0 || !locks_held(locks, LOCK_DAEMON) || !lacks(larder, name) ||
+    return !lacks(larder, name) || !locks_daemon_runs(larder) || !lacks(larder, name) ||
            fail(error, LARDER_FAILED, "%s/%s was deleted while larder is running; restart larder",
                 larder->config->state, name);
 }
@@ -259,15 +257,18 @@ bool engine_watch(struct larder *larder, engine_condition *holds, void *context,
                   larder_time patience, struct larder_error *error)
 {
     struct keeper *keeper = larder->resident;
-    for (larder_time deadline = clock_steady() + patience;;) {
+    larder_time deadline = clock_steady() + patience;
+    /* Not every change is announced, so the last look is taken when the time is up. */
+    for (bool last = patience <= 0;;) {
         bool held;
         uint64_t seen = keeper ? keeper_progress(keeper) : 0;
         if (!test(larder, holds, context, &held, error))
             return false;
-        if (held || (keeper ? !keeper_wait(keeper, seen, deadline) : clock_steady() >= deadline))
+        if (held || last)
             return true;
         if (!keeper)
             clock_sleep(2 * MILLISECOND);
+        last = keeper ? !keeper_wait(keeper, seen, deadline) : clock_steady() >= deadline;
     }
 }
 

@@ -134,11 +134,9 @@ bool streams_serve(struct exchange *exchange, const struct place *request, const
     AUTO(release_descriptor) int wake = eventfd(0, EFD_CLOEXEC | EFD_NONBLOCK);
     if (wake < 0)
         return fail_errno(error, "cannot open an update stream");
-    struct digest random;
-    randombytes_buf(&random, sizeof random);
     struct stream stream = {.exchange = exchange,
                             .subscription.mutex = PTHREAD_MUTEX_INITIALIZER,
-                            .secret = digest_text(random),
+                            .secret = digest_random(),
                             .wake = wake};
     BUFFER(control_uri);
     buffer_format(&control_uri, "%s%s", control_base, stream.secret.text);

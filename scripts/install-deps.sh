@@ -15,7 +15,7 @@ TEST="$RUN $DEB libcmocka-dev openssl python3-pytest python3-pytest-xdist python
       python3-jsonpatch python3-yaml python3-selenium chromium chromium-driver prometheus
       nats-server git lintian man-db strace systemd"
 FUZZ="$BUILD clang libclang-rt-dev"
-BENCH="$RUN wrk varnish varnish-modules apache2-utils nats-server"
+BENCH="$RUN varnish varnish-modules apache2-utils nats-server"
 # clang-tidy needs the headers of everything it reads.
 LINT="$BUILD libcmocka-dev clang-format clang-tidy flake8 shellcheck"
 

@@ -17,6 +17,13 @@ struct digest_text digest_text(struct digest digest)
     return result;
 }
 
+struct digest_text digest_random(void)
+{
+    struct digest random;
+    randombytes_buf(random.bytes, DIGEST_SIZE);
+    return digest_text(random);
+}
+
 bool digest_equal(struct digest a, struct digest b)
 {
     return memcmp(a.bytes, b.bytes, DIGEST_SIZE) == 0;

@@ -17,5 +17,7 @@ struct digest_text {
 
 struct digest digest_of(struct slice bytes);
 struct digest_text digest_text(struct digest digest);
+/* One that nobody can guess, and that will not come twice. */
+struct digest_text digest_random(void);
 bool digest_equal(struct digest a, struct digest b);
 bool digest_is_zero(struct digest digest);

@@ -44,7 +44,7 @@ static void journal_foreign(struct db *db, const struct config *config, const st
     int64_t id = journal_add(db, config, event, actor, larder_now());
     db_run(db, SQL_FLEET_NAME_ENTRY, INT(id), TEXT(uid), INT(sequence));
     if (!id) {
-        error_set(&error, LARDER_BUSY, "too many invalidations are unfinished (max-backlog)");
+        journal_fail_full(&error);
         db_abort(db, &error);
     }
 }

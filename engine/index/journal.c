@@ -16,10 +16,9 @@ int64_t journal_add(struct db *db, const struct config *config, const struct eve
 {
     if (db_number(db, SQL_JOURNAL_BACKLOG) >= config->max_backlog)
         return 0;
-    int64_t id = db_insert(db, SQL_JOURNAL_ADD, INT(now), TEXT(actor),
-                           TEXT(selector_type_name(event->type)), INT(event->purge),
-
-                           INT(event->attribute));
+    int64_t id =
+        db_insert(db, SQL_JOURNAL_ADD, INT(now), TEXT(actor), TEXT(selector_type_name(event->type)),
+                  INT(event->purge), INT(event->attribute));
     BUFFER(selectors);
     BUFFER(groups);
     BUFFER(ignored);
@@ -33,6 +32,11 @@ int64_t journal_add(struct db *db, const struct config *config, const struct eve
     if (event->attribute != ATTRIBUTE_CLEAR)
         marks_add(db, event, id, now);
     return id;
+}
+
+bool journal_fail_full(struct larder_error *error)
+{
+    return fail(error, LARDER_BUSY, "too many invalidations are unfinished (max-backlog)");
 }
 
 static bool get_event(struct db *db, int64_t id, struct event *event)

@@ -73,10 +73,7 @@ static bool await_fleet(struct larder *larder, larder_time began, struct receipt
             return false;
         patience = wait.config->fleet.wait + CONNECTING;
     }
-    /* Nothing wakes it for a receipt that leaves others owed, so it looks once more at the end. */
-    bool ok =
-        engine_watch(larder, is_settled_everywhere, &wait, patience, error) &&
-        (!receipt->awaits_fleet || engine_watch(larder, is_settled_everywhere, &wait, 0, error));
+    bool ok = engine_watch(larder, is_settled_everywhere, &wait, patience, error);
     fleet_stop(own);
     if (receipt->awaits_fleet)
         receipt->outcome.progress = LARDER_PENDING;
@@ -100,7 +97,7 @@ bool invalidation_run(struct larder *larder, const struct event *event, const ch
     if (!engine_write(larder, DB_DURABLE, add_to_journal, &submission, error))
         return false;
     if (!submission.id)
-        return fail(error, LARDER_BUSY, "too many invalidations are unfinished (max-backlog)");
+        return journal_fail_full(error);
     receipt->outcome.id = submission.id;
     if (patience == 0)
         return true;

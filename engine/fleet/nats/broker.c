@@ -1,6 +1,5 @@
 #include "engine/fleet/nats/broker.h"
 
-#include <sodium.h>
 #include <stdio.h>
 
 #include "engine/base/digest.h"
@@ -109,17 +108,10 @@ struct subject broker_subject(const struct broker *broker, const char *branch, c
     return subject;
 }
 
-static struct digest_text random_id(void)
-{
-    struct digest random;
-    randombytes_buf(random.bytes, sizeof random.bytes);
-    return digest_text(random);
-}
-
 static natsStatus create_stream(const struct broker *broker, jsStreamInfo **info)
 {
     struct subject all = broker_subject(broker, "log", ">");
-    struct digest_text id = random_id();
+    struct digest_text id = digest_random();
     jsStreamConfig config;
     jsStreamConfig_Init(&config);
     config.Name = broker->settings->stream;
@@ -194,7 +186,7 @@ bool broker_publish_membership(const struct broker *broker, const char *node, bo
     char topic[NODE_SIZE + 8];
     BUFFER(text);
     snprintf(topic, sizeof topic, "member.%s", node);
-    message_write_membership(node, random_id().text, joins, &text);
+    message_write_membership(node, digest_random().text, joins, &text);
     return broker_publish(broker, topic, NULL, &text, NULL, error);
 }
 
