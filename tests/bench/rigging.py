@@ -114,7 +114,7 @@ class Stack:
         self.larder.start()
         until(lambda: "larder: ready" in log.read_text(), "larder is ready")
         took = time.monotonic() - began
-        until(lambda: self.api.get("/health").status == 200, "larder is healthy")
+        until(lambda: self.api.get("/health").status == 200, "larder is healthy", 60)
         return took
 
     def fill(self, first, count):

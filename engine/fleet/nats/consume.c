@@ -10,6 +10,8 @@ enum {
     MOST_UNACKNOWLEDGED = 256
 };
 #define CHECK_INTERVAL SECOND
+/* On a replicated stream an acknowledgement is a Raft write, so one is made to cover several. */
+#define ACKNOWLEDGEMENT_DELAY (200 * MILLISECOND)
 #define NANOSECONDS 1000
 
 struct consumer {
@@ -17,11 +19,13 @@ struct consumer {
     natsSubscription *subscription;
     struct standing standing;
     uint64_t deliveries;
-    int64_t received;        /* the highest place in the stream so far */
-    int64_t goal;            /* it is caught up once this is applied */
-    natsMsg *unacknowledged; /* the latest; acknowledging it covers all before */
-    struct buffer senders;   /* a list of the nodes that are waiting to hear */
-    int64_t idle_backlog;    /* what the server said was undelivered at the last check */
+    int64_t received;           /* the highest place in the stream so far */
+    int64_t goal;               /* it is caught up once this is applied */
+    natsMsg *unacknowledged;    /* the latest; acknowledging it covers all before */
+    larder_time acknowledge_at; /* on the steady clock */
+    int64_t acknowledged;
+    struct buffer senders; /* a list of the nodes that are waiting to hear */
+    int64_t idle_backlog;  /* what the server said was undelivered at the last check */
     larder_time next_check;
     bool joined;
 
@@ -78,6 +82,8 @@ static bool subscribe(struct consumer *consumer, struct larder_error *error)
 static bool accept_message(struct consumer *consumer, natsMsg *raw, struct larder_error *error)
 {
     jsMsgMetaData *about = NULL;
+    if (!consumer->unacknowledged)
+        consumer->acknowledge_at = clock_steady() + ACKNOWLEDGEMENT_DELAY;
     natsMsg_Destroy(consumer->unacknowledged);
     consumer->unacknowledged = raw;
     if (!broker_check(natsMsg_GetMetaData(&about, raw), "place a message", error))
@@ -151,11 +157,16 @@ static bool is_applied(struct db *db, void *context)
     return standing->applied == standing->position;
 }
 
-static bool acknowledge(struct consumer *consumer, struct larder_error *error)
+static bool has_applied_all(const struct consumer *consumer)
+{
+    const struct standing *standing = &consumer->standing;
+    return standing->applied == standing->position && standing->position >= consumer->received;
+}
+
+static bool send_receipts(struct consumer *consumer, struct larder_error *error)
 {
     struct link *link = consumer->link;
-    const struct standing *standing = &consumer->standing;
-    if (!consumer->unacknowledged && standing->applied == standing->position)
+    if (has_applied_all(consumer) && !consumer->senders.length)
         return true;
     if (!engine_await(link->larder, is_applied, &consumer->standing, LINK_PAUSE, error))
         return false;
@@ -163,13 +174,22 @@ static bool acknowledge(struct consumer *consumer, struct larder_error *error)
     if (config_watches(link->larder->config))
         clock_let_files_pass(larder_now());
     EACH_STRING (node, &consumer->senders)
-        link_send_receipt(link, node, standing->applied);
-    if (standing->applied < standing->position || !consumer->unacknowledged)
+        link_send_receipt(link, node, consumer->standing.applied);
+    if (has_applied_all(consumer))
+        buffer_cut(&consumer->senders, 0);
+    return true;
+}
+
+static bool acknowledge(struct consumer *consumer, struct larder_error *error)
+{
+    bool due = clock_steady() >= consumer->acknowledge_at || !link_holds(consumer->link) ||
+               consumer->received - consumer->acknowledged >= BATCH;
+    if (!consumer->unacknowledged || !due || !has_applied_all(consumer))
         return true;
     natsStatus status = natsMsg_Ack(consumer->unacknowledged, NULL);
     natsMsg_Destroy(consumer->unacknowledged);
     consumer->unacknowledged = NULL;
-    buffer_cut(&consumer->senders, 0);
+    consumer->acknowledged = consumer->received;
     return broker_check(status, "acknowledge", error);
 }
 
@@ -234,7 +254,8 @@ static bool consume(struct consumer *consumer, struct larder_error *error)
     fleet->connected = true;
     while (link_holds(link)) {
         int64_t received = consumer->received;
-        if (!join(consumer, error) || !receive(consumer, error) || !acknowledge(consumer, error) ||
+        if (!join(consumer, error) || !receive(consumer, error) ||
+            !send_receipts(consumer, error) || !acknowledge(consumer, error) ||
             !check(consumer, received, error))
             return false;
         bool caught_up = consumer->joined && consumer->standing.applied >= consumer->goal;
@@ -242,7 +263,7 @@ static bool consume(struct consumer *consumer, struct larder_error *error)
             log_notice("fleet: caught up as %s", link->node);
         fleet->caught_up = caught_up;
     }
-    return true;
+    return acknowledge(consumer, error);
 }
 
 bool link_consume(struct link *link, struct larder_error *error)

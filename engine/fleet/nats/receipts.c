@@ -13,6 +13,8 @@ enum {
     MOST_VALUES = 100
 };
 #define POLL_INTERVAL (500 * MILLISECOND)
+/* How long one receipt waits for the next, so that those for an event make one write. */
+#define GATHERING (2 * MILLISECOND)
 
 struct receipts {
     struct {
@@ -20,6 +22,7 @@ struct receipts {
         int64_t applied;
     } list[BATCH];
     size_t count;
+    int64_t expected; /* for each event: one from every other member */
 };
 
 void link_send_receipt(const struct link *link, const char *node, int64_t applied)
@@ -84,29 +87,38 @@ static bool ask_server(const struct link *link, struct receipts *receipts,
 
 static void note_receipts(struct db *db, void *context)
 {
-    const struct receipts *receipts = context;
+    struct receipts *receipts = context;
+    receipts->expected = db_number(db, SQL_FLEET_COUNT_MEMBERS) - 1;
     for (size_t i = 0; i < receipts->count; i++)
         db_run(db, SQL_FLEET_SET_APPLIED, TEXT(receipts->list[i].node),
                INT(receipts->list[i].applied));
 }
 
+static bool gather(const struct link *link, natsSubscription *subscription,
+                   struct receipts *receipts, struct larder_error *error)
+{
+    int waiting = 0;
+    receipts->count = 0;
+    do {
+        natsMsg *raw;
+        natsStatus status = natsSubscription_NextMsg(
+            &raw, subscription, (receipts->count ? GATHERING : LINK_PAUSE) / MILLISECOND);
+        if (status != NATS_OK)
+            return status == NATS_TIMEOUT || broker_check(status, "receive", error);
+        read_receipt(link, raw, receipts);
+        natsMsg_Destroy(raw);
+        natsSubscription_GetPending(subscription, &waiting, NULL);
+    } while (link_holds(link) && receipts->count < BATCH / 2 &&
+             (waiting > 0 || (int64_t)receipts->count < receipts->expected));
+    return true;
+}
+
 static bool collect(struct link *link, natsSubscription *subscription, struct larder_error *error)
 {
+    struct receipts receipts = {0};
     for (larder_time next_poll = clock_steady() + POLL_INTERVAL; link_holds(link);) {
-        struct receipts receipts;
-        natsMsg *raw;
-        receipts.count = 0;
-        for (int waiting = 1; waiting > 0 && receipts.count < BATCH / 2;) {
-            natsStatus status =
-                natsSubscription_NextMsg(&raw, subscription, LINK_PAUSE / MILLISECOND);
-            if (status == NATS_TIMEOUT)
-                break;
-            if (!broker_check(status, "receive", error))
-                return false;
-            read_receipt(link, raw, &receipts);
-            natsMsg_Destroy(raw);
-            natsSubscription_GetPending(subscription, &waiting, NULL);
-        }
+        if (!gather(link, subscription, &receipts, error))
+            return false;
         if (clock_steady() >= next_poll) {
             if (!ask_server(link, &receipts, error))
                 return false;
