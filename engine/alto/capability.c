@@ -24,21 +24,21 @@ static const struct type *type_of(struct json_object *capability)
     return NULL;
 }
 
-static bool refuse_among(const struct place *place, const char *what, const char *const *choices)
+static bool refuse_among(const struct spot *spot, const char *what, const char *const *choices)
 {
     BUFFER(list);
     for (; *choices; choices++)
         buffer_format(&list, "%s%s", list.length ? ", " : "", *choices);
-    return refuse(place, "unknown %s \"%.100s\"; expected one of %s", what, json_text(place->value),
+    return refuse(spot, "unknown %s \"%.100s\"; expected one of %s", what, json_text(spot->value),
                   buffer_text(&list));
 }
 
-static bool check_list(const struct place *list, const char *const *choices)
+static bool check_list(const struct spot *list, const char *const *choices)
 {
-    if (!place_expect(list, json_type_array))
+    if (!spot_expect(list, json_type_array))
         return false;
     EACH_ITEM (item, list) {
-        const char *text = place_text(&item), *const *choice = choices;
+        const char *text = spot_text(&item), *const *choice = choices;
         if (!text)
             return false;
         while (choice && *choice && !text_equal(*choice, text))
@@ -49,21 +49,21 @@ static bool check_list(const struct place *list, const char *const *choices)
     return true;
 }
 
-static bool check_value(const struct type *type, const struct place *value,
+static bool check_value(const struct type *type, const struct spot *value,
                         const char *const *choices)
 {
-    if (!place_expect(value, json_type_object))
+    if (!spot_expect(value, json_type_object))
         return false;
-    struct place mandatory = place_member(value, type->members[0]);
-    if (type->single ? !place_text(&mandatory) : !check_list(&mandatory, choices))
+    struct spot mandatory = spot_member(value, type->members[0]);
+    if (type->single ? !spot_text(&mandatory) : !check_list(&mandatory, choices))
         return false;
     if (!type->members[1])
         return true;
-    struct place optional = place_member(value, type->members[1]);
+    struct spot optional = spot_member(value, type->members[1]);
     return !optional.value || check_list(&optional, NULL);
 }
 
-static void put_member(struct buffer *out, const struct place *member)
+static void put_member(struct buffer *out, const struct spot *member)
 {
     if (json_text(member->value)) {
         json_put_text(out, member->name, json_text(member->value));
@@ -75,7 +75,7 @@ static void put_member(struct buffer *out, const struct place *member)
     }
 }
 
-static bool refuse_type(const struct place *name)
+static bool refuse_type(const struct spot *name)
 {
     const char *names[COUNT(types) + 1] = {0};
     for (size_t i = 0; i < COUNT(types); i++)
@@ -83,35 +83,35 @@ static bool refuse_type(const struct place *name)
     return refuse_among(name, "capability type", names);
 }
 
-bool capability_read(const struct place *capability, struct buffer *out)
+bool capability_read(const struct spot *capability, struct buffer *out)
 {
-    struct place name = place_member(capability, "capability-type");
-    struct place value = place_member(capability, "capability-value");
+    struct spot name = spot_member(capability, "capability-type");
+    struct spot value = spot_member(capability, "capability-value");
     const struct type *type = type_of(capability->value);
     if (!type)
-        return place_text(&name) && refuse_type(&name);
-    if (!place_expect_only(&value, type->members) || !check_value(type, &value, type->choices))
+        return spot_text(&name) && refuse_type(&name);
+    if (!spot_expect_only(&value, type->members) || !check_value(type, &value, type->choices))
         return false;
     json_open(out, NULL, '{');
     json_put_text(out, name.name, type->name);
     json_open(out, value.name, '{');
     for (const char *const *next = type->members; *next; next++) {
-        struct place member = place_member(&value, *next);
+        struct spot member = spot_member(&value, *next);
         put_member(out, &member);
     }
     buffer_add_text(out, "}}");
     return buffer_ok(out, capability->fault->error);
 }
 
-bool capability_check_wanted(const struct place *capability)
+bool capability_check_wanted(const struct spot *capability)
 {
-    struct place name = place_member(capability, "capability-type");
-    struct place value = place_member(capability, "capability-value");
+    struct spot name = spot_member(capability, "capability-type");
+    struct spot value = spot_member(capability, "capability-value");
     const struct type *type = type_of(capability->value);
-    if (place_expect(capability, json_type_object) && place_text(&name) &&
+    if (spot_expect(capability, json_type_object) && spot_text(&name) &&
         (type ? check_value(type, &value, NULL) : value.value || refuse(&value, "missing or null")))
         return true;
-    place_take_blame(capability);
+    spot_take_blame(capability);
     return false;
 }
 

@@ -94,18 +94,18 @@ bool entity_parse_value(enum domain domain, const char *text, struct entity *ent
            fail_within(error, "\"%.100s\"", text);
 }
 
-bool entity_read_value(enum domain domain, const struct place *place, struct entity *entity)
+bool entity_read_value(enum domain domain, const struct spot *spot, struct entity *entity)
 {
     struct larder_error cause;
-    const char *text = place_text(place);
+    const char *text = spot_text(spot);
     return text &&
-           (entity_parse_value(domain, text, entity, &cause) || refuse(place, "%s", cause.message));
+           (entity_parse_value(domain, text, entity, &cause) || refuse(spot, "%s", cause.message));
 }
 
-bool entity_read_identifier(const struct place *place, struct entity *entity)
+bool entity_read_identifier(const struct spot *spot, struct entity *entity)
 {
     struct larder_error cause;
-    const char *text = place_text(place);
+    const char *text = spot_text(spot);
     if (!text)
         return false;
     for (enum domain domain = DOMAIN_PID; domain < DOMAIN_COUNT; domain++) {
@@ -114,11 +114,11 @@ bool entity_read_identifier(const struct place *place, struct entity *entity)
             continue;
         const char *value = text + strlen(name) + 1;
         if (!parse(domain, slice_of(value), entity, &cause))
-            return refuse(place, "%s", cause.message);
+            return refuse(spot, "%s", cause.message);
         return domain_has_addresses(domain) || text_equal(value, entity->name) ||
-               refuse(place, "expected lower case");
+               refuse(spot, "expected lower case");
     }
-    return refuse(place, "unknown entity domain; the directory lists them");
+    return refuse(spot, "unknown entity domain; the directory lists them");
 }
 
 static struct entity_text spell(const struct entity *entity, bool as_identifier)

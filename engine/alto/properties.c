@@ -153,8 +153,7 @@ static void put_map(const struct edition *edition, const struct question *questi
     buffer_add_text(out, "}}");
 }
 
-bool properties_put_all(const struct edition *edition, const struct place *input,
-                        struct buffer *out)
+bool properties_put_all(const struct edition *edition, const struct spot *input, struct buffer *out)
 {
     (void)input;
     if (out)
@@ -162,15 +161,15 @@ bool properties_put_all(const struct edition *edition, const struct place *input
     return true;
 }
 
-static bool read_properties(const struct edition *edition, const struct place *list,
+static bool read_properties(const struct edition *edition, const struct spot *list,
                             struct question *question)
 {
-    if (list->value && !place_expect(list, json_type_array))
+    if (list->value && !spot_expect(list, json_type_array))
         return false;
-    question->names_only = !place_count(list);
+    question->names_only = !spot_count(list);
     question->properties = question->names_only ? properties_on_offer(edition) : 0;
     EACH_ITEM (item, list) {
-        const char *name = place_text(&item);
+        const char *name = spot_text(&item);
         if (!name)
             return false;
         unsigned property = text_equal(name, CAPABILITIES_NAME) ? PROPERTY_CAPABILITIES
@@ -183,12 +182,12 @@ static bool read_properties(const struct edition *edition, const struct place *l
     return true;
 }
 
-static bool read_subjects(const struct edition *edition, const struct place *list,
+static bool read_subjects(const struct edition *edition, const struct spot *list,
                           struct question *question)
 {
-    if (!place_expect(list, json_type_array))
+    if (!spot_expect(list, json_type_array))
         return false;
-    if (!(question->subjects = calloc(place_count(list) + 1, sizeof *question->subjects)))
+    if (!(question->subjects = calloc(spot_count(list) + 1, sizeof *question->subjects)))
         return fail_memory(list->fault->error);
     EACH_ITEM (item, list) {
         struct subject *subject = &question->subjects[question->count++];
@@ -202,12 +201,12 @@ static bool read_subjects(const struct edition *edition, const struct place *lis
     return true;
 }
 
-bool properties_put_filtered(const struct edition *edition, const struct place *input,
+bool properties_put_filtered(const struct edition *edition, const struct spot *input,
                              struct buffer *out)
 {
     struct question question = {0};
-    struct place entities = place_member(input, "entities");
-    struct place properties = place_member(input, "properties");
+    struct spot entities = spot_member(input, "entities");
+    struct spot properties = spot_member(input, "properties");
     bool valid = read_subjects(edition, &entities, &question) &&
                  read_properties(edition, &properties, &question);
     if (valid && out)

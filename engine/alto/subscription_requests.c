@@ -8,34 +8,34 @@ enum {
     MOST_IDS = 1000
 };
 
-static bool read_input(const struct edition *edition, const struct place *entry,
+static bool read_input(const struct edition *edition, const struct spot *entry,
                        struct substream *substream)
 {
-    struct place input = place_member(entry, "input");
-    if (!place_expect(&input, json_type_object))
+    struct spot input = spot_member(entry, "input");
+    if (!spot_expect(&input, json_type_object))
         return false;
     /* Without a parent, its faults are just those that the resource itself would report. */
     input.parent = NULL;
     if (!substream->resource->put(edition, &input, NULL))
         return false;
-    const char *json = place_json(&input);
+    const char *json = spot_json(&input);
     if (!json)
         return fail_memory(entry->fault->error);
     buffer_set(&substream->input, json);
     return buffer_ok(&substream->input, entry->fault->error);
 }
 
-static bool read_substream(const struct edition *edition, const struct place *entry,
+static bool read_substream(const struct edition *edition, const struct spot *entry,
                            struct substream *substream)
 {
     struct larder_error cause;
-    struct place id = place_member(entry, "resource-id"), tag = place_member(entry, "tag");
-    struct place incremental = place_member(entry, "incremental-changes");
+    struct spot id = spot_member(entry, "resource-id"), tag = spot_member(entry, "tag");
+    struct spot incremental = spot_member(entry, "incremental-changes");
     if (!identifier_check(slice_of(entry->name), &cause))
         return refuse(entry, "%s", cause.message);
-    if (!place_expect(entry, json_type_object) || !place_text(&id) ||
-        (tag.value && !place_text(&tag)) ||
-        (incremental.value && !place_expect(&incremental, json_type_boolean)))
+    if (!spot_expect(entry, json_type_object) || !spot_text(&id) ||
+        (tag.value && !spot_text(&tag)) ||
+        (incremental.value && !spot_expect(&incremental, json_type_boolean)))
         return false;
     if (!(substream->resource = alto_find(edition, slice_of(json_text(id.value)))))
         return refuse(&id, "there is no such resource; the directory lists them");
@@ -47,9 +47,9 @@ static bool read_substream(const struct edition *edition, const struct place *en
 }
 
 /* Here the error's value is an array of IDs, where other errors have a string. */
-static bool refuse_ids(const struct place *field, const struct buffer *ids, const char *cause)
+static bool refuse_ids(const struct spot *field, const struct buffer *ids, const char *cause)
 {
-    place_blame(field, E_INVALID_FIELD_VALUE, "%s", cause);
+    spot_blame(field, E_INVALID_FIELD_VALUE, "%s", cause);
     buffer_cut(&field->fault->value, 0);
     json_put_strings(&field->fault->value, NULL, ids);
     return false;
@@ -57,9 +57,9 @@ static bool refuse_ids(const struct place *field, const struct buffer *ids, cons
 
 /* Fills the free places, without yet counting them. `ids` gets their IDs. */
 static bool read_additions(const struct edition *edition, struct subscription *subscription,
-                           const struct place *add, struct buffer *ids)
+                           const struct spot *add, struct buffer *ids)
 {
-    if (!place_expect(add, json_type_object))
+    if (!spot_expect(add, json_type_object))
         return false;
     size_t count = (size_t)json_object_object_length(add->value), next = subscription->count;
     if (next + count > MOST_SUBSTREAMS || strings_count(&subscription->used_ids) + count > MOST_IDS)
@@ -69,7 +69,7 @@ static bool read_additions(const struct edition *edition, struct subscription *s
     BUFFER(reused);
     json_object_object_foreach (add->value, id, value) {
         (void)value;
-        struct place entry = place_member(add, id);
+        struct spot entry = spot_member(add, id);
         if (!read_substream(edition, &entry, &subscription->substreams[next++]))
             return false;
         strings_add(strings_contain(&subscription->used_ids, id) ? &reused : ids, id);
@@ -79,17 +79,17 @@ static bool read_additions(const struct edition *edition, struct subscription *s
     return buffer_ok(&reused, add->fault->error) && buffer_ok(ids, add->fault->error);
 }
 
-static bool read_removals(const struct subscription *subscription, const struct place *remove,
+static bool read_removals(const struct subscription *subscription, const struct spot *remove,
                           const struct buffer *added, struct buffer *ids)
 {
     BUFFER(unknown);
-    if (!place_expect(remove, json_type_array))
+    if (!spot_expect(remove, json_type_array))
         return false;
-    if (!place_count(remove) && added->length)
+    if (!spot_count(remove) && added->length)
         return refuse_ids(remove, &unknown,
                           "an empty list ends the stream, so nothing can be added");
     EACH_ITEM (item, remove) {
-        const char *id = place_text(&item);
+        const char *id = spot_text(&item);
         if (!id)
             return false;
         bool known = strings_contain(&subscription->used_ids, id) || strings_contain(added, id);
@@ -114,9 +114,9 @@ struct wishes {
 };
 
 static bool read_wishes(const struct edition *edition, struct subscription *subscription,
-                        const struct place *request, struct wishes *wishes)
+                        const struct spot *request, struct wishes *wishes)
 {
-    struct place add = place_member(request, "add"), remove = place_member(request, "remove");
+    struct spot add = spot_member(request, "add"), remove = spot_member(request, "remove");
     bool opening = !subscription->used_ids.length;
     if (is_over(subscription))
         return fail(request->fault->error, LARDER_NOT_FOUND, "this stream has ended");
@@ -124,10 +124,10 @@ static bool read_wishes(const struct edition *edition, struct subscription *subs
         ((opening || add.value) && !read_additions(edition, subscription, &add, &wishes->added)))
         return false;
     if (opening && !wishes->added.length)
-        place_blame(&add, E_MISSING_FIELD, "expected at least one substream");
+        spot_blame(&add, E_MISSING_FIELD, "expected at least one substream");
     if (opening)
         return wishes->added.length;
-    wishes->removes_all = remove.value && !place_count(&remove);
+    wishes->removes_all = remove.value && !spot_count(&remove);
     return !remove.value || read_removals(subscription, &remove, &wishes->added, &wishes->removed);
 }
 
@@ -148,7 +148,7 @@ static bool grant(struct subscription *subscription, const struct wishes *wishes
 }
 
 bool subscription_request(struct larder *larder, struct subscription *subscription,
-                          const struct place *request)
+                          const struct spot *request)
 {
     struct larder_error *error = request->fault->error;
     struct edition edition;

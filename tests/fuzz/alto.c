@@ -69,9 +69,9 @@ bool fuzz_alto(struct slice input)
     AUTO(advertisement_free) struct advertisement advertisement = {0};
     buffer_add(&text, input.data, input.length);
     JSON(document) = json_read(&text, 10000, &error);
-    struct place root = {.value = document, .fault = &fault};
-    struct place map_data = place_member(&root, MAP_MEMBER);
-    struct place data = place_member(&root, ADVERTISEMENT_MEMBER);
+    struct spot root = {.value = document, .fault = &fault};
+    struct spot map_data = spot_member(&root, MAP_MEMBER);
+    struct spot data = spot_member(&root, ADVERTISEMENT_MEMBER);
     if (document && network_map_read(&map_data, &map) &&
         advertisement_read(&data, &map.pids, &advertisement)) {
         require_json_object(&map.json);

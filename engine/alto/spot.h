@@ -24,35 +24,35 @@ void fault_free(struct fault *fault);
 void fault_put(struct buffer *out, const struct fault *fault);
 
 /* Must not outlive its parent. */
-struct place {
+struct spot {
     struct json_object *value; /* NULL if absent or null */
     struct fault *fault;
-    const struct place *parent;
+    const struct spot *parent;
     const char *name; /* NULL in an array */
     size_t index;
 };
 
-struct place place_member(const struct place *object, const char *name);
+struct spot spot_member(const struct spot *object, const char *name);
 /* How many items it has; 0 unless it is an array. */
-size_t place_count(const struct place *array);
-struct place place_item(const struct place *array, size_t index);
+size_t spot_count(const struct spot *array);
+struct spot spot_item(const struct spot *array, size_t index);
 /* Compact JSON that lasts as long as the value. NULL if memory ran out. */
-const char *place_json(const struct place *place);
+const char *spot_json(const struct spot *spot);
 
 /* NOLINTBEGIN(bugprone-macro-parentheses): `item` is being declared */
 #define EACH_ITEM(item, array)                                                                     \
-    for (struct place item = place_item(array, 0); item.index < place_count(array);                \
-         item = place_item(array, item.index + 1))
+    for (struct spot item = spot_item(array, 0); item.index < spot_count(array);                   \
+         item = spot_item(array, item.index + 1))
 /* NOLINTEND(bugprone-macro-parentheses) */
 
-void place_blame(const struct place *place, const char *code, const char *format, ...) PRINTF(3, 4);
-/* Makes this place's value the culprit of a fault that was found inside it. */
-void place_take_blame(const struct place *place);
+void spot_blame(const struct spot *spot, const char *code, const char *format, ...) PRINTF(3, 4);
+/* Makes this spot's value the culprit of a fault that was found inside it. */
+void spot_take_blame(const struct spot *spot);
 /* An expression whose value is false, like fail(). */
-#define refuse(place, ...) (place_blame(place, E_INVALID_FIELD_VALUE, __VA_ARGS__), failure())
+#define refuse(spot, ...) (spot_blame(spot, E_INVALID_FIELD_VALUE, __VA_ARGS__), failure())
 
-bool place_expect(const struct place *place, enum json_type type);
+bool spot_expect(const struct spot *spot, enum json_type type);
 /* NULL, with a fault, unless it is a string that is not empty and has no NUL. */
-const char *place_text(const struct place *place);
+const char *spot_text(const struct spot *spot);
 /* Expects an object with no members but these, of which the last is NULL. */
-bool place_expect_only(const struct place *place, const char *const *names);
+bool spot_expect_only(const struct spot *spot, const char *const *names);
