@@ -182,9 +182,9 @@ static bool remove_pair(const struct place *place, int directory, struct larder_
     struct place data = *place;
     data.name = name;
     snprintf(name, sizeof name, "%.*s.data", (int)hash_length(place->name), place->name);
-    if (!files_remove(directory, name))
+    if (!place_remove(place, directory, name))
         return place_fail(&data, "remove", error);
-    return files_remove(directory, place->name) || place_fail(place, "remove", error);
+    return place_remove(place, directory, place->name) || place_fail(place, "remove", error);
 }
 
 /* After the last variant, its directories and the list of field names go too. Best effort. */
@@ -204,7 +204,7 @@ static void tidy_variants(const struct place *place)
         if (text_ends(name, ".vary")) {
             OPENED(opened);
             struct larder_error ignored;
-            struct place list = {place->cache, place->root, path, name};
+            struct place list = {place->cache, place->root, path, name, NULL};
             name[strlen(name) - strlen(".vary")] = '\0';
             if (place_open(&list, sizeof(uint32_t), &opened, &ignored) &&
                 format_of(&opened.start) == FORMAT_VARY)

@@ -54,6 +54,30 @@ bool place_fail(const struct place *place, const char *verb, struct larder_error
                       place->name);
 }
 
+bool place_remove(const struct place *place, int directory, const char *name)
+{
+    struct remains *remains = place->remains;
+    AUTO(release_descriptor) int file = -1;
+    if (remains && remains->count < remains->capacity &&
+        (file = openat(directory, name, O_PATH | O_NOFOLLOW | O_CLOEXEC)) < 0 && errno == ENOENT)
+        return true;
+    if (!files_remove(directory, name))
+        return false;
+    size_t slot = file < 0 ? 0 : remains->count++;
+    if (file >= 0 && slot < remains->capacity) {
+        remains->files[slot] = file;
+        file = -1;
+    }
+    return true;
+}
+
+void remains_close(struct remains *remains)
+{
+    for (size_t i = 0; i < remains->count && i < remains->capacity; i++)
+        release_descriptor(&remains->files[i]);
+    remains->count = 0;
+}
+
 void opened_close(struct opened *opened)
 {
     release_descriptor(&opened->directory);

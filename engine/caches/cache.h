@@ -10,12 +10,22 @@
 #include "engine/config/config.h"
 #include "engine/policy/late_fill.h"
 
+/* Files that are removed but still open, so that freeing them can wait. Any thread may add one. */
+struct remains {
+    int *files;
+    size_t capacity;
+    _Atomic size_t count; /* may overshoot the capacity */
+};
+
+void remains_close(struct remains *remains);
+
 /* Where a response's file is. */
 struct place {
     const struct cache *cache;
     int root;              /* the cache's directory, open */
     const char *directory; /* beneath the root: "", or ending in "/" */
     const char *name;
+    struct remains *remains; /* may be NULL */
 };
 
 /* What a cache says about one response. */
@@ -77,6 +87,9 @@ bool cache_origin_matches(const struct cache *cache, const struct origin *stored
 
 /* Sets the error from errno, naming the file. Returns false. */
 bool place_fail(const struct place *place, const char *verb, struct larder_error *error);
+
+/* Like files_remove(), and adds the file to the place's remains if there is room. */
+bool place_remove(const struct place *place, int directory, const char *name);
 
 /* A file opened to be changed. */
 struct opened {

@@ -225,8 +225,9 @@ static bool remove_files(const struct place *place, struct larder_error *error)
     snprintf(body, sizeof body, "%s" BODY_SUFFIX, place->name);
     AUTO(release_descriptor)
     int directory = files_open_beneath(place->root, place->directory, O_PATH | O_DIRECTORY);
-    if (directory < 0 ? files_absent()
-                      : files_remove(directory, body) && files_remove(directory, place->name))
+    if (directory < 0
+            ? files_absent()
+            : place_remove(place, directory, body) && place_remove(place, directory, place->name))
         return true;
     return place_fail(place, "remove", error);
 }

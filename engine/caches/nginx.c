@@ -184,7 +184,7 @@ static bool condemn(const struct place *place, bool purge, struct larder_error *
         return true;
     if (header.version && !files_write(opened.file, &no_version, sizeof no_version, 0))
         return place_fail(place, "change", error);
-    return !purge || files_remove(opened.directory, place->name) ||
+    return !purge || place_remove(place, opened.directory, place->name) ||
            place_fail(place, "remove", error);
 }
 

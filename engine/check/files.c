@@ -57,7 +57,7 @@ enum reading check_read(const struct checker *checker, const struct cache *cache
                         const char *directory, const char *name, struct stored *stored)
 {
     AUTO(release_descriptor) int root = open_root(cache);
-    return read_at(checker->config, &(struct place){cache, root, directory, name}, stored);
+    return read_at(checker->config, &(struct place){cache, root, directory, name, NULL}, stored);
 }
 
 /* What is wrong between a file and its row, or NULL. */
@@ -65,7 +65,7 @@ static const char *compare(struct survey *survey, const char *directory, const c
 {
     STORED(stored);
     BUFFER(uri);
-    struct place place = {survey->cache, survey->root, directory, name};
+    struct place place = {survey->cache, survey->root, directory, name, NULL};
     enum reading reading = read_at(survey->checker->config, &place, &stored);
     QUERY(row, survey->db, SQL_CHECK_ROW, TEXT(survey->cache->section.name), TEXT(directory),
           TEXT(name));
@@ -95,7 +95,7 @@ static void suspect(struct survey *survey, const char *directory, const char *na
 
 static void meet_file(struct survey *survey, int parent, const char *directory, const char *name)
 {
-    struct place place = {survey->cache, survey->root, directory, name};
+    struct place place = {survey->cache, survey->root, directory, name, NULL};
     if (compare(survey, directory, name))
         suspect(survey, directory, name);
     if (!survey->denial.code && faccessat(parent, name, W_OK, AT_EACCESS) != 0 && !files_absent())

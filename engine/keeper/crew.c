@@ -53,10 +53,15 @@ static bool do_next(struct shift *shift)
     return true;
 }
 
+void crew_give_way(void)
+{
+    /* On Linux this affects only the calling thread. */
+    setpriority(PRIO_PROCESS, (id_t)gettid(), NICENESS);
+}
+
 static void *work(void *shift)
 {
-    /* Visitors come first. On Linux this affects only the calling thread. */
-    setpriority(PRIO_PROCESS, (id_t)gettid(), NICENESS);
+    crew_give_way();
     while (do_next(shift))
         ;
     return NULL;

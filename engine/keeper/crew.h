@@ -18,3 +18,6 @@ struct crew {
 void crew_add(struct crew *crew, struct row *row);
 /* Returns how many rows changed, and empties the batch. Sets `failure` if it is not yet set. */
 int64_t crew_finish(struct crew *crew, struct larder_error *failure);
+
+/* Lowers the priority of the calling thread, since visitors come first. */
+void crew_give_way(void);

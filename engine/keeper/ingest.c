@@ -64,7 +64,7 @@ bool ingest_condemn_file(const struct session *session, const struct row *row, b
 {
     const struct root *root = session_root(session, row->cache);
     struct place place = {row->cache, root->descriptor, buffer_text(&row->directory),
-                          buffer_text(&row->name)};
+                          buffer_text(&row->name), session->remains};
     errno = root->cause;
     if (row->cache->path && root->descriptor < 0 && !files_absent())
         return place_fail(&place, "reach", error);
@@ -117,7 +117,8 @@ static enum reading read_file(struct session *session, const struct place *place
 bool ingest_revived(struct session *session, const struct filing *filing, const char *directory)
 {
     const struct cache *cache = filing->cache;
-    struct place place = {cache, session_root(session, cache)->descriptor, directory, filing->name};
+    struct place place = {cache, session_root(session, cache)->descriptor, directory, filing->name,
+                          NULL};
     struct larder_error ignored;
     int64_t stamp;
     ROW(row);
@@ -131,7 +132,8 @@ bool ingest_revived(struct session *session, const struct filing *filing, const 
 bool ingest_file(struct session *session, const struct filing *filing, const char *directory)
 {
     const struct cache *cache = filing->cache;
-    struct place place = {cache, session_root(session, cache)->descriptor, directory, filing->name};
+    struct place place = {cache, session_root(session, cache)->descriptor, directory, filing->name,
+                          NULL};
     struct larder_error error;
     int64_t stamp = 0, id;
     STORED(stored);

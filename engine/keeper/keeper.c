@@ -10,6 +10,7 @@
 #include "engine/keeper/checkpointer.h"
 #include "engine/keeper/locks.h"
 #include "engine/keeper/queue.h"
+#include "engine/keeper/reaper.h"
 #include "engine/keeper/syncer.h"
 
 struct keeper {
@@ -21,6 +22,7 @@ struct keeper {
     struct session session;
     struct syncer syncer;
     struct checkpointer checkpointer;
+    struct reaper reaper;
     larder_time next_housekeeping;
     larder_time resume_at; /* after a failure */
     pthread_t thread;
@@ -84,6 +86,7 @@ static larder_time run_round(struct keeper *keeper)
         *session = (struct session){.larder = keeper->larder,
                                     .config = keeper->larder->config,
                                     .db = keeper->db,
+                                    .remains = &keeper->reaper.held,
                                     .keeping = keeper->keeping};
         session_begin(session);
     }
@@ -147,6 +150,7 @@ static void *keep(void *context)
         larder_time pause = run_round(keeper);
         queue_note_round(&keeper->queue);
         checkpointer_tend(&keeper->checkpointer, keeper->db);
+        pause = smaller(pause, reaper_tend(&keeper->reaper));
         sleep_until_needed(keeper, lingering ? smaller(pause, 50 * MILLISECOND) : pause);
     }
     syncer_finish(&keeper->syncer, &keeper->session, !lingering);
@@ -169,6 +173,8 @@ static bool prepare(struct keeper *keeper, struct larder_error *error)
         return false;
     if (keeper->keeping == KEEP_LINGERING)
         return true;
+    if (keeper->keeping == KEEP_RESIDENT)
+        reaper_start(&keeper->reaper);
     keeper->has_thread = pthread_create(&keeper->thread, NULL, keep, keeper) == 0;
     return keeper->has_thread || fail(error, LARDER_FAILED, "cannot start a thread");
 }
@@ -209,6 +215,7 @@ void keeper_stop(struct keeper *keeper)
         pthread_join(keeper->thread, NULL);
     }
     queue_stop(&keeper->queue);
+    reaper_stop(&keeper->reaper);
     db_close(keeper->db);
     release_descriptor(&keeper->locks);
     free(keeper);

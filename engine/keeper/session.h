@@ -43,6 +43,7 @@ struct session {
     struct larder *larder;
     const struct config *config;
     struct db *db;
+    struct remains *remains;
     enum keeping keeping;
     int64_t round;
     larder_time now;

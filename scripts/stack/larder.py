@@ -95,6 +95,15 @@ class Larder:
         finally:
             process.signal(signal.SIGCONT)
 
+    def holds_removed_files(self) -> bool:
+        if self.process is None:
+            raise StackError("larder is not running")
+        for descriptor in os.scandir(f"/proc/{self.process.pid}/fd"):
+            with contextlib.suppress(FileNotFoundError):
+                if os.readlink(descriptor).endswith(" (deleted)"):
+                    return True
+        return False
+
     def execute(self, *arguments: object, stdin: str = "",
                 **environment: str) -> subprocess.CompletedProcess[str]:
         """Runs the binary with exactly these arguments."""

@@ -1,11 +1,13 @@
 """Purging and indexing nginx's and Apache's caches."""
 
 import shlex
+import statistics
 import subprocess
 import time
 from pathlib import Path
 
-from rigging import (ROUNDS, TOOLS, WWW, Stack, load, medians, ms, quiet_disk, rate, require)
+from rigging import (ROUNDS, TOOLS, WWW, Stack, load, medians, ms, quiet_disk, rate, require,
+                     until)
 from stack.sandbox import find_program
 from stack.servers import Nginx
 
@@ -49,7 +51,13 @@ def timed(stack, victims, how, purge):
 
 
 def by_larder(stack):
-    return lambda name, event, files: stack.time_event(event, '"matched":1000,')
+    def purge(name, event, files):
+        took = stack.time_event(event, '"matched":1000,')
+        answered = time.monotonic()
+        until(lambda: not stack.larder.holds_removed_files(), "the space is freed")
+        stack.freeing.append(time.monotonic() - answered)
+        return took
+    return purge
 
 
 def by_floor(stack, mode):
@@ -81,6 +89,7 @@ def by_peer(stack, how):
 
 def single_uris(stack, first):
     event = {"type": "uri", "selectors": [f"{WWW}@"], "purge": True}
+    stack.settle()
     return medians(lambda number: stack.time_event(event, '"matched":1,', first + number * 997),
                    rounds=41)[0]
 
@@ -100,6 +109,7 @@ def purge_thousands(table, stack):
         tool = "htcacheclean" if (stack.name, how) == ("apache", "prefix") else "grep"
         table.row("", "", f"{tool} {ms(peer)}", peer / ours, least=12, unit="x faster")
         times[how] = ours
+    table.row("Their space is free, after the answer", ms(statistics.median(stack.freeing)))
     times["URI"] = single_uris(stack, 0)
     table.row(f"Purge one URI of 100,000, {stack.name}", ms(times["URI"]))
     return times

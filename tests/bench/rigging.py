@@ -102,6 +102,7 @@ class Stack:
             larder.sections["cache bench"] = self.server.cache_settings()
             self.hit = "X-Cache: HIT"
         self.port = self.server.port
+        self.freeing = []  # after each large purge, the seconds until its files were closed
         self.api = Api(self.port, larder.add_token("bench", "*"))
         self.server.start()
         self.start()

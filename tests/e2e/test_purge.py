@@ -137,7 +137,10 @@ def test_a_dry_run_counts_and_changes_nothing(site):
 
 
 @on("apache", "nginx", "lighttpd-gateway")
-def test_a_purge_larger_than_any_batch_is_applied_whole(site):
+@pytest.mark.parametrize("descriptors", [256, 4096])
+def test_a_purge_larger_than_any_batch_is_applied_whole(site, descriptors):
+    site.larder.stop()
+    site.start_larder(launcher=["prlimit", f"--nofile={descriptors}"])
     urls = [f"{WWW}/many/{number}" for number in range(1200)]
     for url in urls:
         site.server.fetch(url)
@@ -149,6 +152,7 @@ def test_a_purge_larger_than_any_batch_is_applied_whole(site):
     assert [path for path in site.files() if b"/many/" in path.read_bytes()] == []
     assert site.renewed([*urls[::100], BYSTANDER]) == urls[::100]
     assert site.await_done("/invalidations/1")["matched"] == len(urls)
+    wait_until(lambda: not site.larder.holds_removed_files(), "their space is freed")
 
 
 @on("apache")

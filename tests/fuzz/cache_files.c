@@ -32,7 +32,7 @@ static int plant(struct slice content)
 static bool read_and_invalidate(const struct cache *cache, struct slice content)
 {
     AUTO(release_descriptor) int file = plant(content);
-    struct place place = {cache, root, "", NAME};
+    struct place place = {cache, root, "", NAME, NULL};
     struct larder_error error = {0};
     STORED(before);
     STORED(after);

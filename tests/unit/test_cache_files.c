@@ -3,6 +3,7 @@
  * rather than from the engine's structs, so that a slip in those shows.
  */
 #include <fcntl.h>
+#include <sys/stat.h>
 #include <unistd.h>
 
 #include "engine/base/files.h"
@@ -30,8 +31,8 @@ static int open_caches(void **state)
     config = config_from("[cache n]\ntype = nginx\npath = /n\nkey = $scheme://$host$request_uri\n"
                          "[cache a]\ntype = apache\npath = /a\n");
     int root = open(scratch_path(""), O_PATH | O_DIRECTORY);
-    nginx = (struct place){&config->caches[0], root, "", NGINX_NAME};
-    apache = (struct place){&config->caches[1], root, "", APACHE_NAME};
+    nginx = (struct place){&config->caches[0], root, "", NGINX_NAME, NULL};
+    apache = (struct place){&config->caches[1], root, "", APACHE_NAME, NULL};
     return root < 0;
 }
 
@@ -316,6 +317,31 @@ static void apache_files_are_flagged_or_removed(void **state)
     assert_false(exists(APACHE_NAME) || exists(APACHE_DATA));
 }
 
+static void removed_files_are_held_while_there_is_room(void **state)
+{
+    (void)state;
+    struct larder_error error;
+    struct stat status;
+    int slot = -1;
+    struct remains remains = {.files = &slot, .capacity = 1};
+    struct place place = apache;
+    place.remains = &remains;
+    BUFFER(file);
+    build_apache(&file, "http://a.test:80/?", tables);
+    scratch_write(APACHE_NAME, slice_of_buffer(&file));
+    scratch_write(APACHE_DATA, slice_of(BODY));
+
+    MUST(apache_cache.condemn(&place, true, &error));
+    assert_false(exists(APACHE_NAME) || exists(APACHE_DATA));
+    int held = slot;
+    assert_int_equal(fstat(held, &status), 0);
+    assert_int_equal(status.st_size, strlen(BODY));
+
+    remains_close(&remains);
+    assert_int_equal(fstat(held, &status), -1);
+    assert_int_equal(remains.count, 0);
+}
+
 static void symbolic_links_are_not_followed(void **state)
 {
     (void)state;
@@ -367,6 +393,7 @@ int main(void)
         cache_test(garbled_fields_stay_in_range),
         cache_test(nginx_files_are_zeroed_even_when_purged),
         cache_test(apache_files_are_flagged_or_removed),
+        cache_test(removed_files_are_held_while_there_is_room),
         cache_test(symbolic_links_are_not_followed),
         cmocka_unit_test(file_names),
     };
