@@ -12,7 +12,7 @@ from stack.backend import Backend, HttpBackend
 from stack.client import MOUNT, Api
 from stack.foreground import run_in_foreground
 from stack.larder import BINARY, Larder
-from stack.nats import NatsCluster
+from stack.nats import ELECTIONS, NatsCluster
 from stack.sample import sample_site
 from stack.sandbox import Sandbox, wait_until
 from stack.servers import SERVERS, WebServer
@@ -40,7 +40,7 @@ def start_node(sandbox: Sandbox, kind: str, sample: Backend, nats: NatsCluster) 
     api = Api(server.port, larder.add_token("sample", "*"))
     larder.start()
     server.start()
-    wait_until(lambda: api.get("/health").status == 200, f"{kind} has joined the fleet")
+    wait_until(lambda: api.get("/health").status == 200, f"{kind} has joined the fleet", ELECTIONS)
     return Node(larder, server, api)
 
 

@@ -8,6 +8,9 @@ from typing import Any
 from . import LOOPBACK
 from .sandbox import Process, Sandbox, find_program, wait_until
 
+# An election takes NATS up to 9 s. It may need several in a row, and a split vote repeats one.
+ELECTIONS = 90.0
+
 
 class NatsClient:
     """Asks one question at a time."""
@@ -92,11 +95,11 @@ class NatsCluster:
             finally:
                 client.close()
 
-        return wait_until(answer, f"NATS answers {subject}")
+        return wait_until(answer, f"NATS answers {subject}", ELECTIONS)
 
     def leader(self, stream: str) -> NatsServer:
         name = wait_until(lambda: self.request(f"$JS.API.STREAM.INFO.{stream}")["cluster"]
-                          .get("leader"), "the stream has a leader")
+                          .get("leader"), "the stream has a leader", ELECTIONS)
         return next(server for server in self.servers if server.name == name)
 
     def membership(self, node: str) -> dict[str, object]:

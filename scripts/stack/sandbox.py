@@ -25,9 +25,9 @@ class StackError(Exception):
     """Something did not start, answer or stop as it should."""
 
 
-def wait_until(condition: Callable[[], T], what: str) -> T:
+def wait_until(condition: Callable[[], T], what: str, patience: float = PATIENCE) -> T:
     """Returns the first true value of `condition`."""
-    deadline = time.monotonic() + PATIENCE
+    deadline = time.monotonic() + patience
     pause = 0.002
     while not (value := condition()):
         if time.monotonic() > deadline:

@@ -5,7 +5,7 @@ import json
 
 from rig import SETUPS, Site
 from stack.larder import Larder
-from stack.nats import NatsCluster
+from stack.nats import ELECTIONS, NatsCluster
 from stack.sandbox import wait_until
 
 # The three kinds of cache that a fleet may mix.
@@ -13,6 +13,8 @@ KINDS = {"a": "nginx", "b": "apache", "c": "lighttpd-gateway"}
 
 
 class Node(Site):
+    patience = ELECTIONS
+
     def __init__(self, sandbox, nats, name, setup):
         super().__init__(sandbox, Larder(sandbox, f"larder-{name}"), SETUPS[setup], f"site-{name}")
         self.larder.settings["fill-window"] = "10m"

@@ -10,7 +10,7 @@ from origin import Barrier, Origin, edition_of
 from stack.backend import Backend, FastCgiBackend, HttpBackend
 from stack.client import Api, Exchange, Reply
 from stack.larder import Larder
-from stack.sandbox import Sandbox, wait_until
+from stack.sandbox import PATIENCE, Sandbox, wait_until
 from stack.servers import Apache, Lighttpd, Nginx, WebServer
 
 WWW = "http://www.example.test"
@@ -74,6 +74,8 @@ class Site:
     With the gateway, `cache` is the [site] section for WWW.
     """
 
+    patience = PATIENCE
+
     def __init__(self, sandbox: Sandbox, larder: Larder, setup: Setup, name: str = "site") -> None:
         self.sandbox = sandbox
         self.larder = larder
@@ -122,7 +124,8 @@ class Site:
             self.await_health()
 
     def await_health(self) -> None:
-        wait_until(lambda: self.api.get("/health").status == 200, "larder is healthy")
+        wait_until(lambda: self.api.get("/health").status == 200, "larder is healthy",
+                   self.patience)
 
     def health(self) -> dict:
         [cache] = self.api.get("/health").json["caches"]
@@ -169,7 +172,8 @@ class Site:
         return reply.json
 
     def await_done(self, location: str) -> dict:
-        wait_until(lambda: self.api.get(location).json["state"] == "done", f"{location} is done")
+        wait_until(lambda: self.api.get(location).json["state"] == "done", f"{location} is done",
+                   self.patience)
         return self.api.get(location).json
 
     def listed(self, **query: object) -> list[dict]:

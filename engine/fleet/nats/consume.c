@@ -44,13 +44,14 @@ static bool subscribe(struct consumer *consumer, struct larder_error *error)
     const struct broker *broker = link->broker;
     const char *stream = broker->settings->stream;
     CONSUMER(old) = broker_consumer(broker, link->node, error);
-    if (!old && error->code != LARDER_NOT_FOUND)
-        return false;
+    /* One that does not answer has no leader, and deleting it is quicker than its election. */
+    bool exists = old || error->code != LARDER_NOT_FOUND;
     const char *owner = old ? old->Config->Description : NULL;
     if (old && old->PushBound && !(owner && text_equal(owner, consumer->standing.instance)))
         return fail(error, LARDER_FAILED, "another running node is named %s too", link->node);
-    if (old && !broker_check(js_DeleteConsumer(broker->jetstream, stream, link->node, NULL, NULL),
-                             "renew the consumer", error))
+    if (exists &&
+        !broker_check(js_DeleteConsumer(broker->jetstream, stream, link->node, NULL, NULL),
+                      "renew the consumer", error))
         return false;
 
     natsInbox *inbox = NULL;
