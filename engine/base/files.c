@@ -9,11 +9,12 @@
 #include <sys/syscall.h>
 #include <unistd.h>
 
+/* For kernels and sandboxes without openat2(). A directory's path may end in a slash. */
 static int open_by_steps(int directory, const char *path, int flags)
 {
     const char *slash = strchr(path, '/');
     if (!slash)
-        return openat(directory, path, flags | O_NOFOLLOW);
+        return openat(directory, *path ? path : ".", flags | O_NOFOLLOW);
     char step[NAME_MAX + 1];
     snprintf(step, sizeof step, "%.*s", (int)(slash - path), path);
     AUTO(release_descriptor)

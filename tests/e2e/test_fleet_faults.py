@@ -10,6 +10,7 @@ import pytest
 
 from fleet import Fleet
 from rig import WWW, www
+from shim import Shim
 from stack.sandbox import wait_until
 
 PAGES = www(*(f"/page/{number}" for number in range(12)))
@@ -113,6 +114,25 @@ def test_a_node_that_is_cut_off_is_unhealthy_until_it_has_caught_up(fleet):
     only.start()
     c.await_health()
     assert_nothing_lost_or_repeated(fleet)
+
+
+@pytest.mark.parametrize("skew", [-1800, 1800])
+def test_the_nodes_clocks_need_not_agree(sandbox, pair, shim_library, skew):
+    a, c = pair.nodes
+    shim = Shim(sandbox, shim_library, c.larder)
+    shim.control.clock_shift = skew
+    for node in pair.nodes:
+        node.be_patient()
+    pair.start()
+    c.larder.stop()
+    c.start_larder(launcher=shim.launcher)
+
+    for sender, page in ((a, PAGES[0]), (c, PAGES[1])):
+        pair.cache(*PAGES[:3])
+        sender.invalidate("uri", page)
+        assert pair.renewed(PAGES[:3]) == [page]
+    for here, there in zip(a.entries(), c.entries(), strict=True):
+        assert abs(there["received_at"] - here["received_at"] - skew) < 60
 
 
 def test_a_message_that_arrives_twice_counts_once(fleet):

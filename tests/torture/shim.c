@@ -8,6 +8,7 @@
 #include <errno.h>
 #include <fcntl.h>
 #include <limits.h>
+#include <pthread.h>
 #include <signal.h>
 #include <stdbool.h>
 #include <stdint.h>
@@ -205,6 +206,14 @@ int clock_gettime(clockid_t clock, struct timespec *time)
     if (clock == CLOCK_REALTIME || clock == CLOCK_REALTIME_COARSE)
         time->tv_sec += control->clock_shift;
     return result;
+}
+
+/* libnats gives its deadlines on the shifted clock, which the kernel does not have. */
+int pthread_cond_timedwait(pthread_cond_t *condition, pthread_mutex_t *mutex,
+                           const struct timespec *deadline)
+{
+    struct timespec real = {deadline->tv_sec - control->clock_shift, deadline->tv_nsec};
+    return pthread_cond_clockwait(condition, mutex, CLOCK_REALTIME, &real);
 }
 
 /* NOLINTEND(readability-inconsistent-declaration-parameter-name) */

@@ -6,6 +6,7 @@ import os
 import subprocess
 from pathlib import Path
 
+from stack.larder import Larder
 from stack.sandbox import Sandbox
 
 KINDS = {"allocation": 1, "write": 2, "rename": 4, "unlink": 8, "sync": 16}
@@ -27,7 +28,9 @@ def build(directory: Path) -> Path:
 
 
 class Shim:
-    def __init__(self, sandbox: Sandbox, library: Path) -> None:
+    def __init__(self, sandbox: Sandbox, library: Path, larder: Larder) -> None:
+        # AddressSanitizer would refuse to come second. The shim hands every call on to it.
+        larder.environment["ASAN_OPTIONS"] += ":verify_asan_link_order=0"
         home = sandbox.directory("shim")
         control, self._trace = home / "control", home / "trace"
         control.write_bytes(bytes(ctypes.sizeof(Control)))

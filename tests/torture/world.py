@@ -82,10 +82,8 @@ def section_of(target: str) -> str:
 class World:
     def __init__(self, sandbox: Sandbox, library: Path) -> None:
         self.sandbox = sandbox
-        self.shim = Shim(sandbox, library)
         self.larder = larder = Larder(sandbox)
-        # AddressSanitizer would refuse to come second. The shim hands every call on to it.
-        larder.environment["ASAN_OPTIONS"] += ":verify_asan_link_order=0"
+        self.shim = Shim(sandbox, library, larder)
         larder.settings |= {"fill-window": "1ms", "deadline": "2s"}
         self.planted = [NginxFiles(sandbox), ApacheFiles(sandbox)]
         for cache in self.planted:
