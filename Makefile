@@ -126,7 +126,7 @@ lint:
 	clang-format --dry-run --Werror $$(find engine fcgi cli tests examples -name '*.[ch]')
 	@$(MAKE) -j$(JOBS) -O -k tidy
 	$(PYTHON) -m flake8
-	shellcheck .ci/run scripts/*.sh deploy/larder.bash debian/larder.post*
+	shellcheck .ci/run scripts/*.sh tests/service/*.sh deploy/larder.bash debian/larder.post*
 
 tidy: $(patsubst %.c,$(BUILD)/tidy/%.ok,$(filter %.c,$(C_FILES)))
 	@:

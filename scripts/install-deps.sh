@@ -1,6 +1,6 @@
 #!/bin/sh
 # Installs the Debian packages that are missing from the named groups, and starts no service.
-# Usage: install-deps.sh build|run|nats|test|node|lint|fuzz|bench|install|deb...
+# Usage: install-deps.sh build|run|nats|test|node|lint|fuzz|bench|install|deb|container...
 set -eu
 
 BUILD="gcc make libc6-dev pkg-config libsqlite3-dev libfcgi-dev libjson-c-dev liburiparser-dev
@@ -24,7 +24,7 @@ say() {
 }
 
 usage() {
-    echo "usage: $0 build|run|nats|test|node|lint|fuzz|bench|install|deb..." >&2
+    echo "usage: $0 build|run|nats|test|node|lint|fuzz|bench|install|deb|container..." >&2
     exit 2
 }
 
@@ -78,6 +78,7 @@ for group; do
         bench) wanted="$wanted $BENCH" ;;
         install) wanted="$wanted $INSTALL" ;;
         deb) wanted="$wanted $DEB" ;;
+        container) wanted="$wanted systemd-container" ;;
         *) usage ;;
     esac
 done

@@ -1,10 +1,11 @@
-# make torture   the long versions of the tests that try to break the promises
-# make tsan      the end-to-end tests, under ThreadSanitizer
+# make torture       the long versions of the tests that try to break the promises
+# make tsan          the end-to-end tests, under ThreadSanitizer
+# make test-service  the package under real apt and systemd, in a container; needs root
 
 # These build or install a larder of their own, or spend their time in a browser.
 TSAN_SKIPS := package page install install_deps
 
-.PHONY: torture tsan
+.PHONY: torture tsan test-service
 
 torture: all
 	@$(DEPS) test
@@ -17,6 +18,10 @@ tsan: all build/npm/fastly/installed
 	@$(MAKE) -j$(JOBS) BUILD=$(BUILD)/tsan SANITIZE=thread CFLAGS='-O1 -g' programs
 	@LARDER_BIN=$(BUILD)/tsan/larder $(PYTHON) -m pytest -q -n $(JOBS) \
 	    $(TSAN_SKIPS:%=--ignore tests/e2e/test_%.py)
+
+test-service: deb
+	@$(DEPS) run container
+	@tests/service/boot.sh $(BUILD)/larder_*.deb
 
 ifeq ($(SANITIZE),thread)
 $(BUILD)/larder: $(BUILD)/tests/torture/tsan_semaphore.o
