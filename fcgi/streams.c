@@ -167,8 +167,12 @@ bool streams_control(struct exchange *exchange, struct slice secret, const struc
     if (stream)
         stream->visitors++;
     pthread_mutex_unlock(&registry.mutex);
-    if (!stream)
+    if (!stream) {
+        /* RFC 8895 7.1: it may be guessing. */
+        log_seldom("%s sent a request to an update stream that it does not have",
+                   exchange->caller.name);
         return fail(request->fault->error, LARDER_NOT_FOUND, "this token has no such stream open");
+    }
 
     bool ok = subscription_request(exchange->larder, &stream->subscription, request);
     eventfd_write(stream->wake, 1);

@@ -166,8 +166,9 @@ static bool read_properties(const struct edition *edition, const struct spot *li
 {
     if (list->value && !spot_expect(list, json_type_array))
         return false;
-    question->names_only = !spot_count(list);
-    question->properties = question->names_only ? properties_on_offer(edition) : 0;
+    /* RFC 9240 8.3: an empty list means all, and none at all asks which entities have any. */
+    question->names_only = !list->value;
+    question->properties = spot_count(list) ? 0 : properties_on_offer(edition);
     EACH_ITEM (item, list) {
         const char *name = spot_text(&item);
         if (!name)

@@ -83,7 +83,7 @@ static void drop_stopped(struct subscription *subscription, const char *reason,
         }
     }
     subscription->count = kept;
-    add_control_event(events, "stopped", &ids, "description", reason);
+    add_control_event(events, "stopped", &ids, "description", reason ? reason : "the client asked");
 }
 
 static void render(const struct edition *edition, const struct substream *substream,
@@ -104,8 +104,8 @@ static bool client_has(const struct edition *edition, const struct substream *su
 {
     const struct digest_text *current =
         substream->resource->source == FROM_MAP ? &edition->map_tag : &edition->advertisement_tag;
-    /* Property maps have no tag of their own. */
-    return substream->resource->source != FROM_BOTH &&
+    /* Property maps have no tag of their own, and one tag stands for every filter's result. */
+    return substream->resource->source != FROM_BOTH && !substream->resource->accepts &&
            text_equal(substream->tag.text, current->text);
 }
 

@@ -12,8 +12,6 @@ static bool read_input(const struct edition *edition, const struct spot *entry,
                        struct substream *substream)
 {
     struct spot input = spot_member(entry, "input");
-    if (!spot_expect(&input, json_type_object))
-        return false;
     /* Without a parent, its faults are just those that the resource itself would report. */
     input.parent = NULL;
     if (!substream->resource->put(edition, &input, NULL))
@@ -92,11 +90,10 @@ static bool read_removals(const struct subscription *subscription, const struct 
         const char *id = spot_text(&item);
         if (!id)
             return false;
-        bool known = strings_contain(&subscription->used_ids, id) || strings_contain(added, id);
-        strings_add(known ? ids : &unknown, id);
+        strings_add(strings_contain(&subscription->used_ids, id) ? ids : &unknown, id);
     }
     if (unknown.length)
-        return refuse_ids(remove, &unknown, "this stream has never had these IDs");
+        return refuse_ids(remove, &unknown, "no earlier request added these IDs");
     return buffer_ok(&unknown, remove->fault->error) && buffer_ok(ids, remove->fault->error);
 }
 

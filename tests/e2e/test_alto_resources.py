@@ -62,6 +62,17 @@ def test_every_resource_needs_a_token_and_any_scope_will_do(upstream):
 
 
 @on_every_server
+def test_an_empty_list_of_properties_means_all_of_them(upstream):
+    upstream.load(*OFFERS, network_map=MAP)
+
+    def ask(**members):
+        return upstream.get("filtered-property-map", {"entities": []} | members)["property-map"]
+
+    assert ask(properties=[]) == ask(properties=[CAPABILITIES, PID]) != ask()
+    assert ask() == dict.fromkeys(ask(properties=[]), {})
+
+
+@on_every_server
 def test_the_directory_leads_to_every_resource(upstream):
     upstream.load(*OFFERS, network_map=MAP)
     inputs = {"filtered-advertisement": {"cdni-capabilities": []},
@@ -184,7 +195,8 @@ def test_a_filtered_property_map_spells_out_what_is_inherited(upstream):
     assert upstream.look_up("ipv4:192.0.2.0/24") == {
         "ipv4:192.0.2.0/25": {CAPABILITIES: [PLAIN]},
         "ipv4:192.0.2.64/27": {CAPABILITIES: [PLAIN, BOTH]}}
-    assert upstream.look_up("asn:as64500", "asn:as64501", properties=()) == {"asn:as64500": {}}
+    named = upstream.get("filtered-property-map", {"entities": ["asn:as64500", "asn:as64501"]})
+    assert named["property-map"] == {"asn:as64500": {}}
     assert (upstream.look_up(properties=(CAPABILITIES, PID))
             == upstream.get("property-map")["property-map"])
 

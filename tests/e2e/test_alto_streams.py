@@ -11,6 +11,7 @@ on_lighttpd = on("lighttpd-api")
 
 CDNI = "application/alto-cdni+json"
 OFFERS = [offer(BOTH, ipv4cidr=["192.0.2.0/25"]), offer(ACQUIRE, altopid=["coast", "hills"])]
+ASKED = {"description": "the client asked"}
 ADD = {"add": {"a": {"resource-id": "advertisement"}}}
 
 
@@ -102,6 +103,16 @@ def test_a_client_may_skip_what_it_has_and_refuse_patches(upstream):
     assert stream.copies == {"m": upstream.get("network-map"), "a": upstream.get("advertisement")}
 
 
+@on_lighttpd
+def test_a_tag_does_not_say_which_filter_the_client_has(upstream):
+    tag = upstream.get("advertisement")["meta"]["vtag"]["tag"]
+
+    stream = upstream.follow(f={"resource-id": "filtered-advertisement", "tag": tag,
+                                "input": {"cdni-capabilities": [SECURE]}})
+
+    assert offers_of(stream.next().data) == OFFERS[:1]
+
+
 @on_every_server
 def test_substreams_are_added_and_removed_until_none_is_left(upstream):
     stream = upstream.follow(a="advertisement")
@@ -109,13 +120,13 @@ def test_substreams_are_added_and_removed_until_none_is_left(upstream):
 
     assert stream.control(add={"m": {"resource-id": "network-map"}}, remove=["a"]).status == 202
     assert [stream.next().data for _ in "123"] == [
-        {"started": ["m"]}, {"stopped": ["a"]}, upstream.get("network-map")]
+        {"started": ["m"]}, {"stopped": ["a"]} | ASKED, upstream.get("network-map")]
 
     upstream.load(offer(PLAIN))
     assert stream.control(remove=["a"]).status == 202
     assert stream.control(remove=[]).status == 202
 
-    assert stream.next() == Event(CONTROL, "", {"stopped": ["m"]})
+    assert stream.next() == Event(CONTROL, "", {"stopped": ["m"]} | ASKED)
     assert stream.next() is None
     problem(stream.control(remove=[]), 404)
 
@@ -129,6 +140,7 @@ def test_a_bad_control_request_changes_nothing(upstream):
     for request, field, value in [
         ({"add": good | ADD["add"]}, "add", ["a"]),
         ({"add": good, "remove": ["a", "x"]}, "remove", ["x"]),
+        ({"add": good, "remove": ["m"]}, "remove", ["m"]),
         ({"add": good, "remove": []}, "remove", []),
     ]:
         meta = alto_error(stream.control(**request))
@@ -152,7 +164,9 @@ def test_a_bad_request_opens_no_stream(upstream):
         ({"a": {}}, missing, "add/a/resource-id"),
         ({"a": {"resource-id": "costs"}}, value, "add/a/resource-id"),
         ({"a\nevent: x": ADD["add"]["a"]}, value, "add/a\nevent: x"),
-        ({"a": {"resource-id": "filtered-property-map"}}, missing, "add/a/input"),
+        ({"a": {"resource-id": "filtered-property-map"}}, missing, "entities"),
+        ({"a": {"resource-id": "filtered-advertisement", "input": 1}}, missing,
+         "cdni-capabilities"),
         ({"a": {"resource-id": "filtered-property-map", "input": {"entities": ["x"]}}}, value,
          "entities"),
     ]:
