@@ -29,6 +29,7 @@ struct job {
     int64_t id;
     int64_t round; /* in which it was loaded */
     bool replay;   /* it is done, but its file changes may not have reached the disk */
+    bool holds_start;
     int passes;
     larder_time retry_at; /* on the steady clock */
     bool touched_files;
@@ -58,7 +59,8 @@ bool jobs_load(struct session *session)
                             .round = session->round,
                             .replay = query_int(&query, 2)};
         /* An earlier keeper may have changed files for it. */
-        job->touched_files = session->round == 1;
+        job->touched_files = job->holds_start = session->round == 1;
+        session->resumed += job->holds_start;
         session->last_job = job->id;
         session->last_invalidation = larger(session->last_invalidation, query_int(&query, 1));
         session->replays += job->replay;
@@ -119,8 +121,16 @@ static void apply_to_row(void *context, int64_t id)
     crew_add(&job->pass->crew, &row);
 }
 
+/* Waiting any longer for it would gain the web server nothing. */
+static void release_start(struct job *job)
+{
+    job->session->resumed -= job->holds_start;
+    job->holds_start = false;
+}
+
 static void report_trouble(struct job *job, const char *message)
 {
+    release_start(job);
     db_run(job->session->db, SQL_JOURNAL_SET_ERROR, INT(job->id), TEXT(message));
     job->session->progressed = true;
 }
@@ -151,6 +161,7 @@ static void finish(struct job *job)
     if (to_sync && array_grow(&unsynced->list, unsynced->count, sizeof *unsynced->list))
         unsynced->list[unsynced->count++] = job->id;
     session->replays -= job->replay;
+    release_start(job);
     session->progressed = true;
 }
 
@@ -228,8 +239,11 @@ static bool take_turn(struct job *job, int64_t steps)
     bool finished = ended && sound;
     /* The caches that remain obey the marks. */
     if (!finished && pass->walk.caches == WALK_UNWATCHED &&
-        (sound || !config_watches(session->config)))
+        (sound || !config_watches(session->config))) {
         session->progressed |= db_run(session->db, SQL_JOURNAL_SET_EFFECTIVE, INT(job->id));
+        if (!job->replay)
+            release_start(job);
+    }
     if (!ended)
         return false;
 

@@ -29,6 +29,7 @@ struct keeper {
     bool has_thread;
     _Atomic bool stopping;
     const struct config *_Atomic ready_for; /* NULL until every cache is indexed */
+    const struct config *_Atomic started_for;
 
     pthread_mutex_t mutex; /* guards the rest */
     pthread_cond_t progressed;
@@ -57,6 +58,7 @@ static void publish(struct keeper *keeper, const struct larder_error *trouble)
     keeper->larder->journal_applied =
         session_ready(&keeper->session) && !keeper->session.jobs && !trouble->code;
     keeper->ready_for = session_ready(&keeper->session) ? keeper->session.config : NULL;
+    keeper->started_for = session_started(&keeper->session) ? keeper->session.config : NULL;
     pthread_mutex_lock(&keeper->mutex);
     if (trouble->code && !text_equal(trouble->message, keeper->trouble.message))
         log_warning("%s", trouble->message);
@@ -286,4 +288,9 @@ bool keeper_sound(struct keeper *keeper, struct larder_error *error)
 bool keeper_ready(struct keeper *keeper)
 {
     return keeper->ready_for == keeper->larder->config;
+}
+
+bool keeper_started(struct keeper *keeper)
+{
+    return keeper->started_for == keeper->larder->config;
 }

@@ -37,6 +37,11 @@ void keeper_hurry(struct keeper *keeper);
 bool keeper_sound(struct keeper *keeper, struct larder_error *error);
 /* Whether every directory has been listed, and the journal replayed. */
 bool keeper_ready(struct keeper *keeper);
+/*
+ * Whether the web server may start: every directory has been listed, and each entry that was
+ * interrupted is in effect, or is held up by a fault.
+ */
+bool keeper_started(struct keeper *keeper);
 
 /* Stored in the database, so never renumbered. */
 enum chore_kind {

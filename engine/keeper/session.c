@@ -142,9 +142,19 @@ bool session_adopt(struct session *session, const struct config *config)
     return true;
 }
 
+static bool has_listed_all(const struct session *session)
+{
+    return session->round && session->listed_through >= session->rescan_round;
+}
+
 bool session_ready(const struct session *session)
 {
-    return session->round && session->listed_through >= session->rescan_round && !session->replays;
+    return has_listed_all(session) && !session->replays;
+}
+
+bool session_started(const struct session *session)
+{
+    return has_listed_all(session) && !session->resumed;
 }
 
 /* True if directories are still due. */

@@ -67,6 +67,7 @@ struct session {
     struct job **jobs_end;
     int64_t last_job;
     size_t replays;
+    size_t resumed; /* jobs from before the session that are neither in effect nor held up */
     larder_time last_invalidation;
     struct ids unsynced; /* entries that are done, and whose file changes may not be on disk */
 
@@ -87,7 +88,9 @@ bool session_adopt(struct session *session, const struct config *config);
  */
 larder_time session_round(struct session *session, bool housekeeping, bool (*interrupted)(void *),
                           void *context);
+/* See keeper_ready() and keeper_started(). */
 bool session_ready(const struct session *session);
+bool session_started(const struct session *session);
 struct root *session_root(const struct session *session, const struct cache *cache);
 void session_rescan(struct session *session);
 

@@ -156,7 +156,7 @@ void cache_status_put(void *out, const struct cache_status *status)
 
 bool upkeep_started(struct larder *larder)
 {
-    return keeper_ready(larder->resident);
+    return keeper_started(larder->resident);
 }
 
 void upkeep_hurry(struct larder *larder)

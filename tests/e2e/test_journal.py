@@ -3,6 +3,7 @@
 import os
 
 from rig import WWW, on_both_caches, on_every_server, problem, soft_and_purge, www
+from stack.sandbox import wait_until
 
 PAGE, BYSTANDER = www("/page", "/bystander")
 
@@ -93,6 +94,40 @@ def test_file_changes_lost_with_the_power_are_made_again(site, purge):
     site.start_larder()
 
     assert site.renewed([PAGE, BYSTANDER]) == [PAGE]
+
+
+def start_as_a_supervisor_would(site):
+    """The line is logged when the supervisor is told."""
+    log = site.sandbox.path / f"{site.larder.name}.log"
+    log.write_text("")
+    site.start_larder(healthy=False)
+    wait_until(lambda: "larder: ready" in log.read_text(), "larder has started")
+
+
+def test_the_web_server_is_held_back_until_an_interrupted_purge_is_finished(site):
+    site.store(PAGE)
+    site.forbid_writing()
+    slow = [f"{WWW}/{number}" for number in range(50_000)]
+    problem(site.api.invalidate("uri", *slow, PAGE, purge=True), 503)
+    site.larder.kill()
+    site.allow_writing()
+
+    start_as_a_supervisor_would(site)
+
+    assert site.files() == []
+
+
+def test_a_replay_that_is_held_up_does_not_hold_up_the_start(site):
+    site.store(PAGE, BYSTANDER)
+    site.invalidate("uri", PAGE, purge=True)
+    site.larder.kill()
+    site.files()[0].parent.chmod(0)
+
+    start_as_a_supervisor_would(site)
+
+    assert site.api.get("/health").status == 503
+    site.allow_writing()
+    site.await_health()
 
 
 def test_the_journal_is_listed_newest_first_in_pages(site):
