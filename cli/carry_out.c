@@ -19,15 +19,19 @@ static void name_actor(char *actor, size_t size)
         snprintf(actor, size, "cli:%u", getuid());
 }
 
+void selection_warn_of_unindexed(int64_t count)
+{
+    if (count)
+        log_warning("%" PRId64 " cache file%s could not be indexed, and no selector reaches %s",
+                    count, plural(count), count == 1 ? "it" : "them");
+}
+
 static bool print_receipt(const struct invocation *invocation, const struct receipt *receipt,
                           const struct event *event, struct larder_error *error)
 {
     bool rehearsal = option(invocation, "dry-run");
     const struct larder_outcome *outcome = &receipt->outcome;
-    if (receipt->unindexed)
-        log_warning("%" PRId64 " cache file%s could not be indexed, and no selector reaches %s",
-                    receipt->unindexed, plural(receipt->unindexed),
-                    receipt->unindexed == 1 ? "it" : "them");
+    selection_warn_of_unindexed(receipt->unindexed);
     if (invocation->json) {
         BUFFER(json);
         json_open(&json, NULL, '{');

@@ -17,6 +17,7 @@ enum {
 struct remote {
     struct json_object *description;
     struct uri resource;
+    bool is_larder;
     CURL *easy;
     struct curl_slist *headers;
     larder_time deadline;
@@ -68,8 +69,9 @@ static bool read_description(struct remote *remote, const char *path, const stru
     if (event->purge &&
         !(json_object_is_type(purge, json_type_boolean) && json_object_get_boolean(purge)))
         return fail(error, LARDER_UNSUPPORTED, "%s does not list purge", path);
+    remote->is_larder = json_member(json_member(remote->description, "vendor"), "larder");
     /* Any other gateway would ignore the parameter, and invalidate. */
-    if (rehearsal && !json_member(json_member(remote->description, "vendor"), "larder"))
+    if (rehearsal && !remote->is_larder)
         return fail(error, LARDER_UNSUPPORTED, "%s is not a larder's, so there is no --dry-run",
                     path);
     return true;
@@ -128,9 +130,14 @@ static bool call(struct remote *remote, const struct uri *uri, const char *docum
     curl_easy_getinfo(remote->easy, CURLINFO_RESPONSE_CODE, &remote->status);
     remote->answer = json_read(&remote->body, MOST_VALUES, error);
     const char *detail = json_text(json_member(remote->answer, "detail"));
-    return remote->status / 100 == 2 ||
-           fail(error, LARDER_FAILED, "%s answered %ld%s%.400s", url.data, remote->status,
-                detail ? ": " : "", detail ? detail : "");
+    if (remote->status / 100 != 2)
+        return fail(error, LARDER_FAILED, "%s answered %ld%s%.400s", url.data, remote->status,
+                    detail ? ": " : "", detail ? detail : "");
+    /* Many sites answer 200 to any path. */
+    return !remote->is_larder || json_member(remote->answer, "state") ||
+           fail(error, LARDER_FAILED,
+                "%s answered %ld, but not as larder does; is the API mounted there?", url.data,
+                remote->status);
 }
 
 static bool is_unfinished(const struct remote *remote)
@@ -190,6 +197,7 @@ static bool report(const struct invocation *invocation, const struct remote *rem
 {
     struct json_object *matched = json_member(remote->answer, "matched");
     struct json_object *ignored = json_member(remote->answer, "ignored");
+    selection_warn_of_unindexed(json_object_get_int64(json_member(remote->answer, "unindexed")));
     if (invocation->json)
         puts(remote->answer
                  ? json_object_to_json_string_ext(remote->answer, JSON_C_TO_STRING_NOSLASHESCAPE)

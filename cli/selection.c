@@ -31,18 +31,21 @@ static bool read_cell(struct slice line, bool table, struct buffer *cell,
     return buffer_ok(cell, error);
 }
 
+/* A space is allowed in a URI, so two together would pass for one that matches nothing. */
+static bool add_one(struct event *event, struct slice text, struct larder_error *error)
+{
+    text = slice_trim_typed(text);
+    for (size_t i = 1; i < text.length; i++)
+        if (strchr(" \t\n", text.data[i - 1]) &&
+            (text_starts(text.data + i, "http://") || text_starts(text.data + i, "https://")))
+            return fail(error, LARDER_INVALID, "expected one URI, and found several");
+    return event_add_selector(event, text, error);
+}
+
 static bool add_line(struct event *event, struct slice line, bool table, struct larder_error *error)
 {
     BUFFER(cell);
-    if (!read_cell(line, table, &cell, error))
-        return false;
-    line = slice_trim_typed(slice_of_buffer(&cell));
-    /* A space is allowed in a URI, so two on a line would pass for one that matches nothing. */
-    for (size_t i = 1; i < line.length; i++)
-        if (line.data[i - 1] == ' ' &&
-            (text_starts(line.data + i, "http://") || text_starts(line.data + i, "https://")))
-            return fail(error, LARDER_INVALID, "expected one URI a line");
-    return event_add_selector(event, line, error);
+    return read_cell(line, table, &cell, error) && add_one(event, slice_of_buffer(&cell), error);
 }
 
 static bool read_list(const char *path, const struct event_limits *limits, struct event *event,
@@ -100,7 +103,7 @@ bool selection_read(const struct invocation *invocation, const struct event_limi
             strings_add(&lists, operand);
         else if (group && !event->selectors.length && !strstr(operand, "://"))
             strings_add(&event->groups, operand);
-        else if (!event_add_selector(event, slice_of(operand), error))
+        else if (!add_one(event, slice_of(operand), error))
             return fail_within(error, "%.200s", operand);
     }
     if (!buffer_ok(&lists, error))

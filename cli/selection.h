@@ -24,3 +24,4 @@ bool selection_patience(const struct invocation *invocation, larder_time *patien
 /* Invalidates, or with --dry-run counts, and prints the outcome. */
 bool selection_carry_out(const struct invocation *invocation, const struct event *event,
                          struct larder_error *error);
+void selection_warn_of_unindexed(int64_t count);

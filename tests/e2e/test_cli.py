@@ -196,3 +196,10 @@ def test_misuse_exits_2(rig, arguments):
 
     assert (result.returncode, result.stdout) == (2, "")
     assert result.stderr
+
+
+@pytest.mark.parametrize("gap", [" ", "\n"])
+def test_two_uris_in_one_argument_are_refused(larder, gap):
+    result = larder.run("invalidate", f"http://a.test/1{gap}http://a.test/2")
+
+    assert result.returncode == 2 and "expected one URI" in result.stderr

@@ -87,3 +87,20 @@ def test_another_vendors_resource(site):
         answers.append(Response(202, headers))
         result = remote(site, description, PAGE)
         assert result.returncode == 1 and "accepted" in result.stderr
+
+
+def test_a_site_that_answers_200_to_anything_is_not_taken_for_larder(site):
+    address = HttpBackend(site.sandbox, lambda _: Response(200, [], [b"<p>Welcome"])).address
+
+    result = remote(site, describe(site).replace(site.server.address, address), PAGE)
+
+    assert (result.returncode, result.stdout) == (1, "") and "mounted" in result.stderr
+
+
+def test_files_that_the_remote_cannot_reach_are_mentioned(site):
+    receipt = json.dumps({"state": "done", "matched": 1, "unindexed": 2}).encode()
+    address = HttpBackend(site.sandbox, lambda _: Response(200, [], [receipt])).address
+
+    result = remote(site, describe(site).replace(site.server.address, address), PAGE)
+
+    assert result.returncode == 0 and "2 cache files could not be indexed" in result.stderr
