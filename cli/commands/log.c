@@ -44,9 +44,8 @@ static bool show_log(struct invocation *invocation, struct larder_error *error)
     const char *limit = option(invocation, "limit");
     if (limit && !value_count(limit, &printer.room, error))
         return fail_within(error, "--limit");
-    if (printer.room &&
-        !invalidation_history(invocation->larder, &(struct scope){.everything = true}, INT64_MAX, 1,
-                              add_entry, &printer, error))
+    if (printer.room && !invalidation_history(invocation->larder, &scope_everything, INT64_MAX, 1,
+                                              add_entry, &printer, error))
         return false;
     return invocation->json ? stream_end(&printer.stream, error) : table_print(&table, error);
 }

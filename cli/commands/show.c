@@ -97,18 +97,17 @@ static void print_rule(void *context, const struct rule *rule)
 static bool add_history(struct larder *larder, const struct event *event, struct report *report,
                         struct larder_error *error)
 {
-    static const struct scope everything = {.everything = true};
     int64_t id;
     if (!invalidation_latest(larder, event->selectors.data, &report->groups, &id, error))
         return false;
     id = larger(id, report->invalidated_by);
     if (!id && !report->json && report->count)
         puts("\nno invalidation in the journal selects it");
-    if (!invalidation_history(larder, &everything, id, id, add_invalidation, report, error))
+    if (!invalidation_history(larder, &scope_everything, id, id, add_invalidation, report, error))
         return false;
     json_open(&report->out, "uncacheable", '[');
-    bool ok = uncacheable_visit(larder, &everything, event, report->json ? rule_put : print_rule,
-                                &report->out, error);
+    bool ok = uncacheable_visit(larder, &scope_everything, event,
+                                report->json ? rule_put : print_rule, &report->out, error);
     json_close(&report->out, ']');
     return ok;
 }

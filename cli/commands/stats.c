@@ -49,7 +49,7 @@ static bool stats(struct invocation *invocation, struct larder_error *error)
     BUFFER(json);
     if (!upkeep_catch_up(larder, 5 * SECOND, error))
         log_warning("the counts may be incomplete: %s", error->message);
-    if (!stats_gather(larder, &(struct scope){.everything = true}, true, &stats, error))
+    if (!stats_gather(larder, &scope_everything, true, &stats, error))
         return false;
     return invocation->json ? stats_put(larder, &stats, &json, error) && print_json(&json, error)
                             : print_tables(larder, &stats, error);

@@ -36,7 +36,6 @@ static void add_row(void *table, const struct rule *rule)
 
 static bool list(struct invocation *invocation, struct larder_error *error)
 {
-    static const struct scope everything = {.everything = true};
     struct larder *larder = invocation->larder;
     EVENT(event);
     const struct event *about = selection_given(invocation) ? &event : NULL;
@@ -44,12 +43,12 @@ static bool list(struct invocation *invocation, struct larder_error *error)
         return false;
     if (!invocation->json) {
         TABLE(table, "KIND\tSET\tBY\tURI");
-        return uncacheable_visit(larder, &everything, about, add_row, &table, error) &&
+        return uncacheable_visit(larder, &scope_everything, about, add_row, &table, error) &&
                table_print(&table, error);
     }
     BUFFER(json);
     json_open(&json, NULL, '[');
-    bool ok = uncacheable_visit(larder, &everything, about, rule_put, &json, error);
+    bool ok = uncacheable_visit(larder, &scope_everything, about, rule_put, &json, error);
     json_close(&json, ']');
     return ok && print_json(&json, error);
 }

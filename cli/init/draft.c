@@ -182,6 +182,10 @@ bool draft_add(struct draft *draft, struct proposal *proposal, struct larder_err
     } else {
         buffer_add_text(out, buffer_text(&section));
         draft->usable++;
+        if (!text_starts(proposal->path.data, "/var/cache/") &&
+            !text_starts(proposal->path.data, "/var/lib/nginx/"))
+            add_comment(out, "Under systemd, add this path's parent to ReadWritePaths: `systemctl "
+                             "edit larder`.");
     }
     if (proposal->suggests_https)
         add_comment(out, "scheme = https");

@@ -43,6 +43,8 @@ void error_set_errno(struct larder_error *error, const char *format, ...)
         snprintf(number, sizeof number, "%u", geteuid());
         append(error, " for user ", user ? user->pw_name : number);
     }
+    if (cause == EROFS)
+        append(error, " ", "(under systemd, add it to the service's ReadWritePaths)");
     errno = cause;
 }
 

@@ -2,6 +2,8 @@
 
 #include <stdlib.h>
 
+const struct scope scope_everything = {.everything = true};
+
 void scope_free(struct scope *scope)
 {
     for (size_t i = 0; i < scope->count; i++)

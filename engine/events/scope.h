@@ -9,6 +9,8 @@ struct scope {
     size_t count;
 };
 
+extern const struct scope scope_everything;
+
 #define SCOPE(name) AUTO(scope_free) struct scope name = {0}
 void scope_free(struct scope *scope);
 

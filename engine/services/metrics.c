@@ -97,7 +97,7 @@ bool metrics_put(struct larder *larder, struct buffer *out, struct larder_error 
     heading(out, "troubled_files",
             "Files that are not indexed, and directories that are not watched.");
     if (!upkeep_status(larder, &healthy, put_troubles, out, error) ||
-        !stats_gather(larder, &(struct scope){.everything = true}, false, &stats, error))
+        !stats_gather(larder, &scope_everything, false, &stats, error))
         return false;
     bool caught_up = !larder->fleet || fleet_health(larder->fleet).caught_up;
     single(out, "healthy", "Whether /health answers 200.", healthy && caught_up);

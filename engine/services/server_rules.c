@@ -95,8 +95,7 @@ bool uncacheable_configuration(struct larder *larder, const char *server, struct
                     nginx ? "# Include this in the http block.\n"
                             "map \"$host $request_method $request_uri \" $larder_uncacheable {\n"
                           : "# Include this in the main configuration. It needs mod_setenvif.\n");
-    bool ok = uncacheable_visit(larder, &(struct scope){.everything = true}, NULL, write_rule,
-                                &writer, error);
+    bool ok = uncacheable_visit(larder, &scope_everything, NULL, write_rule, &writer, error);
     buffer_free(&writer.last_host);
     if (nginx)
         buffer_add_text(out,

@@ -337,3 +337,8 @@ def test_a_missing_file(larder):
 
     assert result.returncode == 1
     assert "cannot open absent.conf" in result.stderr
+
+
+@pytest.mark.parametrize("path, said", [("/srv/main", True), ("/var/cache/main", False)])
+def test_a_path_that_the_service_cannot_write_is_pointed_out(init, path, said):
+    assert ("ReadWritePaths" in init(DISK.replace("/cache/main", path)).text) == said

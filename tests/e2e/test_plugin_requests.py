@@ -118,6 +118,24 @@ def test_other_patterns_are_refused_by_name(rig):
 
 
 @on("apache", "nginx")
+def test_the_cost_of_a_prefix_follows_its_matches(rig):
+    site = start_for_plugins(rig)
+    for target in [*(f"/few/{n}" for n in range(15)), *(f"/fewer/{n}" for n in range(600))]:
+        site.server.fetch(WWW + target)
+    site.await_indexed(615)
+    site.larder.stop()
+    trace = site.sandbox.directory("trace") / "calls"
+    site.larder.environment["ASAN_OPTIONS"] += ":detect_leaks=0"
+    site.start_larder(launcher=[find_program("strace"), "-D", "-f", "-o", str(trace),
+                                "-e", "trace=%file,getdents64"])
+    before = len(trace.read_bytes())
+
+    assert send(site, "PURGE /few/*").json["matched"] == 15
+
+    assert 15 <= trace.read_bytes()[before:].count(b"\n") < 300
+
+
+@on("apache", "nginx")
 def test_no_match_is_a_200_and_a_batch_of_8_kb_passes(rig):
     site = start_for_plugins(rig)
     tag_pages(site)

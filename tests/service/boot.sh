@@ -15,6 +15,8 @@ mount -t tmpfs none "$scratch"
 mkdir "$scratch"/{changes,work,root,given}
 mount -t overlay none -o "lowerdir=/,upperdir=$scratch/changes,workdir=$scratch/work" "$scratch/root"
 cp "$1" "$scratch/given/larder.deb"
+# The other tests need only Apache's programs, not its service and configuration.
+(cd "$scratch/given" && apt-get -qq -o APT::Sandbox::User=root download apache2{,-bin,-data,-utils})
 cp "$(dirname "$0")/steps.sh" "$scratch/given"
 cat >"$scratch/root/etc/systemd/system/steps.service" <<'UNIT'
 [Unit]

@@ -28,7 +28,7 @@ purge_by_api() {
 
 # Usage: purges FUNCTION DESCRIPTION
 purges() {
-    for url in http://localhost:80/page http://localhost:8080/page; do
+    for url in http://localhost:{80,8080,8081}/page; do
         eventually is_cached "$url"
         "$1" "$url"
         [ "$(curl -fsS "$url")" != "$old" ]
@@ -36,7 +36,7 @@ purges() {
     printf '\nok: %s\n' "$2"
 }
 
-# A machine on which nginx and lighttpd are running. nginx caches, and is the origin too.
+# A machine on which nginx and Apache cache. nginx is the origin too.
 rm -rf /usr/sbin/policy-rc.d /etc/nginx/sites-enabled/* /etc/nginx/conf.d/* /etc/lighttpd/conf-enabled/*
 cat >/etc/nginx/sites-enabled/shop <<'NGINX'
 proxy_cache_path /var/cache/shop levels=1:2 keys_zone=shop:1m;
@@ -55,6 +55,14 @@ server {
 }
 NGINX
 sed -i 's/^server.port.*/server.port = 8080/; /use-ipv6/d' /etc/lighttpd/lighttpd.conf
+dpkg -i /given/apache2*.deb
+echo 'Listen 127.0.0.1:8081' >/etc/apache2/ports.conf
+cat >/etc/apache2/conf-enabled/shop.conf <<'APACHE'
+CacheEnable disk /
+ProxyPass /page http://127.0.0.1:81/page
+APACHE
+a2enmod cache_disk proxy_http
+systemctl restart apache2
 systemctl start nginx
 eventually is_cached http://localhost/page
 
@@ -62,7 +70,7 @@ apt-get -qq -y install /given/larder.deb
 systemctl is-active larder larder-expire.timer
 echo "ok: installing starts the service and the timer"
 
-larder init /etc/nginx/nginx.conf >larder.conf
+larder init >larder.conf
 cat >>larder.conf <<'SITE'
 
 [gateway]
@@ -72,7 +80,7 @@ listen = /run/larder/gateway.sock
 origin = http://localhost:8080
 backend = http://127.0.0.1:81
 SITE
-install -m 644 larder.conf /etc/larder/larder.conf
+install -m 640 -g www-data larder.conf /etc/larder/larder.conf
 systemctl restart larder
 runuser -u www-data -- larder check
 [ "$(larder --json ls | grep -c 'http://localhost/page')" = 1 ]
@@ -81,7 +89,9 @@ echo "ok: what was cached beforehand is indexed"
 sed -i 's|# API|include snippets/larder.conf;|' /etc/nginx/sites-enabled/shop
 lighty-enable-mod larder
 cp /usr/share/larder/deploy/lighttpd-gateway.conf /etc/lighttpd/conf-enabled/60-gateway.conf
-systemctl restart nginx lighttpd
+a2enmod env proxy_fcgi
+a2enconf larder
+systemctl restart nginx apache2 lighttpd
 token=$(larder token add cms --scope '*')
 purges purge_by_command "the command purges"
 purges purge_by_api "the API purges"
@@ -98,9 +108,17 @@ systemctl daemon-reload
 systemctl restart larder
 purges purge_by_api "and where openat2() is denied"
 
+printf '[Service]\nReadWritePaths=\n' >/etc/systemd/system/larder.service.d/stricter.conf
+systemctl daemon-reload
+systemctl restart larder
+eventually is_cached http://localhost/page
+[[ $(purge_by_command http://localhost/page 2>&1 || true) = *ReadWritePaths* ]]
+echo "ok: a cache that the service cannot write is an error that names the setting"
+
 apt-get -qq -y purge larder
 [ "$(systemctl show -P ActiveState larder)" = inactive ]
 [ ! -e /var/lib/larder ]
 [ ! -e /etc/larder ]
+apache2ctl configtest
 echo "ok: purging the package leaves nothing"
 touch /given/passed

@@ -16,7 +16,8 @@ from stack import fastcgi  # noqa: E402
 from stack.backend import HttpBackend, Response  # noqa: E402
 from stack.client import MOUNT  # noqa: E402
 from stack.larder import Larder  # noqa: E402
-from stack.sandbox import Sandbox  # noqa: E402
+from stack.sandbox import Sandbox, wait_until  # noqa: E402
+from stack.servers import Lighttpd  # noqa: E402
 
 MIB = 1 << 20
 CAPS = ["prlimit", f"--data={256 * MIB}", "--cpu=120"]
@@ -76,9 +77,39 @@ class Bench:
             assert reply.status == status, (reply.status, reply.body[:300])
         return min(costs)
 
-    def peak_memory(self) -> str:
-        lines = Path(f"/proc/{self.larder.process.pid}/status").read_text().splitlines()
-        return next(line.split(":")[1].strip() for line in lines if line.startswith("VmHWM"))
+
+def peak_megabytes(larder: Larder) -> int:
+    status = Path(f"/proc/{larder.process.pid}/status").read_text()
+    return int(status.partition("VmHWM:")[2].split()[0]) // 1000
+
+
+def pass_gigabytes(sandbox: Sandbox) -> int:
+    """Through lighttpd: up, down unstored, down and stored, and a hit. Returns the peak in MB."""
+    piece, count = bytes(MIB), 1024
+
+    def origin(request) -> Response:
+        if request.method == "PUT":
+            return Response(200, [], [b"%d" % sum(map(len, request.body))])
+        return Response(200, [("Cache-Control", request.target[1:])], [piece] * count)
+
+    larder = Larder(sandbox)
+    larder.add_site("a", ORIGIN, f"http://{HttpBackend(sandbox, origin).address}")
+    larder.sections["gateway"] |= {"max-size": "20G", "max-object-size": "2G"}
+    server = Lighttpd(sandbox, larder.address, gateway=larder.gateway_address)
+    larder.start()
+    server.start()
+    upload = server.begin(f"{ORIGIN}/", {"Content-Length": str(count * MIB)}, "PUT")
+    for _ in range(count):
+        upload.send(piece)
+    assert int(upload.finish().body) == count * MIB
+    for target, status in [("no-store", "MISS"), ("max-age=600", "MISS"), ("max-age=600", "HIT")]:
+        download = server.begin(f"{ORIGIN}/{target}")
+        assert all(download.read(MIB) == piece for _ in range(count))
+        reply = download.finish()
+        assert (reply.body, reply.cache_status) == (b"", status)
+        if target != "no-store":
+            wait_until(lambda: larder.query("SELECT 1 FROM responses"), "it is stored")
+    return peak_megabytes(larder)
 
 
 def uris(count: int) -> list[str]:
@@ -154,13 +185,13 @@ def main() -> int:
         for what, action, status in refusals(bench):
             cost = bench.cost(action, status)
             report(cost < MOST_REFUSAL_SECONDS, f"{what}: {status} after {cost * 1000:.1f} ms")
-        print(f"peak memory after the refusals: {bench.peak_memory()}")
+        print(f"peak memory after the refusals: {peak_megabytes(bench.larder)} MB")
         for what, size, make in growths(bench):
             small, large = bench.cost(make(size), 200), bench.cost(make(10 * size), 200)
             report(large < MOST_GROWTH * small,
                    f"{what}: {size} in {small * 1000:.1f} ms, {10 * size} in "
                    f"{large * 1000:.1f} ms, {large / small:.1f} times")
-        print(f"peak memory in all: {bench.peak_memory()}")
+        print(f"peak memory in all: {peak_megabytes(bench.larder)} MB")
 
         for option in ("--from", "--event"):
             result = sandbox.run([*CAPS, bench.larder.binary, "-c",
@@ -169,6 +200,9 @@ def main() -> int:
             report("over the limit" in result.stderr, f"an endless file for {option}")
         result = sandbox.run([*CAPS, bench.larder.binary, "-c", "/dev/zero", "stats"])
         report("over the limit" in result.stderr, "an endless configuration")
+    with Sandbox() as sandbox:
+        peak = pass_gigabytes(sandbox)
+        report(peak < 64, f"bodies of 1 GiB through the gateway: peak memory {peak} MB")
     return 0 if all(verdicts) else 1
 
 
