@@ -97,11 +97,12 @@ def test_file_changes_lost_with_the_power_are_made_again(site, purge):
 
 
 def start_as_a_supervisor_would(site):
-    """The line is logged when the supervisor is told."""
+    """Returns what was logged before the supervisor was told."""
     log = site.sandbox.path / f"{site.larder.name}.log"
     log.write_text("")
     site.start_larder(healthy=False)
     wait_until(lambda: "larder: ready" in log.read_text(), "larder has started")
+    return log.read_text().partition("larder: ready")[0]
 
 
 def test_the_web_server_is_held_back_until_an_interrupted_purge_is_finished(site):
@@ -112,9 +113,9 @@ def test_the_web_server_is_held_back_until_an_interrupted_purge_is_finished(site
     site.larder.kill()
     site.allow_writing()
 
-    start_as_a_supervisor_would(site)
+    logged = start_as_a_supervisor_would(site)
 
-    assert site.files() == []
+    assert "1 matched" in logged and site.files() == []
 
 
 def test_a_replay_that_is_held_up_does_not_hold_up_the_start(site):
