@@ -59,16 +59,23 @@ static larder_time from_seconds(int64_t seconds)
     return smaller(seconds, DELTA_LIMIT / SECOND) * SECOND;
 }
 
+/* Where the directive that starts here ends. `*quoted` is left true if a quote is never closed. */
+static const char *end_of_directive(const char *text, bool *quoted)
+{
+    for (*quoted = false; *text && (*quoted || *text != ','); text++) {
+        if (*text == '"')
+            *quoted = !*quoted;
+        else if (*quoted && *text == '\\' && text[1])
+            text++;
+    }
+    return text;
+}
+
 /* Takes the next directive. `value->data` is NULL if it has no argument. */
 static bool next_directive(const char **text, struct slice *name, struct slice *value)
 {
-    const char *start = *text + strspn(*text, ", \t"), *end = start;
-    for (bool quoted = false; *end && (quoted || *end != ','); end++) {
-        if (*end == '"')
-            quoted = !quoted;
-        else if (quoted && *end == '\\' && end[1])
-            end++;
-    }
+    bool quoted;
+    const char *start = *text + strspn(*text, ", \t"), *end = end_of_directive(start, &quoted);
     *text = end;
     *name = (struct slice){start, 0};
     while (is_token_character(start[name->length]))
@@ -163,20 +170,32 @@ void directives_listed_fields(const struct buffer *headers, struct buffer *names
     parse_cache_control(headers, names);
 }
 
+static void add_all_but_lifetimes(struct buffer *out, const char *text)
+{
+    for (struct slice name, value; next_directive(&text, &name, &value);) {
+        const struct directive *directive = find(name);
+        bool unclosed;
+        end_of_directive(name.data, &unclosed);
+        /* An open quote would swallow what the next line says. */
+        size_t length = unclosed ? name.length : (size_t)(text - name.data);
+        if (length && !slice_is(name, "immutable") && (!directive || directive->kind < SECONDS))
+            buffer_format(out, ", %.*s", (int)length, name.data);
+    }
+}
+
 void directives_set_lifetime(struct buffer *headers, larder_time max_age)
 {
     bool targeted = directives_of_response(headers).targeted;
     const char *field_name = targeted ? "CDN-Cache-Control" : "Cache-Control";
     BUFFER(old);
     BUFFER(new);
-    headers_join(headers, field_name, &old);
     buffer_format(&new, "max-age=%" PRId64, max_age / SECOND);
-    const char *text = buffer_text(&old);
-    for (struct slice name, value; next_directive(&text, &name, &value);) {
-        const struct directive *directive = find(name);
-        if (!slice_is(name, "immutable") && (!directive || directive->kind < SECONDS))
-            buffer_format(&new, ", %.*s", (int)(text - name.data), name.data);
-    }
+    /* Each is read as it was parsed: a structured field whole, and the other line by line. */
+    if (targeted && headers_join(headers, field_name, &old))
+        add_all_but_lifetimes(&new, buffer_text(&old));
+    EACH_HEADER (field, headers)
+        if (!targeted && header_is(field.name, field_name))
+            add_all_but_lifetimes(&new, field.value);
     headers_set(headers, field_name, buffer_text(&new));
     if (!targeted)
         headers_remove(headers, "Expires");

@@ -176,6 +176,8 @@ static void a_stale_answer_gets_a_short_lifetime(void **state)
         {"Expires: 0", CONTROL "max-age=130"},
         {CONTROL "public, max-age=9, immutable, stale-if-error=9, x=\"a,b\"",
          CONTROL "max-age=130, public, x=\"a,b\""},
+        {CONTROL "x=\"a\n" CONTROL "no-store, private=\"b",
+         CONTROL "max-age=130, x, no-store, private"},
         {CONTROL "private\nCDN-Cache-Control: max-age=9",
          CONTROL "private\nCDN-Cache-Control: max-age=130"},
     };
