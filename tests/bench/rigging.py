@@ -135,7 +135,7 @@ class Stack:
 
     def settle(self):
         """Returns once earlier invalidations have stopped using the disk."""
-        until(lambda: not self.larder.query("SELECT 1 FROM journal WHERE NOT synced LIMIT 1"),
+        until(lambda: not self.larder.query("SELECT 1 FROM journal WHERE state != 'done' LIMIT 1"),
               "the journal is applied")
         quiet_disk()
 
