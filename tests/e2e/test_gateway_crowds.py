@@ -21,6 +21,8 @@ def crowd(site, headers, leader_headers=None):
     barrier, leader = site.begin_held(PAGE, headers=leader_headers)
     waiters = [site.server.begin(PAGE, each) for each in headers]
     site.await_gateway_clients(1 + len(waiters))
+    # Connections are taken up in order, so once this is answered none of them is still queued.
+    assert site.server.fetch(OTHER, {"Cache-Control": "only-if-cached"}).status == 504
     return barrier, [leader, *waiters]
 
 

@@ -3,7 +3,9 @@
  * a race. Its build links this one instead, which waits in a function that it does know.
  */
 #include <semaphore.h>
+#include <sys/syscall.h>
 #include <time.h>
+#include <unistd.h>
 
 enum {
     BILLION = 1000000000
@@ -13,7 +15,8 @@ int sem_clockwait(sem_t *restrict sem, clockid_t clock, const struct timespec *r
 {
     struct timespec now, wall;
     clock_gettime(clock, &now);
-    clock_gettime(CLOCK_REALTIME, &wall);
+    /* The kernel's own clock, since a test may have shifted the C library's. */
+    syscall(SYS_clock_gettime, CLOCK_REALTIME, &wall);
     long nanoseconds = wall.tv_nsec + abstime->tv_nsec - now.tv_nsec + BILLION;
     wall.tv_sec += abstime->tv_sec - now.tv_sec - 1 + nanoseconds / BILLION;
     wall.tv_nsec = nanoseconds % BILLION;
