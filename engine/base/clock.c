@@ -11,7 +11,7 @@ larder_time clock_from_timespec(struct timespec time)
     return time.tv_sec * SECOND + time.tv_nsec / 1000;
 }
 
-static struct timespec to_timespec(larder_time time)
+struct timespec clock_to_timespec(larder_time time)
 {
     return (struct timespec){time / SECOND, time % SECOND * 1000};
 }
@@ -35,19 +35,19 @@ larder_time clock_steady(void)
 
 void clock_sleep(larder_time span)
 {
-    struct timespec time = to_timespec(span);
+    struct timespec time = clock_to_timespec(span);
     nanosleep(&time, NULL);
 }
 
 bool clock_wait(pthread_cond_t *condition, pthread_mutex_t *mutex, larder_time deadline)
 {
-    struct timespec time = to_timespec(deadline);
+    struct timespec time = clock_to_timespec(deadline);
     return pthread_cond_clockwait(condition, mutex, CLOCK_MONOTONIC, &time) != ETIMEDOUT;
 }
 
 bool clock_wait_semaphore(sem_t *semaphore, larder_time deadline)
 {
-    struct timespec time = to_timespec(deadline);
+    struct timespec time = clock_to_timespec(deadline);
     return TEMP_FAILURE_RETRY(sem_clockwait(semaphore, CLOCK_MONOTONIC, &time)) == 0;
 }
 

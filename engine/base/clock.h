@@ -11,6 +11,7 @@
 larder_time clock_steady(void);
 void clock_sleep(larder_time span);
 larder_time clock_from_timespec(struct timespec time);
+struct timespec clock_to_timespec(larder_time time);
 
 /* False once clock_steady() has reached the deadline. */
 bool clock_wait(pthread_cond_t *condition, pthread_mutex_t *mutex, larder_time deadline);

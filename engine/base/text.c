@@ -91,6 +91,12 @@ bool text_ends(const char *text, const char *suffix)
     return length >= wanted && text_equal(text + length - wanted, suffix);
 }
 
+bool text_is_hex(const char *text, size_t least, size_t most)
+{
+    size_t length = strspn(text, "0123456789abcdef");
+    return !text[length] && length >= least && length <= most;
+}
+
 bool is_one_of(char byte, const char *set)
 {
     for (; *set; set++)

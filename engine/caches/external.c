@@ -205,8 +205,7 @@ static enum larder_state file_record(struct db *db, const struct batch *batch,
     if (stored->fill.epoch == LARDER_NO_EPOCH)
         stored->fill.epoch = latest;
     /* An epoch from a database since replaced, or from entries since trimmed, proves nothing. */
-    stored->invalid =
-        stored->fill.epoch > latest || stored->fill.epoch + 1 < db_number(db, SQL_JOURNAL_OLDEST);
+    stored->invalid = stored->fill.epoch > latest || journal_lost(db, stored->fill.epoch);
 
     ROW(row);
     struct sentence sentence = rows_admit(db, &filing, stored, 0, batch->now, &id);

@@ -197,19 +197,14 @@ bool response_describe(const struct config *config, const struct buffer *key,
     return buffer_ok(&stored->headers, error) && buffer_ok(&stored->vary, error);
 }
 
-static bool has_digits(const char *name, size_t count)
-{
-    return strspn(name, "0123456789abcdef") == count && !name[count];
-}
-
 static bool owns_directory(const char *name)
 {
-    return has_digits(name, 2);
+    return text_is_hex(name, 2, 2);
 }
 
 static bool owns_file(const char *name, char indexed[NAME_MAX + 1])
 {
-    if (!has_digits(name, NAME_LENGTH))
+    if (!text_is_hex(name, NAME_LENGTH, NAME_LENGTH))
         return false;
     memcpy(indexed, name, NAME_LENGTH + 1);
     return true;

@@ -38,20 +38,14 @@ struct file_header {
 static const char key_label[] = "\nKEY: ";
 #define KEY_START (sizeof(struct file_header) + sizeof key_label - 1)
 
-static bool is_hexadecimal(const char *name, size_t least, size_t most)
-{
-    size_t length = strspn(name, "0123456789abcdef");
-    return !name[length] && length >= least && length <= most;
-}
-
 static bool owns_directory(const char *name)
 {
-    return is_hexadecimal(name, 1, 2);
+    return text_is_hex(name, 1, 2);
 }
 
 static bool owns_file(const char *name, char indexed[NAME_MAX + 1])
 {
-    if (!is_hexadecimal(name, 32, 32))
+    if (!text_is_hex(name, 32, 32))
         return false;
     memcpy(indexed, name, 33);
     return true;

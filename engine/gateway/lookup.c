@@ -88,11 +88,6 @@ void store_lookup(struct larder *larder, const struct request *request, struct l
     lookup->present = lookup->ok && lookup->present && store_load(larder, request, lookup);
 }
 
-bool store_journal_lost(struct db *db, int64_t epoch)
-{
-    return epoch + 1 < db_number(db, SQL_JOURNAL_OLDEST);
-}
-
 bool store_overtaken(struct larder *larder, const struct request *request, int64_t epoch)
 {
     struct larder_error ignored;
@@ -101,7 +96,7 @@ bool store_overtaken(struct larder *larder, const struct request *request, int64
     if (!db)
         return true;
     bool overtaken =
-        store_journal_lost(db, epoch) || db_number(db, SQL_JOURNAL_GROUPS_SINCE, INT(epoch)) ||
+        journal_lost(db, epoch) || db_number(db, SQL_JOURNAL_GROUPS_SINCE, INT(epoch)) ||
         marks_since(db, request->config->gateway.cache, &uri, &(struct buffer){0}, epoch).by;
     return !engine_read_end(larder, db, &ignored) || overtaken;
 }

@@ -15,6 +15,7 @@
 #include "engine/base/files.h"
 #include "engine/base/log.h"
 #include "engine/gateway/evict.h"
+#include "engine/index/journal.h"
 #include "engine/index/marks.h"
 #include "engine/policy/storing.h"
 
@@ -154,7 +155,7 @@ static int64_t admit(struct db *db, struct commit *commit, bool *condemned)
     const struct config *config = update->request->config;
     const struct cache *cache = config->gateway.cache;
     const struct lookup *before = update->before;
-    *condemned = store_journal_lost(db, before->epoch);
+    *condemned = journal_lost(db, before->epoch);
     if (*condemned)
         return 0;
     struct filing filing = {cache, rows_directory(db, cache, commit->name.directory, 0),
@@ -162,7 +163,7 @@ static int64_t admit(struct db *db, struct commit *commit, bool *condemned)
     int64_t id;
     commit->stored.fill.epoch = before->epoch;
     struct sentence sentence = rows_admit(db, &filing, &commit->stored, 0, larder_now(), &id);
-    /* A 304 may change the groups, but the body was in the old ones. */
+    /* The old row, by whose groups a 304 is also judged, may be gone by now. */
     if (!sentence.by && update->validated && before->groups.length)
         sentence = marks_since(db, cache, &commit->stored.uri, &before->groups, before->epoch);
     *condemned = sentence.by != 0;

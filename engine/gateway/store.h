@@ -34,8 +34,6 @@ void store_lookup(struct larder *larder, const struct request *request, struct l
  * groups are not known yet, so any invalidation of a group counts.
  */
 bool store_overtaken(struct larder *larder, const struct request *request, int64_t epoch);
-/* Whether entries after `epoch` have been trimmed, so that nobody can say what they selected. */
-bool store_journal_lost(struct db *db, int64_t epoch);
 
 /* A file in the spool. It is removed with this, unless it has been moved into the store. */
 struct spooled {

@@ -101,6 +101,17 @@ bool journal_trim(struct db *db, const struct config *config, larder_time before
     return true;
 }
 
+bool journal_lost(struct db *db, int64_t epoch)
+{
+    return epoch + 1 < db_number(db, SQL_JOURNAL_OLDEST);
+}
+
+larder_time journal_latest_time(struct db *db)
+{
+    QUERY(query, db, SQL_JOURNAL_LATEST);
+    return query_next(&query) ? query_int(&query, 1) : 0;
+}
+
 struct horizon journal_horizon(struct db *db)
 {
     QUERY(query, db, SQL_JOURNAL_HORIZON);

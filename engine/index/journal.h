@@ -11,7 +11,8 @@
  *                 old responses        dealt with       the disk
  *
  *     A purge goes straight from pending to done.
- *  4. Until it is synced, it is applied again at every start. Applying it twice is harmless.
+ *  4. Until it is synced, it is applied again at every start. Applying it twice is harmless. The
+ *     one step back is from synced to done, when a late fill's file is changed for it.
  *  5. An entry that meets an error keeps its state, records the error, and is tried again.
  *
  * All of these functions run inside a transaction.
@@ -48,6 +49,11 @@ bool journal_get(struct db *db, int64_t id, struct entry *entry, struct event *e
 
 /* Removes the oldest entries that are synced, and their marks. False if it stopped for `steps`. */
 bool journal_trim(struct db *db, const struct config *config, larder_time before, int64_t steps);
+
+/* Whether entries after the epoch have been trimmed, so that a fill cannot be judged by them. */
+bool journal_lost(struct db *db, int64_t epoch);
+/* When the latest entry was made. Zero if there is none. */
+larder_time journal_latest_time(struct db *db);
 
 /* For lookups: the latest entry, and the latest that rows may not show yet. Zero if none. */
 struct horizon {

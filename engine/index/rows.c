@@ -137,6 +137,11 @@ struct sentence rows_admit(struct db *db, const struct filing *filing, const str
 
     int64_t epoch, origin = origin_id(db, filing->cache, &stored->uri.origin);
     struct sentence sentence = judge(db, filing->cache, stored, &groups, now, &epoch);
+    /* A 304 may change the groups, but the body was in the old ones. */
+    if (!sentence.by && old.groups.length && !buffer_equal(&old.groups, &groups)) {
+        struct sentence former = judge(db, filing->cache, stored, &old.groups, now, &epoch);
+        sentence = former.by ? former : sentence;
+    }
     bool same = exists && old.origin_id == origin && old.footprint == stored->footprint &&
                 buffer_equal(&old.groups, &groups) &&
                 buffer_equal(&old_target, &stored->uri.target);

@@ -14,7 +14,7 @@ static void checkpoint(struct db *db)
     db_end(db, &ignored);
 }
 
-static void *copy(void *context)
+static void copy(void *context)
 {
     struct checkpointer *checkpointer = context;
     struct larder_error ignored;
@@ -22,41 +22,30 @@ static void *copy(void *context)
         checkpointer->db = db_open(checkpointer->larder->database_path.data, &ignored);
     if (checkpointer->db)
         checkpoint(checkpointer->db);
-    checkpointer->finished = true;
-    return NULL;
-}
-
-static void join(struct checkpointer *checkpointer)
-{
-    if (checkpointer->running)
-        pthread_join(checkpointer->thread, NULL);
-    checkpointer->running = false;
 }
 
 void checkpointer_tend(struct checkpointer *checkpointer, struct db *writer)
 {
     int64_t length = db_log_length(writer);
-    if (checkpointer->running && !checkpointer->finished && length < 2 * LONGEST_LOG)
+    if (background_busy(&checkpointer->background) && length < 2 * LONGEST_LOG)
         return;
-    join(checkpointer);
+    background_join(&checkpointer->background);
     if (length < checkpointer->copied)
         checkpointer->copied = 0;
     if (length - checkpointer->copied < WORTH_COPYING)
         return;
     checkpointer->copied = length;
-    checkpointer->finished = false;
     /*
      * The log starts over only if all of it is copied between two writes, so in the end they pause.
      */
     if (length >= LONGEST_LOG)
         checkpoint(writer);
     else
-        checkpointer->running =
-            pthread_create(&checkpointer->thread, NULL, copy, checkpointer) == 0;
+        background_start(&checkpointer->background, copy, checkpointer);
 }
 
 void checkpointer_stop(struct checkpointer *checkpointer)
 {
-    join(checkpointer);
+    background_join(&checkpointer->background);
     db_close(checkpointer->db);
 }

@@ -5,13 +5,12 @@
 #pragma once
 
 #include "engine/engine.h"
+#include "engine/keeper/background.h"
 
 struct checkpointer {
     struct larder *larder;
     struct db *db; /* its own */
-    pthread_t thread;
-    bool running;
-    _Atomic bool finished;
+    struct background background;
     int64_t copied; /* the log's length when the last copy began */
 };
 

@@ -5,7 +5,7 @@
 
 #include "engine/base/files.h"
 #include "engine/base/log.h"
-#include "engine/keeper/session.h"
+#include "engine/keeper/syncer.h"
 
 enum {
     REVIEW_BATCH = 500,
@@ -36,7 +36,7 @@ bool ingest_unchanged(struct session *session, const struct filing *filing, cons
     char path[PATH_MAX];
     struct statx status;
     int64_t stamp;
-    if (!rows_find(session->db, filing, &stamp))
+    if (!rows_find(session->db, filing, &stamp) || stamp < 0)
         return false;
     snprintf(path, sizeof path, "%s%s", directory, filing->name);
     /* The gateway's own files never change behind its rows. */
@@ -81,6 +81,9 @@ static bool carry_out(struct session *session, int64_t id, struct sentence sente
         return false;
     rows_condemn(session->db, &row, sentence.by, sentence.purge);
     db_run(session->db, SQL_JOURNAL_CREDIT, INT(sentence.by), INT(1));
+    /* A removed file that a power cut brings back has no row, and so is judged again anyway. */
+    if (!sentence.purge && row.cache->kind->watched)
+        syncer_note_change(session, sentence.by);
     return true;
 }
 

@@ -1,7 +1,7 @@
 /*
  * Applies journal entries to rows and files, in turns, so that a large one delays no other.
  *
- * A job makes passes over what its event selects. A pass is final if, when it began, the index
+ * A job makes passes over what its event selects. A pass is final if, at every turn, the index
  * had every file stored before the entry and nothing was unreadable. Otherwise it only stops the
  * known responses early, and another follows. An entry is done after a final pass with no failure.
  */
@@ -12,6 +12,7 @@
 #include "engine/base/log.h"
 #include "engine/index/journal.h"
 #include "engine/keeper/crew.h"
+#include "engine/keeper/syncer.h"
 
 enum {
     ROUND_STEPS = 2048,
@@ -149,7 +150,6 @@ static void log_done(struct job *job, const struct entry *entry, larder_time now
 static void finish(struct job *job)
 {
     struct session *session = job->session;
-    struct ids *unsynced = &session->unsynced;
     larder_time now = larder_now();
     struct entry entry = {0};
     journal_get(session->db, job->id, &entry, NULL);
@@ -157,19 +157,22 @@ static void finish(struct job *job)
     bool to_sync = job->touched_files || entry.outcome.matched;
     if (db_run(session->db, SQL_JOURNAL_SET_DONE, INT(job->id), INT(now), INT(!to_sync)))
         log_done(job, &entry, now);
-    /* Left off the list, it is merely replayed at the next start. */
-    if (to_sync && array_grow(&unsynced->list, unsynced->count, sizeof *unsynced->list))
-        unsynced->list[unsynced->count++] = job->id;
+    if (to_sync)
+        syncer_add(session, job->id);
     session->replays -= job->replay;
     release_start(job);
     session->progressed = true;
 }
 
+static bool is_index_whole(const struct job *job)
+{
+    return job->session->listed_through >= job->round && !job->session->blocker.code;
+}
+
 static bool begin_pass(struct job *job, size_t *event_bytes)
 {
     struct session *session = job->session;
-    bool final = session->listed_through >= job->round && !session->blocker.code;
-    if (job->passes && (!final || clock_steady() < job->retry_at))
+    if (job->passes && (!is_index_whole(job) || clock_steady() < job->retry_at))
         return false;
     if (*event_bytes > MOST_EVENT_BYTES ||
         !(job->pass = db_allocate(session->db, sizeof *job->pass)))
@@ -178,7 +181,7 @@ static bool begin_pass(struct job *job, size_t *event_bytes)
     /* If the entry is gone, the event stays empty and the pass finishes at once. */
     journal_get(session->db, job->id, &pass->entry, &pass->event);
     *event_bytes += pass->event.selectors.length + pass->event.groups.length;
-    pass->final = final;
+    pass->final = true;
     pass->crew = (struct crew){.session = session, .by = job->id, .purge = pass->event.purge};
     pass->walk.caches = pass->event.purge                 ? WALK_ALL
                         : config_watches(session->config) ? WALK_WATCHED
@@ -235,6 +238,7 @@ static bool take_turn(struct job *job, int64_t steps)
 {
     struct session *session = job->session;
     struct pass *pass = job->pass;
+    pass->final &= is_index_whole(job);
     bool ended = walk_some(job, steps), sound = pass->final && !pass->failure.code;
     bool finished = ended && sound;
     /* The caches that remain obey the marks. */

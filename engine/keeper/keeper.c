@@ -111,7 +111,8 @@ static larder_time run_round(struct keeper *keeper)
 
 static void wait_for(struct pollfd *waited, nfds_t count, larder_time span)
 {
-    ppoll(waited, count, &(struct timespec){span / SECOND, span % SECOND * 1000}, NULL);
+    struct timespec time = clock_to_timespec(span);
+    ppoll(waited, count, &time, NULL);
 }
 
 static void sleep_until_needed(struct keeper *keeper, larder_time pause)

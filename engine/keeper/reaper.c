@@ -33,20 +33,11 @@ void reaper_start(struct reaper *reaper)
     release_descriptor(&highest);
 }
 
-static void *reap(void *context)
+static void reap(void *context)
 {
     struct reaper *reaper = context;
     crew_give_way();
     remains_close(&reaper->closing);
-    reaper->finished = true;
-    return NULL;
-}
-
-static void join(struct reaper *reaper)
-{
-    if (reaper->running)
-        pthread_join(reaper->thread, NULL);
-    reaper->running = false;
 }
 
 larder_time reaper_tend(struct reaper *reaper)
@@ -54,26 +45,24 @@ larder_time reaper_tend(struct reaper *reaper)
     if (!reaper->held.count)
         return NEVER;
     larder_time now = clock_steady();
-    if (!reaper->due || (reaper->running && !reaper->finished))
+    if (!reaper->due || background_busy(&reaper->background))
         reaper->due = now + DELAY;
     if (now < reaper->due)
         return reaper->due - now;
 
-    join(reaper);
+    background_join(&reaper->background);
     struct remains emptied = reaper->closing;
     reaper->closing = reaper->held;
     reaper->held = emptied;
     reaper->due = 0;
-    reaper->finished = false;
-    reaper->running = pthread_create(&reaper->thread, NULL, reap, reaper) == 0;
-    if (!reaper->running)
+    if (!background_start(&reaper->background, reap, reaper))
         remains_close(&reaper->closing);
     return NEVER;
 }
 
 void reaper_stop(struct reaper *reaper)
 {
-    join(reaper);
+    background_join(&reaper->background);
     remains_close(&reaper->held);
     free(reaper->held.files);
     free(reaper->closing.files);

@@ -6,14 +6,13 @@
 #pragma once
 
 #include "engine/caches/cache.h"
+#include "engine/keeper/background.h"
 
 struct reaper {
     struct remains held;    /* filled during the keeper's rounds */
     struct remains closing; /* the thread's */
     larder_time due;        /* on the steady clock; 0 while nothing is held */
-    pthread_t thread;
-    bool running;
-    _Atomic bool finished;
+    struct background background;
 };
 
 /* Without this, or without memory, nothing is held and files are freed as they are removed. */

@@ -127,8 +127,11 @@ static bool start(struct session *session)
     const struct root *root = session_root(session, scan->cache);
     const char *path = buffer_text(&scan->path);
     rewatch(session, old_watch, root->descriptor >= 0);
-    if (db_run(session->db, SQL_DIRECTORIES_URGE, INT(scan->id)))
+    if (db_run(session->db, SQL_DIRECTORIES_URGE, INT(scan->id))) {
         scan->due = 1;
+        /* The fault may have kept a file from being read under new settings, or being stopped. */
+        db_run(session->db, SQL_STORED_DOUBT, INT(scan->id));
+    }
     db_run(session->db, SQL_STRAYS_CLEAR_DIRECTORY, INT(scan->id));
 
     scan->had_rows = db_number(session->db, SQL_STORED_ANY_IN_DIRECTORY, INT(scan->id));

@@ -7,6 +7,7 @@
 #include "engine/base/clock.h"
 #include "engine/base/log.h"
 #include "engine/gateway/evict.h"
+#include "engine/index/journal.h"
 
 /* Long transactions make a scan cheap, so one gives way only when there is other work. */
 #define SHORT_SLICE (5 * MILLISECOND)
@@ -104,7 +105,7 @@ void session_begin(struct session *session)
     watcher_open(session);
     session_rescan(session);
 
-    session->last_invalidation = db_number(session->db, SQL_JOURNAL_LATEST_TIME);
+    session->last_invalidation = journal_latest_time(session->db);
     if (session->last_invalidation > session->now + SECOND)
         clamp_marks(session);
 }

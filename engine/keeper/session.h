@@ -69,7 +69,8 @@ struct session {
     size_t replays;
     size_t resumed; /* jobs from before the session that are neither in effect nor held up */
     larder_time last_invalidation;
-    struct ids unsynced; /* entries that are done, and whose file changes may not be on disk */
+    struct ids unsynced;    /* entries that are done, and whose file changes may not be on disk */
+    int64_t oldest_changed; /* the first with a late change since the last sync began, or 0 */
 
     struct chore *chores;
     int64_t last_chore;
@@ -114,7 +115,7 @@ void scanner_abandon(struct session *session);
 /* ingest.c: from a file to its row. */
 int64_t ingest_stamp(const struct statx *status);
 bool ingest_status(int directory, const char *path, struct statx *status);
-/* Whether the file has a row, and is as it was when last read. */
+/* Whether the file has a row that is not in doubt, and is as it was when last read. */
 bool ingest_unchanged(struct session *session, const struct filing *filing, const char *directory);
 /*
  * Whether the row is invalid and the file may no longer be. Its stamp cannot tell: nginx rewrites

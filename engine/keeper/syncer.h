@@ -4,18 +4,21 @@
  */
 #pragma once
 
+#include "engine/keeper/background.h"
 #include "engine/keeper/session.h"
 
 struct syncer {
-    pthread_t thread;
-    bool running;
-    _Atomic bool finished;
+    struct background background;
     bool ok;
     const struct config *config;
     struct ids covered;
     larder_time next_start;
 };
 
+/* The entry is done, and is to be marked after the next sync. */
+void syncer_add(struct session *session, int64_t id);
+/* A late fill's file has been changed for the entry, which no earlier sync covers. */
+void syncer_note_change(struct session *session, int64_t id);
 /* Inside the keeper's transaction: collects a finished sync, and starts another if one is due. */
 void syncer_tend(struct syncer *syncer, struct session *session);
 /* After a round that failed: an entry that it took for done may not be, so none is marked. */

@@ -2,6 +2,7 @@
 
 #include "engine/base/json.h"
 #include "engine/caches/cache.h"
+#include "engine/index/journal.h"
 #include "engine/keeper/keeper.h"
 #include "engine/keeper/locks.h"
 
@@ -108,7 +109,7 @@ bool upkeep_should_linger(struct larder *larder)
     struct db *db = engine_read(larder, &ignored);
     if (!db)
         return false;
-    larder_time latest = db_number(db, SQL_JOURNAL_LATEST_TIME);
+    larder_time latest = journal_latest_time(db);
     return engine_read_end(larder, db, &ignored) && larder_now() < latest + config->fill_window;
 }
 

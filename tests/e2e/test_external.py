@@ -218,13 +218,14 @@ def test_a_304_refreshes_a_response_and_keeps_its_groups(site):
 
 
 @soft_and_purge
-def test_a_304_that_raced_an_invalidation_revives_nothing(site, purge):
+@pytest.mark.parametrize("sent", [FRESH, {**FRESH, "Cache-Groups": '"archive"'}])
+def test_a_304_that_raced_an_invalidation_revives_nothing(site, purge, sent):
     record(site, PAGE, {**STALE, "Cache-Groups": '"news"'})
     epoch = look_up(site, PAGE)["epoch"]
 
     site.invalidate("group", WWW, groups=["news"], purge=purge)
 
-    assert record(site, PAGE, status=304, epoch=epoch) != "fresh"
+    assert record(site, PAGE, sent, status=304, epoch=epoch) != "fresh"
     assert not look_up(site, PAGE)["usable"]
 
 

@@ -2,7 +2,8 @@
 
 import shutil
 
-from rig import WWW, on_both_caches, problem, soft_and_purge, www
+from rig import WWW, on, on_both_caches, problem, soft_and_purge, www
+from stack.sandbox import wait_until
 
 PAGE, BYSTANDER = www("/page", "/bystander")
 
@@ -76,6 +77,55 @@ def test_an_unreadable_directory_is_an_error_until_it_is_mended(rig):
     rig.server.start()
     rig.store(PAGE)
     check_that_an_unreadable_path_is_an_error(rig, rig.files()[-1].parent)
+
+
+@on_both_caches
+def test_new_settings_reach_files_that_were_closed_off_when_they_came(site):
+    site.store(PAGE)
+    site.await_indexed(1)
+    site.origin.publish()
+    site.larder.stop()
+    site.cache["scheme"] = "https"
+    directory = site.files()[-1].parent
+    directory.chmod(0)
+    site.start_larder(healthy=False)
+    problem(site.api.invalidate("uri", BYSTANDER), 503)
+    site.larder.stop()
+
+    directory.chmod(0o700)
+    site.start_larder()
+
+    site.invalidate("uri", PAGE.replace("http:", "https:"))
+    assert site.is_current(PAGE)
+
+
+@on("nginx")
+def test_a_file_that_turns_unreadable_in_the_middle_of_a_purge_is_an_error(rig):
+    rig.larder.settings["deadline"] = "0ms"
+    site = rig.start()
+    slow = [f"{WWW}/m/{number}" for number in range(90_000)]
+
+    def interrupt_a_purge():
+        site.store(f"{WWW}/a")
+        [first] = site.files()
+        site.store(f"{WWW}/z")
+        [last] = set(site.files()) - {first}
+        reply = site.api.invalidate("uri", f"{WWW}/a", *slow, f"{WWW}/z", purge=True)
+        wait_until(lambda: not first.exists(), "the purge has begun")
+        with site.larder.paused():
+            if not last.exists():
+                return None
+            with last.open("ab"):
+                last.chmod(0)
+        return reply.headers["Location"]
+
+    location = next(filter(None, (interrupt_a_purge() for _ in range(10))))
+
+    wait_until(lambda: "error" in site.api.get(location).json, "the entry is held up")
+    assert site.api.get(location).json["state"] == "pending"
+    site.allow_writing()
+    site.await_done(location)
+    assert site.files() == []
 
 
 @on_both_caches

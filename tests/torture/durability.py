@@ -1,5 +1,6 @@
 """Mishaps that show, from the order of system calls, what would survive a loss of power."""
 
+import time
 from concurrent.futures import ThreadPoolExecutor, wait
 
 from mishaps import MISHAPS, assert_refused, endure, mishap
@@ -82,6 +83,44 @@ def slow_sync_of_the_caches(world: World) -> None:
     for root in roots:
         calls = [call for call, path in shim.trace() if path.startswith(root)]
         assert "unlink" in calls and calls[-2:] == ["syncfs", "syncedfs"], calls
+
+
+def invalidate_for_good(world: World) -> None:
+    assert world.invalidate("uri", "a", purge=False).status == 200
+    assert world.stop() == 0
+    assert is_marked_synced(world)
+    world.start()
+
+
+def land_late_fills(world: World) -> None:
+    for cache in world.planted:
+        cache.plant("/a/small", "a", 1, time.time() - 60, 3600)
+
+
+@mishap
+def late_fill_on_a_read_only_disk(world: World) -> None:
+    """No entry is left to replay, and the files are just as they were when they were indexed."""
+    invalidate_for_good(world)
+    world.shim.control.read_only = True
+    land_late_fills(world)
+    wait_until(lambda: len(world.query("SELECT 1 FROM strays WHERE blocks")) == len(world.planted),
+               "the fills are found")
+    assert not world.is_healthy()
+    assert world.stop() == 0
+    world.shim.control.read_only = False
+    world.start()
+
+
+@mishap
+def late_fill_after_the_caches_were_synced(world: World) -> None:
+    invalidate_for_good(world)
+    world.shim.control.holding_syncs = True
+    try:
+        land_late_fills(world)
+        wait_until(lambda: not is_marked_synced(world), "the entry awaits another sync")
+    finally:
+        world.shim.control.holding_syncs = False
+    wait_until(lambda: is_marked_synced(world), "the entry is marked again")
 
 
 @mishap

@@ -36,7 +36,8 @@ enum effect {
 };
 
 struct control {
-    _Atomic int64_t kinds, effect, nth, calls, fired, clock_shift, tracing, holding_syncs;
+    _Atomic int64_t kinds, effect, nth, calls, fired, clock_shift, tracing, holding_syncs,
+        read_only;
     char caller[256]; /* the program or library that made the Nth call */
 };
 
@@ -135,8 +136,13 @@ static ssize_t write_at(int file, const void *bytes, size_t length, off64_t offs
     return written;
 }
 
+/* larder changes cache files with this one, and SQLite uses the next. */
 ssize_t pwrite(int file, const void *bytes, size_t length, off_t offset)
 {
+    if (control->read_only) {
+        errno = EROFS;
+        return -1;
+    }
     return STRIKES(WRITE, ENOSPC) ? -1 : write_at(file, bytes, length, offset);
 }
 

@@ -16,7 +16,8 @@ NEVER = 1 << 62
 
 class Control(ctypes.Structure):
     _fields_ = [*((name, ctypes.c_int64) for name in (
-        "kinds", "effect", "nth", "calls", "fired", "clock_shift", "tracing", "holding_syncs")),
+        "kinds", "effect", "nth", "calls", "fired", "clock_shift", "tracing", "holding_syncs",
+        "read_only")),
         ("caller", ctypes.c_char * 256)]
 
 

@@ -1,1 +1,0 @@
-SELECT at FROM journal ORDER BY id DESC LIMIT 1;
