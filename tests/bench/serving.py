@@ -84,7 +84,9 @@ def invalidation_times(table, gateway, varnish, size):
               1000: {"type": "uri-prefix", "selectors": [f"{WWW}/section-0000"]},
               size: {"type": "origin", "selectors": [WWW]}}
     gateway.settle()
-    *times, theirs, synced = medians(*map(ours, counts.values()), ban, sync, rounds=7)
+    # Each round waits until every file has been changed, which for a million takes minutes.
+    *times, theirs, synced = medians(*map(ours, counts.values()), ban, sync,
+                                     rounds=7 if size == BASE else 3)
     for count, took in zip(counts, times):
         table.row(f"Invalidate {count:,} on the gateway, durably", ms(took),
                   f"Varnish ban {ms(theirs)}", took / theirs, most=3)
