@@ -14,12 +14,13 @@ static void open_message(struct buffer *text, const char *kind, const char *node
     json_put_number(text, "version", MESSAGE_VERSION);
     json_put_text(text, "kind", kind);
     json_put_text(text, "node", node);
+    /* No two are alike, even if sent again, so that a digest tells whether the stream changed. */
+    json_put_text(text, "nonce", digest_random().text);
 }
 
-void message_write_membership(const char *node, const char *uid, bool joins, struct buffer *text)
+void message_write_membership(const char *node, bool joins, struct buffer *text)
 {
     open_message(text, joins ? "join" : "leave", node);
-    json_put_text(text, "uid", uid);
     json_close(text, '}');
 }
 

@@ -36,7 +36,7 @@ typedef bool message_sender(void *context, const char *topic, int64_t part,
 bool message_send_event(const char *node, const char *uid, const char *actor,
                         const struct event *event, size_t size, message_sender *send, void *context,
                         struct larder_error *error);
-void message_write_membership(const char *node, const char *uid, bool joins, struct buffer *text);
+void message_write_membership(const char *node, bool joins, struct buffer *text);
 
 /* Decodes `text` in place. The caller frees the event, whatever the outcome. */
 bool message_read(struct buffer *text, struct message *message, struct larder_error *error);

@@ -49,6 +49,7 @@ struct fetch {
     struct lookup before;
     struct client *uploader;
     struct digest variant; /* of the request, under the Vary known beforehand */
+    struct digest target;  /* normalized; zero if that failed */
 
     /* Under the gateway's mutex. */
     struct fetch *next; /* an earlier one */
@@ -97,6 +98,8 @@ enum boarding flights_board(struct gateway *gateway, enum fetch_kind kind,
 bool flights_known_unshareable(struct gateway *gateway, const struct request *request);
 /* Whether the request's key is being fetched. */
 bool flights_has(struct gateway *gateway, const struct request *request);
+/* Whether the URI may be, in any spelling. */
+bool flights_selected(struct gateway *gateway, const struct uri *uri);
 
 /* Between flights.c and fetch.c. */
 void *fetch_run(void *context);

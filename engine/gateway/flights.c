@@ -49,6 +49,27 @@ bool flights_has(struct gateway *gateway, const struct request *request)
     return fetch;
 }
 
+bool flights_selected(struct gateway *gateway, const struct uri *uri)
+{
+    struct digest target = digest_of(slice_of_buffer(&uri->target));
+    bool found = false;
+    pthread_mutex_lock(&gateway->mutex);
+    for (size_t i = 0; i < FLIGHT_BUCKETS; i++)
+        for (const struct fetch *fetch = gateway->flights[i]; fetch; fetch = fetch->next)
+            found |= origin_equal(&fetch->request.site->origin, &uri->origin) &&
+                     (digest_is_zero(fetch->target) || digest_equal(fetch->target, target));
+    pthread_mutex_unlock(&gateway->mutex);
+    return found;
+}
+
+static struct digest normalized_target(const struct request *request)
+{
+    struct larder_error ignored;
+    URI(uri);
+    return request_uri(request, &uri, &ignored) ? digest_of(slice_of_buffer(&uri.target))
+                                                : (struct digest){0};
+}
+
 static bool take_ticket(struct fetch *fetch, struct ticket *ticket, bool leads)
 {
     pthread_mutex_lock(&fetch->mutex);
@@ -93,6 +114,7 @@ static bool launch(struct gateway *gateway, enum fetch_kind kind, const struct r
         .before = *lookup,
         .uploader = uploader,
         .variant = variant,
+        .target = normalized_target(request),
         .joinable = kind == FETCH_SHARED,
         .mutex = PTHREAD_MUTEX_INITIALIZER,
         .changed = PTHREAD_COND_INITIALIZER,

@@ -5,6 +5,7 @@
 #include "engine/base/log.h"
 #include "engine/gateway/fetch.h"
 #include "engine/http/groups.h"
+#include "engine/keeper/keeper.h"
 #include "engine/services/invalidation.h"
 #include "engine/services/listing.h"
 
@@ -35,25 +36,21 @@ static void invalidate_uris(struct gateway *gateway, const struct request *reque
     if (!request_uri(request, &target, &error))
         return;
     add_selector(&event, &target);
-    bool in_flight = flights_has(gateway, request);
+    bool in_flight = flights_selected(gateway, &target);
     for (size_t i = 0; i < COUNT(references); i++) {
         const char *reference = headers_get(headers, references[i]);
         if (reference && uri_resolve(&target, reference, &other, &error) &&
             origin_equal(&other.origin, &target.origin)) {
-            struct request probe = {0};
             add_selector(&event, &other);
-            uri_add(&probe.key, &other);
-            probe.name = gateway_name_start(&probe.key);
-            in_flight |= flights_has(gateway, &probe);
-            request_free(&probe);
+            in_flight |= flights_selected(gateway, &other);
         }
     }
     /*
      * Most such requests go to URIs that are never stored, and need not cost a synced commit. What
-     * other nodes have stored is not known.
+     * other nodes have stored is not known, nor what the scan has yet to reach.
      */
     int64_t count, unindexed;
-    if (in_flight || request->config->fleet.present ||
+    if (in_flight || request->config->fleet.present || !keeper_ready(gateway->larder->resident) ||
         !listing_count(gateway->larder, &event, &count, &unindexed, &error) || count)
         journal(gateway->larder, request, &event);
 }

@@ -11,11 +11,8 @@ const char *progress_name(enum larder_progress progress)
     return names[progress];
 }
 
-int64_t journal_add(struct db *db, const struct config *config, const struct event *event,
-                    const char *actor, larder_time now)
+int64_t journal_add(struct db *db, const struct event *event, const char *actor, larder_time now)
 {
-    if (db_number(db, SQL_JOURNAL_BACKLOG) >= config->max_backlog)
-        return 0;
     int64_t id =
         db_insert(db, SQL_JOURNAL_ADD, INT(now), TEXT(actor), TEXT(selector_type_name(event->type)),
                   INT(event->purge), INT(event->attribute));
@@ -32,11 +29,6 @@ int64_t journal_add(struct db *db, const struct config *config, const struct eve
     if (event->attribute != ATTRIBUTE_CLEAR)
         marks_add(db, event, id, now);
     return id;
-}
-
-bool journal_fail_full(struct larder_error *error)
-{
-    return fail(error, LARDER_BUSY, "too many invalidations are unfinished (max-backlog)");
 }
 
 static bool get_event(struct db *db, int64_t id, struct event *event)

@@ -39,11 +39,8 @@ struct entry {
     struct larder_error trouble; /* LARDER_OK unless something is holding it up */
 };
 
-/* Returns the new entry's id; 0 if the backlog is full. */
-int64_t journal_add(struct db *db, const struct config *config, const struct event *event,
-                    const char *actor, larder_time now);
-/* Says so. Returns false. */
-bool journal_fail_full(struct larder_error *error);
+/* Returns the new entry's id. */
+int64_t journal_add(struct db *db, const struct event *event, const char *actor, larder_time now);
 /* `event` may be NULL. False if there is no such entry. */
 bool journal_get(struct db *db, int64_t id, struct entry *entry, struct event *event);
 

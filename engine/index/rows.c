@@ -140,7 +140,13 @@ struct sentence rows_admit(struct db *db, const struct filing *filing, const str
     /* A 304 may change the groups, but the body was in the old ones. */
     if (!sentence.by && old.groups.length && !buffer_equal(&old.groups, &groups)) {
         struct sentence former = judge(db, filing->cache, stored, &old.groups, now, &epoch);
-        sentence = former.by ? former : sentence;
+        if (former.by) {
+            /* The row stays in them, in case the sentence cannot be carried out at once. */
+            sentence = former;
+            buffer_add(&groups, old.groups.data, old.groups.length);
+            strings_remove_repeats(&groups);
+            db_require(db, &groups);
+        }
     }
     bool same = exists && old.origin_id == origin && old.footprint == stored->footprint &&
                 buffer_equal(&old.groups, &groups) &&

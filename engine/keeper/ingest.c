@@ -77,8 +77,12 @@ static bool carry_out(struct session *session, int64_t id, struct sentence sente
     ROW(row);
     if (!rows_get(session->db, session->config, id, &row))
         return true;
-    if (!ingest_condemn_file(session, &row, sentence.purge, error))
+    if (!ingest_condemn_file(session, &row, sentence.purge, error)) {
+        /* The gateway goes by the row, so that at least can stop it. */
+        if (!row.cache->kind->watched)
+            rows_condemn(session->db, &row, sentence.by, false);
         return false;
+    }
     rows_condemn(session->db, &row, sentence.by, sentence.purge);
     db_run(session->db, SQL_JOURNAL_CREDIT, INT(sentence.by), INT(1));
     /* A removed file that a power cut brings back has no row, and so is judged again anyway. */

@@ -228,8 +228,10 @@ static bool check_some_rows(struct session *session)
         buffer_copy(&path, &scan->path);
         buffer_add_text(&path, name);
         int root = session_root(session, scan->cache)->descriptor;
-        if (scan->gone || (db_require(session->db, &path) &&
-                           !ingest_status(root, path.data, &status) && files_absent()))
+        /* No watch would tell of a file that the gateway has stored since. */
+        bool surely_gone = scan->gone && (scan->cache->kind->watched || root < 0);
+        if (surely_gone || (db_require(session->db, &path) &&
+                            !ingest_status(root, path.data, &status) && files_absent()))
             rows_forget(session->db, &filing);
         buffer_set(&scan->last_checked, name);
     }
@@ -240,7 +242,8 @@ static void finish(struct session *session)
 {
     struct scan *scan = &session->scan;
     struct db *db = session->db;
-    bool forget = scan->gone && scan->path.length && !scan->due_again;
+    bool forget = scan->gone && scan->path.length && !scan->due_again &&
+                  !db_number(db, SQL_STORED_ANY_IN_DIRECTORY, INT(scan->id));
     if (forget) {
         /* It may have been watched in the instant before it went. */
         int watch = (int)db_number(db, SQL_DIRECTORIES_WATCH, INT(scan->id));

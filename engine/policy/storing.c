@@ -111,7 +111,7 @@ bool validation_matches(const struct buffer *stored, const struct buffer *update
 static bool describes_body(const char *name)
 {
     static const char *const names[] = {"Content-Length", "Content-Encoding", "Content-Range",
-                                        "Content-Digest", "Content-MD5"};
+                                        "Content-Digest", "Content-MD5",      "Vary"};
     for (size_t i = 0; i < COUNT(names); i++)
         if (header_is(name, names[i]))
             return true;
@@ -130,7 +130,18 @@ void validation_update(struct buffer *stored, const struct buffer *update)
     EACH_HEADER (field, update)
         if (!describes_body(field.name))
             headers_add(stored, field.name, field.value);
-    stored->failed |= update->failed || replaced.failed;
+
+    /* Vary only grows: a 304 that leaves out "Cookie" must not give this body to everyone. */
+    BUFFER(names);
+    BUFFER(name);
+    vary_names(update, &names);
+    for (struct slice list = slice_of_buffer(&names), item; slice_next(&list, ",", &item);) {
+        buffer_cut(&name, 0);
+        buffer_add(&name, item.data, item.length);
+        if (!headers_list_has(stored, "Vary", buffer_text(&name)))
+            headers_add(stored, "Vary", buffer_text(&name));
+    }
+    stored->failed |= update->failed || replaced.failed || names.failed || name.failed;
 }
 
 bool validation_ask(struct buffer *request, const struct buffer *stored)

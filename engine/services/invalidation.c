@@ -25,10 +25,11 @@ struct submission {
 static void add_to_journal(struct db *db, void *context)
 {
     struct submission *submission = context;
+    if (db_number(db, SQL_JOURNAL_BACKLOG) >= submission->config->max_backlog)
+        return;
     /* The gateway obeys an entry from the moment that it is committed. */
     submission->larder->journal_applied = false;
-    submission->id =
-        journal_add(db, submission->config, submission->event, submission->actor, larder_now());
+    submission->id = journal_add(db, submission->event, submission->actor, larder_now());
     if (submission->id && submission->config->fleet.present)
         ledger_post(db, submission->id);
 }
@@ -97,7 +98,7 @@ bool invalidation_run(struct larder *larder, const struct event *event, const ch
     if (!engine_write(larder, DB_DURABLE, add_to_journal, &submission, error))
         return false;
     if (!submission.id)
-        return journal_fail_full(error);
+        return fail(error, LARDER_BUSY, "too many invalidations are unfinished (max-backlog)");
     receipt->outcome.id = submission.id;
     if (patience == 0)
         return true;

@@ -68,8 +68,9 @@ class Fleet:
         assert others == [first] * len(others)
         return first
 
-    def last_message(self):
-        query = json.dumps({"last_by_subj": "larder.larder.log.event"}).encode()
+    def last_message(self, topic="event"):
+        """Waits until there is one."""
+        query = json.dumps({"last_by_subj": f"larder.larder.log.{topic}"}).encode()
         return base64.b64decode(self.nats.request("$JS.API.STREAM.MSG.GET.larder", query)
                                 ["message"]["data"])
 

@@ -187,6 +187,87 @@ def test_a_deleted_stream_is_made_again_and_everything_purged(pair):
     assert pair.renewed(PAGES[:2]) == PAGES[:1]
 
 
+@pytest.mark.parametrize("loss", ["DELETE", "PURGE"])
+def test_a_newcomer_waits_for_an_absent_member_that_the_stream_had_lost(sandbox, loss):
+    fleet = Fleet(sandbox, 1, "abc")
+    a, newcomer, absent = fleet.nodes
+    fleet.nats.start()
+    a.start()
+    absent.start()
+    wait_until(lambda: len(a.larder.query("SELECT 1 FROM members")) == 2, "a has heard of c")
+    absent.larder.stop()
+
+    fleet.nats.request(f"$JS.API.STREAM.{loss}.larder")
+    fleet.last_message("member.c")
+    newcomer.start()
+
+    reply = newcomer.api.invalidate("uri", PAGES[0])
+    assert reply.status == 202 and "c" in reply.json["owed"]
+
+
+def test_an_event_that_is_sent_again_cannot_pass_for_the_first_copy(pair):
+    pair.nodes[0].membership["wait"] = "10ms"
+    a, c = pair.start()
+    wait_until(lambda: len(a.larder.query("SELECT 1 FROM members")) == 2, "a has heard of c")
+    c.larder.stop()
+    send(a, PAGES[:1])
+    first = pair.last_message()
+
+    pair.nats.request("$JS.API.STREAM.DELETE.larder")
+
+    second = pair.last_message()
+    assert json.loads(second)["uid"] == json.loads(first)["uid"] and second != first
+
+
+def test_an_absent_nodes_consumer_is_no_proof_of_what_it_has_applied(pair):
+    a, c = pair.start()
+    c.larder.stop()
+    # As a power cut leaves it, when it outlives the messages that it had counted.
+    pair.nats.request("$JS.API.CONSUMER.DELETE.larder.c")
+    ahead = {"durable_name": "c", "deliver_subject": "nobody", "ack_policy": "all",
+             "deliver_policy": "by_start_sequence", "opt_start_seq": 100}
+    pair.nats.request("$JS.API.CONSUMER.DURABLE.CREATE.larder.c",
+                      json.dumps({"stream_name": "larder", "config": ahead}).encode())
+
+    reply = a.api.invalidate("uri", PAGES[0])
+
+    assert (reply.status, reply.json.get("owed")) == (202, ["c"])
+
+
+def test_a_small_backlog_does_not_keep_a_node_from_catching_up(pair):
+    a, c = pair.nodes
+    a.membership["wait"] = "10ms"
+    c.larder.settings["max-backlog"] = 1
+    pair.start()
+    pair.cache(*PAGES, KEPT)
+    c.larder.stop()
+    send(a, PAGES)
+    wait_until(lambda: b"unsent_invalidations 0" in a.api.get("/metrics").body, "all are sent")
+
+    c.start_larder()
+
+    assert_nothing_lost_or_repeated(pair)
+
+
+def test_a_command_ends_even_if_it_reads_an_event_that_it_cannot_apply(pair):
+    a, c = pair.nodes
+    a.larder.settings["fill-window"] = "100ms"
+    a.membership["wait"] = c.membership["wait"] = "10ms"
+    pair.start()
+    pair.cache(PAGES[0])
+    a.larder.stop()
+    a.forbid_writing()
+    send(c, PAGES[:1])
+    pair.last_message()
+
+    a.larder.run("invalidate", PAGES[1])
+
+    assert selected(a) == [PAGES[1], PAGES[0]]
+    a.allow_writing()
+    a.start_larder()
+    assert a.is_current(PAGES[0])
+
+
 def test_a_stream_that_was_wound_back_is_noticed_even_after_it_has_grown_again(sandbox, pair):
     [server], backup = pair.nats.servers, sandbox.path / "backup"
     pair.nodes[0].membership["wait"] = "10ms"

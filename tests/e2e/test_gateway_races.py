@@ -152,6 +152,31 @@ def test_a_post_stops_a_fill_that_is_in_flight(site):
     assert site.is_current(PAGE)
 
 
+def test_a_location_stops_a_fill_of_another_spelling(site):
+    listing = f"{WWW}/list?filter[a]=1"
+    site.origin.page("/form", status=303, headers=[("Location", "/list?filter[a]=1")])
+    barrier, download = site.begin_held(listing)
+    site.origin.publish()
+
+    assert site.server.fetch(f"{WWW}/form", method="POST", body=b"edit").status == 303
+    barrier.release()
+
+    assert edition_of(download.finish()) == 1
+    assert site.is_current(listing)
+
+
+def test_rereading_a_file_that_cannot_be_changed_does_not_revive_it(site):
+    site.store(PAGE)
+    site.origin.publish()
+    site.forbid_writing()
+    # So many selectors that the answer comes before the file is tried.
+    site.invalidate("uri-prefix", *(f"{WWW}/{number}" for number in range(100)), PAGE)
+
+    site.larder.run("reindex")
+
+    assert site.is_current(PAGE)
+
+
 def test_an_earlier_fetch_does_not_replace_a_later_one(site):
     barrier, download = begin_fill(site, "headers")
     site.origin.publish()

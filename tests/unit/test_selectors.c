@@ -133,7 +133,7 @@ static void the_journal_gives_back_the_event(void **state)
     MUST(parse_event("{\"type\":\"group\",\"selectors\":[\"http://a\",\"https://b:8\"],\"x\":{},"
                      "\"groups\":[\"\",\"q\\\"\\\\\",\"\\n\\u0001é\"],\"purge\":true}",
                      &limits, &sent, &error));
-    int64_t id = journal_add(index.db, index.config, &sent, "tester", SECOND);
+    int64_t id = journal_add(index.db, &sent, "tester", SECOND);
     assert_true(journal_get(index.db, id, &entry, &read));
     assert_int_equal(read.type, SELECT_GROUP);
     assert_true(read.purge);

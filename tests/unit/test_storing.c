@@ -99,6 +99,14 @@ static void a_304_updates_the_stored_fields(void **state)
     check_fields("updated", &stored, "Content-Length: 5\nY: kept\nETag: W/\"a\"\nx: 3\nx: 4");
     headers_set(&update, "ETag", "\"b\"");
     assert_false(validation_matches(&stored, &update));
+
+    BUFFER(personal);
+    BUFFER(narrower);
+    headers_from(&personal, "Vary: Cookie, Accept-Encoding");
+    headers_from(&narrower, "Vary: accept-encoding, Origin");
+    for (int i = 0; i < 2; i++)
+        validation_update(&personal, &narrower);
+    check_fields("vary", &personal, "Vary: Cookie, Accept-Encoding\nVary: origin");
 }
 
 static void conditions_and_ranges(void **state)

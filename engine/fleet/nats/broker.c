@@ -180,14 +180,14 @@ bool broker_publish(const struct broker *broker, const char *topic, const char *
     return true;
 }
 
-bool broker_publish_membership(const struct broker *broker, const char *node, bool joins,
-                               struct larder_error *error)
+bool broker_publish_membership(const struct broker *broker, const char *node,
+                               enum membership change, struct larder_error *error)
 {
     char topic[NODE_SIZE + 8];
     BUFFER(text);
     snprintf(topic, sizeof topic, "member.%s", node);
-    message_write_membership(node, digest_random().text, joins, &text);
-    return broker_publish(broker, topic, NULL, &text, NULL, error);
+    message_write_membership(node, change != MEMBER_LEAVES, &text);
+    return broker_publish(broker, topic, change == MEMBER_STAYS ? topic : NULL, &text, NULL, error);
 }
 
 jsConsumerInfo *broker_consumer(const struct broker *broker, const char *node,

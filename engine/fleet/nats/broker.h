@@ -34,8 +34,14 @@ struct subject broker_subject(const struct broker *broker, const char *branch, c
 /* `id`, unless NULL, lets the server drop a repeat; `repeated` then gets the first one's place. */
 bool broker_publish(const struct broker *broker, const char *topic, const char *id,
                     const struct buffer *text, int64_t *repeated, struct larder_error *error);
-bool broker_publish_membership(const struct broker *broker, const char *node, bool joins,
-                               struct larder_error *error);
+
+enum membership {
+    MEMBER_JOINS,
+    MEMBER_LEAVES,
+    MEMBER_STAYS /* another node says so, as they all may; the server keeps one */
+};
+bool broker_publish_membership(const struct broker *broker, const char *node,
+                               enum membership change, struct larder_error *error);
 /* NULL if the node has no consumer, or on failure; the error's code tells which. */
 jsConsumerInfo *broker_consumer(const struct broker *broker, const char *node,
                                 struct larder_error *error);

@@ -28,6 +28,7 @@ struct consumer {
     int64_t idle_backlog;  /* what the server said was undelivered at the last check */
     larder_time next_check;
     bool joined;
+    bool must_vouch; /* the stream may no longer say who the members are */
 
     struct message batch[BATCH];
     int64_t sequences[BATCH];
@@ -124,8 +125,7 @@ static void journal_batch(struct db *db, void *context)
     struct consumer *consumer = context;
     bool purged = false;
     for (size_t i = 0; i < consumer->count; i++)
-        ledger_receive(db, consumer->link->larder->config, consumer->sequences[i],
-                       &consumer->batch[i], &purged);
+        ledger_receive(db, consumer->sequences[i], &consumer->batch[i], &purged);
 }
 
 static bool receive(struct consumer *consumer, struct larder_error *error)
@@ -153,9 +153,10 @@ static bool receive(struct consumer *consumer, struct larder_error *error)
 
 static bool is_applied(struct db *db, void *context)
 {
-    struct standing *standing = context;
-    *standing = ledger_standing(db);
-    return standing->applied == standing->position;
+    struct consumer *consumer = context;
+    consumer->standing = ledger_standing(db);
+    /* A command that does the keeper's work itself has no deadline but this. */
+    return consumer->standing.applied == consumer->standing.position || !link_holds(consumer->link);
 }
 
 static bool has_applied_all(const struct consumer *consumer)
@@ -169,7 +170,7 @@ static bool send_receipts(struct consumer *consumer, struct larder_error *error)
     struct link *link = consumer->link;
     if (has_applied_all(consumer) && !consumer->senders.length)
         return true;
-    if (!engine_await(link->larder, is_applied, &consumer->standing, LINK_PAUSE, error))
+    if (!engine_await(link->larder, is_applied, consumer, LINK_PAUSE, error))
         return false;
     /* Whoever hears of this may send the next request here at once. */
     if (config_watches(link->larder->config))
@@ -211,6 +212,8 @@ static bool check(struct consumer *consumer, int64_t received_before, struct lar
     CONSUMER(info) = broker_consumer(link->broker, link->node, error);
     if (!info || !broker_stream(link->broker, false, &stream, error))
         return false;
+    if (stream.first > link->stream.first)
+        return fail(error, LARDER_BUSY, "NATS: the stream has lost its start");
     /* While something is stuck here, the server is right to hold the rest back. */
     bool stalled = consumer->idle_backlog > 0 && !consumer->unacknowledged;
     consumer->idle_backlog = stream.last - consumer->received;
@@ -233,11 +236,32 @@ static bool join(struct consumer *consumer, struct larder_error *error)
     struct stream_state stream;
     if (consumer->joined)
         return true;
-    if (!broker_publish_membership(link->broker, link->node, true, error) ||
+    if (!broker_publish_membership(link->broker, link->node, MEMBER_JOINS, error) ||
         !broker_stream(link->broker, false, &stream, error))
         return false;
     consumer->goal = stream.last;
     return consumer->joined = true;
+}
+
+static bool list_members(struct db *db, void *nodes)
+{
+    ledger_members(db, nodes);
+    return true;
+}
+
+/* Otherwise a node that joins later would not wait for those that are away. */
+static bool vouch(struct consumer *consumer, struct larder_error *error)
+{
+    const struct link *link = consumer->link;
+    BUFFER(nodes);
+    if (!engine_watch(link->larder, list_members, &nodes, 0, error) || !buffer_ok(&nodes, error))
+        return false;
+    EACH_STRING (node, &nodes)
+        if (!text_equal(node, link->node) &&
+            !broker_publish_membership(link->broker, node, MEMBER_STAYS, error))
+            return false;
+    consumer->must_vouch = false;
+    return true;
 }
 
 static bool consume(struct consumer *consumer, struct larder_error *error)
@@ -250,8 +274,9 @@ static bool consume(struct consumer *consumer, struct larder_error *error)
     consumer->received = consumer->standing.applied;
     consumer->goal = link->stream.last;
     /* If the stream has lost its start, it may have lost this node's joining too. */
-    consumer->joined &=
-        link->stream.first == 1 && link->stream.last > 0 && consumer->standing.applied > 0;
+    bool whole = link->stream.first == 1 && link->stream.last > 0 && consumer->standing.applied > 0;
+    consumer->must_vouch = consumer->joined && !whole;
+    consumer->joined &= whole;
     fleet->connected = true;
     while (link_holds(link)) {
         int64_t received = consumer->received;
@@ -260,6 +285,9 @@ static bool consume(struct consumer *consumer, struct larder_error *error)
             !check(consumer, received, error))
             return false;
         bool caught_up = consumer->joined && consumer->standing.applied >= consumer->goal;
+        /* Only now does it know of every member that has left. */
+        if (caught_up && consumer->must_vouch && !vouch(consumer, error))
+            return false;
         if (caught_up && !fleet->caught_up)
             log_notice("fleet: caught up as %s", link->node);
         fleet->caught_up = caught_up;

@@ -2,13 +2,6 @@
 #include "engine/fleet/fleet.h"
 #include "engine/fleet/nats/broker.h"
 
-static void add_known(struct db *db, struct buffer *nodes)
-{
-    QUERY(query, db, SQL_FLEET_MEMBERS);
-    while (query_next(&query))
-        strings_add(nodes, query_text(&query, 0));
-}
-
 /* Those that this node has heard of, and those that have a consumer. */
 static bool list_nodes(struct larder *larder, const struct broker *broker, struct buffer *nodes,
                        struct larder_error *error)
@@ -16,7 +9,7 @@ static bool list_nodes(struct larder *larder, const struct broker *broker, struc
     struct db *db = engine_read(larder, error);
     if (!db)
         return false;
-    add_known(db, nodes);
+    ledger_members(db, nodes);
     if (!engine_read_end(larder, db, error))
         return false;
     jsConsumerNamesList *names = NULL;
@@ -73,7 +66,7 @@ bool fleet_remove(struct larder *larder, const char *node, struct larder_error *
     if (info && info->PushBound)
         return fail(error, LARDER_FAILED,
                     "%s is still running, and would join again; stop it first", node);
-    return broker_publish_membership(&broker, node, false, error) &&
+    return broker_publish_membership(&broker, node, MEMBER_LEAVES, error) &&
            (!info || broker_check(js_DeleteConsumer(broker.jetstream, broker.settings->stream, node,
                                                     NULL, NULL),
                                   "remove the consumer", error));

@@ -79,7 +79,8 @@ static bool ask_server(const struct link *link, struct receipts *receipts,
         CONSUMER(info) = link_holds(link) && receipts->count < BATCH
                              ? broker_consumer(link->broker, node, error)
                              : NULL;
-        if (info)
+        /* That of a node which is away may be counting places that the stream has since reused. */
+        if (info && info->PushBound)
             add(receipts, node, consumer_applied(info));
     }
     return true;
