@@ -177,6 +177,8 @@ def start_varnish(sandbox, origin):
 
 
 def quiet_disk():
+    """Linux writes some metadata after its flush, and the next flush would pay for that."""
+    os.sync()
     os.sync()
 
 
