@@ -118,6 +118,27 @@ static bool describes_body(const char *name)
     return false;
 }
 
+static bool has_name(const struct buffer *names, struct slice wanted)
+{
+    for (struct slice list = slice_of_buffer(names), name; slice_next(&list, ",", &name);)
+        if (name.length == wanted.length && memcmp(name.data, wanted.data, name.length) == 0)
+            return true;
+    return false;
+}
+
+/* Vary only grows: a 304 that leaves out "Cookie" must not give this body to everyone. */
+static void widen_vary(struct buffer *stored, const struct buffer *update)
+{
+    BUFFER(known);
+    BUFFER(given);
+    vary_names(stored, &known);
+    vary_names(update, &given);
+    for (struct slice list = slice_of_buffer(&given), name; slice_next(&list, ",", &name);)
+        if (!has_name(&known, name))
+            headers_add_slices(stored, slice_of("Vary"), name);
+    stored->failed |= known.failed || given.failed;
+}
+
 void validation_update(struct buffer *stored, const struct buffer *update)
 {
     /* The old Age was about the old exchange. */
@@ -130,18 +151,8 @@ void validation_update(struct buffer *stored, const struct buffer *update)
     EACH_HEADER (field, update)
         if (!describes_body(field.name))
             headers_add(stored, field.name, field.value);
-
-    /* Vary only grows: a 304 that leaves out "Cookie" must not give this body to everyone. */
-    BUFFER(names);
-    BUFFER(name);
-    vary_names(update, &names);
-    for (struct slice list = slice_of_buffer(&names), item; slice_next(&list, ",", &item);) {
-        buffer_cut(&name, 0);
-        buffer_add(&name, item.data, item.length);
-        if (!headers_list_has(stored, "Vary", buffer_text(&name)))
-            headers_add(stored, "Vary", buffer_text(&name));
-    }
-    stored->failed |= update->failed || replaced.failed || names.failed || name.failed;
+    widen_vary(stored, update);
+    stored->failed |= update->failed || replaced.failed;
 }
 
 bool validation_ask(struct buffer *request, const struct buffer *stored)
