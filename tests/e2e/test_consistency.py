@@ -36,7 +36,7 @@ def test_no_old_version_is_served(sandbox, kind):
 
 @pytest.mark.parametrize("kind", ["nginx", "apache"])
 def test_the_checker_notices_a_broken_drain(sandbox, kind):
-    stage = Stage(sandbox, kind, draw_pages(SEED), SEED, launcher_with(sandbox, "lagging_drain"))
+    stage = Stage(sandbox, kind, draw_pages(SEED), SEED, launcher_with(sandbox, "broken_drain"))
 
     assert OLD in charges(run_clients(stage, 2400), kind)
 
