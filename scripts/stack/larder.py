@@ -124,7 +124,8 @@ class Larder:
 
     def query(self, statement: str) -> list[dict[str, Any]]:
         """Asks the sqlite3 shell, as an operator would."""
-        shell = [find_program("sqlite3"), "-init", os.devnull, "-readonly", "-json"]
+        shell = [find_program("sqlite3"), "-init", os.devnull, "-readonly", "-json",
+                 "-cmd", ".timeout 15000"]
         rows = _output_of(self.sandbox.run([*shell, self.database, statement]))
         return list(json.loads(rows or "[]"))
 

@@ -57,7 +57,7 @@ class Sandbox(contextlib.ExitStack):
     """Closing it stops whatever was started in it, last first, and removes its files.
 
     Under root, every process runs as nobody. That user may be unable to read the checkout, so
-    all that the processes need is copied in.
+    all that the processes need is copied in. $LARDER_SANDBOXES says where to make the directory.
     """
 
     def __init__(self) -> None:
@@ -65,8 +65,8 @@ class Sandbox(contextlib.ExitStack):
         self.privileged = os.geteuid() == 0
         self.user = pwd.getpwnam("nobody") if self.privileged else pwd.getpwuid(os.geteuid())
         # root's own TMPDIR may be private.
-        self.path = Path(tempfile.mkdtemp(prefix="larder-",
-                                          dir="/tmp" if self.privileged else None)).resolve()
+        parent = os.environ.get("LARDER_SANDBOXES") or ("/tmp" if self.privileged else None)
+        self.path = Path(tempfile.mkdtemp(prefix="larder-", dir=parent)).resolve()
         self.callback(self._remove)
         self._share(self.path, 0o750)
 
@@ -93,6 +93,10 @@ class Sandbox(contextlib.ExitStack):
         if not self.privileged:
             return program
         path = self.path / program.name
+        # larder syncs the whole file system, and would have to write out every copy.
+        if program.stat().st_mode & 0o005 == 0o005:
+            with contextlib.suppress(OSError):
+                path.hardlink_to(program)
         if not path.exists():
             shutil.copyfile(program, path)
             self._share(path, 0o750)

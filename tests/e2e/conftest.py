@@ -1,5 +1,8 @@
 """Fixtures. Each test has its own directory, ports and processes, so tests can run side by side."""
 
+import os
+import re
+
 import pytest
 
 pytest.register_assert_rewrite("alto", "fleet", "installed", "origin", "rig")
@@ -9,9 +12,28 @@ from rig import SETUPS, Site  # noqa: E402
 from stack.larder import Larder  # noqa: E402
 from stack.sandbox import Sandbox  # noqa: E402
 
+MEMORY = "/dev/shm"
+
+
+def memory_will_do():
+    """larder needs files' birth times, which tmpfs keeps since Linux 5.18."""
+    release = tuple(map(int, re.findall(r"\d+", os.uname().release)[:2]))
+    if release < (5, 18) or not os.access(MEMORY, os.W_OK):
+        return False
+    space = os.statvfs(MEMORY)
+    return space.f_bavail * space.f_frsize > 2 << 30 and not space.f_flag & os.ST_NOEXEC
+
+
+@pytest.fixture(autouse=True)
+def place(request, monkeypatch):
+    """A busy disk can take seconds over a sync, which would outlast the tests' short timers."""
+    chosen = "LARDER_SANDBOXES" in os.environ or request.node.get_closest_marker("on_disk")
+    if not chosen and memory_will_do():
+        monkeypatch.setenv("LARDER_SANDBOXES", MEMORY)
+
 
 @pytest.fixture
-def sandbox():
+def sandbox(place):
     with Sandbox() as sandbox:
         yield sandbox
 

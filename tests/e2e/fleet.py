@@ -37,6 +37,14 @@ class Node(Site):
     def await_cut_off(self):
         wait_until(lambda: not self.fleet_health()["connected"], "it notices that NATS is gone")
 
+    def await_all_sent(self):
+        wait_until(lambda: b"unsent_invalidations 0\n" in self.api.get("/metrics").body,
+                   "all its events are sent", self.patience)
+
+    def await_members(self, count):
+        wait_until(lambda: len(self.larder.query("SELECT 1 FROM members")) == count,
+                   f"it has heard of {count} members", self.patience)
+
     def invalidate_eventually(self, kind, *selectors, **members):
         reply = self.api.invalidate(kind, *selectors, **members)
         assert reply.status in (200, 202), reply
@@ -54,6 +62,8 @@ class Fleet:
         self.nats.start()
         for node in self.nodes:
             node.start()
+        for node in self.nodes:
+            node.await_members(len(self.nodes))
         return self.nodes
 
     def cache(self, *urls):

@@ -115,9 +115,8 @@ def test_an_absent_node_is_named_until_it_is_removed(pair):
     assert (status["state"], status["owed"]) == ("pending", ["c"])
     refused = a.larder.run("invalidate", PAGES[1])
     assert refused.returncode == 1 and "waiting for c" in refused.stderr
-    members = a.members()
-    assert [(each["connected"], each["lag"]) for each in members.values()] == [(True, 0),
-                                                                               (False, 2)]
+    wait_until(lambda: [(each["connected"], each["lag"]) for each in a.members().values()]
+               == [(True, 0), (False, 2)], "only c is away, and two events behind")
     assert "no node named d" in a.larder.run("fleet", "remove", "d").stderr
 
     a.larder.output("fleet", "remove", "c")

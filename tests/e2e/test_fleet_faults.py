@@ -55,6 +55,7 @@ def test_a_killed_node_catches_up_in_order_before_it_is_healthy(fleet):
     c.larder.kill()
     locations += send(a, PAGES[4:])
     assert "c" in a.api.get(locations[-1]).json["owed"]
+    a.await_all_sent()
     c.start_larder()
     assert selected(c) == PAGES and c.renewed(PAGES) == PAGES
     for location in locations:
@@ -152,8 +153,13 @@ def test_a_node_that_missed_more_than_the_stream_retains_purges_everything(pair)
     a, c = pair.start()
     pair.cache(*PAGES, KEPT)
     c.larder.stop()
-    locations = send(a, PAGES)
-    wait_until(lambda: a.members()["c"]["lag"] == len(PAGES), "all are published")
+    locations = []
+    for page in PAGES:
+        locations += send(a, [page])
+        # Or the sender itself could fall behind by more than the stream retains.
+        a.await_all_sent()
+        wait_until(lambda: a.members()["a"]["lag"] == 0, "a has read its own event")
+    assert a.members()["c"]["lag"] == len(PAGES)
     c.start_larder()
     assert c.is_current(KEPT) and not a.is_current(KEPT)
     a.await_done(locations[0])
@@ -194,7 +200,7 @@ def test_a_newcomer_waits_for_an_absent_member_that_the_stream_had_lost(sandbox,
     fleet.nats.start()
     a.start()
     absent.start()
-    wait_until(lambda: len(a.larder.query("SELECT 1 FROM members")) == 2, "a has heard of c")
+    a.await_members(2)
     absent.larder.stop()
 
     fleet.nats.request(f"$JS.API.STREAM.{loss}.larder")
@@ -208,7 +214,6 @@ def test_a_newcomer_waits_for_an_absent_member_that_the_stream_had_lost(sandbox,
 def test_an_event_that_is_sent_again_cannot_pass_for_the_first_copy(pair):
     pair.nodes[0].membership["wait"] = "10ms"
     a, c = pair.start()
-    wait_until(lambda: len(a.larder.query("SELECT 1 FROM members")) == 2, "a has heard of c")
     c.larder.stop()
     send(a, PAGES[:1])
     first = pair.last_message()
@@ -242,7 +247,7 @@ def test_a_small_backlog_does_not_keep_a_node_from_catching_up(pair):
     pair.cache(*PAGES, KEPT)
     c.larder.stop()
     send(a, PAGES)
-    wait_until(lambda: b"unsent_invalidations 0" in a.api.get("/metrics").body, "all are sent")
+    a.await_all_sent()
 
     c.start_larder()
 
@@ -284,7 +289,7 @@ def test_a_stream_that_was_wound_back_is_noticed_even_after_it_has_grown_again(s
     backup.rename(server.store)
     server.start()
     locations = send(a, PAGES[3:])
-    wait_until(lambda: b"unsent_invalidations 0" in a.api.get("/metrics").body, "all are sent")
+    a.await_all_sent()
     assert a.api.get(locations[0]).json["owed"] == ["c"]
     c.start_larder()
     assert c.renewed(PAGES[3:]) == PAGES[3:]

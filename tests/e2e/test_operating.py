@@ -5,6 +5,7 @@ import os
 import pty
 import signal
 import socket
+import sqlite3
 import subprocess
 
 from rig import SETUPS, WWW, Site, on, problem, www
@@ -25,10 +26,12 @@ def log_of(site):
 
 
 def reload(site, outcome):
+    """Returns the line that logs the outcome."""
     before = log_of(site).count(outcome)
     site.larder.write_configuration()
     site.larder.process.signal(signal.SIGHUP)
     wait_until(lambda: log_of(site).count(outcome) > before, f"larder logs {outcome}")
+    return [line for line in log_of(site).splitlines() if outcome in line][-1]
 
 
 def test_stats(site):
@@ -107,8 +110,7 @@ def test_sighup_takes_a_new_cache_and_refuses_a_bad_file(site):
     for name, value, cause in [("deadline", "soon", "larder.conf:"), ("listen", "x", "restart")]:
         kept = dict(site.larder.settings)
         site.larder.settings |= {name: value, "mount": "/elsewhere"}
-        reload(site, "old configuration stays")
-        assert cause in log_of(site).splitlines()[-1]
+        assert cause in reload(site, "old configuration stays")
         assert site.invalidate("uri", f"{WWW}/a")["matched"] == 1
         site.larder.settings.clear()
         site.larder.settings.update(kept)
@@ -140,7 +142,11 @@ def test_progress_is_shown_only_on_a_terminal(site):
     command = site.sandbox.command([site.larder.binary, "-c", site.larder.write_configuration(),
                                     "reindex"])
     screen, terminal = pty.openpty()
+    # A daemon that was paused in the middle of a write would lock the commands out.
+    writer = sqlite3.connect(site.larder.database, timeout=PATIENCE)
+    writer.execute("BEGIN IMMEDIATE")
     with site.larder.paused():
+        writer.close()
         watched = subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=terminal)
         piped = subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE)
         os.close(terminal)

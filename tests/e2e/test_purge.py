@@ -11,6 +11,7 @@ PAGE, BYSTANDER = www("/page", "/bystander")
 
 
 @on_every_format_and_gateway
+@pytest.mark.on_disk
 def test_a_purge_removes_files_and_rows(site):
     site.store(BYSTANDER)
     bystander_files = site.files()
@@ -23,6 +24,7 @@ def test_a_purge_removes_files_and_rows(site):
 
 
 @on_every_cache
+@pytest.mark.on_disk
 def test_a_purge_leaves_no_variant_on_disk(site):
     site.origin.page("/page", vary="Accept-Language")
     for language in ("klingon", "quenya"):
@@ -45,6 +47,7 @@ def test_a_purge_removes_what_was_invalidated_before(site):
 
 @on_every_cache
 @soft_and_purge
+@pytest.mark.on_disk
 def test_the_page_is_cached_again_afterwards(site, purge):
     site.store(PAGE)
     site.origin.publish()
@@ -107,6 +110,7 @@ def test_the_old_page_stays_dead_while_the_origin_is_down(site, purge):
 @on("nginx", "fastcgi")
 @soft_and_purge
 @pytest.mark.parametrize("origin_down", [False, True], ids=["origin-up", "origin-down"])
+@pytest.mark.on_disk
 def test_nginx_does_not_serve_from_a_descriptor_it_kept_open(rig, purge, origin_down):
     rig.server.extra = "open_file_cache max=100 inactive=10m; open_file_cache_valid 10m;"
     site = rig.start()

@@ -2,6 +2,8 @@
 
 from concurrent.futures import ThreadPoolExecutor
 
+import pytest
+
 from origin import LARGE, edition_of
 from rig import REVALIDATE, WWW, on, on_both_caches, on_every_format, soft_and_purge, www
 from stack.sandbox import wait_until
@@ -22,6 +24,7 @@ def test_store_then_invalidate_at_once(site):
         assert outcome["matched"] == 1, f"turn {turn}"
 
 
+@pytest.mark.on_disk
 @on("apache", "nginx", "lighttpd-gateway")
 def test_the_same_page_over_and_over(site):
     for turn in range(200):

@@ -9,6 +9,7 @@ from origin import edition_of
 from rig import WWW, on, www
 from stack import fastcgi
 from stack.client import MOUNT
+from stack.sandbox import wait_until
 
 API_THREADS = 256 + 32  # with those that are added for ALTO update streams
 HOST = {"Host": WWW.removeprefix("http://")}
@@ -57,7 +58,8 @@ def start_small(rig):
 
 
 def made_room(site):
-    return "a slow client was cut off" in site.larder.process.log.read_text()
+    return wait_until(lambda: "a slow client was cut off" in site.larder.process.log.read_text(),
+                      "larder says so")
 
 
 @pytest.mark.parametrize("manner", MANNERS)

@@ -42,6 +42,7 @@ def test_no_200_comes_ahead_of_the_first_scan(rig):
     assert rig.files() == []
 
 
+@pytest.mark.on_disk
 @on_both_caches
 def test_changes_during_downtime_are_found(site):
     site.store(f"{WWW}/evicted")
@@ -125,6 +126,7 @@ def test_files_that_the_server_evicts_leave_the_index(site):
     assert indexed_uris(site) == [BYSTANDER]
 
 
+@pytest.mark.on_disk
 @on_both_caches
 @pytest.mark.parametrize("how", ["emptied", "replaced", "moved-aside"])
 def test_a_cache_wiped_by_hand(site, how):
