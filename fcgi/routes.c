@@ -56,7 +56,7 @@ static const struct route *find_legacy_route(struct exchange *exchange)
 {
     static const struct route legacy = {.handle = legacy_purge, .access = TOKEN_OR_ADDRESS};
     const char *mount = exchange->config->mount, *target = exchange->target;
-    if (text_starts(target, mount) && (target[strlen(mount)] == '/' || !target[strlen(mount)]))
+    if (text_starts(target, mount) && !strcspn(target + strlen(mount), "/?"))
         target += strlen(mount);
     exchange->argument = slice_of(*target ? target : "/");
     return legacy_claims(exchange->method, exchange->argument.data) ? &legacy : NULL;
@@ -79,9 +79,10 @@ static const struct route *find_route(struct exchange *exchange)
                       text_equal(routes[i].method, "GET") ? ", HEAD" : "");
     }
     /* "PURGE /" is about the site's home page, and so is any path when mounted at the root. */
-    const struct route *legacy = allowed.length && *mount && strlen(target) > strlen(mount) + 1
-                                     ? NULL
-                                     : find_legacy_route(exchange);
+    const struct route *legacy =
+        allowed.length && *mount && strcspn(target, "?") > strlen(mount) + 1
+            ? NULL
+            : find_legacy_route(exchange);
     if (legacy)
         return legacy;
     if (allowed.length) {

@@ -121,29 +121,49 @@ static void add_prefixes_within(const struct scope *scope, enum selector_type ty
     }
 }
 
+/* Adds the selectors that were kept, if they mean the same as prefixes of whole segments. */
+static bool add_as_prefixes(const struct event *event, struct buffer *selectors,
+                            struct larder_error *error)
+{
+    EACH_STRING (text, &event->selectors) {
+        if (event->type == SELECT_STRING_PREFIX && !text_ends(text, "/") && !strchr(text, '?'))
+            return fail(error, LARDER_FORBIDDEN,
+                        "your scope has only part of %.300s; name one host at a time",
+                        buffer_text(&event->ignored));
+        strings_add(selectors, text);
+    }
+    return true;
+}
+
 bool scope_narrow(const struct scope *scope, struct event *event, struct larder_error *error)
 {
     if (event->type == SELECT_GROUP || scope->everything)
         return scope_restrict(scope, event, error);
     BUFFER(narrowed);
+    BUFFER(untouched);
     URI(selector);
     if (event->type == SELECT_EVERYTHING) {
         add_prefixes_within(scope, event->type, NULL, &narrowed);
-    } else {
-        if (scope_restrict(scope, event, error))
-            return true;
-        if (error->code != LARDER_FORBIDDEN)
+        buffer_cut(&event->selectors, 0);
+    } else if (!scope_restrict(scope, event, error) && error->code != LARDER_FORBIDDEN) {
+        return false;
+    } else if (!event->ignored.length) {
+        return true;
+    }
+    EACH_STRING (text, &event->ignored) {
+        size_t before = narrowed.length;
+        if (!uri_parse_stored(slice_of(text), &selector, error))
             return false;
-        EACH_STRING (text, &event->ignored) {
-            if (!uri_parse_stored(slice_of(text), &selector, error))
-                return false;
-            add_prefixes_within(scope, event->type, &selector, &narrowed);
-        }
+        add_prefixes_within(scope, event->type, &selector, &narrowed);
+        if (narrowed.length == before)
+            strings_add(&untouched, text);
     }
     if (!narrowed.length)
-        return buffer_ok(&narrowed, error) && outside(event, error);
+        return buffer_ok(&narrowed, error) && (event->selectors.length || outside(event, error));
+    if (!add_as_prefixes(event, &narrowed, error))
+        return false;
     event->type = SELECT_PREFIX;
-    buffer_cut(&event->ignored, 0);
+    buffer_copy(&event->ignored, &untouched);
     buffer_copy(&event->selectors, &narrowed);
-    return buffer_ok(&event->selectors, error);
+    return buffer_ok(&event->selectors, error) && buffer_ok(&event->ignored, error);
 }

@@ -58,6 +58,9 @@ const char *tag_separators(const struct tag_headers *tag_headers, const char *na
 void groups_add_tags(struct buffer *groups, struct slice list, const char *separators)
 {
     for (struct slice tag; slice_next(&list, separators, &tag);) {
+        /* Servers join repeated lines with a comma, even where spaces separate the tags. */
+        while (tag.length > 1 && tag.data[tag.length - 1] == ',')
+            tag.length--;
         bool valid = utf8_valid(tag);
         if (valid)
             buffer_add(groups, tag.data, tag.length);

@@ -75,7 +75,10 @@ static bool add_pattern(struct wish *wish, const char *pattern, enum dots dots,
     return true;
 }
 
-/* Fields that carry tags in a request, whatever the method. */
+/*
+ * Fields that carry tags in a request, whatever the method. A pattern's literals are split as they
+ * were in the responses' field, and `separators` stand in if that is not indexed.
+ */
 static const struct {
     const char *name;
     enum {
@@ -84,18 +87,18 @@ static const struct {
         ESCAPED_PATTERN,
         PLAIN_PATTERN
     } syntax;
-    const char *separators;
+    const char *separators, *in_responses;
 } tag_fields[] = {
-    {"X-Cache-Tags-Pattern", PLAIN_PATTERN, ""},    /* Proxy Cache Purge */
-    {"X-Magento-Tags-Pattern", PLAIN_PATTERN, ""},  /* Magento */
-    {"X-Cache-Tags", ESCAPED_PATTERN, ","},         /* FOSHttpCache */
-    {"xkey-purge", LIST, " \t"},                    /* FOSHttpCache */
-    {"xkey-softpurge", SOFT_LIST, " \t"},           /* FOSHttpCache */
-    {"ApiPlatform-Ban-Regex", ESCAPED_PATTERN, ""}, /* API Platform */
-    {"xkey", LIST, " \t"},                          /* API Platform */
-    {"Surrogate-Key", LIST, ", \t"},                /* API Platform, Fastly */
-    {"Cache-Tags", PLAIN_PATTERN, ", \t"},          /* Drupal */
-    {"Purge-Cache-Tags", PLAIN_PATTERN, " \t"},     /* Drupal */
+    {"X-Cache-Tags-Pattern", PLAIN_PATTERN, ",", "X-Cache-Tags"},     /* Proxy Cache Purge */
+    {"X-Magento-Tags-Pattern", PLAIN_PATTERN, ",", "X-Magento-Tags"}, /* Magento */
+    {"X-Cache-Tags", ESCAPED_PATTERN, ",", "X-Cache-Tags"},           /* FOSHttpCache */
+    {"xkey-purge", LIST, " \t", NULL},                                /* FOSHttpCache */
+    {"xkey-softpurge", SOFT_LIST, " \t", NULL},                       /* FOSHttpCache */
+    {"ApiPlatform-Ban-Regex", ESCAPED_PATTERN, ",", "Cache-Tags"},    /* API Platform */
+    {"xkey", LIST, " \t", NULL},                                      /* API Platform */
+    {"Surrogate-Key", LIST, ", \t", NULL},                            /* API Platform, Fastly */
+    {"Cache-Tags", PLAIN_PATTERN, ", \t", "Cache-Tags"},              /* Drupal */
+    {"Purge-Cache-Tags", PLAIN_PATTERN, " \t", "Purge-Cache-Tags"},   /* Drupal */
 };
 
 static bool read_tag_field(struct larder_header field, const struct tag_headers *tag_headers,
@@ -107,9 +110,10 @@ static bool read_tag_field(struct larder_header field, const struct tag_headers 
         *hard |= tag_fields[i].syntax != SOFT_LIST;
         if (tag_fields[i].syntax <= SOFT_LIST)
             return add_tags(wish, field.value, tag_fields[i].separators);
+        const char *indexed = tag_separators(tag_headers, tag_fields[i].in_responses);
         return add_pattern(wish, field.value,
                            tag_fields[i].syntax == PLAIN_PATTERN ? DOTS_PLAIN : DOTS_ESCAPED,
-                           tag_fields[i].separators, error);
+                           indexed ? indexed : tag_fields[i].separators, error);
     }
     /* A site that tags its responses with a header of its own purges with that too. */
     const char *separators = tag_separators(tag_headers, field.name);
@@ -137,13 +141,23 @@ static bool refuse_field(const struct legacy_request *request, const char *name,
            fail_within(error, "%s", name);
 }
 
+static bool refuse_repeats(const struct legacy_request *request, const char *name,
+                           struct larder_error *error)
+{
+    int count = 0;
+    EACH_HEADER (field, request->headers)
+        count += header_is(field.name, name);
+    return count < 2 || fail(error, LARDER_INVALID, "%s is given more than once", name);
+}
+
 /* FOSHttpCache, API Platform and Drupal. */
 static bool ban(const struct legacy_request *request, const struct tag_headers *tag_headers,
                 struct wish *wish, struct larder_error *error)
 {
     const char *host = headers_get(request->headers, "X-Host");
     const char *url = headers_get(request->headers, "X-Url");
-    if (!refuse_field(request, "X-Content-Type", error) ||
+    if (!refuse_repeats(request, "X-Host", error) || !refuse_repeats(request, "X-Url", error) ||
+        !refuse_field(request, "X-Content-Type", error) ||
         !read_tags(request, tag_headers, wish, error))
         return false;
     if (host) {
@@ -196,8 +210,9 @@ static bool purge(const struct legacy_request *request, const struct tag_headers
     EACH_HEADER (field, request->headers)
         if (header_is(field.name, "X-Pool") || header_is(field.name, "X-Purge-Regex"))
             return pattern_refuse(field.value, error) || fail_within(error, "%s", field.name);
+    /* A "?" is taken to start the query, but "/blog/?.*" may as well mean an optional slash. */
     if (method && slice_is(slice_of(method), "regex"))
-        return text_ends(request->target, "*")
+        return text_ends(request->target, "*") && !text_ends(request->target, "?.*")
                    ? add_wildcard(wish, request->target, "\\^$|*+()[]{}", error)
                    : pattern_refuse(request->target, error);
     if (method && slice_is(slice_of(method), "tags"))
@@ -205,8 +220,11 @@ static bool purge(const struct legacy_request *request, const struct tag_headers
     if (method && !slice_is(slice_of(method), "default"))
         return fail(error, LARDER_UNSUPPORTED,
                     "X-Purge-Method %.100s is not default, regex or tags", method);
-    if (text_equal(request->target, "/purgeall"))
-        return add_everything(wish, error);
+    /* It follows the path at which WordPress is installed. */
+    if (text_ends(request->target, "/purgeall") && !strchr(request->target, '?')) {
+        struct slice home = {request->target, strlen(request->target) - strlen("purgeall")};
+        return add_target(wish, home, true, error);
+    }
     return add_wildcard(wish, request->target, "*", error);
 }
 

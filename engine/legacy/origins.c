@@ -48,20 +48,42 @@ static size_t add_scope_origins(const struct scope *scope, const struct origin *
     return 0;
 }
 
-static bool is_known(const struct buffer *known, const struct origin *named)
+/* Returns how many of the known origins have that host, whatever their port. */
+static size_t add_known_origins(const struct buffer *known, const struct origin *named,
+                                struct buffer *origins)
 {
     struct larder_error ignored;
     struct origin origin;
-    EACH_STRING (text, known)
-        if (origin_parse(slice_of(text), &origin, &ignored) && text_equal(origin.host, named->host))
-            return true;
-    return false;
+    size_t count = 0;
+    EACH_STRING (text, known) {
+        if (origin_parse(slice_of(text), &origin, &ignored) &&
+            text_equal(origin.host, named->host)) {
+            strings_add(origins, text);
+            count++;
+        }
+    }
+    return count;
 }
 
 /* An address, "localhost" or "varnish". */
 static bool looks_internal(const char *host)
 {
     return host[0] == '[' || !strchr(host, '.') || !host[strspn(host, "0123456789.")];
+}
+
+/* A name that only a private network resolves. */
+static bool looks_private(const char *host)
+{
+    static const char *const endings[] = {".internal", ".local", ".localdomain", ".svc"};
+    for (size_t i = 0; i < COUNT(endings); i++)
+        if (text_ends(host, endings[i]))
+            return true;
+    return false;
+}
+
+static bool wants_every_target(const struct wish *wish)
+{
+    return wish->type == SELECT_STRING_PREFIX && strings_contain(&wish->targets, "/");
 }
 
 static bool parse_host(const char *text, struct origin *named, struct larder_error *error)
@@ -75,12 +97,10 @@ bool legacy_needs_origins(const struct wish *wish, const struct scope *scope)
     struct origin named;
     BUFFER(scrap);
     if (wish->hint != HOST_OF_REQUEST)
-        return wish->hint == HOST_UNSAID && scope->everything;
-    if (!parse_host(wish->hosts.data, &named, &ignored))
-        return scope->everything;
-    if (scope->everything)
-        return wish->type == SELECT_GROUP || looks_internal(named.host);
-    return !looks_internal(named.host) && !add_scope_origins(scope, &named, &scrap);
+        return wish->hint == HOST_UNSAID && scope->everything && !wants_every_target(wish);
+    return scope->everything ||
+           (parse_host(wish->hosts.data, &named, &ignored) && !looks_internal(named.host) &&
+            !add_scope_origins(scope, &named, &scrap));
 }
 
 /* False if the Host is no site's. A site outside the scope is added, to be refused later. */
@@ -91,20 +111,22 @@ static bool add_host_of_request(const struct wish *wish, const struct scope *sco
     struct origin named;
     if (!parse_host(wish->hosts.data, &named, &ignored))
         return false;
-    if (!scope->everything && add_scope_origins(scope, &named, origins))
-        return true;
+    /* A health check can put the cache's own address among the known origins. */
     bool internal = looks_internal(named.host);
+    if (!scope->everything)
+        return add_scope_origins(scope, &named, origins) ||
+               (!internal && add_known_origins(known, &named, origins));
+    /* The port may be one that only purges use, or may have been left out. */
+    add_both_schemes(origins, slice_of(wish->hosts.data));
+    add_both_schemes(origins, slice_of(named.host));
+    bool is_known = add_known_origins(known, &named, origins);
     /* A site with nothing cached yet must not have its paths purged at every other. */
-    bool is_site = scope->everything
-                       ? is_known(known, &named) || (!internal && wish->type != SELECT_GROUP)
-                       : is_known(known, &named) && !internal;
-    if (is_site || scope->everything)
-        add_both_schemes(origins, slice_of(wish->hosts.data));
-    return is_site;
+    return !internal && (is_known || (wish->type != SELECT_GROUP && !looks_private(named.host)));
 }
 
+/* Sets `all` if every origin is meant, even one that is not known. */
 static bool choose_origins(const struct wish *wish, const struct scope *scope,
-                           const struct buffer *known, struct buffer *origins,
+                           const struct buffer *known, struct buffer *origins, bool *all,
                            struct larder_error *error)
 {
     if (wish->hint == HOST_LISTED) {
@@ -116,6 +138,7 @@ static bool choose_origins(const struct wish *wish, const struct scope *scope,
                 add_both_schemes(origins, slice_of(host));
         }
     } else if (wish->hint == HOST_UNSAID || !add_host_of_request(wish, scope, known, origins)) {
+        *all = scope->everything;
         if (scope->everything)
             buffer_add(origins, known->data, known->length);
         else
@@ -132,8 +155,13 @@ bool legacy_event(const struct wish *wish, const struct scope *scope, const stru
     BUFFER(origins);
     event->type = wish->type;
     event->purge = wish->purge;
-    if (!choose_origins(wish, scope, known, &origins, error))
+    bool all = false;
+    if (!choose_origins(wish, scope, known, &origins, &all, error))
         return false;
+    if (all && wants_every_target(wish)) {
+        event_select_everything(event);
+        return buffer_ok(&event->selectors, error);
+    }
     if (wish->type == SELECT_GROUP) {
         buffer_copy(&event->selectors, &origins);
         buffer_copy(&event->groups, &wish->groups);

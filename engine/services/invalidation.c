@@ -130,6 +130,14 @@ bool invalidation_rehearse(struct larder *larder, const struct event *event, lar
            listing_count(larder, event, &receipt->outcome.matched, &receipt->unindexed, error);
 }
 
+void receipt_put_shortfall(struct buffer *out, const struct receipt *receipt)
+{
+    if (receipt->awaits_fleet)
+        json_put_strings(out, "owed", &receipt->owed);
+    if (receipt->unindexed)
+        json_put_number(out, "unindexed", receipt->unindexed);
+}
+
 void receipt_put(struct buffer *out, const struct receipt *receipt, const struct event *event,
                  bool rehearsal)
 {
@@ -142,10 +150,7 @@ void receipt_put(struct buffer *out, const struct receipt *receipt, const struct
     if (outcome->progress == LARDER_DONE)
         json_put_number(out, "matched", outcome->matched);
     json_put_strings(out, "ignored", &event->ignored);
-    if (receipt->awaits_fleet)
-        json_put_strings(out, "owed", &receipt->owed);
-    if (receipt->unindexed)
-        json_put_number(out, "unindexed", receipt->unindexed);
+    receipt_put_shortfall(out, receipt);
 }
 
 static void visit_history(struct db *db, const struct config *config, const struct scope *scope,

@@ -27,6 +27,8 @@ bool invalidation_rehearse(struct larder *larder, const struct event *event, lar
 /* Appends the receipt's members to an open JSON object. */
 void receipt_put(struct buffer *out, const struct receipt *receipt, const struct event *event,
                  bool rehearsal);
+/* Only those about nodes and files that it has not reached. */
+void receipt_put_shortfall(struct buffer *out, const struct receipt *receipt);
 
 /* Returns false to stop. */
 typedef bool entry_visitor(void *context, const struct entry *entry, const struct event *event);

@@ -1,7 +1,6 @@
 #include "engine/services/listing.h"
 
 #include "engine/base/json.h"
-#include "engine/services/upkeep.h"
 
 struct lister {
     struct db *db;
@@ -97,13 +96,9 @@ static void add_origins(struct db *db, struct buffer *origins)
         strings_add(origins, query_text(&query, 0));
 }
 
-bool listing_origins(struct larder *larder, bool complete, struct buffer *origins,
-                     struct larder_error *error)
+bool listing_origins(struct larder *larder, struct buffer *origins, struct larder_error *error)
 {
     const struct config *config = larder->config;
-    if (!upkeep_catch_up(larder, complete ? larger(config->deadline, SECOND) : SECOND, error) &&
-        complete)
-        return false;
     for (size_t i = 0; i < config->site_count; i++) {
         origin_add(origins, &config->sites[i].origin);
         buffer_add_byte(origins, '\0');

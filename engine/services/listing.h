@@ -31,12 +31,8 @@ bool listing_visit(struct larder *larder, const struct event *event, struct walk
 bool listing_count(struct larder *larder, const struct event *event, int64_t *count,
                    int64_t *unindexed, struct larder_error *error);
 
-/*
- * Appends to a list of strings the origins of the caches and the sites. If it must be `complete`,
- * it fails unless the index is up to date.
- */
-bool listing_origins(struct larder *larder, bool complete, struct buffer *origins,
-                     struct larder_error *error);
+/* Appends to a list of strings the origins of the sites, and of what has been indexed so far. */
+bool listing_origins(struct larder *larder, struct buffer *origins, struct larder_error *error);
 
 /* Appends the response's members to an open JSON object. */
 void listed_put(struct buffer *out, const struct listed *listed);

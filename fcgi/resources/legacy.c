@@ -6,6 +6,7 @@
 
 #include "engine/legacy/wish.h"
 #include "engine/services/listing.h"
+#include "engine/services/upkeep.h"
 #include "fcgi/routes.h"
 
 static bool read_wish(struct exchange *exchange, struct wish *wish, struct larder_error *error)
@@ -18,34 +19,67 @@ static bool read_wish(struct exchange *exchange, struct wish *wish, struct larde
            legacy_read(&request, &exchange->config->tag_headers, wish, error);
 }
 
+struct purge {
+    const struct wish *wish;
+    const struct event *event;
+};
+
 /* Fastly's clients expect the id as a string: once, or for each key. */
 static void put_fastly(struct buffer *out, const struct receipt *receipt, const void *context)
 {
-    const struct wish *wish = context;
+    const struct purge *purge = context;
     char id[24];
     snprintf(id, sizeof id, "%" PRId64, receipt->outcome.id);
-    if (wish->answer == ANSWER_FASTLY_KEYS) {
-        EACH_STRING (key, &wish->groups)
+    if (purge->wish->answer == ANSWER_FASTLY_KEYS) {
+        EACH_STRING (key, &purge->wish->groups)
             json_put_text(out, key, id);
     } else {
         json_put_text(out, "status", "ok");
         json_put_text(out, "id", id);
+        if (purge->event->ignored.length)
+            json_put_strings(out, "ignored", &purge->event->ignored);
+        receipt_put_shortfall(out, receipt);
     }
+}
+
+/* Purges the origins that are known, but cannot promise that there are no others. */
+static bool purge_in_part(struct exchange *exchange, const struct event *event,
+                          const struct larder_error *doubt, struct larder_error *error)
+{
+    RECEIPT(receipt);
+    if (!invalidation_run(exchange->larder, event, exchange->caller.name, LARDER_EFFECTIVE, 0,
+                          &receipt, error))
+        return false;
+    *error = *doubt;
+    return receipt.outcome.id &&
+           fail_within(error, "invalidation %" PRId64 " reaches only the origins found so far",
+                       receipt.outcome.id);
 }
 
 bool legacy_purge(struct exchange *exchange, struct larder_error *error)
 {
     const struct scope *scope = &exchange->caller.scope;
+    const struct config *config = exchange->config;
     WISH(wish);
     EVENT(event);
     BUFFER(known);
-    if (!read_wish(exchange, &wish, error) ||
-        (legacy_needs_origins(&wish, scope) &&
-         !listing_origins(exchange->larder, scope->everything, &known, error)) ||
-        !legacy_event(&wish, scope, &known, &exchange->config->limits, &event, error))
+    struct larder_error doubt;
+    bool complete = true;
+    if (!read_wish(exchange, &wish, error))
         return false;
-    answer_event(
-        exchange, &event,
-        &(struct manner){.put = wish.answer == ANSWER_PLAIN ? NULL : put_fastly, .context = &wish});
+    if (legacy_needs_origins(&wish, scope)) {
+        /* With any other scope, they only serve to refuse a site that is outside it. */
+        larder_time patience = larger(scope->everything ? config->deadline : 0, SECOND);
+        complete = upkeep_catch_up(exchange->larder, patience, &doubt) || !scope->everything;
+        if (!listing_origins(exchange->larder, &known, error))
+            return false;
+    }
+    if (!legacy_event(&wish, scope, &known, &config->limits, &event, error))
+        return false;
+    if (!complete && event.type != SELECT_EVERYTHING)
+        return purge_in_part(exchange, &event, &doubt, error);
+    answer_event(exchange, &event,
+                 &(struct manner){.put = wish.answer == ANSWER_PLAIN ? NULL : put_fastly,
+                                  .context = &(struct purge){&wish, &event}});
     return true;
 }

@@ -9,7 +9,7 @@ import pytest
 from plugins import OTHER, send, start_for_plugins
 from rig import WWW, on, problem, www
 from stack import REPOSITORY
-from stack.sandbox import PATIENCE, find_program
+from stack.sandbox import PATIENCE, find_program, wait_until
 
 CACHE_HOST = "http://cache.internal:6081"
 FOS = {"X-Host": ".*", "X-Url": ".*", "X-Content-Type": ".*"}
@@ -28,6 +28,7 @@ FORMS = {
     "nginx-helper": ("GET /purge/a", {}, None, ["/a"], True),
     "nginx-helper-query": ("GET /purge/a?page=2", {}, None, ["/a?page=2"], True),
     "nginx-helper-all": ("PURGE /purgeall", {}, None, ALL, True),
+    "beneath-the-mount": ("PURGE /.larder/a?page=2", {}, None, ["/a?page=2"], True),
     "ngx-cache-purge": ("PURGE /%61", {}, None, ["/a"], True),
     "ngx-cache-purge-prefix": ("PURGE /a*", {}, None, ALL[:4], True),
     "proxy-cache-purge": ("PURGE /a/b", {"X-Purge-Method": "default"}, None, ["/a/b"], True),
@@ -200,7 +201,9 @@ def test_the_host_chooses_among_several_origins(rig, scope):
     urls = [f"{WWW}/a", f"{OTHER}/a"]
     for line, headers, gone in [
         (f"PURGE {OTHER}/a", {}, urls[1:]),
+        (f"PURGE {OTHER}:6081/a", {}, urls[1:]),
         ("PURGE http://127.0.0.1:6081/a", {}, urls),
+        (f"PURGE {CACHE_HOST}/a", {}, urls),
         ("BAN /", {"Cache-Tags": "red"}, urls[:1]),
         ("PURGE /", {"X-Magento-Tags-Pattern": "((^|,)red(,|$))"}, urls),
     ]:
@@ -210,6 +213,58 @@ def test_the_host_chooses_among_several_origins(rig, scope):
         site.origin.publish()
         assert send(site, line, headers).status == 200
         assert site.renewed(urls) == gone, line
+
+
+@on("apache")
+def test_a_health_check_does_not_make_the_caches_address_a_site(rig):
+    site = start_for_plugins(rig, "*")
+    site.store("http://127.0.0.1/", *www("/?p=1", "/?p=2", "/?p=3"))
+    site.origin.publish()
+
+    assert send(site, "PURGE http://127.0.0.1/?p=1").status == 200
+    assert send(site, f"PURGE {WWW}:8080/.larder/?p=2").status == 200
+
+    assert site.renewed(www("/?p=1", "/?p=2", "/?p=3")) == www("/?p=1", "/?p=2")
+
+
+def test_purging_all_reaches_whole_origins_and_parts_of_them(rig):
+    site = start_for_plugins(rig, f"{WWW} {OTHER}/blog")
+    urls = [f"{WWW}/a", f"{OTHER}/blog/a", f"{OTHER}/a"]
+    site.store(*urls)
+    site.origin.publish()
+
+    assert send(site, "POST /service/s/purge/red").json["ignored"] == [OTHER]
+    assert send(site, "POST /service/s/purge_all").json == {"status": "ok", "id": "2"}
+
+    assert site.renewed(urls) == urls[:2]
+
+
+@on("apache")
+def test_purging_all_catches_the_first_fill_of_an_origin(rig):
+    site = start_for_plugins(rig, "*")
+    barrier, download = site.begin_held(f"{WWW}/a")
+    site.origin.publish()
+
+    assert send(site, "POST /service/s/purge_all").status == 200
+    barrier.release()
+    download.finish()
+
+    wait_until(lambda: site.is_current(f"{WWW}/a"), "the late fill is gone")
+
+
+def test_what_is_known_is_purged_even_if_an_unreadable_file_may_hide_an_origin(rig):
+    site = start_for_plugins(rig, "*")
+    site.store(f"{OTHER}/a")
+    site.larder.stop()
+    [hidden] = site.files()
+    hidden.chmod(0)
+    site.store(f"{WWW}/a")
+    site.origin.publish()
+    site.start_larder(healthy=False)
+
+    assert "invalidation 1" in problem(send(site, f"PURGE {CACHE_HOST}/a"), 503)["detail"]
+
+    wait_until(lambda: site.is_current(f"{WWW}/a"), "the page is purged")
 
 
 @on("apache", "nginx", "lighttpd-gateway")

@@ -43,6 +43,7 @@ static void requests(void **state)
 {
     (void)state;
     static const char two[] = "https://a.test https://b.test:8443";
+    static const char mixed[] = "https://a.test https://b.test/blog";
     static const struct {
         const char *method, *target, *headers, *scope;
         const char *event; /* or the error's code */
@@ -76,12 +77,40 @@ static void requests(void **state)
         {"BAN", "/", "X-Url: .*\nX-Host: ^(c.test)$", two, NULL, LARDER_FORBIDDEN},
         {"BAN", "/", "X-Url: .*\nX-Host: a.test", two, NULL, LARDER_UNSUPPORTED},
         {"POST", "/purge/a.test%2Fx%3Fy", "", two, "uri <https://a.test/x?y>", 0},
-        {"POST", "/service/s/purge_all", "", "*", "string-prefix <https://known.test/>", 0},
+        {"POST", "/service/s/purge_all", "", "*", "everything <*>", 0},
+        {"PURGE", "/.*", "Host: varnish", "*", "everything <*>", 0},
+        {"POST", "/service/s/purge_all", "", mixed,
+         "uri-prefix <https://b.test/blog><https://a.test/>", 0},
+        {"PURGE", "/b*", "Host: varnish", mixed, NULL, LARDER_FORBIDDEN},
+        {"PURGE", "/c*", "Host: varnish", mixed, "string-prefix <https://a.test/c>", 0},
+        {"PURGE", "/blog/purgeall", "Host: a.test", two, "string-prefix <https://a.test/blog/>", 0},
+        {"PURGE", "/x?to=/purgeall", "Host: a.test", two, "uri <https://a.test/x?to=/purgeall>", 0},
+        {"PURGE", "/blog/?.*", "X-Purge-Method: regex", two, NULL, LARDER_UNSUPPORTED},
+        {"BAN", "/", "X-Url: ^/a\nX-Url: ^/b", two, NULL, LARDER_INVALID},
+        {"BAN", "/", "X-Url: ^/a\nX-Host: ^a.test$\nX-Host: ^b.test$", two, NULL, LARDER_INVALID},
+        {"PURGEKEYS", "/", "Host: a.test\nxkey-purge: a b, c", two,
+         "group <https://a.test><a><b><c>", 0},
+        {"PURGE", "/", "Host: a.test\nX-Cache-Tags-Pattern: a|b, c", two,
+         "group <https://a.test><a><b><c>", 0},
+        {"BAN", "/", "Host: a.test\nApiPlatform-Ban-Regex: (/books/1,2)($|\\,)", two,
+         "group <https://a.test></books/1><2>", 0},
+        {"PURGE", "/x", "Host: new.test:81", "*",
+         "uri <http://new.test:81/x><https://new.test:81/x><http://new.test/x><https://new.test/x>",
+         0},
+        {"PURGE", "/x", "Host: known.test", "*",
+         "uri <http://known.test/x><https://known.test/x><https://known.test:8443/x>", 0},
+        {"PURGE", "/x", "Host: 127.0.0.1", "*",
+         "uri <http://127.0.0.1/x><https://127.0.0.1/x><https://known.test:8443/x>", 0},
+        {"PURGE", "/x", "Host: c.internal", "*",
+         "uri <http://c.internal/x><https://c.internal/x><https://known.test:8443/x>"
+         "<http://127.0.0.1/x>",
+         0},
         {"POST", "/service/s/purge", "", two, NULL, LARDER_INVALID},
     };
     struct config *config = config_from("");
     BUFFER(known);
-    strings_add(&known, "https://known.test");
+    strings_add(&known, "https://known.test:8443");
+    strings_add(&known, "http://127.0.0.1");
     EACH_CASE (item, cases) {
         BUFFER(headers);
         BUFFER(got);
