@@ -5,6 +5,7 @@
  * To invalidate is to set two bits in the header file. Apache then revalidates, and a 304 revives
  * the entry.
  */
+#include <errno.h>
 #include <fcntl.h>
 #include <stdio.h>
 #include <sys/stat.h>
@@ -17,6 +18,7 @@ enum {
     FORMAT_VARY = 5,
     FORMAT_RESPONSE = 6,
     FORMAT_PLAUSIBLE = 64,
+    HASH_LENGTH = 22,
     FIRST_READ = 4096,
     /* Room for the key and the response's headers. */
     MOST_READ = 4 * HEADERS_LIMIT,
@@ -45,7 +47,7 @@ static size_t hash_length(const char *name)
     size_t length = 0;
     while (is_letter(name[length]) || is_digit(name[length]) || is_one_of(name[length], "_@"))
         length++;
-    return length <= 22 ? length : 0;
+    return length <= HASH_LENGTH ? length : 0;
 }
 
 static bool owns_directory(const char *name)
@@ -233,6 +235,30 @@ static bool condemn(const struct place *place, bool purge, struct larder_error *
     return !purge;
 }
 
+/* Apache renames the header into place first, so a purge can come between it and the data. */
+static void arrived(const struct place *place)
+{
+    char header[PATH_MAX];
+    struct stat status;
+    if (!text_ends(place->name, ".data"))
+        return;
+    snprintf(header, sizeof header, "%s%.*s.header", place->directory,
+             (int)hash_length(place->name), place->name);
+    if (fstatat(place->root, header, &status, AT_SYMLINK_NOFOLLOW) == 0 || errno != ENOENT)
+        return;
+    /* With no header to know it by, only the whole length of the hash shows that it is Apache's. */
+    const char *variant = strstr(place->directory, ".vary/");
+    size_t length = hash_length(place->name);
+    for (const char *next = variant ? variant + strlen(".vary/") : place->directory; *next; next++)
+        length += *next != '/';
+    AUTO(release_descriptor)
+    int directory = files_open_beneath(place->root, place->directory, O_PATH | O_DIRECTORY);
+    if (length == HASH_LENGTH && directory >= 0 &&
+        fstatat(directory, place->name, &status, AT_SYMLINK_NOFOLLOW) == 0 &&
+        S_ISREG(status.st_mode))
+        place_remove(place, directory, place->name);
+}
+
 const struct cache_kind apache_cache = {
     .name = "apache",
     .watched = true,
@@ -241,4 +267,5 @@ const struct cache_kind apache_cache = {
     .owns_file = owns_file,
     .read = read_file,
     .condemn = condemn,
+    .arrived = arrived,
 };

@@ -71,6 +71,8 @@ struct cache_kind {
                          larder_time born_at, struct stored *stored, struct larder_error *error);
     /* Invalidates or purges. Succeeds if the file is gone, and leaves a foreign one alone. */
     bool (*condemn)(const struct place *place, bool purge, struct larder_error *error);
+    /* Told of each of our files that is renamed into place. May be NULL. */
+    void (*arrived)(const struct place *place);
 };
 
 extern const struct cache_kind nginx_cache, apache_cache, external_cache, gateway_cache;

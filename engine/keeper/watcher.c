@@ -86,6 +86,10 @@ static void handle_event(struct session *session, const struct inotify_event *ev
         if (db_require(session->db, directory))
             scanner_mark_tree(session, filing.cache, buffer_text(directory), session->round);
     } else if (event->len && kind->owns_file(event->name, name)) {
+        if ((event->mask & IN_MOVED_TO) && kind->arrived)
+            kind->arrived(&(struct place){filing.cache,
+                                          session_root(session, filing.cache)->descriptor,
+                                          buffer_text(directory), event->name, NULL});
         /* Merely opening a file to change it causes this event, even when the change fails. */
         if (text_equal(name, previous) ||
             ((event->mask & IN_CLOSE_WRITE) && text_equal(name, event->name) &&

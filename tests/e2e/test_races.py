@@ -98,6 +98,22 @@ def test_a_fill_whose_headers_come_after_the_invalidation(rig, purge):
     assert not site.is_current(BYSTANDER)
 
 
+@on("apache")
+def test_a_body_that_lands_after_its_header_was_purged_goes_too(site):
+    site.store(PAGE)
+    [body] = [path for path in site.files() if path.suffix == ".data"]
+    foreign = body.with_name("notes.data")
+    # As if Apache had renamed only the first of the two into place.
+    unfinished = body.rename(site.cache_path / "aptmpAAAAAA")
+
+    site.invalidate("uri", PAGE, purge=True)
+    site.sandbox.write("notes", "mine").rename(foreign)
+    unfinished.rename(body)
+
+    site.invalidate("uri", BYSTANDER)
+    assert site.files() == [foreign]
+
+
 def begin_slow_304(site):
     site.origin.page("/page", expired=True)
     site.server.fetch(PAGE)
