@@ -26,11 +26,18 @@ void selection_warn_of_unindexed(int64_t count)
                     count, plural(count), count == 1 ? "it" : "them");
 }
 
+void selection_warn_of_no_cache(const struct config *config)
+{
+    if (!config->cache_count && !config->fleet.present)
+        log_warning("%s names no cache, so there is nothing to invalidate", config->file);
+}
+
 static bool print_receipt(const struct invocation *invocation, const struct receipt *receipt,
                           const struct event *event, struct larder_error *error)
 {
     bool rehearsal = option(invocation, "dry-run");
     const struct larder_outcome *outcome = &receipt->outcome;
+    selection_warn_of_no_cache(invocation->larder->config);
     selection_warn_of_unindexed(receipt->unindexed);
     if (invocation->json) {
         BUFFER(json);

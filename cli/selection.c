@@ -45,6 +45,10 @@ static bool add_one(struct event *event, struct slice text, struct larder_error 
 static bool add_line(struct event *event, struct slice line, bool table, struct larder_error *error)
 {
     BUFFER(cell);
+    /* Taken for a fragment, a comment would leave the spaces before it in the URI. */
+    for (size_t i = 1; line.data[0] != '"' && i < line.length; i++)
+        if (line.data[i] == '#' && is_one_of(line.data[i - 1], " \t"))
+            line.length = i;
     return read_cell(line, table, &cell, error) && add_one(event, slice_of_buffer(&cell), error);
 }
 

@@ -25,3 +25,4 @@ bool selection_patience(const struct invocation *invocation, larder_time *patien
 bool selection_carry_out(const struct invocation *invocation, const struct event *event,
                          struct larder_error *error);
 void selection_warn_of_unindexed(int64_t count);
+void selection_warn_of_no_cache(const struct config *config);

@@ -1,13 +1,11 @@
-#include "cli/command.h"
+#include "cli/selection.h"
 #include "engine/base/log.h"
 #include "fcgi/server.h"
 
 static bool serve(struct invocation *invocation, struct larder_error *error)
 {
     log_set_level(LOG_EVERYTHING);
-    if (!invocation->larder->config->cache_count)
-        log_warning("%s names no cache, so there is nothing to invalidate",
-                    invocation->larder->config->file);
+    selection_warn_of_no_cache(invocation->larder->config);
     return server_run(invocation->larder, error);
 }
 

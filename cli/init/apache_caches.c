@@ -110,6 +110,29 @@ static void check_key(const struct directive *host, struct proposal *cache)
              word_of(found, 1));
 }
 
+/* Whether HOST:PORT has a port that is neither scheme's default. */
+static bool has_odd_port(const char *address)
+{
+    const char *colon = strrchr(address, ':');
+    int64_t port;
+    return colon && slice_number(slice_of(colon + 1), &port) && port != scheme_port(SCHEME_HTTP) &&
+           port != scheme_port(SCHEME_HTTPS);
+}
+
+static void check_names(const struct directive *host, struct proposal *cache)
+{
+    const struct directive *name = find_child(host, "ServerName");
+    const struct directive *canonical = find_inherited(host, "UseCanonicalName");
+    if (word_is(canonical, 1, "on") && find_child(host, "ServerAlias"))
+        warn(&cache->warnings, canonical,
+             "UseCanonicalName stores every ServerAlias under the ServerName, so purges of an "
+             "alias will miss. Purge under that name, or set it to off.");
+    if (has_odd_port(word_of(name ? name : host, 1)))
+        warn(&cache->warnings, name ? name : host,
+             "this port goes into the keys. If visitors use another, purges will miss until there "
+             "is a ServerName without a port.");
+}
+
 static void check_tags(const struct directive *host, const struct roots *roots,
                        struct proposal *cache)
 {
@@ -121,12 +144,14 @@ static void check_tags(const struct directive *host, const struct roots *roots,
     found = find_inherited(host, "CacheIgnoreHeaders");
     if (!found)
         return;
-    EACH_STRING (name, &found->words)
-        if (is_tag_header(name, roots))
-            warn(&cache->warnings, found,
-                 "CacheIgnoreHeaders keeps %s out of the cache's files, so purges by group will "
-                 "miss. Take it off the list.",
-                 name);
+    /* A block's lines add up. */
+    EACH_CHILD (line, found->parent)
+        EACH_STRING (name, &line->words)
+            if (is_named(line, "CacheIgnoreHeaders") && is_tag_header(name, roots))
+                warn(&cache->warnings, line,
+                     "CacheIgnoreHeaders keeps %s out of the cache's files, so purges by group "
+                     "will miss. Take it off the list.",
+                     name);
 }
 
 static void check_terminator(const struct directive *host, const struct roots *roots,
@@ -225,6 +250,7 @@ static bool survey_host(const struct directive *host, struct roots *roots, struc
     if (!cache)
         return fail_memory(error);
     check_key(host, cache);
+    check_names(host, cache);
     check_tags(host, roots, cache);
     check_terminator(host, roots, cache);
     check_layout(root, cache);

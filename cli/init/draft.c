@@ -182,8 +182,12 @@ bool draft_add(struct draft *draft, struct proposal *proposal, struct larder_err
     } else {
         buffer_add_text(out, buffer_text(&section));
         draft->usable++;
-        if (!text_starts(proposal->path.data, "/var/cache/") &&
-            !text_starts(proposal->path.data, "/var/lib/nginx/"))
+        if (text_starts(proposal->path.data, "/tmp/") ||
+            text_starts(proposal->path.data, "/var/tmp/"))
+            add_comment(out, "Under systemd, set PrivateTmp=no and ReadWritePaths=/tmp /var/tmp: "
+                             "`systemctl edit larder`.");
+        else if (!text_starts(proposal->path.data, "/var/cache/") &&
+                 !text_starts(proposal->path.data, "/var/lib/nginx/"))
             add_comment(out, "Under systemd, add this path's parent to ReadWritePaths: `systemctl "
                              "edit larder`.");
     }

@@ -5,8 +5,6 @@
 #include "cli/init/servers.h"
 #include "engine/caches/nginx_key.h"
 
-#define GOOD_KEY "$scheme://$host$request_uri"
-
 static const struct module {
     const char *path, *cache, *key, *pass;
     bool has_default_key;
@@ -138,41 +136,28 @@ static const struct use *choose_key(const struct uses *uses, struct proposal *zo
     return first;
 }
 
-/* The default key is the upstream's URL, so it has the path as the upstream gets it. */
-static void check_upstream_path(const struct use *use, struct proposal *zone)
-{
-    const struct directive *location = find_enclosing(use->pass, "location");
-    const char *url = word_of(use->pass, 1), *host = strstr(url, "://");
-    host = host ? host + 3 : url;
-    const char *path = text_starts(host, "unix:") ? strchr(host + 5, ':') : strchr(host, '/');
-    if (path && *path == ':')
-        path++;
-    const char *prefix = word_of(location, *word_of(location, 2) ? 2 : 1);
-    if (path && *path && !text_equal(path, prefix))
-        warn(&zone->warnings, use->pass,
-             "proxy_pass has a URI, so the default key holds the upstream's path and purges of "
-             "the visitor's will miss. Set `proxy_cache_key " GOOD_KEY ";`.");
-    const struct directive *rewrite = find_inherited(use->pass->parent, "rewrite");
-    if (rewrite && !has_word(rewrite, "permanent") && !has_word(rewrite, "redirect"))
-        warn(&zone->warnings, rewrite,
-             "the default key holds the rewritten path, so purges of the visitor's will miss. Set "
-             "`proxy_cache_key " GOOD_KEY ";`.");
-}
-
 /* For a key that has no host. */
 static void choose_origin(const struct uses *uses, struct proposal *zone)
 {
     BUFFER(names);
+    BUFFER(origins);
     for (size_t i = 0; i < uses->count; i++) {
         const struct use *use = &uses->list[i];
         if (!fills(use, zone))
             continue;
         const struct directive *server = find_enclosing(use->pass, "server");
+        BUFFER(origin);
         nginx_site_names(server, &names);
-        if (!zone->origin.length)
-            nginx_site_origin(server, &zone->origin);
+        nginx_site_origin(server, &origin);
+        names.failed |= origin.failed;
+        if (origin.length && !strings_contain(&origins, origin.data)) {
+            strings_add(&origins, origin.data);
+            if (!zone->origin.length ||
+                (text_starts(origin.data, "https:") && !text_starts(zone->origin.data, "https:")))
+                buffer_copy(&zone->origin, &origin);
+        }
         if (!use->key && uses->module->has_default_key)
-            check_upstream_path(use, zone);
+            nginx_check_upstream_path(use->pass, &zone->warnings);
     }
     strings_remove_repeats(&names);
     zone->origin.failed |= names.failed;
@@ -188,6 +173,10 @@ static void choose_origin(const struct uses *uses, struct proposal *zone)
              "the key has no host, but several hosts share the zone (%s%s%s), so only purges of "
              "%s will match. Set `%s " GOOD_KEY ";`.",
              name, *other ? ", " : "", other, buffer_text(&zone->origin), uses->module->key);
+    else if (strings_count(&origins) > 1)
+        warn(&zone->warnings, zone->source,
+             "the key has no host, but %s and %s share the zone, so only purges of %s will match.",
+             word_at(&origins, 0), word_at(&origins, 1), buffer_text(&zone->origin));
 }
 
 static void check_terminator(const struct uses *uses, struct proposal *zone)

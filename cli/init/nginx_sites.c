@@ -92,5 +92,11 @@ const struct directive *nginx_terminator_sign(const struct directive *location)
         EACH_CHILD (child, block)
             if (is_terminator_sign(child))
                 return child;
+    /* Another block may take the visitors' TLS, and pass them on to this one. */
+    const struct directive *http = find_enclosing(location, "http");
+    if (listen && is_local(word_of(listen, 1)))
+        EACH_BENEATH (item, http)
+            if (is_named(item, "listen") && is_secure(item))
+                return listen;
     return NULL;
 }

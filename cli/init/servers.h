@@ -4,6 +4,8 @@
 #include "cli/init/draft.h"
 #include "cli/init/reader.h"
 
+#define GOOD_KEY "$scheme://$host$request_uri"
+
 /* Each is a reader's `parse`. */
 bool nginx_parse(struct reader *reader, const char *file, const char *text,
                  struct directive *block);
@@ -25,3 +27,6 @@ void nginx_site_names(const struct directive *server, struct buffer *names);
 void nginx_site_origin(const struct directive *server, struct buffer *origin);
 /* A directive which suggests that TLS ends in front of this location's server, or NULL. */
 const struct directive *nginx_terminator_sign(const struct directive *location);
+
+/* Warns if nginx's default key would not have the path that the visitor sent (nginx_paths.c). */
+void nginx_check_upstream_path(const struct directive *pass, struct buffer *warnings);

@@ -113,6 +113,21 @@ static bool not_found(const struct entity *value, const char *cause, struct lard
                 entity_value(value).text, cause);
 }
 
+static bool warn_if_still_out(const struct entities *restored, const struct entities *withdrawn,
+                              struct larder_error *error)
+{
+    ENTITIES(out);
+    for (size_t i = 0; i < withdrawn->count; i++)
+        if (!entities_add(&out, &withdrawn->list[i], error))
+            return false;
+    entities_make_disjoint(&out);
+    for (size_t i = 0; i < restored->count; i++)
+        if (entities_cover(&out, &restored->list[i]))
+            log_warning("warning: another withdrawal keeps %s out of service; see alto status",
+                        entity_value(&restored->list[i]).text);
+    return true;
+}
+
 static bool restore(struct draft *draft, struct larder_error *error)
 {
     const struct entities *values = &draft->change->restore;
@@ -137,7 +152,7 @@ static bool restore(struct draft *draft, struct larder_error *error)
         if (!restored[i])
             withdrawn->list[kept++] = withdrawn->list[i];
     withdrawn->count = kept;
-    return true;
+    return warn_if_still_out(values, withdrawn, error);
 }
 
 static bool withdraw(struct draft *draft, struct larder_error *error)

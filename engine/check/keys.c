@@ -4,8 +4,9 @@
 
 #include "engine/check/checker.h"
 
-static const char *fitting_key(const struct checker *checker, const struct cache *cache,
-                               const char *directory, const char *name)
+/* Appends a common key that fits the file, with the origin that it gives, which may be wrong. */
+static void add_fitting_key(const struct checker *checker, const struct cache *cache,
+                            const char *directory, const char *name, struct buffer *out)
 {
     static const char *const common[] = {
         "$scheme://$host$request_uri",
@@ -24,10 +25,12 @@ static const char *fitting_key(const struct checker *checker, const struct cache
     for (size_t i = 0; cache->kind == &nginx_cache && i < COUNT(common); i++) {
         STORED(stored);
         if (key_template_parse(common[i], &trial.key, &ignored) &&
-            check_read(checker, &trial, directory, name, &stored) == READ_RESPONSE)
-            return common[i];
+            check_read(checker, &trial, directory, name, &stored) == READ_RESPONSE) {
+            buffer_format(out, "; if that file is from the host %s, this one fits: %s",
+                          stored.uri.origin.host, common[i]);
+            return;
+        }
     }
-    return NULL;
 }
 
 static void report_stray(const struct checker *checker, const struct cache *cache, bool blocks,
@@ -35,22 +38,25 @@ static void report_stray(const struct checker *checker, const struct cache *cach
 {
     const char *directory = query_text(stray, 0), *name = query_text(stray, 1),
                *reason = query_text(stray, 2);
-    const char *topic = "files", *key = NULL;
-    char fix[300] = "Remove what does not belong there, or what the server no longer uses.";
+    const char *topic = "files";
+    char fix[HOST_SIZE + 300] =
+        "Remove what does not belong there, or what the server no longer uses.";
     if (strstr(reason, "its key")) {
         topic = "key";
-        key = fitting_key(checker, cache, directory, name);
+        BUFFER(key);
+        add_fitting_key(checker, cache, directory, name, &key);
         snprintf(fix, sizeof fix,
-                 "Set key to exactly what the server has%s%s. If the files are from an "
+                 "Set key to exactly what the server has%s. If the files are from an "
                  "earlier key, remove them.",
-                 key ? "; this one fits: " : "", key ? key : "");
+                 buffer_text(&key));
     } else if (strstr(reason, " for user ")) {
         topic = "permissions";
         snprintf(fix, sizeof fix, "Run larder as the user of the web server's workers.");
     } else if (!*directory && !*name) {
         topic = "path";
         snprintf(fix, sizeof fix,
-                 "Correct the cache's path, or start the server so that it makes the directory.");
+                 "Correct the cache's path, or start the server so that it makes the directory.%s",
+                 strstr(cache->path, "/tmp/") ? " Under systemd, set PrivateTmp=no." : "");
     }
     int64_t count = query_int(stray, 3);
     found(checker, true, topic, cache, fix, "%" PRId64 " %s %s, such as %s/%s%s: %s", count,
@@ -118,15 +124,35 @@ static void check_named(const struct checker *checker, struct db *db, const stru
 }
 
 static void check_scope(const struct checker *checker, struct db *db, const struct scope *scope,
-                        struct buffer *reported)
+                        struct buffer *reported, struct buffer *hosts)
 {
-    for (size_t i = 0; i < scope->count; i++)
+    for (size_t i = 0; i < scope->count; i++) {
         check_named(checker, db, &scope->prefixes[i].origin, "a scope has", reported);
+        strings_add(hosts, scope->prefixes[i].origin.host);
+    }
+}
+
+/* A wrong key may still parse, and then gives hosts that nobody purges. */
+static void check_held(const struct checker *checker, struct db *db, const struct cache *cache,
+                       const struct buffer *scoped_hosts)
+{
+    BUFFER(example);
+    QUERY(query, db, SQL_CHECK_ORIGINS_HELD, TEXT(cache->section.name));
+    while (query_next(&query)) {
+        if (query_int(&query, 2) || strings_contain(scoped_hosts, query_text(&query, 1)))
+            return;
+        query_copy(&query, 0, &example);
+    }
+    if (example.length)
+        found(checker, false, "key", cache,
+              "If visitors do not use that origin, correct the cache's key or origin.",
+              "no purge or scope has named any host in this cache, which holds %s", example.data);
 }
 
 void check_origins(const struct checker *checker, struct db *db)
 {
     BUFFER(reported);
+    BUFFER(hosts);
     QUERY(marks, db, SQL_CHECK_NAMED_ORIGINS);
     while (query_next(&marks)) {
         struct origin named = {(enum scheme)query_int(&marks, 1), (int)query_int(&marks, 2), ""};
@@ -138,8 +164,12 @@ void check_origins(const struct checker *checker, struct db *db)
         struct larder_error ignored;
         SCOPE(scope);
         if (scope_parse(&scope, query_text(&tokens, 1), &ignored))
-            check_scope(checker, db, &scope, &reported);
+            check_scope(checker, db, &scope, &reported, &hosts);
     }
     for (size_t i = 0; i < checker->config->client_count; i++)
-        check_scope(checker, db, &checker->config->clients[i].scope, &reported);
+        check_scope(checker, db, &checker->config->clients[i].scope, &reported, &hosts);
+    bool any_named = hosts.length || db_number(db, SQL_CHECK_ANY_NAMED);
+    for (size_t i = 0; any_named && i < checker->config->cache_count; i++)
+        if (checker->config->caches[i].kind->watched)
+            check_held(checker, db, &checker->config->caches[i], &hosts);
 }

@@ -137,7 +137,14 @@ static bool apply_setting(struct parser *parser, const char *name, const char *t
     while (text[length] && (text[length] != '#' || (length && !is_one_of(text[length - 1], " \t"))))
         length++;
     BUFFER(value);
-    struct slice bare = unquoted(slice_trim_typed((struct slice){text, length}));
+    struct slice bare = slice_trim_typed((struct slice){text, length});
+    if (bare.length && is_one_of(bare.data[0], "\"'") &&
+        !memchr(bare.data + 1, bare.data[0], bare.length - 1))
+        return fail(error, LARDER_INVALID,
+                    "%s has a quote that is not closed; \"#\" or \";\" after a space starts a "
+                    "comment, even within quotes",
+                    name);
+    bare = unquoted(bare);
     strings_add_bytes(&value, bare.data, bare.length);
     if (!buffer_ok(&value, error) || !buffer_ok(&parser->given, error))
         return false;

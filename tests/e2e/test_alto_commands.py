@@ -182,6 +182,17 @@ def test_a_value_that_would_change_nothing_stops_the_whole_command(upstream):
     assert status(upstream) == before
 
 
+def test_restoring_what_another_withdrawal_covers_says_so(upstream):
+    upstream.load(offer(PLAIN, ipv4cidr=["192.0.2.0/24"]))
+    upstream.command("withdraw", "ipv4cidr", "192.0.2.64/26")
+    upstream.command("withdraw", "ipv4cidr", "192.0.2.0/25")
+
+    said = [upstream.site.larder.run("alto", "restore", "ipv4cidr", block).stderr
+            for block in ("192.0.2.64/26", "192.0.2.0/25")]
+
+    assert "keeps 192.0.2.64/26 out of service" in said[0] and said[1] == ""
+
+
 def test_commands_that_race_all_take_effect(upstream):
     blocks = [f"2001:db8:{number:x}::/48" for number in range(1, 3000)]
     upstream.load(offer(PLAIN, ipv6cidr=blocks))

@@ -54,6 +54,20 @@ def test_a_key_that_does_not_fit_gets_one_that_does(rig):
     assert KEYS["wordpress"] in problem["fix"]
 
 
+@pytest.mark.parametrize("key, held", [(None, "127.0.0.1"), ("$scheme$host$request_uri", "httpwww")])
+def test_a_wrong_key_that_happens_to_parse(rig, key, held):
+    rig.server.key = key
+    if key:
+        rig.cache["key"] = "$host$request_uri"
+    site = rig.start()
+    site.store(*PAGES)
+    assert site.invalidate("uri", PAGES[0])["matched"] == 0
+
+    [finding] = json.loads(site.larder.run("check", "--json").stdout)
+
+    assert finding["topic"] == "key" and held in finding["what"]
+
+
 def test_a_path_that_is_not_there(rig):
     rig.cache["path"] = rig.sandbox.path / "mistyped"
     assert "mistyped" in problems(rig)["path"]["what"]

@@ -103,6 +103,10 @@ def test_without_a_daemon_a_late_fill_is_still_caught(rig):
     wait_until(lambda: rig.is_current(PAGE), "the late fill is gone")
 
 
+def test_invalidating_with_no_cache_configured_says_so(larder):
+    assert "names no cache" in larder.run("invalidate", PAGE).stderr
+
+
 def test_the_daemon_can_start_right_after_a_command(rig):
     rig.larder.settings["fill-window"] = "1500ms"
     rig.server.start()

@@ -132,7 +132,7 @@ def test_a_zone_that_a_variable_names(init):
 ])
 def test_the_default_key_gets_an_origin(init, listen, origin):
     outcome = init(nginx(f"{listen} server_name _ A.example;"
-                         "location /a/ { proxy_pass http://app/a/; }", http=""))
+                         "location /a/ { proxy_pass http://app; }", http=""))
 
     assert outcome.errors == ""
     assert outcome.caches == {"main": {"type": "nginx", "path": "/cache/main", "origin": origin}}
@@ -196,6 +196,20 @@ def test_a_virtual_host_with_its_own_disk_settings_inherits_no_root(rig):
     assert "inherits none" in rig.larder.execute("init", "site.conf").stderr
 
 
+@on("apache")
+def test_apache_stores_an_alias_under_its_canonical_name(rig):
+    rig.server.extra = ("<VirtualHost *>\nServerName shop.test\nServerAlias www.example.test\n"
+                        "UseCanonicalName On\nCacheIgnoreHeaders Cache-Groups\n"
+                        "CacheIgnoreHeaders Set-Cookie\n</VirtualHost>")
+    rig.origin.page("/bystander", groups=("news",))
+    rig.start().store(BYSTANDER)
+
+    [row] = rig.listed()
+    assert (row["uri"], row["groups"]) == ("http://shop.test/bystander", [])
+    said = rig.larder.execute("init", "site.conf").stderr
+    assert "purges of an alias" in said and "keeps Cache-Groups out" in said
+
+
 NAMED = "server_name a.example;"
 WARNINGS = {
     "two keys": (nginx(PASS + "\nlocation /b { proxy_cache_key $host$request_uri;"
@@ -212,6 +226,20 @@ WARNINGS = {
     "socket URI": (nginx(NAMED + "location / { proxy_pass http://unix:/a.sock:/v2/; }", ""),
                    "proxy_pass has a URI"),
     "rewrite": (nginx(NAMED + "rewrite ^/a /b;" + PASS, ""), "rewritten path"),
+    "same URI": (nginx(NAMED + "location / { proxy_pass http://app/; }", ""), "decoded"),
+    "$uri": (nginx(NAMED + "location / { proxy_pass http://app$uri; }", ""), "decoded"),
+    "first rewrite": (nginx(NAMED + "rewrite ^/a /b; rewrite ^/c /d permanent;" + PASS, ""),
+                      "rewritten path"),
+    "rewrite elsewhere": (nginx(NAMED + "location /a { rewrite ^ /b last; }" + PASS, ""),
+                          "rewritten path"),
+    "try_files": (nginx(NAMED + "location /a { try_files $uri /index.php; }" + PASS, ""),
+                  "rewritten path"),
+    "two schemes": (nginx(f"listen 443 ssl; {NAMED} {PASS}",
+                          f"server {{ {NAMED} proxy_cache main; {PASS} }}"),
+                    "only purges of https://a.example will"),
+    "TLS in another block": (nginx("listen 127.0.0.1:8080;" + PASS,
+                                   f"proxy_cache_key {KEY}; server {{ listen 443 ssl; }}"),
+                             "`scheme = https`"),
     "levels": (nginx(zone=ZONE.replace("1:2", "2:2")), "65536 directories", "levels=1:2"),
     "open files": ("worker_processes auto;" + nginx("open_file_cache max=9;" + PASS),
                    "`open_file_cache off;`"),
@@ -228,6 +256,12 @@ WARNINGS = {
     "base URL": (DISK + "CacheKeyBaseURL http://b.example/", "under http://b.example/"),
     "unset": (DISK + "<Location />\nHeader always unset cache-groups\n</Location>", "by group"),
     "ignored": (DISK + "CacheIgnoreHeaders Set-Cookie xkey", "keeps xkey out"),
+    "ignored first": (DISK + "CacheIgnoreHeaders xkey\nCacheIgnoreHeaders Set-Cookie",
+                      "keeps xkey out"),
+    "alias": (f"UseCanonicalName On\n<VirtualHost *:80>\nServerAlias b\n{DISK}</VirtualHost>",
+              "purges of an alias"),
+    "host's port": (f"<VirtualHost *:8080>\n{DISK}</VirtualHost>", "port goes into the keys"),
+    "name's port": (DISK + "ServerName a.example:8080", "port goes into the keys"),
     "layout": ("CacheRoot /cache/main\nCacheEnable disk /", "CacheDirLength 1"),
     "apache terminator": (DISK + "SetEnvIf X-Forwarded-Proto https HTTPS=on", "`scheme = https`"),
     "socache": (DISK + "CacheEnable socache /b", "cannot purge CacheEnable socache"),
@@ -253,7 +287,10 @@ def test_what_makes_purges_miss_is_said_in_both_places(init, case):
     DISK + "Header unset Server\nCacheIgnoreHeaders Set-Cookie\nCacheQuickHandler on",
     DISK + "SSLEngine on\nRemoteIPHeader X-Forwarded-For",
     f"<VirtualHost *:80>\nHeader unset xkey\n</VirtualHost>\n<VirtualHost *>\n{DISK}</VirtualHost>",
-], ids=["no scheme", "same key", "socket", "other headers", "own TLS", "unset in front"])
+    f"<VirtualHost *:8080>\nServerName a.example\n{DISK}</VirtualHost>",
+    nginx(NAMED + "try_files $uri @app; location @app { proxy_pass http://$a$request_uri; }", ""),
+], ids=["no scheme", "same key", "socket", "other headers", "own TLS", "unset in front", "named",
+        "same path"])
 def test_harmless_settings_draw_no_warning(init, text):
     outcome = init(text)
 
@@ -339,6 +376,10 @@ def test_a_missing_file(larder):
     assert "cannot open absent.conf" in result.stderr
 
 
-@pytest.mark.parametrize("path, said", [("/srv/main", True), ("/var/cache/main", False)])
+@pytest.mark.parametrize("path, said", [
+    ("/srv/main", ["ReadWritePaths"]), ("/tmp/main", ["PrivateTmp", "ReadWritePaths"]),
+    ("/var/cache/main", [])])
 def test_a_path_that_the_service_cannot_write_is_pointed_out(init, path, said):
-    assert ("ReadWritePaths" in init(DISK.replace("/cache/main", path)).text) == said
+    text = init(DISK.replace("/cache/main", path)).text
+
+    assert [word for word in ("PrivateTmp", "ReadWritePaths") if word in text] == said

@@ -65,6 +65,21 @@ def test_a_list_of_uris(larder):
     assert journaled(larder) == [NORMAL] * len(TYPED_FORMS)
 
 
+def test_a_comment_may_follow_a_uri(larder):
+    larder.output("invalidate", "-", stdin="https://a.test/a  # new\nhttps://a.test/b\t#, old\n")
+
+    assert journaled(larder) == [["https://a.test/a", "https://a.test/b"]]
+
+
+@pytest.mark.parametrize("value", ['"Edge #2"', "'Edge ;2'"])
+def test_a_comment_inside_quotes_does_not_cut_a_value_short_silently(larder, value):
+    larder.settings["description"] = value
+
+    result = larder.run("describe")
+
+    assert result.returncode == 2 and "starts a comment" in result.stderr
+
+
 def test_a_column_from_a_spreadsheet(larder):
     text = f'{URIS[0]}\n"{URIS[1]}"\n"https://a.test/""q"""\n'
 
