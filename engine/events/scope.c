@@ -121,17 +121,12 @@ static void add_prefixes_within(const struct scope *scope, enum selector_type ty
     }
 }
 
-/* Adds the selectors that were kept, if they mean the same as prefixes of whole segments. */
-static bool add_as_prefixes(const struct event *event, struct buffer *selectors,
-                            struct larder_error *error)
+/* Whether the selectors mean the same as prefixes of whole segments. */
+static bool are_prefixes(const struct event *event)
 {
-    EACH_STRING (text, &event->selectors) {
+    EACH_STRING (text, &event->selectors)
         if (event->type == SELECT_STRING_PREFIX && !text_ends(text, "/") && !strchr(text, '?'))
-            return fail(error, LARDER_FORBIDDEN,
-                        "your scope has only part of %.300s; name one host at a time",
-                        buffer_text(&event->ignored));
-        strings_add(selectors, text);
-    }
+            return false;
     return true;
 }
 
@@ -147,7 +142,7 @@ bool scope_narrow(const struct scope *scope, struct event *event, struct larder_
         buffer_cut(&event->selectors, 0);
     } else if (!scope_restrict(scope, event, error) && error->code != LARDER_FORBIDDEN) {
         return false;
-    } else if (!event->ignored.length) {
+    } else if (!event->ignored.length || !are_prefixes(event)) {
         return true;
     }
     EACH_STRING (text, &event->ignored) {
@@ -160,8 +155,8 @@ bool scope_narrow(const struct scope *scope, struct event *event, struct larder_
     }
     if (!narrowed.length)
         return buffer_ok(&narrowed, error) && (event->selectors.length || outside(event, error));
-    if (!add_as_prefixes(event, &narrowed, error))
-        return false;
+    EACH_STRING (text, &event->selectors)
+        strings_add(&narrowed, text);
     event->type = SELECT_PREFIX;
     buffer_copy(&event->ignored, &untouched);
     buffer_copy(&event->selectors, &narrowed);

@@ -29,6 +29,7 @@ bool scope_covers_event(const struct scope *scope, const struct event *event);
 bool scope_restrict(const struct scope *scope, struct event *event, struct larder_error *error);
 /*
  * Like scope_restrict(), but a selector that is wider than the scope is narrowed to it, so that
- * "everything" comes to mean everything that the caller has.
+ * "everything" comes to mean everything that the caller has. An event has one type, so that cannot
+ * be done beside a string prefix that ends within a segment.
  */
 bool scope_narrow(const struct scope *scope, struct event *event, struct larder_error *error);

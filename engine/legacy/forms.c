@@ -76,8 +76,8 @@ static bool add_pattern(struct wish *wish, const char *pattern, enum dots dots,
 }
 
 /*
- * Fields that carry tags in a request, whatever the method. A pattern's literals are split as they
- * were in the responses' field, and `separators` stand in if that is not indexed.
+ * Fields that carry tags in a request, whatever the method. A pattern's literals are split both at
+ * `separators`, and as they were when the responses' field was indexed.
  */
 static const struct {
     const char *name;
@@ -111,9 +111,9 @@ static bool read_tag_field(struct larder_header field, const struct tag_headers 
         if (tag_fields[i].syntax <= SOFT_LIST)
             return add_tags(wish, field.value, tag_fields[i].separators);
         const char *indexed = tag_separators(tag_headers, tag_fields[i].in_responses);
-        return add_pattern(wish, field.value,
-                           tag_fields[i].syntax == PLAIN_PATTERN ? DOTS_PLAIN : DOTS_ESCAPED,
-                           indexed ? indexed : tag_fields[i].separators, error);
+        enum dots dots = tag_fields[i].syntax == PLAIN_PATTERN ? DOTS_PLAIN : DOTS_ESCAPED;
+        return add_pattern(wish, field.value, dots, tag_fields[i].separators, error) &&
+               (!indexed || add_pattern(wish, field.value, dots, indexed, error));
     }
     /* A site that tags its responses with a header of its own purges with that too. */
     const char *separators = tag_separators(tag_headers, field.name);

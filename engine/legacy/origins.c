@@ -91,16 +91,22 @@ static bool parse_host(const char *text, struct origin *named, struct larder_err
     return origin_parse_authority(SCHEME_HTTP, slice_of(text), named, error);
 }
 
-bool legacy_needs_origins(const struct wish *wish, const struct scope *scope)
+enum origins_needed legacy_needs_origins(const struct wish *wish, const struct scope *scope)
 {
     struct larder_error ignored;
     struct origin named;
     BUFFER(scrap);
-    if (wish->hint != HOST_OF_REQUEST)
-        return wish->hint == HOST_UNSAID && scope->everything && !wants_every_target(wish);
-    return scope->everything ||
-           (parse_host(wish->hosts.data, &named, &ignored) && !looks_internal(named.host) &&
-            !add_scope_origins(scope, &named, &scrap));
+    if (wish->hint == HOST_LISTED)
+        return ORIGINS_NONE;
+    bool may_be_site = wish->hint == HOST_OF_REQUEST &&
+                       parse_host(wish->hosts.data, &named, &ignored) &&
+                       !looks_internal(named.host);
+    if (!scope->everything)
+        return may_be_site && !add_scope_origins(scope, &named, &scrap) ? ORIGINS_SOME
+                                                                        : ORIGINS_NONE;
+    if (may_be_site && !looks_private(named.host) && wish->type != SELECT_GROUP)
+        return ORIGINS_SOME;
+    return wants_every_target(wish) ? ORIGINS_NONE : ORIGINS_ALL;
 }
 
 /* False if the Host is no site's. A site outside the scope is added, to be refused later. */
@@ -121,7 +127,7 @@ static bool add_host_of_request(const struct wish *wish, const struct scope *sco
     add_both_schemes(origins, slice_of(named.host));
     bool is_known = add_known_origins(known, &named, origins);
     /* A site with nothing cached yet must not have its paths purged at every other. */
-    return !internal && (is_known || (wish->type != SELECT_GROUP && !looks_private(named.host)));
+    return !internal && !looks_private(named.host) && (is_known || wish->type != SELECT_GROUP);
 }
 
 /* Sets `all` if every origin is meant, even one that is not known. */

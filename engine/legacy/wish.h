@@ -46,5 +46,11 @@ bool legacy_read(const struct legacy_request *request, const struct tag_headers 
 bool legacy_event(const struct wish *wish, const struct scope *scope, const struct buffer *known,
                   const struct event_limits *limits, struct event *event,
                   struct larder_error *error);
-/* Whether legacy_event() would look at `known`. */
-bool legacy_needs_origins(const struct wish *wish, const struct scope *scope);
+
+/* How much of `known` legacy_event() depends on. */
+enum origins_needed {
+    ORIGINS_NONE,
+    ORIGINS_SOME, /* to learn the Host's ports, or to refuse a site outside the scope */
+    ORIGINS_ALL,  /* one that is missing goes unpurged */
+};
+enum origins_needed legacy_needs_origins(const struct wish *wish, const struct scope *scope);

@@ -67,16 +67,16 @@ bool legacy_purge(struct exchange *exchange, struct larder_error *error)
     bool complete = true;
     if (!read_wish(exchange, &wish, error))
         return false;
-    if (legacy_needs_origins(&wish, scope)) {
-        /* With any other scope, they only serve to refuse a site that is outside it. */
-        larder_time patience = larger(scope->everything ? config->deadline : 0, SECOND);
-        complete = upkeep_catch_up(exchange->larder, patience, &doubt) || !scope->everything;
+    enum origins_needed needed = legacy_needs_origins(&wish, scope);
+    if (needed != ORIGINS_NONE) {
+        larder_time patience = larger(needed == ORIGINS_ALL ? config->deadline : 0, SECOND);
+        complete = upkeep_catch_up(exchange->larder, patience, &doubt) || needed != ORIGINS_ALL;
         if (!listing_origins(exchange->larder, &known, error))
             return false;
     }
     if (!legacy_event(&wish, scope, &known, &config->limits, &event, error))
         return false;
-    if (!complete && event.type != SELECT_EVERYTHING)
+    if (!complete)
         return purge_in_part(exchange, &event, &doubt, error);
     answer_event(exchange, &event,
                  &(struct manner){.put = wish.answer == ANSWER_PLAIN ? NULL : put_fastly,
