@@ -38,7 +38,7 @@ static bool print_receipt(const struct invocation *invocation, const struct rece
     bool rehearsal = option(invocation, "dry-run");
     const struct larder_outcome *outcome = &receipt->outcome;
     selection_warn_of_no_cache(invocation->larder->config);
-    selection_warn_of_unindexed(receipt->unindexed);
+    selection_warn_of_unindexed(receipt->outcome.unindexed);
     if (invocation->json) {
         BUFFER(json);
         json_open(&json, NULL, '{');

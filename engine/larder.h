@@ -64,7 +64,8 @@ enum larder_progress {
 struct larder_outcome {
     int64_t id; /* of the journal entry; 0 if nothing was journaled */
     enum larder_progress progress;
-    int64_t matched; /* so far */
+    int64_t matched;   /* so far */
+    int64_t unindexed; /* cache files whose URL is unknown, which no selector reaches */
 };
 
 /*

@@ -161,10 +161,11 @@ static void carry_over(struct stored *stored, const struct found *old, const cha
                                             config_stale_rules(batch->config, &stored->uri.origin));
         return;
     }
-    larder_time shift = batch->now - (old->timers.stored_at - old->timers.age);
+    larder_time age = stored->timers.age;
+    larder_time shift = batch->now - age - (old->timers.stored_at - old->timers.age);
     stored->timers = old->timers;
     stored->timers.stored_at = batch->now;
-    stored->timers.age = 0;
+    stored->timers.age = age;
     stored->timers.expires_at += shift;
     stored->timers.keep_until += shift;
 }
@@ -190,13 +191,18 @@ static enum larder_state file_record(struct db *db, const struct batch *batch,
     const struct cache *cache = record->address.cache;
     struct filing filing = {cache, rows_directory(db, cache, "", 0), record->address.name.text};
     struct found old;
-    if (find_old(db, batch, record, &old) && status_is_failure(stored->status) &&
-        !status_is_failure(old.status)) {
+    bool has_old = find_old(db, batch, record, &old);
+    if (has_old && status_is_failure(stored->status) && !status_is_failure(old.status)) {
         db_run(db, SQL_STORED_SET_FAILED, INT(old.id), INT(batch->now));
         return LARDER_STATE_REFUSED;
     }
+    /* A part, or the answer to a condition, does not take the place of the whole. */
+    if (has_old && stored->status != old.status && !status_is_failure(stored->status) &&
+        !status_supersedes(stored->status))
+        return LARDER_STATE_REFUSED;
     struct directives directives = directives_of_response(&stored->headers);
-    if (stored->status == 304 || directives.no_store || directives.is_private) {
+    if (stored->status == 304 || directives.no_store || directives.is_private ||
+        headers_list_has(&stored->headers, "Vary", "*")) {
         rows_forget(db, &filing);
         return LARDER_STATE_REFUSED;
     }

@@ -131,8 +131,11 @@ struct sentence rows_admit(struct db *db, const struct filing *filing, const str
     BUFFER(groups);
     bool exists = find_row(db, filing, &old, &old_target);
     groups_of_response(&stored->headers, filing->cache->tag_headers, &groups);
-    if (stored->partial_headers && !groups.length && !groups.failed)
-        buffer_copy(&groups, &old.groups);
+    /* The old ones may be from another field. The limit ends a growth by ever new names. */
+    if (stored->partial_headers && (!groups.length || old.groups.length <= HEADERS_LIMIT)) {
+        buffer_add(&groups, old.groups.data, old.groups.length);
+        strings_remove_repeats(&groups);
+    }
     db_require(db, &groups);
 
     int64_t epoch, origin = origin_id(db, filing->cache, &stored->uri.origin);

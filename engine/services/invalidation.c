@@ -108,7 +108,7 @@ bool invalidation_run(struct larder *larder, const struct event *event, const ch
     const struct entry *entry = &submission.entry;
     receipt->outcome.progress = entry->outcome.progress;
     receipt->outcome.matched = entry->outcome.matched;
-    receipt->unindexed = submission.unindexed;
+    receipt->outcome.unindexed = submission.unindexed;
     if (entry->trouble.code && entry->outcome.progress < goal) {
         *error = entry->trouble;
         return false;
@@ -127,15 +127,16 @@ bool invalidation_rehearse(struct larder *larder, const struct event *event, lar
     *receipt = (struct receipt){.outcome.progress = LARDER_DONE};
     return event_check(event, &larder->config->limits, error) &&
            upkeep_catch_up(larder, patience, error) &&
-           listing_count(larder, event, &receipt->outcome.matched, &receipt->unindexed, error);
+           listing_count(larder, event, &receipt->outcome.matched, &receipt->outcome.unindexed,
+                         error);
 }
 
 void receipt_put_shortfall(struct buffer *out, const struct receipt *receipt)
 {
     if (receipt->awaits_fleet)
         json_put_strings(out, "owed", &receipt->owed);
-    if (receipt->unindexed)
-        json_put_number(out, "unindexed", receipt->unindexed);
+    if (receipt->outcome.unindexed)
+        json_put_number(out, "unindexed", receipt->outcome.unindexed);
 }
 
 void receipt_put(struct buffer *out, const struct receipt *receipt, const struct event *event,

@@ -6,7 +6,6 @@
 
 struct receipt {
     struct larder_outcome outcome;
-    int64_t unindexed;  /* files that no selector can reach */
     bool awaits_fleet;  /* then the outcome is pending, however far it has got here */
     struct buffer owed; /* a list of the nodes that are known to have yet to apply it */
 };

@@ -217,6 +217,26 @@ def test_a_304_refreshes_a_response_and_keeps_its_groups(site):
     assert verdict(site, PAGE) == "validate"
 
 
+def test_a_304_that_repeats_one_field_of_groups_keeps_those_of_another(site):
+    record(site, PAGE, {**STALE, "Cache-Groups": '"news"', "Surrogate-Key": "p42"})
+
+    assert record(site, PAGE, {"Cache-Groups": '"news"', "Age": "40"}, status=304) == "fresh"
+
+    assert look_up(site, PAGE)["ttl"] <= 20
+    assert site.invalidate("group", WWW, groups=["p42"])["matched"] == 1
+
+
+def test_what_cannot_stand_for_the_page_is_refused(site):
+    record(site, PAGE)
+    site.invalidate("uri", PAGE)
+
+    states = [record(site, PAGE, FRESH, status=status) for status in (206, 412, 416)]
+    states += [record(site, BYSTANDER, {**FRESH, "Vary": "Cookie, *"})]
+
+    assert states == ["refused"] * 4
+    assert (verdict(site, PAGE), verdict(site, BYSTANDER)) == ("validate", "miss")
+
+
 @soft_and_purge
 @pytest.mark.parametrize("sent", [FRESH, {**FRESH, "Cache-Groups": '"archive"'}])
 def test_a_304_that_raced_an_invalidation_revives_nothing(site, purge, sent):
