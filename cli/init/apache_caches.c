@@ -110,6 +110,39 @@ static void check_key(const struct directive *host, struct proposal *cache)
              word_of(found, 1));
 }
 
+static bool may_redirect_within(const struct directive *directive, const struct roots *roots)
+{
+    (void)roots;
+    if (is_named(directive, "AllowOverride"))
+        return has_word(directive, "All") || has_word(directive, "FileInfo");
+    const char *flags = word_of(directive, 3);
+    return is_named(directive, "RewriteRule") && !word_is(directive, 2, "-") &&
+           !strstr(word_of(directive, 2), "://") && !strstr(flags, "R=") && !strstr(flags, "R]") &&
+           !strstr(flags, "R,") &&
+           (find_enclosing(directive, "<Directory")->parent ||
+            find_enclosing(directive, "<DirectoryMatch")->parent);
+}
+
+static bool proxies_all(const struct directive *directive, const struct roots *roots)
+{
+    (void)roots;
+    return is_named(directive, "ProxyPass") && word_is(directive, 1, "/");
+}
+
+/* An internal redirect starts the request again, and the cache sees only the second. */
+static void check_rewrites(const struct directive *host, const struct roots *roots,
+                           struct proposal *cache)
+{
+    const struct directive *found = find_for(host, may_redirect_within, roots);
+    /* A rule is meant to be used, but overrides may be allowed for another host's sake. */
+    if (found && (is_named(found, "RewriteRule") || !find_for(host, proxies_all, roots)))
+        warn(
+            &cache->warnings, found,
+            "what a RewriteRule in .htaccess or <Directory> rewrites is stored under the new path, "
+            "such as /index.php, and purges of the visitor's will miss. Move such rules to the "
+            "virtual host.");
+}
+
 /* Whether HOST:PORT has a port that is neither scheme's default. */
 static bool has_odd_port(const char *address)
 {
@@ -251,6 +284,7 @@ static bool survey_host(const struct directive *host, struct roots *roots, struc
         return fail_memory(error);
     check_key(host, cache);
     check_names(host, cache);
+    check_rewrites(host, roots, cache);
     check_tags(host, roots, cache);
     check_terminator(host, roots, cache);
     check_layout(root, cache);

@@ -6,11 +6,13 @@
 #include "engine/caches/nginx_key.h"
 
 static const struct module {
-    const char *path, *cache, *key, *pass;
+    const char *path, *cache, *key, *pass, *intercept;
     bool has_default_key;
 } modules[] = {
-    {"proxy_cache_path", "proxy_cache", "proxy_cache_key", "proxy_pass", true},
-    {"fastcgi_cache_path", "fastcgi_cache", "fastcgi_cache_key", "fastcgi_pass", false},
+    {"proxy_cache_path", "proxy_cache", "proxy_cache_key", "proxy_pass", "proxy_intercept_errors",
+     true},
+    {"fastcgi_cache_path", "fastcgi_cache", "fastcgi_cache_key", "fastcgi_pass",
+     "fastcgi_intercept_errors", false},
 };
 
 /* A location that passes requests upstream through a cache. */
@@ -214,6 +216,21 @@ static void check_open_files(const struct uses *uses, struct proposal *zone)
     }
 }
 
+/* nginx notes an intercepted status in shared memory, and writes no file. */
+static void check_intercepts(const struct uses *uses, struct proposal *zone)
+{
+    for (size_t i = 0; i < uses->count; i++) {
+        const struct directive *location = uses->list[i].pass->parent;
+        const struct directive *intercept = find_inherited(location, uses->module->intercept);
+        if (fills(&uses->list[i], zone) && word_is(intercept, 1, "on") &&
+            find_inherited(location, "error_page"))
+            warn(&zone->warnings, intercept,
+                 "a cacheable status that has an error_page, such as a 404, is kept where no purge "
+                 "can reach it. Set `%s off;` beside each %s.",
+                 uses->module->intercept, uses->module->pass);
+    }
+}
+
 /* The value of NAME=VALUE, given "NAME=". */
 static const char *parameter(const struct directive *directive, const char *name)
 {
@@ -275,6 +292,7 @@ static void describe_zone(const struct uses *uses, const char *directory, struct
     if (!zone->left_out && (!template.has_host || has_scheme(&template)))
         check_terminator(uses, zone);
     check_open_files(uses, zone);
+    check_intercepts(uses, zone);
     check_levels(zone);
 }
 

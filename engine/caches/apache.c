@@ -122,6 +122,18 @@ static bool parse_key(struct slice key, struct uri *uri, struct larder_error *er
     /* The key always has a "?", so "/a" and "/a?" are one entry. It is indexed as "/a". */
     if (memchr(key.data, '?', key.length) == key.data + key.length - 1)
         key.length--;
+    /* An IPv6 address comes without its brackets, and then the port. */
+    BUFFER(bracketed);
+    const char *host = memmem(key.data, key.length, "://", 3), *target = uri_raw_target(key).data;
+    const char *port = host ? memrchr(host + 3, ':', (size_t)(target - host - 3)) : NULL;
+    if (port && host[3] != '[' && memchr(host + 3, ':', (size_t)(port - host - 3))) {
+        buffer_add(&bracketed, key.data, (size_t)(host + 3 - key.data));
+        buffer_format(&bracketed, "[%.*s]", (int)(port - host - 3), host + 3);
+        buffer_add(&bracketed, port, (size_t)(key.data + key.length - port));
+        if (!buffer_ok(&bracketed, error))
+            return false;
+        key = slice_of_buffer(&bracketed);
+    }
     return uri_parse_stored(key, uri, error) || fail_within(error, "its key is not a URL");
 }
 
@@ -235,26 +247,30 @@ static bool condemn(const struct place *place, bool purge, struct larder_error *
     return !purge;
 }
 
+/* The directories and the name together: 128 bits in base 64, so the last digit has only two. */
+static bool spells_whole_hash(const struct place *place)
+{
+    const char *variant = strstr(place->directory, ".vary/");
+    size_t own = hash_length(place->name), length = own;
+    for (const char *next = variant ? variant + strlen(".vary/") : place->directory; *next; next++)
+        length += *next != '/';
+    return length == HASH_LENGTH && own && own < length && is_one_of(place->name[own - 1], "AQgw");
+}
+
 /* Apache renames the header into place first, so a purge can come between it and the data. */
 static void arrived(const struct place *place)
 {
     char header[PATH_MAX];
     struct stat status;
-    if (!text_ends(place->name, ".data"))
+    if (!text_ends(place->name, ".data") || !spells_whole_hash(place))
         return;
     snprintf(header, sizeof header, "%s%.*s.header", place->directory,
              (int)hash_length(place->name), place->name);
     if (fstatat(place->root, header, &status, AT_SYMLINK_NOFOLLOW) == 0 || errno != ENOENT)
         return;
-    /* With no header to know it by, only the whole length of the hash shows that it is Apache's. */
-    const char *variant = strstr(place->directory, ".vary/");
-    size_t length = hash_length(place->name);
-    for (const char *next = variant ? variant + strlen(".vary/") : place->directory; *next; next++)
-        length += *next != '/';
     AUTO(release_descriptor)
     int directory = files_open_beneath(place->root, place->directory, O_PATH | O_DIRECTORY);
-    if (length == HASH_LENGTH && directory >= 0 &&
-        fstatat(directory, place->name, &status, AT_SYMLINK_NOFOLLOW) == 0 &&
+    if (directory >= 0 && fstatat(directory, place->name, &status, AT_SYMLINK_NOFOLLOW) == 0 &&
         S_ISREG(status.st_mode))
         place_remove(place, directory, place->name);
 }
@@ -263,6 +279,7 @@ const struct cache_kind apache_cache = {
     .name = "apache",
     .watched = true,
     .merges_empty_query = true,
+    .merges_leading_slashes = true,
     .owns_directory = owns_directory,
     .owns_file = owns_file,
     .read = read_file,

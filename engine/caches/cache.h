@@ -38,7 +38,7 @@ struct stored {
     struct fill fill;
     bool invalid;
     struct buffer headers;
-    bool partial_headers; /* unless they name groups, its groups are as last seen */
+    bool partial_headers; /* so it stays in the groups that it was last seen in */
     /* For the gateway only. */
     struct buffer vary;
     int64_t footprint;
@@ -60,7 +60,7 @@ struct cache_kind {
     const char *name;
     /* Another program writes and serves the files. Otherwise every use is preceded by a lookup. */
     bool watched;
-    bool merges_empty_query;
+    bool merges_empty_query, merges_leading_slashes;
 
     /* All NULL for a kind that has no files. */
     bool (*owns_directory)(const char *name);
@@ -71,7 +71,7 @@ struct cache_kind {
                          larder_time born_at, struct stored *stored, struct larder_error *error);
     /* Invalidates or purges. Succeeds if the file is gone, and leaves a foreign one alone. */
     bool (*condemn)(const struct place *place, bool purge, struct larder_error *error);
-    /* Told of each of our files that is renamed into place. May be NULL. */
+    /* Told of our files that have just come into place. May be NULL. */
     void (*arrived)(const struct place *place);
 };
 

@@ -199,11 +199,24 @@ static bool match_from(const struct key_template *template, size_t index, struct
     return false;
 }
 
+/* $slice_range is empty in a location that does not slice. */
+static bool match_unsliced(const struct key_template *template, struct slice key,
+                           struct slice values[])
+{
+    struct key_template without = *template;
+    without.count = 0;
+    for (size_t i = 0; i < template->count; i++)
+        if (template->parts[i].field != KEY_SLICE)
+            without.parts[without.count++] = template->parts[i];
+    return without.count < template->count && match_from(&without, 0, key, values);
+}
+
 bool key_template_match(const struct key_template *template, struct slice key, struct uri *uri,
                         struct larder_error *error)
 {
     struct slice values[KEY_SLICE + 1] = {0};
-    if (!match_from(template, 0, key, values) || !values[KEY_TARGET].data)
+    if ((!match_from(template, 0, key, values) && !match_unsliced(template, key, values)) ||
+        !values[KEY_TARGET].data)
         return fail(error, LARDER_INVALID, "its key does not fit the cache's key setting");
 
     /* In the default key, the scheme is the upstream's. */

@@ -78,7 +78,8 @@ void check_strays(const struct checker *checker, struct db *db, const struct cac
     }
     QUERY(query, db, SQL_CHECK_REWRITTEN, TEXT(cache->section.name));
     if (cache->kind == &apache_cache && query_next(&query))
-        found(checker, false, "key", cache, "If CacheQuickHandler is off, turn it on.",
+        found(checker, false, "key", cache,
+              "Keep CacheQuickHandler on, and move rewrites from .htaccess to the virtual host.",
               "%s is stored, but not its directory; keys may be rewritten paths, which no purge "
               "names",
               query_text(&query, 0));

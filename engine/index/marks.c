@@ -153,10 +153,12 @@ static void collect_prefixes(struct search *search, struct buffer *text)
     }
 }
 
-static void search_host(struct search *search, const struct uri *uri, const struct buffer *groups)
+static void search_target(struct search *search, const char *lead, const struct uri *uri)
 {
     BUFFER(text);
-    buffer_copy(&text, &uri->target);
+    buffer_add_text(&text, lead);
+    buffer_add(&text, uri->target.data, uri->target.length);
+    text.failed |= uri->target.failed;
     collect(search, search->target_kind, TEXT_OF(&text));
     if (search->cache && search->cache->kind->merges_empty_query &&
         !strchr(buffer_text(&text), '?')) {
@@ -164,6 +166,31 @@ static void search_host(struct search *search, const struct uri *uri, const stru
         collect(search, search->target_kind, TEXT_OF(&text));
     }
     collect_prefixes(search, &text);
+}
+
+/* Whether a mark of that kind starts with the text. */
+static bool any_starts(const struct search *search, enum mark_kind kind, const char *start)
+{
+    BUFFER(last);
+    buffer_format(&last, "%s\x7f", start);
+    QUERY(query, search->db, SQL_MARKS_PREFIX_BEFORE, TEXT(search->marked.host), INT(kind),
+          TEXT_OF(&last));
+    return query_next(&query) && text_starts(query_text(&query, 0), start);
+}
+
+static void search_host(struct search *search, const struct uri *uri, const struct buffer *groups)
+{
+    /* Selectors with more than this many are not worth the probes. */
+    static const char slashes[] = "////////";
+    search_target(search, "", uri);
+    bool merges = search->cache && search->cache->kind->merges_leading_slashes;
+    for (size_t count = 2; merges && count <= strlen(slashes); count++) {
+        const char *lead = slashes + strlen(slashes) - count;
+        if (!any_starts(search, search->target_kind, lead) &&
+            !any_starts(search, search->target_kind + 1, lead))
+            break;
+        search_target(search, lead + 1, uri);
+    }
     EACH_STRING (group, groups)
         collect(search, MARK_GROUP, TEXT(group));
 }

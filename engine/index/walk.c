@@ -68,8 +68,13 @@ static bool walk_origin(struct walker *walker, const struct cache *cache,
     struct walk *walk = walker->walk;
     const struct buffer *groups = &walker->event->groups;
     bool by_group = walker->event->type == SELECT_GROUP;
+    struct buffer target = selector->target; /* borrowed */
+    while (cache->kind->merges_leading_slashes && text_starts(buffer_text(&target), "//")) {
+        target.data++;
+        target.length--;
+    }
     struct spans spans =
-        selector_spans(walker->event->type, &selector->target, cache->kind->merges_empty_query);
+        selector_spans(walker->event->type, &target, cache->kind->merges_empty_query);
 
     while (walk->part < (by_group ? groups->length : spans.count)) {
         if (walker->count_queries && walker->steps <= 0)

@@ -177,7 +177,15 @@ static void meet_entry(struct session *session, const struct dirent *entry)
     } else if (type == DT_LNK && kind->owns_directory(name)) {
         ingest_stray(session, &filing, buffer_text(&scan->path), scan->cache->refuse_unindexed,
                      "it is a symbolic link, which larder does not follow");
-    } else if (kind->owns_file(name, indexed) && text_equal(name, indexed)) {
+    } else if (!kind->owns_file(name, indexed)) {
+        return;
+    } else if (!text_equal(name, indexed)) {
+        /* In a new directory, it may have come before the watch. */
+        if (kind->arrived && !scan->had_rows && scan->due > session->rescan_round)
+            kind->arrived(&(struct place){scan->cache,
+                                          session_root(session, scan->cache)->descriptor,
+                                          buffer_text(&scan->path), name, NULL});
+    } else {
         bool unchanged = scan->had_rows && scan->due > session->reparse_through &&
                          ingest_unchanged(session, &filing, buffer_text(&scan->path));
         scan->rows_met += unchanged || ingest_file(session, &filing, buffer_text(&scan->path));

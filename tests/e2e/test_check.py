@@ -54,7 +54,8 @@ def test_a_key_that_does_not_fit_gets_one_that_does(rig):
     assert KEYS["wordpress"] in problem["fix"]
 
 
-@pytest.mark.parametrize("key, held", [(None, "127.0.0.1"), ("$scheme$host$request_uri", "httpwww")])
+@pytest.mark.parametrize("key, held", [(None, "127.0.0.1"),
+                                       ("$scheme$host$request_uri", "httpwww")])
 def test_a_wrong_key_that_happens_to_parse(rig, key, held):
     rig.server.key = key
     if key:

@@ -210,6 +210,38 @@ def test_apache_stores_an_alias_under_its_canonical_name(rig):
     assert "purges of an alias" in said and "keeps Cache-Groups out" in said
 
 
+@on("apache")
+@pytest.mark.parametrize("rules, stored, warned", [
+    ("<Directory {}>\nRewriteEngine On\nRewriteRule ^wiki/ real\n</Directory>", "/real", True),
+    ("RewriteEngine On\nRewriteRule ^/wiki/ {}/real", "/wiki/a", False),
+], ids=["directory", "host"])
+def test_only_a_rewrite_in_a_directory_hides_the_url_from_apaches_cache(rig, rules, stored, warned):
+    server = rig.server
+    (server.home / "real").write_text("text")
+    server.cache_host = "ProxyPass /wiki !\nProxyPass /real !\n{}"
+    server.extra = "".join(f"LoadModule {name}_module /usr/lib/apache2/modules/mod_{name}.so\n"
+                           for name in ("rewrite", "headers"))
+    server.extra += f"Header set Cache-Control max-age=600\n{rules.format(server.home)}"
+    rig.start().store(*www("/wiki/a"))
+
+    assert [row["uri"] for row in rig.listed()] == www(stored)
+    assert ("<Directory> rewrites" in rig.larder.execute("init", "site.conf").stderr) == warned
+
+
+@pytest.mark.parametrize("intercepts, status", [("on", 404), ("off", 200)])
+def test_an_error_that_nginx_intercepts_is_out_of_reach(rig, intercepts, status):
+    rig.server.extra = (f"proxy_intercept_errors {intercepts}; error_page 404 /lost;"
+                        "location = /lost { return 404; }")
+    rig.origin.page("/bystander", status=404)
+    rig.start().server.fetch(BYSTANDER)
+    rig.origin.page("/bystander")
+
+    rig.invalidate("uri", BYSTANDER, purge=True)
+
+    assert rig.server.fetch(BYSTANDER).status == status
+    assert ("error_page" in rig.larder.execute("init", "site.conf").stderr) == (status == 404)
+
+
 NAMED = "server_name a.example;"
 WARNINGS = {
     "two keys": (nginx(PASS + "\nlocation /b { proxy_cache_key $host$request_uri;"
@@ -262,6 +294,7 @@ WARNINGS = {
               "purges of an alias"),
     "host's port": (f"<VirtualHost *:8080>\n{DISK}</VirtualHost>", "port goes into the keys"),
     "name's port": (DISK + "ServerName a.example:8080", "port goes into the keys"),
+    "htaccess": (DISK + "<Directory /a>\nAllowOverride All\n</Directory>", "in .htaccess"),
     "layout": ("CacheRoot /cache/main\nCacheEnable disk /", "CacheDirLength 1"),
     "apache terminator": (DISK + "SetEnvIf X-Forwarded-Proto https HTTPS=on", "`scheme = https`"),
     "socache": (DISK + "CacheEnable socache /b", "cannot purge CacheEnable socache"),
@@ -287,10 +320,12 @@ def test_what_makes_purges_miss_is_said_in_both_places(init, case):
     DISK + "Header unset Server\nCacheIgnoreHeaders Set-Cookie\nCacheQuickHandler on",
     DISK + "SSLEngine on\nRemoteIPHeader X-Forwarded-For",
     f"<VirtualHost *:80>\nHeader unset xkey\n</VirtualHost>\n<VirtualHost *>\n{DISK}</VirtualHost>",
+    DISK + "<Directory /a>\nRewriteRule ^a /b [R=301]\n</Directory>\nRewriteRule ^/c /d",
+    DISK + "<Directory /a>\nAllowOverride All\n</Directory>\nProxyPass / http://app/",
     f"<VirtualHost *:8080>\nServerName a.example\n{DISK}</VirtualHost>",
     nginx(NAMED + "try_files $uri @app; location @app { proxy_pass http://$a$request_uri; }", ""),
-], ids=["no scheme", "same key", "socket", "other headers", "own TLS", "unset in front", "named",
-        "same path"])
+], ids=["no scheme", "same key", "socket", "other headers", "own TLS", "unset in front",
+        "redirect", "proxy", "named", "same path"])
 def test_harmless_settings_draw_no_warning(init, text):
     outcome = init(text)
 

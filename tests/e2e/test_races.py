@@ -99,19 +99,35 @@ def test_a_fill_whose_headers_come_after_the_invalidation(rig, purge):
 
 
 @on("apache")
-def test_a_body_that_lands_after_its_header_was_purged_goes_too(site):
+@pytest.mark.parametrize("vary", [None, "Accept-Language"])
+def test_a_body_that_lands_after_its_header_was_purged_goes_too(site, vary):
+    site.origin.page("/page", vary=vary)
     site.store(PAGE)
     [body] = [path for path in site.files() if path.suffix == ".data"]
-    foreign = body.with_name("notes.data")
+    foreign = site.cache_path / "customer_export_2024_g.data"
     # As if Apache had renamed only the first of the two into place.
     unfinished = body.rename(site.cache_path / "aptmpAAAAAA")
 
     site.invalidate("uri", PAGE, purge=True)
-    site.sandbox.write("notes", "mine").rename(foreign)
-    unfinished.rename(body)
+    with site.larder.paused():
+        site.sandbox.write("export", "mine").rename(foreign)
+        site.sandbox.run(["mkdir", "-p", body.parent])
+        unfinished.rename(body)
 
     site.invalidate("uri", BYSTANDER)
     assert site.files() == [foreign]
+
+
+@on("apache")
+def test_a_late_fill_is_selected_despite_a_doubled_slash(site):
+    barrier, download = site.begin_held(PAGE)
+    site.origin.publish()
+
+    site.invalidate("uri", f"{WWW}//page")
+    barrier.release()
+    assert edition_of(download.finish()) == 1
+
+    wait_until(lambda: site.is_current(PAGE), "the late fill is gone")
 
 
 def begin_slow_304(site):

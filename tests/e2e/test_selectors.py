@@ -133,6 +133,22 @@ def test_apache_keeps_one_entry_for_an_empty_query_and_none(site):
     check_selection(site, www("/a"), www("/a?b"), "uri", f"{WWW}/a?")
 
 
+@on("apache")
+def test_apache_keeps_one_entry_for_any_number_of_leading_slashes(site):
+    check_selection(site, www("//a"), www("/a/", "/b"), "uri", f"{WWW}//a")
+
+
+@on_every_format
+def test_an_ipv6_address_as_the_host(site):
+    check_selection(site, ["http://[::1]/a"], ["http://[::2]/a"], "uri", "http://[::1]/a")
+
+
+@on("nginx")
+def test_a_key_with_a_slice_fits_responses_that_are_not_sliced(rig):
+    rig.server.key = rig.cache["key"] = "$host$request_uri$slice_range"
+    check_selection(rig.start(), www("/a"), www("/b"), "uri", f"{WWW}/a")
+
+
 @on("nginx", *GATEWAYS)
 def test_the_others_tell_an_empty_query_from_none(site):
     check_selection(site, www("/a?"), www("/a"), "uri", f"{WWW}/a?")

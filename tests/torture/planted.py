@@ -79,8 +79,8 @@ class ApacheFiles(Planted):
         key, at = f"{WWW}:80{target}?".encode(), int(now * 1e6)
         header = self.HEADER.pack(6, 200, len(key), 0, at, at + life * 10**6, at, at, 0, 0, 1, 0)
         header_path, data_path = self.paths(target)
-        self._put(data_path, b"%d" % edition)
         self._put(header_path, header + key + self._headers(group) + b"\r\n")
+        self._put(data_path, b"%d" % edition)
 
     def served(self, target: str) -> int | None:
         try:

@@ -97,6 +97,13 @@ static bool plainly_selects(enum selector_type type, const struct address *selec
     return stored->depth >= depth && share_segments(selector, stored, depth - ends_in_slash);
 }
 
+static struct address as_keyed_by(const struct cache *cache, struct address address)
+{
+    while (cache->kind->merges_leading_slashes && address.depth > 1 && !*address.path[0])
+        memmove(address.path, address.path + 1, --address.depth * sizeof *address.path);
+    return address;
+}
+
 /* A walk meets a row once for each selector and group that selects it. */
 static int expected_visits(const struct choice *choice, const struct response *response)
 {
@@ -104,9 +111,11 @@ static int expected_visits(const struct choice *choice, const struct response *r
     if (response->cache->kind->merges_empty_query && !*twin.query)
         twin.query = "?";
     int visits = 0;
-    for (size_t i = 0; i < choice->count; i++)
-        visits += plainly_selects(choice->type, &choice->selectors[i], &response->address) ||
-                  plainly_selects(choice->type, &choice->selectors[i], &twin);
+    for (size_t i = 0; i < choice->count; i++) {
+        struct address selector = as_keyed_by(response->cache, choice->selectors[i]);
+        visits += plainly_selects(choice->type, &selector, &response->address) ||
+                  plainly_selects(choice->type, &selector, &twin);
+    }
     if (choice->type == SELECT_GROUP)
         return visits * __builtin_popcount(choice->groups & response->groups);
     return choice->type == SELECT_EVERYTHING ? 1 : visits;
@@ -136,6 +145,7 @@ static void populate(struct index *index, struct response responses[ROWS + 1])
         response->address = variant ? responses[1 + below(id - 1)].address : random_address();
         response->cache = &index->config->caches[below(index->config->cache_count)];
         response->groups = (unsigned)below(1U << COUNT(group_names));
+        response->address = as_keyed_by(response->cache, response->address);
         if (response->cache->kind->merges_empty_query && text_equal(response->address.query, "?"))
             response->address.query = "";
         URI(uri);
