@@ -20,6 +20,8 @@ enum {
     FORMAT_PLAUSIBLE = 64,
     HASH_LENGTH = 22,
     FIRST_READ = 4096,
+    /* Several rounds of the keeper's. */
+    REMEMBERED_REMOVALS = 8192,
     /* Room for the key and the response's headers. */
     MOST_READ = 4 * HEADERS_LIMIT,
     /* "Invalidated" alone would still be served under CacheStaleOnError. */
@@ -134,7 +136,13 @@ static bool parse_key(struct slice key, struct uri *uri, struct larder_error *er
             return false;
         key = slice_of_buffer(&bracketed);
     }
-    return uri_parse_stored(key, uri, error) || fail_within(error, "its key is not a URL");
+    if (!uri_parse_stored(key, uri, error))
+        return fail_within(error, "its key is not a URL");
+    /* Apache merges leading slashes, but not in an absolute target or after dot segments. */
+    size_t extra = strspn(uri->target.data, "/") - 1;
+    memmove(uri->target.data, uri->target.data + extra, uri->target.length - extra);
+    buffer_cut(&uri->target, uri->target.length - extra);
+    return true;
 }
 
 static int64_t body_size(const struct place *place)
@@ -186,6 +194,29 @@ static enum reading read_file(const struct config *config, const struct place *p
     return READ_RESPONSE;
 }
 
+/* The pairs that were removed last. A body has no signature, and is recognised by these. */
+static _Atomic uint64_t removals[REMEMBERED_REMOVALS];
+static _Atomic size_t removal_count;
+
+static uint64_t pair_id(const struct place *place)
+{
+    char path[2 * PATH_MAX];
+    uint64_t id;
+    snprintf(path, sizeof path, "%s/%s%.*s", place->cache->path, place->directory,
+             (int)hash_length(place->name), place->name);
+    memcpy(&id, digest_of(slice_of(path)).bytes, sizeof id);
+    return id;
+}
+
+static bool was_just_removed(const struct place *place)
+{
+    uint64_t id = pair_id(place);
+    for (size_t i = 0; i < COUNT(removals); i++)
+        if (removals[i] == id)
+            return true;
+    return false;
+}
+
 /*
  * The data goes first, so that after a failure or a crash the header is there to find it by. A
  * header is useless without its data, even if a 304 in flight writes it again.
@@ -198,6 +229,7 @@ static bool remove_pair(const struct place *place, int directory, struct larder_
     snprintf(name, sizeof name, "%.*s.data", (int)hash_length(place->name), place->name);
     if (!place_remove(place, directory, name))
         return place_fail(&data, "remove", error);
+    removals[removal_count++ % COUNT(removals)] = pair_id(place);
     return place_remove(place, directory, place->name) || place_fail(place, "remove", error);
 }
 
@@ -247,26 +279,17 @@ static bool condemn(const struct place *place, bool purge, struct larder_error *
     return !purge;
 }
 
-/* The directories and the name together: 128 bits in base 64, so the last digit has only two. */
-static bool spells_whole_hash(const struct place *place)
-{
-    const char *variant = strstr(place->directory, ".vary/");
-    size_t own = hash_length(place->name), length = own;
-    for (const char *next = variant ? variant + strlen(".vary/") : place->directory; *next; next++)
-        length += *next != '/';
-    return length == HASH_LENGTH && own && own < length && is_one_of(place->name[own - 1], "AQgw");
-}
-
 /* Apache renames the header into place first, so a purge can come between it and the data. */
 static void arrived(const struct place *place)
 {
     char header[PATH_MAX];
     struct stat status;
-    if (!text_ends(place->name, ".data") || !spells_whole_hash(place))
+    if (!text_ends(place->name, ".data"))
         return;
     snprintf(header, sizeof header, "%s%.*s.header", place->directory,
              (int)hash_length(place->name), place->name);
-    if (fstatat(place->root, header, &status, AT_SYMLINK_NOFOLLOW) == 0 || errno != ENOENT)
+    if (fstatat(place->root, header, &status, AT_SYMLINK_NOFOLLOW) == 0 || errno != ENOENT ||
+        !was_just_removed(place))
         return;
     AUTO(release_descriptor)
     int directory = files_open_beneath(place->root, place->directory, O_PATH | O_DIRECTORY);

@@ -5,13 +5,14 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 from origin import LARGE, edition_of
-from rig import REVALIDATE, WWW, on, on_both_caches, on_every_format, soft_and_purge, www
+from rig import (REVALIDATE, WWW, on, on_both_caches, on_every_format,
+                 on_every_format_and_gateway, soft_and_purge, www)
 from stack.sandbox import wait_until
 
 PAGE, BYSTANDER = www("/page", "/bystander")
 
 
-@on_every_format
+@on_every_format_and_gateway
 def test_store_then_invalidate_at_once(site):
     for turn in range(200):
         url = f"{WWW}/{turn}"
@@ -73,11 +74,13 @@ def test_a_late_fill_is_selected_by_its_groups(site):
     barrier, download = site.begin_held(PAGE, "end")
     site.origin.publish()
 
-    site.invalidate("group", WWW, groups=["news"])
+    outcome = site.invalidate("group", WWW, groups=["news"])
     barrier.release()
     assert edition_of(download.finish()) == 1
 
-    wait_until(lambda: site.is_current(PAGE), "the late fill is gone")
+    wait_until(lambda: site.api.get(f"/invalidations/{outcome['id']}").json["late"],
+               "the late fill is counted")
+    assert outcome["matched"] == 0 and site.is_current(PAGE)
 
 
 @on_every_format
@@ -104,14 +107,14 @@ def test_a_body_that_lands_after_its_header_was_purged_goes_too(site, vary):
     site.origin.page("/page", vary=vary)
     site.store(PAGE)
     [body] = [path for path in site.files() if path.suffix == ".data"]
-    foreign = site.cache_path / "customer_export_2024_g.data"
+    foreign = body.with_stem("x" * (len(body.stem) - 1) + "g")
     # As if Apache had renamed only the first of the two into place.
     unfinished = body.rename(site.cache_path / "aptmpAAAAAA")
 
     site.invalidate("uri", PAGE, purge=True)
     with site.larder.paused():
-        site.sandbox.write("export", "mine").rename(foreign)
         site.sandbox.run(["mkdir", "-p", body.parent])
+        site.sandbox.write("export", "mine").rename(foreign)
         unfinished.rename(body)
 
     site.invalidate("uri", BYSTANDER)

@@ -138,6 +138,13 @@ def test_apache_keeps_one_entry_for_any_number_of_leading_slashes(site):
     check_selection(site, www("//a"), www("/a/", "/b"), "uri", f"{WWW}//a")
 
 
+@on("apache")
+def test_leading_slashes_that_apache_leaves_in_a_key(site):
+    url = f"{WWW}/x/..//a"
+    site.origin.page("/a")
+    check_selection(site, [url], www("/b"), "uri", url, purge=True)
+
+
 @on_every_format
 def test_an_ipv6_address_as_the_host(site):
     check_selection(site, ["http://[::1]/a"], ["http://[::2]/a"], "uri", "http://[::1]/a")
