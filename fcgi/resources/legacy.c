@@ -42,15 +42,46 @@ static void put_fastly(struct buffer *out, const struct receipt *receipt, const 
     }
 }
 
-/* Purges the origins that are known, but cannot promise that there are no others. */
-static bool purge_in_part(struct exchange *exchange, const struct event *event,
-                          const struct larder_error *doubt, struct larder_error *error)
+/* By the origins that are indexed at this moment. */
+static bool make_event(const struct exchange *exchange, const struct wish *wish,
+                       struct event *event, struct larder_error *error)
 {
+    const struct scope *scope = &exchange->caller.scope;
+    BUFFER(known);
+    return (legacy_needs_origins(wish, scope) == ORIGINS_NONE ||
+            listing_origins(exchange->larder, &known, error)) &&
+           legacy_event(wish, scope, &known, &exchange->config->limits, event, error);
+}
+
+/* Starts to purge the origins that are known, though there may be others. */
+static bool purge_in_part(struct exchange *exchange, const struct wish *wish,
+                          struct receipt *receipt, struct larder_error *error)
+{
+    EVENT(event);
+    return make_event(exchange, wish, &event, error) &&
+           invalidation_run(exchange->larder, &event, exchange->caller.name, LARDER_EFFECTIVE, 0,
+                            receipt, error);
+}
+
+/* Waits for the index, as far as the meaning of the request depends on it. */
+static bool await_origins(struct exchange *exchange, const struct wish *wish,
+                          struct larder_error *error)
+{
+    const struct scope *scope = &exchange->caller.scope;
+    enum origins_needed needed = legacy_needs_origins(wish, scope);
+    larder_time patience = larger(exchange->config->deadline, SECOND);
+    struct larder_error doubt;
     RECEIPT(receipt);
-    if (!invalidation_run(exchange->larder, event, exchange->caller.name, LARDER_EFFECTIVE, 0,
-                          &receipt, error))
+    if (needed == ORIGINS_NONE ||
+        upkeep_catch_up(exchange->larder, needed == ORIGINS_ALL ? patience : SECOND, &doubt) ||
+        !scope->everything)
+        return true;
+    if (!purge_in_part(exchange, wish, &receipt, error))
         return false;
-    *error = *doubt;
+    /* The site's usual ports have not had to wait, but a scan may still find it on another. */
+    if (needed == ORIGINS_SOME && upkeep_catch_up(exchange->larder, patience - SECOND, &doubt))
+        return true;
+    *error = doubt;
     return receipt.outcome.id &&
            fail_within(error, "invalidation %" PRId64 " reaches only the origins found so far",
                        receipt.outcome.id);
@@ -58,26 +89,11 @@ static bool purge_in_part(struct exchange *exchange, const struct event *event,
 
 bool legacy_purge(struct exchange *exchange, struct larder_error *error)
 {
-    const struct scope *scope = &exchange->caller.scope;
-    const struct config *config = exchange->config;
     WISH(wish);
     EVENT(event);
-    BUFFER(known);
-    struct larder_error doubt;
-    bool complete = true;
-    if (!read_wish(exchange, &wish, error))
+    if (!read_wish(exchange, &wish, error) || !await_origins(exchange, &wish, error) ||
+        !make_event(exchange, &wish, &event, error))
         return false;
-    enum origins_needed needed = legacy_needs_origins(&wish, scope);
-    if (needed != ORIGINS_NONE) {
-        larder_time patience = larger(needed == ORIGINS_ALL ? config->deadline : 0, SECOND);
-        complete = upkeep_catch_up(exchange->larder, patience, &doubt) || needed != ORIGINS_ALL;
-        if (!listing_origins(exchange->larder, &known, error))
-            return false;
-    }
-    if (!legacy_event(&wish, scope, &known, &config->limits, &event, error))
-        return false;
-    if (!complete)
-        return purge_in_part(exchange, &event, &doubt, error);
     answer_event(exchange, &event,
                  &(struct manner){.put = wish.answer == ANSWER_PLAIN ? NULL : put_fastly,
                                   .context = &(struct purge){&wish, &event}});

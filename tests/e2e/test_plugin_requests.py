@@ -2,11 +2,13 @@
 
 import json
 import subprocess
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import pytest
 
-from plugins import OTHER, send, start_for_plugins
+from consistency.preload import launcher_with
+from plugins import OTHER, allow_plugins, send, start_for_plugins
 from rig import WWW, on, problem, www
 from stack import REPOSITORY
 from stack.sandbox import PATIENCE, find_program, wait_until
@@ -265,6 +267,26 @@ def test_what_is_known_is_purged_even_if_an_unreadable_file_may_hide_an_origin(r
     assert "invalidation 1" in problem(send(site, f"PURGE {CACHE_HOST}/a"), 503)["detail"]
 
     wait_until(lambda: site.is_current(f"{WWW}/a"), "the page is purged")
+
+
+@on("apache")
+def test_a_purge_during_a_scan_starts_at_once_and_reaches_a_port_that_is_found_later(rig):
+    page = f"{WWW}:8443/a"
+    allow_plugins(rig, "*")
+    rig.server.start()
+    rig.store(page)
+    rig.origin.publish()
+    gate = rig.sandbox.write("gate", "")
+    launcher = [*launcher_with(rig.sandbox, "slow_scan"), f"SCAN_GATE={gate}"]
+    rig.start_larder(healthy=False, launcher=launcher)
+
+    with ThreadPoolExecutor() as client:
+        reply = client.submit(send, rig, "PURGE /a")
+        wait_until(lambda: rig.larder.query("SELECT 1 FROM invalidations"), "it is journaled")
+        gate.unlink()
+
+    assert reply.result().status == 200
+    assert rig.is_current(page)
 
 
 @on("apache", "nginx", "lighttpd-gateway")
