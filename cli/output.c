@@ -23,7 +23,7 @@ struct short_text size_text(int64_t bytes)
     return result;
 }
 
-struct short_text span_text_short(larder_time span)
+static struct short_text span_text_short(larder_time span)
 {
     static const struct {
         larder_time size;

@@ -7,9 +7,8 @@ struct short_text {
     char text[32];
 };
 
-/* "1.4K", "3m", "2h ago". */
+/* "1.4K", "2h ago". */
 struct short_text size_text(int64_t bytes);
-struct short_text span_text_short(larder_time span);
 struct short_text relative_text(larder_time instant, larder_time now);
 /* "" or "s". */
 const char *plural(int64_t count);

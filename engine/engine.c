@@ -77,7 +77,8 @@ static bool open_state(struct larder *larder, struct larder_error *error)
     return migrated;
 }
 
-struct larder *engine_open(struct config *config, struct larder_error *error)
+/* Takes over `config`, even on failure. */
+static struct larder *engine_open(struct config *config, struct larder_error *error)
 {
     struct larder *larder = malloc(sizeof *larder);
     if (!larder) {

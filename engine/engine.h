@@ -42,8 +42,6 @@ struct larder {
     size_t open_count;
 };
 
-/* Takes over `config`, even on failure. */
-struct larder *engine_open(struct config *config, struct larder_error *error);
 /* Makes this process the daemon. Call it before other threads use the handle. */
 bool engine_serve(struct larder *larder, struct larder_error *error);
 

@@ -35,6 +35,8 @@ static void print_response(const struct listed *listed)
         printf("  %-14s %s\n", "variant", listed->variant);
     if (listed->etag)
         print_safely("  %-14s %s", "etag", listed->etag);
+    if (listed->last_modified)
+        print_time("last modified", listed->last_modified);
     print_time("stored", timers->stored_at);
     print_time("expires", timers->expires_at);
     if (timers->stale_for)

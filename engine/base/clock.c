@@ -6,7 +6,7 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
-larder_time clock_from_timespec(struct timespec time)
+static larder_time clock_from_timespec(struct timespec time)
 {
     return time.tv_sec * SECOND + time.tv_nsec / 1000;
 }

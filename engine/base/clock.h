@@ -10,7 +10,6 @@
 /* For deadlines: never steps. */
 larder_time clock_steady(void);
 void clock_sleep(larder_time span);
-larder_time clock_from_timespec(struct timespec time);
 struct timespec clock_to_timespec(larder_time time);
 
 /* False once clock_steady() has reached the deadline. */

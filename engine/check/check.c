@@ -35,8 +35,8 @@ static bool database_is_sound(const struct checker *checker)
         return true;
     found(checker, true, "database", NULL,
           "Stop larder, move larder.db and its -wal and -shm files aside, and start it again. The "
-          "index "
-          "is rebuilt from the caches' files; tokens must be made anew.",
+          "index is rebuilt from the caches' files. Tokens, uncacheable rules, the advertisement "
+          "and external caches' rows must be made anew.",
           "%s", fault.message);
     return false;
 }
@@ -66,8 +66,7 @@ static void check_watches(const struct checker *checker, struct db *db)
     if (needed > limit || unwatched)
         found(checker, true, "watches", NULL,
               "Raise max-watches or the sysctl fs.inotify.max_user_watches and restart larder, or "
-              "give "
-              "the cache fewer levels of directories.",
+              "give the cache fewer levels of directories.",
               "the caches have %" PRId64
               " directories, and too few inotify watches (the limit is %" PRId64
               "); every purge polls the rest",

@@ -30,7 +30,7 @@ bool event_add_selector(struct event *event, struct slice text, struct larder_er
     return buffer_ok(&event->selectors, error);
 }
 
-bool event_add_group(struct event *event, struct slice name, struct larder_error *error)
+static bool event_add_group(struct event *event, struct slice name, struct larder_error *error)
 {
     if (memchr(name.data, '\0', name.length))
         return fail(error, LARDER_INVALID, "a group name must not contain NUL");

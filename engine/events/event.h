@@ -34,7 +34,6 @@ bool event_parse(struct buffer *document, const struct event_limits *limits, str
 
 /* Checks the selector against the event's type, which must be set, and normalizes it. */
 bool event_add_selector(struct event *event, struct slice text, struct larder_error *error);
-bool event_add_group(struct event *event, struct slice name, struct larder_error *error);
 void event_select_everything(struct event *event);
 
 /* Whether it is whole and within the limits. */

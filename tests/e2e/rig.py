@@ -131,6 +131,13 @@ class Site:
         [cache] = self.api.get("/health").json["caches"]
         return cache
 
+    def metric(self, name: str) -> float:
+        """The sum of the series that start with `larder_` and this."""
+        lines = self.api.get("/metrics").body.decode().splitlines()
+        values = [float(line.split()[-1]) for line in lines if line.startswith(f"larder_{name}")]
+        assert values, f"there is no metric {name}"
+        return sum(values)
+
     def api_for(self, name: str, *scopes: str) -> Api:
         return Api(self.server.port, self.larder.add_token(name, *scopes))
 

@@ -50,8 +50,10 @@ def test_one_pid_holds_every_address_until_a_network_map_is_loaded(upstream):
 def test_every_resource_needs_a_token_and_any_scope_will_do(upstream):
     upstream.load(*OFFERS, network_map=MAP)
     narrow = upstream.site.api_for("upstream", "https://upstream.example.test")
+    revoked = upstream.site.api_for("former", "*")
+    upstream.site.larder.output("token", "revoke", "former")
 
-    for token in (None, "wrong"):
+    for token in (None, "wrong", revoked.token):
         upstream.api = Api(narrow.port, token)
         for resource in RESOURCES:
             problem(upstream.ask(resource, {}), 401)

@@ -45,6 +45,14 @@ def test_permissions(site):
     assert str(site.server.cache_path) in as_caller.stdout
 
 
+def test_a_stuck_invalidation(site):
+    site.store(*PAGES)
+    site.forbid_writing()
+    assert site.api.invalidate("uri", PAGES[0], purge=True).status == 503
+
+    assert problems(site)["journal"]["what"].startswith("invalidation 1 is stuck: ")
+
+
 def test_a_key_that_does_not_fit_gets_one_that_does(rig):
     rig.server.key = KEYS["wordpress"]
     site = rig.start()

@@ -140,13 +140,15 @@ def test_ls(either):
 
 
 def test_show(either):
-    either.origin.page("/page", groups=("front-page",))
+    either.origin.page("/page", groups=("front-page",),
+                       headers=[("Last-Modified", "Sat, 01 Feb 2020 00:00:00 GMT")])
     either.store(PAGE)
 
     output = either.larder.output("show", PAGE)
     absent = either.larder.run("show", BYSTANDER)
 
     assert PAGE in output and "fresh" in output and "front-page" in output
+    assert re.search("last modified +2020-02-01", output)
     assert absent.returncode == 1
     assert absent.stderr
 

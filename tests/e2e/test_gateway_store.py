@@ -42,6 +42,7 @@ def test_invalid_entries_go_first_then_stale_ones_then_the_least_used(room_for_f
         victims += before - set(site.states())
 
     assert victims == [D, C, B]
+    assert site.metric("gateway_evictions_total") == 3
 
 
 def test_max_size_holds_through_a_flood_and_a_popular_page_survives_it(room_for_four):

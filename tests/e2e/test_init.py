@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import pytest
 
 from rig import CACHES, GATEWAYS, on, www
+from stack.sandbox import wait_until
 
 PAGE, BYSTANDER = www("/page?x=1", "/bystander")
 KEY = "$scheme://$host$request_uri"
@@ -204,7 +205,7 @@ def test_apache_stores_an_alias_under_its_canonical_name(rig):
     rig.origin.page("/bystander", groups=("news",))
     rig.start().store(BYSTANDER)
 
-    [row] = rig.listed()
+    [row] = wait_until(rig.listed, "it is indexed")
     assert (row["uri"], row["groups"]) == ("http://shop.test/bystander", [])
     said = rig.larder.execute("init", "site.conf").stderr
     assert "purges of an alias" in said and "keeps Cache-Groups out" in said
@@ -224,7 +225,7 @@ def test_only_a_rewrite_in_a_directory_hides_the_url_from_apaches_cache(rig, rul
     server.extra += f"Header set Cache-Control max-age=600\n{rules.format(server.home)}"
     rig.start().store(*www("/wiki/a"))
 
-    assert [row["uri"] for row in rig.listed()] == www(stored)
+    assert [row["uri"] for row in wait_until(rig.listed, "it is indexed")] == www(stored)
     assert ("<Directory> rewrites" in rig.larder.execute("init", "site.conf").stderr) == warned
 
 

@@ -94,6 +94,24 @@ def test_metrics(rig):
     assert values["larder_invalidation_duration_seconds_count"] == "1"
     assert values["larder_invalidated_responses_total"] == "1"
     assert values['larder_gateway_requests_total{result="miss"}'] == str(4 * site.has_gateway)
+    assert values['larder_api_requests_total{code="4xx"}'] == "1"
+    assert (values["larder_healthy"], site.metric("troubled_files")) == ("1", 0)
+
+
+def test_the_metrics_to_alert_on(site):
+    site.store(f"{WWW}/a")
+    site.larder.stop()
+    [hidden] = site.files()
+    hidden.chmod(0)
+    site.start_larder(healthy=False)
+
+    stuck = site.api.invalidate("uri", f"{WWW}/a").headers["Location"]
+
+    assert (site.metric("healthy"), site.metric("unfinished_invalidations")) == (0, 1)
+    assert site.metric('troubled_files{cache="site",kind="unreadable"}') == 1
+    hidden.chmod(0o600)
+    site.await_done(stuck)
+    assert (site.metric("healthy"), site.metric("unfinished_invalidations")) == (1, 0)
 
 
 def test_sighup_takes_a_new_cache_and_refuses_a_bad_file(site):
@@ -114,6 +132,7 @@ def test_sighup_takes_a_new_cache_and_refuses_a_bad_file(site):
         assert site.invalidate("uri", f"{WWW}/a")["matched"] == 1
         site.larder.settings.clear()
         site.larder.settings.update(kept)
+    assert site.metric("failed_reloads_total") == 2
 
 
 @on("lighttpd-gateway")

@@ -93,6 +93,7 @@ def test_stores_whose_events_were_lost_are_still_invalidated(site):
 
     assert indexed_uris(site) == [BYSTANDER]
     assert site.renewed([PAGE, BYSTANDER]) == [PAGE]
+    assert site.metric("watch_overflows_total") > 0
 
 
 @on_both_caches

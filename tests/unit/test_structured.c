@@ -1,12 +1,13 @@
 /* Structured Fields, against the HTTP working group's test data if it is at hand; Cache-Groups. */
 #include <glob.h>
+#include <stdlib.h>
 #include <unistd.h>
 
 #include "engine/http/groups.h"
 #include "engine/http/structured.h"
 #include "tests/unit/support.h"
 
-#define DATA "../shared/cases/structured-fields"
+#define USUAL_DATA "../shared/cases/structured-fields"
 
 static struct json_object *element(struct json_object *array, size_t index)
 {
@@ -123,11 +124,14 @@ static void check_case(struct json_object *item)
 static void working_group_cases(void **state)
 {
     (void)state;
-    if (access(DATA, F_OK) != 0)
+    const char *data = getenv("STRUCTURED_FIELD_TESTS");
+    if (!data && access(USUAL_DATA, F_OK) != 0)
         skip();
+    BUFFER(pattern);
+    buffer_format(&pattern, "%s/*.json", data ? data : USUAL_DATA);
     glob_t files;
     size_t count = 0;
-    assert_int_equal(glob(DATA "/*.json", 0, NULL, &files), 0);
+    assert_int_equal(glob(buffer_text(&pattern), 0, NULL, &files), 0);
     for (size_t i = 0; i < files.gl_pathc; i++) {
         JSON(cases) = json_object_from_file(files.gl_pathv[i]);
         CHECK(cases, "cannot read %s", files.gl_pathv[i]);
