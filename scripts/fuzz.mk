@@ -4,7 +4,8 @@
 
 FUZZ_SECONDS ?= 600
 FUZZ_TARGETS := $(notdir $(wildcard tests/fuzz/seeds/*))
-FUZZ_OBJECTS := $(call objects,$(filter-out %/libfuzzer.c,$(wildcard tests/fuzz/*.c)))
+FUZZ_OBJECTS := $(call objects,$(filter-out %/libfuzzer.c,$(wildcard tests/fuzz/*.c cli/init/*.c)))
+FUZZ_LINKING := -Wl,--wrap=reader_include
 
 .PHONY: fuzz
 
@@ -23,9 +24,9 @@ fuzz-%: $(BUILD)/fuzzer
 	@echo "$*:" $$(sed -n 's/^stat::\(number_of_executed_units\|cpu_seconds\)/\1/p' $(BUILD)/runs/$*.log)
 
 $(BUILD)/fuzzer: $(BUILD)/tests/fuzz/libfuzzer.o $(FUZZ_OBJECTS) $(BUILD)/liblarder.a
-	@$(LINK) -fsanitize=fuzzer -o $@ $^ $(LIBS)
+	@$(LINK) $(FUZZ_LINKING) -fsanitize=fuzzer -o $@ $^ $(LIBS)
 
 $(BUILD)/tests/unit/test_mutations: %: %.o $(FUZZ_OBJECTS) $(SUPPORT) $(BUILD)/liblarder.a
-	@$(LINK) -o $@ $^ -lcmocka $(LIBS)
+	@$(LINK) $(FUZZ_LINKING) -o $@ $^ -lcmocka $(LIBS)
 
 -include $(FUZZ_OBJECTS:.o=.d) $(BUILD)/tests/fuzz/libfuzzer.d

@@ -14,6 +14,9 @@ const struct fuzz_target fuzz_targets[] = {
     {"legacy", fuzz_legacy},
     {"config", fuzz_config},
     {"alto", fuzz_alto},
+    {"fleet", fuzz_fleet},
+    {"nginx-conf", fuzz_nginx_conf},
+    {"apache-conf", fuzz_apache_conf},
 };
 
 void broken(const char *condition, const char *file, int line)

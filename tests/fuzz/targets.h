@@ -13,7 +13,7 @@ struct fuzz_target {
 };
 
 enum {
-    FUZZ_TARGETS = 10
+    FUZZ_TARGETS = 13
 };
 extern const struct fuzz_target fuzz_targets[FUZZ_TARGETS];
 
@@ -27,6 +27,9 @@ bool fuzz_gateway(struct slice input);
 bool fuzz_legacy(struct slice input);
 bool fuzz_config(struct slice input);
 bool fuzz_alto(struct slice input);
+bool fuzz_fleet(struct slice input);
+bool fuzz_nginx_conf(struct slice input);
+bool fuzz_apache_conf(struct slice input);
 
 /* For the targets' own use. */
 
