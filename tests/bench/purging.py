@@ -1,5 +1,6 @@
 """Purging and indexing nginx's and Apache's caches."""
 
+import itertools
 import shlex
 import statistics
 import subprocess
@@ -8,21 +9,23 @@ from pathlib import Path
 
 from rigging import (ROUNDS, TOOLS, WWW, Stack, load, medians, ms, quiet_disk, rate, require,
                      until)
-from stack.sandbox import find_program
+from stack.sandbox import Sandbox, find_program
 from stack.servers import Nginx
 
 BASE = 100_000
-# What the rounds purge lies beyond the pages that stay, so the cache never falls below its size.
-SPARE = 60_000
+MILLION = 1_000_000
+VICTIMS = 60_000
+FIRST_REPLACEMENT = 2 * MILLION
 
 
 class Victims:
-    """Hands out sections from the first half of the spare pages, and topics from the second."""
+    """Hands out sections from the first half of its pages, and topics from the second."""
 
-    def __init__(self, first):
-        start, middle = first // 1000, (first + SPARE // 2) // 1000
-        self.names = {"prefix": (f"section-{n:04}" for n in range(start, middle)),
-                      "group": (f"topic-{n:04}" for n in range(middle, middle + middle - start))}
+    def __init__(self):
+        middle = VICTIMS // 2000
+        self.names = {"prefix": (f"section-{n:04}" for n in range(middle)),
+                      "group": (f"topic-{n:04}" for n in range(middle, 2 * middle))}
+        self.replacements = itertools.count(FIRST_REPLACEMENT, 1000)
 
     def take(self, how):
         name = next(self.names[how])
@@ -45,8 +48,11 @@ def timed(stack, victims, how, purge):
     name, event = victims.take(how)
     stack.api.get("/responses", limit=1)
     files = files_of(stack, name)
+    quiet_disk()
     took = purge(name, event, files)
     require(not any(Path(file).exists() for file in files), f"files of {name} are left")
+    # The peers' times grow with the cache, so every round starts from the same size.
+    stack.fill(next(victims.replacements), 1000)
     return took
 
 
@@ -87,16 +93,18 @@ def by_peer(stack, how):
     return purge
 
 
-def single_uris(stack, first):
+def single_uris(*stacks):
     event = {"type": "uri", "selectors": [f"{WWW}@"], "purge": True}
-    stack.settle()
-    return medians(lambda number: stack.time_event(event, '"matched":1,', first + number * 997),
-                   rounds=41)[0]
+
+    def purge_in(stack):
+        stack.settle()
+        return lambda number: stack.time_event(event, '"matched":1,', VICTIMS + number * 997)
+
+    return medians(*map(purge_in, stacks), rounds=39)
 
 
 def purge_thousands(table, stack):
-    """Returns the times, for comparison with a larger cache."""
-    victims, times = Victims(BASE), {}
+    victims = Victims()
     modes = ["zero", "unlink"] if stack.name == "nginx" else ["unlink"]
     for how in ("prefix", "group"):
         ways = [by_larder(stack), by_peer(stack, how), *(by_floor(stack, mode) for mode in modes)]
@@ -108,24 +116,22 @@ def purge_thousands(table, stack):
             table.row("", "", f"unlinks alone {ms(bare[0])}", ours / bare[0])
         tool = "htcacheclean" if (stack.name, how) == ("apache", "prefix") else "grep"
         table.row("", "", f"{tool} {ms(peer)}", peer / ours, least=12, unit="x faster")
-        times[how] = ours
+    require(stack.count() == BASE, "the cache has not kept its size")
     table.row("Their space is free, after the answer", ms(statistics.median(stack.freeing)))
-    times["URI"] = single_uris(stack, 0)
-    table.row(f"Purge one URI of 100,000, {stack.name}", ms(times["URI"]))
-    return times
+    table.row(f"Purge one URI of 100,000, {stack.name}", ms(*single_uris(stack)))
 
 
-def purge_at_a_million(table, stack, small):
-    stack.fill(BASE + SPARE, 900_000 + SPARE)
-    require(stack.count() >= 1_000_000, "the cache is too small")
-    quiet_disk()
-    victims = Victims(1_000_000 + SPARE)
-    times = {how: medians(lambda _: timed(stack, victims, how, by_larder(stack)))[0]
-             for how in ("prefix", "group")}
-    times["URI"] = single_uris(stack, 50_000)
-    for how, took in times.items():
-        table.row(f"Purge {'one' if how == 'URI' else '1,000'} of 1,000,000 by {how}, {stack.name}",
-                  ms(took), f"at 100,000 {ms(small[how])}", took / small[how], most=1.5)
+def purge_at_a_million(table, large, small):
+    def compare(work, took, base):
+        table.row(f"Purge {work}, {large.name}", ms(took), f"at 100,000 {ms(base)}", took / base,
+                  most=1.5)
+
+    sides = [(stack, Victims()) for stack in (large, small)]
+    for how in ("prefix", "group"):
+        compare(f"1,000 of 1,000,000 by {how}", *medians(
+            *(lambda _, side=side: timed(*side, how, by_larder(side[0])) for side in sides),
+            rounds=15))
+    compare("one URI of 1,000,000", *single_uris(large, small))
 
 
 def footprint(table, stack):
@@ -172,22 +178,22 @@ def first_scan(table, stack):
 def beside_nginx(table, sandbox, origin):
     stack = Stack(sandbox, Nginx, origin)
     stack.fill(0, BASE)
-    filled, batch, lags = BASE, 10_000, []
+    stored, batch, lags = BASE, 10_000, []
 
     def fill(attached):
-        nonlocal filled
+        nonlocal stored
         if not attached:
             stack.larder.stop()
         quiet_disk()
-        rates = stack.fill(filled, batch).rate
-        filled += batch
+        rates = stack.fill(stored, batch).rate
+        stored += batch
         if attached:
             began = time.monotonic()
             stack.api.get("/responses", limit=1)
             lags.append(time.monotonic() - began)
         else:
             stack.start()
-        require(stack.count() == filled, "the index lacks responses")
+        require(stack.count() == stored, "the index lacks responses")
         return rates
 
     def hits(attached):
@@ -205,16 +211,20 @@ def beside_nginx(table, sandbox, origin):
     table.row("Backlog after the fills, at worst", ms(max(lags)))
 
 
-def run(table, sandbox, origin, kind, large):
+def filled(sandbox, kind, origin, size):
     stack = Stack(sandbox, kind, origin)
-    stack.fill(0, BASE + SPARE)
-    require(stack.count() == BASE + SPARE, "the index lacks responses")
+    stack.fill(0, size)
+    require(stack.count() == size, "the index lacks responses")
     quiet_disk()
-    if not large:
-        footprint(table, stack)
-    times = purge_thousands(table, stack)
+    return stack
+
+
+def run(table, sandbox, origin, kind, large):
+    stack = filled(sandbox, kind, origin, MILLION if large else BASE)
+    footprint(table, stack)
     if large:
-        purge_at_a_million(table, stack, times)
-        footprint(table, stack)
+        with Sandbox() as other:
+            purge_at_a_million(table, stack, filled(other, kind, origin, BASE))
     else:
+        purge_thousands(table, stack)
         first_scan(table, stack)

@@ -84,13 +84,13 @@ def invalidation_times(table, gateway, varnish, size):
               1000: {"type": "uri-prefix", "selectors": [f"{WWW}/section-0000"]},
               size: {"type": "origin", "selectors": [WWW]}}
     gateway.settle()
-    # Each round waits until every file has been changed, which for a million takes minutes.
-    *times, theirs, synced = medians(*map(ours, counts.values()), ban, sync,
-                                     rounds=7 if size == BASE else 3)
-    for count, took in zip(counts, times):
+    for count, event in counts.items():
+        # Each round waits until every file has been changed, which for a million takes minutes.
+        took, theirs, synced = medians(ours(event), ban, sync,
+                                       rounds=15 if count < BASE else 7 if count == BASE else 3)
         table.row(f"Invalidate {count:,} on the gateway, durably", ms(took),
                   f"Varnish ban {ms(theirs)}", took / theirs, most=3)
-    table.row("", "", f"one bare sync {ms(synced)}", times[-1] / synced)
+        table.row("", "", f"one bare sync {ms(synced)}", took / synced)
 
 
 def xkey_purge(table, gateway, varnish):
