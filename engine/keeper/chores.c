@@ -5,7 +5,7 @@
 #include "engine/keeper/crew.h"
 
 enum {
-    EXPIRY_STEPS = 512
+    EXPIRY_STEPS = 256
 };
 
 struct chore {
@@ -48,7 +48,8 @@ bool chores_load(struct session *session)
 static bool expire_rows(struct session *session, struct chore *chore)
 {
     int met = 0;
-    struct crew crew = {.session = session, .purge = true};
+    struct pace pace = {0};
+    struct crew crew = {.session = session, .purge = true, .pace = &pace};
     ROW(row);
     QUERY(query, session->db, chore->kind == CHORE_EXPIRE ? SQL_EXPIRE_OVERDUE : SQL_EXPIRE_STALE,
           INT(chore->now), INT(chore->last_deadline), INT(chore->last_id), INT(EXPIRY_STEPS));

@@ -29,6 +29,8 @@ struct shift {
 void crew_add(struct crew *crew, struct row *row)
 {
     struct larder_error error;
+    if (crew->pace)
+        pace_offer(crew->pace);
     if (array_grow(&crew->tasks, crew->count, sizeof *crew->tasks)) {
         crew->tasks[crew->count++].row = *row;
         *row = (struct row){0};
@@ -71,10 +73,10 @@ int64_t crew_finish(struct crew *crew, struct larder_error *failure)
 {
     struct shift shift = {.crew = crew};
     pthread_t threads[MOST_THREADS];
-    size_t hired = 0;
+    size_t hired = 0, allowed = crew->pace ? pace_spare_threads() : MOST_THREADS;
     int64_t changed = 0;
     sem_init(&shift.finished, 0, 0);
-    while (hired < MOST_THREADS && hired < crew->count / TASKS_A_THREAD &&
+    while (hired < MOST_THREADS && hired < allowed && hired < crew->count / TASKS_A_THREAD &&
            pthread_create(&threads[hired], NULL, work, &shift) == 0)
         hired++;
 
@@ -88,6 +90,8 @@ int64_t crew_finish(struct crew *crew, struct larder_error *failure)
                                                                           crew->purge, failure)))
             changed += rows_condemn(crew->session->db, &task->row, crew->by, crew->purge);
         row_free(&task->row);
+        if (crew->pace)
+            pace_offer(crew->pace);
     }
     while (hired)
         pthread_join(threads[--hired], NULL);

@@ -4,12 +4,14 @@
  */
 #pragma once
 
+#include "engine/keeper/pace.h"
 #include "engine/keeper/session.h"
 
 struct crew {
     struct session *session;
     int64_t by;
     bool purge;
+    struct pace *pace; /* NULL to go at full speed */
     struct task *tasks;
     size_t count;
 };
