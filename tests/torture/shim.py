@@ -23,8 +23,9 @@ class Control(ctypes.Structure):
 
 def build(directory: Path) -> Path:
     library = directory / "shim.so"
-    subprocess.run([os.environ.get("CC", "cc"), "-D_GNU_SOURCE", "-O1", "-shared", "-fPIC", "-o",
-                    library, Path(__file__).with_name("shim.c")], check=True)
+    subprocess.run([os.environ.get("CC", "cc"), "-D_GNU_SOURCE", "-O1", "-shared", "-fPIC",
+                    "-fno-omit-frame-pointer", "-o", library, Path(__file__).with_name("shim.c")],
+                   check=True)
     return library
 
 
@@ -32,6 +33,9 @@ class Shim:
     def __init__(self, sandbox: Sandbox, library: Path, larder: Larder) -> None:
         # AddressSanitizer would refuse to come second. The shim hands every call on to it.
         larder.environment["ASAN_OPTIONS"] += ":verify_asan_link_order=0"
+        # When json-c's parser fails to add a member to an object, it leaks the member's value.
+        excused = sandbox.write("excused-leaks", "leak:libjson-c\n")
+        larder.environment["LSAN_OPTIONS"] = f"suppressions={excused}:print_suppressions=0"
         home = sandbox.directory("shim")
         control, self._trace = home / "control", home / "trace"
         control.write_bytes(bytes(ctypes.sizeof(Control)))
