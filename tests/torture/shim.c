@@ -43,6 +43,7 @@ struct control {
 
 static struct control unmapped, *control = &unmapped;
 static int trace_file = -1;
+static _Thread_local bool spared __attribute__((tls_model("initial-exec")));
 
 #define NEXT(name)                                                                                 \
     ({                                                                                             \
@@ -69,7 +70,7 @@ __attribute__((constructor)) static void attach(void)
 
 static bool strikes(enum kind kind, int cause, const void *caller)
 {
-    if (!(control->kinds & kind))
+    if (spared || !(control->kinds & kind))
         return false;
     int64_t call = ++control->calls;
     if (call < control->nth || (call > control->nth && control->effect != FAIL_FROM_THEN_ON))
@@ -109,6 +110,15 @@ void *calloc(size_t count, size_t size)
 void *realloc(void *memory, size_t size)
 {
     return size && STRIKES(ALLOCATION, ENOMEM) ? NULL : NEXT(realloc)(memory, size);
+}
+
+/* AddressSanitizer calls this as each thread starts, and dies if it fails to allocate. */
+int pthread_getattr_np(pthread_t thread, pthread_attr_t *attributes)
+{
+    spared = true;
+    int result = NEXT(pthread_getattr_np)(thread, attributes);
+    spared = false;
+    return result;
 }
 
 /* Its own call to malloc() would be put down to the C library. */
