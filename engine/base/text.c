@@ -91,6 +91,27 @@ bool text_ends(const char *text, const char *suffix)
     return length >= wanted && text_equal(text + length - wanted, suffix);
 }
 
+bool text_matches(const char *pattern, struct slice text)
+{
+    size_t length = strcspn(pattern, "*"), at = length;
+    if (length > text.length || (length && memcmp(pattern, text.data, length) != 0))
+        return false;
+    /* The earliest place for a part leaves the most for the rest, so none is tried twice. */
+    while (pattern[length]) {
+        pattern += length + 1;
+        length = strcspn(pattern, "*");
+        if (length > text.length - at)
+            return false;
+        if (!pattern[length])
+            return !length || memcmp(pattern, text.data + text.length - length, length) == 0;
+        const char *found = length ? memmem(text.data + at, text.length - at, pattern, length) : "";
+        if (!found)
+            return false;
+        at = length ? (size_t)(found - text.data) + length : at;
+    }
+    return at == text.length;
+}
+
 bool text_is_hex(const char *text, size_t least, size_t most)
 {
     size_t length = strspn(text, "0123456789abcdef");

@@ -28,6 +28,8 @@ static inline bool text_equal(const char *a, const char *b)
 
 bool text_starts(const char *text, const char *prefix);
 bool text_ends(const char *text, const char *suffix);
+/* Whether the pattern matches all of the text. Only "*" is special: it stands for any bytes. */
+bool text_matches(const char *pattern, struct slice text);
 /* Whether it is all lower-case hexadecimal digits, and of such a length. */
 bool text_is_hex(const char *text, size_t least, size_t most);
 /* Unlike strchr(), never finds NUL. */

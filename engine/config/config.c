@@ -17,6 +17,9 @@ void config_free(struct config *config)
         free(config->sites[i].section.name);
         free(config->sites[i].backend_host);
         free(config->sites[i].ca_file);
+        buffer_free(&config->sites[i].bypass_cookies);
+        buffer_free(&config->sites[i].bypass_paths);
+        buffer_free(&config->sites[i].ignored_cookies);
     }
     for (size_t i = 0; i < config->client_count; i++) {
         free(config->clients[i].section.name);

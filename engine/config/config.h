@@ -39,6 +39,9 @@ struct site {
     char *ca_file;
     enum cookie_policy cookies;
     struct stale_rules stale;
+    larder_time default_ttl; /* 0 for none */
+    /* Lists of patterns for text_matches(). */
+    struct buffer bypass_cookies, bypass_paths, ignored_cookies;
 };
 
 struct gateway_settings {
@@ -61,10 +64,18 @@ struct networks {
     size_t count;
 };
 
+/* The other spellings of a URI that a client's purges take too. */
+enum also {
+    ALSO_QUERIES = 1,
+    ALSO_SLASH = 2,
+    ALSO_HOSTS = 4
+};
+
 struct purge_client {
     struct section section;
     struct networks from;
     struct scope scope;
+    unsigned also; /* a set of enum also */
 };
 
 struct fleet_settings {

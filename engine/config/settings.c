@@ -85,6 +85,10 @@ static const struct setting site_settings[] = {
     {"backend-host", value_authority, SITE(backend_host), NULL, false},
     {"ca-file", value_text, SITE(ca_file), NULL, false},
     {"set-cookie", value_cookies, SITE(cookies), "pass", false},
+    {"default-ttl", value_duration, SITE(default_ttl), "0", false},
+    {"bypass-cookie", value_cookie_names, SITE(bypass_cookies), NULL, true},
+    {"bypass-path", value_paths, SITE(bypass_paths), NULL, true},
+    {"ignore-cookie", value_cookie_names, SITE(ignored_cookies), NULL, true},
     {"client-response", value_duration, SITE(stale.client_response), NULL, false},
     {"resolution", value_duration, SITE(stale.resolution), NULL, false},
     {"failure-recheck", value_duration, SITE(stale.failure_recheck), NULL, false},
@@ -111,6 +115,7 @@ static const struct setting fleet_settings[] = {
 static const struct setting client_settings[] = {
     {"from", value_networks, offsetof(struct purge_client, from), NULL, true},
     {"scope", value_scope, offsetof(struct purge_client, scope), NULL, true},
+    {"also", value_also, offsetof(struct purge_client, also), NULL, true},
     {0},
 };
 

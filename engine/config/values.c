@@ -157,6 +157,46 @@ bool value_scope(const char *text, void *slot, struct larder_error *error)
     return true;
 }
 
+bool value_also(const char *text, void *slot, struct larder_error *error)
+{
+    for (struct slice list = slice_of(text), item; slice_next(&list, ", \t", &item);) {
+        unsigned flag = slice_is(item, "queries") ? ALSO_QUERIES
+                        : slice_is(item, "slash") ? ALSO_SLASH
+                        : slice_is(item, "hosts") ? ALSO_HOSTS
+                                                  : 0;
+        if (!flag)
+            return fail(error, LARDER_INVALID, "expected any of queries, slash and hosts");
+        *(unsigned *)slot |= flag;
+    }
+    return true;
+}
+
+bool value_words(const char *text, void *slot, struct larder_error *error)
+{
+    for (struct slice list = slice_of(text), item; slice_next(&list, ", \t", &item);)
+        strings_add_bytes(slot, item.data, item.length);
+    return buffer_ok(slot, error);
+}
+
+bool value_cookie_names(const char *text, void *slot, struct larder_error *error)
+{
+    if (strpbrk(text, "=;\"^\\()"))
+        return fail(error, LARDER_INVALID,
+                    "expected names of cookies, in which only * is special, such as session_*");
+    if (strchr(text, '|'))
+        return fail(error, LARDER_INVALID, "put a space between names, not \"|\"");
+    return value_words(text, slot, error);
+}
+
+bool value_paths(const char *text, void *slot, struct larder_error *error)
+{
+    for (struct slice list = slice_of(text), item; slice_next(&list, ", \t", &item);)
+        if (!is_one_of(item.data[0], "/*"))
+            return fail(error, LARDER_INVALID,
+                        "expected paths that start with / or *, such as /admin/*");
+    return value_words(text, slot, error);
+}
+
 bool value_node_name(const char *text, void *slot, struct larder_error *error)
 {
     return node_name_is_valid(text)

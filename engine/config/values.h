@@ -17,6 +17,10 @@ setting_parser value_cookies;     /* enum cookie_policy */
 setting_parser value_authority;   /* char *, malloc'd */
 setting_parser value_tag_headers; /* struct tag_headers */
 setting_parser value_node_name;   /* char *, malloc'd */
-/* These two add to what is there. */
-setting_parser value_networks; /* struct networks */
-setting_parser value_scope;    /* struct scope */
+/* These add to what is there. */
+setting_parser value_networks;     /* struct networks */
+setting_parser value_scope;        /* struct scope */
+setting_parser value_also;         /* unsigned, a set of enum also */
+setting_parser value_words;        /* struct buffer, a list of strings */
+setting_parser value_cookie_names; /* the same */
+setting_parser value_paths;        /* the same */

@@ -173,12 +173,43 @@ static void written_json_reads_back(void **state)
     assert_true(json_object_get_double(json_member(root, "time")) == 1.5);
 }
 
+static void patterns(void **state)
+{
+    (void)state;
+    static const struct {
+        const char *pattern, *text;
+        bool matches;
+    } cases[] = {
+        {"", "", true},
+        {"", "a", false},
+        {"*", "", true},
+        {"**", "a", true},
+        {"a", "a", true},
+        {"a", "A", false},
+        {"a", "ab", false},
+        {"a*", "ab", true},
+        {"a*", "ba", false},
+        {"*a", "aba", true},
+        {"*a", "ab", false},
+        {"a*a", "a", false},
+        {"a*b**c", "a/b/bc", true},
+        {"*ab*b", "ab", false},
+        {"?[a].", "?[a].", true},
+        {"?", "a", false},
+        {"*a*a*a*a*a*a*a*a*a*a*a*a*a*a*a*a*b", "aaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaaa", false},
+    };
+    EACH_CASE (item, cases)
+        CHECK(text_matches(item->pattern, slice_of(item->text)) == item->matches, "%s on %s",
+              item->pattern, item->text);
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(decoding),
         cmocka_unit_test(undecodable_text),
         cmocka_unit_test(printable_text),
+        cmocka_unit_test(patterns),
         cmocka_unit_test(well_formed_json),
         cmocka_unit_test(surrogate_pairs_of_every_plane),
         cmocka_unit_test(malformed_json),
