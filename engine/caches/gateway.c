@@ -10,6 +10,8 @@
 
 enum {
     FORMAT = 1,
+    /* The same layout. A version that would give such a response to everyone removes it instead. */
+    FORMAT_BY_DEFAULT = 2,
     KEY_DIGITS = 14,
     NAME_LENGTH = 28,
     BLOCK = 4096,
@@ -82,7 +84,7 @@ uint64_t gateway_next_serial(void)
 void response_encode(const struct buffer *key, const struct response *response, struct buffer *out)
 {
     struct file_header header = {
-        .format = FORMAT,
+        .format = response->by_default ? FORMAT_BY_DEFAULT : FORMAT,
         .status = (uint32_t)response->status,
         .key_length = (uint32_t)key->length,
         .headers_length = (uint32_t)response->headers.length,
@@ -144,7 +146,7 @@ enum reading response_load(int directory, const char *path, int file, struct buf
     if (content.length < sizeof header)
         return damaged(error);
     memcpy(&header, content.data, sizeof header);
-    if (header.format != FORMAT || !is_sane(&header))
+    if ((header.format != FORMAT && header.format != FORMAT_BY_DEFAULT) || !is_sane(&header))
         return damaged(error);
     size_t length = sizeof header + header.key_length + header.headers_length + header.body_length;
     if (!files_read_start(file, length, &content))
@@ -159,6 +161,7 @@ enum reading response_load(int directory, const char *path, int file, struct buf
     buffer_add(&response->body, headers + header.headers_length, header.body_length);
     response->status = (int)header.status;
     response->invalid = header.invalid;
+    response->by_default = header.format == FORMAT_BY_DEFAULT;
     response->size = header.size;
     response->requested_at = header.requested_at;
     response->received_at = header.received_at;
@@ -173,6 +176,14 @@ enum reading response_load(int directory, const char *path, int file, struct buf
 static int64_t on_disk(size_t bytes)
 {
     return (int64_t)((bytes + BLOCK - 1) / BLOCK * BLOCK);
+}
+
+struct timers response_timers(const struct response *response, const struct buffer *headers,
+                              larder_time default_ttl, const struct stale_rules *rules)
+{
+    return timers_with_lifetime(response->status, headers, response->requested_at,
+                                response->received_at,
+                                response->by_default ? default_ttl : NOT_GIVEN, rules);
 }
 
 bool response_describe(const struct config *config, const struct buffer *key,
@@ -191,9 +202,9 @@ bool response_describe(const struct config *config, const struct buffer *key,
                                 response->headers.length + response->body.length) +
                         on_disk((size_t)response->size - response->body.length);
     stored->fill = (struct fill){LARDER_NO_EPOCH, response->requested_at, 0};
-    stored->timers =
-        timers_of_response(response->status, &response->headers, response->requested_at,
-                           response->received_at, config_stale_rules(config, &stored->uri.origin));
+    const struct site *site = config_site(config, &stored->uri.origin);
+    stored->timers = response_timers(response, &response->headers, site ? site->default_ttl : 0,
+                                     config_stale_rules(config, &stored->uri.origin));
     return buffer_ok(&stored->headers, error) && buffer_ok(&stored->vary, error);
 }
 

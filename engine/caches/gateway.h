@@ -19,7 +19,8 @@ struct response {
     larder_time received_at;
     struct digest variant;
     bool invalid;
-    int64_t size;       /* of the body */
+    bool by_default; /* it owes its lifetime to default-ttl, and is for anonymous requests only */
+    int64_t size;    /* of the body */
     struct buffer body; /* if it is small */
     int body_file;      /* otherwise; else -1 */
 };
@@ -33,6 +34,9 @@ void response_encode(const struct buffer *key, const struct response *response, 
 /* Reads a head file, and opens its body. `path` is that of the head file, from `directory`. */
 enum reading response_load(int directory, const char *path, int file, struct buffer *key,
                            struct response *response, struct larder_error *error);
+/* Under the site's present settings. */
+struct timers response_timers(const struct response *response, const struct buffer *headers,
+                              larder_time default_ttl, const struct stale_rules *rules);
 /* What the index is to know of it. */
 bool response_describe(const struct config *config, const struct buffer *key,
                        const struct response *response, struct stored *stored,

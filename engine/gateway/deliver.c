@@ -182,7 +182,8 @@ void deliver_stored(const struct delivery *delivery, struct lookup *lookup,
     buffer_format(&answer.cache_status, "; ttl=%" PRId64, whole_seconds(left));
     if (left <= 0) {
         /* RFC 8767 4. Age stays true, so the lifetime is counted from there. */
-        directives_set_lifetime(&answer.headers, advice->age / SECOND * SECOND + advice->ttl);
+        if (!response->by_default)
+            directives_set_lifetime(&answer.headers, advice->age / SECOND * SECOND + advice->ttl);
         buffer_format(&answer.cache_status, "; detail=%s",
                       delivery->detail ? delivery->detail : "stale");
     }

@@ -7,6 +7,7 @@
 #include "engine/http/date.h"
 #include "engine/policy/conditions.h"
 #include "engine/policy/fields.h"
+#include "engine/policy/patterns.h"
 #include "engine/policy/storing.h"
 
 /* What only the fetch's own thread needs. */
@@ -34,6 +35,14 @@ void fetch_release(struct fetch *fetch)
     free(fetch);
 }
 
+/* A cookie that is being set may be the start of a session, and the page may be made for it. */
+static bool earns_default(const struct request *request, const struct response *response)
+{
+    return request->site->default_ttl && !request->personal &&
+           storing_allowed_by_default(&request->headers, response->status, &response->headers) &&
+           set_cookies_all_listed(&response->headers, &request->site->ignored_cookies);
+}
+
 static bool may_store(const struct fetch *fetch)
 {
     const struct request *request = &fetch->request;
@@ -45,11 +54,17 @@ static bool may_store(const struct fetch *fetch)
     if (status_is_failure(response->status) && before->present &&
         !status_is_failure(before->response.status))
         return false;
+    bool fresh = fetch->timers.expires_at > response->received_at;
+    /* Only the origin's own word lets it take the place of the anonymous page. */
+    if (request->personal && !(fresh && storing_states_lifetime(&response->headers)))
+        return false;
     /* With no lifetime and no validator, it could never be used. */
-    bool useful = fetch->timers.expires_at > response->received_at || fetch->timers.stale_for ||
-                  fetch->timers.refresh_for || headers_get(&response->headers, "ETag") ||
+    bool useful = fresh || fetch->timers.stale_for || fetch->timers.refresh_for ||
+                  headers_get(&response->headers, "ETag") ||
                   headers_get(&response->headers, "Last-Modified");
-    return useful && storing_allowed(&request->headers, response->status, &response->headers) &&
+    return useful &&
+           (response->by_default ||
+            storing_allowed(&request->headers, response->status, &response->headers)) &&
            (request->site->cookies != COOKIES_PASS ||
             !headers_get(&response->headers, "Set-Cookie")) &&
            response->size <= request->config->gateway.max_object_size;
@@ -89,8 +104,17 @@ static void settle_without_storing(struct run *run, bool failed)
         return;
     LOOKUP(now);
     store_lookup(run->larder, &fetch->request, &now);
-    if (now.has_rows)
+    if (now.has_rows && !now.withheld)
         update_store(run, false);
+}
+
+/* Whether an anonymous page has been stored since a personal request was looked up. */
+static bool would_displace(const struct run *run)
+{
+    LOOKUP(now);
+    if (run->fetch->request.personal)
+        store_lookup(run->larder, &run->fetch->request, &now);
+    return now.withheld;
 }
 
 static bool has_no_body(const struct fetch *fetch, int status)
@@ -127,12 +151,15 @@ static bool take_head(struct run *run, int status, struct buffer *headers)
         vary_digest(buffer_text(&vary), &request->headers, &response->variant) && !vary.failed;
     buffer_copy(&fetch->shared_headers, &response->headers);
     fields_remove_private(&fetch->shared_headers, request->site->cookies == COOKIES_STORE);
-    fetch->timers = timers_of_response(response->status, &fetch->shared_headers,
-                                       response->requested_at, now, &request->site->stale);
-    fetch->storable = known && !fetch->shared_headers.failed && may_store(fetch);
+    response->by_default = earns_default(request, response);
+    fetch->timers = response_timers(response, &fetch->shared_headers, request->site->default_ttl,
+                                    &request->site->stale);
+    fetch->storable =
+        known && !fetch->shared_headers.failed && may_store(fetch) && !would_displace(run);
     /* What one user is told says nothing of the response that others share. */
-    run->supersedes = fetch->storable || (status_supersedes(response->status) &&
-                                          (!request->authorized || fetch->before.present));
+    bool for_all = !request->authorized && !request->personal;
+    run->supersedes = fetch->storable ||
+                      (status_supersedes(response->status) && (for_all || fetch->before.present));
     return !response->headers.failed;
 }
 
@@ -193,8 +220,11 @@ static bool transfer(struct run *run, bool may_validate, struct larder_error *er
     buffer_copy(&headers, &request->headers);
     if (whole)
         headers_remove_all(&headers, CONDITION_FIELDS, false);
+    /* A body from before default-ttl was set may be one user's. A 304 must not give it to all. */
+    const struct response *old = &fetch->before.response;
     run->conditional = whole && may_validate && fetch->before.present &&
-                       validation_ask(&headers, &fetch->before.response.headers);
+                       (old->by_default || !earns_default(request, old)) &&
+                       validation_ask(&headers, &old->headers);
     fetch->response.requested_at = larder_now();
     return backend_transfer(&fetch->gateway->backends,
                             &(struct transfer){request, whole ? "GET" : request->method, &headers,

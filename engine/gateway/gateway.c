@@ -110,7 +110,7 @@ static void refresh(struct visit *visit)
 static const char *reason_to_forward(const struct visit *visit)
 {
     const struct lookup *lookup = &visit->lookup;
-    if (lookup->uncacheable || !lookup->ok)
+    if (lookup->uncacheable || lookup->withheld || !lookup->ok)
         return "bypass";
     if (!lookup->present)
         return lookup->has_rows ? "vary-miss" : "uri-miss";
@@ -122,9 +122,10 @@ static enum fetch_kind choose_kind(const struct visit *visit)
 {
     const struct request *request = &visit->request;
     const struct lookup *lookup = &visit->lookup;
-    if (lookup->uncacheable || !lookup->ok)
+    if (lookup->uncacheable || lookup->withheld || !lookup->ok)
         return FETCH_PASS;
     bool alone = visit->alone || request->authorized || request->directives.no_store ||
+                 (request->personal && !lookup->present) ||
                  flights_known_unshareable(visit->gateway, request);
     /* Fetching all of a large response for a part of it would keep the client waiting. */
     const char *range = headers_get(&request->headers, "Range");
@@ -183,9 +184,10 @@ static bool may_share(struct visit *visit, const struct fetch *fetch)
     struct digest variant;
     buffer_cut(&visit->vary, 0);
     vary_names(&fetch->response.headers, &visit->vary);
-    visit->alone = !fetch->storable || timers_advise(&fetch->timers, false, &request->directives,
-                                                     &request->site->stale, larder_now())
-                                               .verdict != LARDER_FRESH;
+    visit->alone = !fetch->storable || !request_trusts_lifetime(request, &fetch->response) ||
+                   timers_advise(&fetch->timers, false, &request->directives, &request->site->stale,
+                                 larder_now())
+                           .verdict != LARDER_FRESH;
     return !visit->alone && !visit->vary.failed &&
            vary_digest(buffer_text(&visit->vary), &request->headers, &variant) &&
            digest_equal(variant, fetch->response.variant);
@@ -275,7 +277,9 @@ static void serve_cacheable(struct visit *visit)
             return;
         }
         delivery->forwarded = reason_to_forward(visit);
-        delivery->detail = visit->lookup.uncacheable ? "uncacheable" : NULL;
+        delivery->detail = visit->lookup.uncacheable ? "uncacheable"
+                           : visit->lookup.withheld  ? "personal"
+                                                     : NULL;
         visit->alone |= turn >= MOST_TURNS;
         if (forward(visit, choose_kind(visit)))
             return;
@@ -301,7 +305,10 @@ void gateway_serve(struct gateway *gateway, struct client *client)
         request_prepare(&visit.request, gateway->larder->config, client, gateway->via, &error);
     if (refusal) {
         deliver_error(&visit.delivery, refusal, error.message);
-    } else if (request_is_cacheable(&visit.request, client)) {
+        return;
+    }
+    visit.delivery.detail = request_bypass(&visit.request);
+    if (!visit.delivery.detail && request_is_cacheable(&visit.request, client)) {
         serve_cacheable(&visit);
     } else {
         bool readable = text_equal(client->method, "GET") || text_equal(client->method, "HEAD");

@@ -69,11 +69,22 @@ bool store_load(const struct larder *larder, const struct request *request, stru
                         READ_RESPONSE)
         return false;
     lookup->found.invalid |= lookup->response.invalid;
+    if (!request_trusts_lifetime(request, &lookup->response))
+        return false;
     /* RFC 9111 would allow more, but credentials often mean that the answer is personal. */
     if (request->authorized && !storing_ignores_authorization(&lookup->response.headers))
         return false;
     /* Names hold only part of the key's digest. */
     return buffer_equal(&key, &request->key);
+}
+
+/* After a reload, the row has the old lifetime until its file has been read again. */
+static void follow_default_ttl(const struct site *site, struct lookup *lookup)
+{
+    larder_time failed_at = lookup->found.timers.failed_at;
+    lookup->found.timers = response_timers(&lookup->response, &lookup->response.headers,
+                                           site->default_ttl, &site->stale);
+    lookup->found.timers.failed_at = failed_at;
 }
 
 void store_lookup(struct larder *larder, const struct request *request, struct lookup *lookup)
@@ -85,7 +96,14 @@ void store_lookup(struct larder *larder, const struct request *request, struct l
         return;
     consult(db, request, lookup);
     lookup->ok = engine_read_end(larder, db, &ignored);
-    lookup->present = lookup->ok && lookup->present && store_load(larder, request, lookup);
+    /* A personal request must leave the anonymous variants alone too, so it looks at one. */
+    bool loaded = lookup->ok && (lookup->present || (request->personal && lookup->has_rows)) &&
+                  store_load(larder, request, lookup);
+    lookup->present &= loaded;
+    lookup->withheld = request->personal && lookup->response.status &&
+                       !request_trusts_lifetime(request, &lookup->response);
+    if (lookup->present && lookup->response.by_default)
+        follow_default_ttl(request->site, lookup);
 }
 
 bool store_overtaken(struct larder *larder, const struct request *request, int64_t epoch)

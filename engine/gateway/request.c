@@ -3,6 +3,8 @@
 #include <stdio.h>
 
 #include "engine/policy/fields.h"
+#include "engine/policy/patterns.h"
+#include "engine/policy/storing.h"
 
 void request_free(struct request *request)
 {
@@ -113,6 +115,9 @@ int request_prepare(struct request *request, const struct config *config, struct
     add_forwarding(request, client, via);
     request->directives = directives_of_request(&request->headers);
     request->authorized = headers_get(&request->headers, "Authorization");
+    request->personal = request->site->default_ttl &&
+                        (request->authorized ||
+                         !cookies_all_listed(&request->headers, &request->site->ignored_cookies));
     return buffer_ok(&request->headers, error) ? 0 : 500;
 }
 
@@ -128,4 +133,19 @@ bool request_is_cacheable(const struct request *request, const struct client *cl
                 return false;
     return (text_equal(request->method, "GET") || text_equal(request->method, "HEAD")) &&
            client->body_length == 0;
+}
+
+const char *request_bypass(const struct request *request)
+{
+    if (cookies_any_listed(&request->headers, &request->site->bypass_cookies))
+        return "bypass-cookie";
+    return path_is_listed(request_target(request), &request->site->bypass_paths) ? "bypass-path"
+                                                                                 : NULL;
+}
+
+bool request_trusts_lifetime(const struct request *request, const struct response *response)
+{
+    if (response->by_default)
+        return request->site->default_ttl && !request->personal;
+    return !request->personal || storing_states_lifetime(&response->headers);
 }

@@ -15,6 +15,8 @@ struct request {
     struct buffer headers;
     struct directives directives;
     bool authorized;
+    /* The site has a default-ttl, and this has credentials or a cookie that is not ignored. */
+    bool personal;
 };
 
 #define REQUEST(name) AUTO(request_free) struct request name = {0}
@@ -30,3 +32,7 @@ const char *request_target(const struct request *request);
 bool request_uri(const struct request *request, struct uri *uri, struct larder_error *error);
 /* Whether a stored response could be the answer. */
 bool request_is_cacheable(const struct request *request, const struct client *client);
+/* The setting that keeps it away from the store, or NULL. */
+const char *request_bypass(const struct request *request);
+/* False if the response's lifetime is not the origin's, and is not meant for such a request. */
+bool request_trusts_lifetime(const struct request *request, const struct response *response);

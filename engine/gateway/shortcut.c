@@ -59,9 +59,8 @@ bool shortcut_take(struct shortcuts *shortcuts, const struct larder *larder,
         return false;
 
     vary_names(&response->headers, &lookup->vary);
-    lookup->found.timers =
-        timers_of_response(response->status, &response->headers, response->requested_at,
-                           response->received_at, &request->site->stale);
+    lookup->found.timers = response_timers(response, &response->headers, request->site->default_ttl,
+                                           &request->site->stale);
     return lookup->present = now < lookup->found.timers.expires_at && !lookup->vary.failed &&
                              vary_digest(buffer_text(&lookup->vary), &request->headers, &variant) &&
                              digest_equal(variant, response->variant);

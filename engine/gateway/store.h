@@ -12,6 +12,7 @@ struct lookup {
     int64_t epoch; /* the latest journal entry at the time */
     bool has_rows; /* for the key, in any variant */
     bool uncacheable;
+    bool withheld;      /* the request is personal, and what the key has is for anonymous ones */
     struct buffer vary; /* as the newest response has it */
 
     /* The rest is set only if a stored response matches the request. */

@@ -39,22 +39,51 @@ bool storing_ignores_authorization(const struct buffer *response)
     return directives.is_public || directives.must_revalidate || directives.s_maxage != NOT_GIVEN;
 }
 
+static bool is_forbidden(const struct buffer *request, int status, const struct buffer *response,
+                         const struct directives *directives)
+{
+    if (status < 200 || answers_conditions(status) || response->failed || directives->is_private ||
+        directives_of_request(request).no_store || headers_list_has(response, "Vary", "*"))
+        return true;
+    if (directives->must_understand ? !status_is_understood(status) : directives->no_store)
+        return true;
+    return headers_get(request, "Authorization") && !storing_ignores_authorization(response);
+}
+
+static bool states_lifetime(const struct buffer *response, const struct directives *directives)
+{
+    return directives->max_age != NOT_GIVEN || directives->s_maxage != NOT_GIVEN ||
+           (!directives->targeted && headers_get(response, "Expires"));
+}
+
+bool storing_states_lifetime(const struct buffer *response)
+{
+    struct directives directives = directives_of_response(response);
+    return states_lifetime(response, &directives);
+}
+
 bool storing_allowed(const struct buffer *request, int status, const struct buffer *response)
 {
     struct directives directives = directives_of_response(response);
-    if (status < 200 || answers_conditions(status) || response->failed || directives.is_private ||
-        directives_of_request(request).no_store || headers_list_has(response, "Vary", "*"))
+    if (is_forbidden(request, status, response, &directives))
         return false;
-    if (directives.must_understand ? !status_is_understood(status) : directives.no_store)
-        return false;
-    if (headers_get(request, "Authorization") && !storing_ignores_authorization(response))
-        return false;
-
-    bool explicit = directives.max_age != NOT_GIVEN || directives.s_maxage != NOT_GIVEN ||
-                    (!directives.targeted && headers_get(response, "Expires"));
     bool validator = headers_get(response, "ETag") || headers_get(response, "Last-Modified");
     /* With neither a lifetime nor a validator it could never be used. */
-    return explicit || (validator && (directives.is_public || status_allows_heuristics(status)));
+    return states_lifetime(response, &directives) ||
+           (validator && (directives.is_public || status_allows_heuristics(status)));
+}
+
+bool storing_allowed_by_default(const struct buffer *request, int status,
+                                const struct buffer *response)
+{
+    struct directives directives = directives_of_response(response);
+    /* Any sign that the origin has thought about caching, and has not asked for it, is enough. */
+    bool reluctant = directives.targeted || directives.no_cache || directives.no_store ||
+                     directives.must_revalidate || directives.proxy_revalidate ||
+                     headers_list_has(response, "Pragma", "no-cache");
+    return !reluctant && !states_lifetime(response, &directives) &&
+           status_allows_heuristics(status) && !status_is_failure(status) &&
+           !is_forbidden(request, status, response, &directives);
 }
 
 void vary_names(const struct buffer *response, struct buffer *names)

@@ -6,6 +6,10 @@
 
 /* Whether the response to a GET may be stored. It says nothing about cookies or size. */
 bool storing_allowed(const struct buffer *request, int status, const struct buffer *response);
+/* The same, for one that the cache gives a lifetime of its own. */
+bool storing_allowed_by_default(const struct buffer *request, int status,
+                                const struct buffer *response);
+bool storing_states_lifetime(const struct buffer *response);
 /* RFC 9111 3.5: whether the origin has said that Authorization makes no difference. */
 bool storing_ignores_authorization(const struct buffer *response);
 /* Whether the status says that the origin failed, so that a stale response should stay. */

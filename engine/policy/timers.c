@@ -62,6 +62,13 @@ static void set_stale_timers(struct timers *timers, const struct directives *dir
 struct timers timers_of_response(int status, const struct buffer *headers, larder_time requested_at,
                                  larder_time stored_at, const struct stale_rules *rules)
 {
+    return timers_with_lifetime(status, headers, requested_at, stored_at, NOT_GIVEN, rules);
+}
+
+struct timers timers_with_lifetime(int status, const struct buffer *headers,
+                                   larder_time requested_at, larder_time stored_at,
+                                   larder_time span, const struct stale_rules *rules)
+{
     struct directives directives = directives_of_response(headers);
     /* Date has whole seconds, so the clock that it is compared with must not have more. */
     larder_time received = stored_at - stored_at % SECOND, date;
@@ -72,7 +79,8 @@ struct timers timers_of_response(int status, const struct buffer *headers, larde
     struct timers timers = {.stored_at = stored_at};
     larder_time delay = larger(stored_at - requested_at, 0);
     timers.age = smaller(larger(received - date, stated_age(headers) + delay), DELTA_LIMIT);
-    larder_time span = lifetime(status, headers, &directives, date);
+    if (span == NOT_GIVEN)
+        span = lifetime(status, headers, &directives, date);
     /* As with a DNS TTL, the cap is on the time that is left. */
     timers.expires_at = stored_at + smaller(span - timers.age, rules->max_ttl);
     /* An error that is kept for its lifetime is no use as a stand-in for another. */

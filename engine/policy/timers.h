@@ -30,6 +30,10 @@ bool status_allows_heuristics(int status);
 
 struct timers timers_of_response(int status, const struct buffer *headers, larder_time requested_at,
                                  larder_time stored_at, const struct stale_rules *rules);
+/* The same for a response that states no lifetime, and has been given `span`, unless NOT_GIVEN. */
+struct timers timers_with_lifetime(int status, const struct buffer *headers,
+                                   larder_time requested_at, larder_time stored_at,
+                                   larder_time span, const struct stale_rules *rules);
 /* For a cache that has decided the expiry itself. */
 struct timers timers_with_expiry(const struct buffer *headers, larder_time stored_at,
                                  larder_time expires_at, const struct stale_rules *rules);

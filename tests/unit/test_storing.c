@@ -1,7 +1,9 @@
 /* The gateway's policy: what is stored, variants, validation, conditions, ranges and addresses. */
+#include "engine/config/values.h"
 #include "engine/gateway/addresses.h"
 #include "engine/policy/conditions.h"
 #include "engine/policy/fields.h"
+#include "engine/policy/patterns.h"
 #include "engine/policy/storing.h"
 #include "tests/unit/support.h"
 
@@ -56,6 +58,115 @@ static void what_is_stored(void **state)
         CHECK(storing_allowed(&request, item->status, &response) == item->allowed, "%d %s / %s",
               item->status, item->request, item->response);
     }
+}
+
+static void what_may_get_a_default_lifetime(void **state)
+{
+    (void)state;
+    static const struct {
+        const char *response;
+        int status;
+        bool allowed;
+    } cases[] = {
+        {"", 200, true},
+        {"", 301, true},
+        {"", 404, true},
+        {"Last-Modified: " EARLY, 200, true},
+        {CONTROL "public, no-transform", 200, true},
+        {"", 206, false},
+        {"", 302, false},
+        {"", 403, false},
+        {"", 501, false},
+        {"", 503, false},
+        {CONTROL "max-age=0", 200, false},
+        {CONTROL "max-age=soon", 200, false},
+        {CONTROL "s-maxage=1", 200, false},
+        {CONTROL "no-cache", 200, false},
+        {CONTROL "no-store, must-understand", 200, false},
+        {CONTROL "private", 200, false},
+        {CONTROL "must-revalidate", 200, false},
+        {CONTROL "private\nCDN-Cache-Control: stale-if-error=5", 200, false},
+        {"Expires: 0", 200, false},
+        {"Pragma: No-Cache", 200, false},
+        {"Vary: *", 200, false},
+    };
+    EACH_CASE (item, cases) {
+        BUFFER(response);
+        headers_from(&response, item->response);
+        CHECK(storing_allowed_by_default(&(struct buffer){0}, item->status, &response) ==
+                  item->allowed,
+              "%d %s", item->status, item->response);
+    }
+}
+
+static void listed_cookies(void **state)
+{
+    (void)state;
+    static const struct {
+        const char *request;
+        bool any, all;
+    } cases[] = {
+        {"", false, true},
+        {"Cookie: ; ", false, true},
+        {"Cookie: _ga=1; _ga_X=2;seen", true, true},
+        {"Cookie: _ga={\"a\":1,\"b\":2} c", true, true},
+        {"Cookie: user=_ga", false, false},
+        {"Cookie: Seen=1", false, false},
+        {"Cookie: =1", false, false},
+        {"Cookie: user=1; seen =1", true, false},
+        {"Cookie: _ga=1, user=1", true, false},
+        {"Cookie: user=1 _ga=1", true, false},
+        {"Cookie: _ga=1\ncookie: user=1", true, false},
+    };
+    struct larder_error error;
+    BUFFER(patterns);
+    MUST(value_cookie_names("_ga*, seen", &patterns, &error));
+    EACH_CASE (item, cases) {
+        BUFFER(request);
+        headers_from(&request, item->request);
+        CHECK(cookies_any_listed(&request, &patterns) == item->any, "%s", item->request);
+        CHECK(cookies_all_listed(&request, &patterns) == item->all, "%s", item->request);
+    }
+}
+
+static void listed_paths(void **state)
+{
+    (void)state;
+    static const char *const listed[] = {"/admin/",
+                                         "/admin/a?b",
+                                         "/%61dmin/",
+                                         "/ADMIN/",
+                                         "//admin//a",
+                                         "/./admin/",
+                                         "/../admin/",
+                                         "/a/../admin/",
+                                         "/a/%2e%2E/admin/",
+                                         "/a//../admin/",
+                                         "/a/b//../../../admin/",
+                                         "/admin/../a",
+                                         "/admin%2Fa",
+                                         "/a%2f..%2fadmin/",
+                                         "/a%2fb/../admin/",
+                                         "/admin\\a",
+                                         "/admin;x/",
+                                         "/a/..;/admin/",
+                                         "/admin/a/..",
+                                         "/cart",
+                                         "/cart?a",
+                                         "/caf%C3%A9",
+                                         "/café",
+                                         "/a?b&preview=1",
+                                         "/a?%70review=1"};
+    static const char *const others[] = {"/",      "/admin",     "/a/admin/",   "/cart/a",
+                                         "/carts", "/a?/admin/", "/a?/../cart", "/..",
+                                         "/%",     "/%00",       "/a;",         "//"};
+    struct larder_error error;
+    BUFFER(patterns);
+    MUST(value_paths("/admin/* /Cart /caf%c3%a9 *?*preview=*", &patterns, &error));
+    EACH_CASE (target, listed)
+        CHECK(path_is_listed(*target, &patterns), "%s", *target);
+    EACH_CASE (target, others)
+        CHECK(!path_is_listed(*target, &patterns), "%s", *target);
 }
 
 static void variants(void **state)
@@ -267,6 +378,9 @@ int main(void)
 {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(what_is_stored),
+        cmocka_unit_test(what_may_get_a_default_lifetime),
+        cmocka_unit_test(listed_cookies),
+        cmocka_unit_test(listed_paths),
         cmocka_unit_test(variants),
         cmocka_unit_test(a_304_updates_the_stored_fields),
         cmocka_unit_test(conditions_and_ranges),

@@ -1,0 +1,168 @@
+#include "engine/policy/patterns.h"
+
+#include "engine/http/uri.h"
+
+static struct slice before(struct slice text, char end)
+{
+    const char *found = memchr(text.data, end, text.length);
+    return (struct slice){text.data, found ? (size_t)(found - text.data) : text.length};
+}
+
+static bool is_listed(struct slice name, const struct buffer *patterns)
+{
+    EACH_STRING (pattern, patterns)
+        if (text_matches(pattern, slice_trim(name)))
+            return true;
+    return false;
+}
+
+/* Apache joins Cookie lines with commas, and some origins also end a value at a space. */
+static bool pair_has(struct slice pair, const struct buffer *patterns, bool listed)
+{
+    if (is_listed(before(pair, '='), patterns) == listed)
+        return true;
+    for (struct slice word; slice_next(&pair, ", \t", &word);) {
+        struct slice name = before(word, '=');
+        if (name.length < word.length && is_token(name) && is_listed(name, patterns) == listed)
+            return true;
+    }
+    return false;
+}
+
+static bool has_cookie(const struct buffer *request, const struct buffer *patterns, bool listed)
+{
+    EACH_HEADER (field, request) {
+        if (!header_is(field.name, "Cookie"))
+            continue;
+        for (struct slice list = slice_of(field.value), pair; slice_next(&list, ";", &pair);)
+            if (pair_has(pair, patterns, listed))
+                return true;
+    }
+    return false;
+}
+
+bool cookies_any_listed(const struct buffer *request, const struct buffer *patterns)
+{
+    return patterns->length && has_cookie(request, patterns, true);
+}
+
+bool cookies_all_listed(const struct buffer *request, const struct buffer *patterns)
+{
+    return !has_cookie(request, patterns, false);
+}
+
+bool set_cookies_all_listed(const struct buffer *response, const struct buffer *patterns)
+{
+    EACH_HEADER (field, response)
+        if (header_is(field.name, "Set-Cookie") &&
+            !is_listed(before(before(slice_of(field.value), ';'), '='), patterns))
+            return false;
+    return true;
+}
+
+/* Replaces the buffer's contents with the text, unescaped and in lower case. */
+static void fold(struct buffer *out, struct slice text)
+{
+    buffer_cut(out, 0);
+    uri_add_unescaped(out, text);
+    for (size_t i = 0; i < out->length; i++)
+        out->data[i] = to_lower(out->data[i]);
+}
+
+/* Origins differ in what they do with a path, so each set of these is tried. */
+enum reading_of_path {
+    KEEP_DOTS = 1,
+    KEEP_EMPTY = 2,      /* "//" is a segment, for ".." to remove */
+    KEEP_ESCAPED = 4,    /* an escaped slash does not end a segment */
+    KEEP_PARAMETERS = 8, /* ";x" is part of a segment's name */
+    READINGS = 16
+};
+
+static void merge_slashes(struct buffer *path)
+{
+    size_t length = 0;
+    for (size_t i = 0; i < path->length; i++)
+        if (path->data[i] != '/' || !length || path->data[length - 1] != '/')
+            path->data[length++] = path->data[i];
+    if (length)
+        buffer_cut(path, length);
+}
+
+/* The length of the separator that starts the text, or 0. */
+static size_t separator_length(struct slice text, unsigned reading)
+{
+    struct slice escape = {text.data, (size_t)smaller((int64_t)text.length, 3)};
+    if (text.data[0] == '/')
+        return 1;
+    if (reading & KEEP_ESCAPED)
+        return 0;
+    return slice_is(escape, "%2f") || slice_is(escape, "%5c") ? 3 : text.data[0] == '\\';
+}
+
+/* Takes a separator and the segment after it off the path. */
+static struct slice take_segment(struct slice *path, unsigned reading)
+{
+    size_t start = separator_length(*path, reading), end = start;
+    while (end < path->length &&
+           !separator_length((struct slice){path->data + end, path->length - end}, reading))
+        end++;
+    struct slice segment = {path->data + start, end - start};
+    *path = (struct slice){path->data + end, path->length - end};
+    return reading & KEEP_PARAMETERS ? segment : before(segment, ';');
+}
+
+static void read_path(struct slice path, unsigned reading, struct buffer *out)
+{
+    BUFFER(name);
+    BUFFER(kept); /* its segments are still escaped, so that a slash in one stays there */
+    while (path.length && !name.failed) {
+        struct slice segment = take_segment(&path, reading);
+        fold(&name, segment);
+        bool up = !(reading & KEEP_DOTS) && slice_is(slice_of_buffer(&name), "..");
+        bool dots = up || (!(reading & KEEP_DOTS) && slice_is(slice_of_buffer(&name), "."));
+        if (up && kept.length && !kept.failed)
+            buffer_cut(&kept, (size_t)((char *)memrchr(kept.data, '/', kept.length) - kept.data));
+        if (!path.length || (!dots && (segment.length || reading & KEEP_EMPTY))) {
+            buffer_add_byte(&kept, '/');
+            buffer_add(&kept, segment.data, dots ? 0 : segment.length);
+        }
+    }
+    fold(out, slice_of_buffer(&kept));
+    out->failed |= name.failed || kept.failed;
+    merge_slashes(out);
+}
+
+/* Whether every reading of the path comes to the same. */
+static bool is_plain(struct slice path)
+{
+    for (size_t i = 0; i < path.length; i++)
+        if (is_one_of(path.data[i], "%\\;") ||
+            (i && path.data[i - 1] == '/' && is_one_of(path.data[i], "./")))
+            return false;
+    return true;
+}
+
+bool path_is_listed(const char *target, const struct buffer *patterns)
+{
+    if (!patterns->length)
+        return false;
+    struct slice path = before(slice_of(target), '?');
+    unsigned readings = is_plain(path) ? 1 : READINGS;
+    BUFFER(query);
+    BUFFER(text);
+    BUFFER(wanted);
+    fold(&query, slice_of(target + path.length));
+    for (unsigned reading = 0; reading < readings; reading++) {
+        read_path(path, reading, &text);
+        size_t path_length = text.length;
+        buffer_add(&text, buffer_text(&query), query.length);
+        EACH_STRING (pattern, patterns) {
+            fold(&wanted, slice_of(pattern));
+            if (query.failed || text.failed || wanted.failed ||
+                text_matches(buffer_text(&wanted), (struct slice){text.data, path_length}) ||
+                text_matches(buffer_text(&wanted), slice_of_buffer(&text)))
+                return true;
+        }
+    }
+    return false;
+}
