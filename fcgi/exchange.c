@@ -91,7 +91,7 @@ void exchange_finish(struct exchange *exchange)
 void exchange_end(struct exchange *exchange)
 {
     exchange_finish(exchange);
-    scope_free(&exchange->caller.scope);
+    caller_free(&exchange->caller);
     buffer_free(&exchange->headers);
 }
 

@@ -1,7 +1,9 @@
 #include "fcgi/routes.h"
 
+#include "engine/base/log.h"
 #include "engine/legacy/wish.h"
 #include "fcgi/parameters.h"
+#include "fcgi/unloaded.h"
 
 static const struct route {
     const char *method;
@@ -106,17 +108,32 @@ static struct slice find_token(const struct exchange *exchange, const struct rou
     return fastly && route->access == TOKEN_OR_ADDRESS ? slice_of(fastly) : (struct slice){0};
 }
 
+static bool check_address(struct exchange *exchange, struct larder_error *error)
+{
+    /* Only the web server's word is taken for the address, never a header's. */
+    const char *address = exchange_parameter(exchange, "REMOTE_ADDR");
+    if (tokens_check_address(exchange->config, address ? address : "", &exchange->caller, error))
+        return true;
+    if (error->code == LARDER_NOT_FOUND && address &&
+        unloaded_has_client(exchange->config, address)) {
+        error_set(error, LARDER_NOT_FOUND,
+                  "the [purge-client] for %.60s is in the configuration file, but is not loaded "
+                  "yet; reload larder (systemctl reload larder, or SIGHUP)",
+                  address);
+        /* Few plugins show the answer to anyone. */
+        log_seldom("a purge was refused: %s", error->message);
+    }
+    return false;
+}
+
 /* Answers 401 itself. */
 static bool authenticate(struct exchange *exchange, const struct route *route)
 {
     struct slice token = find_token(exchange, route);
-    /* Only the web server's word is taken for the address, never a header's. */
-    const char *address = exchange_parameter(exchange, "REMOTE_ADDR");
-    struct caller *caller = &exchange->caller;
     struct larder_error error;
-    if (token.data ? tokens_check(exchange->larder, token, caller, &error)
+    if (token.data ? tokens_check(exchange->larder, token, &exchange->caller, &error)
         : route->access == TOKEN_OR_ADDRESS
-            ? tokens_check_address(exchange->config, address ? address : "", caller, &error)
+            ? check_address(exchange, &error)
             : fail(&error, LARDER_NOT_FOUND, "send a token, as \"Authorization: Bearer TOKEN\""))
         return true;
     if (error.code == LARDER_NOT_FOUND) {
@@ -135,7 +152,7 @@ bool routes_check_token(const struct exchange *exchange, struct larder_error *er
     struct slice token = find_token(exchange, &(struct route){.access = TOKEN});
     struct caller caller = {0};
     bool valid = tokens_check(exchange->larder, token, &caller, error);
-    scope_free(&caller.scope);
+    caller_free(&caller);
     return valid;
 }
 

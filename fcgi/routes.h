@@ -29,6 +29,8 @@ struct manner {
     /* Writes a success's members in place of the usual ones, or is NULL. */
     void (*put)(struct buffer *out, const struct receipt *receipt, const void *context);
     const void *context;
+    /* A second event that the answer must be true of too, or NULL. */
+    const struct event *also;
 };
 
 /* For any route in: carries out an event whose scope has been checked, and answers. */

@@ -12,6 +12,7 @@
 #include "fcgi/pool.h"
 #include "fcgi/routes.h"
 #include "fcgi/streams.h"
+#include "fcgi/unloaded.h"
 
 enum {
     API_THREADS = 256
@@ -110,6 +111,7 @@ static void stop(struct server *server, struct larder *larder)
     pool_stop(server->api_pool, GRACE);
     pool_stop(server->gateway_pool, GRACE);
     gateway_close(server->gateway);
+    unloaded_forget();
     listener_close(&server->api_listener);
     listener_close(&server->gateway_listener);
 }

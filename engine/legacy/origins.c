@@ -65,8 +65,7 @@ static size_t add_known_origins(const struct buffer *known, const struct origin 
     return count;
 }
 
-/* An address, "localhost" or "varnish". */
-static bool looks_internal(const char *host)
+bool legacy_looks_internal(const char *host)
 {
     return host[0] == '[' || !strchr(host, '.') || !host[strspn(host, "0123456789.")];
 }
@@ -100,7 +99,7 @@ enum origins_needed legacy_needs_origins(const struct wish *wish, const struct s
         return ORIGINS_NONE;
     bool may_be_site = wish->hint == HOST_OF_REQUEST &&
                        parse_host(wish->hosts.data, &named, &ignored) &&
-                       !looks_internal(named.host);
+                       !legacy_looks_internal(named.host);
     if (!scope->everything)
         return may_be_site && !add_scope_origins(scope, &named, &scrap) ? ORIGINS_SOME
                                                                         : ORIGINS_NONE;
@@ -118,7 +117,7 @@ static bool add_host_of_request(const struct wish *wish, const struct scope *sco
     if (!parse_host(wish->hosts.data, &named, &ignored))
         return false;
     /* A health check can put the cache's own address among the known origins. */
-    bool internal = looks_internal(named.host);
+    bool internal = legacy_looks_internal(named.host);
     if (!scope->everything)
         return add_scope_origins(scope, &named, origins) ||
                (!internal && add_known_origins(known, &named, origins));

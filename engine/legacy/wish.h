@@ -47,6 +47,9 @@ bool legacy_event(const struct wish *wish, const struct scope *scope, const stru
                   const struct event_limits *limits, struct event *event,
                   struct larder_error *error);
 
+/* An address, "localhost" or "varnish". */
+bool legacy_looks_internal(const char *host);
+
 /* How much of `known` legacy_event() depends on. */
 enum origins_needed {
     ORIGINS_NONE,

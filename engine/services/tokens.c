@@ -2,6 +2,7 @@
 
 #include <sodium.h>
 #include <stdio.h>
+#include <stdlib.h>
 
 #include "engine/base/digest.h"
 
@@ -15,6 +16,13 @@ struct change {
     const struct buffer *scope;
     bool made;
 };
+
+void caller_free(struct caller *caller)
+{
+    scope_free(&caller->scope);
+    free(caller->clients.list);
+    caller->clients = (struct purge_clients){0};
+}
 
 static void add_token(struct db *db, void *context)
 {
@@ -97,6 +105,10 @@ bool tokens_check_address(const struct config *config, const char *address, stru
         const struct purge_client *client = &config->clients[i];
         if (!has_address(client, &parsed))
             continue;
+        struct purge_clients *clients = &caller->clients;
+        if (!array_grow(&clients->list, clients->count, sizeof(const struct purge_client *)))
+            return fail_memory(error);
+        clients->list[clients->count++] = client;
         if (!scopes.length)
             snprintf(caller->name, sizeof caller->name, "%s@%s", client->section.name, address);
         scope_add_text(&scopes, &client->scope);

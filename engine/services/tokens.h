@@ -3,18 +3,22 @@
 
 #include "engine/engine.h"
 #include "engine/index/journal.h"
+#include "engine/legacy/twins.h"
 
 /* Whoever is making a request. */
 struct caller {
     char name[ACTOR_SIZE];
     struct scope scope;
+    struct purge_clients clients; /* none, if it sent a token */
 };
+
+void caller_free(struct caller *caller);
 
 /* Appends the new token to `secret`. */
 bool tokens_add(struct larder *larder, const char *name, const struct scope *scope,
                 struct buffer *secret, struct larder_error *error);
 bool tokens_revoke(struct larder *larder, const char *name, struct larder_error *error);
-/* Fails with LARDER_NOT_FOUND for a wrong token. The caller's scope must be freed. */
+/* Fails with LARDER_NOT_FOUND for a wrong token. The caller must be freed. */
 bool tokens_check(struct larder *larder, struct slice secret, struct caller *caller,
                   struct larder_error *error);
 

@@ -1,37 +1,106 @@
 /* POST /invalidate: the invalidation resource of draft-nottingham-http-invalidation. */
 #include <inttypes.h>
 
+#include "engine/base/clock.h"
 #include "engine/services/invalidation.h"
 #include "fcgi/parameters.h"
 #include "fcgi/routes.h"
+
+/* What has come of a request's events. */
+struct result {
+    struct receipt receipt;
+    int64_t also_id;
+    int64_t unfinished_id; /* an entry that is not in effect yet */
+};
+
+static void result_free(struct result *result)
+{
+    receipt_free(&result->receipt);
+}
+
+static int64_t unfinished_id(const struct receipt *receipt, bool ok)
+{
+    return ok && receipt->outcome.progress != LARDER_PENDING ? 0 : receipt->outcome.id;
+}
+
+/* The two together have got only as far as the slower. */
+static void merge(struct receipt *receipt, const struct receipt *other)
+{
+    struct larder_outcome *outcome = &receipt->outcome;
+    if (other->outcome.progress < outcome->progress)
+        outcome->progress = other->outcome.progress;
+    outcome->matched += other->outcome.matched;
+    outcome->unindexed = larger(outcome->unindexed, other->outcome.unindexed);
+    if (other->awaits_fleet) {
+        receipt->awaits_fleet = true;
+        buffer_copy(&receipt->owed, &other->owed);
+    }
+}
+
+/* Both share one deadline. Once the first is journaled, so is the second, whatever else fails. */
+static bool carry_out(struct exchange *exchange, const struct event *event,
+                      const struct event *also, struct result *result, struct larder_error *error)
+{
+    const struct config *config = exchange->config;
+    const char *actor = exchange->caller.name;
+    larder_time end = clock_steady() + config->deadline;
+    if (also && !event_check(also, &config->limits, error))
+        return false;
+    bool ok = invalidation_run(exchange->larder, event, actor, LARDER_EFFECTIVE, config->deadline,
+                               &result->receipt, error);
+    result->unfinished_id = unfinished_id(&result->receipt, ok);
+    if (!also || !also->selectors.length || !result->receipt.outcome.id)
+        return ok;
+
+    RECEIPT(second);
+    struct larder_error trouble;
+    larder_time patience = result->unfinished_id ? 0 : larger(end - clock_steady(), 0);
+    bool second_ok = invalidation_run(exchange->larder, also, actor, LARDER_EFFECTIVE, patience,
+                                      &second, &trouble);
+    result->also_id = second.outcome.id;
+    if (!result->unfinished_id)
+        result->unfinished_id = unfinished_id(&second, second_ok);
+    if (!second_ok && !second.outcome.id) {
+        /* An id in the answer would say that larder keeps trying. */
+        *result = (struct result){.receipt.owed = result->receipt.owed};
+        *error = trouble;
+        return fail_within(error, "the URI's queries are not purged");
+    }
+    merge(&result->receipt, &second);
+    if (ok && !second_ok)
+        *error = trouble;
+    return ok && second_ok;
+}
 
 void answer_event(struct exchange *exchange, const struct event *event, const struct manner *manner)
 {
     bool rehearsal = manner->rehearsal;
     const struct config *config = exchange->config;
     struct larder_error error;
-    RECEIPT(receipt);
+    AUTO(result_free) struct result result = {0};
+    struct receipt *receipt = &result.receipt;
     bool ok = rehearsal ? invalidation_rehearse(exchange->larder, event,
-                                                larger(config->deadline, SECOND), &receipt, &error)
-                        : invalidation_run(exchange->larder, event, exchange->caller.name,
-                                           LARDER_EFFECTIVE, config->deadline, &receipt, &error);
-    bool gone = ok && receipt.outcome.progress != LARDER_PENDING;
-    if (receipt.outcome.id && !gone)
+                                                larger(config->deadline, SECOND), receipt, &error)
+                        : carry_out(exchange, event, manner->also, &result, &error);
+    if (result.unfinished_id)
         buffer_format(&exchange->headers, "Location: %s/invalidations/%" PRId64 "\r\n",
-                      config->mount, receipt.outcome.id);
+                      config->mount, result.unfinished_id);
 
     BUFFER(body);
-    if (ok) {
+    if (ok)
         json_open(&body, NULL, '{');
-        if (manner->put)
-            manner->put(&body, &receipt, manner->context);
-        else
-            receipt_put(&body, &receipt, event, rehearsal);
+    if (ok && manner->put) {
+        manner->put(&body, receipt, manner->context);
+    } else if (ok || receipt->outcome.id) {
+        receipt_put(&body, receipt, event, rehearsal);
+        if (result.also_id)
+            json_put_number(&body, "also", result.also_id);
+    }
+    if (ok) {
         json_close(&body, '}');
-        exchange_answer_json(exchange, gone ? 200 : 202, &body);
+        exchange_answer_json(exchange, receipt->outcome.progress == LARDER_PENDING ? 202 : 200,
+                             &body);
     } else {
-        if (receipt.outcome.id)
-            receipt_put(&body, &receipt, event, false);
         exchange_fail(exchange, &error, &body);
     }
 }

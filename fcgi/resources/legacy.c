@@ -44,23 +44,27 @@ static void put_fastly(struct buffer *out, const struct receipt *receipt, const 
 
 /* By the origins that are indexed at this moment. */
 static bool make_event(const struct exchange *exchange, const struct wish *wish,
-                       struct event *event, struct larder_error *error)
+                       struct event *event, struct event *queries, struct larder_error *error)
 {
     const struct scope *scope = &exchange->caller.scope;
     BUFFER(known);
     return (legacy_needs_origins(wish, scope) == ORIGINS_NONE ||
             listing_origins(exchange->larder, &known, error)) &&
-           legacy_event(wish, scope, &known, &exchange->config->limits, event, error);
+           legacy_event(wish, scope, &known, &exchange->config->limits, event, error) &&
+           twins_add(&exchange->caller.clients, event, queries, error);
 }
 
 /* Starts to purge the origins that are known, though there may be others. */
 static bool purge_in_part(struct exchange *exchange, const struct wish *wish,
                           struct receipt *receipt, struct larder_error *error)
 {
+    const char *actor = exchange->caller.name;
     EVENT(event);
-    return make_event(exchange, wish, &event, error) &&
-           invalidation_run(exchange->larder, &event, exchange->caller.name, LARDER_EFFECTIVE, 0,
-                            receipt, error);
+    EVENT(queries);
+    RECEIPT(second);
+    return make_event(exchange, wish, &event, &queries, error) &&
+           invalidation_run(exchange->larder, &event, actor, LARDER_EFFECTIVE, 0, receipt, error) &&
+           invalidation_run(exchange->larder, &queries, actor, LARDER_EFFECTIVE, 0, &second, error);
 }
 
 /* Waits for the index, as far as the meaning of the request depends on it. */
@@ -91,11 +95,13 @@ bool legacy_purge(struct exchange *exchange, struct larder_error *error)
 {
     WISH(wish);
     EVENT(event);
+    EVENT(queries);
     if (!read_wish(exchange, &wish, error) || !await_origins(exchange, &wish, error) ||
-        !make_event(exchange, &wish, &event, error))
+        !make_event(exchange, &wish, &event, &queries, error))
         return false;
     answer_event(exchange, &event,
                  &(struct manner){.put = wish.answer == ANSWER_PLAIN ? NULL : put_fastly,
-                                  .context = &(struct purge){&wish, &event}});
+                                  .context = &(struct purge){&wish, &event},
+                                  .also = &queries});
     return true;
 }

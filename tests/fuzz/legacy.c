@@ -1,4 +1,5 @@
 /* The input is a method and a target, each on its line, then headers, a blank line and a body. */
+#include "engine/legacy/twins.h"
 #include "engine/legacy/wish.h"
 #include "tests/fuzz/targets.h"
 
@@ -17,6 +18,11 @@ static void check_event(const struct wish *wish, const char *scope_text)
         require_refusal(&error);
         return;
     }
+    EVENT(queries);
+    const struct purge_client *client =
+        &(struct purge_client){.scope = scope, .also = ALSO_QUERIES | ALSO_SLASH | ALSO_HOSTS};
+    REQUIRE(twins_add(&(struct purge_clients){&client, 1}, &event, &queries, &error));
+    REQUIRE(scope_covers_event(&scope, &queries));
     /* Whatever the pattern, it reaches nothing that the client may not purge. */
     REQUIRE(scope_covers_event(&scope, &event));
     EACH_STRING (selector, &event.selectors)

@@ -1,5 +1,6 @@
 /* From the requests of existing purge clients to events. */
 #include "engine/legacy/pattern.h"
+#include "engine/legacy/twins.h"
 #include "engine/legacy/wish.h"
 #include "tests/unit/support.h"
 
@@ -138,6 +139,42 @@ static void requests(void **state)
     config_free(config);
 }
 
+static void twins(void **state)
+{
+    (void)state;
+    static const struct {
+        const char *selector, *scope;
+        unsigned also;
+        const char *selectors;
+    } cases[] = {
+        {"https://a.test/x", "*", ALSO_HOSTS,
+         "<https://a.test/x><http://www.a.test/x><https://www.a.test/x>"},
+        {"http://www.a.test:81/", "http://www.a.test:81 http://a.test:81 http://a.test", ALSO_HOSTS,
+         "<http://www.a.test:81/><http://a.test:81/>"},
+        {"http://192.0.2.1/", "*", ALSO_HOSTS, "<http://192.0.2.1/>"},
+        {"http://www.test/", "*", ALSO_HOSTS, "<http://www.test/>"},
+        {"http://a.test/?x/", "*", ALSO_SLASH | ALSO_QUERIES, "<http://a.test/?x/>"},
+        {"http://a.test/x?y/", "*", ALSO_SLASH, "<http://a.test/x?y/><http://a.test/x/?y/>"},
+        {"http://a.test/x", "http://a.test/x", ALSO_SLASH | ALSO_QUERIES,
+         "<http://a.test/x><http://a.test/x/><http://a.test/x?><http://a.test/x/?>"},
+    };
+    EACH_CASE (item, cases) {
+        struct larder_error error;
+        SCOPE(scope);
+        EVENT(event);
+        EVENT(queries);
+        BUFFER(got);
+        MUST(scope_parse(&scope, item->scope, &error));
+        const struct purge_client *client =
+            &(struct purge_client){.scope = scope, .also = item->also};
+        strings_add(&event.selectors, item->selector);
+        MUST(twins_add(&(struct purge_clients){&client, 1}, &event, &queries, &error));
+        describe_strings(&got, &event.selectors);
+        describe_strings(&got, &queries.selectors);
+        CHECK_TEXT(item->selector, buffer_text(&got), item->selectors);
+    }
+}
+
 static void networks(void **state)
 {
     (void)state;
@@ -170,6 +207,6 @@ static void networks(void **state)
 int main(void)
 {
     const struct CMUnitTest tests[] = {cmocka_unit_test(tag_patterns), cmocka_unit_test(requests),
-                                       cmocka_unit_test(networks)};
+                                       cmocka_unit_test(twins), cmocka_unit_test(networks)};
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

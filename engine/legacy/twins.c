@@ -1,0 +1,109 @@
+#include "engine/legacy/twins.h"
+
+#include <stdio.h>
+
+#include "engine/legacy/wish.h"
+
+struct search {
+    const struct purge_clients *clients;
+    enum selector_type type;
+    struct uri original;
+    struct buffer *twins, *queries;
+};
+
+static void search_free(struct search *search)
+{
+    uri_free(&search->original);
+}
+
+/* `needed` is the set of enum also that leads from the original to the twin. */
+static void offer(const struct search *search, const struct uri *twin, unsigned needed)
+{
+    enum selector_type type = needed & ALSO_QUERIES ? SELECT_STRING_PREFIX : search->type;
+    struct buffer *out = needed & ALSO_QUERIES ? search->queries : search->twins;
+    unsigned granted = 0;
+    for (size_t i = 0; i < search->clients->count; i++) {
+        const struct purge_client *client = search->clients->list[i];
+        if (scope_covers(&client->scope, search->type, &search->original) &&
+            scope_covers(&client->scope, type, twin))
+            granted |= client->also;
+    }
+    out->failed |= twin->target.failed;
+    if (!needed || needed & ~granted)
+        return;
+    origin_add(out, &twin->origin);
+    strings_add(out, type == SELECT_GROUP ? "" : buffer_text(&twin->target));
+}
+
+/* A target with a query names a page of its own, as "/?p=5" does, so no other query goes with it.
+ */
+static void offer_with_queries(const struct search *search, struct uri *twin, unsigned needed)
+{
+    offer(search, twin, needed);
+    if (search->type != SELECT_URI || strchr(buffer_text(&twin->target), '?'))
+        return;
+    buffer_add_byte(&twin->target, '?');
+    offer(search, twin, needed | ALSO_QUERIES);
+}
+
+static void offer_at(const struct search *search, const struct origin *origin, unsigned needed)
+{
+    const char *target = buffer_text(&search->original.target);
+    size_t length = strcspn(target, "?");
+    URI(twin);
+    twin.origin = *origin;
+    buffer_set(&twin.target, target);
+    offer_with_queries(search, &twin, needed);
+    if (search->type != SELECT_URI || length == 1)
+        return;
+    bool has_slash = target[length - 1] == '/';
+    buffer_cut(&twin.target, 0);
+    buffer_add(&twin.target, target, length - has_slash);
+    buffer_format(&twin.target, "%s%s", has_slash ? "" : "/", target + length);
+    offer_with_queries(search, &twin, needed | ALSO_SLASH);
+}
+
+/* In both schemes, since a legacy request's own is never believed. */
+static void offer_other_host(const struct search *search)
+{
+    const struct origin *origin = &search->original.origin;
+    bool has_www = text_starts(origin->host, "www.");
+    const char *bare = origin->host + (has_www ? strlen("www.") : 0);
+    struct origin other;
+    if (legacy_looks_internal(bare) ||
+        snprintf(other.host, sizeof other.host, "%s%s", has_www ? "" : "www.", bare) >= HOST_SIZE)
+        return;
+    for (other.scheme = SCHEME_HTTP; other.scheme <= SCHEME_HTTPS; other.scheme++) {
+        other.port =
+            origin->port == scheme_port(origin->scheme) ? scheme_port(other.scheme) : origin->port;
+        offer_at(search, &other, ALSO_HOSTS);
+    }
+}
+
+bool twins_add(const struct purge_clients *clients, struct event *event, struct event *queries,
+               struct larder_error *error)
+{
+    unsigned wanted = 0;
+    for (size_t i = 0; i < clients->count; i++)
+        wanted |= clients->list[i]->also;
+    queries->type = SELECT_STRING_PREFIX;
+    queries->purge = event->purge;
+    if (!wanted || event->type == SELECT_EVERYTHING)
+        return true;
+
+    BUFFER(twins);
+    AUTO(search_free)
+    struct search search = {
+        .clients = clients, .type = event->type, .twins = &twins, .queries = &queries->selectors};
+    EACH_STRING (text, &event->selectors) {
+        if (!uri_parse_stored(slice_of(text), &search.original, error))
+            return false;
+        offer_at(&search, &search.original.origin, 0);
+        offer_other_host(&search);
+    }
+    buffer_add(&event->selectors, buffer_text(&twins), twins.length);
+    strings_remove_repeats(&event->selectors);
+    strings_remove_repeats(&queries->selectors);
+    return buffer_ok(&twins, error) && buffer_ok(&event->selectors, error) &&
+           buffer_ok(&queries->selectors, error);
+}
