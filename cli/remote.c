@@ -1,16 +1,15 @@
 #include "cli/remote.h"
 
-#include <curl/curl.h>
 #include <inttypes.h>
 #include <stdlib.h>
 
+#include "cli/client.h"
 #include "cli/output.h"
 #include "cli/selection.h"
 #include "engine/base/clock.h"
 
 enum {
     LARGEST_DESCRIPTION = 1 << 20,
-    LARGEST_ANSWER = 64 << 20,
     MOST_VALUES = 1000000
 };
 
@@ -18,13 +17,9 @@ struct remote {
     struct json_object *description;
     struct uri resource;
     bool is_larder;
-    CURL *easy;
-    struct curl_slist *headers;
+    struct http_client client;
     larder_time deadline;
-    /* The latest answer. */
-    long status;
-    struct buffer body;
-    struct json_object *answer; /* NULL unless it is JSON */
+    struct json_object *answer; /* the latest; NULL unless it is JSON */
 };
 
 static void remote_free(struct remote *remote)
@@ -32,9 +27,7 @@ static void remote_free(struct remote *remote)
     json_release(&remote->description);
     json_release(&remote->answer);
     uri_free(&remote->resource);
-    buffer_free(&remote->body);
-    curl_easy_cleanup(remote->easy);
-    curl_slist_free_all(remote->headers);
+    http_client_free(&remote->client);
 }
 
 static bool lists(struct json_object *array, const char *name)
@@ -77,13 +70,6 @@ static bool read_description(struct remote *remote, const char *path, const stru
     return true;
 }
 
-static size_t collect(char *data, size_t unit, size_t length, void *context)
-{
-    struct buffer *body = context;
-    buffer_add(body, data, unit * length);
-    return body->failed || body->length > LARGEST_ANSWER ? 0 : length;
-}
-
 static bool prepare(struct remote *remote, struct larder_error *error)
 {
     const char *token =
@@ -95,18 +81,9 @@ static bool prepare(struct remote *remote, struct larder_error *error)
             return fail(error, LARDER_INVALID,
                         "the token has characters that a header cannot carry");
     buffer_format(&line, "Authorization:%s%s", token ? " Bearer " : "", token ? token : "");
-    remote->easy = curl_easy_init();
-    remote->headers = curl_slist_append(NULL, "Content-Type: application/json");
-    if (!remote->easy || !remote->headers || line.failed ||
-        !curl_slist_append(remote->headers, line.data))
-        return fail_memory(error);
-    curl_easy_setopt(remote->easy, CURLOPT_HTTPHEADER, remote->headers);
-    curl_easy_setopt(remote->easy, CURLOPT_USERAGENT, "larder/" LARDER_VERSION);
-    curl_easy_setopt(remote->easy, CURLOPT_WRITEFUNCTION, collect);
-    curl_easy_setopt(remote->easy, CURLOPT_WRITEDATA, &remote->body);
-    if (getenv("SSL_CERT_FILE"))
-        curl_easy_setopt(remote->easy, CURLOPT_CAINFO, getenv("SSL_CERT_FILE"));
-    return true;
+    return buffer_ok(&line, error) && http_client_open(&remote->client, error) &&
+           http_client_add_field(&remote->client, "Content-Type: application/json", error) &&
+           http_client_add_field(&remote->client, line.data, error);
 }
 
 /* A POST of `document`, or without one a GET. Fails unless the answer is 2xx. */
@@ -115,45 +92,37 @@ static bool call(struct remote *remote, const struct uri *uri, const char *docum
 {
     BUFFER(url);
     uri_add(&url, uri);
-    buffer_cut(&remote->body, 0);
     json_release(&remote->answer);
-    curl_easy_setopt(remote->easy, CURLOPT_URL, buffer_text(&url));
-    curl_easy_setopt(remote->easy, CURLOPT_TIMEOUT_MS,
-                     (long)(larger(remote->deadline - clock_steady(), SECOND) / MILLISECOND));
-    if (document)
-        curl_easy_setopt(remote->easy, CURLOPT_POSTFIELDS, document);
-    else
-        curl_easy_setopt(remote->easy, CURLOPT_HTTPGET, 1L);
-    CURLcode result = url.failed ? CURLE_OUT_OF_MEMORY : curl_easy_perform(remote->easy);
-    if (result != CURLE_OK)
-        return fail(error, LARDER_FAILED, "%s: %s", buffer_text(&url), curl_easy_strerror(result));
-    curl_easy_getinfo(remote->easy, CURLINFO_RESPONSE_CODE, &remote->status);
-    remote->answer = json_read(&remote->body, MOST_VALUES, error);
+    if (!buffer_ok(&url, error) ||
+        !http_client_call(&remote->client, uri, document,
+                          larger(remote->deadline - clock_steady(), SECOND), error))
+        return false;
+    remote->answer = json_read(&remote->client.body, MOST_VALUES, error);
     const char *detail = json_text(json_member(remote->answer, "detail"));
-    if (remote->status / 100 != 2)
-        return fail(error, LARDER_FAILED, "%s answered %ld%s%.400s", url.data, remote->status,
-                    detail ? ": " : "", detail ? detail : "");
+    if (remote->client.status / 100 != 2)
+        return fail(error, LARDER_FAILED, "%s answered %ld%s%.400s", url.data,
+                    remote->client.status, detail ? ": " : "", detail ? detail : "");
     /* Many sites answer 200 to any path. */
     return !remote->is_larder || json_member(remote->answer, "state") ||
            fail(error, LARDER_FAILED,
                 "%s answered %ld, but not as larder does; is the API mounted there?", url.data,
-                remote->status);
+                remote->client.status);
 }
 
 static bool is_unfinished(const struct remote *remote)
 {
     const char *state = json_text(json_member(remote->answer, "state"));
-    return remote->status == 202 || (state && text_equal(state, "pending"));
+    return remote->client.status == 202 || (state && text_equal(state, "pending"));
 }
 
 static bool follow(struct remote *remote, struct larder_error *error)
 {
-    struct curl_header *location;
+    const char *location = headers_get(&remote->client.headers, "Location");
     URI(status);
-    if (curl_easy_header(remote->easy, "Location", 0, CURLH_HEADER, -1, &location) != CURLHE_OK)
+    if (!location)
         return fail(error, LARDER_FAILED,
                     "it was accepted (202), but with no Location at which to see it finish");
-    if (!uri_resolve(&remote->resource, location->value, &status, error) ||
+    if (!uri_resolve(&remote->resource, location, &status, error) ||
         !origin_equal(&status.origin, &remote->resource.origin))
         return fail(error, LARDER_FAILED,
                     "it was accepted (202), but its status is at another origin, "
@@ -231,5 +200,6 @@ bool remote_invalidate(const struct invocation *invocation, const struct event *
                         strchr(remote.resource.target.data, '?') ? "&dry-run=1" : "?dry-run=1");
     return buffer_ok(&remote.resource.target, error) &&
            call(&remote, &remote.resource, document.data, error) &&
-           (remote.status != 202 || follow(&remote, error)) && report(invocation, &remote, error);
+           (remote.client.status != 202 || follow(&remote, error)) &&
+           report(invocation, &remote, error);
 }

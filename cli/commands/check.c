@@ -8,6 +8,7 @@
 #include <unistd.h>
 
 #include "cli/command.h"
+#include "cli/live/live.h"
 #include "cli/output.h"
 #include "cli/progress.h"
 
@@ -20,7 +21,7 @@ struct report {
 static void print_finding(void *context, const struct finding *finding)
 {
     struct report *report = context;
-    const char *severity = finding->problem ? "problem" : "note";
+    const char *severity = finding->problem ? "problem" : finding->fix ? "note" : "ok";
     struct buffer *out = &report->stream.element;
     report->problems += finding->problem;
     progress_show(NULL, 0);
@@ -28,7 +29,9 @@ static void print_finding(void *context, const struct finding *finding)
         print_safely("%s: %s%s%s%s", severity, finding->cache ? "cache " : "",
                      finding->cache ? finding->cache : "", finding->cache ? ": " : "",
                      finding->what);
-        print_safely("    %s", finding->fix);
+        if (finding->fix)
+            print_safely("    %s", finding->fix);
+        fflush(stdout);
         return;
     }
     json_open(out, NULL, '{');
@@ -57,7 +60,12 @@ static bool become_owner(const struct larder *larder, struct larder_error *error
 static bool check(struct invocation *invocation, struct larder_error *error)
 {
     struct report report = {.json = invocation->json};
+    const char *url = option(invocation, "live"), *via = option(invocation, "via");
+    if (via && !url)
+        return fail(error, LARDER_INVALID, "--via needs --live URL");
+    /* The live check comes first, since the others learn from the files that it leaves. */
     if (!become_owner(invocation->larder, error) ||
+        (url && !live_check(invocation->larder, url, via, print_finding, &report, error)) ||
         !check_run(invocation->larder, print_finding, &report, error))
         return false;
     progress_show(NULL, 0);
@@ -71,7 +79,12 @@ static bool check(struct invocation *invocation, struct larder_error *error)
 
 const struct command check_command = {
     .name = "check",
-    .synopsis = "",
+    .synopsis = "[--live URL [--via ADDRESS[:PORT]]]",
     .summary = "Find what would make purges miss, and say how to mend it.",
+    .options =
+        (const struct option_spec[]){
+            {"live", "URL", "Also fetch this page, purge it, and see it fetched anew."},
+            {"via", "ADDRESS", "Connect to this address or ADDRESS:PORT, whatever the URL's host."},
+            {0}},
     .run = check,
 };

@@ -1,0 +1,208 @@
+/* Why a page that was fetched is not in the index. The surest reasons are tried first. */
+#include "cli/live/trial.h"
+#include "engine/policy/storing.h"
+#include "engine/services/uncacheable.h"
+
+/* How well a row fits the page, though the URL does not select it. */
+enum likeness {
+    UNLIKE,
+    ONLY_RECENT,
+    ALIKE,
+    ALIKE_AND_RECENT
+};
+
+struct clues {
+    struct trial *trial;
+    const struct buffer *headers;
+    const char *start; /* of the message */
+    bool has_stale_row;
+    bool has_rule;
+    int64_t unindexed;
+    enum likeness likeness;
+    struct buffer other; /* the URI of the row that fits best */
+    bool other_has_target;
+    const struct cache *other_cache;
+};
+
+static void clues_free(struct clues *clues)
+{
+    buffer_free(&clues->other);
+}
+
+static void note_own_row(void *context, const struct listed *listed)
+{
+    struct clues *clues = context;
+    clues->has_stale_row |= stored_since(listed, clues->trial->began_at);
+}
+
+static void note_rule(void *context, const struct rule *rule)
+{
+    (void)rule;
+    ((struct clues *)context)->has_rule = true;
+}
+
+static bool has_target(const struct listed *listed, const struct buffer *target)
+{
+    const char *own = uri_raw_target(slice_of_buffer(&listed->uri)).data;
+    return text_starts(own, target->data) &&
+           (!own[target->length] || text_equal(own + target->length, "?"));
+}
+
+static void compare_row(void *context, const struct listed *listed)
+{
+    struct clues *clues = context;
+    const struct trial *trial = clues->trial;
+    const char *etag = headers_get(clues->headers, "ETag");
+    bool same_target = has_target(listed, &trial->uri.target);
+    bool same_body = listed->size == trial->client.size &&
+                     (!etag || !listed->etag || text_equal(etag, listed->etag));
+    bool recent = stored_since(listed, trial->began_at);
+    enum likeness likeness = recent ? (same_target || same_body ? ALIKE_AND_RECENT : ONLY_RECENT)
+                             : same_body ? ALIKE
+                                         : UNLIKE;
+    if (listed->status != 200 || likeness == UNLIKE || likeness < clues->likeness ||
+        (likeness == clues->likeness && !same_target))
+        return;
+    clues->likeness = likeness;
+    clues->other_has_target = same_target;
+    clues->other_cache = listed->cache;
+    buffer_copy(&clues->other, &listed->uri);
+}
+
+static bool gather(struct clues *clues)
+{
+    struct trial *trial = clues->trial;
+    int64_t count;
+    EVENT(everything);
+    event_select_everything(&everything);
+    return trial_list(trial, &trial->purge, note_own_row, clues) &&
+           trial_list(trial, &everything, compare_row, clues) &&
+           listing_count(trial->larder, &trial->purge, &count, &clues->unindexed, trial->error) &&
+           uncacheable_visit(trial->larder, &scope_everything, &trial->purge, note_rule, clues,
+                             trial->error) &&
+           buffer_ok(&everything.selectors, trial->error) && buffer_ok(&clues->other, trial->error);
+}
+
+static bool blame(const struct clues *clues, const char *reason, const char *fix)
+{
+    return trial_fail(clues->trial, fix, "%s: %s", clues->start, reason);
+}
+
+static bool blame_other_uri(const struct clues *clues)
+{
+    const struct cache *cache = clues->other_cache;
+    const char *fix = clues->other_has_target ? "Set `scheme` or `origin` in that [cache] to what "
+                                                "visitors use, or check the URL that they use."
+                      : cache->kind == &apache_cache
+                          ? "Apache files a page under what .htaccess rewrites it to, and then "
+                            "serves it for other "
+                            "pages too. Move the rewrite into the virtual host."
+                          : "Make `key` in that [cache] the same as the server's. If the server "
+                            "rewrites the URL, "
+                            "build its key from $request_uri.";
+    return trial_fail(clues->trial, fix,
+                      "%s: cache %s %s it as %.600s, which a purge of this URL misses",
+                      clues->start, cache->section.name,
+                      clues->likeness == ALIKE_AND_RECENT ? "has stored" : "may have stored",
+                      buffer_text(&clues->other));
+}
+
+static bool blame_unindexed(const struct clues *clues)
+{
+    return blame(
+        clues,
+        clues->unindexed > clues->trial->unindexed
+            ? "the server wrote a file that larder could not index"
+            : "it may be in one of the cache's files that larder could not index",
+        "Make `key` in larder.conf the same as the server's; the findings below say what is "
+        "wrong with the files.");
+}
+
+/* What the answer itself says against storing it, or NULL. */
+static const char *objection(const struct buffer *headers, const char **fix)
+{
+    struct directives directives = directives_of_response(headers);
+    const char *report = headers_get(headers, "Cache-Status");
+    *fix = "Check a page that is cached, or change that setting in its [site].";
+    if (report && strstr(report, "detail=bypass-path"))
+        return "bypass-path lists it";
+    *fix = "Have the application let anonymous pages be cached, or check another page.";
+    if (directives.is_private)
+        return "the response is marked private";
+    if (directives.no_store)
+        return "the response is marked no-store";
+    if (directives.no_cache)
+        return "the response is marked no-cache";
+    if (headers_list_has(headers, "Vary", "*"))
+        return "the response has Vary: *";
+    if (storing_states_lifetime(headers)) {
+        larder_time now = larder_now();
+        struct stale_rules unlimited = {.max_ttl = NEVER};
+        if (timers_of_response(200, headers, now, now, &unlimited).expires_at <= now)
+            return "its Cache-Control or Expires says that it has expired already";
+    }
+    *fix =
+        "Have the application set no cookie on anonymous pages. In the gateway, set-cookie = strip "
+        "stores a page without its cookie; under default-ttl, ignore-cookie must list it too.";
+    return headers_get(headers, "Set-Cookie") ? "the response has Set-Cookie" : NULL;
+}
+
+static bool blame_lifetime(const struct clues *clues)
+{
+    return blame(clues, "the response states no lifetime",
+                 "Have the application send Cache-Control: max-age, or give the cache a default: "
+                 "proxy_cache_valid or fastcgi_cache_valid in nginx, CacheDefaultExpire with "
+                 "CacheIgnoreNoLastMod in Apache, default-ttl in the gateway's [site].");
+}
+
+static bool blame_other_cache(const struct clues *clues)
+{
+    return blame(clues, "a cache that larder does not purge seems to answer first",
+                 "Have that cache purged too, or add it to larder.conf if it is on this machine. "
+                 "--via ADDRESS[:PORT] goes past a CDN or proxy, to check this server alone.");
+}
+
+bool explain_absence(struct trial *trial)
+{
+    AUTO(clues_free)
+    struct clues clues = {.trial = trial,
+                          .headers = &trial->client.headers,
+                          .start = trial->purged_at ? "it was not stored anew after the purge"
+                                                    : "it is not in the index"};
+    if (!gather(&clues))
+        return trial_abort(trial);
+    const char *fix, *reason = objection(clues.headers, &fix);
+    if (clues.has_rule)
+        return blame(&clues, "it is marked uncacheable",
+                     "Check another page, or see `larder uncacheable list`.");
+    if (clues.has_stale_row) {
+        clues.start = "it is stored, but is not fresh";
+        if (!reason && storing_states_lifetime(clues.headers))
+            return blame(&clues, "the cache gives it no time",
+                         "Give it a lifetime of a few seconds at least.");
+        return reason ? blame(&clues, reason, fix) : blame_lifetime(&clues);
+    }
+    /* A server may be set to ignore the response's fields, so what it has written comes first. */
+    if (clues.likeness == ALIKE_AND_RECENT && !trial->purged_at)
+        return blame_other_uri(&clues);
+    if (clues.unindexed > trial->unindexed)
+        return blame_unindexed(&clues);
+    if (reason)
+        return blame(&clues, reason, fix);
+    if (trial->purged_at)
+        return blame_other_cache(&clues);
+    if (clues.likeness == ALIKE)
+        return blame_other_uri(&clues);
+    if (clues.unindexed)
+        return blame_unindexed(&clues);
+    if (headers_get(clues.headers, "Age"))
+        return blame_other_cache(&clues);
+    if (!storing_states_lifetime(clues.headers))
+        return blame_lifetime(&clues);
+    if (clues.likeness == ONLY_RECENT)
+        return blame_other_uri(&clues);
+    return blame(
+        &clues, "the response may be cached, but no cache in larder.conf has stored it",
+        "See that the server caches this location, in the `path` that larder.conf names. If "
+        "the host's name leads to a CDN or another machine, add --via ADDRESS[:PORT].");
+}

@@ -1,0 +1,11 @@
+/* `check --live`: proves the set-up by fetching a page through the real server, and purging it. */
+#pragma once
+
+#include "engine/check/check.h"
+
+/*
+ * Reports each step as a finding; one that passed has no `fix`. `via` is where to connect, or NULL.
+ * False only if it could not finish.
+ */
+bool live_check(struct larder *larder, const char *url, const char *via, finding_visitor *visit,
+                void *context, struct larder_error *error);
