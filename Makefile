@@ -1,5 +1,6 @@
 # make              builds build/larder
 # make run          a cache and a sample site on loopback (SERVER=apache, nginx or lighttpd)
+#                   SITE=wordpress puts a real WordPress there instead
 # make demo         the same, walking through an invalidation and then exiting
 # make run-fleet    three nodes and a NATS cluster, on loopback
 # make test         unit and end-to-end tests, under ASan and UBSan
@@ -10,6 +11,7 @@
 
 BUILD    ?= build
 SERVER   ?= apache
+SITE     ?= sample
 PYTHON   ?= /usr/bin/python3
 CFLAGS   ?= -O2 -g
 JOBS     ?= $(shell nproc)
@@ -40,6 +42,7 @@ PROGRAM := $(call objects,$(call files,fcgi cli,*.c)) $(BUILD)/generated/page_fi
 UNITS   := $(patsubst %.c,$(BUILD)/%,$(call files,tests/unit,test_*.c))
 SUPPORT := $(call objects,$(filter-out tests/unit/test_%,$(call files,tests/unit,*.c)))
 C_FILES := $(call files,engine fcgi cli tests examples,*.[ch])
+PHP_FILES := $(call files,deploy scripts tests,*.php)
 
 .PHONY: all programs units run demo run-fleet test conformance bench lint tidy format clean
 .DELETE_ON_ERROR:
@@ -86,8 +89,8 @@ $(BUILD)/generated/%_files.h: $(BUILD)/generated/%_files.c
 	@if cmp -s $@.new $@; then rm $@.new; else mv $@.new $@; fi
 
 run demo: all
-	@$(DEPS) run
-	@exec $(PYTHON) scripts/run.py --server $(SERVER) $(if $(PORT),--port $(PORT)) \
+	@$(DEPS) run $(filter wordpress,$(SITE))
+	@exec $(PYTHON) scripts/run.py --site $(SITE) --server $(SERVER) $(if $(PORT),--port $(PORT)) \
 	    $(if $(BACKEND),--backend '$(BACKEND)') $(if $(filter demo,$@),--demo)
 
 run-fleet: all
@@ -127,6 +130,8 @@ lint:
 	@$(MAKE) -j$(JOBS) -O -k tidy
 	$(PYTHON) -m flake8
 	shellcheck .ci/run scripts/*.sh tests/service/*.sh deploy/larder.bash debian/larder.post*
+	for file in $(PHP_FILES); do php -l $$file || exit 1; done
+	phpcs -q $(PHP_FILES)
 
 tidy: $(patsubst %.c,$(BUILD)/tidy/%.ok,$(filter %.c,$(C_FILES)))
 	@:

@@ -1,30 +1,34 @@
 #!/bin/sh
 # Installs the Debian packages that are missing from the named groups, and starts no service.
-# Usage: install-deps.sh build|run|nats|test|node|lint|fuzz|bench|install|deb|container...
+# Usage: install-deps.sh build|run|wordpress|nats|test|node|lint|fuzz|bench|install|deb|container...
 set -eu
 
 BUILD="gcc make libc6-dev pkg-config libsqlite3-dev libfcgi-dev libjson-c-dev liburiparser-dev
        libidn2-dev libinih-dev libsodium-dev libcurl4-openssl-dev libnats-dev"
 # apache2-bin is the server without its system service.
 RUN="$BUILD python3 apache2-bin nginx lighttpd curl sqlite3"
+# apt goes by the order: unless php-fpm comes first, it adds Apache's own PHP module.
+PHP="php-fpm php-cli php"
+WORDPRESS="$PHP php-curl php-mysql php-xml mariadb-server wordpress
+           wordpress-theme-twentytwentyone wordpress-theme-twentytwentythree"
 # lowdown turns the docs into manual pages.
 INSTALL="$BUILD lowdown"
 DEB="$INSTALL build-essential debhelper"
 # prometheus is here for promtool.
 TEST="$RUN $DEB libcmocka-dev openssl python3-pytest python3-pytest-xdist python3-jsonschema
       python3-jsonpatch python3-yaml python3-selenium chromium chromium-driver prometheus
-      nats-server git lintian man-db strace systemd"
+      nats-server git lintian man-db strace systemd $WORDPRESS php-sqlite3 mediawiki"
 FUZZ="$BUILD clang libclang-rt-dev"
 BENCH="$RUN varnish varnish-modules apache2-utils nats-server"
 # clang-tidy needs the headers of everything it reads.
-LINT="$BUILD libcmocka-dev clang-format clang-tidy flake8 shellcheck"
+LINT="$BUILD libcmocka-dev clang-format clang-tidy flake8 shellcheck php-cli php-codesniffer"
 
 say() {
     echo "install-deps: $*" >&2
 }
 
 usage() {
-    echo "usage: $0 build|run|nats|test|node|lint|fuzz|bench|install|deb|container..." >&2
+    echo "usage: $0 build|run|wordpress|nats|test|node|lint|fuzz|bench|install|deb|container..." >&2
     exit 2
 }
 
@@ -44,9 +48,9 @@ as_root() {
     if [ "$(id -u)" -eq 0 ]; then "$@"; else sudo "$@"; fi
 }
 
-# Prints the links that make systemd or SysV init start something at boot.
+# Prints the links that make systemd or SysV init start something at boot, or Apache serve it.
 boot_links() {
-    for link in /etc/systemd/system/*.wants/* /etc/rc2.d/S*; do
+    for link in /etc/systemd/system/*.wants/* /etc/rc2.d/S* /etc/apache2/conf-enabled/*; do
         if [ -L "$link" ]; then echo "$link"; fi
     done
 }
@@ -69,6 +73,7 @@ for group; do
     case $group in
         build) wanted="$wanted $BUILD" ;;
         run) wanted="$wanted $RUN" ;;
+        wordpress) wanted="$wanted $WORDPRESS" ;;
         test) wanted="$wanted $TEST" ;;
         # Node.js is often installed by other means.
         node) command -v npm >/dev/null || wanted="$wanted nodejs npm" ;;
@@ -83,7 +88,7 @@ for group; do
     esac
 done
 # shellcheck disable=SC2086 # a list of words
-wanted=$(printf '%s\n' $wanted | sort -u | tr '\n' ' ')
+wanted=$(printf '%s\n' $wanted | awk '!seen[$0]++' | tr '\n' ' ')
 
 if ! command -v apt-get >/dev/null || ! command -v dpkg-query >/dev/null; then
     # They may well be here under other names, so the build gets its chance.

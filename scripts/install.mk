@@ -21,6 +21,7 @@ PUBLIC  := $(BUILD)/public
 
 SYSTEMD_UNITS := larder.service larder-expire.service larder-expire.timer
 SNIPPETS      := $(wildcard deploy/*.conf) deploy/larder.cron
+PLUGINS       := $(wildcard deploy/wordpress/*.php)
 QUERIES       := $(wildcard sql/inspect/*.sql)
 SCHEMAS       := $(sort $(wildcard schema/*.json schema/openapi.*))
 PAGES         := $(filter-out docs/man/%,$(call files,docs,*.*))
@@ -88,6 +89,7 @@ define manifest
 @$(call $@_write,$(DATADIR)/bash-completion/completions,larder,cat deploy/larder.bash)
 @$(foreach unit,$(SYSTEMD_UNITS),$(call $@_write,$(UNITDIR),$(unit),$(call relocate,$(unit))) &&) :
 @$(call $@_copy,$(DATADIR)/larder/deploy,$(SNIPPETS))
+@$(call $@_copy,$(DATADIR)/larder/deploy/wordpress,$(PLUGINS))
 @$(call $@_copy,$(DATADIR)/larder/sql/inspect,$(QUERIES))
 @$(call $@_copy,$(DATADIR)/larder/schema,$(SCHEMAS))
 @$(call $@_copy,$(DOCDIR),README.md)

@@ -1,5 +1,5 @@
 #!/usr/bin/python3
-"""Runs a caching web server on loopback, in front of the sample site and with larder mounted."""
+"""Runs a caching web server on loopback, in front of a site and with larder mounted."""
 
 import argparse
 import json
@@ -7,13 +7,13 @@ import os
 import shlex
 import signal
 import sys
-import time
 from dataclasses import dataclass
 from urllib.parse import SplitResult, urlsplit
 
+import run_wordpress
 from stack.backend import Backend, HttpBackend
 from stack.client import MOUNT, Api, Reply
-from stack.foreground import run_in_foreground
+from stack.foreground import run_in_foreground, watch
 from stack.larder import BINARY, Larder
 from stack.sample import sample_site
 from stack.sandbox import Sandbox, StackError, wait_until
@@ -129,11 +129,7 @@ def serve(site: Site) -> None:
     if sample := site.sample:
         signal.signal(signal.SIGUSR1, lambda *_: sample.stop())
     print_commands(site)
-    while True:
-        for process in (site.larder.process, site.server.process):
-            if process:
-                process.check_running()
-        time.sleep(0.5)
+    watch(site.larder.process, site.server.process)
 
 
 class Demo:
@@ -218,6 +214,8 @@ def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--server", choices=sorted(SERVERS), default="apache",
                         help="lighttpd has no cache, so it gets larder's gateway")
+    parser.add_argument("--site", choices=["sample", "wordpress"], default="sample",
+                        help="a few sample pages, or Debian's WordPress with larder's plugin")
     parser.add_argument("--port", type=int,
                         help=f"0 for any free port (default: {DEFAULT_PORT} if it is free)")
     subject = parser.add_mutually_exclusive_group()
@@ -226,8 +224,12 @@ def main() -> int:
     subject.add_argument("--demo", action="store_true",
                          help="walk through caching and invalidating, then exit")
     options = parser.parse_args()
+    if options.site == "wordpress" and (options.backend or options.demo):
+        parser.error("--site wordpress goes with neither --backend nor --demo")
 
     def work(sandbox: Sandbox) -> None:
+        if options.site == "wordpress":
+            run_wordpress.serve(sandbox, options.server, choose_port(sandbox, options.port))
         site = start(sandbox, options.server, options.port, options.backend)
         if options.demo:
             Demo(site).run()

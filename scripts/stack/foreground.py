@@ -2,10 +2,12 @@
 
 import signal
 import sys
+import time
 from collections.abc import Callable
 from pathlib import Path
+from typing import NoReturn
 
-from .sandbox import Sandbox, StackError
+from .sandbox import Process, Sandbox, StackError
 
 STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
 
@@ -19,6 +21,14 @@ def _interrupt(*_: object) -> None:
     # A second Ctrl-C must not cut the clean-up short.
     _ignore_signals()
     raise KeyboardInterrupt
+
+
+def watch(*processes: Process | None) -> NoReturn:
+    """Waits for Ctrl-C, and raises StackError if one of these exits first."""
+    while True:
+        for process in filter(None, processes):
+            process.check_running()
+        time.sleep(0.5)
 
 
 def run_in_foreground(work: Callable[[Sandbox], None], if_interrupted: int = 0) -> int:

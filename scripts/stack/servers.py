@@ -48,6 +48,7 @@ class WebServer:
         self.port = port or sandbox.reserve_port()
         self.address = f"{LOOPBACK}:{self.port}"
         self.home = sandbox.directory(self.name)
+        self.document_root = self.home
         self.cache_path = sandbox.directory(f"{self.name}-cache")
         self.process: Process | None = None
         sandbox.callback(self.stop)
@@ -105,12 +106,14 @@ class Apache(WebServer):
     include = 'Include "{}"'
     # Set before start() to wrap the site and its cache in a virtual host.
     cache_host = "{}"
+    modules: tuple[str, ...] = ()  # to load beyond those that the API and the cache need
 
     def arguments(self, configuration: Path) -> list[object]:
         return [find_program("apache2"), "-f", configuration, "-DFOREGROUND"]
 
     def configuration(self, includes: str) -> str:
-        modules = ["mpm_event", "authz_core", "env", "setenvif", "proxy", "proxy_fcgi"]
+        modules = ["mpm_event", "authz_core", "env", "setenvif", "proxy", "proxy_fcgi",
+                   *self.modules]
         site = ""
         if self.backend:
             modules += ["proxy_http", "cache", "cache_disk"]
@@ -130,7 +133,7 @@ class Apache(WebServer):
         return f"""
             {loads}
             ServerRoot "{self.home}"
-            DocumentRoot "{self.home}"
+            DocumentRoot "{self.document_root}"
             DefaultRuntimeDir .
             PidFile apache.pid
             ErrorLog error.log
@@ -179,7 +182,7 @@ class Nginx(WebServer):
                 {self.extra_http}
                 server {{
                     listen {self.address};
-                    root "{self.home}";
+                    root "{self.document_root}";
                     {site}
                     {self.extra}
                     {includes}
@@ -231,7 +234,7 @@ class Lighttpd(WebServer):
         return f"""
             server.bind = "{LOOPBACK}"
             server.port = {self.port}
-            server.document-root = "{self.home}"
+            server.document-root = "{self.document_root}"
             server.upload-dirs = ( "{self.home}" )
             {self.extra}
             {includes}

@@ -60,7 +60,8 @@ def test_destdir_stages_and_uninstall_takes_back_only_its_own(sources, prefix, t
 
 
 def test_queries_and_schemas_are_installed(sources, prefix):
-    patterns = ["deploy/*.conf", "sql/inspect/*.sql", "schema/*.json", "schema/openapi.*"]
+    patterns = ["deploy/*.conf", "deploy/wordpress/*.php", "sql/inspect/*.sql", "schema/*.json",
+                "schema/openapi.*"]
     wanted = {str(path.relative_to(sources)) for each in patterns for path in sources.glob(each)}
 
     assert files_in(prefix / "share/larder") == wanted | {"deploy/larder.cron"}
