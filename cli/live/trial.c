@@ -3,41 +3,16 @@
 #include <stdarg.h>
 #include <stdio.h>
 
-static void report(struct trial *trial, bool problem, const char *fix, const char *format,
-                   va_list arguments)
+bool trial_report(struct trial *trial, bool problem, const char *fix, const char *format, ...)
 {
     char what[2048];
+    va_list arguments;
+    va_start(arguments, format);
     vsnprintf(what, sizeof what, format, arguments);
-    trial->visit(
-        trial->context,
-        &(struct finding){.problem = problem, .topic = trial->topic, .what = what, .fix = fix});
-}
-
-bool trial_pass(struct trial *trial, const char *format, ...)
-{
-    va_list arguments;
-    va_start(arguments, format);
-    report(trial, false, NULL, format, arguments);
     va_end(arguments);
-    return true;
-}
-
-bool trial_note(struct trial *trial, const char *fix, const char *format, ...)
-{
-    va_list arguments;
-    va_start(arguments, format);
-    report(trial, false, fix, format, arguments);
-    va_end(arguments);
-    return true;
-}
-
-bool trial_fail(struct trial *trial, const char *fix, const char *format, ...)
-{
-    va_list arguments;
-    va_start(arguments, format);
-    report(trial, true, fix, format, arguments);
-    va_end(arguments);
-    return false;
+    struct finding finding = {.problem = problem, .topic = trial->topic, .what = what, .fix = fix};
+    trial->visit(trial->context, &finding);
+    return !problem;
 }
 
 bool trial_abort(struct trial *trial)

@@ -25,11 +25,15 @@ struct trial {
     bool aborted; /* larder itself failed, and `error` says how */
 };
 
-/* A step ends with one of these, and returns whether later steps may build on it. */
+/* Returns whether later steps may build on it. */
 typedef bool trial_step(struct trial *trial);
-bool trial_pass(struct trial *trial, const char *format, ...) PRINTF(2, 3);
-bool trial_note(struct trial *trial, const char *fix, const char *format, ...) PRINTF(3, 4);
-bool trial_fail(struct trial *trial, const char *fix, const char *format, ...) PRINTF(3, 4);
+
+/* A step ends with one of these. */
+bool trial_report(struct trial *trial, bool problem, const char *fix, const char *format, ...)
+    PRINTF(4, 5);
+#define trial_pass(trial, ...) trial_report(trial, false, NULL, __VA_ARGS__)
+#define trial_note(trial, fix, ...) trial_report(trial, false, fix, __VA_ARGS__)
+#define trial_fail(trial, fix, ...) trial_report(trial, true, fix, __VA_ARGS__)
 /* For when `error` has been set. */
 bool trial_abort(struct trial *trial);
 

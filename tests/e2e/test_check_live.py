@@ -103,6 +103,28 @@ def test_a_page_that_is_stored_under_another_path(rig):
     assert f"stored it as {WWW}/index.php" in failure(site, "stored")
 
 
+@on("apache-api")
+def test_a_page_that_htaccess_hides_from_apaches_cache(rig):
+    server = rig.server
+    (server.home / "index.php").write_text("the page")
+    (server.home / ".htaccess").write_text(
+        "RewriteEngine On\nRewriteCond %{REQUEST_FILENAME} !-f\nRewriteRule . /index.php [L]\n")
+    server.extra = "".join(f"LoadModule {name}_module /usr/lib/apache2/modules/mod_{name}.so\n"
+                           for name in ("cache", "cache_disk", "headers", "rewrite")) + f"""
+        CacheRoot "{server.cache_path}"
+        CacheEnable disk /
+        Header set Cache-Control max-age=3600
+        <Directory "{server.home}">
+            AllowOverride All
+        </Directory>
+    """
+    rig.cache.update(server.cache_settings())
+    site = rig.start()
+    for url in PAGE, WWW + "/other":
+        text = failure(site, "stored", url)
+        assert f"stored it as {WWW}/index.php" in text and "into the virtual host" in text
+
+
 def test_a_file_that_cannot_be_indexed(rig):
     rig.server.key = "opaque"
     assert "a file that larder could not index" in failure(rig.start(), "stored")
@@ -143,7 +165,8 @@ def test_an_api_that_is_mounted_but_down_is_a_problem(rig):
 
 
 def test_the_certificate_is_checked_against_the_urls_host(rig):
-    certificate, key = certify(rig.sandbox, "site", "-addext", "subjectAltName=DNS:www.example.test")
+    certificate, key = certify(rig.sandbox, "site",
+                               "-addext", "subjectAltName=DNS:www.example.test")
     server = HttpBackend(rig.sandbox, rig.origin)
     server.tls = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
     server.tls.load_cert_chain(certificate, key)

@@ -31,7 +31,7 @@ def reload(site, default_ttl):
     site.add_origin(origin)
     site.larder.write_configuration()
     site.larder.process.signal(signal.SIGHUP)
-    wait_until(lambda: site.server.fetch(origin + "/", ONLY_STORED).status == 504, "it has reloaded")
+    wait_until(lambda: site.server.fetch(origin + "/", ONLY_STORED).status == 504, "it reloads")
 
 
 def assert_only_anonymous_requests_share(site):

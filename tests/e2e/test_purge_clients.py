@@ -1,5 +1,7 @@
 """[purge-client]: the twins that `also` adds to a purge, and a section that is not loaded yet."""
 
+import ctypes
+import os
 import signal
 
 import pytest
@@ -60,6 +62,16 @@ def test_a_tag_is_purged_at_the_other_host(rig):
     rig.origin.page("/poster", groups=("news",))
     site = start(rig, "queries slash hosts")
     assert taken_by(site, "PURGE /", {"X-Cache-Tags": "news"}) == at_both("/poster")
+
+
+@on_each_kind
+def test_the_queries_of_an_escaped_path_are_not_its_children(rig):
+    site = start(rig, "queries")
+    urls = www("/caf%C3%A9/", "/caf%C3%A9/?a", "/caf%C3%A9/child")
+    site.store(*urls)
+    site.origin.publish()
+    assert send(site, "PURGE /caf%c3%a9/").status == 200
+    assert site.renewed(urls) == urls[:2]
 
 
 def test_twins_outside_the_scope_are_left_out(rig):
@@ -135,3 +147,20 @@ def test_a_client_that_is_not_loaded_yet_is_told_to_reload(rig):
 
     site.larder.process.signal(signal.SIGHUP)
     wait_until(lambda: send(site, "PURGE /post/").status == 200, "the client is let in")
+
+
+def test_strangers_cannot_make_the_daemon_read_its_file_again(rig):
+    allow_plugins(rig, source="192.0.2.1")
+    site = rig.start()
+    problem(send(site, "PURGE /post/"), 401)
+    libc, in_open = ctypes.CDLL(None), 0x20
+    with open(libc.inotify_init1(os.O_NONBLOCK), "rb", buffering=0) as opens:
+        path = site.larder.write_configuration()
+        assert libc.inotify_add_watch(opens.fileno(), bytes(path), in_open) > 0
+
+        problem(send(site, "PURGE /post/"), 401)
+        assert not opens.read(4096)
+
+        path.chmod(0o644)
+        problem(send(site, "PURGE /post/"), 401)
+        assert opens.read(4096)
