@@ -153,14 +153,16 @@ def test_a_user_does_not_share_an_anonymous_fetch(site):
 
 
 def test_a_user_who_waited_for_a_refresh_does_not_take_a_default_from_it(site):
-    site.origin.page("/page", cache_control="max-age=1, must-revalidate", age=5)
-    site.server.fetch(PAGE)
+    site.origin.page("/page")
+    site.store(PAGE)
+    site.invalidate("uri", PAGE)
     site.origin.publish()
     site.origin.page("/page", cache_control="")
     barrier, leader = site.begin_held(PAGE)
     user = site.server.begin(PAGE, USER)
     site.await_gateway_clients(2)
     assert site.server.fetch(WWW + "/other", ONLY_STORED).status == 504
+    assert len(site.origin.requests) == 2
     site.origin.publish()
 
     barrier.release()
