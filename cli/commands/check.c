@@ -8,6 +8,7 @@
 #include <unistd.h>
 
 #include "cli/command.h"
+#include "cli/init/compare.h"
 #include "cli/live/live.h"
 #include "cli/output.h"
 #include "cli/progress.h"
@@ -63,6 +64,8 @@ static bool check(struct invocation *invocation, struct larder_error *error)
     const char *url = option(invocation, "live"), *via = option(invocation, "via");
     if (via && !url)
         return fail(error, LARDER_INVALID, "--via needs --live URL");
+    /* The server's files may be closed to the daemon's user. */
+    compare_with_servers(invocation->larder->config, print_finding, &report);
     /* The live check comes first, since the others learn from the files that it leaves. */
     if (!become_owner(invocation->larder, error) ||
         (url && !live_check(invocation->larder, url, via, print_finding, &report, error)) ||

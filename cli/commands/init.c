@@ -1,102 +1,123 @@
-#include <errno.h>
-#include <stdlib.h>
-#include <unistd.h>
+#include <stdio.h>
 
 #include "cli/command.h"
-#include "cli/init/servers.h"
+#include "cli/init/survey.h"
+#include "cli/install.h"
 #include "engine/base/log.h"
 
-#define NGINX_FILE "/etc/nginx/nginx.conf"
-#define APACHE_FILE "/etc/apache2/apache2.conf"
+struct plan {
+    struct draft draft;
+    struct site_options options;
+    struct config *old; /* the configuration that is being replaced, if it loads */
+};
 
-/* By a vote of the lines, since either kind may hold a few that look like the other's. */
-static bool is_nginx(struct slice text)
+static void plan_free(struct plan *plan)
 {
-    int64_t lead = 0;
-    for (struct slice line; slice_next(&text, "\n", &line);) {
-        const char *comment = memchr(line.data, '#', line.length);
-        if (comment)
-            line = slice_trim((struct slice){line.data, (size_t)(comment - line.data)});
-        if (!line.length)
-            continue;
-        if (is_one_of(line.data[line.length - 1], ";{}"))
-            lead += text_starts(line.data, "Define ") ? -1 : 2;
-        else if (line.data[0] == '<' || line.data[0] != to_lower(line.data[0]))
-            lead -= 3;
+    draft_free(&plan->draft);
+    buffer_free(&plan->options.origins);
+    config_free(plan->old);
+}
+
+static bool read_options(const struct invocation *invocation, struct site_options *options,
+                         struct larder_error *error)
+{
+    const char *application = option(invocation, "for");
+    if (invocation->json)
+        return fail(error, LARDER_INVALID, "init makes a larder.conf, which has no JSON form");
+    if (option(invocation, "force") && !option(invocation, "write"))
+        return fail(error, LARDER_INVALID, "--force goes with --write");
+    options->backend = option(invocation, "backend");
+    options->wordpress = application;
+    if (application && !slice_is(slice_of(application), "wordpress"))
+        return fail(error, LARDER_INVALID, "--for knows only wordpress, not \"%.100s\"",
+                    application);
+    BUFFER(origins);
+    option_values(invocation, "origin", &origins);
+    EACH_STRING (text, &origins) {
+        struct origin origin;
+        if (!origin_parse(slice_of(text), &origin, error))
+            return fail_within(error, "--origin %.200s", text);
+        origin_add(&options->origins, &origin);
+        buffer_add_byte(&options->origins, '\0');
     }
-    return lead > 0;
+    strings_remove_repeats(&options->origins);
+    return buffer_ok(&origins, error) && buffer_ok(&options->origins, error);
 }
 
-/* Links in the last component are not followed: the servers do not follow them for includes. */
-static bool find_directory(const char *path, struct buffer *directory, struct larder_error *error)
+static void log_all(const struct buffer *warnings)
 {
-    const char *slash = strrchr(path, '/');
-    buffer_add(directory, slash ? path : ".", slash ? (size_t)(slash + 1 - path) : 1);
-    AUTO(release_memory) char *real = realpath(buffer_text(directory), NULL);
-    if (!real)
-        return fail_errno(error, "cannot find the directory of %s", path);
-    buffer_set(directory, real);
-    return buffer_ok(directory, error);
+    EACH_STRING (warning, warnings)
+        log_warning("%s", warning);
 }
 
-static bool survey(const char *path, struct draft *draft, struct larder_error *error)
+static bool fail_for_no_cache(const struct draft *draft, struct larder_error *error)
 {
-    BUFFER(text);
-    AUTO(directive_free) struct directive root = {0};
-    AUTO(reader_free) struct reader reader = {.warnings = &draft->warnings, .error = error};
-    if (!reader_load(path, &text, error) || !find_directory(path, &reader.base, error))
+    const char *other = word_at(&draft->sources, 1);
+    log_all(&draft->warnings);
+    return fail(error, LARDER_NOT_FOUND,
+                "no cache found in %s%s%s: expected nginx's proxy_cache_path, fastcgi_cache_path, "
+                "uwsgi_cache_path or scgi_cache_path, or Apache's CacheRoot with CacheEnable disk. "
+                "Name the server's main file; or, if it has no cache, use larder's [gateway]",
+                word_at(&draft->sources, 0), *other ? " or " : "", other);
+}
+
+static bool add_sites(struct plan *plan, struct larder_error *error)
+{
+    struct draft *draft = &plan->draft;
+    struct site_options *options = &plan->options;
+    if (!draft->names.length && !draft->has_lighttpd)
+        return fail_for_no_cache(draft, error);
+    if (!draft->names.length && !sites_add_gateway(draft, options, error))
         return false;
-    const char *name = text_equal(path, "-") ? "standard input" : path;
-    strings_add(&draft->sources, name);
-    if (is_nginx(slice_of_buffer(&text))) {
-        reader.parse = nginx_parse;
-        return reader_start(&reader, name, buffer_text(&text), &root) &&
-               nginx_propose(&root, buffer_text(&reader.base), draft, error);
-    }
-    reader.parse = apache_parse;
-    apache_read_environment(&reader);
-    return reader_start(&reader, name, buffer_text(&text), &root) &&
-           apache_propose(&root, draft, error);
-}
-
-static bool survey_installed(struct draft *draft, struct larder_error *error)
-{
-    static const char *const paths[] = {NGINX_FILE, APACHE_FILE};
-    for (size_t i = 0; i < COUNT(paths); i++)
-        if ((access(paths[i], F_OK) == 0 || errno != ENOENT) && !survey(paths[i], draft, error))
-            return false;
-    return draft->sources.length ||
-           fail(error, LARDER_NOT_FOUND,
-                "there is no " NGINX_FILE " or " APACHE_FILE "; name the server's main file");
+    if (draft->names.length && options->backend)
+        return fail(error, LARDER_INVALID,
+                    "--backend is for lighttpd, and this server has a cache of its own");
+    if (!options->origins.length)
+        buffer_copy(&options->origins, &draft->origins);
+    strings_remove_repeats(&options->origins);
+    return !options->wordpress || !draft->usable ||
+           sites_add_wordpress_client(draft, &options->origins, error);
 }
 
 static bool init(struct invocation *invocation, struct larder_error *error)
 {
-    if (invocation->json)
-        return fail(error, LARDER_INVALID, "init prints a larder.conf, which has no JSON form");
-    AUTO(draft_free) struct draft draft = {0};
-    if (!(invocation->operand_count ? survey(invocation->operands[0], &draft, error)
-                                    : survey_installed(&draft, error)))
+    AUTO(plan_free) struct plan plan = {0};
+    const char *path = config_choose_path(invocation->config_path);
+    bool writes = option(invocation, "write");
+    if (!read_options(invocation, &plan.options, error) ||
+        (writes && !option(invocation, "force") && !install_check_vacant(path, error)) ||
+        !(invocation->operand_count ? survey_file(invocation->operands[0], &plan.draft, error)
+                                    : survey_installed(&plan.draft, error)) ||
+        !add_sites(&plan, error))
         return false;
-    if (!draft.names.length) {
-        EACH_STRING (warning, &draft.warnings)
-            log_warning("%s", warning);
-        const char *other = word_at(&draft.sources, 1);
-        return fail(error, LARDER_NOT_FOUND,
-                    "no cache found in %s%s%s: expected nginx's proxy_cache_path or "
-                    "fastcgi_cache_path, or Apache's CacheRoot with CacheEnable disk. Name the "
-                    "server's main file; or, if it has no cache, use larder's [gateway]",
-                    word_at(&draft.sources, 0), *other ? " or " : "", other);
-    }
-    return draft_print(&draft, error) &&
-           (draft.usable ||
-            fail(error, LARDER_FAILED, "every cache was left out, for the reasons above"));
+
+    BUFFER(text);
+    /* The tokens and the journal stay where they are. */
+    plan.old = writes ? config_load(path, error) : NULL;
+    draft_add_text(&text, &plan.draft, plan.old);
+    log_all(&plan.draft.said);
+    if (!buffer_ok(&text, error))
+        return false;
+    if (!writes)
+        fputs(text.data, stdout);
+    if (!plan.draft.usable)
+        return fail(error, LARDER_FAILED, "every cache was left out, for the reasons above");
+    return !writes || install_draft(path, &text, &plan.draft, &plan.options, error);
 }
 
 const struct command init_command = {
     .name = "init",
-    .synopsis = "[FILE]",
-    .summary = "Print a larder.conf that matches nginx's or Apache's configuration.",
+    .synopsis = "[--write [--force]] [--for wordpress] [--origin URL] [FILE]",
+    .summary = "Make a larder.conf that matches the web server's configuration.",
+    .options =
+        (const struct option_spec[]){
+            {"write", NULL, "Write it, and say what to include. Otherwise it is printed."},
+            {"force", NULL, "Replace a larder.conf that has been edited, keeping it as .old."},
+            {"for", "NAME", "Add the settings for an application: wordpress."},
+            {"origin", "URL",
+             "The site's address, if the server's files lack it. May be repeated."},
+            {"backend", "URL", "With lighttpd, where the gateway fetches from."},
+            {0}},
     .most_operands = 1,
     .stands_alone = true,
     .run = init,

@@ -110,39 +110,6 @@ static void check_key(const struct directive *host, struct proposal *cache)
              word_of(found, 1));
 }
 
-static bool may_redirect_within(const struct directive *directive, const struct roots *roots)
-{
-    (void)roots;
-    if (is_named(directive, "AllowOverride"))
-        return has_word(directive, "All") || has_word(directive, "FileInfo");
-    const char *flags = word_of(directive, 3);
-    return is_named(directive, "RewriteRule") && !word_is(directive, 2, "-") &&
-           !strstr(word_of(directive, 2), "://") && !strstr(flags, "R=") && !strstr(flags, "R]") &&
-           !strstr(flags, "R,") &&
-           (find_enclosing(directive, "<Directory")->parent ||
-            find_enclosing(directive, "<DirectoryMatch")->parent);
-}
-
-static bool proxies_all(const struct directive *directive, const struct roots *roots)
-{
-    (void)roots;
-    return is_named(directive, "ProxyPass") && word_is(directive, 1, "/");
-}
-
-/* An internal redirect starts the request again, and the cache sees only the second. */
-static void check_rewrites(const struct directive *host, const struct roots *roots,
-                           struct proposal *cache)
-{
-    const struct directive *found = find_for(host, may_redirect_within, roots);
-    /* A rule is meant to be used, but overrides may be allowed for another host's sake. */
-    if (found && (is_named(found, "RewriteRule") || !find_for(host, proxies_all, roots)))
-        warn(
-            &cache->warnings, found,
-            "what a RewriteRule in .htaccess or <Directory> rewrites is stored under the new path, "
-            "such as /index.php, and purges of the visitor's will miss. Move such rules to the "
-            "virtual host.");
-}
-
 /* Whether HOST:PORT has a port that is neither scheme's default. */
 static bool has_odd_port(const char *address)
 {
@@ -198,7 +165,7 @@ static void check_terminator(const struct directive *host, const struct roots *r
     const struct directive *sign = find_for(host, is_terminator_sign, roots);
     if (!sign)
         return;
-    cache->suggests_https = true;
+    cache->suggests_https = cache->has_terminator = true;
     warn(&cache->warnings, sign,
          "%s suggests a TLS terminator in front of Apache. If visitors use https, purges will miss "
          "until you set `scheme = https`.",
@@ -261,6 +228,29 @@ static struct proposal *cache_at(struct roots *roots, const struct directive *ro
     return cache;
 }
 
+static void add_origin(const struct directive *host, const char *name, struct buffer *origins)
+{
+    struct origin origin;
+    struct larder_error ignored;
+    const char *authority = strstr(name, "://");
+    bool secure = text_starts(word_of(find_inherited(host, "ServerName"), 1), "https://") ||
+                  word_is(find_inherited(host, "SSLEngine"), 1, "on");
+    if (strpbrk(name, "*?$") ||
+        !origin_parse_authority(secure ? SCHEME_HTTPS : SCHEME_HTTP,
+                                slice_of(authority ? authority + 3 : name), &origin, &ignored))
+        return;
+    origin_add(origins, &origin);
+    buffer_add_byte(origins, '\0');
+}
+
+static void add_origins(const struct directive *host, struct proposal *cache)
+{
+    EACH_CHILD (child, host)
+        if (is_named(child, "ServerName") || is_named(child, "ServerAlias"))
+            for (size_t i = 1; *word_of(child, i); i++)
+                add_origin(host, word_of(child, i), &cache->origins);
+}
+
 static bool survey_host(const struct directive *host, struct roots *roots, struct draft *draft,
                         struct larder_error *error)
 {
@@ -284,7 +274,8 @@ static bool survey_host(const struct directive *host, struct roots *roots, struc
         return fail_memory(error);
     check_key(host, cache);
     check_names(host, cache);
-    check_rewrites(host, roots, cache);
+    apache_check_rewrites(host, cache);
+    add_origins(host, cache);
     check_tags(host, roots, cache);
     check_terminator(host, roots, cache);
     check_layout(root, cache);

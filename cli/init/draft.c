@@ -5,7 +5,6 @@
 #include <stdio.h>
 #include <sys/stat.h>
 
-#include "engine/base/log.h"
 #include "engine/caches/cache.h"
 
 enum {
@@ -23,13 +22,20 @@ void draft_free(struct draft *draft)
     buffer_free(&draft->body);
     buffer_free(&draft->settings);
     buffer_free(&draft->names);
+    buffer_free(&draft->said);
+    buffer_free(&draft->main_file);
+    buffer_free(&draft->servers);
+    buffer_free(&draft->origins);
+    buffer_free(&draft->faults);
 }
 
 void proposal_free(struct proposal *proposal)
 {
     buffer_free(&proposal->name);
     buffer_free(&proposal->path);
-    buffer_free(&proposal->key);
+    keys_free(&proposal->keys);
+    buffer_free(&proposal->origins);
+    buffer_free(&proposal->faults);
     buffer_free(&proposal->origin);
     buffer_free(&proposal->warnings);
 }
@@ -46,7 +52,7 @@ void warn(struct buffer *warnings, const struct directive *about, const char *fo
     strings_add(warnings, message);
 }
 
-PRINTF(2, 3) static void add_comment(struct buffer *out, const char *format, ...)
+void draft_add_comment(struct buffer *out, const char *format, ...)
 {
     char message[LONGEST_COMMENT];
     va_list arguments;
@@ -69,13 +75,13 @@ PRINTF(2, 3) static void add_comment(struct buffer *out, const char *format, ...
     }
 }
 
-static void add_warnings(struct buffer *out, struct buffer *warnings)
+static void add_warnings(struct draft *draft, struct buffer *out, struct buffer *warnings)
 {
     strings_remove_repeats(warnings);
     out->failed |= warnings->failed;
     EACH_STRING (warning, warnings) {
-        add_comment(out, "Warning: %s", warning);
-        log_warning("%s", warning);
+        draft_add_comment(out, "Warning: %s", warning);
+        strings_add(&draft->said, warning);
     }
 }
 
@@ -118,17 +124,43 @@ static void add_setting(struct buffer *out, const char *name, const char *value,
     buffer_format(out, "%s\n", quote);
 }
 
+static void add_words(struct buffer *out, const char *start, const struct buffer *words)
+{
+    buffer_add_text(out, start);
+    EACH_STRING (word, words) {
+        const char *quote = !*word || strchr(word, ' ') ? "\"" : "";
+        buffer_format(out, "%s%s", word == words->data ? "" : " ", quote);
+        text_add_printable(out, word);
+        buffer_add_text(out, quote);
+    }
+    buffer_add_byte(out, '\n');
+}
+
+void draft_add_keys(struct buffer *out, const struct keys *keys)
+{
+    EACH_STRING (key, &keys->texts) {
+        bool quoted = is_one_of(key[0], " \"';#") || is_one_of(key[strlen(key) - 1], " ;");
+        add_setting(out, "key", key, quoted ? "\"" : "");
+    }
+    for (size_t i = 0; i < keys->variables.count; i++)
+        add_words(out, "variable = $", &keys->variables.list[i]);
+    for (size_t i = 0; i < keys->server_names.count; i++)
+        add_words(out, "server-name = ", &keys->server_names.list[i]);
+    if (keys->rewritten.length)
+        add_words(out, "rewritten = ", &keys->rewritten);
+    out->failed |= keys->texts.failed || keys->rewritten.failed;
+}
+
 static void write_section(struct draft *draft, const struct proposal *proposal, struct buffer *out)
 {
     BUFFER(name);
     choose_name(draft, proposal, &name);
     out->failed |= name.failed;
-    const char *key = buffer_text(&proposal->key);
-    bool quoted = *key && (is_one_of(key[0], " \"';#") || is_one_of(key[strlen(key) - 1], " ;"));
     buffer_format(out, "[cache %s]\ntype = %s\n", buffer_text(&name), proposal->type);
     add_setting(out, "path", buffer_text(&proposal->path), "");
-    add_setting(out, "key", key, quoted ? "\"" : "");
+    draft_add_keys(out, &proposal->keys);
     add_setting(out, "origin", buffer_text(&proposal->origin), "");
+    add_setting(out, "server-config", buffer_text(&draft->main_file), "");
 }
 
 /* Adds the section to the settings if larder's own parser reads back just what was meant. */
@@ -146,7 +178,7 @@ static void try_section(struct draft *draft, struct proposal *proposal, const ch
         warn(&proposal->warnings, proposal->source, "larder would refuse this cache: %s.",
              reason ? reason + 2 : "out of memory");
     } else if (!text_equal(cache->path, buffer_text(&proposal->path)) ||
-               !text_equal(cache->key_text ? cache->key_text : "", buffer_text(&proposal->key))) {
+               !buffer_equal(&cache->keys.texts, &proposal->keys.texts)) {
         warn(&proposal->warnings, proposal->source,
              "this cache's path or key cannot be written in larder.conf. Rid it of control "
              "characters, bytes that are not UTF-8, and any \";\" or \"#\" after a space.");
@@ -164,56 +196,64 @@ bool draft_add(struct draft *draft, struct proposal *proposal, struct larder_err
         return fail(error, LARDER_TOO_LARGE, "there are more than %d caches", MOST_CACHES);
     BUFFER(section);
     write_section(draft, proposal, &section);
-    if (proposal->name.failed || proposal->path.failed || proposal->key.failed ||
-        proposal->origin.failed || section.failed || draft->names.failed)
+    if (proposal->name.failed || proposal->path.failed || proposal->origins.failed ||
+        proposal->faults.failed || proposal->origin.failed || section.failed || draft->names.failed)
         return fail_memory(error);
     if (!proposal->left_out)
         try_section(draft, proposal, buffer_text(&section));
 
     struct buffer *out = &draft->body;
     buffer_add_byte(out, '\n');
-    add_comment(out, "From %s", place_of(proposal->source));
-    add_warnings(out, &proposal->warnings);
+    draft_add_comment(out, "From %s", place_of(proposal->source));
+    add_warnings(draft, out, &proposal->faults);
+    add_warnings(draft, out, &proposal->warnings);
+    EACH_STRING (fault, &proposal->faults) {
+        strings_add(&draft->faults, buffer_text(&proposal->path));
+        strings_add(&draft->faults, fault);
+    }
     if (proposal->left_out) {
-        add_comment(out, "Left out until that is mended:");
+        draft_add_comment(out, "Left out until that is mended:");
         for (struct slice lines = slice_of_buffer(&section), line; slice_next(&lines, "\n", &line);)
             buffer_format(out, "; %.*s\n", (int)smaller((int64_t)line.length, LONGEST_COMMENT),
                           line.data);
     } else {
         buffer_add_text(out, buffer_text(&section));
         draft->usable++;
+        draft->has_terminator |= proposal->has_terminator;
+        strings_add(&draft->servers, proposal->type);
+        buffer_add(&draft->origins, proposal->origins.data, proposal->origins.length);
         if (text_starts(proposal->path.data, "/tmp/") ||
             text_starts(proposal->path.data, "/var/tmp/"))
-            add_comment(out, "Under systemd, set PrivateTmp=no and ReadWritePaths=/tmp /var/tmp: "
-                             "`systemctl edit larder`.");
+            draft_add_comment(out,
+                              "Under systemd, set PrivateTmp=no and ReadWritePaths=/tmp /var/tmp: "
+                              "`systemctl edit larder`.");
         else if (!text_starts(proposal->path.data, "/var/cache/") &&
                  !text_starts(proposal->path.data, "/var/lib/nginx/"))
-            add_comment(out, "Under systemd, add this path's parent to ReadWritePaths: `systemctl "
-                             "edit larder`.");
+            draft_add_comment(out,
+                              "Under systemd, add this path's parent to ReadWritePaths: `systemctl "
+                              "edit larder`.");
     }
     if (proposal->suggests_https)
-        add_comment(out, "scheme = https");
+        draft_add_comment(out, "scheme = https");
     return buffer_ok(out, error) && buffer_ok(&draft->settings, error);
 }
 
-bool draft_print(struct draft *draft, struct larder_error *error)
+void draft_add_text(struct buffer *out, struct draft *draft, const struct config *old)
 {
-    BUFFER(out);
     EACH_STRING (source, &draft->sources)
-        add_comment(&out, "Made by `larder init` from %s", source);
+        draft_add_comment(out, "Made by `larder init` from %s", source);
     const char *user = word_at(&draft->users, 0), *other = word_at(&draft->users, 1);
-    add_comment(&out, "Run larder as %s, since the cache's files are private to that user.",
-                *user ? user : "the user of the server's workers");
+    draft_add_comment(out, "Run larder as %s, since the cache's files are private to that user.",
+                      *user ? user : "the user of the server's workers");
     if (*other)
         warn(&draft->warnings, NULL,
              "some caches belong to %s and some to %s. Run one larder as each, with its own state "
              "and listen, and only that user's sections.",
              user, other);
-    add_warnings(&out, &draft->warnings);
-    buffer_add_text(&out, "\n[larder]\nstate = /var/lib/larder\nlisten = /run/larder/api.sock\n");
-    buffer_add_text(&out, buffer_text(&draft->body));
-    if (!buffer_ok(&out, error))
-        return false;
-    fputs(buffer_text(&out), stdout);
-    return true;
+    add_warnings(draft, out, &draft->warnings);
+    buffer_add_text(out, "\n[larder]\n");
+    add_setting(out, "state", old ? old->state : "/var/lib/larder", "");
+    add_setting(out, "listen", old ? old->listen : "/run/larder/api.sock", "");
+    buffer_add_text(out, buffer_text(&draft->body));
+    out->failed |= draft->body.failed || draft->origins.failed || draft->servers.failed;
 }

@@ -11,19 +11,31 @@ struct draft {
     struct buffer sources;  /* a list of the files that were asked for */
     struct buffer users;    /* a list of those that the servers' workers run as */
     struct buffer warnings; /* a list of those that concern no one cache */
+    struct buffer said;     /* a list of all the warnings, for the terminal */
     struct buffer body;     /* the sections, with their comments */
     struct buffer settings; /* the sections that load, without comments */
     struct buffer names;    /* a list of the sections' */
     size_t usable;
+
+    struct buffer main_file; /* absolute, of the server being read; empty for standard input */
+    struct buffer servers;   /* a list of the kinds that have a usable cache */
+    struct buffer origins;   /* a list of those whose responses are cached */
+    struct buffer faults; /* a list of strings: a cache's path, then what makes its purges miss */
+    bool has_lighttpd;    /* which has no cache */
+    bool has_terminator;  /* visitors may seem to come from this machine */
 };
 
 /* One cache, as the server's configuration describes it. */
 struct proposal {
     const struct directive *source;
     const char *type;
-    struct buffer name, path, key, origin; /* the last two may be empty */
+    struct buffer name, path, origin; /* the last may be empty */
+    struct keys keys;                 /* only the settings */
+    struct buffer origins;            /* a list of those that it caches for */
     struct buffer warnings;
-    bool suggests_https;
+    struct buffer faults; /* warnings of what is certain, which `check` repeats */
+    bool has_own_key, lacks_host, has_scheme, has_server_name; /* true of any of its keys */
+    bool has_terminator, suggests_https;
     bool left_out; /* the warnings say why */
 };
 
@@ -38,5 +50,9 @@ void warn(struct buffer *warnings, const struct directive *about, const char *fo
 void draft_add_user(struct draft *draft, const char *user, const struct proposal *proposal);
 /* A section that larder would refuse or misread is written as a comment, with the reason. */
 bool draft_add(struct draft *draft, struct proposal *proposal, struct larder_error *error);
-/* Prints the file, and logs the general warnings. */
-bool draft_print(struct draft *draft, struct larder_error *error);
+/* Appends the lines that describe a cache's keys. */
+void draft_add_keys(struct buffer *out, const struct keys *keys);
+/* Wraps it, and makes it harmless. */
+void draft_add_comment(struct buffer *out, const char *format, ...) PRINTF(2, 3);
+/* Appends the whole file. `old` gives the state directory and the socket, or is NULL. */
+void draft_add_text(struct buffer *out, struct draft *draft, const struct config *old);

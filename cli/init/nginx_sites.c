@@ -41,7 +41,7 @@ static const struct directive *main_listener(const struct directive *server)
     return best;
 }
 
-void nginx_site_origin(const struct directive *server, struct buffer *origin)
+void nginx_site_origins(const struct directive *server, struct buffer *origins)
 {
     const struct directive *listen = main_listener(server);
     enum scheme scheme = listen && is_secure(listen) ? SCHEME_HTTPS : SCHEME_HTTP;
@@ -54,7 +54,7 @@ void nginx_site_origin(const struct directive *server, struct buffer *origin)
 
     BUFFER(names);
     nginx_site_names(server, &names);
-    origin->failed |= names.failed;
+    origins->failed |= names.failed;
     EACH_STRING (name, &names) {
         struct origin parsed;
         struct larder_error ignored;
@@ -62,8 +62,8 @@ void nginx_site_origin(const struct directive *server, struct buffer *origin)
             !origin_parse_authority(scheme, slice_of(name + (*name == '.')), &parsed, &ignored))
             continue;
         parsed.port = (int)port;
-        origin_add(origin, &parsed);
-        return;
+        origin_add(origins, &parsed);
+        buffer_add_byte(origins, '\0');
     }
 }
 

@@ -8,23 +8,15 @@
 void stored_free(struct stored *stored)
 {
     uri_free(&stored->uri);
+    aliases_free(&stored->aliases);
     buffer_free(&stored->headers);
     buffer_free(&stored->vary);
 }
 
-/* "httpshop.example" is read as https and hop.example, but may be http and shop.example. */
-static bool is_other_reading(const struct cache *cache, const struct origin *read, const char *host)
-{
-    return cache->key.fuses_scheme_and_host &&
-           (read->scheme == SCHEME_HTTPS || cache->scheme != SCHEME_ANY) && host[0] == 's' &&
-           text_equal(read->host, host + 1);
-}
-
-void cache_publish_origin(const struct cache *cache, struct origin *origin)
+static void publish_origin(const struct cache *cache, struct origin *origin)
 {
     const char *host = cache->origin.host;
-    if (*host && (!origin->host[0] || text_equal(origin->host, host) ||
-                  is_other_reading(cache, origin, host))) {
+    if (*host && (!origin->host[0] || text_equal(origin->host, host))) {
         *origin = cache->origin;
     } else if (cache->scheme != SCHEME_ANY) {
         if (origin->port == scheme_port(origin->scheme))
@@ -33,14 +25,21 @@ void cache_publish_origin(const struct cache *cache, struct origin *origin)
     }
 }
 
-bool cache_origin_matches(const struct cache *cache, const struct origin *stored,
-                          const struct origin *wanted)
+void cache_publish_origins(const struct cache *cache, struct stored *stored)
 {
-    bool same_host = text_equal(stored->host, wanted->host);
-    if (!same_host && !is_other_reading(cache, stored, wanted->host))
-        return false;
-    enum scheme scheme = same_host || cache->scheme != SCHEME_ANY ? stored->scheme : SCHEME_HTTP;
-    if (scheme != SCHEME_ANY && scheme != wanted->scheme)
+    publish_origin(cache, &stored->uri.origin);
+    for (size_t i = 0; i < stored->aliases.count; i++) {
+        struct origin *origin = &stored->aliases.list[i].origin;
+        /* One that has a host but no scheme is meant under both. */
+        if (!origin->host[0] || origin->scheme != SCHEME_ANY)
+            publish_origin(cache, origin);
+    }
+}
+
+bool cache_origin_matches(const struct origin *stored, const struct origin *wanted)
+{
+    if (!text_equal(stored->host, wanted->host) ||
+        (stored->scheme != SCHEME_ANY && stored->scheme != wanted->scheme))
         return false;
     if (stored->port == PORT_ANY || stored->port == wanted->port)
         return true;

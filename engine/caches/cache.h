@@ -31,6 +31,7 @@ struct place {
 /* What a cache says about one response. */
 struct stored {
     struct uri uri;
+    struct aliases aliases;
     struct digest variant; /* zero if it has none */
     int status;
     int64_t size; /* of the body */
@@ -79,11 +80,10 @@ extern const struct cache_kind nginx_cache, apache_cache, external_cache, gatewa
 /* Of the gateway's cache, and of its directory beneath the state directory. */
 #define GATEWAY_NAME "gateway"
 
-/* Applies the cache's `scheme` and `origin` settings to the origin in one of its keys. */
-void cache_publish_origin(const struct cache *cache, struct origin *origin);
+/* Applies the cache's `scheme` and `origin` settings to the origins that a key gave. */
+void cache_publish_origins(const struct cache *cache, struct stored *stored);
 /* Whether responses indexed under `stored` may have been served for `wanted`. */
-bool cache_origin_matches(const struct cache *cache, const struct origin *stored,
-                          const struct origin *wanted);
+bool cache_origin_matches(const struct origin *stored, const struct origin *wanted);
 
 /* For the kinds' own use. */
 

@@ -11,6 +11,7 @@
 
 #include "engine/base/files.h"
 #include "engine/caches/cache.h"
+#include "engine/keys/urls.h"
 
 enum {
     VERSION = 5,
@@ -148,11 +149,12 @@ static enum reading read_file(const struct config *config, const struct place *p
         return reject(&start, error);
 
     struct slice key = {start.data + KEY_START, header.header_start - KEY_START - 1};
-    if (!key_template_match(&place->cache->key, key, &stored->uri, error))
-        return error->code == LARDER_FAILED ? READ_UNREADABLE : READ_NO_URL;
     parse_upstream_headers((struct slice){start.data + header.header_start,
                                           (size_t)(header.body_start - header.header_start)},
                            stored);
+    struct key_hints hints = {place->cache->origin.host, stored->status == 206};
+    if (!key_urls(&place->cache->keys, key, hints, &stored->uri, &stored->aliases, error))
+        return error->code == LARDER_FAILED ? READ_UNREADABLE : READ_NO_URL;
     if (header.vary_length)
         memcpy(stored->variant.bytes, header.variant, DIGEST_SIZE);
     stored->size -= header.body_start;

@@ -115,8 +115,10 @@ bool check_run(struct larder *larder, finding_visitor *visit, void *context,
     struct db *db = engine_read(larder, error);
     if (!db)
         return false;
-    for (size_t i = 0; i < config->cache_count; i++)
+    for (size_t i = 0; i < config->cache_count; i++) {
         check_strays(&checker, db, &config->caches[i]);
+        check_keys(&checker, db, &config->caches[i]);
+    }
     check_origins(&checker, db);
     check_watches(&checker, db);
     check_journal(&checker, db);

@@ -3,6 +3,10 @@
 
 #include "engine/engine.h"
 
+#define APACHE_REWRITE_FIX                                                                         \
+    "Do the rewrite in the virtual host, as apache-wordpress.conf does, keep CacheQuickHandler "   \
+    "on, and purge the origin."
+
 struct finding {
     bool problem;      /* otherwise only a note */
     const char *topic; /* one fixed word, for scripts */

@@ -49,7 +49,7 @@ static enum reading read_at(const struct config *config, const struct place *pla
     if (file < 0)
         return files_absent() ? READ_NOTHING : READ_UNREADABLE;
     enum reading reading = place->cache->kind->read(config, place, file, NEVER, stored, &ignored);
-    cache_publish_origin(place->cache, &stored->uri.origin);
+    cache_publish_origins(place->cache, stored);
     return reading;
 }
 

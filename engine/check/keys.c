@@ -3,6 +3,7 @@
 #include <stdio.h>
 
 #include "engine/check/checker.h"
+#include "engine/keys/excess.h"
 
 /* Appends a common key that fits the file, with the origin that it gives, which may be wrong. */
 static void add_fitting_key(const struct checker *checker, const struct cache *cache,
@@ -20,11 +21,13 @@ static void add_fitting_key(const struct checker *checker, const struct cache *c
         "$host$request_uri",
         "$http_host$request_uri",
     };
+    struct key_template template;
     struct cache trial = *cache;
+    trial.keys = (struct keys){.templates = &template, .count = 1};
     struct larder_error ignored;
     for (size_t i = 0; cache->kind == &nginx_cache && i < COUNT(common); i++) {
         STORED(stored);
-        if (key_template_parse(common[i], &trial.key, &ignored) &&
+        if (key_template_parse(common[i], false, &template, &ignored) &&
             check_read(checker, &trial, directory, name, &stored) == READ_RESPONSE) {
             buffer_format(out, "; if that file is from the host %s, this one fits: %s",
                           stored.uri.origin.host, common[i]);
@@ -76,13 +79,28 @@ void check_strays(const struct checker *checker, struct db *db, const struct cac
             strings_add(&reasons, query_text(&query, 2));
         }
     }
+}
+
+void check_keys(const struct checker *checker, struct db *db, const struct cache *cache)
+{
+    BUFFER(excess);
+    keys_explain_excess(&cache->keys, cache->origin.host[0], &excess);
+    if (!db_require(db, &excess))
+        return;
+    EACH_HEADER (finding, &excess)
+        found(checker, false, "excess", cache, finding.value, "%s", finding.name);
+
     QUERY(query, db, SQL_CHECK_REWRITTEN, TEXT(cache->section.name));
-    if (cache->kind == &apache_cache && query_next(&query))
-        found(checker, false, "key", cache,
-              "Keep CacheQuickHandler on, and move rewrites from .htaccess to the virtual host.",
-              "%s is stored, but not its directory; keys may be rewritten paths, which no purge "
-              "names",
-              query_text(&query, 0));
+    if (cache->kind != &apache_cache || !query_next(&query))
+        return;
+    /* Visitors may really ask for it. Apache's own files can tell, if they are known. */
+    const char *uri = query_text(&query, 0);
+    found(checker, text_ends(uri, ".php") && !cache->server_config, "key", cache,
+          APACHE_REWRITE_FIX " If visitors do ask for that URL, set server-config, so that check "
+                             "can see it.",
+          "%s is stored, but no page that it could have made; Apache seems to store pages under "
+          "the rewritten path, where no purge finds them, and to serve the first for all",
+          uri);
 }
 
 /* Reports a host that is cached, but only under another scheme or port than the one named. */
@@ -91,13 +109,13 @@ static void check_named(const struct checker *checker, struct db *db, const stru
 {
     const struct cache *near = NULL;
     struct origin nearest;
-    QUERY(query, db, SQL_SELECT_ORIGINS_OF_HOST, TEXT(named->host), TEXT(named->host), INT(0));
+    QUERY(query, db, SQL_SELECT_ORIGINS_OF_HOST, TEXT(named->host), INT(0));
     while (query_next(&query)) {
         const struct cache *cache = config_cache(checker->config, query_text(&query, 1));
         struct origin stored = *named;
         stored.scheme = (enum scheme)query_int(&query, 3);
         stored.port = (int)query_int(&query, 4);
-        if (cache && cache_origin_matches(cache, &stored, named))
+        if (cache && cache_origin_matches(&stored, named))
             return;
         if (cache && cache->kind->watched) {
             near = cache;
@@ -138,6 +156,9 @@ static void check_held(const struct checker *checker, struct db *db, const struc
                        const struct buffer *scoped_hosts)
 {
     BUFFER(example);
+    EACH_STRING (host, scoped_hosts)
+        if (db_number(db, SQL_ALIASES_ANY_HOST, TEXT(cache->section.name), TEXT(host)))
+            return;
     QUERY(query, db, SQL_CHECK_ORIGINS_HELD, TEXT(cache->section.name));
     while (query_next(&query)) {
         if (query_int(&query, 2) || strings_contain(scoped_hosts, query_text(&query, 1)))

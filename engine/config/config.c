@@ -11,7 +11,8 @@ void config_free(struct config *config)
     for (size_t i = 0; i < config->cache_count; i++) {
         free(config->caches[i].section.name);
         free(config->caches[i].path);
-        free(config->caches[i].key_text);
+        free(config->caches[i].server_config);
+        keys_free(&config->caches[i].keys);
     }
     for (size_t i = 0; i < config->site_count; i++) {
         free(config->sites[i].section.name);
@@ -98,6 +99,14 @@ bool config_watches(const struct config *config)
 bool config_consults(const struct config *config)
 {
     return has_cache(config, false);
+}
+
+uint64_t config_forms(const struct config *config)
+{
+    uint64_t forms = 0;
+    for (size_t i = 0; i < config->cache_count; i++)
+        forms |= config->caches[i].keys.forms;
+    return forms;
 }
 
 static bool same_setting(const char *a, const char *b)

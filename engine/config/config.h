@@ -1,10 +1,10 @@
 /* The configuration file, checked and with its defaults filled in. Never changes once loaded. */
 #pragma once
 
-#include "engine/caches/nginx_key.h"
 #include "engine/config/network.h"
 #include "engine/events/scope.h"
 #include "engine/http/groups.h"
+#include "engine/keys/keys.h"
 #include "engine/policy/timers.h"
 
 /* What each named section starts with. */
@@ -17,8 +17,8 @@ struct cache {
     struct section section;
     const struct cache_kind *kind;
     char *path;
-    char *key_text;
-    struct key_template key;
+    char *server_config; /* the web server's main file, or NULL */
+    struct keys keys;
     enum scheme scheme;
     struct origin origin; /* no host unless set */
     bool refuse_unindexed;
@@ -118,7 +118,9 @@ struct config {
     struct config *previous;
 };
 
-/* A NULL path means $LARDER_CONFIG, else /etc/larder/larder.conf. Errors name the file and line. */
+/* A NULL path means $LARDER_CONFIG, else /etc/larder/larder.conf. */
+const char *config_choose_path(const char *path);
+/* Chooses the path in that way. Errors name the file and line. */
 struct config *config_load(const char *path, struct larder_error *error);
 /* `text` is decoded already. Relative paths in it are taken from `path`'s directory. */
 struct config *config_parse(const char *path, const char *text, struct larder_error *error);
@@ -137,6 +139,9 @@ const struct stale_rules *config_stale_rules(const struct config *config,
 bool config_watches(const struct config *config);
 /* Whether any cache asks the index before each use. */
 bool config_consults(const struct config *config);
+
+/* The set of inexact forms that any cache's aliases can have. */
+uint64_t config_forms(const struct config *config);
 
 /* Whether both join the same fleet in the same way. */
 bool config_same_fleet(const struct config *a, const struct config *b);

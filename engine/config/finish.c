@@ -52,19 +52,24 @@ static bool finish_cache(const struct config *config, struct cache *cache,
 {
     if (!cache->kind)
         return fail(error, LARDER_INVALID, "it needs a type: nginx, apache or external");
-    if (cache->key_text && cache->kind != &nginx_cache)
-        return fail(error, LARDER_INVALID, "only an nginx cache has a key");
+    const struct keys *keys = &cache->keys;
+    if (cache->kind != &nginx_cache && (keys->texts.length || keys->variables.count ||
+                                        keys->server_names.count || keys->rewritten.length))
+        return fail(error, LARDER_INVALID,
+                    "only an nginx cache has a key, variable, server-name or rewritten");
     if (cache->kind == &external_cache)
-        return (!cache->path && !cache->scheme && !cache->origin.host[0]) ||
-               fail(error, LARDER_INVALID, "an external cache has no path, scheme or origin");
-    if (cache->kind == &nginx_cache) {
-        if (!cache->key_text && !key_template_parse(NULL, &cache->key, error))
-            return false;
-        if (!cache->key.has_host && !cache->origin.host[0])
-            return fail(error, LARDER_INVALID,
-                        "%s has no $host or $http_host; set origin, or set key to match nginx's",
-                        cache->key_text ? "its key" : "nginx's default key");
-    }
+        return (!cache->path && !cache->scheme && !cache->origin.host[0] &&
+                !cache->server_config) ||
+               fail(error, LARDER_INVALID,
+                    "an external cache has no path, scheme, origin or server-config");
+    if (cache->kind == &nginx_cache && !keys->texts.length && !cache->origin.host[0])
+        return fail(error, LARDER_INVALID,
+                    "nginx's default key has no $host or $http_host; set origin, or set key to "
+                    "match nginx's");
+    if ((cache->kind == &nginx_cache &&
+         !keys_prepare(&cache->keys, cache->origin.host[0], error)) ||
+        (cache->server_config && !anchor_path(config, &cache->server_config, error)))
+        return false;
     return finish_cache_path(config, cache, error);
 }
 

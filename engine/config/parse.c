@@ -195,13 +195,15 @@ struct config *config_parse(const char *path, const char *text, struct larder_er
     return parser.config;
 }
 
+const char *config_choose_path(const char *path)
+{
+    path = path ? path : getenv("LARDER_CONFIG");
+    return path && *path ? path : "/etc/larder/larder.conf";
+}
+
 struct config *config_load(const char *path, struct larder_error *error)
 {
-    if (!path)
-        path = getenv("LARDER_CONFIG");
-    if (!path || !*path)
-        path = "/etc/larder/larder.conf";
-
+    path = config_choose_path(path);
     /* Absolute, so that the paths in it mean the same to every process. */
     BUFFER(absolute);
     BUFFER(text);

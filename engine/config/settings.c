@@ -1,23 +1,7 @@
 #include "engine/config/settings.h"
 
-#include <stdlib.h>
-
 #include "engine/caches/cache.h"
 #include "engine/config/values.h"
-
-/* Also takes the key as it stands in nginx.conf, with its quotes and semicolon. */
-static bool value_key(const char *text, void *slot, struct larder_error *error)
-{
-    struct cache *cache = slot;
-    if (!value_text(text, &cache->key_text, error))
-        return false;
-    char *key = cache->key_text;
-    size_t length = strlen(key) - text_ends(key, ";");
-    if (length >= 2 && is_one_of(key[0], "\"'") && key[length - 1] == key[0])
-        memmove(key, key + 1, length -= 2);
-    key[length] = '\0';
-    return key_template_parse(key, &cache->key, error);
-}
 
 #define CONFIG(member) offsetof(struct config, member)
 #define CACHE(member) offsetof(struct cache, member)
@@ -63,7 +47,11 @@ static const struct setting alto_settings[] = {
 static const struct setting cache_settings[] = {
     {"type", value_kind, CACHE(kind), NULL, false},
     {"path", value_text, CACHE(path), NULL, false},
-    {"key", value_key, 0, NULL, false},
+    {"server-config", value_text, CACHE(server_config), NULL, false},
+    {"key", value_key, CACHE(keys.texts), NULL, true},
+    {"variable", value_variable, CACHE(keys), NULL, true},
+    {"server-name", value_server_names, CACHE(keys.server_names), NULL, true},
+    {"rewritten", value_rewritten, CACHE(keys.rewritten), NULL, true},
     {"scheme", value_scheme, CACHE(scheme), NULL, false},
     {"origin", value_origin, CACHE(origin), NULL, false},
     {"unindexed", value_unindexed, CACHE(refuse_unindexed), "report", false},

@@ -45,24 +45,26 @@ bool ledger_owed(struct db *db, const struct config *config, int64_t id, struct 
 }
 
 /* The server's limit on unacknowledged messages bounds these, in place of max-backlog. */
-static void journal_foreign(struct db *db, const struct event *event, const char *actor,
-                            const char *uid, int64_t sequence)
+static void journal_foreign(struct db *db, const struct config *config, const struct event *event,
+                            const char *actor, const char *uid, int64_t sequence)
 {
-    int64_t id = journal_add(db, event, actor, larder_now());
+    int64_t id = journal_add(db, config, event, actor, larder_now());
     db_run(db, SQL_FLEET_NAME_ENTRY, INT(id), TEXT(uid), INT(sequence));
 }
 
 /* What was missed may have been a purge, so an invalidation would not be enough. */
-static void purge_everything(struct db *db, int64_t sequence, const char *why)
+static void purge_everything(struct db *db, const struct config *config, int64_t sequence,
+                             const char *why)
 {
     EVENT(event);
     event_select_everything(&event);
     event.purge = true;
     log_warning("fleet: %s; purging everything", why);
-    journal_foreign(db, &event, "fleet", NULL, sequence);
+    journal_foreign(db, config, &event, "fleet", NULL, sequence);
 }
 
-void ledger_meet_stream(struct db *db, const struct stream_state *stream)
+void ledger_meet_stream(struct db *db, const struct config *config,
+                        const struct stream_state *stream)
 {
     db_run(db, SQL_FLEET_SET_INSTANCE);
     db_run(db, SQL_FLEET_DOUBT_RECEIPTS);
@@ -75,13 +77,14 @@ void ledger_meet_stream(struct db *db, const struct stream_state *stream)
         standing.position = 0;
     }
     if (replaced && standing.stream[0])
-        purge_everything(db, 1, "the stream has been replaced or wound back");
+        purge_everything(db, config, 1, "the stream has been replaced or wound back");
     else if (stream->first > standing.position + 1)
-        purge_everything(db, standing.position + 1, MISSED);
+        purge_everything(db, config, standing.position + 1, MISSED);
     db_run(db, SQL_FLEET_SET_POSITION, INT(stream->first - 1), TEXT(""));
 }
 
-static void receive_event(struct db *db, int64_t sequence, const struct message *message)
+static void receive_event(struct db *db, const struct config *config, int64_t sequence,
+                          const struct message *message)
 {
     char uid[UID_SIZE + 24], actor[ACTOR_SIZE];
     int64_t own = db_number(db, SQL_FLEET_FIND_ENTRY, TEXT(message->uid));
@@ -96,21 +99,22 @@ static void receive_event(struct db *db, int64_t sequence, const struct message 
     snprintf(uid, sizeof uid, "%s/%" PRId64, message->uid, message->part);
     snprintf(actor, sizeof actor, "%.90s via %s", message->actor, message->node);
     if (!db_number(db, SQL_FLEET_FIND_ENTRY, TEXT(uid)))
-        journal_foreign(db, &message->event, actor, uid, sequence);
+        journal_foreign(db, config, &message->event, actor, uid, sequence);
 }
 
-void ledger_receive(struct db *db, int64_t sequence, const struct message *message, bool *purged)
+void ledger_receive(struct db *db, const struct config *config, int64_t sequence,
+                    const struct message *message, bool *purged)
 {
     int64_t position = ledger_standing(db).position;
     if (sequence <= position)
         return;
     bool unreadable = message->kind == MESSAGE_UNREADABLE;
     if ((sequence > position + 1 || unreadable) && !*purged) {
-        purge_everything(db, position + 1, unreadable ? "a message is unreadable" : MISSED);
+        purge_everything(db, config, position + 1, unreadable ? "a message is unreadable" : MISSED);
         *purged = true;
     }
     if (message->kind == MESSAGE_EVENT)
-        receive_event(db, sequence, message);
+        receive_event(db, config, sequence, message);
     else if (!unreadable)
         db_run(db, message->kind == MESSAGE_JOIN ? SQL_FLEET_ADD_MEMBER : SQL_FLEET_REMOVE_MEMBER,
                TEXT(message->node));

@@ -26,11 +26,13 @@ void ledger_post(struct db *db, int64_t id);
 bool ledger_owed(struct db *db, const struct config *config, int64_t id, struct buffer *nodes);
 
 /* Takes stock of the stream as it is on connecting, which may not be as it was left. */
-void ledger_meet_stream(struct db *db, const struct stream_state *stream);
+void ledger_meet_stream(struct db *db, const struct config *config,
+                        const struct stream_state *stream);
 /*
  * Journals a message. A jump in `sequence` must be a true gap in the stream. `purged` says whether
  * this transaction has purged everything already.
  */
-void ledger_receive(struct db *db, int64_t sequence, const struct message *message, bool *purged);
+void ledger_receive(struct db *db, const struct config *config, int64_t sequence,
+                    const struct message *message, bool *purged);
 /* Lets go of the entries that every member now has. True if there were any. */
 bool ledger_settle(struct db *db, const struct config *config);

@@ -11,7 +11,8 @@ const char *progress_name(enum larder_progress progress)
     return names[progress];
 }
 
-int64_t journal_add(struct db *db, const struct event *event, const char *actor, larder_time now)
+int64_t journal_add(struct db *db, const struct config *config, const struct event *event,
+                    const char *actor, larder_time now)
 {
     int64_t id =
         db_insert(db, SQL_JOURNAL_ADD, INT(now), TEXT(actor), TEXT(selector_type_name(event->type)),
@@ -27,7 +28,7 @@ int64_t journal_add(struct db *db, const struct event *event, const char *actor,
     if (event->attribute)
         marks_set_attribute(db, event, id, now, actor);
     if (event->attribute != ATTRIBUTE_CLEAR)
-        marks_add(db, event, id, now);
+        marks_add(db, event, config_forms(config), id, now);
     return id;
 }
 

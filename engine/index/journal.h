@@ -40,7 +40,8 @@ struct entry {
 };
 
 /* Returns the new entry's id. */
-int64_t journal_add(struct db *db, const struct event *event, const char *actor, larder_time now);
+int64_t journal_add(struct db *db, const struct config *config, const struct event *event,
+                    const char *actor, larder_time now);
 /* `event` may be NULL. False if there is no such entry. */
 bool journal_get(struct db *db, int64_t id, struct entry *entry, struct event *event);
 

@@ -1,15 +1,21 @@
 #include "engine/index/marks.h"
 
-#include <stdio.h>
-
 /* Stored in the database. Each PREFIX follows its TARGET. */
 enum mark_kind {
     MARK_TARGET,
     MARK_PREFIX,
     MARK_GROUP,
     UNCACHEABLE_TARGET,
-    UNCACHEABLE_PREFIX
+    UNCACHEABLE_PREFIX,
+    /* From here on, a TARGET and a PREFIX for each form of alias. */
+    MARK_FORMS = 16,
+    MARK_GROUP_ANYWHERE = MARK_FORMS + 2 * FORM_LIMIT
 };
+
+static enum mark_kind kind_of_form(int form)
+{
+    return form == FORM_EXACT ? MARK_TARGET : (enum mark_kind)(MARK_FORMS + 2 * form);
+}
 
 struct marker {
     struct db *db;
@@ -18,6 +24,7 @@ struct marker {
     int64_t id;
     larder_time at;
     bool purge;
+    uint64_t forms;
 };
 
 static void mark(const struct marker *marker, const struct origin *origin, enum mark_kind kind,
@@ -29,6 +36,20 @@ static void mark(const struct marker *marker, const struct origin *origin, enum 
     else
         db_run(marker->db, SQL_MARKS_ADD, TEXT(origin->host), INT(kind), text, INT(origin->scheme),
                INT(origin->port), INT(marker->id), INT(marker->at), INT(marker->purge));
+}
+
+/* An alias with a wild host finds it under ANY_HOST. */
+static void mark_in_forms(const struct marker *marker, const struct origin *origin,
+                          struct span span, struct buffer *text)
+{
+    struct origin anywhere = {origin->scheme, origin->port, ANY_HOST};
+    for (int form = FORM_DECODED; marker->forms >> form; form++) {
+        if (!(marker->forms & FORM_BIT(form)))
+            continue;
+        enum mark_kind kind = kind_of_form(form) + form_of_span(form, span, text);
+        mark(marker, origin, kind, TEXT_OF(text));
+        mark(marker, &anywhere, kind, TEXT_OF(text));
+    }
 }
 
 static void mark_selector(const struct marker *marker, enum selector_type type,
@@ -43,20 +64,25 @@ static void mark_selector(const struct marker *marker, enum selector_type type,
     } else if (!uri_parse_stored(slice_of(selector), &uri, &error)) {
         db_abort(marker->db, &error);
     } else if (type == SELECT_GROUP) {
-        EACH_STRING (group, groups)
+        struct origin anywhere = {uri.origin.scheme, uri.origin.port, ANY_HOST};
+        EACH_STRING (group, groups) {
             mark(marker, &uri.origin, MARK_GROUP, TEXT(group));
+            if (marker->forms)
+                mark(marker, &anywhere, MARK_GROUP_ANYWHERE, TEXT(group));
+        }
     } else {
         struct spans spans = selector_spans(type, &uri.target, false);
         for (size_t i = 0; i < spans.count; i++) {
             span_text(spans.list[i], &text);
             mark(marker, &uri.origin, marker->target_kind + spans.list[i].prefix, TEXT_OF(&text));
+            mark_in_forms(marker, &uri.origin, spans.list[i], &text);
         }
     }
 }
 
-void marks_add(struct db *db, const struct event *event, int64_t id, larder_time at)
+void marks_add(struct db *db, const struct event *event, uint64_t forms, int64_t id, larder_time at)
 {
-    struct marker marker = {db, MARK_TARGET, false, id, at, event->purge};
+    struct marker marker = {db, MARK_TARGET, false, id, at, event->purge, forms};
     EACH_STRING (selector, &event->selectors)
         mark_selector(&marker, event->type, selector, &event->groups);
 }
@@ -66,6 +92,7 @@ void marks_remove(struct db *db, const struct event *event, int64_t id)
     struct marker marker = {.db = db, .removes = true, .id = id};
     EACH_STRING (selector, &event->selectors)
         mark_selector(&marker, event->type, selector, &event->groups);
+    db_run(db, SQL_MARKS_REMOVE_FORMS, INT(id));
 }
 
 static void add_uncacheable(struct db *db, bool prefix, const char *selector, int64_t id)
@@ -106,7 +133,18 @@ struct search {
     struct origin marked; /* the host being tried */
     enum mark_kind target_kind;
     struct marks found;
+    bool is_alias;
 };
+
+static bool has_marked_origin(const struct search *search)
+{
+    const struct origin *marked = &search->marked;
+    if (marked->scheme == SCHEME_ANY)
+        return true;
+    return search->is_alias ? alias_has_origin(search->stored, marked)
+           : search->cache  ? cache_origin_matches(search->stored, marked)
+                            : origin_equal(search->stored, marked);
+}
 
 static void collect(struct search *search, enum mark_kind kind, struct value text)
 {
@@ -115,9 +153,7 @@ static void collect(struct search *search, enum mark_kind kind, struct value tex
     while (query_next(&query)) {
         marked->scheme = (enum scheme)query_int(&query, 0);
         marked->port = (int)query_int(&query, 1);
-        if (marked->scheme != SCHEME_ANY &&
-            !(search->cache ? cache_origin_matches(search->cache, search->stored, marked)
-                            : origin_equal(search->stored, marked)))
+        if (!has_marked_origin(search))
             continue;
         struct marks *found = &search->found;
         found->id = larger(found->id, query_int(&query, 2));
@@ -182,6 +218,7 @@ static void search_host(struct search *search, const struct uri *uri, const stru
 {
     /* Selectors with more than this many are not worth the probes. */
     static const char slashes[] = "////////";
+    search->marked = uri->origin;
     search_target(search, "", uri);
     bool merges = search->cache && search->cache->kind->merges_leading_slashes;
     for (size_t count = 2; merges && count <= strlen(slashes); count++) {
@@ -195,32 +232,63 @@ static void search_host(struct search *search, const struct uri *uri, const stru
         collect(search, MARK_GROUP, TEXT(group));
 }
 
-static struct marks search_hosts(struct search *search, const struct uri *uri,
-                                 const struct buffer *groups)
-{
-    search->marked = uri->origin;
-    search_host(search, uri, groups);
-    if (search->cache && search->cache->key.fuses_scheme_and_host) {
-        snprintf(search->marked.host, HOST_SIZE, "s%.*s", HOST_SIZE - 2, uri->origin.host);
-        search_host(search, uri, groups);
-    }
-    return search->found;
-}
-
 struct marks marks_find(struct db *db, const struct cache *cache, const struct uri *uri,
                         const struct buffer *groups)
 {
-    struct search search = {db, cache, &uri->origin, {.host = "*"}, MARK_TARGET, {0}};
+    struct search search = {db, cache, &uri->origin, {.host = "*"}, MARK_TARGET, {0}, false};
     collect(&search, MARK_TARGET, TEXT(""));
-    return search_hosts(&search, uri, groups);
+    search_host(&search, uri, groups);
+    return search.found;
+}
+
+void marks_find_aliases(struct db *db, const struct aliases *aliases, const struct buffer *groups,
+                        struct marks *marks)
+{
+    for (size_t i = 0; i < aliases->count; i++) {
+        const struct alias *alias = &aliases->list[i];
+        bool is_wild = host_is_wild(alias->origin.host);
+        struct search search = {.db = db,
+                                .stored = &alias->origin,
+                                .marked =
+                                    is_wild ? (struct origin){.host = ANY_HOST} : alias->origin,
+                                .target_kind = kind_of_form(alias->form),
+                                .found = *marks,
+                                .is_alias = true};
+        search_target(&search, "", &(struct uri){.target = alias->text});
+        EACH_STRING (group, groups)
+            collect(&search, is_wild ? MARK_GROUP_ANYWHERE : MARK_GROUP, TEXT(group));
+        *marks = search.found;
+    }
 }
 
 int64_t marks_uncacheable(struct db *db, const struct cache *cache, const struct uri *uri)
 {
     if (!db_number(db, SQL_UNCACHEABLE_ANY))
         return 0;
-    struct search search = {db, cache, &uri->origin, {0}, UNCACHEABLE_TARGET, {0}};
-    return search_hosts(&search, uri, &(struct buffer){0}).id;
+    struct search search = {db, cache, &uri->origin, {0}, UNCACHEABLE_TARGET, {0}, false};
+    search_host(&search, uri, &(struct buffer){0});
+    return search.found.id;
+}
+
+/* Rules outlast configurations, so they have no marks in the aliases' forms. */
+int64_t marks_uncacheable_aliases(struct db *db, const struct aliases *aliases)
+{
+    struct larder_error error;
+    URI(rule);
+    for (size_t i = 0; i < aliases->count; i++) {
+        const struct alias *alias = &aliases->list[i];
+        const char *host = alias->origin.host;
+        QUERY(rules, db, SQL_UNCACHEABLE_FOR_ALIAS, TEXT(host_is_wild(host) ? "" : host),
+              TEXT(host_is_wild(host) ? "\x7f" : host));
+        while (query_next(&rules)) {
+            if (!uri_parse_stored(slice_of(query_text(&rules, 0)), &rule, &error))
+                db_abort(db, &error);
+            else if (alias_is_selected(alias, query_int(&rules, 1) ? SELECT_PREFIX : SELECT_URI,
+                                       &rule))
+                return query_int(&rules, 2);
+        }
+    }
+    return 0;
 }
 
 struct sentence marks_since(struct db *db, const struct cache *cache, const struct uri *uri,

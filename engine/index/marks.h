@@ -4,7 +4,9 @@
 #include "engine/caches/cache.h"
 #include "engine/index/db.h"
 
-void marks_add(struct db *db, const struct event *event, int64_t id, larder_time at);
+/* `forms` is the set of those in which aliases will look for it. */
+void marks_add(struct db *db, const struct event *event, uint64_t forms, int64_t id,
+               larder_time at);
 /* Those that no later entry has renewed. */
 void marks_remove(struct db *db, const struct event *event, int64_t id);
 /* Sets or clears the uncacheable attribute, as the event says. */
@@ -15,8 +17,13 @@ void marks_set_attribute(struct db *db, const struct event *event, int64_t id, l
 struct marks marks_find(struct db *db, const struct cache *cache, const struct uri *uri,
                         const struct buffer *groups);
 
-/* The same for a row, against the entries after the last that it was checked against. */
+/* Takes into `marks` those that select any of the aliases. */
+void marks_find_aliases(struct db *db, const struct aliases *aliases, const struct buffer *groups,
+                        struct marks *marks);
+
+/* Like marks_find() for a row, against the entries after the last that it was checked against. */
 struct sentence marks_since(struct db *db, const struct cache *cache, const struct uri *uri,
                             const struct buffer *groups, int64_t epoch);
 /* The journal entry that made the URI uncacheable, or 0. */
 int64_t marks_uncacheable(struct db *db, const struct cache *cache, const struct uri *uri);
+int64_t marks_uncacheable_aliases(struct db *db, const struct aliases *aliases);

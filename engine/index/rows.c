@@ -39,6 +39,8 @@ bool rows_remove(struct db *db, const struct row *row)
         return false;
     EACH_STRING (group, &row->groups)
         db_run(db, SQL_MEMBERSHIPS_REMOVE, INT(row->origin_id), TEXT(group), INT(row->id));
+    if (row->cache->keys.count)
+        db_run(db, SQL_ALIASES_REMOVE, INT(row->id));
     if (row->footprint)
         db_run(db, SQL_CACHES_GROW, TEXT(row->cache->section.name), INT(-row->footprint));
     return true;
@@ -115,12 +117,24 @@ static struct sentence judge(struct db *db, const struct cache *cache, const str
         fill.at = 0;
     QUERY(latest, db, SQL_JOURNAL_LATEST);
     *epoch = query_next(&latest) ? query_int(&latest, 0) : 0;
-    int64_t forbidden_by = marks_uncacheable(db, cache, &stored->uri);
+    int64_t forbidden_by = larger(marks_uncacheable(db, cache, &stored->uri),
+                                  marks_uncacheable_aliases(db, &stored->aliases));
     if (forbidden_by)
         return (struct sentence){.by = forbidden_by, .purge = true};
     if (!*epoch || !late_fill_possible(fill, *epoch, query_int(&latest, 1)))
         return (struct sentence){0};
-    return late_fill_judge(fill, marks_find(db, cache, &stored->uri, groups), now);
+    struct marks marks = marks_find(db, cache, &stored->uri, groups);
+    marks_find_aliases(db, &stored->aliases, groups, &marks);
+    return late_fill_judge(fill, marks, now);
+}
+
+static void add_aliases(struct db *db, const struct aliases *aliases, int64_t origin, int64_t id)
+{
+    for (size_t i = 0; i < aliases->count; i++) {
+        const struct alias *alias = &aliases->list[i];
+        db_run(db, SQL_ALIASES_ADD, TEXT(alias->origin.host), INT(origin), INT(alias->form),
+               TEXT_OF(&alias->text), INT(id), INT(alias->origin.scheme), INT(alias->origin.port));
+    }
 }
 
 struct sentence rows_admit(struct db *db, const struct filing *filing, const struct stored *stored,
@@ -172,6 +186,9 @@ struct sentence rows_admit(struct db *db, const struct filing *filing, const str
         TEXT(stored->vary.length ? stored->vary.data : NULL),
         INT_IF(stored->footprint, stored->footprint));
     *id = same ? old.id : added;
+    if (same && filing->cache->keys.count)
+        db_run(db, SQL_ALIASES_REMOVE, INT(old.id));
+    add_aliases(db, &stored->aliases, origin, *id);
     if (same)
         return sentence;
     EACH_STRING (group, &groups)

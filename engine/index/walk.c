@@ -3,6 +3,11 @@
 #include <inttypes.h>
 #include <stdio.h>
 
+enum {
+    STAGES = 4,
+    MOST_SPANS = COUNT((struct spans){0}.list)
+};
+
 struct walker {
     struct db *db;
     const struct config *config;
@@ -62,36 +67,174 @@ static bool walk_span(struct walker *walker, struct span span)
     return walk_rows(walker, &query, true);
 }
 
-static bool walk_origin(struct walker *walker, const struct cache *cache,
-                        const struct uri *selector)
+/* One selector, at one origin of one cache. */
+struct place_in_walk {
+    const struct cache *cache;
+    const struct uri *selector;
+    bool is_listed; /* the origin is the selector's own */
+    const char *alias_host;
+};
+
+static void begin_part(struct walk *walk, size_t part)
+{
+    walk->part = part;
+    walk->row_id = 0;
+    buffer_cut(&walk->target, 0);
+}
+
+static bool is_spent(const struct walker *walker)
+{
+    return walker->count_queries && walker->steps <= 0;
+}
+
+static bool walk_group(struct walker *walker, const struct place_in_walk *at, const char *group)
+{
+    const struct origin *origin = &at->selector->origin;
+    if (!at->alias_host)
+        return walk_key(walker, SQL_SELECT_GROUP, TEXT(group));
+    QUERY(query, walker->db, SQL_ALIASES_GROUP, TEXT(at->alias_host), INT(walker->walk->origin_id),
+          TEXT(group), INT(walker->walk->row_id), INT(origin->scheme), INT(origin->port));
+    return walk_rows(walker, &query, false);
+}
+
+static bool walk_groups(struct walker *walker, const struct place_in_walk *at)
 {
     struct walk *walk = walker->walk;
     const struct buffer *groups = &walker->event->groups;
-    bool by_group = walker->event->type == SELECT_GROUP;
-    struct buffer target = selector->target; /* borrowed */
-    while (cache->kind->merges_leading_slashes && text_starts(buffer_text(&target), "//")) {
-        target.data++;
-        target.length--;
-    }
-    struct spans spans =
-        selector_spans(walker->event->type, &target, cache->kind->merges_empty_query);
-
-    while (walk->part < (by_group ? groups->length : spans.count)) {
-        if (walker->count_queries && walker->steps <= 0)
-            return false;
-        const char *group = by_group ? groups->data + walk->part : "";
-        if (!(by_group ? walk_key(walker, SQL_SELECT_GROUP, TEXT(group))
-                       : walk_span(walker, spans.list[walk->part])))
+    while (walk->part < groups->length) {
+        const char *group = groups->data + walk->part;
+        if (is_spent(walker) || !walk_group(walker, at, group))
             return false;
         walker->steps -= walker->count_queries;
-        walk->part += strlen(group) + 1;
-        walk->row_id = 0;
-        buffer_cut(&walk->target, 0);
+        begin_part(walk, walk->part + strlen(group) + 1);
     }
     return true;
 }
 
-static bool walk_selector(struct walker *walker, const char *text)
+static bool walk_targets(struct walker *walker, const struct place_in_walk *at)
+{
+    struct walk *walk = walker->walk;
+    const struct cache_kind *kind = at->cache->kind;
+    struct buffer target = at->selector->target; /* borrowed */
+    while (kind->merges_leading_slashes && text_starts(buffer_text(&target), "//")) {
+        target.data++;
+        target.length--;
+    }
+    struct spans spans = selector_spans(walker->event->type, &target, kind->merges_empty_query);
+    for (; walk->part < spans.count; begin_part(walk, walk->part + 1)) {
+        if (is_spent(walker) || !walk_span(walker, spans.list[walk->part]))
+            return false;
+        walker->steps -= walker->count_queries;
+    }
+    return true;
+}
+
+static bool walk_alias_span(struct walker *walker, const struct place_in_walk *at, int form,
+                            struct span span)
+{
+    struct walk *walk = walker->walk;
+    const struct origin *origin = &at->selector->origin;
+    URI(listed);
+    BUFFER(first);
+    BUFFER(last);
+    bool prefix = form_of_span(form, span, &last);
+    bool resumes = prefix && text_starts(buffer_text(&walk->target), buffer_text(&last));
+    buffer_copy(&first, resumes ? &walk->target : &last);
+    buffer_add(&last, "\x7f", prefix);
+    listed.origin = *origin;
+    QUERY(query, walker->db, SQL_ALIASES_RANGE, TEXT(at->alias_host), INT(walk->origin_id),
+          INT(form), TEXT_OF(&first), INT(walk->row_id), TEXT_OF(&last), INT(origin->scheme),
+          INT(origin->port));
+    while (query_next(&query)) {
+        if (walker->steps <= 0)
+            return false;
+        walk->row_id = query_int(&query, 0);
+        query_copy(&query, 1, &walk->target);
+        query_copy(&query, 2, &listed.target);
+        bool was_met = at->is_listed && db_ok(walker->db) &&
+                       selector_covers(walker->event->type, at->selector, SELECT_URI, &listed);
+        walker->steps -= !was_met || walker->count_queries;
+        if (!was_met)
+            walker->visit(walker->context, walk->row_id);
+    }
+    return true;
+}
+
+/* The first form from this one on that the aliases have, or FORM_LIMIT. */
+static size_t next_form(struct walker *walker, const struct place_in_walk *at, size_t form)
+{
+    QUERY(query, walker->db, SQL_ALIASES_NEXT_FORM, TEXT(at->alias_host),
+          INT(walker->walk->origin_id), INT((int64_t)form));
+    return query_next(&query) ? (size_t)query_int(&query, 0) : FORM_LIMIT;
+}
+
+static bool walk_aliases(struct walker *walker, const struct place_in_walk *at)
+{
+    struct walk *walk = walker->walk;
+    struct spans spans = selector_spans(walker->event->type, &at->selector->target, false);
+    for (size_t form; (form = next_form(walker, at, walk->part / MOST_SPANS)) < FORM_LIMIT;) {
+        if (form != walk->part / MOST_SPANS)
+            begin_part(walk, form * MOST_SPANS);
+        size_t span = walk->part % MOST_SPANS;
+        if (is_spent(walker) ||
+            (span < spans.count && !walk_alias_span(walker, at, (int)form, spans.list[span])))
+            return false;
+        walker->steps -= walker->count_queries;
+        bool has_more = span + 1 < spans.count && form != FORM_WHOLE;
+        begin_part(walk, has_more ? walk->part + 1 : (form + 1) * MOST_SPANS);
+    }
+    return true;
+}
+
+/* The query is at a row of origins. */
+static bool walk_origin(struct walker *walker, struct query *query, struct place_in_walk at)
+{
+    struct walk *walk = walker->walk;
+    enum selector_type type = walker->event->type;
+    struct origin stored = {(enum scheme)query_int(query, 3), (int)query_int(query, 4), ""};
+    snprintf(stored.host, sizeof stored.host, "%s", query_text(query, 2));
+    at.cache = config_cache(walker->config, query_text(query, 1));
+    at.is_listed = type == SELECT_EVERYTHING || cache_origin_matches(&stored, &at.selector->origin);
+    if (walk->origin_id != query_int(query, 0)) {
+        walk->origin_id = query_int(query, 0);
+        begin_part(walk, 0);
+    }
+    if (!at.cache || walk->caches == (at.cache->kind->watched ? WALK_UNWATCHED : WALK_WATCHED))
+        return true;
+    if (!at.alias_host)
+        return !at.is_listed ||
+               (type == SELECT_GROUP ? walk_groups(walker, &at) : walk_targets(walker, &at));
+    if ((at.is_listed && (type == SELECT_GROUP || type == SELECT_ORIGIN)) ||
+        (text_equal(at.alias_host, UNNAMED_HOST) &&
+         keys_name_host(&at.cache->keys, at.selector->origin.host)))
+        return true;
+    return type == SELECT_GROUP ? walk_groups(walker, &at) : walk_aliases(walker, &at);
+}
+
+static bool walk_listed(struct walker *walker, const struct uri *selector)
+{
+    bool everything = walker->event->type == SELECT_EVERYTHING;
+    QUERY(query, walker->db, everything ? SQL_SELECT_ORIGINS : SQL_SELECT_ORIGINS_OF_HOST,
+          TEXT(selector->origin.host), INT(walker->walk->origin_id));
+    while (query_next(&query))
+        if (!walk_origin(walker, &query, (struct place_in_walk){.selector = selector}))
+            return false;
+    return true;
+}
+
+static bool walk_aliased(struct walker *walker, const struct uri *selector, const char *host)
+{
+    struct place_in_walk at = {.selector = selector, .alias_host = host};
+    for (int64_t first = walker->walk->origin_id;; first = walker->walk->origin_id + 1) {
+        QUERY(query, walker->db, SQL_ALIASES_NEXT_ORIGIN, TEXT(host), INT(first));
+        if (!query_next(&query))
+            return true;
+        if (!walk_origin(walker, &query, at))
+            return false;
+    }
+}
+
+static bool walk_selector(struct walker *walker, const char *text, size_t stages)
 {
     struct walk *walk = walker->walk;
     bool everything = walker->event->type == SELECT_EVERYTHING;
@@ -101,26 +244,17 @@ static bool walk_selector(struct walker *walker, const char *text)
         db_abort(walker->db, &error);
         return true;
     }
-    const char *host = selector.origin.host;
-    QUERY(query, walker->db, everything ? SQL_SELECT_ORIGINS : SQL_SELECT_ORIGINS_OF_HOST,
-          TEXT(host), TEXT(host + (host[0] == 's')), INT(walk->origin_id));
-    while (query_next(&query)) {
-        const struct cache *cache = config_cache(walker->config, query_text(&query, 1));
-        struct origin stored = {(enum scheme)query_int(&query, 3), (int)query_int(&query, 4), ""};
-        snprintf(stored.host, sizeof stored.host, "%s", query_text(&query, 2));
-        if (!cache || walk->caches == (cache->kind->watched ? WALK_UNWATCHED : WALK_WATCHED) ||
-            !(everything || cache_origin_matches(cache, &stored, &selector.origin)))
-            continue;
-        if (walk->origin_id != query_int(&query, 0)) {
-            walk->origin_id = query_int(&query, 0);
-            walk->part = 0;
-            walk->row_id = 0;
-            buffer_cut(&walk->target, 0);
-        }
-        if (!walk_origin(walker, cache, &selector))
+    const char *alias_hosts[STAGES] = {NULL, selector.origin.host, ANY_HOST, UNNAMED_HOST};
+    for (; walk->stage < stages; walk->stage++, walk->origin_id = 0)
+        if (!(walk->stage ? walk_aliased(walker, &selector, alias_hosts[walk->stage])
+                          : walk_listed(walker, &selector)))
             return false;
-    }
     return true;
+}
+
+bool walk_meets_aliases(struct db *db, const struct event *event)
+{
+    return event->type != SELECT_EVERYTHING && db_number(db, SQL_ALIASES_ANY);
 }
 
 bool walk_run(struct db *db, const struct config *config, const struct event *event,
@@ -128,12 +262,14 @@ bool walk_run(struct db *db, const struct config *config, const struct event *ev
               void *context)
 {
     struct walker walker = {db, config, event, walk, steps, count_queries, visit, context};
+    size_t stages = walk_meets_aliases(db, event) ? STAGES : 1;
     while (walk->selector < event->selectors.length && db_ok(db)) {
         const char *text = event->selectors.data + walk->selector;
-        if ((count_queries && walker.steps <= 0) || !walk_selector(&walker, text))
+        if (is_spent(&walker) || !walk_selector(&walker, text, stages))
             return false;
         walker.steps -= count_queries;
         walk->selector += strlen(text) + 1;
+        walk->stage = 0;
         walk->origin_id = 0;
     }
     return true;
@@ -141,8 +277,8 @@ bool walk_run(struct db *db, const struct config *config, const struct event *ev
 
 void walk_save(const struct walk *walk, struct buffer *out)
 {
-    buffer_format(out, "%zu.%zu.%" PRId64 ".%" PRId64 ".", walk->selector, walk->part,
-                  walk->origin_id, walk->row_id);
+    buffer_format(out, "%zu.%zu.%" PRId64 ".%" PRId64 ".", walk->selector,
+                  walk->part * STAGES + walk->stage, walk->origin_id, walk->row_id);
     uri_add_escaped(out, buffer_text(&walk->target));
 }
 
@@ -162,7 +298,8 @@ bool walk_load(const char *text, const struct event *event, struct walk *walk,
         text += digits.length + 1;
     }
     walk->selector = (size_t)numbers[0];
-    walk->part = (size_t)numbers[1];
+    walk->stage = (size_t)numbers[1] % STAGES;
+    walk->part = (size_t)numbers[1] / STAGES;
     walk->origin_id = numbers[2];
     walk->row_id = numbers[3];
     buffer_set(&walk->target, text);

@@ -1,7 +1,7 @@
 /*
  * From an event to the rows that it selects, as index ranges, so that the cost follows the number
  * of matches. A walk can stop after any row and go on in a later transaction. If selectors overlap,
- * a row is met once for each.
+ * a row is met once for each, and so it may be for each of its aliases.
  */
 #pragma once
 
@@ -18,7 +18,8 @@ enum walk_caches {
 struct walk {
     enum walk_caches caches;
     size_t selector; /* offsets into the event's lists */
-    size_t part;     /* a span's number, or a group's offset */
+    size_t stage;    /* 0 for the URIs that rows are listed under; then one for each alias host */
+    size_t part;     /* a span's number, counted through the forms; or a group's offset */
     int64_t origin_id;
     struct buffer target; /* with row_id, the last row met in this part */
     int64_t row_id;
@@ -38,6 +39,9 @@ typedef void walk_visitor(void *context, int64_t row_id);
 bool walk_run(struct db *db, const struct config *config, const struct event *event,
               struct walk *walk, int64_t steps, bool count_queries, walk_visitor *visit,
               void *context);
+
+/* Whether a single selector could meet a row twice. */
+bool walk_meets_aliases(struct db *db, const struct event *event);
 
 /* A walk's position as URL-safe text, for paging. Loading checks it against the event. */
 void walk_save(const struct walk *walk, struct buffer *out);

@@ -147,7 +147,7 @@ bool ingest_file(struct session *session, const struct filing *filing, const cha
     enum reading reading = read_file(session, &place, &stored, &stamp, &error);
 
     if (reading == READ_RESPONSE) {
-        cache_publish_origin(cache, &stored.uri.origin);
+        cache_publish_origins(cache, &stored);
         struct sentence sentence =
             rows_admit(session->db, filing, &stored, stamp, larder_now(), &id);
         bool due = sentence.by && (sentence.purge || !stored.invalid);

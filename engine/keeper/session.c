@@ -22,16 +22,17 @@ struct digest_text keeper_fingerprint(struct db *db, const struct config *config
                                       const struct cache *cache)
 {
     BUFFER(text);
-    buffer_format(&text, "%s\n%s\n%s\n%d %d %" PRId64 "\n", cache->kind->name,
-                  cache->path ? cache->path : "", cache->key_text ? cache->key_text : "",
-                  cache->scheme, cache->refuse_unindexed, config->stale.max_stale);
+    buffer_format(&text, "%s\n%s\n%d %d %" PRId64 "\n", cache->kind->name,
+                  cache->path ? cache->path : "", cache->scheme, cache->refuse_unindexed,
+                  config->stale.max_stale);
+    keys_add_text(&text, &cache->keys);
     origin_add(&text, &cache->origin);
     buffer_add(&text, config->tag_headers.list, sizeof config->tag_headers.list);
     for (size_t i = 0; i < config->site_count; i++) {
         const struct site *site = &config->sites[i];
         origin_add(&text, &site->origin);
-        buffer_format(&text, " %" PRId64 " %" PRId64 "\n", site->stale.max_stale,
-                      site->stale.max_ttl);
+        buffer_format(&text, " %" PRId64 " %" PRId64 " %" PRId64 "\n", site->stale.max_stale,
+                      site->stale.max_ttl, site->default_ttl);
     }
     db_require(db, &text);
     return digest_text(digest_of(slice_of_buffer(&text)));

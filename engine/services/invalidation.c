@@ -29,7 +29,8 @@ static void add_to_journal(struct db *db, void *context)
         return;
     /* The gateway obeys an entry from the moment that it is committed. */
     submission->larder->journal_applied = false;
-    submission->id = journal_add(db, submission->event, submission->actor, larder_now());
+    submission->id =
+        journal_add(db, submission->config, submission->event, submission->actor, larder_now());
     if (submission->id && submission->config->fleet.present)
         ledger_post(db, submission->id);
 }

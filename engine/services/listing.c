@@ -59,7 +59,9 @@ static void meet_row(void *context, int64_t id)
 
 static bool run(struct lister *lister, const struct event *event, struct walk *walk, int64_t limit)
 {
-    lister->may_overlap = strings_count(&event->selectors) > 1 || strings_count(&event->groups) > 1;
+    lister->may_overlap = strings_count(&event->selectors) > 1 ||
+                          strings_count(&event->groups) > 1 ||
+                          walk_meets_aliases(lister->db, event);
     if (lister->may_overlap)
         db_script(lister->db, sql_files[SQL_SELECT_SEEN_RESET].text);
     return walk_run(lister->db, lister->config, event, walk, limit, false, meet_row, lister);
@@ -108,6 +110,25 @@ bool listing_origins(struct larder *larder, struct buffer *origins, struct larde
         return false;
     add_origins(db, origins);
     return engine_read_end(larder, db, error) && buffer_ok(origins, error);
+}
+
+bool listed_is_within(const struct listed *listed, const struct scope *scope)
+{
+    struct larder_error ignored;
+    URI(uri);
+    if (scope->everything || !listed->cache->keys.count)
+        return true;
+    if (!uri_parse_stored(slice_of_buffer(&listed->uri), &uri, &ignored))
+        return false;
+    /* The key may have no scheme or port. */
+    for (size_t i = 0; i < scope->count; i++) {
+        const struct uri *prefix = &scope->prefixes[i];
+        struct uri there = {prefix->origin, uri.target};
+        if (text_equal(prefix->origin.host, uri.origin.host) &&
+            selector_covers(SELECT_PREFIX, prefix, SELECT_URI, &there))
+            return true;
+    }
+    return false;
 }
 
 void listed_put(struct buffer *out, const struct listed *listed)

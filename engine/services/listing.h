@@ -34,5 +34,7 @@ bool listing_count(struct larder *larder, const struct event *event, int64_t *co
 /* Appends to a list of strings the origins of the sites, and of what has been indexed so far. */
 bool listing_origins(struct larder *larder, struct buffer *origins, struct larder_error *error);
 
+/* False for one that only an alias brought into the scope, and whose URI is not the caller's. */
+bool listed_is_within(const struct listed *listed, const struct scope *scope);
 /* Appends the response's members to an open JSON object. */
 void listed_put(struct buffer *out, const struct listed *listed);

@@ -20,8 +20,17 @@ static bool read_selection(const struct exchange *exchange, struct event *event,
            scope_narrow(&exchange->caller.scope, event, error);
 }
 
-static void add_response(void *body, const struct listed *listed)
+struct page {
+    const struct scope *scope;
+    struct buffer *body;
+};
+
+static void add_response(void *context, const struct listed *listed)
 {
+    const struct page *page = context;
+    struct buffer *body = page->body;
+    if (!listed_is_within(listed, page->scope))
+        return;
     json_open(body, NULL, '{');
     listed_put(body, listed);
     json_close(body, '}');
@@ -46,7 +55,8 @@ bool get_responses(struct exchange *exchange, struct larder_error *error)
     if (!after.length && !upkeep_catch_up(exchange->larder, SECOND, error))
         json_put_text(&body, "incomplete", error->message);
     json_open(&body, "responses", '[');
-    if (!listing_visit(exchange->larder, &event, &walk, limit, &more, add_response, &body, error))
+    if (!listing_visit(exchange->larder, &event, &walk, limit, &more, add_response,
+                       &(struct page){&exchange->caller.scope, &body}, error))
         return false;
     json_close(&body, ']');
     parameters_link(exchange, "after", &next);

@@ -1,2 +1,2 @@
--- ?3 the first id wanted
-SELECT id, cache, host, scheme, port FROM origins WHERE id >= ?3 ORDER BY id;
+-- ?2 the first id wanted
+SELECT id, cache, host, scheme, port FROM origins WHERE id >= ?2 ORDER BY id;

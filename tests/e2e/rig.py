@@ -123,6 +123,13 @@ class Site:
         if healthy:
             self.await_health()
 
+    def adopt(self, text: str) -> None:
+        """Takes the sections of a larder.conf, apart from [larder], in place of its own."""
+        sections = {name: {key: value.replace("\n", f"\n{key} = ") for key, value in lines.items()}
+                    for name, lines in sections_of(text).items()}
+        self.larder.sections = sections | {"larder": self.larder.settings}
+        self.cache = next(lines for name, lines in sections.items() if name != "larder")
+
     def await_health(self) -> None:
         wait_until(lambda: self.api.get("/health").status == 200, "larder is healthy",
                    self.patience)
@@ -217,6 +224,18 @@ class Site:
                 path.chmod(mode)
             except FileNotFoundError:
                 pass
+
+
+def sections_of(text: str) -> dict[str, dict[str, str]]:
+    """The values of a setting that is repeated are joined by newlines."""
+    sections: dict[str, dict[str, str]] = {}
+    for line in text.splitlines():
+        if line.startswith("["):
+            section = sections[line.strip("[]")] = {}
+        elif line and not line.startswith(";"):
+            key, value = line.split(" = ", 1)
+            section[key] = f"{section[key]}\n{value}" if key in section else value
+    return sections
 
 
 def www(*targets: str) -> list[str]:

@@ -138,3 +138,35 @@ def test_a_damaged_database(site):
         file.seek((row["rootpage"] - 1) * 4096)
         file.write(bytes(4096))
     assert "move larder.db" in problems(site)["database"]["fix"]
+
+
+CURE = """RewriteEngine On
+RewriteCond %{DOCUMENT_ROOT}%{REQUEST_URI} !-f
+RewriteCond %{REQUEST_URI} !^/\\.larder/
+RewriteRule ^ %{DOCUMENT_ROOT}/index.php [L]
+"""
+
+
+@on("apache")
+@pytest.mark.parametrize("cure", ["", CURE], ids=["as installed", "cured"])
+@pytest.mark.parametrize("knows_server", [False, True], ids=["by the index", "by its files"])
+def test_pages_that_htaccess_sends_to_one_script(rig, cure, knows_server):
+    server = rig.server
+    (server.home / "index.php").write_text("page")
+    (server.home / ".htaccess").write_text(
+        "RewriteEngine On\nRewriteCond %{REQUEST_FILENAME} !-f\nRewriteRule . /index.php [L]\n")
+    server.cache_host = f"CacheRoot {server.cache_path}\nCacheDirLength 1\nCacheEnable disk /"
+    server.extra = "".join(f"LoadModule {name}_module /usr/lib/apache2/modules/mod_{name}.so\n"
+                           for name in ("rewrite", "headers"))
+    server.extra += (f"Header set Cache-Control max-age=600\n{cure}"
+                     f"<Directory {server.home}>\nAllowOverride All\n</Directory>")
+    if knows_server:
+        rig.cache["server-config"] = rig.sandbox.path / "site.conf"
+    site = rig.start()
+    for page in [] if knows_server else PAGES:
+        assert server.fetch(page).body == b"page"
+
+    found = problems(site)
+
+    assert list(found) == ([] if cure else ["server" if knows_server else "key"])
+    assert all("apache-wordpress.conf" in str(problem) for problem in found.values())

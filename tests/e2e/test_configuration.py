@@ -14,8 +14,8 @@ NGINX = "[cache a]\ntype = nginx\npath = {cache}\n"
     ("deadline = soon", 3, "soon"),
     ("max-event-size = 16Q", 3, "16Q"),
     ("[cache a]\ntype = varnish", 4, "varnish"),
-    (NGINX + "key = $scheme://$host$uri", 6, "$uri"),
-    (NGINX + "key = $scheme://$host$cookie_id$request_uri", 6, "$cookie_id"),
+    (NGINX + "key = $scheme://$host$uri$", 6, "no name"),
+    (NGINX + "key = $scheme$cookie_id", 6, "$cookie_id"),
     (NGINX, r"\d", "origin"),
     ("[cache a]\ntype = apache", r"\d", "path"),
 ], ids=["key", "duration", "size", "type", "uri", "variable", "no-origin", "no-path"])

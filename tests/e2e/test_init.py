@@ -1,11 +1,10 @@
 """`larder init`: from a web server's configuration to a larder.conf that purges its caches."""
 
-import configparser
 from dataclasses import dataclass
 
 import pytest
 
-from rig import CACHES, GATEWAYS, on, www
+from rig import CACHES, GATEWAYS, on, sections_of, www
 from stack.sandbox import wait_until
 
 PAGE, BYSTANDER = www("/page?x=1", "/bystander")
@@ -23,10 +22,9 @@ class Outcome:
 
     @property
     def caches(self):
-        parser = configparser.ConfigParser(interpolation=None)
-        parser.read_string(self.text)
-        return {name.removeprefix("cache "): dict(parser[name])
-                for name in parser.sections() if name != "larder"}
+        return {name.removeprefix("cache "): {key: value for key, value in section.items()
+                                              if key != "server-config"}
+                for name, section in sections_of(self.text).items() if name != "larder"}
 
     @property
     def paths(self):
@@ -66,9 +64,7 @@ def test_the_output_purges_the_real_server(rig, setup):
     result = rig.larder.execute("init", "site.conf")
     assert (result.returncode, result.stderr) == (0, "")
     assert f"Run larder as {rig.sandbox.user.pw_name}," in result.stdout
-    caches = Outcome(0, result.stdout, "").caches
-    rig.larder.sections = {"larder": rig.larder.settings,
-                           **{f"cache {name}": cache for name, cache in caches.items()}}
+    rig.adopt(result.stdout)
     rig.start_larder()
     rig.store(PAGE, BYSTANDER)
     rig.origin.publish()
@@ -122,6 +118,49 @@ def test_a_zone_that_a_variable_names(init):
     assert outcome.errors == ""
     assert {name: cache["key"] for name, cache in outcome.caches.items()} == {
         "main": KEY, "gateway-2": "$host$request_uri"}
+
+
+@pytest.mark.parametrize("http, server, settings", [
+    ("map $a $m { default 0; ~x 1; }", "proxy_cache_key $m$host$request_uri;",
+     {"key": "$m$host$request_uri", "variable": "$m 0 1"}),
+    ("map $a $m { hostnames; ~x 'a b'; }", "proxy_cache_key $host$request_uri$m;",
+     {"key": "$host$request_uri$m", "variable": '$m "a b" ""'}),
+    ("", "if ($a) { set $m phone; } proxy_cache_key $host$request_uri$m;",
+     {"key": "$host$request_uri$m", "variable": '$m phone ""'}),
+    ("geo $g { default x; 10.0.0.0/8 y; } split_clients $a $s { 50% p; * q; }",
+     "proxy_cache_key $g$s$host$request_uri;",
+     {"key": "$g$s$host$request_uri", "variable": "$g x y\n$s p q"}),
+    ("map $a $m { default 0; ~(x) $1; }", "proxy_cache_key $m$host$request_uri;",
+     {"key": "$m$host$request_uri"}),
+    ("", "set $m 0; access_by_lua_block { ngx.var.m = 5 } proxy_cache_key $m$host$request_uri;",
+     {"key": "$m$host$request_uri"}),
+    ("", "set $k $host$request_uri; proxy_cache_key ${k}x$scheme;",
+     {"key": "$host${request_uri}x$scheme"}),
+    ("map $a $p { default $request_uri; 1 $uri; }", "proxy_cache_key $host$p;",
+     {"key": "$host$request_uri\n$host$uri"}),
+    ("", "proxy_cache_key $host$uri; index a.php; try_files $uri /b.php?c; rewrite ^/d /e/$1;",
+     {"key": "$host$uri", "rewritten": "/b.php /e/* */a.php"}),
+    ("", "proxy_cache_key $host$uri$args; set $args '';",
+     {"key": "$host$uri$args", "rewritten": "$args"}),
+    ("", "server_name A.example *.a.example; proxy_cache_key $server_name$request_uri;",
+     {"key": "$server_name$request_uri", "server-name": "a.example *"}),
+    (f"server {{ server_name a.example; proxy_cache main; {PASS} }}",
+     "listen 443 ssl; server_name a.example;",
+     {"origin": "https://a.example", "server-name": "a.example"}),
+], ids=["map", "no default", "set", "geo and split", "capture", "script", "hidden", "two hidden",
+        "rewrites", "own query", "names", "two schemes"])
+def test_what_a_key_can_hold(init, http, server, settings):
+    outcome = init(nginx(server + PASS, http))
+
+    assert outcome.errors == ""
+    assert outcome.caches == {"main": {"type": "nginx", "path": "/cache/main", **settings}}
+
+
+@pytest.mark.parametrize("module", ["uwsgi", "scgi"])
+def test_the_other_modules_are_found(init, module):
+    outcome = init(nginx().replace("proxy_", f"{module}_"))
+
+    assert outcome.caches == {"main": {"type": "nginx", "path": "/cache/main", "key": KEY}}
 
 
 @pytest.mark.parametrize("listen, origin", [
@@ -245,11 +284,8 @@ def test_an_error_that_nginx_intercepts_is_out_of_reach(rig, intercepts, status)
 
 NAMED = "server_name a.example;"
 WARNINGS = {
-    "two keys": (nginx(PASS + "\nlocation /b { proxy_cache_key $host$request_uri;"
-                              " proxy_pass http://app; }"),
-                 "main.conf:8: this zone is used with different keys", "main.conf:4"),
-    "one bad key": (nginx("location /b { proxy_cache_key $uri; proxy_pass http://app; }" + PASS),
-                    "$uri is decoded"),
+    "one bad key": (nginx("location /b { proxy_cache_key $a; proxy_pass http://app; }" + PASS),
+                    "no part of the URL"),
     "two hosts": (nginx(NAMED + PASS, f"server {{ server_name b.test; proxy_cache main; {PASS} }}"),
                   "several hosts", "b.test, a.example", KEY),
     "wildcard": (nginx("server_name .a.example;" + PASS, ""), "several hosts"),
@@ -267,9 +303,6 @@ WARNINGS = {
                           "rewritten path"),
     "try_files": (nginx(NAMED + "location /a { try_files $uri /index.php; }" + PASS, ""),
                   "rewritten path"),
-    "two schemes": (nginx(f"listen 443 ssl; {NAMED} {PASS}",
-                          f"server {{ {NAMED} proxy_cache main; {PASS} }}"),
-                    "only purges of https://a.example will"),
     "TLS in another block": (nginx("listen 127.0.0.1:8080;" + PASS,
                                    f"proxy_cache_key {KEY}; server {{ listen 443 ssl; }}"),
                              "`scheme = https`"),
@@ -281,7 +314,6 @@ WARNINGS = {
     "nested zones": (nginx("location /b { proxy_cache b; proxy_pass http://app; }" + PASS,
                            zone=ZONE + "proxy_cache_path /cache/main/b keys_zone=b:1m;"),
                      "overlaps"),
-    "uwsgi": (nginx(zone=ZONE + "uwsgi_cache_path /b keys_zone=b:1m;"), "uwsgi_cache_path"),
     "lost include": (nginx(PASS + "include lost;"), "cannot open", "etc/lost"),
     "slow handler": (DISK + "CacheQuickHandler Off", "main.conf:5: with CacheQuickHandler off"),
     "query": (DISK + "CacheIgnoreQueryString On", "Purge without the query"),
@@ -334,7 +366,7 @@ def test_harmless_settings_draw_no_warning(init, text):
 
 
 @pytest.mark.parametrize("text, reason", [
-    (nginx(http="proxy_cache_key $host$cookie_a$request_uri;"), "$cookie_a cannot be told apart"),
+    (nginx(http="proxy_cache_key $cookie_a;"), "no part of the URL"),
     (nginx("location / { fastcgi_cache main; fastcgi_pass a; }",
            zone=ZONE.replace("proxy", "fastcgi")), "there is no fastcgi_cache_key"),
     (nginx(http='proxy_cache_key "$host$request_uri #a";'), "cannot be written"),
@@ -364,7 +396,8 @@ def test_text_from_the_files_adds_no_settings_and_no_escapes(init):
 
     assert "/d" in outcome.paths
     assert {line.split()[0] for line in outcome.text.splitlines() if line} == {
-        ";", "[larder]", "state", "listen", "[cache", "type", "path", "origin"}
+        ";", "[larder]", "state", "listen", "[cache", "type", "path", "origin", "server-name",
+        "server-config"}
     assert all(line.isprintable() for line in (outcome.text + outcome.errors).split("\n"))
 
 

@@ -62,10 +62,14 @@ bool fuzz_nginx(struct slice input)
     struct larder_error error = {0};
     BUFFER(template);
     take_line(&input, &template);
-    if (key_template_parse(template.data, &cache.key, &error))
-        return read_and_invalidate(&cache, input);
-    require_refusal(&error);
-    return false;
+    if (template.length)
+        strings_add(&cache.keys.texts, template.data);
+    bool parsed = keys_prepare(&cache.keys, false, &error);
+    bool read = parsed && read_and_invalidate(&cache, input);
+    if (!parsed)
+        require_refusal(&error);
+    keys_free(&cache.keys);
+    return read;
 }
 
 bool fuzz_apache(struct slice input)

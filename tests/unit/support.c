@@ -94,21 +94,26 @@ void index_close(struct index *index)
     MUST(committed);
 }
 
-int64_t index_add(struct index *index, const struct cache *cache, const struct uri *uri,
-                  const char *header_lines)
+int64_t index_admit(struct index *index, const struct cache *cache, const struct stored *stored)
 {
     char name[32];
     snprintf(name, sizeof name, "%lld", (long long)++index->files);
     struct filing filing = {cache, rows_directory(index->db, cache, "", 0), name};
+    int64_t id = 0;
+    rows_admit(index->db, &filing, stored, 1, SECOND, &id);
+    CHECK(id == index->files, "row %s was not filed", name);
+    return id;
+}
+
+int64_t index_add(struct index *index, const struct cache *cache, const struct uri *uri,
+                  const char *header_lines)
+{
     STORED(stored);
     stored.status = 200;
     stored.uri.origin = uri->origin;
     buffer_copy(&stored.uri.target, &uri->target);
     headers_from(&stored.headers, header_lines);
-    int64_t id = 0;
-    rows_admit(index->db, &filing, &stored, 1, SECOND, &id);
-    CHECK(id == index->files, "row %s was not filed", name);
-    return id;
+    return index_admit(index, cache, &stored);
 }
 
 void count_visit(void *visits, int64_t id)

@@ -63,7 +63,8 @@ struct index {
 #define INDEX(name, config_text) AUTO(index_close) struct index name = index_open(config_text)
 struct index index_open(const char *config_text);
 void index_close(struct index *index);
-/* Returns the new row's id. They count up from 1. */
+/* Each returns the new row's id. They count up from 1. */
+int64_t index_admit(struct index *index, const struct cache *cache, const struct stored *stored);
 int64_t index_add(struct index *index, const struct cache *cache, const struct uri *uri,
                   const char *header_lines);
 /* A walk_visitor that counts the visits to each row in an array of int. */

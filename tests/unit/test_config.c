@@ -41,7 +41,7 @@ static void values(void **state)
     assert_int_equal(config->fill_window, 0);
     assert_int_equal(config->limits.size, 3072);
     assert_int_equal(config->cache_count, 2);
-    assert_string_equal(config->caches[0].key_text, "$scheme://$host$request_uri");
+    assert_string_equal(config->caches[0].keys.texts.data, "$scheme://$host$request_uri");
     assert_int_equal(config->caches[0].scheme, SCHEME_HTTPS);
     assert_ptr_equal(config->caches[1].kind, &apache_cache);
     config_free(config);
@@ -76,7 +76,13 @@ static void errors_name_the_file_and_line(void **state)
         {"[cache a]\ntype = apache", 1, "needs a path"},
         {"[cache a]\ntype = external\npath = /a", 1, "no path"},
         {"[cache a]\ntype = nginx\npath = /a", 1, "set origin"},
-        {"[cache a]\ntype = nginx\nkey = $host$uri", 3, "$uri"},
+        {"[cache a]\ntype = nginx\nkey = $cookie_id", 3, "no part of the URL"},
+        {"[cache a]\nvariable = mobile 0 1", 2, "$mobile"},
+        {"[cache a]\nvariable = $a 1\nvariable = $A 2", 3, "already"},
+        {"[cache a]\nvariable = $a b \"c", 2, "not closed"},
+        {"[cache a]\nserver-name = a.test b/c", 2, "b/c"},
+        {"[cache a]\nrewritten = index.php", 2, "start with /"},
+        {"[cache a]\ntype = apache\nrewritten = /a", 1, "only an nginx cache"},
         {"[cache a]\norigin = https://a/b", 2, "no path"},
         {"[cache a]\ntype = apache\npath = /var", 1, "state directory"},
         {"[cache a]\ntype=apache\npath=/a\n[cache b]\ntype=apache\npath=/a/b/", 4, "overlaps"},

@@ -35,7 +35,7 @@ static void check_uri(const struct event *event, const char *text, bool selected
     assert_true(walk_run(index.db, index.config, event, &walk, 100, false, count_visit, visits));
     CHECK(visits[1] == selected, "walk: %s against %s", name, text);
 
-    marks_add(index.db, event, 7, SECOND);
+    marks_add(index.db, event, 0, 7, SECOND);
     struct marks marks = marks_find(index.db, cache, &uri, &(struct buffer){0});
     CHECK(marks.id == (selected ? 7 : 0), "marks: %s against %s", name, text);
 
@@ -133,7 +133,7 @@ static void the_journal_gives_back_the_event(void **state)
     MUST(parse_event("{\"type\":\"group\",\"selectors\":[\"http://a\",\"https://b:8\"],\"x\":{},"
                      "\"groups\":[\"\",\"q\\\"\\\\\",\"\\n\\u0001é\"],\"purge\":true}",
                      &limits, &sent, &error));
-    int64_t id = journal_add(index.db, &sent, "tester", SECOND);
+    int64_t id = journal_add(index.db, index.config, &sent, "tester", SECOND);
     assert_true(journal_get(index.db, id, &entry, &read));
     assert_int_equal(read.type, SELECT_GROUP);
     assert_true(read.purge);

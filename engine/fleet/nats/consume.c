@@ -125,7 +125,8 @@ static void journal_batch(struct db *db, void *context)
     struct consumer *consumer = context;
     bool purged = false;
     for (size_t i = 0; i < consumer->count; i++)
-        ledger_receive(db, consumer->sequences[i], &consumer->batch[i], &purged);
+        ledger_receive(db, consumer->link->larder->config, consumer->sequences[i],
+                       &consumer->batch[i], &purged);
 }
 
 static bool receive(struct consumer *consumer, struct larder_error *error)

@@ -66,7 +66,7 @@ static void *run_errand(void *context)
 static void meet_stream(struct db *db, void *context)
 {
     const struct link *link = context;
-    ledger_meet_stream(db, &link->stream);
+    ledger_meet_stream(db, link->larder->config, &link->stream);
 }
 
 static bool run_link(struct fleet *fleet, struct larder_error *error)

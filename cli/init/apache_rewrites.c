@@ -1,0 +1,121 @@
+/*
+ * A RewriteRule in .htaccess or <Directory> starts the request again, and Apache's cache sees only
+ * the second. One in the virtual host does not, and leaves the other nothing to do.
+ */
+#include <glob.h>
+#include <unistd.h>
+
+#include "cli/init/servers.h"
+#include "engine/check/check.h"
+
+/* The path that a rule rewrites to, or NULL if it is no rule, or redirects the client. */
+static const char *new_path(const struct buffer *words)
+{
+    const char *path = word_at(words, 2), *flags = word_at(words, 3);
+    bool rewrites = slice_is(slice_of(word_at(words, 0)), "RewriteRule") && *path &&
+                    !text_equal(path, "-") && !strstr(path, "://") && !strstr(flags, "R=") &&
+                    !strstr(flags, "R]") && !strstr(flags, "R,");
+    return rewrites ? path : NULL;
+}
+
+static bool is_in_directory(const struct directive *directive)
+{
+    return find_enclosing(directive, "<Directory")->parent ||
+           find_enclosing(directive, "<DirectoryMatch")->parent;
+}
+
+/* A virtual host has the main server's directives too, but not those of other hosts. */
+static bool applies_to(const struct directive *directive, const struct directive *host)
+{
+    const struct directive *owner = find_enclosing(directive, "<VirtualHost");
+    return (owner == host || !owner->parent) && !find_enclosing(directive, "<Macro")->parent;
+}
+
+static struct slice file_name(const char *path)
+{
+    size_t length = strcspn(path, "?");
+    const char *slash = memrchr(path, '/', length), *name = slash ? slash + 1 : path;
+    return (struct slice){name, (size_t)(path + length - name)};
+}
+
+/* Whether the host itself rewrites to a file of that name. It inherits no such rules. */
+static bool is_forestalled(const struct directive *host, const char *path)
+{
+    struct slice name = file_name(path);
+    EACH_CHILD (child, host) {
+        struct slice own = file_name(new_path(&child->words) ? new_path(&child->words) : "");
+        if (name.length && memmem(own.data, own.length, name.data, name.length))
+            return true;
+    }
+    return false;
+}
+
+static void judge_rule(const struct directive *host, const struct buffer *words, const char *place,
+                       struct proposal *cache)
+{
+    const char *path = new_path(words);
+    if (!path || is_forestalled(host, path))
+        return;
+    /* With nothing of the request in the new path or its query, all pages share one key. */
+    bool merges = !strpbrk(path, "$%") && !strstr(word_at(words, 1), "\\.");
+    warn(merges ? &cache->faults : &cache->warnings, NULL,
+         "%s: what a RewriteRule in .htaccess or <Directory> rewrites is stored under the new "
+         "path, %.200s, so purges of the visitor's miss%s. " APACHE_REWRITE_FIX,
+         place, path, merges ? ", and the first page is served for all" : "");
+}
+
+static void judge_file(const struct directive *host, const char *path, struct proposal *cache)
+{
+    BUFFER(text);
+    struct larder_error ignored;
+    if (!reader_load(path, &text, &ignored))
+        return;
+    for (struct slice lines = slice_of_buffer(&text), line; slice_next(&lines, "\n", &line);) {
+        BUFFER(words);
+        for (struct slice word; slice_next(&line, " \t\"", &word);)
+            strings_add_bytes(&words, word.data, word.length);
+        judge_rule(host, &words, path, cache);
+    }
+}
+
+/* Those in the document root, and in the directories directly beneath it. False if it is unknown.
+ */
+static bool judge_files(const struct directive *host, struct proposal *cache)
+{
+    const char *root = word_of(find_inherited(host, "DocumentRoot"), 1);
+    const struct directive *named = find_inherited(host, "AccessFileName");
+    if (*root != '/' || strpbrk(root, "*?[") || access(root, R_OK | X_OK) != 0)
+        return false;
+    for (int depth = 0; depth <= 1; depth++) {
+        BUFFER(pattern);
+        AUTO(globfree) glob_t files = {0};
+        buffer_format(&pattern, "%s/%s%s", root, depth ? "*/" : "",
+                      named ? word_of(named, 1) : ".htaccess");
+        if (glob(buffer_text(&pattern), 0, NULL, &files) == 0)
+            for (size_t i = 0; i < files.gl_pathc; i++)
+                judge_file(host, files.gl_pathv[i], cache);
+    }
+    return true;
+}
+
+void apache_check_rewrites(const struct directive *host, struct proposal *cache)
+{
+    const struct directive *root = find_enclosing(host, ""), *overrides = NULL;
+    bool proxies_all = false;
+    EACH_BENEATH (item, root) {
+        if (!applies_to(item, host))
+            continue;
+        proxies_all |= is_named(item, "ProxyPass") && word_is(item, 1, "/");
+        if (is_named(item, "AllowOverride") &&
+            (has_word(item, "All") || has_word(item, "FileInfo")))
+            overrides = item;
+        if (is_in_directory(item))
+            judge_rule(host, &item->words, place_of(item), cache);
+    }
+    /* A rule is meant to be used, but overrides may be allowed for another host's sake. */
+    if (overrides && !proxies_all && !judge_files(host, cache) &&
+        !is_forestalled(host, "index.php"))
+        warn(&cache->warnings, overrides,
+             "what a RewriteRule in .htaccess rewrites is stored under the new path, such as "
+             "/index.php, and purges of the visitor's will miss. " APACHE_REWRITE_FIX);
+}

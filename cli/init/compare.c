@@ -1,0 +1,213 @@
+#include "cli/init/compare.h"
+
+#include <errno.h>
+#include <stdarg.h>
+#include <stdio.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+#include "cli/init/survey.h"
+#include "engine/caches/cache.h"
+
+struct comparison {
+    const struct cache *ours;
+    const char *file;
+    finding_visitor *visit;
+    void *context;
+};
+
+PRINTF(5, 6)
+static void report(const struct comparison *comparison, bool problem, const char *topic,
+                   const char *fix, const char *format, ...)
+{
+    char what[2048];
+    va_list arguments;
+    va_start(arguments, format);
+    vsnprintf(what, sizeof what, format, arguments);
+    va_end(arguments);
+    comparison->visit(comparison->context,
+                      &(struct finding){problem, topic, comparison->ours->section.name, what, fix});
+}
+
+static bool same_directory(const char *a, const char *b)
+{
+    struct stat first, second;
+    return text_equal(a, b) || (stat(a, &first) == 0 && stat(b, &second) == 0 &&
+                                first.st_dev == second.st_dev && first.st_ino == second.st_ino);
+}
+
+static const struct cache *cache_at(const struct config *config, const char *path)
+{
+    for (size_t i = 0; i < config->cache_count; i++)
+        if (config->caches[i].path && same_directory(config->caches[i].path, path))
+            return &config->caches[i];
+    return NULL;
+}
+
+/* `lacking` has only the lines that larder.conf should have, and borrows them. */
+static void report_lacking(const struct comparison *comparison, bool problem,
+                           const struct keys *lacking, const char *what)
+{
+    BUFFER(line);
+    BUFFER(fix);
+    draft_add_keys(&line, lacking);
+    buffer_format(&fix, "Put `%.*s` in [cache %s], and reload larder.",
+                  (int)strcspn(buffer_text(&line), "\n"), buffer_text(&line),
+                  comparison->ours->section.name);
+    report(comparison, problem, "key", buffer_text(&fix), "%s has %s%s", comparison->file, what,
+           problem ? ", so purges can miss" : "");
+}
+
+static bool has_template(const struct keys *keys, const char *text)
+{
+    struct key_template ours, theirs;
+    struct larder_error ignored;
+    for (size_t i = 0; i < keys->count; i++)
+        if (key_template_parse(keys->templates[i].text, false, &ours, &ignored) &&
+            key_template_parse(text, false, &theirs, &ignored) &&
+            key_template_equal(&ours, &theirs))
+            return true;
+    return false;
+}
+
+static void compare_templates(const struct comparison *comparison, const struct keys *theirs)
+{
+    for (size_t i = 0; i < theirs->count; i++) {
+        const struct key_template *template = &theirs->templates[i];
+        struct keys lacking = {0};
+        BUFFER(what);
+        if (has_template(&comparison->ours->keys, template->text))
+            continue;
+        strings_add(&lacking.texts, template->text);
+        buffer_format(&what, "the key %.400s, which larder has not", template->text);
+        /* The operator may have written out a variable whose value only they know. */
+        report_lacking(comparison, template->form != FORM_WHOLE, &lacking, buffer_text(&what));
+        keys_free(&lacking);
+    }
+}
+
+static bool has_all(const struct buffer *ours, const struct buffer *theirs)
+{
+    EACH_STRING (item, theirs)
+        if (!strings_contain(ours, item))
+            return false;
+    return true;
+}
+
+static bool has_line(const struct lines *ours, const struct buffer *line)
+{
+    for (size_t i = 0; i < ours->count; i++)
+        if (text_equal(buffer_text(&ours->list[i]), buffer_text(line)) &&
+            has_all(&ours->list[i], line))
+            return true;
+    return false;
+}
+
+static bool lacks_host(const struct keys *keys)
+{
+    for (size_t i = 0; i < keys->count; i++)
+        if (keys->templates[i].host == NO_PART)
+            return true;
+    return false;
+}
+
+static void compare_keys(const struct comparison *comparison, const struct keys *theirs)
+{
+    const struct keys *ours = &comparison->ours->keys;
+    compare_templates(comparison, theirs);
+    for (size_t i = 0; i < theirs->variables.count; i++) {
+        struct buffer *line = &theirs->variables.list[i];
+        const struct buffer *values = keys_values(ours, slice_of(buffer_text(line)));
+        if (values && !has_all(values, line))
+            report_lacking(comparison, true, &(struct keys){.variables = {line, 1}},
+                           "a value for a variable of the key that larder has not");
+    }
+    for (size_t i = 0; i < ours->variables.count; i++)
+        if (!keys_values(theirs, slice_of(buffer_text(&ours->variables.list[i]))))
+            report(comparison, false, "key", "If it can have others, remove its variable line.",
+                   "%s does not show that $%s has only the values that are listed",
+                   comparison->file, buffer_text(&ours->variables.list[i]));
+    /* With none at all, and no origin to stand for the host, every host is selected. */
+    bool relies_on_names =
+        ours->server_names.count || (comparison->ours->origin.host[0] && lacks_host(ours));
+    for (size_t i = 0; relies_on_names && i < theirs->server_names.count; i++) {
+        struct buffer *line = &theirs->server_names.list[i];
+        bool is_nameless = strings_count(line) == 1 && host_is_wild(buffer_text(line));
+        if (!is_nameless && !has_line(&ours->server_names, line))
+            report_lacking(comparison, true, &(struct keys){.server_names = {line, 1}},
+                           "server names that the key does not show and larder has not");
+    }
+    if (!has_all(&ours->rewritten, &theirs->rewritten))
+        report_lacking(comparison, true, &(struct keys){.rewritten = theirs->rewritten},
+                       "a rewrite that changes $uri or $args, of which larder does not know");
+}
+
+static void report_others(const struct comparison *comparison, const struct config *config,
+                          const struct config *theirs)
+{
+    /* Once for each file. */
+    for (const struct cache *cache = config->caches; cache < comparison->ours; cache++)
+        if (cache->path && cache_at(theirs, cache->path))
+            return;
+    for (size_t i = 0; i < theirs->cache_count; i++)
+        if (!cache_at(config, theirs->caches[i].path))
+            report(comparison, false, "configuration",
+                   "If it should be purged too, copy its section from `larder init`.",
+                   "%s also has a cache at %s, which no purge reaches", comparison->file,
+                   theirs->caches[i].path);
+}
+
+static void config_release(struct config **config)
+{
+    config_free(*config);
+}
+
+static void compare_cache(const struct comparison *comparison, const struct config *config)
+{
+    const struct cache *ours = comparison->ours;
+    struct larder_error error;
+    AUTO(draft_free) struct draft draft = {0};
+    AUTO(config_release) struct config *theirs = NULL;
+    if (!survey_file(comparison->file, &draft, &error) ||
+        !(theirs = config_parse("larder.conf", buffer_text(&draft.settings), &error))) {
+        if (ours->server_config)
+            report(comparison, access(comparison->file, R_OK) == 0 || errno != EACCES,
+                   "configuration", "Correct server-config, or run check as root.",
+                   "the server's configuration could not be compared: %s", error.message);
+        return;
+    }
+    bool has_fault = false;
+    EACH_HEADER(fault, &draft.faults)
+    {
+        if (same_directory(fault.name, ours->path)) {
+            has_fault = true;
+            report(comparison, true, "server", "Change that, and reload the server.", "%s",
+                   fault.value);
+        }
+    }
+    const struct cache *same = cache_at(theirs, ours->path);
+    if (same) {
+        compare_keys(comparison, &same->keys);
+        report_others(comparison, config, theirs);
+    } else if (ours->server_config && !has_fault) {
+        /* An include that could not be read may have it. */
+        report(
+            comparison, !draft.warnings.length, "path",
+            "Correct the cache's path or server-config; `larder init` shows what the server has.",
+            "%s fills no cache at %s%s%s", comparison->file, ours->path,
+            draft.warnings.length ? ", but: " : "", buffer_text(&draft.warnings));
+    }
+}
+
+void compare_with_servers(const struct config *config, finding_visitor *visit, void *context)
+{
+    for (size_t i = 0; i < config->cache_count; i++) {
+        const struct cache *cache = &config->caches[i];
+        const char *file = cache->server_config           ? cache->server_config
+                           : cache->kind == &nginx_cache  ? NGINX_FILE
+                           : cache->kind == &apache_cache ? APACHE_FILE
+                                                          : NULL;
+        if (file)
+            compare_cache(&(struct comparison){cache, file, visit, context}, config);
+    }
+}

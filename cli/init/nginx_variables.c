@@ -1,0 +1,160 @@
+/* What nginx's configuration says of the values that a variable can have. */
+#include "cli/init/servers.h"
+
+enum {
+    MOST_KEYS = 32,
+    DEEPEST_VALUE = 8,
+    DEEPEST_HIDING = 2
+};
+
+static bool is_variable(const char *word, struct slice name)
+{
+    struct slice found;
+    return *word == '$' && key_take_variable(&word, &found) && !*word &&
+           found.length == name.length && strncasecmp(found.data, name.data, name.length) == 0;
+}
+
+static bool defines(const struct directive *block, struct slice name)
+{
+    bool is_table =
+        is_named(block, "map") || is_named(block, "geo") || is_named(block, "split_clients");
+    return is_table && is_variable(word_of(block, strings_count(&block->words) - 1), name);
+}
+
+static void add_table(const struct directive *table, struct buffer *values)
+{
+    bool has_default = false;
+    EACH_CHILD (row, table) {
+        has_default |= is_named(row, "default") || is_named(row, "*");
+        if (strings_count(&row->words) == 2 && !is_named(row, "include") &&
+            !(is_named(table, "geo") && (is_named(row, "proxy") || is_named(row, "delete"))))
+            strings_add(values, word_of(row, 1));
+    }
+    if (!has_default)
+        strings_add(values, "");
+}
+
+/* Scripts can set any variable, and so can a regular expression that names it. */
+static bool may_set_otherwise(const struct directive *item, struct slice name)
+{
+    const char *verb = word_of(item, 0);
+    if (strstr(verb, "_by_lua") || text_starts(verb, "js_") || text_starts(verb, "perl") ||
+        ((text_starts(verb, "set_") || text_ends(verb, "_set")) &&
+         is_variable(word_of(item, 1), name)))
+        return true;
+    EACH_STRING (word, &item->words)
+        for (const char *open = word; (open = strchr(open, '<')); open++)
+            if (strncasecmp(open + 1, name.data, name.length) == 0 && open[1 + name.length] == '>')
+                return true;
+    return false;
+}
+
+bool nginx_variable_values(const struct directive *location, struct slice name,
+                           struct buffer *values)
+{
+    const struct directive *root = find_enclosing(location, ""),
+                           *server = find_enclosing(location, "server");
+    bool known = false, always_set = false;
+    EACH_BENEATH (item, root) {
+        if (may_set_otherwise(item, name))
+            return false;
+        if (defines(item, name)) {
+            add_table(item, values);
+            known = always_set = true;
+        } else if (is_named(item, "set") && is_variable(word_of(item, 1), name)) {
+            known = true;
+            always_set |= item->parent == server || item->parent == location;
+            if (find_enclosing(item, "server") == server || server == root)
+                strings_add(values, word_of(item, 2));
+        }
+    }
+    if (!always_set)
+        strings_add(values, "");
+    strings_remove_repeats(values);
+    return known;
+}
+
+/* Whether the text, or a variable in it, has a part of the URL or something private. */
+static bool hides_something(const struct directive *location, const char *text, int depth)
+{
+    struct key_template template;
+    struct larder_error ignored;
+    if (key_template_parse(text, false, &template, &ignored))
+        return true;
+    for (size_t i = 0; i < template.count && depth < DEEPEST_HIDING; i++) {
+        const struct key_part *part = &template.parts[i];
+        BUFFER(values);
+        if (part->is_private || part->field == KEY_SCHEME)
+            return true;
+        if (part->field == KEY_OTHER && nginx_variable_values(location, part->name, &values))
+            EACH_STRING (value, &values)
+                if (hides_something(location, value, depth + 1))
+                    return true;
+    }
+    return false;
+}
+
+static bool is_worth_expanding(const struct directive *location, const struct buffer *values)
+{
+    EACH_STRING (value, values)
+        if (hides_something(location, value, 0))
+            return true;
+    return false;
+}
+
+/* Appends the key with the value in place of the variable between `start` and `end`. */
+static void substitute(struct buffer *out, const char *key, const char *start, const char *end,
+                       const char *value)
+{
+    const char *pieces[] = {key, value, end};
+    for (size_t i = 0; i < COUNT(pieces); i++) {
+        const char *piece = pieces[i], *last = strrchr(buffer_text(out), '$');
+        size_t length = i ? strlen(piece) : (size_t)(start - key);
+        struct slice name;
+        /* A name that ended a piece must not run on into the next. */
+        if (last && last[1] != '{' && key_take_variable(&last, &name) && !*last && length &&
+            (is_letter(*piece) || is_digit(*piece) || *piece == '_')) {
+            BUFFER(braced);
+            buffer_format(&braced, "{%.*s}", (int)name.length, name.data);
+            buffer_cut(out, out->length - name.length);
+            buffer_add_text(out, buffer_text(&braced));
+            out->failed |= braced.failed;
+        }
+        buffer_add(out, piece, length);
+    }
+}
+
+/* False if there would be too many, as when a variable is built up from itself. */
+static bool expand(const struct directive *location, const char *key, int depth,
+                   struct buffer *keys)
+{
+    if (depth > DEEPEST_VALUE || strings_count(keys) >= MOST_KEYS)
+        return false;
+    for (const char *start = key, *end; (end = start = strchr(start, '$')); start = end) {
+        struct slice name;
+        BUFFER(values);
+        if (!key_take_variable(&end, &name) || slice_is(name, "args") ||
+            !nginx_variable_values(location, name, &values) ||
+            !is_worth_expanding(location, &values))
+            continue;
+        keys->failed |= values.failed;
+        EACH_STRING (value, &values) {
+            BUFFER(expanded);
+            substitute(&expanded, key, start, end, value);
+            keys->failed |= expanded.failed;
+            if (expanded.length && !expand(location, expanded.data, depth + 1, keys))
+                return false;
+        }
+        return true;
+    }
+    strings_add(keys, key);
+    return true;
+}
+
+void nginx_expand_key(const struct directive *location, const char *key, struct buffer *keys)
+{
+    if (expand(location, key, 0, keys) && keys->length)
+        return;
+    buffer_cut(keys, 0);
+    strings_add(keys, key);
+}

@@ -1,0 +1,85 @@
+#include "cli/init/survey.h"
+
+#include <errno.h>
+#include <stdlib.h>
+#include <unistd.h>
+
+#include "cli/init/servers.h"
+
+static bool is_lighttpd(struct slice text)
+{
+    for (struct slice line; slice_next(&text, "\n", &line);)
+        if (text_starts(line.data, "server.") && memchr(line.data, '=', line.length))
+            return true;
+    return false;
+}
+
+/* By a vote of the lines, since either kind may hold a few that look like the other's. */
+static bool is_nginx(struct slice text)
+{
+    int64_t lead = 0;
+    for (struct slice line; slice_next(&text, "\n", &line);) {
+        const char *comment = memchr(line.data, '#', line.length);
+        if (comment)
+            line = slice_trim((struct slice){line.data, (size_t)(comment - line.data)});
+        if (!line.length)
+            continue;
+        if (is_one_of(line.data[line.length - 1], ";{}"))
+            lead += text_starts(line.data, "Define ") ? -1 : 2;
+        else if (line.data[0] == '<' || line.data[0] != to_lower(line.data[0]))
+            lead -= 3;
+    }
+    return lead > 0;
+}
+
+/* Links in the last component are not followed: the servers do not follow them for includes. */
+static bool find_directory(const char *path, struct buffer *directory, struct larder_error *error)
+{
+    const char *slash = strrchr(path, '/');
+    buffer_add(directory, slash ? path : ".", slash ? (size_t)(slash + 1 - path) : 1);
+    AUTO(release_memory) char *real = realpath(buffer_text(directory), NULL);
+    if (!real)
+        return fail_errno(error, "cannot find the directory of %s", path);
+    buffer_set(directory, real);
+    return buffer_ok(directory, error);
+}
+
+bool survey_file(const char *path, struct draft *draft, struct larder_error *error)
+{
+    BUFFER(text);
+    AUTO(directive_free) struct directive root = {0};
+    AUTO(reader_free) struct reader reader = {.warnings = &draft->warnings, .error = error};
+    if (!reader_load(path, &text, error) || !find_directory(path, &reader.base, error))
+        return false;
+    const char *name = text_equal(path, "-") ? "standard input" : path;
+    strings_add(&draft->sources, name);
+    const char *slash = strrchr(path, '/');
+    buffer_cut(&draft->main_file, 0);
+    if (!text_equal(path, "-"))
+        path_resolve(&draft->main_file, buffer_text(&reader.base), slash ? slash + 1 : path);
+    if (is_lighttpd(slice_of_buffer(&text))) {
+        draft->has_lighttpd = true;
+        return true;
+    }
+    if (is_nginx(slice_of_buffer(&text))) {
+        reader.parse = nginx_parse;
+        return reader_start(&reader, name, buffer_text(&text), &root) &&
+               nginx_propose(&root, buffer_text(&reader.base), draft, error);
+    }
+    reader.parse = apache_parse;
+    apache_read_environment(&reader);
+    return reader_start(&reader, name, buffer_text(&text), &root) &&
+           apache_propose(&root, draft, error);
+}
+
+bool survey_installed(struct draft *draft, struct larder_error *error)
+{
+    static const char *const paths[] = {NGINX_FILE, APACHE_FILE, LIGHTTPD_FILE};
+    for (size_t i = 0; i < COUNT(paths); i++)
+        if ((access(paths[i], F_OK) == 0 || errno != ENOENT) &&
+            !survey_file(paths[i], draft, error))
+            return false;
+    return draft->sources.length || fail(error, LARDER_NOT_FOUND,
+                                         "there is no " NGINX_FILE ", " APACHE_FILE
+                                         " or " LIGHTTPD_FILE "; name the server's main file");
+}

@@ -1,0 +1,206 @@
+#include "cli/install.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <pwd.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+#include "cli/output.h"
+#include "engine/base/digest.h"
+#include "engine/base/files.h"
+#include "engine/base/log.h"
+#include "engine/services/tokens.h"
+
+/* Of deploy/larder.conf, which the package installs and which names no cache. */
+#define SAMPLE_DIGEST "2a244664200dd1ae82acd1535ed74404"
+#define TOKEN_NAME "wordpress"
+
+static bool is_sample(const char *path)
+{
+    BUFFER(text);
+    struct larder_error ignored;
+    return text_load(path, 1 << 20, &text, &ignored) &&
+           text_equal(digest_text(digest_of(slice_of_buffer(&text))).text, SAMPLE_DIGEST);
+}
+
+static bool exists(const char *path)
+{
+    struct stat status;
+    return lstat(path, &status) == 0 || errno != ENOENT;
+}
+
+bool install_check_vacant(const char *path, struct larder_error *error)
+{
+    return !exists(path) || is_sample(path) ||
+           fail(error, LARDER_FAILED,
+                "%s exists already. Add --force to replace it, or leave out --write to see what "
+                "would be written",
+                path);
+}
+
+static void directory_of(const char *path, struct buffer *directory)
+{
+    const char *slash = strrchr(path, '/');
+    buffer_add(directory, slash ? path : ".", slash ? (size_t)(slash - path) : 1);
+}
+
+/* In one step, so that a daemon never reads half of it. `reader` may be NULL. */
+static bool replace_file(const char *path, const struct buffer *text, mode_t mode,
+                         const struct passwd *reader, struct larder_error *error)
+{
+    BUFFER(temporary);
+    buffer_format(&temporary, "%s.XXXXXX", path);
+    if (!buffer_ok(&temporary, error))
+        return false;
+    AUTO(release_descriptor) int file = mkostemp(temporary.data, O_CLOEXEC);
+    bool ok = file >= 0 && files_write(file, text->data, text->length, 0) &&
+              (!reader || geteuid() != 0 || fchown(file, 0, reader->pw_gid) == 0) &&
+              fchmod(file, mode) == 0 && fsync(file) == 0 && rename(temporary.data, path) == 0;
+    if (ok)
+        return true;
+    error_set_errno(error, "cannot write %s", path);
+    if (file >= 0)
+        unlink(temporary.data);
+    return false;
+}
+
+static bool write_configuration(const char *path, const struct buffer *text,
+                                struct larder_error *error)
+{
+    BUFFER(directory);
+    BUFFER(old);
+    directory_of(path, &directory);
+    buffer_format(&old, "%s.old", path);
+    if (!buffer_ok(&directory, error) || !buffer_ok(&old, error))
+        return false;
+    if (directory.length && !files_make_directories(directory.data, 0755))
+        return fail_errno(error, "cannot make %s", directory.data);
+    bool keeps = exists(path) && !is_sample(path);
+    if (keeps && ((unlink(old.data) != 0 && errno != ENOENT) || link(path, old.data) != 0))
+        return fail_errno(error, "cannot keep the old file as %s", old.data);
+    if (!replace_file(path, text, 0644, NULL, error))
+        return false;
+    print_safely("Wrote %s%s%s.", path, keeps ? ", and kept the old one as " : "",
+                 keeps ? old.data : "");
+    return true;
+}
+
+/* For the plugin, which runs as the owner of the state directory, as the web server does. */
+static bool write_token(const char *config_path, const char *path, const struct buffer *origins,
+                        struct larder_error *error)
+{
+    struct config *config = config_load(config_path, error);
+    struct stat state;
+    /* Made by root, the directory would be closed to the daemon. */
+    bool has_state = config && (stat(config->state, &state) == 0 ||
+                                fail_errno(error, "cannot find %s", config->state));
+    config_free(config);
+    SCOPE(scope);
+    BUFFER(secret);
+    EACH_STRING (origin, origins)
+        if (!has_state || !scope_add(&scope, slice_of(origin), error))
+            return false;
+    struct larder *larder = has_state ? larder_open(config_path, error) : NULL;
+    bool made = larder && tokens_add(larder, TOKEN_NAME, &scope, &secret, error);
+    larder_close(larder);
+    buffer_add_byte(&secret, '\n');
+    return made && buffer_ok(&secret, error) &&
+           replace_file(path, &secret, 0640, getpwuid(state.st_uid), error);
+}
+
+static void provide_token(const char *config_path, const struct buffer *origins)
+{
+    BUFFER(path);
+    struct larder_error error;
+    directory_of(config_path, &path);
+    buffer_add_text(&path, "/" TOKEN_NAME ".token");
+    if (exists(buffer_text(&path)))
+        print_safely("Kept the plugin's token in %s.", buffer_text(&path));
+    else if (write_token(config_path, buffer_text(&path), origins, &error))
+        print_safely("Wrote a token for the plugin in %s.", buffer_text(&path));
+    else
+        log_warning("the plugin has no token yet: %s. Put the output of `larder token add NAME "
+                    "--scope %s` in %s, for PHP to read",
+                    error.message, buffer_text(origins), buffer_text(&path));
+}
+
+/* Beside the program: in an installation, or else in the sources. */
+static void find_deployed_files(struct buffer *directory)
+{
+    static const char *const places[] = {"../share/larder/deploy", "../deploy"};
+    AUTO(release_memory) char *program = realpath("/proc/self/exe", NULL);
+    buffer_set(directory, "/usr/share/larder/deploy");
+    for (size_t i = 0; program && i < COUNT(places); i++) {
+        BUFFER(place);
+        directory_of(program, &place);
+        buffer_format(&place, "/%s", places[i]);
+        AUTO(release_memory) char *real = realpath(buffer_text(&place), NULL);
+        if (real) {
+            buffer_set(directory, real);
+            return;
+        }
+    }
+}
+
+static const struct server {
+    const char *name, *service;
+    const char *instruction, *wordpress_instruction;
+    const char *before, *after; /* a file's path, in the line that includes it */
+    const char *files, *wordpress_files;
+} servers[] = {
+    {"nginx", "nginx", "Add to the server block of each cached site:", NULL, "include ", ";",
+     "nginx.conf", "nginx.conf nginx-purge.conf nginx-wordpress.conf"},
+    {"apache", "apache2",
+     "Run `a2enmod env proxy_fcgi`, and add to the virtual host of each cached site:",
+     "Run `a2enmod env headers proxy_fcgi rewrite`, and add to the site's virtual host:",
+     "Include ", "", "apache.conf", "apache.conf apache-purge.conf apache-wordpress.conf"},
+    {"lighttpd", "lighttpd", "Add to the end of lighttpd.conf:", NULL, "include \"", "\"",
+     "lighttpd.conf lighttpd-gateway.conf",
+     "lighttpd.conf lighttpd-gateway.conf lighttpd-purge.conf lighttpd-wordpress.conf"},
+};
+
+static void print_includes(const struct server *server, const char *directory, bool wordpress)
+{
+    printf("\n%s\n", wordpress && server->wordpress_instruction ? server->wordpress_instruction
+                                                                : server->instruction);
+    struct slice files = slice_of(wordpress ? server->wordpress_files : server->files), file;
+    while (slice_next(&files, " ", &file))
+        print_safely("    %s%s/%.*s%s", server->before, directory, (int)file.length, file.data,
+                     server->after);
+}
+
+static void print_steps(const struct draft *draft, const struct site_options *options)
+{
+    BUFFER(directory);
+    BUFFER(services);
+    find_deployed_files(&directory);
+    for (size_t i = 0; i < COUNT(servers); i++) {
+        if (strings_contain(&draft->servers, servers[i].name)) {
+            print_includes(&servers[i], buffer_text(&directory), options->wordpress);
+            buffer_format(&services, " %s", servers[i].service);
+        }
+    }
+    if (options->wordpress) {
+        puts("\nIn WordPress's directory, add the plugin:");
+        print_safely("    install -D -m 644 -t wp-content/mu-plugins %s/wordpress/larder.php",
+                     buffer_text(&directory));
+    }
+    puts("\nThen load both, and prove that a purge works:");
+    print_safely("    systemctl restart larder && systemctl reload%s", buffer_text(&services));
+    print_safely("    larder check --live %s/",
+                 options->origins.length ? options->origins.data : "https://YOUR-SITE");
+}
+
+bool install_draft(const char *path, const struct buffer *text, const struct draft *draft,
+                   const struct site_options *options, struct larder_error *error)
+{
+    if (!write_configuration(path, text, error))
+        return false;
+    if (options->wordpress)
+        provide_token(path, &options->origins);
+    print_steps(draft, options);
+    return true;
+}

@@ -1,0 +1,124 @@
+"""`larder init --write` and `--for wordpress`."""
+
+import re
+from pathlib import Path
+
+import pytest
+
+from rig import sections_of
+from stack import REPOSITORY
+
+NGINX = """http {
+    fastcgi_cache_path /var/cache/site keys_zone=site:1m;
+    server {
+        listen 443 ssl;
+        server_name blog.example www.blog.example;
+        location / { fastcgi_pass php; fastcgi_cache site; fastcgi_cache_key $host$request_uri; }
+    }
+}"""
+APACHE = """<VirtualHost *:80>
+    ServerName blog.example
+    CacheRoot /var/cache/site
+    CacheDirLength 1
+    CacheEnable disk /
+</VirtualHost>"""
+LIGHTTPD = 'server.document-root = "/var/www"\n'
+
+
+@pytest.fixture
+def target(sandbox):
+    return sandbox.directory("etc") / "larder.conf"
+
+
+@pytest.fixture
+def init(sandbox, larder, target):
+    def run(server, *options):
+        return larder.execute("-c", target, "init", sandbox.write("server.conf", server), *options)
+    return run
+
+
+def put(sandbox, target, text):
+    target.write_text(text)
+    sandbox.hand_over(target)
+
+
+def test_it_writes_what_it_would_print_and_leaves_the_server_alone(sandbox, init, target):
+    printed = init(NGINX).stdout
+    result = init(NGINX, "--write")
+
+    assert (result.returncode, result.stderr) == (0, "")
+    assert target.read_text() == printed
+    assert (sandbox.path / "server.conf").read_text() == NGINX
+    assert "larder check --live https://blog.example/" in result.stdout
+
+
+def test_only_force_replaces_an_edited_file(sandbox, larder, init, target):
+    edited = f"[larder]\nstate = {larder.state}\n"
+    put(sandbox, target, edited)
+
+    refused = init(NGINX, "--write")
+    assert refused.returncode == 1 and "--force" in refused.stderr
+    assert target.read_text() == edited
+
+    assert init(NGINX, "--write", "--force").returncode == 0
+    sections = sections_of(target.read_text())
+    assert sections["larder"]["state"] == str(larder.state) and "cache site" in sections
+    assert target.with_suffix(".conf.old").read_text() == edited
+
+
+def test_the_packages_own_file_needs_no_force(sandbox, init, target):
+    put(sandbox, target, (REPOSITORY / "deploy/larder.conf").read_text())
+
+    assert init(NGINX, "--write").returncode == 0
+    assert "cache site" in sections_of(target.read_text())
+
+
+def test_nothing_is_written_if_no_cache_would_work(init, target):
+    assert init(NGINX.replace("$host$request_uri", "$cookie_a"), "--write").returncode == 1
+    assert not target.exists()
+
+
+@pytest.mark.parametrize("server, options, scope", [
+    (NGINX, [], "https://blog.example\nhttps://www.blog.example"),
+    (APACHE, [], "http://blog.example"),
+    (LIGHTTPD, ["--origin", "https://Blog.example/"], "https://blog.example"),
+], ids=["nginx", "apache", "lighttpd"])
+def test_for_wordpress(sandbox, larder, init, target, server, options, scope):
+    put(sandbox, target, f"[larder]\nstate = {larder.state}\n")
+    result = init(server, "--write", "--force", "--for", "wordpress", *options)
+
+    assert (result.returncode, result.stderr) == (0, "")
+    sections = sections_of(target.read_text())
+    assert sections["purge-client wordpress"] == {
+        "from": "127.0.0.1 ::1", "scope": scope, "also": "queries slash hosts"}
+    assert ("site site-1" in sections) == (server == LIGHTTPD)
+    token = target.with_name("wordpress.token")
+    assert token.read_text().startswith("larder_") and token.stat().st_mode & 0o007 == 0
+    assert scope.split()[0] in larder.execute("-c", target, "token", "list").stdout
+    named = re.findall(r"/deploy/([\w./-]+)", result.stdout)
+    assert any("wordpress.conf" in name for name in named)
+    assert all((REPOSITORY / "deploy" / Path(name)).is_file() for name in named)
+
+
+def test_loopback_is_not_trusted_behind_a_terminator(init):
+    result = init(NGINX.replace("443 ssl", "80 proxy_protocol"), "--for", "wordpress")
+
+    assert result.returncode == 0
+    assert "purge-client wordpress" not in sections_of(result.stdout)
+    assert "; [purge-client wordpress]" in result.stdout
+
+
+@pytest.mark.parametrize("server, options, mention", [
+    (NGINX, ["--for", "drupal"], "only wordpress"),
+    (NGINX, ["--force"], "goes with --write"),
+    (NGINX, ["--backend", "http://app"], "cache of its own"),
+    (NGINX.replace("server_name", "#"), ["--for", "wordpress"], "--origin"),
+    (LIGHTTPD, ["--for", "wordpress"], "--origin"),
+    (LIGHTTPD, ["--origin", "https://a.example"], "--backend"),
+    (LIGHTTPD, ["--origin", "a.example"], "http:// or https://"),
+], ids=["application", "force", "backend", "no name", "no origin", "no backend", "no scheme"])
+def test_misuse(init, server, options, mention):
+    result = init(server, *options)
+
+    assert (result.returncode, result.stdout) == (2, "")
+    assert mention in result.stderr
