@@ -17,7 +17,7 @@ DEB="$INSTALL build-essential debhelper"
 # prometheus is here for promtool.
 TEST="$RUN $DEB libcmocka-dev openssl python3-pytest python3-pytest-xdist python3-jsonschema
       python3-jsonpatch python3-yaml python3-selenium chromium chromium-driver prometheus
-      nats-server git lintian man-db strace systemd $WORDPRESS php-sqlite3 mediawiki"
+      nats-server git lintian man-db strace systemd procps $WORDPRESS php-sqlite3 mediawiki"
 FUZZ="$BUILD clang libclang-rt-dev"
 BENCH="$RUN varnish varnish-modules apache2-utils nats-server"
 # clang-tidy needs the headers of everything it reads.

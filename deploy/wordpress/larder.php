@@ -60,15 +60,22 @@ function is_read(): bool
     return in_array($_SERVER['REQUEST_METHOD'] ?? '', ['GET', 'HEAD'], true);
 }
 
-/** Has $callback see a filter's arguments, and leaves the value as it is. An action will do too. */
-function watch(string $hooks, callable $callback): void
+/** Returns a function that has a callback see the arguments of some filters or actions. */
+function watcher(callable $in_doubt): callable
 {
-    foreach (explode(' ', $hooks) as $hook) {
-        add_filter($hook, function (...$arguments) use ($callback) {
-            $callback(...$arguments);
-            return $arguments[0] ?? null;
-        }, PHP_INT_MAX, 9);
-    }
+    return function (string $hooks, callable $callback) use ($in_doubt) {
+        foreach (explode(' ', $hooks) as $hook) {
+            add_filter($hook, function (...$arguments) use ($callback, $in_doubt) {
+                try {
+                    $callback(...$arguments);
+                } catch (\Error $error) {
+                    // Other plugins run WordPress's hooks too, not always with its arguments.
+                    $in_doubt();
+                }
+                return $arguments[0] ?? null;
+            }, PHP_INT_MAX, 9);
+        }
+    };
 }
 
 // phpcs:disable PSR1.Classes.ClassDeclaration.MultipleClasses -- one file is easier to install
@@ -91,43 +98,44 @@ final class Page
         ob_start(null, 4 << 20);
         add_action('shutdown', fn () => headers_sent() || $this->sendHeaders(), 0);
 
-        watch('pre_get_posts', fn ($query) => $this->queries[] = $query);
-        watch('the_post', fn ($post) => $this->note($post));
-        watch(
+        $watch = watcher(fn () => $this->add('any'));
+        $watch('pre_get_posts', fn ($query) => $this->queries[] = $query);
+        $watch('the_post', fn ($post) => $this->note($post));
+        $watch(
             'the_title post_link page_link post_type_link attachment_link get_post_metadata',
             fn ($value, $post = 0) => $this->note($post)
         );
-        watch('get_pages', function ($pages) {
+        $watch('get_pages', function ($pages) {
             $this->add('list-page');
             array_map([$this, 'note'], $pages ?: []);
         });
-        watch('get_previous_post_where get_next_post_where', function ($sql, $same, $not, $_, $of) {
+        $watch('get_previous_post_where get_next_post_where', function ($_, $same, $not, $in, $of) {
             $list = "list-$of->post_type";
             $this->add($list, $same || $not ? $list : "adjacent-$of->ID");
         });
-        watch(
+        $watch(
             'getarchives_where get_calendar wp_count_posts get_usernumposts',
             fn () => $this->add('list-any')
         );
-        watch('get_term', fn ($term) => $term instanceof \WP_Term
+        $watch('get_term', fn ($term) => $term instanceof \WP_Term
             && $this->add("terms-$term->taxonomy", "term-$term->term_id"));
-        watch('pre_get_terms', function ($query) {
+        $watch('pre_get_terms', function ($query) {
             $asked = $query->query_vars;
             foreach (empty($asked['object_ids']) ? ($asked['taxonomy'] ?: ['any']) : [] as $name) {
                 $this->add("terms-$name");
             }
         });
-        watch('pre_get_users', fn () => $this->add('users'));
-        watch('get_comment', fn ($it) => $it->user_id && $this->add('users', "user-$it->user_id"));
-        watch('pre_get_comments', fn ($query) => empty($query->query_vars['post_id'])
+        $watch('pre_get_users', fn () => $this->add('users'));
+        $watch('get_comment', fn ($it) => $it->user_id && $this->add('users', "user-$it->user_id"));
+        $watch('pre_get_comments', fn ($query) => empty($query->query_vars['post_id'])
             && empty($query->query_vars['parent']) && empty($query->query_vars['parent__in'])
             ? $this->add('comments') : $this->note($query->query_vars['post_id']));
         // Only for posts is it known what the REST API shows.
-        watch('rest_request_before_callbacks', function ($response, $handler) {
+        $watch('rest_request_before_callbacks', function ($response, $handler) {
             $controller = is_array($handler['callback']) ? $handler['callback'][0] : null;
             $controller instanceof \WP_REST_Posts_Controller || $this->add('any');
         });
-        watch('larder_show', fn ($group) => $this->add('any', $group));
+        $watch('larder_show', fn ($group) => $this->add('any', $group));
     }
 
     private function add(string $wide, ?string $group = null): void
@@ -146,6 +154,10 @@ final class Page
         array_map([$this, 'note'], $posts);
         if ($query->is_comment_feed && !$query->is_singular) {
             $this->add('comments');
+        }
+        // An empty feed is dated by the site's latest change.
+        if ($query->is_feed && !($query->is_comment_feed ? $query->comments : $posts)) {
+            $this->add('any');
         }
         if ($query->is_singular && $posts) {
             return;
@@ -209,7 +221,8 @@ final class Page
 
     private function isShared(): bool
     {
-        $cookies = implode(' ', array_keys($_COOKIE));
+        $given = preg_grep('/^Set-Cookie:/i', headers_list());
+        $cookies = implode(' ', [...array_keys($_COOKIE), ...$given]);
         $asked = (is_ssl() ? 'https://' : 'http://') . ($_SERVER['HTTP_HOST'] ?? '');
         return !preg_match('/wordpress_(logged_in|sec)_|wp-postpass_|comment_author_/', $cookies)
             && strpos($cookies, 'woocommerce_') === false
@@ -264,37 +277,38 @@ final class Changes
     {
         add_action('shutdown', fn () => $this->send(), PHP_INT_MAX);
 
-        watch('post_updated', fn ($id, $after, $before) => $this->compare($before, $after));
-        watch('transition_post_status', fn ($new, $old, $post) => $new === $old
+        $watch = watcher(fn () => $this->add('site'));
+        $watch('post_updated', fn ($id, $after, $before) => $this->compare($before, $after));
+        $watch('transition_post_status', fn ($new, $old, $post) => $new === $old
             || $this->move($post, $old) || $this->move($post));
-        watch('before_delete_post add_attachment', fn ($id) => $this->move($id));
-        watch('clean_post_cache edit_attachment', fn ($id) => $this->edit($id));
-        watch('added_post_meta updated_post_meta deleted_post_meta', function ($_, $id, $key) {
+        $watch('before_delete_post add_attachment', fn ($id) => $this->move($id));
+        $watch('clean_post_cache edit_attachment', fn ($id) => $this->edit($id));
+        $watch('added_post_meta updated_post_meta deleted_post_meta', function ($_, $id, $key) {
             // Counters and the like are written while a page is shown.
             $by_visit = is_read() && !wp_doing_cron() && !is_admin();
             $by_visit || $this->isUnseen($key) || $this->edit($id);
         });
-        watch('added_term_relationship deleted_term_relationships', fn ($id) => $this->move($id));
-        watch('wp_update_comment_count', fn ($id) => $this->edit($id) && $this->add('comments'));
+        $watch('added_term_relationship deleted_term_relationships', fn ($id) => $this->move($id));
+        $watch('wp_update_comment_count', fn ($id) => $this->edit($id) && $this->add('comments'));
 
-        watch('created_term edited_term delete_term', fn ($id, $_, $taxonomy) =>
+        $watch('created_term edited_term delete_term', fn ($id, $_, $taxonomy) =>
             $this->changeTerm($id, $taxonomy));
-        watch('added_term_meta updated_term_meta deleted_term_meta', fn ($_, $id) =>
+        $watch('added_term_meta updated_term_meta deleted_term_meta', fn ($_, $id) =>
             $this->changeTerm($id, get_term($id)->taxonomy ?? 'any'));
-        watch('user_register profile_update', fn ($id) => $this->add("user-$id", 'users'));
-        watch('deleted_user wp_update_nav_menu', fn () => $this->add('site'));
-        watch('added_option updated_option deleted_option', fn ($name) => $this->set($name));
+        $watch('user_register profile_update', fn ($id) => $this->add("user-$id", 'users'));
+        $watch('deleted_user wp_update_nav_menu', fn () => $this->add('site'));
+        $watch('added_option updated_option deleted_option', fn ($name) => $this->set($name));
 
-        watch('larder_purge', fn ($group) => $this->add($group));
-        watch(
+        $watch('larder_purge', fn ($group) => $this->add($group));
+        $watch(
             'larder_purge_all upgrader_process_complete rt_nginx_helper_after_fastcgi_purge_all',
             fn () => $this->addEverything()
         );
         // Files are in no group.
-        watch('delete_attachment', fn () => $this->addEverything());
+        $watch('delete_attachment', fn () => $this->addEverything());
         // Nor are pages stored before this plugin was installed.
-        watch('admin_init', fn () => get_option(STATE) === false && $this->addEverything());
-        watch('larder_retry', fn () => get_option(STATE) && $this->addEverything());
+        $watch('admin_init', fn () => get_option(STATE) === false && $this->addEverything());
+        $watch('larder_retry', fn () => get_option(STATE) && $this->addEverything());
     }
 
     private function add(string ...$groups): void
@@ -459,7 +473,14 @@ function fail(string $problem): void
 {
     error_log("larder: a purge failed. $problem");
     update_option(STATE, ['problem' => $problem, 'time' => microtime(true)]);
-    wp_next_scheduled('larder_retry') || wp_schedule_single_event(time() + 60, 'larder_retry');
+}
+
+/** Each request sees to this, since WordPress can lose an event when two schedule at once. */
+function schedule_retry(): void
+{
+    if (get_option(STATE) && !wp_next_scheduled('larder_retry')) {
+        wp_schedule_single_event(time() + MINUTE_IN_SECONDS, 'larder_retry');
+    }
 }
 
 /** Clears the failure that was known before the purge, but not one that has come since. */
@@ -493,7 +514,12 @@ function show_notice(): void
     }
 }
 
+// After the rewrite in apache-wordpress.conf, mod_php takes the page's path for the script's name.
+if (isset($_SERVER['LARDER_SCRIPT'])) {
+    $_SERVER['PHP_SELF'] = $_SERVER['SCRIPT_NAME'] = $_SERVER['LARDER_SCRIPT'];
+}
 new Changes();
+add_action('init', 'Larder\schedule_retry');
 add_action('all_admin_notices', 'Larder\show_notice');
 if (setting('WP_USE_THEMES', false) && is_read()) {
     new Page();

@@ -52,7 +52,7 @@ class PhpSite:
         self.larder.start()
         self.server.start()
         api = Api(self.server.port, None)
-        wait_until(lambda: api.get("/health").status == 200, "larder has indexed the cache")
+        wait_until(lambda: api.get("/health", local=1).status == 200, "the cache is indexed")
 
     def _include(self, purpose: str) -> str:
         name = f"{self.server.kind}-{purpose}.conf"
@@ -114,4 +114,4 @@ class PhpSite:
 
     def _configure_lighttpd(self, own: str) -> None:
         self.server.document_root = self.root
-        self.server.later = own
+        self.server.later = f'include_shell "/usr/share/lighttpd/create-mime.conf.pl"\n{own}'

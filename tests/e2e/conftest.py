@@ -5,7 +5,7 @@ import re
 
 import pytest
 
-pytest.register_assert_rewrite("alto", "fleet", "installed", "origin", "rig")
+pytest.register_assert_rewrite("alto", "blog", "fleet", "installed", "origin", "rig")
 
 import shim  # noqa: E402
 from rig import SETUPS, Site  # noqa: E402

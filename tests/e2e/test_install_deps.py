@@ -20,7 +20,7 @@ TOOLS = {
             case $word in
                 DPkg::Path=*) starter=$(PATH=${word#*=}; command -v invoke-rc.d) ;;
                 update) echo update >>calls ;;
-                install) : >absent; installing=yes ;;
+                install) : >absent; installing=yes; echo "$*" >arguments ;;
             esac
         done
         [ -z "$installing" ] || echo "install $word, starting with $(readlink "$starter")" >>calls
@@ -62,6 +62,13 @@ def test_two_calls_at_once_install_once_and_start_nothing(launch, tmp_path):
     assert [finish(process)[0] for process in processes] == [0, 0]
     assert (tmp_path / "calls").read_text().splitlines() == [
         "update", "install nginx, starting with /bin/true"]
+
+
+def test_php_fpm_is_named_before_whatever_needs_php(launch, tmp_path):
+    (tmp_path / "absent").write_text("mediawiki\nphp\nphp-fpm\nwordpress\n")
+
+    assert finish(launch("test", "wordpress"))[0] == 0
+    assert (tmp_path / "arguments").read_text().endswith(" php-fpm php wordpress mediawiki\n")
 
 
 def test_an_unknown_group_is_misuse(launch):

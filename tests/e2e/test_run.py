@@ -76,6 +76,26 @@ def test_the_gateway_outlives_the_sample_origin():
     assert "detail=stale-origin-failed" in pasted.stdout
 
 
+@on_each_server
+def test_wordpress_can_be_edited_as_printed(server):
+    with running("--site", "wordpress", "--server", server, "--port", "0") as (process, printed):
+        pasted = paste(printed)
+        page, user, password = re.search(r"Log in at (\S+) as (\w+), .* (\S+)\n", printed).groups()
+        login = run("curl", "-si", "-d", f"log={user}&pwd={password}", page)
+
+        process.send_signal(signal.SIGINT)
+
+        assert process.wait(PATIENCE) == 0
+    assert pasted.returncode == 0, pasted.stderr
+    assert re.findall(r"<title>(\w+)", pasted.stdout) == ["Hello", "Hello", "Edited", "Edited"]
+    reports = re.findall(r"^(?:x-cache|cache-status): (.*)", pasted.stdout.lower(), re.MULTILINE)
+    assert ["hit" in report for report in reports] == [False, True, False, True]
+    assert "wordpress_logged_in_" in login.stdout
+    sandbox = re.search(r"removes (\S+)\.", printed)[1]
+    assert not Path(sandbox).exists()
+    assert run("pgrep", "-f", sandbox).stdout == ""
+
+
 def test_a_named_backend_is_asked_by_its_own_name(sandbox):
     origin = Origin()
     host = HttpBackend(sandbox, origin).address.replace(LOOPBACK, "localhost")
