@@ -12,7 +12,7 @@
 #include <unistd.h>
 
 #include "engine/base/files.h"
-#include "engine/caches/cache.h"
+#include "engine/caches/retention.h"
 
 enum {
     FORMAT_VARY = 5,
@@ -188,9 +188,8 @@ static enum reading read_file(const struct config *config, const struct place *p
     stored->invalid = (header.control.bits & INVALIDATED) &&
                       ((header.control.bits & MUST_REVALIDATE) || stored->partial_headers);
     stored->fill = (struct fill){LARDER_NO_EPOCH, plausible(header.request_time), 0};
-    stored->timers = timers_with_expiry(&stored->headers, plausible(header.response_time),
-                                        plausible(header.expires),
-                                        config_stale_rules(config, &stored->uri.origin));
+    struct server_times times = {plausible(header.response_time), plausible(header.expires), 0, 0};
+    stored->timers = retention_timers(config, place->cache, stored, times);
     return READ_RESPONSE;
 }
 

@@ -39,7 +39,8 @@ struct stored {
     struct fill fill;
     bool invalid;
     struct buffer headers;
-    bool partial_headers; /* so it stays in the groups that it was last seen in */
+    bool partial_headers;      /* so it stays in the groups that it was last seen in */
+    const char *headers_fault; /* why they could not all be read, or NULL; a literal */
     /* For the gateway only. */
     struct buffer vary;
     int64_t footprint;
@@ -47,6 +48,11 @@ struct stored {
 
 #define STORED(name) AUTO(stored_free) struct stored name = {0}
 void stored_free(struct stored *stored);
+
+/* Raise it when the same file would give another row, and every file is read again. */
+enum {
+    READING_VERSION = 2
+};
 
 enum reading {
     READ_RESPONSE,

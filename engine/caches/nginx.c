@@ -10,7 +10,8 @@
 #include <time.h>
 
 #include "engine/base/files.h"
-#include "engine/caches/cache.h"
+#include "engine/caches/nginx_headers.h"
+#include "engine/caches/retention.h"
 #include "engine/keys/urls.h"
 
 enum {
@@ -62,56 +63,6 @@ static bool recognise(const struct buffer *start, struct file_header *header)
            header->header_start > KEY_START && header->body_start >= header->header_start;
 }
 
-/* Under fastcgi_cache the headers are still in FastCGI records, the last of which is cut short. */
-static void unwrap_records(struct slice records, struct buffer *text)
-{
-    enum {
-        RECORD_HEADER = 8,
-        STDOUT = 6
-    };
-    for (size_t at = 0; at + RECORD_HEADER <= records.length;) {
-        const unsigned char *record = (const unsigned char *)records.data + at;
-        size_t length = (size_t)record[4] << 8 | record[5];
-        at += RECORD_HEADER;
-        if (record[1] == STDOUT)
-            buffer_add(text, records.data + at,
-                       length < records.length - at ? length : records.length - at);
-        at += length + record[6];
-    }
-}
-
-static int status_from(const char *text)
-{
-    int64_t status;
-    return slice_number((struct slice){text, strnlen(text, 3)}, &status) ? (int)status : 0;
-}
-
-static void parse_upstream_headers(struct slice section, struct stored *stored)
-{
-    BUFFER(text);
-    if (section.length && section.data[0] == '\1')
-        unwrap_records(section, &text);
-    else
-        buffer_add(&text, section.data, section.length);
-
-    const char *start = buffer_text(&text);
-    if (text_starts(start, "HTTP/")) {
-        start += strcspn(start, " ");
-        stored->status = status_from(start + strspn(start, " "));
-        start += strcspn(start, "\n");
-        start += *start == '\n';
-    }
-    size_t length = text.length - (size_t)(start - buffer_text(&text));
-    headers_parse(&stored->headers, (struct slice){start, length});
-    stored->headers.failed |= text.failed;
-
-    const char *status = headers_get(&stored->headers, "Status");
-    if (!stored->status && status)
-        stored->status = status_from(status);
-    if (!stored->status)
-        stored->status = headers_get(&stored->headers, "Location") ? 302 : 200;
-}
-
 static larder_time from_seconds(time_t seconds)
 {
     return smaller(larger(seconds, 0), NEVER / SECOND / 2) * SECOND;
@@ -149,9 +100,9 @@ static enum reading read_file(const struct config *config, const struct place *p
         return reject(&start, error);
 
     struct slice key = {start.data + KEY_START, header.header_start - KEY_START - 1};
-    parse_upstream_headers((struct slice){start.data + header.header_start,
-                                          (size_t)(header.body_start - header.header_start)},
-                           stored);
+    nginx_headers_read((struct slice){start.data + header.header_start,
+                                      (size_t)(header.body_start - header.header_start)},
+                       stored);
     struct key_hints hints = {place->cache->origin.host, stored->status == 206};
     if (!key_urls(&place->cache->keys, key, hints, &stored->uri, &stored->aliases, error))
         return error->code == LARDER_FAILED ? READ_UNREADABLE : READ_NO_URL;
@@ -164,8 +115,9 @@ static enum reading read_file(const struct config *config, const struct place *p
     larder_time date = from_seconds(header.date);
     stored->fill =
         (struct fill){LARDER_NO_EPOCH, smaller(born_at, date + SECOND - 1), config->fill_window};
-    stored->timers = timers_with_expiry(&stored->headers, date, from_seconds(header.valid_until),
-                                        config_stale_rules(config, &stored->uri.origin));
+    struct server_times times = {date, from_seconds(header.valid_until),
+                                 from_seconds(header.updating_for), from_seconds(header.error_for)};
+    stored->timers = retention_timers(config, place->cache, stored, times);
     return READ_RESPONSE;
 }
 

@@ -12,6 +12,7 @@ void config_free(struct config *config)
         free(config->caches[i].section.name);
         free(config->caches[i].path);
         free(config->caches[i].server_config);
+        free(config->caches[i].fence);
         keys_free(&config->caches[i].keys);
     }
     for (size_t i = 0; i < config->site_count; i++) {

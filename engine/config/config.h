@@ -17,7 +17,9 @@ struct cache {
     struct section section;
     const struct cache_kind *kind;
     char *path;
-    char *server_config; /* the web server's main file, or NULL */
+    char *server_config;   /* the web server's main file, or NULL */
+    char *fence;           /* a directory, or NULL */
+    larder_time max_stale; /* NOT_GIVEN to follow [stale]; may be NEVER */
     struct keys keys;
     enum scheme scheme;
     struct origin origin; /* no host unless set */

@@ -57,6 +57,11 @@ static bool finish_cache(const struct config *config, struct cache *cache,
                                         keys->server_names.count || keys->rewritten.length))
         return fail(error, LARDER_INVALID,
                     "only an nginx cache has a key, variable, server-name or rewritten");
+    if (cache->kind != &nginx_cache && cache->fence)
+        return fail(error, LARDER_INVALID, "only an nginx cache has a fence");
+    if (cache->kind == &external_cache && cache->max_stale != NOT_GIVEN)
+        return fail(error, LARDER_INVALID,
+                    "an external cache takes its max-stale from [stale] or [site]");
     if (cache->kind == &external_cache)
         return (!cache->path && !cache->scheme && !cache->origin.host[0] &&
                 !cache->server_config) ||
@@ -68,7 +73,8 @@ static bool finish_cache(const struct config *config, struct cache *cache,
                     "match nginx's");
     if ((cache->kind == &nginx_cache &&
          !keys_prepare(&cache->keys, cache->origin.host[0], error)) ||
-        (cache->server_config && !anchor_path(config, &cache->server_config, error)))
+        (cache->server_config && !anchor_path(config, &cache->server_config, error)) ||
+        (cache->fence && !anchor_path(config, &cache->fence, error)))
         return false;
     return finish_cache_path(config, cache, error);
 }

@@ -17,10 +17,7 @@ static const struct setting larder_settings[] = {
     {"deadline", value_duration, CONFIG(deadline), "10s", false},
     {"fill-window", value_duration, CONFIG(fill_window), "10s", false},
     {"journal-retention", value_duration, CONFIG(journal_retention), "7d", false},
-    {"tag-headers", value_tag_headers, CONFIG(tag_headers),
-     "X-Cache-Tags:comma X-Magento-Tags:comma Cache-Tag:comma Cache-Tags:comma+space "
-     "Surrogate-Key:comma+space Purge-Cache-Tags:space xkey:space",
-     false},
+    {"tag-headers", value_tag_headers, CONFIG(tag_headers), TAG_HEADERS_DEFAULT, false},
     {"max-watches", value_count, CONFIG(max_watches), "0", false},
     {"max-backlog", value_count, CONFIG(max_backlog), "10000", false},
     {"max-event-size", value_size, CONFIG(limits.size), "16M", false},
@@ -54,6 +51,8 @@ static const struct setting cache_settings[] = {
     {"rewritten", value_rewritten, CACHE(keys.rewritten), NULL, true},
     {"scheme", value_scheme, CACHE(scheme), NULL, false},
     {"origin", value_origin, CACHE(origin), NULL, false},
+    {"fence", value_text, CACHE(fence), NULL, false},
+    {"max-stale", value_duration_or_never, CACHE(max_stale), NULL, false},
     {"unindexed", value_unindexed, CACHE(refuse_unindexed), "report", false},
     {0},
 };
@@ -128,6 +127,7 @@ struct section *settings_add_cache(struct config *config)
 {
     if (!array_grow(&config->caches, config->cache_count, sizeof *config->caches))
         return NULL;
+    config->caches[config->cache_count].max_stale = NOT_GIVEN;
     config->caches[config->cache_count].tag_headers = &config->tag_headers;
     return &config->caches[config->cache_count++].section;
 }

@@ -50,6 +50,14 @@ bool value_duration(const char *text, void *slot, struct larder_error *error)
                 "expected a whole number with ms, s, m, h or d, up to 100 years");
 }
 
+bool value_duration_or_never(const char *text, void *slot, struct larder_error *error)
+{
+    *(larder_time *)slot = NEVER;
+    return text_equal(text, "never") || value_duration(text, slot, error) ||
+           fail(error, LARDER_INVALID,
+                "expected never, or a whole number with ms, s, m, h or d, up to 100 years");
+}
+
 bool value_text(const char *text, void *slot, struct larder_error *error)
 {
     char **member = slot;

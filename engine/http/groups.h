@@ -14,6 +14,10 @@ struct tag_headers {
     size_t count;
 };
 
+#define TAG_HEADERS_DEFAULT                                                                        \
+    "X-Cache-Tags:comma X-Magento-Tags:comma Cache-Tag:comma Cache-Tags:comma+space "              \
+    "Surrogate-Key:comma+space Purge-Cache-Tags:space xkey:space"
+
 /* "Name:comma Name:space Name:comma+space", or "none". */
 bool tag_headers_parse(const char *text, struct tag_headers *tag_headers,
                        struct larder_error *error);

@@ -25,6 +25,7 @@ struct digest_text keeper_fingerprint(struct db *db, const struct config *config
     buffer_format(&text, "%s\n%s\n%d %d %" PRId64 "\n", cache->kind->name,
                   cache->path ? cache->path : "", cache->scheme, cache->refuse_unindexed,
                   config->stale.max_stale);
+    buffer_format(&text, "%d %" PRId64 "\n", READING_VERSION, cache->max_stale);
     keys_add_text(&text, &cache->keys);
     origin_add(&text, &cache->origin);
     buffer_add(&text, config->tag_headers.list, sizeof config->tag_headers.list);

@@ -1,0 +1,15 @@
+/* How long the files of nginx and Apache are kept after they expire. */
+#pragma once
+
+#include "engine/caches/cache.h"
+
+/* What the server recorded beside the headers. */
+struct server_times {
+    larder_time stored_at;
+    larder_time expires_at;
+    larder_time stale_while_revalidate, stale_if_error; /* 0 if it records none */
+};
+
+/* `stored` has its URI and headers already. */
+struct timers retention_timers(const struct config *config, const struct cache *cache,
+                               const struct stored *stored, struct server_times times);
