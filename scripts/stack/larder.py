@@ -76,7 +76,7 @@ class Larder:
         if process:
             status = process.stop(number)
             log = process.log.read_text(errors="replace")
-            self._check_sanitizers(log)
+            self.check_sanitizers(log)
             if status != (-number if number == signal.SIGKILL else 0):
                 raise StackError(f"larder exited with status {status}:\n{log}")
 
@@ -108,7 +108,7 @@ class Larder:
                 **environment: str) -> subprocess.CompletedProcess[str]:
         """Runs the binary with exactly these arguments."""
         result = self.sandbox.run([self.binary, *arguments], stdin, self.environment | environment)
-        self._check_sanitizers(result.stderr)
+        self.check_sanitizers(result.stderr)
         return result
 
     def run(self, *arguments: object, stdin: str = "") -> subprocess.CompletedProcess[str]:
@@ -142,12 +142,15 @@ class Larder:
         wait_until(lambda: not any(map(uses_configuration, Path("/proc").iterdir())),
                    "larder's detached children have exited")
 
-    def forget_reports(self) -> None:
-        """For a test that has made a library crash on purpose."""
+    def take_reports(self) -> str:
+        """What the sanitizers have found so far, which then fails no later check."""
+        reports = ""
         for path in self._reports.iterdir():
+            reports += path.read_text(errors="replace")
             path.unlink()
+        return reports
 
-    def _check_sanitizers(self, output: str = "") -> None:
+    def check_sanitizers(self, output: str = "") -> None:
         output += "".join(path.read_text(errors="replace") for path in self._reports.iterdir())
         if SANITIZER_REPORT.search(output):
             raise StackError(f"a sanitizer found a fault in larder:\n{output}")
@@ -155,7 +158,7 @@ class Larder:
     def _close(self) -> None:
         self.stop()
         self.wait_for_children()
-        self._check_sanitizers()
+        self.check_sanitizers()
 
 
 def _output_of(result: subprocess.CompletedProcess[str]) -> str:

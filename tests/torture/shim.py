@@ -17,8 +17,8 @@ NEVER = 1 << 62
 class Control(ctypes.Structure):
     _fields_ = [*((name, ctypes.c_int64) for name in (
         "kinds", "effect", "nth", "calls", "fired", "clock_shift", "tracing", "holding_syncs",
-        "read_only")),
-        ("caller", ctypes.c_char * 256)]
+        "read_only", "seeking_leaks")),
+        ("caller", ctypes.c_char * 256), ("crasher", ctypes.c_char * 256)]
 
 
 def build(directory: Path) -> Path:
@@ -33,9 +33,6 @@ class Shim:
     def __init__(self, sandbox: Sandbox, library: Path, larder: Larder) -> None:
         # AddressSanitizer would refuse to come second. The shim hands every call on to it.
         larder.environment["ASAN_OPTIONS"] += ":verify_asan_link_order=0"
-        # When json-c's parser fails to add a member to an object, it leaks the member's value.
-        excused = sandbox.write("excused-leaks", "leak:libjson-c\n")
-        larder.environment["LSAN_OPTIONS"] = f"suppressions={excused}:print_suppressions=0"
         home = sandbox.directory("shim")
         control, self._trace = home / "control", home / "trace"
         control.write_bytes(bytes(ctypes.sizeof(Control)))
@@ -50,7 +47,8 @@ class Shim:
     def arm(self, kinds: list[str], nth: int, effect: int = FAIL_ONCE) -> None:
         control = self.control
         control.kinds = control.calls = control.fired = 0
-        control.nth, control.effect, control.caller = nth, effect, b""
+        control.nth, control.effect = nth, effect
+        control.caller = control.crasher = b""
         control.kinds = sum(KINDS[kind] for kind in kinds)
 
     def disarm(self) -> bool:

@@ -41,6 +41,7 @@ class Sweep:
         world.plant(PAGES[:1])
         assert world.invalidate("uri-prefix", "a", purge=True).status == 200
         assert scenario != "gateway" or world.fetch(PAGES[0]).status == 200
+        self.check_for_leaks()
         assert struck or self.outcome == "absorbed"
         self.tally[self.outcome] += struck
         return struck
@@ -53,19 +54,26 @@ class Sweep:
         wait_until(lambda: world.status() is not None or world.is_healthy(), "larder recovers")
         return world.status() is None
 
+    def check_for_leaks(self) -> None:
+        """The daemon may never exit in good order, so it looks for them before its next answer."""
+        world = self.world
+        world.shim.control.seeking_leaks = self.kind == "allocation"
+        assert world.is_healthy()
+        world.shim.control.seeking_leaks = False
+        world.larder.check_sanitizers()
+
     def note_death(self, status: int) -> None:
-        caller = self.world.shim.control.caller.decode()
-        assert self.kind == "allocation" and caller.startswith(FRAGILE_LIBRARIES), \
-            f"larder ended with status {status}"
-        self.world.larder.forget_reports()
-        self.outcome = f"crash in {caller.partition('.')[0]}"
+        crasher = self.world.shim.control.crasher.decode()
+        assert crasher.startswith(FRAGILE_LIBRARIES), f"larder ended with status {status}"
+        self.world.larder.take_reports()
+        self.outcome = f"crash in {crasher.partition('.')[0]}"
 
     def note_answer(self, status: int) -> None:
         if status != 200:
             self.outcome = {0: "hung up", 202: "202"}.get(status, "error")
 
     def note_exit(self, status: int, diagnostics: str) -> None:
-        if status in (1, 2) and "larder: " in diagnostics:
+        if status in (1, 2) and "larder: " in diagnostics and not self.world.shim.control.crasher:
             self.outcome = "error"
         elif status:
             self.note_death(status)
@@ -161,7 +169,8 @@ def sweep(library: Path, scenario: str, kind: str, effect: int = FAIL_ONCE, firs
             except Exception as error:
                 world.shim.disarm()
                 faults.append(f"{scenario}, {kind} {nth} in {world.shim.control.caller.decode()}: "
-                              f"{error!r}\n{world.log()[-300:]}")
+                              f"{error!r:.300}\n{world.log()[-300:]}\n"
+                              f"{world.larder.take_reports()[:3000]}")
                 world.wipe()
                 world.add_token()
                 world.start()
