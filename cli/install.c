@@ -151,21 +151,24 @@ static const struct server {
     const char *before, *after; /* a file's path, in the line that includes it */
     const char *files, *wordpress_files;
 } servers[] = {
-    {"nginx", "nginx", "Add to the server block of each cached site:", NULL, "include ", ";",
-     "nginx.conf", "nginx.conf nginx-purge.conf nginx-wordpress.conf"},
+    {"nginx", "nginx", "Add to the server block of each cached site:",
+     "Add to the end of the site's server block:", "include ", ";", "nginx.conf",
+     "nginx.conf nginx-purge.conf nginx-wordpress.conf"},
     {"apache", "apache2",
      "Run `a2enmod env proxy_fcgi`, and add to the virtual host of each cached site:",
-     "Run `a2enmod env headers proxy_fcgi rewrite`, and add to the site's virtual host:",
+     "Run `a2enmod env headers proxy_fcgi rewrite setenvif`, and add to the end of the site's "
+     "virtual host:",
      "Include ", "", "apache.conf", "apache.conf apache-purge.conf apache-wordpress.conf"},
-    {"lighttpd", "lighttpd", "Add to the end of lighttpd.conf:", NULL, "include \"", "\"",
-     "lighttpd.conf lighttpd-gateway.conf",
+    {"lighttpd", "lighttpd", "Add to the end of lighttpd.conf:",
+     "Add to the end of lighttpd.conf, in this order, since lighttpd-wordpress.conf must come "
+     "last:",
+     "include \"", "\"", "lighttpd.conf lighttpd-gateway.conf",
      "lighttpd.conf lighttpd-gateway.conf lighttpd-purge.conf lighttpd-wordpress.conf"},
 };
 
 static void print_includes(const struct server *server, const char *directory, bool wordpress)
 {
-    printf("\n%s\n", wordpress && server->wordpress_instruction ? server->wordpress_instruction
-                                                                : server->instruction);
+    printf("\n%s\n", wordpress ? server->wordpress_instruction : server->instruction);
     struct slice files = slice_of(wordpress ? server->wordpress_files : server->files), file;
     while (slice_next(&files, " ", &file))
         print_safely("    %s%s/%.*s%s", server->before, directory, (int)file.length, file.data,

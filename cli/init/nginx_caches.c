@@ -5,11 +5,11 @@
 #include "cli/init/servers.h"
 
 static const struct module {
-    const char *path, *cache, *key, *pass, *intercept;
+    const char *name, *path, *cache, *key, *pass, *intercept;
 } modules[] = {
 #define MODULE(name)                                                                               \
     {                                                                                              \
-        name "_cache_path", name "_cache", name "_cache_key", name "_pass",                        \
+        name, name "_cache_path", name "_cache", name "_cache_key", name "_pass",                  \
             name "_intercept_errors"                                                               \
     }
     MODULE("proxy"),
@@ -217,6 +217,7 @@ static void describe_zone(const struct uses *uses, const char *directory, struct
 
     for (size_t i = 0; i < uses->count; i++) {
         if (fills(&uses->list[i], zone)) {
+            nginx_check_personal(uses->list[i].pass->parent, uses->module->name, &zone->faults);
             nginx_add_keys(&uses->list[i], uses->module->key, zone);
             nginx_site_origins(find_enclosing(uses->list[i].pass, "server"), &zone->origins);
         }

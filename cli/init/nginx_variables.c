@@ -7,7 +7,7 @@ enum {
     DEEPEST_HIDING = 2
 };
 
-static bool is_variable(const char *word, struct slice name)
+bool nginx_is_variable(const char *word, struct slice name)
 {
     struct slice found;
     return *word == '$' && key_take_variable(&word, &found) && !*word &&
@@ -18,7 +18,7 @@ static bool defines(const struct directive *block, struct slice name)
 {
     bool is_table =
         is_named(block, "map") || is_named(block, "geo") || is_named(block, "split_clients");
-    return is_table && is_variable(word_of(block, strings_count(&block->words) - 1), name);
+    return is_table && nginx_is_variable(word_of(block, strings_count(&block->words) - 1), name);
 }
 
 static void add_table(const struct directive *table, struct buffer *values)
@@ -40,7 +40,7 @@ static bool may_set_otherwise(const struct directive *item, struct slice name)
     const char *verb = word_of(item, 0);
     if (strstr(verb, "_by_lua") || text_starts(verb, "js_") || text_starts(verb, "perl") ||
         ((text_starts(verb, "set_") || text_ends(verb, "_set")) &&
-         is_variable(word_of(item, 1), name)))
+         nginx_is_variable(word_of(item, 1), name)))
         return true;
     EACH_STRING (word, &item->words)
         for (const char *open = word; (open = strchr(open, '<')); open++)
@@ -61,7 +61,7 @@ bool nginx_variable_values(const struct directive *location, struct slice name,
         if (defines(item, name)) {
             add_table(item, values);
             known = always_set = true;
-        } else if (is_named(item, "set") && is_variable(word_of(item, 1), name)) {
+        } else if (is_named(item, "set") && nginx_is_variable(word_of(item, 1), name)) {
             known = true;
             always_set |= item->parent == server || item->parent == location;
             if (find_enclosing(item, "server") == server || server == root)

@@ -28,6 +28,8 @@ struct use {
 
 /* The variables of nginx's configuration (nginx_variables.c). */
 
+/* Whether the word is that variable and nothing else. */
+bool nginx_is_variable(const char *word, struct slice name);
 /*
  * Appends to a list every value that `set`, `map` and the like give the variable, as seen from the
  * location. They may have variables in them. False if it can have others.
@@ -44,6 +46,10 @@ void nginx_expand_key(const struct directive *location, const char *key, struct 
 void nginx_add_keys(const struct use *use, const char *directive, struct proposal *zone);
 /* Once every location has been added. */
 void nginx_finish_keys(struct proposal *zone);
+
+/* Warns if a location loses nginx-wordpress.conf's rules. `module` is "proxy" or the like. */
+void nginx_check_personal(const struct directive *location, const char *module,
+                          struct buffer *faults);
 
 /* Warns of the rewrites that hide a URL from the host's cache (apache_rewrites.c). */
 void apache_check_rewrites(const struct directive *host, struct proposal *cache);

@@ -51,6 +51,9 @@ class PhpSite:
         self.php.start()
         self.larder.start()
         self.server.start()
+        self.await_index()
+
+    def await_index(self) -> None:
         api = Api(self.server.port, None)
         wait_until(lambda: api.get("/health", local=1).status == 200, "the cache is indexed")
 

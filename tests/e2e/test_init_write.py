@@ -100,6 +100,45 @@ def test_for_wordpress(sandbox, larder, init, target, server, options, scope):
     assert all((REPOSITORY / "deploy" / Path(name)).is_file() for name in named)
 
 
+def test_apache_is_told_each_module_that_its_files_need(sandbox, larder, init, target):
+    put(sandbox, target, f"[larder]\nstate = {larder.state}\n")
+    advice = init(APACHE, "--write", "--force", "--for", "wordpress").stdout
+
+    def modules(text):
+        return set(re.search(r"`a2enmod (.*?)`", text)[1].split())
+
+    assert modules(advice) == set().union(*(
+        modules((REPOSITORY / "deploy" / name).read_text())
+        for name in re.findall(r"/deploy/(apache\S*)", advice)))
+
+
+@pytest.mark.parametrize("http, server, location, lost", [
+    ("", "", "", []),
+    ("fastcgi_no_cache $a;", "", "", []),
+    ("", "fastcgi_no_cache $a;", "", []),
+    ("", "", "fastcgi_cache_bypass $a; fastcgi_no_cache $a;", ["cache_bypass", "no_cache"]),
+    ("", "", "fastcgi_no_cache $cookie_nocache;", ["no_cache"]),
+    ("", "", "fastcgi_no_cache $larder_personal; fastcgi_no_cache $a;", []),
+    ("", "", "fastcgi_no_cache $a${no_cache};", []),
+    ("", "", "fastcgi_no_cache $no_cache_here;", ["no_cache"]),
+    ("", "", "fastcgi_no_cache $http_cookie;", []),
+    ("", "", "set $skip_cache 0; fastcgi_no_cache $skip_cache;", ["no_cache"]),
+    ("", 'if ( $http_cookie ~* "wordpress_logged_in" ) { set $a 1; }', "fastcgi_no_cache $a;", []),
+    ("", "if ($http_cookie ~* PHPSESSID) { set $a 1; }", "fastcgi_no_cache $a;", ["no_cache"]),
+    ("map $http_cookie $a { default 0; ~wordpress_ 1; }", "", "fastcgi_no_cache $a;", []),
+    ("map $request_method $a { POST 1; }", "", "fastcgi_no_cache $a;", ["no_cache"]),
+    ("", "set $a $a$a;", "fastcgi_no_cache $a;", ["no_cache"]),
+])
+def test_an_nginx_location_that_loses_the_rules_for_wordpress(init, http, server, location, lost):
+    text = NGINX.replace("http {", f"http {{ {http}").replace("php;", f"php; {location}")
+    shipped = (REPOSITORY / "deploy/nginx-wordpress.conf").read_text()
+
+    warnings = init(text.replace("location /", f"{server}\n{shipped}\nlocation /")).stderr
+
+    assert re.findall(r"this fastcgi_(\w+) .* Add \$larder_personal", warnings) == lost
+    assert init(text).stderr == ""
+
+
 def test_loopback_is_not_trusted_behind_a_terminator(init):
     result = init(NGINX.replace("443 ssl", "80 proxy_protocol"), "--for", "wordpress")
 

@@ -1,0 +1,117 @@
+/*
+ * deploy/nginx-wordpress.conf keeps logged-in users out of the cache with lines in the server
+ * block. A location that has such lines of its own inherits none of them.
+ */
+#include "cli/init/servers.h"
+
+enum {
+    DEEPEST_VARIABLE = 4
+};
+
+static bool marks_users(const struct directive *location, const char *text, int depth);
+
+static bool is_true(const char *value)
+{
+    return *value && !text_equal(value, "0");
+}
+
+/* Whether an `if`, or a row of a `map` whose source is `subject`, picks out logged-in users. */
+static bool tests_users(const struct directive *location, const char *subject, const char *pattern,
+                        int depth)
+{
+    if (strcasestr(subject, "$http_cookie"))
+        return strcasestr(pattern, "wordpress") || strcasestr(pattern, "logged_in");
+    return marks_users(location, subject, depth + 1);
+}
+
+static bool condition_tests_users(const struct directive *location,
+                                  const struct directive *condition, int depth)
+{
+    size_t first = word_is(condition, 1, "(") ? 2 : 1;
+    return tests_users(location, word_of(condition, first), word_of(condition, first + 2), depth);
+}
+
+/* Follows the block's `set` directives in order, since a later one undoes an earlier one. */
+static void follow_sets(const struct directive *location, const struct directive *block,
+                        struct slice name, int depth, bool *marks)
+{
+    EACH_CHILD (child, block) {
+        if (is_named(child, "set") && nginx_is_variable(word_of(child, 1), name))
+            *marks = marks_users(location, word_of(child, 2), depth + 1);
+        if (!is_named(child, "if"))
+            continue;
+        EACH_CHILD (set, child)
+            if (!*marks && is_named(set, "set") && nginx_is_variable(word_of(set, 1), name))
+                *marks = is_true(word_of(set, 2)) && condition_tests_users(location, child, depth);
+    }
+}
+
+static bool variable_marks_users(const struct directive *location, struct slice name, int depth)
+{
+    bool marks = slice_is(name, "http_cookie") || text_starts(name.data, "cookie_wordpress_");
+    const struct directive *server = find_enclosing(location, "server");
+    EACH_CHILD (map, find_enclosing(location, "http"))
+        if (is_named(map, "map") && nginx_is_variable(word_of(map, 2), name))
+            EACH_CHILD (row, map)
+                marks = marks ||
+                        (is_true(word_of(row, 1)) &&
+                         tests_users(location, word_of(map, 1), word_of(row, 0), depth)) ||
+                        marks_users(location, word_of(row, 1), depth + 1);
+    follow_sets(location, server, name, depth, &marks);
+    if (location != server)
+        follow_sets(location, location, name, depth, &marks);
+    return marks;
+}
+
+/* Whether the text has a variable that is true for a logged-in user in this location. */
+static bool marks_users(const struct directive *location, const char *text, int depth)
+{
+    while (depth < DEEPEST_VARIABLE && (text = strchr(text, '$'))) {
+        const char *start = text;
+        struct slice name;
+        if (!key_take_variable(&text, &name))
+            text = start + 1;
+        else if (variable_marks_users(location, name, depth))
+            return true;
+    }
+    return false;
+}
+
+static bool includes_shipped_file(const struct directive *server)
+{
+    EACH_CHILD (child, server)
+        if (is_named(child, "set") && word_is(child, 1, "$larder_personal"))
+            return true;
+    return false;
+}
+
+static void check_rules(const struct directive *location, const char *verb, const char *harm,
+                        struct buffer *faults)
+{
+    const struct directive *last = find_inherited(location, verb);
+    if (!last)
+        return;
+    EACH_CHILD (rule, last->parent)
+        if (is_named(rule, verb))
+            EACH_STRING (word, &rule->words)
+                if (marks_users(location, word, 0))
+                    return;
+    warn(faults, last,
+         "this %s takes the place of the one in nginx-wordpress.conf, and does not test for "
+         "WordPress's cookies, so %s. Add $larder_personal to it.",
+         verb, harm);
+}
+
+void nginx_check_personal(const struct directive *location, const char *module,
+                          struct buffer *faults)
+{
+    if (!includes_shipped_file(find_enclosing(location, "server")))
+        return;
+    BUFFER(verb);
+    buffer_format(&verb, "%s_cache_bypass", module);
+    check_rules(location, buffer_text(&verb), "logged-in users get cached pages", faults);
+    buffer_cut(&verb, 0);
+    buffer_format(&verb, "%s_no_cache", module);
+    check_rules(location, buffer_text(&verb), "a logged-in user's page can be stored", faults);
+    faults->failed |= verb.failed;
+}

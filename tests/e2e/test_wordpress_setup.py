@@ -1,0 +1,96 @@
+"""From `init --write --for wordpress` to `check --live`, with the real WordPress."""
+
+import json
+import re
+
+import pytest
+
+from blog import Blog, on_each_server
+from rig import sections_of
+
+POST = "/hello-world/"
+
+
+def set_up(blog):
+    """Restarts larder with what init makes of the server's own file. Returns init's advice."""
+    larder, server = blog.larder, blog.server
+    blog.start()
+    larder.stop()
+    target = blog.sandbox.directory("etc") / "larder.conf"
+    target.write_text(f"[larder]\nstate = {larder.state}\nlisten = {larder.address}\n")
+    blog.sandbox.hand_over(target)
+    larder.output("token", "revoke", "wordpress")
+    options = ["--origin", blog.origin]
+    if server.gateway:
+        options += ["--backend", f"http://{blog.backend}"]
+    result = larder.execute("-c", target, "init", "--write", "--force", "--for", "wordpress",
+                            *options, blog.sandbox.path / f"{server.name}.conf")
+    assert result.returncode == 0, result.stderr
+
+    text = target.read_text().replace("/run/larder/gateway.sock", larder.gateway_address)
+    larder.sections = {
+        name: {key: value.replace("\n", f"\n{key} = ") for key, value in settings.items()}
+        for name, settings in sections_of(text).items()}
+    blog.constants["LARDER_TOKEN_FILE"] = str(target.with_name("wordpress.token"))
+    blog.write_configuration()
+    larder.start()
+    blog.await_index()
+    return result
+
+
+def findings(blog, *options):
+    result = blog.larder.run("--json", "check", *options)
+    found = json.loads(result.stdout)
+    assert result.returncode == any(each["severity"] == "problem" for each in found)
+    return found
+
+
+def problems(found):
+    return [f"{each['what']} {each['fix']}" for each in found if each["severity"] == "problem"]
+
+
+def live(blog):
+    return findings(blog, "--live", blog.origin + POST, "--via", blog.server.address)
+
+
+@on_each_server
+def test_the_three_steps_end_in_a_site_that_shows_an_edit(sandbox, larder, server):
+    blog = Blog(sandbox, larder, server)
+    advice = set_up(blog)
+
+    assert advice.stderr == ""
+    assert re.findall(rf"deploy/{server}-(purge|wordpress)\.conf", advice.stdout) == blog.includes
+    assert problems(findings(blog)) == []
+    found = live(blog)
+    assert problems(found) == []
+    assert [each["severity"] for each in found if each["topic"].startswith("live-")] == ["ok"] * 5
+
+    editor = blog.log_in()
+    blog.store(POST)
+    editor.rest("POST", "posts/1", title="Second thoughts")
+    assert b"Second thoughts" in blog.get(POST).body
+    assert problems(findings(blog)) == []
+
+
+def test_check_fails_on_apache_without_its_file(sandbox, larder):
+    blog = Blog(sandbox, larder, "apache")
+    blog.includes.remove("wordpress")
+    set_up(blog)
+
+    before_any_visit = problems(findings(blog))
+    assert len(before_any_visit) == 1 and ".htaccess" in before_any_visit[0]
+    assert "apache-wordpress.conf" in before_any_visit[0]
+    assert "live-stored" in [each["topic"] for each in live(blog) if each["severity"] == "problem"]
+
+
+@pytest.mark.parametrize("rule, served_to_users", [("$arg_fresh", True), ("$skip_cache", False)])
+def test_check_tells_when_nginx_gives_users_cached_pages(sandbox, larder, rule, served_to_users):
+    blog = Blog(sandbox, larder, "nginx")
+    blog.directives = "set $skip_cache 0;"
+    blog.php_directives = f"fastcgi_cache_bypass {rule};"
+    set_up(blog)
+    blog.store(POST)
+
+    assert (blog.log_in().get(POST).cache_status == "HIT") == served_to_users
+    assert ["$larder_personal" in each for each in problems(findings(blog))] == (
+        [True] if served_to_users else [])
