@@ -27,7 +27,7 @@ const struct command expire_command = {
     .summary = "Remove what is past its maximum stale time, and trim the journal.",
     .options =
         (const struct option_spec[]){
-            {"stale", NULL, "Remove everything that is stale or invalid."},
+            {"stale", NULL, "Remove what is stale or invalid, without waiting for max-stale."},
             {"dry-run", NULL, "Only count them."},
             {0},
         },

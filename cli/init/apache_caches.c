@@ -2,6 +2,7 @@
 #include <stdlib.h>
 
 #include "cli/init/servers.h"
+#include "cli/init/stale.h"
 
 struct roots {
     struct proposal *list;
@@ -279,6 +280,7 @@ static bool survey_host(const struct directive *host, struct roots *roots, struc
     check_tags(host, roots, cache);
     check_terminator(host, roots, cache);
     check_layout(root, cache);
+    stale_add_host(host, cache);
     return true;
 }
 

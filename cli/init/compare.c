@@ -6,6 +6,7 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
+#include "cli/init/stale.h"
 #include "cli/init/survey.h"
 #include "engine/caches/cache.h"
 
@@ -142,6 +143,26 @@ static void compare_keys(const struct comparison *comparison, const struct keys 
                        "a rewrite that changes $uri or $args, of which larder does not know");
 }
 
+static void compare_max_stale(const struct comparison *comparison, const struct config *config,
+                              larder_time needed)
+{
+    const struct cache *ours = comparison->ours;
+    larder_time kept = ours->max_stale == NOT_GIVEN ? config->stale.max_stale : ours->max_stale;
+    if (kept >= needed)
+        return;
+    BUFFER(limit);
+    BUFFER(fix);
+    stale_add_duration(&limit, kept);
+    buffer_add_text(&fix, "Put `max-stale = ");
+    stale_add_duration(&fix, needed);
+    buffer_format(&fix, "` in [cache %s], and reload larder.%s", ours->section.name,
+                  ours->kind == &apache_cache ? " Let htcacheclean limit the cache's size." : "");
+    report(comparison, false, "max-stale", buffer_text(&fix),
+           "`larder expire` removes files %s after they expire, but %s lets the server %s",
+           buffer_text(&limit), comparison->file,
+           needed == NEVER ? "serve older ones while the origin is down" : "revalidate older ones");
+}
+
 static void report_others(const struct comparison *comparison, const struct config *config,
                           const struct config *theirs)
 {
@@ -188,6 +209,7 @@ static void compare_cache(const struct comparison *comparison, const struct conf
     const struct cache *same = cache_at(theirs, ours->path);
     if (same) {
         compare_keys(comparison, &same->keys);
+        compare_max_stale(comparison, config, same->max_stale);
         report_others(comparison, config, theirs);
     } else if (ours->server_config && !has_fault) {
         /* An include that could not be read may have it. */

@@ -5,6 +5,7 @@
 #include <stdio.h>
 #include <sys/stat.h>
 
+#include "cli/init/stale.h"
 #include "engine/caches/cache.h"
 
 enum {
@@ -160,6 +161,11 @@ static void write_section(struct draft *draft, const struct proposal *proposal, 
     add_setting(out, "path", buffer_text(&proposal->path), "");
     draft_add_keys(out, &proposal->keys);
     add_setting(out, "origin", buffer_text(&proposal->origin), "");
+    if (proposal->max_stale) {
+        buffer_add_text(out, "max-stale = ");
+        stale_add_duration(out, proposal->max_stale);
+        buffer_add_byte(out, '\n');
+    }
     add_setting(out, "server-config", buffer_text(&draft->main_file), "");
 }
 
@@ -218,6 +224,8 @@ bool draft_add(struct draft *draft, struct proposal *proposal, struct larder_err
                           line.data);
     } else {
         buffer_add_text(out, buffer_text(&section));
+        if (proposal->max_stale)
+            draft_add_comment(out, "About max-stale: %s", proposal->max_stale_reason);
         draft->usable++;
         draft->has_terminator |= proposal->has_terminator;
         strings_add(&draft->servers, proposal->type);

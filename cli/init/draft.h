@@ -33,7 +33,9 @@ struct proposal {
     struct keys keys;                 /* only the settings */
     struct buffer origins;            /* a list of those that it caches for */
     struct buffer warnings;
-    struct buffer faults; /* warnings of what is certain, which `check` repeats */
+    struct buffer faults;  /* warnings of what is certain, which `check` repeats */
+    larder_time max_stale; /* 0 if the server has no use for expired files; may be NEVER */
+    const char *max_stale_reason;
     bool has_own_key, lacks_host, has_scheme, has_server_name; /* true of any of its keys */
     bool has_terminator, suggests_https;
     bool left_out; /* the warnings say why */

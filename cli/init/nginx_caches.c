@@ -3,6 +3,7 @@
 #include <unistd.h>
 
 #include "cli/init/servers.h"
+#include "cli/init/stale.h"
 
 static const struct module {
     const char *name, *path, *cache, *key, *pass, *intercept;
@@ -220,6 +221,8 @@ static void describe_zone(const struct uses *uses, const char *directory, struct
             nginx_check_personal(uses->list[i].pass->parent, uses->module->name, &zone->faults);
             nginx_add_keys(&uses->list[i], uses->module->key, zone);
             nginx_site_origins(find_enclosing(uses->list[i].pass, "server"), &zone->origins);
+            stale_add_location(uses->list[i].pass->parent, uses->module->name,
+                               parameter(zone->source, "inactive="), zone);
         }
     }
     strings_remove_repeats(&zone->origins);

@@ -3,6 +3,9 @@
 
 #include "engine/caches/cache.h"
 
+/* The longest duration that a setting can have. It stands for `never` in a row's times. */
+#define LONGEST_STALE (36500 * DAY)
+
 /* What the server recorded beside the headers. */
 struct server_times {
     larder_time stored_at;
@@ -11,5 +14,9 @@ struct server_times {
 };
 
 /* `stored` has its URI and headers already. */
+/*
+ * `refresh_for` is the longer of the response's own stale-while-revalidate and stale-if-error.
+ * No `expire` removes the file within it.
+ */
 struct timers retention_timers(const struct config *config, const struct cache *cache,
                                const struct stored *stored, struct server_times times);

@@ -10,7 +10,8 @@ bool upkeep_reindex(struct larder *larder, struct larder_error *error);
 
 /*
  * Removes the responses that are past their maximum stale time, or with `stale` all that are not
- * fresh, and trims the journal. A rehearsal only counts.
+ * fresh, and trims the journal. A file of nginx or Apache stays for its own stale-if-error and
+ * stale-while-revalidate. A rehearsal only counts.
  */
 bool upkeep_expire(struct larder *larder, bool stale, bool rehearsal, int64_t *count,
                    struct larder_error *error);

@@ -4,11 +4,12 @@ import json
 import os
 import re
 import shlex
+import time
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from rig import WWW, on, www
+from rig import WWW, on, on_every_format, www
 from stack import REPOSITORY
 from stack.sandbox import wait_until
 
@@ -84,6 +85,69 @@ def test_what_is_merely_stale_goes_only_on_request(site):
 
     assert indexed(site) == {FRESH}
     assert on_disk(site) == ({FRESH} if site.backend else set())
+
+
+def let_expire(site, **directives):
+    """Stores a page for each name, and returns once the server too takes them all for expired."""
+    for name, extra in directives.items():
+        site.origin.page(f"/{name}", cache_control=f"max-age=2, {extra}")
+        site.store(f"{WWW}/{name}")
+    site.await_indexed(len(directives))
+    expiry = max(row["expires_at"] for row in site.larder.query("SELECT * FROM responses"))
+    wait_until(lambda: time.time() > expiry + 2.1, "the pages have expired")
+
+
+def outlasts_an_outage(site, *names):
+    site.origin.down = True
+    return [name for name in names if site.server.fetch(f"{WWW}/{name}").status == 200]
+
+
+@on_every_format
+@pytest.mark.parametrize("options", [(), ("--stale",)], ids=["overdue", "stale"])
+def test_a_response_stays_for_its_own_stale_time(rig, options):
+    site = rig.start(max_stale="1ms")
+    pages = {"error": "stale-if-error=2592000", "refresh": "stale-while-revalidate=2592000",
+             "over": "stale-if-error=1", "plain": "public"}
+    let_expire(site, **pages)
+
+    assert expire(site, "--dry-run", *options) == 2
+    assert expire(site, *options) == 2
+
+    assert outlasts_an_outage(site, *pages) == ["error", "refresh"]
+    site.invalidate("uri", f"{WWW}/error")
+    expire(site, "--stale")
+    assert indexed(site) == {f"{WWW}/refresh"}
+
+
+@on_every_format
+def test_never_leaves_removal_to_the_server(rig):
+    rig.larder.sections["stale"] = {"max-stale": "1ms"}
+    site = rig.start(max_stale="never")
+    let_expire(site, plain="public")
+
+    assert expire(site) == 0
+    assert outlasts_an_outage(site, "plain") == ["plain"]
+
+    # The setting also applies to files that are indexed already.
+    site.larder.stop()
+    del site.cache["max-stale"]
+    site.start_larder()
+    assert expire(site) == 1
+    assert outlasts_an_outage(site, "plain") == []
+
+
+@on("apache", "nginx")
+@pytest.mark.parametrize("setting, warns", [({}, True), ({"max-stale": "30d"}, True),
+                                            ({"max-stale": "never"}, False)])
+def test_check_warns_if_the_server_could_use_files_for_longer(rig, setting, warns):
+    site = rig.start(server_config=rig.sandbox.path / "site.conf", **setting)
+
+    result = site.larder.run("check", "--json")
+
+    found = [item for item in json.loads(result.stdout) if item["topic"] == "max-stale"]
+    assert result.returncode == 0
+    assert [(item["severity"], "max-stale = never" in item["fix"]) for item in found] \
+        == [("note", True)] * warns
 
 
 @on("lighttpd-api")

@@ -178,6 +178,44 @@ def test_the_default_key_gets_an_origin(init, listen, origin):
     assert outcome.caches == {"main": {"type": "nginx", "path": "/cache/main", "origin": origin}}
 
 
+def inactive(time):
+    zone = ZONE.replace(";", f' "inactive={time}";')
+    return nginx("proxy_cache_revalidate on;" + PASS, zone=zone)
+
+
+USE_STALE = "proxy_cache_use_stale error;"
+STRICT = "CacheStaleOnError Off\n"
+MAX_STALE = {
+    "no use for them": (nginx(zone=ZONE.replace(";", " inactive=30d;")), None),
+    "use_stale": (nginx(USE_STALE + PASS), "never"),
+    "in one location": (nginx(f"location /a {{ {USE_STALE} proxy_pass a; }}" + PASS), "never"),
+    "fastcgi": (nginx(USE_STALE + PASS).replace("proxy_", "fastcgi_"), "never"),
+    "another module's": (nginx("fastcgi_cache_use_stale error;" + PASS), None),
+    "turned off": (nginx(USE_STALE + "location / { proxy_cache_use_stale off; proxy_pass a; }"),
+                   None),
+    "revalidate": (nginx("proxy_cache_revalidate on;" + PASS), "10m"),
+    "months": (inactive("1M2w"), "44d"),
+    "parts": (inactive("1h 30m"), "90m"),
+    "seconds": (inactive("90"), "90s"),
+    "centuries": (inactive("200y"), "never"),
+    "nonsense": (inactive("soon"), "never"),
+    "apache": (DISK, "never"),
+    "apache, off": (DISK + STRICT, None),
+    "off, inherited": (f"{STRICT}<VirtualHost *:80>\n{DISK}</VirtualHost>", None),
+    "on again": (DISK + STRICT + "<Location /a>\nCacheStaleOnError On\n</Location>", "never"),
+}
+
+
+@pytest.mark.parametrize("case", MAX_STALE)
+def test_max_stale_is_as_long_as_the_server_can_use_a_file(init, case):
+    text, expected = MAX_STALE[case]
+
+    outcome = init(text)
+
+    assert outcome.errors == ""
+    assert [cache.get("max-stale") for cache in outcome.caches.values()] == [expected]
+
+
 def test_apache_variables_conditions_and_hosts(init, sandbox):
     outcome = init(f"""
         ServerRoot "{sandbox.path}/etc/root"
@@ -221,8 +259,9 @@ def test_apache_variables_conditions_and_hosts(init, sandbox):
         "root/sites/e": f"<VirtualHost *:80>\n{DISK}</VirtualHost>"}, ELSEWHERE="/srv")
 
     assert (outcome.status, outcome.errors) == (0, "")
-    assert outcome.caches == {"apache": {"type": "apache", "path": "/cache/main"},
-                              "c.example": {"type": "apache", "path": "/srv/c d"}}
+    assert outcome.caches == {
+        "apache": {"type": "apache", "path": "/cache/main", "max-stale": "never"},
+        "c.example": {"type": "apache", "path": "/srv/c d", "max-stale": "never"}}
     assert "Run larder as web," in outcome.text
 
 

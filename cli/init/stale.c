@@ -1,0 +1,102 @@
+#include "cli/init/stale.h"
+
+#include <inttypes.h>
+#include <stdio.h>
+
+#include "engine/caches/retention.h"
+
+#define DEFAULT_INACTIVE (10 * MINUTE)
+
+/* One such as "1h 30m". NEVER if larder.conf could not hold it, or nginx would refuse it. */
+static larder_time nginx_duration(const char *text)
+{
+    static const char letters[] = "yMwdhms";
+    static const larder_time units[] = {365 * DAY, 30 * DAY, 7 * DAY, DAY, HOUR, MINUTE, SECOND};
+    larder_time total = 0;
+    while (*(text += strspn(text, " "))) {
+        struct slice digits = {text, strspn(text, "0123456789")};
+        text += digits.length;
+        const char *letter = *text ? strchr(letters, *text) : NULL;
+        larder_time unit = letter ? units[letter - letters] : SECOND;
+        int64_t number;
+        if (!slice_number(digits, &number) || number > (LONGEST_STALE - total) / unit)
+            return NEVER;
+        total += number * unit;
+        text += letter != NULL;
+    }
+    return total;
+}
+
+static void need(struct proposal *cache, larder_time duration, const char *reason)
+{
+    if (duration > cache->max_stale) {
+        cache->max_stale = duration;
+        cache->max_stale_reason = reason;
+    }
+}
+
+static const struct directive *find_for_module(const struct directive *location, const char *module,
+                                               const char *ending)
+{
+    char name[64];
+    snprintf(name, sizeof name, "%s_%s", module, ending);
+    return find_inherited(location, name);
+}
+
+static bool uses_stale(const struct directive *location, const char *module)
+{
+    const struct directive *last = find_for_module(location, module, "cache_use_stale");
+    if (!last)
+        return false;
+    /* A block's lines add up, and "off" in any of them wins. */
+    EACH_CHILD (line, last->parent)
+        if (is_named(line, word_of(last, 0)) && has_word(line, "off"))
+            return false;
+    return true;
+}
+
+void stale_add_location(const struct directive *location, const char *module, const char *inactive,
+                        struct proposal *zone)
+{
+    /* Each request starts `inactive` again, so in an outage it is no limit. */
+    if (uses_stale(location, module))
+        need(zone, NEVER,
+             "nginx may serve an expired file for as long as the origin is down, and removes "
+             "inactive ones itself.");
+    else if (word_is(find_for_module(location, module, "cache_revalidate"), 1, "on"))
+        need(zone, *inactive ? nginx_duration(inactive) : DEFAULT_INACTIVE,
+             "nginx can revalidate an expired file until it has been inactive for this long.");
+}
+
+static bool turns_stale_on(const struct directive *block)
+{
+    EACH_CHILD (child, block)
+        if (!is_named(child, "<VirtualHost") && child->first &&
+            (word_is(find_child(child, "CacheStaleOnError"), 1, "on") || turns_stale_on(child)))
+            return true;
+    return false;
+}
+
+void stale_add_host(const struct directive *host, struct proposal *cache)
+{
+    if (!word_is(find_inherited(host, "CacheStaleOnError"), 1, "off") || turns_stale_on(host) ||
+        (host->parent && turns_stale_on(host->parent)))
+        need(cache, NEVER,
+             "with CacheStaleOnError, Apache may serve an expired file for as long as the origin "
+             "is down. Run htcacheclean to limit the cache's size, or put a duration here.");
+}
+
+void stale_add_duration(struct buffer *out, larder_time duration)
+{
+    static const struct {
+        larder_time length;
+        const char *suffix;
+    } units[] = {{DAY, "d"}, {HOUR, "h"}, {MINUTE, "m"}, {SECOND, "s"}, {MILLISECOND, "ms"}};
+    size_t i = 0;
+    while (i + 1 < COUNT(units) && duration % units[i].length)
+        i++;
+    if (duration == NEVER)
+        buffer_add_text(out, "never");
+    else
+        buffer_format(out, "%" PRId64 "%s", duration / units[i].length, units[i].suffix);
+}

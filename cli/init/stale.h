@@ -1,0 +1,12 @@
+/* How long a server has a use for a file that has expired, which is what `max-stale` should be. */
+#pragma once
+
+#include "cli/init/draft.h"
+
+/* Each takes one more user of the cache into account. `module` is "proxy" or the like. */
+void stale_add_location(const struct directive *location, const char *module, const char *inactive,
+                        struct proposal *zone);
+void stale_add_host(const struct directive *host, struct proposal *cache);
+
+/* Appends a duration, or NEVER, as larder.conf has it. */
+void stale_add_duration(struct buffer *out, larder_time duration);
