@@ -88,27 +88,57 @@ static bool write_configuration(const char *path, const struct buffer *text,
     return true;
 }
 
+static struct larder *open_state(const char *config_path, struct stat *state,
+                                 struct larder_error *error)
+{
+    struct config *config = config_load(config_path, error);
+    /* Made by root, the directory would be closed to the daemon. */
+    bool has_state = config && (stat(config->state, state) == 0 ||
+                                fail_errno(error, "cannot find %s", config->state));
+    config_free(config);
+    return has_state ? larder_open(config_path, error) : NULL;
+}
+
 /* For the plugin, which runs as the owner of the state directory, as the web server does. */
 static bool write_token(const char *config_path, const char *path, const struct buffer *origins,
                         struct larder_error *error)
 {
-    struct config *config = config_load(config_path, error);
-    struct stat state;
-    /* Made by root, the directory would be closed to the daemon. */
-    bool has_state = config && (stat(config->state, &state) == 0 ||
-                                fail_errno(error, "cannot find %s", config->state));
-    config_free(config);
     SCOPE(scope);
     BUFFER(secret);
     EACH_STRING (origin, origins)
-        if (!has_state || !scope_add(&scope, slice_of(origin), error))
+        if (!scope_add(&scope, slice_of(origin), error))
             return false;
-    struct larder *larder = has_state ? larder_open(config_path, error) : NULL;
+    struct stat state;
+    struct larder *larder = open_state(config_path, &state, error);
     bool made = larder && tokens_add(larder, TOKEN_NAME, &scope, &secret, error);
     larder_close(larder);
     buffer_add_byte(&secret, '\n');
     return made && buffer_ok(&secret, error) &&
            replace_file(path, &secret, 0640, getpwuid(state.st_uid), error);
+}
+
+/* The site's address may have changed since the token was made, or the database been removed. */
+static bool check_token(const char *config_path, const char *path, const struct buffer *origins,
+                        struct larder_error *error)
+{
+    BUFFER(secret);
+    AUTO(caller_free) struct caller caller = {0};
+    struct stat state;
+    struct larder *larder =
+        text_load(path, 4096, &secret, error) ? open_state(config_path, &state, error) : NULL;
+    bool known =
+        larder && tokens_check(larder, slice_trim(slice_of_buffer(&secret)), &caller, error);
+    larder_close(larder);
+    if (!known)
+        return false;
+    EACH_STRING (origin, origins) {
+        URI(uri);
+        if (!uri_parse(slice_of(origin), &uri, error))
+            return false;
+        if (!scope_covers(&caller.scope, SELECT_GROUP, &uri))
+            return fail(error, LARDER_FAILED, "its scope lacks %s", origin);
+    }
+    return true;
 }
 
 static void provide_token(const char *config_path, const struct buffer *origins)
@@ -117,14 +147,19 @@ static void provide_token(const char *config_path, const struct buffer *origins)
     struct larder_error error;
     directory_of(config_path, &path);
     buffer_add_text(&path, "/" TOKEN_NAME ".token");
-    if (exists(buffer_text(&path)))
-        print_safely("Kept the plugin's token in %s.", buffer_text(&path));
-    else if (write_token(config_path, buffer_text(&path), origins, &error))
-        print_safely("Wrote a token for the plugin in %s.", buffer_text(&path));
-    else
-        log_warning("the plugin has no token yet: %s. Put the output of `larder token add NAME "
-                    "--scope %s` in %s, for PHP to read",
-                    error.message, buffer_text(origins), buffer_text(&path));
+    const char *file = buffer_text(&path);
+    bool keeps = exists(file);
+    if ((keeps ? check_token : write_token)(config_path, file, origins, &error)) {
+        print_safely("%s for the plugin in %s.", keeps ? "Kept the token" : "Wrote a token", file);
+        return;
+    }
+    BUFFER(scopes);
+    EACH_STRING (origin, origins)
+        buffer_format(&scopes, " --scope %s", origin);
+    log_warning(
+        "the plugin%s: %s. Put the output of `larder token add NAME%s` in %s, for PHP to read",
+        keeps ? "'s token will not do" : " has no token yet", error.message, buffer_text(&scopes),
+        file);
 }
 
 /* Beside the program: in an installation, or else in the sources. */

@@ -38,23 +38,48 @@ static struct slice file_name(const char *path)
     return (struct slice){name, (size_t)(path + length - name)};
 }
 
-/* Whether the host itself rewrites to a file of that name. It inherits no such rules. */
-static bool is_forestalled(const struct directive *host, const char *path)
+/* For a rule that takes every page: its directory, beneath the document root. Otherwise NULL. */
+static const char *whole_directory(const struct directive *host, const struct buffer *words,
+                                   const char *directory)
+{
+    const char *root = word_of(find_inherited(host, "DocumentRoot"), 1),
+               *pattern = word_at(words, 1);
+    if (!*root || !text_starts(directory, root) || pattern[strspn(pattern, "^/(.*+?)$")])
+        return NULL;
+    directory += strlen(root);
+    return directory + strspn(directory, "/");
+}
+
+/* False if a host's pattern starts with a name that is not the directory's. */
+static bool may_cover(const char *pattern, const char *directory)
+{
+    pattern += strspn(pattern, "^/?");
+    size_t length = strcspn(pattern, "!\\.[(|?*+{$");
+    length -= length && pattern[length - 1] == '/';
+    return strncmp(directory, pattern, length) == 0;
+}
+
+/*
+ * Whether the host itself rewrites to a file of that name, and for all of `directory` unless that
+ * is NULL. It inherits no such rules.
+ */
+static bool is_forestalled(const struct directive *host, const char *path, const char *directory)
 {
     struct slice name = file_name(path);
     EACH_CHILD (child, host) {
         struct slice own = file_name(new_path(&child->words) ? new_path(&child->words) : "");
-        if (name.length && memmem(own.data, own.length, name.data, name.length))
+        if (name.length && memmem(own.data, own.length, name.data, name.length) &&
+            (!directory || may_cover(word_of(child, 1), directory)))
             return true;
     }
     return false;
 }
 
-static void judge_rule(const struct directive *host, const struct buffer *words, const char *place,
-                       struct proposal *cache)
+static void judge_rule(const struct directive *host, const struct buffer *words,
+                       const char *directory, const char *place, struct proposal *cache)
 {
     const char *path = new_path(words);
-    if (!path || is_forestalled(host, path))
+    if (!path || is_forestalled(host, path, whole_directory(host, words, directory)))
         return;
     /* With nothing of the request in the new path or its query, all pages share one key. */
     bool merges = !strpbrk(path, "$%") && !strstr(word_at(words, 1), "\\.");
@@ -74,7 +99,7 @@ static void judge_file(const struct directive *host, const char *path, struct pr
         BUFFER(words);
         for (struct slice word; slice_next(&line, " \t\"", &word);)
             strings_add_bytes(&words, word.data, word.length);
-        judge_rule(host, &words, path, cache);
+        judge_rule(host, &words, path, path, cache);
     }
 }
 
@@ -110,11 +135,12 @@ void apache_check_rewrites(const struct directive *host, struct proposal *cache)
             (has_word(item, "All") || has_word(item, "FileInfo")))
             overrides = item;
         if (is_in_directory(item))
-            judge_rule(host, &item->words, place_of(item), cache);
+            judge_rule(host, &item->words, word_of(find_enclosing(item, "<Directory"), 1),
+                       place_of(item), cache);
     }
     /* A rule is meant to be used, but overrides may be allowed for another host's sake. */
     if (overrides && !proxies_all && !judge_files(host, cache) &&
-        !is_forestalled(host, "index.php"))
+        !is_forestalled(host, "index.php", NULL))
         warn(&cache->warnings, overrides,
              "what a RewriteRule in .htaccess rewrites is stored under the new path, such as "
              "/index.php, and purges of the visitor's will miss. " APACHE_REWRITE_FIX);

@@ -100,6 +100,42 @@ def test_for_wordpress(sandbox, larder, init, target, server, options, scope):
     assert all((REPOSITORY / "deploy" / Path(name)).is_file() for name in named)
 
 
+def test_a_token_that_is_kept_has_to_serve_the_site(sandbox, larder, init, target):
+    put(sandbox, target, f"[larder]\nstate = {larder.state}\n")
+    options = ["--write", "--force", "--for", "wordpress"]
+    init(APACHE, *options)
+    token = target.with_name("wordpress.token").read_text()
+
+    again = init(APACHE, *options)
+    assert "Kept the token" in again.stdout and again.stderr == ""
+    moved = init(NGINX, *options).stderr
+    assert "its scope lacks https://blog.example" in moved
+    assert "--scope https://blog.example --scope https://www.blog.example`" in moved
+    larder.output("token", "revoke", "wordpress")
+    assert "token will not do" in init(APACHE, *options).stderr
+    assert target.with_name("wordpress.token").read_text() == token
+
+
+@pytest.mark.parametrize("directory, rule, cures", [
+    ("", "^ /index.php", True),
+    ("", r"^/(?!\.larder/) /index.php", True),
+    ("", r"!^/\.larder/ /index.php", True),
+    ("", "^/shop/ /shop/index.php", False),
+    ("", "^/?old-page$ /index.php?p=5", False),
+    ("blog", "^/blog/ /blog/index.php", True),
+    ("blog", "^/shop/ /shop/index.php", False),
+])
+def test_a_hosts_rewrite_has_to_reach_the_pages_of_htaccess(sandbox, init, directory, rule, cures):
+    root = sandbox.directory("www")
+    (root / directory).mkdir(exist_ok=True)
+    (root / directory / ".htaccess").write_text("RewriteRule . index.php [L]\n")
+    own = f"DocumentRoot {root}\n<Directory {root}>\nAllowOverride All\n</Directory>"
+
+    result = init(APACHE.replace("</V", f"{own}\nRewriteRule {rule}\n</V"))
+
+    assert ("the first page is served for all" not in result.stderr) == cures
+
+
 def test_apache_is_told_each_module_that_its_files_need(sandbox, larder, init, target):
     put(sandbox, target, f"[larder]\nstate = {larder.state}\n")
     advice = init(APACHE, "--write", "--force", "--for", "wordpress").stdout
