@@ -21,7 +21,7 @@ MAKEFLAGS += --no-print-directory
 # Fleets need libnats. NATS= builds without it.
 NATS     ?= $(shell pkg-config --exists libnats 2>/dev/null && echo libnats)
 LEFT_OUT := $(if $(NATS),engine/fleet/without_nats.c,engine/fleet/nats/%)
-PACKAGES := sqlite3 json-c liburiparser libidn2 inih libsodium libcurl $(NATS)
+PACKAGES := sqlite3 json-c liburiparser libidn2 inih libsodium libcurl libnghttp2 $(NATS)
 WARNINGS := -Wall -Wextra -Wconversion -Wshadow -Wstrict-prototypes -Wmissing-prototypes -Werror
 LANGUAGE  = -std=c17 -D_GNU_SOURCE -I. -I$(BUILD)/generated
 COMPILE   = $(CC) $(LANGUAGE) $(WARNINGS) -pthread -fPIC -fvisibility=hidden -MMD -MP \
@@ -106,7 +106,16 @@ build/npm/%/installed:
 	npm install --silent --ignore-scripts --prefix $(@D) $(npm_$*)
 	@touch $@
 
-test: all build/npm/fastly/installed
+# Debian 12's nginx cannot speak HTTP/2 to an upstream. Debian has no micromamba either, and without
+# it the tests that need this nginx are skipped.
+build/nginx/installed:
+	@if command -v micromamba >/dev/null; then \
+	    rm -rf $(@D) && \
+	    micromamba create -q -y -p $(abspath $(@D)) --override-channels -c conda-forge nginx=1.31 && \
+	    touch $@; \
+	else echo "micromamba is not installed, so the tests with nginx 1.31 will be skipped"; fi
+
+test: all build/npm/fastly/installed build/nginx/installed
 	@$(DEPS) test node
 	@$(MAKE) -j$(JOBS) BUILD=$(BUILD)/sanitize SANITIZE=address,undefined CFLAGS='-O1 -g' programs units
 	@LARDER_BIN=$(BUILD)/sanitize/larder scripts/test.sh $(UNITS:$(BUILD)/%=$(BUILD)/sanitize/%)

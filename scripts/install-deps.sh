@@ -4,7 +4,7 @@
 set -eu
 
 BUILD="gcc make libc6-dev pkg-config libsqlite3-dev libfcgi-dev libjson-c-dev liburiparser-dev
-       libidn2-dev libinih-dev libsodium-dev libcurl4-openssl-dev libnats-dev"
+       libidn2-dev libinih-dev libsodium-dev libcurl4-openssl-dev libnats-dev libnghttp2-dev"
 # apache2-bin is the server without its system service.
 RUN="$BUILD python3 apache2-bin nginx lighttpd curl sqlite3"
 # apt goes by the order: unless php-fpm comes first, it adds Apache's own PHP module.

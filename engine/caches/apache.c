@@ -114,9 +114,11 @@ static bool read_headers(int file, size_t offset, struct buffer *start, struct s
         /* When an unsafe request invalidates an entry, Apache may write it back bare. */
         stored->partial_headers = start->length < wanted;
         if (stored->partial_headers)
-            return true;
+            break;
     }
-    return fail(error, LARDER_TOO_LARGE, "it has more than %d bytes of headers", MOST_READ);
+    stored->headers_fault =
+        stored->partial_headers ? "its headers have no end" : "its headers are too long";
+    return true;
 }
 
 static bool parse_key(struct slice key, struct uri *uri, struct larder_error *error)

@@ -40,7 +40,7 @@ struct stored {
     bool invalid;
     struct buffer headers;
     bool partial_headers;      /* so it stays in the groups that it was last seen in */
-    const char *headers_fault; /* why they could not all be read, or NULL; a literal */
+    const char *headers_fault; /* why its groups are not known, or NULL; a literal */
     /* For the gateway only. */
     struct buffer vary;
     int64_t footprint;
@@ -51,7 +51,7 @@ void stored_free(struct stored *stored);
 
 /* Raise it when the same file would give another row, and every file is read again. */
 enum {
-    READING_VERSION = 2
+    READING_VERSION = 3
 };
 
 enum reading {

@@ -73,6 +73,23 @@ static void check_watches(const struct checker *checker, struct db *db)
               needed, limit);
 }
 
+static void check_headers(const struct checker *checker, struct db *db, const struct cache *cache)
+{
+    STORED(example);
+    QUERY(query, db, SQL_CACHES_UNKNOWN_GROUPS, TEXT(cache->section.name), TEXT(UNKNOWN_GROUPS));
+    if (!cache->path || !query_next(&query) || !query_int(&query, 0))
+        return;
+    const char *directory = query_text(&query, 1), *name = query_text(&query, 2);
+    check_read(checker, cache, directory, name, &example);
+    found(checker, false, "headers", cache,
+          "Nothing is missed, but more is purged than need be. `larder ls --group '" UNKNOWN_GROUPS
+          "' ORIGIN` lists them. If they come back after a purge, report a fault in larder.",
+          "the headers of %" PRId64 " of its files cannot be read, so every group purge of their "
+          "origin selects them; one is %s/%s%s: %s",
+          query_int(&query, 0), cache->path, directory, name,
+          example.headers_fault ? example.headers_fault : "it has changed since");
+}
+
 static void check_journal(const struct checker *checker, struct db *db)
 {
     QUERY(query, db, SQL_CHECK_STUCK);
@@ -118,6 +135,7 @@ bool check_run(struct larder *larder, finding_visitor *visit, void *context,
     for (size_t i = 0; i < config->cache_count; i++) {
         check_strays(&checker, db, &config->caches[i]);
         check_keys(&checker, db, &config->caches[i]);
+        check_headers(&checker, db, &config->caches[i]);
     }
     check_origins(&checker, db);
     check_watches(&checker, db);

@@ -3,6 +3,9 @@
 
 #include "engine/http/headers.h"
 
+/* The group of a response whose headers cannot be read. Every group selector selects it. */
+#define UNKNOWN_GROUPS "(unreadable headers)"
+
 /* Appends to a list of strings the names in a Cache-Groups or Cache-Group-Invalidation field. */
 void groups_from_field(const struct buffer *headers, const char *name, struct buffer *groups);
 

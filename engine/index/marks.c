@@ -52,6 +52,14 @@ static void mark_in_forms(const struct marker *marker, const struct origin *orig
     }
 }
 
+static void mark_group(const struct marker *marker, const struct origin *origin, const char *group)
+{
+    struct origin anywhere = {origin->scheme, origin->port, ANY_HOST};
+    mark(marker, origin, MARK_GROUP, TEXT(group));
+    if (marker->forms)
+        mark(marker, &anywhere, MARK_GROUP_ANYWHERE, TEXT(group));
+}
+
 static void mark_selector(const struct marker *marker, enum selector_type type,
                           const char *selector, const struct buffer *groups)
 {
@@ -64,12 +72,9 @@ static void mark_selector(const struct marker *marker, enum selector_type type,
     } else if (!uri_parse_stored(slice_of(selector), &uri, &error)) {
         db_abort(marker->db, &error);
     } else if (type == SELECT_GROUP) {
-        struct origin anywhere = {uri.origin.scheme, uri.origin.port, ANY_HOST};
-        EACH_STRING (group, groups) {
-            mark(marker, &uri.origin, MARK_GROUP, TEXT(group));
-            if (marker->forms)
-                mark(marker, &anywhere, MARK_GROUP_ANYWHERE, TEXT(group));
-        }
+        EACH_STRING (group, groups)
+            mark_group(marker, &uri.origin, group);
+        mark_group(marker, &uri.origin, UNKNOWN_GROUPS);
     } else {
         struct spans spans = selector_spans(type, &uri.target, false);
         for (size_t i = 0; i < spans.count; i++) {

@@ -150,6 +150,10 @@ struct sentence rows_admit(struct db *db, const struct filing *filing, const str
         buffer_add(&groups, old.groups.data, old.groups.length);
         strings_remove_repeats(&groups);
     }
+    if (stored->headers_fault && !groups.failed) {
+        buffer_cut(&groups, 0);
+        strings_add(&groups, UNKNOWN_GROUPS);
+    }
     db_require(db, &groups);
 
     int64_t epoch, origin = origin_id(db, filing->cache, &stored->uri.origin);

@@ -108,7 +108,7 @@ static bool walk_groups(struct walker *walker, const struct place_in_walk *at)
         walker->steps -= walker->count_queries;
         begin_part(walk, walk->part + strlen(group) + 1);
     }
-    return true;
+    return strings_contain(groups, UNKNOWN_GROUPS) || walk_group(walker, at, UNKNOWN_GROUPS);
 }
 
 static bool walk_targets(struct walker *walker, const struct place_in_walk *at)

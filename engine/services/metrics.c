@@ -43,8 +43,10 @@ static void put_contents(struct buffer *out, const struct config *config, const 
 
 static void put_troubles(void *out, const struct cache_status *status)
 {
-    static const char *const kinds[] = {"unindexed", "unreadable", "unwatched"};
-    const int64_t counts[] = {status->unindexed, status->unreadable, status->unwatched};
+    static const char *const kinds[] = {"unindexed", "unreadable", "unwatched",
+                                        "unreadable_headers"};
+    const int64_t counts[] = {status->unindexed, status->unreadable, status->unwatched,
+                              status->unreadable_headers};
     for (size_t i = 0; i < COUNT(kinds); i++)
         buffer_format(out, "larder_troubled_files{cache=\"%s\",kind=\"%s\"} %" PRId64 "\n",
                       status->cache->section.name, kinds[i], counts[i]);

@@ -137,6 +137,8 @@ bool upkeep_status(struct larder *larder, bool *healthy, status_visitor *visit, 
             status.unwatched = status.cache->kind->watched && keeper ? query_int(&query, 2) : 0;
             status.ready = ready && !status.unreadable;
         }
+        status.unreadable_headers = db_number(
+            db, SQL_CACHES_UNKNOWN_GROUPS, TEXT(status.cache->section.name), TEXT(UNKNOWN_GROUPS));
         *healthy &= status.ready;
         if (visit)
             visit(context, &status);
@@ -152,6 +154,7 @@ void cache_status_put(void *out, const struct cache_status *status)
     json_put_number(out, "unindexed", status->unindexed);
     json_put_number(out, "unreadable", status->unreadable);
     json_put_number(out, "unwatched", status->unwatched);
+    json_put_number(out, "unreadable_headers", status->unreadable_headers);
     json_close(out, '}');
 }
 

@@ -31,6 +31,7 @@ struct cache_status {
     int64_t unindexed;
     int64_t unreadable;
     int64_t unwatched;
+    int64_t unreadable_headers;
 };
 
 typedef void status_visitor(void *context, const struct cache_status *status);

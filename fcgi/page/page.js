@@ -188,6 +188,7 @@ function cacheNotes(cache) {
     cache.unindexed > 0 && count(cache.unindexed, "unindexed file"),
     cache.unreadable > 0 && `${number(cache.unreadable)} unreadable`,
     cache.unwatched > 0 && `${number(cache.unwatched)} unwatched`,
+    cache.unreadable_headers > 0 && `${number(cache.unreadable_headers)} with unreadable headers`,
   ]);
   return faults.length > 0 && note("", "Cache ", code(cache.name), `: ${faults.join("; ")}.`);
 }

@@ -155,12 +155,14 @@ class Nginx(WebServer):
 
     # Set before start(). None leaves nginx its default, which only a proxy cache has.
     key: str | None = "$scheme://$http_host$request_uri"
+    program: Path | None = None  # in place of the system's; see recent_nginx.py
     workers = 1
     zone_size = "4m"
     extra_http = ""  # directives for the http block
 
     def arguments(self, configuration: Path) -> list[object]:
-        return [find_program("nginx"), "-p", self.home, "-e", "stderr", "-c", configuration]
+        return [self.program or find_program("nginx"), "-p", self.home, "-e", "stderr",
+                "-c", configuration]
 
     def cache_settings(self) -> dict[str, object]:
         return super().cache_settings() | ({"key": self.key} if self.key else {})

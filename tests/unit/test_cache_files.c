@@ -204,7 +204,13 @@ static void apache_file(void **state)
     build_apache(&file, "http://a.test:80/b?c?", "");
     assert_int_equal(read_back(&apache, slice_of_buffer(&file), &stored), READ_RESPONSE);
     assert_string_equal(stored.uri.target.data, "/b?c?");
-    assert_true(stored.partial_headers);
+    assert_true(stored.partial_headers && stored.headers_fault);
+
+    buffer_cut(&long_tables, 0);
+    buffer_format(&long_tables, "Long: %0*d\r\n%s", 4 * HEADERS_LIMIT, 0, tables);
+    build_apache(&file, "http://a.test:80/b?", long_tables.data);
+    assert_int_equal(read_back(&apache, slice_of_buffer(&file), &stored), READ_RESPONSE);
+    assert_string_equal(stored.headers_fault, "its headers are too long");
 
     build_apache(&file, "no URL", tables);
     assert_int_equal(read_back(&apache, slice_of_buffer(&file), &stored), READ_NO_URL);
