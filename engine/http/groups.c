@@ -45,13 +45,16 @@ bool tag_headers_parse(const char *text, struct tag_headers *tag_headers,
     return true;
 }
 
+static const char *separators_at(const struct tag_headers *tag_headers, size_t i)
+{
+    return !tag_headers->list[i].spaces ? "," : tag_headers->list[i].commas ? ", \t" : " \t";
+}
+
 const char *tag_separators(const struct tag_headers *tag_headers, const char *name)
 {
     for (size_t i = 0; i < tag_headers->count; i++)
         if (header_is(name, tag_headers->list[i].name))
-            return !tag_headers->list[i].spaces  ? ","
-                   : tag_headers->list[i].commas ? ", \t"
-                                                 : " \t";
+            return separators_at(tag_headers, i);
     return NULL;
 }
 
@@ -74,10 +77,9 @@ void groups_of_response(const struct buffer *headers, const struct tag_headers *
                         struct buffer *groups)
 {
     groups_from_field(headers, "Cache-Groups", groups);
-    EACH_HEADER (field, headers) {
-        const char *separators = tag_separators(tag_headers, field.name);
-        if (separators)
-            groups_add_tags(groups, slice_of(field.value), separators);
-    }
+    EACH_HEADER (field, headers)
+        for (size_t i = 0; i < tag_headers->count; i++)
+            if (header_is(field.name, tag_headers->list[i].name))
+                groups_add_tags(groups, slice_of(field.value), separators_at(tag_headers, i));
     strings_remove_repeats(groups);
 }

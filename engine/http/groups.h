@@ -17,14 +17,20 @@ struct tag_headers {
     size_t count;
 };
 
+/*
+ * A header that is listed twice is split both ways, because its senders differ. Drupal puts spaces
+ * in X-Cache-Tags, and Fastly's module in X-Magento-Tags, while FOSHttpCache allows them in a tag.
+ */
 #define TAG_HEADERS_DEFAULT                                                                        \
-    "X-Cache-Tags:comma X-Magento-Tags:comma Cache-Tag:comma Cache-Tags:comma+space "              \
-    "Surrogate-Key:comma+space Purge-Cache-Tags:space xkey:space"
+    "X-Cache-Tags:comma X-Cache-Tags:comma+space X-Magento-Tags:comma X-Magento-Tags:comma+space " \
+    "Cache-Tag:comma Cache-Tag:comma+space Cache-Tags:comma+space "                                \
+    "Surrogate-Key:comma+space Surrogate-Key:space "                                               \
+    "Purge-Cache-Tags:space Purge-Cache-Tags:comma+space xkey:space xkey:comma+space"
 
 /* "Name:comma Name:space Name:comma+space", or "none". */
 bool tag_headers_parse(const char *text, struct tag_headers *tag_headers,
                        struct larder_error *error);
-/* NULL if the field is not one of them. */
+/* Those of the field's first listing, or NULL if it has none. */
 const char *tag_separators(const struct tag_headers *tag_headers, const char *name);
 
 /* Bytes that are not UTF-8 are percent-encoded, so that any tag can be named in JSON. */

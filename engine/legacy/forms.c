@@ -7,6 +7,8 @@ enum {
     MOST_VALUES = 100000
 };
 
+#define SOUIN_PATH "/souin-api/souin"
+
 typedef bool form(const struct legacy_request *request, const struct tag_headers *tag_headers,
                   struct wish *wish, struct larder_error *error);
 
@@ -76,8 +78,9 @@ static bool add_pattern(struct wish *wish, const char *pattern, enum dots dots,
 }
 
 /*
- * Fields that carry tags in a request, whatever the method. A pattern's literals are split both at
- * `separators`, and as they were when the responses' field was indexed.
+ * Fields that carry tags in a request, whatever the method. Tags are split both at `separators`,
+ * and as they were when the responses' field was indexed. Of two rows for a field, the first that
+ * fits is taken.
  */
 static const struct {
     const char *name;
@@ -88,29 +91,33 @@ static const struct {
         PLAIN_PATTERN
     } syntax;
     const char *separators, *in_responses;
+    const char *start; /* of the value */
 } tag_fields[] = {
-    {"X-Cache-Tags-Pattern", PLAIN_PATTERN, ",", "X-Cache-Tags"},     /* Proxy Cache Purge */
-    {"X-Magento-Tags-Pattern", PLAIN_PATTERN, ",", "X-Magento-Tags"}, /* Magento */
-    {"X-Cache-Tags", ESCAPED_PATTERN, ",", "X-Cache-Tags"},           /* FOSHttpCache */
-    {"xkey-purge", LIST, " \t", NULL},                                /* FOSHttpCache */
-    {"xkey-softpurge", SOFT_LIST, " \t", NULL},                       /* FOSHttpCache */
-    {"ApiPlatform-Ban-Regex", ESCAPED_PATTERN, ",", "Cache-Tags"},    /* API Platform */
-    {"xkey", LIST, " \t", NULL},                                      /* API Platform */
-    {"Surrogate-Key", LIST, ", \t", NULL},                            /* API Platform, Fastly */
-    {"Cache-Tags", PLAIN_PATTERN, ", \t", "Cache-Tags"},              /* Drupal */
-    {"Purge-Cache-Tags", PLAIN_PATTERN, " \t", "Purge-Cache-Tags"},   /* Drupal */
+    {"X-Cache-Tags-Pattern", PLAIN_PATTERN, ",", "X-Cache-Tags", ""},     /* Proxy Cache Purge */
+    {"X-Magento-Tags-Pattern", PLAIN_PATTERN, ",", "X-Magento-Tags", ""}, /* Magento */
+    {"X-Cache-Tags", ESCAPED_PATTERN, ",", "X-Cache-Tags", "("},          /* FOSHttpCache */
+    {"X-Cache-Tags", PLAIN_PATTERN, ", \t", "X-Cache-Tags", ""},          /* Drupal */
+    {"xkey-purge", LIST, ", \t", "xkey", ""},                             /* FOSHttpCache */
+    {"xkey-softpurge", SOFT_LIST, ", \t", "xkey", ""},                    /* FOSHttpCache */
+    {"ApiPlatform-Ban-Regex", ESCAPED_PATTERN, ",", "Cache-Tags", ""},    /* API Platform */
+    {"xkey", LIST, ", \t", "xkey", ""},                                   /* API Platform */
+    {"Surrogate-Key", LIST, ", \t", "Surrogate-Key", ""},                 /* API Platform, Fastly */
+    {"Cache-Tags", PLAIN_PATTERN, ", \t", "Cache-Tags", ""},              /* Drupal */
+    {"Purge-Cache-Tags", PLAIN_PATTERN, ", \t", "Purge-Cache-Tags", ""},  /* Drupal */
 };
 
 static bool read_tag_field(struct larder_header field, const struct tag_headers *tag_headers,
                            struct wish *wish, bool *hard, struct larder_error *error)
 {
     for (size_t i = 0; i < COUNT(tag_fields); i++) {
-        if (!header_is(field.name, tag_fields[i].name))
+        if (!header_is(field.name, tag_fields[i].name) ||
+            !text_starts(field.value, tag_fields[i].start))
             continue;
         *hard |= tag_fields[i].syntax != SOFT_LIST;
-        if (tag_fields[i].syntax <= SOFT_LIST)
-            return add_tags(wish, field.value, tag_fields[i].separators);
         const char *indexed = tag_separators(tag_headers, tag_fields[i].in_responses);
+        if (tag_fields[i].syntax <= SOFT_LIST)
+            return add_tags(wish, field.value, tag_fields[i].separators) &&
+                   (!indexed || add_tags(wish, field.value, indexed));
         enum dots dots = tag_fields[i].syntax == PLAIN_PATTERN ? DOTS_PLAIN : DOTS_ESCAPED;
         return add_pattern(wish, field.value, dots, tag_fields[i].separators, error) &&
                (!indexed || add_pattern(wish, field.value, dots, indexed, error));
@@ -228,6 +235,22 @@ static bool purge(const struct legacy_request *request, const struct tag_headers
     return add_wildcard(wish, request->target, "*", error);
 }
 
+/* Souin's own API. What else may follow its path is a regular expression on Souin's keys. */
+static bool souin(const struct legacy_request *request, const struct tag_headers *tag_headers,
+                  struct wish *wish, struct larder_error *error)
+{
+    const char *rest = request->target + strlen(SOUIN_PATH);
+    if (text_equal(rest, "/flush")) {
+        wish->hint = HOST_UNSAID;
+        return add_everything(wish, error);
+    }
+    if (*rest == '/' && rest[1])
+        return pattern_refuse(rest + 1, error);
+    return read_tags(request, tag_headers, wish, error) &&
+           (wish->type == SELECT_GROUP ||
+            fail(error, LARDER_INVALID, "PURGE " SOUIN_PATH " needs Surrogate-Key, or /flush"));
+}
+
 /* Nginx Helper. */
 static bool get_purge(const struct legacy_request *request, const struct tag_headers *tag_headers,
                       struct wish *wish, struct larder_error *error)
@@ -314,13 +337,17 @@ static bool fastly_service(const struct legacy_request *request,
            (!request->body->length || read_keys(request->body, wish, error));
 }
 
+static bool is_beneath(const char *target, const char *path)
+{
+    size_t length = strlen(path);
+    return text_starts(target, path) && (!target[length] || is_one_of(target[length], "/?"));
+}
+
 static form *find_form(const char *method, const char *target)
 {
-    size_t length = strlen("/purge");
-    bool beneath_purge =
-        text_starts(target, "/purge") && (!target[length] || is_one_of(target[length], "/?"));
+    bool beneath_purge = is_beneath(target, "/purge");
     if (text_equal(method, "PURGE"))
-        return purge;
+        return is_beneath(target, SOUIN_PATH) ? souin : purge;
     if (text_equal(method, "PURGEKEYS"))
         return purge_keys;
     if (text_equal(method, "BAN"))

@@ -48,6 +48,7 @@ FORMS = {
                          None, ["/a"], True),
     "api-platform-xkey": ("PURGE /", {"xkey": "/books/1 blue"}, None, ALL[:2], True),
     "api-platform-souin": ("PURGE /", {"Surrogate-Key": "/books/1, blue"}, None, ALL[:2], True),
+    "souin-flush": ("PURGE /souin-api/souin/flush", {}, None, ALL, True),
     "magento": (f"PURGE {CACHE_HOST}/",
                 {"X-Magento-Tags-Pattern": "((^|,)red(,|$))|((^|,)blue(,|$))"}, None,
                 ALL[:2], True),

@@ -1,6 +1,6 @@
 """Vendors' tag headers, as groups."""
 
-from plugins import start_with_hidden_tags
+from plugins import send, start_for_plugins, start_with_hidden_tags
 from rig import REVALIDATE, WWW, on, www
 
 # Each client's header, with its own separators.
@@ -13,6 +13,9 @@ HEADERS = {
     "magento": ("X-Magento-Tags", ","),
     "drupal": ("Cache-Tags", " "),
     "drupal-purge": ("Purge-Cache-Tags", " "),
+    "drupal-varnish": ("X-Cache-Tags", " "),
+    "magento-fastly": ("X-Magento-Tags", " "),
+    "xkey-commas": ("xkey", ","),
     "fastly": ("Surrogate-Key", " "),
     "cloudflare": ("Cache-Tag", ","),
 }
@@ -37,6 +40,53 @@ def test_each_header_is_indexed_over_repeated_lines(site):
         assert site.renewed(urls) == urls[:2 * done:2], client
 
 
+# The response's header, that of a near miss, the purge, and its header.
+PAIRS = [
+    ("X-Cache-Tags: node:1 node_list", "node:10 x", "BAN /", "X-Cache-Tags: node:1"),
+    ("X-Cache-Tags: x config:system.site", "config:system-site", "BAN /",
+     "X-Cache-Tags: user:1|config:system.site"),
+    ("X-Cache-Tags: big cat,x", "big dog,cat", "BAN /", "X-Cache-Tags: (^|,)(big cat)(,|$)"),
+    ("X-Cache-Tags: old hat", "old coat", "PURGE /", "X-Cache-Tags-Pattern: old hat|y"),
+    ("X-Magento-Tags: store p1", "store p10", "POST /service/s/purge", "Surrogate-Key: p1"),
+    ("Purge-Cache-Tags: a:1 a:2", "a:3 a:20", "BAN /", "Purge-Cache-Tags: a:2,a:4"),
+    ("xkey: k1,k2", "k1,k20", "PURGEKEYS /", "xkey-purge: k2"),
+    ("xkey: k3 k4", "k3 k40", "PURGEKEYS /", "xkey-purge: k4,k5"),
+]
+
+
+@on("apache", "nginx", "nginx-gateway")
+def test_a_purge_finds_the_tags_as_each_sender_writes_them(rig):
+    site = start_for_plugins(rig)
+    for number, (line, near, _, _) in enumerate(PAIRS):
+        name, value = line.split(": ")
+        site.origin.page(f"/{number}", headers=[(name, value)])
+        site.origin.page(f"/near/{number}", headers=[(name, near)])
+    urls = [f"{WWW}{near}/{number}" for number in range(len(PAIRS)) for near in ("", "/near")]
+    site.store(*urls)
+    site.origin.publish()
+
+    for done, (_, _, request, header) in enumerate(PAIRS, 1):
+        assert send(site, request, dict([header.split(": ")])).status == 200, header
+        assert site.renewed(urls) == urls[:2 * done:2], header
+
+
+@on("apache", "nginx", "nginx-gateway")
+def test_files_indexed_with_commas_alone_are_read_again(rig):
+    rig.larder.settings["tag-headers"] = "X-Cache-Tags:comma"
+    site = rig.start()
+    site.origin.page("/a", headers=[("X-Cache-Tags", "node:1 node_list")])
+    site.store(*www("/a"))
+    assert [row["groups"] for row in site.listed(origin=WWW)] == [["node:1 node_list"]]
+    site.origin.publish()
+
+    site.larder.stop()
+    del site.larder.settings["tag-headers"]
+    site.start_larder()
+
+    assert site.invalidate("group", WWW, groups=["node:1"])["matched"] == 1
+    assert site.is_current(f"{WWW}/a")
+
+
 @on("nginx-api")
 def test_an_external_cache_has_them_too(site):
     records = [{"uri": f"{WWW}/{client}", "headers": {
@@ -45,7 +95,9 @@ def test_an_external_cache_has_them_too(site):
     assert site.api.post("/responses", {"responses": records}).status == 200
     for row in site.listed(origin=WWW):
         client = row["uri"].rpartition("/")[2]
-        assert sorted(row["groups"]) == sorted(["first", "second", "own", "x", "y", client])
+        # Where senders differ on the separator, the unsplit lines are groups too.
+        lines = {value for _, value in tag_lines(client, client)}
+        assert set(row["groups"]) - lines == {"first", "second", "own", "x", "y", client}
     assert site.invalidate("group", WWW, groups=["fastly"])["matched"] == 1
 
 
