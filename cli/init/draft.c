@@ -140,7 +140,7 @@ static void add_words(struct buffer *out, const char *start, const struct buffer
 void draft_add_keys(struct buffer *out, const struct keys *keys)
 {
     EACH_STRING (key, &keys->texts) {
-        bool quoted = is_one_of(key[0], " \"';#") || is_one_of(key[strlen(key) - 1], " ;");
+        bool quoted = is_one_of(key[0], " \"';#") || text_ends(key, " ") || text_ends(key, ";");
         add_setting(out, "key", key, quoted ? "\"" : "");
     }
     for (size_t i = 0; i < keys->variables.count; i++)
