@@ -9,7 +9,8 @@
     {"prefix", NULL, "Each URI and everything beneath it."},                                       \
     {"origin", NULL, "Everything at each origin."},                                                \
     {"group", "G", "The members of a group at each origin. May be repeated."},                     \
-    {"from", "FILE", "Read URIs from a file, one a line; - is standard input."},                   \
+    {"from", "FILE", "Read URIs from a list or a table; - is standard input."},                    \
+    {"column", "C", "The table's column of URIs: its heading, or its number from 1."},             \
     {"event", "FILE", "Read a JSON invalidation event; - is standard input."}
 /* clang-format on */
 

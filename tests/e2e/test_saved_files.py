@@ -88,15 +88,68 @@ def test_a_column_from_a_spreadsheet(larder):
     assert journaled(larder) == [[*NORMAL, "https://a.test/%22q%22"]]
 
 
-@pytest.mark.parametrize("name, line", [
-    ("list.csv", "https://a.test/a,200"), ("LIST.CSV", "https://a.test/a;"),
-    ("list.txt", '"https://a.test/a","200"')])
-def test_a_second_column_is_not_taken_for_part_of_the_uri(larder, name, line):
-    path = save(larder.sandbox, name, f"https://a.test/\n{line}\n".encode())
+A, B = URIS
+TABLES = {
+    "header.csv": f'URL\n{A}\n"{B}"\n',
+    "unquoted.csv": f"URL\n{A}\n{B}\n",
+    "stray-tab.csv": f'URL,Title\n{A},a\tb\n"{B}",c\n',
+    "header.txt": f"URL\n{A}\n{B}\n",
+    "bare.csv": f'{A},200\n"{B}",404\n',
+    "quoted.txt": f'"{A}","200"\n"{B}","404"\n',
+    "titled.csv": f'Export of 1/2/2026\n\nId,Address,Size\n1,{A},5\n,,\n2,"{B}"\n',
+    "semicolons.csv": f"URL;Time\n{A};1,5\n{B};2,5\n",
+    "declared.csv": f"sep=|\n{A}|1\n{B}|2\n",
+    "tabs.tsv": f"{A}\t200\n{B}\t404\n",
+    "pasted.txt": f'Title\tPage\n"Best, ever\t{A}\n5" nails\t{B}\n',
+    "numbered.csv": f'#,Note,URL\n#1,"two\nlines",{A}\n# 2,,{A}/old\n#3,,"{B}"\n',
+    "unnamed.txt": f'URL,Status\n{A},200\n"{B}",404\n',
+    "indented.txt": f"\t{A}\n{B}\t\n",
+}
 
-    result = larder.run("invalidate", "--from", path)
 
-    assert result.returncode == 2 and f"{name}:2: expected one column" in result.stderr
+@pytest.mark.parametrize("name", TABLES)
+def test_the_column_of_urls_is_found(larder, name):
+    path = save(larder.sandbox, name, FORMS["notepad-unicode"](TABLES[name]))
+
+    larder.output("invalidate", "--from", path)
+
+    assert journaled(larder) == [NORMAL]
+
+
+def test_a_plain_list_keeps_its_commas_and_semicolons(larder):
+    uris = ["https://a.test/map/1,2;z", "https://a.test/map/3,4;z"]
+
+    larder.output("invalidate", "-", stdin="\n".join(uris))
+
+    assert journaled(larder) == [uris]
+
+
+def test_one_of_several_columns_has_to_be_chosen(larder):
+    text = f'Site,https://a.test/\nFrom,Code,To\n{A},301,{A}/1\n"{B}",301,{A}/2\n'
+    path = save(larder.sandbox, "redirects.csv", text.encode())
+    untitled = text.partition("\n")[2]
+
+    for column in [], ["--column", "code"], ["--column", "Form"], ["--column", "9"]:
+        refused = larder.run("invalidate", "-", *column, stdin=untitled)
+        assert refused.returncode == 2
+        assert "--column" in refused.stderr and '1 "From", 3 "To"' in refused.stderr
+    larder.output("invalidate", "--from", path, "--column", "from")
+    larder.output("invalidate", "-", "--column", "3", stdin=untitled)
+
+    assert journaled(larder) == [[f"{NORMAL[0]}/1", f"{NORMAL[0]}/2"], NORMAL]
+
+
+@pytest.mark.parametrize("name, text, complaint", [
+    ("list.csv", f"{A}\n{B}\n", ":2: this row does not have as many columns as line 1"),
+    ("LIST.CSV", f"URL,Status\n{B},200\n", ":2: this row does not have as many columns"),
+    ("list.csv", f"{B};200\n", ': the columns may be separated by "," or by ";"'),
+    ("list.txt", f"a.test/forgotten\n{A}\n", ":1: a URI must start with"),
+    ("list.csv", f"URL,Status\n/path,200\n{A},200\n", ":2: a URI must start with"),
+    ("list.csv", f"URL,Status\n{A},200\noops,200\n", ":3: a URI must start with")])
+def test_a_doubtful_list_is_refused_whole(larder, name, text, complaint):
+    result = larder.run("invalidate", "--from", save(larder.sandbox, name, text.encode()))
+
+    assert result.returncode == 2 and name + complaint in result.stderr
     assert journaled(larder) == []
 
 

@@ -1,0 +1,310 @@
+/*
+ * A URL may contain commas and semicolons, and one that is cut short or runs on into the next cell
+ * matches nothing. So a list is taken for a table only on evidence, and a doubt is an error.
+ */
+#include "cli/uri_list.h"
+
+#include <strings.h>
+
+#include "cli/csv.h"
+#include "engine/base/log.h"
+
+enum {
+    MOST_COLUMNS = 1024
+};
+
+struct list {
+    const char *name;
+    const char *text;
+    int first_line;
+    const char *column; /* as asked for, or NULL */
+    int64_t number;     /* the same, if it is one */
+    bool is_csv;
+};
+
+/* How a list looks under one separator. */
+struct layout {
+    char separator;
+    enum {
+        FIT_NONE,
+        FIT_STRAY_TABS, /* only some rows have one, perhaps within a cell */
+        FIT_RAGGED,
+        FIT_EVEN
+    } fit;
+    int header_line; /* 0 if there is none */
+    size_t header_width;
+    size_t width;       /* of the first row with a URL */
+    int first_url_line; /* 0 if there is none */
+    int ragged_line;
+    bool holds_urls[MOST_COLUMNS];
+};
+
+const char *source_name(const char *path)
+{
+    return text_equal(path, "-") ? "standard input" : path;
+}
+
+static bool is_url(const char *text)
+{
+    return strncasecmp(text, "http://", strlen("http://")) == 0 ||
+           strncasecmp(text, "https://", strlen("https://")) == 0;
+}
+
+/* A space is allowed in a URI, so two together would pass for one that matches nothing. */
+bool uri_list_add_one(struct event *event, struct slice text, struct larder_error *error)
+{
+    text = slice_trim_typed(text);
+    for (size_t i = 1; i < text.length; i++)
+        if (strchr(" \t\n", text.data[i - 1]) && is_url(text.data + i))
+            return fail(error, LARDER_INVALID, "expected one URI, and found several");
+    return event_add_selector(event, text, error);
+}
+
+#define ROWS(name, list, byte)                                                                     \
+    CSV(name, .rest = (list)->text, .separator = (byte), .lines_read = (list)->first_line - 1)
+
+/* The column with that heading, from 1; or 0. */
+static size_t find_heading(const struct csv *row, const char *heading)
+{
+    size_t number = 1;
+    EACH_STRING (cell, &row->cells) {
+        if (slice_is(slice_of(cell), heading))
+            return number;
+        number++;
+    }
+    return 0;
+}
+
+struct row_facts {
+    bool has_url;
+    size_t filled; /* cells with something other than a comment */
+    size_t used;   /* up to the last that is not empty */
+};
+
+static struct row_facts note_row(const struct csv *row, struct layout *layout)
+{
+    struct row_facts facts = {0};
+    size_t column = 0;
+    EACH_STRING (cell, &row->cells) {
+        if (is_url(cell) && column < MOST_COLUMNS)
+            facts.has_url = layout->holds_urls[column] = true;
+        column++;
+        facts.filled += *cell && *cell != '#';
+        facts.used = *cell ? column : facts.used;
+    }
+    return facts;
+}
+
+/* A URL that has an unquoted separator makes its row wider than the rest. */
+static bool is_even(const struct list *list, const struct layout *layout, const struct csv *row,
+                    struct row_facts facts)
+{
+    bool is_title = layout->header_width == 1 && list->number;
+    if (layout->separator == '\t')
+        return true;
+    if (!layout->header_line || is_title)
+        return row->width == layout->width;
+    return facts.used <= layout->header_width &&
+           (list->is_csv || row->width >= layout->header_width);
+}
+
+static void survey(const struct list *list, char separator, struct layout *layout)
+{
+    bool is_named = list->column && !list->number, is_split = false, found_heading = false;
+    bool is_evident = separator == '\t' || (separator != '|' && (list->is_csv || list->number));
+    bool header_is_word = false, has_lone_url = false;
+    *layout = (struct layout){.separator = separator};
+    ROWS(row, list, separator);
+    while (csv_next(&row)) {
+        if (is_named && !found_heading && find_heading(&row, list->column)) {
+            /* Whatever came before was a title, even if it had a URL. */
+            *layout = (struct layout){
+                .separator = separator, .header_line = row.line, .header_width = row.width};
+            found_heading = header_is_word = true;
+            continue;
+        }
+        struct row_facts facts = note_row(&row, layout);
+        if (!facts.has_url && !layout->first_url_line && !found_heading) {
+            layout->header_line = row.line;
+            layout->header_width = row.width;
+            header_is_word = !strchr(csv_cell(&row, 0), ' ');
+        }
+        has_lone_url |= row.width == 1 && is_url(row.start + (*row.start == '"'));
+        if (!facts.has_url)
+            continue;
+        if (!layout->first_url_line) {
+            layout->first_url_line = row.line;
+            layout->width = row.width;
+        }
+        is_split |= (separator == '\t' ? facts.filled : row.width) > 1;
+        is_evident |= row.width > 1 && (layout->header_width > 1 || !is_url(row.start));
+        if (!layout->ragged_line && !is_even(list, layout, &row, facts))
+            layout->ragged_line = row.line;
+    }
+    /* One column, from a spreadsheet that separates with something else and so did not quote. */
+    if (separator != '\t' && layout->header_width == 1 && header_is_word && has_lone_url)
+        return;
+    if ((is_split && is_evident) || (layout->first_url_line && layout->header_width > 1 &&
+                                     (found_heading || separator == '\t')))
+        layout->fit = layout->ragged_line ? FIT_RAGGED : FIT_EVEN;
+    if (layout->fit && separator == '\t' && has_lone_url && layout->header_width <= 1)
+        layout->fit = FIT_STRAY_TABS;
+}
+
+/* Excel's way to name the separator. NUL if the list does not start with it. */
+static char take_separator_line(struct list *list)
+{
+    ROWS(row, list, '\0');
+    if (!csv_next(&row))
+        return '\0';
+    const char *text = row.start + (*row.start == '"');
+    if (strncasecmp(text, "sep=", strlen("sep=")) != 0 || text[strlen("sep=")] == '\n')
+        return '\0';
+    list->text = row.rest;
+    list->first_line = row.lines_read + 1;
+    return text[strlen("sep=")];
+}
+
+static bool choose_layout(struct list *list, struct layout *best, struct larder_error *error)
+{
+    char declared = take_separator_line(list);
+    list->is_csv |= declared != '\0';
+    survey(list, declared, best);
+    if (declared)
+        return true;
+    best->fit = FIT_NONE;
+    best->ragged_line = 0;
+    for (const char *separator = "\t,;|"; *separator; separator++) {
+        struct layout layout;
+        survey(list, *separator, &layout);
+        if (best->fit == FIT_EVEN && best->separator == '\t')
+            break;
+        if (layout.fit == FIT_EVEN && best->fit == FIT_EVEN)
+            return fail(error, LARDER_INVALID,
+                        "%s: the columns may be separated by \"%c\" or by \"%c\"; say which in a "
+                        "first line, such as sep=%c",
+                        list->name, best->separator, *separator, *separator);
+        if (layout.fit > best->fit)
+            *best = layout;
+    }
+    return true;
+}
+
+static bool read_header(const struct layout *layout, struct csv *row)
+{
+    while (layout->header_line && csv_next(row))
+        if (row->line == layout->header_line)
+            return true;
+    return false;
+}
+
+static bool refuse_columns(const struct list *list, const struct layout *layout, const char *why,
+                           struct larder_error *error)
+{
+    BUFFER(names);
+    ROWS(header, list, layout->separator);
+    read_header(layout, &header);
+    for (size_t i = 0; i < MOST_COLUMNS; i++) {
+        const char *heading = csv_cell(&header, i);
+        if (layout->holds_urls[i])
+            buffer_format(&names, "%s%zu", names.length ? ", " : "", i + 1);
+        if (layout->holds_urls[i] && *heading)
+            buffer_format(&names, " \"%.40s\"", heading);
+    }
+    return fail(error, LARDER_INVALID,
+                "%s: %s; give --column the number or heading of one that holds URLs: %s",
+                list->name, why, names.length ? names.data : "there is none");
+}
+
+static bool choose_column(const struct list *list, const struct layout *layout, size_t *column,
+                          struct larder_error *error)
+{
+    size_t count = 0;
+    if (list->column) {
+        ROWS(header, list, layout->separator);
+        size_t named = read_header(layout, &header) ? find_heading(&header, list->column) : 0;
+        *column = (named ? named : (size_t)list->number) - 1;
+        if (!named && !list->number)
+            return refuse_columns(list, layout, "no column has that heading", error);
+        return (*column < MOST_COLUMNS && layout->holds_urls[*column]) ||
+               refuse_columns(list, layout, "that column holds no URL", error);
+    }
+    for (size_t i = 0; i < MOST_COLUMNS; i++) {
+        if (layout->holds_urls[i]) {
+            *column = i;
+            count++;
+        }
+    }
+    return count <= 1 || refuse_columns(list, layout, "more than one column could be meant", error);
+}
+
+/* "/page" or "shop.example" is a faulty URI, not a heading. */
+static bool may_be_heading(const char *text)
+{
+    size_t word = strcspn(text, " ");
+    const char *dot = strchr(text, '.');
+    return !memchr(text, '/', word) && (text[word] || !dot || !is_letter(dot[1]));
+}
+
+static bool names_urls(const char *heading)
+{
+    static const char *const words[] = {"url", "uri", "address", "link", "page"};
+    for (size_t i = 0; i < COUNT(words); i++)
+        if (strcasestr(heading, words[i]))
+            return true;
+    return false;
+}
+
+static bool read_rows(const struct list *list, const struct layout *layout, size_t column,
+                      struct event *event, struct larder_error *error)
+{
+    bool is_named = list->column && !list->number;
+    ROWS(row, list, layout->separator);
+    while (csv_next(&row)) {
+        const char *cell = csv_cell(&row, column);
+        if (!*cell || (is_named && row.line <= layout->header_line))
+            continue;
+        if (row.line < layout->first_url_line && may_be_heading(cell)) {
+            if (!layout->separator && !names_urls(cell))
+                log_warning("%s:%d: skipped as a heading: %.100s", list->name, row.line, cell);
+        } else if (!is_url(cell)) {
+            return fail(error, LARDER_INVALID,
+                        "%s:%d: a URI must start with http:// or https://, unlike \"%.100s\"",
+                        list->name, row.line, cell);
+        } else if (!uri_list_add_one(event, slice_of(cell), error)) {
+            return fail_within(error, "%s:%d", list->name, row.line);
+        }
+    }
+    return buffer_ok(&row.cells, error);
+}
+
+bool uri_list_read(const char *path, const char *column, const struct event_limits *limits,
+                   struct event *event, struct larder_error *error)
+{
+    BUFFER(text);
+    if (!text_load(path, (size_t)limits->size, &text, error))
+        return false;
+    const char *extension = strrchr(path, '.');
+    struct list list = {.name = source_name(path),
+                        .text = buffer_text(&text),
+                        .first_line = 1,
+                        .column = column,
+                        .is_csv = extension && slice_is(slice_of(extension), ".csv")};
+    if (column && !slice_number(slice_of(column), &list.number))
+        list.number = 0;
+
+    struct layout layout;
+    size_t chosen = 0;
+    if (!choose_layout(&list, &layout, error))
+        return false;
+    if (layout.ragged_line)
+        return fail(error, LARDER_INVALID,
+                    "%s:%d: this row does not have as many columns as line %d; put in quotes any "
+                    "URI that has a \"%c\"%s",
+                    list.name, layout.ragged_line,
+                    layout.header_line ? layout.header_line : layout.first_url_line,
+                    layout.separator,
+                    layout.header_width == 1 ? ", or give --column if that line is a title" : "");
+    return choose_column(&list, &layout, &chosen, error) &&
+           read_rows(&list, &layout, chosen, event, error);
+}
