@@ -39,6 +39,11 @@ static bool print_receipt(const struct invocation *invocation, const struct rece
     const struct larder_outcome *outcome = &receipt->outcome;
     selection_warn_of_no_cache(invocation->larder->config);
     selection_warn_of_unindexed(receipt->outcome.unindexed);
+    for (size_t i = 0; i < receipt->hints.count; i++) {
+        BUFFER(line);
+        hint_describe(&line, &receipt->hints.list[i]);
+        log_warning("hint: %s", buffer_text(&line));
+    }
     if (invocation->json) {
         BUFFER(json);
         json_open(&json, NULL, '{');
@@ -94,5 +99,6 @@ bool selection_carry_out(const struct invocation *invocation, const struct event
         return receipt.outcome.id &&
                fail_within(error, "invalidation %" PRId64 " is journaled, but not done",
                            receipt.outcome.id);
+    invalidation_explain(larder, event, &scope_everything, &receipt);
     return print_receipt(invocation, &receipt, event, error);
 }

@@ -7,6 +7,7 @@
 #include "cli/output.h"
 #include "cli/selection.h"
 #include "engine/base/clock.h"
+#include "engine/base/log.h"
 
 enum {
     LARGEST_DESCRIPTION = 1 << 20,
@@ -161,12 +162,23 @@ static bool write_event(const struct event *event, struct buffer *out, struct la
     return buffer_ok(out, error);
 }
 
+static void print_hints(struct json_object *hints)
+{
+    for (size_t i = 0;
+         json_object_is_type(hints, json_type_array) && i < json_object_array_length(hints); i++) {
+        const char *detail = json_text(json_member(json_object_array_get_idx(hints, i), "detail"));
+        if (detail)
+            log_warning("hint: %s", detail);
+    }
+}
+
 static bool report(const struct invocation *invocation, const struct remote *remote,
                    struct larder_error *error)
 {
     struct json_object *matched = json_member(remote->answer, "matched");
     struct json_object *ignored = json_member(remote->answer, "ignored");
     selection_warn_of_unindexed(json_object_get_int64(json_member(remote->answer, "unindexed")));
+    print_hints(json_member(remote->answer, "hints"));
     if (invocation->json)
         puts(remote->answer
                  ? json_object_to_json_string_ext(remote->answer, JSON_C_TO_STRING_NOSLASHESCAPE)

@@ -362,7 +362,7 @@ components:
 
   responses:
     Done:
-      description: In effect, or counted if it was a dry run.
+      description: In effect, or counted if it was a dry run. If nothing matched, it may have hints.
       content:
         application/json:
           schema: {$ref: receipt.json}

@@ -23,6 +23,10 @@ static bool add_entry(void *context, const struct entry *entry, const struct eve
     }
     BUFFER(what);
     event_summarize(&what, event);
+    if (entry->hints->count) {
+        buffer_add_text(&what, "; hint: ");
+        hint_describe(&what, entry->hints->list);
+    }
     table_cell(table, "%" PRId64, entry->outcome.id);
     table_cell(table, "%s", clock_text(entry->at).text);
     table_cell(table, "%s", entry->actor);

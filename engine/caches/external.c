@@ -47,7 +47,7 @@ static bool resolve(const struct config *config, const struct larder_key *key,
     struct slice target = uri_raw_target(text);
     const char *fragment = memchr(target.data, '#', target.length);
     BUFFER(identity);
-    origin_add(&identity, &uri->origin);
+    origin_add_as_written(&identity, &uri->origin, text);
     buffer_add_text(&identity, *target.data == '/' ? "" : "/");
     strings_add_bytes(&identity, target.data,
                       fragment ? (size_t)(fragment - target.data) : target.length);

@@ -138,6 +138,7 @@ bool check_run(struct larder *larder, finding_visitor *visit, void *context,
         check_headers(&checker, db, &config->caches[i]);
     }
     check_origins(&checker, db);
+    check_misses(&checker, db);
     check_watches(&checker, db);
     check_journal(&checker, db);
     if (!engine_read_end(larder, db, error))

@@ -23,6 +23,7 @@ enum reading check_read(const struct checker *checker, const struct cache *cache
 void check_strays(const struct checker *checker, struct db *db, const struct cache *cache);
 void check_keys(const struct checker *checker, struct db *db, const struct cache *cache);
 void check_origins(const struct checker *checker, struct db *db);
+void check_misses(const struct checker *checker, struct db *db);
 
 /* Reads every file of the cache, and compares it with its row. */
 bool check_files(const struct checker *checker, const struct cache *cache,

@@ -58,6 +58,9 @@ bool host_normalize(struct slice text, char host[HOST_SIZE], struct larder_error
     }
     if (!buffer_ok(&decoded, error) || !buffer_ok(&name, error))
         return false;
+    /* RFC 3986 3.2.2: a final dot names the same host. Apache and nginx's $host drop it too. */
+    while (name.length > 1 && name.data[name.length - 1] == '.')
+        buffer_cut(&name, name.length - 1);
     if (name.length == 0)
         return fail(error, LARDER_INVALID, "the host is missing");
     if (name.length >= HOST_SIZE)

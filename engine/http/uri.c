@@ -222,13 +222,27 @@ bool origin_equal(const struct origin *a, const struct origin *b)
     return a->scheme == b->scheme && a->port == b->port && text_equal(a->host, b->host);
 }
 
-void origin_add(struct buffer *out, const struct origin *origin)
+static void add_origin(struct buffer *out, const struct origin *origin, bool final_dot)
 {
     buffer_add_text(out, scheme_name(origin->scheme));
     buffer_add_text(out, "://");
     buffer_add_text(out, origin->host);
+    buffer_add(out, ".", final_dot);
     if (origin->port != PORT_ANY && origin->port != scheme_port(origin->scheme))
         buffer_format(out, ":%d", origin->port);
+}
+
+void origin_add(struct buffer *out, const struct origin *origin)
+{
+    add_origin(out, origin, false);
+}
+
+void origin_add_as_written(struct buffer *out, const struct origin *origin, struct slice uri)
+{
+    const char *host = after_scheme(slice_trim(uri)).data, *end = uri_raw_target(uri).data;
+    const char *port = memchr(host, ':', (size_t)(end - host));
+    end = port ? port : end;
+    add_origin(out, origin, end > host && end[-1] == '.');
 }
 
 void uri_add(struct buffer *out, const struct uri *uri)

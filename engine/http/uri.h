@@ -1,6 +1,7 @@
 /*
  * The one normalizer, for stored URIs, selectors and scopes alike: IRI to URI (RFC 3987 3.1),
- * then RFC 3986 6.2.2 and 6.2.3. Its output is printable ASCII, and normalizes to itself.
+ * then RFC 3986 6.2.2 and 6.2.3, and no final dot on the host. Its output is printable ASCII, and
+ * normalizes to itself.
  */
 #pragma once
 
@@ -62,6 +63,8 @@ int scheme_port(enum scheme scheme);
 
 /* Each appends. The default port is left out. */
 void origin_add(struct buffer *out, const struct origin *origin);
+/* Keeps the host's final dot if the URI that it came from has one, as a cache's key may. */
+void origin_add_as_written(struct buffer *out, const struct origin *origin, struct slice uri);
 void uri_add(struct buffer *out, const struct uri *uri);
 /* Escapes all but unreserved characters, for a value in a query. */
 void uri_add_escaped(struct buffer *out, const char *text);

@@ -20,6 +20,7 @@
 #pragma once
 
 #include "engine/config/config.h"
+#include "engine/events/hint.h"
 #include "engine/index/db.h"
 
 enum {
@@ -36,6 +37,7 @@ struct entry {
     bool purge;
     /* Set only by invalidation_history(): NULL, or the nodes that have yet to apply it. */
     const struct buffer *owed;
+    const struct hints *hints;   /* likewise: those within the reader's scope */
     struct larder_error trouble; /* LARDER_OK unless something is holding it up */
 };
 

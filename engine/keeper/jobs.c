@@ -11,6 +11,7 @@
 #include "engine/base/clock.h"
 #include "engine/base/log.h"
 #include "engine/index/journal.h"
+#include "engine/index/near_misses.h"
 #include "engine/keeper/crew.h"
 #include "engine/keeper/syncer.h"
 
@@ -145,6 +146,8 @@ static void log_done(struct job *job, const struct entry *entry, larder_time now
     log_notice("invalidation %" PRId64 " by %s: %s: %" PRId64 " matched in %.1f ms", job->id,
                entry->actor, buffer_text(&what), entry->outcome.matched,
                (double)(now - entry->at) / MILLISECOND);
+    if (!entry->outcome.matched)
+        near_misses_record(job->session->db, job->session->config, entry, &job->pass->event);
 }
 
 static void finish(struct job *job)

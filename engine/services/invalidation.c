@@ -5,6 +5,7 @@
 #include "engine/fleet/fleet.h"
 #include "engine/fleet/ledger.h"
 #include "engine/index/marks.h"
+#include "engine/index/near_misses.h"
 #include "engine/keeper/locks.h"
 #include "engine/services/listing.h"
 #include "engine/services/upkeep.h"
@@ -47,6 +48,7 @@ static bool is_settled(struct db *db, void *context)
 void receipt_free(struct receipt *receipt)
 {
     buffer_free(&receipt->owed);
+    hints_free(&receipt->hints);
 }
 
 struct fleet_wait {
@@ -132,12 +134,33 @@ bool invalidation_rehearse(struct larder *larder, const struct event *event, lar
                          error);
 }
 
+void invalidation_explain(struct larder *larder, const struct event *event,
+                          const struct scope *scope, struct receipt *receipt)
+{
+    const struct larder_outcome *outcome = &receipt->outcome;
+    struct larder_error error;
+    if (outcome->progress != LARDER_DONE || outcome->matched)
+        return;
+    struct db *db = engine_read(larder, &error);
+    if (!db)
+        return;
+    if (outcome->id) {
+        near_misses_load(db, outcome->id, scope, &receipt->hints);
+    } else {
+        near_misses_find(db, larder->config, event, &receipt->hints);
+        hints_restrict(&receipt->hints, scope);
+    }
+    if (!engine_read_end(larder, db, &error))
+        hints_free(&receipt->hints);
+}
+
 void receipt_put_shortfall(struct buffer *out, const struct receipt *receipt)
 {
     if (receipt->awaits_fleet)
         json_put_strings(out, "owed", &receipt->owed);
     if (receipt->outcome.unindexed)
         json_put_number(out, "unindexed", receipt->outcome.unindexed);
+    hints_put(out, &receipt->hints);
 }
 
 void receipt_put(struct buffer *out, const struct receipt *receipt, const struct event *event,
@@ -163,6 +186,7 @@ static void visit_history(struct db *db, const struct config *config, const stru
     QUERY(query, db, SQL_JOURNAL_BETWEEN, INT(first), INT(last));
     while (query_next(&query)) {
         BUFFER(owed);
+        HINTS(hints);
         if (!journal_get(db, query_int(&query, 0), &entry, &event) ||
             !scope_covers_event(scope, &event))
             continue;
@@ -170,6 +194,9 @@ static void visit_history(struct db *db, const struct config *config, const stru
             entry.owed = &owed;
             entry.outcome.progress = LARDER_PENDING;
         }
+        if (!entry.outcome.matched)
+            near_misses_load(db, entry.outcome.id, scope, &hints);
+        entry.hints = &hints;
         if (!visit(context, &entry, &event))
             return;
     }
@@ -214,6 +241,7 @@ void entry_put(struct buffer *out, const struct entry *entry, const struct event
     json_put_strings(out, "ignored", with_ignored ? &event->ignored : &(struct buffer){0});
     if (entry->owed)
         json_put_strings(out, "owed", entry->owed);
+    hints_put(out, entry->hints);
     if (entry->trouble.code)
         json_put_text(out, "error", entry->trouble.message);
     json_close(out, '}');

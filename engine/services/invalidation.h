@@ -8,6 +8,7 @@ struct receipt {
     struct larder_outcome outcome;
     bool awaits_fleet;  /* then the outcome is pending, however far it has got here */
     struct buffer owed; /* a list of the nodes that are known to have yet to apply it */
+    struct hints hints; /* set only by invalidation_explain() */
 };
 
 #define RECEIPT(name) AUTO(receipt_free) struct receipt name = {0}
@@ -23,10 +24,16 @@ bool invalidation_run(struct larder *larder, const struct event *event, const ch
 /* Counts what the event would select, and changes nothing. */
 bool invalidation_rehearse(struct larder *larder, const struct event *event, larder_time patience,
                            struct receipt *receipt, struct larder_error *error);
+/*
+ * If the event has matched nothing, gives its receipt the hints within the scope. They are only
+ * advice, so if they cannot be read there are none.
+ */
+void invalidation_explain(struct larder *larder, const struct event *event,
+                          const struct scope *scope, struct receipt *receipt);
 /* Appends the receipt's members to an open JSON object. */
 void receipt_put(struct buffer *out, const struct receipt *receipt, const struct event *event,
                  bool rehearsal);
-/* Only those about nodes and files that it has not reached. */
+/* Only those about what it has not reached: nodes, files and near misses. */
 void receipt_put_shortfall(struct buffer *out, const struct receipt *receipt);
 
 /* Returns false to stop. */

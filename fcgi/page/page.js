@@ -125,11 +125,12 @@ function listing(type, selector, group, limit) {
   return `responses?${query.toString().replaceAll("+", "%20")}`;
 }
 
-function caveats({ignored = [], unindexed}) {
+function caveats({ignored = [], unindexed, hints = []}) {
   return [
     ignored.length > 0 && note("", "Ignored, as outside this token's scope: ", names(ignored, 50)),
     unindexed > 0 && note("", `${count(unindexed, "unindexed file")} cannot be reached by any `,
       "selector, and may still be served."),
+    hints.map(hint => note("hint", "Hint: ", hint.detail)),
   ];
 }
 
@@ -410,7 +411,7 @@ async function carryOut(event) {
     }
     show(place, note("done", html("strong", {},
       `${event.purge ? "Purged" : "Invalidated"} ${count(entry.matched, "response")}`),
-    ": ", subject(event)), caveats(receipt));
+    ": ", subject(event)), caveats({...receipt, hints: entry.hints}));
   } catch (error) {
     show(place, explain(error), !(error.details?.status < 500) &&
       quiet("It may have been journaled all the same. Look under recent invalidations."));

@@ -87,8 +87,10 @@ void answer_event(struct exchange *exchange, const struct event *event, const st
                       config->mount, result.unfinished_id);
 
     BUFFER(body);
-    if (ok)
+    if (ok) {
+        invalidation_explain(exchange->larder, event, &exchange->caller.scope, receipt);
         json_open(&body, NULL, '{');
+    }
     if (ok && manner->put) {
         manner->put(&body, receipt, manner->context);
     } else if (ok || receipt->outcome.id) {

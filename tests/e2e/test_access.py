@@ -21,7 +21,7 @@ OUTSIDE = [
     f"{SCOPE}%00/post", "https://shop.example//blog/post", "https://shop.example/%2562log",
     f"{SECRET}?/blog", f"{SECRET}#/../blog", f"{SECRET}?/../blog",
     # Origins that look alike. The last has a Cyrillic letter.
-    "http://shop.example/blog", "https://shop.example:8443/blog", "https://shop.example./blog",
+    "http://shop.example/blog", "https://shop.example:8443/blog", "https://shop.example.au./blog",
     "https://shop.example.other.test/blog", "https://myshop.example/blog",
     "https://www.shop.example/blog", "https://other.test/shop.example/blog",
     "https://other.test#shop.example/blog", "https://sh\u043ep.example/blog",
@@ -29,7 +29,7 @@ OUTSIDE = [
 MALFORMED = ["https://shop.example@other.test/blog", "https://shop.example%2Fblog/",
              "https://shop.example\uff0fblog/", "https://shop.example\\@other.test/blog", "/blog",
              "*"]
-SPELLINGS = ["HTTPS://SHOP.example:443/blog/post", "https://shop.example/%62log/./post",
+SPELLINGS = ["HTTPS://SHOP.example.:443/blog/post", "https://shop.example/%62log/./post",
              "https://shop.example/secret/../blog/post", "https://\uff53hop.example/blog/post"]
 
 

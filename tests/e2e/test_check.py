@@ -72,9 +72,10 @@ def test_a_wrong_key_that_happens_to_parse(rig, key, held):
     site.store(*PAGES)
     assert site.invalidate("uri", PAGES[0])["matched"] == 0
 
-    [finding] = json.loads(site.larder.run("check", "--json").stdout)
+    findings = json.loads(site.larder.run("check", "--json").stdout)
 
-    assert finding["topic"] == "key" and held in finding["what"]
+    assert [finding["topic"] for finding in findings] == ["key", "misses"]
+    assert all(held in finding["what"] for finding in findings)
 
 
 def test_a_path_that_is_not_there(rig):
@@ -92,6 +93,27 @@ def test_purges_for_https_while_the_keys_say_http(site):
     site.cache["scheme"] = "https"
     site.larder.settings["fill-window"] = "0s"
     assert problems(site) == {}
+
+
+def test_a_good_purge_does_not_hide_the_bad_ones(site):
+    site.store(*PAGES)
+    for uri in "https://www.example.test/a", "http://wrong.test/a", "http://wrong.test/b":
+        assert site.invalidate("uri", uri)["matched"] == 0
+    assert site.invalidate("uri", PAGES[0], purge=True)["matched"] == 1
+
+    findings = json.loads(site.larder.run("check", "--json").stdout)
+
+    assert [finding["topic"] for finding in findings] == ["scheme", "misses", "misses"]
+    assert findings[1]["what"].startswith("2 invalidations by admin missed")
+    assert f"send uri {PAGES[1]}" in findings[1]["what"]
+
+
+def test_naming_both_schemes_at_once_is_no_mistake(site):
+    site.store(*PAGES)
+    site.invalidate("uri", PAGES[0], "https://www.example.test/a")
+    site.invalidate("uri", PAGES[0])
+
+    assert site.larder.output("check") == "no problems found\n"
 
 
 @on("apache")

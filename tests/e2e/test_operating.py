@@ -70,7 +70,8 @@ def test_who_invalidated_it(site):
 
 def test_each_invalidation_is_one_line_of_the_log(site):
     site.invalidate("group", WWW, groups=["a\nlarder: forged\x1b[2J"])
-    [line] = [line for line in log_of(site).splitlines() if "forged" in line]
+    line, hint = [line for line in log_of(site).splitlines() if "forged" in line]
+    assert hint.startswith("larder: invalidation 1: hint: ") and hint.isprintable()
     assert line.startswith(f"larder: invalidation 1 by admin: invalidate group {WWW} ")
     assert ": 0 matched in " in line and "\x1b" not in line
     assert site.api.token not in log_of(site)

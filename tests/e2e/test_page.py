@@ -183,6 +183,17 @@ def test_preview_then_act(site, visit, button, verb, left):
     assert page.all("#preview button") == []
 
 
+def test_hints_in_the_preview_the_outcome_and_the_journal(site, visit):
+    record(site, POST)
+    page = visit(site)
+
+    page.preview("uri", f"{POST}/")
+    assert f"send uri {POST}" in page.text("preview")
+    page.press("preview", "Purge")
+    page.await_text("outcomes", f"send uri {POST}")
+    page.await_text("journal", f"send uri {POST}")
+
+
 def test_only_what_was_previewed_can_be_sent(site, visit):
     page = visit(site)
     page.preview("uri", POST)

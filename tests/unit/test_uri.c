@@ -9,6 +9,10 @@ static void normal_forms(void **state)
     } cases[] = {
         {"HTTP://Example.TEST", "http://example.test/"},
         {"http://a:80/", "http://a/"},
+        {"http://a.test./c.", "http://a.test/c."},
+        {"http://a.test..:81", "http://a.test:81/"},
+        {"http://a.test%2E/", "http://a.test/"},
+        {"http://a.test。/", "http://a.test/"},
         {"http://a:/", "http://a/"},
         {"https://a:00443?q", "https://a/?q"},
         {"https://a:80/", "https://a:80/"},

@@ -1,0 +1,83 @@
+/* Invalidations that matched nothing, though something like it was stored. */
+#include "engine/check/checker.h"
+#include "engine/index/journal.h"
+#include "engine/index/near_misses.h"
+#include "engine/index/probe.h"
+
+enum {
+    MOST_ENTRIES = 1000,
+    MOST_FINDINGS = 10
+};
+
+/* The entries of one sender that have one kind of hint. */
+struct habit {
+    struct entry latest;
+    const char *kind;
+    struct buffer example;
+    int count;
+};
+
+struct habits {
+    struct habit list[MOST_FINDINGS];
+    size_t count;
+};
+
+static void habits_free(struct habits *habits)
+{
+    for (size_t i = 0; i < habits->count; i++)
+        buffer_free(&habits->list[i].example);
+}
+
+/* The configuration has been mended since, or the page was merely not stored at the time. */
+static bool would_work_now(const struct checker *checker, struct db *db, const struct entry *entry,
+                           const struct hint *hint)
+{
+    struct prober prober = {db, checker->config, 1};
+    struct larder_error ignored;
+    URI(uri);
+    if (hint->reasons == HINT_HOST)
+        return uri_parse_stored(slice_of(hint->selector), &uri, &ignored) &&
+               probe_origin(&prober, &uri.origin);
+    return probe_selects(&prober, entry->type, hint->selector, hint->group);
+}
+
+static void count_miss(struct habits *habits, const struct entry *entry, const struct hint *hint)
+{
+    struct habit *habit = habits->list;
+    while (habit < habits->list + habits->count && !(text_equal(habit->kind, hint_kind(hint)) &&
+                                                     text_equal(habit->latest.actor, entry->actor)))
+        habit++;
+    if (habit == habits->list + MOST_FINDINGS)
+        return;
+    if (!habit->count++) {
+        habits->count++;
+        habit->latest = *entry;
+        habit->kind = hint_kind(hint);
+        hint_describe(&habit->example, hint);
+    }
+}
+
+void check_misses(const struct checker *checker, struct db *db)
+{
+    AUTO(habits_free) struct habits habits = {0};
+    HINTS(hints);
+    struct entry entry;
+    QUERY(query, db, SQL_HINTS_ENTRIES, INT(MOST_ENTRIES));
+    while (query_next(&query) && journal_get(db, query_int(&query, 0), &entry, NULL)) {
+        near_misses_load(db, entry.outcome.id, &scope_everything, &hints);
+        const struct hint *hint = hints.list;
+        /* check_strays() reports the files. */
+        if (hints.count && hint->reasons != HINT_UNINDEXED &&
+            !would_work_now(checker, db, &entry, hint))
+            count_miss(&habits, &entry, hint);
+    }
+    for (size_t i = 0; i < habits.count; i++) {
+        const struct habit *habit = &habits.list[i];
+        if (db_require(db, &habit->example))
+            found(checker, false, "misses", NULL,
+                  "Correct what the sender names, or else the cache's key, scheme or origin. "
+                  "`larder log` has each one.",
+                  "%d invalidation%s by %s missed in this way: %s", habit->count,
+                  habit->count == 1 ? "" : "s", habit->latest.actor, habit->example.data);
+    }
+}
