@@ -74,7 +74,7 @@ static void try_slash(const struct search *search, const char *target)
 static bool try_comma(const struct search *search, const char *target)
 {
     size_t length = strlen(target), first = strcspn(target, ",;"), kept = length;
-    while (is_one_of(target[kept - 1], ",;"))
+    while (kept > first && is_one_of(target[kept - 1], ",;"))
         kept--;
     return (kept < length && offer_target(search, HINT_COMMA, search->type, target, kept)) ||
            (first < kept && offer_target(search, HINT_COMMA, search->type, target, first));
