@@ -37,7 +37,8 @@ def http2_front(rig, kind):
 def test_an_http2_upstream(rig, front, keepalive):
     server = rig.server
     server.program = recent_nginx.program(rig.sandbox)
-    server.extra_http = f"upstream front {{ server {http2_front(rig, front).address}; {keepalive} }}"
+    address = http2_front(rig, front).address
+    server.extra_http = f"upstream front {{ server {address}; {keepalive} }}"
     server.backend = SimpleNamespace(protocol="http", address="front")
     server.extra = "proxy_http_version 2; proxy_buffer_size 48k; proxy_buffers 4 48k;"
     site = rig.start()
