@@ -226,6 +226,9 @@ static void print_steps(const struct draft *draft, const struct site_options *op
         print_safely("    install -D -m 644 -t wp-content/mu-plugins %s/wordpress/larder.php",
                      buffer_text(&directory));
     }
+    if (draft->offers_fence)
+        puts(
+            "\nIf your origin is ever slow, add a fence too. The comments in larder.conf say how.");
     puts("\nThen load both, and prove that a purge works:");
     print_safely("    systemctl restart larder && systemctl reload%s", buffer_text(&services));
     print_safely("    larder check --live %s/",

@@ -36,6 +36,8 @@ static const struct command *const commands[] = {
     &alto_status_command,
     &reindex_command,
     &init_command,
+    &fence_http_command,
+    &fence_location_command,
     &fleet_status_command,
     &fleet_remove_command,
 };

@@ -22,6 +22,7 @@ struct counters {
     _Atomic int64_t durations[COUNT(((larder_time[]){DURATION_BOUNDS}))];
     _Atomic larder_time duration_sum;
     _Atomic int64_t matched;
+    _Atomic int64_t late_fills;
     _Atomic int64_t files_read;
     _Atomic int64_t overflows;
     _Atomic int64_t evictions;

@@ -3,11 +3,11 @@
 #include <errno.h>
 #include <stdarg.h>
 #include <stdio.h>
-#include <sys/stat.h>
 #include <unistd.h>
 
 #include "cli/init/stale.h"
 #include "cli/init/survey.h"
+#include "engine/base/files.h"
 #include "engine/caches/cache.h"
 
 struct comparison {
@@ -30,17 +30,10 @@ static void report(const struct comparison *comparison, bool problem, const char
                       &(struct finding){problem, topic, comparison->ours->section.name, what, fix});
 }
 
-static bool same_directory(const char *a, const char *b)
-{
-    struct stat first, second;
-    return text_equal(a, b) || (stat(a, &first) == 0 && stat(b, &second) == 0 &&
-                                first.st_dev == second.st_dev && first.st_ino == second.st_ino);
-}
-
 static const struct cache *cache_at(const struct config *config, const char *path)
 {
     for (size_t i = 0; i < config->cache_count; i++)
-        if (config->caches[i].path && same_directory(config->caches[i].path, path))
+        if (config->caches[i].path && files_are_same(config->caches[i].path, path))
             return &config->caches[i];
     return NULL;
 }
@@ -163,6 +156,20 @@ static void compare_max_stale(const struct comparison *comparison, const struct 
            needed == NEVER ? "serve older ones while the origin is down" : "revalidate older ones");
 }
 
+static void compare_fence(const struct comparison *comparison, const char *theirs)
+{
+    const char *ours = comparison->ours->fence;
+    if (ours && !(theirs && files_are_same(ours, theirs)))
+        report(comparison, true, "fence",
+               "Include the output of `larder fence http` and `larder fence location`, and reload "
+               "nginx; or remove the `fence` line.",
+               "%s does not use the fence in %s, so a slow fill can outlive a purge",
+               comparison->file, ours);
+    else if (theirs && !ours)
+        report(comparison, false, "fence", "Name it in a `fence` line, and reload larder.",
+               "%s has a fence in %s, which larder does not move", comparison->file, theirs);
+}
+
 static void report_others(const struct comparison *comparison, const struct config *config,
                           const struct config *theirs)
 {
@@ -176,11 +183,6 @@ static void report_others(const struct comparison *comparison, const struct conf
                    "If it should be purged too, copy its section from `larder init`.",
                    "%s also has a cache at %s, which no purge reaches", comparison->file,
                    theirs->caches[i].path);
-}
-
-static void config_release(struct config **config)
-{
-    config_free(*config);
 }
 
 static void compare_cache(const struct comparison *comparison, const struct config *config)
@@ -200,7 +202,7 @@ static void compare_cache(const struct comparison *comparison, const struct conf
     bool has_fault = false;
     EACH_HEADER(fault, &draft.faults)
     {
-        if (same_directory(fault.name, ours->path)) {
+        if (files_are_same(fault.name, ours->path)) {
             has_fault = true;
             report(comparison, true, "server", "Change that, and reload the server.", "%s",
                    fault.value);
@@ -210,6 +212,7 @@ static void compare_cache(const struct comparison *comparison, const struct conf
     if (same) {
         compare_keys(comparison, &same->keys);
         compare_max_stale(comparison, config, same->max_stale);
+        compare_fence(comparison, same->fence);
         report_others(comparison, config, theirs);
     } else if (ours->server_config && !has_fault) {
         /* An include that could not be read may have it. */

@@ -28,6 +28,8 @@ void draft_free(struct draft *draft)
     buffer_free(&draft->servers);
     buffer_free(&draft->origins);
     buffer_free(&draft->faults);
+    buffer_free(&draft->inherited_no_cache);
+    buffer_free(&draft->inherited_bind);
 }
 
 void proposal_free(struct proposal *proposal)
@@ -37,6 +39,10 @@ void proposal_free(struct proposal *proposal)
     keys_free(&proposal->keys);
     buffer_free(&proposal->origins);
     buffer_free(&proposal->faults);
+    buffer_free(&proposal->fence);
+    buffer_free(&proposal->unfenced);
+    buffer_free(&proposal->inherited_no_cache);
+    buffer_free(&proposal->inherited_bind);
     buffer_free(&proposal->origin);
     buffer_free(&proposal->warnings);
 }
@@ -166,6 +172,7 @@ static void write_section(struct draft *draft, const struct proposal *proposal, 
         stale_add_duration(out, proposal->max_stale);
         buffer_add_byte(out, '\n');
     }
+    add_setting(out, "fence", buffer_text(&proposal->fence), "");
     add_setting(out, "server-config", buffer_text(&draft->main_file), "");
 }
 
@@ -196,6 +203,29 @@ static void try_section(struct draft *draft, struct proposal *proposal, const ch
     config_free(config);
 }
 
+static void add_by_path(struct buffer *out, const struct proposal *proposal,
+                        const struct buffer *list)
+{
+    EACH_STRING (item, list) {
+        strings_add(out, buffer_text(&proposal->path));
+        strings_add(out, item);
+    }
+    out->failed |= list->failed;
+}
+
+static void offer_fence(struct draft *draft, const struct proposal *proposal)
+{
+    struct buffer *out = &draft->body;
+    draft->offers_fence = true;
+    draft_add_comment(out,
+                      "A fence keeps nginx from storing a response that it asked for before "
+                      "a purge. For one, enable the `fence` line below, set use_temp_path=off, "
+                      "and include the output of `larder fence http` in the http block.");
+    EACH_STRING (location, &proposal->unfenced)
+        draft_add_comment(out, "%s", location);
+    draft_add_comment(out, "fence = /var/lib/larder/fence");
+}
+
 bool draft_add(struct draft *draft, struct proposal *proposal, struct larder_error *error)
 {
     if (strings_count(&draft->names) == MOST_CACHES)
@@ -213,10 +243,9 @@ bool draft_add(struct draft *draft, struct proposal *proposal, struct larder_err
     draft_add_comment(out, "From %s", place_of(proposal->source));
     add_warnings(draft, out, &proposal->faults);
     add_warnings(draft, out, &proposal->warnings);
-    EACH_STRING (fault, &proposal->faults) {
-        strings_add(&draft->faults, buffer_text(&proposal->path));
-        strings_add(&draft->faults, fault);
-    }
+    add_by_path(&draft->faults, proposal, &proposal->faults);
+    add_by_path(&draft->inherited_no_cache, proposal, &proposal->inherited_no_cache);
+    add_by_path(&draft->inherited_bind, proposal, &proposal->inherited_bind);
     if (proposal->left_out) {
         draft_add_comment(out, "Left out until that is mended:");
         for (struct slice lines = slice_of_buffer(&section), line; slice_next(&lines, "\n", &line);)
@@ -226,6 +255,8 @@ bool draft_add(struct draft *draft, struct proposal *proposal, struct larder_err
         buffer_add_text(out, buffer_text(&section));
         if (proposal->max_stale)
             draft_add_comment(out, "About max-stale: %s", proposal->max_stale_reason);
+        if (proposal->unfenced.length && !proposal->fence.length)
+            offer_fence(draft, proposal);
         draft->usable++;
         draft->has_terminator |= proposal->has_terminator;
         strings_add(&draft->servers, proposal->type);

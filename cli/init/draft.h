@@ -21,8 +21,11 @@ struct draft {
     struct buffer servers;   /* a list of the kinds that have a usable cache */
     struct buffer origins;   /* a list of those whose responses are cached */
     struct buffer faults; /* a list of strings: a cache's path, then what makes its purges miss */
-    bool has_lighttpd;    /* which has no cache */
-    bool has_terminator;  /* visitors may seem to come from this machine */
+    /* Lists of strings: a cache's path, then one word of its proposal's list of that name. */
+    struct buffer inherited_no_cache, inherited_bind;
+    bool offers_fence;
+    bool has_lighttpd;   /* which has no cache */
+    bool has_terminator; /* visitors may seem to come from this machine */
 };
 
 /* One cache, as the server's configuration describes it. */
@@ -33,7 +36,10 @@ struct proposal {
     struct keys keys;                 /* only the settings */
     struct buffer origins;            /* a list of those that it caches for */
     struct buffer warnings;
-    struct buffer faults;  /* warnings of what is certain, which `check` repeats */
+    struct buffer faults;   /* warnings of what is certain, which `check` repeats */
+    struct buffer fence;    /* the directory that its locations name, if they do */
+    struct buffer unfenced; /* a list of what its locations need for a fence */
+    struct buffer inherited_no_cache, inherited_bind; /* as in struct fenced_location */
     larder_time max_stale; /* 0 if the server has no use for expired files; may be NEVER */
     const char *max_stale_reason;
     bool has_own_key, lacks_host, has_scheme, has_server_name; /* true of any of its keys */

@@ -6,12 +6,12 @@
 #include "cli/init/stale.h"
 
 static const struct module {
-    const char *name, *path, *cache, *key, *pass, *intercept;
+    const char *name, *path, *cache, *key, *pass, *intercept, *lock;
 } modules[] = {
 #define MODULE(name)                                                                               \
     {                                                                                              \
         name, name "_cache_path", name "_cache", name "_cache_key", name "_pass",                  \
-            name "_intercept_errors"                                                               \
+            name "_intercept_errors", name "_cache_lock"                                           \
     }
     MODULE("proxy"),
     MODULE("fastcgi"),
@@ -141,9 +141,17 @@ static void check_open_files(const struct uses *uses, struct proposal *zone)
         const struct directive *location = uses->list[i].pass->parent;
         const struct directive *held = find_inherited(location, "open_file_cache"),
                                *workers = find_inherited(location, "worker_processes");
-        if (!fills(&uses->list[i], zone) || !held || word_is(held, 1, "off") || !workers ||
-            word_is(workers, 1, "1"))
+        if (!fills(&uses->list[i], zone) || !held || word_is(held, 1, "off"))
             continue;
+        if (!workers || word_is(workers, 1, "1")) {
+            if (!word_is(find_inherited(location, uses->module->lock), 1, "on"))
+                continue;
+            warn(&zone->warnings, held,
+                 "%s does not hold back requests for a purged response that open_file_cache has "
+                 "open. Set `open_file_cache off;` beside each %s.",
+                 uses->module->lock, uses->module->pass);
+            return;
+        }
         warn(&zone->faults, held,
              "with several workers, open_file_cache can serve a response after it is purged. Set "
              "`open_file_cache off;` beside each %s.",
@@ -236,6 +244,10 @@ static void describe_zone(const struct uses *uses, const char *directory, struct
         describe_hosts(uses, zone);
     if (!zone->left_out)
         check_terminator(uses, zone);
+    for (size_t i = 0; i < uses->count; i++)
+        if (fills(&uses->list[i], zone))
+            nginx_survey_fence(uses->list[i].pass->parent, uses->module->name, zone);
+    nginx_finish_fence(zone);
     check_open_files(uses, zone);
     check_intercepts(uses, zone);
     check_levels(zone);

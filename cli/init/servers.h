@@ -51,6 +51,11 @@ void nginx_finish_keys(struct proposal *zone);
 void nginx_check_personal(const struct directive *location, const char *module,
                           struct buffer *faults);
 
+/* The fence (nginx_fence.c). Once the zone has all its keys, call the first for each location. */
+void nginx_survey_fence(const struct directive *location, const char *module,
+                        struct proposal *zone);
+void nginx_finish_fence(struct proposal *zone);
+
 /* Warns of the rewrites that hide a URL from the host's cache (apache_rewrites.c). */
 void apache_check_rewrites(const struct directive *host, struct proposal *cache);
 

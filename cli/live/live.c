@@ -8,12 +8,14 @@
 #include "cli/live/trial.h"
 #include "cli/output.h"
 #include "engine/base/clock.h"
+#include "engine/caches/fence.h"
 #include "engine/services/invalidation.h"
 #include "engine/services/upkeep.h"
 
 enum {
     /* nginx may be set to store a page only once it has been asked for a few times. */
-    MOST_FETCHES = 4
+    MOST_FETCHES = 4,
+    MOST_FENCE_TRIES = 12
 };
 
 static bool fail_to_connect(struct trial *trial, const struct larder_error *trouble)
@@ -149,9 +151,67 @@ static bool step_renewed(struct trial *trial)
                           age);
     if (!await_row(trial, &sighting))
         return false;
+    trial->cache = sighting.cache;
     return sighting.cache ? trial_pass(trial, "it was fetched anew, and stored again in cache %s",
                                        sighting.cache->section.name)
                           : explain_absence(trial);
+}
+
+struct mover {
+    const struct cache *cache;
+    fence_links links;
+    _Atomic bool stopping;
+};
+
+static void *keep_moving(void *context)
+{
+    struct mover *mover = context;
+    struct larder_error ignored;
+    for (larder_time began = clock_steady();
+         !mover->stopping && fence_move(mover->cache, mover->links, &ignored);)
+        clock_sleep(smaller((clock_steady() - began) / 100, SECOND / 10));
+    return NULL;
+}
+
+/* Only the fence moves, with no invalidation, so it is nginx that must drop the response. */
+static bool fetch_across_fence(struct trial *trial, struct sighting *sighting)
+{
+    struct larder_error trouble;
+    struct mover mover = {trial->cache, fence_links_of(trial->cache, &trial->purge), false};
+    pthread_t thread;
+    RECEIPT(receipt);
+    if (!invalidation_run(trial->larder, &trial->purge, "cli:check", LARDER_DONE, MINUTE, &receipt,
+                          trial->error) ||
+        (pthread_create(&thread, NULL, keep_moving, &mover) != 0 &&
+         !fail(trial->error, LARDER_FAILED, "cannot start a thread")))
+        return trial_abort(trial);
+    bool fetched = fetch(trial);
+    mover.stopping = true;
+    pthread_join(thread, NULL);
+    clock_sleep(40 * MILLISECOND);
+    upkeep_catch_up(trial->larder, MINUTE, &trouble);
+    return fetched && trial_list(trial, &trial->purge, sight, sighting);
+}
+
+static bool step_fence(struct trial *trial)
+{
+    if (!trial->cache->fence)
+        return true;
+    /* An origin may answer between two moves, or another visitor fetch the page after them. */
+    for (int i = 0; i < MOST_FENCE_TRIES; i++) {
+        struct sighting sighting = {0};
+        if (!fetch_across_fence(trial, &sighting))
+            return false;
+        if (!sighting.cache)
+            return fetch(trial) &&
+                   trial_pass(trial, "the fence holds: nginx dropped a fill during which it moved");
+    }
+    return trial_fail(
+        trial,
+        "Include the output of `larder fence http` and `larder fence location`, and "
+        "reload nginx. If its log has \"realpath() failed\", let it reach that path.",
+        "the fence does not hold: nginx stored %.600s though it moved during the fetch",
+        trial->url);
 }
 
 static const struct {
@@ -161,7 +221,7 @@ static const struct {
 } steps[] = {
     {"live-fetch", step_fetch, false}, {"live-stored", step_stored, false},
     {"live-purge", step_purge, false}, {"live-renewed", step_renewed, false},
-    {"live-api", step_api, true},
+    {"live-fence", step_fence, false}, {"live-api", step_api, true},
 };
 
 static void trial_free(struct trial *trial)

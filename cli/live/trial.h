@@ -15,6 +15,7 @@ struct trial {
     struct http_client client;
     bool reached; /* the server has answered */
 
+    const struct cache *cache; /* that stored it */
     larder_time began_at, purged_at;
     int64_t unindexed; /* files, before the first fetch */
 

@@ -79,6 +79,13 @@ bool files_remove(int directory, const char *name)
     return unlinkat(directory, name, 0) == 0 || errno == ENOENT;
 }
 
+bool files_are_same(const char *a, const char *b)
+{
+    struct stat first, second;
+    return strcmp(a, b) == 0 || (stat(a, &first) == 0 && stat(b, &second) == 0 &&
+                                 first.st_dev == second.st_dev && first.st_ino == second.st_ino);
+}
+
 bool files_make_directories(const char *path, mode_t mode)
 {
     if (mkdir(path, mode) == 0 || errno == EEXIST)

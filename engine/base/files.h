@@ -16,6 +16,9 @@ bool files_write(int file, const void *bytes, size_t length, off_t offset);
 /* Succeeds if it is gone already. */
 bool files_remove(int directory, const char *name);
 
+/* Whether the paths are equal, or lead to one file. Unlike the rest, it follows links. */
+bool files_are_same(const char *a, const char *b);
+
 /* Like mkdir -p. */
 bool files_make_directories(const char *path, mode_t mode);
 /*

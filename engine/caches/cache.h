@@ -57,6 +57,7 @@ enum {
 enum reading {
     READ_RESPONSE,
     READ_NOTHING, /* one of the cache's own files, but not a response */
+    READ_PLACEHOLDER,
     /* The rest set the error. */
     READ_DAMAGED,    /* not something that the server would serve */
     READ_NO_URL,     /* it may be served, and no selector can find it */
@@ -67,12 +68,19 @@ struct cache_kind {
     const char *name;
     /* Another program writes and serves the files. Otherwise every use is preceded by a lookup. */
     bool watched;
+    /*
+     * The server keeps its own list of the files. To invalidate one is to remove it, while its row
+     * stays, and a placeholder (placeholder.h) keeps the server content.
+     */
+    bool remembers_files;
     bool merges_empty_query, merges_leading_slashes;
 
     /* All NULL for a kind that has no files. */
     bool (*owns_directory)(const char *name);
     /* Whether the name is one of ours; if so, the name of the file that the index knows it by. */
     bool (*owns_file)(const char *name, char indexed[NAME_MAX + 1]);
+    /* The same for a file that the server is still writing. May be NULL. */
+    bool (*owns_temporary)(const char *name, char indexed[NAME_MAX + 1]);
     /* `file` is open. `born_at` is when it was created, or NEVER if that is not recorded. */
     enum reading (*read)(const struct config *config, const struct place *place, int file,
                          larder_time born_at, struct stored *stored, struct larder_error *error);

@@ -2,9 +2,9 @@
  * nginx's proxy and FastCGI caches: one file a response, named by an MD5.
  *
  * nginx has no way to mark an entry as needing validation: an expired one is still served under
- * *_cache_use_stale. So to invalidate is to zero the format version, which makes nginx treat the
- * file as a miss. A purge does that too before unlinking, because open_file_cache may hold the
- * file open.
+ * *_cache_use_stale. So an invalidation, like a purge, zeroes the format version and unlinks the
+ * file. The first makes it a miss even where open_file_cache holds it open. The second lets
+ * *_cache_lock work, which nginx takes only for a missing file.
  */
 #include <stdio.h>
 #include <time.h>
@@ -51,6 +51,12 @@ static bool owns_file(const char *name, char indexed[NAME_MAX + 1])
         return false;
     memcpy(indexed, name, 33);
     return true;
+}
+
+static bool owns_temporary(const char *name, char indexed[NAME_MAX + 1])
+{
+    snprintf(indexed, 33, "%s", name);
+    return text_is_hex(indexed, 32, 32) && name[32] == '.' && text_is_hex(name + 33, 10, 10);
 }
 
 static bool recognise(const struct buffer *start, struct file_header *header)
@@ -113,8 +119,8 @@ static enum reading read_file(const struct config *config, const struct place *p
 
     /* No request time is recorded. These two mark the arrival of the headers. */
     larder_time date = from_seconds(header.date);
-    stored->fill =
-        (struct fill){LARDER_NO_EPOCH, smaller(born_at, date + SECOND - 1), config->fill_window};
+    stored->fill = (struct fill){LARDER_NO_EPOCH, smaller(born_at, date + SECOND - 1),
+                                 place->cache->fence ? 0 : config->fill_window};
     struct server_times times = {date, from_seconds(header.valid_until),
                                  from_seconds(header.updating_for), from_seconds(header.error_for)};
     stored->timers = retention_timers(config, place->cache, stored, times);
@@ -132,15 +138,18 @@ static bool condemn(const struct place *place, bool purge, struct larder_error *
         return true;
     if (header.version && !files_write(opened.file, &no_version, sizeof no_version, 0))
         return place_fail(place, "change", error);
-    return !purge || place_remove(place, opened.directory, place->name) ||
-           place_fail(place, "remove", error);
+    /* nginx has yet to rename a temporary file, and would log its absence. */
+    return strchr(place->name, '.') || place_remove(place, opened.directory, place->name) ||
+           !purge || place_fail(place, "remove", error);
 }
 
 const struct cache_kind nginx_cache = {
     .name = "nginx",
     .watched = true,
+    .remembers_files = true,
     .owns_directory = owns_directory,
     .owns_file = owns_file,
+    .owns_temporary = owns_temporary,
     .read = read_file,
     .condemn = condemn,
 };

@@ -71,7 +71,10 @@ static const char *compare(struct survey *survey, const char *directory, const c
           TEXT(name));
     bool has_row = query_next(&row);
     if (reading != READ_RESPONSE)
-        return has_row && reading == READ_NOTHING ? "has a row, but is gone" : NULL;
+        return has_row && reading == READ_NOTHING &&
+                       !(query_int(&row, 1) && survey->cache->kind->remembers_files)
+                   ? "has a row, but is gone"
+                   : NULL;
     uri_add(&uri, &stored.uri);
     if (stored.uri.origin.scheme == SCHEME_HTTP &&
         headers_get(&stored.headers, "Strict-Transport-Security"))
@@ -136,7 +139,8 @@ static void walk_rows(struct survey *survey)
     while (query_next(&rows)) {
         char path[PATH_MAX];
         snprintf(path, sizeof path, "%s%s", query_text(&rows, 0), query_text(&rows, 1));
-        if (faccessat(survey->root, path, F_OK, AT_EACCESS) != 0 && files_absent())
+        if (faccessat(survey->root, path, F_OK, AT_EACCESS) != 0 && files_absent() &&
+            compare(survey, query_text(&rows, 0), query_text(&rows, 1)))
             suspect(survey, query_text(&rows, 0), query_text(&rows, 1));
     }
 }

@@ -47,6 +47,11 @@ void config_free(struct config *config)
     free(config);
 }
 
+void config_release(struct config **config)
+{
+    config_free(*config);
+}
+
 const struct cache *config_cache(const struct config *config, const char *name)
 {
     for (size_t i = 0; i < config->cache_count; i++)

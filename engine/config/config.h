@@ -127,6 +127,8 @@ struct config *config_load(const char *path, struct larder_error *error);
 /* `text` is decoded already. Relative paths in it are taken from `path`'s directory. */
 struct config *config_parse(const char *path, const char *text, struct larder_error *error);
 void config_free(struct config *config);
+/* For AUTO(). */
+void config_release(struct config **config);
 
 /* NULL if there is none of that name. */
 const struct cache *config_cache(const struct config *config, const char *name);

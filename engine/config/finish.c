@@ -47,6 +47,17 @@ static bool finish_cache_path(const struct config *config, struct cache *cache,
     return true;
 }
 
+static bool check_fence(const struct cache *cache, struct larder_error *error)
+{
+    size_t length = strlen(cache->path);
+    if (strchr(cache->fence, '$'))
+        return fail(error, LARDER_INVALID, "nginx would take the $ in the fence for a variable");
+    return !text_starts(cache->fence, cache->path) ||
+           (cache->fence[length] && cache->fence[length] != '/') ||
+           fail(error, LARDER_INVALID,
+                "nginx would delete a fence that is inside the cache's path");
+}
+
 static bool finish_cache(const struct config *config, struct cache *cache,
                          struct larder_error *error)
 {
@@ -76,7 +87,7 @@ static bool finish_cache(const struct config *config, struct cache *cache,
         (cache->server_config && !anchor_path(config, &cache->server_config, error)) ||
         (cache->fence && !anchor_path(config, &cache->fence, error)))
         return false;
-    return finish_cache_path(config, cache, error);
+    return finish_cache_path(config, cache, error) && (!cache->fence || check_fence(cache, error));
 }
 
 static larder_time inherit(larder_time own, larder_time general)

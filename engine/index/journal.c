@@ -28,7 +28,7 @@ int64_t journal_add(struct db *db, const struct config *config, const struct eve
     if (event->attribute)
         marks_set_attribute(db, event, id, now, actor);
     if (event->attribute != ATTRIBUTE_CLEAR)
-        marks_add(db, event, config_forms(config), id, now);
+        marks_add(db, event, config, id, now);
     return id;
 }
 

@@ -25,6 +25,7 @@ struct marker {
     larder_time at;
     bool purge;
     uint64_t forms;
+    const struct config *config; /* set if there are any forms */
 };
 
 static void mark(const struct marker *marker, const struct origin *origin, enum mark_kind kind,
@@ -38,26 +39,37 @@ static void mark(const struct marker *marker, const struct origin *origin, enum 
                INT(origin->port), INT(marker->id), INT(marker->at), INT(marker->purge));
 }
 
-/* An alias with a wild host finds it under ANY_HOST. */
+/* For the aliases whose host is wild. */
+static void mark_anywhere(const struct marker *marker, const struct origin *origin,
+                          enum mark_kind kind, struct value text)
+{
+    bool is_unnamed = false;
+    for (size_t i = 0; i < marker->config->cache_count; i++) {
+        const struct keys *keys = &marker->config->caches[i].keys;
+        is_unnamed |= keys->forms && !keys_name_host(keys, origin->host);
+    }
+    mark(marker, &(struct origin){origin->scheme, origin->port, ANY_HOST}, kind, text);
+    if (is_unnamed)
+        mark(marker, &(struct origin){origin->scheme, origin->port, UNNAMED_HOST}, kind, text);
+}
+
 static void mark_in_forms(const struct marker *marker, const struct origin *origin,
                           struct span span, struct buffer *text)
 {
-    struct origin anywhere = {origin->scheme, origin->port, ANY_HOST};
     for (int form = FORM_DECODED; marker->forms >> form; form++) {
         if (!(marker->forms & FORM_BIT(form)))
             continue;
         enum mark_kind kind = kind_of_form(form) + form_of_span(form, span, text);
         mark(marker, origin, kind, TEXT_OF(text));
-        mark(marker, &anywhere, kind, TEXT_OF(text));
+        mark_anywhere(marker, origin, kind, TEXT_OF(text));
     }
 }
 
 static void mark_group(const struct marker *marker, const struct origin *origin, const char *group)
 {
-    struct origin anywhere = {origin->scheme, origin->port, ANY_HOST};
     mark(marker, origin, MARK_GROUP, TEXT(group));
     if (marker->forms)
-        mark(marker, &anywhere, MARK_GROUP_ANYWHERE, TEXT(group));
+        mark_anywhere(marker, origin, MARK_GROUP_ANYWHERE, TEXT(group));
 }
 
 static void mark_selector(const struct marker *marker, enum selector_type type,
@@ -85,9 +97,11 @@ static void mark_selector(const struct marker *marker, enum selector_type type,
     }
 }
 
-void marks_add(struct db *db, const struct event *event, uint64_t forms, int64_t id, larder_time at)
+void marks_add(struct db *db, const struct event *event, const struct config *config, int64_t id,
+               larder_time at)
 {
-    struct marker marker = {db, MARK_TARGET, false, id, at, event->purge, forms};
+    struct marker marker = {db,           MARK_TARGET,          false, id, at,
+                            event->purge, config_forms(config), config};
     EACH_STRING (selector, &event->selectors)
         mark_selector(&marker, event->type, selector, &event->groups);
 }
@@ -254,8 +268,7 @@ void marks_find_aliases(struct db *db, const struct aliases *aliases, const stru
         bool is_wild = host_is_wild(alias->origin.host);
         struct search search = {.db = db,
                                 .stored = &alias->origin,
-                                .marked =
-                                    is_wild ? (struct origin){.host = ANY_HOST} : alias->origin,
+                                .marked = alias->origin,
                                 .target_kind = kind_of_form(alias->form),
                                 .found = *marks,
                                 .is_alias = true};

@@ -4,8 +4,8 @@
 #include "engine/caches/cache.h"
 #include "engine/index/db.h"
 
-/* `forms` is the set of those in which aliases will look for it. */
-void marks_add(struct db *db, const struct event *event, uint64_t forms, int64_t id,
+/* Also in each form in which the configuration's aliases will look for it. */
+void marks_add(struct db *db, const struct event *event, const struct config *config, int64_t id,
                larder_time at);
 /* Those that no later entry has renewed. */
 void marks_remove(struct db *db, const struct event *event, int64_t id);

@@ -48,7 +48,10 @@ bool rows_remove(struct db *db, const struct row *row)
 
 bool rows_condemn(struct db *db, const struct row *row, int64_t by, bool purge)
 {
-    return purge ? rows_remove(db, row) : db_run(db, SQL_STORED_INVALIDATE, INT(row->id), INT(by));
+    /* Without its file it is only a record, which max-stale has no reason to keep. */
+    larder_time latest = row->cache->kind->remembers_files ? larder_now() + DAY : INT64_MAX;
+    return purge ? rows_remove(db, row)
+                 : db_run(db, SQL_STORED_INVALIDATE, INT(row->id), INT(by), INT(latest));
 }
 
 int64_t rows_find(struct db *db, const struct filing *filing, int64_t *stamp)
@@ -108,6 +111,31 @@ static int64_t origin_id(struct db *db, const struct cache *cache, const struct 
                      INT(origin->port), TEXT_OF(&text));
 }
 
+static void find_groups(const struct cache *cache, const struct stored *stored,
+                        struct buffer *groups)
+{
+    if (stored->headers_fault)
+        strings_add(groups, UNKNOWN_GROUPS);
+    else
+        groups_of_response(&stored->headers, cache->tag_headers, groups);
+}
+
+static struct marks find_marks(struct db *db, const struct cache *cache,
+                               const struct stored *stored, const struct buffer *groups)
+{
+    struct marks marks = marks_find(db, cache, &stored->uri, groups);
+    marks_find_aliases(db, &stored->aliases, groups, &marks);
+    return marks;
+}
+
+int64_t rows_latest_entry(struct db *db, const struct cache *cache, const struct stored *stored)
+{
+    BUFFER(groups);
+    find_groups(cache, stored, &groups);
+    db_require(db, &groups);
+    return find_marks(db, cache, stored, &groups).id;
+}
+
 static struct sentence judge(struct db *db, const struct cache *cache, const struct stored *stored,
                              const struct buffer *groups, larder_time now, int64_t *epoch)
 {
@@ -123,9 +151,7 @@ static struct sentence judge(struct db *db, const struct cache *cache, const str
         return (struct sentence){.by = forbidden_by, .purge = true};
     if (!*epoch || !late_fill_possible(fill, *epoch, query_int(&latest, 1)))
         return (struct sentence){0};
-    struct marks marks = marks_find(db, cache, &stored->uri, groups);
-    marks_find_aliases(db, &stored->aliases, groups, &marks);
-    return late_fill_judge(fill, marks, now);
+    return late_fill_judge(fill, find_marks(db, cache, stored, groups), now);
 }
 
 static void add_aliases(struct db *db, const struct aliases *aliases, int64_t origin, int64_t id)
@@ -144,15 +170,12 @@ struct sentence rows_admit(struct db *db, const struct filing *filing, const str
     BUFFER(old_target);
     BUFFER(groups);
     bool exists = find_row(db, filing, &old, &old_target);
-    groups_of_response(&stored->headers, filing->cache->tag_headers, &groups);
+    find_groups(filing->cache, stored, &groups);
     /* The old ones may be from another field. The limit ends a growth by ever new names. */
-    if (stored->partial_headers && (!groups.length || old.groups.length <= HEADERS_LIMIT)) {
+    if (stored->partial_headers && !stored->headers_fault &&
+        (!groups.length || old.groups.length <= HEADERS_LIMIT)) {
         buffer_add(&groups, old.groups.data, old.groups.length);
         strings_remove_repeats(&groups);
-    }
-    if (stored->headers_fault && !groups.failed) {
-        buffer_cut(&groups, 0);
-        strings_add(&groups, UNKNOWN_GROUPS);
     }
     db_require(db, &groups);
 

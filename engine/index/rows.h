@@ -47,6 +47,8 @@ int64_t rows_directory(struct db *db, const struct cache *cache, const char *pat
  */
 struct sentence rows_admit(struct db *db, const struct filing *filing, const struct stored *stored,
                            int64_t stamp, larder_time now, int64_t *id);
+/* The latest journal entry that selects the response, or 0. */
+int64_t rows_latest_entry(struct db *db, const struct cache *cache, const struct stored *stored);
 /* Records that a sentence was carried out. False if that changed nothing. */
 bool rows_condemn(struct db *db, const struct row *row, int64_t by, bool purge);
 

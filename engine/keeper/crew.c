@@ -5,6 +5,8 @@
 #include <sys/resource.h>
 #include <unistd.h>
 
+#include "engine/keeper/placer.h"
+
 enum {
     MOST_THREADS = 8,
     TASKS_A_THREAD = 32,
@@ -87,8 +89,10 @@ int64_t crew_finish(struct crew *crew, struct larder_error *failure)
                 sem_wait(&shift.finished);
         /* Only the first failure is reported, and trying it again here gives its message. */
         if (task->state == DONE || (!failure->code && ingest_condemn_file(crew->session, &task->row,
-                                                                          crew->purge, failure)))
+                                                                          crew->purge, failure))) {
             changed += rows_condemn(crew->session->db, &task->row, crew->by, crew->purge);
+            placer_add(crew->session->placer, &task->row);
+        }
         row_free(&task->row);
         if (crew->pace)
             pace_offer(crew->pace);

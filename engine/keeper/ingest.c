@@ -1,15 +1,20 @@
 /* Makes the index agree with one file, and carries out what the journal has to say about it. */
 #include <errno.h>
 #include <fcntl.h>
+#include <inttypes.h>
 #include <stdio.h>
 
 #include "engine/base/files.h"
 #include "engine/base/log.h"
+#include "engine/caches/placeholder.h"
+#include "engine/keeper/placer.h"
 #include "engine/keeper/syncer.h"
 
 enum {
     REVIEW_BATCH = 500,
-    RETRY_BATCH = 1000
+    RETRY_BATCH = 1000,
+    /* Of a row whose file is a placeholder. Real stamps are odd. */
+    PLACEHOLDER_STAMP = 2
 };
 
 bool ingest_status(int directory, const char *path, struct statx *status)
@@ -71,8 +76,16 @@ bool ingest_condemn_file(const struct session *session, const struct row *row, b
     return root->descriptor < 0 || row->cache->kind->condemn(&place, purge, error);
 }
 
-static bool carry_out(struct session *session, int64_t id, struct sentence sentence,
-                      struct larder_error *error)
+void ingest_report_late_fill(struct session *session, int64_t by, const struct uri *uri)
+{
+    BUFFER(text);
+    uri_add(&text, uri);
+    session->larder->counters.late_fills++;
+    log_notice("invalidation %" PRId64 ": caught a late fill of %.500s", by, buffer_text(&text));
+}
+
+static bool carry_out(struct session *session, int64_t id, const struct uri *uri,
+                      struct sentence sentence, struct larder_error *error)
 {
     ROW(row);
     if (!rows_get(session->db, session->config, id, &row))
@@ -84,15 +97,18 @@ static bool carry_out(struct session *session, int64_t id, struct sentence sente
         return false;
     }
     rows_condemn(session->db, &row, sentence.by, sentence.purge);
-    db_run(session->db, SQL_JOURNAL_CREDIT, INT(sentence.by), INT(1));
+    placer_add(session->placer, &row);
+    if (db_number(session->db, SQL_JOURNAL_CREDIT_FILL, INT(sentence.by), INT(!row.invalid)) &&
+        !row.invalid)
+        ingest_report_late_fill(session, sentence.by, uri);
     /* A removed file that a power cut brings back has no row, and so is judged again anyway. */
-    if (!sentence.purge && row.cache->kind->watched)
+    if (sentence.by && !sentence.purge && row.cache->kind->watched)
         syncer_note_change(session, sentence.by);
     return true;
 }
 
-static enum reading read_file(struct session *session, const struct place *place,
-                              struct stored *stored, int64_t *stamp, struct larder_error *error)
+enum reading ingest_read(struct session *session, const struct place *place, struct stored *stored,
+                         int64_t *stamp, struct larder_error *error)
 {
     char path[PATH_MAX];
     struct statx status;
@@ -101,6 +117,8 @@ static enum reading read_file(struct session *session, const struct place *place
     AUTO(release_descriptor)
     int file = place->root < 0 ? -1 : files_open_beneath(place->root, path, O_RDONLY);
     if (file < 0 && errno == ELOOP) {
+        if (placeholder_is(place))
+            return READ_PLACEHOLDER;
         error_set(error, LARDER_INVALID, "it is a symbolic link, which larder does not follow");
         return READ_NO_URL;
     }
@@ -132,8 +150,18 @@ bool ingest_revived(struct session *session, const struct filing *filing, const 
     STORED(stored);
     return rows_get(session->db, session->config, rows_find(session->db, filing, NULL), &row) &&
            row.invalid &&
-           (read_file(session, &place, &stored, &stamp, &ignored) != READ_RESPONSE ||
+           (ingest_read(session, &place, &stored, &stamp, &ignored) != READ_RESPONSE ||
             !stored.invalid);
+}
+
+void ingest_absent(struct session *session, const struct filing *filing)
+{
+    ROW(row);
+    int64_t stamp = 0, id = rows_find(session->db, filing, &stamp);
+    /* When the server evicts the placeholder, it has forgotten the response too. */
+    if (id && rows_get(session->db, session->config, id, &row) &&
+        !(row.invalid && row.cache->kind->remembers_files && stamp != PLACEHOLDER_STAMP))
+        rows_remove(session->db, &row);
 }
 
 bool ingest_file(struct session *session, const struct filing *filing, const char *directory)
@@ -144,14 +172,14 @@ bool ingest_file(struct session *session, const struct filing *filing, const cha
     struct larder_error error;
     int64_t stamp = 0, id;
     STORED(stored);
-    enum reading reading = read_file(session, &place, &stored, &stamp, &error);
+    enum reading reading = ingest_read(session, &place, &stored, &stamp, &error);
 
     if (reading == READ_RESPONSE) {
         cache_publish_origins(cache, &stored);
         struct sentence sentence =
             rows_admit(session->db, filing, &stored, stamp, larder_now(), &id);
-        bool due = sentence.by && (sentence.purge || !stored.invalid);
-        bool failed = due && !carry_out(session, id, sentence, &error);
+        bool due = stored.invalid ? sentence.purge || cache->kind->remembers_files : sentence.by;
+        bool failed = due && !carry_out(session, id, &stored.uri, sentence, &error);
         /* A late fill that cannot be stopped is as bad as a file that cannot be read. */
         if (failed && !stored.invalid) {
             ingest_stray(session, filing, directory, true, error.message);
@@ -160,15 +188,21 @@ bool ingest_file(struct session *session, const struct filing *filing, const cha
         db_run(session->db, SQL_STRAYS_REMOVE, INT(filing->directory_id), TEXT(filing->name));
         return failed || !sentence.purge;
     }
-    rows_forget(session->db, filing);
+    bool stays = reading == READ_PLACEHOLDER &&
+                 db_run(session->db, SQL_STORED_SET_PLACEHOLDER,
+                        INT(rows_find(session->db, filing, NULL)), INT(PLACEHOLDER_STAMP));
     if (reading == READ_NOTHING)
+        ingest_absent(session, filing);
+    else if (!stays)
+        rows_forget(session->db, filing);
+    if (reading == READ_NOTHING || reading == READ_PLACEHOLDER)
         db_run(session->db, SQL_STRAYS_REMOVE, INT(filing->directory_id), TEXT(filing->name));
     else
         ingest_stray(session, filing, directory,
                      reading == READ_UNREADABLE ||
                          (reading == READ_NO_URL && cache->refuse_unindexed),
                      error.message);
-    return false;
+    return stays;
 }
 
 larder_time ingest_review(struct session *session)

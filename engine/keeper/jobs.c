@@ -10,6 +10,8 @@
 
 #include "engine/base/clock.h"
 #include "engine/base/log.h"
+#include "engine/caches/fence.h"
+#include "engine/caches/nginx_processes.h"
 #include "engine/index/journal.h"
 #include "engine/index/near_misses.h"
 #include "engine/keeper/crew.h"
@@ -32,6 +34,9 @@ struct job {
     int64_t round; /* in which it was loaded */
     bool replay;   /* it is done, but its file changes may not have reached the disk */
     bool holds_start;
+    bool fenced;           /* every fence has been moved for it */
+    larder_time fenced_at; /* if there was any to move */
+    bool to_fence;         /* in this round */
     int passes;
     larder_time retry_at; /* on the steady clock */
     bool touched_files;
@@ -59,7 +64,8 @@ bool jobs_load(struct session *session)
         *job = (struct job){.session = session,
                             .id = query_int(&query, 0),
                             .round = session->round,
-                            .replay = query_int(&query, 2)};
+                            .replay = query_int(&query, 2),
+                            .fenced = query_int(&query, 2)};
         /* An earlier keeper may have changed files for it. */
         job->touched_files = job->holds_start = session->round == 1;
         session->resumed += job->holds_start;
@@ -71,6 +77,48 @@ bool jobs_load(struct session *session)
         any = true;
     }
     return any;
+}
+
+/* Returns whether any link had to move. */
+static bool move_fence(struct session *session, const struct cache *cache,
+                       struct larder_error *failure)
+{
+    fence_links links = 0;
+    for (const struct job *job = session->jobs; job; job = job->next) {
+        EVENT(event);
+        struct entry entry;
+        if (job->to_fence && journal_get(session->db, job->id, &entry, &event))
+            links |= fence_links_of(cache, &event);
+    }
+    fence_move(cache, links, failure);
+    return links;
+}
+
+void jobs_move_fences(struct session *session)
+{
+    struct larder_error failure = {0};
+    bool moved = false;
+    for (struct job *job = session->jobs; job; job = job->next)
+        job->to_fence =
+            !job->fenced && !job->pass && (!job->passes || clock_steady() >= job->retry_at);
+    for (size_t i = 0; i < session->config->cache_count; i++)
+        if (session->config->caches[i].fence)
+            moved |= move_fence(session, &session->config->caches[i], &failure);
+    if (moved)
+        nginx_processes_await_workers();
+    session->fences_need_cleaning |= moved;
+    if (failure.code)
+        session->fence_failure = failure;
+    for (struct job *job = session->jobs; job; job = job->next) {
+        if (!job->to_fence)
+            continue;
+        job->fenced = !failure.code;
+        job->to_fence = false;
+        if (moved) {
+            job->fenced_at = larder_now();
+            job->round = session->round;
+        }
+    }
 }
 
 static void end_pass(struct job *job)
@@ -105,7 +153,7 @@ static bool is_newer(const struct job *job, const struct row *row)
     if (!row->cache->kind->watched)
         return !row->invalid || !job->replay;
     /* The first pass trusts no clock. Later ones must not keep removing good refills. */
-    return (job->passes > 1 || job->replay) && !row->invalid &&
+    return (job->passes > 1 || job->replay) && !row->invalid && row->stored_at > job->fenced_at &&
            row->stored_at > job->pass->entry.at + job->session->config->fill_window;
 }
 
@@ -189,6 +237,10 @@ static bool begin_pass(struct job *job, size_t *event_bytes)
     pass->walk.caches = pass->event.purge                 ? WALK_ALL
                         : config_watches(session->config) ? WALK_WATCHED
                                                           : WALK_UNWATCHED;
+    if (!job->fenced)
+        pass->failure = session->fence_failure;
+    else if (!job->replay && pass->event.attribute != ATTRIBUTE_CLEAR)
+        temporaries_stop(session, job->id, &pass->failure);
     job->passes++;
     job->told_blocked = false;
     return true;

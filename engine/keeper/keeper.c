@@ -9,6 +9,7 @@
 #include "engine/base/log.h"
 #include "engine/keeper/checkpointer.h"
 #include "engine/keeper/locks.h"
+#include "engine/keeper/placer.h"
 #include "engine/keeper/queue.h"
 #include "engine/keeper/reaper.h"
 #include "engine/keeper/syncer.h"
@@ -23,6 +24,7 @@ struct keeper {
     struct syncer syncer;
     struct checkpointer checkpointer;
     struct reaper reaper;
+    struct placer placer;
     larder_time next_housekeeping;
     larder_time resume_at; /* after a failure */
     pthread_t thread;
@@ -85,11 +87,13 @@ static larder_time run_round(struct keeper *keeper)
     if (begun && session->round && !session_adopt(session, keeper->larder->config))
         session_end(session);
     if (begun && !session->round) {
-        *session = (struct session){.larder = keeper->larder,
-                                    .config = keeper->larder->config,
-                                    .db = keeper->db,
-                                    .remains = &keeper->reaper.held,
-                                    .keeping = keeper->keeping};
+        *session =
+            (struct session){.larder = keeper->larder,
+                             .config = keeper->larder->config,
+                             .db = keeper->db,
+                             .remains = &keeper->reaper.held,
+                             .placer = keeper->keeping == KEEP_RESIDENT ? &keeper->placer : NULL,
+                             .keeping = keeper->keeping};
         session_begin(session);
     }
     if (db_ok(keeper->db)) {
@@ -154,11 +158,15 @@ static void *keep(void *context)
         queue_note_round(&keeper->queue);
         checkpointer_tend(&keeper->checkpointer, keeper->db);
         pause = smaller(pause, reaper_tend(&keeper->reaper));
+        if (keeper->keeping == KEEP_RESIDENT)
+            pause = smaller(pause, placer_tend(&keeper->placer, keeper->larder->config));
         sleep_until_needed(keeper, lingering ? smaller(pause, 50 * MILLISECOND) : pause);
     }
     syncer_finish(&keeper->syncer, &keeper->session, !lingering);
     session_end(&keeper->session);
     checkpointer_stop(&keeper->checkpointer);
+    if (keeper->keeping == KEEP_RESIDENT)
+        placer_stop(&keeper->placer, keeper->larder->config);
     return NULL;
 }
 

@@ -177,6 +177,8 @@ static void meet_entry(struct session *session, const struct dirent *entry)
     } else if (type == DT_LNK && kind->owns_directory(name)) {
         ingest_stray(session, &filing, buffer_text(&scan->path), scan->cache->refuse_unindexed,
                      "it is a symbolic link, which larder does not follow");
+    } else if (scan->cache->fence && kind->owns_temporary(name, indexed)) {
+        temporaries_note(session, &filing, buffer_text(&scan->path), true);
     } else if (!kind->owns_file(name, indexed)) {
         return;
     } else if (!text_equal(name, indexed)) {
@@ -238,9 +240,11 @@ static bool check_some_rows(struct session *session)
         int root = session_root(session, scan->cache)->descriptor;
         /* No watch would tell of a file that the gateway has stored since. */
         bool surely_gone = scan->gone && (scan->cache->kind->watched || root < 0);
-        if (surely_gone || (db_require(session->db, &path) &&
-                            !ingest_status(root, path.data, &status) && files_absent()))
+        if (surely_gone)
             rows_forget(session->db, &filing);
+        else if (db_require(session->db, &path) && !ingest_status(root, path.data, &status) &&
+                 files_absent())
+            ingest_absent(session, &filing);
         buffer_set(&scan->last_checked, name);
     }
     return names.length;

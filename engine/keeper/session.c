@@ -6,6 +6,7 @@
 
 #include "engine/base/clock.h"
 #include "engine/base/log.h"
+#include "engine/caches/fence.h"
 #include "engine/gateway/evict.h"
 #include "engine/index/journal.h"
 
@@ -26,6 +27,7 @@ struct digest_text keeper_fingerprint(struct db *db, const struct config *config
                   cache->path ? cache->path : "", cache->scheme, cache->refuse_unindexed,
                   config->stale.max_stale);
     buffer_format(&text, "%d %" PRId64 "\n", READING_VERSION, cache->max_stale);
+    buffer_format(&text, "%s\n", cache->fence ? cache->fence : "");
     keys_add_text(&text, &cache->keys);
     origin_add(&text, &cache->origin);
     buffer_add(&text, config->tag_headers.list, sizeof config->tag_headers.list);
@@ -65,6 +67,9 @@ static void register_cache(struct session *session, const struct cache *cache)
     struct digest_text fingerprint = keeper_fingerprint(session->db, session->config, cache);
     db_run(session->db, SQL_CACHES_ADD, TEXT(name), TEXT(cache->kind->name));
     db_run(session->db, SQL_CACHES_CONFIGURE, TEXT(name), TEXT(fingerprint.text));
+    struct larder_error error;
+    if (cache->fence && !fence_move(cache, fence_links_missing(cache), &error))
+        log_warning("%s", error.message);
     QUERY(query, session->db, SQL_CACHES_GET, TEXT(name));
     if (query_next(&query) && !query_int(&query, 1))
         session->reparse_through = session->round;
@@ -94,6 +99,7 @@ void session_begin(struct session *session)
     session->inotify = -1;
     session->jobs_end = &session->jobs;
     session->warnings_left = 20;
+    session->fences_need_cleaning = true;
     session->roots = db_allocate(session->db, (config->cache_count + 1) * sizeof *session->roots);
     if (!session->roots)
         return;
@@ -124,6 +130,7 @@ void session_end(struct session *session)
     release_descriptor(&session->inotify);
     free(session->roots);
     free(session->unsynced.list);
+    free(session->temporaries.list);
     *session = (struct session){0};
 }
 
@@ -178,6 +185,14 @@ static bool scan_for_a_while(struct session *session, bool (*interrupted)(void *
     return more;
 }
 
+static void clean_fences(struct session *session)
+{
+    session->fences_need_cleaning = false;
+    for (size_t i = 0; i < session->config->cache_count; i++)
+        if (session->config->caches[i].fence)
+            session->fences_need_cleaning |= fence_clean(&session->config->caches[i]);
+}
+
 larder_time session_round(struct session *session, bool housekeeping, bool (*interrupted)(void *),
                           void *context)
 {
@@ -191,6 +206,7 @@ larder_time session_round(struct session *session, bool housekeeping, bool (*int
     /* A new entry is to be published without waiting for it to be applied. */
     session->progressed = asked && session->config->fleet.present;
     asked |= chores_load(session);
+    jobs_move_fences(session);
     watcher_drain(session);
     if (asked || clock_steady() >= session->next_poll)
         watcher_poll(session);
@@ -204,6 +220,8 @@ larder_time session_round(struct session *session, bool housekeeping, bool (*int
     if (session->config->gateway.cache)
         busy |= !evict_some(session->db, session->larder, session->config, 0, session->now);
     pause = smaller(pause, ingest_review(session) - session->now);
+    if (housekeeping && session->fences_need_cleaning)
+        clean_fences(session);
     session->round++;
     return busy ? 0 : larger(smaller(pause, session->next_poll - clock_steady()), 0);
 }

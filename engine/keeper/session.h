@@ -39,11 +39,17 @@ struct ids {
     size_t count;
 };
 
+struct temporaries {
+    struct temporary *list;
+    size_t count;
+};
+
 struct session {
     struct larder *larder;
     const struct config *config;
     struct db *db;
     struct remains *remains;
+    struct placer *placer; /* NULL outside the daemon */
     enum keeping keeping;
     int64_t round;
     larder_time now;
@@ -62,6 +68,10 @@ struct session {
     int64_t reparse_through; /* up to this round, even unchanged files are read again */
     int64_t warnings_left;
     struct larder_error blocker; /* LARDER_OK unless some file or directory cannot be read */
+
+    struct temporaries temporaries;
+    bool fences_need_cleaning;
+    struct larder_error fence_failure; /* the latest */
 
     struct job *jobs;
     struct job **jobs_end;
@@ -122,6 +132,10 @@ bool ingest_unchanged(struct session *session, const struct filing *filing, cons
  * in place, and may do so within the same tick of the file system's clock as we did.
  */
 bool ingest_revived(struct session *session, const struct filing *filing, const char *directory);
+enum reading ingest_read(struct session *session, const struct place *place, struct stored *stored,
+                         int64_t *stamp, struct larder_error *error);
+/* The file is gone. Its row goes too, unless it is the record of an invalidation. */
+void ingest_absent(struct session *session, const struct filing *filing);
 /* Makes the index agree with the file, whatever has become of it. True if it now has a row. */
 bool ingest_file(struct session *session, const struct filing *filing, const char *directory);
 void ingest_stray(struct session *session, const struct filing *filing, const char *directory,
@@ -129,15 +143,24 @@ void ingest_stray(struct session *session, const struct filing *filing, const ch
 /* Invalidates or purges the row's file. Unlike the rest, any thread may call it during a round. */
 bool ingest_condemn_file(const struct session *session, const struct row *row, bool purge,
                          struct larder_error *error);
+void ingest_report_late_fill(struct session *session, int64_t by, const struct uri *uri);
 /* Judges again the fills whose window has closed. Returns when the next one does. */
 larder_time ingest_review(struct session *session);
 /* Tries again what could not be read. */
 void ingest_retry(struct session *session);
 void ingest_find_blocker(struct session *session);
 
+/* temporaries.c: files that are still being written. */
+void temporaries_note(struct session *session, const struct filing *filing, const char *directory,
+                      bool exists);
+/* Invalidates those that the entry, or a later one, selects. Sets `failure` if it cannot. */
+void temporaries_stop(struct session *session, int64_t entry, struct larder_error *failure);
+
 /* jobs.c: applying the journal. */
 /* True if there are new entries. */
 bool jobs_load(struct session *session);
+/* Moves the fences for the new entries. A drain must follow. */
+void jobs_move_fences(struct session *session);
 /* Gives each job a turn. Returns how soon any can go on. */
 larder_time jobs_run(struct session *session);
 void jobs_free(struct session *session);

@@ -98,6 +98,16 @@ static void handle_event(struct session *session, const struct inotify_event *ev
             return;
         memcpy(previous, name, sizeof name);
         ingest_file(session, &filing, buffer_text(directory));
+    } else if (event->len && filing.cache->fence && kind->owns_temporary(event->name, name)) {
+        filing.name = event->name;
+        if (!(event->mask & IN_CLOSE_WRITE))
+            temporaries_note(session, &filing, buffer_text(directory), event->mask & IN_CREATE);
+        /* The other half of the rename may not be in the queue yet. */
+        filing.name = name;
+        if (event->mask & IN_MOVED_FROM) {
+            memcpy(previous, name, sizeof name);
+            ingest_file(session, &filing, buffer_text(directory));
+        }
     } else if (event->len && kind->owns_directory(event->name)) {
         /* Perhaps a symbolic link has come or gone. */
         scanner_mark(session, filing.directory_id);

@@ -76,6 +76,8 @@ static void put_counters(struct buffer *out, const struct counters *counters)
     static const char *const results[] = {"hit", "stale", "revalidated", "miss", "pass", "error"};
     put_durations(out, counters);
     single(out, "invalidated_responses_total", "Responses that they matched.", counters->matched);
+    single(out, "late_fills_total", "Fills that were caught because an invalidation overtook them.",
+           counters->late_fills);
     single(out, "files_read_total", "Cache files read for the index.", counters->files_read);
     single(out, "watch_overflows_total", "Overflows of the inotify queue.", counters->overflows);
     single(out, "failed_reloads_total", "Configurations refused on SIGHUP.",

@@ -7,6 +7,7 @@ from pathlib import Path
 from . import LOOPBACK, REPOSITORY
 from .backend import Backend
 from .client import Exchange, Reply
+from .larder import Larder
 from .sandbox import Process, Sandbox, StackError, find_program
 
 DEPLOYED_SOCKET = "/run/larder/api.sock"
@@ -159,6 +160,8 @@ class Nginx(WebServer):
     workers = 1
     zone_size = "4m"
     extra_http = ""  # directives for the http block
+    extra_location = ""  # and for the cached location
+    inactive = "1d"
 
     def arguments(self, configuration: Path) -> list[object]:
         return [self.program or find_program("nginx"), "-p", self.home, "-e", "stderr",
@@ -166,6 +169,14 @@ class Nginx(WebServer):
 
     def cache_settings(self) -> dict[str, object]:
         return super().cache_settings() | ({"key": self.key} if self.key else {})
+
+    def add_fence(self, larder: Larder, section: dict[str, object], *options: object) -> None:
+        """Before start(). `section` is larder's for this cache; `options` are for the location."""
+        section["fence"] = larder.state / f"{self.name}-fence"
+        if self.backend and self.backend.protocol == "fastcgi":
+            options += ("--fastcgi",)
+        self.extra_http += larder.output("fence", "http")
+        self.extra_location += larder.output("fence", "location", *options)
 
     def configuration(self, includes: str) -> str:
         zone, site = self._cache(self.backend) if self.backend else ("", "")
@@ -208,7 +219,7 @@ class Nginx(WebServer):
                 proxy_set_header Host $http_host;
             """
         zone = (f'{module}_cache_path "{self.cache_path}" levels=1:2 '
-                f"keys_zone=site:{self.zone_size} inactive=1d use_temp_path=off;")
+                f"keys_zone=site:{self.zone_size} inactive={self.inactive} use_temp_path=off;")
         key = f'{module}_cache_key "{self.key}";' if self.key else ""
         # Set for the whole server, as many sites do, so the API's location must opt out.
         return zone, f"""
@@ -217,7 +228,7 @@ class Nginx(WebServer):
             {module}_cache_revalidate on;
             {module}_cache_use_stale error timeout updating http_500 http_503;
             add_header X-Cache $upstream_cache_status always;
-            location / {{ {upstream} }}
+            location / {{ {upstream} {self.extra_location} }}
         """
 
 

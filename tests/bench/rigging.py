@@ -84,8 +84,8 @@ def start_origin(sandbox):
 class Stack:
     """A web server with larder in it, caching `origin` itself or through the gateway."""
 
-    def __init__(self, sandbox, kind, origin, fleet=None):
-        self.name = fleet["node"] if fleet else kind.kind
+    def __init__(self, sandbox, kind, origin, fleet=None, name=None, fenced=False):
+        self.name = fleet["node"] if fleet else name or kind.kind
         self.larder = larder = Larder(sandbox, f"larder-{self.name}")
         larder.settings["deadline"] = "100s"
         if fleet:
@@ -100,6 +100,8 @@ class Stack:
             self.server = kind(sandbox, larder.address, origin, name=self.name)
             self.server.zone_size = "256m"
             larder.sections["cache bench"] = self.server.cache_settings()
+            if fenced:
+                self.server.add_fence(larder, larder.sections["cache bench"])
             self.hit = "X-Cache: HIT"
         self.port = self.server.port
         self.freeing = []  # after each large purge, the seconds until its files were closed

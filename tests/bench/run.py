@@ -11,6 +11,7 @@ from pathlib import Path
 sys.path.insert(0, str(Path(__file__).resolve().parents[2] / "scripts"))
 
 import advertising  # noqa: E402
+import fencing  # noqa: E402
 import purging  # noqa: E402
 import replicating  # noqa: E402
 import serving  # noqa: E402
@@ -26,6 +27,7 @@ LARGE_PARTS = {
 }
 PARTS = LARGE_PARTS | {
     "attached": lambda *given, large: purging.beside_nginx(*given),
+    "fence": lambda *given, large: fencing.run(*given),
     "fleet": lambda *given, large: replicating.run(*given),
     "alto": lambda table, sandbox, origin, large: advertising.run(table, sandbox),
 }

@@ -45,6 +45,7 @@ def test_the_checker_notices_a_broken_drain(sandbox, kind):
 @pytest.mark.parametrize("kind, began, fill_ended, expected", [
     ("gateway", 2.5, 1.5, set()),
     ("gateway", 3.5, 3.2, {OLD}),
+    ("nginx-fenced", 3.5, 3.2, {OLD}),
     ("apache", 3.5, 1.5, {OLD}),
     ("apache", 3.5, 3.2, set()),
     ("apache", 6.5, 3.2, {LEFT}),
@@ -103,6 +104,8 @@ def test_a_rewrite_that_leaves_the_change_time_alone_does_not_revive_a_page(rig)
     rig.store(PAGE)
     [path] = rig.files()
     rig.origin.publish()
+    # So that the invalidated file stays.
+    path.parent.chmod(0o500)
     rig.invalidate("uri", PAGE)
     rig.invalidate("uri", BYSTANDER)
 
@@ -110,5 +113,6 @@ def test_a_rewrite_that_leaves_the_change_time_alone_does_not_revive_a_page(rig)
     with path.open("r+b") as file:
         file.write(struct.pack("N", 5))
     rig.invalidate("uri", BYSTANDER)
+    path.parent.chmod(0o700)
 
     assert rig.is_current(PAGE)

@@ -29,7 +29,8 @@ def test_files_are_found_and_changed(site, refusal, purge):
 
     assert site.invalidate("uri-prefix", f"{WWW}/blog", purge=purge)["matched"] == 2
 
-    assert purge == all(b"/blog/" not in path.read_bytes() for path in site.files())
+    removed = purge or site.server.kind == "nginx"
+    assert removed == all(b"/blog/" not in path.read_bytes() for path in site.files())
     assert site.renewed([EARLY, LATE, BYSTANDER]) == [EARLY, LATE]
 
 

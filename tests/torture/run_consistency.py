@@ -15,8 +15,9 @@ from consistency.pages import draw_pages  # noqa: E402
 from consistency.stage import KINDS, Stage  # noqa: E402
 from stack.sandbox import Sandbox  # noqa: E402
 
-# The two nginx runs make up one kind of cache between them.
-SHARES = {"nginx": 1 / 6, "nginx-workers": 1 / 6, "apache": 1 / 3, "gateway": 1 / 3}
+# The two runs without a fence make up one kind of cache between them.
+SHARES = {"nginx": 1 / 8, "nginx-workers": 1 / 8, "nginx-fenced": 1 / 4, "apache": 1 / 4,
+          "gateway": 1 / 4}
 # The cache, what the origin holds back, for how many seconds after the 200, and how often.
 EXPOSURES = [
     ("apache", "headers", (0, 0.02), 300),
@@ -24,6 +25,9 @@ EXPOSURES = [
     ("nginx", "end", (0, 0.02), 300),
     ("nginx", "headers", (0, 0.5), 30),
     ("nginx", "headers", (1.5, 3), 3),
+    ("nginx-fenced", "end", (0, 0.02), 300),
+    ("nginx-fenced", "headers", (0, 0.02), 300),
+    ("nginx-fenced", "headers", (10.5, 12), 2),
 ]
 
 

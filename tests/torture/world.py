@@ -232,16 +232,20 @@ class World:
             assert self.fetch(target, cache_control="only-if-cached").status in (200, 504)
 
     def check_nothing_is_left(self) -> None:
-        """After a restart, each body has its head, each head its row, and each row its head."""
+        """After a restart, each body has its head, each head its row, and each row its head.
+
+        The exception is nginx, whose invalid responses have a row and no file.
+        """
         state = self.larder.state
         assert not list(state.glob("spool/*")), "the spool was not cleared"
         rows = self.query("SELECT cache, path || name FROM stored "
-                          "JOIN directories ON directories.id = directory_id")
+                          "JOIN directories ON directories.id = directory_id "
+                          "WHERE cache != 'nginx' OR invalidated_by IS NULL")
         roots = {"gateway": state / "gateway", **{each.root.name: each.root
                                                   for each in self.planted}}
         expected = {roots[cache] / name for cache, name in rows}
         found = {path.with_suffix(HEAD_SUFFIXES.get(path.suffix, path.suffix))
-                 for root in roots.values() for path in root.glob("*/*")}
+                 for root in roots.values() for path in root.glob("*/*") if not path.is_symlink()}
         assert found == expected, f"rows and files differ in {found ^ expected}"
         assert not self.query("SELECT 1 FROM memberships "
                               "WHERE stored_id NOT IN (SELECT id FROM stored)")

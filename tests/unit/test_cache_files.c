@@ -283,7 +283,7 @@ static void garbled_fields_stay_in_range(void **state)
     check_each_byte(&apache, &file, APACHE_KEY);
 }
 
-static void nginx_files_are_zeroed_even_when_purged(void **state)
+static void nginx_files_are_zeroed_and_removed(void **state)
 {
     (void)state;
     struct larder_error error;
@@ -296,7 +296,7 @@ static void nginx_files_are_zeroed_even_when_purged(void **state)
         MUST(nginx_cache.condemn(&nginx, purge, &error));
         POKE(&file, 0, uint64_t, 0);
         check_content(held, &file);
-        assert_int_equal(exists(NGINX_NAME), !purge);
+        assert_false(exists(NGINX_NAME));
     }
     MUST(nginx_cache.condemn(&nginx, true, &error));
     assert_int_equal(read_back(&nginx, slice_of_buffer(&file), &stored), READ_RESPONSE);
@@ -397,7 +397,7 @@ int main(void)
         cache_test(unknown_versions_are_unreadable_and_untouched),
         cache_test(truncated_files_are_damaged),
         cache_test(garbled_fields_stay_in_range),
-        cache_test(nginx_files_are_zeroed_even_when_purged),
+        cache_test(nginx_files_are_zeroed_and_removed),
         cache_test(apache_files_are_flagged_or_removed),
         cache_test(removed_files_are_held_while_there_is_room),
         cache_test(symbolic_links_are_not_followed),

@@ -58,7 +58,7 @@ static int finders(struct index *index, const struct stored *stored, enum select
     for (int turns = 0;
          !walk_run(index->db, index->config, &event, &walk, 1, true, count_visit, visits); turns++)
         CHECK(turns < 100000, "the walk for %s does not end", selector);
-    marks_add(index->db, &event, config_forms(index->config), ++entry, SECOND);
+    marks_add(index->db, &event, index->config, ++entry, SECOND);
     struct marks marks = marks_find(index->db, cache, &stored->uri, &event.groups);
     marks_find_aliases(index->db, &stored->aliases, &event.groups, &marks);
     return (visits[index->files] ? BY_WALK : 0) | (marks.id == entry ? BY_MARKS : 0);

@@ -256,7 +256,7 @@ static void check_marks_of_a_journal(void)
     for (int64_t entry = 1, count = 1 + (int64_t)below(60); entry <= count; entry++) {
         EVENT(event);
         struct choice choice = random_event(responses, &event);
-        marks_add(index.db, &event, 0, entry, entry * SECOND);
+        marks_add(index.db, &event, index.config, entry, entry * SECOND);
         for (int id = 1; id <= ROWS; id++) {
             if (!expected_visits(&choice, &responses[id]))
                 continue;

@@ -35,7 +35,7 @@ static void check_uri(const struct event *event, const char *text, bool selected
     assert_true(walk_run(index.db, index.config, event, &walk, 100, false, count_visit, visits));
     CHECK(visits[1] == selected, "walk: %s against %s", name, text);
 
-    marks_add(index.db, event, 0, 7, SECOND);
+    marks_add(index.db, event, index.config, 7, SECOND);
     struct marks marks = marks_find(index.db, cache, &uri, &(struct buffer){0});
     CHECK(marks.id == (selected ? 7 : 0), "marks: %s against %s", name, text);
 

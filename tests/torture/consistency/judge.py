@@ -7,7 +7,7 @@ from collections import defaultdict
 from dataclasses import dataclass, field
 
 from .records import Fetch, History, Invalidation, Read
-from .stage import FILL_WINDOW
+from .stage import EXACT_KINDS, FILL_WINDOW
 
 
 @dataclass
@@ -69,7 +69,7 @@ class Judge:
 
     def _try(self, read: Read, broken: Invalidation, verdict: Verdict) -> None:
         sources = self._sources(read)
-        in_flight = [fetch for fetch in sources if self._kind != "gateway"
+        in_flight = [fetch for fetch in sources if self._kind not in EXACT_KINDS
                      and fetch.asked < broken.answered and self._end(fetch) > broken.sent]
         fill = max(in_flight, key=self._end, default=None)
         if fill and not self._is_overdue(read, fill, broken):

@@ -10,7 +10,9 @@ from stack.servers import Apache, Nginx
 from .origin import Origin
 from .pages import HOSTS, Page, Versions
 
-KINDS = ("nginx", "nginx-workers", "apache", "gateway")
+KINDS = ("nginx", "nginx-workers", "nginx-fenced", "apache", "gateway")
+# On these, nothing excuses an old answer.
+EXACT_KINDS = ("nginx-fenced", "gateway")
 # larder's default, in seconds.
 FILL_WINDOW = 10.0
 
@@ -38,10 +40,12 @@ class Stage:
             # With several workers this breaks the first promise: one may go on reading a file
             # that another has replaced, and which larder can no longer reach.
             self.server.extra_http = "open_file_cache max=1000;"
-        if kind == "nginx-workers":
+        if kind in ("nginx-workers", "nginx-fenced"):
             self.server.workers = 4
             # New connections spread the clients over the workers.
             self.server.extra_http = "keepalive_requests 100;"
+        if kind == "nginx-fenced":
+            self.server.add_fence(larder, larder.sections["cache site"])
         self.server.start()
         self.token = larder.add_token("checker", "*")
         larder.start(launcher)

@@ -1,0 +1,139 @@
+#include "engine/caches/nginx_processes.h"
+
+#include <dirent.h>
+#include <fcntl.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <unistd.h>
+
+#include "engine/base/clock.h"
+#include "engine/base/text.h"
+
+/* Far more processor time than a worker needs for one response's headers. */
+#define ENOUGH_WORK MILLISECOND
+#define LONGEST_WAIT (250 * MILLISECOND)
+#define WAIT_IF_UNSEEN (10 * MILLISECOND)
+
+enum {
+    MOST_WORKERS = 512,
+    START_TIME_FIELD = 22
+};
+
+struct proc_text {
+    char text[512];
+};
+
+/* Empty if the process has gone. */
+static struct proc_text read_proc(int pid, const char *name)
+{
+    struct proc_text result = {{0}};
+    char path[64];
+    snprintf(path, sizeof path, "/proc/%d/%s", pid, name);
+    AUTO(release_descriptor) int file = open(path, O_RDONLY | O_CLOEXEC);
+    if (file >= 0 && read(file, result.text, sizeof result.text - 1) < 0)
+        result.text[0] = '\0';
+    return result;
+}
+
+/* Numbered as in proc(5), from 3. */
+static const char *stat_field(const struct proc_text *stat, int number)
+{
+    const char *field = strrchr(stat->text, ')');
+    for (int i = 2; field && i < number; i++)
+        field = strchr(field + 1, ' ');
+    return field ? field + 1 : "";
+}
+
+typedef void process_visitor(void *context, int pid, const char *role);
+
+static void visit_processes(process_visitor *visit, void *context)
+{
+    static const char label[] = "nginx: ";
+    DIR *listing = opendir("/proc");
+    if (!listing)
+        return;
+    for (const struct dirent *entry; (entry = readdir(listing));) {
+        int64_t pid;
+        if (!slice_number(slice_of(entry->d_name), &pid))
+            continue;
+        /* Reading a title can block on the process, which reading its name cannot. */
+        struct proc_text name = read_proc((int)pid, "comm");
+        if (!text_starts(name.text, "nginx") && !text_starts(name.text, "openresty"))
+            continue;
+        struct proc_text title = read_proc((int)pid, "cmdline");
+        if (text_starts(title.text, label))
+            visit(context, (int)pid, title.text + strlen(label));
+    }
+    closedir(listing);
+}
+
+static larder_time start_time(int pid)
+{
+    struct proc_text stat = read_proc(pid, "stat");
+    struct timespec uptime;
+    if (!stat.text[0] || clock_gettime(CLOCK_BOOTTIME, &uptime) != 0)
+        return NEVER;
+    larder_time booted = larder_now() - uptime.tv_sec * SECOND - uptime.tv_nsec / 1000;
+    return booted +
+           strtoll(stat_field(&stat, START_TIME_FIELD), NULL, 10) * (SECOND / sysconf(_SC_CLK_TCK));
+}
+
+static void note_helper(void *context, int pid, const char *role)
+{
+    struct nginx_processes *found = context;
+    found->has_manager |= text_starts(role, "cache manager");
+    if (text_starts(role, "cache loader"))
+        found->loader_began = smaller(found->loader_began, start_time(pid));
+}
+
+struct nginx_processes nginx_processes_find(void)
+{
+    struct nginx_processes found = {.loader_began = NEVER};
+    visit_processes(note_helper, &found);
+    return found;
+}
+
+static bool is_busy(int pid)
+{
+    struct proc_text stat = read_proc(pid, "stat");
+    return is_one_of(*stat_field(&stat, 3), "RD");
+}
+
+static larder_time processor_time(int pid)
+{
+    return strtoll(read_proc(pid, "schedstat").text, NULL, 10) / 1000;
+}
+
+struct busy_workers {
+    struct {
+        int pid;
+        larder_time processor_time;
+    } list[MOST_WORKERS];
+    size_t count;
+    bool any_seen;
+};
+
+static void note_worker(void *context, int pid, const char *role)
+{
+    struct busy_workers *busy = context;
+    if (!text_starts(role, "worker"))
+        return;
+    busy->any_seen = true;
+    if (busy->count < MOST_WORKERS && is_busy(pid)) {
+        busy->list[busy->count].pid = pid;
+        busy->list[busy->count++].processor_time = processor_time(pid);
+    }
+}
+
+void nginx_processes_await_workers(void)
+{
+    struct busy_workers busy = {0};
+    visit_processes(note_worker, &busy);
+    if (!busy.any_seen)
+        clock_sleep(WAIT_IF_UNSEEN);
+    larder_time deadline = clock_steady() + LONGEST_WAIT;
+    for (size_t i = 0; i < busy.count; i++)
+        while (is_busy(busy.list[i].pid) && clock_steady() < deadline &&
+               processor_time(busy.list[i].pid) < busy.list[i].processor_time + ENOUGH_WORK)
+            clock_sleep(MILLISECOND / 10);
+}

@@ -1,0 +1,63 @@
+#include "engine/caches/placeholder.h"
+
+#include <fcntl.h>
+#include <stdio.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+#include "engine/base/files.h"
+
+/* In the cache's own directory. The loader takes it for a temporary file, and leaves it alone. */
+#define TARGET "target-of-the-placeholders-of-larder.0000000000"
+/* nginx's loader sleeps for 60 s. */
+#define LOADER_DELAY (58 * SECOND)
+
+enum {
+    /* nginx logs a file that is shorter than its key, and counts at least a block for any. */
+    TARGET_SIZE = 4096
+};
+
+void placeholder_add(const struct place *place)
+{
+    BUFFER(target);
+    for (const char *slash = place->directory; (slash = strchr(slash, '/')); slash++)
+        buffer_add_text(&target, "../");
+    buffer_add_text(&target, TARGET);
+    AUTO(release_descriptor)
+    int directory = files_open_beneath(place->root, place->directory, O_PATH | O_DIRECTORY);
+    if (!target.failed && directory >= 0 && symlinkat(target.data, directory, place->name) == 0)
+        files_hand_over(directory, place->name);
+}
+
+bool placeholder_is(const struct place *place)
+{
+    char path[PATH_MAX], target[256] = "";
+    snprintf(path, sizeof path, "%s%s", place->directory, place->name);
+    return readlinkat(place->root, path, target, sizeof target - 1) > 0 &&
+           text_ends(target, TARGET);
+}
+
+void placeholder_set_target(const struct cache *cache, bool present)
+{
+    AUTO(release_descriptor) int root = open(cache->path, O_PATH | O_DIRECTORY | O_CLOEXEC);
+    if (!present) {
+        files_remove(root, TARGET);
+        return;
+    }
+    /* A worker must never find it short, or closed to it. */
+    char path[64];
+    AUTO(release_descriptor) int file = openat(root, ".", O_WRONLY | O_TMPFILE | O_CLOEXEC, 0);
+    snprintf(path, sizeof path, "/proc/self/fd/%d", file);
+    if (file >= 0 && fchmod(file, 0644) == 0 && ftruncate(file, TARGET_SIZE) == 0)
+        linkat(AT_FDCWD, path, root, TARGET, AT_SYMLINK_FOLLOW);
+}
+
+larder_time placeholder_target_due(const struct cache *cache, larder_time loader_began)
+{
+    /* nginx makes the directory before it starts a loader, so an older loader is another's. */
+    struct statx status;
+    bool is_older = statx(AT_FDCWD, cache->path, 0, STATX_BTIME, &status) == 0 &&
+                    (status.stx_mask & STATX_BTIME) &&
+                    loader_began < (status.stx_btime.tv_sec - 1) * SECOND;
+    return is_older || loader_began == NEVER ? NEVER : loader_began + LOADER_DELAY;
+}

@@ -1,0 +1,1 @@
+UPDATE journal SET late = late + 1 WHERE id = ?1;
