@@ -7,33 +7,39 @@ import os
 import shlex
 import signal
 import sys
-from dataclasses import dataclass
 from urllib.parse import SplitResult, urlsplit
 
 import run_wordpress
 from stack.backend import Backend, HttpBackend
-from stack.client import MOUNT, Api, Reply
+from stack.client import MOUNT, Reply
 from stack.foreground import run_in_foreground, watch
 from stack.larder import BINARY, Larder
 from stack.sample import sample_site
 from stack.sandbox import Sandbox, StackError, wait_until
-from stack.servers import SERVERS, WebServer
+from stack.servers import SERVERS
+from stack.stack import Stack
 
 DEFAULT_PORT = 8080
 HOME, BREAD, JAM, HONEY = "/", "/blog/bread", "/blog/jam", "/shop/honey"
 
 
-@dataclass
-class Site:
-    server: WebServer
-    larder: Larder
-    api: Api
-    sample: Backend | None  # None in front of a backend of the user's
+class Site(Stack):
+    """Caches the user's backend through the gateway, or else the sample, which is `backend`."""
+
+    def __init__(self, sandbox: Sandbox, kind: str, port: int, url: SplitResult | None) -> None:
+        sample = None if url else HttpBackend(sandbox, sample_site)
+        super().__init__(sandbox, Larder(sandbox), SERVERS[kind], sample, port=port,
+                         gateway=bool(url) or kind == "lighttpd")
+        if self.has_gateway:
+            url = url or urlsplit(f"http://{sample.address}")
+            # The gateway refuses hosts that it does not know, and people type either of these.
+            for host in (self.server.address, f"localhost:{port}"):
+                self.add_origin(f"http://{host}", url.geturl(), backend_host=url.netloc)
 
     @property
-    def cache(self) -> str:
+    def description(self) -> str:
         kind = self.server.kind
-        return f"larder's gateway, behind {kind}," if self.server.gateway else kind
+        return f"larder's gateway, behind {kind}," if self.has_gateway else kind
 
     @property
     def origin(self) -> str:
@@ -51,37 +57,12 @@ def choose_port(sandbox: Sandbox, wanted: int | None) -> int:
     return port
 
 
-def add_sites(larder: Larder, server: WebServer, backend: SplitResult) -> None:
-    # The gateway refuses hosts that it does not know, and people type either of these.
-    for name, host in (("site", server.address), ("localhost", f"localhost:{server.port}")):
-        larder.add_site(name, f"http://{host}", backend.geturl(), backend_host=backend.netloc)
-
-
-def start(sandbox: Sandbox, kind: str, port: int | None, backend: SplitResult | None) -> Site:
-    larder = Larder(sandbox)
-    port = choose_port(sandbox, port)
-    sample = None if backend else HttpBackend(sandbox, sample_site)
-    if sample and kind == "lighttpd":
-        backend = urlsplit(f"http://{sample.address}")
-    if backend:
-        server = SERVERS[kind](sandbox, larder.address, port=port, gateway=larder.gateway_address)
-        add_sites(larder, server, backend)
-    else:
-        server = SERVERS[kind](sandbox, larder.address, sample, port=port)
-        larder.sections["cache site"] = server.cache_settings()
-    api = Api(server.port, larder.add_token("sample", "*"))
-    larder.start()
-    server.start()
-    wait_until(lambda: api.get("/health").status == 200, "larder has indexed the cache")
-    return Site(server, larder, api, sample)
-
-
 def look_at(site: Site, page: str) -> str:
     return f"curl -s -o /dev/null -D - {site.origin}{page} | grep -Ei '^(x-|cache-status)'"
 
 
 def outage_commands(site: Site) -> str:
-    if not (site.sample and site.server.gateway):
+    if not (site.backend and site.has_gateway):
         return ""
     return f"""
 # Kill the sample origin. The home page is fresh for two seconds, and then served stale.
@@ -94,14 +75,14 @@ sleep 2
 
 def print_commands(site: Site) -> None:
     origin = site.origin
-    page, prefix, purged = (BREAD, "/blog/", "--group recipes") if site.sample \
+    page, prefix, purged = (BREAD, "/blog/", "--group recipes") if site.backend \
         else (HOME, "/", "--origin")
-    subject = "the sample site" if site.sample else "your backend"
+    subject = "the sample site" if site.backend else "your backend"
     look = look_at(site, page)
     event = json.dumps({"type": "uri-prefix", "selectors": [origin + prefix]})
     larder = shlex.join([str(BINARY), "-c", str(site.larder.write_configuration())])
     print(f"""\
-{site.cache} is caching {subject} at {origin}/ with the API at {MOUNT}/.
+{site.description} is caching {subject} at {origin}/ with the API at {MOUNT}/.
 Paste these into another terminal.
 
 # Fetch a page twice: a miss, then a hit.
@@ -126,7 +107,7 @@ Ctrl-C stops everything and removes {site.larder.sandbox.path}.""", flush=True)
 
 
 def serve(site: Site) -> None:
-    if sample := site.sample:
+    if sample := site.backend:
         signal.signal(signal.SIGUSR1, lambda *_: sample.stop())
     print_commands(site)
     watch(site.larder.process, site.server.process)
@@ -141,7 +122,7 @@ class Demo:
 
     def run(self) -> None:
         origin = self.site.origin
-        print(f"{self.site.cache} is caching the sample site at {origin}/")
+        print(f"{self.site.description} is caching the sample site at {origin}/")
         print("\n1. The first visit to each page fills the cache.")
         self.visit(renewed={BREAD, JAM, HONEY})
         print("\n2. The second is served from it.")
@@ -157,9 +138,9 @@ class Demo:
         self.visit(renewed={JAM, HONEY}, pages=(JAM, HONEY))
         print("\n7. sqlite3 shows what happened.")
         self.show_journal(entries=2)
-        if self.site.sample and self.site.server.gateway:
+        if self.site.backend and self.site.has_gateway:
             print("\n8. Visit the home page, kill the origin, and let the page go stale.")
-            self.outlast(self.site.sample)
+            self.outlast(self.site.backend)
         print("\nEvery step went as it should.")
 
     def visit(self, renewed: set[str], pages: tuple[str, ...] = (BREAD, JAM, HONEY)) -> None:
@@ -228,9 +209,11 @@ def main() -> int:
         parser.error("--site wordpress goes with neither --backend nor --demo")
 
     def work(sandbox: Sandbox) -> None:
+        port = choose_port(sandbox, options.port)
         if options.site == "wordpress":
-            run_wordpress.serve(sandbox, options.server, choose_port(sandbox, options.port))
-        site = start(sandbox, options.server, options.port, options.backend)
+            run_wordpress.serve(sandbox, options.server, port)
+        site = Site(sandbox, options.server, port, options.backend)
+        site.start()
         if options.demo:
             Demo(site).run()
         else:

@@ -6,45 +6,33 @@ import os
 import shlex
 import signal
 import sys
-from dataclasses import dataclass
 
 from stack.backend import Backend, HttpBackend
-from stack.client import MOUNT, Api
+from stack.client import MOUNT
 from stack.foreground import run_in_foreground
 from stack.larder import BINARY, Larder
 from stack.nats import ELECTIONS, NatsCluster
 from stack.sample import sample_site
-from stack.sandbox import Sandbox, wait_until
-from stack.servers import SERVERS, WebServer
+from stack.sandbox import Sandbox
+from stack.servers import SERVERS
+from stack.stack import Stack
 
 HOST = "shop.example"
 PAGE = "/blog/bread"
 
 
-@dataclass
-class Node:
-    larder: Larder
-    server: WebServer
-    api: Api
+def start_node(sandbox: Sandbox, kind: str, sample: Backend, nats: NatsCluster) -> Stack:
+    node = Stack(sandbox, Larder(sandbox, f"larder-{kind}"), SERVERS[kind], sample,
+                 gateway=kind == "lighttpd", name=kind)
+    node.larder.sections["fleet"] = nats.membership(kind)
+    node.patience = ELECTIONS
+    if node.has_gateway:
+        node.add_origin(f"http://{HOST}")
+    node.start()
+    return node
 
 
-def start_node(sandbox: Sandbox, kind: str, sample: Backend, nats: NatsCluster) -> Node:
-    larder = Larder(sandbox, f"larder-{kind}")
-    larder.sections["fleet"] = nats.membership(kind)
-    if kind == "lighttpd":
-        server = SERVERS[kind](sandbox, larder.address, gateway=larder.gateway_address)
-        larder.add_site("shop", f"http://{HOST}", f"http://{sample.address}")
-    else:
-        server = SERVERS[kind](sandbox, larder.address, sample)
-        larder.sections["cache shop"] = server.cache_settings()
-    api = Api(server.port, larder.add_token("sample", "*"))
-    larder.start()
-    server.start()
-    wait_until(lambda: api.get("/health").status == 200, f"{kind} has joined the fleet", ELECTIONS)
-    return Node(larder, server, api)
-
-
-def print_commands(nodes: dict[str, Node]) -> None:
+def print_commands(nodes: dict[str, Stack]) -> None:
     first, *_, last = nodes
     node = nodes[first]
     addresses = " ".join(each.server.address for each in nodes.values())

@@ -9,8 +9,9 @@ from stack import REPOSITORY
 from stack.browser import Page, chromium
 from stack.client import MOUNT, Api, Reply
 from stack.larder import Larder
-from stack.sandbox import Sandbox, StackError, find_program, wait_until
+from stack.sandbox import Sandbox, StackError, find_program
 from stack.servers import Nginx
+from stack.stack import Stack
 
 WIDTH = 1200
 SHOP, BLOG, DOCS, STATIC = (f"https://{name}.example.com"
@@ -67,18 +68,16 @@ def main() -> None:
     options = parser.parse_args()
 
     with Sandbox() as sandbox, chromium() as driver:
-        larder = Larder(sandbox)
-        larder.sections["cache sites"] = {"type": "external"}
-        server = Nginx(sandbox, larder.address)
-        api, shop, editor = (Api(server.port, larder.add_token(name, scope)) for name, scope
+        stack = Stack(sandbox, Larder(sandbox), Nginx, name="sites")
+        stack.add_cache({"type": "external"})
+        api, shop, editor = (stack.api_for(name, scope) for name, scope
                              in [("deploy", "*"), ("shop", SHOP), ("wordpress", BLOG)])
-        larder.start()
-        server.start()
-        wait_until(lambda: api.get("/health").status == 200, "larder is healthy")
+        stack.api = api
+        stack.start()
         fill(api, shop, editor)
-        spread_journal(larder)
+        spread_journal(stack.larder)
 
-        page = Page(driver, f"http://{server.address}{MOUNT}/")
+        page = Page(driver, f"http://{stack.server.address}{MOUNT}/")
         page.sign_in(str(api.token))
         page.search("uri-prefix", f"{BLOG}/feeds/")
         page.preview("group", DOCS, groups=("install",))

@@ -4,12 +4,12 @@ import http.client
 import io
 import socket
 import struct
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 
 from .client import Reply
 from .sandbox import PATIENCE
 
-BEGIN, PARAMETERS, STDIN, STDOUT = 1, 4, 5, 6
+BEGIN, END, PARAMETERS, STDIN, STDOUT = 1, 3, 4, 5, 6
 HEADER = struct.Struct(">BBHHBx")
 
 
@@ -31,6 +31,10 @@ def head(method: str, target: str, headers: Mapping[str, str], length: int | Non
             + records(PARAMETERS, b""))
 
 
+def stdin(body: bytes) -> bytes:
+    return (records(STDIN, body) if body else b"") + records(STDIN, b"")
+
+
 def connect(path: str) -> socket.socket:
     connection = socket.socket(socket.AF_UNIX)
     connection.connect(path)
@@ -38,12 +42,17 @@ def connect(path: str) -> socket.socket:
     return connection
 
 
+def read_records(stream: io.BufferedReader) -> Iterator[tuple[int, bytes]]:
+    """The kind and content of each, until the connection ends."""
+    while header := stream.read(HEADER.size):
+        _, kind, _, length, padding = HEADER.unpack(header)
+        yield kind, stream.read(length + padding)[:length]
+
+
 def read_reply(connection: socket.socket) -> Reply:
     output = io.BytesIO()
     with connection.makefile("rb") as stream:
-        while header := stream.read(HEADER.size):
-            _, kind, _, length, padding = HEADER.unpack(header)
-            content = stream.read(length + padding)[:length]
+        for kind, content in read_records(stream):
             output.write(content if kind == STDOUT else b"")
     output.seek(0)
     headers = http.client.parse_headers(output)
@@ -57,5 +66,5 @@ def request(path: str, method: str, target: str, headers: Mapping[str, str],
     """Unless its length is `stated`, the body comes as Apache passes on a chunked one."""
     with connect(path) as connection:
         connection.sendall(head(method, target, headers, len(body) if stated else None))
-        connection.sendall((records(STDIN, body) if body else b"") + records(STDIN, b""))
+        connection.sendall(stdin(body))
         return read_reply(connection)

@@ -63,10 +63,14 @@ class Larder:
             self.sandbox.write(path.name, text)
         return path
 
+    def launch(self, launcher: Sequence[str] = (), stdin: Any = subprocess.DEVNULL) -> Process:
+        """Returns at once, with a daemon that the caller has to watch and stop."""
+        arguments = [*launcher, self.binary, "-c", self.write_configuration(), "serve"]
+        return Process(self.sandbox, self.name, arguments, self.environment, stdin)
+
     def start(self, launcher: Sequence[str] = (), stdin: Any = subprocess.DEVNULL) -> None:
         """Returns once the daemon listens, which may be before its caches are indexed."""
-        arguments = [*launcher, self.binary, "-c", self.write_configuration(), "serve"]
-        self.process = Process(self.sandbox, self.name, arguments, self.environment, stdin)
+        self.process = self.launch(launcher, stdin)
         self.process.wait_for_listener(self.address)
         if "gateway" in self.sections:
             self.process.wait_for_listener(self.gateway_address)

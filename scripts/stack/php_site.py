@@ -1,18 +1,18 @@
 """A PHP application behind each server's cache, set up as such sites usually are."""
 
 from . import LOOPBACK, REPOSITORY
-from .client import Api
 from .larder import Larder
 from .php import Php
-from .sandbox import Sandbox, wait_until
+from .sandbox import Sandbox
 from .servers import DEPLOYED_SOCKET, SERVERS, Apache, Nginx
+from .stack import Stack
 
 DEPLOYED_BACKEND = "127.0.0.1:8081"
 DEPLOYED_PHP = "/run/php/php-fpm.sock"
 NGINX_KEY = "$scheme$request_method$host$request_uri"
 
 
-class PhpSite:
+class PhpSite(Stack):
     """Serves `root` once started. Without a `host`, the site's name is the server's address.
 
     Before start(), `includes` may be changed: it names the files of deploy/ that the site's own
@@ -22,23 +22,20 @@ class PhpSite:
 
     def __init__(self, sandbox: Sandbox, larder: Larder, kind: str, *, port: int | None = None,
                  host: str | None = None) -> None:
-        self.sandbox = sandbox
-        self.larder = larder
         self.php = Php(sandbox)
-        self.root = sandbox.directory("site")
-        gateway = larder.gateway_address if kind == "lighttpd" else None
-        self.server = SERVERS[kind](sandbox, larder.address, port=port, gateway=gateway)
+        self.root = sandbox.directory("documents")
+        super().__init__(sandbox, larder, SERVERS[kind], gateway=kind == "lighttpd", port=port)
         self.host = host or self.server.address
         self.origin = f"http://{self.host}"
-        self.backend = f"{LOOPBACK}:{sandbox.reserve_port()}"
+        self.backend_address = f"{LOOPBACK}:{sandbox.reserve_port()}"
         self.includes = ["purge"]
         self.directives = ""
         self.php_directives = ""
-        if gateway:
-            larder.add_site("site", self.origin, f"http://{self.backend}")
+        if self.has_gateway:
+            self.add_origin(self.origin, f"http://{self.backend_address}")
         else:
             key = {"key": NGINX_KEY} if kind == "nginx" else {}
-            larder.sections["cache site"] = {"type": kind, "path": self.server.cache_path, **key}
+            self.add_cache({"type": kind, "path": self.cache_path, **key})
 
     def start(self) -> None:
         own = "\n".join([self.directives, *map(self._include, self.includes)])
@@ -49,19 +46,18 @@ class PhpSite:
         else:
             self._configure_lighttpd(own)
         self.php.start()
-        self.larder.start()
-        self.server.start()
+        super().start(healthy=False)
         self.await_index()
 
     def await_index(self) -> None:
-        api = Api(self.server.port, None)
-        wait_until(lambda: api.get("/health", local=1).status == 200, "the cache is indexed")
+        self.await_health(local=1)
 
     def _include(self, purpose: str) -> str:
         name = f"{self.server.kind}-{purpose}.conf"
         text = (REPOSITORY / "deploy" / name).read_text()
         for fixed, ours in ((DEPLOYED_SOCKET, self.larder.address),
-                            (DEPLOYED_BACKEND, self.backend), (DEPLOYED_PHP, self.php.address)):
+                            (DEPLOYED_BACKEND, self.backend_address),
+                            (DEPLOYED_PHP, self.php.address)):
             text = text.replace(fixed, ours)
         return self.server.include.format(self.sandbox.write(name, text))
 

@@ -56,8 +56,8 @@ class WordPress(PhpSite):
             "WP_ENVIRONMENT_TYPE": "local",
         }
         larder.sections["purge-client wordpress"] = {**CLIENT_SETTINGS, "scope": self.origin}
-        if self.server.gateway:
-            larder.sections["site site"].update(GATEWAY_SETTINGS)
+        if self.has_gateway:
+            self.cache.update(GATEWAY_SETTINGS)
 
     def start(self) -> None:
         if not PACKAGE.is_dir():

@@ -6,9 +6,9 @@ import time
 from ipaddress import IPv6Network
 
 from rigging import HOST, load, medians, ms, require
-from stack.client import Api
 from stack.larder import Larder
 from stack.servers import Lighttpd
+from stack.stack import Stack
 
 FEW, MANY = 1_000, 100_000
 BATCH = 50
@@ -24,7 +24,7 @@ def scattered_blocks(count):
     return sorted(blocks)
 
 
-class Advertiser:
+class Advertiser(Stack):
     def __init__(self, sandbox, count):
         self.blocks = scattered_blocks(count)
         larder = Larder(sandbox, f"larder-{count}")
@@ -35,10 +35,8 @@ class Advertiser:
                   for half, protocol in enumerate(["http/1.1", "https/1.1"])]
         path = sandbox.write(f"advertisement-{count}.json", json.dumps(
             {"cdni-advertisement": {"capabilities-with-footprints": offers}}))
-        server = Lighttpd(sandbox, larder.address, name=f"lighttpd-{count}")
-        self.api = Api(server.port, larder.add_token("bench", "*"))
-        server.start()
-        larder.start()
+        super().__init__(sandbox, larder, Lighttpd, name=f"lighttpd-{count}")
+        self.start(healthy=False)
         began = time.monotonic()
         larder.output("alto", "load", path)
         self.load_time = time.monotonic() - began

@@ -5,7 +5,7 @@ import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
 
-from rigging import ROUNDS, WWW, Stack, medians, rate
+from rigging import ROUNDS, WWW, Subject, medians, rate
 from stack.backend import HttpBackend, Response
 from stack.servers import Nginx
 
@@ -19,7 +19,7 @@ def slow_origin(request):
 
 
 def share_stored(sandbox):
-    stack = Stack(sandbox, Nginx, HttpBackend(sandbox, slow_origin), name="slow", fenced=True)
+    stack = Subject(sandbox, Nginx, HttpBackend(sandbox, slow_origin), name="slow", fenced=True)
     done = threading.Event()
 
     def purge():
@@ -38,8 +38,8 @@ def share_stored(sandbox):
 
 
 def run(table, sandbox, origin):
-    stacks = [Stack(sandbox, Nginx, origin, name="plain"),
-              Stack(sandbox, Nginx, origin, name="fenced", fenced=True)]
+    stacks = [Subject(sandbox, Nginx, origin, name="plain"),
+              Subject(sandbox, Nginx, origin, name="fenced", fenced=True)]
     batches = [itertools.count(0, PAGES) for _ in stacks]
     fills = medians(*(lambda _, s=stack, b=batch: s.fill(next(b), PAGES).rate
                       for stack, batch in zip(stacks, batches)))

@@ -7,7 +7,7 @@ import subprocess
 import time
 from pathlib import Path
 
-from rigging import (ROUNDS, TOOLS, WWW, Stack, load, medians, ms, quiet_disk, rate, require,
+from rigging import (ROUNDS, TOOLS, WWW, Subject, load, medians, ms, quiet_disk, rate, require,
                      until)
 from stack.sandbox import Sandbox, find_program
 from stack.servers import Nginx
@@ -154,7 +154,7 @@ def first_scan(table, stack):
         for path in larder.state.glob("larder.db*"):
             path.unlink()
         stack.api.token = larder.add_token("bench", "*")
-        took = stack.start()
+        took = stack.time_start()
         require(stack.count() == count, "the scan missed files")
         return took
 
@@ -169,14 +169,14 @@ def first_scan(table, stack):
               ours / least, most=10)
     larder.stop()
     stack.fill(3_000_000, 100)
-    took = stack.start()
-    read = stack.metric("larder_files_read_total")
+    took = stack.time_start()
+    read = stack.metric("files_read_total")
     require(read == 100, f"a restart read {read} files, of which 100 had changed")
     table.row("Restart after 100 new files", f"{ms(took)}; 100 read")
 
 
 def beside_nginx(table, sandbox, origin):
-    stack = Stack(sandbox, Nginx, origin)
+    stack = Subject(sandbox, Nginx, origin)
     stack.fill(0, BASE)
     stored, batch, lags = BASE, 10_000, []
 
@@ -192,7 +192,7 @@ def beside_nginx(table, sandbox, origin):
             stack.api.get("/responses", limit=1)
             lags.append(time.monotonic() - began)
         else:
-            stack.start()
+            stack.time_start()
         require(stack.count() == stored, "the index lacks responses")
         return rates
 
@@ -201,7 +201,7 @@ def beside_nginx(table, sandbox, origin):
             stack.larder.stop()
         result = load(stack.port, count=BASE, seconds=2, expected=stack.hit).rate
         if not attached:
-            stack.start()
+            stack.time_start()
         return result
 
     for name, measure, least in [("hits", hits, 0.97), ("fills", fill, 0.7)]:
@@ -212,7 +212,7 @@ def beside_nginx(table, sandbox, origin):
 
 
 def filled(sandbox, kind, origin, size):
-    stack = Stack(sandbox, kind, origin)
+    stack = Subject(sandbox, kind, origin)
     stack.fill(0, size)
     require(stack.count() == size, "the index lacks responses")
     quiet_disk()

@@ -3,7 +3,7 @@
 import json
 import time
 
-from rigging import WWW, Stack, load, medians, ms, quiet_disk, until
+from rigging import WWW, Subject, load, medians, ms, quiet_disk, until
 from stack.nats import NatsClient, NatsCluster
 from stack.servers import Lighttpd
 
@@ -19,7 +19,7 @@ def run(table, sandbox, origin):
     nats.leader("bare")
     # One client for each server, since a node may be connected to the leader or to a follower.
     clients = [NatsClient(server.port) for server in nats.servers]
-    alone, nodes = Stack(sandbox, Lighttpd, origin), []
+    alone, nodes = Subject(sandbox, Lighttpd, origin), []
 
     def publish(number):
         began = time.monotonic()
@@ -35,7 +35,7 @@ def run(table, sandbox, origin):
         return measure
 
     for size in (3, 10):
-        nodes += [Stack(sandbox, Lighttpd, origin, nats.membership(f"node-{number}"))
+        nodes += [Subject(sandbox, Lighttpd, origin, nats.membership(f"node-{number}"))
                   for number in range(len(nodes), size)]
         for stack in (alone, *nodes):
             stack.fill(0, ROUNDS)

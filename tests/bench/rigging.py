@@ -9,10 +9,10 @@ import time
 from types import SimpleNamespace
 
 from stack import LOOPBACK, REPOSITORY
-from stack.client import Api
 from stack.larder import Larder
 from stack.sandbox import Process, StackError, find_program
 from stack.servers import Lighttpd, Nginx
+from stack.stack import Stack
 
 TOOLS = REPOSITORY / "build" / "tests" / "bench"
 HOST = "www.example.test"
@@ -81,43 +81,39 @@ def start_origin(sandbox):
     return SimpleNamespace(address=origin.address, protocol="http")
 
 
-class Stack:
-    """A web server with larder in it, caching `origin` itself or through the gateway."""
+class Subject(Stack):
+    """A running stack to measure, which caches `origin` itself or through the gateway."""
+
+    patience = 60
 
     def __init__(self, sandbox, kind, origin, fleet=None, name=None, fenced=False):
-        self.name = fleet["node"] if fleet else name or kind.kind
-        self.larder = larder = Larder(sandbox, f"larder-{self.name}")
+        name = fleet["node"] if fleet else name or kind.kind
+        larder = Larder(sandbox, f"larder-{name}")
+        super().__init__(sandbox, larder, kind, origin, gateway=kind is Lighttpd, name=name)
         larder.settings["deadline"] = "100s"
         if fleet:
             larder.sections["fleet"] = fleet
-        if kind is Lighttpd:
-            self.server = kind(sandbox, larder.address, gateway=larder.gateway_address,
-                               name=self.name)
-            larder.add_site("bench", WWW, f"http://{origin.address}")
+        if self.has_gateway:
+            self.add_origin(WWW)
             larder.sections["gateway"]["max-size"] = "50G"
-            self.hit = "larder; hit"
         else:
-            self.server = kind(sandbox, larder.address, origin, name=self.name)
             self.server.zone_size = "256m"
-            larder.sections["cache bench"] = self.server.cache_settings()
-            if fenced:
-                self.server.add_fence(larder, larder.sections["cache bench"])
-            self.hit = "X-Cache: HIT"
+        if fenced:
+            self.add_fence()
+        self.hit = "larder; hit" if self.has_gateway else "X-Cache: HIT"
         self.port = self.server.port
         self.freeing = []  # after each large purge, the seconds until its files were closed
-        self.api = Api(self.port, larder.add_token("bench", "*"))
-        self.server.start()
         self.start()
 
-    def start(self):
-        """Returns the seconds until it has indexed everything."""
-        log = self.larder.sandbox.path / f"{self.larder.name}.log"
+    def time_start(self):
+        """Starts larder again, and returns the seconds until it has indexed everything."""
+        log = self.sandbox.path / f"{self.larder.name}.log"
         log.write_text("")
         began = time.monotonic()
         self.larder.start()
         until(lambda: "larder: ready" in log.read_text(), "larder is ready")
         took = time.monotonic() - began
-        until(lambda: self.api.get("/health").status == 200, "larder is healthy", 60)
+        self.await_health()
         return took
 
     def fill(self, first, count):
@@ -126,14 +122,10 @@ class Stack:
     def hits(self, first, count):
         return load(self.port, first=first, count=count, seconds=SECONDS, expected=self.hit).rate
 
-    def metric(self, name):
-        lines = self.api.get("/metrics").body.decode().splitlines()
-        return sum(float(line.split()[-1]) for line in lines if line.startswith(name))
-
     def count(self):
         """How many responses the index has, once it has caught up."""
         until(lambda: "incomplete" not in self.api.get("/responses", limit=1).json, "it catches up")
-        return self.metric("larder_responses{")
+        return self.metric("responses{")
 
     def settle(self):
         """Returns once earlier invalidations have stopped using the disk."""

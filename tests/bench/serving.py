@@ -4,7 +4,7 @@ import os
 import subprocess
 import time
 
-from rigging import (GET, HOST, SECONDS, WWW, Stack, load, load_command, load_result, medians, ms,
+from rigging import (GET, HOST, SECONDS, WWW, Subject, load, load_command, load_result, medians, ms,
                      post, quiet_disk, rate, require, start_empty_app, start_varnish)
 from stack.servers import Apache, Lighttpd
 
@@ -143,10 +143,10 @@ def latency_under_work(table, gateway):
 
 
 def run(table, sandbox, origin, large):
-    gateway = Stack(sandbox, Lighttpd, origin)
+    gateway = Subject(sandbox, Lighttpd, origin)
     gateway.larder.add_site("hot", f"http://{HOT_ORIGIN}", f"http://{origin.address}")
     gateway.larder.stop()
-    gateway.start()
+    gateway.time_start()
     varnish = start_varnish(sandbox, origin)
     size = 1_000_000 if large else BASE
     gateway.fill(0, size)
@@ -155,7 +155,7 @@ def run(table, sandbox, origin, large):
     if large:
         invalidation_times(table, gateway, varnish, size)
         return
-    apache, empty = Stack(sandbox, Apache, origin), start_empty_app(sandbox)
+    apache, empty = Subject(sandbox, Apache, origin), start_empty_app(sandbox)
     apache.fill(0, BASE)
     quiet_disk()
     hit_rates(table, gateway, apache, varnish, empty)

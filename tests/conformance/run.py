@@ -11,10 +11,10 @@ from pathlib import Path
 sys.path.insert(0, str(Path(__file__).resolve().parents[2] / "scripts"))
 
 from stack import LOOPBACK, REPOSITORY  # noqa: E402
-from stack.client import Api  # noqa: E402
 from stack.larder import Larder  # noqa: E402
 from stack.sandbox import Sandbox, accepts_connections, wait_until  # noqa: E402
 from stack.servers import SERVERS  # noqa: E402
+from stack.stack import Stack  # noqa: E402
 
 DRIVER = Path(__file__).with_name("suite.mjs")
 LEAST = {"required": 135, "optimal": 72}
@@ -29,13 +29,11 @@ def run_suite(package: Path, kind: str) -> dict[str, dict]:
         sandbox.callback(origin.send_signal, signal.SIGTERM)
         wait_until(lambda: accepts_connections(f"{LOOPBACK}:{port}"), "the suite's origin listens")
 
-        larder = Larder(sandbox)
-        server = SERVERS[kind](sandbox, larder.address, gateway=larder.gateway_address)
-        larder.add_site("suite", f"http://{server.address}", f"http://{LOOPBACK}:{port}")
-        larder.start()
-        server.start()
-        wait_until(lambda: Api(server.port, None).get("/health").status == 200, "larder is healthy")
-        run = subprocess.run(["node", DRIVER, "run", f"http://{server.address}"], cwd=package,
+        stack = Stack(sandbox, Larder(sandbox), SERVERS[kind], gateway=True)
+        front = f"http://{stack.server.address}"
+        stack.add_origin(front, f"http://{LOOPBACK}:{port}")
+        stack.start()
+        run = subprocess.run(["node", DRIVER, "run", front], cwd=package,
                              stdout=subprocess.PIPE, check=True, timeout=600)
         return json.loads(run.stdout)
 

@@ -8,10 +8,11 @@ import pytest
 
 from origin import Barrier, Origin, edition_of
 from stack.backend import Backend, FastCgiBackend, HttpBackend
-from stack.client import Api, Exchange, Reply
+from stack.client import Exchange, Reply
 from stack.larder import Larder
-from stack.sandbox import PATIENCE, Sandbox, wait_until
+from stack.sandbox import Sandbox, wait_until
 from stack.servers import Apache, Lighttpd, Nginx, WebServer
+from stack.stack import Stack
 
 WWW = "http://www.example.test"
 
@@ -68,60 +69,33 @@ on_every_server = on("apache-api", "nginx-api", "lighttpd-api")
 soft_and_purge = pytest.mark.parametrize("purge", [False, True], ids=["soft", "purge"])
 
 
-class Site:
-    """Adjust `server`, `larder.settings` and `cache` (larder's section for it) before start().
+class Site(Stack):
+    """A stack in front of an `origin` that the test controls.
 
     With the gateway, `cache` is the [site] section for WWW.
     """
 
-    patience = PATIENCE
-
     def __init__(self, sandbox: Sandbox, larder: Larder, setup: Setup, name: str = "site") -> None:
-        self.sandbox = sandbox
-        self.larder = larder
         self.origin = Origin()
-        self.backend = setup.backend(sandbox, self.origin) if setup.backend else None
-        self.has_gateway = setup.gateway
-        if setup.gateway:
-            self.server = setup.server(sandbox, larder.address, name=name,
-                                       gateway=larder.gateway_address)
-            self.cache = self.add_origin(WWW)
-            self.cache_path = larder.state / "gateway"
-        else:
-            self.server = setup.server(sandbox, larder.address, self.backend, name=name)
-            self.cache = larder.sections[f"cache {name}"] = self._cache_section(setup)
-            self.cache_path = self.server.cache_path
+        backend = setup.backend(sandbox, self.origin) if setup.backend else None
+        super().__init__(sandbox, larder, setup.server, backend, gateway=setup.gateway, name=name)
         # A response still held by a test that failed would hold up the server's stop.
         sandbox.callback(self.origin.release_all)
-        self.api = Api(self.server.port, None)
-
-    def _cache_section(self, setup: Setup) -> dict:
-        if not setup.backend:
-            return {"type": "external"}
-        if not isinstance(self.server, Nginx):
-            return self.server.cache_settings()
-        self.server.key = setup.key
-        return self.server.cache_settings() | ({} if setup.key else {"origin": WWW})
-
-    def add_origin(self, origin: str, **settings: object) -> dict:
-        return self.larder.add_site(f"s{len(self.larder.sections)}", origin,
-                                    f"http://{self.backend.address}", **settings)
+        if setup.gateway:
+            self.add_origin(WWW)
+        elif not backend:
+            self.add_cache({"type": "external"})
+        elif isinstance(self.server, Nginx):
+            self.server.key = setup.key
+            self.add_cache(self.server.cache_settings() | ({} if setup.key else {"origin": WWW}))
 
     def start(self, *other_origins: str, **settings: object) -> "Site":
         """Only the gateway has to be told of other origins. `settings` go into `cache`."""
         self.cache.update({key.replace("_", "-"): value for key, value in settings.items()})
         for origin in other_origins if self.has_gateway else ():
             self.add_origin(origin)
-        self.server.start()
-        self.start_larder()
+        super().start()
         return self
-
-    def start_larder(self, healthy: bool = True, **options) -> None:
-        if not self.api.token:
-            self.api.token = self.larder.add_token("admin", "*")
-        self.larder.start(**options)
-        if healthy:
-            self.await_health()
 
     def adopt(self, text: str) -> None:
         """Takes the sections of a larder.conf, apart from [larder], in place of its own."""
@@ -130,23 +104,9 @@ class Site:
         self.larder.sections = sections | {"larder": self.larder.settings}
         self.cache = next(lines for name, lines in sections.items() if name != "larder")
 
-    def await_health(self) -> None:
-        wait_until(lambda: self.api.get("/health").status == 200, "larder is healthy",
-                   self.patience)
-
     def health(self) -> dict:
         [cache] = self.api.get("/health").json["caches"]
         return cache
-
-    def metric(self, name: str) -> float:
-        """The sum of the series that start with `larder_` and this."""
-        lines = self.api.get("/metrics").body.decode().splitlines()
-        values = [float(line.split()[-1]) for line in lines if line.startswith(f"larder_{name}")]
-        assert values, f"there is no metric {name}"
-        return sum(values)
-
-    def api_for(self, name: str, *scopes: str) -> Api:
-        return Api(self.server.port, self.larder.add_token(name, *scopes))
 
     def store(self, *urls: str, headers: Mapping[str, str] | None = None) -> None:
         """Returns once the server has answered each URL from its cache."""

@@ -16,7 +16,7 @@ on_both_modules = on("nginx", "fastcgi")
 
 def start(rig, *options):
     rig.server.workers = 2
-    rig.server.add_fence(rig.larder, rig.cache, *options)
+    rig.add_fence(*options)
     return rig.start()
 
 
@@ -239,7 +239,7 @@ FAULTS = {
 @pytest.mark.parametrize("fault", FAULTS)
 def test_check_finds_a_gap(rig, fault):
     change, message = FAULTS[fault]
-    rig.server.add_fence(rig.larder, rig.cache, "--root", "/")
+    rig.add_fence("--root", "/")
     path = survey(rig)
     assert rig.larder.run("check").returncode == 0
 
@@ -254,7 +254,7 @@ def test_init_offers_a_fence_and_then_finds_it(rig):
     offer = " ".join(rig.larder.output("init", survey(rig)).replace("\n;", "").split())
     assert f"larder fence location --fastcgi --root '{rig.server.document_root}'" in offer
 
-    rig.server.add_fence(rig.larder, rig.cache, "--root", rig.server.document_root)
+    rig.add_fence("--root", rig.server.document_root)
 
     found = sections_of(rig.larder.output("init", survey(rig)))["cache site"]
     assert found["fence"] == str(rig.cache["fence"])
@@ -262,7 +262,7 @@ def test_init_offers_a_fence_and_then_finds_it(rig):
 
 @pytest.mark.parametrize("included", [True, False])
 def test_check_live_proves_the_fence(rig, included):
-    rig.server.add_fence(rig.larder, rig.cache)
+    rig.add_fence()
     if not included:
         rig.server.extra_location = ""
     site = rig.start()

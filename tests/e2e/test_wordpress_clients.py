@@ -36,7 +36,7 @@ def start_with(blog, name, *must_use):
     blog.constants["RT_WP_NGINX_HELPER_CACHE_PATH"] = str(sandbox.directory("unused"))
     blog.larder.sections["purge-client wordpress"]["scope"] += f" {WWW}"
     if blog.server.gateway:
-        blog.larder.add_site("twin", WWW, f"http://{blog.backend}")
+        blog.larder.add_site("twin", WWW, f"http://{blog.backend_address}")
     blog.start()
     shutil.copytree(OUTSIDE / name, blog.root / "wp-content/plugins" / name)
     assert blog.evaluate(f"""

@@ -238,7 +238,7 @@ def test_what_other_code_may_ask_for(sandbox, larder):
 def test_another_name_for_the_site_is_not_stored(sandbox, larder, server):
     blog = Blog(sandbox, larder, server)
     if blog.server.gateway:
-        larder.add_site("twin", f"http://www.{HOST}", f"http://{blog.backend}", default_ttl="10m")
+        blog.add_origin(f"http://www.{HOST}", f"http://{blog.backend_address}", default_ttl="10m")
     blog.start()
 
     assert blog.get(f"http://www.{HOST}{API}").status == 200
@@ -286,7 +286,8 @@ def test_a_failure_is_shown_and_then_made_good(sandbox, larder):
 def test_a_purge_that_is_still_pending_is_no_failure(sandbox, larder):
     blog = Blog(sandbox, larder, "nginx")
     # A member of a fleet that cannot reach the others answers 202.
-    larder.sections["fleet"] = {"node": "one", "url": f"nats://{blog.backend}", "wait": "10ms"}
+    larder.sections["fleet"] = {"node": "one", "url": f"nats://{blog.backend_address}",
+                                "wait": "10ms"}
     blog.plugins.append(sandbox.write("spy.php", """<?php
         add_action('http_api_debug', fn ($reply) => error_log("got {$reply['response']['code']}"));
     """))
@@ -332,6 +333,6 @@ def test_the_sandbox_lets_no_request_out(sandbox, larder):
     answers = blog.evaluate(f"""return array_map(function ($url) {{
         $reply = wp_remote_get($url);
         return is_wp_error($reply) ? $reply->get_error_code() : $reply['response']['code'];
-    }}, ['{blog.origin}/', 'http://{blog.backend}/']);""")
+    }}, ['{blog.origin}/', 'http://{blog.backend_address}/']);""")
 
     assert answers == [200, "http_request_not_executed"]

@@ -149,7 +149,7 @@ def test_lighttpds_backend_knows_the_visitor_and_shows_no_source(sandbox, larder
     (blog.root / "who.php").write_text(
         "<?php echo $_SERVER['REMOTE_ADDR'], ' ', $_SERVER['HTTPS'] ?? 'off';")
     forwarded = {"X-Forwarded-For": "192.0.2.7", "X-Forwarded-Proto": "https"}
-    backend = int(blog.backend.rpartition(":")[2])
+    backend = int(blog.backend_address.rpartition(":")[2])
 
     assert Exchange(backend, "GET", "/who.php", forwarded).finish().body == b"192.0.2.7 on"
     assert blog.get("/who.php", forwarded).body == b"127.0.0.1 off"

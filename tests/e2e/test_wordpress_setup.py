@@ -22,7 +22,7 @@ def set_up(blog):
     larder.output("token", "revoke", "wordpress")
     options = ["--origin", blog.origin]
     if server.gateway:
-        options += ["--backend", f"http://{blog.backend}"]
+        options += ["--backend", f"http://{blog.backend_address}"]
     result = larder.execute("-c", target, "init", "--write", "--force", "--for", "wordpress",
                             *options, blog.sandbox.path / f"{server.name}.conf")
     assert result.returncode == 0, result.stderr

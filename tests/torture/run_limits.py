@@ -18,6 +18,7 @@ from stack.client import MOUNT  # noqa: E402
 from stack.larder import Larder  # noqa: E402
 from stack.sandbox import Sandbox, wait_until  # noqa: E402
 from stack.servers import Lighttpd  # noqa: E402
+from stack.stack import Stack  # noqa: E402
 
 MIB = 1 << 20
 CAPS = ["prlimit", f"--data={256 * MIB}", "--cpu=120"]
@@ -92,12 +93,11 @@ def pass_gigabytes(sandbox: Sandbox) -> int:
             return Response(200, [], [b"%d" % sum(map(len, request.body))])
         return Response(200, [("Cache-Control", request.target[1:])], [piece] * count)
 
-    larder = Larder(sandbox)
-    larder.add_site("a", ORIGIN, f"http://{HttpBackend(sandbox, origin).address}")
+    stack = Stack(sandbox, Larder(sandbox), Lighttpd, HttpBackend(sandbox, origin), gateway=True)
+    larder, server = stack.larder, stack.server
+    stack.add_origin(ORIGIN)
     larder.sections["gateway"] |= {"max-size": "20G", "max-object-size": "2G"}
-    server = Lighttpd(sandbox, larder.address, gateway=larder.gateway_address)
-    larder.start()
-    server.start()
+    stack.start()
     upload = server.begin(f"{ORIGIN}/", {"Content-Length": str(count * MIB)}, "PUT")
     for _ in range(count):
         upload.send(piece)

@@ -5,7 +5,6 @@ import json
 import os
 import shutil
 import signal
-import socket
 import sqlite3
 import struct
 import subprocess
@@ -16,12 +15,10 @@ from pathlib import Path
 
 from planted import HOST, WWW, ApacheFiles, NginxFiles
 from shim import Shim
+from stack import fastcgi
 from stack.backend import HttpBackend, Request, Response
 from stack.larder import Larder
 from stack.sandbox import PATIENCE, Process, Sandbox, accepts_connections, wait_until
-
-RECORD = struct.Struct("!BBHHBx")
-BEGIN, END, PARAMS, STDIN, STDOUT = 1, 3, 4, 5, 6
 
 # The gateway keeps a small body with its headers, and a large one in a file of its own.
 PAGES = [f"/{section}/{size}" for section in "abc" for size in ("small", "large")]
@@ -44,28 +41,16 @@ class Answer:
 def ask(address: str, method: str, target: str, body: bytes = b"", patience: float = PATIENCE,
         **headers: str) -> Answer:
     """Plays the web server. Silence raises TimeoutError."""
-    def record(kind: int, content: bytes = b"") -> bytes:
-        return RECORD.pack(1, kind, 1, len(content), 0) + content
-
-    parameters = {"REQUEST_METHOD": method, "REQUEST_URI": target, "HTTP_HOST": HOST,
-                  "REQUEST_SCHEME": "http", "CONTENT_LENGTH": str(len(body)),
-                  **{f"HTTP_{name.upper()}": value for name, value in headers.items()}}
-    pairs = b"".join(bytes([len(name), len(value)]) + (name + value).encode()
-                     for name, value in parameters.items())
+    fields = {"Host": HOST, **headers}
     output = b""
-    with socket.socket(socket.AF_UNIX) as connection, \
-            contextlib.suppress(ConnectionError, FileNotFoundError, struct.error):
+    with contextlib.suppress(ConnectionError, FileNotFoundError, struct.error), \
+            fastcgi.connect(address) as connection:
         connection.settimeout(patience)
-        connection.connect(address)
-        connection.sendall(record(BEGIN, b"\0\1" + bytes(6)) + record(PARAMS, pairs)
-                           + record(PARAMS) + (record(STDIN, body) if body else b"")
-                           + record(STDIN))
+        connection.sendall(fastcgi.head(method, target, fields, len(body)) + fastcgi.stdin(body))
         with connection.makefile("rb") as stream:
-            while True:
-                _, kind, _, length, padding = RECORD.unpack(stream.read(RECORD.size))
-                content = stream.read(length + padding)[:length]
-                output += content if kind == STDOUT else b""
-                if kind == END:
+            for kind, content in fastcgi.read_records(stream):
+                output += content if kind == fastcgi.STDOUT else b""
+                if kind == fastcgi.END:
                     head, _, rest = output.partition(b"\r\n\r\n")
                     return Answer(int(head.split()[1]), head.decode(), rest)
     return Answer()
@@ -80,6 +65,8 @@ def section_of(target: str) -> str:
 
 
 class World:
+    """Has no web server, so it is no Stack: its daemon may die at any moment, or never start."""
+
     def __init__(self, sandbox: Sandbox, library: Path) -> None:
         self.sandbox = sandbox
         self.larder = larder = Larder(sandbox)
@@ -106,12 +93,10 @@ class World:
         body = body_of(request.target, edition)
         return Response(200, [*headers, ("Content-Length", str(len(body)))], [body])
 
-    def _arguments(self, *arguments: str) -> list[object]:
-        larder = self.larder
-        return [*self.shim.launcher, larder.binary, "-c", larder.write_configuration(), *arguments]
-
     def command(self, *arguments: str) -> subprocess.CompletedProcess[str]:
-        return self.sandbox.run(self._arguments(*arguments), "", self.larder.environment)
+        larder = self.larder
+        return self.sandbox.run([*self.shim.launcher, larder.binary, "-c",
+                                 larder.write_configuration(), *arguments], "", larder.environment)
 
     def add_token(self) -> None:
         result = self.command("token", "add", "admin", "--scope", "*")
@@ -121,8 +106,7 @@ class World:
     def launch(self) -> bool:
         """False if the daemon ends before it listens."""
         (self.sandbox.path / "larder.log").write_bytes(b"")
-        self.daemon = Process(self.sandbox, "larder", self._arguments("serve"),
-                              self.larder.environment)
+        self.daemon = self.larder.launch(self.shim.launcher)
         wait_until(lambda: self.status() is not None or accepts_connections(self.larder.address),
                    "larder listens or ends")
         return self.status() is None

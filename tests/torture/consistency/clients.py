@@ -50,7 +50,7 @@ class Client:
         sent = time.monotonic()
         answer = self.connection.ask(
             f"POST {MOUNT}/invalidate HTTP/1.1\r\nHost: localhost\r\n"
-            f"Authorization: Bearer {self._stage.token}\r\n"
+            f"Authorization: Bearer {self._stage.api.token}\r\n"
             f"Content-Length: {len(document)}\r\n\r\n{document}")
         if answer.status == 200:
             self.history.invalidations.append(Invalidation(sent, time.monotonic(), versions, event))

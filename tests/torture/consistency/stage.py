@@ -2,10 +2,10 @@
 
 from collections.abc import Sequence
 
-from stack.client import Api
 from stack.larder import Larder
-from stack.sandbox import Sandbox, wait_until
+from stack.sandbox import Sandbox
 from stack.servers import Apache, Nginx
+from stack.stack import Stack
 
 from .origin import Origin
 from .pages import HOSTS, Page, Versions
@@ -17,7 +17,7 @@ EXACT_KINDS = ("nginx-fenced", "gateway")
 FILL_WINDOW = 10.0
 
 
-class Stage:
+class Stage(Stack):
     """`launcher` is a command that larder is run through."""
 
     def __init__(self, sandbox: Sandbox, kind: str, pages: list[Page], seed: int,
@@ -27,15 +27,10 @@ class Stage:
         self.seed = seed
         self.versions = Versions(pages)
         self.origin = Origin(sandbox, pages, self.versions, seed)
-        self.larder = larder = Larder(sandbox)
-        if kind == "gateway":
-            self.server = Nginx(sandbox, larder.address, gateway=larder.gateway_address)
-            for number, host in enumerate(HOSTS):
-                larder.add_site(f"s{number}", f"http://{host}", f"http://{self.origin.address}")
-        else:
-            self.server = (Apache if kind == "apache" else Nginx)(sandbox, larder.address,
-                                                                  self.origin)
-            larder.sections["cache site"] = self.server.cache_settings()
+        super().__init__(sandbox, Larder(sandbox), Apache if kind == "apache" else Nginx,
+                         self.origin, gateway=kind == "gateway")
+        for host in HOSTS if self.has_gateway else ():
+            self.add_origin(f"http://{host}")
         if kind == "nginx":
             # With several workers this breaks the first promise: one may go on reading a file
             # that another has replaced, and which larder can no longer reach.
@@ -45,9 +40,5 @@ class Stage:
             # New connections spread the clients over the workers.
             self.server.extra_http = "keepalive_requests 100;"
         if kind == "nginx-fenced":
-            self.server.add_fence(larder, larder.sections["cache site"])
-        self.server.start()
-        self.token = larder.add_token("checker", "*")
-        larder.start(launcher)
-        api = Api(self.server.port, None)
-        wait_until(lambda: api.get("/health").status == 200, "larder is healthy")
+            self.add_fence()
+        self.start(launcher=launcher)
