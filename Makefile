@@ -136,6 +136,7 @@ bench: all
 lint:
 	@$(DEPS) build test lint
 	clang-format --dry-run --Werror $$(find engine fcgi cli tests examples -name '*.[ch]')
+	scripts/check-layers.sh
 	@$(MAKE) -j$(JOBS) -O -k tidy
 	$(PYTHON) -m flake8
 	shellcheck .ci/run scripts/*.sh tests/service/*.sh deploy/larder.bash debian/larder.post*

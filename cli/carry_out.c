@@ -35,7 +35,7 @@ void selection_warn_of_no_cache(const struct config *config)
 static bool print_receipt(const struct invocation *invocation, const struct receipt *receipt,
                           const struct event *event, struct larder_error *error)
 {
-    bool rehearsal = option(invocation, "dry-run");
+    bool dry_run = option(invocation, "dry-run");
     const struct larder_outcome *outcome = &receipt->outcome;
     selection_warn_of_no_cache(invocation->larder->config);
     selection_warn_of_unindexed(receipt->outcome.unindexed);
@@ -47,7 +47,7 @@ static bool print_receipt(const struct invocation *invocation, const struct rece
     if (invocation->json) {
         BUFFER(json);
         json_open(&json, NULL, '{');
-        receipt_put(&json, receipt, event, rehearsal);
+        receipt_put(&json, receipt, event, dry_run);
         json_close(&json, '}');
         return print_json(&json, error);
     }
@@ -56,8 +56,8 @@ static bool print_receipt(const struct invocation *invocation, const struct rece
     else if (outcome->progress == LARDER_EFFECTIVE)
         printf("in effect; the responses are still being counted");
     else
-        printf("%s%s%s %" PRId64 " response%s", rehearsal ? "would " : "",
-               event->purge ? "purge" : "invalidate", rehearsal ? "" : "d", outcome->matched,
+        printf("%s%s%s %" PRId64 " response%s", dry_run ? "would " : "",
+               event->purge ? "purge" : "invalidate", dry_run ? "" : "d", outcome->matched,
                plural(outcome->matched));
     if (outcome->id)
         printf(" (invalidation %" PRId64 ")", outcome->id);
@@ -65,28 +65,27 @@ static bool print_receipt(const struct invocation *invocation, const struct rece
     return true;
 }
 
-bool selection_patience(const struct invocation *invocation, larder_time *patience,
-                        struct larder_error *error)
+bool selection_timeout(const struct invocation *invocation, larder_time *timeout,
+                       struct larder_error *error)
 {
-    const char *timeout = option(invocation, "timeout");
-    return value_duration(timeout ? timeout : "5m", patience, error) ||
-           fail_within(error, "--timeout");
+    const char *given = option(invocation, "timeout");
+    return value_duration(given ? given : "5m", timeout, error) || fail_within(error, "--timeout");
 }
 
 bool selection_carry_out(const struct invocation *invocation, const struct event *event,
                          struct larder_error *error)
 {
     struct larder *larder = invocation->larder;
-    larder_time patience;
-    if (!selection_patience(invocation, &patience, error))
+    larder_time timeout;
+    if (!selection_timeout(invocation, &timeout, error))
         return false;
 
     char actor[ACTOR_SIZE];
     RECEIPT(receipt);
     name_actor(actor, sizeof actor);
     bool ok = option(invocation, "dry-run")
-                  ? invalidation_rehearse(larder, event, patience, &receipt, error)
-                  : invalidation_run(larder, event, actor, LARDER_DONE, patience, &receipt, error);
+                  ? invalidation_dry_run(larder, event, timeout, &receipt, error)
+                  : invalidation_run(larder, event, actor, LARDER_DONE, timeout, &receipt, error);
     if (ok && receipt.awaits_fleet) {
         BUFFER(nodes);
         EACH_STRING (node, &receipt.owed)

@@ -85,14 +85,14 @@ bool http_client_go_direct(struct http_client *client, const char *address,
 }
 
 bool http_client_call(struct http_client *client, const struct uri *uri, const char *document,
-                      larder_time patience, struct larder_error *error)
+                      larder_time timeout, struct larder_error *error)
 {
     BUFFER(url);
     uri_add(&url, uri);
     buffer_cut(&client->headers, 0);
     buffer_cut(&client->body, 0);
     client->size = client->status = 0;
-    curl_easy_setopt(client->easy, CURLOPT_TIMEOUT_MS, (long)(patience / MILLISECOND));
+    curl_easy_setopt(client->easy, CURLOPT_TIMEOUT_MS, (long)(timeout / MILLISECOND));
     if (document)
         curl_easy_setopt(client->easy, CURLOPT_POSTFIELDS, document);
     else

@@ -30,4 +30,4 @@ bool http_client_go_direct(struct http_client *client, const char *address,
 
 /* A POST of `document`, or without one a GET. Any status is a success. */
 bool http_client_call(struct http_client *client, const struct uri *uri, const char *document,
-                      larder_time patience, struct larder_error *error);
+                      larder_time timeout, struct larder_error *error);

@@ -1,7 +1,7 @@
 /* What a command is, and what it is given. Each is defined in commands/, and listed in main.c. */
 #pragma once
 
-#include "engine/engine.h"
+#include "engine/indexer/access.h"
 
 struct option_spec {
     const char *name;

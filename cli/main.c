@@ -7,7 +7,7 @@
 #include "cli/command.h"
 #include "cli/progress.h"
 #include "engine/base/log.h"
-#include "engine/services/upkeep.h"
+#include "engine/services/indexing.h"
 
 enum {
     EXIT_MISUSE = 2
@@ -91,7 +91,7 @@ static int find_command(struct invocation *invocation, bool *family)
  * With no daemon, nobody would catch a fill that was in flight during an invalidation. So a child
  * stays behind for the fill window, and the command itself returns at once.
  */
-static void leave_a_watchman(const char *config_path)
+static void leave_an_indexer(const char *config_path)
 {
     if (fork() != 0)
         return;
@@ -103,7 +103,7 @@ static void leave_a_watchman(const char *config_path)
     struct larder_error error;
     struct larder *larder = larder_open(config_path, &error);
     if (larder)
-        upkeep_linger(larder, &error);
+        indexing_linger(larder, &error);
     larder_close(larder);
     _exit(EXIT_SUCCESS);
 }
@@ -125,10 +125,10 @@ static bool run(struct invocation *invocation, struct larder_error *error)
     bool ok = command->run(invocation, error);
     if ((fflush(stdout) != 0 || ferror(stdout)) && ok)
         ok = fail_errno(error, "cannot write the output");
-    bool linger = invocation->larder && upkeep_should_linger(invocation->larder);
+    bool linger = invocation->larder && indexing_should_linger(invocation->larder);
     larder_close(invocation->larder);
     if (linger)
-        leave_a_watchman(invocation->config_path);
+        leave_an_indexer(invocation->config_path);
     return ok;
 }
 

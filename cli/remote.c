@@ -43,7 +43,7 @@ static bool lists(struct json_object *array, const char *name)
 }
 
 static bool read_description(struct remote *remote, const char *path, const struct event *event,
-                             bool rehearsal, struct larder_error *error)
+                             bool dry_run, struct larder_error *error)
 {
     BUFFER(text);
     if (!text_load(path, LARGEST_DESCRIPTION, &text, error))
@@ -65,7 +65,7 @@ static bool read_description(struct remote *remote, const char *path, const stru
         return fail(error, LARDER_UNSUPPORTED, "%s does not list purge", path);
     remote->is_larder = json_member(json_member(remote->description, "vendor"), "larder");
     /* Any other gateway would ignore the parameter, and invalidate. */
-    if (rehearsal && !remote->is_larder)
+    if (dry_run && !remote->is_larder)
         return fail(error, LARDER_UNSUPPORTED, "%s is not a larder's, so there is no --dry-run",
                     path);
     return true;
@@ -200,14 +200,14 @@ bool remote_invalidate(const struct invocation *invocation, const struct event *
                        struct larder_error *error)
 {
     AUTO(remote_free) struct remote remote = {0};
-    bool rehearsal = option(invocation, "dry-run");
+    bool dry_run = option(invocation, "dry-run");
     BUFFER(document);
-    if (!selection_patience(invocation, &remote.deadline, error) ||
-        !read_description(&remote, option(invocation, "gateway"), event, rehearsal, error) ||
+    if (!selection_timeout(invocation, &remote.deadline, error) ||
+        !read_description(&remote, option(invocation, "gateway"), event, dry_run, error) ||
         !write_event(event, &document, error) || !prepare(&remote, error))
         return false;
     remote.deadline += clock_steady();
-    if (rehearsal)
+    if (dry_run)
         buffer_add_text(&remote.resource.target,
                         strchr(remote.resource.target.data, '?') ? "&dry-run=1" : "?dry-run=1");
     return buffer_ok(&remote.resource.target, error) &&

@@ -20,8 +20,8 @@ bool selection_read(const struct invocation *invocation, const struct event_limi
                     struct event *event, struct larder_error *error);
 
 /* --timeout, or its default. */
-bool selection_patience(const struct invocation *invocation, larder_time *patience,
-                        struct larder_error *error);
+bool selection_timeout(const struct invocation *invocation, larder_time *timeout,
+                       struct larder_error *error);
 /* Invalidates, or with --dry-run counts, and prints the outcome. */
 bool selection_carry_out(const struct invocation *invocation, const struct event *event,
                          struct larder_error *error);

@@ -1,81 +1,12 @@
 #include "engine/engine.h"
 
-#include <errno.h>
-#include <fcntl.h>
-#include <sodium.h>
 #include <stdlib.h>
-#include <sys/stat.h>
-#include <unistd.h>
 
 #include "engine/base/clock.h"
-#include "engine/base/files.h"
 #include "engine/fleet/fleet.h"
 #include "engine/gateway/evict.h"
-#include "engine/keeper/keeper.h"
-#include "engine/keeper/locks.h"
-
-static struct db *borrow(struct larder *larder, struct larder_error *error)
-{
-    pthread_mutex_lock(&larder->mutex);
-    while (larder->idle_count == 0 && larder->open_count == MOST_CONNECTIONS)
-        pthread_cond_wait(&larder->returned, &larder->mutex);
-    struct db *db = larder->idle_count ? larder->idle[--larder->idle_count] : NULL;
-    if (!db && (db = db_open(larder->database_path.data, error)))
-        larder->open_count++;
-    pthread_mutex_unlock(&larder->mutex);
-    return db;
-}
-
-static void give_back(struct larder *larder, struct db *db)
-{
-    pthread_mutex_lock(&larder->mutex);
-    larder->idle[larder->idle_count++] = db;
-    pthread_cond_signal(&larder->returned);
-    pthread_mutex_unlock(&larder->mutex);
-}
-
-static bool lacks(const struct larder *larder, const char *name)
-{
-    return faccessat(larder->state, name, F_OK, 0) != 0 && errno == ENOENT;
-}
-
-/* A new file would share the old one's memory map with the daemon, and both would be corrupted. */
-static bool check_not_deleted(const struct larder *larder, const char *name,
-                              struct larder_error *error)
-{
-    /* The second look is for a daemon that has only just started. */
-    return !lacks(larder, name) || !locks_daemon_runs(larder) || !lacks(larder, name) ||
-           fail(error, LARDER_FAILED, "%s/%s was deleted while larder is running; restart larder",
-                larder->config->state, name);
-}
-
-static bool open_state(struct larder *larder, struct larder_error *error)
-{
-    static const char name[] = "larder.db";
-    const char *path = larder->config->state;
-    if (sodium_init() < 0)
-        return fail(error, LARDER_FAILED, "cannot start libsodium");
-    if (!files_make_directories(path, 0750) ||
-        (larder->state = open(path, O_RDONLY | O_DIRECTORY | O_CLOEXEC)) < 0)
-        return fail_errno(error, "cannot open the state directory %s", path);
-    if (!check_not_deleted(larder, name, error) ||
-        !check_not_deleted(larder, "larder.db-wal", error))
-        return false;
-    /* SQLite would make it world-readable. Its other files copy this one's mode and owner. */
-    if (mknodat(larder->state, name, S_IFREG | 0640, 0) != 0 && errno != EEXIST)
-        return fail_errno(error, "cannot create %s/%s", path, name);
-    files_hand_over(larder->state, name);
-    if (larder->config->gateway.present && mkdirat(larder->state, GATEWAY_NAME, 0700) == 0)
-        files_hand_over(larder->state, GATEWAY_NAME);
-
-    buffer_format(&larder->database_path, "%s/%s", path, name);
-    struct db *db = buffer_ok(&larder->database_path, error) ? borrow(larder, error) : NULL;
-    if (!db)
-        return false;
-    bool migrated = db_migrate(db, error);
-    give_back(larder, db);
-    return migrated;
-}
+#include "engine/handle/locks.h"
+#include "engine/indexer/indexer.h"
 
 /* Takes over `config`, even on failure. */
 static struct larder *engine_open(struct config *config, struct larder_error *error)
@@ -89,9 +20,10 @@ static struct larder *engine_open(struct config *config, struct larder_error *er
     *larder = (struct larder){.config = config,
                               .state = -1,
                               .daemon_lock = -1,
+                              .evict = evict_some,
                               .mutex = PTHREAD_MUTEX_INITIALIZER,
                               .returned = PTHREAD_COND_INITIALIZER};
-    if (open_state(larder, error))
+    if (handle_open(larder, error))
         return larder;
     larder_close(larder);
     return NULL;
@@ -108,13 +40,8 @@ void larder_close(struct larder *larder)
     if (!larder)
         return;
     fleet_stop(larder->fleet);
-    keeper_stop(larder->resident);
-    /* Ahead of the last connection, which removes the log. */
-    release_descriptor(&larder->daemon_lock);
-    while (larder->idle_count)
-        db_close(larder->idle[--larder->idle_count]);
-    release_descriptor(&larder->state);
-    buffer_free(&larder->database_path);
+    indexer_stop(larder->resident);
+    handle_close(larder);
     config_free(larder->config);
     free(larder->uses);
     free(larder);
@@ -131,7 +58,7 @@ bool engine_serve(struct larder *larder, struct larder_error *error)
     if (!(larder->uses = calloc(1, sizeof *larder->uses)))
         return fail_memory(error);
     /* A command may be keeping the index just now. It will not be long. */
-    while (keeper_start(larder, KEEP_RESIDENT, &larder->resident, error) && !larder->resident)
+    while (indexer_start(larder, INDEXER_IN_DAEMON, &larder->resident, error) && !larder->resident)
         clock_sleep(5 * MILLISECOND);
     return larder->resident &&
            (!larder->config->fleet.present || (larder->fleet = fleet_start(larder, error)));
@@ -167,129 +94,8 @@ bool engine_reload(struct larder *larder, struct larder_error *error)
     }
     new->previous = old;
     larder->config = new;
-    locks_wake_keeper(larder);
+    locks_wake_indexer(larder);
     return true;
-}
-
-struct db *engine_read(struct larder *larder, struct larder_error *error)
-{
-    struct db *db = borrow(larder, error);
-    if (db)
-        db_begin(db, DB_READ);
-    return db;
-}
-
-bool engine_read_end(struct larder *larder, struct db *db, struct larder_error *error)
-{
-    bool ok = db_end(db, error);
-    give_back(larder, db);
-    return ok;
-}
-
-bool engine_write(struct larder *larder, enum db_access access, engine_writer *write, void *context,
-                  struct larder_error *error)
-{
-    if (larder->resident)
-        return keeper_write(larder->resident, access, write, context, error);
-
-    AUTO(release_descriptor) int locks = locks_open(larder, error);
-    struct db *db = locks < 0 ? NULL : borrow(larder, error);
-    if (!db)
-        return false;
-    locks_take(locks, LOCK_TURN);
-    bool begun = db_begin(db, access);
-    release_descriptor(&locks);
-    if (begun)
-        write(db, context);
-    return engine_read_end(larder, db, error);
-}
-
-static bool test(struct larder *larder, engine_condition *holds, void *context, bool *held,
-                 struct larder_error *error)
-{
-    struct db *db = engine_read(larder, error);
-    if (!db)
-        return false;
-    *held = holds(db, context);
-    return engine_read_end(larder, db, error);
-}
-
-static bool tell_progress(struct db *db, void *context)
-{
-    const struct larder *larder = context;
-    QUERY(query, db, SQL_STATS_PROGRESS);
-    if (!query_next(&query))
-        return false;
-    bool applying = !query_int(&query, 0) && !query_null(&query, 2);
-    larder->on_progress(applying ? "responses invalidated" : "responses indexed",
-                        query_int(&query, applying ? 2 : 1));
-    return true;
-}
-
-static bool await_as_guest(struct larder *larder, engine_condition *holds, void *context,
-                           larder_time deadline, struct keeper **own, struct larder_error *error)
-{
-    AUTO(release_descriptor) int locks = locks_open(larder, error);
-    if (locks < 0)
-        return false;
-    locks_take(locks, LOCK_WANTED);
-    locks_wake_keeper(larder);
-    larder_time next_report = clock_steady() + SECOND / 10;
-    for (larder_time pause = MILLISECOND / 2;; pause = smaller(pause * 5 / 4, 20 * MILLISECOND)) {
-        bool held;
-        if (!test(larder, holds, context, &held, error))
-            return false;
-        if (held || (!*own && clock_steady() >= deadline))
-            return true;
-        if (larder->on_progress && clock_steady() >= next_report) {
-            test(larder, tell_progress, larder, &held, error);
-            next_report = clock_steady() + SECOND / 4;
-        }
-        if (*own && !keeper_sound(*own, error))
-            return false;
-        if (!*own && !locks_held(locks, LOCK_DAEMON) &&
-            !keeper_start(larder, KEEP_BRIEFLY, own, error))
-            return false;
-        clock_sleep(pause);
-    }
-}
-
-bool engine_watch(struct larder *larder, engine_condition *holds, void *context,
-                  larder_time patience, struct larder_error *error)
-{
-    struct keeper *keeper = larder->resident;
-    larder_time deadline = clock_steady() + patience;
-    /* Not every change is announced, so the last look is taken when the time is up. */
-    for (bool last = patience <= 0;;) {
-        bool held;
-        uint64_t seen = keeper ? keeper_progress(keeper) : 0;
-        if (!test(larder, holds, context, &held, error))
-            return false;
-        if (held || last)
-            return true;
-        if (!keeper)
-            clock_sleep(2 * MILLISECOND);
-        last = keeper ? !keeper_wait(keeper, seen, deadline) : clock_steady() >= deadline;
-    }
-}
-
-bool engine_await(struct larder *larder, engine_condition *holds, void *context,
-                  larder_time patience, struct larder_error *error)
-{
-    if (larder->resident)
-        return engine_watch(larder, holds, context, patience, error);
-    struct keeper *own = NULL;
-    bool ok = await_as_guest(larder, holds, context, clock_steady() + patience, &own, error);
-    keeper_stop(own);
-    if (larder->on_progress)
-        larder->on_progress(NULL, 0);
-    return ok;
-}
-
-void engine_announce(struct larder *larder)
-{
-    if (larder->resident)
-        keeper_announce(larder->resident);
 }
 
 const char *larder_version(void)

@@ -62,7 +62,7 @@ bool exchange_origin(const struct exchange *exchange, struct origin *origin,
             scheme = SCHEME_HTTPS;
     if (!origin_parse_authority(scheme, slice_of(host ? host : ""), origin, error))
         return fail_within(error, "Host");
-    const struct site *site = config_site(config, origin);
+    const struct site *site = sites_find(&config->sites, origin);
     if (site && site->origin.scheme == SCHEME_HTTPS)
         *origin = site->origin;
     return true;

@@ -1,7 +1,7 @@
 #include "fcgi/routes.h"
 
 #include "engine/base/log.h"
-#include "engine/legacy/wish.h"
+#include "engine/legacy/origins.h"
 #include "fcgi/parameters.h"
 #include "fcgi/unloaded.h"
 

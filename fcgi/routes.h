@@ -25,7 +25,7 @@ resource get_page, get_page_style, get_page_script, get_mount;
 resource legacy_purge;
 
 struct manner {
-    bool rehearsal;
+    bool dry_run;
     /* Writes a success's members in place of the usual ones, or is NULL. */
     void (*put)(struct buffer *out, const struct receipt *receipt, const void *context);
     const void *context;

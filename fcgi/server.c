@@ -5,7 +5,7 @@
 
 #include "engine/base/log.h"
 #include "engine/gateway/gateway.h"
-#include "engine/services/upkeep.h"
+#include "engine/services/indexing.h"
 #include "fcgi/gateway.h"
 #include "fcgi/listener.h"
 #include "fcgi/notify.h"
@@ -66,7 +66,7 @@ static void attend(struct larder *larder, const sigset_t *signals)
             announced = false;
         } else if (number > 0) {
             return;
-        } else if (!announced && upkeep_started(larder)) {
+        } else if (!announced && indexing_started(larder)) {
             notify_supervisor("READY=1");
             log_notice("ready");
             announced = true;
@@ -106,7 +106,7 @@ static void stop(struct server *server, struct larder *larder)
     pool_close(server->api_pool);
     pool_close(server->gateway_pool);
     streams_close();
-    upkeep_hurry(larder);
+    indexing_hurry(larder);
     gateway_wind_down(server->gateway, GRACE);
     pool_stop(server->api_pool, GRACE);
     pool_stop(server->gateway_pool, GRACE);

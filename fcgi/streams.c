@@ -128,7 +128,8 @@ static void flow(struct stream *stream, const char *control_uri)
     }
 }
 
-bool streams_serve(struct exchange *exchange, const struct spot *request, const char *control_base)
+bool streams_serve(struct exchange *exchange, const struct cursor *request,
+                   const char *control_base)
 {
     struct larder_error *error = request->fault->error;
     AUTO(release_descriptor) int wake = eventfd(0, EFD_CLOEXEC | EFD_NONBLOCK);
@@ -158,7 +159,7 @@ static bool opens(const struct stream *stream, const struct caller *caller, stru
            text_equal(caller->name, stream->exchange->caller.name);
 }
 
-bool streams_control(struct exchange *exchange, struct slice secret, const struct spot *request)
+bool streams_control(struct exchange *exchange, struct slice secret, const struct cursor *request)
 {
     pthread_mutex_lock(&registry.mutex);
     struct stream *stream = registry.streams;

@@ -11,8 +11,9 @@
  * Answers with a stream, and returns when that has ended. Fails only before it has answered.
  * `control_base` and a secret make the stream's control URI.
  */
-bool streams_serve(struct exchange *exchange, const struct spot *request, const char *control_base);
+bool streams_serve(struct exchange *exchange, const struct cursor *request,
+                   const char *control_base);
 /* Fails with LARDER_NOT_FOUND unless the caller has an open stream with this secret. */
-bool streams_control(struct exchange *exchange, struct slice secret, const struct spot *request);
+bool streams_control(struct exchange *exchange, struct slice secret, const struct cursor *request);
 /* Ends them all without waiting, and lets no more in. */
 void streams_close(void);

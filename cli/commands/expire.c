@@ -4,19 +4,19 @@
 
 #include "cli/command.h"
 #include "cli/output.h"
-#include "engine/services/upkeep.h"
+#include "engine/services/indexing.h"
 
 static bool expire(struct invocation *invocation, struct larder_error *error)
 {
-    bool rehearsal = option(invocation, "dry-run");
+    bool dry_run = option(invocation, "dry-run");
     int64_t count;
-    if (!upkeep_expire(invocation->larder, option(invocation, "stale"), rehearsal, &count, error))
+    if (!indexing_expire(invocation->larder, option(invocation, "stale"), dry_run, &count, error))
         return false;
     /* cron mails whatever is printed. */
     if (invocation->json)
-        printf("{\"expired\":%" PRId64 ",\"dry_run\":%s}\n", count, rehearsal ? "true" : "false");
-    else if (rehearsal || isatty(STDOUT_FILENO))
-        printf("%s %" PRId64 " response%s\n", rehearsal ? "would remove" : "removed", count,
+        printf("{\"expired\":%" PRId64 ",\"dry_run\":%s}\n", count, dry_run ? "true" : "false");
+    else if (dry_run || isatty(STDOUT_FILENO))
+        printf("%s %" PRId64 " response%s\n", dry_run ? "would remove" : "removed", count,
                plural(count));
     return true;
 }

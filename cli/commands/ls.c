@@ -3,8 +3,8 @@
 #include "cli/output.h"
 #include "cli/selection.h"
 #include "engine/base/log.h"
+#include "engine/services/indexing.h"
 #include "engine/services/listing.h"
-#include "engine/services/upkeep.h"
 
 /* The list may have millions of lines, so the columns have fixed widths and nothing is held. */
 struct printer {
@@ -42,7 +42,7 @@ static bool ls(struct invocation *invocation, struct larder_error *error)
         event_select_everything(&event);
     else if (!selection_read(invocation, &config->limits, &event, error))
         return false;
-    if (!upkeep_catch_up(larder, 5 * SECOND, error))
+    if (!indexing_catch_up(larder, 5 * SECOND, error))
         log_warning("the list may be incomplete: %s", error->message);
 
     struct printer printer = {.json = invocation->json, .cache_width = (int)strlen("CACHE")};

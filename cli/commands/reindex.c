@@ -3,8 +3,8 @@
 
 #include "cli/command.h"
 #include "cli/output.h"
+#include "engine/services/indexing.h"
 #include "engine/services/listing.h"
-#include "engine/services/upkeep.h"
 
 static bool reindex(struct invocation *invocation, struct larder_error *error)
 {
@@ -12,7 +12,7 @@ static bool reindex(struct invocation *invocation, struct larder_error *error)
     int64_t count, unindexed;
     EVENT(everything);
     event_select_everything(&everything);
-    if (!upkeep_reindex(larder, error) || !upkeep_check_keeper(larder, error) ||
+    if (!indexing_reindex(larder, error) || !indexing_check_settings(larder, error) ||
         !listing_count(larder, &everything, &count, &unindexed, error))
         return false;
     if (invocation->json)

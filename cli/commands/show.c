@@ -5,10 +5,10 @@
 #include "cli/output.h"
 #include "engine/base/clock.h"
 #include "engine/base/log.h"
+#include "engine/services/indexing.h"
 #include "engine/services/invalidation.h"
 #include "engine/services/listing.h"
 #include "engine/services/uncacheable.h"
-#include "engine/services/upkeep.h"
 
 struct report {
     bool json;
@@ -121,7 +121,7 @@ static bool show(struct invocation *invocation, struct larder_error *error)
     WALK(walk);
     if (!event_add_selector(&event, slice_of(invocation->operands[0]), error))
         return false;
-    if (!upkeep_catch_up(larder, 5 * SECOND, error))
+    if (!indexing_catch_up(larder, 5 * SECOND, error))
         log_warning("this may be incomplete: %s", error->message);
 
     struct report report = {.json = invocation->json};

@@ -7,7 +7,7 @@
 #include "cli/output.h"
 #include "engine/base/log.h"
 #include "engine/caches/cache.h"
-#include "engine/services/upkeep.h"
+#include "engine/services/indexing.h"
 
 static void add_origin(void *table, const char *origin, const struct tally *tally)
 {
@@ -37,7 +37,7 @@ static bool print_tables(struct larder *larder, struct stats *stats, struct lard
         table_cell(&groups, "%s", stats->groups[i].origin);
         table_cell(&groups, "%s", stats->groups[i].name);
     }
-    return upkeep_status(larder, &healthy, add_cache, &caches, error) &&
+    return indexing_status(larder, &healthy, add_cache, &caches, error) &&
            table_print(&caches, error) && putchar('\n') && table_print(&origins, error) &&
            (!stats->group_count || (putchar('\n') && table_print(&groups, error)));
 }
@@ -47,7 +47,7 @@ static bool stats(struct invocation *invocation, struct larder_error *error)
     struct larder *larder = invocation->larder;
     STATS(stats);
     BUFFER(json);
-    if (!upkeep_catch_up(larder, 5 * SECOND, error))
+    if (!indexing_catch_up(larder, 5 * SECOND, error))
         log_warning("the counts may be incomplete: %s", error->message);
     if (!stats_gather(larder, &scope_everything, true, &stats, error))
         return false;

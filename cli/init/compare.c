@@ -149,7 +149,7 @@ static void compare_max_stale(const struct comparison *comparison, const struct 
     buffer_add_text(&fix, "Put `max-stale = ");
     stale_add_duration(&fix, needed);
     buffer_format(&fix, "` in [cache %s], and reload larder.%s", ours->section.name,
-                  ours->kind == &apache_cache ? " Let htcacheclean limit the cache's size." : "");
+                  ours->kind->size_advice ? ours->kind->size_advice : "");
     report(comparison, false, "max-stale", buffer_text(&fix),
            "`larder expire` removes files %s after they expire, but %s lets the server %s",
            buffer_text(&limit), comparison->file,
@@ -228,10 +228,7 @@ void compare_with_servers(const struct config *config, finding_visitor *visit, v
 {
     for (size_t i = 0; i < config->cache_count; i++) {
         const struct cache *cache = &config->caches[i];
-        const char *file = cache->server_config           ? cache->server_config
-                           : cache->kind == &nginx_cache  ? NGINX_FILE
-                           : cache->kind == &apache_cache ? APACHE_FILE
-                                                          : NULL;
+        const char *file = cache->server_config ? cache->server_config : cache->kind->server_config;
         if (file)
             compare_cache(&(struct comparison){cache, file, visit, context}, config);
     }

@@ -93,13 +93,8 @@ static bool blame_other_uri(const struct clues *clues)
     const struct cache *cache = clues->other_cache;
     const char *fix = clues->other_has_target ? "Set `scheme` or `origin` in that [cache] to what "
                                                 "visitors use, or check the URL that they use."
-                      : cache->kind == &apache_cache
-                          ? "Apache files a page under what .htaccess rewrites it to, and then "
-                            "serves it for other "
-                            "pages too. Move the rewrite into the virtual host."
-                          : "Make `key` in that [cache] the same as the server's. If the server "
-                            "rewrites the URL, "
-                            "build its key from $request_uri.";
+                      : cache->kind->key_advice ? cache->kind->key_advice
+                                                : "See `larder ls`.";
     return trial_fail(clues->trial, fix,
                       "%s: cache %s %s it as %.600s, which a purge of this URL misses",
                       clues->start, cache->section.name,

@@ -50,7 +50,7 @@ bool step_api(struct trial *trial)
     uri_add(&url, &health);
     if (!buffer_ok(&health.target, trial->error) || !buffer_ok(&url, trial->error))
         return trial_abort(trial);
-    if (!http_client_call(&trial->client, &health, NULL, FETCH_PATIENCE, &trouble))
+    if (!http_client_call(&trial->client, &health, NULL, FETCH_TIMEOUT, &trouble))
         return trial_fail(trial, "See the web server's error log.", "the API does not answer: %s",
                           trouble.message);
     return judge(trial, url.data);

@@ -9,8 +9,8 @@
 #include "cli/output.h"
 #include "engine/base/clock.h"
 #include "engine/caches/fence.h"
+#include "engine/services/indexing.h"
 #include "engine/services/invalidation.h"
-#include "engine/services/upkeep.h"
 
 enum {
     /* nginx may be set to store a page only once it has been asked for a few times. */
@@ -48,7 +48,7 @@ static bool fetch(struct trial *trial)
 {
     struct http_client *client = &trial->client;
     struct larder_error trouble;
-    if (!http_client_call(client, &trial->uri, NULL, FETCH_PATIENCE, &trouble))
+    if (!http_client_call(client, &trial->uri, NULL, FETCH_TIMEOUT, &trouble))
         return fail_to_connect(trial, &trouble);
     trial->reached = true;
     const char *location = headers_get(&client->headers, "Location");
@@ -64,7 +64,7 @@ static bool step_fetch(struct trial *trial)
     struct larder_error ignored;
     int64_t count;
     /* A later step reports it if the index cannot keep up. */
-    upkeep_catch_up(trial->larder, MINUTE, &ignored);
+    indexing_catch_up(trial->larder, MINUTE, &ignored);
     if (!listing_count(trial->larder, &trial->purge, &count, &trial->unindexed, trial->error))
         return trial_abort(trial);
     trial->began_at = larder_now();
@@ -92,7 +92,7 @@ static bool await_row(struct trial *trial, struct sighting *sighting)
         if (fetches > 1 && !fetch(trial))
             return false;
         clock_sleep(fetches * 40 * MILLISECOND);
-        if (!upkeep_catch_up(trial->larder, MINUTE, &trouble))
+        if (!indexing_catch_up(trial->larder, MINUTE, &trouble))
             return trial_fail(trial, "Mend that, or wait for the first scan to end, and try again.",
                               "the index is behind the caches' files: %s", trouble.message);
         if (!trial_list(trial, &trial->purge, sight, sighting))
@@ -189,7 +189,7 @@ static bool fetch_across_fence(struct trial *trial, struct sighting *sighting)
     mover.stopping = true;
     pthread_join(thread, NULL);
     clock_sleep(40 * MILLISECOND);
-    upkeep_catch_up(trial->larder, MINUTE, &trouble);
+    indexing_catch_up(trial->larder, MINUTE, &trouble);
     return fetched && trial_list(trial, &trial->purge, sight, sighting);
 }
 

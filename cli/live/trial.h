@@ -5,7 +5,7 @@
 #include "cli/live/live.h"
 #include "engine/services/listing.h"
 
-#define FETCH_PATIENCE (30 * SECOND)
+#define FETCH_TIMEOUT (30 * SECOND)
 
 struct trial {
     struct larder *larder;

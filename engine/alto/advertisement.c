@@ -4,18 +4,18 @@
 
 #include "engine/alto/capability.h"
 
-static bool read_footprint(const struct spot *spot, const struct entities *pids,
+static bool read_footprint(const struct cursor *cursor, const struct entities *pids,
                            struct footprint *footprint)
 {
     struct larder_error cause;
-    struct spot type = spot_member(spot, "footprint-type");
-    struct spot values = spot_member(spot, "footprint-value");
-    if (!spot_expect_only(spot, (const char *[]){type.name, values.name, NULL}) ||
-        !spot_text(&type) || !spot_expect(&values, json_type_array))
+    struct cursor type = cursor_member(cursor, "footprint-type");
+    struct cursor values = cursor_member(cursor, "footprint-value");
+    if (!cursor_expect_only(cursor, (const char *[]){type.name, values.name, NULL}) ||
+        !cursor_text(&type) || !cursor_expect(&values, json_type_array))
         return false;
     if (!domain_of_footprint_type(json_text(type.value), &footprint->domain, &cause))
         return refuse(&type, "%s", cause.message);
-    if (!spot_count(&values))
+    if (!cursor_count(&values))
         return refuse(&values, "expected at least one value");
     EACH_ITEM (item, &values) {
         struct entity value;
@@ -23,56 +23,56 @@ static bool read_footprint(const struct spot *spot, const struct entities *pids,
             return false;
         if (value.domain == DOMAIN_PID && !entities_overlap(pids, &value))
             return refuse(&item, "the network map has no PID named %s", value.name);
-        if (!entities_add(&footprint->values, &value, spot->fault->error))
+        if (!entities_add(&footprint->values, &value, cursor->fault->error))
             return false;
     }
     return true;
 }
 
-static bool read_capability(const struct spot *spot, struct advertisement *advertisement,
+static bool read_capability(const struct cursor *cursor, struct advertisement *advertisement,
                             size_t *index)
 {
     BUFFER(json);
-    if (!capability_read(spot, &json))
+    if (!capability_read(cursor, &json))
         return false;
     for (*index = 0; *index < advertisement->capability_count; ++*index)
         if (buffer_equal(&advertisement->capabilities[*index], &json))
             return true;
     if (*index == MOST_CAPABILITIES)
-        return refuse(spot, "there are more than %d different capabilities", MOST_CAPABILITIES);
+        return refuse(cursor, "there are more than %d different capabilities", MOST_CAPABILITIES);
     if (!array_grow(&advertisement->capabilities, *index, sizeof json))
-        return fail_memory(spot->fault->error);
+        return fail_memory(cursor->fault->error);
     advertisement->capabilities[advertisement->capability_count++] = json;
     json = (struct buffer){0};
     return true;
 }
 
-static bool read_offer(const struct spot *spot, const struct entities *pids,
+static bool read_offer(const struct cursor *cursor, const struct entities *pids,
                        struct advertisement *advertisement, struct offer *offer)
 {
     /* Were unknown members ignored, a misspelt "footprints" would advertise the whole world. */
     static const char *const members[] = {"capability-type", "capability-value", "footprints",
                                           NULL};
-    struct spot footprints = spot_member(spot, "footprints");
-    if (!spot_expect_only(spot, members) ||
-        !read_capability(spot, advertisement, &offer->capability) ||
-        (footprints.value && !spot_expect(&footprints, json_type_array)))
+    struct cursor footprints = cursor_member(cursor, "footprints");
+    if (!cursor_expect_only(cursor, members) ||
+        !read_capability(cursor, advertisement, &offer->capability) ||
+        (footprints.value && !cursor_expect(&footprints, json_type_array)))
         return false;
     EACH_ITEM (item, &footprints) {
         if (!array_grow(&offer->footprints, offer->count, sizeof *offer->footprints))
-            return fail_memory(spot->fault->error);
+            return fail_memory(cursor->fault->error);
         if (!read_footprint(&item, pids, &offer->footprints[offer->count++]))
             return false;
     }
     return true;
 }
 
-bool advertisement_read(const struct spot *data, const struct entities *pids,
+bool advertisement_read(const struct cursor *data, const struct entities *pids,
                         struct advertisement *advertisement)
 {
-    struct spot offers = spot_member(data, "capabilities-with-footprints");
-    if (!spot_expect_only(data, (const char *[]){offers.name, NULL}) ||
-        !spot_expect(&offers, json_type_array))
+    struct cursor offers = cursor_member(data, "capabilities-with-footprints");
+    if (!cursor_expect_only(data, (const char *[]){offers.name, NULL}) ||
+        !cursor_expect(&offers, json_type_array))
         return false;
     EACH_ITEM (item, &offers) {
         if (!array_grow(&advertisement->offers, advertisement->count, sizeof(struct offer)))

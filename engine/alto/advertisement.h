@@ -30,7 +30,7 @@ struct advertisement {
  * Reads the "cdni-advertisement" member of a document, which may name only the given PIDs. The
  * advertisement must be freed even on failure.
  */
-bool advertisement_read(const struct spot *data, const struct entities *pids,
+bool advertisement_read(const struct cursor *data, const struct entities *pids,
                         struct advertisement *advertisement);
 void advertisement_free(struct advertisement *advertisement);
 

@@ -24,21 +24,21 @@ static const struct type *type_of(struct json_object *capability)
     return NULL;
 }
 
-static bool refuse_among(const struct spot *spot, const char *what, const char *const *choices)
+static bool refuse_among(const struct cursor *cursor, const char *what, const char *const *choices)
 {
     BUFFER(list);
     for (; *choices; choices++)
         buffer_format(&list, "%s%s", list.length ? ", " : "", *choices);
-    return refuse(spot, "unknown %s \"%.100s\"; expected one of %s", what, json_text(spot->value),
-                  buffer_text(&list));
+    return refuse(cursor, "unknown %s \"%.100s\"; expected one of %s", what,
+                  json_text(cursor->value), buffer_text(&list));
 }
 
-static bool check_list(const struct spot *list, const char *const *choices)
+static bool check_list(const struct cursor *list, const char *const *choices)
 {
-    if (!spot_expect(list, json_type_array))
+    if (!cursor_expect(list, json_type_array))
         return false;
     EACH_ITEM (item, list) {
-        const char *text = spot_text(&item), *const *choice = choices;
+        const char *text = cursor_text(&item), *const *choice = choices;
         if (!text)
             return false;
         while (choice && *choice && !text_equal(*choice, text))
@@ -49,21 +49,21 @@ static bool check_list(const struct spot *list, const char *const *choices)
     return true;
 }
 
-static bool check_value(const struct type *type, const struct spot *value,
+static bool check_value(const struct type *type, const struct cursor *value,
                         const char *const *choices)
 {
-    if (!spot_expect(value, json_type_object))
+    if (!cursor_expect(value, json_type_object))
         return false;
-    struct spot mandatory = spot_member(value, type->members[0]);
-    if (type->single ? !spot_text(&mandatory) : !check_list(&mandatory, choices))
+    struct cursor mandatory = cursor_member(value, type->members[0]);
+    if (type->single ? !cursor_text(&mandatory) : !check_list(&mandatory, choices))
         return false;
     if (!type->members[1])
         return true;
-    struct spot optional = spot_member(value, type->members[1]);
+    struct cursor optional = cursor_member(value, type->members[1]);
     return !optional.value || check_list(&optional, NULL);
 }
 
-static void put_member(struct buffer *out, const struct spot *member)
+static void put_member(struct buffer *out, const struct cursor *member)
 {
     if (json_text(member->value)) {
         json_put_text(out, member->name, json_text(member->value));
@@ -75,7 +75,7 @@ static void put_member(struct buffer *out, const struct spot *member)
     }
 }
 
-static bool refuse_type(const struct spot *name)
+static bool refuse_type(const struct cursor *name)
 {
     const char *names[COUNT(types) + 1] = {0};
     for (size_t i = 0; i < COUNT(types); i++)
@@ -83,35 +83,35 @@ static bool refuse_type(const struct spot *name)
     return refuse_among(name, "capability type", names);
 }
 
-bool capability_read(const struct spot *capability, struct buffer *out)
+bool capability_read(const struct cursor *capability, struct buffer *out)
 {
-    struct spot name = spot_member(capability, "capability-type");
-    struct spot value = spot_member(capability, "capability-value");
+    struct cursor name = cursor_member(capability, "capability-type");
+    struct cursor value = cursor_member(capability, "capability-value");
     const struct type *type = type_of(capability->value);
     if (!type)
-        return spot_text(&name) && refuse_type(&name);
-    if (!spot_expect_only(&value, type->members) || !check_value(type, &value, type->choices))
+        return cursor_text(&name) && refuse_type(&name);
+    if (!cursor_expect_only(&value, type->members) || !check_value(type, &value, type->choices))
         return false;
     json_open(out, NULL, '{');
     json_put_text(out, name.name, type->name);
     json_open(out, value.name, '{');
     for (const char *const *next = type->members; *next; next++) {
-        struct spot member = spot_member(&value, *next);
+        struct cursor member = cursor_member(&value, *next);
         put_member(out, &member);
     }
     buffer_add_text(out, "}}");
     return buffer_ok(out, capability->fault->error);
 }
 
-bool capability_check_wanted(const struct spot *capability)
+bool capability_check_wanted(const struct cursor *capability)
 {
-    struct spot name = spot_member(capability, "capability-type");
-    struct spot value = spot_member(capability, "capability-value");
+    struct cursor name = cursor_member(capability, "capability-type");
+    struct cursor value = cursor_member(capability, "capability-value");
     const struct type *type = type_of(capability->value);
-    if (spot_expect(capability, json_type_object) && spot_text(&name) &&
+    if (cursor_expect(capability, json_type_object) && cursor_text(&name) &&
         (type ? check_value(type, &value, NULL) : value.value || refuse(&value, "missing or null")))
         return true;
-    spot_take_blame(capability);
+    cursor_claim_fault(capability);
     return false;
 }
 

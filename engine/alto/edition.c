@@ -31,7 +31,7 @@ static void end_turn(void)
 bool edition_open(struct larder *larder, struct edition *edition, struct larder_error *error)
 {
     take_turn();
-    *edition = (struct edition){.db = engine_read(larder, error)};
+    *edition = (struct edition){.db = handle_read(larder, error)};
     if (!edition->db) {
         end_turn();
         return false;
@@ -49,7 +49,7 @@ bool edition_open(struct larder *larder, struct edition *edition, struct larder_
 
 bool edition_close(struct larder *larder, struct edition *edition, struct larder_error *error)
 {
-    bool ok = engine_read_end(larder, edition->db, error);
+    bool ok = handle_read_end(larder, edition->db, error);
     edition->db = NULL;
     end_turn();
     return ok;

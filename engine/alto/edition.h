@@ -3,7 +3,7 @@
 
 #include "engine/alto/entity.h"
 #include "engine/base/digest.h"
-#include "engine/engine.h"
+#include "engine/indexer/access.h"
 
 /* The members in which the two documents have their data, and the names they are stored under. */
 #define ADVERTISEMENT_MEMBER "cdni-advertisement"

@@ -94,18 +94,18 @@ bool entity_parse_value(enum domain domain, const char *text, struct entity *ent
            fail_within(error, "\"%.100s\"", text);
 }
 
-bool entity_read_value(enum domain domain, const struct spot *spot, struct entity *entity)
+bool entity_read_value(enum domain domain, const struct cursor *cursor, struct entity *entity)
 {
     struct larder_error cause;
-    const char *text = spot_text(spot);
-    return text &&
-           (entity_parse_value(domain, text, entity, &cause) || refuse(spot, "%s", cause.message));
+    const char *text = cursor_text(cursor);
+    return text && (entity_parse_value(domain, text, entity, &cause) ||
+                    refuse(cursor, "%s", cause.message));
 }
 
-bool entity_read_identifier(const struct spot *spot, struct entity *entity)
+bool entity_read_identifier(const struct cursor *cursor, struct entity *entity)
 {
     struct larder_error cause;
-    const char *text = spot_text(spot);
+    const char *text = cursor_text(cursor);
     if (!text)
         return false;
     for (enum domain domain = DOMAIN_PID; domain < DOMAIN_COUNT; domain++) {
@@ -114,11 +114,11 @@ bool entity_read_identifier(const struct spot *spot, struct entity *entity)
             continue;
         const char *value = text + strlen(name) + 1;
         if (!parse(domain, slice_of(value), entity, &cause))
-            return refuse(spot, "%s", cause.message);
+            return refuse(cursor, "%s", cause.message);
         return domain_has_addresses(domain) || text_equal(value, entity->name) ||
-               refuse(spot, "expected lower case");
+               refuse(cursor, "expected lower case");
     }
-    return refuse(spot, "unknown entity domain; the directory lists them");
+    return refuse(cursor, "unknown entity domain; the directory lists them");
 }
 
 static struct entity_text spell(const struct entity *entity, bool as_identifier)

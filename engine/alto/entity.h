@@ -6,7 +6,7 @@
  */
 #pragma once
 
-#include "engine/alto/spot.h"
+#include "engine/alto/cursor.h"
 #include "engine/index/db.h"
 
 /* Stored in the database, so never renumbered. */
@@ -52,9 +52,9 @@ bool identifier_check(struct slice text, struct larder_error *error);
 /* A footprint value as an operator might write it: with space around it, or "AS64496" or "FR". */
 bool entity_parse_value(enum domain domain, const char *text, struct entity *entity,
                         struct larder_error *error);
-bool entity_read_value(enum domain domain, const struct spot *spot, struct entity *entity);
+bool entity_read_value(enum domain domain, const struct cursor *cursor, struct entity *entity);
 /* An identifier such as "asn:as64496", strictly. */
-bool entity_read_identifier(const struct spot *spot, struct entity *entity);
+bool entity_read_identifier(const struct cursor *cursor, struct entity *entity);
 struct entity_text entity_value(const struct entity *entity);
 struct entity_text entity_identifier(const struct entity *entity);
 

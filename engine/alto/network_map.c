@@ -3,7 +3,7 @@
 #include <stdlib.h>
 
 /* `owners` has the PID of each block so far, since no block may be in two (RFC 7285 11.2.2). */
-static bool read_block(const struct spot *item, enum domain domain, struct json_object *pid,
+static bool read_block(const struct cursor *item, enum domain domain, struct json_object *pid,
                        struct json_object *owners, struct network_map *map)
 {
     struct entity block;
@@ -23,19 +23,20 @@ static bool read_block(const struct spot *item, enum domain domain, struct json_
     return entities_add(&map->coverage, &block, item->fault->error);
 }
 
-static bool read_pid(const struct spot *group, struct json_object *owners, struct network_map *map)
+static bool read_pid(const struct cursor *group, struct json_object *owners,
+                     struct network_map *map)
 {
-    if (!spot_expect_only(group, (const char *[]){"ipv4", "ipv6", NULL}))
+    if (!cursor_expect_only(group, (const char *[]){"ipv4", "ipv6", NULL}))
         return false;
     JSON(name) = json_object_new_string(group->name);
     if (!name)
         return fail_memory(group->fault->error);
     json_open(&map->json, group->name, '{');
     for (enum domain domain = DOMAIN_IPV4; domain <= DOMAIN_IPV6; domain++) {
-        struct spot blocks = spot_member(group, domain_names[domain].entity_domain);
+        struct cursor blocks = cursor_member(group, domain_names[domain].entity_domain);
         if (!blocks.value)
             continue;
-        if (!spot_expect(&blocks, json_type_array))
+        if (!cursor_expect(&blocks, json_type_array))
             return false;
         json_open(&map->json, blocks.name, '[');
         EACH_ITEM (item, &blocks)
@@ -47,13 +48,13 @@ static bool read_pid(const struct spot *group, struct json_object *owners, struc
     return true;
 }
 
-static bool read_names(const struct spot *data, struct entities *pids)
+static bool read_names(const struct cursor *data, struct entities *pids)
 {
     json_object_object_foreach (data->value, name, value) {
         (void)value;
         struct larder_error cause;
         struct entity pid;
-        struct spot group = spot_member(data, name);
+        struct cursor group = cursor_member(data, name);
         if (!identifier_check(slice_of(name), &cause) ||
             !entity_parse_value(DOMAIN_PID, name, &pid, &cause))
             return refuse(&group, "%s", cause.message);
@@ -64,17 +65,17 @@ static bool read_names(const struct spot *data, struct entities *pids)
     return true;
 }
 
-bool network_map_read(const struct spot *data, struct network_map *map)
+bool network_map_read(const struct cursor *data, struct network_map *map)
 {
     JSON(owners) = json_object_new_object();
     if (!owners)
         return fail_memory(data->fault->error);
-    if (!spot_expect(data, json_type_object) || !read_names(data, &map->pids))
+    if (!cursor_expect(data, json_type_object) || !read_names(data, &map->pids))
         return false;
     /* Sorted by name, so that the order of the members does not affect the tag. */
     json_open(&map->json, NULL, '{');
     for (size_t i = 0; i < map->pids.count; i++) {
-        struct spot group = spot_member(data, map->pids.list[i].name);
+        struct cursor group = cursor_member(data, map->pids.list[i].name);
         if (!read_pid(&group, owners, map))
             return false;
     }

@@ -14,5 +14,5 @@ struct network_map {
 };
 
 /* Reads the "network-map" member of a document. The map must be freed even on failure. */
-bool network_map_read(const struct spot *data, struct network_map *map);
+bool network_map_read(const struct cursor *data, struct network_map *map);
 void network_map_free(struct network_map *map);

@@ -153,7 +153,8 @@ static void put_map(const struct edition *edition, const struct question *questi
     buffer_add_text(out, "}}");
 }
 
-bool properties_put_all(const struct edition *edition, const struct spot *input, struct buffer *out)
+bool properties_put_all(const struct edition *edition, const struct cursor *input,
+                        struct buffer *out)
 {
     (void)input;
     if (out)
@@ -161,16 +162,16 @@ bool properties_put_all(const struct edition *edition, const struct spot *input,
     return true;
 }
 
-static bool read_properties(const struct edition *edition, const struct spot *list,
+static bool read_properties(const struct edition *edition, const struct cursor *list,
                             struct question *question)
 {
-    if (list->value && !spot_expect(list, json_type_array))
+    if (list->value && !cursor_expect(list, json_type_array))
         return false;
     /* RFC 9240 8.3: an empty list means all, and none at all asks which entities have any. */
     question->names_only = !list->value;
-    question->properties = spot_count(list) ? 0 : properties_on_offer(edition);
+    question->properties = cursor_count(list) ? 0 : properties_on_offer(edition);
     EACH_ITEM (item, list) {
-        const char *name = spot_text(&item);
+        const char *name = cursor_text(&item);
         if (!name)
             return false;
         unsigned property = text_equal(name, CAPABILITIES_NAME) ? PROPERTY_CAPABILITIES
@@ -183,12 +184,12 @@ static bool read_properties(const struct edition *edition, const struct spot *li
     return true;
 }
 
-static bool read_subjects(const struct edition *edition, const struct spot *list,
+static bool read_subjects(const struct edition *edition, const struct cursor *list,
                           struct question *question)
 {
-    if (!spot_expect(list, json_type_array))
+    if (!cursor_expect(list, json_type_array))
         return false;
-    if (!(question->subjects = calloc(spot_count(list) + 1, sizeof *question->subjects)))
+    if (!(question->subjects = calloc(cursor_count(list) + 1, sizeof *question->subjects)))
         return fail_memory(list->fault->error);
     EACH_ITEM (item, list) {
         struct subject *subject = &question->subjects[question->count++];
@@ -202,12 +203,12 @@ static bool read_subjects(const struct edition *edition, const struct spot *list
     return true;
 }
 
-bool properties_put_filtered(const struct edition *edition, const struct spot *input,
+bool properties_put_filtered(const struct edition *edition, const struct cursor *input,
                              struct buffer *out)
 {
     struct question question = {0};
-    struct spot entities = spot_member(input, "entities");
-    struct spot properties = spot_member(input, "properties");
+    struct cursor entities = cursor_member(input, "entities");
+    struct cursor properties = cursor_member(input, "properties");
     bool valid = read_subjects(edition, &entities, &question) &&
                  read_properties(edition, &properties, &question);
     if (valid && out)

@@ -89,18 +89,18 @@ static bool fetch(struct larder *larder, struct draft *draft, struct larder_erro
 static bool read_documents(struct draft *draft, struct larder_error *error)
 {
     FAULT(fault, error);
-    struct spot given = {.value = draft->change->document, .fault = &fault};
-    struct spot stored = {.value = draft->stored, .fault = &fault};
+    struct cursor given = {.value = draft->change->document, .fault = &fault};
+    struct cursor stored = {.value = draft->stored, .fault = &fault};
     bool new_map = is_given(draft, MAP_MEMBER), new_data = is_given(draft, ADVERTISEMENT_MEMBER);
-    struct spot map = spot_member(new_map ? &given : &stored, MAP_MEMBER);
-    struct spot data = spot_member(new_data ? &given : &stored, ADVERTISEMENT_MEMBER);
+    struct cursor map = cursor_member(new_map ? &given : &stored, MAP_MEMBER);
+    struct cursor data = cursor_member(new_data ? &given : &stored, ADVERTISEMENT_MEMBER);
     if (!network_map_read(&map, &draft->map))
         return false;
     if (!new_data && !data.value)
         return true;
     if (!advertisement_read(&data, &draft->map.pids, &draft->advertisement))
         return !new_data && fail_within(error, "it does not fit the advertisement in service");
-    const char *source = spot_json(&data);
+    const char *source = cursor_json(&data);
     if (!source)
         return fail_memory(error);
     buffer_set(&draft->source, source);
@@ -253,7 +253,7 @@ static bool publish(struct larder *larder, const struct change *change, struct l
         if (!fetch(larder, &draft, error) || !read_documents(&draft, error) ||
             !restore(&draft, error) || !withdraw(&draft, error) || !write_out(&draft, error) ||
             !plan_rows(larder, &draft, error) ||
-            !engine_write(larder, DB_DURABLE, store, &draft, error))
+            !access_write(larder, DB_DURABLE, store, &draft, error))
             return false;
         if (draft.overtaken)
             continue;
@@ -269,7 +269,7 @@ bool alto_load(struct larder *larder, struct buffer *document, struct larder_err
     static const char *const members[] = {ADVERTISEMENT_MEMBER, MAP_MEMBER, "meta", NULL};
     FAULT(fault, error);
     JSON(root) = json_read(document, MOST_VALUES, error);
-    if (!root || !spot_expect_only(&(struct spot){.value = root, .fault = &fault}, members))
+    if (!root || !cursor_expect_only(&(struct cursor){.value = root, .fault = &fault}, members))
         return false;
     json_object_object_del(root, "meta");
     if (json_object_object_length(root) == 0)

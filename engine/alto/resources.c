@@ -3,7 +3,7 @@
 #include "engine/alto/capability.h"
 #include "engine/alto/properties.h"
 
-static bool put_network_map(const struct edition *edition, const struct spot *input,
+static bool put_network_map(const struct edition *edition, const struct cursor *input,
                             struct buffer *out)
 {
     (void)input;
@@ -20,7 +20,7 @@ static bool put_network_map(const struct edition *edition, const struct spot *in
     return true;
 }
 
-static bool is_wanted(struct query *offer, const struct spot *wanted)
+static bool is_wanted(struct query *offer, const struct cursor *wanted)
 {
     struct larder_error error;
     BUFFER(text);
@@ -35,7 +35,8 @@ static bool is_wanted(struct query *offer, const struct spot *wanted)
 }
 
 /* However it is filtered, it has the full resource's tag (RFC 9241 5.6). */
-static void put_offers(const struct edition *edition, const struct spot *wanted, struct buffer *out)
+static void put_offers(const struct edition *edition, const struct cursor *wanted,
+                       struct buffer *out)
 {
     json_open(out, NULL, '{');
     json_open(out, "meta", '{');
@@ -50,25 +51,25 @@ static void put_offers(const struct edition *edition, const struct spot *wanted,
     json_open(out, "capabilities-with-footprints", '[');
     QUERY(offer, edition->db, SQL_ALTO_OFFERS);
     while (query_next(&offer))
-        if (!spot_count(wanted) || is_wanted(&offer, wanted))
+        if (!cursor_count(wanted) || is_wanted(&offer, wanted))
             json_put_raw(out, NULL, query_text(&offer, 1));
     buffer_add_text(out, "]}}");
 }
 
-static bool put_advertisement(const struct edition *edition, const struct spot *input,
+static bool put_advertisement(const struct edition *edition, const struct cursor *input,
                               struct buffer *out)
 {
     (void)input;
     if (out)
-        put_offers(edition, &(struct spot){0}, out);
+        put_offers(edition, &(struct cursor){0}, out);
     return true;
 }
 
-static bool put_filtered_advertisement(const struct edition *edition, const struct spot *input,
+static bool put_filtered_advertisement(const struct edition *edition, const struct cursor *input,
                                        struct buffer *out)
 {
-    struct spot wanted = spot_member(input, "cdni-capabilities");
-    if (!spot_expect(&wanted, json_type_array))
+    struct cursor wanted = cursor_member(input, "cdni-capabilities");
+    if (!cursor_expect(&wanted, json_type_array))
         return false;
     EACH_ITEM (item, &wanted)
         if (!capability_check_wanted(&item))
@@ -121,7 +122,7 @@ bool alto_require_loaded(const struct edition *edition, struct larder_error *err
     return edition->revision || not_loaded(error);
 }
 
-const char *alto_answer(struct larder *larder, struct slice id, const struct spot *input,
+const char *alto_answer(struct larder *larder, struct slice id, const struct cursor *input,
                         struct buffer *out)
 {
     struct larder_error *error = input->fault->error;

@@ -10,7 +10,7 @@
  * Checks the input, if the resource takes any, and appends compact JSON. If `out` is NULL it only
  * checks, for which a closed edition will do.
  */
-typedef bool alto_writer(const struct edition *edition, const struct spot *input,
+typedef bool alto_writer(const struct edition *edition, const struct cursor *input,
                          struct buffer *out);
 
 struct alto_resource {
@@ -36,7 +36,7 @@ const struct alto_resource *alto_find(const struct edition *edition, struct slic
 /* Fails with LARDER_NOT_FOUND until something is loaded. */
 bool alto_require_loaded(const struct edition *edition, struct larder_error *error);
 /* Appends one resource, and returns its media type. NULL on failure. */
-const char *alto_answer(struct larder *larder, struct slice id, const struct spot *input,
+const char *alto_answer(struct larder *larder, struct slice id, const struct cursor *input,
                         struct buffer *out);
 /* `base` is the absolute URI that the resources' IDs are appended to. */
 bool alto_directory(struct larder *larder, const char *base, struct buffer *out,

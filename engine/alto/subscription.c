@@ -95,7 +95,7 @@ static void render(const struct edition *edition, const struct substream *substr
     buffer_set(&text, substream->input.length ? substream->input.data : "{}");
     JSON(input) = json_read(&text, SIZE_MAX, &error);
     if (!input ||
-        !substream->resource->put(edition, &(struct spot){.value = input, .fault = &fault}, out))
+        !substream->resource->put(edition, &(struct cursor){.value = input, .fault = &fault}, out))
         db_abort(edition->db, &error);
     db_require(edition->db, out);
 }

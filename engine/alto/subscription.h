@@ -32,7 +32,7 @@ void subscription_free(struct subscription *subscription);
 
 /* Carries out the request that opens the stream, or a later control request; or changes nothing. */
 bool subscription_request(struct larder *larder, struct subscription *subscription,
-                          const struct spot *request);
+                          const struct cursor *request);
 
 /* Appends the first event. */
 void subscription_begin(struct subscription *subscription, const char *control_uri,

@@ -8,32 +8,32 @@ enum {
     MOST_IDS = 1000
 };
 
-static bool read_input(const struct edition *edition, const struct spot *entry,
+static bool read_input(const struct edition *edition, const struct cursor *entry,
                        struct substream *substream)
 {
-    struct spot input = spot_member(entry, "input");
+    struct cursor input = cursor_member(entry, "input");
     /* Without a parent, its faults are just those that the resource itself would report. */
     input.parent = NULL;
     if (!substream->resource->put(edition, &input, NULL))
         return false;
-    const char *json = spot_json(&input);
+    const char *json = cursor_json(&input);
     if (!json)
         return fail_memory(entry->fault->error);
     buffer_set(&substream->input, json);
     return buffer_ok(&substream->input, entry->fault->error);
 }
 
-static bool read_substream(const struct edition *edition, const struct spot *entry,
+static bool read_substream(const struct edition *edition, const struct cursor *entry,
                            struct substream *substream)
 {
     struct larder_error cause;
-    struct spot id = spot_member(entry, "resource-id"), tag = spot_member(entry, "tag");
-    struct spot incremental = spot_member(entry, "incremental-changes");
+    struct cursor id = cursor_member(entry, "resource-id"), tag = cursor_member(entry, "tag");
+    struct cursor incremental = cursor_member(entry, "incremental-changes");
     if (!identifier_check(slice_of(entry->name), &cause))
         return refuse(entry, "%s", cause.message);
-    if (!spot_expect(entry, json_type_object) || !spot_text(&id) ||
-        (tag.value && !spot_text(&tag)) ||
-        (incremental.value && !spot_expect(&incremental, json_type_boolean)))
+    if (!cursor_expect(entry, json_type_object) || !cursor_text(&id) ||
+        (tag.value && !cursor_text(&tag)) ||
+        (incremental.value && !cursor_expect(&incremental, json_type_boolean)))
         return false;
     if (!(substream->resource = alto_find(edition, slice_of(json_text(id.value)))))
         return refuse(&id, "there is no such resource; the directory lists them");
@@ -45,9 +45,9 @@ static bool read_substream(const struct edition *edition, const struct spot *ent
 }
 
 /* Here the error's value is an array of IDs, where other errors have a string. */
-static bool refuse_ids(const struct spot *field, const struct buffer *ids, const char *cause)
+static bool refuse_ids(const struct cursor *field, const struct buffer *ids, const char *cause)
 {
-    spot_blame(field, E_INVALID_FIELD_VALUE, "%s", cause);
+    cursor_fail(field, E_INVALID_FIELD_VALUE, "%s", cause);
     buffer_cut(&field->fault->value, 0);
     json_put_strings(&field->fault->value, NULL, ids);
     return false;
@@ -55,9 +55,9 @@ static bool refuse_ids(const struct spot *field, const struct buffer *ids, const
 
 /* Fills the free places, without yet counting them. `ids` gets their IDs. */
 static bool read_additions(const struct edition *edition, struct subscription *subscription,
-                           const struct spot *add, struct buffer *ids)
+                           const struct cursor *add, struct buffer *ids)
 {
-    if (!spot_expect(add, json_type_object))
+    if (!cursor_expect(add, json_type_object))
         return false;
     size_t count = (size_t)json_object_object_length(add->value), next = subscription->count;
     if (next + count > MOST_SUBSTREAMS || strings_count(&subscription->used_ids) + count > MOST_IDS)
@@ -67,7 +67,7 @@ static bool read_additions(const struct edition *edition, struct subscription *s
     BUFFER(reused);
     json_object_object_foreach (add->value, id, value) {
         (void)value;
-        struct spot entry = spot_member(add, id);
+        struct cursor entry = cursor_member(add, id);
         if (!read_substream(edition, &entry, &subscription->substreams[next++]))
             return false;
         strings_add(strings_contain(&subscription->used_ids, id) ? &reused : ids, id);
@@ -77,17 +77,17 @@ static bool read_additions(const struct edition *edition, struct subscription *s
     return buffer_ok(&reused, add->fault->error) && buffer_ok(ids, add->fault->error);
 }
 
-static bool read_removals(const struct subscription *subscription, const struct spot *remove,
+static bool read_removals(const struct subscription *subscription, const struct cursor *remove,
                           const struct buffer *added, struct buffer *ids)
 {
     BUFFER(unknown);
-    if (!spot_expect(remove, json_type_array))
+    if (!cursor_expect(remove, json_type_array))
         return false;
-    if (!spot_count(remove) && added->length)
+    if (!cursor_count(remove) && added->length)
         return refuse_ids(remove, &unknown,
                           "an empty list ends the stream, so nothing can be added");
     EACH_ITEM (item, remove) {
-        const char *id = spot_text(&item);
+        const char *id = cursor_text(&item);
         if (!id)
             return false;
         strings_add(strings_contain(&subscription->used_ids, id) ? ids : &unknown, id);
@@ -105,60 +105,60 @@ static bool is_over(const struct subscription *subscription)
     return subscription->used_ids.length;
 }
 
-struct wishes {
+struct plugin_purgees {
     struct buffer added, removed; /* lists of IDs */
     bool removes_all;
 };
 
-static bool read_wishes(const struct edition *edition, struct subscription *subscription,
-                        const struct spot *request, struct wishes *wishes)
+static bool read_purges(const struct edition *edition, struct subscription *subscription,
+                        const struct cursor *request, struct plugin_purgees *cases)
 {
-    struct spot add = spot_member(request, "add"), remove = spot_member(request, "remove");
+    struct cursor add = cursor_member(request, "add"), remove = cursor_member(request, "remove");
     bool opening = !subscription->used_ids.length;
     if (is_over(subscription))
         return fail(request->fault->error, LARDER_NOT_FOUND, "this stream has ended");
     if (!alto_require_loaded(edition, request->fault->error) ||
-        ((opening || add.value) && !read_additions(edition, subscription, &add, &wishes->added)))
+        ((opening || add.value) && !read_additions(edition, subscription, &add, &cases->added)))
         return false;
-    if (opening && !wishes->added.length)
-        spot_blame(&add, E_MISSING_FIELD, "expected at least one substream");
+    if (opening && !cases->added.length)
+        cursor_fail(&add, E_MISSING_FIELD, "expected at least one substream");
     if (opening)
-        return wishes->added.length;
-    wishes->removes_all = remove.value && !spot_count(&remove);
-    return !remove.value || read_removals(subscription, &remove, &wishes->added, &wishes->removed);
+        return cases->added.length;
+    cases->removes_all = remove.value && !cursor_count(&remove);
+    return !remove.value || read_removals(subscription, &remove, &cases->added, &cases->removed);
 }
 
-static bool grant(struct subscription *subscription, const struct wishes *wishes,
+static bool grant(struct subscription *subscription, const struct plugin_purgees *cases,
                   struct larder_error *error)
 {
-    buffer_add(&subscription->used_ids, buffer_text(&wishes->added), wishes->added.length);
+    buffer_add(&subscription->used_ids, buffer_text(&cases->added), cases->added.length);
     if (!buffer_ok(&subscription->used_ids, error))
         return false;
-    subscription->count += strings_count(&wishes->added);
-    subscription->revision = wishes->added.length ? 0 : subscription->revision;
+    subscription->count += strings_count(&cases->added);
+    subscription->revision = cases->added.length ? 0 : subscription->revision;
     for (size_t i = 0; i < subscription->count; i++) {
         struct substream *substream = &subscription->substreams[i];
         substream->stopping |=
-            wishes->removes_all || strings_contain(&wishes->removed, substream->id);
+            cases->removes_all || strings_contain(&cases->removed, substream->id);
     }
     return true;
 }
 
 bool subscription_request(struct larder *larder, struct subscription *subscription,
-                          const struct spot *request)
+                          const struct cursor *request)
 {
     struct larder_error *error = request->fault->error;
     struct edition edition;
     if (!edition_open(larder, &edition, error) || !edition_close(larder, &edition, error))
         return false;
-    struct wishes wishes = {0};
+    struct plugin_purgees cases = {0};
     pthread_mutex_lock(&subscription->mutex);
-    bool ok = read_wishes(&edition, subscription, request, &wishes) &&
-              grant(subscription, &wishes, error);
+    bool ok =
+        read_purges(&edition, subscription, request, &cases) && grant(subscription, &cases, error);
     for (size_t i = subscription->count; i < MOST_SUBSTREAMS; i++)
         substream_clear(&subscription->substreams[i]);
     pthread_mutex_unlock(&subscription->mutex);
-    buffer_free(&wishes.added);
-    buffer_free(&wishes.removed);
+    buffer_free(&cases.added);
+    buffer_free(&cases.removed);
     return ok;
 }

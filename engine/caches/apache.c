@@ -12,6 +12,7 @@
 #include <unistd.h>
 
 #include "engine/base/files.h"
+#include "engine/caches/kinds.h"
 #include "engine/caches/retention.h"
 
 enum {
@@ -20,7 +21,7 @@ enum {
     FORMAT_PLAUSIBLE = 64,
     HASH_LENGTH = 22,
     FIRST_READ = 4096,
-    /* Several rounds of the keeper's. */
+    /* Several rounds of the indexer's. */
     REMEMBERED_REMOVALS = 8192,
     /* Room for the key and the response's headers. */
     MOST_READ = 4 * HEADERS_LIMIT,
@@ -161,9 +162,8 @@ static larder_time plausible(int64_t time)
     return smaller(larger(time, 0), NEVER / 2);
 }
 
-static enum reading read_file(const struct config *config, const struct place *place, int file,
-                              larder_time born_at, struct stored *stored,
-                              struct larder_error *error)
+static enum reading read_file(const struct place *place, int file, larder_time born_at,
+                              struct stored *stored, struct larder_error *error)
 {
     (void)born_at;
     BUFFER(start);
@@ -191,7 +191,7 @@ static enum reading read_file(const struct config *config, const struct place *p
                       ((header.control.bits & MUST_REVALIDATE) || stored->partial_headers);
     stored->fill = (struct fill){LARDER_NO_EPOCH, plausible(header.request_time), 0};
     struct server_times times = {plausible(header.response_time), plausible(header.expires), 0, 0};
-    stored->timers = retention_timers(config, place->cache, stored, times);
+    stored->timers = retention_timers(place->cache, stored, times);
     return READ_RESPONSE;
 }
 
@@ -260,7 +260,7 @@ static void tidy_variants(const struct place *place)
     }
 }
 
-static bool condemn(const struct place *place, bool purge, struct larder_error *error)
+static bool invalidate(const struct place *place, bool purge, struct larder_error *error)
 {
     OPENED(opened);
     struct file_header header;
@@ -301,12 +301,18 @@ static void arrived(const struct place *place)
 
 const struct cache_kind apache_cache = {
     .name = "apache",
-    .watched = true,
+    .serving = SERVED_FROM_FILES,
+    .configure = kinds_refuse_keys,
+    .server_config = "/etc/apache2/apache2.conf",
+    .size_advice = " Let htcacheclean limit the cache's size.",
+    .key_advice = "Apache files a page under what .htaccess rewrites it to, and then serves it for "
+                  "other pages too. Move the rewrite into the virtual host.",
+    .hides_rewritten_urls = true,
     .merges_empty_query = true,
     .merges_leading_slashes = true,
     .owns_directory = owns_directory,
     .owns_file = owns_file,
     .read = read_file,
-    .condemn = condemn,
+    .invalidate = invalidate,
     .arrived = arrived,
 };

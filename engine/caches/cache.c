@@ -55,26 +55,26 @@ bool place_fail(const struct place *place, const char *verb, struct larder_error
 
 bool place_remove(const struct place *place, int directory, const char *name)
 {
-    struct remains *remains = place->remains;
+    struct removed_files *removed = place->removed;
     AUTO(release_descriptor) int file = -1;
-    if (remains && remains->count < remains->capacity &&
+    if (removed && removed->count < removed->capacity &&
         (file = openat(directory, name, O_PATH | O_NOFOLLOW | O_CLOEXEC)) < 0 && errno == ENOENT)
         return true;
     if (!files_remove(directory, name))
         return false;
-    size_t slot = file < 0 ? 0 : remains->count++;
-    if (file >= 0 && slot < remains->capacity) {
-        remains->files[slot] = file;
+    size_t slot = file < 0 ? 0 : removed->count++;
+    if (file >= 0 && slot < removed->capacity) {
+        removed->files[slot] = file;
         file = -1;
     }
     return true;
 }
 
-void remains_close(struct remains *remains)
+void removed_files_close(struct removed_files *removed)
 {
-    for (size_t i = 0; i < remains->count && i < remains->capacity; i++)
-        release_descriptor(&remains->files[i]);
-    remains->count = 0;
+    for (size_t i = 0; i < removed->count && i < removed->capacity; i++)
+        release_descriptor(&removed->files[i]);
+    removed->count = 0;
 }
 
 void opened_close(struct opened *opened)

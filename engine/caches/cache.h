@@ -7,17 +7,37 @@
 #include <limits.h>
 
 #include "engine/base/digest.h"
-#include "engine/config/config.h"
+#include "engine/http/groups.h"
+#include "engine/keys/keys.h"
 #include "engine/policy/late_fill.h"
+#include "engine/policy/sites.h"
+
+struct cache {
+    struct section section;
+    const struct cache_kind *kind;
+    char *path;
+    char *server_config;   /* the web server's main file, or NULL */
+    char *fence;           /* a directory, or NULL */
+    larder_time max_stale; /* NOT_GIVEN to follow [stale]; may be NEVER */
+    struct keys keys;
+    enum scheme scheme;
+    struct origin origin; /* no host unless set */
+    bool refuse_unindexed;
+
+    /* The same for every cache. */
+    const struct tag_headers *tag_headers;
+    const struct sites *sites;
+    larder_time fill_window;
+};
 
 /* Files that are removed but still open, so that freeing them can wait. Any thread may add one. */
-struct remains {
+struct removed_files {
     int *files;
     size_t capacity;
     _Atomic size_t count; /* may overshoot the capacity */
 };
 
-void remains_close(struct remains *remains);
+void removed_files_close(struct removed_files *removed);
 
 /* Where a response's file is. */
 struct place {
@@ -25,7 +45,7 @@ struct place {
     int root;              /* the cache's directory, open */
     const char *directory; /* beneath the root: "", or ending in "/" */
     const char *name;
-    struct remains *remains; /* may be NULL */
+    struct removed_files *removed; /* may be NULL */
 };
 
 /* What a cache says about one response. */
@@ -64,16 +84,29 @@ enum reading {
     READ_UNREADABLE, /* nothing is known, so no invalidation can be confirmed */
 };
 
+/* What stands between a stored response and a visitor, and so what an invalidation must change. */
+enum serving {
+    SERVED_FROM_FILES = 1, /* another program writes and serves them, and asks nobody */
+    SERVED_AFTER_LOOKUP = 2
+};
+
 struct cache_kind {
     const char *name;
-    /* Another program writes and serves the files. Otherwise every use is preceded by a lookup. */
-    bool watched;
+    enum serving serving;
+    /* Refuses the settings that are not for this kind, and completes the others. */
+    bool (*configure)(struct cache *cache, struct larder_error *error);
     /*
      * The server keeps its own list of the files. To invalidate one is to remove it, while its row
      * stays, and a placeholder (placeholder.h) keeps the server content.
      */
     bool remembers_files;
     bool merges_empty_query, merges_leading_slashes;
+
+    /* For `check`. Each may be NULL. */
+    const char *server_config; /* where Debian has the server's main file */
+    const char *size_advice;   /* on keeping the cache small, if the server does not */
+    const char *key_advice;    /* for a response that is stored under another URI */
+    bool hides_rewritten_urls; /* it may store every page under the script's path */
 
     /* All NULL for a kind that has no files. */
     bool (*owns_directory)(const char *name);
@@ -82,15 +115,20 @@ struct cache_kind {
     /* The same for a file that the server is still writing. May be NULL. */
     bool (*owns_temporary)(const char *name, char indexed[NAME_MAX + 1]);
     /* `file` is open. `born_at` is when it was created, or NEVER if that is not recorded. */
-    enum reading (*read)(const struct config *config, const struct place *place, int file,
-                         larder_time born_at, struct stored *stored, struct larder_error *error);
+    enum reading (*read)(const struct place *place, int file, larder_time born_at,
+                         struct stored *stored, struct larder_error *error);
     /* Invalidates or purges. Succeeds if the file is gone, and leaves a foreign one alone. */
-    bool (*condemn)(const struct place *place, bool purge, struct larder_error *error);
+    bool (*invalidate)(const struct place *place, bool purge, struct larder_error *error);
     /* Told of our files that have just come into place. May be NULL. */
     void (*arrived)(const struct place *place);
 };
 
-extern const struct cache_kind nginx_cache, apache_cache, external_cache, gateway_cache;
+/* Whether files come and go behind the index, so that it must follow them and change them. */
+static inline bool cache_is_foreign(const struct cache *cache)
+{
+    return cache->kind->serving == SERVED_FROM_FILES;
+}
+
 /* Of the gateway's cache, and of its directory beneath the state directory. */
 #define GATEWAY_NAME "gateway"
 
@@ -104,7 +142,7 @@ bool cache_origin_matches(const struct origin *stored, const struct origin *want
 /* Sets the error from errno, naming the file. Returns false. */
 bool place_fail(const struct place *place, const char *verb, struct larder_error *error);
 
-/* Like files_remove(), and adds the file to the place's remains if there is room. */
+/* Like files_remove(), and adds the file to the place's removed files if there is room. */
 bool place_remove(const struct place *place, int directory, const char *name);
 
 /* A file opened to be changed. */

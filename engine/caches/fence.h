@@ -8,7 +8,8 @@
  */
 #pragma once
 
-#include "engine/config/config.h"
+#include "engine/caches/cache.h"
+#include "engine/events/event.h"
 
 enum {
     /* Links 0 to 49 share the plain paths. All others go by OTHER_LINK. */

@@ -6,6 +6,7 @@
 #include <sys/stat.h>
 
 #include "engine/base/files.h"
+#include "engine/caches/kinds.h"
 #include "engine/policy/storing.h"
 
 enum {
@@ -186,7 +187,7 @@ struct timers response_timers(const struct response *response, const struct buff
                                 response->by_default ? default_ttl : NOT_GIVEN, rules);
 }
 
-bool response_describe(const struct config *config, const struct buffer *key,
+bool response_describe(const struct sites *sites, const struct buffer *key,
                        const struct response *response, struct stored *stored,
                        struct larder_error *error)
 {
@@ -202,9 +203,9 @@ bool response_describe(const struct config *config, const struct buffer *key,
                                 response->headers.length + response->body.length) +
                         on_disk((size_t)response->size - response->body.length);
     stored->fill = (struct fill){LARDER_NO_EPOCH, response->requested_at, 0};
-    const struct site *site = config_site(config, &stored->uri.origin);
+    const struct site *site = sites_find(sites, &stored->uri.origin);
     stored->timers = response_timers(response, &response->headers, site ? site->default_ttl : 0,
-                                     config_stale_rules(config, &stored->uri.origin));
+                                     sites_stale_rules(sites, &stored->uri.origin));
     return buffer_ok(&stored->headers, error) && buffer_ok(&stored->vary, error);
 }
 
@@ -238,9 +239,8 @@ static bool remove_files(const struct place *place, struct larder_error *error)
     return place_fail(place, "remove", error);
 }
 
-static enum reading read_file(const struct config *config, const struct place *place, int file,
-                              larder_time born_at, struct stored *stored,
-                              struct larder_error *error)
+static enum reading read_file(const struct place *place, int file, larder_time born_at,
+                              struct stored *stored, struct larder_error *error)
 {
     (void)born_at;
     char path[PATH_MAX];
@@ -248,14 +248,15 @@ static enum reading read_file(const struct config *config, const struct place *p
     RESPONSE(response);
     snprintf(path, sizeof path, "%s%s", place->directory, place->name);
     enum reading reading = response_load(place->root, path, file, &key, &response, error);
-    if (reading == READ_RESPONSE && !response_describe(config, &key, &response, stored, error))
+    if (reading == READ_RESPONSE &&
+        !response_describe(place->cache->sites, &key, &response, stored, error))
         reading = error->code == LARDER_FAILED ? READ_UNREADABLE : READ_DAMAGED;
     /* Nobody else will clear away what a crash has left of one of our own. */
     return reading == READ_DAMAGED && remove_files(place, error) ? READ_NOTHING : reading;
 }
 
 /* The flag is for the day when the rows have to be rebuilt. */
-static bool condemn(const struct place *place, bool purge, struct larder_error *error)
+static bool invalidate(const struct place *place, bool purge, struct larder_error *error)
 {
     static const uint8_t invalid = 1;
     if (purge)
@@ -271,8 +272,9 @@ static bool condemn(const struct place *place, bool purge, struct larder_error *
 
 const struct cache_kind gateway_cache = {
     .name = GATEWAY_NAME,
+    .serving = SERVED_AFTER_LOOKUP,
     .owns_directory = owns_directory,
     .owns_file = owns_file,
     .read = read_file,
-    .condemn = condemn,
+    .invalidate = invalidate,
 };

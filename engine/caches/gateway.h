@@ -38,7 +38,7 @@ enum reading response_load(int directory, const char *path, int file, struct buf
 struct timers response_timers(const struct response *response, const struct buffer *headers,
                               larder_time default_ttl, const struct stale_rules *rules);
 /* What the index is to know of it. */
-bool response_describe(const struct config *config, const struct buffer *key,
+bool response_describe(const struct sites *sites, const struct buffer *key,
                        const struct response *response, struct stored *stored,
                        struct larder_error *error);
 

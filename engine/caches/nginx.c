@@ -10,6 +10,7 @@
 #include <time.h>
 
 #include "engine/base/files.h"
+#include "engine/caches/kinds.h"
 #include "engine/caches/nginx_headers.h"
 #include "engine/caches/retention.h"
 #include "engine/keys/urls.h"
@@ -39,6 +40,15 @@ struct file_header {
 
 static const char key_label[] = "\nKEY: ";
 #define KEY_START (sizeof(struct file_header) + sizeof key_label - 1)
+
+static bool configure(struct cache *cache, struct larder_error *error)
+{
+    if (!cache->keys.texts.length && !cache->origin.host[0])
+        return fail(error, LARDER_INVALID,
+                    "nginx's default key has no $host or $http_host; set origin, or set key to "
+                    "match nginx's");
+    return keys_prepare(&cache->keys, cache->origin.host[0], error);
+}
 
 static bool owns_directory(const char *name)
 {
@@ -90,9 +100,8 @@ static enum reading reject(const struct buffer *start, struct larder_error *erro
     return READ_UNREADABLE;
 }
 
-static enum reading read_file(const struct config *config, const struct place *place, int file,
-                              larder_time born_at, struct stored *stored,
-                              struct larder_error *error)
+static enum reading read_file(const struct place *place, int file, larder_time born_at,
+                              struct stored *stored, struct larder_error *error)
 {
     BUFFER(start);
     struct file_header header;
@@ -120,14 +129,14 @@ static enum reading read_file(const struct config *config, const struct place *p
     /* No request time is recorded. These two mark the arrival of the headers. */
     larder_time date = from_seconds(header.date);
     stored->fill = (struct fill){LARDER_NO_EPOCH, smaller(born_at, date + SECOND - 1),
-                                 place->cache->fence ? 0 : config->fill_window};
+                                 place->cache->fence ? 0 : place->cache->fill_window};
     struct server_times times = {date, from_seconds(header.valid_until),
                                  from_seconds(header.updating_for), from_seconds(header.error_for)};
-    stored->timers = retention_timers(config, place->cache, stored, times);
+    stored->timers = retention_timers(place->cache, stored, times);
     return READ_RESPONSE;
 }
 
-static bool condemn(const struct place *place, bool purge, struct larder_error *error)
+static bool invalidate(const struct place *place, bool purge, struct larder_error *error)
 {
     static const uintptr_t no_version = 0;
     OPENED(opened);
@@ -145,11 +154,15 @@ static bool condemn(const struct place *place, bool purge, struct larder_error *
 
 const struct cache_kind nginx_cache = {
     .name = "nginx",
-    .watched = true,
+    .serving = SERVED_FROM_FILES,
+    .configure = configure,
+    .server_config = "/etc/nginx/nginx.conf",
+    .key_advice = "Make `key` in that [cache] the same as the server's. If the server rewrites the "
+                  "URL, build its key from $request_uri.",
     .remembers_files = true,
     .owns_directory = owns_directory,
     .owns_file = owns_file,
     .owns_temporary = owns_temporary,
     .read = read_file,
-    .condemn = condemn,
+    .invalidate = invalidate,
 };

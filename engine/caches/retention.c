@@ -10,10 +10,10 @@ static struct directives own_directives(const struct buffer *headers)
     return directives_of_response(only.failed ? headers : &only);
 }
 
-struct timers retention_timers(const struct config *config, const struct cache *cache,
-                               const struct stored *stored, struct server_times times)
+struct timers retention_timers(const struct cache *cache, const struct stored *stored,
+                               struct server_times times)
 {
-    struct stale_rules rules = *config_stale_rules(config, &stored->uri.origin);
+    struct stale_rules rules = *sites_stale_rules(cache->sites, &stored->uri.origin);
     if (cache->max_stale != NOT_GIVEN)
         rules.max_stale = smaller(cache->max_stale, LONGEST_STALE);
     struct timers timers =

@@ -18,5 +18,5 @@ struct server_times {
  * `refresh_for` is the longer of the response's own stale-while-revalidate and stale-if-error.
  * No `expire` removes the file within it.
  */
-struct timers retention_timers(const struct config *config, const struct cache *cache,
-                               const struct stored *stored, struct server_times times);
+struct timers retention_timers(const struct cache *cache, const struct stored *stored,
+                               struct server_times times);

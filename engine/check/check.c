@@ -3,8 +3,8 @@
 #include <stdio.h>
 
 #include "engine/check/checker.h"
-#include "engine/keeper/locks.h"
-#include "engine/services/upkeep.h"
+#include "engine/handle/locks.h"
+#include "engine/services/indexing.h"
 
 void found(const struct checker *checker, bool problem, const char *topic,
            const struct cache *cache, const char *fix, const char *format, ...)
@@ -29,9 +29,9 @@ static bool first_fault(struct db *db, struct larder_error *fault)
 static bool database_is_sound(const struct checker *checker)
 {
     struct larder_error fault;
-    struct db *db = engine_read(checker->larder, &fault);
+    struct db *db = handle_read(checker->larder, &fault);
     bool sound = db && first_fault(db, &fault);
-    if (db && engine_read_end(checker->larder, db, &fault) && sound)
+    if (db && handle_read_end(checker->larder, db, &fault) && sound)
         return true;
     found(checker, true, "database", NULL,
           "Stop larder, move larder.db and its -wal and -shm files aside, and start it again. The "
@@ -57,7 +57,7 @@ static void check_watches(const struct checker *checker, struct db *db)
     int64_t needed = 0, unwatched = 0, limit = watch_limit(config);
     for (size_t i = 0; i < config->cache_count; i++) {
         QUERY(query, db, SQL_CHECK_DIRECTORIES, TEXT(config->caches[i].section.name));
-        if (config->caches[i].kind->watched && query_next(&query)) {
+        if (cache_is_foreign(&config->caches[i]) && query_next(&query)) {
             needed += query_int(&query, 0);
             /* A directory that is missing has no watch either, and is reported as missing. */
             unwatched += checker->has_daemon && query_int(&query, 0) > 1 ? query_int(&query, 1) : 0;
@@ -80,7 +80,7 @@ static void check_headers(const struct checker *checker, struct db *db, const st
     if (!cache->path || !query_next(&query) || !query_int(&query, 0))
         return;
     const char *directory = query_text(&query, 1), *name = query_text(&query, 2);
-    check_read(checker, cache, directory, name, &example);
+    check_read(cache, directory, name, &example);
     found(checker, false, "headers", cache,
           "Nothing is missed, but more is purged than need be. `larder ls --group '" UNKNOWN_GROUPS
           "' ORIGIN` lists them. If they come back after a purge, report a fault in larder.",
@@ -114,8 +114,8 @@ static void check_daemon(struct checker *checker)
               "no cache is configured");
 
     /* If that is because of an unreadable file, it is reported with the cache. */
-    upkeep_catch_up(checker->larder, MINUTE, &trouble);
-    if (checker->has_daemon && !upkeep_check_keeper(checker->larder, &trouble))
+    indexing_catch_up(checker->larder, MINUTE, &trouble);
+    if (checker->has_daemon && !indexing_check_settings(checker->larder, &trouble))
         found(checker, true, "configuration", NULL, "Send the daemon SIGHUP.", "%s",
               trouble.message);
 }
@@ -129,11 +129,11 @@ bool check_run(struct larder *larder, finding_visitor *visit, void *context,
         return true;
     check_daemon(&checker);
 
-    struct db *db = engine_read(larder, error);
+    struct db *db = handle_read(larder, error);
     if (!db)
         return false;
     for (size_t i = 0; i < config->cache_count; i++) {
-        check_strays(&checker, db, &config->caches[i]);
+        check_unindexed(&checker, db, &config->caches[i]);
         check_keys(&checker, db, &config->caches[i]);
         check_headers(&checker, db, &config->caches[i]);
     }
@@ -141,7 +141,7 @@ bool check_run(struct larder *larder, finding_visitor *visit, void *context,
     check_misses(&checker, db);
     check_watches(&checker, db);
     check_journal(&checker, db);
-    if (!engine_read_end(larder, db, error))
+    if (!handle_read_end(larder, db, error))
         return false;
     for (size_t i = 0; i < config->cache_count; i++)
         if (config->caches[i].path && !check_files(&checker, &config->caches[i], error))

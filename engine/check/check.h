@@ -1,7 +1,7 @@
 /* Looks for whatever would make purges miss. */
 #pragma once
 
-#include "engine/engine.h"
+#include "engine/indexer/access.h"
 
 #define APACHE_REWRITE_FIX                                                                         \
     "Do the rewrite in the virtual host, as apache-wordpress.conf does, keep CacheQuickHandler "   \

@@ -1,4 +1,4 @@
-/* A second opinion on the index: a walk of the files that shares nothing with the keeper's. */
+/* A second opinion on the index: a walk of the files that shares nothing with the indexer's. */
 #include "engine/base/files.h"
 
 #include <dirent.h>
@@ -8,7 +8,7 @@
 #include <unistd.h>
 
 #include "engine/check/checker.h"
-#include "engine/services/upkeep.h"
+#include "engine/services/indexing.h"
 
 enum {
     MOST_SUSPECTS = 1000,
@@ -39,8 +39,7 @@ static int open_root(const struct cache *cache)
     return open(cache->path, O_PATH | O_DIRECTORY | O_CLOEXEC);
 }
 
-static enum reading read_at(const struct config *config, const struct place *place,
-                            struct stored *stored)
+static enum reading read_at(const struct place *place, struct stored *stored)
 {
     char path[PATH_MAX];
     struct larder_error ignored;
@@ -48,16 +47,16 @@ static enum reading read_at(const struct config *config, const struct place *pla
     AUTO(release_descriptor) int file = files_open_beneath(place->root, path, O_RDONLY);
     if (file < 0)
         return files_absent() ? READ_NOTHING : READ_UNREADABLE;
-    enum reading reading = place->cache->kind->read(config, place, file, NEVER, stored, &ignored);
+    enum reading reading = place->cache->kind->read(place, file, NEVER, stored, &ignored);
     cache_publish_origins(place->cache, stored);
     return reading;
 }
 
-enum reading check_read(const struct checker *checker, const struct cache *cache,
-                        const char *directory, const char *name, struct stored *stored)
+enum reading check_read(const struct cache *cache, const char *directory, const char *name,
+                        struct stored *stored)
 {
     AUTO(release_descriptor) int root = open_root(cache);
-    return read_at(checker->config, &(struct place){cache, root, directory, name, NULL}, stored);
+    return read_at(&(struct place){cache, root, directory, name, NULL}, stored);
 }
 
 /* What is wrong between a file and its row, or NULL. */
@@ -66,7 +65,7 @@ static const char *compare(struct survey *survey, const char *directory, const c
     STORED(stored);
     BUFFER(uri);
     struct place place = {survey->cache, survey->root, directory, name, NULL};
-    enum reading reading = read_at(survey->checker->config, &place, &stored);
+    enum reading reading = read_at(&place, &stored);
     QUERY(row, survey->db, SQL_CHECK_ROW, TEXT(survey->cache->section.name), TEXT(directory),
           TEXT(name));
     bool has_row = query_next(&row);
@@ -83,7 +82,7 @@ static const char *compare(struct survey *survey, const char *directory, const c
         return "has no row";
     if (!text_equal(query_text(&row, 0), buffer_text(&uri)))
         return "has a row for another URI";
-    return survey->cache->kind->watched && query_int(&row, 1) && !stored.invalid
+    return cache_is_foreign(survey->cache) && query_int(&row, 1) && !stored.invalid
                ? "is still served, though its row says invalid"
                : NULL;
 }
@@ -171,26 +170,26 @@ bool check_files(const struct checker *checker, const struct cache *cache,
     struct survey survey = {.checker = checker, .cache = cache, .root = open_root(cache)};
     if (survey.root < 0)
         return true;
-    if (!(survey.db = engine_read(larder, error)))
+    if (!(survey.db = handle_read(larder, error)))
         return false;
     walk_directory(&survey, "", 0);
     walk_rows(&survey);
-    if (!engine_read_end(larder, survey.db, error) || !buffer_ok(&survey.suspects, error))
+    if (!handle_read_end(larder, survey.db, error) || !buffer_ok(&survey.suspects, error))
         return false;
 
     if (survey.denial.code)
         found(checker, true, "permissions", cache,
               "Run larder as the user of the web server's workers, with the cache writable to it.",
               "%s", survey.denial.message);
-    if (survey.secure_uri.length && cache->kind->watched)
+    if (survey.secure_uri.length && cache_is_foreign(cache))
         found(
             checker, false, "scheme", cache, "If a TLS terminator is in front, set scheme = https.",
             "%.500s is stored as http, but has Strict-Transport-Security", survey.secure_uri.data);
     if (!survey.suspect_count)
         return true;
-    upkeep_catch_up(larder, MINUTE, error);
-    if (!(survey.db = engine_read(larder, error)))
+    indexing_catch_up(larder, MINUTE, error);
+    if (!(survey.db = handle_read(larder, error)))
         return false;
     confirm_suspects(&survey);
-    return engine_read_end(larder, survey.db, error);
+    return handle_read_end(larder, survey.db, error);
 }

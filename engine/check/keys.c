@@ -6,8 +6,8 @@
 #include "engine/keys/excess.h"
 
 /* Appends a common key that fits the file, with the origin that it gives, which may be wrong. */
-static void add_fitting_key(const struct checker *checker, const struct cache *cache,
-                            const char *directory, const char *name, struct buffer *out)
+static void add_fitting_key(const struct cache *cache, const char *directory, const char *name,
+                            struct buffer *out)
 {
     static const char *const common[] = {
         "$scheme://$host$request_uri",
@@ -25,10 +25,10 @@ static void add_fitting_key(const struct checker *checker, const struct cache *c
     struct cache trial = *cache;
     trial.keys = (struct keys){.templates = &template, .count = 1};
     struct larder_error ignored;
-    for (size_t i = 0; cache->kind == &nginx_cache && i < COUNT(common); i++) {
+    for (size_t i = 0; cache->keys.count && i < COUNT(common); i++) {
         STORED(stored);
         if (key_template_parse(common[i], false, &template, &ignored) &&
-            check_read(checker, &trial, directory, name, &stored) == READ_RESPONSE) {
+            check_read(&trial, directory, name, &stored) == READ_RESPONSE) {
             buffer_format(out, "; if that file is from the host %s, this one fits: %s",
                           stored.uri.origin.host, common[i]);
             return;
@@ -36,18 +36,18 @@ static void add_fitting_key(const struct checker *checker, const struct cache *c
     }
 }
 
-static void report_stray(const struct checker *checker, const struct cache *cache, bool blocks,
-                         struct query *stray)
+static void report_unindexed(const struct checker *checker, const struct cache *cache, bool blocks,
+                             struct query *file)
 {
-    const char *directory = query_text(stray, 0), *name = query_text(stray, 1),
-               *reason = query_text(stray, 2);
+    const char *directory = query_text(file, 0), *name = query_text(file, 1),
+               *reason = query_text(file, 2);
     const char *topic = "files";
     char fix[HOST_SIZE + 300] =
         "Remove what does not belong there, or what the server no longer uses.";
     if (strstr(reason, "its key")) {
         topic = "key";
         BUFFER(key);
-        add_fitting_key(checker, cache, directory, name, &key);
+        add_fitting_key(cache, directory, name, &key);
         snprintf(fix, sizeof fix,
                  "Set key to exactly what the server has%s. If the files are from an "
                  "earlier key, remove them.",
@@ -61,21 +61,21 @@ static void report_stray(const struct checker *checker, const struct cache *cach
                  "Correct the cache's path, or start the server so that it makes the directory.%s",
                  strstr(cache->path, "/tmp/") ? " Under systemd, set PrivateTmp=no." : "");
     }
-    int64_t count = query_int(stray, 3);
+    int64_t count = query_int(file, 3);
     found(checker, true, topic, cache, fix, "%" PRId64 " %s %s, such as %s/%s%s: %s", count,
           count == 1 ? "file" : "files",
           blocks ? "will keep every purge from a 200" : "cannot be purged", cache->path, directory,
           name, reason);
 }
 
-void check_strays(const struct checker *checker, struct db *db, const struct cache *cache)
+void check_unindexed(const struct checker *checker, struct db *db, const struct cache *cache)
 {
     for (int blocks = 1; blocks >= 0; blocks--) {
         BUFFER(reasons);
-        QUERY(query, db, SQL_STRAYS_LIST, TEXT(cache->section.name), INT(blocks));
+        QUERY(query, db, SQL_UNINDEXED_LIST, TEXT(cache->section.name), INT(blocks));
         while (query_next(&query)) {
             if (!strings_contain(&reasons, query_text(&query, 2)))
-                report_stray(checker, cache, blocks, &query);
+                report_unindexed(checker, cache, blocks, &query);
             strings_add(&reasons, query_text(&query, 2));
         }
     }
@@ -91,7 +91,7 @@ void check_keys(const struct checker *checker, struct db *db, const struct cache
         found(checker, false, "excess", cache, finding.value, "%s", finding.name);
 
     QUERY(query, db, SQL_CHECK_REWRITTEN, TEXT(cache->section.name));
-    if (cache->kind != &apache_cache || !query_next(&query))
+    if (!cache->kind->hides_rewritten_urls || !query_next(&query))
         return;
     /* Visitors may really ask for it. Apache's own files can tell, if they are known. */
     const char *uri = query_text(&query, 0);
@@ -117,7 +117,7 @@ static void check_named(const struct checker *checker, struct db *db, const stru
         stored.port = (int)query_int(&query, 4);
         if (cache && cache_origin_matches(&stored, named))
             return;
-        if (cache && cache->kind->watched) {
+        if (cache && cache_is_foreign(cache)) {
             near = cache;
             nearest = stored;
         }
@@ -175,10 +175,11 @@ void check_origins(const struct checker *checker, struct db *db)
 {
     BUFFER(reported);
     BUFFER(hosts);
-    QUERY(marks, db, SQL_CHECK_NAMED_ORIGINS);
-    while (query_next(&marks)) {
-        struct origin named = {(enum scheme)query_int(&marks, 1), (int)query_int(&marks, 2), ""};
-        snprintf(named.host, sizeof named.host, "%s", query_text(&marks, 0));
+    QUERY(tombstones, db, SQL_CHECK_NAMED_ORIGINS);
+    while (query_next(&tombstones)) {
+        struct origin named = {(enum scheme)query_int(&tombstones, 1),
+                               (int)query_int(&tombstones, 2), ""};
+        snprintf(named.host, sizeof named.host, "%s", query_text(&tombstones, 0));
         check_named(checker, db, &named, "purges have named", &reported);
     }
     QUERY(tokens, db, SQL_TOKENS_LIST);
@@ -192,6 +193,6 @@ void check_origins(const struct checker *checker, struct db *db)
         check_scope(checker, db, &checker->config->clients[i].scope, &reported, &hosts);
     bool any_named = hosts.length || db_number(db, SQL_CHECK_ANY_NAMED);
     for (size_t i = 0; any_named && i < checker->config->cache_count; i++)
-        if (checker->config->caches[i].kind->watched)
+        if (cache_is_foreign(&checker->config->caches[i]))
             check_held(checker, db, &checker->config->caches[i], &hosts);
 }

@@ -66,7 +66,7 @@ void check_misses(const struct checker *checker, struct db *db)
     while (query_next(&query) && journal_get(db, query_int(&query, 0), &entry, NULL)) {
         near_misses_load(db, entry.outcome.id, &scope_everything, &hints);
         const struct hint *hint = hints.list;
-        /* check_strays() reports the files. */
+        /* check_unindexed() reports the files. */
         if (hints.count && hint->reasons != HINT_UNINDEXED &&
             !would_work_now(checker, db, &entry, hint))
             count_miss(&habits, &entry, hint);

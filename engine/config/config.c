@@ -2,8 +2,6 @@
 
 #include <stdlib.h>
 
-#include "engine/caches/cache.h"
-
 void config_free(struct config *config)
 {
     if (!config)
@@ -15,13 +13,13 @@ void config_free(struct config *config)
         free(config->caches[i].fence);
         keys_free(&config->caches[i].keys);
     }
-    for (size_t i = 0; i < config->site_count; i++) {
-        free(config->sites[i].section.name);
-        free(config->sites[i].backend_host);
-        free(config->sites[i].ca_file);
-        buffer_free(&config->sites[i].bypass_cookies);
-        buffer_free(&config->sites[i].bypass_paths);
-        buffer_free(&config->sites[i].ignored_cookies);
+    for (size_t i = 0; i < config->sites.count; i++) {
+        free(config->sites.list[i].section.name);
+        free(config->sites.list[i].backend_host);
+        free(config->sites.list[i].ca_file);
+        buffer_free(&config->sites.list[i].bypass_cookies);
+        buffer_free(&config->sites.list[i].bypass_paths);
+        buffer_free(&config->sites.list[i].ignored_cookies);
     }
     for (size_t i = 0; i < config->client_count; i++) {
         free(config->clients[i].section.name);
@@ -35,7 +33,7 @@ void config_free(struct config *config)
     for (size_t i = 0; i < COUNT(fleet_texts); i++)
         free(fleet_texts[i]);
     free(config->clients);
-    free(config->sites);
+    free(config->sites.list);
     free(config->gateway.listen);
     free(config->caches);
     free(config->file);
@@ -58,53 +56,6 @@ const struct cache *config_cache(const struct config *config, const char *name)
         if (text_equal(config->caches[i].section.name, name))
             return &config->caches[i];
     return NULL;
-}
-
-static bool has_default_port(const struct origin *origin)
-{
-    return origin->port == scheme_port(origin->scheme);
-}
-
-const struct site *config_site(const struct config *config, const struct origin *requested)
-{
-    const struct site *near = NULL;
-    for (size_t i = 0; i < config->site_count; i++) {
-        const struct site *site = &config->sites[i];
-        if (origin_equal(&site->origin, requested))
-            return site;
-        if (text_equal(site->origin.host, requested->host) &&
-            (site->origin.port == requested->port ||
-             (has_default_port(&site->origin) && has_default_port(requested))))
-            near = site;
-    }
-    return near;
-}
-
-const struct stale_rules *config_stale_rules(const struct config *config,
-                                             const struct origin *origin)
-{
-    for (size_t i = 0; i < config->site_count; i++)
-        if (origin_equal(&config->sites[i].origin, origin))
-            return &config->sites[i].stale;
-    return &config->stale;
-}
-
-static bool has_cache(const struct config *config, bool watched)
-{
-    for (size_t i = 0; i < config->cache_count; i++)
-        if (config->caches[i].kind->watched == watched)
-            return true;
-    return false;
-}
-
-bool config_watches(const struct config *config)
-{
-    return has_cache(config, true);
-}
-
-bool config_consults(const struct config *config)
-{
-    return has_cache(config, false);
 }
 
 uint64_t config_forms(const struct config *config)

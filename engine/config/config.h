@@ -1,50 +1,9 @@
 /* The configuration file, checked and with its defaults filled in. Never changes once loaded. */
 #pragma once
 
+#include "engine/caches/cache.h"
 #include "engine/config/network.h"
 #include "engine/events/scope.h"
-#include "engine/http/groups.h"
-#include "engine/keys/keys.h"
-#include "engine/policy/timers.h"
-
-/* What each named section starts with. */
-struct section {
-    char *name;
-    int line;
-};
-
-struct cache {
-    struct section section;
-    const struct cache_kind *kind;
-    char *path;
-    char *server_config;   /* the web server's main file, or NULL */
-    char *fence;           /* a directory, or NULL */
-    larder_time max_stale; /* NOT_GIVEN to follow [stale]; may be NEVER */
-    struct keys keys;
-    enum scheme scheme;
-    struct origin origin; /* no host unless set */
-    bool refuse_unindexed;
-    const struct tag_headers *tag_headers; /* the configuration's */
-};
-
-enum cookie_policy {
-    COOKIES_PASS,
-    COOKIES_STRIP,
-    COOKIES_STORE
-};
-
-struct site {
-    struct section section;
-    struct origin origin;
-    struct origin backend;
-    char *backend_host;
-    char *ca_file;
-    enum cookie_policy cookies;
-    struct stale_rules stale;
-    larder_time default_ttl; /* 0 for none */
-    /* Lists of patterns for text_matches(). */
-    struct buffer bypass_cookies, bypass_paths, ignored_cookies;
-};
 
 struct gateway_settings {
     bool present;
@@ -109,10 +68,10 @@ struct config {
     struct stale_rules stale;
     struct cache *caches;
     size_t cache_count;
+    unsigned servings; /* the set of its caches' */
     struct gateway_settings gateway;
     struct alto_settings alto;
-    struct site *sites;
-    size_t site_count;
+    struct sites sites;
     struct purge_client *clients;
     size_t client_count;
     struct fleet_settings fleet;
@@ -132,18 +91,6 @@ void config_release(struct config **config);
 
 /* NULL if there is none of that name. */
 const struct cache *config_cache(const struct config *config, const char *name);
-/*
- * The site for a request. The scheme only breaks a tie, since a TLS terminator may have changed
- * it, and so does a port that is the scheme's default. NULL if there is none.
- */
-const struct site *config_site(const struct config *config, const struct origin *requested);
-const struct stale_rules *config_stale_rules(const struct config *config,
-                                             const struct origin *origin);
-/* Whether any cache's files are written and served by another program. */
-bool config_watches(const struct config *config);
-/* Whether any cache asks the index before each use. */
-bool config_consults(const struct config *config);
-
 /* The set of inexact forms that any cache's aliases can have. */
 uint64_t config_forms(const struct config *config);
 

@@ -1,5 +1,5 @@
 /* The checks that span several settings, and the defaults that depend on others. */
-#include "engine/caches/cache.h"
+#include "engine/caches/kinds.h"
 #include "engine/config/values.h"
 
 /* A relative path is taken from the configuration file's directory. */
@@ -61,32 +61,18 @@ static bool check_fence(const struct cache *cache, struct larder_error *error)
 static bool finish_cache(const struct config *config, struct cache *cache,
                          struct larder_error *error)
 {
-    if (!cache->kind)
-        return fail(error, LARDER_INVALID, "it needs a type: nginx, apache or external");
-    const struct keys *keys = &cache->keys;
-    if (cache->kind != &nginx_cache && (keys->texts.length || keys->variables.count ||
-                                        keys->server_names.count || keys->rewritten.length))
-        return fail(error, LARDER_INVALID,
-                    "only an nginx cache has a key, variable, server-name or rewritten");
-    if (cache->kind != &nginx_cache && cache->fence)
-        return fail(error, LARDER_INVALID, "only an nginx cache has a fence");
-    if (cache->kind == &external_cache && cache->max_stale != NOT_GIVEN)
-        return fail(error, LARDER_INVALID,
-                    "an external cache takes its max-stale from [stale] or [site]");
-    if (cache->kind == &external_cache)
-        return (!cache->path && !cache->scheme && !cache->origin.host[0] &&
-                !cache->server_config) ||
-               fail(error, LARDER_INVALID,
-                    "an external cache has no path, scheme, origin or server-config");
-    if (cache->kind == &nginx_cache && !keys->texts.length && !cache->origin.host[0])
-        return fail(error, LARDER_INVALID,
-                    "nginx's default key has no $host or $http_host; set origin, or set key to "
-                    "match nginx's");
-    if ((cache->kind == &nginx_cache &&
-         !keys_prepare(&cache->keys, cache->origin.host[0], error)) ||
+    if (!cache->kind) {
+        BUFFER(names);
+        kinds_add_names(&names);
+        return fail(error, LARDER_INVALID, "it needs a type: %s", buffer_text(&names));
+    }
+    cache->fill_window = config->fill_window;
+    if (!cache->kind->configure(cache, error) ||
         (cache->server_config && !anchor_path(config, &cache->server_config, error)) ||
         (cache->fence && !anchor_path(config, &cache->fence, error)))
         return false;
+    if (!cache->kind->owns_file)
+        return true;
     return finish_cache_path(config, cache, error) && (!cache->fence || check_fence(cache, error));
 }
 
@@ -99,7 +85,7 @@ static bool finish_site(const struct config *config, struct site *site, struct l
 {
     if (!site->origin.host[0] || !site->backend.host[0])
         return fail(error, LARDER_INVALID, "it needs an origin and a backend");
-    for (const struct site *other = config->sites; other < site; other++)
+    for (const struct site *other = config->sites.list; other < site; other++)
         if (origin_equal(&other->origin, &site->origin))
             return fail(error, LARDER_INVALID, "[site %s] has the same origin",
                         other->section.name);
@@ -135,6 +121,7 @@ static bool finish_gateway(struct config *config, int *line, struct larder_error
     if (!cache || path.failed)
         return fail_memory(error);
     cache->kind = &gateway_cache;
+    config->servings |= cache->kind->serving;
     gateway->cache = cache;
     return value_text(GATEWAY_NAME, &cache->section.name, error) &&
            value_text(path.data, &cache->path, error) &&
@@ -169,9 +156,11 @@ bool settings_finish(struct config *config, int *line, struct larder_error *erro
         *line = cache->section.line;
         if (!finish_cache(config, cache, error))
             return fail_within(error, "[cache %s]", cache->section.name);
+        config->servings |= cache->kind->serving;
     }
-    for (size_t i = 0; i < config->site_count; i++) {
-        struct site *site = &config->sites[i];
+    config->sites.stale = &config->stale;
+    for (size_t i = 0; i < config->sites.count; i++) {
+        struct site *site = &config->sites.list[i];
         *line = site->section.line;
         if (!finish_site(config, site, error))
             return fail_within(error, "[site %s]", site->section.name);
@@ -183,6 +172,6 @@ bool settings_finish(struct config *config, int *line, struct larder_error *erro
             return fail(error, LARDER_INVALID, "[purge-client %s] needs both from and scope",
                         client->section.name);
     }
-    config->gateway.present |= config->site_count > 0;
+    config->gateway.present |= config->sites.count > 0;
     return !config->gateway.present || finish_gateway(config, line, error);
 }

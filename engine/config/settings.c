@@ -1,6 +1,5 @@
 #include "engine/config/settings.h"
 
-#include "engine/caches/cache.h"
 #include "engine/config/values.h"
 
 #define CONFIG(member) offsetof(struct config, member)
@@ -115,9 +114,9 @@ static struct section *add_client(struct config *config)
 
 static struct section *add_site(struct config *config)
 {
-    if (!array_grow(&config->sites, config->site_count, sizeof *config->sites))
+    if (!array_grow(&config->sites.list, config->sites.count, sizeof *config->sites.list))
         return NULL;
-    struct site *site = &config->sites[config->site_count++];
+    struct site *site = &config->sites.list[config->sites.count++];
     site->stale =
         (struct stale_rules){NOT_GIVEN, NOT_GIVEN, NOT_GIVEN, NOT_GIVEN, NOT_GIVEN, NOT_GIVEN};
     return &site->section;
@@ -129,6 +128,7 @@ struct section *settings_add_cache(struct config *config)
         return NULL;
     config->caches[config->cache_count].max_stale = NOT_GIVEN;
     config->caches[config->cache_count].tag_headers = &config->tag_headers;
+    config->caches[config->cache_count].sites = &config->sites;
     return &config->caches[config->cache_count++].section;
 }
 

@@ -2,7 +2,7 @@
 
 #include <stdlib.h>
 
-#include "engine/caches/cache.h"
+#include "engine/caches/kinds.h"
 
 struct unit {
     const char *suffix;
@@ -101,13 +101,7 @@ bool value_origin(const char *text, void *slot, struct larder_error *error)
 
 bool value_kind(const char *text, void *slot, struct larder_error *error)
 {
-    static const struct cache_kind *const kinds[] = {&nginx_cache, &apache_cache, &external_cache};
-    for (size_t i = 0; i < COUNT(kinds); i++) {
-        *(const struct cache_kind **)slot = kinds[i];
-        if (slice_is(slice_of(text), kinds[i]->name))
-            return true;
-    }
-    return fail(error, LARDER_INVALID, "expected nginx, apache or external");
+    return (*(const struct cache_kind **)slot = kinds_find(text, error));
 }
 
 bool value_unindexed(const char *text, void *slot, struct larder_error *error)

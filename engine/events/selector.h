@@ -1,6 +1,6 @@
 /*
  * What a selector selects. Every type but "group" comes down to a few spans of normalized targets
- * within one origin, and SQL ranges, scopes and marks are all derived from those.
+ * within one origin, and SQL ranges, scopes and tombstones are all derived from those.
  */
 #pragma once
 

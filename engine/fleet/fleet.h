@@ -14,7 +14,7 @@
  */
 #pragma once
 
-#include "engine/engine.h"
+#include "engine/indexer/access.h"
 
 struct fleet;
 

@@ -225,7 +225,7 @@ static bool configure(CURL *easy, struct exchange_state *state, char *message)
 
 static CURLcode drive(struct backends *backends, CURLM *multi, struct exchange_state *state)
 {
-    larder_time patience = state->transfer->request->site->stale.resolution;
+    larder_time timeout = state->transfer->request->site->stale.resolution;
     for (;;) {
         int running, queued;
         if (curl_multi_perform(multi, &running) != CURLM_OK)
@@ -235,7 +235,7 @@ static CURLcode drive(struct backends *backends, CURLM *multi, struct exchange_s
             return message ? message->data.result : CURLE_FAILED_INIT;
         }
         larder_time now = clock_steady(), give_up_at = backends->give_up_at;
-        larder_time left = state->last_sign + patience - now;
+        larder_time left = state->last_sign + timeout - now;
         if (left <= 0 || (give_up_at && now >= give_up_at))
             return CURLE_OPERATION_TIMEDOUT;
         curl_multi_poll(multi, NULL, 0, (int)smaller(left / MILLISECOND + 1, 250), NULL);

@@ -4,7 +4,7 @@
  */
 #pragma once
 
-#include "engine/engine.h"
+#include "engine/handle/handle.h"
 #include "engine/index/rows.h"
 
 /* Indexed by row id. Rows that share a slot share their count, which does little harm. */

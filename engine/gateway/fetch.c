@@ -174,11 +174,12 @@ static bool on_head(void *context, int status, struct buffer *headers)
         return false;
     if (!method_is_safe(fetch->request.method))
         unsafe_invalidate(fetch->gateway, &fetch->request, status, &fetch->response.headers);
-    flights_answered(fetch, run->supersedes,
-                     fetch->storable && fetch->timers.expires_at > fetch->response.received_at);
+    shared_fetch_answered(fetch, run->supersedes,
+                          fetch->storable &&
+                              fetch->timers.expires_at > fetch->response.received_at);
     if (!fetch->storable) {
         settle_without_storing(run, status_is_failure(status));
-        flights_land(fetch);
+        shared_fetch_end(fetch);
     }
 
     pthread_mutex_lock(&fetch->mutex);
@@ -255,7 +256,7 @@ void *fetch_run(void *context)
         update_store(&run, true);
     else
         settle_without_storing(&run, !complete);
-    flights_land(fetch);
+    shared_fetch_end(fetch);
 
     pthread_mutex_lock(&fetch->mutex);
     spool->state = complete ? SPOOL_COMPLETE : SPOOL_BROKEN;
@@ -267,6 +268,6 @@ void *fetch_run(void *context)
     pthread_cond_broadcast(&fetch->changed);
     pthread_mutex_unlock(&fetch->mutex);
     fetch_release(fetch);
-    flights_thread_ended(gateway);
+    shared_fetch_thread_ended(gateway);
     return NULL;
 }

@@ -15,7 +15,7 @@
 #include "engine/gateway/spool.h"
 
 enum {
-    FLIGHT_BUCKETS = 1024
+    FETCH_BUCKETS = 1024
 };
 
 struct gateway {
@@ -24,14 +24,14 @@ struct gateway {
     struct backends backends;
     struct shortcuts shortcuts;
 
-    pthread_mutex_t mutex; /* guards the flights; taken before any fetch's */
-    pthread_cond_t landed;
-    struct fetch *flights[FLIGHT_BUCKETS];
+    pthread_mutex_t mutex; /* guards the fetches; taken before any fetch's */
+    pthread_cond_t fetch_ended;
+    struct fetch *fetches[FETCH_BUCKETS];
     size_t thread_count;
     /* How many of each bucket's have ended: a lookup made before that is out of date. */
-    _Atomic uint64_t landings[FLIGHT_BUCKETS];
+    _Atomic uint64_t ended_count[FETCH_BUCKETS];
     /* Keys whose last answer could not be shared, for which waiting on another is a waste. */
-    _Atomic uint64_t unshareable[4 * FLIGHT_BUCKETS];
+    _Atomic uint64_t unshareable[4 * FETCH_BUCKETS];
 };
 
 enum fetch_kind {
@@ -76,35 +76,36 @@ struct fetch {
 /* One request's hold on a fetch. */
 struct ticket {
     struct fetch *fetch;
-    struct reader reader;
+    struct spool_reader reader;
     bool leads;
 };
 
 #define TICKET(name) AUTO(ticket_release) struct ticket name = {0}
 void ticket_release(struct ticket *ticket);
 
-/* To be read before the lookup, and passed to flights_board(). */
-uint64_t flights_landings(struct gateway *gateway, const struct request *request);
+/* To be read before the lookup, and passed to shared_fetch_join(). */
+uint64_t shared_fetch_ended_count(struct gateway *gateway, const struct request *request);
 
-enum boarding {
-    BOARDED,
-    BOARDING_LOOK_AGAIN,
-    BOARDING_FAILED
+enum join_result {
+    JOIN_DONE,
+    JOIN_LOOK_AGAIN,
+    JOIN_FAILED
 };
 /* Joins a fetch of the same response if it may, or else starts one, which takes over `lookup`. */
-enum boarding flights_board(struct gateway *gateway, enum fetch_kind kind,
-                            const struct request *request, struct lookup *lookup, uint64_t landings,
-                            struct client *uploader, struct ticket *ticket);
-bool flights_known_unshareable(struct gateway *gateway, const struct request *request);
+enum join_result shared_fetch_join(struct gateway *gateway, enum fetch_kind kind,
+                                   const struct request *request, struct lookup *lookup,
+                                   uint64_t ended_count, struct client *uploader,
+                                   struct ticket *ticket);
+bool shared_fetch_known_unshareable(struct gateway *gateway, const struct request *request);
 /* Whether the request's key is being fetched. */
-bool flights_has(struct gateway *gateway, const struct request *request);
+bool shared_fetch_exists(struct gateway *gateway, const struct request *request);
 /* Whether the URI may be, in any spelling. */
-bool flights_selected(struct gateway *gateway, const struct uri *uri);
+bool shared_fetch_selected(struct gateway *gateway, const struct uri *uri);
 
-/* Between flights.c and fetch.c. */
+/* Between shared_fetch.c and fetch.c. */
 void *fetch_run(void *context);
 void fetch_release(struct fetch *fetch);
 /* Marks earlier fetches outdated, and notes whether the answer is one to wait for. */
-void flights_answered(struct fetch *fetch, bool supersedes, bool shareable);
-void flights_land(struct fetch *fetch);
-void flights_thread_ended(struct gateway *gateway);
+void shared_fetch_answered(struct fetch *fetch, bool supersedes, bool shareable);
+void shared_fetch_end(struct fetch *fetch);
+void shared_fetch_thread_ended(struct gateway *gateway);

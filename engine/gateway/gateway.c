@@ -21,7 +21,7 @@ struct visit {
     struct lookup lookup;
     struct larder_advice advice;
     larder_time now;
-    uint64_t landings;
+    uint64_t ended_count;
     larder_time stale_at; /* on the steady clock, when the client response timer runs out */
     bool alone;
     struct buffer vary; /* learnt from a fetch that turned out to be of another variant */
@@ -40,7 +40,7 @@ struct gateway *gateway_open(struct larder *larder, struct larder_error *error)
     snprintf(gateway->via, sizeof gateway->via, "larder (%08x)", randombytes_random());
     pthread_mutex_init(&gateway->backends.mutex, NULL);
     pthread_mutex_init(&gateway->mutex, NULL);
-    pthread_cond_init(&gateway->landed, NULL);
+    pthread_cond_init(&gateway->fetch_ended, NULL);
     store_clear_spool(larder);
     return gateway;
 }
@@ -59,7 +59,7 @@ void gateway_close(struct gateway *gateway)
     gateway_wind_down(gateway, 0);
     pthread_mutex_lock(&gateway->mutex);
     while (gateway->thread_count)
-        pthread_cond_wait(&gateway->landed, &gateway->mutex);
+        pthread_cond_wait(&gateway->fetch_ended, &gateway->mutex);
     pthread_mutex_unlock(&gateway->mutex);
     backends_free(&gateway->backends);
     free(gateway);
@@ -69,7 +69,7 @@ static void look_up(struct visit *visit)
 {
     const struct request *request = &visit->request;
     struct lookup *lookup = &visit->lookup;
-    visit->landings = flights_landings(visit->gateway, request);
+    visit->ended_count = shared_fetch_ended_count(visit->gateway, request);
     store_lookup(visit->gateway->larder, request, lookup);
     if (visit->vary.length && !lookup->has_rows)
         buffer_copy(&lookup->vary, &visit->vary);
@@ -98,12 +98,12 @@ static void refresh(struct visit *visit)
     LOOKUP(lookup);
     TICKET(ticket);
     if (request->directives.no_store || request->directives.only_if_cached ||
-        (request->authorized && flights_has(visit->gateway, request)))
+        (request->authorized && shared_fetch_exists(visit->gateway, request)))
         return;
     store_lookup(visit->gateway->larder, request, &lookup);
     if (lookup.present)
-        flights_board(visit->gateway, request->authorized ? FETCH_ALONE : FETCH_SHARED, request,
-                      &lookup, visit->landings, NULL, &ticket);
+        shared_fetch_join(visit->gateway, request->authorized ? FETCH_ALONE : FETCH_SHARED, request,
+                          &lookup, visit->ended_count, NULL, &ticket);
 }
 
 /* RFC 9211 2.2 */
@@ -126,7 +126,7 @@ static enum fetch_kind choose_kind(const struct visit *visit)
         return FETCH_PASS;
     bool alone = visit->alone || request->authorized || request->directives.no_store ||
                  (request->personal && !lookup->present) ||
-                 flights_known_unshareable(visit->gateway, request);
+                 shared_fetch_known_unshareable(visit->gateway, request);
     /* Fetching all of a large response for a part of it would keep the client waiting. */
     const char *range = headers_get(&request->headers, "Range");
     bool partial = !text_equal(request->method, "GET") || (range && !text_equal(range, "bytes=0-"));
@@ -213,13 +213,13 @@ static bool forward(struct visit *visit, enum fetch_kind kind)
     struct client *client = visit->delivery.client;
     bool has_fallback = visit->advice.fallback;
     TICKET(ticket);
-    enum boarding boarding =
-        flights_board(visit->gateway, kind, &visit->request, &visit->lookup, visit->landings,
-                      client->body_length ? client : NULL, &ticket);
-    if (boarding == BOARDING_FAILED)
+    enum join_result joined =
+        shared_fetch_join(visit->gateway, kind, &visit->request, &visit->lookup, visit->ended_count,
+                          client->body_length ? client : NULL, &ticket);
+    if (joined == JOIN_FAILED)
         deliver_error(&visit->delivery, 503, "the gateway is overloaded");
-    if (boarding != BOARDED)
-        return boarding == BOARDING_FAILED;
+    if (joined != JOIN_DONE)
+        return joined == JOIN_FAILED;
 
     enum outcome outcome = await(ticket.fetch, has_fallback, visit->stale_at);
     if (has_fallback && outcome != ANSWERED) {

@@ -4,7 +4,7 @@
 #include "engine/base/files.h"
 #include "engine/gateway/store.h"
 #include "engine/index/journal.h"
-#include "engine/index/marks.h"
+#include "engine/index/tombstones.h"
 #include "engine/policy/storing.h"
 
 void lookup_free(struct lookup *lookup)
@@ -49,13 +49,13 @@ static void consult(struct db *db, const struct request *request, struct lookup 
         return;
     }
     if (lookup->present) {
-        struct sentence sentence =
-            marks_since(db, cache, &uri, &lookup->groups, lookup->found.epoch);
-        lookup->found.invalid |= sentence.by != 0;
-        lookup->present = !sentence.purge;
+        struct decision decision =
+            tombstones_since(db, cache, &uri, &lookup->groups, lookup->found.epoch);
+        lookup->found.invalid |= decision.by != 0;
+        lookup->present = !decision.purge;
     }
     /* Setting the attribute purges, so a response that is still present cannot have it. */
-    lookup->uncacheable = !lookup->present && marks_uncacheable(db, cache, &uri);
+    lookup->uncacheable = !lookup->present && tombstones_uncacheable(db, cache, &uri);
 }
 
 bool store_load(const struct larder *larder, const struct request *request, struct lookup *lookup)
@@ -91,11 +91,11 @@ void store_lookup(struct larder *larder, const struct request *request, struct l
 {
     struct larder_error ignored;
     lookup_free(lookup);
-    struct db *db = engine_read(larder, &ignored);
+    struct db *db = handle_read(larder, &ignored);
     if (!db)
         return;
     consult(db, request, lookup);
-    lookup->ok = engine_read_end(larder, db, &ignored);
+    lookup->ok = handle_read_end(larder, db, &ignored);
     /* A personal request must leave the anonymous variants alone too, so it looks at one. */
     bool loaded = lookup->ok && (lookup->present || (request->personal && lookup->has_rows)) &&
                   store_load(larder, request, lookup);
@@ -110,11 +110,11 @@ bool store_overtaken(struct larder *larder, const struct request *request, int64
 {
     struct larder_error ignored;
     URI(uri);
-    struct db *db = request_uri(request, &uri, &ignored) ? engine_read(larder, &ignored) : NULL;
+    struct db *db = request_uri(request, &uri, &ignored) ? handle_read(larder, &ignored) : NULL;
     if (!db)
         return true;
     bool overtaken =
         journal_lost(db, epoch) || db_number(db, SQL_JOURNAL_GROUPS_SINCE, INT(epoch)) ||
-        marks_since(db, request->config->gateway.cache, &uri, &(struct buffer){0}, epoch).by;
-    return !engine_read_end(larder, db, &ignored) || overtaken;
+        tombstones_since(db, request->config->gateway.cache, &uri, &(struct buffer){0}, epoch).by;
+    return !handle_read_end(larder, db, &ignored) || overtaken;
 }

@@ -97,7 +97,7 @@ int request_prepare(struct request *request, const struct config *config, struct
         return refusal;
     if (!origin_parse_authority(client->scheme, slice_of(client->authority), &origin, error))
         return error->code == LARDER_FAILED ? 500 : 400;
-    if (!(request->site = config_site(config, &origin))) {
+    if (!(request->site = sites_find(&config->sites, &origin))) {
         error_set(error, LARDER_NOT_FOUND, "no site is configured for this host");
         return 421;
     }

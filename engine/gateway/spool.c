@@ -18,15 +18,15 @@ int64_t spool_length(const struct spool *spool)
     return spool->window_start + (int64_t)spool->window.length;
 }
 
-void spool_attach(struct spool *spool, struct reader *reader)
+void spool_attach(struct spool *spool, struct spool_reader *reader)
 {
-    *reader = (struct reader){.next = spool->readers};
+    *reader = (struct spool_reader){.next = spool->readers};
     spool->readers = reader;
 }
 
-void spool_detach(struct spool *spool, struct reader *reader)
+void spool_detach(struct spool *spool, struct spool_reader *reader)
 {
-    struct reader **link = &spool->readers;
+    struct spool_reader **link = &spool->readers;
     while (*link != reader)
         link = &(*link)->next;
     *link = reader->next;
@@ -34,7 +34,8 @@ void spool_detach(struct spool *spool, struct reader *reader)
         pthread_cond_broadcast(spool->changed);
 }
 
-int64_t spool_read(struct spool *spool, struct reader *reader, char *into, size_t room, bool wait)
+int64_t spool_read(struct spool *spool, struct spool_reader *reader, char *into, size_t room,
+                   bool wait)
 {
     /* A reader may have skipped ahead, and so be what the producer is waiting for. */
     if (!spool->keeping)
@@ -97,7 +98,7 @@ void spool_flush(struct spool *spool, const struct larder *larder)
 
 static bool someone_is_behind(const struct spool *spool)
 {
-    for (const struct reader *reader = spool->readers; reader; reader = reader->next)
+    for (const struct spool_reader *reader = spool->readers; reader; reader = reader->next)
         if (reader->offset < spool_length(spool))
             return true;
     return false;

@@ -12,15 +12,15 @@
 
 #include "engine/gateway/store.h"
 
-struct reader {
-    struct reader *next;
+struct spool_reader {
+    struct spool_reader *next;
     int64_t offset;
 };
 
 struct spool {
     pthread_mutex_t *mutex;
     pthread_cond_t *changed;
-    struct reader *readers;
+    struct spool_reader *readers;
 
     bool keeping;
     struct spooled file;
@@ -45,10 +45,11 @@ enum {
 void spool_free(struct spool *spool);
 int64_t spool_length(const struct spool *spool);
 
-void spool_attach(struct spool *spool, struct reader *reader);
-void spool_detach(struct spool *spool, struct reader *reader);
+void spool_attach(struct spool *spool, struct spool_reader *reader);
+void spool_detach(struct spool *spool, struct spool_reader *reader);
 /* Returns a number of bytes, or one of the constants above. SPOOL_LATER only without `wait`. */
-int64_t spool_read(struct spool *spool, struct reader *reader, char *into, size_t room, bool wait);
+int64_t spool_read(struct spool *spool, struct spool_reader *reader, char *into, size_t room,
+                   bool wait);
 
 /* False if there is no point in going on: it is not being kept, and nobody is reading. */
 bool spool_write(struct spool *spool, const struct larder *larder, const char *bytes,

@@ -1,5 +1,5 @@
 /*
- * Storing a response. Its files are written in the spool, and get their names inside the keeper's
+ * Storing a response. Its files are written in the spool, and get their names inside the indexer's
  * transaction, right after the check against the journal. No invalidation can come between.
  */
 #include "engine/gateway/store.h"
@@ -16,7 +16,7 @@
 #include "engine/base/log.h"
 #include "engine/gateway/evict.h"
 #include "engine/index/journal.h"
-#include "engine/index/marks.h"
+#include "engine/index/tombstones.h"
 #include "engine/policy/storing.h"
 
 enum {
@@ -149,26 +149,26 @@ static void supersede(struct db *db, struct commit *commit, int64_t new_id)
 }
 
 /* Returns the new row's id, or 0 if the journal or the disk refuses it. */
-static int64_t admit(struct db *db, struct commit *commit, bool *condemned)
+static int64_t admit(struct db *db, struct commit *commit, bool *invalidated)
 {
     const struct update *update = commit->update;
     const struct config *config = update->request->config;
     const struct cache *cache = config->gateway.cache;
     const struct lookup *before = update->before;
-    *condemned = journal_lost(db, before->epoch);
-    if (*condemned)
+    *invalidated = journal_lost(db, before->epoch);
+    if (*invalidated)
         return 0;
-    struct filing filing = {cache, rows_directory(db, cache, commit->name.directory, 0),
-                            commit->name.name};
+    struct file_key file_key = {cache, rows_directory(db, cache, commit->name.directory, 0),
+                                commit->name.name};
     int64_t id;
     commit->stored.fill.epoch = before->epoch;
-    struct sentence sentence = rows_admit(db, &filing, &commit->stored, 0, larder_now(), &id);
+    struct decision decision = rows_admit(db, &file_key, &commit->stored, 0, larder_now(), &id);
     /* The old row, by whose groups a 304 is also judged, may be gone by now. */
-    if (!sentence.by && update->validated && before->groups.length)
-        sentence = marks_since(db, cache, &commit->stored.uri, &before->groups, before->epoch);
-    *condemned = sentence.by != 0;
-    if (*condemned)
-        db_run(db, SQL_JOURNAL_CREDIT, INT(sentence.by), INT(1));
+    if (!decision.by && update->validated && before->groups.length)
+        decision = tombstones_since(db, cache, &commit->stored.uri, &before->groups, before->epoch);
+    *invalidated = decision.by != 0;
+    if (*invalidated)
+        db_run(db, SQL_JOURNAL_CREDIT, INT(decision.by), INT(1));
     else if (db_ok(db) && place_files(commit))
         return id;
     else if (errno != ENOENT)
@@ -182,14 +182,14 @@ static void write_update(struct db *db, void *context)
     struct commit *commit = context;
     const struct update *update = commit->update;
     const struct config *config = update->request->config;
-    bool condemned = false;
+    bool invalidated = false;
     int64_t id = 0;
     commit->needs_room = false;
     if (*update->outdated)
         return;
-    if (update->storable && (id = admit(db, commit, &condemned)))
+    if (update->storable && (id = admit(db, commit, &invalidated)))
         uses_take(commit->larder->uses, id);
-    if (!condemned)
+    if (!invalidated)
         supersede(db, commit, id);
     /* The newcomer is spared until it has had a chance of being used. */
     if (id)
@@ -221,13 +221,13 @@ void store_update(struct larder *larder, const struct update *update)
         .larder = larder, .update = &plain, .head.file = -1, .name = request->name};
     struct larder_error error;
     gateway_name_finish(&commit.name, gateway_next_serial());
-    bool ok =
-        response_describe(request->config, &request->key, update->response, &commit.stored, &error);
+    bool ok = response_describe(&request->config->sites, &request->key, update->response,
+                                &commit.stored, &error);
     plain.storable &= commit.stored.footprint <= request->config->gateway.max_size;
     /* Even if it cannot be stored, the old one must go. */
     if (ok && plain.storable && !write_head(&commit, &commit.trouble))
         plain.storable = false;
-    ok = ok && engine_write(larder, DB_WRITE, write_update, &commit, &error);
+    ok = ok && access_write(larder, DB_WRITE, write_update, &commit, &error);
     if (!ok && commit.placed) {
         char path[PATH_SIZE];
         for (int body = 1; body >= 0; body--) {
@@ -236,7 +236,7 @@ void store_update(struct larder *larder, const struct update *update)
         }
     }
     while (ok && commit.needs_room)
-        ok = engine_write(larder, DB_WRITE, make_room, &commit, &error);
+        ok = access_write(larder, DB_WRITE, make_room, &commit, &error);
     if (!ok || commit.trouble.code)
         log_seldom("not stored: %s", ok ? commit.trouble.message : error.message);
 }
@@ -245,9 +245,10 @@ static void write_failure(struct db *db, void *context)
 {
     const struct update *update = context;
     const struct cache *cache = update->request->config->gateway.cache;
-    struct filing filing = {cache, rows_directory(db, cache, update->request->name.directory, 0),
-                            update->before->found.name};
-    db_run(db, SQL_STORED_SET_FAILED, INT(rows_find(db, &filing, NULL)), INT(larder_now()));
+    struct file_key file_key = {cache,
+                                rows_directory(db, cache, update->request->name.directory, 0),
+                                update->before->found.name};
+    db_run(db, SQL_STORED_SET_FAILED, INT(rows_find(db, &file_key, NULL)), INT(larder_now()));
 }
 
 void store_note_failure(struct larder *larder, const struct request *request,
@@ -255,6 +256,6 @@ void store_note_failure(struct larder *larder, const struct request *request,
 {
     struct larder_error error;
     struct update update = {.request = request, .before = before};
-    if (!engine_write(larder, DB_WRITE, write_failure, &update, &error))
+    if (!access_write(larder, DB_WRITE, write_failure, &update, &error))
         log_seldom("%s", error.message);
 }

@@ -5,7 +5,7 @@
 #include "engine/base/log.h"
 #include "engine/gateway/fetch.h"
 #include "engine/http/groups.h"
-#include "engine/keeper/keeper.h"
+#include "engine/indexer/indexer.h"
 #include "engine/services/invalidation.h"
 #include "engine/services/listing.h"
 
@@ -36,13 +36,13 @@ static void invalidate_uris(struct gateway *gateway, const struct request *reque
     if (!request_uri(request, &target, &error))
         return;
     add_selector(&event, &target);
-    bool in_flight = flights_selected(gateway, &target);
+    bool in_flight = shared_fetch_selected(gateway, &target);
     for (size_t i = 0; i < COUNT(references); i++) {
         const char *reference = headers_get(headers, references[i]);
         if (reference && uri_resolve(&target, reference, &other, &error) &&
             origin_equal(&other.origin, &target.origin)) {
             add_selector(&event, &other);
-            in_flight |= flights_selected(gateway, &other);
+            in_flight |= shared_fetch_selected(gateway, &other);
         }
     }
     /*
@@ -50,7 +50,7 @@ static void invalidate_uris(struct gateway *gateway, const struct request *reque
      * other nodes have stored is not known, nor what the scan has yet to reach.
      */
     int64_t count, unindexed;
-    if (in_flight || request->config->fleet.present || !keeper_ready(gateway->larder->resident) ||
+    if (in_flight || request->config->fleet.present || !indexer_ready(gateway->larder->resident) ||
         !listing_count(gateway->larder, &event, &count, &unindexed, &error) || count)
         journal(gateway->larder, request, &event);
 }

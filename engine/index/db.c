@@ -10,7 +10,7 @@ struct db {
     sqlite3 *handle;
     sqlite3_stmt *statements[SQL_FILE_COUNT];
     bool syncs_commits;
-    larder_time patience;
+    larder_time timeout;
     larder_time busy_since;
     int64_t log_length;
     struct larder_error error; /* LARDER_OK until something fails */
@@ -66,12 +66,12 @@ static int wait_for_lock(void *context, int attempts)
     if (attempts == 0)
         db->busy_since = clock_steady();
     clock_sleep(attempts < 20 ? MILLISECOND / 5 : 2 * MILLISECOND);
-    return clock_steady() - db->busy_since < db->patience;
+    return clock_steady() - db->busy_since < db->timeout;
 }
 
-void db_set_patience(struct db *db, larder_time patience)
+void db_set_timeout(struct db *db, larder_time timeout)
 {
-    db->patience = patience;
+    db->timeout = timeout;
 }
 
 static int note_log_length(void *context, sqlite3 *handle, const char *name, int pages)
@@ -117,7 +117,7 @@ struct db *db_open(const char *path, struct larder_error *error)
         (void)fail_memory(error);
         return NULL;
     }
-    db->patience = 5 * SECOND;
+    db->timeout = 5 * SECOND;
     if (sqlite3_open_v2(path, &db->handle, SQLITE_OPEN_READWRITE | SQLITE_OPEN_NOMUTEX, NULL)) {
         errno = db->handle ? sqlite3_system_errno(db->handle) : ENOMEM;
         error_set_errno(&db->error, "cannot open %s", path);

@@ -28,7 +28,7 @@ bool db_migrate(struct db *db, struct larder_error *error);
 /* Dooms the transaction if a newer larder has migrated the file. Returns its version. */
 int64_t db_require_format(struct db *db);
 /* How long to wait for another process's write lock. */
-void db_set_patience(struct db *db, larder_time patience);
+void db_set_timeout(struct db *db, larder_time timeout);
 
 /* Leaves checkpoints to the caller. The length is in pages, as of this connection's last commit. */
 void db_watch_log(struct db *db);
@@ -51,6 +51,9 @@ bool db_require(struct db *db, const struct buffer *buffer);
 void db_require_file(struct db *db);
 /* Zeroed memory; or NULL, having doomed the transaction. */
 void *db_allocate(struct db *db, size_t size);
+
+/* Runs inside a write transaction, perhaps on another thread, and perhaps among others. */
+typedef void db_writer(struct db *db, void *context);
 
 /* A parameter. Text and bytes must stay unchanged until the query ends. */
 struct value {

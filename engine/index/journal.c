@@ -3,7 +3,7 @@
 #include <stdio.h>
 
 #include "engine/base/json.h"
-#include "engine/index/marks.h"
+#include "engine/index/tombstones.h"
 
 const char *progress_name(enum larder_progress progress)
 {
@@ -26,9 +26,9 @@ int64_t journal_add(struct db *db, const struct config *config, const struct eve
     db_run(db, SQL_JOURNAL_ADD_EVENT, INT(id), TEXT_OF(&selectors), TEXT_OF(&groups),
            TEXT_OF(&ignored));
     if (event->attribute)
-        marks_set_attribute(db, event, id, now, actor);
+        tombstones_set_attribute(db, event, id, now, actor);
     if (event->attribute != ATTRIBUTE_CLEAR)
-        marks_add(db, event, config, id, now);
+        tombstones_add(db, event, config, id, now);
     return id;
 }
 
@@ -85,7 +85,7 @@ bool journal_trim(struct db *db, const struct config *config, larder_time before
         if (steps <= 0)
             return false;
         if (journal_get(db, id, &entry, &event))
-            marks_remove(db, &event, id);
+            tombstones_remove(db, &event, id);
         db_run(db, SQL_JOURNAL_REMOVE, INT(id));
         db_run(db, SQL_JOURNAL_REMOVE_EVENT, INT(id));
         db_run(db, SQL_FLEET_UNPOST, INT(id));

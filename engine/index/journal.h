@@ -2,8 +2,8 @@
  * The journal of invalidations.
  *
  *  1. An entry is committed before any file is touched for it, and synced before its sender hears.
- *  2. Its marks are written in the same transaction, so whatever is indexed later is checked.
- *  3. Only the keeper moves it along, and only forward:
+ *  2. Its tombstones are written in the same transaction, so whatever is indexed later is checked.
+ *  3. Only the indexer moves it along, and only forward:
  *
  *        pending ---------> effective ---------> done ---------> synced
  *                 no cache             every row        its file changes
@@ -47,7 +47,8 @@ int64_t journal_add(struct db *db, const struct config *config, const struct eve
 /* `event` may be NULL. False if there is no such entry. */
 bool journal_get(struct db *db, int64_t id, struct entry *entry, struct event *event);
 
-/* Removes the oldest entries that are synced, and their marks. False if it stopped for `steps`. */
+/* Removes the oldest entries that are synced, and their tombstones. False if it stopped for
+ * `steps`. */
 bool journal_trim(struct db *db, const struct config *config, larder_time before, int64_t steps);
 
 /* Whether entries after the epoch have been trimmed, so that a fill cannot be judged by them. */

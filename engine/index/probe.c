@@ -48,8 +48,8 @@ static struct origin origin_at(struct query *query)
 bool probe_origin(struct prober *prober, const struct origin *origin)
 {
     const struct config *config = prober->config;
-    for (size_t i = 0; i < config->site_count; i++)
-        if (origin_equal(&config->sites[i].origin, origin))
+    for (size_t i = 0; i < config->sites.count; i++)
+        if (origin_equal(&config->sites.list[i].origin, origin))
             return true;
     for (size_t i = 0; i < config->cache_count; i++)
         if (origin_equal(&config->caches[i].origin, origin))

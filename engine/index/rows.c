@@ -4,7 +4,7 @@
 
 #include "engine/http/date.h"
 #include "engine/http/groups.h"
-#include "engine/index/marks.h"
+#include "engine/index/tombstones.h"
 
 void row_free(struct row *row)
 {
@@ -46,7 +46,7 @@ bool rows_remove(struct db *db, const struct row *row)
     return true;
 }
 
-bool rows_condemn(struct db *db, const struct row *row, int64_t by, bool purge)
+bool rows_invalidate(struct db *db, const struct row *row, int64_t by, bool purge)
 {
     /* Without its file it is only a record, which max-stale has no reason to keep. */
     larder_time latest = row->cache->kind->remembers_files ? larder_now() + DAY : INT64_MAX;
@@ -54,9 +54,9 @@ bool rows_condemn(struct db *db, const struct row *row, int64_t by, bool purge)
                  : db_run(db, SQL_STORED_INVALIDATE, INT(row->id), INT(by), INT(latest));
 }
 
-int64_t rows_find(struct db *db, const struct filing *filing, int64_t *stamp)
+int64_t rows_find(struct db *db, const struct file_key *file_key, int64_t *stamp)
 {
-    QUERY(query, db, SQL_STORED_FIND, INT(filing->directory_id), TEXT(filing->name));
+    QUERY(query, db, SQL_STORED_FIND, INT(file_key->directory_id), TEXT(file_key->name));
     if (!query_next(&query))
         return 0;
     if (stamp)
@@ -65,14 +65,14 @@ int64_t rows_find(struct db *db, const struct filing *filing, int64_t *stamp)
 }
 
 /* Fills in only what rows_remove() needs. */
-static bool find_row(struct db *db, const struct filing *filing, struct row *row,
+static bool find_row(struct db *db, const struct file_key *file_key, struct row *row,
                      struct buffer *target)
 {
-    QUERY(query, db, SQL_STORED_FIND, INT(filing->directory_id), TEXT(filing->name));
+    QUERY(query, db, SQL_STORED_FIND, INT(file_key->directory_id), TEXT(file_key->name));
     if (!query_next(&query))
         return false;
     row->id = query_int(&query, 0);
-    row->cache = filing->cache;
+    row->cache = file_key->cache;
     row->footprint = query_int(&query, 5);
     row->origin_id = query_int(&query, 2);
     if (target)
@@ -81,10 +81,10 @@ static bool find_row(struct db *db, const struct filing *filing, struct row *row
     return true;
 }
 
-void rows_forget(struct db *db, const struct filing *filing)
+void rows_forget(struct db *db, const struct file_key *file_key)
 {
     ROW(row);
-    if (find_row(db, filing, &row, NULL))
+    if (find_row(db, file_key, &row, NULL))
         rows_remove(db, &row);
 }
 
@@ -120,12 +120,12 @@ static void find_groups(const struct cache *cache, const struct stored *stored,
         groups_of_response(&stored->headers, cache->tag_headers, groups);
 }
 
-static struct marks find_marks(struct db *db, const struct cache *cache,
-                               const struct stored *stored, const struct buffer *groups)
+static struct tombstones find_tombstones(struct db *db, const struct cache *cache,
+                                         const struct stored *stored, const struct buffer *groups)
 {
-    struct marks marks = marks_find(db, cache, &stored->uri, groups);
-    marks_find_aliases(db, &stored->aliases, groups, &marks);
-    return marks;
+    struct tombstones tombstones = tombstones_find(db, cache, &stored->uri, groups);
+    tombstones_find_aliases(db, &stored->aliases, groups, &tombstones);
+    return tombstones;
 }
 
 int64_t rows_latest_entry(struct db *db, const struct cache *cache, const struct stored *stored)
@@ -133,10 +133,10 @@ int64_t rows_latest_entry(struct db *db, const struct cache *cache, const struct
     BUFFER(groups);
     find_groups(cache, stored, &groups);
     db_require(db, &groups);
-    return find_marks(db, cache, stored, &groups).id;
+    return find_tombstones(db, cache, stored, &groups).id;
 }
 
-static struct sentence judge(struct db *db, const struct cache *cache, const struct stored *stored,
+static struct decision judge(struct db *db, const struct cache *cache, const struct stored *stored,
                              const struct buffer *groups, larder_time now, int64_t *epoch)
 {
     struct fill fill = stored->fill;
@@ -145,13 +145,13 @@ static struct sentence judge(struct db *db, const struct cache *cache, const str
         fill.at = 0;
     QUERY(latest, db, SQL_JOURNAL_LATEST);
     *epoch = query_next(&latest) ? query_int(&latest, 0) : 0;
-    int64_t forbidden_by = larger(marks_uncacheable(db, cache, &stored->uri),
-                                  marks_uncacheable_aliases(db, &stored->aliases));
+    int64_t forbidden_by = larger(tombstones_uncacheable(db, cache, &stored->uri),
+                                  tombstones_uncacheable_aliases(db, &stored->aliases));
     if (forbidden_by)
-        return (struct sentence){.by = forbidden_by, .purge = true};
+        return (struct decision){.by = forbidden_by, .purge = true};
     if (!*epoch || !late_fill_possible(fill, *epoch, query_int(&latest, 1)))
-        return (struct sentence){0};
-    return late_fill_judge(fill, find_marks(db, cache, stored, groups), now);
+        return (struct decision){0};
+    return late_fill_judge(fill, find_tombstones(db, cache, stored, groups), now);
 }
 
 static void add_aliases(struct db *db, const struct aliases *aliases, int64_t origin, int64_t id)
@@ -163,14 +163,14 @@ static void add_aliases(struct db *db, const struct aliases *aliases, int64_t or
     }
 }
 
-struct sentence rows_admit(struct db *db, const struct filing *filing, const struct stored *stored,
-                           int64_t stamp, larder_time now, int64_t *id)
+struct decision rows_admit(struct db *db, const struct file_key *file_key,
+                           const struct stored *stored, int64_t stamp, larder_time now, int64_t *id)
 {
     ROW(old);
     BUFFER(old_target);
     BUFFER(groups);
-    bool exists = find_row(db, filing, &old, &old_target);
-    find_groups(filing->cache, stored, &groups);
+    bool exists = find_row(db, file_key, &old, &old_target);
+    find_groups(file_key->cache, stored, &groups);
     /* The old ones may be from another field. The limit ends a growth by ever new names. */
     if (stored->partial_headers && !stored->headers_fault &&
         (!groups.length || old.groups.length <= HEADERS_LIMIT)) {
@@ -179,14 +179,14 @@ struct sentence rows_admit(struct db *db, const struct filing *filing, const str
     }
     db_require(db, &groups);
 
-    int64_t epoch, origin = origin_id(db, filing->cache, &stored->uri.origin);
-    struct sentence sentence = judge(db, filing->cache, stored, &groups, now, &epoch);
+    int64_t epoch, origin = origin_id(db, file_key->cache, &stored->uri.origin);
+    struct decision decision = judge(db, file_key->cache, stored, &groups, now, &epoch);
     /* A 304 may change the groups, but the body was in the old ones. */
-    if (!sentence.by && old.groups.length && !buffer_equal(&old.groups, &groups)) {
-        struct sentence former = judge(db, filing->cache, stored, &old.groups, now, &epoch);
+    if (!decision.by && old.groups.length && !buffer_equal(&old.groups, &groups)) {
+        struct decision former = judge(db, file_key->cache, stored, &old.groups, now, &epoch);
         if (former.by) {
-            /* The row stays in them, in case the sentence cannot be carried out at once. */
-            sentence = former;
+            /* The row stays in them, in case the decision cannot be carried out at once. */
+            decision = former;
             buffer_add(&groups, old.groups.data, old.groups.length);
             strings_remove_repeats(&groups);
             db_require(db, &groups);
@@ -203,26 +203,26 @@ struct sentence rows_admit(struct db *db, const struct filing *filing, const str
     date_parse(headers_get(&stored->headers, "Last-Modified"), now, &modified);
     int64_t added = db_insert(
         db, same ? SQL_STORED_UPDATE : SQL_STORED_ADD, INT(origin), TEXT_OF(&stored->uri.target),
-        INT(filing->directory_id), TEXT(filing->name), BLOB(groups.data, groups.length),
+        INT(file_key->directory_id), TEXT(file_key->name), BLOB(groups.data, groups.length),
         BLOB(stored->variant.bytes, digest_is_zero(stored->variant) ? 0 : DIGEST_SIZE), INT(stamp),
         INT(stored->status), INT(stored->size), INT(timers->stored_at), INT(timers->age),
         INT(timers->expires_at), INT(timers->refresh_for), INT(timers->stale_for),
         INT(timers->keep_until), INT(epoch), INT_IF(stored->invalid, 0),
-        INT_IF(sentence.review_at, sentence.review_at), INT_IF(modified, modified),
+        INT_IF(decision.review_at, decision.review_at), INT_IF(modified, modified),
         TEXT(headers_get(&stored->headers, "ETag")),
         TEXT(stored->vary.length ? stored->vary.data : NULL),
         INT_IF(stored->footprint, stored->footprint));
     *id = same ? old.id : added;
-    if (same && filing->cache->keys.count)
+    if (same && file_key->cache->keys.count)
         db_run(db, SQL_ALIASES_REMOVE, INT(old.id));
     add_aliases(db, &stored->aliases, origin, *id);
     if (same)
-        return sentence;
+        return decision;
     EACH_STRING (group, &groups)
         db_run(db, SQL_MEMBERSHIPS_ADD, INT(origin), TEXT(group), INT(added));
     if (stored->footprint)
-        db_run(db, SQL_CACHES_GROW, TEXT(filing->cache->section.name), INT(stored->footprint));
-    return sentence;
+        db_run(db, SQL_CACHES_GROW, TEXT(file_key->cache->section.name), INT(stored->footprint));
+    return decision;
 }
 
 void rows_read_found(struct query *lookup, struct found *found, struct buffer *groups)

@@ -1,7 +1,7 @@
 /* The rows of stored responses, with their origins and groups. All run inside a transaction. */
 #pragma once
 
-#include "engine/caches/cache.h"
+#include "engine/config/config.h"
 #include "engine/index/db.h"
 
 /* What it takes to act on a response. */
@@ -29,28 +29,29 @@ bool rows_get(struct db *db, const struct config *config, int64_t id, struct row
 bool rows_remove(struct db *db, const struct row *row);
 
 /* The key under which a response is filed. */
-struct filing {
+struct file_key {
     const struct cache *cache;
     int64_t directory_id;
     const char *name;
 };
 
 /* Returns the row's id, or 0. `stamp` may be NULL. */
-int64_t rows_find(struct db *db, const struct filing *filing, int64_t *stamp);
-void rows_forget(struct db *db, const struct filing *filing);
+int64_t rows_find(struct db *db, const struct file_key *file_key, int64_t *stamp);
+void rows_forget(struct db *db, const struct file_key *file_key);
 /* Finds or makes a directory's row. `due` is 0 unless it is to be listed. */
 int64_t rows_directory(struct db *db, const struct cache *cache, const char *path, int64_t due);
 
 /*
  * Checks a newly stored response against the journal and files it, in place of any under the same
- * key. The caller carries out the sentence: the row is recorded as the response stands.
+ * key. The caller carries out the decision: the row is recorded as the response stands.
  */
-struct sentence rows_admit(struct db *db, const struct filing *filing, const struct stored *stored,
-                           int64_t stamp, larder_time now, int64_t *id);
+struct decision rows_admit(struct db *db, const struct file_key *file_key,
+                           const struct stored *stored, int64_t stamp, larder_time now,
+                           int64_t *id);
 /* The latest journal entry that selects the response, or 0. */
 int64_t rows_latest_entry(struct db *db, const struct cache *cache, const struct stored *stored);
-/* Records that a sentence was carried out. False if that changed nothing. */
-bool rows_condemn(struct db *db, const struct row *row, int64_t by, bool purge);
+/* Records that a decision was carried out. False if that changed nothing. */
+bool rows_invalidate(struct db *db, const struct row *row, int64_t by, bool purge);
 
 /* The columns of sql/stored/lookup.sql. */
 struct found {

@@ -199,7 +199,7 @@ static bool walk_origin(struct walker *walker, struct query *query, struct place
         walk->origin_id = query_int(query, 0);
         begin_part(walk, 0);
     }
-    if (!at.cache || walk->caches == (at.cache->kind->watched ? WALK_UNWATCHED : WALK_WATCHED))
+    if (!at.cache || walk->skipped == at.cache->kind->serving)
         return true;
     if (!at.alias_host)
         return !at.is_listed ||

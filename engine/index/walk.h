@@ -5,21 +5,15 @@
  */
 #pragma once
 
-#include "engine/caches/cache.h"
+#include "engine/config/config.h"
 #include "engine/index/db.h"
-
-enum walk_caches {
-    WALK_ALL,
-    WALK_WATCHED,
-    WALK_UNWATCHED
-};
 
 /* Zero is the start. */
 struct walk {
-    enum walk_caches caches;
-    size_t selector; /* offsets into the event's lists */
-    size_t stage;    /* 0 for the URIs that rows are listed under; then one for each alias host */
-    size_t part;     /* a span's number, counted through the forms; or a group's offset */
+    enum serving skipped; /* the caches to pass over, or 0 */
+    size_t selector;      /* offsets into the event's lists */
+    size_t stage; /* 0 for the URIs that rows are listed under; then one for each alias host */
+    size_t part;  /* a span's number, counted through the forms; or a group's offset */
     int64_t origin_id;
     struct buffer target; /* with row_id, the last row met in this part */
     int64_t row_id;

@@ -1,7 +1,7 @@
 /* The request forms of existing purge clients: one small function for each. */
+#include "engine/legacy/forms.h"
 #include "engine/base/json.h"
 #include "engine/legacy/pattern.h"
-#include "engine/legacy/wish.h"
 
 enum {
     MOST_VALUES = 100000
@@ -10,16 +10,16 @@ enum {
 #define SOUIN_PATH "/souin-api/souin"
 
 typedef bool form(const struct legacy_request *request, const struct tag_headers *tag_headers,
-                  struct wish *wish, struct larder_error *error);
+                  struct plugin_purge *asked, struct larder_error *error);
 
-void wish_free(struct wish *wish)
+void plugin_purge_free(struct plugin_purge *asked)
 {
-    buffer_free(&wish->hosts);
-    buffer_free(&wish->targets);
-    buffer_free(&wish->groups);
+    buffer_free(&asked->hosts);
+    buffer_free(&asked->targets);
+    buffer_free(&asked->groups);
 }
 
-static bool add_target(struct wish *wish, struct slice text, bool prefix,
+static bool add_target(struct plugin_purge *asked, struct slice text, bool prefix,
                        struct larder_error *error)
 {
     BUFFER(raw);
@@ -36,44 +36,44 @@ static bool add_target(struct wish *wish, struct slice text, bool prefix,
         return false;
     if (prefix && !strchr(raw.data, '#'))
         buffer_cut(&target, target.length - 1);
-    wish->type = prefix ? SELECT_STRING_PREFIX : SELECT_URI;
-    strings_add(&wish->targets, target.data);
+    asked->type = prefix ? SELECT_STRING_PREFIX : SELECT_URI;
+    strings_add(&asked->targets, target.data);
     return true;
 }
 
-static bool add_everything(struct wish *wish, struct larder_error *error)
+static bool add_everything(struct plugin_purge *asked, struct larder_error *error)
 {
-    return add_target(wish, slice_of("/"), true, error);
+    return add_target(asked, slice_of("/"), true, error);
 }
 
 /*
  * A target, or with a final "*" or ".*" a prefix. `refused` are the characters of other patterns.
  */
-static bool add_wildcard(struct wish *wish, const char *target, const char *refused,
+static bool add_wildcard(struct plugin_purge *asked, const char *target, const char *refused,
                          struct larder_error *error)
 {
     size_t suffix = text_ends(target, ".*") ? 2 : text_ends(target, "*");
     struct slice stem = {target, strlen(target) - suffix};
     if (strcspn(target, refused) < stem.length)
         return pattern_refuse(target, error);
-    return add_target(wish, stem, suffix, error);
+    return add_target(asked, stem, suffix, error);
 }
 
-static bool add_tags(struct wish *wish, const char *list, const char *separators)
+static bool add_tags(struct plugin_purge *asked, const char *list, const char *separators)
 {
-    wish->type = SELECT_GROUP;
-    groups_add_tags(&wish->groups, slice_of(list), separators);
+    asked->type = SELECT_GROUP;
+    groups_add_tags(&asked->groups, slice_of(list), separators);
     return true;
 }
 
-static bool add_pattern(struct wish *wish, const char *pattern, enum dots dots,
+static bool add_pattern(struct plugin_purge *asked, const char *pattern, enum dots dots,
                         const char *separators, struct larder_error *error)
 {
     BUFFER(tags);
     if (!pattern_tags(pattern, dots, &tags, error))
         return false;
     EACH_STRING (tag, &tags)
-        add_tags(wish, tag, separators);
+        add_tags(asked, tag, separators);
     return true;
 }
 
@@ -107,7 +107,7 @@ static const struct {
 };
 
 static bool read_tag_field(struct larder_header field, const struct tag_headers *tag_headers,
-                           struct wish *wish, bool *hard, struct larder_error *error)
+                           struct plugin_purge *asked, bool *hard, struct larder_error *error)
 {
     for (size_t i = 0; i < COUNT(tag_fields); i++) {
         if (!header_is(field.name, tag_fields[i].name) ||
@@ -116,27 +116,27 @@ static bool read_tag_field(struct larder_header field, const struct tag_headers 
         *hard |= tag_fields[i].syntax != SOFT_LIST;
         const char *indexed = tag_separators(tag_headers, tag_fields[i].in_responses);
         if (tag_fields[i].syntax <= SOFT_LIST)
-            return add_tags(wish, field.value, tag_fields[i].separators) &&
-                   (!indexed || add_tags(wish, field.value, indexed));
+            return add_tags(asked, field.value, tag_fields[i].separators) &&
+                   (!indexed || add_tags(asked, field.value, indexed));
         enum dots dots = tag_fields[i].syntax == PLAIN_PATTERN ? DOTS_PLAIN : DOTS_ESCAPED;
-        return add_pattern(wish, field.value, dots, tag_fields[i].separators, error) &&
-               (!indexed || add_pattern(wish, field.value, dots, indexed, error));
+        return add_pattern(asked, field.value, dots, tag_fields[i].separators, error) &&
+               (!indexed || add_pattern(asked, field.value, dots, indexed, error));
     }
     /* A site that tags its responses with a header of its own purges with that too. */
     const char *separators = tag_separators(tag_headers, field.name);
     *hard |= separators != NULL;
-    return !separators || add_pattern(wish, field.value, DOTS_PLAIN, separators, error);
+    return !separators || add_pattern(asked, field.value, DOTS_PLAIN, separators, error);
 }
 
-/* Leaves the wish's type alone if the request has no such field. */
+/* Leaves the asked's type alone if the request has no such field. */
 static bool read_tags(const struct legacy_request *request, const struct tag_headers *tag_headers,
-                      struct wish *wish, struct larder_error *error)
+                      struct plugin_purge *asked, struct larder_error *error)
 {
     bool hard = false;
     EACH_HEADER (field, request->headers)
-        if (!read_tag_field(field, tag_headers, wish, &hard, error))
+        if (!read_tag_field(field, tag_headers, asked, &hard, error))
             return fail_within(error, "%s", field.name);
-    wish->purge &= hard || wish->type != SELECT_GROUP;
+    asked->purge &= hard || asked->type != SELECT_GROUP;
     return true;
 }
 
@@ -159,21 +159,21 @@ static bool refuse_repeats(const struct legacy_request *request, const char *nam
 
 /* FOSHttpCache, API Platform and Drupal. */
 static bool ban(const struct legacy_request *request, const struct tag_headers *tag_headers,
-                struct wish *wish, struct larder_error *error)
+                struct plugin_purge *asked, struct larder_error *error)
 {
     const char *host = headers_get(request->headers, "X-Host");
     const char *url = headers_get(request->headers, "X-Url");
     if (!refuse_repeats(request, "X-Host", error) || !refuse_repeats(request, "X-Url", error) ||
         !refuse_field(request, "X-Content-Type", error) ||
-        !read_tags(request, tag_headers, wish, error))
+        !read_tags(request, tag_headers, asked, error))
         return false;
     if (host) {
-        wish->hint = pattern_matches_all(host) ? HOST_UNSAID : HOST_LISTED;
-        buffer_cut(&wish->hosts, 0);
-        if (wish->hint == HOST_LISTED && !pattern_hosts(host, &wish->hosts, error))
+        asked->hint = pattern_matches_all(host) ? HOST_UNSAID : HOST_LISTED;
+        buffer_cut(&asked->hosts, 0);
+        if (asked->hint == HOST_LISTED && !pattern_hosts(host, &asked->hosts, error))
             return fail_within(error, "X-Host");
     }
-    if (wish->type == SELECT_GROUP)
+    if (asked->type == SELECT_GROUP)
         return refuse_field(request, "X-Url", error);
     if (!url)
         return fail(error, LARDER_UNSUPPORTED,
@@ -183,34 +183,34 @@ static bool ban(const struct legacy_request *request, const struct tag_headers *
     if (!pattern_targets(url, &targets, &prefixes, error))
         return fail_within(error, "X-Url");
     EACH_STRING (target, &targets)
-        if (!add_target(wish, slice_of(target), prefixes, error))
+        if (!add_target(asked, slice_of(target), prefixes, error))
             return false;
     return true;
 }
 
 /* FOSHttpCache with xkey. */
 static bool purge_keys(const struct legacy_request *request, const struct tag_headers *tag_headers,
-                       struct wish *wish, struct larder_error *error)
+                       struct plugin_purge *asked, struct larder_error *error)
 {
-    return read_tags(request, tag_headers, wish, error) &&
-           (wish->type == SELECT_GROUP ||
+    return read_tags(request, tag_headers, asked, error) &&
+           (asked->type == SELECT_GROUP ||
             fail(error, LARDER_INVALID, "PURGEKEYS needs xkey-purge or xkey-softpurge"));
 }
 
 /* ngx_cache_purge, Nginx Helper, Proxy Cache Purge, WP Rocket, API Platform and Magento. */
 static bool purge(const struct legacy_request *request, const struct tag_headers *tag_headers,
-                  struct wish *wish, struct larder_error *error)
+                  struct plugin_purge *asked, struct larder_error *error)
 {
     const char *magento = headers_get(request->headers, "X-Magento-Tags-Pattern");
     const char *method = headers_get(request->headers, "X-Purge-Method");
     /* One Magento installation serves all its stores' hosts. */
     if (magento)
-        wish->hint = HOST_UNSAID;
+        asked->hint = HOST_UNSAID;
     if (magento && pattern_matches_all(magento))
-        return add_everything(wish, error);
-    if (!read_tags(request, tag_headers, wish, error))
+        return add_everything(asked, error);
+    if (!read_tags(request, tag_headers, asked, error))
         return false;
-    if (wish->type == SELECT_GROUP)
+    if (asked->type == SELECT_GROUP)
         return true;
 
     /* Taking any of these for a purge of "/" would be a silent miss. */
@@ -220,7 +220,7 @@ static bool purge(const struct legacy_request *request, const struct tag_headers
     /* A "?" is taken to start the query, but "/blog/?.*" may as well mean an optional slash. */
     if (method && slice_is(slice_of(method), "regex"))
         return text_ends(request->target, "*") && !text_ends(request->target, "?.*")
-                   ? add_wildcard(wish, request->target, "\\^$|*+()[]{}", error)
+                   ? add_wildcard(asked, request->target, "\\^$|*+()[]{}", error)
                    : pattern_refuse(request->target, error);
     if (method && slice_is(slice_of(method), "tags"))
         return fail(error, LARDER_INVALID, "X-Purge-Method: tags needs X-Cache-Tags-Pattern");
@@ -230,38 +230,38 @@ static bool purge(const struct legacy_request *request, const struct tag_headers
     /* It follows the path at which WordPress is installed. */
     if (text_ends(request->target, "/purgeall") && !strchr(request->target, '?')) {
         struct slice home = {request->target, strlen(request->target) - strlen("purgeall")};
-        return add_target(wish, home, true, error);
+        return add_target(asked, home, true, error);
     }
-    return add_wildcard(wish, request->target, "*", error);
+    return add_wildcard(asked, request->target, "*", error);
 }
 
 /* Souin's own API. What else may follow its path is a regular expression on Souin's keys. */
 static bool souin(const struct legacy_request *request, const struct tag_headers *tag_headers,
-                  struct wish *wish, struct larder_error *error)
+                  struct plugin_purge *asked, struct larder_error *error)
 {
     const char *rest = request->target + strlen(SOUIN_PATH);
     if (text_equal(rest, "/flush")) {
-        wish->hint = HOST_UNSAID;
-        return add_everything(wish, error);
+        asked->hint = HOST_UNSAID;
+        return add_everything(asked, error);
     }
     if (*rest == '/' && rest[1])
         return pattern_refuse(rest + 1, error);
-    return read_tags(request, tag_headers, wish, error) &&
-           (wish->type == SELECT_GROUP ||
+    return read_tags(request, tag_headers, asked, error) &&
+           (asked->type == SELECT_GROUP ||
             fail(error, LARDER_INVALID, "PURGE " SOUIN_PATH " needs Surrogate-Key, or /flush"));
 }
 
 /* Nginx Helper. */
 static bool get_purge(const struct legacy_request *request, const struct tag_headers *tag_headers,
-                      struct wish *wish, struct larder_error *error)
+                      struct plugin_purge *asked, struct larder_error *error)
 {
     (void)tag_headers;
-    return add_wildcard(wish, request->target + strlen("/purge"), "*", error);
+    return add_wildcard(asked, request->target + strlen("/purge"), "*", error);
 }
 
 /* Fastly: POST /purge/URL, where the scheme may be left out. */
 static bool fastly_url(const struct legacy_request *request, const struct tag_headers *tag_headers,
-                       struct wish *wish, struct larder_error *error)
+                       struct plugin_purge *asked, struct larder_error *error)
 {
     (void)tag_headers;
     const char *text = request->target + strlen("/purge");
@@ -278,14 +278,14 @@ static bool fastly_url(const struct legacy_request *request, const struct tag_he
     if (text_starts(text + strcspn(text, ":/?"), "://"))
         text = strstr(text, "://") + 3;
     size_t length = strcspn(text, "/?#");
-    wish->answer = ANSWER_FASTLY;
-    wish->hint = HOST_LISTED;
-    buffer_cut(&wish->hosts, 0);
-    strings_add_bytes(&wish->hosts, text, length);
-    return add_target(wish, slice_of(text + length), false, error);
+    asked->answer = ANSWER_FASTLY;
+    asked->hint = HOST_LISTED;
+    buffer_cut(&asked->hosts, 0);
+    strings_add_bytes(&asked->hosts, text, length);
+    return add_target(asked, slice_of(text + length), false, error);
 }
 
-static bool read_keys(struct buffer *body, struct wish *wish, struct larder_error *error)
+static bool read_keys(struct buffer *body, struct plugin_purge *asked, struct larder_error *error)
 {
     JSON(root) = json_read(body, MOST_VALUES, error);
     struct json_object *keys = json_member(root, "surrogate_keys");
@@ -297,7 +297,7 @@ static bool read_keys(struct buffer *body, struct wish *wish, struct larder_erro
         const char *key = json_text(json_object_array_get_idx(keys, i));
         if (!key)
             return fail(error, LARDER_INVALID, "surrogate_keys must be an array of strings");
-        add_tags(wish, key, ", \t");
+        add_tags(asked, key, ", \t");
     }
     return true;
 }
@@ -315,26 +315,26 @@ static const char *fastly_action(const char *target)
  * service.
  */
 static bool fastly_service(const struct legacy_request *request,
-                           const struct tag_headers *tag_headers, struct wish *wish,
+                           const struct tag_headers *tag_headers, struct plugin_purge *asked,
                            struct larder_error *error)
 {
     const char *action = fastly_action(request->target);
-    wish->answer = ANSWER_FASTLY;
-    wish->hint = HOST_UNSAID;
+    asked->answer = ANSWER_FASTLY;
+    asked->hint = HOST_UNSAID;
     if (text_equal(action, "purge_all"))
-        return add_everything(wish, error);
+        return add_everything(asked, error);
     if (text_starts(action, "purge/") && action[strlen("purge/")]) {
         /* Clients differ on whether they escape the key. */
         BUFFER(key);
         uri_add_unescaped(&key, slice_of(action + strlen("purge/")));
-        return buffer_ok(&key, error) && add_tags(wish, buffer_text(&key), ", \t") &&
-               add_tags(wish, action + strlen("purge/"), ", \t");
+        return buffer_ok(&key, error) && add_tags(asked, buffer_text(&key), ", \t") &&
+               add_tags(asked, action + strlen("purge/"), ", \t");
     }
     if (!text_equal(action, "purge"))
         return fail(error, LARDER_NOT_FOUND, "expected purge, purge/KEY or purge_all");
-    wish->answer = ANSWER_FASTLY_KEYS;
-    return read_tags(request, tag_headers, wish, error) &&
-           (!request->body->length || read_keys(request->body, wish, error));
+    asked->answer = ANSWER_FASTLY_KEYS;
+    return read_tags(request, tag_headers, asked, error) &&
+           (!request->body->length || read_keys(request->body, asked, error));
 }
 
 static bool is_beneath(const char *target, const char *path)
@@ -365,20 +365,20 @@ bool legacy_claims(const char *method, const char *target)
 }
 
 bool legacy_read(const struct legacy_request *request, const struct tag_headers *tag_headers,
-                 struct wish *wish, struct larder_error *error)
+                 struct plugin_purge *asked, struct larder_error *error)
 {
     const char *soft = headers_get(request->headers, "Fastly-Soft-Purge");
     const char *host = headers_get(request->headers, "Host");
     form *read = find_form(request->method, request->target);
-    wish->purge = !soft || !text_equal(soft, "1");
-    strings_add(&wish->hosts, host ? host : "");
+    asked->purge = !soft || !text_equal(soft, "1");
+    strings_add(&asked->hosts, host ? host : "");
     if (!read)
         return fail(error, LARDER_NOT_FOUND, "this is not a purge request");
-    if (!buffer_ok(request->headers, error) || !read(request, tag_headers, wish, error))
+    if (!buffer_ok(request->headers, error) || !read(request, tag_headers, asked, error))
         return false;
-    strings_remove_repeats(&wish->groups);
-    return buffer_ok(&wish->hosts, error) && buffer_ok(&wish->targets, error) &&
-           buffer_ok(&wish->groups, error) &&
-           (wish->targets.length || wish->groups.length ||
+    strings_remove_repeats(&asked->groups);
+    return buffer_ok(&asked->hosts, error) && buffer_ok(&asked->targets, error) &&
+           buffer_ok(&asked->groups, error) &&
+           (asked->targets.length || asked->groups.length ||
             fail(error, LARDER_INVALID, "the request names no tag"));
 }

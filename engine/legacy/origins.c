@@ -2,7 +2,7 @@
  * Which origins a legacy request means. Its scheme is never believed. Its host counts if it is a
  * site's; if it is only the cache's own name, the caller's scope decides.
  */
-#include "engine/legacy/wish.h"
+#include "engine/legacy/origins.h"
 
 static void add_origin(struct buffer *origins, const struct origin *origin)
 {
@@ -80,9 +80,9 @@ static bool looks_private(const char *host)
     return false;
 }
 
-static bool wants_every_target(const struct wish *wish)
+static bool wants_every_target(const struct plugin_purge *asked)
 {
-    return wish->type == SELECT_STRING_PREFIX && strings_contain(&wish->targets, "/");
+    return asked->type == SELECT_STRING_PREFIX && strings_contain(&asked->targets, "/");
 }
 
 static bool parse_host(const char *text, struct origin *named, struct larder_error *error)
@@ -90,31 +90,32 @@ static bool parse_host(const char *text, struct origin *named, struct larder_err
     return origin_parse_authority(SCHEME_HTTP, slice_of(text), named, error);
 }
 
-enum origins_needed legacy_needs_origins(const struct wish *wish, const struct scope *scope)
+enum origins_needed legacy_needs_origins(const struct plugin_purge *asked,
+                                         const struct scope *scope)
 {
     struct larder_error ignored;
     struct origin named;
     BUFFER(scrap);
-    if (wish->hint == HOST_LISTED)
+    if (asked->hint == HOST_LISTED)
         return ORIGINS_NONE;
-    bool may_be_site = wish->hint == HOST_OF_REQUEST &&
-                       parse_host(wish->hosts.data, &named, &ignored) &&
+    bool may_be_site = asked->hint == HOST_OF_REQUEST &&
+                       parse_host(asked->hosts.data, &named, &ignored) &&
                        !legacy_looks_internal(named.host);
     if (!scope->everything)
         return may_be_site && !add_scope_origins(scope, &named, &scrap) ? ORIGINS_SOME
                                                                         : ORIGINS_NONE;
-    if (may_be_site && !looks_private(named.host) && wish->type != SELECT_GROUP)
+    if (may_be_site && !looks_private(named.host) && asked->type != SELECT_GROUP)
         return ORIGINS_SOME;
-    return wants_every_target(wish) ? ORIGINS_NONE : ORIGINS_ALL;
+    return wants_every_target(asked) ? ORIGINS_NONE : ORIGINS_ALL;
 }
 
 /* False if the Host is no site's. A site outside the scope is added, to be refused later. */
-static bool add_host_of_request(const struct wish *wish, const struct scope *scope,
+static bool add_host_of_request(const struct plugin_purge *asked, const struct scope *scope,
                                 const struct buffer *known, struct buffer *origins)
 {
     struct larder_error ignored;
     struct origin named;
-    if (!parse_host(wish->hosts.data, &named, &ignored))
+    if (!parse_host(asked->hosts.data, &named, &ignored))
         return false;
     /* A health check can put the cache's own address among the known origins. */
     bool internal = legacy_looks_internal(named.host);
@@ -122,27 +123,27 @@ static bool add_host_of_request(const struct wish *wish, const struct scope *sco
         return add_scope_origins(scope, &named, origins) ||
                (!internal && add_known_origins(known, &named, origins));
     /* The port may be one that only purges use, or may have been left out. */
-    add_both_schemes(origins, slice_of(wish->hosts.data));
+    add_both_schemes(origins, slice_of(asked->hosts.data));
     add_both_schemes(origins, slice_of(named.host));
     bool is_known = add_known_origins(known, &named, origins);
     /* A site with nothing cached yet must not have its paths purged at every other. */
-    return !internal && !looks_private(named.host) && (is_known || wish->type != SELECT_GROUP);
+    return !internal && !looks_private(named.host) && (is_known || asked->type != SELECT_GROUP);
 }
 
 /* Sets `all` if every origin is meant, even one that is not known. */
-static bool choose_origins(const struct wish *wish, const struct scope *scope,
+static bool choose_origins(const struct plugin_purge *asked, const struct scope *scope,
                            const struct buffer *known, struct buffer *origins, bool *all,
                            struct larder_error *error)
 {
-    if (wish->hint == HOST_LISTED) {
-        EACH_STRING (host, &wish->hosts) {
+    if (asked->hint == HOST_LISTED) {
+        EACH_STRING (host, &asked->hosts) {
             struct origin named;
             if (!parse_host(host, &named, error))
                 return false;
             if (scope->everything || !add_scope_origins(scope, &named, origins))
                 add_both_schemes(origins, slice_of(host));
         }
-    } else if (wish->hint == HOST_UNSAID || !add_host_of_request(wish, scope, known, origins)) {
+    } else if (asked->hint == HOST_UNSAID || !add_host_of_request(asked, scope, known, origins)) {
         *all = scope->everything;
         if (scope->everything)
             buffer_add(origins, known->data, known->length);
@@ -153,34 +154,34 @@ static bool choose_origins(const struct wish *wish, const struct scope *scope,
     return buffer_ok(origins, error) && buffer_ok(known, error);
 }
 
-bool legacy_event(const struct wish *wish, const struct scope *scope, const struct buffer *known,
-                  const struct event_limits *limits, struct event *event,
-                  struct larder_error *error)
+bool legacy_event(const struct plugin_purge *asked, const struct scope *scope,
+                  const struct buffer *known, const struct event_limits *limits,
+                  struct event *event, struct larder_error *error)
 {
     BUFFER(origins);
-    event->type = wish->type;
-    event->purge = wish->purge;
+    event->type = asked->type;
+    event->purge = asked->purge;
     bool all = false;
-    if (!choose_origins(wish, scope, known, &origins, &all, error))
+    if (!choose_origins(asked, scope, known, &origins, &all, error))
         return false;
-    if (all && wants_every_target(wish)) {
+    if (all && wants_every_target(asked)) {
         event_select_everything(event);
         return buffer_ok(&event->selectors, error);
     }
-    if (wish->type == SELECT_GROUP) {
+    if (asked->type == SELECT_GROUP) {
         buffer_copy(&event->selectors, &origins);
-        buffer_copy(&event->groups, &wish->groups);
+        buffer_copy(&event->groups, &asked->groups);
     }
     /* Two short lists can multiply to more than memory holds. */
-    size_t origin_count = strings_count(&origins), target_count = strings_count(&wish->targets);
+    size_t origin_count = strings_count(&origins), target_count = strings_count(&asked->targets);
     if ((int64_t)(origin_count * target_count) > limits->selectors ||
-        (int64_t)(origin_count * wish->targets.length + target_count * origins.length) >
+        (int64_t)(origin_count * asked->targets.length + target_count * origins.length) >
             limits->size)
         return fail(error, LARDER_TOO_LARGE,
                     "%zu targets at each of %zu origins are over max-selectors or max-event-size",
                     target_count, origin_count);
     EACH_STRING (origin, &origins) {
-        EACH_STRING (target, &wish->targets) {
+        EACH_STRING (target, &asked->targets) {
             buffer_add_text(&event->selectors, origin);
             strings_add(&event->selectors, target);
         }

@@ -2,7 +2,7 @@
 
 #include <stdio.h>
 
-#include "engine/legacy/wish.h"
+#include "engine/legacy/origins.h"
 
 struct search {
     const struct purge_clients *clients;

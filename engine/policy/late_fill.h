@@ -7,7 +7,7 @@
 #include "engine/base/base.h"
 
 /* The latest invalidation that selects a response, and the latest that purges it. Zero if none. */
-struct marks {
+struct tombstones {
     int64_t id, purge_id;
     larder_time at, purge_at;
 };
@@ -21,12 +21,12 @@ struct fill {
     larder_time window;
 };
 
-struct sentence {
-    int64_t by; /* the journal entry that condemns it, or 0 */
+struct decision {
+    int64_t by; /* the journal entry that invalidates it, or 0 */
     bool purge;
     larder_time review_at; /* when to judge it again, or 0 */
 };
 
 /* Whether any invalidation up to the given one could bear on the fill. */
 bool late_fill_possible(struct fill fill, int64_t latest_id, larder_time latest_at);
-struct sentence late_fill_judge(struct fill fill, struct marks marks, larder_time now);
+struct decision late_fill_judge(struct fill fill, struct tombstones tombstones, larder_time now);

@@ -10,7 +10,7 @@ const struct origin *description_origin(const struct config *config)
     for (size_t i = 0; i < config->cache_count; i++)
         if (config->caches[i].origin.host[0])
             return &config->caches[i].origin;
-    return config->site_count ? &config->sites[0].origin : NULL;
+    return config->sites.count ? &config->sites.list[0].origin : NULL;
 }
 
 static void put_invalidation(struct buffer *out, const struct origin *origin, const char *mount,
@@ -36,11 +36,11 @@ bool description_put(struct larder *larder, const struct origin *origin, const c
                      struct buffer *out, struct larder_error *error)
 {
     const struct config *config = larder->config;
-    struct db *db = engine_read(larder, error);
+    struct db *db = handle_read(larder, error);
     if (!db)
         return false;
     larder_time latency = db_number(db, SQL_JOURNAL_LATENCY);
-    if (!engine_read_end(larder, db, error))
+    if (!handle_read_end(larder, db, error))
         return false;
 
     json_open(out, NULL, '{');
@@ -53,7 +53,8 @@ bool description_put(struct larder *larder, const struct origin *origin, const c
         json_close(out, '}');
     }
     /* nginx and Apache decide lifetimes themselves, and know no targeted field. */
-    json_put_raw(out, "targeted-cc", config_consults(config) ? "[\"CDN-Cache-Control\"]" : "[]");
+    json_put_raw(out, "targeted-cc",
+                 (config->servings & SERVED_AFTER_LOOKUP) ? "[\"CDN-Cache-Control\"]" : "[]");
     json_put_raw(out, "vendor", "{\"larder\":{\"version\":\"" LARDER_VERSION "\"}}");
     json_close(out, '}');
     return buffer_ok(out, error);

@@ -1,7 +1,7 @@
 /* The gateway description of draft-nottingham-http-invalidation-00. */
 #pragma once
 
-#include "engine/engine.h"
+#include "engine/indexer/access.h"
 
 /* Appends it as JSON, for the API at `origin`. `token`, unless NULL, is published in it. */
 bool description_put(struct larder *larder, const struct origin *origin, const char *token,

@@ -3,12 +3,12 @@
 #include "engine/base/clock.h"
 #include "engine/base/json.h"
 #include "engine/fleet/fleet.h"
-#include "engine/fleet/ledger.h"
-#include "engine/index/marks.h"
+#include "engine/fleet/replica.h"
+#include "engine/handle/locks.h"
 #include "engine/index/near_misses.h"
-#include "engine/keeper/locks.h"
+#include "engine/index/tombstones.h"
+#include "engine/services/indexing.h"
 #include "engine/services/listing.h"
-#include "engine/services/upkeep.h"
 
 #define CONNECTING (3 * SECOND)
 
@@ -33,7 +33,7 @@ static void add_to_journal(struct db *db, void *context)
     submission->id =
         journal_add(db, submission->config, submission->event, submission->actor, larder_now());
     if (submission->id && submission->config->fleet.present)
-        ledger_post(db, submission->id);
+        replica_post(db, submission->id);
 }
 
 static bool is_settled(struct db *db, void *context)
@@ -61,7 +61,7 @@ static bool is_settled_everywhere(struct db *db, void *context)
     const struct fleet_wait *wait = context;
     struct receipt *receipt = wait->receipt;
     buffer_cut(&receipt->owed, 0);
-    receipt->awaits_fleet = ledger_owed(db, wait->config, receipt->outcome.id, &receipt->owed);
+    receipt->awaits_fleet = replica_owed(db, wait->config, receipt->outcome.id, &receipt->owed);
     return !receipt->awaits_fleet;
 }
 
@@ -70,14 +70,14 @@ static bool await_fleet(struct larder *larder, larder_time began, struct receipt
                         struct larder_error *error)
 {
     struct fleet_wait wait = {larder->config, receipt};
-    larder_time patience = larger(began + wait.config->fleet.wait - clock_steady(), 0);
+    larder_time timeout = larger(began + wait.config->fleet.wait - clock_steady(), 0);
     struct fleet *own = NULL;
     if (!larder->resident && !locks_daemon_runs(larder)) {
         if (!(own = fleet_start(larder, error)))
             return false;
-        patience = wait.config->fleet.wait + CONNECTING;
+        timeout = wait.config->fleet.wait + CONNECTING;
     }
-    bool ok = engine_watch(larder, is_settled_everywhere, &wait, patience, error);
+    bool ok = access_watch(larder, is_settled_everywhere, &wait, timeout, error);
     fleet_stop(own);
     if (receipt->awaits_fleet)
         receipt->outcome.progress = LARDER_PENDING;
@@ -85,7 +85,7 @@ static bool await_fleet(struct larder *larder, larder_time began, struct receipt
 }
 
 bool invalidation_run(struct larder *larder, const struct event *event, const char *actor,
-                      enum larder_progress goal, larder_time patience, struct receipt *receipt,
+                      enum larder_progress goal, larder_time timeout, struct receipt *receipt,
                       struct larder_error *error)
 {
     struct submission submission = {
@@ -98,14 +98,14 @@ bool invalidation_run(struct larder *larder, const struct event *event, const ch
 
     larder_time began = clock_steady();
     receipt->outcome.progress = LARDER_PENDING;
-    if (!engine_write(larder, DB_DURABLE, add_to_journal, &submission, error))
+    if (!access_write(larder, DB_DURABLE, add_to_journal, &submission, error))
         return false;
     if (!submission.id)
         return fail(error, LARDER_BUSY, "too many invalidations are unfinished (max-backlog)");
     receipt->outcome.id = submission.id;
-    if (patience == 0)
+    if (timeout == 0)
         return true;
-    if (!engine_await(larder, is_settled, &submission, patience, error))
+    if (!access_await(larder, is_settled, &submission, timeout, error))
         return false;
 
     const struct entry *entry = &submission.entry;
@@ -116,20 +116,20 @@ bool invalidation_run(struct larder *larder, const struct event *event, const ch
         *error = entry->trouble;
         return false;
     }
-    if (config_watches(submission.config))
+    if (submission.config->servings & SERVED_FROM_FILES)
         clock_let_files_pass(entry->at);
     if (!larder->resident && entry->outcome.progress == LARDER_DONE &&
-        !upkeep_check_keeper(larder, error))
+        !indexing_check_settings(larder, error))
         return false;
     return !submission.config->fleet.present || await_fleet(larder, began, receipt, error);
 }
 
-bool invalidation_rehearse(struct larder *larder, const struct event *event, larder_time patience,
-                           struct receipt *receipt, struct larder_error *error)
+bool invalidation_dry_run(struct larder *larder, const struct event *event, larder_time timeout,
+                          struct receipt *receipt, struct larder_error *error)
 {
     *receipt = (struct receipt){.outcome.progress = LARDER_DONE};
     return event_check(event, &larder->config->limits, error) &&
-           upkeep_catch_up(larder, patience, error) &&
+           indexing_catch_up(larder, timeout, error) &&
            listing_count(larder, event, &receipt->outcome.matched, &receipt->outcome.unindexed,
                          error);
 }
@@ -141,7 +141,7 @@ void invalidation_explain(struct larder *larder, const struct event *event,
     struct larder_error error;
     if (outcome->progress != LARDER_DONE || outcome->matched)
         return;
-    struct db *db = engine_read(larder, &error);
+    struct db *db = handle_read(larder, &error);
     if (!db)
         return;
     if (outcome->id) {
@@ -150,7 +150,7 @@ void invalidation_explain(struct larder *larder, const struct event *event,
         near_misses_find(db, larder->config, event, &receipt->hints);
         hints_restrict(&receipt->hints, scope);
     }
-    if (!engine_read_end(larder, db, &error))
+    if (!handle_read_end(larder, db, &error))
         hints_free(&receipt->hints);
 }
 
@@ -164,14 +164,14 @@ void receipt_put_shortfall(struct buffer *out, const struct receipt *receipt)
 }
 
 void receipt_put(struct buffer *out, const struct receipt *receipt, const struct event *event,
-                 bool rehearsal)
+                 bool dry_run)
 {
     const struct larder_outcome *outcome = &receipt->outcome;
     if (outcome->id)
         json_put_number(out, "id", outcome->id);
     else
         json_put_text(out, "id", NULL);
-    json_put_text(out, "state", rehearsal ? "dry-run" : progress_name(outcome->progress));
+    json_put_text(out, "state", dry_run ? "dry-run" : progress_name(outcome->progress));
     if (outcome->progress == LARDER_DONE)
         json_put_number(out, "matched", outcome->matched);
     json_put_strings(out, "ignored", &event->ignored);
@@ -190,7 +190,7 @@ static void visit_history(struct db *db, const struct config *config, const stru
         if (!journal_get(db, query_int(&query, 0), &entry, &event) ||
             !scope_covers_event(scope, &event))
             continue;
-        if (ledger_owed(db, config, entry.outcome.id, &owed)) {
+        if (replica_owed(db, config, entry.outcome.id, &owed)) {
             entry.owed = &owed;
             entry.outcome.progress = LARDER_PENDING;
         }
@@ -206,11 +206,11 @@ bool invalidation_history(struct larder *larder, const struct scope *scope, int6
                           int64_t last, entry_visitor *visit, void *context,
                           struct larder_error *error)
 {
-    struct db *db = engine_read(larder, error);
+    struct db *db = handle_read(larder, error);
     if (!db)
         return false;
     visit_history(db, larder->config, scope, first, last, visit, context);
-    return engine_read_end(larder, db, error);
+    return handle_read_end(larder, db, error);
 }
 
 bool invalidation_latest(struct larder *larder, const char *text, const struct buffer *groups,
@@ -218,11 +218,11 @@ bool invalidation_latest(struct larder *larder, const char *text, const struct b
 {
     URI(uri);
     struct db *db =
-        uri_parse_stored(slice_of(text), &uri, error) ? engine_read(larder, error) : NULL;
+        uri_parse_stored(slice_of(text), &uri, error) ? handle_read(larder, error) : NULL;
     if (!db)
         return false;
-    *id = marks_find(db, NULL, &uri, groups).id;
-    return engine_read_end(larder, db, error);
+    *id = tombstones_find(db, NULL, &uri, groups).id;
+    return handle_read_end(larder, db, error);
 }
 
 void entry_put(struct buffer *out, const struct entry *entry, const struct event *event,

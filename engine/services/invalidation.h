@@ -1,8 +1,8 @@
 /* Invalidating, and reading the journal. */
 #pragma once
 
-#include "engine/engine.h"
 #include "engine/index/journal.h"
+#include "engine/indexer/access.h"
 
 struct receipt {
     struct larder_outcome outcome;
@@ -16,14 +16,14 @@ void receipt_free(struct receipt *receipt);
 
 /*
  * Journals the event, whose scope has been checked, and waits until it reaches `goal` or
- * `patience` runs out. On failure, an id in the receipt means that it will be tried again.
+ * `timeout` runs out. On failure, an id in the receipt means that it will be tried again.
  */
 bool invalidation_run(struct larder *larder, const struct event *event, const char *actor,
-                      enum larder_progress goal, larder_time patience, struct receipt *receipt,
+                      enum larder_progress goal, larder_time timeout, struct receipt *receipt,
                       struct larder_error *error);
 /* Counts what the event would select, and changes nothing. */
-bool invalidation_rehearse(struct larder *larder, const struct event *event, larder_time patience,
-                           struct receipt *receipt, struct larder_error *error);
+bool invalidation_dry_run(struct larder *larder, const struct event *event, larder_time timeout,
+                          struct receipt *receipt, struct larder_error *error);
 /*
  * If the event has matched nothing, gives its receipt the hints within the scope. They are only
  * advice, so if they cannot be read there are none.
@@ -32,7 +32,7 @@ void invalidation_explain(struct larder *larder, const struct event *event,
                           const struct scope *scope, struct receipt *receipt);
 /* Appends the receipt's members to an open JSON object. */
 void receipt_put(struct buffer *out, const struct receipt *receipt, const struct event *event,
-                 bool rehearsal);
+                 bool dry_run);
 /* Only those about what it has not reached: nodes, files and near misses. */
 void receipt_put_shortfall(struct buffer *out, const struct receipt *receipt);
 

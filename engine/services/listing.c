@@ -71,24 +71,24 @@ bool listing_visit(struct larder *larder, const struct event *event, struct walk
                    int64_t limit, bool *more, listing_visitor *visit, void *context,
                    struct larder_error *error)
 {
-    struct lister lister = {engine_read(larder, error), larder->config, false, visit, context, 0};
+    struct lister lister = {handle_read(larder, error), larder->config, false, visit, context, 0};
     if (!lister.db)
         return false;
     *more = !run(&lister, event, walk, limit);
-    return engine_read_end(larder, lister.db, error);
+    return handle_read_end(larder, lister.db, error);
 }
 
 bool listing_count(struct larder *larder, const struct event *event, int64_t *count,
                    int64_t *unindexed, struct larder_error *error)
 {
     WALK(walk);
-    struct lister lister = {.db = engine_read(larder, error), .config = larder->config};
+    struct lister lister = {.db = handle_read(larder, error), .config = larder->config};
     if (!lister.db)
         return false;
     run(&lister, event, &walk, INT64_MAX);
     *count = lister.count;
     *unindexed = db_number(lister.db, SQL_CACHES_UNINDEXED);
-    return engine_read_end(larder, lister.db, error);
+    return handle_read_end(larder, lister.db, error);
 }
 
 static void add_origins(struct db *db, struct buffer *origins)
@@ -101,15 +101,15 @@ static void add_origins(struct db *db, struct buffer *origins)
 bool listing_origins(struct larder *larder, struct buffer *origins, struct larder_error *error)
 {
     const struct config *config = larder->config;
-    for (size_t i = 0; i < config->site_count; i++) {
-        origin_add(origins, &config->sites[i].origin);
+    for (size_t i = 0; i < config->sites.count; i++) {
+        origin_add(origins, &config->sites.list[i].origin);
         buffer_add_byte(origins, '\0');
     }
-    struct db *db = engine_read(larder, error);
+    struct db *db = handle_read(larder, error);
     if (!db)
         return false;
     add_origins(db, origins);
-    return engine_read_end(larder, db, error) && buffer_ok(origins, error);
+    return handle_read_end(larder, db, error) && buffer_ok(origins, error);
 }
 
 bool listed_is_within(const struct listed *listed, const struct scope *scope)

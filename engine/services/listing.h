@@ -1,8 +1,8 @@
 /* Looking at the stored responses that an event selects. */
 #pragma once
 
-#include "engine/engine.h"
 #include "engine/index/walk.h"
+#include "engine/indexer/access.h"
 
 /* Valid only during the visit. */
 struct listed {

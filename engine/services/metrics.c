@@ -4,8 +4,8 @@
 #include <inttypes.h>
 
 #include "engine/fleet/fleet.h"
+#include "engine/services/indexing.h"
 #include "engine/services/stats.h"
-#include "engine/services/upkeep.h"
 
 static void heading(struct buffer *out, const char *name, const char *help)
 {
@@ -100,7 +100,7 @@ bool metrics_put(struct larder *larder, struct buffer *out, struct larder_error 
     bool healthy;
     heading(out, "troubled_files",
             "Files that are not indexed, and directories that are not watched.");
-    if (!upkeep_status(larder, &healthy, put_troubles, out, error) ||
+    if (!indexing_status(larder, &healthy, put_troubles, out, error) ||
         !stats_gather(larder, &scope_everything, false, &stats, error))
         return false;
     bool caught_up = !larder->fleet || fleet_health(larder->fleet).caught_up;
@@ -110,7 +110,7 @@ bool metrics_put(struct larder *larder, struct buffer *out, struct larder_error 
     heading(out, "build_info", "The version.");
     buffer_add_text(out, "larder_build_info{version=\"" LARDER_VERSION "\"} 1\n");
 
-    struct db *db = engine_read(larder, error);
+    struct db *db = handle_read(larder, error);
     if (!db)
         return false;
     single(out, "unfinished_invalidations", "Journal entries that are not done.",
@@ -121,5 +121,5 @@ bool metrics_put(struct larder *larder, struct buffer *out, struct larder_error 
                "Entries of this node that are not yet in the stream.",
                db_number(db, SQL_FLEET_UNSENT_COUNT));
     }
-    return engine_read_end(larder, db, error);
+    return handle_read_end(larder, db, error);
 }

@@ -4,8 +4,8 @@
 #include <stdlib.h>
 
 #include "engine/base/json.h"
+#include "engine/services/indexing.h"
 #include "engine/services/listing.h"
-#include "engine/services/upkeep.h"
 
 void stats_free(struct stats *stats)
 {
@@ -127,7 +127,7 @@ static bool count_part(struct larder *larder, const struct uri *prefix, struct s
 bool stats_gather(struct larder *larder, const struct scope *scope, bool with_groups,
                   struct stats *stats, struct larder_error *error)
 {
-    struct db *db = engine_read(larder, error);
+    struct db *db = handle_read(larder, error);
     if (!db)
         return false;
     bool had_memory = list_origins(db, larder->config, scope, stats);
@@ -135,7 +135,7 @@ bool stats_gather(struct larder *larder, const struct scope *scope, bool with_gr
         count_rows(db, stats);
         had_memory = !with_groups || count_groups(db, stats);
     }
-    if (!engine_read_end(larder, db, error))
+    if (!handle_read_end(larder, db, error))
         return false;
     for (size_t i = 0; !scope->everything && i < scope->count; i++)
         if (!is_whole_origin(&scope->prefixes[i]) &&
@@ -191,7 +191,7 @@ bool stats_put(struct larder *larder, struct stats *stats, struct buffer *out,
     }
     json_close(out, ']');
     json_open(out, "caches", '[');
-    bool healthy, ok = upkeep_status(larder, &healthy, cache_status_put, out, error);
+    bool healthy, ok = indexing_status(larder, &healthy, cache_status_put, out, error);
     json_close(out, ']');
     json_close(out, '}');
     return ok;

@@ -1,7 +1,7 @@
 /* Totals over the index. They read every row, so their cost follows the size of the caches. */
 #pragma once
 
-#include "engine/engine.h"
+#include "engine/indexer/access.h"
 
 struct tally {
     int64_t responses[LARDER_STATE_INVALID + 1]; /* by state */

@@ -49,7 +49,7 @@ bool tokens_add(struct larder *larder, const char *name, const struct scope *sco
     scope_add_text(&scope_text, scope);
     struct change change = {name, digest_of(slice_of(text)), &scope_text, false};
     return buffer_ok(secret, error) &&
-           engine_write(larder, DB_DURABLE, add_token, &change, error) &&
+           access_write(larder, DB_DURABLE, add_token, &change, error) &&
            (change.made || fail(error, LARDER_FAILED, "a token named %s exists already", name));
 }
 
@@ -62,7 +62,7 @@ static void remove_token(struct db *db, void *context)
 bool tokens_revoke(struct larder *larder, const char *name, struct larder_error *error)
 {
     struct change change = {.name = name};
-    return engine_write(larder, DB_DURABLE, remove_token, &change, error) &&
+    return access_write(larder, DB_DURABLE, remove_token, &change, error) &&
            (change.made || fail(error, LARDER_NOT_FOUND, "there is no token named %.100s", name));
 }
 
@@ -80,11 +80,11 @@ bool tokens_check(struct larder *larder, struct slice secret, struct caller *cal
                   struct larder_error *error)
 {
     struct digest digest = digest_of(secret);
-    struct db *db = engine_read(larder, error);
+    struct db *db = handle_read(larder, error);
     if (!db)
         return false;
     bool found = find(db, digest, caller, error);
-    return engine_read_end(larder, db, error) && found;
+    return handle_read_end(larder, db, error) && found;
 }
 
 static bool has_address(const struct purge_client *client, const struct network *address)
@@ -130,9 +130,9 @@ static void visit_all(struct db *db, token_visitor *visit, void *context)
 bool tokens_list(struct larder *larder, token_visitor *visit, void *context,
                  struct larder_error *error)
 {
-    struct db *db = engine_read(larder, error);
+    struct db *db = handle_read(larder, error);
     if (!db)
         return false;
     visit_all(db, visit, context);
-    return engine_read_end(larder, db, error);
+    return handle_read_end(larder, db, error);
 }

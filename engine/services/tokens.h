@@ -1,8 +1,8 @@
 /* Bearer tokens. Only a digest of each is stored. */
 #pragma once
 
-#include "engine/engine.h"
 #include "engine/index/journal.h"
+#include "engine/indexer/access.h"
 #include "engine/legacy/twins.h"
 
 /* Whoever is making a request. */

@@ -33,11 +33,11 @@ static void visit_rules(struct db *db, const struct scope *scope, const struct e
 bool uncacheable_visit(struct larder *larder, const struct scope *scope, const struct event *about,
                        rule_visitor *visit, void *context, struct larder_error *error)
 {
-    struct db *db = engine_read(larder, error);
+    struct db *db = handle_read(larder, error);
     if (!db)
         return false;
     visit_rules(db, scope, about, visit, context);
-    return engine_read_end(larder, db, error);
+    return handle_read_end(larder, db, error);
 }
 
 void rule_put(void *out, const struct rule *rule)

@@ -4,7 +4,7 @@
  */
 #pragma once
 
-#include "engine/engine.h"
+#include "engine/indexer/access.h"
 
 struct rule {
     const char *text;

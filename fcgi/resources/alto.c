@@ -37,7 +37,7 @@ bool get_alto_directory(struct exchange *exchange, struct larder_error *error)
     return true;
 }
 
-static bool answer_resource(struct exchange *exchange, const struct spot *input)
+static bool answer_resource(struct exchange *exchange, const struct cursor *input)
 {
     const char *id = exchange->target + strlen(exchange->config->mount) + strlen(ROOT);
     BUFFER(body);
@@ -48,7 +48,7 @@ static bool answer_resource(struct exchange *exchange, const struct spot *input)
     return type;
 }
 
-static bool answer_stream(struct exchange *exchange, const struct spot *request)
+static bool answer_stream(struct exchange *exchange, const struct cursor *request)
 {
     BUFFER(control_base);
     return make_uri(exchange, "streams/", &control_base, request->fault->error) &&
@@ -56,7 +56,7 @@ static bool answer_stream(struct exchange *exchange, const struct spot *request)
 }
 
 /* 202, since the stream itself tells when a change has taken effect (RFC 8895 7.6). */
-static bool answer_control(struct exchange *exchange, const struct spot *request)
+static bool answer_control(struct exchange *exchange, const struct cursor *request)
 {
     if (!streams_control(exchange, exchange->argument, request))
         return false;
@@ -66,7 +66,7 @@ static bool answer_control(struct exchange *exchange, const struct spot *request
 
 /* A fault in the request's document gets an ALTO error. Any other gets the API's usual answer. */
 static bool post(struct exchange *exchange,
-                 bool (*respond)(struct exchange *exchange, const struct spot *request),
+                 bool (*respond)(struct exchange *exchange, const struct cursor *request),
                  struct larder_error *error)
 {
     FAULT(fault, error);
@@ -76,7 +76,7 @@ static bool post(struct exchange *exchange,
     JSON(request) = json_read(&body, MOST_REQUEST_VALUES, error);
     if (!request && error->code == LARDER_INVALID)
         fault.code = E_SYNTAX;
-    if (request && respond(exchange, &(struct spot){.value = request, .fault = &fault}))
+    if (request && respond(exchange, &(struct cursor){.value = request, .fault = &fault}))
         return true;
     if (!fault.code || error->code != LARDER_INVALID)
         return false;
@@ -89,7 +89,7 @@ static bool post(struct exchange *exchange,
 bool get_alto_resource(struct exchange *exchange, struct larder_error *error)
 {
     FAULT(fault, error);
-    return answer_resource(exchange, &(struct spot){.fault = &fault});
+    return answer_resource(exchange, &(struct cursor){.fault = &fault});
 }
 
 bool post_alto_resource(struct exchange *exchange, struct larder_error *error)

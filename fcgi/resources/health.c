@@ -1,6 +1,6 @@
 /* GET /health. It needs no token, so it gives counts and never paths or URIs. */
 #include "engine/fleet/fleet.h"
-#include "engine/services/upkeep.h"
+#include "engine/services/indexing.h"
 #include "fcgi/parameters.h"
 #include "fcgi/routes.h"
 
@@ -10,7 +10,7 @@ bool get_health(struct exchange *exchange, struct larder_error *error)
     bool healthy;
     json_open(&caches, "caches", '[');
     healthy =
-        upkeep_status(exchange->larder, &healthy, cache_status_put, &caches, error) && healthy;
+        indexing_status(exchange->larder, &healthy, cache_status_put, &caches, error) && healthy;
     json_close(&caches, ']');
     bool local = false;
     if (!parameters_flag(exchange, "local", &local, error))

@@ -1,8 +1,8 @@
 /* GET /stats, /metrics and /description: larder about itself. */
 #include "engine/services/description.h"
+#include "engine/services/indexing.h"
 #include "engine/services/metrics.h"
 #include "engine/services/stats.h"
-#include "engine/services/upkeep.h"
 #include "fcgi/routes.h"
 
 bool get_stats(struct exchange *exchange, struct larder_error *error)
@@ -10,7 +10,7 @@ bool get_stats(struct exchange *exchange, struct larder_error *error)
     STATS(stats);
     BUFFER(body);
     /* If that fails, the caches' status says so. */
-    upkeep_catch_up(exchange->larder, SECOND, error);
+    indexing_catch_up(exchange->larder, SECOND, error);
     if (!stats_gather(exchange->larder, &exchange->caller.scope, true, &stats, error) ||
         !stats_put(exchange->larder, &stats, &body, error))
         return false;

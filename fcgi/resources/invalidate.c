@@ -54,8 +54,8 @@ static bool carry_out(struct exchange *exchange, const struct event *event,
 
     RECEIPT(second);
     struct larder_error trouble;
-    larder_time patience = result->unfinished_id ? 0 : larger(end - clock_steady(), 0);
-    bool second_ok = invalidation_run(exchange->larder, also, actor, LARDER_EFFECTIVE, patience,
+    larder_time timeout = result->unfinished_id ? 0 : larger(end - clock_steady(), 0);
+    bool second_ok = invalidation_run(exchange->larder, also, actor, LARDER_EFFECTIVE, timeout,
                                       &second, &trouble);
     result->also_id = second.outcome.id;
     if (!result->unfinished_id)
@@ -74,14 +74,14 @@ static bool carry_out(struct exchange *exchange, const struct event *event,
 
 void answer_event(struct exchange *exchange, const struct event *event, const struct manner *manner)
 {
-    bool rehearsal = manner->rehearsal;
+    bool dry_run = manner->dry_run;
     const struct config *config = exchange->config;
     struct larder_error error;
     AUTO(result_free) struct result result = {0};
     struct receipt *receipt = &result.receipt;
-    bool ok = rehearsal ? invalidation_rehearse(exchange->larder, event,
-                                                larger(config->deadline, SECOND), receipt, &error)
-                        : carry_out(exchange, event, manner->also, &result, &error);
+    bool ok = dry_run ? invalidation_dry_run(exchange->larder, event,
+                                             larger(config->deadline, SECOND), receipt, &error)
+                      : carry_out(exchange, event, manner->also, &result, &error);
     if (result.unfinished_id)
         buffer_format(&exchange->headers, "Location: %s/invalidations/%" PRId64 "\r\n",
                       config->mount, result.unfinished_id);
@@ -94,7 +94,7 @@ void answer_event(struct exchange *exchange, const struct event *event, const st
     if (ok && manner->put) {
         manner->put(&body, receipt, manner->context);
     } else if (ok || receipt->outcome.id) {
-        receipt_put(&body, receipt, event, rehearsal);
+        receipt_put(&body, receipt, event, dry_run);
         if (result.also_id)
             json_put_number(&body, "also", result.also_id);
     }
@@ -118,12 +118,12 @@ static bool read_event(struct exchange *exchange, struct event *event, struct la
 bool post_invalidate(struct exchange *exchange, struct larder_error *error)
 {
     EVENT(event);
-    bool rehearsal = false;
-    if (!parameters_flag(exchange, "dry-run", &rehearsal, error) ||
+    bool dry_run = false;
+    if (!parameters_flag(exchange, "dry-run", &dry_run, error) ||
         !read_event(exchange, &event, error))
         return false;
     if (scope_restrict(&exchange->caller.scope, &event, error)) {
-        answer_event(exchange, &event, &(struct manner){.rehearsal = rehearsal});
+        answer_event(exchange, &event, &(struct manner){.dry_run = dry_run});
     } else {
         BUFFER(members);
         json_put_strings(&members, "ignored", &event.ignored);

@@ -4,23 +4,24 @@
 #include <inttypes.h>
 #include <stdio.h>
 
-#include "engine/legacy/wish.h"
+#include "engine/legacy/origins.h"
+#include "engine/services/indexing.h"
 #include "engine/services/listing.h"
-#include "engine/services/upkeep.h"
 #include "fcgi/routes.h"
 
-static bool read_wish(struct exchange *exchange, struct wish *wish, struct larder_error *error)
+static bool read_purge(struct exchange *exchange, struct plugin_purge *asked,
+                       struct larder_error *error)
 {
     BUFFER(headers);
     BUFFER(body);
     exchange_headers(exchange, &headers);
     struct legacy_request request = {exchange->method, exchange->argument.data, &headers, &body};
     return exchange_read_body(exchange, exchange->config->limits.size, &body, error) &&
-           legacy_read(&request, &exchange->config->tag_headers, wish, error);
+           legacy_read(&request, &exchange->config->tag_headers, asked, error);
 }
 
 struct purge {
-    const struct wish *wish;
+    const struct plugin_purge *asked;
     const struct event *event;
 };
 
@@ -30,8 +31,8 @@ static void put_fastly(struct buffer *out, const struct receipt *receipt, const 
     const struct purge *purge = context;
     char id[24];
     snprintf(id, sizeof id, "%" PRId64, receipt->outcome.id);
-    if (purge->wish->answer == ANSWER_FASTLY_KEYS) {
-        EACH_STRING (key, &purge->wish->groups)
+    if (purge->asked->answer == ANSWER_FASTLY_KEYS) {
+        EACH_STRING (key, &purge->asked->groups)
             json_put_text(out, key, id);
     } else {
         json_put_text(out, "status", "ok");
@@ -43,47 +44,47 @@ static void put_fastly(struct buffer *out, const struct receipt *receipt, const 
 }
 
 /* By the origins that are indexed at this moment. */
-static bool make_event(const struct exchange *exchange, const struct wish *wish,
+static bool make_event(const struct exchange *exchange, const struct plugin_purge *asked,
                        struct event *event, struct event *queries, struct larder_error *error)
 {
     const struct scope *scope = &exchange->caller.scope;
     BUFFER(known);
-    return (legacy_needs_origins(wish, scope) == ORIGINS_NONE ||
+    return (legacy_needs_origins(asked, scope) == ORIGINS_NONE ||
             listing_origins(exchange->larder, &known, error)) &&
-           legacy_event(wish, scope, &known, &exchange->config->limits, event, error) &&
+           legacy_event(asked, scope, &known, &exchange->config->limits, event, error) &&
            twins_add(&exchange->caller.clients, event, queries, error);
 }
 
 /* Starts to purge the origins that are known, though there may be others. */
-static bool purge_in_part(struct exchange *exchange, const struct wish *wish,
+static bool purge_in_part(struct exchange *exchange, const struct plugin_purge *asked,
                           struct receipt *receipt, struct larder_error *error)
 {
     const char *actor = exchange->caller.name;
     EVENT(event);
     EVENT(queries);
     RECEIPT(second);
-    return make_event(exchange, wish, &event, &queries, error) &&
+    return make_event(exchange, asked, &event, &queries, error) &&
            invalidation_run(exchange->larder, &event, actor, LARDER_EFFECTIVE, 0, receipt, error) &&
            invalidation_run(exchange->larder, &queries, actor, LARDER_EFFECTIVE, 0, &second, error);
 }
 
 /* Waits for the index, as far as the meaning of the request depends on it. */
-static bool await_origins(struct exchange *exchange, const struct wish *wish,
+static bool await_origins(struct exchange *exchange, const struct plugin_purge *asked,
                           struct larder_error *error)
 {
     const struct scope *scope = &exchange->caller.scope;
-    enum origins_needed needed = legacy_needs_origins(wish, scope);
-    larder_time patience = larger(exchange->config->deadline, SECOND);
+    enum origins_needed needed = legacy_needs_origins(asked, scope);
+    larder_time timeout = larger(exchange->config->deadline, SECOND);
     struct larder_error doubt;
     RECEIPT(receipt);
     if (needed == ORIGINS_NONE ||
-        upkeep_catch_up(exchange->larder, needed == ORIGINS_ALL ? patience : SECOND, &doubt) ||
+        indexing_catch_up(exchange->larder, needed == ORIGINS_ALL ? timeout : SECOND, &doubt) ||
         !scope->everything)
         return true;
-    if (!purge_in_part(exchange, wish, &receipt, error))
+    if (!purge_in_part(exchange, asked, &receipt, error))
         return false;
     /* The site's usual ports have not had to wait, but a scan may still find it on another. */
-    if (needed == ORIGINS_SOME && upkeep_catch_up(exchange->larder, patience - SECOND, &doubt))
+    if (needed == ORIGINS_SOME && indexing_catch_up(exchange->larder, timeout - SECOND, &doubt))
         return true;
     *error = doubt;
     return receipt.outcome.id &&
@@ -93,15 +94,15 @@ static bool await_origins(struct exchange *exchange, const struct wish *wish,
 
 bool legacy_purge(struct exchange *exchange, struct larder_error *error)
 {
-    WISH(wish);
+    PLUGIN_PURGE(asked);
     EVENT(event);
     EVENT(queries);
-    if (!read_wish(exchange, &wish, error) || !await_origins(exchange, &wish, error) ||
-        !make_event(exchange, &wish, &event, &queries, error))
+    if (!read_purge(exchange, &asked, error) || !await_origins(exchange, &asked, error) ||
+        !make_event(exchange, &asked, &event, &queries, error))
         return false;
     answer_event(exchange, &event,
-                 &(struct manner){.put = wish.answer == ANSWER_PLAIN ? NULL : put_fastly,
-                                  .context = &(struct purge){&wish, &event},
+                 &(struct manner){.put = asked.answer == ANSWER_PLAIN ? NULL : put_fastly,
+                                  .context = &(struct purge){&asked, &event},
                                   .also = &queries});
     return true;
 }

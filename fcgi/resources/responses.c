@@ -1,6 +1,6 @@
 /* GET /responses: what is stored, a page at a time. */
+#include "engine/services/indexing.h"
 #include "engine/services/listing.h"
-#include "engine/services/upkeep.h"
 #include "fcgi/parameters.h"
 #include "fcgi/routes.h"
 
@@ -52,7 +52,7 @@ bool get_responses(struct exchange *exchange, struct larder_error *error)
     BUFFER(next);
     bool more;
     json_open(&body, NULL, '{');
-    if (!after.length && !upkeep_catch_up(exchange->larder, SECOND, error))
+    if (!after.length && !indexing_catch_up(exchange->larder, SECOND, error))
         json_put_text(&body, "incomplete", error->message);
     json_open(&body, "responses", '[');
     if (!listing_visit(exchange->larder, &event, &walk, limit, &more, add_response,

@@ -69,9 +69,9 @@ bool fuzz_alto(struct slice input)
     AUTO(advertisement_free) struct advertisement advertisement = {0};
     buffer_add(&text, input.data, input.length);
     JSON(document) = json_read(&text, 10000, &error);
-    struct spot root = {.value = document, .fault = &fault};
-    struct spot map_data = spot_member(&root, MAP_MEMBER);
-    struct spot data = spot_member(&root, ADVERTISEMENT_MEMBER);
+    struct cursor root = {.value = document, .fault = &fault};
+    struct cursor map_data = cursor_member(&root, MAP_MEMBER);
+    struct cursor data = cursor_member(&root, ADVERTISEMENT_MEMBER);
     if (document && network_map_read(&map_data, &map) &&
         advertisement_read(&data, &map.pids, &advertisement)) {
         require_json_object(&map.json);

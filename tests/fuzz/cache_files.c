@@ -5,6 +5,7 @@
 
 #include "engine/base/files.h"
 #include "engine/caches/gateway.h"
+#include "engine/caches/kinds.h"
 #include "tests/fuzz/targets.h"
 
 #define NAME "entry.header"
@@ -37,7 +38,7 @@ static bool read_and_invalidate(const struct cache *cache, struct slice content)
     STORED(before);
     STORED(after);
     before.size = after.size = (int64_t)content.length;
-    enum reading reading = cache->kind->read(sample_config(), &place, file, NEVER, &before, &error);
+    enum reading reading = cache->kind->read(&place, file, NEVER, &before, &error);
     if (reading != READ_RESPONSE) {
         REQUIRE(reading == READ_NOTHING || error.message[0]);
         return false;
@@ -47,8 +48,8 @@ static bool read_and_invalidate(const struct cache *cache, struct slice content)
     require_sound_headers(&before.headers);
 
     /* Whatever can be indexed can be invalidated, and is still the same response. */
-    REQUIRE(cache->kind->condemn(&place, false, &error));
-    REQUIRE(cache->kind->read(sample_config(), &place, file, NEVER, &after, &error) == reading);
+    REQUIRE(cache->kind->invalidate(&place, false, &error));
+    REQUIRE(cache->kind->read(&place, file, NEVER, &after, &error) == reading);
     REQUIRE(after.invalid && after.size == before.size && after.status == before.status);
     REQUIRE(origin_equal(&after.uri.origin, &before.uri.origin));
     REQUIRE(buffer_equal(&after.uri.target, &before.uri.target));

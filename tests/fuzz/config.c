@@ -1,5 +1,5 @@
 /* The input is a configuration file, in any encoding. */
-#include "engine/caches/cache.h"
+#include "engine/caches/kinds.h"
 #include "tests/fuzz/targets.h"
 
 #define FILE_NAME "/etc/larder.conf"
@@ -18,8 +18,9 @@ static void check(const struct config *config)
         REQUIRE(config_cache(config, cache->section.name) == cache);
         REQUIRE(cache->kind == &external_cache ? !cache->path : cache->path[0] == '/');
     }
-    for (size_t i = 0; i < config->site_count; i++)
-        REQUIRE(config_site(config, &config->sites[i].origin) == &config->sites[i]);
+    for (size_t i = 0; i < config->sites.count; i++)
+        REQUIRE(sites_find(&config->sites, &config->sites.list[i].origin) ==
+                &config->sites.list[i]);
     REQUIRE(config->gateway.present == (config->gateway.cache != NULL));
 }
 

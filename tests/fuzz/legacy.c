@@ -1,20 +1,20 @@
 /* The input is a method and a target, each on its line, then headers, a blank line and a body. */
+#include "engine/legacy/origins.h"
 #include "engine/legacy/twins.h"
-#include "engine/legacy/wish.h"
 #include "tests/fuzz/targets.h"
 
-static void check_event(const struct wish *wish, const char *scope_text)
+static void check_event(const struct plugin_purge *asked, const char *scope_text)
 {
     struct larder_error error = {0};
     SCOPE(scope);
     BUFFER(known);
     EVENT(event);
     REQUIRE(scope_parse(&scope, scope_text, &error));
-    if (legacy_needs_origins(wish, &scope)) {
+    if (legacy_needs_origins(asked, &scope)) {
         strings_add(&known, "https://a.test");
         strings_add(&known, "http://c.test:8080");
     }
-    if (!legacy_event(wish, &scope, &known, &sample_config()->limits, &event, &error)) {
+    if (!legacy_event(asked, &scope, &known, &sample_config()->limits, &event, &error)) {
         require_refusal(&error);
         return;
     }
@@ -45,16 +45,16 @@ bool fuzz_legacy(struct slice input)
 
     struct legacy_request request = {buffer_text(&method), buffer_text(&target), &headers, &body};
     struct larder_error error = {0};
-    WISH(wish);
-    if (!legacy_read(&request, &sample_config()->tag_headers, &wish, &error)) {
+    PLUGIN_PURGE(asked);
+    if (!legacy_read(&request, &sample_config()->tag_headers, &asked, &error)) {
         require_refusal(&error);
         return false;
     }
     REQUIRE(legacy_claims(request.method, request.target));
-    REQUIRE((wish.type == SELECT_GROUP) == (wish.targets.length == 0));
-    EACH_STRING (group, &wish.groups)
+    REQUIRE((asked.type == SELECT_GROUP) == (asked.targets.length == 0));
+    EACH_STRING (group, &asked.groups)
         REQUIRE(*group && utf8_valid(slice_of(group)));
-    check_event(&wish, "*");
-    check_event(&wish, "https://a.test/blog http://b.test");
+    check_event(&asked, "*");
+    check_event(&asked, "https://a.test/blog http://b.test");
     return true;
 }

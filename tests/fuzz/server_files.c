@@ -34,7 +34,7 @@ static bool survey(struct slice input, bool is_nginx)
     }
     /* Whatever the server's files say, what is printed loads, and has no section of theirs. */
     struct config *config = config_parse("/etc/larder.conf", buffer_text(&draft.body), &error);
-    REQUIRE(config && config->cache_count == draft.usable && !config->site_count);
+    REQUIRE(config && config->cache_count == draft.usable && !config->sites.count);
     config_free(config);
     return true;
 }

@@ -93,7 +93,7 @@ class Crashes:
                 world.fetch(target, cache_control="no-cache")
 
     def expiry(self) -> None:
-        """The command is the keeper here, so it is the process that dies."""
+        """The command is the indexer here, so it is the process that dies."""
         world = self.world
         world.fill()
         assert world.stop() == 0

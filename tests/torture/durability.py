@@ -74,7 +74,7 @@ def slow_sync_of_the_caches(world: World) -> None:
     shim.control.holding_syncs = True
     try:
         wait_until(lambda: any(call == "syncfs" for call, _ in shim.trace()), "syncfs() is called")
-        # The keeper has had a round since.
+        # The indexer has had a round since.
         assert world.command("expire", "--dry-run").returncode == 0
         assert not is_marked_synced(world)
     finally:

@@ -8,8 +8,8 @@
 
 #include "engine/base/json.h"
 #include "engine/index/journal.h"
-#include "engine/index/marks.h"
 #include "engine/index/rows.h"
+#include "engine/index/tombstones.h"
 #include "engine/index/walk.h"
 
 /* cmocka has a macro of the same name. */

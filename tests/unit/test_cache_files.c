@@ -7,6 +7,7 @@
 #include <unistd.h>
 
 #include "engine/base/files.h"
+#include "engine/caches/kinds.h"
 #include "tests/unit/support.h"
 
 #define NGINX_NAME "0123456789abcdef0123456789abcdef"
@@ -96,7 +97,7 @@ static enum reading read_back(const struct place *place, struct slice content,
     AUTO(release_descriptor) int file = open(scratch_path(place->name), O_RDONLY);
     stored_free(stored);
     *stored = (struct stored){.size = (int64_t)content.length};
-    return place->cache->kind->read(config, place, file, NEVER, stored, &error);
+    return place->cache->kind->read(place, file, NEVER, stored, &error);
 }
 
 static bool exists(const char *name)
@@ -222,7 +223,7 @@ static void check_left_alone(const struct place *place, const struct buffer *con
 {
     struct larder_error error;
     scratch_write(place->name, slice_of_buffer(content));
-    MUST(place->cache->kind->condemn(place, true, &error));
+    MUST(place->cache->kind->invalidate(place, true, &error));
     AUTO(release_descriptor) int file = open(scratch_path(place->name), O_RDONLY);
     check_content(file, content);
 }
@@ -293,12 +294,12 @@ static void nginx_files_are_zeroed_and_removed(void **state)
         build_nginx(&file, "http://a.test/", proxied);
         scratch_write(NGINX_NAME, slice_of_buffer(&file));
         AUTO(release_descriptor) int held = open(scratch_path(NGINX_NAME), O_RDONLY);
-        MUST(nginx_cache.condemn(&nginx, purge, &error));
+        MUST(nginx_cache.invalidate(&nginx, purge, &error));
         POKE(&file, 0, uint64_t, 0);
         check_content(held, &file);
         assert_false(exists(NGINX_NAME));
     }
-    MUST(nginx_cache.condemn(&nginx, true, &error));
+    MUST(nginx_cache.invalidate(&nginx, true, &error));
     assert_int_equal(read_back(&nginx, slice_of_buffer(&file), &stored), READ_RESPONSE);
     assert_true(stored.invalid);
 }
@@ -313,13 +314,13 @@ static void apache_files_are_flagged_or_removed(void **state)
     scratch_write(APACHE_NAME, slice_of_buffer(&file));
     scratch_write(APACHE_DATA, slice_of(BODY));
     AUTO(release_descriptor) int held = open(scratch_path(APACHE_NAME), O_RDONLY);
-    MUST(apache_cache.condemn(&apache, false, &error));
+    MUST(apache_cache.invalidate(&apache, false, &error));
     POKE(&file, APACHE_BITS, uint32_t, 0x24001);
     check_content(held, &file);
     assert_int_equal(read_back(&apache, slice_of_buffer(&file), &stored), READ_RESPONSE);
     assert_true(stored.invalid && exists(APACHE_DATA));
 
-    MUST(apache_cache.condemn(&apache, true, &error));
+    MUST(apache_cache.invalidate(&apache, true, &error));
     assert_false(exists(APACHE_NAME) || exists(APACHE_DATA));
 }
 
@@ -329,23 +330,23 @@ static void removed_files_are_held_while_there_is_room(void **state)
     struct larder_error error;
     struct stat status;
     int slot = -1;
-    struct remains remains = {.files = &slot, .capacity = 1};
+    struct removed_files removed = {.files = &slot, .capacity = 1};
     struct place place = apache;
-    place.remains = &remains;
+    place.removed = &removed;
     BUFFER(file);
     build_apache(&file, "http://a.test:80/?", tables);
     scratch_write(APACHE_NAME, slice_of_buffer(&file));
     scratch_write(APACHE_DATA, slice_of(BODY));
 
-    MUST(apache_cache.condemn(&place, true, &error));
+    MUST(apache_cache.invalidate(&place, true, &error));
     assert_false(exists(APACHE_NAME) || exists(APACHE_DATA));
     int held = slot;
     assert_int_equal(fstat(held, &status), 0);
     assert_int_equal(status.st_size, strlen(BODY));
 
-    remains_close(&remains);
+    removed_files_close(&removed);
     assert_int_equal(fstat(held, &status), -1);
-    assert_int_equal(remains.count, 0);
+    assert_int_equal(removed.count, 0);
 }
 
 static void symbolic_links_are_not_followed(void **state)
@@ -357,9 +358,9 @@ static void symbolic_links_are_not_followed(void **state)
     scratch_write("elsewhere/" NGINX_NAME, slice_of_buffer(&file));
     assert_int_equal(symlinkat("elsewhere", nginx.root, "a"), 0);
     assert_int_equal(symlinkat("elsewhere/" NGINX_NAME, nginx.root, NGINX_NAME), 0);
-    (void)nginx_cache.condemn(&nginx, true, &error);
+    (void)nginx_cache.invalidate(&nginx, true, &error);
     nginx.directory = "a/";
-    (void)nginx_cache.condemn(&nginx, true, &error);
+    (void)nginx_cache.invalidate(&nginx, true, &error);
     AUTO(release_descriptor) int target = open(scratch_path("elsewhere/" NGINX_NAME), O_RDONLY);
     check_content(target, &file);
 }

@@ -1,4 +1,5 @@
 /* The configuration file. */
+#include "engine/caches/kinds.h"
 #include "tests/unit/support.h"
 
 static void defaults(void **state)

@@ -1,7 +1,7 @@
 /* From the requests of existing purge clients to events. */
+#include "engine/legacy/origins.h"
 #include "engine/legacy/pattern.h"
 #include "engine/legacy/twins.h"
-#include "engine/legacy/wish.h"
 #include "tests/unit/support.h"
 
 static void tag_patterns(void **state)
@@ -125,7 +125,7 @@ static void requests(void **state)
         BUFFER(headers);
         BUFFER(got);
         SCOPE(scope);
-        WISH(wish);
+        PLUGIN_PURGE(asked);
         EVENT(event);
         struct buffer nothing = {0};
         struct larder_error error = {0};
@@ -133,8 +133,8 @@ static void requests(void **state)
         MUST(scope_parse(&scope, item->scope, &error));
         struct legacy_request request = {item->method, item->target, &headers, &nothing};
         bool ok =
-            legacy_read(&request, &config->tag_headers, &wish, &error) &&
-            legacy_event(&wish, &scope, legacy_needs_origins(&wish, &scope) ? &known : &nothing,
+            legacy_read(&request, &config->tag_headers, &asked, &error) &&
+            legacy_event(&asked, &scope, legacy_needs_origins(&asked, &scope) ? &known : &nothing,
                          &config->limits, &event, &error);
         CHECK((ok ? LARDER_OK : error.code) == item->code, "%s %s: %s", item->target, item->headers,
               error.message);

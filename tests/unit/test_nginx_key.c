@@ -58,10 +58,10 @@ static int finders(struct index *index, const struct stored *stored, enum select
     for (int turns = 0;
          !walk_run(index->db, index->config, &event, &walk, 1, true, count_visit, visits); turns++)
         CHECK(turns < 100000, "the walk for %s does not end", selector);
-    marks_add(index->db, &event, index->config, ++entry, SECOND);
-    struct marks marks = marks_find(index->db, cache, &stored->uri, &event.groups);
-    marks_find_aliases(index->db, &stored->aliases, &event.groups, &marks);
-    return (visits[index->files] ? BY_WALK : 0) | (marks.id == entry ? BY_MARKS : 0);
+    tombstones_add(index->db, &event, index->config, ++entry, SECOND);
+    struct tombstones tombstones = tombstones_find(index->db, cache, &stored->uri, &event.groups);
+    tombstones_find_aliases(index->db, &stored->aliases, &event.groups, &tombstones);
+    return (visits[index->files] ? BY_WALK : 0) | (tombstones.id == entry ? BY_MARKS : 0);
 }
 
 static void check_case(const struct key_case *item)

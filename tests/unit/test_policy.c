@@ -162,12 +162,13 @@ static void late_fills(void **state)
 {
     (void)state;
     /* Entry 3 purged the response at 100, and entry 5 invalidated it at 200. */
-    static const struct marks marks = {.id = 5, .at = 200, .purge_id = 3, .purge_at = 100};
+    static const struct tombstones tombstones = {
+        .id = 5, .at = 200, .purge_id = 3, .purge_at = 100};
     static const struct {
         const char *name;
         struct fill fill;
         larder_time now;
-        struct sentence sentence;
+        struct decision decision;
     } cases[] = {
         {"epoch before the purge", {2, 999, 0}, 999, {3, true, 0}},
         {"epoch between", {3, 0, 0}, 999, {5, false, 0}},
@@ -185,12 +186,12 @@ static void late_fills(void **state)
         {"arrived after the window", {LARDER_NO_EPOCH, 211, 10}, 211, {0}},
     };
     EACH_CASE (item, cases) {
-        struct sentence got = late_fill_judge(item->fill, marks, item->now);
-        CHECK(got.by == item->sentence.by && got.purge == item->sentence.purge &&
-                  got.review_at == item->sentence.review_at,
+        struct decision got = late_fill_judge(item->fill, tombstones, item->now);
+        CHECK(got.by == item->decision.by && got.purge == item->decision.purge &&
+                  got.review_at == item->decision.review_at,
               "%s", item->name);
-        got = late_fill_judge(item->fill, (struct marks){0}, item->now);
-        CHECK(!got.by && !got.review_at, "%s, with no marks", item->name);
+        got = late_fill_judge(item->fill, (struct tombstones){0}, item->now);
+        CHECK(!got.by && !got.review_at, "%s, with no tombstones", item->name);
     }
 }
 

@@ -250,13 +250,13 @@ static void walks_select_what_the_reference_does(void **state)
 static void check_marks_of_a_journal(void)
 {
     struct response responses[ROWS + 1];
-    struct marks wanted[ROWS + 1] = {0};
+    struct tombstones wanted[ROWS + 1] = {0};
     INDEX(index, two_caches);
     populate(&index, responses);
     for (int64_t entry = 1, count = 1 + (int64_t)below(60); entry <= count; entry++) {
         EVENT(event);
         struct choice choice = random_event(responses, &event);
-        marks_add(index.db, &event, index.config, entry, entry * SECOND);
+        tombstones_add(index.db, &event, index.config, entry, entry * SECOND);
         for (int id = 1; id <= ROWS; id++) {
             if (!expected_visits(&choice, &responses[id]))
                 continue;
@@ -270,7 +270,7 @@ static void check_marks_of_a_journal(void)
         BUFFER(groups);
         response_uri(&responses[id], &uri);
         add_groups(responses[id].groups, &groups);
-        struct marks found = marks_find(index.db, responses[id].cache, &uri, &groups);
+        struct tombstones found = tombstones_find(index.db, responses[id].cache, &uri, &groups);
         assert_int_equal(found.id, wanted[id].id);
         assert_int_equal(found.at, wanted[id].id * SECOND);
         assert_int_equal(found.purge_id, wanted[id].purge_id);
@@ -278,7 +278,7 @@ static void check_marks_of_a_journal(void)
     }
 }
 
-static void marks_select_what_the_reference_does(void **state)
+static void tombstones_select_what_the_reference_does(void **state)
 {
     (void)state;
     for (int round = 0; round < 15; round++)
@@ -367,7 +367,7 @@ int main(void)
 {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test_setup(walks_select_what_the_reference_does, reseed),
-        cmocka_unit_test_setup(marks_select_what_the_reference_does, reseed),
+        cmocka_unit_test_setup(tombstones_select_what_the_reference_does, reseed),
         cmocka_unit_test_setup(normalizing_twice_changes_nothing, reseed),
         cmocka_unit_test_setup(dot_segments_go_as_the_rfc_says, reseed),
     };

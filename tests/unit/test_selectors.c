@@ -35,9 +35,9 @@ static void check_uri(const struct event *event, const char *text, bool selected
     assert_true(walk_run(index.db, index.config, event, &walk, 100, false, count_visit, visits));
     CHECK(visits[1] == selected, "walk: %s against %s", name, text);
 
-    marks_add(index.db, event, index.config, 7, SECOND);
-    struct marks marks = marks_find(index.db, cache, &uri, &(struct buffer){0});
-    CHECK(marks.id == (selected ? 7 : 0), "marks: %s against %s", name, text);
+    tombstones_add(index.db, event, index.config, 7, SECOND);
+    struct tombstones tombstones = tombstones_find(index.db, cache, &uri, &(struct buffer){0});
+    CHECK(tombstones.id == (selected ? 7 : 0), "tombstones: %s against %s", name, text);
 
     CHECK(selector_covers(event->type, &selector, SELECT_URI, &uri) == selected,
           "covering: %s against %s", name, text);

@@ -366,11 +366,13 @@ static void each_site_has_its_own_timers(void **state)
     struct config *config =
         config_from("[site a]\norigin = https://a.test\nbackend = http://b.test\n"
                     "max-stale = 5s\n[stale]\nstale-ttl = 7s\n");
-    const struct stale_rules *own = config_stale_rules(config, &config->sites[0].origin);
+    const struct stale_rules *own =
+        sites_stale_rules(&config->sites, &config->sites.list[0].origin);
     struct stale_rules wanted = {1800 * MILLISECOND, 30 * SECOND, 30 * SECOND,
                                  5 * SECOND,         7 * DAY,     7 * SECOND};
     assert_memory_equal(own, &wanted, sizeof wanted);
-    assert_int_equal(config_stale_rules(config, &config->sites[0].backend)->max_stale, DAY);
+    assert_int_equal(sites_stale_rules(&config->sites, &config->sites.list[0].backend)->max_stale,
+                     DAY);
     config_free(config);
 }
 

@@ -145,7 +145,7 @@ bool broker_stream(const struct broker *broker, bool create, struct stream_state
     return led || fail(error, LARDER_BUSY, "NATS: the stream has no leader");
 }
 
-bool broker_compare(const struct broker *broker, const struct standing *standing,
+bool broker_compare(const struct broker *broker, const struct replica_state *standing,
                     struct stream_state *state, struct larder_error *error)
 {
     natsMsg *message = NULL;

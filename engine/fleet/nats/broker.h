@@ -3,7 +3,7 @@
 
 #include <nats/nats.h>
 
-#include "engine/fleet/ledger.h"
+#include "engine/fleet/replica.h"
 
 struct broker {
     const struct fleet_settings *settings;
@@ -22,7 +22,7 @@ bool broker_stream(const struct broker *broker, bool create, struct stream_state
                    struct larder_error *error);
 
 /* Sets `rewritten` if the stream's message at the node's position is not the one that it read. */
-bool broker_compare(const struct broker *broker, const struct standing *standing,
+bool broker_compare(const struct broker *broker, const struct replica_state *standing,
                     struct stream_state *state, struct larder_error *error);
 
 struct subject {

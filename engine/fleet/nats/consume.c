@@ -17,7 +17,7 @@ enum {
 struct consumer {
     struct link *link;
     natsSubscription *subscription;
-    struct standing standing;
+    struct replica_state standing;
     uint64_t deliveries;
     int64_t received;           /* the highest place in the stream so far */
     int64_t goal;               /* it is caught up once this is applied */
@@ -125,8 +125,8 @@ static void journal_batch(struct db *db, void *context)
     struct consumer *consumer = context;
     bool purged = false;
     for (size_t i = 0; i < consumer->count; i++)
-        ledger_receive(db, consumer->link->larder->config, consumer->sequences[i],
-                       &consumer->batch[i], &purged);
+        replica_receive(db, consumer->link->larder->config, consumer->sequences[i],
+                        &consumer->batch[i], &purged);
 }
 
 static bool receive(struct consumer *consumer, struct larder_error *error)
@@ -155,14 +155,14 @@ static bool receive(struct consumer *consumer, struct larder_error *error)
 static bool is_applied(struct db *db, void *context)
 {
     struct consumer *consumer = context;
-    consumer->standing = ledger_standing(db);
-    /* A command that does the keeper's work itself has no deadline but this. */
+    consumer->standing = replica_state(db);
+    /* A command that does the indexer's work itself has no deadline but this. */
     return consumer->standing.applied == consumer->standing.position || !link_holds(consumer->link);
 }
 
 static bool has_applied_all(const struct consumer *consumer)
 {
-    const struct standing *standing = &consumer->standing;
+    const struct replica_state *standing = &consumer->standing;
     return standing->applied == standing->position && standing->position >= consumer->received;
 }
 
@@ -171,10 +171,10 @@ static bool send_receipts(struct consumer *consumer, struct larder_error *error)
     struct link *link = consumer->link;
     if (has_applied_all(consumer) && !consumer->senders.length)
         return true;
-    if (!engine_await(link->larder, is_applied, consumer, LINK_PAUSE, error))
+    if (!access_await(link->larder, is_applied, consumer, LINK_PAUSE, error))
         return false;
     /* Whoever hears of this may send the next request here at once. */
-    if (config_watches(link->larder->config))
+    if (link->larder->config->servings & SERVED_FROM_FILES)
         clock_let_files_pass(larder_now());
     EACH_STRING (node, &consumer->senders)
         link_send_receipt(link, node, consumer->standing.applied);
@@ -246,7 +246,7 @@ static bool join(struct consumer *consumer, struct larder_error *error)
 
 static bool list_members(struct db *db, void *nodes)
 {
-    ledger_members(db, nodes);
+    replica_members(db, nodes);
     return true;
 }
 
@@ -255,7 +255,7 @@ static bool vouch(struct consumer *consumer, struct larder_error *error)
 {
     const struct link *link = consumer->link;
     BUFFER(nodes);
-    if (!engine_watch(link->larder, list_members, &nodes, 0, error) || !buffer_ok(&nodes, error))
+    if (!access_watch(link->larder, list_members, &nodes, 0, error) || !buffer_ok(&nodes, error))
         return false;
     EACH_STRING (node, &nodes)
         if (!text_equal(node, link->node) &&
@@ -270,7 +270,7 @@ static bool consume(struct consumer *consumer, struct larder_error *error)
     struct link *link = consumer->link;
     struct fleet *fleet = link->fleet;
     if (!link_standing(link, &consumer->standing, error) || !subscribe(consumer, error) ||
-        !engine_watch(link->larder, is_member, consumer, 0, error))
+        !access_watch(link->larder, is_member, consumer, 0, error))
         return false;
     consumer->received = consumer->standing.applied;
     consumer->goal = link->stream.last;

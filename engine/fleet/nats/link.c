@@ -4,7 +4,7 @@
 
 #include "engine/base/clock.h"
 #include "engine/base/log.h"
-#include "engine/keeper/locks.h"
+#include "engine/handle/locks.h"
 
 #define RETRY_PAUSE (200 * MILLISECOND)
 
@@ -13,18 +13,19 @@ bool link_holds(const struct link *link)
     return !link->broken && !link->fleet->stopping;
 }
 
-bool link_standing(const struct link *link, struct standing *standing, struct larder_error *error)
+bool link_standing(const struct link *link, struct replica_state *standing,
+                   struct larder_error *error)
 {
-    struct db *db = engine_read(link->larder, error);
+    struct db *db = handle_read(link->larder, error);
     if (!db)
         return false;
-    *standing = ledger_standing(db);
-    return engine_read_end(link->larder, db, error);
+    *standing = replica_state(db);
+    return handle_read_end(link->larder, db, error);
 }
 
 struct settling {
     const struct link *link;
-    engine_writer *write;
+    db_writer *write;
     void *context;
     bool settled_some;
 };
@@ -33,20 +34,20 @@ static void write_and_settle(struct db *db, void *context)
 {
     struct settling *settling = context;
     settling->write(db, settling->context);
-    settling->settled_some = ledger_settle(db, settling->link->larder->config);
+    settling->settled_some = replica_settle(db, settling->link->larder->config);
 }
 
-bool link_write(const struct link *link, enum db_access access, engine_writer *write, void *context,
+bool link_write(const struct link *link, enum db_access access, db_writer *write, void *context,
                 struct larder_error *error)
 {
     struct settling settling = {link, write, context, false};
-    bool ok = engine_write(link->larder, access, write_and_settle, &settling, error);
+    bool ok = access_write(link->larder, access, write_and_settle, &settling, error);
     if (ok && settling.settled_some)
-        engine_announce(link->larder);
+        access_announce(link->larder);
     return ok;
 }
 
-struct errand {
+struct request {
     struct link *link;
     bool (*run)(struct link *link, struct larder_error *error);
     struct larder_error error;
@@ -54,19 +55,19 @@ struct errand {
     bool started;
 };
 
-static void *run_errand(void *context)
+static void *run_task(void *context)
 {
-    struct errand *errand = context;
-    if (errand->run(errand->link, &errand->error))
-        errand->error.code = LARDER_OK;
-    errand->link->broken = true;
+    struct request *request = context;
+    if (request->run(request->link, &request->error))
+        request->error.code = LARDER_OK;
+    request->link->broken = true;
     return NULL;
 }
 
 static void meet_stream(struct db *db, void *context)
 {
     const struct link *link = context;
-    ledger_meet_stream(db, link->larder->config, &link->stream);
+    replica_meet_stream(db, link->larder->config, &link->stream);
 }
 
 static bool run_link(struct fleet *fleet, struct larder_error *error)
@@ -80,19 +81,19 @@ static bool run_link(struct fleet *fleet, struct larder_error *error)
         return false;
     if (natsConnection_Status(broker->connection) != NATS_CONN_STATUS_CONNECTED)
         return fail(error, LARDER_BUSY, "NATS: the connection is lost");
-    struct standing standing;
+    struct replica_state standing;
     if (!broker_stream(broker, true, &link.stream, error) ||
         !link_standing(&link, &standing, error) ||
         !broker_compare(broker, &standing, &link.stream, error) ||
         !link_write(&link, DB_DURABLE, meet_stream, &link, error))
         return false;
 
-    struct errand errands[] = {
+    struct request errands[] = {
         {.run = link_consume}, {.run = link_collect_receipts}, {.run = link_publish}};
     bool ok = true;
     for (size_t i = 0; i < COUNT(errands) && ok; i++) {
         errands[i].link = &link;
-        errands[i].started = pthread_create(&errands[i].thread, NULL, run_errand, &errands[i]) == 0;
+        errands[i].started = pthread_create(&errands[i].thread, NULL, run_task, &errands[i]) == 0;
         ok = errands[i].started || fail(error, LARDER_FAILED, "cannot start a thread");
     }
     if (!ok)

@@ -31,9 +31,10 @@ struct link {
 #define LINK_PAUSE (100 * MILLISECOND)
 
 bool link_holds(const struct link *link);
-bool link_standing(const struct link *link, struct standing *standing, struct larder_error *error);
+bool link_standing(const struct link *link, struct replica_state *standing,
+                   struct larder_error *error);
 /* A write after which an invalidation may be settled. */
-bool link_write(const struct link *link, enum db_access access, engine_writer *write, void *context,
+bool link_write(const struct link *link, enum db_access access, db_writer *write, void *context,
                 struct larder_error *error);
 
 /* Each runs until the link ends, and returns false if it was the cause. */

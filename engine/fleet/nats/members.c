@@ -6,11 +6,11 @@
 static bool list_nodes(struct larder *larder, const struct broker *broker, struct buffer *nodes,
                        struct larder_error *error)
 {
-    struct db *db = engine_read(larder, error);
+    struct db *db = handle_read(larder, error);
     if (!db)
         return false;
-    ledger_members(db, nodes);
-    if (!engine_read_end(larder, db, error))
+    replica_members(db, nodes);
+    if (!handle_read_end(larder, db, error))
         return false;
     jsConsumerNamesList *names = NULL;
     natsStatus status =

@@ -50,7 +50,7 @@ static bool send_next(struct sending *sending, struct larder_error *error)
     struct link *link = sending->link;
     size_t size =
         (size_t)smaller(natsConnection_GetMaxPayload(link->broker->connection), LARGEST_MESSAGE);
-    if (!engine_watch(link->larder, find_unsent, sending, LINK_PAUSE, error))
+    if (!access_watch(link->larder, find_unsent, sending, LINK_PAUSE, error))
         return false;
     if (!sending->id)
         return true;

@@ -69,11 +69,11 @@ static bool ask_server(const struct link *link, struct receipts *receipts,
                        struct larder_error *error)
 {
     BUFFER(nodes);
-    struct db *db = engine_read(link->larder, error);
+    struct db *db = handle_read(link->larder, error);
     if (!db)
         return false;
     list_lagging(db, link->node, &nodes);
-    if (!engine_read_end(link->larder, db, error))
+    if (!handle_read_end(link->larder, db, error))
         return false;
     EACH_STRING (node, &nodes) {
         CONSUMER(info) = link_holds(link) && receipts->count < BATCH

@@ -16,7 +16,7 @@ int ioctl(int fd, unsigned long request, ...)
 
     if (request != FIONREAD)
         return (int)syscall(SYS_ioctl, fd, request, argument);
-    /* The keeper would spin on a queue that it never empties. */
+    /* The indexer would spin on a queue that it never empties. */
     usleep(1000);
     *(int *)argument = 0;
     return 0;

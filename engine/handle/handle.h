@@ -1,0 +1,50 @@
+/* What is behind struct larder: the configuration, the state directory, and connections to read. */
+#pragma once
+
+#include <pthread.h>
+
+#include "engine/config/config.h"
+#include "engine/handle/counters.h"
+#include "engine/index/db.h"
+
+enum {
+    MOST_CONNECTIONS = 8
+};
+
+struct larder {
+    struct config *_Atomic config;
+    int state; /* the directory */
+    struct buffer database_path;
+    struct indexer *resident;
+    struct fleet *fleet; /* in the daemon, if it is a member of one */
+    int daemon_lock;
+    struct uses *uses; /* of the gateway's responses, in the daemon */
+    /* The gateway's. The indexer calls it in each round, and again soon if it returns false. */
+    bool (*evict)(struct db *db, struct larder *larder, const struct config *config, int64_t spared,
+                  larder_time now);
+    struct counters counters;
+    /*
+     * In the daemon: whether every journal entry that anyone has been told of has reached the
+     * files.
+     */
+    _Atomic bool journal_applied;
+    /* Called now and then during long work, and with NULL at its end. May be NULL. */
+    void (*on_progress)(const char *what, int64_t count);
+
+    pthread_mutex_t mutex; /* guards the pool */
+    pthread_cond_t returned;
+    struct db *idle[MOST_CONNECTIONS];
+    size_t idle_count;
+    size_t open_count;
+};
+
+/* Creates or migrates the state of the handle's configuration. handle_close() must follow. */
+bool handle_open(struct larder *larder, struct larder_error *error);
+void handle_close(struct larder *larder);
+
+/* Begins a read transaction. A thread may have only one at a time. */
+struct db *handle_read(struct larder *larder, struct larder_error *error);
+bool handle_read_end(struct larder *larder, struct db *db, struct larder_error *error);
+
+/* A connection outside any transaction. Begin one, and hand it back with handle_read_end(). */
+struct db *handle_borrow(struct larder *larder, struct larder_error *error);

@@ -1,0 +1,320 @@
+#include "engine/index/tombstones.h"
+
+/* Stored in the database. Each PREFIX follows its TARGET. */
+enum tombstone_kind {
+    TOMBSTONE_TARGET,
+    TOMBSTONE_PREFIX,
+    TOMBSTONE_GROUP,
+    UNCACHEABLE_TARGET,
+    UNCACHEABLE_PREFIX,
+    /* From here on, a TARGET and a PREFIX for each form of alias. */
+    TOMBSTONE_FORMS = 16,
+    TOMBSTONE_GROUP_ANYWHERE = TOMBSTONE_FORMS + 2 * FORM_LIMIT
+};
+
+static enum tombstone_kind kind_of_form(int form)
+{
+    return form == FORM_EXACT ? TOMBSTONE_TARGET
+                              : (enum tombstone_kind)(TOMBSTONE_FORMS + 2 * form);
+}
+
+struct writer {
+    struct db *db;
+    enum tombstone_kind target_kind;
+    bool removes;
+    int64_t id;
+    larder_time at;
+    bool purge;
+    uint64_t forms;
+    const struct config *config; /* set if there are any forms */
+};
+
+static void put(const struct writer *writer, const struct origin *origin, enum tombstone_kind kind,
+                struct value text)
+{
+    if (writer->removes)
+        db_run(writer->db, SQL_TOMBSTONES_REMOVE, TEXT(origin->host), INT(kind), text,
+               INT(origin->scheme), INT(origin->port), INT(writer->id));
+    else
+        db_run(writer->db, SQL_TOMBSTONES_ADD, TEXT(origin->host), INT(kind), text,
+               INT(origin->scheme), INT(origin->port), INT(writer->id), INT(writer->at),
+               INT(writer->purge));
+}
+
+/* For the aliases whose host is wild. */
+static void put_anywhere(const struct writer *writer, const struct origin *origin,
+                         enum tombstone_kind kind, struct value text)
+{
+    bool is_unnamed = false;
+    for (size_t i = 0; i < writer->config->cache_count; i++) {
+        const struct keys *keys = &writer->config->caches[i].keys;
+        is_unnamed |= keys->forms && !keys_name_host(keys, origin->host);
+    }
+    put(writer, &(struct origin){origin->scheme, origin->port, ANY_HOST}, kind, text);
+    if (is_unnamed)
+        put(writer, &(struct origin){origin->scheme, origin->port, UNNAMED_HOST}, kind, text);
+}
+
+static void put_in_forms(const struct writer *writer, const struct origin *origin, struct span span,
+                         struct buffer *text)
+{
+    for (int form = FORM_DECODED; writer->forms >> form; form++) {
+        if (!(writer->forms & FORM_BIT(form)))
+            continue;
+        enum tombstone_kind kind = kind_of_form(form) + form_of_span(form, span, text);
+        put(writer, origin, kind, TEXT_OF(text));
+        put_anywhere(writer, origin, kind, TEXT_OF(text));
+    }
+}
+
+static void put_group(const struct writer *writer, const struct origin *origin, const char *group)
+{
+    put(writer, origin, TOMBSTONE_GROUP, TEXT(group));
+    if (writer->forms)
+        put_anywhere(writer, origin, TOMBSTONE_GROUP_ANYWHERE, TEXT(group));
+}
+
+static void put_selector(const struct writer *writer, enum selector_type type, const char *selector,
+                         const struct buffer *groups)
+{
+    URI(uri);
+    BUFFER(text);
+    struct larder_error error;
+    if (type == SELECT_EVERYTHING) {
+        /* No target is empty, so this cannot be confused with a host named "*". */
+        put(writer, &(struct origin){SCHEME_ANY, PORT_ANY, "*"}, TOMBSTONE_TARGET, TEXT(""));
+    } else if (!uri_parse_stored(slice_of(selector), &uri, &error)) {
+        db_abort(writer->db, &error);
+    } else if (type == SELECT_GROUP) {
+        EACH_STRING (group, groups)
+            put_group(writer, &uri.origin, group);
+        put_group(writer, &uri.origin, UNKNOWN_GROUPS);
+    } else {
+        struct spans spans = selector_spans(type, &uri.target, false);
+        for (size_t i = 0; i < spans.count; i++) {
+            span_text(spans.list[i], &text);
+            put(writer, &uri.origin, writer->target_kind + spans.list[i].prefix, TEXT_OF(&text));
+            put_in_forms(writer, &uri.origin, spans.list[i], &text);
+        }
+    }
+}
+
+void tombstones_add(struct db *db, const struct event *event, const struct config *config,
+                    int64_t id, larder_time at)
+{
+    struct writer writer = {db,           TOMBSTONE_TARGET,     false, id, at,
+                            event->purge, config_forms(config), config};
+    EACH_STRING (selector, &event->selectors)
+        put_selector(&writer, event->type, selector, &event->groups);
+}
+
+void tombstones_remove(struct db *db, const struct event *event, int64_t id)
+{
+    struct writer writer = {.db = db, .removes = true, .id = id};
+    EACH_STRING (selector, &event->selectors)
+        put_selector(&writer, event->type, selector, &event->groups);
+    db_run(db, SQL_TOMBSTONES_REMOVE_FORMS, INT(id));
+}
+
+static void add_uncacheable(struct db *db, bool prefix, const char *selector, int64_t id)
+{
+    put_selector(&(struct writer){.db = db, .target_kind = UNCACHEABLE_TARGET, .id = id},
+                 prefix ? SELECT_PREFIX : SELECT_URI, selector, &(struct buffer){0});
+}
+
+void tombstones_set_attribute(struct db *db, const struct event *event, int64_t id, larder_time at,
+                              const char *actor)
+{
+    bool prefix = event->type == SELECT_PREFIX;
+    struct larder_error error;
+    URI(uri);
+    EACH_STRING (selector, &event->selectors) {
+        const char *host = uri.origin.host;
+        if (!uri_parse_stored(slice_of(selector), &uri, &error)) {
+            db_abort(db, &error);
+        } else if (event->attribute == ATTRIBUTE_SET) {
+            db_run(db, SQL_UNCACHEABLE_ADD, TEXT(host), TEXT(selector), INT(prefix), INT(id),
+                   INT(at), TEXT(actor));
+            add_uncacheable(db, prefix, selector, id);
+        } else if (db_run(db, SQL_UNCACHEABLE_REMOVE, TEXT(host), TEXT(selector), INT(prefix))) {
+            /* Rules can share a tombstone, so the host's are made again from the rules that remain.
+             */
+            db_run(db, SQL_UNCACHEABLE_UNMARK_HOST, TEXT(host));
+            QUERY(rules, db, SQL_UNCACHEABLE_OF_HOST, TEXT(host));
+            while (query_next(&rules))
+                add_uncacheable(db, query_int(&rules, 1), query_text(&rules, 0),
+                                query_int(&rules, 2));
+        }
+    }
+}
+
+struct search {
+    struct db *db;
+    const struct cache *cache;
+    const struct origin *stored;
+    struct origin marked; /* the host being tried */
+    enum tombstone_kind target_kind;
+    struct tombstones found;
+    bool is_alias;
+};
+
+static bool has_marked_origin(const struct search *search)
+{
+    const struct origin *marked = &search->marked;
+    if (marked->scheme == SCHEME_ANY)
+        return true;
+    return search->is_alias ? alias_has_origin(search->stored, marked)
+           : search->cache  ? cache_origin_matches(search->stored, marked)
+                            : origin_equal(search->stored, marked);
+}
+
+static void collect(struct search *search, enum tombstone_kind kind, struct value text)
+{
+    struct origin *marked = &search->marked;
+    QUERY(query, search->db, SQL_TOMBSTONES_GET, TEXT(marked->host), INT(kind), text);
+    while (query_next(&query)) {
+        marked->scheme = (enum scheme)query_int(&query, 0);
+        marked->port = (int)query_int(&query, 1);
+        if (!has_marked_origin(search))
+            continue;
+        struct tombstones *found = &search->found;
+        found->id = larger(found->id, query_int(&query, 2));
+        found->at = larger(found->at, query_int(&query, 3));
+        found->purge_id = larger(found->purge_id, query_int(&query, 4));
+        found->purge_at = larger(found->purge_at, query_int(&query, 5));
+    }
+}
+
+/*
+ * The nearest mark at or before the text either is a prefix of it, or shares with it every prefix
+ * that is marked. Either way the text gets shorter, so there are few steps.
+ */
+static void collect_prefixes(struct search *search, struct buffer *text)
+{
+    BUFFER(nearest);
+    while (text->length) {
+        {
+            QUERY(query, search->db, SQL_TOMBSTONES_PREFIX_BEFORE, TEXT(search->marked.host),
+                  INT(search->target_kind + 1), TEXT_OF(text));
+            if (!query_next(&query))
+                return;
+            query_copy(&query, 0, &nearest);
+        }
+        size_t shared = 0;
+        while (shared < nearest.length && nearest.data[shared] == text->data[shared])
+            shared++;
+        if (shared && shared == nearest.length) {
+            collect(search, search->target_kind + 1, TEXT_OF(&nearest));
+            shared--;
+        }
+        buffer_cut(text, shared);
+    }
+}
+
+static void search_target(struct search *search, const char *lead, const struct uri *uri)
+{
+    BUFFER(text);
+    buffer_add_text(&text, lead);
+    buffer_add(&text, uri->target.data, uri->target.length);
+    text.failed |= uri->target.failed;
+    collect(search, search->target_kind, TEXT_OF(&text));
+    if (search->cache && search->cache->kind->merges_empty_query &&
+        !strchr(buffer_text(&text), '?')) {
+        buffer_add_byte(&text, '?');
+        collect(search, search->target_kind, TEXT_OF(&text));
+    }
+    collect_prefixes(search, &text);
+}
+
+/* Whether a mark of that kind starts with the text. */
+static bool any_starts(const struct search *search, enum tombstone_kind kind, const char *start)
+{
+    BUFFER(last);
+    buffer_format(&last, "%s\x7f", start);
+    QUERY(query, search->db, SQL_TOMBSTONES_PREFIX_BEFORE, TEXT(search->marked.host), INT(kind),
+          TEXT_OF(&last));
+    return query_next(&query) && text_starts(query_text(&query, 0), start);
+}
+
+static void search_host(struct search *search, const struct uri *uri, const struct buffer *groups)
+{
+    /* Selectors with more than this many are not worth the probes. */
+    static const char slashes[] = "////////";
+    search->marked = uri->origin;
+    search_target(search, "", uri);
+    bool merges = search->cache && search->cache->kind->merges_leading_slashes;
+    for (size_t count = 2; merges && count <= strlen(slashes); count++) {
+        const char *lead = slashes + strlen(slashes) - count;
+        if (!any_starts(search, search->target_kind, lead) &&
+            !any_starts(search, search->target_kind + 1, lead))
+            break;
+        search_target(search, lead + 1, uri);
+    }
+    EACH_STRING (group, groups)
+        collect(search, TOMBSTONE_GROUP, TEXT(group));
+}
+
+struct tombstones tombstones_find(struct db *db, const struct cache *cache, const struct uri *uri,
+                                  const struct buffer *groups)
+{
+    struct search search = {db, cache, &uri->origin, {.host = "*"}, TOMBSTONE_TARGET, {0}, false};
+    collect(&search, TOMBSTONE_TARGET, TEXT(""));
+    search_host(&search, uri, groups);
+    return search.found;
+}
+
+void tombstones_find_aliases(struct db *db, const struct aliases *aliases,
+                             const struct buffer *groups, struct tombstones *tombstones)
+{
+    for (size_t i = 0; i < aliases->count; i++) {
+        const struct alias *alias = &aliases->list[i];
+        bool is_wild = host_is_wild(alias->origin.host);
+        struct search search = {.db = db,
+                                .stored = &alias->origin,
+                                .marked = alias->origin,
+                                .target_kind = kind_of_form(alias->form),
+                                .found = *tombstones,
+                                .is_alias = true};
+        search_target(&search, "", &(struct uri){.target = alias->text});
+        EACH_STRING (group, groups)
+            collect(&search, is_wild ? TOMBSTONE_GROUP_ANYWHERE : TOMBSTONE_GROUP, TEXT(group));
+        *tombstones = search.found;
+    }
+}
+
+int64_t tombstones_uncacheable(struct db *db, const struct cache *cache, const struct uri *uri)
+{
+    if (!db_number(db, SQL_UNCACHEABLE_ANY))
+        return 0;
+    struct search search = {db, cache, &uri->origin, {0}, UNCACHEABLE_TARGET, {0}, false};
+    search_host(&search, uri, &(struct buffer){0});
+    return search.found.id;
+}
+
+/* Rules outlast configurations, so they have no tombstones in the aliases' forms. */
+int64_t tombstones_uncacheable_aliases(struct db *db, const struct aliases *aliases)
+{
+    struct larder_error error;
+    URI(rule);
+    for (size_t i = 0; i < aliases->count; i++) {
+        const struct alias *alias = &aliases->list[i];
+        const char *host = alias->origin.host;
+        QUERY(rules, db, SQL_UNCACHEABLE_FOR_ALIAS, TEXT(host_is_wild(host) ? "" : host),
+              TEXT(host_is_wild(host) ? "\x7f" : host));
+        while (query_next(&rules)) {
+            if (!uri_parse_stored(slice_of(query_text(&rules, 0)), &rule, &error))
+                db_abort(db, &error);
+            else if (alias_is_selected(alias, query_int(&rules, 1) ? SELECT_PREFIX : SELECT_URI,
+                                       &rule))
+                return query_int(&rules, 2);
+        }
+    }
+    return 0;
+}
+
+struct decision tombstones_since(struct db *db, const struct cache *cache, const struct uri *uri,
+                                 const struct buffer *groups, int64_t epoch)
+{
+    return late_fill_judge((struct fill){.epoch = epoch}, tombstones_find(db, cache, uri, groups),
+                           0);
+}

@@ -1,0 +1,305 @@
+/* The indexer's thread: commit the queued writes, run a round, sleep until there is more to do. */
+#include "engine/indexer/indexer.h"
+
+#include <poll.h>
+#include <stdlib.h>
+#include <unistd.h>
+
+#include "engine/base/clock.h"
+#include "engine/base/log.h"
+#include "engine/handle/locks.h"
+#include "engine/indexer/checkpointer.h"
+#include "engine/indexer/closer.h"
+#include "engine/indexer/placer.h"
+#include "engine/indexer/queue.h"
+#include "engine/indexer/syncer.h"
+
+struct indexer {
+    struct larder *larder;
+    enum indexer_mode mode;
+    int locks;
+    struct db *db;
+    struct queue queue;
+    struct session session;
+    struct syncer syncer;
+    struct checkpointer checkpointer;
+    struct closer closer;
+    struct placer placer;
+    larder_time next_housekeeping;
+    larder_time resume_at; /* after a failure */
+    pthread_t thread;
+    bool has_thread;
+    _Atomic bool stopping;
+    const struct config *_Atomic ready_for; /* NULL until every cache is indexed */
+    const struct config *_Atomic started_for;
+
+    pthread_mutex_t mutex; /* guards the rest */
+    pthread_cond_t progressed;
+    uint64_t progress;
+    bool hurried;
+    struct larder_error trouble;
+};
+
+static bool interrupted(void *context)
+{
+    struct indexer *indexer = context;
+    struct pollfd wake = {indexer->queue.wake, POLLIN, 0};
+    return poll(&wake, 1, 0) > 0 || locks_held(indexer->locks, LOCK_TURN) ||
+           !queue_is_empty(&indexer->queue);
+}
+
+/* SQLite's lock is not fair, and a busy indexer would hold it nearly all the time. */
+static void let_commands_write(struct indexer *indexer)
+{
+    for (int i = 0; i < 100 && locks_held(indexer->locks, LOCK_TURN); i++)
+        clock_sleep(MILLISECOND / 2);
+}
+
+static void publish(struct indexer *indexer, const struct larder_error *trouble)
+{
+    indexer->larder->journal_applied =
+        session_ready(&indexer->session) && !indexer->session.jobs && !trouble->code;
+    indexer->ready_for = session_ready(&indexer->session) ? indexer->session.config : NULL;
+    indexer->started_for = session_started(&indexer->session) ? indexer->session.config : NULL;
+    pthread_mutex_lock(&indexer->mutex);
+    if (trouble->code && !text_equal(trouble->message, indexer->trouble.message))
+        log_warning("%s", trouble->message);
+    indexer->trouble = *trouble;
+    pthread_mutex_unlock(&indexer->mutex);
+    if (indexer->session.progressed)
+        indexer_announce(indexer);
+}
+
+/* Returns how long the indexer may sleep. */
+static larder_time run_round(struct indexer *indexer)
+{
+    struct session *session = &indexer->session;
+    struct larder_error trouble = {0};
+    larder_time pause = 0, now = clock_steady();
+    if (now < indexer->resume_at)
+        return indexer->resume_at - now;
+    bool housekeeping = now >= indexer->next_housekeeping;
+    if (housekeeping)
+        indexer->next_housekeeping = now + SECOND;
+
+    bool begun = db_begin(indexer->db, DB_WRITE);
+    /* Read under the write lock, it is as new as any that a journal entry was made under. */
+    if (begun && session->round && !session_adopt(session, indexer->larder->config))
+        session_end(session);
+    if (begun && !session->round) {
+        *session =
+            (struct session){.larder = indexer->larder,
+                             .config = indexer->larder->config,
+                             .db = indexer->db,
+                             .removed = &indexer->closer.held,
+                             .placer = indexer->mode == INDEXER_IN_DAEMON ? &indexer->placer : NULL,
+                             .mode = indexer->mode};
+        session_begin(session);
+    }
+    if (db_ok(indexer->db)) {
+        pause = session_round(session, housekeeping, interrupted, indexer);
+        if (session->jobs)
+            indexer->larder->journal_applied = false;
+        syncer_tend(&indexer->syncer, session);
+    }
+    if (!db_end(indexer->db, &trouble) && trouble.code != LARDER_BUSY) {
+        if (begun) {
+            syncer_disown(&indexer->syncer);
+            session_end(session);
+        }
+        indexer->resume_at = clock_steady() + SECOND / 2;
+    }
+    publish(indexer, &trouble);
+    return smaller(pause, SECOND);
+}
+
+static void wait_for(struct pollfd *waited, nfds_t count, larder_time span)
+{
+    struct timespec time = clock_to_timespec(span);
+    ppoll(waited, count, &time, NULL);
+}
+
+static void sleep_until_needed(struct indexer *indexer, larder_time pause)
+{
+    const struct session *session = &indexer->session;
+    struct pollfd waited[] = {{indexer->queue.wake, POLLIN, 0},
+                              {session->round ? session->inotify : -1, POLLIN, 0}};
+    if (pause > 0 && queue_is_empty(&indexer->queue)) {
+        /* Letting file events gather saves commits, but a late fill must be met at once. */
+        bool alert = session->round &&
+                     larder_now() < session->last_invalidation + session->config->fill_window;
+        larder_time rest = alert ? 0 : smaller(pause, 20 * MILLISECOND);
+        if (rest)
+            wait_for(waited, 1, rest);
+        wait_for(waited, 2, pause - rest);
+    }
+    char wakes[256];
+    while (read(indexer->queue.wake, wakes, sizeof wakes) == sizeof wakes)
+        ;
+}
+
+static bool has_lingered_enough(struct indexer *indexer)
+{
+    const struct session *session = &indexer->session;
+    return locks_held(indexer->locks, LOCK_WANTED) || locks_held(indexer->locks, LOCK_DAEMON) ||
+           indexer->trouble.code ||
+           (session->round && session_ready(session) &&
+            session->now > session->last_invalidation + session->config->fill_window);
+}
+
+static void *keep(void *context)
+{
+    struct indexer *indexer = context;
+    bool lingering = indexer->mode == INDEXER_AFTER_COMMAND;
+    while (!indexer->stopping && !(lingering && has_lingered_enough(indexer))) {
+        let_commands_write(indexer);
+        queue_commit(&indexer->queue, indexer->db);
+        larder_time pause = run_round(indexer);
+        queue_note_round(&indexer->queue);
+        checkpointer_tend(&indexer->checkpointer, indexer->db);
+        pause = smaller(pause, closer_tend(&indexer->closer));
+        if (indexer->mode == INDEXER_IN_DAEMON)
+            pause = smaller(pause, placer_tend(&indexer->placer, indexer->larder->config));
+        sleep_until_needed(indexer, lingering ? smaller(pause, 50 * MILLISECOND) : pause);
+    }
+    syncer_finish(&indexer->syncer, &indexer->session, !lingering);
+    session_end(&indexer->session);
+    checkpointer_stop(&indexer->checkpointer);
+    if (indexer->mode == INDEXER_IN_DAEMON)
+        placer_stop(&indexer->placer, indexer->larder->config);
+    return NULL;
+}
+
+static bool prepare(struct indexer *indexer, struct larder_error *error)
+{
+    struct larder *larder = indexer->larder;
+    if ((indexer->queue.wake = locks_open_wake(larder, error)) < 0 ||
+        !(indexer->db = db_open(larder->database_path.data, error)))
+        return false;
+    db_set_timeout(indexer->db, indexer->mode == INDEXER_IN_DAEMON ? SECOND / 2 : 5 * SECOND);
+    db_watch_log(indexer->db);
+    db_script(indexer->db, sql_files[SQL_DB_CONFIGURE_INDEXER].text);
+    if (!db_end(indexer->db, error) || (indexer->mode == INDEXER_IN_DAEMON &&
+                                        !queue_start(&indexer->queue, larder, indexer->db, error)))
+        return false;
+    if (indexer->mode == INDEXER_AFTER_COMMAND)
+        return true;
+    if (indexer->mode == INDEXER_IN_DAEMON)
+        closer_start(&indexer->closer);
+    indexer->has_thread = pthread_create(&indexer->thread, NULL, keep, indexer) == 0;
+    return indexer->has_thread || fail(error, LARDER_FAILED, "cannot start a thread");
+}
+
+bool indexer_start(struct larder *larder, enum indexer_mode mode, struct indexer **indexer,
+                   struct larder_error *error)
+{
+    AUTO(release_descriptor) int locks = locks_open(larder, error);
+    if (locks < 0 || !locks_take(locks, LOCK_INDEXER))
+        return locks >= 0;
+    if (!(*indexer = malloc(sizeof **indexer)))
+        return fail_memory(error);
+    **indexer = (struct indexer){.larder = larder,
+                                 .mode = mode,
+                                 .locks = locks,
+                                 .checkpointer.larder = larder,
+                                 .queue = {.mutex = PTHREAD_MUTEX_INITIALIZER,
+                                           .committed = PTHREAD_COND_INITIALIZER,
+                                           .wake = -1,
+                                           .log = -1},
+                                 .mutex = PTHREAD_MUTEX_INITIALIZER,
+                                 .progressed = PTHREAD_COND_INITIALIZER};
+    locks = -1;
+    if (prepare(*indexer, error))
+        return true;
+    indexer_stop(*indexer);
+    *indexer = NULL;
+    return false;
+}
+
+void indexer_stop(struct indexer *indexer)
+{
+    if (!indexer)
+        return;
+    indexer->stopping = true;
+    if (indexer->has_thread) {
+        locks_wake(indexer->queue.wake);
+        pthread_join(indexer->thread, NULL);
+    }
+    queue_stop(&indexer->queue);
+    closer_stop(&indexer->closer);
+    db_close(indexer->db);
+    release_descriptor(&indexer->locks);
+    free(indexer);
+}
+
+bool indexer_linger(struct larder *larder, struct larder_error *error)
+{
+    struct indexer *indexer = NULL;
+    if (!indexer_start(larder, INDEXER_AFTER_COMMAND, &indexer, error))
+        return false;
+    if (indexer)
+        keep(indexer);
+    indexer_stop(indexer);
+    return true;
+}
+
+bool indexer_write(struct indexer *indexer, enum db_access access, db_writer *write, void *context,
+                   struct larder_error *error)
+{
+    return queue_submit(&indexer->queue, access, write, context, error);
+}
+
+uint64_t indexer_progress(struct indexer *indexer)
+{
+    pthread_mutex_lock(&indexer->mutex);
+    uint64_t progress = indexer->progress;
+    pthread_mutex_unlock(&indexer->mutex);
+    return progress;
+}
+
+bool indexer_wait(struct indexer *indexer, uint64_t seen, larder_time deadline)
+{
+    pthread_mutex_lock(&indexer->mutex);
+    while (indexer->progress == seen && !indexer->hurried &&
+           clock_wait(&indexer->progressed, &indexer->mutex, deadline))
+        ;
+    bool moved = indexer->progress != seen && !indexer->hurried && clock_steady() < deadline;
+    pthread_mutex_unlock(&indexer->mutex);
+    return moved;
+}
+
+void indexer_announce(struct indexer *indexer)
+{
+    pthread_mutex_lock(&indexer->mutex);
+    indexer->progress++;
+    pthread_mutex_unlock(&indexer->mutex);
+    pthread_cond_broadcast(&indexer->progressed);
+}
+
+void indexer_hurry(struct indexer *indexer)
+{
+    pthread_mutex_lock(&indexer->mutex);
+    indexer->hurried = true;
+    pthread_cond_broadcast(&indexer->progressed);
+    pthread_mutex_unlock(&indexer->mutex);
+}
+
+bool indexer_sound(struct indexer *indexer, struct larder_error *error)
+{
+    pthread_mutex_lock(&indexer->mutex);
+    bool sound = !indexer->trouble.code;
+    if (!sound)
+        *error = indexer->trouble;
+    pthread_mutex_unlock(&indexer->mutex);
+    return sound && queue_has_log(&indexer->queue, error);
+}
+
+bool indexer_ready(struct indexer *indexer)
+{
+    return indexer->ready_for == indexer->larder->config;
+}
+
+bool indexer_started(struct indexer *indexer)
+{
+    return indexer->started_for == indexer->larder->config;
+}

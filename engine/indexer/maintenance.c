@@ -1,0 +1,114 @@
+/* Work that commands ask of the indexer through the tasks table. */
+#include <stdlib.h>
+
+#include "engine/index/journal.h"
+#include "engine/indexer/workers.h"
+
+enum {
+    EXPIRY_STEPS = 256
+};
+
+struct task {
+    struct task *next;
+    int64_t id;
+    enum maintenance_kind kind;
+    int64_t round; /* in which it was loaded */
+
+    larder_time now;
+    larder_time last_deadline; /* with last_id, the last row met */
+    int64_t last_id;
+    bool rows_done;
+    int64_t count;
+    struct larder_error failure;
+};
+
+bool maintenance_load(struct session *session)
+{
+    bool any = false;
+    QUERY(query, session->db, SQL_MAINTENANCE_AFTER, INT(session->last_task));
+    for (struct task *task;
+         query_next(&query) && (task = db_allocate(session->db, sizeof *task));) {
+        *task = (struct task){.next = session->tasks,
+                              .id = query_int(&query, 0),
+                              .kind = (enum maintenance_kind)query_int(&query, 1),
+                              .round = session->round,
+                              .now = session->now};
+        session->tasks = task;
+        session->last_task = task->id;
+        if (task->kind == MAINTENANCE_REINDEX) {
+            session->reparse_through = session->round;
+            session_rescan(session);
+        }
+        any = true;
+    }
+    return any;
+}
+
+/* True at the end. */
+static bool expire_rows(struct session *session, struct task *task)
+{
+    int met = 0;
+    struct throttle throttle = {0};
+    struct batch batch = {.session = session, .purge = true, .throttle = &throttle};
+    ROW(row);
+    QUERY(query, session->db,
+          task->kind == MAINTENANCE_EXPIRE ? SQL_EXPIRE_OVERDUE : SQL_EXPIRE_STALE, INT(task->now),
+          INT(task->last_deadline), INT(task->last_id), INT(EXPIRY_STEPS));
+    for (; query_next(&query); met++) {
+        task->last_id = query_int(&query, 0);
+        task->last_deadline = query_int(&query, 1);
+        if (query_int(&query, 2) && rows_get(session->db, session->config, task->last_id, &row))
+            batch_add(&batch, &row);
+    }
+    query_end(&query);
+    task->count += batch_finish(&batch, &task->failure);
+    return met < EXPIRY_STEPS;
+}
+
+/* True at the end. */
+static bool take_turn(struct session *session, struct task *task)
+{
+    const struct config *config = session->config;
+    if (task->kind != MAINTENANCE_EXPIRE && task->kind != MAINTENANCE_EXPIRE_STALE)
+        return true;
+    if (!task->rows_done) {
+        task->rows_done = expire_rows(session, task);
+        return false;
+    }
+    /* An entry's tombstones must outlast any fill that may be in flight. */
+    larder_time kept = larger(config->journal_retention, config->fill_window);
+    if (!journal_trim(session->db, config, task->now - kept, EXPIRY_STEPS))
+        return false;
+    db_run(session->db, SQL_EXPIRE_EMPTY_ORIGINS);
+    return true;
+}
+
+bool maintenance_run(struct session *session)
+{
+    bool busy = false;
+    for (struct task **link = &session->tasks, *task; (task = *link);) {
+        bool may_start = session->listed_through >= task->round;
+        if (!may_start || !take_turn(session, task)) {
+            busy |= may_start;
+            link = &task->next;
+            continue;
+        }
+        const struct larder_error *trouble =
+            task->failure.code ? &task->failure : &session->blocker;
+        db_run(session->db, SQL_MAINTENANCE_TRIM, INT(session->now - MINUTE));
+        db_run(session->db, SQL_MAINTENANCE_FINISH, INT(task->id), INT(session->now),
+               INT(task->count), TEXT(trouble->code ? trouble->message : NULL));
+        session->progressed = true;
+        *link = task->next;
+        free(task);
+    }
+    return busy;
+}
+
+void maintenance_free(struct session *session)
+{
+    for (struct task *task = session->tasks, *next; task; task = next) {
+        next = task->next;
+        free(task);
+    }
+}

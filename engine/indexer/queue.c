@@ -1,0 +1,217 @@
+#include "engine/indexer/queue.h"
+
+#include <fcntl.h>
+#include <semaphore.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+#include "engine/base/clock.h"
+#include "engine/handle/locks.h"
+
+/* A write that the indexer has not reached by then is withdrawn. */
+#define TIMEOUT (5 * SECOND)
+
+/* Lives on the stack of the thread that waits for it. */
+struct write_request {
+    struct write_request *next;
+    enum db_access access;
+    db_writer *write;
+    void *context;
+    struct larder_error *error;
+    bool taken;
+    bool ok;
+    sem_t released;
+};
+
+/* False if the indexer has taken it after all. */
+static bool withdraw(struct queue *queue, struct write_request *request)
+{
+    pthread_mutex_lock(&queue->mutex);
+    bool waiting = !request->taken;
+    struct write_request **link = &queue->waiting;
+    while (waiting && *link != request)
+        link = &(*link)->next;
+    if (waiting)
+        *link = request->next;
+    pthread_mutex_unlock(&queue->mutex);
+    return waiting;
+}
+
+bool queue_submit(struct queue *queue, enum db_access access, db_writer *write, void *context,
+                  struct larder_error *error)
+{
+    struct write_request request = {
+        .access = access, .write = write, .context = context, .error = error};
+    sem_init(&request.released, 0, 0);
+    pthread_mutex_lock(&queue->mutex);
+    struct write_request **link = &queue->waiting;
+    while (*link)
+        link = &(*link)->next;
+    *link = &request;
+    bool first = queue->waiting == &request;
+    pthread_mutex_unlock(&queue->mutex);
+    if (first)
+        locks_wake(queue->wake);
+
+    if (!clock_wait_semaphore(&request.released, clock_steady() + TIMEOUT)) {
+        if (withdraw(queue, &request))
+            error_set(error, LARDER_BUSY, "the index is busy, or locked by another program");
+        else
+            clock_wait_semaphore(&request.released, NEVER);
+    }
+    sem_destroy(&request.released);
+    return request.ok;
+}
+
+bool queue_is_empty(struct queue *queue)
+{
+    pthread_mutex_lock(&queue->mutex);
+    bool empty = !queue->waiting;
+    pthread_mutex_unlock(&queue->mutex);
+    return empty;
+}
+
+/* `error` is NULL for success. The request may be gone as soon as this returns. */
+static void release(struct write_request *request, const struct larder_error *error)
+{
+    request->ok = !error;
+    if (error)
+        *request->error = *error;
+    sem_post(&request->released);
+}
+
+void queue_commit(struct queue *queue, struct db *db)
+{
+    struct larder_error error;
+    if (queue_is_empty(queue))
+        return;
+    if (queue->log_torn && db_empty_log(db))
+        queue->log_torn = false;
+    bool begun = db_begin(db, DB_WRITE);
+    /* While another program holds the lock, the requests wait out their own timeout. */
+    if (!begun && !db_end(db, &error) && error.code == LARDER_BUSY)
+        return;
+
+    bool durable = false;
+    pthread_mutex_lock(&queue->mutex);
+    struct write_request *taken = queue->waiting;
+    queue->waiting = NULL;
+    for (struct write_request *request = taken; request; request = request->next) {
+        request->taken = true;
+        durable |= request->access == DB_DURABLE;
+    }
+    pthread_mutex_unlock(&queue->mutex);
+
+    if (begun && durable)
+        db_require_file(db);
+    for (struct write_request *request = taken; request && begun; request = request->next)
+        request->write(db, request->context);
+    bool ok = begun && db_end(db, &error);
+
+    pthread_mutex_lock(&queue->mutex);
+    queue->commits += durable;
+    for (struct write_request *request = taken, *next; request; request = next) {
+        next = request->next;
+        if (ok && request->access == DB_DURABLE) {
+            request->next = queue->unsynced;
+            queue->unsynced = request;
+        } else {
+            release(request, ok ? NULL : &error);
+        }
+    }
+    pthread_mutex_unlock(&queue->mutex);
+    if (durable)
+        pthread_cond_signal(&queue->committed);
+}
+
+void queue_note_round(struct queue *queue)
+{
+    pthread_mutex_lock(&queue->mutex);
+    bool awaited = queue->rounds != queue->commits;
+    queue->rounds = queue->commits;
+    pthread_mutex_unlock(&queue->mutex);
+    if (awaited)
+        pthread_cond_signal(&queue->committed);
+}
+
+bool queue_has_log(const struct queue *queue, struct larder_error *error)
+{
+    struct stat status;
+    return queue->log < 0 || fstat(queue->log, &status) != 0 || status.st_nlink ||
+           fail(error, LARDER_FAILED, "%s was deleted; restart larder", queue->log_path);
+}
+
+/*
+ * The kernel reports pages that it could not write only once, and SQLite recovers nothing that
+ * follows a gap in its log. So after a failure no sync counts until the log has started over.
+ */
+static bool sync_log(struct queue *queue, struct larder_error *error)
+{
+    if (queue->log_torn)
+        return fail(
+            error, LARDER_FAILED,
+            "cannot sync the journal until %s, which failed to reach the disk, can be checkpointed",
+            queue->log_path);
+    if (fdatasync(queue->log) == 0)
+        return queue_has_log(queue, error);
+    queue->log_torn = true;
+    return fail_errno(error, "cannot sync the journal");
+}
+
+static void *flush(void *context)
+{
+    struct queue *queue = context;
+    pthread_mutex_lock(&queue->mutex);
+    while (queue->flushing || queue->unsynced) {
+        struct write_request *taken = queue->unsynced;
+        if (!taken) {
+            pthread_cond_wait(&queue->committed, &queue->mutex);
+            continue;
+        }
+        uint64_t commits = queue->commits;
+        queue->unsynced = NULL;
+        pthread_mutex_unlock(&queue->mutex);
+        struct larder_error error;
+        bool ok = sync_log(queue, &error);
+        pthread_mutex_lock(&queue->mutex);
+        while (queue->rounds < commits)
+            pthread_cond_wait(&queue->committed, &queue->mutex);
+        pthread_mutex_unlock(&queue->mutex);
+        for (struct write_request *request = taken, *next; request; request = next) {
+            next = request->next;
+            release(request, ok ? NULL : &error);
+        }
+        pthread_mutex_lock(&queue->mutex);
+    }
+    pthread_mutex_unlock(&queue->mutex);
+    return NULL;
+}
+
+bool queue_start(struct queue *queue, const struct larder *larder, struct db *db,
+                 struct larder_error *error)
+{
+    /* SQLite keeps this file for as long as a connection is open, and holds no lock on it. */
+    queue->log_path = db_log_path(db);
+    queue->log = open(queue->log_path, O_RDONLY | O_CLOEXEC);
+    /* Its name must be on the disk too. */
+    if (queue->log < 0 || fsync(larder->state) != 0)
+        return fail_errno(error, "cannot sync %s", queue->log_path);
+    queue->flushing = true;
+    if (pthread_create(&queue->flusher, NULL, flush, queue) == 0)
+        return true;
+    queue->flushing = false;
+    return fail(error, LARDER_FAILED, "cannot start a thread");
+}
+
+void queue_stop(struct queue *queue)
+{
+    pthread_mutex_lock(&queue->mutex);
+    bool started = queue->flushing;
+    queue->flushing = false;
+    pthread_cond_signal(&queue->committed);
+    pthread_mutex_unlock(&queue->mutex);
+    if (started)
+        pthread_join(queue->flusher, NULL);
+    release_descriptor(&queue->log);
+    release_descriptor(&queue->wake);
+}

@@ -1,0 +1,45 @@
+/*
+ * Writes waiting for the indexer, which commits as many as have gathered in one transaction.
+ *
+ * The indexer never waits for the disk. A thread of the queue's own syncs the log after a durable
+ * write is committed, while the indexer goes on to its round. The sender is woken once both are
+ * over, by when a small invalidation is done.
+ */
+#pragma once
+
+#include "engine/handle/handle.h"
+
+struct write_request;
+
+struct queue {
+    pthread_mutex_t mutex;
+    struct write_request *waiting;
+    struct write_request *unsynced;
+    int wake;
+
+    int log; /* the database's write-ahead log */
+    const char *log_path;
+    _Atomic bool log_torn; /* a sync has failed since the log was last emptied */
+    pthread_t flusher;
+    pthread_cond_t committed;
+    bool flushing;
+    uint64_t commits, rounds; /* equal, except during the round after a durable commit */
+};
+
+/* For other threads: returns once the write is committed, and synced if durable; or has failed. */
+bool queue_submit(struct queue *queue, enum db_access access, db_writer *write, void *context,
+                  struct larder_error *error);
+
+/* False if the log has been deleted, so that no commit would outlive the process. */
+bool queue_has_log(const struct queue *queue, struct larder_error *error);
+
+/* The rest are for the indexer. */
+
+/* Without this, the queue must stay empty. */
+bool queue_start(struct queue *queue, const struct larder *larder, struct db *db,
+                 struct larder_error *error);
+void queue_stop(struct queue *queue);
+
+bool queue_is_empty(struct queue *queue);
+void queue_commit(struct queue *queue, struct db *db);
+void queue_note_round(struct queue *queue);

@@ -1,0 +1,25 @@
+/*
+ * Invalidates or purges a batch of responses. Changing a file mostly means waiting for the disk, so
+ * for a large batch a few threads do that while the indexer deals with the rows.
+ */
+#pragma once
+
+#include "engine/indexer/session.h"
+#include "engine/indexer/throttle.h"
+
+struct batch {
+    struct session *session;
+    int64_t by;
+    bool purge;
+    struct throttle *throttle; /* NULL to go at full speed */
+    struct task *tasks;
+    size_t count;
+};
+
+/* Takes the row over. */
+void batch_add(struct batch *batch, struct row *row);
+/* Returns how many rows changed, and empties the batch. Sets `failure` if it is not yet set. */
+int64_t batch_finish(struct batch *batch, struct larder_error *failure);
+
+/* Lowers the priority of the calling thread, since visitors come first. */
+void workers_lower_priority(void);

@@ -1,0 +1,41 @@
+/* What a purge plugin asks for. origins.h makes an ordinary event of it. */
+#pragma once
+
+#include "engine/config/config.h"
+
+struct legacy_request {
+    const char *method;
+    const char *target; /* without the mount, if it had that */
+    const struct buffer *headers;
+    struct buffer *body; /* decoded in place, if it is needed */
+};
+
+enum host_hint {
+    HOST_OF_REQUEST, /* Host may name the site, or the cache */
+    HOST_UNSAID,     /* every origin in the caller's scope */
+    HOST_LISTED,
+};
+
+struct plugin_purge {
+    enum selector_type type; /* URI, STRING_PREFIX or GROUP */
+    bool purge;
+    enum host_hint hint;
+    enum {
+        ANSWER_PLAIN,
+        ANSWER_FASTLY,
+        ANSWER_FASTLY_KEYS
+    } answer;
+    /* Lists of strings. */
+    struct buffer hosts;
+    struct buffer targets; /* normalized */
+    struct buffer groups;
+};
+
+#define PLUGIN_PURGE(name) AUTO(plugin_purge_free) struct plugin_purge name = {0}
+void plugin_purge_free(struct plugin_purge *asked);
+
+/* Whether the request is in one of the legacy forms at all. */
+bool legacy_claims(const char *method, const char *target);
+/* Pure. */
+bool legacy_read(const struct legacy_request *request, const struct tag_headers *tag_headers,
+                 struct plugin_purge *asked, struct larder_error *error);

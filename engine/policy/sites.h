@@ -1,0 +1,43 @@
+/* The rules that the configuration gives each origin. */
+#pragma once
+
+#include "engine/http/uri.h"
+#include "engine/policy/timers.h"
+
+/* What each named section starts with. */
+struct section {
+    char *name;
+    int line;
+};
+
+enum cookie_policy {
+    COOKIES_PASS,
+    COOKIES_STRIP,
+    COOKIES_STORE
+};
+
+struct site {
+    struct section section;
+    struct origin origin;
+    struct origin backend;
+    char *backend_host;
+    char *ca_file;
+    enum cookie_policy cookies;
+    struct stale_rules stale;
+    larder_time default_ttl; /* 0 for none */
+    /* Lists of patterns for text_matches(). */
+    struct buffer bypass_cookies, bypass_paths, ignored_cookies;
+};
+
+struct sites {
+    struct site *list;
+    size_t count;
+    const struct stale_rules *stale; /* for other origins */
+};
+
+/*
+ * The site for a request. The scheme only breaks a tie, since a TLS terminator may have changed
+ * it, and so does a port that is the scheme's default. NULL if there is none.
+ */
+const struct site *sites_find(const struct sites *sites, const struct origin *requested);
+const struct stale_rules *sites_stale_rules(const struct sites *sites, const struct origin *origin);

@@ -1,0 +1,169 @@
+#include "engine/services/indexing.h"
+
+#include "engine/base/json.h"
+#include "engine/caches/cache.h"
+#include "engine/handle/locks.h"
+#include "engine/index/journal.h"
+#include "engine/indexer/indexer.h"
+
+struct request {
+    enum maintenance_kind kind;
+    int64_t id;
+    bool done;
+    int64_t count;
+    struct larder_error trouble;
+};
+
+static void add_task(struct db *db, void *context)
+{
+    struct request *request = context;
+    request->id = db_insert(db, SQL_MAINTENANCE_ADD, INT(request->kind));
+}
+
+static bool is_done(struct db *db, void *context)
+{
+    struct request *request = context;
+    QUERY(query, db, SQL_MAINTENANCE_GET, INT(request->id));
+    /* Only one that is done is ever removed. */
+    if (!query_next(&query))
+        return request->done = true;
+    request->count = query_int(&query, 1);
+    if (!query_null(&query, 2))
+        error_set(&request->trouble, LARDER_BUSY, "%s", query_text(&query, 2));
+    return request->done = query_int(&query, 0);
+}
+
+static bool run_task(struct larder *larder, struct request *request, larder_time timeout,
+                     struct larder_error *error)
+{
+    if (!access_write(larder, DB_WRITE, add_task, request, error) ||
+        !access_await(larder, is_done, request, timeout, error))
+        return false;
+    if (request->trouble.code)
+        *error = request->trouble;
+    return !request->trouble.code &&
+           (request->done || fail(error, LARDER_BUSY, "the caches are still being indexed"));
+}
+
+bool indexing_catch_up(struct larder *larder, larder_time timeout, struct larder_error *error)
+{
+    return (larder->resident && !(larder->config->servings & SERVED_FROM_FILES)) ||
+           run_task(larder, &(struct request){.kind = MAINTENANCE_CATCH_UP}, timeout, error);
+}
+
+bool indexing_reindex(struct larder *larder, struct larder_error *error)
+{
+    return run_task(larder, &(struct request){.kind = MAINTENANCE_REINDEX}, DAY, error);
+}
+
+bool indexing_expire(struct larder *larder, bool stale, bool dry_run, int64_t *count,
+                     struct larder_error *error)
+{
+    struct request request = {.kind = dry_run ? MAINTENANCE_CATCH_UP
+                                      : stale ? MAINTENANCE_EXPIRE_STALE
+                                              : MAINTENANCE_EXPIRE};
+    bool ok = run_task(larder, &request, HOUR, error);
+    *count = request.count;
+    if (!ok || !dry_run)
+        return ok;
+    struct db *db = handle_read(larder, error);
+    if (!db)
+        return false;
+    *count =
+        db_number(db, stale ? SQL_EXPIRE_COUNT_STALE : SQL_EXPIRE_COUNT_OVERDUE, INT(larder_now()));
+    return handle_read_end(larder, db, error);
+}
+
+static const struct cache *first_stranger(struct db *db, const struct config *config)
+{
+    for (size_t i = 0; i < config->cache_count; i++) {
+        const struct cache *cache = &config->caches[i];
+        QUERY(query, db, SQL_CACHES_GET, TEXT(cache->section.name));
+        if (!query_next(&query) ||
+            !text_equal(query_text(&query, 0), indexer_fingerprint(db, config, cache).text))
+            return cache;
+    }
+    return NULL;
+}
+
+bool indexing_check_settings(struct larder *larder, struct larder_error *error)
+{
+    struct db *db = handle_read(larder, error);
+    if (!db)
+        return false;
+    const struct cache *stranger = first_stranger(db, larder->config);
+    return handle_read_end(larder, db, error) &&
+           (!stranger || fail(error, LARDER_FAILED,
+                              "the running larder has other settings for cache %s than %s has; "
+                              "reload it, and try again",
+                              stranger->section.name, larder->config->file));
+}
+
+bool indexing_should_linger(struct larder *larder)
+{
+    const struct config *config = larder->config;
+    struct larder_error ignored;
+    AUTO(release_descriptor) int locks = locks_open(larder, &ignored);
+    if (locks < 0 || locks_held(locks, LOCK_INDEXER) || !(config->servings & SERVED_FROM_FILES))
+        return false;
+    struct db *db = handle_read(larder, &ignored);
+    if (!db)
+        return false;
+    larder_time latest = journal_latest_time(db);
+    return handle_read_end(larder, db, &ignored) && larder_now() < latest + config->fill_window;
+}
+
+bool indexing_linger(struct larder *larder, struct larder_error *error)
+{
+    return indexer_linger(larder, error);
+}
+
+bool indexing_status(struct larder *larder, bool *healthy, status_visitor *visit, void *context,
+                     struct larder_error *error)
+{
+    const struct config *config = larder->config;
+    struct indexer *indexer = larder->resident;
+    bool ready = *healthy = !indexer || (indexer_ready(indexer) && indexer_sound(indexer, error));
+    struct db *db = handle_read(larder, error);
+    if (!db)
+        return false;
+    db_require_file(db);
+    for (size_t i = 0; i < config->cache_count; i++) {
+        struct cache_status status = {.cache = &config->caches[i]};
+        QUERY(query, db, SQL_CACHES_STATUS, TEXT(status.cache->section.name));
+        if (query_next(&query)) {
+            status.unindexed = query_int(&query, 0);
+            status.unreadable = query_int(&query, 1);
+            status.unwatched = cache_is_foreign(status.cache) && indexer ? query_int(&query, 2) : 0;
+            status.ready = ready && !status.unreadable;
+        }
+        status.unreadable_headers = db_number(
+            db, SQL_CACHES_UNKNOWN_GROUPS, TEXT(status.cache->section.name), TEXT(UNKNOWN_GROUPS));
+        *healthy &= status.ready;
+        if (visit)
+            visit(context, &status);
+    }
+    return handle_read_end(larder, db, error);
+}
+
+void cache_status_put(void *out, const struct cache_status *status)
+{
+    json_open(out, NULL, '{');
+    json_put_text(out, "name", status->cache->section.name);
+    json_put_bool(out, "ready", status->ready);
+    json_put_number(out, "unindexed", status->unindexed);
+    json_put_number(out, "unreadable", status->unreadable);
+    json_put_number(out, "unwatched", status->unwatched);
+    json_put_number(out, "unreadable_headers", status->unreadable_headers);
+    json_close(out, '}');
+}
+
+bool indexing_started(struct larder *larder)
+{
+    return indexer_started(larder->resident);
+}
+
+void indexing_hurry(struct larder *larder)
+{
+    indexer_hurry(larder->resident);
+}

@@ -1,0 +1,47 @@
+/* Keeping the index current, and asking how it is. */
+#pragma once
+
+#include "engine/indexer/access.h"
+
+/* Each returns once the index has every file stored before the call. */
+bool indexing_catch_up(struct larder *larder, larder_time timeout, struct larder_error *error);
+/* Reads every file again, changed or not. */
+bool indexing_reindex(struct larder *larder, struct larder_error *error);
+
+/*
+ * Removes the responses that are past their maximum stale time, or with `stale` all that are not
+ * fresh, and trims the journal. A file of nginx or Apache stays for its own stale-if-error and
+ * stale-while-revalidate. A dry run only counts.
+ */
+bool indexing_expire(struct larder *larder, bool stale, bool dry_run, int64_t *count,
+                     struct larder_error *error);
+
+/* For a guest: an error if the index is kept under settings other than its own. */
+bool indexing_check_settings(struct larder *larder, struct larder_error *error);
+/*
+ * Whether there is no daemon to catch the fills that a recent invalidation may have left in flight.
+ */
+bool indexing_should_linger(struct larder *larder);
+/* Catches them, and returns when no more are expected or another indexer is wanted. */
+bool indexing_linger(struct larder *larder, struct larder_error *error);
+
+struct cache_status {
+    const struct cache *cache;
+    bool ready;
+    int64_t unindexed;
+    int64_t unreadable;
+    int64_t unwatched;
+    int64_t unreadable_headers;
+};
+
+typedef void status_visitor(void *context, const struct cache_status *status);
+/* Sets `healthy` if every cache is indexed and followed. */
+bool indexing_status(struct larder *larder, bool *healthy, status_visitor *visit, void *context,
+                     struct larder_error *error);
+/* A status_visitor that appends a JSON object to a struct buffer. */
+void cache_status_put(void *out, const struct cache_status *status);
+
+/* Whether the daemon has been through every cache and the journal, whatever it found. */
+bool indexing_started(struct larder *larder);
+/* Makes threads that are waiting for an invalidation give up, before a shutdown. */
+void indexing_hurry(struct larder *larder);

@@ -1,0 +1,34 @@
+#!/bin/sh
+# Fails if an #include goes up the layers that docs/architecture.md lists, or if files include each
+# other in a circle. Run it in the top directory.
+set -eu
+
+sources=$(find cli fcgi engine -name '*.[ch]' | sort)
+
+# shellcheck disable=SC2086 # a list of words
+includes=$(awk '
+    function layer(path) {
+        while (!(path in rank) && sub("[^/]+/?$", "", path))
+            ;
+        return path
+    }
+    function module(path) {
+        sub(/\.[ch]$/, "", path)
+        return path
+    }
+    FILENAME ~ /\.md$/ {
+        if (/^## /) listing = /^## Layers/
+        if (listing && split($0, cell, "`") > 2 && cell[1] == "| ") rank[cell[2]] = FNR
+        next
+    }
+    /^#include "(cli|fcgi|engine)\// {
+        split($0, word, "\"")
+        if (layer(FILENAME) == "engine/" && FILENAME ~ "^engine/.*/") fault = "is in no layer"
+        else if (rank[layer(word[2])] < rank[layer(FILENAME)]) fault = "includes " word[2] ", which is above it"
+        else fault = ""
+        if (fault) { print FILENAME ":" FNR ": " fault > "/dev/stderr"; failed = 1 }
+        print module(FILENAME), module(word[2])
+    }
+    END { exit failed }' docs/architecture.md $sources)
+
+echo "$includes" | tsort >/dev/null
