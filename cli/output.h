@@ -1,7 +1,7 @@
 /* Printing for people. Whatever came from a cache or a client is made safe for a terminal. */
 #pragma once
 
-#include "engine/base/json.h"
+#include "engine/base/json_write.h"
 
 struct short_text {
     char text[32];

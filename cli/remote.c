@@ -7,6 +7,7 @@
 #include "cli/output.h"
 #include "cli/selection.h"
 #include "engine/base/clock.h"
+#include "engine/base/json_read.h"
 #include "engine/base/log.h"
 
 enum {

@@ -3,7 +3,7 @@
 
 #include <fcgiapp.h>
 
-#include "engine/base/json.h"
+#include "engine/base/json_write.h"
 #include "engine/http/status.h"
 #include "engine/services/tokens.h"
 

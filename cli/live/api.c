@@ -1,6 +1,6 @@
 /* The step that finds out whether the server passes the API's requests to larder. */
 #include "cli/live/trial.h"
-#include "engine/base/json.h"
+#include "engine/base/json_read.h"
 
 enum {
     MOST_VALUES = 100000

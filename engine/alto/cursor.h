@@ -4,7 +4,8 @@
  */
 #pragma once
 
-#include "engine/base/json.h"
+#include "engine/base/json_read.h"
+#include "engine/base/json_write.h"
 
 #define E_SYNTAX "E_SYNTAX"
 #define E_MISSING_FIELD "E_MISSING_FIELD"

@@ -2,6 +2,8 @@
 
 #include <stdlib.h>
 
+#include "engine/base/json_scan.h"
+
 /* A member, whose key is its quoted name; or an item, which is its own key. */
 struct part {
     struct slice key, value;
@@ -24,27 +26,6 @@ static void parts_free(struct parts *parts)
     free(parts->list);
 }
 
-size_t patch_string_length(const char *json)
-{
-    size_t length = 1;
-    while (json[length] != '"')
-        length += json[length] == '\\' ? 2 : 1;
-    return length + 1;
-}
-
-/* Of a value within an object or an array. */
-static size_t value_length(const char *json)
-{
-    size_t length = 0;
-    for (int depth = 0;; length += json[length] == '"' ? patch_string_length(json + length) : 1) {
-        char byte = json[length];
-        bool closes = byte == ']' || byte == '}';
-        if (depth == 0 && (closes || byte == ','))
-            return length;
-        depth += (byte == '[' || byte == '{') - closes;
-    }
-}
-
 static bool same(struct slice a, struct slice b)
 {
     return a.length == b.length && memcmp(a.data, b.data, a.length) == 0;
@@ -62,16 +43,17 @@ static int compare_keys(const void *first, const void *second)
 static struct parts split(struct buffer *out, struct slice container, enum order order)
 {
     struct parts parts = {0};
-    for (const char *next = container.data + 1; next < container.data + container.length - 1;) {
+    struct json_scanner scanner = {.next = container.data};
+    bool is_object = json_scan(&scanner) == '{';
+    for (bool more = container.length > strlen("[]"); more; more = json_scan(&scanner) == ',') {
         if (!array_grow(&parts.list, parts.count, sizeof *parts.list)) {
             out->failed = true;
             break;
         }
-        struct slice name = {next, container.data[0] == '{' ? patch_string_length(next) : 0};
-        next += name.length ? name.length + strlen(":") : 0;
-        struct slice value = {next, value_length(next)};
-        parts.list[parts.count++] = (struct part){name.length ? name : value, value};
-        next += value.length + strlen(",");
+        struct slice key = json_scan_value(&scanner);
+        struct slice value =
+            is_object && json_scan(&scanner) == ':' ? json_scan_value(&scanner) : key;
+        parts.list[parts.count++] = (struct part){key, value};
     }
     if (order == BY_KEY && parts.count)
         qsort(parts.list, parts.count, sizeof *parts.list, compare_keys);

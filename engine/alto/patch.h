@@ -2,7 +2,7 @@
  * The difference between two JSON objects, as either kind of patch.
  *
  * It works on the text, since json-c's trees of a large map take ten times the memory. So both
- * must be as json.h writes them: well-formed, with no white space and no needless escapes.
+ * must be as json_write.h has them: well-formed, with no white space and no needless escapes.
  */
 #pragma once
 
@@ -12,6 +12,3 @@
 void patch_add_merge(struct buffer *out, struct slice old, struct slice new);
 /* RFC 6902. */
 void patch_add_operations(struct buffer *out, struct slice old, struct slice new);
-
-/* The length of the string, quotes included, that `json` starts with. */
-size_t patch_string_length(const char *json);

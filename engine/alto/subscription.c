@@ -1,6 +1,7 @@
 #include "engine/alto/subscription.h"
 
 #include "engine/alto/patch.h"
+#include "engine/base/json_scan.h"
 
 /* RFC 8895 9.5: some clients cannot take long lines. */
 enum {
@@ -29,13 +30,14 @@ static void add_event(struct buffer *events, const char *media_type, const char 
     if (events->failed)
         return;
     buffer_format(events, "event: %s%s%s\n", media_type, *id ? "," : "", id);
-    for (const char *line = buffer_text(json), *end = line; *line; line = end) {
-        while (*end && (end - line < LINE_LENGTH || end[-1] != ','))
-            end += *end == '"' ? patch_string_length(end) : 1;
-        buffer_add_text(events, "data: ");
-        buffer_add(events, line, (size_t)(end - line));
-        buffer_add_byte(events, '\n');
+    struct json_scanner scanner = {.next = buffer_text(json)};
+    for (const char *line = scanner.next; *line && !scanner.fault; line = scanner.next) {
+        for (char token; (token = json_scan(&scanner));)
+            if (token == ',' && scanner.next - line >= LINE_LENGTH)
+                break;
+        buffer_format(events, "data: %.*s\n", (int)(scanner.next - line), line);
     }
+    events->failed |= scanner.fault != NULL;
     buffer_add_byte(events, '\n');
 }
 

@@ -1,8 +1,10 @@
-#include "engine/base/json.h"
+#include "engine/base/json_read.h"
 
 #include <errno.h>
 #include <stdarg.h>
 #include <stdio.h>
+
+#include "engine/base/json_scan.h"
 
 enum {
     MOST_DEPTH = 64,
@@ -12,121 +14,41 @@ enum {
 
 /* A pass over the tokens before json-c sees them. json-c then checks how they fit together. */
 struct survey {
-    const char *next;
+    struct json_scanner scanner;
     size_t weight;
     size_t names;
     size_t string_bytes;
-    const char *fault;
 };
-
-static int32_t escaped_unit(const char *text)
-{
-    int32_t unit = 0;
-    if (text[0] != '\\' || text[1] != 'u')
-        return -1;
-    for (int i = 2; i < 6; i++) {
-        if (hex_value(text[i]) < 0)
-            return -1;
-        unit = unit * 16 + hex_value(text[i]);
-    }
-    return unit;
-}
-
-static void survey_string(struct survey *survey)
-{
-    bool has_nul = false;
-    const char *next = survey->next + 1;
-    size_t bytes = 0;
-    while (*next != '"' && !survey->fault) {
-        int32_t unit = escaped_unit(next);
-        has_nul |= unit == 0;
-        if ((unsigned char)*next < ' ') {
-            survey->fault = *next ? "a raw control character in a string" : "an unfinished string";
-        } else if (unit >= 0xd800 && unit <= 0xdfff) {
-            int32_t second = unit < 0xdc00 ? escaped_unit(next + 6) : -1;
-            if (second < 0xdc00 || second > 0xdfff)
-                survey->fault = "half a surrogate pair";
-            else
-                next += 12;
-            bytes += 4;
-        } else if (unit >= 0) {
-            next += 6;
-            bytes += unit < 0x80 ? 1 : unit < 0x800 ? 2 : 3;
-        } else {
-            next += *next == '\\' && next[1] ? 2 : 1;
-            bytes++;
-        }
-    }
-    survey->next = next + !survey->fault;
-    if (survey->fault)
-        return;
-    if (survey->next[strspn(survey->next, " \t\n")] != ':')
-        survey->string_bytes += bytes;
-    else if (has_nul)
-        survey->fault = "a NUL in a member name";
-}
-
-static const char *skip_digits(const char *text)
-{
-    return text && is_digit(*text) ? text + strspn(text, "0123456789") : NULL;
-}
-
-static void survey_bare_word(struct survey *survey)
-{
-    const char *word = survey->next, *end = word + (*word == '-');
-    if (text_starts(word, "true") || text_starts(word, "null")) {
-        end = word + 4;
-    } else if (text_starts(word, "false")) {
-        end = word + 5;
-    } else {
-        end = *end == '0' ? end + 1 : skip_digits(end);
-        if (end && *end == '.')
-            end = skip_digits(end + 1);
-        if (end && to_lower(*end) == 'e')
-            end = skip_digits(end + 1 + is_one_of(end[1], "+-"));
-    }
-    if (end && (!*end || is_one_of(*end, " \t\n,]}")))
-        survey->next = end;
-    else
-        survey->fault = *word == '\'' ? "single quotes" : "unexpected text";
-}
 
 static void survey_tokens(struct survey *survey, size_t most_values)
 {
-    while (*survey->next && !survey->fault && survey->weight <= most_values) {
-        char first = *survey->next;
-        if (is_one_of(first, " \t\n,:[]{}")) {
-            survey->weight += is_one_of(first, "[{") ? CONTAINER_WEIGHT : 0;
-            survey->names += first == ':';
-            survey->next++;
+    struct json_scanner *scanner = &survey->scanner;
+    for (char token; survey->weight <= most_values && (token = json_scan(scanner));) {
+        survey->weight += is_one_of(token, "[{") ? CONTAINER_WEIGHT : !is_one_of(token, ",:]}");
+        survey->names += token == ':';
+        if (token != '"')
             continue;
-        }
-        survey->weight++;
-        if (first == '"')
-            survey_string(survey);
-        else
-            survey_bare_word(survey);
+        if (scanner->next[strspn(scanner->next, JSON_SPACE)] != ':')
+            survey->string_bytes += scanner->length;
+        else if (scanner->has_nul)
+            scanner->fault = "a NUL in a member name";
     }
 }
 
 /* json-c takes some escaped pairs for half pairs, so it is given them as UTF-8. */
 static void unescape_pairs(struct buffer *document)
 {
-    size_t kept = 0;
-    for (const char *next = document->data; *next;) {
-        int32_t high = escaped_unit(next);
-        if (high >= 0xd800 && high < 0xdc00) {
-            int32_t point = 0x10000 + (high - 0xd800) * 0x400 + (escaped_unit(next + 6) - 0xdc00);
-            document->data[kept++] = (char)(0xf0 | point >> 18);
-            for (int shift = 12; shift >= 0; shift -= 6)
-                document->data[kept++] = (char)(0x80 | (point >> shift & 0x3f));
-            next += 12;
-        } else {
-            for (int count = *next == '\\' ? 2 : 1; count; count--)
-                document->data[kept++] = *next++;
-        }
+    char *kept = document->data, utf8[4];
+    for (const char *next = kept, *start = next; *next; start = next) {
+        if (*next != '\\')
+            *kept++ = *next++;
+        else if (json_unescape(&next, utf8) == sizeof utf8)
+            kept = mempcpy(kept, utf8, sizeof utf8);
+        else
+            while (start < next)
+                *kept++ = *start++;
     }
-    buffer_cut(document, kept);
+    buffer_cut(document, (size_t)(kept - document->data));
 }
 
 /* Takes off the survey what json-c kept, so that anything it dropped is left over. */
@@ -166,10 +88,10 @@ static bool parse(struct buffer *document, size_t most_values, struct json_objec
     if (!slice_trim(slice_of_buffer(document)).length)
         return fail(error, LARDER_INVALID, "it is empty; expected a JSON object");
 
-    struct survey survey = {.next = text};
+    struct survey survey = {.scanner.next = text};
     survey_tokens(&survey, most_values);
-    if (survey.fault)
-        return malformed(text, (size_t)(survey.next - text), survey.fault, error);
+    if (survey.scanner.fault)
+        return malformed(text, (size_t)(survey.scanner.next - text), survey.scanner.fault, error);
     if (survey.weight > most_values || document->length >= INT32_MAX)
         return fail(error, LARDER_TOO_LARGE, "it has more JSON values than the limits allow");
 
@@ -206,6 +128,21 @@ struct json_object *json_read(struct buffer *document, size_t most_values,
     if (!parse(document, most_values, &root, error))
         json_release(&root);
     return root;
+}
+
+bool json_take_strings(const char *json, struct buffer *list, struct larder_error *error)
+{
+    if (text_equal(json, "[]"))
+        return true;
+    struct json_scanner scanner = {.next = json, .decoded = list};
+    for (char before = '['; json_scan(&scanner) == before; before = ',') {
+        if (json_scan(&scanner) != '"' || scanner.has_nul)
+            break;
+        buffer_add_byte(list, '\0');
+        if (text_equal(scanner.next, "]"))
+            return buffer_ok(list, error);
+    }
+    return fail(error, LARDER_FAILED, "a stored list is damaged");
 }
 
 void json_release(struct json_object **value)

@@ -1,4 +1,4 @@
-#include "engine/base/json.h"
+#include "engine/base/json_write.h"
 
 #include <inttypes.h>
 #include <stdlib.h>
@@ -92,29 +92,4 @@ void json_put_strings(struct buffer *out, const char *name, const struct buffer 
         json_put_text(out, NULL, item);
     json_close(out, ']');
     out->failed |= list->failed;
-}
-
-bool json_take_strings(const char *json, struct buffer *list, struct larder_error *error)
-{
-    if (text_equal(json, "[]"))
-        return true;
-    for (char before = '['; json[0] == before && json[1] == '"'; before = ',') {
-        for (json += 2; *json && *json != '"';) {
-            size_t plain = strcspn(json, "\"\\");
-            buffer_add(list, json, plain);
-            json += plain;
-            if (text_starts(json, "\\u00") && hex_value(json[4]) >= 0 && hex_value(json[5]) >= 0) {
-                buffer_add_byte(list, (char)(hex_value(json[4]) * 16 + hex_value(json[5])));
-                json += 6;
-            } else if (*json == '\\') {
-                buffer_add_byte(list, json[1]);
-                json += json[1] ? 2 : 1;
-            }
-        }
-        buffer_add_byte(list, '\0');
-        json += *json == '"';
-        if (text_equal(json, "]"))
-            return buffer_ok(list, error);
-    }
-    return fail(error, LARDER_FAILED, "a stored list is damaged");
 }

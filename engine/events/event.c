@@ -2,7 +2,8 @@
 
 #include <inttypes.h>
 
-#include "engine/base/json.h"
+#include "engine/base/json_read.h"
+#include "engine/base/json_write.h"
 
 /* Leaves room for members that we do not know, which the draft says to ignore. */
 enum {

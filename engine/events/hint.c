@@ -1,6 +1,6 @@
 #include "engine/events/hint.h"
 
-#include "engine/base/json.h"
+#include "engine/base/json_write.h"
 
 /* In the order of the flags. */
 static const struct {

@@ -2,7 +2,8 @@
 
 #include <stdio.h>
 
-#include "engine/base/json.h"
+#include "engine/base/json_read.h"
+#include "engine/base/json_write.h"
 
 enum {
     MOST_VALUES = 1 << 20

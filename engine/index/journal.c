@@ -2,7 +2,8 @@
 
 #include <stdio.h>
 
-#include "engine/base/json.h"
+#include "engine/base/json_read.h"
+#include "engine/base/json_write.h"
 #include "engine/index/tombstones.h"
 
 const char *progress_name(enum larder_progress progress)

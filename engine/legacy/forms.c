@@ -1,6 +1,6 @@
 /* The request forms of existing purge clients: one small function for each. */
 #include "engine/legacy/forms.h"
-#include "engine/base/json.h"
+#include "engine/base/json_read.h"
 #include "engine/legacy/pattern.h"
 
 enum {

@@ -1,6 +1,6 @@
 #include "engine/services/description.h"
 
-#include "engine/base/json.h"
+#include "engine/base/json_write.h"
 #include "engine/http/date.h"
 
 const struct origin *description_origin(const struct config *config)

@@ -1,6 +1,6 @@
 #include "engine/services/indexing.h"
 
-#include "engine/base/json.h"
+#include "engine/base/json_write.h"
 #include "engine/caches/cache.h"
 #include "engine/handle/locks.h"
 #include "engine/index/journal.h"

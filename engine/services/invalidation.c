@@ -1,7 +1,7 @@
 #include "engine/services/invalidation.h"
 
 #include "engine/base/clock.h"
-#include "engine/base/json.h"
+#include "engine/base/json_write.h"
 #include "engine/fleet/fleet.h"
 #include "engine/fleet/replica.h"
 #include "engine/handle/locks.h"

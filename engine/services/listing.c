@@ -1,6 +1,6 @@
 #include "engine/services/listing.h"
 
-#include "engine/base/json.h"
+#include "engine/base/json_write.h"
 
 struct lister {
     struct db *db;

@@ -3,7 +3,7 @@
 #include <stdio.h>
 #include <stdlib.h>
 
-#include "engine/base/json.h"
+#include "engine/base/json_write.h"
 #include "engine/services/indexing.h"
 #include "engine/services/listing.h"
 

@@ -1,6 +1,6 @@
 #include "engine/services/uncacheable.h"
 
-#include "engine/base/json.h"
+#include "engine/base/json_write.h"
 
 static enum selector_type type_of(const struct rule *rule)
 {

@@ -1,4 +1,5 @@
 /* Everything beneath /alto: the CDNI Advertisement Service (RFC 9241). */
+#include "engine/base/json_read.h"
 #include "fcgi/routes.h"
 #include "fcgi/streams.h"
 

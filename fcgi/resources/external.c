@@ -4,6 +4,7 @@
  */
 #include <stdlib.h>
 
+#include "engine/base/json_read.h"
 #include "fcgi/parameters.h"
 #include "fcgi/routes.h"
 

@@ -2,6 +2,7 @@
 #include "engine/alto/edition.h"
 #include "engine/alto/inheritance.h"
 #include "engine/alto/patch.h"
+#include "engine/base/json_read.h"
 #include "tests/fuzz/targets.h"
 
 static void require_json_object(struct buffer *text)

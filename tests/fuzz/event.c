@@ -1,5 +1,6 @@
 /* The input is an event, in any encoding. */
-#include "engine/base/json.h"
+#include "engine/base/json_read.h"
+#include "engine/base/json_write.h"
 #include "tests/fuzz/targets.h"
 
 static void require_round_trip(const struct event *event)

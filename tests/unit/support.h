@@ -6,7 +6,8 @@
 #include <stdio.h>
 #include <stdlib.h>
 
-#include "engine/base/json.h"
+#include "engine/base/json_read.h"
+#include "engine/base/json_write.h"
 #include "engine/index/journal.h"
 #include "engine/index/rows.h"
 #include "engine/index/tombstones.h"

@@ -1,4 +1,5 @@
 /* Documents as editors and shells save them, and JSON read more strictly than json-c reads it. */
+#include "engine/base/json_scan.h"
 #include "tests/unit/support.h"
 
 static void decoding(void **state)
@@ -98,6 +99,39 @@ static void surrogate_pairs_of_every_plane(void **state)
     JSON(root) = read_json(slice_of("{\"v\":\"\\ud836\\udc00\\ud877\\udc00\"}"), 100, &error);
     MUST(root);
     assert_string_equal(json_text(json_member(root, "v")), "\U0001D800\U0002DC00");
+}
+
+static void values_are_stepped_over(void **state)
+{
+    (void)state;
+    static const struct {
+        const char *json, *value;
+    } cases[] = {
+        {"-1.5e3,2", "-1.5e3"}, {"\"],\\\"\\\\\",1", "\"],\\\"\\\\\""},
+        {"[]]", "[]"},          {"{\"}\":[{},\"[\"]},null", "{\"}\":[{},\"[\"]}"},
+        {"[[1", "[[1"},
+    };
+    EACH_CASE (item, cases) {
+        struct slice value = json_scan_value(&(struct json_scanner){.next = item->json});
+        CHECK(slice_is(value, item->value), "%s", item->json);
+    }
+}
+
+static void stored_lists(void **state)
+{
+    (void)state;
+    static const char *const damaged[] = {
+        "",         "[",      "[1]",           "[\"a\"",       "[\"a\",]",
+        "[\"a\"]x", "[\"a\\", "[\"\\u0000\"]", "[\"\\ud800\"]"};
+    static const char expected[] = "\0a\"\\\x01\n\0é€\U0001F600";
+    struct larder_error error;
+    BUFFER(list);
+    MUST(json_take_strings("[\"\",\"a\\\"\\\\\\u0001\\n\",\"\\u00e9\\u20ac\\ud83d\\ude00\"]", &list,
+                           &error));
+    assert_int_equal(list.length, sizeof expected);
+    assert_memory_equal(list.data, expected, sizeof expected);
+    for (size_t i = 0; i < COUNT(damaged); i++)
+        CHECK(!json_take_strings(damaged[i], &list, &error), "%s", damaged[i]);
 }
 
 static void malformed_json(void **state)
@@ -212,6 +246,8 @@ int main(void)
         cmocka_unit_test(patterns),
         cmocka_unit_test(well_formed_json),
         cmocka_unit_test(surrogate_pairs_of_every_plane),
+        cmocka_unit_test(values_are_stepped_over),
+        cmocka_unit_test(stored_lists),
         cmocka_unit_test(malformed_json),
         cmocka_unit_test(json_is_bounded),
         cmocka_unit_test(written_json_reads_back),

@@ -5,7 +5,8 @@
 #include <stdio.h>
 
 #include "engine/base/clock.h"
-#include "engine/base/json.h"
+#include "engine/base/json_read.h"
+#include "engine/base/json_write.h"
 #include "engine/fleet/nats/link.h"
 
 enum {
