@@ -1,11 +1,11 @@
-/* Runs an event on behalf of a command, and prints what came of it. */
+#include "cli/carry_out.h"
+
 #include <inttypes.h>
 #include <pwd.h>
 #include <stdio.h>
 #include <unistd.h>
 
 #include "cli/output.h"
-#include "cli/selection.h"
 #include "engine/base/log.h"
 #include "engine/config/values.h"
 #include "engine/services/invalidation.h"
@@ -19,14 +19,14 @@ static void name_actor(char *actor, size_t size)
         snprintf(actor, size, "cli:%u", getuid());
 }
 
-void selection_warn_of_unindexed(int64_t count)
+void warn_of_unindexed(int64_t count)
 {
     if (count)
         log_warning("%" PRId64 " cache file%s could not be indexed, and no selector reaches %s",
                     count, plural(count), count == 1 ? "it" : "them");
 }
 
-void selection_warn_of_no_cache(const struct config *config)
+void warn_of_no_cache(const struct config *config)
 {
     if (!config->cache_count && !config->fleet.present)
         log_warning("%s names no cache, so there is nothing to invalidate", config->file);
@@ -37,8 +37,8 @@ static bool print_receipt(const struct invocation *invocation, const struct rece
 {
     bool dry_run = option(invocation, "dry-run");
     const struct larder_outcome *outcome = &receipt->outcome;
-    selection_warn_of_no_cache(invocation->larder->config);
-    selection_warn_of_unindexed(receipt->outcome.unindexed);
+    warn_of_no_cache(invocation->larder->config);
+    warn_of_unindexed(receipt->outcome.unindexed);
     for (size_t i = 0; i < receipt->hints.count; i++) {
         BUFFER(line);
         hint_describe(&line, &receipt->hints.list[i]);
@@ -65,19 +65,19 @@ static bool print_receipt(const struct invocation *invocation, const struct rece
     return true;
 }
 
-bool selection_timeout(const struct invocation *invocation, larder_time *timeout,
+bool carry_out_timeout(const struct invocation *invocation, larder_time *timeout,
                        struct larder_error *error)
 {
     const char *given = option(invocation, "timeout");
     return value_duration(given ? given : "5m", timeout, error) || fail_within(error, "--timeout");
 }
 
-bool selection_carry_out(const struct invocation *invocation, const struct event *event,
-                         struct larder_error *error)
+bool carry_out(const struct invocation *invocation, const struct event *event,
+               struct larder_error *error)
 {
     struct larder *larder = invocation->larder;
     larder_time timeout;
-    if (!selection_timeout(invocation, &timeout, error))
+    if (!carry_out_timeout(invocation, &timeout, error))
         return false;
 
     char actor[ACTOR_SIZE];

@@ -83,11 +83,3 @@ bool csv_next(struct csv *csv)
     }
     return false;
 }
-
-const char *csv_cell(const struct csv *csv, size_t column)
-{
-    EACH_STRING (cell, &csv->cells)
-        if (!column--)
-            return cell;
-    return "";
-}

@@ -20,5 +20,3 @@ void csv_free(struct csv *csv);
 /* Moves to the next row that is neither empty nor a comment. False at the end, or without memory.
  */
 bool csv_next(struct csv *csv);
-/* Counts from 0. A cell that the row lacks is "". */
-const char *csv_cell(const struct csv *csv, size_t column);

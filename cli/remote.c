@@ -3,9 +3,9 @@
 #include <inttypes.h>
 #include <stdlib.h>
 
+#include "cli/carry_out.h"
 #include "cli/client.h"
 #include "cli/output.h"
-#include "cli/selection.h"
 #include "engine/base/clock.h"
 #include "engine/base/json_read.h"
 #include "engine/base/log.h"
@@ -34,8 +34,7 @@ static void remote_free(struct remote *remote)
 
 static bool lists(struct json_object *array, const char *name)
 {
-    for (size_t i = 0;
-         json_object_is_type(array, json_type_array) && i < json_object_array_length(array); i++) {
+    for (size_t i = 0; i < json_count(array); i++) {
         const char *item = json_text(json_object_array_get_idx(array, i));
         if (item && text_equal(item, name))
             return true;
@@ -165,8 +164,7 @@ static bool write_event(const struct event *event, struct buffer *out, struct la
 
 static void print_hints(struct json_object *hints)
 {
-    for (size_t i = 0;
-         json_object_is_type(hints, json_type_array) && i < json_object_array_length(hints); i++) {
+    for (size_t i = 0; i < json_count(hints); i++) {
         const char *detail = json_text(json_member(json_object_array_get_idx(hints, i), "detail"));
         if (detail)
             log_warning("hint: %s", detail);
@@ -178,7 +176,7 @@ static bool report(const struct invocation *invocation, const struct remote *rem
 {
     struct json_object *matched = json_member(remote->answer, "matched");
     struct json_object *ignored = json_member(remote->answer, "ignored");
-    selection_warn_of_unindexed(json_object_get_int64(json_member(remote->answer, "unindexed")));
+    warn_of_unindexed(json_object_get_int64(json_member(remote->answer, "unindexed")));
     print_hints(json_member(remote->answer, "hints"));
     if (invocation->json)
         puts(remote->answer
@@ -189,12 +187,12 @@ static bool report(const struct invocation *invocation, const struct remote *rem
                json_object_get_int64(matched));
     else
         puts("done");
-    if (!json_object_is_type(ignored, json_type_array) || !json_object_array_length(ignored))
+    if (!json_count(ignored))
         return true;
     const char *first = json_text(json_object_array_get_idx(ignored, 0));
     return fail(error, LARDER_FORBIDDEN,
                 "%zu of the selectors lay outside the token's scope, such as %.300s",
-                json_object_array_length(ignored), first ? first : "");
+                json_count(ignored), first ? first : "");
 }
 
 bool remote_invalidate(const struct invocation *invocation, const struct event *event,
@@ -203,7 +201,7 @@ bool remote_invalidate(const struct invocation *invocation, const struct event *
     AUTO(remote_free) struct remote remote = {0};
     bool dry_run = option(invocation, "dry-run");
     BUFFER(document);
-    if (!selection_timeout(invocation, &remote.deadline, error) ||
+    if (!carry_out_timeout(invocation, &remote.deadline, error) ||
         !read_description(&remote, option(invocation, "gateway"), event, dry_run, error) ||
         !write_event(event, &document, error) || !prepare(&remote, error))
         return false;

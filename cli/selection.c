@@ -19,7 +19,7 @@ static bool read_event(const struct invocation *invocation, const struct event_l
     const char *path = option(invocation, "event");
     return text_load(path, (size_t)limits->size, &text, error) &&
            (event_parse(&text, limits, event, error) ||
-            fail_within(error, "%s", source_name(path)));
+            fail_within(error, "%s", text_source_name(path)));
 }
 
 bool selection_read(const struct invocation *invocation, const struct event_limits *limits,

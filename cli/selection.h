@@ -18,12 +18,3 @@
 bool selection_given(const struct invocation *invocation);
 bool selection_read(const struct invocation *invocation, const struct event_limits *limits,
                     struct event *event, struct larder_error *error);
-
-/* --timeout, or its default. */
-bool selection_timeout(const struct invocation *invocation, larder_time *timeout,
-                       struct larder_error *error);
-/* Invalidates, or with --dry-run counts, and prints the outcome. */
-bool selection_carry_out(const struct invocation *invocation, const struct event *event,
-                         struct larder_error *error);
-void selection_warn_of_unindexed(int64_t count);
-void selection_warn_of_no_cache(const struct config *config);

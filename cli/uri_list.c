@@ -39,11 +39,6 @@ struct layout {
     bool holds_urls[MOST_COLUMNS];
 };
 
-const char *source_name(const char *path)
-{
-    return text_equal(path, "-") ? "standard input" : path;
-}
-
 static bool is_url(const char *text)
 {
     return strncasecmp(text, "http://", strlen("http://")) == 0 ||
@@ -127,7 +122,7 @@ static void survey(const struct list *list, char separator, struct layout *layou
         if (!facts.has_url && !layout->first_url_line && !found_heading) {
             layout->header_line = row.line;
             layout->header_width = row.width;
-            header_is_word = !strchr(csv_cell(&row, 0), ' ');
+            header_is_word = !strchr(strings_at(&row.cells, 0), ' ');
         }
         has_lone_url |= row.width == 1 && is_url(row.start + (*row.start == '"'));
         if (!facts.has_url)
@@ -205,7 +200,7 @@ static bool refuse_columns(const struct list *list, const struct layout *layout,
     ROWS(header, list, layout->separator);
     read_header(layout, &header);
     for (size_t i = 0; i < MOST_COLUMNS; i++) {
-        const char *heading = csv_cell(&header, i);
+        const char *heading = strings_at(&header.cells, i);
         if (layout->holds_urls[i])
             buffer_format(&names, "%s%zu", names.length ? ", " : "", i + 1);
         if (layout->holds_urls[i] && *heading)
@@ -261,7 +256,7 @@ static bool read_rows(const struct list *list, const struct layout *layout, size
     bool is_named = list->column && !list->number;
     ROWS(row, list, layout->separator);
     while (csv_next(&row)) {
-        const char *cell = csv_cell(&row, column);
+        const char *cell = strings_at(&row.cells, column);
         if (!*cell || (is_named && row.line <= layout->header_line))
             continue;
         if (row.line < layout->first_url_line && may_be_heading(cell)) {
@@ -285,7 +280,7 @@ bool uri_list_read(const char *path, const char *column, const struct event_limi
     if (!text_load(path, (size_t)limits->size, &text, error))
         return false;
     const char *extension = strrchr(path, '.');
-    struct list list = {.name = source_name(path),
+    struct list list = {.name = text_source_name(path),
                         .text = buffer_text(&text),
                         .first_line = 1,
                         .column = column,

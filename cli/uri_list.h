@@ -3,9 +3,6 @@
 
 #include "engine/events/event.h"
 
-/* "-" is "standard input". */
-const char *source_name(const char *path);
-
 bool uri_list_add_one(struct event *event, struct slice text, struct larder_error *error);
 /* `column` is a heading, a number from 1, or NULL to take the one column that holds URLs. */
 bool uri_list_read(const char *path, const char *column, const struct event_limits *limits,

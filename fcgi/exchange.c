@@ -1,7 +1,6 @@
 #include "fcgi/exchange.h"
 
 #include <inttypes.h>
-#include <stdarg.h>
 #include <stdio.h>
 
 #include "engine/base/clock.h"
@@ -187,10 +186,7 @@ static void answer_problem(struct exchange *exchange, int status, const struct l
 void exchange_refuse(struct exchange *exchange, int status, const char *format, ...)
 {
     struct larder_error error = {0};
-    va_list arguments;
-    va_start(arguments, format);
-    vsnprintf(error.message, sizeof error.message, format, arguments);
-    va_end(arguments);
+    FORMAT_ARGUMENTS(error.message, format);
     answer_problem(exchange, status, &error, NULL);
 }
 

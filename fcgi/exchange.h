@@ -23,7 +23,7 @@ void exchange_begin(struct exchange *exchange);
 void exchange_finish(struct exchange *exchange);
 void exchange_end(struct exchange *exchange);
 
-/* A FastCGI parameter, or NULL. */
+/* A FastCGI parameter, or "". */
 const char *exchange_parameter(const struct exchange *exchange, const char *name);
 /* Appends the request's header fields. */
 void exchange_headers(const struct exchange *exchange, struct buffer *headers);

@@ -14,11 +14,6 @@ static struct slice name_of(struct slice pair)
     return (struct slice){pair.data, equals ? (size_t)(equals - pair.data) : pair.length};
 }
 
-static bool is_named(struct slice pair, struct slice name)
-{
-    return name_of(pair).length == name.length && memcmp(pair.data, name.data, name.length) == 0;
-}
-
 bool parameters_check(const struct exchange *exchange, const char *allowed,
                       struct larder_error *error)
 {
@@ -27,7 +22,7 @@ bool parameters_check(const struct exchange *exchange, const char *allowed,
     for (struct slice query = query_of(exchange), pair; slice_next(&query, "&", &pair);) {
         bool known = false;
         for (struct slice names = slice_of(allowed), name; slice_next(&names, " ", &name);)
-            known |= is_named(pair, name);
+            known |= slice_equal(name_of(pair), name);
         if (!known)
             return fail(error, LARDER_INVALID, "unknown query parameter \"%.*s\"; expected %s%s",
                         (int)smaller((int64_t)name_of(pair).length, 80), pair.data,
@@ -39,7 +34,7 @@ bool parameters_check(const struct exchange *exchange, const char *allowed,
 const char *parameters_get(const struct exchange *exchange, const char *name, struct buffer *values)
 {
     for (struct slice query = query_of(exchange), pair; slice_next(&query, "&", &pair);) {
-        if (!is_named(pair, slice_of(name)))
+        if (!slice_equal(name_of(pair), slice_of(name)))
             continue;
         for (size_t at = strlen(name) + 1; at < pair.length;) {
             const char *plus = memchr(pair.data + at, '+', pair.length - at);
@@ -80,7 +75,7 @@ void parameters_link(const struct exchange *exchange, const char *name, struct b
 {
     buffer_format(link, "%.*s?", (int)strcspn(exchange->target, "?"), exchange->target);
     for (struct slice query = query_of(exchange), pair; slice_next(&query, "&", &pair);)
-        if (!is_named(pair, slice_of(name)))
+        if (!slice_equal(name_of(pair), slice_of(name)))
             buffer_format(link, "%.*s&", (int)pair.length, pair.data);
     buffer_format(link, "%s=", name);
 }

@@ -1,7 +1,6 @@
 /* The API: finds the resource for a request, and checks who is asking. */
 #pragma once
 
-#include "engine/services/invalidation.h"
 #include "fcgi/exchange.h"
 
 /* A pool_handler that needs no context. */
@@ -23,16 +22,3 @@ resource post_alto_updates, post_alto_control;
 resource get_page, get_page_style, get_page_script, get_mount;
 
 resource legacy_purge;
-
-struct manner {
-    bool dry_run;
-    /* Writes a success's members in place of the usual ones, or is NULL. */
-    void (*put)(struct buffer *out, const struct receipt *receipt, const void *context);
-    const void *context;
-    /* A second event that the answer must be true of too, or NULL. */
-    const struct event *also;
-};
-
-/* For any route in: carries out an event whose scope has been checked, and answers. */
-void answer_event(struct exchange *exchange, const struct event *event,
-                  const struct manner *manner);

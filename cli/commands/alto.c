@@ -10,7 +10,7 @@ static bool load(struct invocation *invocation, struct larder_error *error)
     BUFFER(document);
     return text_load(path, ALTO_MOST_FILE_SIZE, &document, error) &&
            (alto_load(invocation->larder, &document, error) ||
-            fail_within(error, "%s", text_equal(path, "-") ? "standard input" : path));
+            fail_within(error, "%s", text_source_name(path)));
 }
 
 static bool read_values(const struct invocation *invocation, struct entities *values,

@@ -37,8 +37,7 @@ static bool read_options(const struct invocation *invocation, struct site_option
         struct origin origin;
         if (!origin_parse(slice_of(text), &origin, error))
             return fail_within(error, "--origin %.200s", text);
-        origin_add(&options->origins, &origin);
-        buffer_add_byte(&options->origins, '\0');
+        origins_add(&options->origins, &origin);
     }
     strings_remove_repeats(&options->origins);
     return buffer_ok(&origins, error) && buffer_ok(&options->origins, error);
@@ -52,13 +51,13 @@ static void log_all(const struct buffer *warnings)
 
 static bool fail_for_no_cache(const struct draft *draft, struct larder_error *error)
 {
-    const char *other = word_at(&draft->sources, 1);
+    const char *other = strings_at(&draft->sources, 1);
     log_all(&draft->warnings);
     return fail(error, LARDER_NOT_FOUND,
                 "no cache found in %s%s%s: expected nginx's proxy_cache_path, fastcgi_cache_path, "
                 "uwsgi_cache_path or scgi_cache_path, or Apache's CacheRoot with CacheEnable disk. "
                 "Name the server's main file; or, if it has no cache, use larder's [gateway]",
-                word_at(&draft->sources, 0), *other ? " or " : "", other);
+                strings_at(&draft->sources, 0), *other ? " or " : "", other);
 }
 
 static bool add_sites(struct plan *plan, struct larder_error *error)

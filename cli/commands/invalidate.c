@@ -1,3 +1,4 @@
+#include "cli/carry_out.h"
 #include "cli/remote.h"
 #include "cli/selection.h"
 
@@ -10,7 +11,7 @@ static bool invalidate(struct invocation *invocation, struct larder_error *error
     if (!selection_read(invocation, larder ? &larder->config->limits : &generous, &event, error))
         return false;
     event.purge |= option(invocation, "purge") != NULL;
-    return larder ? selection_carry_out(invocation, &event, error)
+    return larder ? carry_out(invocation, &event, error)
                   : remote_invalidate(invocation, &event, error);
 }
 

@@ -1,11 +1,11 @@
-#include "cli/selection.h"
+#include "cli/carry_out.h"
 #include "engine/base/log.h"
 #include "fcgi/server.h"
 
 static bool serve(struct invocation *invocation, struct larder_error *error)
 {
     log_set_level(LOG_EVERYTHING);
-    selection_warn_of_no_cache(invocation->larder->config);
+    warn_of_no_cache(invocation->larder->config);
     return server_run(invocation->larder, error);
 }
 

@@ -2,6 +2,7 @@
 
 #include <stdio.h>
 
+#include "cli/carry_out.h"
 #include "cli/output.h"
 #include "cli/selection.h"
 #include "engine/base/clock.h"
@@ -13,7 +14,7 @@ static bool change(struct invocation *invocation, bool set, struct larder_error 
         (!set && !uncacheable_check_clear(invocation->larder, &event, error)))
         return false;
     uncacheable_make_event(&event, set);
-    return selection_carry_out(invocation, &event, error);
+    return carry_out(invocation, &event, error);
 }
 
 static bool set(struct invocation *invocation, struct larder_error *error)

@@ -240,8 +240,7 @@ static void add_origin(const struct directive *host, const char *name, struct bu
         !origin_parse_authority(secure ? SCHEME_HTTPS : SCHEME_HTTP,
                                 slice_of(authority ? authority + 3 : name), &origin, &ignored))
         return;
-    origin_add(origins, &origin);
-    buffer_add_byte(origins, '\0');
+    origins_add(origins, &origin);
 }
 
 static void add_origins(const struct directive *host, struct proposal *cache)

@@ -11,8 +11,8 @@
 /* The path that a rule rewrites to, or NULL if it is no rule, or redirects the client. */
 static const char *new_path(const struct buffer *words)
 {
-    const char *path = word_at(words, 2), *flags = word_at(words, 3);
-    bool rewrites = slice_is(slice_of(word_at(words, 0)), "RewriteRule") && *path &&
+    const char *path = strings_at(words, 2), *flags = strings_at(words, 3);
+    bool rewrites = slice_is(slice_of(strings_at(words, 0)), "RewriteRule") && *path &&
                     !text_equal(path, "-") && !strstr(path, "://") && !strstr(flags, "R=") &&
                     !strstr(flags, "R]") && !strstr(flags, "R,");
     return rewrites ? path : NULL;
@@ -43,7 +43,7 @@ static const char *whole_directory(const struct directive *host, const struct bu
                                    const char *directory)
 {
     const char *root = word_of(find_inherited(host, "DocumentRoot"), 1),
-               *pattern = word_at(words, 1);
+               *pattern = strings_at(words, 1);
     if (!*root || !text_starts(directory, root) || pattern[strspn(pattern, "^/(.*+?)$")])
         return NULL;
     directory += strlen(root);
@@ -82,7 +82,7 @@ static void judge_rule(const struct directive *host, const struct buffer *words,
     if (!path || is_forestalled(host, path, whole_directory(host, words, directory)))
         return;
     /* With nothing of the request in the new path or its query, all pages share one key. */
-    bool merges = !strpbrk(path, "$%") && !strstr(word_at(words, 1), "\\.");
+    bool merges = !strpbrk(path, "$%") && !strstr(strings_at(words, 1), "\\.");
     warn(merges ? &cache->faults : &cache->warnings, NULL,
          "%s: what a RewriteRule in .htaccess or <Directory> rewrites is stored under the new "
          "path, %.200s, so purges of the visitor's miss%s. " APACHE_REWRITE_FIX,

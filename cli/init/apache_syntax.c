@@ -83,7 +83,7 @@ static void assign(struct reader *reader, const char *line)
     BUFFER(entry);
     split_words(line + length + 1, &words);
     buffer_add(&entry, line, length + 1);
-    expand(reader, word_at(&words, 0), true, &entry);
+    expand(reader, strings_at(&words, 0), true, &entry);
     if (entry.length < LONGEST_LINE && reader->variables.length < LONGEST_LINE)
         strings_add(&reader->variables, buffer_text(&entry));
     reader->variables.failed |= words.failed || entry.failed;
@@ -136,8 +136,9 @@ static bool has_module(const struct reader *reader, const char *name)
 /* Takes the server for a recent 2.4, the only kind whose files larder reads. */
 static bool version_holds(const struct buffer *words)
 {
-    bool bare = !*word_at(words, 2);
-    const char *relation = bare ? "=" : word_at(words, 1), *version = word_at(words, bare ? 1 : 2);
+    bool bare = !*strings_at(words, 2);
+    const char *relation = bare ? "=" : strings_at(words, 1),
+               *version = strings_at(words, bare ? 1 : 2);
     if (strchr(relation, '~') || *version == '/')
         return true;
     int order = strverscmp("2.4.99", version);
@@ -149,8 +150,8 @@ static bool version_holds(const struct buffer *words)
 /* Whether the section is a condition that Apache settles as it starts, and if so its outcome. */
 static bool is_condition(const struct reader *reader, const struct buffer *words, bool *holds)
 {
-    struct slice name = slice_of(word_at(words, 0));
-    const char *subject = word_at(words, 1);
+    struct slice name = slice_of(strings_at(words, 0));
+    const char *subject = strings_at(words, 1);
     bool negated = *subject == '!';
     subject += negated;
     if (slice_is(name, "<IfModule")) {
@@ -241,7 +242,7 @@ static bool parse_section(struct reader *reader, struct source *source, const ch
     while (*source->unread) {
         if (!read_words(reader, source, &words))
             return false;
-        const char *name = word_at(&words, 0);
+        const char *name = strings_at(&words, 0);
         if (text_starts(name, "</"))
             return (opening && slice_is(slice_of(name + 2), opening + 1)) ||
                    fail(reader->error, LARDER_INVALID, "%s:%d: unexpected %.100s>", source->file,

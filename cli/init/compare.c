@@ -1,8 +1,6 @@
 #include "cli/init/compare.h"
 
 #include <errno.h>
-#include <stdarg.h>
-#include <stdio.h>
 #include <unistd.h>
 
 #include "cli/init/stale.h"
@@ -22,10 +20,7 @@ static void report(const struct comparison *comparison, bool problem, const char
                    const char *fix, const char *format, ...)
 {
     char what[2048];
-    va_list arguments;
-    va_start(arguments, format);
-    vsnprintf(what, sizeof what, format, arguments);
-    va_end(arguments);
+    FORMAT_ARGUMENTS(what, format);
     comparison->visit(comparison->context,
                       &(struct finding){problem, topic, comparison->ours->section.name, what, fix});
 }

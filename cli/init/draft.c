@@ -1,8 +1,6 @@
 #include "cli/init/draft.h"
 
 #include <pwd.h>
-#include <stdarg.h>
-#include <stdio.h>
 #include <sys/stat.h>
 
 #include "cli/init/stale.h"
@@ -50,10 +48,7 @@ void proposal_free(struct proposal *proposal)
 void warn(struct buffer *warnings, const struct directive *about, const char *format, ...)
 {
     char message[LONGEST_COMMENT];
-    va_list arguments;
-    va_start(arguments, format);
-    vsnprintf(message, sizeof message, format, arguments);
-    va_end(arguments);
+    FORMAT_ARGUMENTS(message, format);
     if (about)
         buffer_format(warnings, "%s: ", place_of(about));
     strings_add(warnings, message);
@@ -62,10 +57,7 @@ void warn(struct buffer *warnings, const struct directive *about, const char *fo
 void draft_add_comment(struct buffer *out, const char *format, ...)
 {
     char message[LONGEST_COMMENT];
-    va_list arguments;
-    va_start(arguments, format);
-    vsnprintf(message, sizeof message, format, arguments);
-    va_end(arguments);
+    FORMAT_ARGUMENTS(message, format);
 
     BUFFER(safe);
     text_add_printable(&safe, message);
@@ -281,7 +273,7 @@ void draft_add_text(struct buffer *out, struct draft *draft, const struct config
 {
     EACH_STRING (source, &draft->sources)
         draft_add_comment(out, "Made by `larder init` from %s", source);
-    const char *user = word_at(&draft->users, 0), *other = word_at(&draft->users, 1);
+    const char *user = strings_at(&draft->users, 0), *other = strings_at(&draft->users, 1);
     draft_add_comment(out, "Run larder as %s, since the cache's files are private to that user.",
                       *user ? user : "the user of the server's workers");
     if (*other)

@@ -95,7 +95,7 @@ static void describe_hosts(const struct uses *uses, struct proposal *zone)
     strings_remove_repeats(&names);
     choose_origin(&zone->origins, zone);
     zone->origin.failed |= names.failed;
-    const char *name = word_at(&names, 0), *other = word_at(&names, 1);
+    const char *name = strings_at(&names, 0), *other = strings_at(&names, 1);
     if (!zone->origin.length) {
         buffer_add_text(&zone->origin, "http://localhost");
         warn(&zone->warnings, zone->source,

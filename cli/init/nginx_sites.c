@@ -62,8 +62,7 @@ void nginx_site_origins(const struct directive *server, struct buffer *origins)
             !origin_parse_authority(scheme, slice_of(name + (*name == '.')), &parsed, &ignored))
             continue;
         parsed.port = (int)port;
-        origin_add(origins, &parsed);
-        buffer_add_byte(origins, '\0');
+        origins_add(origins, &parsed);
     }
 }
 

@@ -51,7 +51,7 @@ bool survey_file(const char *path, struct draft *draft, struct larder_error *err
     AUTO(reader_free) struct reader reader = {.warnings = &draft->warnings, .error = error};
     if (!reader_load(path, &text, error) || !find_directory(path, &reader.base, error))
         return false;
-    const char *name = text_equal(path, "-") ? "standard input" : path;
+    const char *name = text_source_name(path);
     strings_add(&draft->sources, name);
     const char *slash = strrchr(path, '/');
     buffer_cut(&draft->main_file, 0);

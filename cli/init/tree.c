@@ -47,17 +47,9 @@ const struct directive *directive_after(const struct directive *item, const stru
     return item == block ? NULL : item->next;
 }
 
-const char *word_at(const struct buffer *words, size_t index)
-{
-    EACH_STRING (word, words)
-        if (index-- == 0)
-            return word;
-    return "";
-}
-
 const char *word_of(const struct directive *directive, size_t index)
 {
-    return directive ? word_at(&directive->words, index) : "";
+    return directive ? strings_at(&directive->words, index) : "";
 }
 
 const char *place_of(const struct directive *directive)

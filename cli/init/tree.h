@@ -26,9 +26,7 @@ struct directive *directive_add(struct directive *block, const struct buffer *wo
 const struct directive *directive_after(const struct directive *item,
                                         const struct directive *block);
 
-/* "" if there are not so many. */
-const char *word_at(const struct buffer *words, size_t index);
-/* The same for a directive, which may be NULL. Its arguments start at 1. */
+/* "" if the directive is NULL, or has not so many. Its arguments start at 1. */
 const char *word_of(const struct directive *directive, size_t index);
 const char *place_of(const struct directive *directive);
 

@@ -1,15 +1,9 @@
 #include "cli/live/trial.h"
 
-#include <stdarg.h>
-#include <stdio.h>
-
 bool trial_report(struct trial *trial, bool problem, const char *fix, const char *format, ...)
 {
     char what[2048];
-    va_list arguments;
-    va_start(arguments, format);
-    vsnprintf(what, sizeof what, format, arguments);
-    va_end(arguments);
+    FORMAT_ARGUMENTS(what, format);
     struct finding finding = {.problem = problem, .topic = trial->topic, .what = what, .fix = fix};
     trial->visit(trial->context, &finding);
     return !problem;

@@ -1,8 +1,5 @@
 #include "engine/alto/cursor.h"
 
-#include <stdarg.h>
-#include <stdio.h>
-
 void fault_free(struct fault *fault)
 {
     buffer_free(&fault->field);
@@ -31,8 +28,7 @@ struct cursor cursor_member(const struct cursor *object, const char *name)
 
 size_t cursor_count(const struct cursor *array)
 {
-    bool is_array = json_object_is_type(array->value, json_type_array);
-    return is_array ? json_object_array_length(array->value) : 0;
+    return json_count(array->value);
 }
 
 struct cursor cursor_item(const struct cursor *array, size_t index)
@@ -90,10 +86,7 @@ static void record(const struct cursor *cursor, const char *code)
 void cursor_fail(const struct cursor *cursor, const char *code, const char *format, ...)
 {
     char cause[400];
-    va_list arguments;
-    va_start(arguments, format);
-    vsnprintf(cause, sizeof cause, format, arguments);
-    va_end(arguments);
+    FORMAT_ARGUMENTS(cause, format);
     BUFFER(pointer);
     add_pointer(&pointer, cursor);
     error_set(cursor->fault->error, LARDER_INVALID, "%.250s%s%s", buffer_text(&pointer),

@@ -26,11 +26,6 @@ static void parts_free(struct parts *parts)
     free(parts->list);
 }
 
-static bool same(struct slice a, struct slice b)
-{
-    return a.length == b.length && memcmp(a.data, b.data, a.length) == 0;
-}
-
 static int compare_keys(const void *first, const void *second)
 {
     struct slice a = ((const struct part *)first)->key, b = ((const struct part *)second)->key;
@@ -101,7 +96,7 @@ void patch_add_merge(struct buffer *out, struct slice old, struct slice new)
     }
     for (size_t i = 0; i < after.count; i++) {
         const struct part *member = &after.list[i], *was = find(&before, member);
-        if (was && same(was->value, member->value))
+        if (was && slice_equal(was->value, member->value))
             continue;
         add_name(out, member->key);
         patch_add_merge(out, was ? was->value : slice_of("null"), member->value);
@@ -154,7 +149,7 @@ static void compare_objects(struct operations *operations, struct slice old, str
             compare_member(operations, before.list[i].key, &before.list[i], NULL);
     for (size_t i = 0; i < after.count; i++) {
         const struct part *member = &after.list[i], *was = find(&before, member);
-        if (!was || !same(was->value, member->value))
+        if (!was || !slice_equal(was->value, member->value))
             compare_member(operations, member->key, was, member);
     }
 }
@@ -173,7 +168,7 @@ static void compare_arrays(struct operations *operations, struct slice old, stru
     for (size_t i = 0, j = 0; i < before.count || j < after.count;) {
         const struct part *was = i < before.count ? &before.list[i] : NULL;
         const struct part *is = j < after.count ? &after.list[j] : NULL;
-        bool unchanged = was && is && same(was->value, is->value);
+        bool unchanged = was && is && slice_equal(was->value, is->value);
         if (was && is && !unchanged) {
             bool stays = find(&all_after, was), stayed = find(&all_before, is);
             was = stays && !stayed ? NULL : was;

@@ -107,7 +107,7 @@ static bool is_served(const struct edition *edition, const struct alto_resource 
 const struct alto_resource *alto_find(const struct edition *edition, struct slice id)
 {
     for (size_t i = 0; i < COUNT(resources); i++)
-        if (strlen(resources[i].id) == id.length && !memcmp(resources[i].id, id.data, id.length))
+        if (slice_equal(slice_of(resources[i].id), id))
             return is_served(edition, &resources[i]) ? &resources[i] : NULL;
     return NULL;
 }

@@ -30,10 +30,6 @@ struct subscription {
 void substream_clear(struct substream *substream);
 void subscription_free(struct subscription *subscription);
 
-/* Carries out the request that opens the stream, or a later control request; or changes nothing. */
-bool subscription_request(struct larder *larder, struct subscription *subscription,
-                          const struct cursor *request);
-
 /* Appends the first event. */
 void subscription_begin(struct subscription *subscription, const char *control_uri,
                         struct buffer *events);

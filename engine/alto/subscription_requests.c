@@ -1,7 +1,6 @@
-/* The requests that add and remove substreams (RFC 8895 6.5, 6.6 and 7). */
-#include <stdio.h>
+#include "engine/alto/subscription_requests.h"
 
-#include "engine/alto/subscription.h"
+#include <stdio.h>
 
 /* No ID may be used twice in a stream, so all are remembered. */
 enum {
@@ -105,41 +104,42 @@ static bool is_over(const struct subscription *subscription)
     return subscription->used_ids.length;
 }
 
-struct plugin_purgees {
+struct changes {
     struct buffer added, removed; /* lists of IDs */
     bool removes_all;
 };
 
-static bool read_purges(const struct edition *edition, struct subscription *subscription,
-                        const struct cursor *request, struct plugin_purgees *cases)
+static bool read_changes(const struct edition *edition, struct subscription *subscription,
+                         const struct cursor *request, struct changes *changes)
 {
     struct cursor add = cursor_member(request, "add"), remove = cursor_member(request, "remove");
     bool opening = !subscription->used_ids.length;
     if (is_over(subscription))
         return fail(request->fault->error, LARDER_NOT_FOUND, "this stream has ended");
     if (!alto_require_loaded(edition, request->fault->error) ||
-        ((opening || add.value) && !read_additions(edition, subscription, &add, &cases->added)))
+        ((opening || add.value) && !read_additions(edition, subscription, &add, &changes->added)))
         return false;
-    if (opening && !cases->added.length)
+    if (opening && !changes->added.length)
         cursor_fail(&add, E_MISSING_FIELD, "expected at least one substream");
     if (opening)
-        return cases->added.length;
-    cases->removes_all = remove.value && !cursor_count(&remove);
-    return !remove.value || read_removals(subscription, &remove, &cases->added, &cases->removed);
+        return changes->added.length;
+    changes->removes_all = remove.value && !cursor_count(&remove);
+    return !remove.value ||
+           read_removals(subscription, &remove, &changes->added, &changes->removed);
 }
 
-static bool grant(struct subscription *subscription, const struct plugin_purgees *cases,
+static bool grant(struct subscription *subscription, const struct changes *changes,
                   struct larder_error *error)
 {
-    buffer_add(&subscription->used_ids, buffer_text(&cases->added), cases->added.length);
+    buffer_add(&subscription->used_ids, buffer_text(&changes->added), changes->added.length);
     if (!buffer_ok(&subscription->used_ids, error))
         return false;
-    subscription->count += strings_count(&cases->added);
-    subscription->revision = cases->added.length ? 0 : subscription->revision;
+    subscription->count += strings_count(&changes->added);
+    subscription->revision = changes->added.length ? 0 : subscription->revision;
     for (size_t i = 0; i < subscription->count; i++) {
         struct substream *substream = &subscription->substreams[i];
         substream->stopping |=
-            cases->removes_all || strings_contain(&cases->removed, substream->id);
+            changes->removes_all || strings_contain(&changes->removed, substream->id);
     }
     return true;
 }
@@ -151,14 +151,14 @@ bool subscription_request(struct larder *larder, struct subscription *subscripti
     struct edition edition;
     if (!edition_open(larder, &edition, error) || !edition_close(larder, &edition, error))
         return false;
-    struct plugin_purgees cases = {0};
+    struct changes changes = {0};
     pthread_mutex_lock(&subscription->mutex);
-    bool ok =
-        read_purges(&edition, subscription, request, &cases) && grant(subscription, &cases, error);
+    bool ok = read_changes(&edition, subscription, request, &changes) &&
+              grant(subscription, &changes, error);
     for (size_t i = subscription->count; i < MOST_SUBSTREAMS; i++)
         substream_clear(&subscription->substreams[i]);
     pthread_mutex_unlock(&subscription->mutex);
-    buffer_free(&cases.added);
-    buffer_free(&cases.removed);
+    buffer_free(&changes.added);
+    buffer_free(&changes.removed);
     return ok;
 }

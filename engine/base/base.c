@@ -2,7 +2,6 @@
 
 #include <errno.h>
 #include <pwd.h>
-#include <stdarg.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
@@ -17,10 +16,7 @@ static void append(struct larder_error *error, const char *separator, const char
 
 void error_set(struct larder_error *error, enum larder_code code, const char *format, ...)
 {
-    va_list arguments;
-    va_start(arguments, format);
-    vsnprintf(error->message, sizeof error->message, format, arguments);
-    va_end(arguments);
+    FORMAT_ARGUMENTS(error->message, format);
     error->code = code;
     error->pointer[0] = '\0';
 }
@@ -29,10 +25,7 @@ void error_set_errno(struct larder_error *error, const char *format, ...)
 {
     int cause = errno;
     char scratch[1024];
-    va_list arguments;
-    va_start(arguments, format);
-    vsnprintf(scratch, sizeof scratch, format, arguments);
-    va_end(arguments);
+    FORMAT_ARGUMENTS(scratch, format);
     error_set(error, LARDER_FAILED, "%.600s", scratch);
     append(error, ": ", strerror_r(cause, scratch, sizeof scratch));
 
@@ -51,10 +44,7 @@ void error_set_errno(struct larder_error *error, const char *format, ...)
 void error_prefix(struct larder_error *error, const char *format, ...)
 {
     struct larder_error inner = *error;
-    va_list arguments;
-    va_start(arguments, format);
-    vsnprintf(error->message, sizeof error->message, format, arguments);
-    va_end(arguments);
+    FORMAT_ARGUMENTS(error->message, format);
     append(error, ": ", inner.message);
 }
 

@@ -6,15 +6,26 @@
  */
 #pragma once
 
+#include <stdarg.h>
 #include <stdbool.h>
 #include <stddef.h>
 #include <stdint.h>
+#include <stdio.h>
 
 #include "engine/larder.h"
 
 #define COUNT(array) (sizeof(array) / sizeof((array)[0]))
 #define AUTO(release) __attribute__((cleanup(release)))
 #define PRINTF(string, first) __attribute__((format(printf, string, first)))
+
+/* In a function whose last parameters are `format, ...`: prints as much as fits into an array. */
+#define FORMAT_ARGUMENTS(array, format)                                                            \
+    do {                                                                                           \
+        va_list arguments;                                                                         \
+        va_start(arguments, format);                                                               \
+        vsnprintf(array, sizeof(array), format, arguments);                                        \
+        va_end(arguments);                                                                         \
+    } while (false)
 
 #define MILLISECOND ((larder_time)1000)
 #define SECOND (1000 * MILLISECOND)

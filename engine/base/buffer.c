@@ -127,6 +127,14 @@ size_t strings_count(const struct buffer *list)
     return count;
 }
 
+const char *strings_at(const struct buffer *list, size_t index)
+{
+    EACH_STRING (item, list)
+        if (index-- == 0)
+            return item;
+    return "";
+}
+
 bool strings_contain(const struct buffer *list, const char *text)
 {
     EACH_STRING (item, list)

@@ -46,6 +46,8 @@ static inline const char *buffer_text(const struct buffer *buffer)
 void strings_add(struct buffer *list, const char *text);
 void strings_add_bytes(struct buffer *list, const char *bytes, size_t length);
 size_t strings_count(const struct buffer *list);
+/* "" if there are not so many. */
+const char *strings_at(const struct buffer *list, size_t index);
 bool strings_contain(const struct buffer *list, const char *text);
 /* Keeps the first of each, in order. */
 void strings_remove_repeats(struct buffer *list);

@@ -1,8 +1,6 @@
 #include "engine/base/json_read.h"
 
 #include <errno.h>
-#include <stdarg.h>
-#include <stdio.h>
 
 #include "engine/base/json_scan.h"
 
@@ -158,6 +156,11 @@ struct json_object *json_member(struct json_object *object, const char *name)
     return member;
 }
 
+size_t json_count(struct json_object *array)
+{
+    return json_object_is_type(array, json_type_array) ? json_object_array_length(array) : 0;
+}
+
 const char *json_text(struct json_object *value)
 {
     if (!json_object_is_type(value, json_type_string))
@@ -168,9 +171,6 @@ const char *json_text(struct json_object *value)
 
 void error_point(struct larder_error *error, const char *format, ...)
 {
-    va_list arguments;
-    va_start(arguments, format);
-    vsnprintf(error->pointer, sizeof error->pointer, format, arguments);
-    va_end(arguments);
+    FORMAT_ARGUMENTS(error->pointer, format);
     error_prefix(error, "%s", error->pointer);
 }

@@ -20,6 +20,8 @@ bool json_take_strings(const char *json, struct buffer *list, struct larder_erro
 
 /* NULL if absent or null. */
 struct json_object *json_member(struct json_object *object, const char *name);
+/* How many items it has; 0 unless it is an array. */
+size_t json_count(struct json_object *array);
 /* NULL unless it is a string without NULs. */
 const char *json_text(struct json_object *value);
 

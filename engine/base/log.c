@@ -1,6 +1,5 @@
 #include "engine/base/log.h"
 
-#include <stdarg.h>
 #include <stdatomic.h>
 #include <stdio.h>
 
@@ -18,10 +17,7 @@ void log_line(enum log_level level, const char *format, ...)
     if (level > wanted)
         return;
     char message[2048];
-    va_list arguments;
-    va_start(arguments, format);
-    vsnprintf(message, sizeof message, format, arguments);
-    va_end(arguments);
+    FORMAT_ARGUMENTS(message, format);
 
     BUFFER(line);
     text_add_printable(&line, message);

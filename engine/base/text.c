@@ -46,6 +46,11 @@ struct slice slice_trim_typed(struct slice text)
     return text;
 }
 
+bool slice_equal(struct slice a, struct slice b)
+{
+    return a.length == b.length && memcmp(a.data, b.data, a.length) == 0;
+}
+
 bool slice_is(struct slice text, const char *word)
 {
     size_t i = 0;
@@ -241,13 +246,18 @@ bool text_decode(struct buffer *document, struct larder_error *error)
     return true;
 }
 
+const char *text_source_name(const char *path)
+{
+    return text_equal(path, "-") ? "standard input" : path;
+}
+
 bool text_load(const char *path, size_t limit, struct buffer *document, struct larder_error *error)
 {
     enum {
         CHUNK = 65536
     };
     bool piped = text_equal(path, "-");
-    const char *name = piped ? "standard input" : path;
+    const char *name = text_source_name(path);
     AUTO(release_descriptor) int file = piped ? dup(0) : open(path, O_RDONLY | O_CLOEXEC);
     if (file < 0)
         return fail_errno(error, "cannot open %s", name);

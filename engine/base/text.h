@@ -14,6 +14,7 @@ struct slice slice_of_buffer(const struct buffer *buffer);
 struct slice slice_trim(struct slice text);
 /* For what people type or paste: also trims no-break, wide and zero-width spaces. */
 struct slice slice_trim_typed(struct slice text);
+bool slice_equal(struct slice a, struct slice b);
 /* Ignores ASCII case. */
 bool slice_is(struct slice text, const char *word);
 /* Takes the next trimmed, non-empty item off a list. False at its end. */
@@ -51,6 +52,8 @@ bool utf8_valid(struct slice text);
 bool text_decode(struct buffer *document, struct larder_error *error);
 /* Reads and decodes a file of at most `limit` bytes. "-" is standard input. */
 bool text_load(const char *path, size_t limit, struct buffer *document, struct larder_error *error);
+/* What to call that file in a message. */
+const char *text_source_name(const char *path);
 
 /* Appends text with control characters and bad UTF-8 as \xNN: safe for terminals and logs. */
 void text_add_printable(struct buffer *out, const char *text);

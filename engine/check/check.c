@@ -1,6 +1,4 @@
 #include <inttypes.h>
-#include <stdarg.h>
-#include <stdio.h>
 
 #include "engine/check/checker.h"
 #include "engine/handle/locks.h"
@@ -10,10 +8,7 @@ void found(const struct checker *checker, bool problem, const char *topic,
            const struct cache *cache, const char *fix, const char *format, ...)
 {
     char what[2048];
-    va_list arguments;
-    va_start(arguments, format);
-    vsnprintf(what, sizeof what, format, arguments);
-    va_end(arguments);
+    FORMAT_ARGUMENTS(what, format);
     checker->visit(
         checker->context,
         &(struct finding){problem, topic, cache ? cache->section.name : NULL, what, fix});

@@ -237,6 +237,12 @@ void origin_add(struct buffer *out, const struct origin *origin)
     add_origin(out, origin, false);
 }
 
+void origins_add(struct buffer *list, const struct origin *origin)
+{
+    origin_add(list, origin);
+    buffer_add_byte(list, '\0');
+}
+
 void origin_add_as_written(struct buffer *out, const struct origin *origin, struct slice uri)
 {
     const char *host = after_scheme(slice_trim(uri)).data, *end = uri_raw_target(uri).data;

@@ -63,6 +63,8 @@ int scheme_port(enum scheme scheme);
 
 /* Each appends. The default port is left out. */
 void origin_add(struct buffer *out, const struct origin *origin);
+/* To a list of strings. */
+void origins_add(struct buffer *list, const struct origin *origin);
 /* Keeps the host's final dot if the URI that it came from has one, as a cache's key may. */
 void origin_add_as_written(struct buffer *out, const struct origin *origin, struct slice uri);
 void uri_add(struct buffer *out, const struct uri *uri);

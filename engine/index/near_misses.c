@@ -184,8 +184,7 @@ static void add_related_origins(const struct search *search, struct buffer *orig
         for (int turn = 0; has_aliases && turn < 2; turn++) {
             struct origin *form = &forms[i];
             if (probe_origin(search->prober, form)) {
-                origin_add(origins, form);
-                buffer_add_byte(origins, '\0');
+                origins_add(origins, form);
             }
             bool usual_port = form->port == scheme_port(form->scheme);
             form->scheme = form->scheme == SCHEME_HTTP ? SCHEME_HTTPS : SCHEME_HTTP;

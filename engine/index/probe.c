@@ -80,8 +80,7 @@ static void add_origins(struct prober *prober, enum sql_file sql, const struct o
         origin.scheme = origin.scheme == SCHEME_ANY ? like->scheme : origin.scheme;
         if (is_default || origin.port == PORT_ANY)
             origin.port = is_default ? scheme_port(origin.scheme) : like->port;
-        origin_add(origins, &origin);
-        buffer_add_byte(origins, '\0');
+        origins_add(origins, &origin);
     }
 }
 

@@ -1,8 +1,5 @@
 #include "engine/keys/excess.h"
 
-#include <stdarg.h>
-#include <stdio.h>
-
 struct explainer {
     const struct keys *keys;
     const struct key_template *template;
@@ -13,10 +10,7 @@ PRINTF(3, 4)
 static void say(const struct explainer *explainer, const char *fix, const char *format, ...)
 {
     char what[512];
-    va_list arguments;
-    va_start(arguments, format);
-    vsnprintf(what, sizeof what, format, arguments);
-    va_end(arguments);
+    FORMAT_ARGUMENTS(what, format);
     buffer_format(explainer->findings, "under the key %.400s, ", explainer->template->text);
     strings_add(explainer->findings, what);
     strings_add(explainer->findings, fix);

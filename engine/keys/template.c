@@ -195,11 +195,6 @@ bool key_template_parse(const char *text, bool query_is_rewritten, struct key_te
                 "stands for those, write out its value");
 }
 
-static bool slices_equal(struct slice a, struct slice b)
-{
-    return a.length == b.length && memcmp(a.data, b.data, a.length) == 0;
-}
-
 bool key_template_equal(const struct key_template *a, const struct key_template *b)
 {
     if (a->count != b->count || a->form != b->form)
@@ -207,8 +202,8 @@ bool key_template_equal(const struct key_template *a, const struct key_template 
     for (size_t i = 0; i < a->count; i++) {
         const struct key_part *left = &a->parts[i], *right = &b->parts[i];
         if (left->field != right->field ||
-            (left->field == KEY_LITERAL && !slices_equal(left->source, right->source)) ||
-            (left->field == KEY_OTHER && !slices_equal(left->name, right->name)))
+            (left->field == KEY_LITERAL && !slice_equal(left->source, right->source)) ||
+            (left->field == KEY_OTHER && !slice_equal(left->name, right->name)))
             return false;
     }
     return true;

@@ -128,7 +128,7 @@ static bool read_tag_field(struct larder_header field, const struct tag_headers 
     return !separators || add_pattern(asked, field.value, DOTS_PLAIN, separators, error);
 }
 
-/* Leaves the asked's type alone if the request has no such field. */
+/* Leaves `asked->type` alone if the request has no such field. */
 static bool read_tags(const struct legacy_request *request, const struct tag_headers *tag_headers,
                       struct plugin_purge *asked, struct larder_error *error)
 {

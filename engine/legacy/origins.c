@@ -4,12 +4,6 @@
  */
 #include "engine/legacy/origins.h"
 
-static void add_origin(struct buffer *origins, const struct origin *origin)
-{
-    origin_add(origins, origin);
-    buffer_add_byte(origins, '\0');
-}
-
 static void add_both_schemes(struct buffer *origins, struct slice authority)
 {
     struct larder_error ignored;
@@ -20,7 +14,7 @@ static void add_both_schemes(struct buffer *origins, struct slice authority)
         /* With the wrong scheme may come its port. */
         if (origin.port == scheme_port(SCHEME_HTTP) || origin.port == scheme_port(SCHEME_HTTPS))
             origin.port = scheme_port(scheme);
-        add_origin(origins, &origin);
+        origins_add(origins, &origin);
     }
 }
 
@@ -38,7 +32,7 @@ static size_t add_scope_origins(const struct scope *scope, const struct origin *
             const struct origin *origin = &scope->prefixes[i].origin;
             if (!named || (text_equal(origin->host, named->host) &&
                            (!strict || origin->port == named->port))) {
-                add_origin(origins, origin);
+                origins_add(origins, origin);
                 count++;
             }
         }

@@ -14,7 +14,7 @@ bool entity_tags_match(struct slice a, struct slice b, bool strongly)
 {
     bool weak = strip_weakness(&a);
     weak |= strip_weakness(&b);
-    return !(weak && strongly) && a.length == b.length && memcmp(a.data, b.data, a.length) == 0;
+    return !(weak && strongly) && slice_equal(a, b);
 }
 
 static bool list_has_tag(const char *list, const char *tag)

@@ -150,7 +150,7 @@ static bool describes_body(const char *name)
 static bool has_name(const struct buffer *names, struct slice wanted)
 {
     for (struct slice list = slice_of_buffer(names), name; slice_next(&list, ",", &name);)
-        if (name.length == wanted.length && memcmp(name.data, wanted.data, name.length) == 0)
+        if (slice_equal(name, wanted))
             return true;
     return false;
 }

@@ -102,8 +102,7 @@ bool listing_origins(struct larder *larder, struct buffer *origins, struct larde
 {
     const struct config *config = larder->config;
     for (size_t i = 0; i < config->sites.count; i++) {
-        origin_add(origins, &config->sites.list[i].origin);
-        buffer_add_byte(origins, '\0');
+        origins_add(origins, &config->sites.list[i].origin);
     }
     struct db *db = handle_read(larder, error);
     if (!db)

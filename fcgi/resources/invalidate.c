@@ -1,10 +1,9 @@
-/* POST /invalidate: the invalidation resource of draft-nottingham-http-invalidation. */
+#include "fcgi/resources/invalidate.h"
+
 #include <inttypes.h>
 
 #include "engine/base/clock.h"
-#include "engine/services/invalidation.h"
 #include "fcgi/parameters.h"
-#include "fcgi/routes.h"
 
 /* What has come of a request's events. */
 struct result {

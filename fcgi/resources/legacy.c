@@ -7,7 +7,7 @@
 #include "engine/legacy/origins.h"
 #include "engine/services/indexing.h"
 #include "engine/services/listing.h"
-#include "fcgi/routes.h"
+#include "fcgi/resources/invalidate.h"
 
 static bool read_purge(struct exchange *exchange, struct plugin_purge *asked,
                        struct larder_error *error)

@@ -1,7 +1,7 @@
 /* GET, PUT and DELETE /uncacheable: the attribute of a URI or a prefix. */
 #include "engine/services/uncacheable.h"
 #include "fcgi/parameters.h"
-#include "fcgi/routes.h"
+#include "fcgi/resources/invalidate.h"
 
 static bool read_subject(const struct exchange *exchange, bool needed, struct event *event,
                          struct larder_error *error)

@@ -1,0 +1,18 @@
+/* POST /invalidate: the invalidation resource of draft-nottingham-http-invalidation. */
+#pragma once
+
+#include "engine/services/invalidation.h"
+#include "fcgi/routes.h"
+
+struct manner {
+    bool dry_run;
+    /* Writes a success's members in place of the usual ones, or is NULL. */
+    void (*put)(struct buffer *out, const struct receipt *receipt, const void *context);
+    const void *context;
+    /* A second event that the answer must be true of too, or NULL. */
+    const struct event *also;
+};
+
+/* For any route in: carries out an event whose scope has been checked, and answers. */
+void answer_event(struct exchange *exchange, const struct event *event,
+                  const struct manner *manner);
