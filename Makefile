@@ -25,7 +25,7 @@ PACKAGES := sqlite3 json-c liburiparser libidn2 inih libsodium libcurl libnghttp
 WARNINGS := -Wall -Wextra -Wconversion -Wshadow -Wstrict-prototypes -Wmissing-prototypes -Werror
 LANGUAGE  = -std=c17 -D_GNU_SOURCE -I. -I$(BUILD)/generated
 COMPILE   = $(CC) $(LANGUAGE) $(WARNINGS) -pthread -fPIC -fvisibility=hidden -MMD -MP \
-            $(CPPFLAGS) $(CFLAGS) $(if $(SANITIZE),-fsanitize=$(SANITIZE) -fno-sanitize-recover=all)
+            $(CPPFLAGS) $(CFLAGS) $(if $(SANITIZE),-fsanitize=$(SANITIZE) -fno-sanitize-recover=all -DCHECKS_INVARIANTS=1)
 LINK      = $(CC) -pthread $(CFLAGS) $(LDFLAGS) $(if $(SANITIZE),-fsanitize=$(SANITIZE))
 LIBS      = $(shell pkg-config --libs $(PACKAGES))
 

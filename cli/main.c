@@ -119,6 +119,8 @@ static bool run(struct invocation *invocation, struct larder_error *error)
     if (!command->stands_alone && !option(invocation, "gateway")) {
         if (!(invocation->larder = larder_open(invocation->config_path, error)))
             return false;
+        if (invocation->larder->config->log_level == LOG_DEBUG)
+            log_set_level(LOG_DEBUG);
         invocation->larder->on_progress = isatty(STDERR_FILENO) ? progress_show : NULL;
     }
 

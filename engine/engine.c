@@ -1,12 +1,61 @@
 #include "engine/engine.h"
 
+#include <errno.h>
+#include <fcntl.h>
+#include <sodium.h>
 #include <stdlib.h>
+#include <sys/stat.h>
+#include <unistd.h>
 
 #include "engine/base/clock.h"
+#include "engine/base/files.h"
 #include "engine/fleet/fleet.h"
 #include "engine/gateway/evict.h"
 #include "engine/handle/locks.h"
 #include "engine/indexer/indexer.h"
+
+static bool lacks(const struct larder *larder, const char *name)
+{
+    return faccessat(larder->state, name, F_OK, 0) != 0 && errno == ENOENT;
+}
+
+/* A new file would share the old one's memory map with the daemon, and both would be corrupted. */
+static bool check_not_deleted(const struct larder *larder, const char *name,
+                              struct larder_error *error)
+{
+    /* The second look is for a daemon that has only just started. */
+    return !lacks(larder, name) || !locks_daemon_runs(larder) || !lacks(larder, name) ||
+           fail(error, LARDER_FAILED, "%s/%s was deleted while larder is running; restart larder",
+                larder->config->state, name);
+}
+
+static bool open_state(struct larder *larder, struct larder_error *error)
+{
+    static const char name[] = "larder.db";
+    const char *path = larder->config->state;
+    if (sodium_init() < 0)
+        return fail(error, LARDER_FAILED, "cannot start libsodium");
+    if (!files_make_directories(path, 0750) ||
+        (larder->state = open(path, O_RDONLY | O_DIRECTORY | O_CLOEXEC)) < 0)
+        return fail_errno(error, "cannot open the state directory %s", path);
+    if (!check_not_deleted(larder, name, error) ||
+        !check_not_deleted(larder, "larder.db-wal", error))
+        return false;
+    /* SQLite would make it world-readable. Its other files copy this one's mode and owner. */
+    if (mknodat(larder->state, name, S_IFREG | 0640, 0) != 0 && errno != EEXIST)
+        return fail_errno(error, "cannot create %s/%s", path, name);
+    files_hand_over(larder->state, name);
+    if (larder->config->gateway.present && mkdirat(larder->state, GATEWAY_NAME, 0700) == 0)
+        files_hand_over(larder->state, GATEWAY_NAME);
+
+    buffer_format(&larder->database_path, "%s/%s", path, name);
+    struct db *db = buffer_ok(&larder->database_path, error) ? handle_borrow(larder, error) : NULL;
+    if (!db)
+        return false;
+    bool migrated = db_migrate(db, error);
+    handle_give_back(larder, db);
+    return migrated;
+}
 
 /* Takes over `config`, even on failure. */
 static struct larder *engine_open(struct config *config, struct larder_error *error)
@@ -23,7 +72,7 @@ static struct larder *engine_open(struct config *config, struct larder_error *er
                               .evict = evict_some,
                               .mutex = PTHREAD_MUTEX_INITIALIZER,
                               .returned = PTHREAD_COND_INITIALIZER};
-    if (handle_open(larder, error))
+    if (open_state(larder, error))
         return larder;
     larder_close(larder);
     return NULL;
@@ -41,7 +90,12 @@ void larder_close(struct larder *larder)
         return;
     fleet_stop(larder->fleet);
     indexer_stop(larder->resident);
-    handle_close(larder);
+    /* Ahead of the last connection, which removes the log. */
+    release_descriptor(&larder->daemon_lock);
+    while (larder->idle_count)
+        db_close(larder->idle[--larder->idle_count]);
+    release_descriptor(&larder->state);
+    buffer_free(&larder->database_path);
     config_free(larder->config);
     free(larder->uses);
     free(larder);

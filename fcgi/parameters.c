@@ -39,7 +39,7 @@ const char *parameters_get(const struct exchange *exchange, const char *name, st
         for (size_t at = strlen(name) + 1; at < pair.length;) {
             const char *plus = memchr(pair.data + at, '+', pair.length - at);
             size_t end = plus ? (size_t)(plus - pair.data) : pair.length;
-            uri_add_unescaped(values, (struct slice){pair.data + at, end - at});
+            text_add_unescaped(values, (struct slice){pair.data + at, end - at});
             buffer_add_text(values, plus ? " " : "");
             at = end + 1;
         }

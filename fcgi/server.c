@@ -48,6 +48,7 @@ static void reload(struct larder *larder)
     struct larder_error error;
     notify_supervisor("RELOADING=1");
     if (engine_reload(larder, &error)) {
+        log_set_level(larder->config->log_level);
         warn_of_loopback(larder->config);
         log_notice("reloaded %s", larder->config->file);
     } else {

@@ -4,7 +4,7 @@
 
 static bool serve(struct invocation *invocation, struct larder_error *error)
 {
-    log_set_level(LOG_EVERYTHING);
+    log_set_level(invocation->larder->config->log_level);
     warn_of_no_cache(invocation->larder->config);
     return server_run(invocation->larder, error);
 }

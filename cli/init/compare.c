@@ -140,9 +140,9 @@ static void compare_max_stale(const struct comparison *comparison, const struct 
         return;
     BUFFER(limit);
     BUFFER(fix);
-    stale_add_duration(&limit, kept);
+    draft_add_duration(&limit, kept);
     buffer_add_text(&fix, "Put `max-stale = ");
-    stale_add_duration(&fix, needed);
+    draft_add_duration(&fix, needed);
     buffer_format(&fix, "` in [cache %s], and reload larder.%s", ours->section.name,
                   ours->kind->size_advice ? ours->kind->size_advice : "");
     report(comparison, false, "max-stale", buffer_text(&fix),

@@ -1,9 +1,9 @@
 #include "cli/init/draft.h"
 
+#include <inttypes.h>
 #include <pwd.h>
 #include <sys/stat.h>
 
-#include "cli/init/stale.h"
 #include "engine/caches/cache.h"
 
 enum {
@@ -150,6 +150,21 @@ void draft_add_keys(struct buffer *out, const struct keys *keys)
     out->failed |= keys->texts.failed || keys->rewritten.failed;
 }
 
+void draft_add_duration(struct buffer *out, larder_time duration)
+{
+    static const struct {
+        larder_time length;
+        const char *suffix;
+    } units[] = {{DAY, "d"}, {HOUR, "h"}, {MINUTE, "m"}, {SECOND, "s"}, {MILLISECOND, "ms"}};
+    size_t i = 0;
+    while (i + 1 < COUNT(units) && duration % units[i].length)
+        i++;
+    if (duration == NEVER)
+        buffer_add_text(out, "never");
+    else
+        buffer_format(out, "%" PRId64 "%s", duration / units[i].length, units[i].suffix);
+}
+
 static void write_section(struct draft *draft, const struct proposal *proposal, struct buffer *out)
 {
     BUFFER(name);
@@ -161,7 +176,7 @@ static void write_section(struct draft *draft, const struct proposal *proposal, 
     add_setting(out, "origin", buffer_text(&proposal->origin), "");
     if (proposal->max_stale) {
         buffer_add_text(out, "max-stale = ");
-        stale_add_duration(out, proposal->max_stale);
+        draft_add_duration(out, proposal->max_stale);
         buffer_add_byte(out, '\n');
     }
     add_setting(out, "fence", buffer_text(&proposal->fence), "");

@@ -60,6 +60,8 @@ void draft_add_user(struct draft *draft, const char *user, const struct proposal
 bool draft_add(struct draft *draft, struct proposal *proposal, struct larder_error *error);
 /* Appends the lines that describe a cache's keys. */
 void draft_add_keys(struct buffer *out, const struct keys *keys);
+/* Appends a duration, or NEVER, as larder.conf has it. */
+void draft_add_duration(struct buffer *out, larder_time duration);
 /* Wraps it, and makes it harmless. */
 void draft_add_comment(struct buffer *out, const char *format, ...) PRINTF(2, 3);
 /* Appends the whole file. `old` gives the state directory and the socket, or is NULL. */

@@ -1,6 +1,5 @@
 #include "cli/init/stale.h"
 
-#include <inttypes.h>
 #include <stdio.h>
 
 #include "engine/caches/retention.h"
@@ -84,19 +83,4 @@ void stale_add_host(const struct directive *host, struct proposal *cache)
         need(cache, NEVER,
              "with CacheStaleOnError, Apache may serve an expired file for as long as the origin "
              "is down. Run htcacheclean to limit the cache's size, or put a duration here.");
-}
-
-void stale_add_duration(struct buffer *out, larder_time duration)
-{
-    static const struct {
-        larder_time length;
-        const char *suffix;
-    } units[] = {{DAY, "d"}, {HOUR, "h"}, {MINUTE, "m"}, {SECOND, "s"}, {MILLISECOND, "ms"}};
-    size_t i = 0;
-    while (i + 1 < COUNT(units) && duration % units[i].length)
-        i++;
-    if (duration == NEVER)
-        buffer_add_text(out, "never");
-    else
-        buffer_format(out, "%" PRId64 "%s", duration / units[i].length, units[i].suffix);
 }

@@ -7,6 +7,3 @@
 void stale_add_location(const struct directive *location, const char *module, const char *inactive,
                         struct proposal *zone);
 void stale_add_host(const struct directive *host, struct proposal *cache);
-
-/* Appends a duration, or NEVER, as larder.conf has it. */
-void stale_add_duration(struct buffer *out, larder_time duration);

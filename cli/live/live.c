@@ -3,6 +3,8 @@
  * only for a response that it has just fetched, so a new file after the purge shows that the
  * request went to the origin.
  */
+#include "cli/live/live.h"
+
 #include <inttypes.h>
 
 #include "cli/live/trial.h"

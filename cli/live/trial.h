@@ -2,7 +2,7 @@
 #pragma once
 
 #include "cli/client.h"
-#include "cli/live/live.h"
+#include "engine/check/check.h"
 #include "engine/services/listing.h"
 
 #define FETCH_TIMEOUT (30 * SECOND)

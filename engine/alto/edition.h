@@ -25,3 +25,10 @@ bool edition_close(struct larder *larder, struct edition *edition, struct larder
 /* Writes a version tag (RFC 7285 10.3). */
 void edition_put_tag(struct buffer *out, const char *name, const char *resource_id,
                      const struct digest_text *tag);
+
+/*
+ * Checks the input, if the resource takes any, and appends compact JSON. If `out` is NULL it only
+ * checks, for which a closed edition will do.
+ */
+typedef bool alto_writer(const struct edition *edition, const struct cursor *input,
+                         struct buffer *out);

@@ -6,13 +6,6 @@
 #define DIRECTORY_TYPE "application/alto-directory+json"
 #define STREAM_TYPE "text/event-stream"
 
-/*
- * Checks the input, if the resource takes any, and appends compact JSON. If `out` is NULL it only
- * checks, for which a closed edition will do.
- */
-typedef bool alto_writer(const struct edition *edition, const struct cursor *input,
-                         struct buffer *out);
-
 struct alto_resource {
     const char *id; /* also the end of its URI */
     const char *media_type;

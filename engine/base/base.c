@@ -78,3 +78,9 @@ bool array_grow(void *array, size_t count, size_t element_size)
     memset(elements + count * element_size, 0, element_size);
     return true;
 }
+
+void invariant_broken(const char *condition, const char *file)
+{
+    fprintf(stderr, "larder: %s: an invariant is broken: %s\n", file, condition);
+    abort();
+}

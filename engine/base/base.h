@@ -27,6 +27,14 @@
         va_end(arguments);                                                                         \
     } while (false)
 
+/* Builds with a sanitizer, which are the tests', abort if an invariant is broken. */
+#ifndef CHECKS_INVARIANTS
+#define CHECKS_INVARIANTS 0
+#endif
+#define INVARIANT(holds)                                                                           \
+    (!CHECKS_INVARIANTS || (holds) ? (void)0 : invariant_broken(#holds, __FILE__))
+_Noreturn void invariant_broken(const char *condition, const char *file);
+
 #define MILLISECOND ((larder_time)1000)
 #define SECOND (1000 * MILLISECOND)
 #define MINUTE (60 * SECOND)

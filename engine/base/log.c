@@ -12,6 +12,11 @@ void log_set_level(enum log_level level)
     wanted = level;
 }
 
+bool log_wants(enum log_level level)
+{
+    return level <= wanted;
+}
+
 void log_line(enum log_level level, const char *format, ...)
 {
     if (level > wanted)

@@ -6,14 +6,17 @@
 enum log_level {
     LOG_NOTHING, /* the default, as befits a library */
     LOG_WARNINGS,
-    LOG_EVERYTHING,
+    LOG_INFO,
+    LOG_DEBUG,
 };
 
 void log_set_level(enum log_level level);
+bool log_wants(enum log_level level);
 void log_line(enum log_level level, const char *format, ...) PRINTF(2, 3);
 
 #define log_warning(...) log_line(LOG_WARNINGS, __VA_ARGS__)
-#define log_notice(...) log_line(LOG_EVERYTHING, __VA_ARGS__)
+#define log_notice(...) log_line(LOG_INFO, __VA_ARGS__)
+#define log_debug(...) (log_wants(LOG_DEBUG) ? log_line(LOG_DEBUG, __VA_ARGS__) : (void)0)
 
 /* A warning that any request could cause: at most one a second from each place in the code. */
 #define log_seldom(...)                                                                            \

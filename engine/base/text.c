@@ -292,3 +292,21 @@ void text_add_printable(struct buffer *out, const char *text)
         }
     }
 }
+
+bool is_escape(struct slice text, size_t i)
+{
+    return text.data[i] == '%' && i + 2 < text.length && hex_value(text.data[i + 1]) >= 0 &&
+           hex_value(text.data[i + 2]) >= 0;
+}
+
+void text_add_unescaped(struct buffer *out, struct slice text)
+{
+    for (size_t i = 0; i < text.length; i++) {
+        char byte = text.data[i];
+        if (is_escape(text, i)) {
+            byte = (char)(hex_value(text.data[i + 1]) * 16 + hex_value(text.data[i + 2]));
+            i += 2;
+        }
+        buffer_add_byte(out, byte);
+    }
+}

@@ -57,3 +57,7 @@ const char *text_source_name(const char *path);
 
 /* Appends text with control characters and bad UTF-8 as \xNN: safe for terminals and logs. */
 void text_add_printable(struct buffer *out, const char *text);
+/* Whether %XX starts there. */
+bool is_escape(struct slice text, size_t i);
+/* Appends it with each %XX decoded. */
+void text_add_unescaped(struct buffer *out, struct slice text);

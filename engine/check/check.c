@@ -1,18 +1,12 @@
+#include "engine/check/check.h"
+
 #include <inttypes.h>
 
-#include "engine/check/checker.h"
+#include "engine/check/files.h"
+#include "engine/check/keys.h"
+#include "engine/check/misses.h"
 #include "engine/handle/locks.h"
 #include "engine/services/indexing.h"
-
-void found(const struct checker *checker, bool problem, const char *topic,
-           const struct cache *cache, const char *fix, const char *format, ...)
-{
-    char what[2048];
-    FORMAT_ARGUMENTS(what, format);
-    checker->visit(
-        checker->context,
-        &(struct finding){problem, topic, cache ? cache->section.name : NULL, what, fix});
-}
 
 static bool first_fault(struct db *db, struct larder_error *fault)
 {

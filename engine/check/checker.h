@@ -1,8 +1,21 @@
 /* What the parts of the check share. */
 #pragma once
 
-#include "engine/caches/cache.h"
-#include "engine/check/check.h"
+#include "engine/indexer/access.h"
+
+#define APACHE_REWRITE_FIX                                                                         \
+    "Do the rewrite in the virtual host, as apache-wordpress.conf does, keep CacheQuickHandler "   \
+    "on, and purge the origin."
+
+struct finding {
+    bool problem;      /* otherwise only a note */
+    const char *topic; /* one fixed word, for scripts */
+    const char *cache; /* or NULL */
+    const char *what;
+    const char *fix;
+};
+
+typedef void finding_visitor(void *context, const struct finding *finding);
 
 struct checker {
     struct larder *larder;
@@ -14,17 +27,3 @@ struct checker {
 
 void found(const struct checker *checker, bool problem, const char *topic,
            const struct cache *cache, const char *fix, const char *format, ...) PRINTF(6, 7);
-
-/* Reads one file as the indexer would. READ_NOTHING if it is not there. */
-enum reading check_read(const struct cache *cache, const char *directory, const char *name,
-                        struct stored *stored);
-
-/* These run inside a read transaction. */
-void check_unindexed(const struct checker *checker, struct db *db, const struct cache *cache);
-void check_keys(const struct checker *checker, struct db *db, const struct cache *cache);
-void check_origins(const struct checker *checker, struct db *db);
-void check_misses(const struct checker *checker, struct db *db);
-
-/* Reads every file of the cache, and compares it with its row. */
-bool check_files(const struct checker *checker, const struct cache *cache,
-                 struct larder_error *error);

@@ -7,7 +7,7 @@
 #include <stdio.h>
 #include <unistd.h>
 
-#include "engine/check/checker.h"
+#include "engine/check/files.h"
 #include "engine/services/indexing.h"
 
 enum {

@@ -2,7 +2,8 @@
 #include <inttypes.h>
 #include <stdio.h>
 
-#include "engine/check/checker.h"
+#include "engine/check/files.h"
+#include "engine/check/keys.h"
 #include "engine/keys/excess.h"
 
 /* Appends a common key that fits the file, with the origin that it gives, which may be wrong. */

@@ -1,5 +1,5 @@
 /* Invalidations that matched nothing, though something like it was stored. */
-#include "engine/check/checker.h"
+#include "engine/check/misses.h"
 #include "engine/index/journal.h"
 #include "engine/index/near_misses.h"
 #include "engine/index/probe.h"

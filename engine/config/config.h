@@ -1,6 +1,7 @@
 /* The configuration file, checked and with its defaults filled in. Never changes once loaded. */
 #pragma once
 
+#include "engine/base/log.h"
 #include "engine/caches/cache.h"
 #include "engine/config/network.h"
 #include "engine/events/scope.h"
@@ -58,6 +59,7 @@ struct config {
     char *mount;              /* no trailing slash, so "" for the root */
     struct origin api_origin; /* no host unless set */
     char *description;
+    enum log_level log_level;
     larder_time deadline;
     larder_time fill_window;
     larder_time journal_retention;

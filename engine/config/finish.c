@@ -1,6 +1,7 @@
 /* The checks that span several settings, and the defaults that depend on others. */
+#include "engine/config/finish.h"
 #include "engine/caches/kinds.h"
-#include "engine/config/values.h"
+#include "engine/config/settings.h"
 
 /* A relative path is taken from the configuration file's directory. */
 static bool anchor_path(const struct config *config, char **path, struct larder_error *error)

@@ -3,8 +3,8 @@
 #include <stdlib.h>
 #include <unistd.h>
 
+#include "engine/config/finish.h"
 #include "engine/config/settings.h"
-#include "engine/config/values.h"
 
 enum {
     LONGEST_LINE = 2 * URI_LIMIT,

@@ -1,10 +1,7 @@
 /* The table of sections and settings, which drives the parser. */
 #pragma once
 
-#include "engine/config/config.h"
-
-/* Reads `text` into the member at `slot`, replacing what is there. */
-typedef bool setting_parser(const char *text, void *slot, struct larder_error *error);
+#include "engine/config/values.h"
 
 struct setting {
     const char *name;
@@ -26,6 +23,3 @@ struct section_type {
 extern const struct section_type section_types[]; /* ends with a NULL name */
 
 struct section *settings_add_cache(struct config *config);
-
-/* Checks what no one setting can show. On failure `line` is that of the section at fault. */
-bool settings_finish(struct config *config, int *line, struct larder_error *error);

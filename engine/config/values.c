@@ -104,6 +104,15 @@ bool value_kind(const char *text, void *slot, struct larder_error *error)
     return (*(const struct cache_kind **)slot = kinds_find(text, error));
 }
 
+bool value_log_level(const char *text, void *slot, struct larder_error *error)
+{
+    *(enum log_level *)slot = text_equal(text, "debug")  ? LOG_DEBUG
+                              : text_equal(text, "info") ? LOG_INFO
+                                                         : LOG_WARNINGS;
+    return *(enum log_level *)slot != LOG_WARNINGS || text_equal(text, "warning") ||
+           fail(error, LARDER_INVALID, "expected warning, info or debug");
+}
+
 bool value_unindexed(const char *text, void *slot, struct larder_error *error)
 {
     *(bool *)slot = text_equal(text, "refuse");

@@ -1,7 +1,10 @@
 /* Parsers for the kinds of value that settings take. */
 #pragma once
 
-#include "engine/config/settings.h"
+#include "engine/config/config.h"
+
+/* Reads `text` into the member at `slot`, replacing what is there. */
+typedef bool setting_parser(const char *text, void *slot, struct larder_error *error);
 
 setting_parser value_text;        /* char *, malloc'd */
 setting_parser value_count;       /* int64_t */
@@ -9,6 +12,7 @@ setting_parser value_size;        /* int64_t */
 setting_parser value_duration;    /* larder_time */
 setting_parser value_mode;        /* int64_t */
 setting_parser value_mount;       /* char *, malloc'd */
+setting_parser value_log_level;   /* enum log_level */
 setting_parser value_scheme;      /* enum scheme */
 setting_parser value_origin;      /* struct origin */
 setting_parser value_kind;        /* const struct cache_kind * */

@@ -173,7 +173,9 @@ static bool on_head(void *context, int status, struct buffer *headers)
     if (run->ask_again || !take_head(run, status, headers))
         return false;
     if (!method_is_safe(fetch->request.method))
-        unsafe_invalidate(fetch->gateway, &fetch->request, status, &fetch->response.headers);
+        unsafe_invalidate(fetch->gateway->larder,
+                          &(struct fetches_in_progress){fetch->gateway, shared_fetch_selected},
+                          &fetch->request, status, &fetch->response.headers);
     shared_fetch_answered(fetch, run->supersedes,
                           fetch->storable &&
                               fetch->timers.expires_at > fetch->response.received_at);

@@ -1,4 +1,6 @@
 /* The path of one request: look up, decide, fetch if need be, deliver. */
+#include "engine/gateway/gateway.h"
+
 #include <curl/curl.h>
 #include <sodium.h>
 #include <stdio.h>

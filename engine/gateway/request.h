@@ -2,7 +2,8 @@
 #pragma once
 
 #include "engine/caches/gateway.h"
-#include "engine/gateway/gateway.h"
+#include "engine/gateway/client.h"
+#include "engine/indexer/access.h"
 
 struct request {
     const struct config *config;

@@ -3,6 +3,7 @@
 
 #include "engine/base/clock.h"
 #include "engine/gateway/fetch.h"
+#include "engine/gateway/gateway.h"
 #include "engine/policy/storing.h"
 
 enum {

@@ -3,7 +3,6 @@
 #include <stdio.h>
 
 #include "engine/base/log.h"
-#include "engine/gateway/fetch.h"
 #include "engine/http/groups.h"
 #include "engine/indexer/indexer.h"
 #include "engine/services/invalidation.h"
@@ -25,8 +24,8 @@ static void add_selector(struct event *event, const struct uri *uri)
     buffer_add_byte(&event->selectors, '\0');
 }
 
-static void invalidate_uris(struct gateway *gateway, const struct request *request,
-                            const struct buffer *headers)
+static void invalidate_uris(struct larder *larder, const struct fetches_in_progress *fetches,
+                            const struct request *request, const struct buffer *headers)
 {
     static const char *const references[] = {"Location", "Content-Location"};
     struct larder_error error;
@@ -36,13 +35,13 @@ static void invalidate_uris(struct gateway *gateway, const struct request *reque
     if (!request_uri(request, &target, &error))
         return;
     add_selector(&event, &target);
-    bool in_flight = shared_fetch_selected(gateway, &target);
+    bool in_flight = fetches->select(fetches->gateway, &target);
     for (size_t i = 0; i < COUNT(references); i++) {
         const char *reference = headers_get(headers, references[i]);
         if (reference && uri_resolve(&target, reference, &other, &error) &&
             origin_equal(&other.origin, &target.origin)) {
             add_selector(&event, &other);
-            in_flight |= shared_fetch_selected(gateway, &other);
+            in_flight |= fetches->select(fetches->gateway, &other);
         }
     }
     /*
@@ -50,21 +49,21 @@ static void invalidate_uris(struct gateway *gateway, const struct request *reque
      * other nodes have stored is not known, nor what the scan has yet to reach.
      */
     int64_t count, unindexed;
-    if (in_flight || request->config->fleet.present || !indexer_ready(gateway->larder->resident) ||
-        !listing_count(gateway->larder, &event, &count, &unindexed, &error) || count)
-        journal(gateway->larder, request, &event);
+    if (in_flight || request->config->fleet.present || !indexer_ready(larder->resident) ||
+        !listing_count(larder, &event, &count, &unindexed, &error) || count)
+        journal(larder, request, &event);
 }
 
-void unsafe_invalidate(struct gateway *gateway, const struct request *request, int status,
-                       const struct buffer *headers)
+void unsafe_invalidate(struct larder *larder, const struct fetches_in_progress *fetches,
+                       const struct request *request, int status, const struct buffer *headers)
 {
     if (status < 400)
-        invalidate_uris(gateway, request, headers);
+        invalidate_uris(larder, fetches, request, headers);
 
     EVENT(event);
     event.type = SELECT_GROUP;
     groups_from_field(headers, "Cache-Group-Invalidation", &event.groups);
     add_selector(&event, &(struct uri){.origin = request->site->origin});
     if (event.groups.length || event.groups.failed)
-        journal(gateway->larder, request, &event);
+        journal(larder, request, &event);
 }

@@ -3,6 +3,11 @@
 
 #include "engine/gateway/request.h"
 
+struct fetches_in_progress {
+    struct gateway *gateway;
+    bool (*select)(struct gateway *gateway, const struct uri *uri);
+};
+
 /* Returns once the events are journaled, which is when the gateway starts to obey them. */
-void unsafe_invalidate(struct gateway *gateway, const struct request *request, int status,
-                       const struct buffer *headers);
+void unsafe_invalidate(struct larder *larder, const struct fetches_in_progress *fetches,
+                       const struct request *request, int status, const struct buffer *headers);

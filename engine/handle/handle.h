@@ -38,13 +38,10 @@ struct larder {
     size_t open_count;
 };
 
-/* Creates or migrates the state of the handle's configuration. handle_close() must follow. */
-bool handle_open(struct larder *larder, struct larder_error *error);
-void handle_close(struct larder *larder);
-
 /* Begins a read transaction. A thread may have only one at a time. */
 struct db *handle_read(struct larder *larder, struct larder_error *error);
 bool handle_read_end(struct larder *larder, struct db *db, struct larder_error *error);
 
-/* A connection outside any transaction. Begin one, and hand it back with handle_read_end(). */
+/* The same without the transaction. */
 struct db *handle_borrow(struct larder *larder, struct larder_error *error);
+void handle_give_back(struct larder *larder, struct db *db);

@@ -47,7 +47,7 @@ bool host_normalize(struct slice text, char host[HOST_SIZE], struct larder_error
 
     BUFFER(decoded);
     BUFFER(name);
-    uri_add_unescaped(&decoded, text);
+    text_add_unescaped(&decoded, text);
     if (strlen(buffer_text(&decoded)) != decoded.length)
         return fail(error, LARDER_INVALID, "the host contains a NUL");
     for (char *rest = decoded.data; rest;) {

@@ -2,8 +2,6 @@
 
 #include <uriparser/Uri.h>
 
-#include "engine/http/host.h"
-
 void uri_free(struct uri *uri)
 {
     buffer_free(&uri->target);
@@ -31,12 +29,6 @@ static bool is_unreserved(char byte)
     return is_letter(byte) || is_digit(byte) || is_one_of(byte, "-._~");
 }
 
-static bool is_escape(struct slice text, size_t i)
-{
-    return text.data[i] == '%' && i + 2 < text.length && hex_value(text.data[i + 1]) >= 0 &&
-           hex_value(text.data[i + 2]) >= 0;
-}
-
 static void add_escape(struct buffer *out, char byte)
 {
     static const char digits[] = "0123456789ABCDEF";
@@ -51,18 +43,6 @@ void uri_add_escaped(struct buffer *out, const char *text)
             buffer_add_byte(out, *text);
         else
             add_escape(out, *text);
-    }
-}
-
-void uri_add_unescaped(struct buffer *out, struct slice text)
-{
-    for (size_t i = 0; i < text.length; i++) {
-        char byte = text.data[i];
-        if (is_escape(text, i)) {
-            byte = (char)(hex_value(text.data[i + 1]) * 16 + hex_value(text.data[i + 2]));
-            i += 2;
-        }
-        buffer_add_byte(out, byte);
     }
 }
 

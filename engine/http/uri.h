@@ -5,10 +5,9 @@
  */
 #pragma once
 
-#include "engine/base/text.h"
+#include "engine/http/host.h"
 
 enum {
-    HOST_SIZE = 256,
     URI_LIMIT = 16 * 1024
 };
 
@@ -70,4 +69,3 @@ void origin_add_as_written(struct buffer *out, const struct origin *origin, stru
 void uri_add(struct buffer *out, const struct uri *uri);
 /* Escapes all but unreserved characters, for a value in a query. */
 void uri_add_escaped(struct buffer *out, const char *text);
-void uri_add_unescaped(struct buffer *out, struct slice text);

@@ -1,5 +1,18 @@
 #include "engine/indexer/background.h"
 
+#include <sys/resource.h>
+#include <unistd.h>
+
+enum {
+    NICENESS = 10
+};
+
+void background_lower_priority(void)
+{
+    /* On Linux this affects only the calling thread. */
+    setpriority(PRIO_PROCESS, (id_t)gettid(), NICENESS);
+}
+
 static void *run(void *context)
 {
     struct background *background = context;

@@ -17,3 +17,6 @@ bool background_start(struct background *background, void (*work)(void *), void 
 bool background_busy(const struct background *background);
 /* Waits for the work, if there is any. */
 void background_join(struct background *background);
+
+/* Of the calling thread, since visitors come first. */
+void background_lower_priority(void);

@@ -6,7 +6,6 @@
 #include <unistd.h>
 
 #include "engine/base/clock.h"
-#include "engine/indexer/workers.h"
 
 enum {
     MOST_FILES = 4096,
@@ -36,7 +35,7 @@ void closer_start(struct closer *closer)
 static void close_files(void *context)
 {
     struct closer *closer = context;
-    workers_lower_priority();
+    background_lower_priority();
     removed_files_close(&closer->closing);
 }
 

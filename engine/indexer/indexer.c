@@ -12,7 +12,7 @@
 #include "engine/indexer/closer.h"
 #include "engine/indexer/placer.h"
 #include "engine/indexer/queue.h"
-#include "engine/indexer/syncer.h"
+#include "engine/indexer/session.h"
 
 struct indexer {
     struct larder *larder;
@@ -55,19 +55,35 @@ static void let_commands_write(struct indexer *indexer)
         clock_sleep(MILLISECOND / 2);
 }
 
+/* The gateway serves from files alone only while this is true, so it falls before any commit. */
+static void set_journal_applied(struct indexer *indexer, bool may_be)
+{
+    const struct session *session = &indexer->session;
+    indexer->larder->journal_applied = may_be && session_ready(session) && !session->applier.jobs;
+}
+
+static void before_durable_write(void *indexer)
+{
+    set_journal_applied(indexer, false);
+}
+
 static void publish(struct indexer *indexer, const struct larder_error *trouble)
 {
-    indexer->larder->journal_applied =
-        session_ready(&indexer->session) && !indexer->session.jobs && !trouble->code;
-    indexer->ready_for = session_ready(&indexer->session) ? indexer->session.config : NULL;
-    indexer->started_for = session_started(&indexer->session) ? indexer->session.config : NULL;
+    set_journal_applied(indexer, !trouble->code);
+    indexer->ready_for = session_ready(&indexer->session) ? indexer->session.round.config : NULL;
+    indexer->started_for =
+        session_started(&indexer->session) ? indexer->session.round.config : NULL;
     pthread_mutex_lock(&indexer->mutex);
     if (trouble->code && !text_equal(trouble->message, indexer->trouble.message))
         log_warning("%s", trouble->message);
     indexer->trouble = *trouble;
     pthread_mutex_unlock(&indexer->mutex);
-    if (indexer->session.progressed)
-        indexer_announce(indexer);
+}
+
+static void end_session(struct indexer *indexer)
+{
+    syncer_disown(&indexer->syncer);
+    session_end(&indexer->session);
 }
 
 /* Returns how long the indexer may sleep. */
@@ -78,38 +94,33 @@ static larder_time run_round(struct indexer *indexer)
     larder_time pause = 0, now = clock_steady();
     if (now < indexer->resume_at)
         return indexer->resume_at - now;
-    bool housekeeping = now >= indexer->next_housekeeping;
-    if (housekeeping)
+    struct round_call call = {now >= indexer->next_housekeeping, interrupted, indexer, false};
+    if (call.housekeeping)
         indexer->next_housekeeping = now + SECOND;
 
     bool begun = db_begin(indexer->db, DB_WRITE);
     /* Read under the write lock, it is as new as any that a journal entry was made under. */
-    if (begun && session->round && !session_adopt(session, indexer->larder->config))
-        session_end(session);
-    if (begun && !session->round) {
-        *session =
-            (struct session){.larder = indexer->larder,
-                             .config = indexer->larder->config,
-                             .db = indexer->db,
-                             .removed = &indexer->closer.held,
-                             .placer = indexer->mode == INDEXER_IN_DAEMON ? &indexer->placer : NULL,
-                             .mode = indexer->mode};
-        session_begin(session);
-    }
+    if (begun && session->round.number && !session_adopt(session, indexer->larder->config))
+        end_session(indexer);
+    if (begun && !session->round.number)
+        session_begin(session,
+                      &(struct session_setup){
+                          indexer->larder, indexer->db, indexer->mode != INDEXER_IN_COMMAND,
+                          &indexer->syncer, &indexer->closer.held,
+                          indexer->mode == INDEXER_IN_DAEMON ? &indexer->placer : NULL});
     if (db_ok(indexer->db)) {
-        pause = session_round(session, housekeeping, interrupted, indexer);
-        if (session->jobs)
-            indexer->larder->journal_applied = false;
-        syncer_tend(&indexer->syncer, session);
+        pause = session_round(session, &call);
+        set_journal_applied(indexer, indexer->larder->journal_applied);
+        syncer_tend(&indexer->syncer, &session->round);
     }
     if (!db_end(indexer->db, &trouble) && trouble.code != LARDER_BUSY) {
-        if (begun) {
-            syncer_disown(&indexer->syncer);
-            session_end(session);
-        }
+        if (begun)
+            end_session(indexer);
         indexer->resume_at = clock_steady() + SECOND / 2;
     }
     publish(indexer, &trouble);
+    if (call.progressed)
+        indexer_announce(indexer);
     return smaller(pause, SECOND);
 }
 
@@ -123,12 +134,11 @@ static void sleep_until_needed(struct indexer *indexer, larder_time pause)
 {
     const struct session *session = &indexer->session;
     struct pollfd waited[] = {{indexer->queue.wake, POLLIN, 0},
-                              {session->round ? session->inotify : -1, POLLIN, 0}};
+                              {session->round.number ? session->watches.inotify : -1, POLLIN, 0}};
     if (pause > 0 && queue_is_empty(&indexer->queue)) {
         /* Letting file events gather saves commits, but a late fill must be met at once. */
-        bool alert = session->round &&
-                     larder_now() < session->last_invalidation + session->config->fill_window;
-        larder_time rest = alert ? 0 : smaller(pause, 20 * MILLISECOND);
+        larder_time rest =
+            session_expects_late_fills(session) ? 0 : smaller(pause, 20 * MILLISECOND);
         if (rest)
             wait_for(waited, 1, rest);
         wait_for(waited, 2, pause - rest);
@@ -143,17 +153,16 @@ static bool has_lingered_enough(struct indexer *indexer)
     const struct session *session = &indexer->session;
     return locks_held(indexer->locks, LOCK_WANTED) || locks_held(indexer->locks, LOCK_DAEMON) ||
            indexer->trouble.code ||
-           (session->round && session_ready(session) &&
-            session->now > session->last_invalidation + session->config->fill_window);
+           (session_ready(session) && !session_expects_late_fills(session));
 }
 
-static void *keep(void *context)
+static void *run(void *context)
 {
     struct indexer *indexer = context;
     bool lingering = indexer->mode == INDEXER_AFTER_COMMAND;
     while (!indexer->stopping && !(lingering && has_lingered_enough(indexer))) {
         let_commands_write(indexer);
-        queue_commit(&indexer->queue, indexer->db);
+        queue_commit(&indexer->queue, indexer->db, before_durable_write, indexer);
         larder_time pause = run_round(indexer);
         queue_note_round(&indexer->queue);
         checkpointer_tend(&indexer->checkpointer, indexer->db);
@@ -162,7 +171,7 @@ static void *keep(void *context)
             pause = smaller(pause, placer_tend(&indexer->placer, indexer->larder->config));
         sleep_until_needed(indexer, lingering ? smaller(pause, 50 * MILLISECOND) : pause);
     }
-    syncer_finish(&indexer->syncer, &indexer->session, !lingering);
+    syncer_finish(&indexer->syncer, &indexer->session.round, !lingering);
     session_end(&indexer->session);
     checkpointer_stop(&indexer->checkpointer);
     if (indexer->mode == INDEXER_IN_DAEMON)
@@ -186,7 +195,7 @@ static bool prepare(struct indexer *indexer, struct larder_error *error)
         return true;
     if (indexer->mode == INDEXER_IN_DAEMON)
         closer_start(&indexer->closer);
-    indexer->has_thread = pthread_create(&indexer->thread, NULL, keep, indexer) == 0;
+    indexer->has_thread = pthread_create(&indexer->thread, NULL, run, indexer) == 0;
     return indexer->has_thread || fail(error, LARDER_FAILED, "cannot start a thread");
 }
 
@@ -238,7 +247,7 @@ bool indexer_linger(struct larder *larder, struct larder_error *error)
     if (!indexer_start(larder, INDEXER_AFTER_COMMAND, &indexer, error))
         return false;
     if (indexer)
-        keep(indexer);
+        run(indexer);
     indexer_stop(indexer);
     return true;
 }

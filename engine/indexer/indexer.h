@@ -4,15 +4,12 @@
  */
 #pragma once
 
-#include "engine/base/digest.h"
 #include "engine/handle/handle.h"
 
 enum indexer_mode {
-    INDEXER_IN_DAEMON,     /* in the daemon */
-    INDEXER_IN_COMMAND,    /* for one command, with no inotify watches */
-    INDEXER_AFTER_COMMAND, /* after a command, until no late fill is expected or another indexer is
-                            * wanted
-                            */
+    INDEXER_IN_DAEMON,
+    INDEXER_IN_COMMAND,    /* with no inotify watches */
+    INDEXER_AFTER_COMMAND, /* until no late fill is expected, or another indexer is wanted */
 };
 
 /* Succeeds with `*indexer` NULL if the index has an indexer already. */
@@ -43,18 +40,3 @@ bool indexer_ready(struct indexer *indexer);
  * interrupted is in effect, or is held up by a fault.
  */
 bool indexer_started(struct indexer *indexer);
-
-/* Stored in the database, so never renumbered. */
-enum maintenance_kind {
-    MAINTENANCE_CATCH_UP = 0,
-    MAINTENANCE_REINDEX = 1,
-    MAINTENANCE_EXPIRE = 2,
-    MAINTENANCE_EXPIRE_STALE = 3,
-};
-
-/*
- * A digest of the settings that decide how the cache's files are read. Without memory, it dooms the
- * transaction.
- */
-struct digest_text indexer_fingerprint(struct db *db, const struct config *config,
-                                       const struct cache *cache);

@@ -1,4 +1,5 @@
-/* Makes the index agree with one file, and carries out what the journal has to say about it. */
+#include "engine/indexer/ingest.h"
+
 #include <errno.h>
 #include <fcntl.h>
 #include <inttypes.h>
@@ -7,264 +8,244 @@
 #include "engine/base/files.h"
 #include "engine/base/log.h"
 #include "engine/caches/placeholder.h"
-#include "engine/indexer/placer.h"
-#include "engine/indexer/syncer.h"
 
 enum {
     REVIEW_BATCH = 500,
     RETRY_BATCH = 1000,
+    MOST_WARNINGS = 20,
     /* Of a row whose file is a placeholder. Real stamps are odd. */
     PLACEHOLDER_STAMP = 2
 };
 
-bool ingest_status(int directory, const char *path, struct statx *status)
-{
-    return statx(directory, path, AT_SYMLINK_NOFOLLOW | AT_EMPTY_PATH,
-                 STATX_BASIC_STATS | STATX_BTIME, status) == 0;
-}
-
-int64_t ingest_stamp(const struct statx *status)
-{
-    const uint64_t parts[] = {status->stx_ino, status->stx_size, (uint64_t)status->stx_ctime.tv_sec,
-                              status->stx_ctime.tv_nsec};
-    uint64_t mixed = 0;
-    for (size_t i = 0; i < COUNT(parts); i++) {
-        mixed = (mixed ^ parts[i]) * 0x9e3779b97f4a7c15U;
-        mixed ^= mixed >> 32;
-    }
-    /* SQLite stores this many bits in six bytes. */
-    return (int64_t)(mixed >> 17) | 1;
-}
-
-bool ingest_unchanged(struct session *session, const struct file_key *file_key,
-                      const char *directory)
+bool ingest_unchanged(struct ingest *ingest, const struct file_key *file, const char *directory)
 {
     char path[PATH_MAX];
     struct statx status;
     int64_t stamp;
-    if (!rows_find(session->db, file_key, &stamp) || stamp < 0)
+    if (!rows_find(ingest->round->db, file, &stamp) || stamp < 0)
         return false;
-    snprintf(path, sizeof path, "%s%s", directory, file_key->name);
+    snprintf(path, sizeof path, "%s%s", directory, file->name);
     /* The gateway's own files never change behind its rows. */
-    return !cache_is_foreign(file_key->cache) ||
-           (ingest_status(session_root(session, file_key->cache)->descriptor, path, &status) &&
-            ingest_stamp(&status) == stamp);
+    return !cache_is_foreign(file->cache) ||
+           (file_status(roots_descriptor(ingest->roots, file->cache), path, &status) &&
+            file_stamp(&status) == stamp);
 }
 
-void ingest_unindexed(struct session *session, const struct file_key *file_key,
-                      const char *directory, bool blocks, const char *reason)
+void ingest_unindexed(struct ingest *ingest, const struct file_key *file, const char *directory,
+                      bool blocks, const char *reason)
 {
-    struct db *db = session->db;
-    bool known =
-        db_run(db, SQL_UNINDEXED_REMOVE, INT(file_key->directory_id), TEXT(file_key->name));
-    db_run(db, SQL_UNINDEXED_ADD, INT(file_key->directory_id), TEXT(file_key->name),
-           TEXT(file_key->cache->section.name), INT(blocks), TEXT(reason));
+    struct db *db = ingest->round->db;
+    bool known = db_run(db, SQL_UNINDEXED_REMOVE, INT(file->directory_id), TEXT(file->name));
+    db_run(db, SQL_UNINDEXED_ADD, INT(file->directory_id), TEXT(file->name),
+           TEXT(file->cache->section.name), INT(blocks), TEXT(reason));
+    log_debug("skipped %s/%s%s: %s", file->cache->path, directory, file->name, reason);
     /* One that blocks is reported by ingest_find_blocker(). */
-    if (known || blocks || session->warnings_left <= 0)
+    if (known || blocks || ingest->warnings >= MOST_WARNINGS)
         return;
-    log_warning("not indexed: %s/%s%s: %s%s", file_key->cache->path, directory, file_key->name,
-                reason, --session->warnings_left ? "" : " (further such files are only counted)");
+    log_warning("not indexed: %s/%s%s: %s%s", file->cache->path, directory, file->name, reason,
+                ++ingest->warnings < MOST_WARNINGS ? "" : " (further such files are only counted)");
 }
 
-bool ingest_invalidate_file(const struct session *session, const struct row *row, bool purge,
-                            struct larder_error *error)
-{
-    const struct root *root = session_root(session, row->cache);
-    struct place place = {row->cache, root->descriptor, buffer_text(&row->directory),
-                          buffer_text(&row->name), session->removed};
-    errno = root->cause;
-    if (row->cache->path && root->descriptor < 0 && !files_absent())
-        return place_fail(&place, "reach", error);
-    return root->descriptor < 0 || row->cache->kind->invalidate(&place, purge, error);
-}
-
-void ingest_report_late_fill(struct session *session, int64_t by, const struct uri *uri)
+void ingest_report_late_fill(struct ingest *ingest, int64_t by, const struct uri *uri)
 {
     BUFFER(text);
     uri_add(&text, uri);
-    session->larder->counters.late_fills++;
+    ingest->round->larder->counters.late_fills++;
     log_notice("invalidation %" PRId64 ": caught a late fill of %.500s", by, buffer_text(&text));
 }
 
-static bool carry_out(struct session *session, int64_t id, const struct uri *uri,
+static bool carry_out(struct ingest *ingest, int64_t id, const struct uri *uri,
                       struct decision decision, struct larder_error *error)
 {
     ROW(row);
-    if (!rows_get(session->db, session->config, id, &row))
+    if (!rows_get(ingest->round->db, ingest->round->config, id, &row))
         return true;
-    if (!ingest_invalidate_file(session, &row, decision.purge, error)) {
+    if (!roots_change_file(ingest->roots, &row, decision.purge, error)) {
         /* The gateway goes by the row, so that at least can stop it. */
         if (!cache_is_foreign(row.cache))
-            rows_invalidate(session->db, &row, decision.by, false);
+            rows_invalidate(ingest->round->db, &row, decision.by, false);
         return false;
     }
-    rows_invalidate(session->db, &row, decision.by, decision.purge);
-    placer_add(session->placer, &row);
-    if (db_number(session->db, SQL_JOURNAL_CREDIT_FILL, INT(decision.by), INT(!row.invalid)) &&
+    roots_note_change(ingest->roots, &row, decision.by, decision.purge);
+    if (db_number(ingest->round->db, SQL_JOURNAL_CREDIT_FILL, INT(decision.by),
+                  INT(!row.invalid)) &&
         !row.invalid)
-        ingest_report_late_fill(session, decision.by, uri);
+        ingest_report_late_fill(ingest, decision.by, uri);
     /* A removed file that a power cut brings back has no row, and so is judged again anyway. */
     if (decision.by && !decision.purge && cache_is_foreign(row.cache))
-        syncer_note_change(session, decision.by);
+        syncer_note_change(ingest->syncer, ingest->round->db, decision.by);
     return true;
 }
 
-enum reading ingest_read(struct session *session, const struct place *place, struct stored *stored,
+enum reading ingest_read(struct ingest *ingest, const struct place *place, struct stored *stored,
                          int64_t *stamp, struct larder_error *error)
 {
     char path[PATH_MAX];
     struct statx status;
     snprintf(path, sizeof path, "%s%s", place->directory, place->name);
-    errno = session_root(session, place->cache)->cause;
+    int root = roots_descriptor(ingest->roots, place->cache);
     AUTO(release_descriptor)
-    int file = place->root < 0 ? -1 : files_open_beneath(place->root, path, O_RDONLY);
-    if (file < 0 && errno == ELOOP) {
+    int opened = root < 0 ? -1 : files_open_beneath(root, path, O_RDONLY);
+    if (opened < 0 && errno == ELOOP) {
         if (placeholder_is(place))
             return READ_PLACEHOLDER;
         error_set(error, LARDER_INVALID, "it is a symbolic link, which larder does not follow");
         return READ_NO_URL;
     }
-    if (file < 0 && files_absent())
+    if (opened < 0 && files_absent())
         return READ_NOTHING;
-    if (file < 0 || !ingest_status(file, "", &status)) {
+    if (opened < 0 || !file_status(opened, "", &status)) {
         error_set_errno(error, "it cannot be read");
         return READ_UNREADABLE;
     }
     if (!S_ISREG(status.stx_mode))
         return READ_NOTHING;
-    session->larder->counters.files_read++;
-    *stamp = ingest_stamp(&status);
+    ingest->round->larder->counters.files_read++;
+    *stamp = file_stamp(&status);
     stored->size = (int64_t)status.stx_size;
     larder_time born_at = (status.stx_mask & STATX_BTIME) && status.stx_btime.tv_sec
                               ? status.stx_btime.tv_sec * SECOND + status.stx_btime.tv_nsec / 1000
                               : NEVER;
-    return place->cache->kind->read(place, file, born_at, stored, error);
+    return place->cache->kind->read(place, opened, born_at, stored, error);
 }
 
-bool ingest_revived(struct session *session, const struct file_key *file_key, const char *directory)
+bool ingest_revived(struct ingest *ingest, const struct file_key *file, const char *directory)
 {
-    const struct cache *cache = file_key->cache;
-    struct place place = {cache, session_root(session, cache)->descriptor, directory,
-                          file_key->name, NULL};
+    struct place place = roots_place(ingest->roots, file, directory);
     struct larder_error ignored;
     int64_t stamp;
     ROW(row);
     STORED(stored);
-    return rows_get(session->db, session->config, rows_find(session->db, file_key, NULL), &row) &&
+    return rows_get(ingest->round->db, ingest->round->config,
+                    rows_find(ingest->round->db, file, NULL), &row) &&
            row.invalid &&
-           (ingest_read(session, &place, &stored, &stamp, &ignored) != READ_RESPONSE ||
+           (ingest_read(ingest, &place, &stored, &stamp, &ignored) != READ_RESPONSE ||
             !stored.invalid);
 }
 
-void ingest_absent(struct session *session, const struct file_key *file_key)
+void ingest_absent(struct ingest *ingest, const struct file_key *file)
 {
     ROW(row);
-    int64_t stamp = 0, id = rows_find(session->db, file_key, &stamp);
+    int64_t stamp = 0, id = rows_find(ingest->round->db, file, &stamp);
     /* When the server evicts the placeholder, it has forgotten the response too. */
-    if (id && rows_get(session->db, session->config, id, &row) &&
-        !(row.invalid && row.cache->kind->remembers_files && stamp != PLACEHOLDER_STAMP))
-        rows_remove(session->db, &row);
+    if (id && rows_get(ingest->round->db, ingest->round->config, id, &row) &&
+        !(row.invalid && row.cache->kind->remembers_files && stamp != PLACEHOLDER_STAMP) &&
+        rows_remove(ingest->round->db, &row))
+        log_debug("forgot %s/%s%s: the file is gone", row.cache->path, buffer_text(&row.directory),
+                  file->name);
 }
 
-bool ingest_file(struct session *session, const struct file_key *file_key, const char *directory)
+static void log_reading(const struct place *place, const struct stored *stored,
+                        struct decision decision)
 {
-    const struct cache *cache = file_key->cache;
-    struct place place = {cache, session_root(session, cache)->descriptor, directory,
-                          file_key->name, NULL};
+    BUFFER(uri);
+    if (log_wants(LOG_DEBUG))
+        uri_add(&uri, &stored->uri);
+    log_debug("indexed %s/%s%s as %s: %s", place->cache->path, place->directory, place->name,
+              buffer_text(&uri),
+              decision.by          ? "it was asked for before an invalidation that selects it"
+              : decision.review_at ? "it may be a slow fill, and will be judged again"
+              : stored->invalid    ? "the file is marked invalid"
+                                   : "the file is new or has changed");
+}
+
+bool ingest_file(struct ingest *ingest, const struct file_key *file, const char *directory)
+{
+    const struct cache *cache = file->cache;
+    struct place place = roots_place(ingest->roots, file, directory);
     struct larder_error error;
     int64_t stamp = 0, id;
     STORED(stored);
-    enum reading reading = ingest_read(session, &place, &stored, &stamp, &error);
+    enum reading reading = ingest_read(ingest, &place, &stored, &stamp, &error);
 
     if (reading == READ_RESPONSE) {
         cache_publish_origins(cache, &stored);
         struct decision decision =
-            rows_admit(session->db, file_key, &stored, stamp, larder_now(), &id);
+            rows_admit(ingest->round->db, file, &stored, stamp, larder_now(), &id);
+        log_reading(&place, &stored, decision);
         bool due = stored.invalid ? decision.purge || cache->kind->remembers_files : decision.by;
-        bool failed = due && !carry_out(session, id, &stored.uri, decision, &error);
+        bool failed = due && !carry_out(ingest, id, &stored.uri, decision, &error);
         /* A late fill that cannot be stopped is as bad as a file that cannot be read. */
         if (failed && !stored.invalid) {
-            ingest_unindexed(session, file_key, directory, true, error.message);
+            ingest_unindexed(ingest, file, directory, true, error.message);
             return true;
         }
-        db_run(session->db, SQL_UNINDEXED_REMOVE, INT(file_key->directory_id),
-               TEXT(file_key->name));
+        db_run(ingest->round->db, SQL_UNINDEXED_REMOVE, INT(file->directory_id), TEXT(file->name));
         return failed || !decision.purge;
     }
     bool stays = reading == READ_PLACEHOLDER &&
-                 db_run(session->db, SQL_STORED_SET_PLACEHOLDER,
-                        INT(rows_find(session->db, file_key, NULL)), INT(PLACEHOLDER_STAMP));
+                 db_run(ingest->round->db, SQL_STORED_SET_PLACEHOLDER,
+                        INT(rows_find(ingest->round->db, file, NULL)), INT(PLACEHOLDER_STAMP));
     if (reading == READ_NOTHING)
-        ingest_absent(session, file_key);
+        ingest_absent(ingest, file);
     else if (!stays)
-        rows_forget(session->db, file_key);
+        rows_forget(ingest->round->db, file);
     if (reading == READ_NOTHING || reading == READ_PLACEHOLDER)
-        db_run(session->db, SQL_UNINDEXED_REMOVE, INT(file_key->directory_id),
-               TEXT(file_key->name));
+        db_run(ingest->round->db, SQL_UNINDEXED_REMOVE, INT(file->directory_id), TEXT(file->name));
     else
-        ingest_unindexed(session, file_key, directory,
+        ingest_unindexed(ingest, file, directory,
                          reading == READ_UNREADABLE ||
                              (reading == READ_NO_URL && cache->refuse_unindexed),
                          error.message);
     return stays;
 }
 
-larder_time ingest_review(struct session *session)
+larder_time ingest_review(struct ingest *ingest)
 {
     ROW(row);
     for (int i = 0; i < REVIEW_BATCH; i++) {
-        int64_t id = db_number(session->db, SQL_STORED_TO_REVIEW, INT(session->now));
+        int64_t id = db_number(ingest->round->db, SQL_STORED_TO_REVIEW, INT(ingest->round->now));
         if (!id)
             break;
-        db_run(session->db, SQL_STORED_CLEAR_REVIEW, INT(id));
-        if (rows_get(session->db, session->config, id, &row))
-            ingest_file(session, &(struct file_key){row.cache, row.directory_id, row.name.data},
+        db_run(ingest->round->db, SQL_STORED_CLEAR_REVIEW, INT(id));
+        if (rows_get(ingest->round->db, ingest->round->config, id, &row))
+            ingest_file(ingest, &(struct file_key){row.cache, row.directory_id, row.name.data},
                         buffer_text(&row.directory));
     }
-    larder_time next = db_number(session->db, SQL_STORED_NEXT_REVIEW);
+    larder_time next = db_number(ingest->round->db, SQL_STORED_NEXT_REVIEW);
     return next ? next : NEVER;
 }
 
 /* Reads the first unindexed file that blocks. False if there is none. */
-static bool first_blocker(struct session *session, struct row *file, struct buffer *reason)
+static bool first_blocker(struct ingest *ingest, struct row *row, struct buffer *reason)
 {
-    QUERY(query, session->db, SQL_UNINDEXED_BLOCKING);
+    QUERY(query, ingest->round->db, SQL_UNINDEXED_BLOCKING);
     if (!query_next(&query))
         return false;
-    file->directory_id = query_int(&query, 0);
-    file->cache = config_cache(session->config, query_text(&query, 1));
-    query_copy(&query, 2, &file->directory);
-    query_copy(&query, 3, &file->name);
+    row->directory_id = query_int(&query, 0);
+    row->cache = config_cache(ingest->round->config, query_text(&query, 1));
+    query_copy(&query, 2, &row->directory);
+    query_copy(&query, 3, &row->name);
     query_copy(&query, 4, reason);
-    return file->cache && db_ok(session->db);
+    return row->cache && db_ok(ingest->round->db);
 }
 
-void ingest_retry(struct session *session)
+void ingest_retry(struct ingest *ingest)
 {
-    ROW(file);
+    ROW(row);
     BUFFER(reason);
-    for (int i = 0; i < RETRY_BATCH && first_blocker(session, &file, &reason); i++) {
-        const char *name = buffer_text(&file.name), *directory = buffer_text(&file.directory);
+    for (int i = 0; i < RETRY_BATCH && first_blocker(ingest, &row, &reason); i++) {
+        const char *name = buffer_text(&row.name), *directory = buffer_text(&row.directory);
         if (!*name) {
             /* Whatever closed it has probably closed its neighbours too. */
-            db_run(session->db, SQL_DIRECTORIES_MARK_BLOCKED, INT(session->round));
+            db_run(ingest->round->db, SQL_DIRECTORIES_MARK_BLOCKED, INT(ingest->round->number));
             return;
         }
-        ingest_file(session, &(struct file_key){file.cache, file.directory_id, name}, directory);
-        if (db_number(session->db, SQL_UNINDEXED_BLOCKS, INT(file.directory_id), TEXT(name)))
+        ingest_file(ingest, &(struct file_key){row.cache, row.directory_id, name}, directory);
+        if (db_number(ingest->round->db, SQL_UNINDEXED_BLOCKS, INT(row.directory_id), TEXT(name)))
             return;
     }
 }
 
-void ingest_find_blocker(struct session *session)
+void ingest_find_blocker(struct ingest *ingest)
 {
-    ROW(file);
+    ROW(row);
     BUFFER(reason);
     struct larder_error found = {0};
-    if (first_blocker(session, &file, &reason))
-        error_set(&found, LARDER_BUSY, "%s/%s%s: %s", file.cache->path,
-                  buffer_text(&file.directory), buffer_text(&file.name), buffer_text(&reason));
-    if (found.code && !text_equal(found.message, session->blocker.message))
+    if (first_blocker(ingest, &row, &reason))
+        error_set(&found, LARDER_BUSY, "%s/%s%s: %s", row.cache->path, buffer_text(&row.directory),
+                  buffer_text(&row.name), buffer_text(&reason));
+    if (found.code && !text_equal(found.message, ingest->blocker.message))
         log_warning("no invalidation can be confirmed: %s", found.message);
-    session->blocker = found;
+    ingest->blocker = found;
 }

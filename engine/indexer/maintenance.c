@@ -1,4 +1,5 @@
-/* Work that commands ask of the indexer through the tasks table. */
+#include "engine/indexer/maintenance.h"
+
 #include <stdlib.h>
 
 #include "engine/index/journal.h"
@@ -22,42 +23,42 @@ struct task {
     struct larder_error failure;
 };
 
-bool maintenance_load(struct session *session)
+bool maintenance_load(struct maintenance *maintenance)
 {
     bool any = false;
-    QUERY(query, session->db, SQL_MAINTENANCE_AFTER, INT(session->last_task));
+    QUERY(query, maintenance->round->db, SQL_MAINTENANCE_AFTER, INT(maintenance->last_task));
     for (struct task *task;
-         query_next(&query) && (task = db_allocate(session->db, sizeof *task));) {
-        *task = (struct task){.next = session->tasks,
+         query_next(&query) && (task = db_allocate(maintenance->round->db, sizeof *task));) {
+        *task = (struct task){.next = maintenance->tasks,
                               .id = query_int(&query, 0),
                               .kind = (enum maintenance_kind)query_int(&query, 1),
-                              .round = session->round,
-                              .now = session->now};
-        session->tasks = task;
-        session->last_task = task->id;
-        if (task->kind == MAINTENANCE_REINDEX) {
-            session->reparse_through = session->round;
-            session_rescan(session);
-        }
+                              .round = maintenance->round->number,
+                              .now = maintenance->round->now};
+        maintenance->tasks = task;
+        maintenance->last_task = task->id;
+        if (task->kind == MAINTENANCE_REINDEX)
+            scanner_mark_all(maintenance->scanner, true);
         any = true;
     }
     return any;
 }
 
 /* True at the end. */
-static bool expire_rows(struct session *session, struct task *task)
+static bool expire_rows(struct maintenance *maintenance, struct task *task)
 {
     int met = 0;
     struct throttle throttle = {0};
-    struct batch batch = {.session = session, .purge = true, .throttle = &throttle};
+    struct batch batch = {
+        .roots = maintenance->scanner->roots, .purge = true, .throttle = &throttle};
     ROW(row);
-    QUERY(query, session->db,
+    QUERY(query, maintenance->round->db,
           task->kind == MAINTENANCE_EXPIRE ? SQL_EXPIRE_OVERDUE : SQL_EXPIRE_STALE, INT(task->now),
           INT(task->last_deadline), INT(task->last_id), INT(EXPIRY_STEPS));
     for (; query_next(&query); met++) {
         task->last_id = query_int(&query, 0);
         task->last_deadline = query_int(&query, 1);
-        if (query_int(&query, 2) && rows_get(session->db, session->config, task->last_id, &row))
+        if (query_int(&query, 2) &&
+            rows_get(maintenance->round->db, maintenance->round->config, task->last_id, &row))
             batch_add(&batch, &row);
     }
     query_end(&query);
@@ -66,48 +67,49 @@ static bool expire_rows(struct session *session, struct task *task)
 }
 
 /* True at the end. */
-static bool take_turn(struct session *session, struct task *task)
+static bool take_turn(struct maintenance *maintenance, struct task *task)
 {
-    const struct config *config = session->config;
+    const struct config *config = maintenance->round->config;
     if (task->kind != MAINTENANCE_EXPIRE && task->kind != MAINTENANCE_EXPIRE_STALE)
         return true;
     if (!task->rows_done) {
-        task->rows_done = expire_rows(session, task);
+        task->rows_done = expire_rows(maintenance, task);
         return false;
     }
     /* An entry's tombstones must outlast any fill that may be in flight. */
     larder_time kept = larger(config->journal_retention, config->fill_window);
-    if (!journal_trim(session->db, config, task->now - kept, EXPIRY_STEPS))
+    if (!journal_trim(maintenance->round->db, config, task->now - kept, EXPIRY_STEPS))
         return false;
-    db_run(session->db, SQL_EXPIRE_EMPTY_ORIGINS);
+    db_run(maintenance->round->db, SQL_EXPIRE_EMPTY_ORIGINS);
     return true;
 }
 
-bool maintenance_run(struct session *session)
+bool maintenance_run(struct maintenance *maintenance, bool *progressed)
 {
     bool busy = false;
-    for (struct task **link = &session->tasks, *task; (task = *link);) {
-        bool may_start = session->listed_through >= task->round;
-        if (!may_start || !take_turn(session, task)) {
+    for (struct task **link = &maintenance->tasks, *task; (task = *link);) {
+        bool may_start = maintenance->scanner->listed_through >= task->round;
+        if (!may_start || !take_turn(maintenance, task)) {
             busy |= may_start;
             link = &task->next;
             continue;
         }
         const struct larder_error *trouble =
-            task->failure.code ? &task->failure : &session->blocker;
-        db_run(session->db, SQL_MAINTENANCE_TRIM, INT(session->now - MINUTE));
-        db_run(session->db, SQL_MAINTENANCE_FINISH, INT(task->id), INT(session->now),
-               INT(task->count), TEXT(trouble->code ? trouble->message : NULL));
-        session->progressed = true;
+            task->failure.code ? &task->failure : &maintenance->scanner->ingest->blocker;
+        db_run(maintenance->round->db, SQL_MAINTENANCE_TRIM, INT(maintenance->round->now - MINUTE));
+        db_run(maintenance->round->db, SQL_MAINTENANCE_FINISH, INT(task->id),
+               INT(maintenance->round->now), INT(task->count),
+               TEXT(trouble->code ? trouble->message : NULL));
+        *progressed = true;
         *link = task->next;
         free(task);
     }
     return busy;
 }
 
-void maintenance_free(struct session *session)
+void maintenance_free(struct maintenance *maintenance)
 {
-    for (struct task *task = session->tasks, *next; task; task = next) {
+    for (struct task *task = maintenance->tasks, *next; task; task = next) {
         next = task->next;
         free(task);
     }

@@ -5,7 +5,6 @@
 #include "engine/base/clock.h"
 #include "engine/caches/nginx_processes.h"
 #include "engine/caches/placeholder.h"
-#include "engine/indexer/workers.h"
 
 /* A page that is in demand has been stored again by then, and needs none. */
 #define DELAY (SECOND / 2)
@@ -36,7 +35,7 @@ static void place_all(void *context)
 
 static void place_in_background(void *list)
 {
-    workers_lower_priority();
+    background_lower_priority();
     place_all(list);
 }
 

@@ -80,7 +80,7 @@ static void release(struct write_request *request, const struct larder_error *er
     sem_post(&request->released);
 }
 
-void queue_commit(struct queue *queue, struct db *db)
+void queue_commit(struct queue *queue, struct db *db, void (*before_durable)(void *), void *context)
 {
     struct larder_error error;
     if (queue_is_empty(queue))
@@ -102,8 +102,10 @@ void queue_commit(struct queue *queue, struct db *db)
     }
     pthread_mutex_unlock(&queue->mutex);
 
-    if (begun && durable)
+    if (begun && durable) {
+        before_durable(context);
         db_require_file(db);
+    }
     for (struct write_request *request = taken; request && begun; request = request->next)
         request->write(db, request->context);
     bool ok = begun && db_end(db, &error);

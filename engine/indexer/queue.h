@@ -41,5 +41,6 @@ bool queue_start(struct queue *queue, const struct larder *larder, struct db *db
 void queue_stop(struct queue *queue);
 
 bool queue_is_empty(struct queue *queue);
-void queue_commit(struct queue *queue, struct db *db);
+void queue_commit(struct queue *queue, struct db *db, void (*before_durable)(void *),
+                  void *context);
 void queue_note_round(struct queue *queue);

@@ -10,23 +10,20 @@
 
 #define INTERVAL (5 * SECOND)
 
-void syncer_add(struct session *session, int64_t id)
+void syncer_add(struct syncer *syncer, int64_t id)
 {
-    struct ids *unsynced = &session->unsynced;
+    struct ids *unsynced = &syncer->unsynced;
     /* Left off the list, it is merely replayed at the next start. */
     if (array_grow(&unsynced->list, unsynced->count, sizeof *unsynced->list))
         unsynced->list[unsynced->count++] = id;
 }
 
-void syncer_note_change(struct session *session, int64_t id)
+void syncer_note_change(struct syncer *syncer, struct db *db, int64_t id)
 {
-    if (!session->oldest_changed || id < session->oldest_changed)
-        session->oldest_changed = id;
-    if (!db_run(session->db, SQL_JOURNAL_SET_UNSYNCED, INT(id)))
-        return;
-    syncer_add(session, id);
-    /* Only another session has cause to replay it. */
-    session->last_job = larger(session->last_job, id);
+    if (!syncer->oldest_changed || id < syncer->oldest_changed)
+        syncer->oldest_changed = id;
+    if (db_run(db, SQL_JOURNAL_SET_UNSYNCED, INT(id)))
+        syncer_add(syncer, id);
 }
 
 static void sync_caches(void *context)
@@ -47,67 +44,69 @@ static void sync_caches(void *context)
     }
 }
 
-static void take_over(struct syncer *syncer, struct session *session)
+static void take_over(struct syncer *syncer, const struct round *round)
 {
-    syncer->config = session->config;
-    syncer->covered = session->unsynced;
+    syncer->config = round->config;
+    syncer->covered = syncer->unsynced;
     syncer->ok = false;
-    session->unsynced = (struct ids){0};
-    session->oldest_changed = 0;
+    syncer->unsynced = (struct ids){0};
+    syncer->oldest_changed = 0;
 }
 
 /* Entries that are neither marked here nor handed back are replayed at the next start. */
-static void collect(struct syncer *syncer, struct session *session)
+static void collect(struct syncer *syncer, const struct round *round)
 {
     background_join(&syncer->background);
-    for (size_t i = 0; session->db && syncer->ok && i < syncer->covered.count; i++) {
+    for (size_t i = 0; round->db && syncer->ok && i < syncer->covered.count; i++) {
         int64_t id = syncer->covered.list[i];
-        if (session->oldest_changed && id >= session->oldest_changed)
-            syncer_add(session, id);
+        if (syncer->oldest_changed && id >= syncer->oldest_changed)
+            syncer_add(syncer, id);
         else
-            db_run(session->db, SQL_JOURNAL_SET_SYNCED, INT(id));
+            db_run(round->db, SQL_JOURNAL_SET_SYNCED, INT(id));
     }
     free(syncer->covered.list);
     syncer->covered = (struct ids){0};
 }
 
-void syncer_tend(struct syncer *syncer, struct session *session)
+void syncer_tend(struct syncer *syncer, const struct round *round)
 {
     struct background *background = &syncer->background;
     if (background->started && !background_busy(background))
-        collect(syncer, session);
-    if (background->started || !session->unsynced.count)
+        collect(syncer, round);
+    if (background->started || !syncer->unsynced.count)
         syncer->next_start = clock_steady() + INTERVAL;
     if (clock_steady() < syncer->next_start)
         return;
-    take_over(syncer, session);
+    take_over(syncer, round);
     if (!background_start(background, sync_caches, syncer))
-        collect(syncer, session);
+        collect(syncer, round);
 }
 
 void syncer_disown(struct syncer *syncer)
 {
-    syncer->covered.count = 0;
+    syncer->covered.count = syncer->unsynced.count = 0;
+    syncer->oldest_changed = 0;
 }
 
-static void collect_alone(struct syncer *syncer, struct session *session)
+static void collect_alone(struct syncer *syncer, const struct round *round)
 {
-    struct db *db = session->db;
+    struct db *db = round->db;
     struct larder_error ignored;
     bool writes = db && syncer->covered.count;
     if (writes)
         db_begin(db, DB_WRITE);
-    collect(syncer, session);
+    collect(syncer, round);
     if (writes)
         db_end(db, &ignored);
 }
 
-void syncer_finish(struct syncer *syncer, struct session *session, bool thorough)
+void syncer_finish(struct syncer *syncer, const struct round *round, bool thorough)
 {
-    collect_alone(syncer, session);
-    if (thorough && session->unsynced.count) {
-        take_over(syncer, session);
+    collect_alone(syncer, round);
+    if (thorough && syncer->unsynced.count) {
+        take_over(syncer, round);
         sync_caches(syncer);
-        collect_alone(syncer, session);
+        collect_alone(syncer, round);
     }
+    free(syncer->unsynced.list);
 }

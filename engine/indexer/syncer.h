@@ -5,9 +5,16 @@
 #pragma once
 
 #include "engine/indexer/background.h"
-#include "engine/indexer/session.h"
+#include "engine/indexer/round.h"
+
+struct ids {
+    int64_t *list;
+    size_t count;
+};
 
 struct syncer {
+    struct ids unsynced;    /* entries that are done, and whose file changes may not be on disk */
+    int64_t oldest_changed; /* the first with a late change since the last sync began, or 0 */
     struct background background;
     bool ok;
     const struct config *config;
@@ -16,12 +23,12 @@ struct syncer {
 };
 
 /* The entry is done, and is to be marked after the next sync. */
-void syncer_add(struct session *session, int64_t id);
+void syncer_add(struct syncer *syncer, int64_t id);
 /* A late fill's file has been changed for the entry, which no earlier sync covers. */
-void syncer_note_change(struct session *session, int64_t id);
+void syncer_note_change(struct syncer *syncer, struct db *db, int64_t id);
 /* Inside the indexer's transaction: collects a finished sync, and starts another if one is due. */
-void syncer_tend(struct syncer *syncer, struct session *session);
+void syncer_tend(struct syncer *syncer, const struct round *round);
 /* After a round that failed: an entry that it took for done may not be, so none is marked. */
 void syncer_disown(struct syncer *syncer);
 /* Outside it, at the end: waits, and with `thorough` syncs whatever is left. */
-void syncer_finish(struct syncer *syncer, struct session *session, bool thorough);
+void syncer_finish(struct syncer *syncer, const struct round *round, bool thorough);

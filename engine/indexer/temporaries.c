@@ -1,12 +1,8 @@
-/*
- * The files that nginx is still writing, in caches with a fence. Their headers came before the
- * fence moved, so nginx will store them, unless they are invalidated where they lie.
- */
+#include "engine/indexer/temporaries.h"
+
 #include <stdio.h>
-#include <stdlib.h>
 
 #include "engine/base/clock.h"
-#include "engine/indexer/session.h"
 
 /* nginx writes the header as soon as it has created the file. */
 #define HEADER_WAIT (20 * MILLISECOND)
@@ -18,13 +14,12 @@ struct temporary {
     char name[48];
 };
 
-void temporaries_note(struct session *session, const struct file_key *file_key,
-                      const char *directory, bool exists)
+void temporaries_note(struct temporaries *all, const struct file_key *file, const char *directory,
+                      bool exists)
 {
-    struct temporaries *all = &session->temporaries;
     size_t index = 0;
-    while (index < all->count && (all->list[index].directory_id != file_key->directory_id ||
-                                  !text_equal(all->list[index].name, file_key->name)))
+    while (index < all->count && (all->list[index].directory_id != file->directory_id ||
+                                  !text_equal(all->list[index].name, file->name)))
         index++;
     if (index < all->count && !exists)
         all->list[index] = all->list[--all->count];
@@ -33,40 +28,40 @@ void temporaries_note(struct session *session, const struct file_key *file_key,
     if (!array_grow(&all->list, all->count, sizeof *all->list)) {
         struct larder_error error;
         (void)fail_memory(&error);
-        db_abort(session->db, &error);
+        db_abort(all->round->db, &error);
         return;
     }
     struct temporary *added = &all->list[all->count++];
-    added->cache = (size_t)(file_key->cache - session->config->caches);
-    added->directory_id = file_key->directory_id;
+    added->cache = (size_t)(file->cache - all->round->config->caches);
+    added->directory_id = file->directory_id;
     snprintf(added->directory, sizeof added->directory, "%s", directory);
-    snprintf(added->name, sizeof added->name, "%s", file_key->name);
+    snprintf(added->name, sizeof added->name, "%s", file->name);
 }
 
 /* True if the file needs no more attention. */
-static bool stop_fill(struct session *session, const struct temporary *file, int64_t entry,
+static bool stop_fill(struct temporaries *all, const struct temporary *file, int64_t entry,
                       struct larder_error *failure)
 {
-    const struct cache *cache = &session->config->caches[file->cache];
-    struct place place = {cache, session_root(session, cache)->descriptor, file->directory,
+    const struct cache *cache = &all->round->config->caches[file->cache];
+    struct place place = {cache, roots_descriptor(all->ingest->roots, cache), file->directory,
                           file->name, NULL};
     struct larder_error error;
     enum reading reading;
     int64_t stamp;
     STORED(stored);
     for (larder_time deadline = clock_steady() + HEADER_WAIT;
-         (reading = ingest_read(session, &place, &stored, &stamp, &error)) == READ_DAMAGED &&
+         (reading = ingest_read(all->ingest, &place, &stored, &stamp, &error)) == READ_DAMAGED &&
          clock_steady() < deadline;)
         clock_sleep(MILLISECOND / 4);
 
     bool has_failed = reading == READ_UNREADABLE;
     if (reading == READ_RESPONSE && !stored.invalid) {
         cache_publish_origins(cache, &stored);
-        if (rows_latest_entry(session->db, cache, &stored) < entry)
+        if (rows_latest_entry(all->round->db, cache, &stored) < entry)
             return false;
         has_failed = !cache->kind->invalidate(&place, false, &error);
-        if (!has_failed && db_run(session->db, SQL_JOURNAL_ADD_LATE, INT(entry)))
-            ingest_report_late_fill(session, entry, &stored.uri);
+        if (!has_failed && db_run(all->round->db, SQL_JOURNAL_ADD_LATE, INT(entry)))
+            ingest_report_late_fill(all->ingest, entry, &stored.uri);
     }
     if (has_failed) {
         *failure = error;
@@ -75,14 +70,13 @@ static bool stop_fill(struct session *session, const struct temporary *file, int
     /* It may have been renamed since the drain. Then the walk must find its row. */
     char name[NAME_MAX + 1];
     cache->kind->owns_temporary(file->name, name);
-    ingest_file(session, &(struct file_key){cache, file->directory_id, name}, file->directory);
+    ingest_file(all->ingest, &(struct file_key){cache, file->directory_id, name}, file->directory);
     return true;
 }
 
-void temporaries_stop(struct session *session, int64_t entry, struct larder_error *failure)
+void temporaries_stop(struct temporaries *all, int64_t entry, struct larder_error *failure)
 {
-    struct temporaries *all = &session->temporaries;
     for (size_t i = all->count; i-- > 0;)
-        if (stop_fill(session, &all->list[i], entry, failure))
+        if (stop_fill(all, &all->list[i], entry, failure))
             all->list[i] = all->list[--all->count];
 }

@@ -2,15 +2,12 @@
 
 #include <semaphore.h>
 #include <stdlib.h>
-#include <sys/resource.h>
-#include <unistd.h>
 
-#include "engine/indexer/placer.h"
+#include "engine/indexer/background.h"
 
 enum {
     MOST_THREADS = 8,
-    TASKS_A_THREAD = 32,
-    NICENESS = 10
+    TASKS_A_THREAD = 32
 };
 
 struct task {
@@ -22,7 +19,7 @@ struct task {
     } state;
 };
 
-struct shift {
+struct pool {
     const struct batch *batch;
     _Atomic size_t next;
     sem_t finished;
@@ -38,69 +35,60 @@ void batch_add(struct batch *batch, struct row *row)
         *row = (struct row){0};
     } else {
         (void)fail_memory(&error);
-        db_abort(batch->session->db, &error);
+        db_abort(batch->roots->round->db, &error);
     }
 }
 
 /* False if no task is left. */
-static bool do_next(struct shift *shift)
+static bool do_next(struct pool *pool)
 {
-    const struct batch *batch = shift->batch;
+    const struct batch *batch = pool->batch;
     struct larder_error ignored;
-    size_t index = shift->next++;
+    size_t index = pool->next++;
     if (index >= batch->count)
         return false;
     struct task *task = &batch->tasks[index];
     task->state =
-        ingest_invalidate_file(batch->session, &task->row, batch->purge, &ignored) ? DONE : FAILED;
-    sem_post(&shift->finished);
+        roots_change_file(batch->roots, &task->row, batch->purge, &ignored) ? DONE : FAILED;
+    sem_post(&pool->finished);
     return true;
 }
 
-void workers_lower_priority(void)
+static void *work(void *pool)
 {
-    /* On Linux this affects only the calling thread. */
-    setpriority(PRIO_PROCESS, (id_t)gettid(), NICENESS);
-}
-
-static void *work(void *shift)
-{
-    workers_lower_priority();
-    while (do_next(shift))
+    background_lower_priority();
+    while (do_next(pool))
         ;
     return NULL;
 }
 
 int64_t batch_finish(struct batch *batch, struct larder_error *failure)
 {
-    struct shift shift = {.batch = batch};
+    struct pool pool = {.batch = batch};
     pthread_t threads[MOST_THREADS];
-    size_t hired = 0, allowed = batch->throttle ? throttle_spare_threads() : MOST_THREADS;
+    size_t started = 0, allowed = batch->throttle ? throttle_spare_threads() : MOST_THREADS;
     int64_t changed = 0;
-    sem_init(&shift.finished, 0, 0);
-    while (hired < MOST_THREADS && hired < allowed && hired < batch->count / TASKS_A_THREAD &&
-           pthread_create(&threads[hired], NULL, work, &shift) == 0)
-        hired++;
+    sem_init(&pool.finished, 0, 0);
+    while (started < MOST_THREADS && started < allowed && started < batch->count / TASKS_A_THREAD &&
+           pthread_create(&threads[started], NULL, work, &pool) == 0)
+        started++;
 
     for (size_t i = 0; i < batch->count; i++) {
         struct task *task = &batch->tasks[i];
         while (task->state == WAITING)
-            if (shift.next > i || !do_next(&shift))
-                sem_wait(&shift.finished);
+            if (pool.next > i || !do_next(&pool))
+                sem_wait(&pool.finished);
         /* Only the first failure is reported, and trying it again here gives its message. */
         if (task->state == DONE ||
-            (!failure->code &&
-             ingest_invalidate_file(batch->session, &task->row, batch->purge, failure))) {
-            changed += rows_invalidate(batch->session->db, &task->row, batch->by, batch->purge);
-            placer_add(batch->session->placer, &task->row);
-        }
+            (!failure->code && roots_change_file(batch->roots, &task->row, batch->purge, failure)))
+            changed += roots_note_change(batch->roots, &task->row, batch->by, batch->purge);
         row_free(&task->row);
         if (batch->throttle)
             throttle_offer(batch->throttle);
     }
-    while (hired)
-        pthread_join(threads[--hired], NULL);
-    sem_destroy(&shift.finished);
+    while (started)
+        pthread_join(threads[--started], NULL);
+    sem_destroy(&pool.finished);
     free(batch->tasks);
     batch->tasks = NULL;
     batch->count = 0;

@@ -4,11 +4,11 @@
  */
 #pragma once
 
-#include "engine/indexer/session.h"
+#include "engine/indexer/roots.h"
 #include "engine/indexer/throttle.h"
 
 struct batch {
-    struct session *session;
+    const struct roots *roots;
     int64_t by;
     bool purge;
     struct throttle *throttle; /* NULL to go at full speed */
@@ -20,6 +20,3 @@ struct batch {
 void batch_add(struct batch *batch, struct row *row);
 /* Returns how many rows changed, and empties the batch. Sets `failure` if it is not yet set. */
 int64_t batch_finish(struct batch *batch, struct larder_error *failure);
-
-/* Lowers the priority of the calling thread, since visitors come first. */
-void workers_lower_priority(void);

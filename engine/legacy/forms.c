@@ -271,7 +271,7 @@ static bool fastly_url(const struct legacy_request *request, const struct tag_he
     if (strchr(text, '/'))
         buffer_add_text(&url, text);
     else
-        uri_add_unescaped(&url, slice_of(text));
+        text_add_unescaped(&url, slice_of(text));
     if (!buffer_ok(&url, error))
         return false;
     text = buffer_text(&url);
@@ -326,7 +326,7 @@ static bool fastly_service(const struct legacy_request *request,
     if (text_starts(action, "purge/") && action[strlen("purge/")]) {
         /* Clients differ on whether they escape the key. */
         BUFFER(key);
-        uri_add_unescaped(&key, slice_of(action + strlen("purge/")));
+        text_add_unescaped(&key, slice_of(action + strlen("purge/")));
         return buffer_ok(&key, error) && add_tags(asked, buffer_text(&key), ", \t") &&
                add_tags(asked, action + strlen("purge/"), ", \t");
     }

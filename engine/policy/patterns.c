@@ -64,7 +64,7 @@ bool set_cookies_all_listed(const struct buffer *response, const struct buffer *
 static void fold(struct buffer *out, struct slice text)
 {
     buffer_cut(out, 0);
-    uri_add_unescaped(out, text);
+    text_add_unescaped(out, text);
     for (size_t i = 0; i < out->length; i++)
         out->data[i] = to_lower(out->data[i]);
 }

@@ -5,6 +5,8 @@
 #include "engine/handle/locks.h"
 #include "engine/index/journal.h"
 #include "engine/indexer/indexer.h"
+#include "engine/indexer/maintenance.h"
+#include "engine/indexer/registry.h"
 
 struct request {
     enum maintenance_kind kind;
@@ -74,29 +76,17 @@ bool indexing_expire(struct larder *larder, bool stale, bool dry_run, int64_t *c
     return handle_read_end(larder, db, error);
 }
 
-static const struct cache *first_stranger(struct db *db, const struct config *config)
-{
-    for (size_t i = 0; i < config->cache_count; i++) {
-        const struct cache *cache = &config->caches[i];
-        QUERY(query, db, SQL_CACHES_GET, TEXT(cache->section.name));
-        if (!query_next(&query) ||
-            !text_equal(query_text(&query, 0), indexer_fingerprint(db, config, cache).text))
-            return cache;
-    }
-    return NULL;
-}
-
 bool indexing_check_settings(struct larder *larder, struct larder_error *error)
 {
     struct db *db = handle_read(larder, error);
     if (!db)
         return false;
-    const struct cache *stranger = first_stranger(db, larder->config);
+    const struct cache *other = registry_first_mismatch(db, larder->config);
     return handle_read_end(larder, db, error) &&
-           (!stranger || fail(error, LARDER_FAILED,
-                              "the running larder has other settings for cache %s than %s has; "
-                              "reload it, and try again",
-                              stranger->section.name, larder->config->file));
+           (!other || fail(error, LARDER_FAILED,
+                           "the running larder has other settings for cache %s than %s has; "
+                           "reload it, and try again",
+                           other->section.name, larder->config->file));
 }
 
 bool indexing_should_linger(struct larder *larder)

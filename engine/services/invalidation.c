@@ -28,8 +28,6 @@ static void add_to_journal(struct db *db, void *context)
     struct submission *submission = context;
     if (db_number(db, SQL_JOURNAL_BACKLOG) >= submission->config->max_backlog)
         return;
-    /* The gateway obeys an entry from the moment that it is committed. */
-    submission->larder->journal_applied = false;
     submission->id =
         journal_add(db, submission->config, submission->event, submission->actor, larder_now());
     if (submission->id && submission->config->fleet.present)

@@ -3,10 +3,13 @@
 import json
 import os
 import pty
+import re
 import signal
 import socket
 import sqlite3
 import subprocess
+
+import pytest
 
 from rig import SETUPS, WWW, Site, on, problem, www
 from stack.sandbox import PATIENCE, find_program, wait_until
@@ -173,3 +176,24 @@ def test_progress_is_shown_only_on_a_terminal(site):
         assert os.read(screen, 100).startswith(b"\rresponses indexed: 0")
     assert (watched.wait(PATIENCE), piped.communicate(timeout=PATIENCE)[1]) == (0, b"")
     os.close(screen)
+
+
+@pytest.mark.parametrize("level, expected", [
+    ("warning", []),
+    ("info", ["1 matched"]),
+    ("debug", ["1 matched", f"as {WWW}/a: the file is new", "for invalidation 1",
+               "it is not a whole nginx cache file"]),
+])
+def test_the_log_level(rig, level, expected):
+    rig.larder.settings["log-level"] = level
+    rig.sandbox.write(f"site-cache/{'0' * 32}", "damaged")
+    site = rig.start()
+    site.store(f"{WWW}/a")
+    site.await_indexed(1)
+    site.invalidate("uri", f"{WWW}/a")
+
+    lines = [line for line in site.larder.process.log.read_text().splitlines()
+             if re.match("larder: (invalidat|indexed|skipped)", line)]
+
+    assert [text for text in expected if not any(text in line for line in lines)] == []
+    assert len(lines) == len(expected) or level == "debug"

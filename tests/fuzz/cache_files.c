@@ -30,8 +30,9 @@ static int plant(struct slice content)
     return file;
 }
 
-static bool read_and_invalidate(const struct cache *cache, struct slice content)
+static bool read_and_invalidate(struct cache *cache, struct slice content)
 {
+    cache->sites = &sample_config()->sites;
     AUTO(release_descriptor) int file = plant(content);
     struct place place = {cache, root, "", NAME, NULL};
     struct larder_error error = {0};

@@ -194,7 +194,7 @@ static void save_and_load(const struct event *event, struct walk *walk)
     BUFFER(received);
     walk_save(walk, &saved);
     walk_free(walk);
-    uri_add_unescaped(&received, slice_of_buffer(&saved));
+    text_add_unescaped(&received, slice_of_buffer(&saved));
     MUST(walk_load(received.data, event, walk, &error));
 }
 

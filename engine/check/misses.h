@@ -1,0 +1,6 @@
+#pragma once
+
+#include "engine/check/checker.h"
+
+/* Inside a read transaction. */
+void check_misses(const struct checker *checker, struct db *db);

@@ -1,0 +1,85 @@
+#include "engine/indexer/registry.h"
+
+#include <inttypes.h>
+
+#include "engine/base/log.h"
+
+static struct digest_text fingerprint(struct db *db, const struct config *config,
+                                      const struct cache *cache)
+{
+    BUFFER(text);
+    buffer_format(&text, "%s\n%s\n%d %d %" PRId64 "\n", cache->kind->name,
+                  cache->path ? cache->path : "", cache->scheme, cache->refuse_unindexed,
+                  config->stale.max_stale);
+    buffer_format(&text, "%d %" PRId64 "\n", READING_VERSION, cache->max_stale);
+    buffer_format(&text, "%s\n", cache->fence ? cache->fence : "");
+    keys_add_text(&text, &cache->keys);
+    origin_add(&text, &cache->origin);
+    buffer_add(&text, config->tag_headers.list, sizeof config->tag_headers.list);
+    for (size_t i = 0; i < config->sites.count; i++) {
+        const struct site *site = &config->sites.list[i];
+        origin_add(&text, &site->origin);
+        buffer_format(&text, " %" PRId64 " %" PRId64 " %" PRId64 "\n", site->stale.max_stale,
+                      site->stale.max_ttl, site->default_ttl);
+    }
+    db_require(db, &text);
+    return digest_text(digest_of(slice_of_buffer(&text)));
+}
+
+/* A cache that was away has missed invalidations, so its rows cannot be kept for its return. */
+static void forget_departed_caches(struct db *db, const struct config *config)
+{
+    BUFFER(departed);
+    {
+        QUERY(query, db, SQL_CACHES_LIST);
+        while (query_next(&query)) {
+            const struct cache *cache = config_cache(config, query_text(&query, 0));
+            if (!cache || !text_equal(cache->kind->name, query_text(&query, 1)))
+                strings_add(&departed, query_text(&query, 0));
+        }
+    }
+    if (!db_require(db, &departed))
+        return;
+    EACH_STRING (name, &departed) {
+        log_warning("cache %s is no longer configured; forgetting its responses", name);
+        db_run(db, SQL_CACHES_REMOVE, TEXT(name));
+    }
+}
+
+bool registry_update(struct db *db, const struct config *config)
+{
+    bool reparse = false;
+    forget_departed_caches(db, config);
+    for (size_t i = 0; i < config->cache_count; i++) {
+        const struct cache *cache = &config->caches[i];
+        const char *name = cache->section.name;
+        struct digest_text settings = fingerprint(db, config, cache);
+        db_run(db, SQL_CACHES_ADD, TEXT(name), TEXT(cache->kind->name));
+        db_run(db, SQL_CACHES_CONFIGURE, TEXT(name), TEXT(settings.text));
+        QUERY(query, db, SQL_CACHES_GET, TEXT(name));
+        reparse |= query_next(&query) && !query_int(&query, 1);
+    }
+    return reparse;
+}
+
+const struct cache *registry_first_mismatch(struct db *db, const struct config *config)
+{
+    for (size_t i = 0; i < config->cache_count; i++) {
+        const struct cache *cache = &config->caches[i];
+        QUERY(query, db, SQL_CACHES_GET, TEXT(cache->section.name));
+        if (!query_next(&query) ||
+            !text_equal(query_text(&query, 0), fingerprint(db, config, cache).text))
+            return cache;
+    }
+    return NULL;
+}
+
+bool registry_is_same(struct db *db, const struct config *a, const struct config *b)
+{
+    bool same = a->cache_count == b->cache_count;
+    for (size_t i = 0; same && i < a->cache_count; i++)
+        same = text_equal(a->caches[i].section.name, b->caches[i].section.name) &&
+               text_equal(fingerprint(db, a, &a->caches[i]).text,
+                          fingerprint(db, b, &b->caches[i]).text);
+    return same;
+}

@@ -1,0 +1,14 @@
+/* The index's record of which caches there are, and of the settings under which each was read. */
+#pragma once
+
+#include "engine/config/config.h"
+#include "engine/index/db.h"
+
+/* All run inside a transaction. */
+
+/* Records the configuration's caches, and forgets others. True if files must be read again. */
+bool registry_update(struct db *db, const struct config *config);
+/* The first cache that is recorded with other settings, or not at all; else NULL. */
+const struct cache *registry_first_mismatch(struct db *db, const struct config *config);
+/* Whether both have the same caches in the same order, and read their files in the same way. */
+bool registry_is_same(struct db *db, const struct config *a, const struct config *b);

@@ -1,0 +1,103 @@
+#include "engine/indexer/roots.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <inttypes.h>
+#include <stdlib.h>
+
+#include "engine/base/files.h"
+#include "engine/base/log.h"
+#include "engine/indexer/placer.h"
+
+struct root {
+    int descriptor;
+    int cause; /* errno, if that is -1 */
+};
+
+void roots_open(struct roots *roots)
+{
+    size_t count = roots->round->config->cache_count;
+    roots->list = db_allocate(roots->round->db, (count + 1) * sizeof *roots->list);
+    for (size_t i = 0; roots->list && i < count; i++)
+        roots->list[i].descriptor = -1;
+}
+
+void roots_close(struct roots *roots)
+{
+    for (size_t i = 0; roots->list && i < roots->round->config->cache_count; i++)
+        release_descriptor(&roots->list[i].descriptor);
+    free(roots->list);
+}
+
+bool roots_refresh(struct roots *roots, const struct cache *cache)
+{
+    struct root *root = &roots->list[cache - roots->round->config->caches];
+    struct stat named, held;
+    int cause = stat(cache->path, &named) == 0 ? 0 : errno;
+    if (root->descriptor < 0 ? cause && cause == root->cause
+                             : !cause && fstat(root->descriptor, &held) == 0 &&
+                                   held.st_ino == named.st_ino && held.st_dev == named.st_dev)
+        return false;
+    release_descriptor(&root->descriptor);
+    root->descriptor = open(cache->path, O_PATH | O_DIRECTORY | O_CLOEXEC);
+    root->cause = root->descriptor < 0 ? errno : 0;
+    if (root->descriptor >= 0)
+        db_run(roots->round->db, SQL_CACHES_SET_SEEN, TEXT(cache->section.name));
+    return true;
+}
+
+int roots_descriptor(const struct roots *roots, const struct cache *cache)
+{
+    const struct root *root = &roots->list[cache - roots->round->config->caches];
+    errno = root->cause;
+    return root->descriptor;
+}
+
+struct place roots_place(const struct roots *roots, const struct file_key *file,
+                         const char *directory)
+{
+    return (struct place){file->cache, roots_descriptor(roots, file->cache), directory, file->name,
+                          roots->removed};
+}
+
+bool roots_change_file(const struct roots *roots, const struct row *row, bool purge,
+                       struct larder_error *error)
+{
+    struct file_key file = {row->cache, row->directory_id, buffer_text(&row->name)};
+    struct place place = roots_place(roots, &file, buffer_text(&row->directory));
+    if (place.root < 0)
+        return !row->cache->path || files_absent() || place_fail(&place, "reach", error);
+    return row->cache->kind->invalidate(&place, purge, error);
+}
+
+bool roots_note_change(const struct roots *roots, const struct row *row, int64_t by, bool purge)
+{
+    log_debug("%s %s/%s%s %s%.0" PRId64, purge ? "purged" : "invalidated",
+              row->cache->path ? row->cache->path : row->cache->section.name,
+              buffer_text(&row->directory), buffer_text(&row->name),
+              by      ? "for invalidation "
+              : purge ? "as expired"
+                      : "as its file was found invalid",
+              by);
+    placer_add(roots->placer, row);
+    return rows_invalidate(roots->round->db, row, by, purge);
+}
+
+bool file_status(int directory, const char *path, struct statx *status)
+{
+    return statx(directory, path, AT_SYMLINK_NOFOLLOW | AT_EMPTY_PATH,
+                 STATX_BASIC_STATS | STATX_BTIME, status) == 0;
+}
+
+int64_t file_stamp(const struct statx *status)
+{
+    const uint64_t parts[] = {status->stx_ino, status->stx_size, (uint64_t)status->stx_ctime.tv_sec,
+                              status->stx_ctime.tv_nsec};
+    uint64_t mixed = 0;
+    for (size_t i = 0; i < COUNT(parts); i++) {
+        mixed = (mixed ^ parts[i]) * 0x9e3779b97f4a7c15U;
+        mixed ^= mixed >> 32;
+    }
+    /* SQLite stores this many bits in six bytes. */
+    return (int64_t)(mixed >> 17) | 1;
+}

@@ -1,0 +1,33 @@
+/* The caches' directories, held open, and the changing of the files beneath them. */
+#pragma once
+
+#include <sys/stat.h>
+
+#include "engine/index/rows.h"
+#include "engine/indexer/round.h"
+
+struct roots {
+    const struct round *round;
+    struct removed_files *removed;
+    struct placer *placer; /* NULL outside the daemon */
+    struct root *list;     /* one for each cache */
+};
+
+void roots_open(struct roots *roots);
+void roots_close(struct roots *roots);
+/* Opens it again if it has been removed, created or replaced, and then returns true. */
+bool roots_refresh(struct roots *roots, const struct cache *cache);
+/* -1, with errno set, if it cannot be opened. */
+int roots_descriptor(const struct roots *roots, const struct cache *cache);
+struct place roots_place(const struct roots *roots, const struct file_key *file,
+                         const char *directory);
+
+/* Invalidates or purges the row's file. Unlike the rest, any thread may call it during a round. */
+bool roots_change_file(const struct roots *roots, const struct row *row, bool purge,
+                       struct larder_error *error);
+/* Records that it did so for that journal entry, or 0. False if the row said so already. */
+bool roots_note_change(const struct roots *roots, const struct row *row, int64_t by, bool purge);
+
+bool file_status(int directory, const char *path, struct statx *status);
+/* A digest of the inode, size and change time. It is odd. */
+int64_t file_stamp(const struct statx *status);

@@ -1,0 +1,1 @@
+SELECT count(*) FROM directories WHERE watch IS NOT NULL;
