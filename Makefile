@@ -32,10 +32,10 @@ LIBS      = $(shell pkg-config --libs $(PACKAGES))
 files = $(sort $(shell find $(1) -name '$(2)'))
 objects = $(patsubst %.c,$(BUILD)/%.o,$(1))
 
-sql_FILES    := $(filter-out sql/inspect/%,$(call files,sql,*.sql))
+SQL_FILES    := $(sort $(wildcard sql/*.sql))
 schema_FILES := $(call files,schema,*.sql)
 page_FILES   := $(call files,fcgi/page,*.*)
-EMBEDDED     := $(addprefix $(BUILD)/generated/,sql_files schema_files page_files)
+EMBEDDED     := $(addprefix $(BUILD)/generated/,sql_statements schema_files page_files)
 
 ENGINE  := $(call objects,$(filter-out $(LEFT_OUT),$(call files,engine,*.c))) $(filter-out %/page_files.o,$(EMBEDDED:=.o))
 PROGRAM := $(call objects,$(call files,fcgi cli,*.c)) $(BUILD)/generated/page_files.o
@@ -78,13 +78,27 @@ $(BUILD)/%.o: %.c | $(EMBEDDED:=.h)
 $(BUILD)/generated/%.o: $(BUILD)/generated/%.c $(BUILD)/generated/%.h
 	@$(COMPILE) -c -o $@ $<
 
+# A generated header is rewritten only when it differs, since nearly every object depends on it.
+UPDATE = if cmp -s $@.new $@; then rm $@.new; else mv $@.new $@; fi
+
 # The directories are prerequisites too, so that removing a file is noticed.
 $(BUILD)/generated/%_files.c: $$($$*_FILES) $$(sort $$(dir $$($$*_FILES))) scripts/embed.sh
 	@mkdir -p $(@D)
 	@scripts/embed.sh source $* $($*_FILES) > $@
 
-# Rewritten only when it differs, since nearly every object depends on it.
 $(BUILD)/generated/%_files.h: $(BUILD)/generated/%_files.c
+	@scripts/embed.sh header $* $($*_FILES) > $@.new
+	@$(UPDATE)
+
+$(BUILD)/generated/sql_statements.c: $(SQL_FILES) sql scripts/statements.awk
+	@mkdir -p $(@D)
+	@LC_ALL=C awk -v mode=source -f scripts/statements.awk $(SQL_FILES) > $@
+
+$(BUILD)/generated/sql_statements.h: $(BUILD)/generated/sql_statements.c
+	@LC_ALL=C awk -v mode=header -f scripts/statements.awk $(SQL_FILES) > $@.new
+	@$(UPDATE)
+
+les.h: $(BUILD)/generated/%_files.c
 	@scripts/embed.sh header $* $($*_FILES) > $@.new
 	@if cmp -s $@.new $@; then rm $@.new; else mv $@.new $@; fi
 

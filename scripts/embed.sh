@@ -4,7 +4,7 @@
 #   embed.sh header NAME FILE...   an enum with one constant per file, and the table's declaration
 #   embed.sh source NAME FILE...   the table
 #
-# sql/journal/add.sql under the name "sql" becomes SQL_JOURNAL_ADD, an index into sql_files.
+# schema/0001_index.sql under the name "schema" becomes SCHEMA_0001_INDEX, an index into schema_files.
 set -eu
 mode=$1
 name=$2

@@ -39,10 +39,10 @@ bool edition_open(struct larder *larder, struct edition *edition, struct larder_
     QUERY(query, edition->db, SQL_ALTO_EDITION);
     if (query_next(&query)) {
         size_t size = sizeof edition->map_tag.text;
-        edition->revision = query_int(&query, 0);
-        snprintf(edition->map_tag.text, size, "%s", query_text(&query, 1));
-        snprintf(edition->advertisement_tag.text, size, "%s", query_text(&query, 2));
-        edition->uses_map = query_int(&query, 3);
+        edition->revision = query.revision.number;
+        snprintf(edition->map_tag.text, size, "%s", query.map_tag.text);
+        snprintf(edition->advertisement_tag.text, size, "%s", query.advertisement_tag.text);
+        edition->uses_map = query.uses_map.number;
     }
     return true;
 }

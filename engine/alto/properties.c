@@ -7,14 +7,6 @@
 #define CAPABILITIES_NAME ADVERTISEMENT_ID ".cdni-capabilities"
 #define PID_NAME MAP_ID ".pid"
 
-/* Of both queries on the entities. */
-enum column {
-    KEY,
-    PID,
-    CAPABILITIES,
-    OWN
-};
-
 struct question {
     unsigned properties;
     bool names_only; /* it asks which entities have any property */
@@ -62,18 +54,18 @@ void properties_describe(const struct edition *edition, struct buffer *out)
 
 /* Leaves the entity out if the row has none of these properties. */
 static void put_row(struct buffer *out, const struct question *question, const char *identifier,
-                    struct query *row, unsigned properties)
+                    const ROW_OF(SQL_ALTO_ENTITY_BEFORE) *row, unsigned properties)
 {
     properties &= question->properties;
-    bool capabilities = properties & PROPERTY_CAPABILITIES && !query_null(row, CAPABILITIES);
-    bool pid = properties & PROPERTY_PID && !query_null(row, PID);
+    bool capabilities = properties & PROPERTY_CAPABILITIES && !row->json.null;
+    bool pid = properties & PROPERTY_PID && !row->pid.null;
     if (!capabilities && !pid)
         return;
     json_open(out, identifier, '{');
     if (capabilities && !question->names_only)
-        json_put_raw(out, CAPABILITIES_NAME, query_text(row, CAPABILITIES));
+        json_put_raw(out, CAPABILITIES_NAME, row->json.text);
     if (pid && !question->names_only)
-        json_put_text(out, PID_NAME, query_text(row, PID));
+        json_put_text(out, PID_NAME, row->pid.text);
     json_close(out, '}');
 }
 
@@ -85,10 +77,10 @@ static void put_subject(struct db *db, const struct question *question,
                         const struct subject *subject, struct buffer *out)
 {
     for (struct entity sought = subject->entity, wider;; sought = wider) {
-        QUERY(row, db, SQL_ALTO_ENTITY_BEFORE, entity_key(&sought));
+        QUERY(row, db, SQL_ALTO_ENTITY_BEFORE, .entity = entity_key(&sought));
         if (!query_next(&row))
             return;
-        struct entity found = entity_of_key(query_bytes(&row, KEY));
+        struct entity found = entity_of_key(row.entity.bytes);
         if (entity_contains(&found, &sought)) {
             put_row(out, question, subject->identifier, &row, ~0U);
             return;
@@ -108,15 +100,14 @@ static void put_subject(struct db *db, const struct question *question,
 static void put_contents(struct db *db, const struct question *question, const struct entity *outer,
                          struct buffer *out)
 {
-    QUERY(row, db, SQL_ALTO_ENTITIES_AFTER, entity_key(outer));
+    QUERY(row, db, SQL_ALTO_ENTITIES_AFTER, .entity = entity_key(outer));
     while (query_next(&row)) {
-        struct entity entity = entity_of_key(query_bytes(&row, KEY));
+        struct entity entity = entity_of_key(row.entity.bytes);
         if (outer->domain != DOMAIN_ANYWHERE && !entity_contains(outer, &entity))
             return;
         if (!question->count || !bsearch(&entity, question->subjects, question->count,
                                          sizeof *question->subjects, entity_compare))
-            put_row(out, question, entity_identifier(&entity).text, &row,
-                    (unsigned)query_int(&row, OWN));
+            put_row(out, question, entity_identifier(&entity).text, &row, (unsigned)row.own.number);
     }
 }
 

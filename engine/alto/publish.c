@@ -52,7 +52,7 @@ static void fetch_withdrawn(struct db *db, struct entities *withdrawn)
     struct larder_error error;
     QUERY(query, db, SQL_ALTO_WITHDRAWALS);
     while (query_next(&query)) {
-        struct entity value = entity_of_key(query_bytes(&query, 0));
+        struct entity value = entity_of_key(query.entity.bytes);
         if (!entities_add(withdrawn, &value, &error))
             db_abort(db, &error);
     }
@@ -65,9 +65,9 @@ static bool is_given(const struct draft *draft, const char *member)
 
 static void fetch_document(struct draft *draft, const char *member, struct buffer *out)
 {
-    QUERY(query, draft->base.db, SQL_ALTO_DOCUMENT, TEXT(member));
+    QUERY(query, draft->base.db, SQL_ALTO_DOCUMENT, .name = TEXT(member));
     if (!is_given(draft, member) && query_next(&query))
-        json_put_raw(out, member, query_text(&query, 0));
+        json_put_raw(out, member, query.json.text);
 }
 
 static bool fetch(struct larder *larder, struct draft *draft, struct larder_error *error)
@@ -202,13 +202,15 @@ static void store_inputs(struct db *db, const struct draft *draft)
 {
     const struct change *change = draft->change;
     if (is_given(draft, MAP_MEMBER) || !draft->base.revision)
-        db_run(db, SQL_ALTO_SET_DOCUMENT, TEXT(MAP_MEMBER), TEXT_OF(&draft->map.json));
+        db_run(db, SQL_ALTO_SET_DOCUMENT, .name = TEXT(MAP_MEMBER),
+               .json = TEXT_OF(&draft->map.json));
     if (is_given(draft, ADVERTISEMENT_MEMBER))
-        db_run(db, SQL_ALTO_SET_DOCUMENT, TEXT(ADVERTISEMENT_MEMBER), TEXT_OF(&draft->source));
+        db_run(db, SQL_ALTO_SET_DOCUMENT, .name = TEXT(ADVERTISEMENT_MEMBER),
+               .json = TEXT_OF(&draft->source));
     for (size_t i = 0; i < change->withdraw.count; i++)
-        db_run(db, SQL_ALTO_WITHDRAW, entity_key(&change->withdraw.list[i]));
+        db_run(db, SQL_ALTO_WITHDRAW, .entity = entity_key(&change->withdraw.list[i]));
     for (size_t i = 0; i < change->restore.count; i++)
-        db_run(db, SQL_ALTO_RESTORE, entity_key(&change->restore.list[i]));
+        db_run(db, SQL_ALTO_RESTORE, .entity = entity_key(&change->restore.list[i]));
 }
 
 static void store_results(struct db *db, const struct draft *draft)
@@ -217,21 +219,23 @@ static void store_results(struct db *db, const struct draft *draft)
     const struct offer *offer = draft->advertisement.offers;
     EACH_STRING (json, &draft->offers)
         db_run(db, SQL_ALTO_ADD_OFFER,
-               TEXT_OF(&draft->advertisement.capabilities[offer++->capability]), TEXT(json));
+               .capability = TEXT_OF(&draft->advertisement.capabilities[offer++->capability]),
+               .json = TEXT(json));
     row_changes_apply(db, &draft->inheritance, &draft->row_changes);
 }
 
 static void store(struct db *db, void *context)
 {
     struct draft *draft = context;
-    draft->overtaken = db_number(db, SQL_ALTO_EDITION) != draft->base.revision;
+    draft->overtaken = db_column(db, revision, SQL_ALTO_EDITION) != draft->base.revision;
     if (draft->overtaken)
         return;
     store_inputs(db, draft);
     store_results(db, draft);
-    db_run(db, SQL_ALTO_SET_EDITION, INT(draft->base.revision + 1), TEXT(draft->map_tag.text),
-           TEXT(draft->advertisement_tag.text),
-           INT(advertisement_uses_pids(&draft->advertisement)));
+    db_run(db, SQL_ALTO_SET_EDITION, .revision = INT(draft->base.revision + 1),
+           .map_tag = TEXT(draft->map_tag.text),
+           .advertisement_tag = TEXT(draft->advertisement_tag.text),
+           .uses_map = INT(advertisement_uses_pids(&draft->advertisement)));
 }
 
 /* Not an error, since the maps that RFC 9241 shows are incomplete too. */

@@ -13,21 +13,21 @@ static bool put_network_map(const struct edition *edition, const struct cursor *
     json_open(out, "meta", '{');
     edition_put_tag(out, "vtag", MAP_ID, &edition->map_tag);
     json_close(out, '}');
-    QUERY(query, edition->db, SQL_ALTO_DOCUMENT, TEXT(MAP_MEMBER));
+    QUERY(query, edition->db, SQL_ALTO_DOCUMENT, .name = TEXT(MAP_MEMBER));
     if (query_next(&query))
-        json_put_raw(out, MAP_MEMBER, query_text(&query, 0));
+        json_put_raw(out, MAP_MEMBER, query.json.text);
     json_close(out, '}');
     return true;
 }
 
-static bool is_wanted(struct query *offer, const struct cursor *wanted)
+static bool is_wanted(const ROW_OF(SQL_ALTO_OFFERS) *offer, const struct cursor *wanted)
 {
     struct larder_error error;
     BUFFER(text);
-    query_copy(offer, 0, &text);
+    query_copy(offer, capability, &text);
     JSON(capability) = json_read(&text, SIZE_MAX, &error);
     if (!capability)
-        db_abort(offer->db, &error);
+        db_abort(offer->query.db, &error);
     EACH_ITEM (item, wanted)
         if (capability_satisfies(capability, item.value))
             return true;
@@ -52,7 +52,7 @@ static void put_offers(const struct edition *edition, const struct cursor *wante
     QUERY(offer, edition->db, SQL_ALTO_OFFERS);
     while (query_next(&offer))
         if (!cursor_count(wanted) || is_wanted(&offer, wanted))
-            json_put_raw(out, NULL, query_text(&offer, 1));
+            json_put_raw(out, NULL, offer.json.text);
     buffer_add_text(out, "]}}");
 }
 

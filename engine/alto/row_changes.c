@@ -8,11 +8,11 @@ static int64_t set_id(const struct inheritance *new, const struct entity_row *ro
     return row->set ? new->sets[row->set - 1].id : 0;
 }
 
-static bool is_stored(struct query *stored, const struct inheritance *new,
+static bool is_stored(const ROW_OF(SQL_ALTO_ENTITIES) *stored, const struct inheritance *new,
                       const struct entity_row *row)
 {
-    return text_equal(query_text(stored, 1), row->pid ? row->pid : "") &&
-           query_int(stored, 2) == set_id(new, row) && query_int(stored, 3) == row->own;
+    return text_equal(stored->pid.text, row->pid ? row->pid : "") &&
+           stored->set_id.number == set_id(new, row) && stored->own.number == row->own;
 }
 
 void row_changes_find(struct db *db, const struct inheritance *new, struct row_changes *changes)
@@ -23,7 +23,7 @@ void row_changes_find(struct db *db, const struct inheritance *new, struct row_c
     const struct entity_row *row = new->rows, *end = row + new->count;
     QUERY(stored, db, SQL_ALTO_ENTITIES);
     while (query_next(&stored)) {
-        struct entity entity = entity_of_key(query_bytes(&stored, 0));
+        struct entity entity = entity_of_key(stored.entity.bytes);
         while (row < end && entity_compare(row, &entity) < 0)
             changes->written[changes->count++] = row++;
         if (row < end && entity_compare(row, &entity) == 0)
@@ -40,13 +40,14 @@ void row_changes_apply(struct db *db, const struct inheritance *new,
 {
     db_run(db, SQL_ALTO_CLEAR_SETS);
     for (size_t i = 0; i < new->set_count; i++)
-        db_run(db, SQL_ALTO_ADD_SET, INT(new->sets[i].id), TEXT_OF(&new->sets[i].json));
+        db_run(db, SQL_ALTO_ADD_SET, .id = INT(new->sets[i].id),
+               .json = TEXT_OF(&new->sets[i].json));
     for (size_t i = 0; i < changes->removed.count; i++)
-        db_run(db, SQL_ALTO_REMOVE_ENTITY, entity_key(&changes->removed.list[i]));
+        db_run(db, SQL_ALTO_REMOVE_ENTITY, .entity = entity_key(&changes->removed.list[i]));
     for (size_t i = 0; i < changes->count; i++) {
         const struct entity_row *row = changes->written[i];
-        db_run(db, SQL_ALTO_SET_ENTITY, entity_key(&row->entity), TEXT(row->pid),
-               INT_IF(row->set, set_id(new, row)), INT(row->own));
+        db_run(db, SQL_ALTO_SET_ENTITY, .entity = entity_key(&row->entity), .pid = TEXT(row->pid),
+               .set_id = INT_IF(row->set, set_id(new, row)), .own = INT(row->own));
     }
 }
 

@@ -11,8 +11,8 @@
 static bool first_fault(struct db *db, struct larder_error *fault)
 {
     QUERY(query, db, SQL_CHECK_INTEGRITY);
-    return !query_next(&query) || text_equal(query_text(&query, 0), "ok") ||
-           fail(fault, LARDER_FAILED, "larder.db is damaged: %s", query_text(&query, 0));
+    return !query_next(&query) || text_equal(query.value.text, "ok") ||
+           fail(fault, LARDER_FAILED, "larder.db is damaged: %s", query.value.text);
 }
 
 static bool database_is_sound(const struct checker *checker)
@@ -45,11 +45,11 @@ static void check_watches(const struct checker *checker, struct db *db)
     const struct config *config = checker->config;
     int64_t needed = 0, unwatched = 0, limit = watch_limit(config);
     for (size_t i = 0; i < config->cache_count; i++) {
-        QUERY(query, db, SQL_CHECK_DIRECTORIES, TEXT(config->caches[i].section.name));
+        QUERY(query, db, SQL_CHECK_DIRECTORIES, .cache = TEXT(config->caches[i].section.name));
         if (cache_is_foreign(&config->caches[i]) && query_next(&query)) {
-            needed += query_int(&query, 0);
+            needed += query.count.number;
             /* A directory that is missing has no watch either, and is reported as missing. */
-            unwatched += checker->has_daemon && query_int(&query, 0) > 1 ? query_int(&query, 1) : 0;
+            unwatched += checker->has_daemon && query.count.number > 1 ? query.unwatched.number : 0;
         }
     }
     if (needed > limit || unwatched)
@@ -65,17 +65,18 @@ static void check_watches(const struct checker *checker, struct db *db)
 static void check_headers(const struct checker *checker, struct db *db, const struct cache *cache)
 {
     STORED(example);
-    QUERY(query, db, SQL_CACHES_UNKNOWN_GROUPS, TEXT(cache->section.name), TEXT(UNKNOWN_GROUPS));
-    if (!cache->path || !query_next(&query) || !query_int(&query, 0))
+    QUERY(query, db, SQL_CACHES_UNKNOWN_GROUPS, .cache = TEXT(cache->section.name),
+          .name = TEXT(UNKNOWN_GROUPS));
+    if (!cache->path || !query_next(&query) || !query.count.number)
         return;
-    const char *directory = query_text(&query, 1), *name = query_text(&query, 2);
+    const char *directory = query.path.text, *name = query.name.text;
     check_read(cache, directory, name, &example);
     found(checker, false, "headers", cache,
           "Nothing is missed, but more is purged than need be. `larder ls --group '" UNKNOWN_GROUPS
           "' ORIGIN` lists them. If they come back after a purge, report a fault in larder.",
           "the headers of %" PRId64 " of its files cannot be read, so every group purge of their "
           "origin selects them; one is %s/%s%s: %s",
-          query_int(&query, 0), cache->path, directory, name,
+          query.count.number, cache->path, directory, name,
           example.headers_fault ? example.headers_fault : "it has changed since");
 }
 
@@ -84,7 +85,7 @@ static void check_journal(const struct checker *checker, struct db *db)
     QUERY(query, db, SQL_CHECK_STUCK);
     while (query_next(&query))
         found(checker, true, "journal", NULL, "Mend the cause, and it will finish by itself.",
-              "invalidation %" PRId64 " is stuck: %s", query_int(&query, 0), query_text(&query, 1));
+              "invalidation %" PRId64 " is stuck: %s", query.id.number, query.error.text);
 }
 
 static void check_daemon(struct checker *checker)

@@ -66,12 +66,12 @@ static const char *compare(struct survey *survey, const char *directory, const c
     BUFFER(uri);
     struct place place = {survey->cache, survey->root, directory, name, NULL};
     enum reading reading = read_at(&place, &stored);
-    QUERY(row, survey->db, SQL_CHECK_ROW, TEXT(survey->cache->section.name), TEXT(directory),
-          TEXT(name));
+    QUERY(row, survey->db, SQL_CHECK_ROW, .cache = TEXT(survey->cache->section.name),
+          .path = TEXT(directory), .name = TEXT(name));
     bool has_row = query_next(&row);
     if (reading != READ_RESPONSE)
         return has_row && reading == READ_NOTHING &&
-                       !(query_int(&row, 1) && survey->cache->kind->remembers_files)
+                       !(row.invalid.number && survey->cache->kind->remembers_files)
                    ? "has a row, but is gone"
                    : NULL;
     uri_add(&uri, &stored.uri);
@@ -80,9 +80,9 @@ static const char *compare(struct survey *survey, const char *directory, const c
         buffer_copy(&survey->secure_uri, &uri);
     if (!has_row)
         return "has no row";
-    if (!text_equal(query_text(&row, 0), buffer_text(&uri)))
+    if (!text_equal(row.uri.text, buffer_text(&uri)))
         return "has a row for another URI";
-    return cache_is_foreign(survey->cache) && query_int(&row, 1) && !stored.invalid
+    return cache_is_foreign(survey->cache) && row.invalid.number && !stored.invalid
                ? "is still served, though its row says invalid"
                : NULL;
 }
@@ -134,13 +134,13 @@ static void walk_directory(struct survey *survey, const char *path, int depth)
 
 static void walk_rows(struct survey *survey)
 {
-    QUERY(rows, survey->db, SQL_CHECK_FILES, TEXT(survey->cache->section.name));
+    QUERY(rows, survey->db, SQL_CHECK_FILES, .cache = TEXT(survey->cache->section.name));
     while (query_next(&rows)) {
         char path[PATH_MAX];
-        snprintf(path, sizeof path, "%s%s", query_text(&rows, 0), query_text(&rows, 1));
+        snprintf(path, sizeof path, "%s%s", rows.path.text, rows.name.text);
         if (faccessat(survey->root, path, F_OK, AT_EACCESS) != 0 && files_absent() &&
-            compare(survey, query_text(&rows, 0), query_text(&rows, 1)))
-            suspect(survey, query_text(&rows, 0), query_text(&rows, 1));
+            compare(survey, rows.path.text, rows.name.text))
+            suspect(survey, rows.path.text, rows.name.text);
     }
 }
 

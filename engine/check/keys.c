@@ -4,6 +4,7 @@
 
 #include "engine/check/files.h"
 #include "engine/check/keys.h"
+#include "engine/index/rows.h"
 #include "engine/keys/excess.h"
 
 /* Appends a common key that fits the file, with the origin that it gives, which may be wrong. */
@@ -38,10 +39,9 @@ static void add_fitting_key(const struct cache *cache, const char *directory, co
 }
 
 static void report_unindexed(const struct checker *checker, const struct cache *cache, bool blocks,
-                             struct query *file)
+                             const ROW_OF(SQL_UNINDEXED_LIST) *file)
 {
-    const char *directory = query_text(file, 0), *name = query_text(file, 1),
-               *reason = query_text(file, 2);
+    const char *directory = file->path.text, *name = file->name.text, *reason = file->reason.text;
     const char *topic = "files";
     char fix[HOST_SIZE + 300] =
         "Remove what does not belong there, or what the server no longer uses.";
@@ -62,7 +62,7 @@ static void report_unindexed(const struct checker *checker, const struct cache *
                  "Correct the cache's path, or start the server so that it makes the directory.%s",
                  strstr(cache->path, "/tmp/") ? " Under systemd, set PrivateTmp=no." : "");
     }
-    int64_t count = query_int(file, 3);
+    int64_t count = file->count.number;
     found(checker, true, topic, cache, fix, "%" PRId64 " %s %s, such as %s/%s%s: %s", count,
           count == 1 ? "file" : "files",
           blocks ? "will keep every purge from a 200" : "cannot be purged", cache->path, directory,
@@ -73,11 +73,12 @@ void check_unindexed(const struct checker *checker, struct db *db, const struct 
 {
     for (int blocks = 1; blocks >= 0; blocks--) {
         BUFFER(reasons);
-        QUERY(query, db, SQL_UNINDEXED_LIST, TEXT(cache->section.name), INT(blocks));
+        QUERY(query, db, SQL_UNINDEXED_LIST, .cache = TEXT(cache->section.name),
+              .blocks = INT(blocks));
         while (query_next(&query)) {
-            if (!strings_contain(&reasons, query_text(&query, 2)))
+            if (!strings_contain(&reasons, query.reason.text))
                 report_unindexed(checker, cache, blocks, &query);
-            strings_add(&reasons, query_text(&query, 2));
+            strings_add(&reasons, query.reason.text);
         }
     }
 }
@@ -91,11 +92,11 @@ void check_keys(const struct checker *checker, struct db *db, const struct cache
     EACH_HEADER (finding, &excess)
         found(checker, false, "excess", cache, finding.value, "%s", finding.name);
 
-    QUERY(query, db, SQL_CHECK_REWRITTEN, TEXT(cache->section.name));
+    QUERY(query, db, SQL_CHECK_REWRITTEN, .cache = TEXT(cache->section.name));
     if (!cache->kind->hides_rewritten_urls || !query_next(&query))
         return;
     /* Visitors may really ask for it. Apache's own files can tell, if they are known. */
-    const char *uri = query_text(&query, 0);
+    const char *uri = query.uri.text;
     found(checker, text_ends(uri, ".php") && !cache->server_config, "key", cache,
           APACHE_REWRITE_FIX " If visitors do ask for that URL, set server-config, so that check "
                              "can see it.",
@@ -110,12 +111,10 @@ static void check_named(const struct checker *checker, struct db *db, const stru
 {
     const struct cache *near = NULL;
     struct origin nearest;
-    QUERY(query, db, SQL_SELECT_ORIGINS_OF_HOST, TEXT(named->host), INT(0));
+    QUERY(query, db, SQL_SELECT_ORIGINS_OF_HOST, .host = TEXT(named->host), .first_id = INT(0));
     while (query_next(&query)) {
-        const struct cache *cache = config_cache(checker->config, query_text(&query, 1));
-        struct origin stored = *named;
-        stored.scheme = (enum scheme)query_int(&query, 3);
-        stored.port = (int)query_int(&query, 4);
+        const struct cache *cache = config_cache(checker->config, query.cache.text);
+        struct origin stored = ORIGIN_OF(&query);
         if (cache && cache_origin_matches(&stored, named))
             return;
         if (cache && cache_is_foreign(cache)) {
@@ -158,13 +157,14 @@ static void check_held(const struct checker *checker, struct db *db, const struc
 {
     BUFFER(example);
     EACH_STRING (host, scoped_hosts)
-        if (db_number(db, SQL_ALIASES_ANY_HOST, TEXT(cache->section.name), TEXT(host)))
+        if (db_number(db, SQL_ALIASES_ANY_HOST, .cache = TEXT(cache->section.name),
+                      .host = TEXT(host)))
             return;
-    QUERY(query, db, SQL_CHECK_ORIGINS_HELD, TEXT(cache->section.name));
+    QUERY(query, db, SQL_CHECK_ORIGINS_HELD, .cache = TEXT(cache->section.name));
     while (query_next(&query)) {
-        if (query_int(&query, 2) || strings_contain(scoped_hosts, query_text(&query, 1)))
+        if (query.named.number || strings_contain(scoped_hosts, query.host.text))
             return;
-        query_copy(&query, 0, &example);
+        query_copy(&query, origin, &example);
     }
     if (example.length)
         found(checker, false, "key", cache,
@@ -178,16 +178,14 @@ void check_origins(const struct checker *checker, struct db *db)
     BUFFER(hosts);
     QUERY(tombstones, db, SQL_CHECK_NAMED_ORIGINS);
     while (query_next(&tombstones)) {
-        struct origin named = {(enum scheme)query_int(&tombstones, 1),
-                               (int)query_int(&tombstones, 2), ""};
-        snprintf(named.host, sizeof named.host, "%s", query_text(&tombstones, 0));
+        struct origin named = ORIGIN_OF(&tombstones);
         check_named(checker, db, &named, "purges have named", &reported);
     }
     QUERY(tokens, db, SQL_TOKENS_LIST);
     while (query_next(&tokens)) {
         struct larder_error ignored;
         SCOPE(scope);
-        if (scope_parse(&scope, query_text(&tokens, 1), &ignored))
+        if (scope_parse(&scope, tokens.scope.text, &ignored))
             check_scope(checker, db, &scope, &reported, &hosts);
     }
     for (size_t i = 0; i < checker->config->client_count; i++)

@@ -62,8 +62,8 @@ void check_misses(const struct checker *checker, struct db *db)
     AUTO(habits_free) struct habits habits = {0};
     HINTS(hints);
     struct entry entry;
-    QUERY(query, db, SQL_HINTS_ENTRIES, INT(MOST_ENTRIES));
-    while (query_next(&query) && journal_get(db, query_int(&query, 0), &entry, NULL)) {
+    QUERY(query, db, SQL_HINTS_ENTRIES, .limit = INT(MOST_ENTRIES));
+    while (query_next(&query) && journal_get(db, query.id.number, &entry, NULL)) {
         near_misses_load(db, entry.outcome.id, &scope_everything, &hints);
         const struct hint *hint = hints.list;
         /* check_unindexed() reports the files. */

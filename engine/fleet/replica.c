@@ -12,11 +12,11 @@ struct replica_state replica_state(struct db *db)
     struct replica_state standing = {0};
     QUERY(query, db, SQL_FLEET_STATE);
     if (query_next(&query)) {
-        snprintf(standing.instance, UID_SIZE, "%s", query_text(&query, 0));
-        snprintf(standing.stream, UID_SIZE, "%s", query_text(&query, 1));
-        snprintf(standing.digest, UID_SIZE, "%s", query_text(&query, 2));
-        standing.position = query_int(&query, 3);
-        standing.applied = query_int(&query, 4);
+        snprintf(standing.instance, UID_SIZE, "%s", query.instance.text);
+        snprintf(standing.stream, UID_SIZE, "%s", query.stream.text);
+        snprintf(standing.digest, UID_SIZE, "%s", query.digest.text);
+        standing.position = query.position.number;
+        standing.applied = query.applied.number;
     }
     return standing;
 }
@@ -25,22 +25,22 @@ void replica_members(struct db *db, struct buffer *nodes)
 {
     QUERY(query, db, SQL_FLEET_MEMBERS);
     while (query_next(&query))
-        strings_add(nodes, query_text(&query, 0));
+        strings_add(nodes, query.node.text);
 }
 
 void replica_post(struct db *db, int64_t id)
 {
-    db_run(db, SQL_FLEET_NAME_ENTRY, INT(id), TEXT(NULL), TEXT(NULL));
-    db_run(db, SQL_FLEET_POST, INT(id));
+    db_run(db, SQL_FLEET_NAME_ENTRY, .id = INT(id), .uid = TEXT(NULL), .sequence = TEXT(NULL));
+    db_run(db, SQL_FLEET_POST, .id = INT(id));
 }
 
 bool replica_owed(struct db *db, const struct config *config, int64_t id, struct buffer *nodes)
 {
-    if (!config->fleet.present || !db_number(db, SQL_FLEET_IS_OPEN, INT(id)))
+    if (!config->fleet.present || !db_number(db, SQL_FLEET_IS_OPEN, .id = INT(id)))
         return false;
-    QUERY(query, db, SQL_FLEET_OWED, INT(id), TEXT(config->fleet.node));
+    QUERY(query, db, SQL_FLEET_OWED, .id = INT(id), .self = TEXT(config->fleet.node));
     while (query_next(&query))
-        strings_add(nodes, query_text(&query, 0));
+        strings_add(nodes, query.node.text);
     return true;
 }
 
@@ -49,7 +49,7 @@ static void journal_foreign(struct db *db, const struct config *config, const st
                             const char *actor, const char *uid, int64_t sequence)
 {
     int64_t id = journal_add(db, config, event, actor, larder_now());
-    db_run(db, SQL_FLEET_NAME_ENTRY, INT(id), TEXT(uid), INT(sequence));
+    db_run(db, SQL_FLEET_NAME_ENTRY, .id = INT(id), .uid = TEXT(uid), .sequence = INT(sequence));
 }
 
 /* What was missed may have been a purge, so an invalidation would not be enough. */
@@ -72,33 +72,33 @@ void replica_meet_stream(struct db *db, const struct config *config,
     bool replaced = !text_equal(standing.stream, stream->id) || stream->last < standing.position ||
                     stream->rewritten;
     if (replaced) {
-        db_run(db, SQL_FLEET_SET_STREAM, TEXT(stream->id));
-        db_script(db, sql_files[SQL_FLEET_FORGET_SEQUENCES].text);
+        db_run(db, SQL_FLEET_SET_STREAM, .stream = TEXT(stream->id));
+        db_script(db, SQL_FLEET_FORGET_SEQUENCES);
         standing.position = 0;
     }
     if (replaced && standing.stream[0])
         purge_everything(db, config, 1, "the stream has been replaced or wound back");
     else if (stream->first > standing.position + 1)
         purge_everything(db, config, standing.position + 1, MISSED);
-    db_run(db, SQL_FLEET_SET_POSITION, INT(stream->first - 1), TEXT(""));
+    db_run(db, SQL_FLEET_SET_POSITION, .position = INT(stream->first - 1), .digest = TEXT(""));
 }
 
 static void receive_event(struct db *db, const struct config *config, int64_t sequence,
                           const struct message *message)
 {
     char uid[UID_SIZE + 24], actor[ACTOR_SIZE];
-    int64_t own = db_number(db, SQL_FLEET_FIND_ENTRY, TEXT(message->uid));
+    int64_t own = db_number(db, SQL_FLEET_FIND_ENTRY, .uid = TEXT(message->uid));
     if (own && message->last)
-        db_run(db, SQL_FLEET_SET_SENT, INT(own), INT(sequence));
+        db_run(db, SQL_FLEET_SET_SENT, .id = INT(own), .sequence = INT(sequence));
     /*
      * An entry of this node's was applied at once. If another node's change of attribute has come
      * since, it is applied again in its place in the stream, so that all end up alike.
      */
-    if (own && !(message->event.attribute && db_number(db, SQL_FLEET_CROSSED, INT(own))))
+    if (own && !(message->event.attribute && db_number(db, SQL_FLEET_CROSSED, .id = INT(own))))
         return;
     snprintf(uid, sizeof uid, "%s/%" PRId64, message->uid, message->part);
     snprintf(actor, sizeof actor, "%.90s via %s", message->actor, message->node);
-    if (!db_number(db, SQL_FLEET_FIND_ENTRY, TEXT(uid)))
+    if (!db_number(db, SQL_FLEET_FIND_ENTRY, .uid = TEXT(uid)))
         journal_foreign(db, config, &message->event, actor, uid, sequence);
 }
 
@@ -117,11 +117,12 @@ void replica_receive(struct db *db, const struct config *config, int64_t sequenc
         receive_event(db, config, sequence, message);
     else if (!unreadable)
         db_run(db, message->kind == MESSAGE_JOIN ? SQL_FLEET_ADD_MEMBER : SQL_FLEET_REMOVE_MEMBER,
-               TEXT(message->node));
-    db_run(db, SQL_FLEET_SET_POSITION, INT(sequence), TEXT(message->digest.text));
+               .node = TEXT(message->node));
+    db_run(db, SQL_FLEET_SET_POSITION, .position = INT(sequence),
+           .digest = TEXT(message->digest.text));
 }
 
 bool replica_settle(struct db *db, const struct config *config)
 {
-    return db_run(db, SQL_FLEET_SETTLE, TEXT(config->fleet.node));
+    return db_run(db, SQL_FLEET_SETTLE, .self = TEXT(config->fleet.node));
 }

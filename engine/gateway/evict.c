@@ -56,16 +56,16 @@ bool evict_some(struct db *db, struct larder *larder, const struct config *confi
                 larder_time now)
 {
     int64_t most = config->gateway.max_size;
-    for (int i = 0; db_number(db, SQL_CACHES_FOOTPRINT, TEXT(GATEWAY_NAME)) > most; i++) {
+    for (int i = 0; db_number(db, SQL_CACHES_FOOTPRINT, .name = TEXT(GATEWAY_NAME)) > most; i++) {
         if (i == BATCH)
             return false;
-        int64_t id = db_number(db, SQL_EVICT_DECAYED, INT(now), INT(spared));
+        int64_t id = db_number(db, SQL_EVICT_DECAYED, .now = INT(now), .spared = INT(spared));
         bool decayed = id != 0;
         if (!decayed)
-            id = db_number(db, SQL_EVICT_LEAST_USED, INT(spared));
+            id = db_number(db, SQL_EVICT_LEAST_USED, .spared = INT(spared));
         int uses = uses_take(larder->uses, id);
         if (uses && !decayed)
-            db_run(db, SQL_EVICT_REWARD, INT(id), INT(uses));
+            db_run(db, SQL_EVICT_REWARD, .id = INT(id), .uses = INT(uses));
         else if (evict_row(db, larder, config, id))
             larder->counters.evictions++;
         else

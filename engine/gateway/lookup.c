@@ -18,12 +18,12 @@ void lookup_free(struct lookup *lookup)
 static void find_variant(struct db *db, const struct request *request, struct lookup *lookup)
 {
     struct digest variant = {0};
-    QUERY(query, db, SQL_STORED_LOOKUP, TEXT(GATEWAY_NAME), TEXT(request->name.directory),
-          TEXT(request->name.name));
+    QUERY(query, db, SQL_STORED_LOOKUP, .cache = TEXT(GATEWAY_NAME),
+          .path = TEXT(request->name.directory), .key = TEXT(request->name.name));
     while (!lookup->present && query_next(&query)) {
         /* A digest covers the names too, so rows with an older Vary never match. */
         if (!lookup->has_rows) {
-            query_copy(&query, FOUND_VARY, &lookup->vary);
+            query_copy(&query, vary, &lookup->vary);
             if (!vary_digest(buffer_text(&lookup->vary), &request->headers, &variant))
                 return;
         }
@@ -114,7 +114,7 @@ bool store_overtaken(struct larder *larder, const struct request *request, int64
     if (!db)
         return true;
     bool overtaken =
-        journal_lost(db, epoch) || db_number(db, SQL_JOURNAL_GROUPS_SINCE, INT(epoch)) ||
+        journal_lost(db, epoch) || db_number(db, SQL_JOURNAL_GROUPS_SINCE, .epoch = INT(epoch)) ||
         tombstones_since(db, request->config->gateway.cache, &uri, &(struct buffer){0}, epoch).by;
     return !handle_read_end(larder, db, &ignored) || overtaken;
 }

@@ -130,13 +130,13 @@ static void supersede(struct db *db, struct commit *commit, int64_t new_id)
     {
         BUFFER(groups);
         struct found found;
-        QUERY(query, db, SQL_STORED_LOOKUP, TEXT(GATEWAY_NAME), TEXT(request->name.directory),
-              TEXT(request->name.name));
+        QUERY(query, db, SQL_STORED_LOOKUP, .cache = TEXT(GATEWAY_NAME),
+              .path = TEXT(request->name.directory), .key = TEXT(request->name.name));
         while (count < COUNT(doomed) && query_next(&query)) {
             rows_read_found(&query, &found, &groups);
             if (found.id != new_id &&
                 (digest_equal(found.variant, commit->stored.variant) || ++kept >= MOST_VARIANTS ||
-                 !text_equal(query_text(&query, FOUND_VARY), buffer_text(&commit->stored.vary))))
+                 !text_equal(query.vary.text, buffer_text(&commit->stored.vary))))
                 doomed[count++] = found.id;
         }
     }
@@ -168,7 +168,7 @@ static int64_t admit(struct db *db, struct commit *commit, bool *invalidated)
         decision = tombstones_since(db, cache, &commit->stored.uri, &before->groups, before->epoch);
     *invalidated = decision.by != 0;
     if (*invalidated)
-        db_run(db, SQL_JOURNAL_CREDIT, INT(decision.by), INT(1));
+        db_run(db, SQL_JOURNAL_CREDIT, .id = INT(decision.by), .count = INT(1));
     else if (db_ok(db) && place_files(commit))
         return id;
     else if (errno != ENOENT)
@@ -248,7 +248,8 @@ static void write_failure(struct db *db, void *context)
     struct file_key file_key = {cache,
                                 rows_directory(db, cache, update->request->name.directory, 0),
                                 update->before->found.name};
-    db_run(db, SQL_STORED_SET_FAILED, INT(rows_find(db, &file_key, NULL)), INT(larder_now()));
+    db_run(db, SQL_STORED_SET_FAILED, .id = INT(rows_find(db, &file_key, NULL)),
+           .now = INT(larder_now()));
 }
 
 void store_note_failure(struct larder *larder, const struct request *request,

@@ -8,7 +8,7 @@
 
 struct db {
     sqlite3 *handle;
-    sqlite3_stmt *statements[SQL_FILE_COUNT];
+    sqlite3_stmt *statements[SQL_STATEMENT_COUNT];
     bool syncs_commits;
     larder_time timeout;
     larder_time busy_since;
@@ -123,7 +123,7 @@ struct db *db_open(const char *path, struct larder_error *error)
         error_set_errno(&db->error, "cannot open %s", path);
     } else {
         sqlite3_busy_handler(db->handle, wait_for_lock, db);
-        db_script(db, sql_files[SQL_DB_CONFIGURE].text);
+        db_script(db, SQL_DB_CONFIGURE);
     }
     if (db_ok(db))
         return db;
@@ -142,7 +142,7 @@ void db_close(struct db *db)
     free(db);
 }
 
-void db_script(struct db *db, const char *text)
+void db_execute(struct db *db, const char *text)
 {
     if (db_ok(db))
         check(db, sqlite3_exec(db->handle, text, NULL, NULL, NULL));
@@ -161,7 +161,7 @@ bool db_begin(struct db *db, enum db_access access)
 {
     bool durable = access == DB_DURABLE;
     if (access != DB_READ && durable != db->syncs_commits) {
-        db_script(db, sql_files[durable ? SQL_DB_SYNC_COMMITS : SQL_DB_SYNC_CHECKPOINTS].text);
+        db_script(db, durable ? SQL_DB_SYNC_COMMITS : SQL_DB_SYNC_CHECKPOINTS);
         db->syncs_commits ^= db_ok(db);
     }
     if (durable)
@@ -187,9 +187,91 @@ bool db_end(struct db *db, struct larder_error *error)
     return false;
 }
 
+static void bind_value(struct db *db, sqlite3_stmt *statement, int index, const struct value *value)
+{
+    if (value->type == VALUE_INT)
+        check(db, sqlite3_bind_int64(statement, index, value->number));
+    else if (value->type == VALUE_TEXT)
+        check(db, sqlite3_bind_text64(statement, index, value->data, value->length, SQLITE_STATIC,
+                                      SQLITE_UTF8));
+    else if (value->type == VALUE_BLOB)
+        check(db, sqlite3_bind_blob64(statement, index, value->data, value->length, SQLITE_STATIC));
+    else if (value->type == VALUE_NULL)
+        check(db, sqlite3_bind_null(statement, index));
+    else
+        (void)fail_memory(&db->error);
+}
+
+struct query db_query(struct db *db, const struct statement *sql, const void *values, int count,
+                      int columns)
+{
+    sqlite3_stmt **statement = &db->statements[sql - sql_statements];
+    if (db_ok(db) && !*statement)
+        check(db, sqlite3_prepare_v3(db->handle, sql->text, -1, SQLITE_PREPARE_PERSISTENT,
+                                     statement, NULL));
+    /* SQLite knows nothing of the last parameters if the statement ignores them. */
+    for (int i = 0; db_ok(db) && i < count && i < sqlite3_bind_parameter_count(*statement); i++)
+        bind_value(db, *statement, i + 1, (const struct value *)values + i);
+    return (struct query){db, *statement, columns};
+}
+
+static bool step(const struct query *query)
+{
+    int result = db_ok(query->db) ? sqlite3_step(query->statement) : SQLITE_DONE;
+    return check(query->db, result) && result == SQLITE_ROW;
+}
+
+bool query_step(struct query *query)
+{
+    bool has_row = step(query);
+    struct column *column = (struct column *)(query + 1);
+    for (int i = 0; i < query->column_count; i++, column++) {
+        int type = has_row ? sqlite3_column_type(query->statement, i) : SQLITE_NULL;
+        *column = (struct column){.bytes = {"", 0}, .null = type == SQLITE_NULL};
+        if (type == SQLITE_TEXT || type == SQLITE_BLOB) {
+            const char *text = (const char *)sqlite3_column_text(query->statement, i);
+            if (text)
+                column->bytes =
+                    (struct slice){text, (size_t)sqlite3_column_bytes(query->statement, i)};
+            else
+                has_row = fail_memory(&query->db->error);
+        } else if (!column->null) {
+            column->number = sqlite3_column_int64(query->statement, i);
+        }
+    }
+    return has_row;
+}
+
+void query_end(void *row)
+{
+    sqlite3_reset(((struct query *)row)->statement);
+}
+
+int64_t query_run(struct query query, bool wants_id)
+{
+    while (step(&query))
+        ;
+    int64_t changes = db_ok(query.db) ? sqlite3_changes(query.db->handle) : 0;
+    query_end(&query);
+    return changes && wants_id ? sqlite3_last_insert_rowid(query.db->handle) : changes;
+}
+
+int64_t query_number(struct query query, int column)
+{
+    int64_t number = step(&query) ? sqlite3_column_int64(query.statement, column) : 0;
+    query_end(&query);
+    return number;
+}
+
+void db_copy(struct db *db, struct slice bytes, struct buffer *out)
+{
+    buffer_cut(out, 0);
+    buffer_add(out, bytes.data, bytes.length);
+    db_require(db, out);
+}
+
 struct value TEXT(const char *text) {
-    return text ? (struct value){VALUE_TEXT, 0, text, strlen(text)}
-                : (struct value){.type = VALUE_NULL};
+    return (struct value){text ? VALUE_TEXT : VALUE_NULL, 0, text, text ? strlen(text) : 0};
 }
 
 struct value
@@ -201,100 +283,4 @@ TEXT_OF(const struct buffer *text) {
 struct value
 BLOB(const void *data, size_t length) {
     return (struct value){length ? VALUE_BLOB : VALUE_NULL, 0, data, length};
-}
-
-static bool
-bind_value(struct db *db, sqlite3_stmt *statement, int index, const struct value *value)
-{
-    switch (value->type) {
-    case VALUE_INT:
-        return check(db, sqlite3_bind_int64(statement, index, value->number));
-    case VALUE_TEXT:
-        return check(db, sqlite3_bind_text64(statement, index, value->data, value->length,
-                                             SQLITE_STATIC, SQLITE_UTF8));
-    case VALUE_BLOB:
-        return check(
-            db, sqlite3_bind_blob64(statement, index, value->data, value->length, SQLITE_STATIC));
-    case VALUE_LOST:
-        return fail_memory(&db->error);
-    default:
-        return check(db, sqlite3_bind_null(statement, index));
-    }
-}
-
-struct query db_query(struct db *db, enum sql_file sql, const struct value *values)
-{
-    sqlite3_stmt **statement = &db->statements[sql];
-    if (db_ok(db) && !*statement)
-        check(db, sqlite3_prepare_v3(db->handle, sql_files[sql].text, -1, SQLITE_PREPARE_PERSISTENT,
-                                     statement, NULL));
-    for (int i = 0; db_ok(db) && values[i].type != VALUE_END; i++)
-        bind_value(db, *statement, i + 1, &values[i]);
-    return (struct query){db, *statement};
-}
-
-bool query_next(struct query *query)
-{
-    if (!db_ok(query->db))
-        return false;
-    int result = sqlite3_step(query->statement);
-    return check(query->db, result) && result == SQLITE_ROW;
-}
-
-void query_end(struct query *query)
-{
-    sqlite3_reset(query->statement);
-}
-
-int64_t db_run_values(struct db *db, enum sql_file sql, const struct value *values)
-{
-    AUTO(query_end) struct query query = db_query(db, sql, values);
-    while (query_next(&query))
-        ;
-    return db_ok(db) ? sqlite3_changes(db->handle) : 0;
-}
-
-int64_t db_insert_values(struct db *db, enum sql_file sql, const struct value *values)
-{
-    return db_run_values(db, sql, values) ? sqlite3_last_insert_rowid(db->handle) : 0;
-}
-
-int64_t db_number_values(struct db *db, enum sql_file sql, const struct value *values)
-{
-    AUTO(query_end) struct query query = db_query(db, sql, values);
-    return query_next(&query) ? query_int(&query, 0) : 0;
-}
-
-int64_t query_int(struct query *query, int column)
-{
-    return sqlite3_column_int64(query->statement, column);
-}
-
-bool query_null(struct query *query, int column)
-{
-    return sqlite3_column_type(query->statement, column) == SQLITE_NULL;
-}
-
-const char *query_text(struct query *query, int column)
-{
-    bool null = query_null(query, column);
-    const char *text = (const char *)sqlite3_column_text(query->statement, column);
-    if (!text && !null && db_ok(query->db))
-        (void)fail_memory(&query->db->error);
-    return text ? text : "";
-}
-
-struct slice query_bytes(struct query *query, int column)
-{
-    const char *data = sqlite3_column_blob(query->statement, column);
-    size_t length = (size_t)sqlite3_column_bytes(query->statement, column);
-    return data ? (struct slice){data, length} : (struct slice){"", 0};
-}
-
-void query_copy(struct query *query, int column, struct buffer *out)
-{
-    struct slice bytes = query_bytes(query, column);
-    buffer_cut(out, 0);
-    buffer_add(out, bytes.data, bytes.length);
-    db_require(query->db, out);
 }

@@ -8,7 +8,6 @@
 #pragma once
 
 #include "engine/base/text.h"
-#include "sql_files.h"
 
 struct db;
 
@@ -58,7 +57,6 @@ typedef void db_writer(struct db *db, void *context);
 /* A parameter. Text and bytes must stay unchanged until the query ends. */
 struct value {
     enum {
-        VALUE_END,
         VALUE_NULL,
         VALUE_INT,
         VALUE_TEXT,
@@ -70,42 +68,86 @@ struct value {
     size_t length;
 };
 
-#define INT(n) ((struct value){.type = VALUE_INT, .number = (n)})
-#define INT_IF(present, n)                                                                         \
-    ((struct value){.type = (present) ? VALUE_INT : VALUE_NULL, .number = (n)})
+#define INT(n) INT_IF(true, n)
+#define INT_IF(present, n) ((struct value){(present) ? VALUE_INT : VALUE_NULL, (n), NULL, 0})
 struct value TEXT(const char *text); /* NULL is NULL */
 struct value TEXT_OF(const struct buffer *text);
 struct value BLOB(const void *data, size_t length); /* empty is NULL */
 
+/* It lasts until the next query_next(). NULL reads as 0 and "", and so does the other type. */
+struct column {
+    int64_t number;
+    union {
+        const char *text;
+        struct slice bytes;
+    };
+    bool null;
+};
+
+/* The start of every row. The statement's columns follow it. */
 struct query {
     struct db *db;
     struct sqlite3_stmt *statement;
+    int column_count;
 };
 
-/* A statement must not be used again while a query on it is in scope. */
+extern const struct statement {
+    const char *name, *columns, *text;
+} sql_statements[];
+
+#include "sql_statements.h"
+
+/*
+ *     QUERY(cache, db, SQL_CACHES_STATUS, .name = TEXT("nginx"));
+ *     while (query_next(&cache))
+ *         total += cache.unindexed.number;
+ *
+ * A wrong, repeated or forgotten name does not compile. A statement must not be used again while a
+ * query on it is in scope.
+ */
 #define QUERY(name, db, ...)                                                                       \
-    AUTO(query_end) struct query name = DB_CALL(db_query, db, __VA_ARGS__, {0})
-/* Returns the number of rows changed. */
-#define db_run(db, ...) DB_CALL(db_run_values, db, __VA_ARGS__, {0})
-/* Returns the new row's id. */
-#define db_insert(db, ...) DB_CALL(db_insert_values, db, __VA_ARGS__, {0})
-/* Returns the first column of the first row; 0 if there is none, or it is NULL. */
-#define db_number(db, ...) DB_CALL(db_number_values, db, __VA_ARGS__, {0})
-#define DB_CALL(function, db, sql, ...) function(db, sql, (const struct value[]){__VA_ARGS__})
-
-struct query db_query(struct db *db, enum sql_file sql, const struct value *values);
-int64_t db_run_values(struct db *db, enum sql_file sql, const struct value *values);
-int64_t db_insert_values(struct db *db, enum sql_file sql, const struct value *values);
-int64_t db_number_values(struct db *db, enum sql_file sql, const struct value *values);
-/* For text that has several statements, or pragmas, which act when they are compiled. */
-void db_script(struct db *db, const char *text);
-
-bool query_next(struct query *query);
-void query_end(struct query *query);
-/* What these return lasts until the next query_next(). NULL reads as 0, "" and nothing. */
-int64_t query_int(struct query *query, int column);
-const char *query_text(struct query *query, int column);
-struct slice query_bytes(struct query *query, int column);
-bool query_null(struct query *query, int column);
+    AUTO(query_end) ROW_OF(DB_FIRST(__VA_ARGS__, )) name = {.query = DB_QUERY(db, __VA_ARGS__)}
+#define ROW_OF(sql) __typeof__(*(sql)->row)
+#define query_next(row) query_step(&(row)->query)
 /* Replaces the buffer's contents. */
-void query_copy(struct query *query, int column, struct buffer *out);
+#define query_copy(row, column, out) db_copy((row)->query.db, (row)->column.bytes, out)
+/* Returns the number of rows changed. */
+#define db_run(db, ...) query_run(DB_QUERY(db, __VA_ARGS__), false)
+/* Returns the new row's id. */
+#define db_insert(db, ...) query_run(DB_QUERY(db, __VA_ARGS__), true)
+/* Return the only column, or a named one, of the first row; 0 if there is none, or it is NULL. */
+#define db_number(db, ...)                                                                         \
+    query_number(DB_QUERY(db, __VA_ARGS__), DB_ASSERT(DB_COLUMNS(DB_FIRST(__VA_ARGS__, )) == 1))
+#define db_column(db, column, ...)                                                                 \
+    query_number(DB_QUERY(db, __VA_ARGS__),                                                        \
+                 DB_INDEX(offsetof(ROW_OF(DB_FIRST(__VA_ARGS__, )), column)))
+/* For several statements under one name, or pragmas, which act when they are compiled. */
+#define db_script(db, sql) db_execute(db, STATEMENT(sql)->text)
+#define STATEMENT(sql) ((const struct statement *)(sql))
+void db_execute(struct db *db, const char *text);
+void query_end(void *row);
+
+/* The rest serves the macros above. DB_COUNT counts the arguments after the statement. */
+#define DB_QUERY(db, ...) DB_BIND(db, DB_COUNT(__VA_ARGS__), __VA_ARGS__, )
+#define DB_BIND(db, count, sql, ...)                                                               \
+    db_query(db, STATEMENT(sql), &(__typeof__(*(sql)->parameters)){__VA_ARGS__},                   \
+             (count) + DB_ASSERT(sizeof *(sql)->parameters == sizeof(struct value) * (count)),     \
+             DB_COLUMNS(sql))
+#define DB_ASSERT(test)                                                                            \
+    (0 * (int)sizeof(struct {                                                                      \
+         _Static_assert(test, "wrong number of names");                                            \
+         char c;                                                                                   \
+     }))
+#define DB_COLUMNS(sql) DB_INDEX(sizeof(ROW_OF(sql)))
+#define DB_INDEX(offset) ((int)(((offset) - sizeof(struct query)) / sizeof(struct column)))
+#define DB_FIRST(first, ...) first
+#define DB_COUNT(...)                                                                              \
+    DB_26TH(__VA_ARGS__, 24, 23, 22, 21, 20, 19, 18, 17, 16, 15, 14, 13, 12, 11, 10, 9, 8, 7, 6,   \
+            5, 4, 3, 2, 1, 0, )
+#define DB_26TH(a, b, c, d, e, f, g, h, i, j, k, l, m, n, o, p, q, r, s, t, u, v, w, x, y, z, ...) z
+struct query db_query(struct db *db, const struct statement *sql, const void *values, int count,
+                      int columns);
+bool query_step(struct query *query);
+int64_t query_run(struct query query, bool wants_id);
+int64_t query_number(struct query query, int column);
+void db_copy(struct db *db, struct slice bytes, struct buffer *out);

@@ -15,17 +15,17 @@ const char *progress_name(enum larder_progress progress)
 int64_t journal_add(struct db *db, const struct config *config, const struct event *event,
                     const char *actor, larder_time now)
 {
-    int64_t id =
-        db_insert(db, SQL_JOURNAL_ADD, INT(now), TEXT(actor), TEXT(selector_type_name(event->type)),
-                  INT(event->purge), INT(event->attribute));
+    int64_t id = db_insert(db, SQL_JOURNAL_ADD, .at = INT(now), .actor = TEXT(actor),
+                           .type = TEXT(selector_type_name(event->type)),
+                           .purge = INT(event->purge), .attribute = INT(event->attribute));
     BUFFER(selectors);
     BUFFER(groups);
     BUFFER(ignored);
     json_put_strings(&selectors, NULL, &event->selectors);
     json_put_strings(&groups, NULL, &event->groups);
     json_put_strings(&ignored, NULL, &event->ignored);
-    db_run(db, SQL_JOURNAL_ADD_EVENT, INT(id), TEXT_OF(&selectors), TEXT_OF(&groups),
-           TEXT_OF(&ignored));
+    db_run(db, SQL_JOURNAL_ADD_EVENT, .id = INT(id), .selectors = TEXT_OF(&selectors),
+           .groups = TEXT_OF(&groups), .ignored = TEXT_OF(&ignored));
     if (event->attribute)
         tombstones_set_attribute(db, event, id, now, actor);
     if (event->attribute != ATTRIBUTE_CLEAR)
@@ -37,12 +37,13 @@ static bool get_event(struct db *db, int64_t id, struct event *event)
 {
     struct buffer *lists[] = {&event->selectors, &event->groups, &event->ignored};
     struct larder_error error;
-    QUERY(query, db, SQL_JOURNAL_GET_EVENT, INT(id));
+    QUERY(query, db, SQL_JOURNAL_GET_EVENT, .id = INT(id));
     if (!query_next(&query))
         return false;
+    const char *texts[] = {query.selectors.text, query.groups.text, query.ignored.text};
     for (size_t i = 0; i < COUNT(lists); i++) {
         buffer_cut(lists[i], 0);
-        if (!json_take_strings(query_text(&query, (int)i), lists[i], &error))
+        if (!json_take_strings(texts[i], lists[i], &error))
             db_abort(db, &error);
     }
     return db_ok(db);
@@ -50,30 +51,30 @@ static bool get_event(struct db *db, int64_t id, struct event *event)
 
 bool journal_get(struct db *db, int64_t id, struct entry *entry, struct event *event)
 {
-    QUERY(query, db, SQL_JOURNAL_GET, INT(id));
+    QUERY(query, db, SQL_JOURNAL_GET, .id = INT(id));
     if (!query_next(&query))
         return false;
     *entry = (struct entry){
-        .outcome = {.id = id, .matched = query_int(&query, 5)},
-        .at = query_int(&query, 0),
-        .purge = query_int(&query, 3),
-        .late = query_int(&query, 6),
-        .finished_at = query_int(&query, 7),
+        .outcome = {.id = id, .matched = query.matched.number},
+        .at = query.at.number,
+        .purge = query.purge.number,
+        .late = query.late.number,
+        .finished_at = query.finished_at.number,
     };
-    snprintf(entry->actor, sizeof entry->actor, "%s", query_text(&query, 1));
+    snprintf(entry->actor, sizeof entry->actor, "%s", query.actor.text);
     while (entry->type < SELECT_EVERYTHING &&
-           !text_equal(query_text(&query, 2), selector_type_name(entry->type)))
+           !text_equal(query.type.text, selector_type_name(entry->type)))
         entry->type++;
     for (enum larder_progress progress = LARDER_PENDING; progress <= LARDER_DONE; progress++)
-        if (text_equal(query_text(&query, 4), progress_name(progress)))
+        if (text_equal(query.state.text, progress_name(progress)))
             entry->outcome.progress = progress;
-    if (!query_null(&query, 8))
-        error_set(&entry->trouble, LARDER_BUSY, "%s", query_text(&query, 8));
+    if (!query.error.null)
+        error_set(&entry->trouble, LARDER_BUSY, "%s", query.error.text);
     if (!event)
         return db_ok(db);
     event->type = entry->type;
     event->purge = entry->purge;
-    event->attribute = (enum attribute)query_int(&query, 9);
+    event->attribute = (enum attribute)query.attribute.number;
     return get_event(db, id, event);
 }
 
@@ -82,14 +83,15 @@ bool journal_trim(struct db *db, const struct config *config, larder_time before
     EVENT(event);
     struct entry entry;
     for (int64_t id;
-         (id = db_number(db, SQL_JOURNAL_TRIMMABLE, INT(before), INT(config->fleet.present)));) {
+         (id = db_number(db, SQL_JOURNAL_TRIMMABLE, .before = INT(before),
+                                                    .in_fleet = INT(config->fleet.present)));) {
         if (steps <= 0)
             return false;
         if (journal_get(db, id, &entry, &event))
             tombstones_remove(db, &event, id);
-        db_run(db, SQL_JOURNAL_REMOVE, INT(id));
-        db_run(db, SQL_JOURNAL_REMOVE_EVENT, INT(id));
-        db_run(db, SQL_FLEET_UNPOST, INT(id));
+        db_run(db, SQL_JOURNAL_REMOVE, .id = INT(id));
+        db_run(db, SQL_JOURNAL_REMOVE_EVENT, .id = INT(id));
+        db_run(db, SQL_FLEET_UNPOST, .id = INT(id));
         steps -= 1 + (int64_t)(strings_count(&event.selectors) + strings_count(&event.groups));
     }
     return true;
@@ -103,7 +105,7 @@ bool journal_lost(struct db *db, int64_t epoch)
 larder_time journal_latest_time(struct db *db)
 {
     QUERY(query, db, SQL_JOURNAL_LATEST);
-    return query_next(&query) ? query_int(&query, 1) : 0;
+    return query_next(&query) ? query.at.number : 0;
 }
 
 struct horizon journal_horizon(struct db *db)
@@ -111,5 +113,5 @@ struct horizon journal_horizon(struct db *db)
     QUERY(query, db, SQL_JOURNAL_HORIZON);
     if (!query_next(&query))
         return (struct horizon){0};
-    return (struct horizon){query_int(&query, 0), query_int(&query, 1)};
+    return (struct horizon){query.latest.number, query.unapplied.number};
 }

@@ -27,7 +27,8 @@ static int64_t read_version(struct db *db)
 {
     struct larder_error error;
     QUERY(query, db, SQL_DB_IDENTIFY);
-    if (query_next(&query) && query_int(&query, 0) != APPLICATION_ID && query_int(&query, 1) > 0) {
+    if (query_next(&query) && query.application_id.number != APPLICATION_ID &&
+        query.objects.number > 0) {
         error_set(&error, LARDER_FAILED, "larder.db is some other program's database");
         db_abort(db, &error);
     }
@@ -38,7 +39,7 @@ static int64_t read_version(struct db *db)
 static bool use_wal(struct db *db, struct larder_error *error)
 {
     for (int tries = 0;; tries++) {
-        db_script(db, sql_files[SQL_DB_USE_WAL].text);
+        db_script(db, SQL_DB_USE_WAL);
         if (db_end(db, error))
             return true;
         if (error->code != LARDER_BUSY || tries == 3)
@@ -58,10 +59,10 @@ bool db_migrate(struct db *db, struct larder_error *error)
 
     db_begin(db, DB_DURABLE);
     for (version = read_version(db); version < SCHEMA_FILE_COUNT && db_ok(db); version++)
-        db_script(db, schema_files[version].text);
+        db_execute(db, schema_files[version].text);
     char pragmas[256];
-    snprintf(pragmas, sizeof pragmas, sql_files[SQL_DB_SET_VERSION].text, APPLICATION_ID,
+    snprintf(pragmas, sizeof pragmas, STATEMENT(SQL_DB_SET_VERSION)->text, APPLICATION_ID,
              SCHEMA_FILE_COUNT);
-    db_script(db, pragmas);
+    db_execute(db, pragmas);
     return db_end(db, error);
 }

@@ -408,9 +408,10 @@ void near_misses_record(struct db *db, const struct config *config, const struct
         if (in_two_parts && (hint->reasons & HINT_QUERY) &&
             (hint->instead_type == SELECT_PREFIX || text_ends(hint->selector, "?")))
             continue;
-        db_run(db, SQL_HINTS_ADD, INT(id), INT((int64_t)i), INT(hint->reasons),
-               TEXT(hint->selector), TEXT(hint->group), INT(hint->instead_type),
-               TEXT(hint->instead), TEXT(hint->instead_group));
+        db_run(db, SQL_HINTS_ADD, .id = INT(id), .position = INT((int64_t)i),
+               .reasons = INT(hint->reasons), .selector = TEXT(hint->selector),
+               .group_name = TEXT(hint->group), .instead_type = INT(hint->instead_type),
+               .instead = TEXT(hint->instead), .instead_group = TEXT(hint->instead_group));
     }
     if (hints.count)
         log_hints(db, id);
@@ -419,15 +420,15 @@ void near_misses_record(struct db *db, const struct config *config, const struct
 void near_misses_load(struct db *db, int64_t id, const struct scope *scope, struct hints *hints)
 {
     hints_free(hints);
-    QUERY(query, db, SQL_HINTS_GET, INT(id));
+    QUERY(query, db, SQL_HINTS_GET, .id = INT(id));
     while (query_next(&query)) {
         struct hint hint = {
-            .reasons = (unsigned)query_int(&query, 0),
-            .selector = query_text(&query, 1),
-            .group = query_text(&query, 2),
-            .instead_type = (enum selector_type)query_int(&query, 3),
-            .instead = query_text(&query, 4),
-            .instead_group = query_text(&query, 5),
+            .reasons = (unsigned)query.reasons.number,
+            .selector = query.selector.text,
+            .group = query.group_name.text,
+            .instead_type = (enum selector_type)query.instead_type.number,
+            .instead = query.instead.text,
+            .instead_group = query.instead_group.text,
         };
         if (!hints_add(hints, &hint))
             db_require(db, &(struct buffer){.failed = true});

@@ -2,6 +2,8 @@
 
 #include <stdio.h>
 
+#include "engine/index/rows.h"
+
 enum {
     WALK_STEPS = 32,
     MOST_ORIGINS = 8,
@@ -37,14 +39,6 @@ bool probe_selects(struct prober *prober, enum selector_type type, const char *s
     return found;
 }
 
-/* The query is at a row of sql/hints/origins_*.sql. */
-static struct origin origin_at(struct query *query)
-{
-    struct origin origin = {(enum scheme)query_int(query, 2), (int)query_int(query, 3), ""};
-    snprintf(origin.host, sizeof origin.host, "%s", query_text(query, 1));
-    return origin;
-}
-
 bool probe_origin(struct prober *prober, const struct origin *origin)
 {
     const struct config *config = prober->config;
@@ -54,9 +48,10 @@ bool probe_origin(struct prober *prober, const struct origin *origin)
     for (size_t i = 0; i < config->cache_count; i++)
         if (origin_equal(&config->caches[i].origin, origin))
             return true;
-    QUERY(query, prober->db, SQL_HINTS_ORIGINS_FROM, TEXT(origin->host), INT(MOST_NEIGHBOURS));
+    QUERY(query, prober->db, SQL_HINTS_ORIGINS_FROM, .host = TEXT(origin->host),
+          .limit = INT(MOST_NEIGHBOURS));
     while (query_next(&query)) {
-        struct origin stored = origin_at(&query);
+        struct origin stored = ORIGIN_OF(&query);
         if (cache_origin_matches(&stored, origin))
             return true;
     }
@@ -66,13 +61,13 @@ bool probe_origin(struct prober *prober, const struct origin *origin)
            probe_selects(prober, SELECT_ORIGIN, selector.data, "");
 }
 
-static void add_origins(struct prober *prober, enum sql_file sql, const struct origin *like,
-                        bool same_host, struct buffer *origins)
+static void add_origins(struct prober *prober, __typeof__(SQL_HINTS_ORIGINS_FROM) sql,
+                        const struct origin *like, bool same_host, struct buffer *origins)
 {
-    QUERY(query, prober->db, sql, TEXT(like->host),
-          INT(same_host ? MOST_ORIGINS : MOST_NEIGHBOURS));
+    QUERY(query, prober->db, sql, .host = TEXT(like->host),
+          .limit = INT(same_host ? MOST_ORIGINS : MOST_NEIGHBOURS));
     for (bool allowed = spend(prober); allowed && query_next(&query);) {
-        struct origin origin = origin_at(&query);
+        struct origin origin = ORIGIN_OF(&query);
         if (host_is_wild(origin.host) || text_equal(origin.host, like->host) != same_host)
             continue;
         bool is_default = origin.port == PORT_ANY ? like->port == scheme_port(like->scheme)
@@ -113,25 +108,26 @@ static void add_listing(struct listings *listings, int64_t id)
 static struct listings listings_of(struct prober *prober, const char *host)
 {
     struct listings listings = {0};
-    QUERY(query, prober->db, SQL_SELECT_ORIGINS_OF_HOST, TEXT(host), INT(0));
+    QUERY(query, prober->db, SQL_SELECT_ORIGINS_OF_HOST, .host = TEXT(host), .first_id = INT(0));
     while (listings.count < MOST_ORIGINS && query_next(&query))
-        add_listing(&listings, query_int(&query, 0));
+        add_listing(&listings, query.id.number);
     const char *alias_hosts[] = {host, ANY_HOST, UNNAMED_HOST};
     for (size_t i = 0; i < COUNT(alias_hosts); i++)
-        for (int64_t id = 0; listings.count < MOST_ORIGINS && spend(prober) &&
-                             (id = db_number(prober->db, SQL_ALIASES_NEXT_ORIGIN,
-                                             TEXT(alias_hosts[i]), INT(id + 1)));)
+        for (int64_t id = 0;
+             listings.count < MOST_ORIGINS && spend(prober) &&
+             (id = db_column(prober->db, id, SQL_ALIASES_NEXT_ORIGIN, .host = TEXT(alias_hosts[i]),
+                                                                      .first_id = INT(id + 1)));)
             add_listing(&listings, id);
     return listings;
 }
 
-static bool seek(struct prober *prober, enum sql_file sql, int64_t origin_id, const char *from,
-                 struct buffer *found)
+static bool seek(struct prober *prober, __typeof__(SQL_HINTS_NEXT_TARGET) sql, int64_t origin_id,
+                 const char *from, struct buffer *found)
 {
-    QUERY(query, prober->db, sql, INT(origin_id), TEXT(from));
+    QUERY(query, prober->db, sql, .origin_id = INT(origin_id), .from = TEXT(from));
     if (!spend(prober) || !query_next(&query))
         return false;
-    query_copy(&query, 0, found);
+    query_copy(&query, text, found);
     return db_ok(prober->db);
 }
 
@@ -179,8 +175,8 @@ static bool spell_after(struct buffer *spelling, const char *found, size_t share
  * No index ignores case. But the text that a seek finds rules out every spelling that sorts before
  * it, so a few seeks cover them all.
  */
-static void add_spellings(struct prober *prober, enum sql_file sql, int64_t origin_id,
-                          const char *text, struct buffer *spellings)
+static void add_spellings(struct prober *prober, __typeof__(SQL_HINTS_NEXT_TARGET) sql,
+                          int64_t origin_id, const char *text, struct buffer *spellings)
 {
     BUFFER(spelling);
     BUFFER(found);

@@ -15,34 +15,36 @@ void row_free(struct row *row)
 
 bool rows_get(struct db *db, const struct config *config, int64_t id, struct row *row)
 {
-    QUERY(query, db, SQL_STORED_GET, INT(id));
+    QUERY(query, db, SQL_STORED_GET, .id = INT(id));
     if (!query_next(&query))
         return false;
     row->id = id;
-    row->origin_id = query_int(&query, 0);
-    row->directory_id = query_int(&query, 1);
-    row->cache = config_cache(config, query_text(&query, 2));
-    query_copy(&query, 3, &row->directory);
-    query_copy(&query, 4, &row->name);
-    query_copy(&query, 5, &row->groups);
-    row->invalid = !query_null(&query, 6);
-    row->invalidated_by = query_int(&query, 6);
-    row->epoch = query_int(&query, 7);
-    row->stored_at = query_int(&query, 8);
-    row->footprint = query_int(&query, 9);
+    row->origin_id = query.origin_id.number;
+    row->directory_id = query.directory_id.number;
+    row->cache = config_cache(config, query.cache.text);
+    query_copy(&query, path, &row->directory);
+    query_copy(&query, name, &row->name);
+    query_copy(&query, groups, &row->groups);
+    row->invalid = !query.invalidated_by.null;
+    row->invalidated_by = query.invalidated_by.number;
+    row->epoch = query.epoch.number;
+    row->stored_at = query.stored_at.number;
+    row->footprint = query.footprint.number;
     return row->cache && db_ok(db);
 }
 
 bool rows_remove(struct db *db, const struct row *row)
 {
-    if (!db_run(db, SQL_STORED_REMOVE, INT(row->id)))
+    if (!db_run(db, SQL_STORED_REMOVE, .id = INT(row->id)))
         return false;
     EACH_STRING (group, &row->groups)
-        db_run(db, SQL_MEMBERSHIPS_REMOVE, INT(row->origin_id), TEXT(group), INT(row->id));
+        db_run(db, SQL_MEMBERSHIPS_REMOVE, .origin_id = INT(row->origin_id), .name = TEXT(group),
+               .stored_id = INT(row->id));
     if (row->cache->keys.count)
-        db_run(db, SQL_ALIASES_REMOVE, INT(row->id));
+        db_run(db, SQL_ALIASES_REMOVE, .stored_id = INT(row->id));
     if (row->footprint)
-        db_run(db, SQL_CACHES_GROW, TEXT(row->cache->section.name), INT(-row->footprint));
+        db_run(db, SQL_CACHES_GROW, .name = TEXT(row->cache->section.name),
+               .bytes = INT(-row->footprint));
     return true;
 }
 
@@ -51,33 +53,36 @@ bool rows_invalidate(struct db *db, const struct row *row, int64_t by, bool purg
     /* Without its file it is only a record, which max-stale has no reason to keep. */
     larder_time latest = row->cache->kind->remembers_files ? larder_now() + DAY : INT64_MAX;
     return purge ? rows_remove(db, row)
-                 : db_run(db, SQL_STORED_INVALIDATE, INT(row->id), INT(by), INT(latest));
+                 : db_run(db, SQL_STORED_INVALIDATE, .id = INT(row->id), .entry = INT(by),
+                          .keep_until = INT(latest));
 }
 
 int64_t rows_find(struct db *db, const struct file_key *file_key, int64_t *stamp)
 {
-    QUERY(query, db, SQL_STORED_FIND, INT(file_key->directory_id), TEXT(file_key->name));
+    QUERY(query, db, SQL_STORED_FIND, .directory_id = INT(file_key->directory_id),
+          .name = TEXT(file_key->name));
     if (!query_next(&query))
         return 0;
     if (stamp)
-        *stamp = query_int(&query, 1);
-    return query_int(&query, 0);
+        *stamp = query.stamp.number;
+    return query.id.number;
 }
 
 /* Fills in only what rows_remove() needs. */
 static bool find_row(struct db *db, const struct file_key *file_key, struct row *row,
                      struct buffer *target)
 {
-    QUERY(query, db, SQL_STORED_FIND, INT(file_key->directory_id), TEXT(file_key->name));
+    QUERY(query, db, SQL_STORED_FIND, .directory_id = INT(file_key->directory_id),
+          .name = TEXT(file_key->name));
     if (!query_next(&query))
         return false;
-    row->id = query_int(&query, 0);
+    row->id = query.id.number;
     row->cache = file_key->cache;
-    row->footprint = query_int(&query, 5);
-    row->origin_id = query_int(&query, 2);
+    row->footprint = query.footprint.number;
+    row->origin_id = query.origin_id.number;
     if (target)
-        query_copy(&query, 3, target);
-    query_copy(&query, 4, &row->groups);
+        query_copy(&query, target, target);
+    query_copy(&query, groups, &row->groups);
     return true;
 }
 
@@ -91,24 +96,26 @@ void rows_forget(struct db *db, const struct file_key *file_key)
 int64_t rows_directory(struct db *db, const struct cache *cache, const char *path, int64_t due)
 {
     const char *name = cache->section.name;
-    int64_t id = db_number(db, SQL_DIRECTORIES_FIND, TEXT(name), TEXT(path));
+    int64_t id = db_number(db, SQL_DIRECTORIES_FIND, .cache = TEXT(name), .path = TEXT(path));
     if (id)
         return id;
-    db_run(db, SQL_CACHES_ADD, TEXT(name), TEXT(cache->kind->name));
-    return db_insert(db, SQL_DIRECTORIES_ADD, TEXT(name), TEXT(path), INT_IF(due, due));
+    db_run(db, SQL_CACHES_ADD, .name = TEXT(name), .type = TEXT(cache->kind->name));
+    return db_insert(db, SQL_DIRECTORIES_ADD, .cache = TEXT(name), .path = TEXT(path),
+                     .due = INT_IF(due, due));
 }
 
 static int64_t origin_id(struct db *db, const struct cache *cache, const struct origin *origin)
 {
     const char *name = cache->section.name;
-    int64_t id = db_number(db, SQL_ORIGINS_FIND, TEXT(origin->host), TEXT(name),
-                           INT(origin->scheme), INT(origin->port));
+    int64_t id = db_number(db, SQL_ORIGINS_FIND, .host = TEXT(origin->host), .cache = TEXT(name),
+                           .scheme = INT(origin->scheme), .port = INT(origin->port));
     if (id)
         return id;
     BUFFER(text);
     origin_add(&text, origin);
-    return db_insert(db, SQL_ORIGINS_ADD, TEXT(origin->host), TEXT(name), INT(origin->scheme),
-                     INT(origin->port), TEXT_OF(&text));
+    return db_insert(db, SQL_ORIGINS_ADD, .host = TEXT(origin->host), .cache = TEXT(name),
+                     .scheme = INT(origin->scheme), .port = INT(origin->port),
+                     .origin = TEXT_OF(&text));
 }
 
 static void find_groups(const struct cache *cache, const struct stored *stored,
@@ -144,12 +151,12 @@ static struct decision judge(struct db *db, const struct cache *cache, const str
     if (fill.at > now + 2 * SECOND)
         fill.at = 0;
     QUERY(latest, db, SQL_JOURNAL_LATEST);
-    *epoch = query_next(&latest) ? query_int(&latest, 0) : 0;
+    *epoch = query_next(&latest) ? latest.id.number : 0;
     int64_t forbidden_by = larger(tombstones_uncacheable(db, cache, &stored->uri),
                                   tombstones_uncacheable_aliases(db, &stored->aliases));
     if (forbidden_by)
         return (struct decision){.by = forbidden_by, .purge = true};
-    if (!*epoch || !late_fill_possible(fill, *epoch, query_int(&latest, 1)))
+    if (!*epoch || !late_fill_possible(fill, *epoch, latest.at.number))
         return (struct decision){0};
     return late_fill_judge(fill, find_tombstones(db, cache, stored, groups), now);
 }
@@ -158,8 +165,9 @@ static void add_aliases(struct db *db, const struct aliases *aliases, int64_t or
 {
     for (size_t i = 0; i < aliases->count; i++) {
         const struct alias *alias = &aliases->list[i];
-        db_run(db, SQL_ALIASES_ADD, TEXT(alias->origin.host), INT(origin), INT(alias->form),
-               TEXT_OF(&alias->text), INT(id), INT(alias->origin.scheme), INT(alias->origin.port));
+        db_run(db, SQL_ALIASES_ADD, .host = TEXT(alias->origin.host), .origin_id = INT(origin),
+               .form = INT(alias->form), .text = TEXT_OF(&alias->text), .stored_id = INT(id),
+               .scheme = INT(alias->origin.scheme), .port = INT(alias->origin.port));
     }
 }
 
@@ -202,49 +210,63 @@ struct decision rows_admit(struct db *db, const struct file_key *file_key,
     larder_time modified = 0;
     date_parse(headers_get(&stored->headers, "Last-Modified"), now, &modified);
     int64_t added = db_insert(
-        db, same ? SQL_STORED_UPDATE : SQL_STORED_ADD, INT(origin), TEXT_OF(&stored->uri.target),
-        INT(file_key->directory_id), TEXT(file_key->name), BLOB(groups.data, groups.length),
-        BLOB(stored->variant.bytes, digest_is_zero(stored->variant) ? 0 : DIGEST_SIZE), INT(stamp),
-        INT(stored->status), INT(stored->size), INT(timers->stored_at), INT(timers->age),
-        INT(timers->expires_at), INT(timers->refresh_for), INT(timers->stale_for),
-        INT(timers->keep_until), INT(epoch), INT_IF(stored->invalid, 0),
-        INT_IF(decision.review_at, decision.review_at), INT_IF(modified, modified),
-        TEXT(headers_get(&stored->headers, "ETag")),
-        TEXT(stored->vary.length ? stored->vary.data : NULL),
-        INT_IF(stored->footprint, stored->footprint));
+        db, same ? SQL_STORED_UPDATE : SQL_STORED_ADD, .origin_id = INT(origin),
+        .target = TEXT_OF(&stored->uri.target), .directory_id = INT(file_key->directory_id),
+        .name = TEXT(file_key->name), .groups = BLOB(groups.data, groups.length),
+        .variant = BLOB(stored->variant.bytes, digest_is_zero(stored->variant) ? 0 : DIGEST_SIZE),
+        .stamp = INT(stamp), .status = INT(stored->status), .size = INT(stored->size),
+        .stored_at = INT(timers->stored_at), .age = INT(timers->age),
+        .expires_at = INT(timers->expires_at), .refresh_for = INT(timers->refresh_for),
+        .stale_for = INT(timers->stale_for), .keep_until = INT(timers->keep_until),
+        .epoch = INT(epoch), .invalidated_by = INT_IF(stored->invalid, 0),
+        .review_at = INT_IF(decision.review_at, decision.review_at),
+        .last_modified = INT_IF(modified, modified),
+        .etag = TEXT(headers_get(&stored->headers, "ETag")),
+        .vary = TEXT(stored->vary.length ? stored->vary.data : NULL),
+        .footprint = INT_IF(stored->footprint, stored->footprint));
     *id = same ? old.id : added;
     if (same && file_key->cache->keys.count)
-        db_run(db, SQL_ALIASES_REMOVE, INT(old.id));
+        db_run(db, SQL_ALIASES_REMOVE, .stored_id = INT(old.id));
     add_aliases(db, &stored->aliases, origin, *id);
     if (same)
         return decision;
     EACH_STRING (group, &groups)
-        db_run(db, SQL_MEMBERSHIPS_ADD, INT(origin), TEXT(group), INT(added));
+        db_run(db, SQL_MEMBERSHIPS_ADD, .origin_id = INT(origin), .name = TEXT(group),
+               .stored_id = INT(added));
     if (stored->footprint)
-        db_run(db, SQL_CACHES_GROW, TEXT(file_key->cache->section.name), INT(stored->footprint));
+        db_run(db, SQL_CACHES_GROW, .name = TEXT(file_key->cache->section.name),
+               .bytes = INT(stored->footprint));
     return decision;
 }
 
-void rows_read_found(struct query *lookup, struct found *found, struct buffer *groups)
+void rows_read_found(const ROW_OF(SQL_STORED_LOOKUP) *lookup, struct found *found,
+                     struct buffer *groups)
 {
-    struct slice variant = query_bytes(lookup, 2);
-    found->id = query_int(lookup, 0);
-    snprintf(found->name, sizeof found->name, "%s", query_text(lookup, 1));
+    struct slice variant = lookup->variant.bytes;
+    found->id = lookup->id.number;
+    snprintf(found->name, sizeof found->name, "%s", lookup->name.text);
     found->variant = (struct digest){0};
     if (variant.length == DIGEST_SIZE)
         memcpy(found->variant.bytes, variant.data, DIGEST_SIZE);
     found->timers = (struct timers){
-        .stored_at = query_int(lookup, 3),
-        .age = query_int(lookup, 4),
-        .expires_at = query_int(lookup, 5),
-        .refresh_for = query_int(lookup, 6),
-        .stale_for = query_int(lookup, 7),
-        .keep_until = query_int(lookup, 8),
-        .failed_at = query_int(lookup, 9),
+        .stored_at = lookup->stored_at.number,
+        .age = lookup->age.number,
+        .expires_at = lookup->expires_at.number,
+        .refresh_for = lookup->refresh_for.number,
+        .stale_for = lookup->stale_for.number,
+        .keep_until = lookup->keep_until.number,
+        .failed_at = lookup->failed_at.number,
     };
-    found->epoch = query_int(lookup, 10);
-    found->status = (int)query_int(lookup, 14);
-    found->size = query_int(lookup, 15);
-    found->invalid = !query_null(lookup, 11);
-    query_copy(lookup, 12, groups);
+    found->epoch = lookup->epoch.number;
+    found->status = (int)lookup->status.number;
+    found->size = lookup->size.number;
+    found->invalid = !lookup->invalidated_by.null;
+    query_copy(lookup, groups, groups);
+}
+
+struct origin rows_origin(int64_t scheme, const char *host, int64_t port)
+{
+    struct origin origin = {(enum scheme)scheme, (int)port, ""};
+    snprintf(origin.host, sizeof origin.host, "%s", host);
+    return origin;
 }

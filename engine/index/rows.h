@@ -53,7 +53,7 @@ int64_t rows_latest_entry(struct db *db, const struct cache *cache, const struct
 /* Records that a decision was carried out. False if that changed nothing. */
 bool rows_invalidate(struct db *db, const struct row *row, int64_t by, bool purge);
 
-/* The columns of sql/stored/lookup.sql. */
+/* A row of SQL_STORED_LOOKUP. */
 struct found {
     int64_t id;
     char name[NAME_MAX + 1];
@@ -64,8 +64,9 @@ struct found {
     int status;
     int64_t size;
 };
-enum {
-    FOUND_VARY = 13,
-    FOUND_ETAG = 16
-};
-void rows_read_found(struct query *lookup, struct found *found, struct buffer *groups);
+void rows_read_found(const ROW_OF(SQL_STORED_LOOKUP) *lookup, struct found *found,
+                     struct buffer *groups);
+
+/* The origin in a row that has a scheme, a host and a port. */
+#define ORIGIN_OF(row) rows_origin((row)->scheme.number, (row)->host.text, (row)->port.number)
+struct origin rows_origin(int64_t scheme, const char *host, int64_t port);

@@ -33,12 +33,13 @@ static void put(const struct writer *writer, const struct origin *origin, enum t
                 struct value text)
 {
     if (writer->removes)
-        db_run(writer->db, SQL_TOMBSTONES_REMOVE, TEXT(origin->host), INT(kind), text,
-               INT(origin->scheme), INT(origin->port), INT(writer->id));
+        db_run(writer->db, SQL_TOMBSTONES_REMOVE, .host = TEXT(origin->host), .kind = INT(kind),
+               .text = text, .scheme = INT(origin->scheme), .port = INT(origin->port),
+               .id = INT(writer->id));
     else
-        db_run(writer->db, SQL_TOMBSTONES_ADD, TEXT(origin->host), INT(kind), text,
-               INT(origin->scheme), INT(origin->port), INT(writer->id), INT(writer->at),
-               INT(writer->purge));
+        db_run(writer->db, SQL_TOMBSTONES_ADD, .host = TEXT(origin->host), .kind = INT(kind),
+               .text = text, .scheme = INT(origin->scheme), .port = INT(origin->port),
+               .id = INT(writer->id), .at = INT(writer->at), .purge = INT(writer->purge));
 }
 
 /* For the aliases whose host is wild. */
@@ -113,7 +114,7 @@ void tombstones_remove(struct db *db, const struct event *event, int64_t id)
     struct writer writer = {.db = db, .removes = true, .id = id};
     EACH_STRING (selector, &event->selectors)
         put_selector(&writer, event->type, selector, &event->groups);
-    db_run(db, SQL_TOMBSTONES_REMOVE_FORMS, INT(id));
+    db_run(db, SQL_TOMBSTONES_REMOVE_FORMS, .id = INT(id));
 }
 
 static void add_uncacheable(struct db *db, bool prefix, const char *selector, int64_t id)
@@ -133,17 +134,18 @@ void tombstones_set_attribute(struct db *db, const struct event *event, int64_t 
         if (!uri_parse_stored(slice_of(selector), &uri, &error)) {
             db_abort(db, &error);
         } else if (event->attribute == ATTRIBUTE_SET) {
-            db_run(db, SQL_UNCACHEABLE_ADD, TEXT(host), TEXT(selector), INT(prefix), INT(id),
-                   INT(at), TEXT(actor));
+            db_run(db, SQL_UNCACHEABLE_ADD, .host = TEXT(host), .uri = TEXT(selector),
+                   .prefix = INT(prefix), .id = INT(id), .at = INT(at), .actor = TEXT(actor));
             add_uncacheable(db, prefix, selector, id);
-        } else if (db_run(db, SQL_UNCACHEABLE_REMOVE, TEXT(host), TEXT(selector), INT(prefix))) {
+        } else if (db_run(db, SQL_UNCACHEABLE_REMOVE, .host = TEXT(host), .uri = TEXT(selector),
+                          .prefix = INT(prefix))) {
             /* Rules can share a tombstone, so the host's are made again from the rules that remain.
              */
-            db_run(db, SQL_UNCACHEABLE_UNMARK_HOST, TEXT(host));
-            QUERY(rules, db, SQL_UNCACHEABLE_OF_HOST, TEXT(host));
+            db_run(db, SQL_UNCACHEABLE_UNMARK_HOST, .host = TEXT(host));
+            QUERY(rules, db, SQL_UNCACHEABLE_LIST, .first_host = TEXT(host),
+                  .last_host = TEXT(host));
             while (query_next(&rules))
-                add_uncacheable(db, query_int(&rules, 1), query_text(&rules, 0),
-                                query_int(&rules, 2));
+                add_uncacheable(db, rules.prefix.number, rules.uri.text, rules.id.number);
         }
     }
 }
@@ -171,17 +173,18 @@ static bool has_marked_origin(const struct search *search)
 static void collect(struct search *search, enum tombstone_kind kind, struct value text)
 {
     struct origin *marked = &search->marked;
-    QUERY(query, search->db, SQL_TOMBSTONES_GET, TEXT(marked->host), INT(kind), text);
+    QUERY(query, search->db, SQL_TOMBSTONES_GET, .host = TEXT(marked->host), .kind = INT(kind),
+          .text = text);
     while (query_next(&query)) {
-        marked->scheme = (enum scheme)query_int(&query, 0);
-        marked->port = (int)query_int(&query, 1);
+        marked->scheme = (enum scheme)query.scheme.number;
+        marked->port = (int)query.port.number;
         if (!has_marked_origin(search))
             continue;
         struct tombstones *found = &search->found;
-        found->id = larger(found->id, query_int(&query, 2));
-        found->at = larger(found->at, query_int(&query, 3));
-        found->purge_id = larger(found->purge_id, query_int(&query, 4));
-        found->purge_at = larger(found->purge_at, query_int(&query, 5));
+        found->id = larger(found->id, query.id.number);
+        found->at = larger(found->at, query.at.number);
+        found->purge_id = larger(found->purge_id, query.purge_id.number);
+        found->purge_at = larger(found->purge_at, query.purge_at.number);
     }
 }
 
@@ -194,11 +197,12 @@ static void collect_prefixes(struct search *search, struct buffer *text)
     BUFFER(nearest);
     while (text->length) {
         {
-            QUERY(query, search->db, SQL_TOMBSTONES_PREFIX_BEFORE, TEXT(search->marked.host),
-                  INT(search->target_kind + 1), TEXT_OF(text));
+            QUERY(query, search->db, SQL_TOMBSTONES_PREFIX_BEFORE,
+                  .host = TEXT(search->marked.host), .kind = INT(search->target_kind + 1),
+                  .text = TEXT_OF(text));
             if (!query_next(&query))
                 return;
-            query_copy(&query, 0, &nearest);
+            query_copy(&query, text, &nearest);
         }
         size_t shared = 0;
         while (shared < nearest.length && nearest.data[shared] == text->data[shared])
@@ -231,9 +235,9 @@ static bool any_starts(const struct search *search, enum tombstone_kind kind, co
 {
     BUFFER(last);
     buffer_format(&last, "%s\x7f", start);
-    QUERY(query, search->db, SQL_TOMBSTONES_PREFIX_BEFORE, TEXT(search->marked.host), INT(kind),
-          TEXT_OF(&last));
-    return query_next(&query) && text_starts(query_text(&query, 0), start);
+    QUERY(query, search->db, SQL_TOMBSTONES_PREFIX_BEFORE, .host = TEXT(search->marked.host),
+          .kind = INT(kind), .text = TEXT_OF(&last));
+    return query_next(&query) && text_starts(query.text.text, start);
 }
 
 static void search_host(struct search *search, const struct uri *uri, const struct buffer *groups)
@@ -299,14 +303,14 @@ int64_t tombstones_uncacheable_aliases(struct db *db, const struct aliases *alia
     for (size_t i = 0; i < aliases->count; i++) {
         const struct alias *alias = &aliases->list[i];
         const char *host = alias->origin.host;
-        QUERY(rules, db, SQL_UNCACHEABLE_FOR_ALIAS, TEXT(host_is_wild(host) ? "" : host),
-              TEXT(host_is_wild(host) ? "\x7f" : host));
+        QUERY(rules, db, SQL_UNCACHEABLE_LIST, .first_host = TEXT(host_is_wild(host) ? "" : host),
+              .last_host = TEXT(host_is_wild(host) ? "\x7f" : host));
         while (query_next(&rules)) {
-            if (!uri_parse_stored(slice_of(query_text(&rules, 0)), &rule, &error))
+            if (!uri_parse_stored(slice_of(rules.uri.text), &rule, &error))
                 db_abort(db, &error);
-            else if (alias_is_selected(alias, query_int(&rules, 1) ? SELECT_PREFIX : SELECT_URI,
+            else if (alias_is_selected(alias, rules.prefix.number ? SELECT_PREFIX : SELECT_URI,
                                        &rule))
-                return query_int(&rules, 2);
+                return rules.id.number;
         }
     }
     return 0;

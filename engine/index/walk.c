@@ -3,6 +3,8 @@
 #include <inttypes.h>
 #include <stdio.h>
 
+#include "engine/index/rows.h"
+
 enum {
     STAGES = 4,
     MOST_SPANS = COUNT((struct spans){0}.list)
@@ -27,25 +29,27 @@ void walk_free(struct walk *walk)
     *walk = (struct walk){0};
 }
 
-static bool walk_rows(struct walker *walker, struct query *query, bool has_target)
+static bool walk_rows(struct walker *walker, struct query *query, const struct column *id,
+                      const struct column *target)
 {
     struct walk *walk = walker->walk;
-    while (query_next(query)) {
+    while (query_step(query)) {
         if (walker->steps <= 0)
             return false;
         walker->steps--;
-        walk->row_id = query_int(query, 0);
-        if (has_target)
-            query_copy(query, 1, &walk->target);
+        walk->row_id = id->number;
+        if (target)
+            db_copy(walker->db, target->bytes, &walk->target);
         walker->visit(walker->context, walk->row_id);
     }
     return true;
 }
 
-static bool walk_key(struct walker *walker, enum sql_file sql, struct value key)
+static bool walk_key(struct walker *walker, __typeof__(SQL_SELECT_TARGET) sql, struct value key)
 {
-    QUERY(query, walker->db, sql, INT(walker->walk->origin_id), key, INT(walker->walk->row_id));
-    return walk_rows(walker, &query, false);
+    QUERY(query, walker->db, sql, .origin_id = INT(walker->walk->origin_id), .key = key,
+          .after_id = INT(walker->walk->row_id));
+    return walk_rows(walker, &query.query, &query.id, NULL);
 }
 
 static bool walk_span(struct walker *walker, struct span span)
@@ -63,8 +67,9 @@ static bool walk_span(struct walker *walker, struct span span)
         return true;
     /* Normalized targets are printable ASCII, so this sorts after all that share the prefix. */
     buffer_add_byte(&to, '\x7f');
-    QUERY(query, walker->db, SQL_SELECT_RANGE, INT(walk->origin_id), TEXT_OF(&from), TEXT_OF(&to));
-    return walk_rows(walker, &query, true);
+    QUERY(query, walker->db, SQL_SELECT_RANGE, .origin_id = INT(walk->origin_id),
+          .after = TEXT_OF(&from), .before = TEXT_OF(&to));
+    return walk_rows(walker, &query.query, &query.id, &query.target);
 }
 
 /* One selector, at one origin of one cache. */
@@ -92,9 +97,11 @@ static bool walk_group(struct walker *walker, const struct place_in_walk *at, co
     const struct origin *origin = &at->selector->origin;
     if (!at->alias_host)
         return walk_key(walker, SQL_SELECT_GROUP, TEXT(group));
-    QUERY(query, walker->db, SQL_ALIASES_GROUP, TEXT(at->alias_host), INT(walker->walk->origin_id),
-          TEXT(group), INT(walker->walk->row_id), INT(origin->scheme), INT(origin->port));
-    return walk_rows(walker, &query, false);
+    QUERY(query, walker->db, SQL_ALIASES_GROUP, .host = TEXT(at->alias_host),
+          .origin_id = INT(walker->walk->origin_id), .name = TEXT(group),
+          .after_id = INT(walker->walk->row_id), .scheme = INT(origin->scheme),
+          .port = INT(origin->port));
+    return walk_rows(walker, &query.query, &query.id, NULL);
 }
 
 static bool walk_groups(struct walker *walker, const struct place_in_walk *at)
@@ -142,15 +149,16 @@ static bool walk_alias_span(struct walker *walker, const struct place_in_walk *a
     buffer_copy(&first, resumes ? &walk->target : &last);
     buffer_add(&last, "\x7f", prefix);
     listed.origin = *origin;
-    QUERY(query, walker->db, SQL_ALIASES_RANGE, TEXT(at->alias_host), INT(walk->origin_id),
-          INT(form), TEXT_OF(&first), INT(walk->row_id), TEXT_OF(&last), INT(origin->scheme),
-          INT(origin->port));
+    QUERY(query, walker->db, SQL_ALIASES_RANGE, .host = TEXT(at->alias_host),
+          .origin_id = INT(walk->origin_id), .form = INT(form), .after_text = TEXT_OF(&first),
+          .after_id = INT(walk->row_id), .last_text = TEXT_OF(&last), .scheme = INT(origin->scheme),
+          .port = INT(origin->port));
     while (query_next(&query)) {
         if (walker->steps <= 0)
             return false;
-        walk->row_id = query_int(&query, 0);
-        query_copy(&query, 1, &walk->target);
-        query_copy(&query, 2, &listed.target);
+        walk->row_id = query.id.number;
+        query_copy(&query, text, &walk->target);
+        query_copy(&query, target, &listed.target);
         bool was_met = at->is_listed && db_ok(walker->db) &&
                        selector_covers(walker->event->type, at->selector, SELECT_URI, &listed);
         walker->steps -= !was_met || walker->count_queries;
@@ -163,9 +171,9 @@ static bool walk_alias_span(struct walker *walker, const struct place_in_walk *a
 /* The first form from this one on that the aliases have, or FORM_LIMIT. */
 static size_t next_form(struct walker *walker, const struct place_in_walk *at, size_t form)
 {
-    QUERY(query, walker->db, SQL_ALIASES_NEXT_FORM, TEXT(at->alias_host),
-          INT(walker->walk->origin_id), INT((int64_t)form));
-    return query_next(&query) ? (size_t)query_int(&query, 0) : FORM_LIMIT;
+    QUERY(query, walker->db, SQL_ALIASES_NEXT_FORM, .host = TEXT(at->alias_host),
+          .origin_id = INT(walker->walk->origin_id), .first_form = INT((int64_t)form));
+    return query_next(&query) ? (size_t)query.form.number : FORM_LIMIT;
 }
 
 static bool walk_aliases(struct walker *walker, const struct place_in_walk *at)
@@ -186,17 +194,16 @@ static bool walk_aliases(struct walker *walker, const struct place_in_walk *at)
     return true;
 }
 
-/* The query is at a row of origins. */
-static bool walk_origin(struct walker *walker, struct query *query, struct place_in_walk at)
+static bool walk_origin(struct walker *walker, const ROW_OF(SQL_SELECT_ORIGINS) *query,
+                        struct place_in_walk at)
 {
     struct walk *walk = walker->walk;
     enum selector_type type = walker->event->type;
-    struct origin stored = {(enum scheme)query_int(query, 3), (int)query_int(query, 4), ""};
-    snprintf(stored.host, sizeof stored.host, "%s", query_text(query, 2));
-    at.cache = config_cache(walker->config, query_text(query, 1));
+    struct origin stored = ORIGIN_OF(query);
+    at.cache = config_cache(walker->config, query->cache.text);
     at.is_listed = type == SELECT_EVERYTHING || cache_origin_matches(&stored, &at.selector->origin);
-    if (walk->origin_id != query_int(query, 0)) {
-        walk->origin_id = query_int(query, 0);
+    if (walk->origin_id != query->id.number) {
+        walk->origin_id = query->id.number;
         begin_part(walk, 0);
     }
     if (!at.cache || walk->skipped == at.cache->kind->serving)
@@ -215,7 +222,7 @@ static bool walk_listed(struct walker *walker, const struct uri *selector)
 {
     bool everything = walker->event->type == SELECT_EVERYTHING;
     QUERY(query, walker->db, everything ? SQL_SELECT_ORIGINS : SQL_SELECT_ORIGINS_OF_HOST,
-          TEXT(selector->origin.host), INT(walker->walk->origin_id));
+          .host = TEXT(selector->origin.host), .first_id = INT(walker->walk->origin_id));
     while (query_next(&query))
         if (!walk_origin(walker, &query, (struct place_in_walk){.selector = selector}))
             return false;
@@ -226,7 +233,8 @@ static bool walk_aliased(struct walker *walker, const struct uri *selector, cons
 {
     struct place_in_walk at = {.selector = selector, .alias_host = host};
     for (int64_t first = walker->walk->origin_id;; first = walker->walk->origin_id + 1) {
-        QUERY(query, walker->db, SQL_ALIASES_NEXT_ORIGIN, TEXT(host), INT(first));
+        QUERY(query, walker->db, SQL_ALIASES_NEXT_ORIGIN, .host = TEXT(host),
+              .first_id = INT(first));
         if (!query_next(&query))
             return true;
         if (!walk_origin(walker, &query, at))

@@ -38,9 +38,9 @@ static bool tell_progress(struct db *db, void *context)
     QUERY(query, db, SQL_STATS_PROGRESS);
     if (!query_next(&query))
         return false;
-    bool applying = !query_int(&query, 0) && !query_null(&query, 2);
+    bool applying = !query.directories_due.number && !query.matched.null;
     larder->on_progress(applying ? "responses invalidated" : "responses indexed",
-                        query_int(&query, applying ? 2 : 1));
+                        applying ? query.matched.number : query.stored.number);
     return true;
 }
 

@@ -18,17 +18,17 @@ static bool add_jobs(struct applier *applier)
     struct job **end = &applier->jobs, *job = NULL;
     while (*end)
         end = &(*end)->next;
-    QUERY(query, round->db, SQL_JOURNAL_UNSYNCED, INT(applier->last_entry));
+    QUERY(query, round->db, SQL_JOURNAL_UNSYNCED, .after_id = INT(applier->last_entry));
     for (; query_next(&query) && (job = *end = db_allocate(round->db, sizeof *job));
          end = &job->next) {
         *job = (struct job){.scanner = applier->scanner,
-                            .id = applier->last_entry = query_int(&query, 0),
+                            .id = applier->last_entry = query.id.number,
                             .round = round->number,
-                            .replay = query_int(&query, 2)};
+                            .replay = query.done.number};
         job->state = job->replay ? JOB_WAITING : JOB_FENCING;
         /* An earlier indexer may have changed files for it. */
         job->touched_files = job->holds_start = round->number == 1;
-        applier->last_invalidation = larger(applier->last_invalidation, query_int(&query, 1));
+        applier->last_invalidation = larger(applier->last_invalidation, query.at.number);
     }
     return job;
 }
@@ -115,8 +115,8 @@ void applier_clamp_times(struct applier *applier)
 {
     const struct round *round = applier->round;
     log_warning("the clock has been set back");
-    db_run(round->db, SQL_TOMBSTONES_CLAMP, INT(round->now));
-    db_run(round->db, SQL_STORED_CLAMP_REVIEWS, INT(round->now));
+    db_run(round->db, SQL_TOMBSTONES_CLAMP, .now = INT(round->now));
+    db_run(round->db, SQL_STORED_CLAMP_REVIEWS, .now = INT(round->now));
     applier->last_invalidation = smaller(applier->last_invalidation, round->now);
 }
 

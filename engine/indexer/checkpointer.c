@@ -10,7 +10,7 @@ enum {
 static void checkpoint(struct db *db)
 {
     struct larder_error ignored;
-    db_script(db, sql_files[SQL_DB_CHECKPOINT].text);
+    db_script(db, SQL_DB_CHECKPOINT);
     db_end(db, &ignored);
 }
 

@@ -187,7 +187,7 @@ static bool prepare(struct indexer *indexer, struct larder_error *error)
         return false;
     db_set_timeout(indexer->db, indexer->mode == INDEXER_IN_DAEMON ? SECOND / 2 : 5 * SECOND);
     db_watch_log(indexer->db);
-    db_script(indexer->db, sql_files[SQL_DB_CONFIGURE_INDEXER].text);
+    db_script(indexer->db, SQL_DB_CONFIGURE_INDEXER);
     if (!db_end(indexer->db, error) || (indexer->mode == INDEXER_IN_DAEMON &&
                                         !queue_start(&indexer->queue, larder, indexer->db, error)))
         return false;

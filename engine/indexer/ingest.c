@@ -35,9 +35,10 @@ void ingest_unindexed(struct ingest *ingest, const struct file_key *file, const 
                       bool blocks, const char *reason)
 {
     struct db *db = ingest->round->db;
-    bool known = db_run(db, SQL_UNINDEXED_REMOVE, INT(file->directory_id), TEXT(file->name));
-    db_run(db, SQL_UNINDEXED_ADD, INT(file->directory_id), TEXT(file->name),
-           TEXT(file->cache->section.name), INT(blocks), TEXT(reason));
+    bool known = db_run(db, SQL_UNINDEXED_REMOVE, .directory_id = INT(file->directory_id),
+                        .name = TEXT(file->name));
+    db_run(db, SQL_UNINDEXED_ADD, .directory_id = INT(file->directory_id), .name = TEXT(file->name),
+           .cache = TEXT(file->cache->section.name), .blocks = INT(blocks), .reason = TEXT(reason));
     log_debug("skipped %s/%s%s: %s", file->cache->path, directory, file->name, reason);
     /* One that blocks is reported by ingest_find_blocker(). */
     if (known || blocks || ingest->warnings >= MOST_WARNINGS)
@@ -67,8 +68,8 @@ static bool carry_out(struct ingest *ingest, int64_t id, const struct uri *uri,
         return false;
     }
     roots_note_change(ingest->roots, &row, decision.by, decision.purge);
-    if (db_number(ingest->round->db, SQL_JOURNAL_CREDIT_FILL, INT(decision.by),
-                  INT(!row.invalid)) &&
+    if (db_number(ingest->round->db, SQL_JOURNAL_CREDIT_FILL, .id = INT(decision.by),
+                  .usable = INT(!row.invalid)) &&
         !row.invalid)
         ingest_report_late_fill(ingest, decision.by, uri);
     /* A removed file that a power cut brings back has no row, and so is judged again anyway. */
@@ -170,18 +171,21 @@ bool ingest_file(struct ingest *ingest, const struct file_key *file, const char 
             ingest_unindexed(ingest, file, directory, true, error.message);
             return true;
         }
-        db_run(ingest->round->db, SQL_UNINDEXED_REMOVE, INT(file->directory_id), TEXT(file->name));
+        db_run(ingest->round->db, SQL_UNINDEXED_REMOVE, .directory_id = INT(file->directory_id),
+               .name = TEXT(file->name));
         return failed || !decision.purge;
     }
-    bool stays = reading == READ_PLACEHOLDER &&
-                 db_run(ingest->round->db, SQL_STORED_SET_PLACEHOLDER,
-                        INT(rows_find(ingest->round->db, file, NULL)), INT(PLACEHOLDER_STAMP));
+    bool stays =
+        reading == READ_PLACEHOLDER && db_run(ingest->round->db, SQL_STORED_SET_PLACEHOLDER,
+                                              .id = INT(rows_find(ingest->round->db, file, NULL)),
+                                              .stamp = INT(PLACEHOLDER_STAMP));
     if (reading == READ_NOTHING)
         ingest_absent(ingest, file);
     else if (!stays)
         rows_forget(ingest->round->db, file);
     if (reading == READ_NOTHING || reading == READ_PLACEHOLDER)
-        db_run(ingest->round->db, SQL_UNINDEXED_REMOVE, INT(file->directory_id), TEXT(file->name));
+        db_run(ingest->round->db, SQL_UNINDEXED_REMOVE, .directory_id = INT(file->directory_id),
+               .name = TEXT(file->name));
     else
         ingest_unindexed(ingest, file, directory,
                          reading == READ_UNREADABLE ||
@@ -194,10 +198,11 @@ larder_time ingest_review(struct ingest *ingest)
 {
     ROW(row);
     for (int i = 0; i < REVIEW_BATCH; i++) {
-        int64_t id = db_number(ingest->round->db, SQL_STORED_TO_REVIEW, INT(ingest->round->now));
+        int64_t id =
+            db_number(ingest->round->db, SQL_STORED_TO_REVIEW, .now = INT(ingest->round->now));
         if (!id)
             break;
-        db_run(ingest->round->db, SQL_STORED_CLEAR_REVIEW, INT(id));
+        db_run(ingest->round->db, SQL_STORED_CLEAR_REVIEW, .id = INT(id));
         if (rows_get(ingest->round->db, ingest->round->config, id, &row))
             ingest_file(ingest, &(struct file_key){row.cache, row.directory_id, row.name.data},
                         buffer_text(&row.directory));
@@ -212,11 +217,11 @@ static bool first_blocker(struct ingest *ingest, struct row *row, struct buffer 
     QUERY(query, ingest->round->db, SQL_UNINDEXED_BLOCKING);
     if (!query_next(&query))
         return false;
-    row->directory_id = query_int(&query, 0);
-    row->cache = config_cache(ingest->round->config, query_text(&query, 1));
-    query_copy(&query, 2, &row->directory);
-    query_copy(&query, 3, &row->name);
-    query_copy(&query, 4, reason);
+    row->directory_id = query.directory_id.number;
+    row->cache = config_cache(ingest->round->config, query.cache.text);
+    query_copy(&query, path, &row->directory);
+    query_copy(&query, name, &row->name);
+    query_copy(&query, reason, reason);
     return row->cache && db_ok(ingest->round->db);
 }
 
@@ -228,11 +233,13 @@ void ingest_retry(struct ingest *ingest)
         const char *name = buffer_text(&row.name), *directory = buffer_text(&row.directory);
         if (!*name) {
             /* Whatever closed it has probably closed its neighbours too. */
-            db_run(ingest->round->db, SQL_DIRECTORIES_MARK_BLOCKED, INT(ingest->round->number));
+            db_run(ingest->round->db, SQL_DIRECTORIES_MARK_BLOCKED,
+                   .round = INT(ingest->round->number));
             return;
         }
         ingest_file(ingest, &(struct file_key){row.cache, row.directory_id, name}, directory);
-        if (db_number(ingest->round->db, SQL_UNINDEXED_BLOCKS, INT(row.directory_id), TEXT(name)))
+        if (db_number(ingest->round->db, SQL_UNINDEXED_BLOCKS,
+                      .directory_id = INT(row.directory_id), .name = TEXT(name)))
             return;
     }
 }

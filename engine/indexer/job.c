@@ -79,7 +79,8 @@ static void finish(struct job *job)
     bool to_sync = job->touched_files || matched;
     if (to_sync)
         syncer_add(job->scanner->ingest->syncer, job->id);
-    if (!db_run(round->db, SQL_JOURNAL_SET_DONE, INT(job->id), INT(now), INT(!to_sync)))
+    if (!db_run(round->db, SQL_JOURNAL_SET_DONE, .id = INT(job->id), .now = INT(now),
+                .synced = INT(!to_sync)))
         return;
     event_summarize(&what, event);
     counters_add_invalidation(&round->larder->counters, now - entry.at, matched);
@@ -103,9 +104,9 @@ static void move(struct job *job, enum job_state state, const char *cause)
     INVARIANT(next[job->state] & 1U << state);
     job->state = state;
     if (state == JOB_EFFECTIVE)
-        job->progressed = db_run(db, SQL_JOURNAL_SET_EFFECTIVE, INT(job->id));
+        job->progressed = db_run(db, SQL_JOURNAL_SET_EFFECTIVE, .id = INT(job->id));
     else if (state == JOB_STUCK)
-        db_run(db, SQL_JOURNAL_SET_ERROR, INT(job->id), TEXT(cause));
+        db_run(db, SQL_JOURNAL_SET_ERROR, .id = INT(job->id), .error = TEXT(cause));
     else if (state == JOB_DONE)
         finish(job);
     job->progressed |= state == JOB_STUCK || state == JOB_DONE;
@@ -218,7 +219,7 @@ static bool walk_some(struct job *job, int64_t steps)
                           apply_to_row, job);
     int64_t matched = batch_finish(&pass->batch, &pass->failure);
     if (matched && !job->replay)
-        db_run(round->db, SQL_JOURNAL_CREDIT, INT(job->id), INT(matched));
+        db_run(round->db, SQL_JOURNAL_CREDIT, .id = INT(job->id), .count = INT(matched));
     if (!ended || pass->walk.skipped != SERVED_AFTER_LOOKUP ||
         !(round->config->servings & SERVED_AFTER_LOOKUP))
         return ended;

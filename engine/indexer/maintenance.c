@@ -26,12 +26,12 @@ struct task {
 bool maintenance_load(struct maintenance *maintenance)
 {
     bool any = false;
-    QUERY(query, maintenance->round->db, SQL_MAINTENANCE_AFTER, INT(maintenance->last_task));
+    QUERY(query, maintenance->round->db, SQL_MAINTENANCE_AFTER, .id = INT(maintenance->last_task));
     for (struct task *task;
          query_next(&query) && (task = db_allocate(maintenance->round->db, sizeof *task));) {
         *task = (struct task){.next = maintenance->tasks,
-                              .id = query_int(&query, 0),
-                              .kind = (enum maintenance_kind)query_int(&query, 1),
+                              .id = query.id.number,
+                              .kind = (enum maintenance_kind)query.kind.number,
                               .round = maintenance->round->number,
                               .now = maintenance->round->now};
         maintenance->tasks = task;
@@ -52,12 +52,13 @@ static bool expire_rows(struct maintenance *maintenance, struct task *task)
         .roots = maintenance->scanner->roots, .purge = true, .throttle = &throttle};
     ROW(row);
     QUERY(query, maintenance->round->db,
-          task->kind == MAINTENANCE_EXPIRE ? SQL_EXPIRE_OVERDUE : SQL_EXPIRE_STALE, INT(task->now),
-          INT(task->last_deadline), INT(task->last_id), INT(EXPIRY_STEPS));
+          task->kind == MAINTENANCE_EXPIRE ? SQL_EXPIRE_OVERDUE : SQL_EXPIRE_STALE,
+          .now = INT(task->now), .after_time = INT(task->last_deadline),
+          .after_id = INT(task->last_id), .limit = INT(EXPIRY_STEPS));
     for (; query_next(&query); met++) {
-        task->last_id = query_int(&query, 0);
-        task->last_deadline = query_int(&query, 1);
-        if (query_int(&query, 2) &&
+        task->last_id = query.id.number;
+        task->last_deadline = query.keep_until.number;
+        if (query.expired.number &&
             rows_get(maintenance->round->db, maintenance->round->config, task->last_id, &row))
             batch_add(&batch, &row);
     }
@@ -96,10 +97,11 @@ bool maintenance_run(struct maintenance *maintenance, bool *progressed)
         }
         const struct larder_error *trouble =
             task->failure.code ? &task->failure : &maintenance->scanner->ingest->blocker;
-        db_run(maintenance->round->db, SQL_MAINTENANCE_TRIM, INT(maintenance->round->now - MINUTE));
-        db_run(maintenance->round->db, SQL_MAINTENANCE_FINISH, INT(task->id),
-               INT(maintenance->round->now), INT(task->count),
-               TEXT(trouble->code ? trouble->message : NULL));
+        db_run(maintenance->round->db, SQL_MAINTENANCE_TRIM,
+               .before = INT(maintenance->round->now - MINUTE));
+        db_run(maintenance->round->db, SQL_MAINTENANCE_FINISH, .id = INT(task->id),
+               .now = INT(maintenance->round->now), .count = INT(task->count),
+               .error = TEXT(trouble->code ? trouble->message : NULL));
         *progressed = true;
         *link = task->next;
         free(task);

@@ -33,16 +33,16 @@ static void forget_departed_caches(struct db *db, const struct config *config)
     {
         QUERY(query, db, SQL_CACHES_LIST);
         while (query_next(&query)) {
-            const struct cache *cache = config_cache(config, query_text(&query, 0));
-            if (!cache || !text_equal(cache->kind->name, query_text(&query, 1)))
-                strings_add(&departed, query_text(&query, 0));
+            const struct cache *cache = config_cache(config, query.name.text);
+            if (!cache || !text_equal(cache->kind->name, query.type.text))
+                strings_add(&departed, query.name.text);
         }
     }
     if (!db_require(db, &departed))
         return;
     EACH_STRING (name, &departed) {
         log_warning("cache %s is no longer configured; forgetting its responses", name);
-        db_run(db, SQL_CACHES_REMOVE, TEXT(name));
+        db_run(db, SQL_CACHES_REMOVE, .name = TEXT(name));
     }
 }
 
@@ -54,10 +54,10 @@ bool registry_update(struct db *db, const struct config *config)
         const struct cache *cache = &config->caches[i];
         const char *name = cache->section.name;
         struct digest_text settings = fingerprint(db, config, cache);
-        db_run(db, SQL_CACHES_ADD, TEXT(name), TEXT(cache->kind->name));
-        db_run(db, SQL_CACHES_CONFIGURE, TEXT(name), TEXT(settings.text));
-        QUERY(query, db, SQL_CACHES_GET, TEXT(name));
-        reparse |= query_next(&query) && !query_int(&query, 1);
+        db_run(db, SQL_CACHES_ADD, .name = TEXT(name), .type = TEXT(cache->kind->name));
+        db_run(db, SQL_CACHES_CONFIGURE, .name = TEXT(name), .settings = TEXT(settings.text));
+        QUERY(query, db, SQL_CACHES_GET, .name = TEXT(name));
+        reparse |= query_next(&query) && !query.indexed.number;
     }
     return reparse;
 }
@@ -66,9 +66,9 @@ const struct cache *registry_first_mismatch(struct db *db, const struct config *
 {
     for (size_t i = 0; i < config->cache_count; i++) {
         const struct cache *cache = &config->caches[i];
-        QUERY(query, db, SQL_CACHES_GET, TEXT(cache->section.name));
+        QUERY(query, db, SQL_CACHES_GET, .name = TEXT(cache->section.name));
         if (!query_next(&query) ||
-            !text_equal(query_text(&query, 0), fingerprint(db, config, cache).text))
+            !text_equal(query.settings.text, fingerprint(db, config, cache).text))
             return cache;
     }
     return NULL;

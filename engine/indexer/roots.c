@@ -42,7 +42,7 @@ bool roots_refresh(struct roots *roots, const struct cache *cache)
     root->descriptor = open(cache->path, O_PATH | O_DIRECTORY | O_CLOEXEC);
     root->cause = root->descriptor < 0 ? errno : 0;
     if (root->descriptor >= 0)
-        db_run(roots->round->db, SQL_CACHES_SET_SEEN, TEXT(cache->section.name));
+        db_run(roots->round->db, SQL_CACHES_SET_SEEN, .name = TEXT(cache->section.name));
     return true;
 }
 

@@ -15,8 +15,8 @@ enum {
 
 void scanner_mark(struct scanner *scanner, int64_t directory_id)
 {
-    db_run(scanner->round->db, SQL_DIRECTORIES_MARK, INT(directory_id),
-           INT(scanner->round->number));
+    db_run(scanner->round->db, SQL_DIRECTORIES_MARK, .id = INT(directory_id),
+           .round = INT(scanner->round->number));
     if (scanner->scan.id == directory_id && !scanner->scan.due_again)
         scanner->scan.due_again = scanner->round->number;
 }
@@ -26,8 +26,8 @@ void scanner_mark_tree(struct scanner *scanner, const struct cache *cache, const
     int64_t round = scanner->round->number;
     struct scan *scan = &scanner->scan;
     rows_directory(scanner->round->db, cache, path, round);
-    db_run(scanner->round->db, SQL_DIRECTORIES_MARK_TREE, TEXT(cache->section.name), TEXT(path),
-           INT(round));
+    db_run(scanner->round->db, SQL_DIRECTORIES_MARK_TREE, .cache = TEXT(cache->section.name),
+           .path = TEXT(path), .round = INT(round));
     if (scan->id && scan->cache == cache && text_starts(buffer_text(&scan->path), path) &&
         !scan->due_again)
         scan->due_again = round;
@@ -92,8 +92,8 @@ static void note_unlistable(struct scanner *scanner)
     error_set_errno(&error, "it cannot be listed");
     if (absent && !scan->path.length) {
         /* A cache that has been wiped is empty. One that never was may be a slip in the path. */
-        QUERY(query, scanner->round->db, SQL_CACHES_GET, TEXT(scan->cache->section.name));
-        absent = query_next(&query) && query_int(&query, 2);
+        QUERY(query, scanner->round->db, SQL_CACHES_GET, .name = TEXT(scan->cache->section.name));
+        absent = query_next(&query) && query.seen.number;
     }
     scan->gone = absent;
     if (!absent)
@@ -120,25 +120,26 @@ static bool start(struct scanner *scanner)
         QUERY(query, scanner->round->db, SQL_DIRECTORIES_NEXT_DUE);
         if (!query_next(&query))
             return false;
-        scan->cache = config_cache(scanner->round->config, query_text(&query, 1));
-        query_copy(&query, 2, &scan->path);
-        old_watch = (int)query_int(&query, 3);
-        scan->due = query_int(&query, 4);
+        scan->cache = config_cache(scanner->round->config, query.cache.text);
+        query_copy(&query, path, &scan->path);
+        old_watch = (int)query.watch.number;
+        scan->due = query.due.number;
         if (!scan->cache || !db_ok(scanner->round->db))
             return false;
-        scan->id = query_int(&query, 0);
+        scan->id = query.id.number;
     }
     int root = roots_descriptor(scanner->roots, scan->cache);
     const char *path = buffer_text(&scan->path);
     watches_set(scanner->watches, scan->id, old_watch, scan->cache, root < 0 ? NULL : path);
-    if (db_run(scanner->round->db, SQL_DIRECTORIES_URGE, INT(scan->id))) {
+    if (db_run(scanner->round->db, SQL_DIRECTORIES_URGE, .id = INT(scan->id))) {
         scan->due = 1;
         /* The fault may have kept a file from being read under new settings, or being stopped. */
-        db_run(scanner->round->db, SQL_STORED_DOUBT, INT(scan->id));
+        db_run(scanner->round->db, SQL_STORED_DOUBT, .directory_id = INT(scan->id));
     }
-    db_run(scanner->round->db, SQL_UNINDEXED_CLEAR_DIRECTORY, INT(scan->id));
+    db_run(scanner->round->db, SQL_UNINDEXED_CLEAR_DIRECTORY, .directory_id = INT(scan->id));
 
-    scan->had_rows = db_number(scanner->round->db, SQL_STORED_ANY_IN_DIRECTORY, INT(scan->id));
+    scan->had_rows =
+        db_number(scanner->round->db, SQL_STORED_ANY_IN_DIRECTORY, .directory_id = INT(scan->id));
     int directory = roots_descriptor(scanner->roots, scan->cache) < 0
                         ? -1
                         : files_open_beneath(root, path, O_RDONLY | O_DIRECTORY);
@@ -228,13 +229,13 @@ static bool check_some_rows(struct scanner *scanner)
     struct scan *scan = &scanner->scan;
     BUFFER(names);
     if (!scan->last_checked.length && db_number(scanner->round->db, SQL_STORED_COUNT_IN_DIRECTORY,
-                                                INT(scan->id)) == scan->rows_met)
+                                                .directory_id = INT(scan->id)) == scan->rows_met)
         return false;
     {
-        QUERY(query, scanner->round->db, SQL_STORED_IN_DIRECTORY, INT(scan->id),
-              TEXT_OF(&scan->last_checked), INT(STEP));
+        QUERY(query, scanner->round->db, SQL_STORED_IN_DIRECTORY, .directory_id = INT(scan->id),
+              .after = TEXT_OF(&scan->last_checked), .limit = INT(STEP));
         while (query_next(&query))
-            strings_add(&names, query_text(&query, 0));
+            strings_add(&names, query.name.text);
     }
     if (!db_require(scanner->round->db, &names))
         return false;
@@ -262,16 +263,17 @@ static void finish(struct scanner *scanner)
     struct scan *scan = &scanner->scan;
     struct db *db = scanner->round->db;
     bool forget = scan->gone && scan->path.length && !scan->due_again &&
-                  !db_number(db, SQL_STORED_ANY_IN_DIRECTORY, INT(scan->id));
+                  !db_number(db, SQL_STORED_ANY_IN_DIRECTORY, .directory_id = INT(scan->id));
     if (forget) {
         /* It may have been watched in the instant before it went. */
-        int watch = (int)db_number(db, SQL_DIRECTORIES_WATCH, INT(scan->id));
+        int watch = (int)db_number(db, SQL_DIRECTORIES_WATCH, .id = INT(scan->id));
         watches_set(scanner->watches, scan->id, watch, scan->cache, NULL);
-        db_run(db, SQL_UNINDEXED_CLEAR_DIRECTORY, INT(scan->id));
-        db_run(db, SQL_DIRECTORIES_REMOVE, INT(scan->id));
+        db_run(db, SQL_UNINDEXED_CLEAR_DIRECTORY, .directory_id = INT(scan->id));
+        db_run(db, SQL_DIRECTORIES_REMOVE, .id = INT(scan->id));
     } else {
-        db_run(db, SQL_DIRECTORIES_SET_LISTED, INT(scan->id), INT_IF(scan->stamp, scan->stamp),
-               INT_IF(scan->due_again, scan->due_again));
+        db_run(db, SQL_DIRECTORIES_SET_LISTED, .id = INT(scan->id),
+               .stamp = INT_IF(scan->stamp, scan->stamp),
+               .due = INT_IF(scan->due_again, scan->due_again));
     }
     scanner_abandon(scanner);
 }
@@ -295,7 +297,7 @@ bool scanner_run(struct scanner *scanner, bool (*goes_on)(void *context, larder_
     while ((more = step(scanner)) && goes_on(context, clock_steady() - started))
         ;
     QUERY(next, scanner->round->db, SQL_DIRECTORIES_NEXT_DUE);
-    scanner->listed_through = query_next(&next) ? query_int(&next, 4) - 1 : scanner->round->number;
+    scanner->listed_through = query_next(&next) ? next.due.number - 1 : scanner->round->number;
     if (was_scanning && scanner_has_listed_all(scanner))
         db_run(scanner->round->db, SQL_CACHES_SET_INDEXED);
     return more;

@@ -22,7 +22,7 @@ void syncer_note_change(struct syncer *syncer, struct db *db, int64_t id)
 {
     if (!syncer->oldest_changed || id < syncer->oldest_changed)
         syncer->oldest_changed = id;
-    if (db_run(db, SQL_JOURNAL_SET_UNSYNCED, INT(id)))
+    if (db_run(db, SQL_JOURNAL_SET_UNSYNCED, .id = INT(id)))
         syncer_add(syncer, id);
 }
 
@@ -62,7 +62,7 @@ static void collect(struct syncer *syncer, const struct round *round)
         if (syncer->oldest_changed && id >= syncer->oldest_changed)
             syncer_add(syncer, id);
         else
-            db_run(round->db, SQL_JOURNAL_SET_SYNCED, INT(id));
+            db_run(round->db, SQL_JOURNAL_SET_SYNCED, .id = INT(id));
     }
     free(syncer->covered.list);
     syncer->covered = (struct ids){0};

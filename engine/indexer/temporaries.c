@@ -60,7 +60,7 @@ static bool stop_fill(struct temporaries *all, const struct temporary *file, int
         if (rows_latest_entry(all->round->db, cache, &stored) < entry)
             return false;
         has_failed = !cache->kind->invalidate(&place, false, &error);
-        if (!has_failed && db_run(all->round->db, SQL_JOURNAL_ADD_LATE, INT(entry)))
+        if (!has_failed && db_run(all->round->db, SQL_JOURNAL_ADD_LATE, .id = INT(entry)))
             ingest_report_late_fill(all->ingest, entry, &stored.uri);
     }
     if (has_failed) {

@@ -13,12 +13,12 @@ static void handle_event(struct watcher *watcher, const struct inotify_event *ev
 {
     struct file_key file;
     {
-        QUERY(query, watcher->round->db, SQL_DIRECTORIES_BY_WATCH, INT(event->wd));
+        QUERY(query, watcher->round->db, SQL_DIRECTORIES_BY_WATCH, .watch = INT(event->wd));
         if (!query_next(&query))
             return;
-        file.directory_id = query_int(&query, 0);
-        file.cache = config_cache(watcher->round->config, query_text(&query, 1));
-        query_copy(&query, 2, directory);
+        file.directory_id = query.id.number;
+        file.cache = config_cache(watcher->round->config, query.cache.text);
+        query_copy(&query, path, directory);
     }
     char name[NAME_MAX + 1];
     file.name = name;
@@ -103,13 +103,13 @@ static bool poll_directories(struct watcher *watcher, const struct cache *cache)
 {
     int root = roots_descriptor(watcher->roots, cache);
     bool any = false;
-    QUERY(query, watcher->round->db, SQL_DIRECTORIES_UNWATCHED, TEXT(cache->section.name));
+    QUERY(query, watcher->round->db, SQL_DIRECTORIES_UNWATCHED, .cache = TEXT(cache->section.name));
     while (root >= 0 && query_next(&query)) {
         struct statx status;
         any = true;
-        if (query_null(&query, 2) || !file_status(root, query_text(&query, 1), &status) ||
-            file_stamp(&status) != query_int(&query, 2))
-            scanner_mark(watcher->scanner, query_int(&query, 0));
+        if (query.stamp.null || !file_status(root, query.path.text, &status) ||
+            file_stamp(&status) != query.stamp.number)
+            scanner_mark(watcher->scanner, query.id.number);
     }
     return any;
 }

@@ -47,7 +47,7 @@ static int add(struct watches *watches, const struct cache *cache, const char *p
 
 void watches_forget(struct watches *watches, int watch)
 {
-    watches->count -= db_run(watches->round->db, SQL_DIRECTORIES_CLEAR_WATCH, INT(watch));
+    watches->count -= db_run(watches->round->db, SQL_DIRECTORIES_CLEAR_WATCH, .watch = INT(watch));
 }
 
 void watches_set(struct watches *watches, int64_t directory_id, int old_watch,
@@ -62,5 +62,6 @@ void watches_set(struct watches *watches, int64_t directory_id, int old_watch,
     if (watch && watch != old_watch)
         watches_forget(watches, watch);
     watches->count += watch != 0;
-    db_run(watches->round->db, SQL_DIRECTORIES_SET_WATCH, INT(directory_id), INT_IF(watch, watch));
+    db_run(watches->round->db, SQL_DIRECTORIES_SET_WATCH, .id = INT(directory_id),
+           .watch = INT_IF(watch, watch));
 }

@@ -65,8 +65,8 @@ static void advise(struct db *db, const struct config *config, const struct addr
     *advice = (struct larder_advice){.verdict = LARDER_MISS,
                                      .client_response = rules->client_response,
                                      .resolution = rules->resolution};
-    QUERY(query, db, SQL_STORED_LOOKUP, TEXT(address->cache->section.name), TEXT(""),
-          TEXT(address->name.text));
+    QUERY(query, db, SQL_STORED_LOOKUP, .cache = TEXT(address->cache->section.name),
+          .path = TEXT(""), .key = TEXT(address->name.text));
     if (query_next(&query)) {
         struct found found;
         struct decision decision = {0};
@@ -173,13 +173,13 @@ static bool find_old(struct db *db, const struct batch *batch, struct record *re
                      struct found *old)
 {
     BUFFER(groups);
-    QUERY(query, db, SQL_STORED_LOOKUP, TEXT(record->address.cache->section.name), TEXT(""),
-          TEXT(record->address.name.text));
+    QUERY(query, db, SQL_STORED_LOOKUP, .cache = TEXT(record->address.cache->section.name),
+          .path = TEXT(""), .key = TEXT(record->address.name.text));
     if (!query_next(&query))
         return false;
     rows_read_found(&query, old, &groups);
     if (record->stored.status == 304)
-        carry_over(&record->stored, old, query_text(&query, FOUND_ETAG), batch);
+        carry_over(&record->stored, old, query.etag.text, batch);
     return true;
 }
 
@@ -192,7 +192,7 @@ static enum larder_state file_record(struct db *db, const struct batch *batch,
     struct found old;
     bool has_old = find_old(db, batch, record, &old);
     if (has_old && status_is_failure(stored->status) && !status_is_failure(old.status)) {
-        db_run(db, SQL_STORED_SET_FAILED, INT(old.id), INT(batch->now));
+        db_run(db, SQL_STORED_SET_FAILED, .id = INT(old.id), .now = INT(batch->now));
         return LARDER_STATE_REFUSED;
     }
     /* A part, or the answer to a condition, does not take the place of the whole. */
@@ -216,7 +216,7 @@ static enum larder_state file_record(struct db *db, const struct batch *batch,
     struct decision decision = rows_admit(db, &file_key, stored, 0, batch->now, &id);
     if (decision.by && rows_get(db, batch->config, id, &row)) {
         rows_invalidate(db, &row, decision.by, decision.purge);
-        db_run(db, SQL_JOURNAL_CREDIT, INT(decision.by), INT(1));
+        db_run(db, SQL_JOURNAL_CREDIT, .id = INT(decision.by), .count = INT(1));
     }
     return decision.purge
                ? LARDER_STATE_REFUSED
@@ -254,7 +254,8 @@ static void note_failure(struct db *db, void *context)
     const struct report *report = context;
     const struct cache *cache = report->address.cache;
     struct file_key file_key = {cache, rows_directory(db, cache, "", 0), report->address.name.text};
-    db_run(db, SQL_STORED_SET_FAILED, INT(rows_find(db, &file_key, NULL)), INT(report->now));
+    db_run(db, SQL_STORED_SET_FAILED, .id = INT(rows_find(db, &file_key, NULL)),
+           .now = INT(report->now));
 }
 
 bool larder_report_failure(struct larder *larder, const struct larder_key *key, larder_time now,

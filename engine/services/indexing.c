@@ -19,20 +19,20 @@ struct request {
 static void add_task(struct db *db, void *context)
 {
     struct request *request = context;
-    request->id = db_insert(db, SQL_MAINTENANCE_ADD, INT(request->kind));
+    request->id = db_insert(db, SQL_MAINTENANCE_ADD, .kind = INT(request->kind));
 }
 
 static bool is_done(struct db *db, void *context)
 {
     struct request *request = context;
-    QUERY(query, db, SQL_MAINTENANCE_GET, INT(request->id));
+    QUERY(query, db, SQL_MAINTENANCE_GET, .id = INT(request->id));
     /* Only one that is done is ever removed. */
     if (!query_next(&query))
         return request->done = true;
-    request->count = query_int(&query, 1);
-    if (!query_null(&query, 2))
-        error_set(&request->trouble, LARDER_BUSY, "%s", query_text(&query, 2));
-    return request->done = query_int(&query, 0);
+    request->count = query.count.number;
+    if (!query.error.null)
+        error_set(&request->trouble, LARDER_BUSY, "%s", query.error.text);
+    return request->done = query.done.number;
 }
 
 static bool run_task(struct larder *larder, struct request *request, larder_time timeout,
@@ -71,8 +71,8 @@ bool indexing_expire(struct larder *larder, bool stale, bool dry_run, int64_t *c
     struct db *db = handle_read(larder, error);
     if (!db)
         return false;
-    *count =
-        db_number(db, stale ? SQL_EXPIRE_COUNT_STALE : SQL_EXPIRE_COUNT_OVERDUE, INT(larder_now()));
+    *count = db_number(db, stale ? SQL_EXPIRE_COUNT_STALE : SQL_EXPIRE_COUNT_OVERDUE,
+                       .now = INT(larder_now()));
     return handle_read_end(larder, db, error);
 }
 
@@ -120,15 +120,17 @@ bool indexing_status(struct larder *larder, bool *healthy, status_visitor *visit
     db_require_file(db);
     for (size_t i = 0; i < config->cache_count; i++) {
         struct cache_status status = {.cache = &config->caches[i]};
-        QUERY(query, db, SQL_CACHES_STATUS, TEXT(status.cache->section.name));
+        QUERY(query, db, SQL_CACHES_STATUS, .name = TEXT(status.cache->section.name));
         if (query_next(&query)) {
-            status.unindexed = query_int(&query, 0);
-            status.unreadable = query_int(&query, 1);
-            status.unwatched = cache_is_foreign(status.cache) && indexer ? query_int(&query, 2) : 0;
+            status.unindexed = query.unindexed.number;
+            status.unreadable = query.unreadable.number;
+            status.unwatched =
+                cache_is_foreign(status.cache) && indexer ? query.unwatched.number : 0;
             status.ready = ready && !status.unreadable;
         }
-        status.unreadable_headers = db_number(
-            db, SQL_CACHES_UNKNOWN_GROUPS, TEXT(status.cache->section.name), TEXT(UNKNOWN_GROUPS));
+        status.unreadable_headers =
+            db_column(db, count, SQL_CACHES_UNKNOWN_GROUPS,
+                      .cache = TEXT(status.cache->section.name), .name = TEXT(UNKNOWN_GROUPS));
         *healthy &= status.ready;
         if (visit)
             visit(context, &status);

@@ -181,12 +181,11 @@ static void visit_history(struct db *db, const struct config *config, const stru
 {
     EVENT(event);
     struct entry entry;
-    QUERY(query, db, SQL_JOURNAL_BETWEEN, INT(first), INT(last));
+    QUERY(query, db, SQL_JOURNAL_BETWEEN, .highest = INT(first), .lowest = INT(last));
     while (query_next(&query)) {
         BUFFER(owed);
         HINTS(hints);
-        if (!journal_get(db, query_int(&query, 0), &entry, &event) ||
-            !scope_covers_event(scope, &event))
+        if (!journal_get(db, query.id.number, &entry, &event) || !scope_covers_event(scope, &event))
             continue;
         if (replica_owed(db, config, entry.outcome.id, &owed)) {
             entry.owed = &owed;

@@ -20,29 +20,29 @@ static void listed_free(struct listed *listed)
 
 static void describe(struct lister *lister, int64_t id)
 {
-    QUERY(query, lister->db, SQL_STORED_DESCRIBE, INT(id));
+    QUERY(query, lister->db, SQL_STORED_DESCRIBE, .id = INT(id));
     if (!query_next(&query))
         return;
     AUTO(listed_free)
     struct listed listed = {
-        .cache = config_cache(lister->config, query_text(&query, 0)),
-        .status = (int)query_int(&query, 2),
-        .size = query_int(&query, 3),
-        .timers = {.stored_at = query_int(&query, 4),
-                   .expires_at = query_int(&query, 5),
-                   .stale_for = query_int(&query, 6),
-                   .keep_until = query_int(&query, 7),
-                   .failed_at = query_int(&query, 8)},
-        .invalidated_by = query_int(&query, 9),
-        .variant = query_null(&query, 11) ? NULL : query_text(&query, 11),
-        .etag = query_null(&query, 12) ? NULL : query_text(&query, 12),
-        .last_modified = query_int(&query, 13),
+        .cache = config_cache(lister->config, query.cache.text),
+        .status = (int)query.status.number,
+        .size = query.size.number,
+        .timers = {.stored_at = query.stored_at.number,
+                   .expires_at = query.expires_at.number,
+                   .stale_for = query.stale_for.number,
+                   .keep_until = query.keep_until.number,
+                   .failed_at = query.failed_at.number},
+        .invalidated_by = query.invalidated_by.number,
+        .variant = query.variant.null ? NULL : query.variant.text,
+        .etag = query.etag.null ? NULL : query.etag.text,
+        .last_modified = query.last_modified.number,
     };
-    listed.state = timers_state(&listed.timers, !query_null(&query, 9), larder_now());
-    query_copy(&query, 1, &listed.uri);
-    query_copy(&query, 10, &listed.groups);
+    listed.state = timers_state(&listed.timers, !query.invalidated_by.null, larder_now());
+    query_copy(&query, uri, &listed.uri);
+    query_copy(&query, groups, &listed.groups);
     if (listed.cache->path)
-        buffer_format(&listed.file, "%s/%s", listed.cache->path, query_text(&query, 14));
+        buffer_format(&listed.file, "%s/%s", listed.cache->path, query.file.text);
     if (db_require(lister->db, &listed.file))
         lister->visit(lister->context, &listed);
 }
@@ -50,7 +50,7 @@ static void describe(struct lister *lister, int64_t id)
 static void meet_row(void *context, int64_t id)
 {
     struct lister *lister = context;
-    if (lister->may_overlap && !db_run(lister->db, SQL_SELECT_SEEN_ADD, INT(id)))
+    if (lister->may_overlap && !db_run(lister->db, SQL_SELECT_SEEN_ADD, .id = INT(id)))
         return;
     lister->count++;
     if (lister->visit)
@@ -63,7 +63,7 @@ static bool run(struct lister *lister, const struct event *event, struct walk *w
                           strings_count(&event->groups) > 1 ||
                           walk_meets_aliases(lister->db, event);
     if (lister->may_overlap)
-        db_script(lister->db, sql_files[SQL_SELECT_SEEN_RESET].text);
+        db_script(lister->db, SQL_SELECT_SEEN_RESET);
     return walk_run(lister->db, lister->config, event, walk, limit, false, meet_row, lister);
 }
 
@@ -95,7 +95,7 @@ static void add_origins(struct db *db, struct buffer *origins)
 {
     QUERY(query, db, SQL_ORIGINS_LIST);
     while (query_next(&query))
-        strings_add(origins, query_text(&query, 0));
+        strings_add(origins, query.origin.text);
 }
 
 bool listing_origins(struct larder *larder, struct buffer *origins, struct larder_error *error)

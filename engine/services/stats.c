@@ -4,6 +4,7 @@
 #include <stdlib.h>
 
 #include "engine/base/json_write.h"
+#include "engine/index/rows.h"
 #include "engine/services/indexing.h"
 #include "engine/services/listing.h"
 
@@ -42,19 +43,18 @@ static bool list_origins(struct db *db, const struct config *config, const struc
 {
     QUERY(query, db, SQL_STATS_ORIGINS);
     while (query_next(&query)) {
-        const struct cache *cache = config_cache(config, query_text(&query, 1));
-        struct origin stored = {(enum scheme)query_int(&query, 3), (int)query_int(&query, 4), ""};
-        snprintf(stored.host, sizeof stored.host, "%s", query_text(&query, 5));
+        const struct cache *cache = config_cache(config, query.cache.text);
+        struct origin stored = ORIGIN_OF(&query);
         bool visible = cache && scope->everything;
         for (size_t i = 0; cache && i < scope->count; i++)
             visible |= is_whole_origin(&scope->prefixes[i]) &&
                        cache_origin_matches(&stored, &scope->prefixes[i].origin);
         if (!visible)
             continue;
-        struct origin_stats *origin = add_origin(stats, query_text(&query, 2));
+        struct origin_stats *origin = add_origin(stats, query.origin.text);
         if (!origin)
             return false;
-        origin->id = query_int(&query, 0);
+        origin->id = query.id.number;
         origin->cache = cache;
     }
     return true;
@@ -73,12 +73,12 @@ static struct origin_stats *find_origin(const struct stats *stats, int64_t id)
 
 static void count_rows(struct db *db, struct stats *stats)
 {
-    QUERY(query, db, SQL_STATS_ROWS, INT(larder_now()));
+    QUERY(query, db, SQL_STATS_ROWS, .now = INT(larder_now()));
     while (query_next(&query)) {
-        struct origin_stats *origin = find_origin(stats, query_int(&query, 0));
+        struct origin_stats *origin = find_origin(stats, query.origin_id.number);
         if (origin) {
-            origin->tally.responses[query_int(&query, 1)]++;
-            origin->tally.bytes += query_int(&query, 2);
+            origin->tally.responses[query.state.number]++;
+            origin->tally.bytes += query.size.number;
         }
     }
 }
@@ -87,14 +87,14 @@ static bool count_groups(struct db *db, struct stats *stats)
 {
     QUERY(query, db, SQL_STATS_GROUPS);
     while (stats->group_count < COUNT(stats->groups) && query_next(&query)) {
-        const struct origin_stats *origin = find_origin(stats, query_int(&query, 0));
+        const struct origin_stats *origin = find_origin(stats, query.origin_id.number);
         if (!origin)
             continue;
-        char *name = strdup(query_text(&query, 1));
+        char *name = strdup(query.name.text);
         if (!name)
             return false;
         stats->groups[stats->group_count++] =
-            (struct group_stats){origin->origin, name, query_int(&query, 2)};
+            (struct group_stats){origin->origin, name, query.count.number};
     }
     return true;
 }

@@ -27,9 +27,9 @@ void caller_free(struct caller *caller)
 static void add_token(struct db *db, void *context)
 {
     struct change *change = context;
-    change->made =
-        db_run(db, SQL_TOKENS_ADD, TEXT(change->name), BLOB(change->digest.bytes, DIGEST_SIZE),
-               TEXT_OF(change->scope), INT(larder_now()));
+    change->made = db_run(db, SQL_TOKENS_ADD, .name = TEXT(change->name),
+                          .digest = BLOB(change->digest.bytes, DIGEST_SIZE),
+                          .scope = TEXT_OF(change->scope), .created_at = INT(larder_now()));
 }
 
 bool tokens_add(struct larder *larder, const char *name, const struct scope *scope,
@@ -56,7 +56,7 @@ bool tokens_add(struct larder *larder, const char *name, const struct scope *sco
 static void remove_token(struct db *db, void *context)
 {
     struct change *change = context;
-    change->made = db_run(db, SQL_TOKENS_REMOVE, TEXT(change->name));
+    change->made = db_run(db, SQL_TOKENS_REMOVE, .name = TEXT(change->name));
 }
 
 bool tokens_revoke(struct larder *larder, const char *name, struct larder_error *error)
@@ -69,11 +69,11 @@ bool tokens_revoke(struct larder *larder, const char *name, struct larder_error 
 static bool find(struct db *db, struct digest digest, struct caller *caller,
                  struct larder_error *error)
 {
-    QUERY(query, db, SQL_TOKENS_FIND, BLOB(digest.bytes, DIGEST_SIZE));
+    QUERY(query, db, SQL_TOKENS_FIND, .digest = BLOB(digest.bytes, DIGEST_SIZE));
     if (!query_next(&query))
         return fail(error, LARDER_NOT_FOUND, "the token is wrong, or has been revoked");
-    snprintf(caller->name, sizeof caller->name, "%s", query_text(&query, 0));
-    return scope_parse(&caller->scope, query_text(&query, 1), error);
+    snprintf(caller->name, sizeof caller->name, "%s", query.name.text);
+    return scope_parse(&caller->scope, query.scope.text, error);
 }
 
 bool tokens_check(struct larder *larder, struct slice secret, struct caller *caller,
@@ -124,7 +124,7 @@ static void visit_all(struct db *db, token_visitor *visit, void *context)
 {
     QUERY(query, db, SQL_TOKENS_LIST);
     while (query_next(&query))
-        visit(context, query_text(&query, 0), query_text(&query, 1), query_int(&query, 2));
+        visit(context, query.name.text, query.scope.text, query.created_at.number);
 }
 
 bool tokens_list(struct larder *larder, token_visitor *visit, void *context,

@@ -15,13 +15,11 @@ static void visit_rules(struct db *db, const struct scope *scope, const struct e
     URI(uri);
     if (about && !uri_parse_stored(slice_of(buffer_text(&about->selectors)), &asked, &error))
         db_abort(db, &error);
-    AUTO(query_end)
-    struct query query =
-        db_query(db, about ? SQL_UNCACHEABLE_OF_HOST : SQL_UNCACHEABLE_LIST,
-                 (struct value[]){about ? TEXT(asked.origin.host) : (struct value){0}, {0}});
+    QUERY(query, db, SQL_UNCACHEABLE_LIST, .first_host = TEXT(about ? asked.origin.host : ""),
+          .last_host = TEXT(about ? asked.origin.host : "\xff"));
     while (query_next(&query)) {
-        struct rule rule = {query_text(&query, 0), &uri, query_int(&query, 1), query_int(&query, 3),
-                            query_text(&query, 4)};
+        struct rule rule = {query.uri.text, &uri, query.prefix.number, query.at.number,
+                            query.actor.text};
         if (!uri_parse_stored(slice_of(rule.text), &uri, &error))
             db_abort(db, &error);
         else if (about ? selector_covers(type_of(&rule), &uri, about->type, &asked)

@@ -21,7 +21,7 @@ static sqlite3 *open_schema(void)
     sqlite3 *handle = open_plainly(":memory:");
     for (size_t i = 0; i < SCHEMA_FILE_COUNT; i++)
         execute(handle, schema_files[i].text);
-    execute(handle, sql_files[SQL_SELECT_SEEN_RESET].text);
+    execute(handle, STATEMENT(SQL_SELECT_SEEN_RESET)->text);
     return handle;
 }
 
@@ -29,16 +29,39 @@ static void every_statement_prepares(void **state)
 {
     (void)state;
     sqlite3 *handle = open_schema();
-    for (size_t i = 0; i < SQL_FILE_COUNT; i++) {
+    for (size_t i = 0; i < SQL_STATEMENT_COUNT; i++) {
         /* This one is a format for printf, and migrating runs it. */
-        if (i == SQL_DB_SET_VERSION)
+        if (&sql_statements[i] == STATEMENT(SQL_DB_SET_VERSION))
             continue;
-        for (const char *rest = sql_files[i].text; *rest;) {
+        for (const char *rest = sql_statements[i].text; *rest;) {
             sqlite3_stmt *statement;
             CHECK(sqlite3_prepare_v2(handle, rest, -1, &statement, &rest) == SQLITE_OK, "%s: %s",
-                  sql_files[i].path, sqlite3_errmsg(handle));
+                  sql_statements[i].name, sqlite3_errmsg(handle));
             sqlite3_finalize(statement);
         }
+    }
+    sqlite3_close(handle);
+}
+
+/* scripts/statements.awk finds the columns by itself, so SQLite must agree with it. */
+static void every_column_has_the_name_that_sqlite_gives_it(void **state)
+{
+    (void)state;
+    sqlite3 *handle = open_schema();
+    for (const struct statement *sql = sql_statements; sql < sql_statements + SQL_STATEMENT_COUNT;
+         sql++) {
+        if (text_starts(sql->text, "PRAGMA "))
+            continue;
+        BUFFER(names);
+        sqlite3_stmt *statement;
+        assert_int_equal(sqlite3_prepare_v2(handle, sql->text, -1, &statement, NULL), SQLITE_OK);
+        int count = sqlite3_column_count(statement);
+        for (int i = 0; i < count; i++)
+            buffer_format(&names, "%s%s", i ? ", " : "", sqlite3_column_name(statement, i));
+        sqlite3_finalize(statement);
+        CHECK(text_equal(sql->columns, buffer_text(&names)) ||
+                  (count == 1 && text_equal(sql->columns, "value")),
+              "%s has the columns %s, not %s", sql->name, buffer_text(&names), sql->columns);
     }
     sqlite3_close(handle);
 }
@@ -57,7 +80,7 @@ static void explain(sqlite3 *handle, const char *text, struct buffer *plan)
 
 /* A search on too few columns is as slow as a scan, so the columns are checked as well. */
 static const struct plan {
-    enum sql_file sql;
+    const void *sql;
     const char *searches;
 } plans[] = {
     {SQL_SELECT_TARGET, "(origin_id=? AND target=? AND rowid>?)"},
@@ -105,13 +128,13 @@ static int judge_plans(sqlite3 *handle, struct buffer *faults)
     int count = 0;
     EACH_CASE (item, plans) {
         BUFFER(steps);
-        explain(handle, sql_files[item->sql].text, &steps);
+        explain(handle, STATEMENT(item->sql)->text, &steps);
         const char *plan = buffer_text(&steps);
         bool scans = false;
         for (const char *scan = plan; (scan = strstr(scan, "SCAN ")); scan++)
             scans |= !text_starts(scan, "SCAN CONSTANT ROW");
         if (scans || !strstr(plan, item->searches) || strstr(plan, "B-TREE")) {
-            buffer_format(faults, "%s: %s\n", sql_files[item->sql].path, plan);
+            buffer_format(faults, "%s: %s\n", STATEMENT(item->sql)->name, plan);
             count++;
         }
     }
@@ -136,8 +159,8 @@ static void a_lost_index_is_noticed(void **state)
     execute(handle, "DROP INDEX stored_by_target");
     assert_true(judge_plans(handle, &faults) >= 2);
     sqlite3_close(handle);
-    CHECK_HAS("plans", buffer_text(&faults), "select/range.sql: SCAN");
-    CHECK_HAS("plans", buffer_text(&faults), "select/target.sql");
+    CHECK_HAS("plans", buffer_text(&faults), "SQL_SELECT_RANGE: SCAN");
+    CHECK_HAS("plans", buffer_text(&faults), "SQL_SELECT_TARGET");
 }
 
 static bool migrate(struct larder_error *error)
@@ -216,19 +239,21 @@ static void an_error_rolls_the_transaction_back(void **state)
     (void)state;
     struct larder_error error;
     INDEX(index, "");
-    assert_int_equal(db_run(index.db, SQL_CACHES_ADD, TEXT("lost"), TEXT("nginx")), 1);
+    assert_int_equal(db_run(index.db, SQL_CACHES_ADD, .name = TEXT("lost"), .type = TEXT("nginx")),
+                     1);
     db_abort(index.db, &(struct larder_error){.code = LARDER_FAILED, .message = "first"});
     db_abort(index.db, &(struct larder_error){.code = LARDER_FAILED, .message = "second"});
     assert_false(db_end(index.db, &error));
     assert_string_equal(error.message, "first");
     assert_true(db_begin(index.db, DB_WRITE));
-    assert_int_equal(db_run(index.db, SQL_CACHES_REMOVE, TEXT("lost")), 0);
+    assert_int_equal(db_run(index.db, SQL_CACHES_REMOVE, .name = TEXT("lost")), 0);
 }
 
 int main(void)
 {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(every_statement_prepares),
+        cmocka_unit_test(every_column_has_the_name_that_sqlite_gives_it),
         cmocka_unit_test(no_selector_scans_a_table),
         cmocka_unit_test(a_lost_index_is_noticed),
         scratch_test(migrating_again_keeps_the_rows),

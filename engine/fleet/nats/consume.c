@@ -226,7 +226,7 @@ static bool check(struct consumer *consumer, int64_t received_before, struct lar
 static bool is_member(struct db *db, void *context)
 {
     struct consumer *consumer = context;
-    consumer->joined = db_number(db, SQL_FLEET_IS_MEMBER, TEXT(consumer->link->node));
+    consumer->joined = db_number(db, SQL_FLEET_IS_MEMBER, .node = TEXT(consumer->link->node));
     return true;
 }
 

@@ -22,11 +22,11 @@ struct sending {
 static bool find_unsent(struct db *db, void *context)
 {
     struct sending *sending = context;
-    QUERY(query, db, SQL_FLEET_UNSENT, INT(sending->after));
+    QUERY(query, db, SQL_FLEET_UNSENT, .after_id = INT(sending->after));
     if (!query_next(&query))
         return false;
-    snprintf(sending->uid, UID_SIZE, "%s", query_text(&query, 1));
-    sending->id = query_int(&query, 0);
+    snprintf(sending->uid, UID_SIZE, "%s", query.uid.text);
+    sending->id = query.id.number;
     return journal_get(db, sending->id, &sending->entry, &sending->event);
 }
 
@@ -42,7 +42,7 @@ static bool send_part(void *context, const char *topic, int64_t part, const stru
 static void note_sent(struct db *db, void *context)
 {
     const struct sending *sending = context;
-    db_run(db, SQL_FLEET_SET_SENT, INT(sending->id), INT(sending->repeated));
+    db_run(db, SQL_FLEET_SET_SENT, .id = INT(sending->id), .sequence = INT(sending->repeated));
 }
 
 static bool send_next(struct sending *sending, struct larder_error *error)

@@ -61,9 +61,9 @@ static void read_receipt(const struct link *link, natsMsg *raw, struct receipts 
 
 static void list_lagging(struct db *db, const char *self, struct buffer *nodes)
 {
-    QUERY(query, db, SQL_FLEET_LAGGING, TEXT(self));
+    QUERY(query, db, SQL_FLEET_LAGGING, .self = TEXT(self));
     while (query_next(&query))
-        strings_add(nodes, query_text(&query, 0));
+        strings_add(nodes, query.node.text);
 }
 
 static bool ask_server(const struct link *link, struct receipts *receipts,
@@ -92,8 +92,8 @@ static void note_receipts(struct db *db, void *context)
     struct receipts *receipts = context;
     receipts->expected = db_number(db, SQL_FLEET_COUNT_MEMBERS) - 1;
     for (size_t i = 0; i < receipts->count; i++)
-        db_run(db, SQL_FLEET_SET_APPLIED, TEXT(receipts->list[i].node),
-               INT(receipts->list[i].applied));
+        db_run(db, SQL_FLEET_SET_APPLIED, .node = TEXT(receipts->list[i].node),
+               .applied = INT(receipts->list[i].applied));
 }
 
 static bool gather(const struct link *link, natsSubscription *subscription,

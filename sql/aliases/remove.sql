@@ -1,1 +1,0 @@
-DELETE FROM aliases WHERE stored_id = ?1;

@@ -1,1 +1,0 @@
-INSERT INTO alto_offers (capability, json) VALUES (?1, ?2);

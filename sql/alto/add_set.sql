@@ -1,1 +1,0 @@
-INSERT INTO alto_capability_sets (id, json) VALUES (?1, ?2);

@@ -1,1 +1,0 @@
-SELECT json FROM alto_documents WHERE name = ?1;

@@ -1,1 +1,0 @@
-SELECT capability, json FROM alto_offers ORDER BY position;

@@ -1,1 +1,0 @@
-DELETE FROM alto_entities WHERE entity = ?1;

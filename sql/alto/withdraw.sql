@@ -1,1 +1,0 @@
-INSERT OR IGNORE INTO alto_withdrawals (entity) VALUES (?1);

@@ -1,1 +1,0 @@
-SELECT entity FROM alto_withdrawals ORDER BY entity;

@@ -1,0 +1,22 @@
+/* add */ INSERT OR IGNORE INTO caches (name, type) VALUES (:name, :type);
+-- A trigger removes all that belongs to it.
+/* remove */ DELETE FROM caches WHERE name = :name;
+/* list */ SELECT name, type FROM caches;
+/* get */ SELECT settings, indexed_as IS settings AS indexed, seen FROM caches WHERE name = :name;
+/* configure */ UPDATE caches SET settings = :settings, indexed_as = NULL, seen = 0
+    WHERE name = :name AND settings IS NOT :settings;
+/* set_indexed */ UPDATE caches SET indexed_as = settings WHERE indexed_as IS NOT settings;
+/* set_seen */ UPDATE caches SET seen = 1 WHERE name = :name AND NOT seen;
+/* grow */ UPDATE caches SET footprint = footprint + :bytes WHERE name = :name;
+/* footprint */ SELECT footprint FROM caches WHERE name = :name;
+/* unindexed */ SELECT sum(unindexed) FROM caches;
+/* status */ SELECT unindexed, unreadable,
+           (SELECT count(*) FROM directories INDEXED BY directories_by_watch
+            WHERE watch IS NULL AND cache = :name) AS unwatched
+    FROM caches WHERE name = :name;
+-- The valid responses whose headers could not be read: how many, and one's file.
+/* unknown_groups */ SELECT count(*) AS count, directories.path, stored.name FROM origins
+    CROSS JOIN memberships ON memberships.origin_id = origins.id AND memberships.name = :name
+    CROSS JOIN stored ON stored.id = memberships.stored_id
+    CROSS JOIN directories ON directories.id = stored.directory_id
+    WHERE origins.cache = :cache AND stored.invalidated_by IS NULL;

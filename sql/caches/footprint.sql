@@ -1,1 +1,0 @@
-SELECT footprint FROM caches WHERE name = ?1;

@@ -1,1 +1,0 @@
-UPDATE caches SET indexed_as = settings WHERE indexed_as IS NOT settings;

@@ -1,1 +1,0 @@
-SELECT sum(unindexed) FROM caches;

@@ -1,1 +1,0 @@
-SELECT count(*), count(*) - count(watch) FROM directories WHERE cache = ?1;

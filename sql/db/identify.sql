@@ -1,1 +1,0 @@
-SELECT application_id, (SELECT count(*) FROM sqlite_schema) FROM pragma_application_id;

@@ -1,1 +1,0 @@
-SELECT id, cache, path FROM directories WHERE watch = ?1;

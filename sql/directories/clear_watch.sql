@@ -1,2 +1,0 @@
--- ?1 watch
-UPDATE directories SET watch = NULL, stamp = NULL WHERE watch = ?1;

@@ -1,1 +1,0 @@
-UPDATE directories SET watch = NULL, stamp = NULL, due = NULL;

@@ -1,1 +1,0 @@
-SELECT id, cache, path, watch, due FROM directories WHERE due IS NOT NULL ORDER BY due LIMIT 1;

@@ -1,1 +1,0 @@
-DELETE FROM directories WHERE id = ?1;

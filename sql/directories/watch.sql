@@ -1,1 +1,0 @@
-SELECT watch FROM directories WHERE id = ?1;

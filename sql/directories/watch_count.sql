@@ -1,1 +1,0 @@
-SELECT count(*) FROM directories WHERE watch IS NOT NULL;

@@ -1,1 +1,0 @@
-SELECT count(*) FROM stored WHERE keep_until <= ?1;

@@ -1,1 +1,0 @@
-INSERT OR IGNORE INTO members VALUES (?1, 0);

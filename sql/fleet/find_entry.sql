@@ -1,2 +1,0 @@
--- ?1 uid
-SELECT id FROM journal WHERE uid = ?1;

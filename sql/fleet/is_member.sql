@@ -1,1 +1,0 @@
-SELECT 1 FROM members WHERE node = ?1;

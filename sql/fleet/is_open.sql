@@ -1,1 +1,0 @@
-SELECT 1 FROM outbox WHERE id = ?1;

@@ -1,1 +1,0 @@
-SELECT node, applied FROM members ORDER BY node;

@@ -1,1 +1,0 @@
-INSERT INTO outbox (id) VALUES (?1);

@@ -1,1 +1,0 @@
-DELETE FROM members WHERE node = ?1;

@@ -1,1 +1,0 @@
-UPDATE members SET applied = ?2 WHERE node = ?1 AND applied < ?2;

@@ -1,1 +1,0 @@
-UPDATE fleet SET instance = lower(hex(randomblob(16))) WHERE instance = '';

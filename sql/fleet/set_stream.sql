@@ -1,1 +1,0 @@
-UPDATE fleet SET stream = ?1, position = 0, digest = '';

@@ -1,0 +1,45 @@
+/* add */ INSERT INTO journal (at, actor, type, purge, attribute, state)
+    VALUES (:at, :actor, :type, :purge, :attribute, 'pending');
+/* add_event */ INSERT INTO events (id, selectors, groups, ignored)
+    VALUES (:id, :selectors, :groups, :ignored);
+/* get */ SELECT at, actor, type, purge, state, matched, late, finished_at, error, attribute FROM journal
+    WHERE id = :id;
+/* get_event */ SELECT selectors, groups, ignored FROM events WHERE id = :id;
+/* between */ SELECT id FROM journal WHERE id BETWEEN :lowest AND :highest ORDER BY id DESC;
+/* latest */ SELECT id, at FROM journal WHERE id = (SELECT max(id) FROM journal);
+/* oldest */ SELECT min(id) FROM journal;
+-- The latest entry, and the latest that has not been applied to every row.
+/* horizon */ SELECT (SELECT max(id) FROM journal) AS latest,
+        (SELECT max(id) FROM journal WHERE state != 'done') AS unapplied;
+/* groups_since */ SELECT 1 FROM journal WHERE id > :epoch AND type = 'group' LIMIT 1;
+/* backlog */ SELECT count(*) FROM journal WHERE state != 'done';
+-- The 95th percentile, by nearest rank, of the latest thousand that are done. No row without data.
+/* latency */ WITH recent AS MATERIALIZED (
+        SELECT max(finished_at - at, 1) AS took FROM journal WHERE state = 'done' ORDER BY id DESC LIMIT 1000
+    )
+    SELECT took FROM recent ORDER BY took LIMIT 1 OFFSET (SELECT (count(*) * 95 + 99) / 100 - 1 FROM recent);
+/* unsynced */ SELECT id, at, state = 'done' AS done FROM journal
+    WHERE NOT synced AND id > :after_id ORDER BY id;
+/* credit */ UPDATE journal
+    SET matched = matched + :count * (state != 'done'), late = late + :count * (state = 'done')
+    WHERE id = :id;
+-- For a file that the entry has caught, which the server may still have found usable.
+/* credit_fill */ UPDATE journal
+    SET matched = matched + (state != 'done'), late = late + :usable * (state = 'done')
+    WHERE id = :id RETURNING state = 'done';
+/* add_late */ UPDATE journal SET late = late + 1 WHERE id = :id;
+/* set_effective */ UPDATE journal SET state = 'effective', error = NULL WHERE id = :id AND state = 'pending';
+/* set_done */ UPDATE journal SET state = 'done', finished_at = :now, synced = :synced, error = NULL
+    WHERE id = :id AND state != 'done';
+/* set_synced */ UPDATE journal SET synced = 1, error = NULL WHERE id = :id;
+/* set_unsynced */ UPDATE journal SET synced = 0 WHERE id = :id AND synced;
+/* set_error */ UPDATE journal SET error = :error WHERE id = :id;
+-- The oldest entry, if it is finished with and the fleet has been told. The latest always stays, so that no
+-- id is used twice.
+/* trimmable */ SELECT id FROM journal
+    WHERE id = (SELECT min(id) FROM journal) AND id < (SELECT max(id) FROM journal)
+      AND synced AND at < :before
+      AND NOT (:in_fleet AND
+               EXISTS (SELECT 1 FROM outbox WHERE outbox.id = journal.id AND outbox.sequence IS NULL));
+/* remove */ DELETE FROM journal WHERE id = :id;
+/* remove_event */ DELETE FROM events WHERE id = :id;

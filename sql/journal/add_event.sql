@@ -1,1 +1,0 @@
-INSERT INTO events (id, selectors, groups, ignored) VALUES (?1, ?2, ?3, ?4);

@@ -1,1 +1,0 @@
-UPDATE journal SET late = late + 1 WHERE id = ?1;

@@ -1,1 +1,0 @@
-SELECT selectors, groups, ignored FROM events WHERE id = ?1;

@@ -1,1 +1,0 @@
-SELECT id, at FROM journal WHERE id = (SELECT max(id) FROM journal);

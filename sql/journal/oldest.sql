@@ -1,1 +1,0 @@
-SELECT min(id) FROM journal;

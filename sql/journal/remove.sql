@@ -1,1 +1,0 @@
-DELETE FROM journal WHERE id = ?1;

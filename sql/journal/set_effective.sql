@@ -1,1 +1,0 @@
-UPDATE journal SET state = 'effective', error = NULL WHERE id = ?1 AND state = 'pending';

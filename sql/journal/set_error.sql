@@ -1,1 +1,0 @@
-UPDATE journal SET error = ?2 WHERE id = ?1;

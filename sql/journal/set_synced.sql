@@ -1,1 +1,0 @@
-UPDATE journal SET synced = 1, error = NULL WHERE id = ?1;

@@ -1,1 +1,0 @@
-INSERT INTO chores (kind) VALUES (?1);

@@ -1,1 +1,0 @@
-SELECT done_at IS NOT NULL, count, error FROM chores WHERE id = ?1;

@@ -1,1 +1,0 @@
-SELECT DISTINCT origin FROM origins ORDER BY origin;

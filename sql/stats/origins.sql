@@ -1,1 +1,0 @@
-SELECT id, cache, origin, scheme, port, host FROM origins ORDER BY id;

@@ -1,0 +1,57 @@
+-- A new response starts just above the least used, so that old favourites fade in time.
+/* add */ INSERT INTO stored (
+        origin_id, target, directory_id, name, groups, variant, stamp, status, size,
+        stored_at, age, expires_at, refresh_for, stale_for, keep_until, failed_at, epoch,
+        invalidated_by, review_at, last_modified, etag, vary, footprint, worth)
+    VALUES (:origin_id, :target, :directory_id, :name, :groups, :variant, :stamp, :status, :size,
+        :stored_at, :age, :expires_at, :refresh_for, :stale_for, :keep_until, 0, :epoch,
+        :invalidated_by, :review_at, :last_modified, :etag, :vary, :footprint,
+        CASE WHEN :footprint THEN coalesce((SELECT min(worth) FROM stored WHERE worth IS NOT NULL), 0) + 1 END);
+-- For a row whose URI, groups and footprint are unchanged. A file that is read back after we invalidated it
+-- keeps the entry that did so. Ignores :origin_id, :target and :groups.
+/* update */ UPDATE stored
+    SET variant = :variant, stamp = :stamp, status = :status, size = :size, stored_at = :stored_at,
+        age = :age, expires_at = :expires_at, refresh_for = :refresh_for, stale_for = :stale_for,
+        keep_until = :keep_until, failed_at = 0, epoch = :epoch,
+        invalidated_by = CASE WHEN :invalidated_by = 0 THEN coalesce(invalidated_by, 0) ELSE :invalidated_by END,
+        review_at = :review_at, last_modified = :last_modified, etag = :etag, vary = :vary,
+        footprint = :footprint
+    WHERE directory_id = :directory_id AND substr(name, 1, 8) = substr(:name, 1, 8) AND +name = :name;
+-- The journal entry may be 0.
+/* invalidate */ UPDATE stored
+    SET invalidated_by = iif(:entry, :entry, coalesce(invalidated_by, 0)),
+        keep_until = min(keep_until, :keep_until)
+    WHERE id = :id AND invalidated_by IS NOT :entry;
+/* remove */ DELETE FROM stored WHERE id = :id;
+/* set_failed */ UPDATE stored SET failed_at = :now WHERE id = :id;
+/* set_placeholder */ UPDATE stored SET stamp = :stamp WHERE id = :id AND invalidated_by IS NOT NULL;
+-- Without the "+", SQLite would put the name into substr() and lose the index.
+/* find */ SELECT id, stamp, origin_id, target, groups, footprint FROM stored
+    WHERE directory_id = :directory_id AND substr(name, 1, 8) = substr(:name, 1, 8) AND +name = :name;
+/* get */ SELECT stored.origin_id, stored.directory_id, directories.cache, directories.path, stored.name,
+        stored.groups, stored.invalidated_by, stored.epoch, stored.stored_at, stored.footprint
+    FROM stored JOIN directories ON directories.id = stored.directory_id WHERE stored.id = :id;
+-- The responses whose names start with one key, newest first.
+/* lookup */ SELECT id, name, variant, stored_at, age, expires_at, refresh_for, stale_for, keep_until,
+        failed_at, epoch, invalidated_by, groups, vary, status, size, etag
+    FROM stored WHERE directory_id = (SELECT id FROM directories WHERE cache = :cache AND path = :path)
+      AND substr(name, 1, 8) = substr(:key, 1, 8) AND substr(name, 1, length(:key)) = :key ORDER BY id DESC;
+/* describe */ SELECT origins.cache, origins.origin || stored.target AS uri, stored.status, stored.size,
+        stored.stored_at, stored.expires_at, max(stored.stale_for, stored.refresh_for) AS stale_for,
+        stored.keep_until, stored.failed_at, stored.invalidated_by, stored.groups,
+        nullif(lower(hex(stored.variant)), '') AS variant, stored.etag, stored.last_modified,
+        directories.path || stored.name AS file
+    FROM stored JOIN origins ON origins.id = stored.origin_id
+    JOIN directories ON directories.id = stored.directory_id WHERE stored.id = :id;
+/* in_directory */ SELECT name FROM stored
+    WHERE directory_id = :directory_id AND substr(name, 1, 8) >= substr(:after, 1, 8) AND name > :after
+    ORDER BY substr(name, 1, 8), name LIMIT :limit;
+/* any_in_directory */ SELECT EXISTS (SELECT 1 FROM stored WHERE directory_id = :directory_id);
+/* count_in_directory */ SELECT count(*) FROM stored WHERE directory_id = :directory_id;
+-- The next listing reads these files again, whatever their stamps were.
+/* doubt */ UPDATE stored SET stamp = -1 WHERE directory_id = :directory_id AND stamp != -1;
+/* to_review */ SELECT id FROM stored WHERE review_at <= :now ORDER BY review_at LIMIT 1;
+/* next_review */ SELECT min(review_at) FROM stored WHERE review_at IS NOT NULL;
+/* clear_review */ UPDATE stored SET review_at = NULL WHERE id = :id;
+-- After the clock is set back, a slow fill would be served until it caught up.
+/* clamp_reviews */ UPDATE stored SET review_at = :now WHERE review_at > :now;

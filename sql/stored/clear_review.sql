@@ -1,1 +1,0 @@
-UPDATE stored SET review_at = NULL WHERE id = ?1;

@@ -1,1 +1,0 @@
-SELECT count(*) FROM stored WHERE directory_id = ?1;

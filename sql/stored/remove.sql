@@ -1,1 +1,0 @@
-DELETE FROM stored WHERE id = ?1;

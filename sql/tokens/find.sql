@@ -1,1 +1,0 @@
-SELECT name, scope FROM tokens WHERE digest = ?1;

@@ -1,1 +1,0 @@
-SELECT name, scope, created_at FROM tokens ORDER BY name;

@@ -1,1 +1,0 @@
-SELECT uri, prefix, id, at, actor FROM uncacheable ORDER BY host, uri, prefix;

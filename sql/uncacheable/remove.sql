@@ -1,1 +1,0 @@
-DELETE FROM uncacheable WHERE host = ?1 AND uri = ?2 AND prefix = ?3;

@@ -1,1 +1,0 @@
-INSERT INTO strays (directory_id, name, cache, blocks, reason) VALUES (?1, ?2, ?3, ?4, ?5);

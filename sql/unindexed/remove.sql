@@ -1,1 +1,0 @@
-DELETE FROM strays WHERE directory_id = ?1 AND name = ?2;
