@@ -1,13 +1,18 @@
-/* What a command is, and what it is given. Each is defined in commands/, and listed in main.c. */
+/* What a command is, and what it is given. Each is defined in commands/; see command_table.c. */
 #pragma once
 
 #include "engine/indexer/access.h"
 
 struct option_spec {
     const char *name;
-    const char *value; /* what to call it in the help; NULL for a flag */
+    const char *value; /* what to call it in the help; NULL for a flag; "a|b" for a choice */
     const char *help;
 };
+
+/* Those that every command takes. Like a command's own, they end with a NULL name. */
+extern const struct option_spec common_options[];
+/* The letter that stands for it, as c does for --config; or 0. */
+char option_letter(const struct option_spec *spec);
 
 struct invocation {
     const struct command *command;

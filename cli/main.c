@@ -4,7 +4,8 @@
 #include <stdlib.h>
 #include <unistd.h>
 
-#include "cli/command.h"
+#include "cli/command_table.h"
+#include "cli/help.h"
 #include "cli/progress.h"
 #include "engine/base/log.h"
 #include "engine/services/indexing.h"
@@ -12,80 +13,6 @@
 enum {
     EXIT_MISUSE = 2
 };
-
-static const struct command *const commands[] = {
-    &serve_command,
-    &invalidate_command,
-    &expire_command,
-    &ls_command,
-    &show_command,
-    &stats_command,
-    &log_command,
-    &check_command,
-    &describe_command,
-    &token_add_command,
-    &token_list_command,
-    &token_revoke_command,
-    &uncacheable_set_command,
-    &uncacheable_clear_command,
-    &uncacheable_list_command,
-    &uncacheable_config_command,
-    &alto_load_command,
-    &alto_withdraw_command,
-    &alto_restore_command,
-    &alto_status_command,
-    &reindex_command,
-    &init_command,
-    &fence_http_command,
-    &fence_location_command,
-    &fleet_status_command,
-    &fleet_remove_command,
-};
-
-/* Lists the commands whose names start with `word`; all of them for "". */
-static void print_commands(FILE *out, const char *word)
-{
-    fprintf(out, "Usage: larder [-c FILE] [--json] COMMAND [ARGUMENT...]\n\nCommands:\n");
-    for (size_t i = 0; i < COUNT(commands); i++)
-        if (text_starts(commands[i]->name, word))
-            fprintf(out, "  %-19s %s\n", commands[i]->name, commands[i]->summary);
-    fprintf(out, "\nOptions:\n"
-                 "  -c, --config FILE   Default: $LARDER_CONFIG, else /etc/larder/larder.conf.\n"
-                 "  --json              Print results as JSON.\n"
-                 "  -h, --help          Explain larder, or one command.\n"
-                 "  -V, --version       Print the version.\n\n"
-                 "Exit status: 0 done, 1 failed, 2 misuse.\n");
-}
-
-static void print_help(const struct command *command)
-{
-    printf("Usage: larder [-c FILE] %s%s%s\n\n%s\n", command->name, *command->synopsis ? " " : "",
-           command->synopsis, command->summary);
-    for (const struct option_spec *spec = command->options; spec && spec->name; spec++) {
-        char left[64];
-        snprintf(left, sizeof left, "--%s %s", spec->name, spec->value ? spec->value : "");
-        printf("%s  %-19s %s\n", spec == command->options ? "\n" : "", left, spec->help);
-    }
-}
-
-/* Returns how many words name it. Sets `family` if the first word starts some command's name. */
-static int find_command(struct invocation *invocation, bool *family)
-{
-    const char *first = invocation->operands[0];
-    const char *second = invocation->operand_count > 1 ? invocation->operands[1] : "";
-    for (size_t i = 0; i < COUNT(commands); i++) {
-        const char *name = commands[i]->name;
-        if (!text_starts(name, first))
-            continue;
-        const char *rest = name + strlen(first);
-        *family |= *rest == ' ';
-        if (!*rest || (*rest == ' ' && text_equal(rest + 1, second))) {
-            invocation->command = commands[i];
-            return *rest ? 2 : 1;
-        }
-    }
-    return 0;
-}
 
 /*
  * With no daemon, nobody would catch a fill that was in flight during an invalidation. So a child
@@ -150,21 +77,27 @@ int main(int argc, char **argv)
 {
     AUTO(invocation_free) struct invocation invocation = {0};
     struct larder_error error;
-    bool help = false, family = false;
+    bool help = false;
     log_set_level(LOG_WARNINGS);
     db_tune_process();
     if (!options_parse(&invocation, argc, argv, &help, &error))
         return report(&error);
 
-    const char *word = invocation.operand_count ? invocation.operands[0] : "";
-    int words = *word ? find_command(&invocation, &family) : 0;
-    if (*word && !words && !family && !text_equal(word, "help")) {
-        error_set(&error, LARDER_INVALID, "unknown command \"%.100s\"; see larder --help", word);
+    bool asked = invocation.operand_count && text_equal(invocation.operands[0], "help");
+    int naming = asked && invocation.operand_count > 1;
+    char **name = invocation.operands + naming;
+    int available = invocation.operand_count - naming, words = 0;
+    const char *word = available ? name[0] : "";
+    const char *second = available > 1 && *name[1] != '-' ? name[1] : "";
+    invocation.command = command_find(word, second, &words);
+    bool family = command_is_family(word);
+    if (*word && !words && !text_equal(word, "help") && (!family || *second)) {
+        help_unknown_command(word, second, &error);
         return report(&error);
     }
-    help |= text_equal(word, "help");
+    help |= asked;
     /* getopt skips one word, which is the last of the command's name. */
-    int skipped = words ? words - 1 : 0;
+    int skipped = naming + (words ? words - 1 : 0);
     if (*word && !options_parse(&invocation, invocation.operand_count - skipped,
                                 invocation.operands + skipped, &help, &error))
         return report(&error);
@@ -172,10 +105,10 @@ int main(int argc, char **argv)
     if (option(&invocation, "version")) {
         printf("larder %s\n", larder_version());
     } else if (!invocation.command) {
-        print_commands(help ? stdout : stderr, family ? word : "");
+        help_print_commands(help ? stdout : stderr, family ? word : "");
         return help ? EXIT_SUCCESS : EXIT_MISUSE;
     } else if (help) {
-        print_help(invocation.command);
+        help_print_command(invocation.command);
     } else if (!run(&invocation, &error)) {
         return report(&error);
     }
