@@ -57,8 +57,10 @@ static bool print_receipt(const struct invocation *invocation, const struct rece
         printf("in effect; the responses are still being counted");
     else
         printf("%s%s%s %" PRId64 " response%s", dry_run ? "would " : "",
-               event->purge ? "purge" : "invalidate", dry_run ? "" : "d", outcome->matched,
-               plural(outcome->matched));
+               event->purge  ? "purge"
+               : event->soft ? "soft-purge"
+                             : "invalidate",
+               dry_run ? "" : "d", outcome->matched, plural(outcome->matched));
     if (outcome->id)
         printf(" (invalidation %" PRId64 ")", outcome->id);
     putchar('\n');

@@ -146,6 +146,7 @@ static bool write_event(const struct event *event, struct buffer *out, struct la
     EVENT(sent);
     sent.type = event->type;
     sent.purge = event->purge;
+    sent.soft = event->soft;
     buffer_copy(&sent.groups, &event->groups);
     EACH_STRING (selector, &event->selectors) {
         struct origin origin;

@@ -58,7 +58,7 @@ static void set_timeout(int socket, int option, larder_time span)
 }
 
 /* With the mutex held. */
-static void close_files(struct pool *pool)
+static void join_finished(struct pool *pool)
 {
     for (struct worker **link = &pool->workers, *worker; (worker = *link);) {
         if (!worker->finished) {
@@ -124,7 +124,7 @@ static void serve(struct worker *worker, int connection)
 static bool retire(struct pool *pool)
 {
     pthread_mutex_lock(&pool->mutex);
-    close_files(pool);
+    join_finished(pool);
     bool surplus = pool->idle > SPARE_THREADS;
     pool->idle -= surplus;
     pthread_mutex_unlock(&pool->mutex);
@@ -240,7 +240,7 @@ void pool_stop(struct pool *pool, larder_time grace)
             shutdown(worker->connection, SHUT_RDWR);
         deadline = clock_steady() + 100 * MILLISECOND;
     }
-    close_files(pool);
+    join_finished(pool);
     pthread_mutex_unlock(&pool->mutex);
     pthread_join(pool->usher, NULL);
     free(pool);

@@ -1,9 +1,9 @@
-/* add */ INSERT INTO journal (at, actor, type, purge, attribute, state)
-    VALUES (:at, :actor, :type, :purge, :attribute, 'pending');
+/* add */ INSERT INTO journal (at, actor, type, purge, soft, attribute, state)
+    VALUES (:at, :actor, :type, :purge, :soft, :attribute, 'pending');
 /* add_event */ INSERT INTO events (id, selectors, groups, ignored)
     VALUES (:id, :selectors, :groups, :ignored);
-/* get */ SELECT at, actor, type, purge, state, matched, late, finished_at, error, attribute FROM journal
-    WHERE id = :id;
+/* get */ SELECT at, actor, type, purge, state, matched, late, finished_at, error, attribute, soft
+    FROM journal WHERE id = :id;
 /* get_event */ SELECT selectors, groups, ignored FROM events WHERE id = :id;
 /* between */ SELECT id FROM journal WHERE id BETWEEN :lowest AND :highest ORDER BY id DESC;
 /* latest */ SELECT id, at FROM journal WHERE id = (SELECT max(id) FROM journal);
@@ -27,6 +27,10 @@
 /* credit_fill */ UPDATE journal
     SET matched = matched + (state != 'done'), late = late + :usable * (state = 'done')
     WHERE id = :id RETURNING state = 'done';
+-- Changes nothing if the soft purge has met that row before, or is done.
+/* note_expired */ INSERT OR IGNORE INTO expired_rows (entry_id, stored_id)
+    SELECT id, :stored FROM journal WHERE id = :id AND state != 'done';
+/* forget_expired */ DELETE FROM expired_rows WHERE entry_id = :id;
 /* add_late */ UPDATE journal SET late = late + 1 WHERE id = :id;
 /* set_effective */ UPDATE journal SET state = 'effective', error = NULL WHERE id = :id AND state = 'pending';
 /* set_done */ UPDATE journal SET state = 'done', finished_at = :now, synced = :synced, error = NULL

@@ -22,6 +22,10 @@
     SET invalidated_by = iif(:entry, :entry, coalesce(invalidated_by, 0)),
         keep_until = min(keep_until, :keep_until)
     WHERE id = :id AND invalidated_by IS NOT :entry;
+-- As timers_expire() does.
+/* expire */ UPDATE stored
+    SET age = age + expires_at - :now, keep_until = keep_until - expires_at + :now, expires_at = :now
+    WHERE id = :id AND expires_at > :now;
 /* remove */ DELETE FROM stored WHERE id = :id;
 /* set_failed */ UPDATE stored SET failed_at = :now WHERE id = :id;
 /* set_placeholder */ UPDATE stored SET stamp = :stamp WHERE id = :id AND invalidated_by IS NOT NULL;

@@ -1,13 +1,17 @@
 -- The id and the time are a journal entry's.
-/* add */ INSERT INTO marks (host, kind, text, scheme, port, id, at, purge_id, purge_at)
-    VALUES (:host, :kind, :text, :scheme, :port, :id, :at, :id * :purge, :at * :purge) ON CONFLICT DO UPDATE
-    SET id = :id, at = :at, purge_id = iif(:purge, :id, purge_id), purge_at = iif(:purge, :at, purge_at);
-/* get */ SELECT scheme, port, id, at, purge_id, purge_at FROM marks
+/* add */ INSERT INTO marks (host, kind, text, scheme, port, id, at, purge_id, purge_at, hard_id, hard_at)
+    VALUES (:host, :kind, :text, :scheme, :port, :id, :at, :id * :purge, :at * :purge,
+        iif(:soft, 0, NULL), iif(:soft, 0, NULL)) ON CONFLICT DO UPDATE
+    SET hard_id = iif(:soft, coalesce(hard_id, id), NULL), hard_at = iif(:soft, coalesce(hard_at, at), NULL),
+        id = :id, at = :at, purge_id = iif(:purge, :id, purge_id), purge_at = iif(:purge, :at, purge_at);
+/* get */ SELECT scheme, port, id, at, purge_id, purge_at,
+        coalesce(hard_id, id) AS hard_id, coalesce(hard_at, at) AS hard_at FROM marks
     WHERE host = :host AND kind = :kind AND text = :text;
 /* prefix_before */ SELECT text FROM marks
     WHERE host = :host AND kind = :kind AND text <= :text ORDER BY text DESC LIMIT 1;
 -- After the clock is set back, a tombstone in the future would invalidate every new fill.
-/* clamp */ UPDATE marks SET at = :now, purge_at = min(purge_at, :now) WHERE at > :now;
+/* clamp */ UPDATE marks SET at = :now, purge_at = min(purge_at, :now), hard_at = min(hard_at, :now)
+    WHERE at > :now;
 -- The tombstone stays if a later entry has renewed it.
 /* remove */ DELETE FROM marks
     WHERE host = :host AND kind = :kind AND text = :text AND scheme = :scheme AND port = :port AND id = :id;

@@ -11,18 +11,20 @@ static bool invalidate(struct invocation *invocation, struct larder_error *error
     if (!selection_read(invocation, larder ? &larder->config->limits : &generous, &event, error))
         return false;
     event.purge |= option(invocation, "purge") != NULL;
+    event.soft |= option(invocation, "soft") != NULL;
     return larder ? carry_out(invocation, &event, error)
                   : remote_invalidate(invocation, &event, error);
 }
 
 const struct command invalidate_command = {
     .name = "invalidate",
-    .synopsis = SELECTION_SYNOPSIS " [--purge] [--dry-run] URI...",
+    .synopsis = SELECTION_SYNOPSIS " [--purge | --soft] [--dry-run] URI...",
     .summary = "Stop the caches from serving the selected responses.",
     .options =
         (const struct option_spec[]){
             SELECTION_OPTIONS,
             {"purge", NULL, "Also remove them from the disk."},
+            {"soft", NULL, "Only make them stale, so that the server may use them meanwhile."},
             {"dry-run", NULL, "Only count them."},
             {"gateway", "FILE", "Call the resource that this gateway description names."},
             {"timeout", "TIME", "How long to wait for it to be done. Default: 5m."},

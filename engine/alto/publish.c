@@ -13,13 +13,13 @@ enum {
     MOST_ATTEMPTS = 20
 };
 
-struct change {
+struct edit {
     struct json_object *document; /* or NULL */
     struct entities withdraw, restore;
 };
 
 struct draft {
-    const struct change *change;
+    const struct edit *change;
     struct edition base;
     struct entities withdrawn;
     struct json_object *stored; /* a document of the members that the change leaves alone */
@@ -200,7 +200,7 @@ static bool plan_rows(struct larder *larder, struct draft *draft, struct larder_
 
 static void store_inputs(struct db *db, const struct draft *draft)
 {
-    const struct change *change = draft->change;
+    const struct edit *change = draft->change;
     if (is_given(draft, MAP_MEMBER) || !draft->base.revision)
         db_run(db, SQL_ALTO_SET_DOCUMENT, .name = TEXT(MAP_MEMBER),
                .json = TEXT_OF(&draft->map.json));
@@ -250,7 +250,7 @@ static void warn_if_incomplete(const struct network_map *map)
     }
 }
 
-static bool publish(struct larder *larder, const struct change *change, struct larder_error *error)
+static bool publish(struct larder *larder, const struct edit *change, struct larder_error *error)
 {
     for (int attempt = 0; attempt < MOST_ATTEMPTS; attempt++) {
         AUTO(draft_free) struct draft draft = {.change = change};
@@ -279,17 +279,17 @@ bool alto_load(struct larder *larder, struct buffer *document, struct larder_err
     if (json_object_object_length(root) == 0)
         return fail(error, LARDER_INVALID,
                     "expected a \"" ADVERTISEMENT_MEMBER "\" or a \"" MAP_MEMBER "\" member");
-    return publish(larder, &(struct change){.document = root}, error);
+    return publish(larder, &(struct edit){.document = root}, error);
 }
 
 bool alto_withdraw(struct larder *larder, const struct entities *values, struct larder_error *error)
 {
-    return publish(larder, &(struct change){.withdraw = *values}, error);
+    return publish(larder, &(struct edit){.withdraw = *values}, error);
 }
 
 bool alto_restore(struct larder *larder, const struct entities *values, struct larder_error *error)
 {
-    return publish(larder, &(struct change){.restore = *values}, error);
+    return publish(larder, &(struct edit){.restore = *values}, error);
 }
 
 bool alto_status(struct larder *larder, struct edition *edition, struct entities *withdrawn,

@@ -74,6 +74,15 @@ bool files_write(int file, const void *bytes, size_t length, off_t offset)
     return true;
 }
 
+larder_time files_modified_at(int file)
+{
+    struct stat status;
+    if (fstat(file, &status) != 0)
+        return 0;
+    larder_time now = larder_now(), seconds = smaller(larger(status.st_mtime, 0), now / SECOND);
+    return smaller(seconds * SECOND + status.st_mtim.tv_nsec / 1000, now);
+}
+
 bool files_remove(int directory, const char *name)
 {
     return unlinkat(directory, name, 0) == 0 || errno == ENOENT;

@@ -13,6 +13,8 @@ bool files_absent(void);
 /* Reads on until `content` has the file's first `length` bytes, or the whole of a shorter file. */
 bool files_read_start(int file, size_t length, struct buffer *content);
 bool files_write(int file, const void *bytes, size_t length, off_t offset);
+/* Never in the future. 0 on failure. */
+larder_time files_modified_at(int file);
 /* Succeeds if it is gone already. */
 bool files_remove(int directory, const char *name);
 

@@ -3,7 +3,7 @@
  * X.header lists only field names, and the variants lie beneath X.header.vary/.
  *
  * To invalidate is to set two bits in the header file. Apache then revalidates, and a 304 revives
- * the entry.
+ * the entry. A soft purge sets only the first, which lets CacheStaleOnError serve it.
  */
 #include <errno.h>
 #include <fcntl.h>
@@ -189,8 +189,11 @@ static enum reading read_file(const struct place *place, int file, larder_time b
     stored->size = body_size(place);
     stored->invalid = (header.control.bits & INVALIDATED) &&
                       ((header.control.bits & MUST_REVALIDATE) || stored->partial_headers);
-    stored->fill = (struct fill){LARDER_NO_EPOCH, plausible(header.request_time), 0};
+    stored->fill = (struct fill){LARDER_NO_EPOCH, plausible(header.request_time), 0,
+                                 header.control.bits & INVALIDATED};
     struct server_times times = {plausible(header.response_time), plausible(header.expires), 0, 0};
+    if (stored->fill.was_expired && !stored->invalid)
+        times.expires_at = smaller(times.expires_at, files_modified_at(file));
     stored->timers = retention_timers(place->cache, stored, times);
     return READ_RESPONSE;
 }
@@ -260,7 +263,7 @@ static void tidy_variants(const struct place *place)
     }
 }
 
-static bool invalidate(const struct place *place, bool purge, struct larder_error *error)
+static bool invalidate(const struct place *place, enum change change, struct larder_error *error)
 {
     OPENED(opened);
     struct file_header header;
@@ -268,16 +271,17 @@ static bool invalidate(const struct place *place, bool purge, struct larder_erro
         return false;
     if (!recognise(&opened.start, &header))
         return true;
-    if (purge && remove_pair(place, opened.directory, error)) {
+    if (change == CHANGE_PURGE && remove_pair(place, opened.directory, error)) {
         tidy_variants(place);
         return true;
     }
     /* A response that cannot be removed should at least not be served. */
-    unsigned bits = header.control.bits | INVALIDATED | MUST_REVALIDATE;
+    unsigned bits =
+        header.control.bits | INVALIDATED | (change == CHANGE_EXPIRE ? 0 : MUST_REVALIDATE);
     if (bits != header.control.bits &&
         !files_write(opened.file, &bits, sizeof bits, offsetof(struct file_header, control.bits)))
         return place_fail(place, "change", error);
-    return !purge;
+    return change != CHANGE_PURGE;
 }
 
 /* Apache renames the header into place first, so a purge can come between it and the data. */

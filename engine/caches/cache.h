@@ -117,8 +117,8 @@ struct cache_kind {
     /* `file` is open. `born_at` is when it was created, or NEVER if that is not recorded. */
     enum reading (*read)(const struct place *place, int file, larder_time born_at,
                          struct stored *stored, struct larder_error *error);
-    /* Invalidates or purges. Succeeds if the file is gone, and leaves a foreign one alone. */
-    bool (*invalidate)(const struct place *place, bool purge, struct larder_error *error);
+    /* Succeeds if the file is gone, and leaves a foreign one alone. */
+    bool (*invalidate)(const struct place *place, enum change change, struct larder_error *error);
     /* Told of our files that have just come into place. May be NULL. */
     void (*arrived)(const struct place *place);
 };

@@ -13,6 +13,9 @@ enum {
     FORMAT = 1,
     /* The same layout. A version that would give such a response to everyone removes it instead. */
     FORMAT_BY_DEFAULT = 2,
+    /* Values of the invalid flag. An earlier version takes both for the first. */
+    FLAG_INVALID = 1,
+    FLAG_EXPIRED = 2,
     KEY_DIGITS = 14,
     NAME_LENGTH = 28,
     BLOCK = 4096,
@@ -161,7 +164,8 @@ enum reading response_load(int directory, const char *path, int file, struct buf
     buffer_add(&response->headers, headers, header.headers_length);
     buffer_add(&response->body, headers + header.headers_length, header.body_length);
     response->status = (int)header.status;
-    response->invalid = header.invalid;
+    response->invalid = header.invalid && header.invalid != FLAG_EXPIRED;
+    response->expired_at = header.invalid == FLAG_EXPIRED ? larger(files_modified_at(file), 1) : 0;
     response->by_default = header.format == FORMAT_BY_DEFAULT;
     response->size = header.size;
     response->requested_at = header.requested_at;
@@ -182,9 +186,12 @@ static int64_t on_disk(size_t bytes)
 struct timers response_timers(const struct response *response, const struct buffer *headers,
                               larder_time default_ttl, const struct stale_rules *rules)
 {
-    return timers_with_lifetime(response->status, headers, response->requested_at,
-                                response->received_at,
-                                response->by_default ? default_ttl : NOT_GIVEN, rules);
+    struct timers timers = timers_with_lifetime(
+        response->status, headers, response->requested_at, response->received_at,
+        response->by_default ? default_ttl : NOT_GIVEN, rules);
+    if (response->expired_at)
+        timers_expire(&timers, response->expired_at);
+    return timers;
 }
 
 bool response_describe(const struct sites *sites, const struct buffer *key,
@@ -202,7 +209,7 @@ bool response_describe(const struct sites *sites, const struct buffer *key,
     stored->footprint = on_disk(sizeof(struct file_header) + key->length +
                                 response->headers.length + response->body.length) +
                         on_disk((size_t)response->size - response->body.length);
-    stored->fill = (struct fill){LARDER_NO_EPOCH, response->requested_at, 0};
+    stored->fill = (struct fill){LARDER_NO_EPOCH, response->requested_at, 0, response->expired_at};
     const struct site *site = sites_find(sites, &stored->uri.origin);
     stored->timers = response_timers(response, &response->headers, site ? site->default_ttl : 0,
                                      sites_stale_rules(sites, &stored->uri.origin));
@@ -256,18 +263,18 @@ static enum reading read_file(const struct place *place, int file, larder_time b
 }
 
 /* The flag is for the day when the rows have to be rebuilt. */
-static bool invalidate(const struct place *place, bool purge, struct larder_error *error)
+static bool invalidate(const struct place *place, enum change change, struct larder_error *error)
 {
-    static const uint8_t invalid = 1;
-    if (purge)
+    const size_t offset = offsetof(struct file_header, invalid);
+    if (change == CHANGE_PURGE)
         return remove_files(place, error);
     OPENED(opened);
-    if (!place_open(place, sizeof magic, &opened, error))
+    if (!place_open(place, offset + 1, &opened, error))
         return false;
-    return opened.start.length < sizeof magic ||
-           memcmp(opened.start.data, magic, sizeof magic) != 0 ||
-           files_write(opened.file, &invalid, 1, offsetof(struct file_header, invalid)) ||
-           place_fail(place, "change", error);
+    uint8_t flag = change == CHANGE_EXPIRE ? FLAG_EXPIRED : FLAG_INVALID;
+    return opened.start.length <= offset || memcmp(opened.start.data, magic, sizeof magic) != 0 ||
+           (flag == FLAG_EXPIRED && opened.start.data[offset]) ||
+           files_write(opened.file, &flag, 1, (off_t)offset) || place_fail(place, "change", error);
 }
 
 const struct cache_kind gateway_cache = {

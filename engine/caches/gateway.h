@@ -19,6 +19,7 @@ struct response {
     larder_time received_at;
     struct digest variant;
     bool invalid;
+    larder_time expired_at; /* by a soft purge, or 0 */
     bool by_default; /* it owes its lifetime to default-ttl, and is for anonymous requests only */
     int64_t size;    /* of the body */
     struct buffer body; /* if it is small */

@@ -4,7 +4,7 @@
  * nginx has no way to mark an entry as needing validation: an expired one is still served under
  * *_cache_use_stale. So an invalidation, like a purge, zeroes the format version and unlinks the
  * file. The first makes it a miss even where open_file_cache holds it open. The second lets
- * *_cache_lock work, which nginx takes only for a missing file.
+ * *_cache_lock work, which nginx takes only for a missing file. A soft purge only expires it.
  */
 #include <stdio.h>
 #include <time.h>
@@ -129,14 +129,29 @@ static enum reading read_file(const struct place *place, int file, larder_time b
     /* No request time is recorded. These two mark the arrival of the headers. */
     larder_time date = from_seconds(header.date);
     stored->fill = (struct fill){LARDER_NO_EPOCH, smaller(born_at, date + SECOND - 1),
-                                 place->cache->fence ? 0 : place->cache->fill_window};
+                                 place->cache->fence ? 0 : place->cache->fill_window,
+                                 header.last_modified < -1};
     struct server_times times = {date, from_seconds(header.valid_until),
                                  from_seconds(header.updating_for), from_seconds(header.error_for)};
     stored->timers = retention_timers(place->cache, stored, times);
     return READ_RESPONSE;
 }
 
-static bool invalidate(const struct place *place, bool purge, struct larder_error *error)
+/*
+ * nginx drops a 304 in flight if last_modified has changed meanwhile, and otherwise keeps that
+ * field. So below -1, which is its "none", it also shows that the file has been expired before.
+ */
+static bool expire(int file, struct file_header header)
+{
+    const size_t start = offsetof(struct file_header, valid_until);
+    /* One second would still be fresh, and would lose stale-while-revalidate. */
+    header.valid_until = smaller(header.valid_until, larder_now() / SECOND - 2);
+    header.last_modified = larger(smaller(header.last_modified, -1), INT32_MIN) - 1;
+    return files_write(file, (const char *)&header + start,
+                       offsetof(struct file_header, date) - start, (off_t)start);
+}
+
+static bool invalidate(const struct place *place, enum change change, struct larder_error *error)
 {
     static const uintptr_t no_version = 0;
     OPENED(opened);
@@ -145,11 +160,13 @@ static bool invalidate(const struct place *place, bool purge, struct larder_erro
         return false;
     if (!recognise(&opened.start, &header))
         return true;
+    if (change == CHANGE_EXPIRE)
+        return expire(opened.file, header) || place_fail(place, "change", error);
     if (header.version && !files_write(opened.file, &no_version, sizeof no_version, 0))
         return place_fail(place, "change", error);
     /* nginx has yet to rename a temporary file, and would log its absence. */
     return strchr(place->name, '.') || place_remove(place, opened.directory, place->name) ||
-           !purge || place_fail(place, "remove", error);
+           change != CHANGE_PURGE || place_fail(place, "remove", error);
 }
 
 const struct cache_kind nginx_cache = {

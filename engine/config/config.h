@@ -38,6 +38,7 @@ struct purge_client {
     struct networks from;
     struct scope scope;
     unsigned also; /* a set of enum also */
+    bool honours_soft;
 };
 
 struct fleet_settings {

@@ -102,6 +102,7 @@ static const struct setting fleet_settings[] = {
 static const struct setting client_settings[] = {
     {"from", value_networks, offsetof(struct purge_client, from), NULL, true},
     {"scope", value_scope, offsetof(struct purge_client, scope), NULL, true},
+    {"soft", value_soft, offsetof(struct purge_client, honours_soft), NULL, false},
     {"also", value_also, offsetof(struct purge_client, also), NULL, true},
     {0},
 };

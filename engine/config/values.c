@@ -113,6 +113,13 @@ bool value_log_level(const char *text, void *slot, struct larder_error *error)
            fail(error, LARDER_INVALID, "expected warning, info or debug");
 }
 
+bool value_soft(const char *text, void *slot, struct larder_error *error)
+{
+    *(bool *)slot = text_equal(text, "honour") || text_equal(text, "honor");
+    return *(bool *)slot || text_equal(text, "ignore") ||
+           fail(error, LARDER_INVALID, "expected honour or ignore");
+}
+
 bool value_unindexed(const char *text, void *slot, struct larder_error *error)
 {
     *(bool *)slot = text_equal(text, "refuse");

@@ -13,6 +13,7 @@ setting_parser value_duration;    /* larder_time */
 setting_parser value_mode;        /* int64_t */
 setting_parser value_mount;       /* char *, malloc'd */
 setting_parser value_log_level;   /* enum log_level */
+setting_parser value_soft;        /* bool */
 setting_parser value_scheme;      /* enum scheme */
 setting_parser value_origin;      /* struct origin */
 setting_parser value_kind;        /* const struct cache_kind * */

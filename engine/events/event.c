@@ -17,6 +17,11 @@ void event_free(struct event *event)
     buffer_free(&event->ignored);
 }
 
+enum change event_change(const struct event *event)
+{
+    return event->purge ? CHANGE_PURGE : event->soft ? CHANGE_EXPIRE : CHANGE_INVALIDATE;
+}
+
 bool event_add_selector(struct event *event, struct slice text, struct larder_error *error)
 {
     URI(uri);
@@ -59,6 +64,10 @@ bool event_check(const struct event *event, const struct event_limits *limits,
 {
     if (!buffer_ok(&event->selectors, error) || !buffer_ok(&event->groups, error))
         return false;
+    if (event->purge && event->soft)
+        return fail(
+            error, LARDER_INVALID,
+            "soft keeps the responses and purge removes them, so an event cannot have both");
     int64_t each = larger((int64_t)strings_count(&event->groups), 1);
     if ((int64_t)strings_count(&event->selectors) * each > limits->selectors)
         return too_many(limits, error);
@@ -103,6 +112,19 @@ static bool parse_strings(struct json_object *root, const char *name,
     return true;
 }
 
+static bool parse_flag(struct json_object *root, const char *name, bool *flag,
+                       struct larder_error *error)
+{
+    struct json_object *value = NULL;
+    if (json_object_object_get_ex(root, name, &value) &&
+        !json_object_is_type(value, json_type_boolean)) {
+        error_set(error, LARDER_INVALID, "expected true or false");
+        return fail_at(error, "/%s", name);
+    }
+    *flag = json_object_get_boolean(value);
+    return true;
+}
+
 bool event_parse(struct buffer *document, const struct event_limits *limits, struct event *event,
                  struct larder_error *error)
 {
@@ -118,15 +140,8 @@ bool event_parse(struct buffer *document, const struct event_limits *limits, str
     if (event->type == SELECT_GROUP &&
         !parse_strings(root, "groups", event_add_group, event, error))
         return false;
-
-    struct json_object *purge = NULL;
-    if (json_object_object_get_ex(root, "purge", &purge) &&
-        !json_object_is_type(purge, json_type_boolean)) {
-        error_set(error, LARDER_INVALID, "expected true or false");
-        return fail_at(error, "/purge");
-    }
-    event->purge = json_object_get_boolean(purge);
-    return event_check(event, limits, error);
+    return parse_flag(root, "purge", &event->purge, error) &&
+           parse_flag(root, "soft", &event->soft, error) && event_check(event, limits, error);
 }
 
 void event_put(struct buffer *out, const struct event *event)
@@ -135,6 +150,8 @@ void event_put(struct buffer *out, const struct event *event)
     json_put_strings(out, "selectors", &event->selectors);
     json_put_strings(out, "groups", &event->groups);
     json_put_bool(out, "purge", event->purge);
+    if (event->soft)
+        json_put_bool(out, "soft", true);
     if (event->attribute)
         json_put_bool(out, "uncacheable", event->attribute == ATTRIBUTE_SET);
 }
@@ -155,6 +172,7 @@ void event_summarize(struct buffer *out, const struct event *event)
     buffer_format(out, "%s %s",
                   event->attribute ? verbs[event->attribute]
                   : event->purge   ? "purge"
+                  : event->soft    ? "soft purge"
                                    : "invalidate",
                   selector_type_name(event->type));
     add_first(out, &event->selectors, "");

@@ -10,9 +10,16 @@ enum attribute {
     ATTRIBUTE_CLEAR, /* invalidates nothing */
 };
 
+/* What is done to each selected response. */
+enum change {
+    CHANGE_INVALIDATE, /* it may not be used until it has been validated */
+    CHANGE_PURGE,      /* it is removed */
+    CHANGE_EXPIRE,     /* it becomes stale: a soft purge */
+};
+
 struct event {
     enum selector_type type;
-    bool purge;
+    bool purge, soft; /* never both */
     enum attribute attribute;
     /* Lists of strings. */
     struct buffer selectors; /* normalized */
@@ -22,6 +29,8 @@ struct event {
 
 #define EVENT(name) AUTO(event_free) struct event name = {0}
 void event_free(struct event *event);
+
+enum change event_change(const struct event *event);
 
 struct event_limits {
     int64_t size;

@@ -44,7 +44,8 @@ bool message_send_event(const char *node, const char *uid, const char *actor,
     /* In JSON a byte may become six, and there are two lists. */
     size_t share = size / 16, selector = 0, group = 0;
     EVENT(piece);
-    piece = (struct event){.purge = event->purge, .attribute = event->attribute};
+    piece =
+        (struct event){.purge = event->purge, .soft = event->soft, .attribute = event->attribute};
     for (int64_t part = 0; selector < event->selectors.length; part++) {
         BUFFER(text);
         BUFFER(topic);
@@ -117,6 +118,7 @@ static bool read_event(struct json_object *root, struct message *message,
     message->part = json_object_get_int64(json_member(root, "part"));
     message->last = json_object_get_boolean(json_member(root, "last"));
     event->purge = json_object_get_boolean(json_member(root, "purge"));
+    event->soft = !event->purge && json_object_get_boolean(json_member(root, "soft"));
     if (attribute)
         event->attribute = json_object_get_boolean(attribute) ? ATTRIBUTE_SET : ATTRIBUTE_CLEAR;
     if (!copy_text(root, "uid", message->uid, UID_SIZE) ||

@@ -41,14 +41,14 @@ bool evict_row(struct db *db, const struct larder *larder, const struct config *
     struct place place = {row.cache, root, buffer_text(&row.directory), buffer_text(&row.name),
                           NULL};
     if (root < 0 ? files_absent() || place_fail(&place, "reach", &error)
-                 : row.cache->kind->invalidate(&place, true, &error)) {
+                 : row.cache->kind->invalidate(&place, CHANGE_PURGE, &error)) {
         rows_remove(db, &row);
         return true;
     }
     /* The row stays so that a purge still finds the file, but it must not be served. */
     if (!row.invalid)
         log_warning("%s", error.message);
-    rows_invalidate(db, &row, row.invalidated_by, false);
+    rows_invalidate(db, &row, row.invalidated_by, CHANGE_INVALIDATE);
     return false;
 }
 

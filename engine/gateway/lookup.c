@@ -51,8 +51,7 @@ static void consult(struct db *db, const struct request *request, struct lookup 
     if (lookup->present) {
         struct decision decision =
             tombstones_since(db, cache, &uri, &lookup->groups, lookup->found.epoch);
-        lookup->found.invalid |= decision.by != 0;
-        lookup->present = !decision.purge;
+        lookup->present = rows_anticipate(&lookup->found, decision);
     }
     /* Setting the attribute purges, so a response that is still present cannot have it. */
     lookup->uncacheable = !lookup->present && tombstones_uncacheable(db, cache, &uri);
@@ -82,6 +81,8 @@ bool store_load(const struct larder *larder, const struct request *request, stru
 static void follow_default_ttl(const struct site *site, struct lookup *lookup)
 {
     larder_time failed_at = lookup->found.timers.failed_at;
+    if (!lookup->response.expired_at)
+        lookup->response.expired_at = lookup->found.expired_at;
     lookup->found.timers = response_timers(&lookup->response, &lookup->response.headers,
                                            site->default_ttl, &site->stale);
     lookup->found.timers.failed_at = failed_at;

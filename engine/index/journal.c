@@ -15,9 +15,10 @@ const char *progress_name(enum larder_progress progress)
 int64_t journal_add(struct db *db, const struct config *config, const struct event *event,
                     const char *actor, larder_time now)
 {
-    int64_t id = db_insert(db, SQL_JOURNAL_ADD, .at = INT(now), .actor = TEXT(actor),
-                           .type = TEXT(selector_type_name(event->type)),
-                           .purge = INT(event->purge), .attribute = INT(event->attribute));
+    int64_t id =
+        db_insert(db, SQL_JOURNAL_ADD, .at = INT(now), .actor = TEXT(actor),
+                  .type = TEXT(selector_type_name(event->type)), .purge = INT(event->purge),
+                  .soft = INT(event->soft), .attribute = INT(event->attribute));
     BUFFER(selectors);
     BUFFER(groups);
     BUFFER(ignored);
@@ -74,6 +75,7 @@ bool journal_get(struct db *db, int64_t id, struct entry *entry, struct event *e
         return db_ok(db);
     event->type = entry->type;
     event->purge = entry->purge;
+    event->soft = query.soft.number;
     event->attribute = (enum attribute)query.attribute.number;
     return get_event(db, id, event);
 }

@@ -48,13 +48,17 @@ bool rows_remove(struct db *db, const struct row *row)
     return true;
 }
 
-bool rows_invalidate(struct db *db, const struct row *row, int64_t by, bool purge)
+bool rows_invalidate(struct db *db, const struct row *row, int64_t by, enum change change)
 {
+    if (change == CHANGE_EXPIRE) {
+        db_run(db, SQL_STORED_EXPIRE, .id = INT(row->id), .now = INT(larder_now()));
+        return db_run(db, SQL_JOURNAL_NOTE_EXPIRED, .id = INT(by), .stored = INT(row->id));
+    }
     /* Without its file it is only a record, which max-stale has no reason to keep. */
     larder_time latest = row->cache->kind->remembers_files ? larder_now() + DAY : INT64_MAX;
-    return purge ? rows_remove(db, row)
-                 : db_run(db, SQL_STORED_INVALIDATE, .id = INT(row->id), .entry = INT(by),
-                          .keep_until = INT(latest));
+    return change == CHANGE_PURGE ? rows_remove(db, row)
+                                  : db_run(db, SQL_STORED_INVALIDATE, .id = INT(row->id),
+                                           .entry = INT(by), .keep_until = INT(latest));
 }
 
 int64_t rows_find(struct db *db, const struct file_key *file_key, int64_t *stamp)
@@ -135,12 +139,13 @@ static struct tombstones find_tombstones(struct db *db, const struct cache *cach
     return tombstones;
 }
 
-int64_t rows_latest_entry(struct db *db, const struct cache *cache, const struct stored *stored)
+struct tombstones rows_tombstones(struct db *db, const struct cache *cache,
+                                  const struct stored *stored)
 {
     BUFFER(groups);
     find_groups(cache, stored, &groups);
     db_require(db, &groups);
-    return find_tombstones(db, cache, stored, &groups).id;
+    return find_tombstones(db, cache, stored, &groups);
 }
 
 static struct decision judge(struct db *db, const struct cache *cache, const struct stored *stored,
@@ -155,7 +160,7 @@ static struct decision judge(struct db *db, const struct cache *cache, const str
     int64_t forbidden_by = larger(tombstones_uncacheable(db, cache, &stored->uri),
                                   tombstones_uncacheable_aliases(db, &stored->aliases));
     if (forbidden_by)
-        return (struct decision){.by = forbidden_by, .purge = true};
+        return (struct decision){.by = forbidden_by, .change = CHANGE_PURGE};
     if (!*epoch || !late_fill_possible(fill, *epoch, latest.at.number))
         return (struct decision){0};
     return late_fill_judge(fill, find_tombstones(db, cache, stored, groups), now);
@@ -257,6 +262,7 @@ void rows_read_found(const ROW_OF(SQL_STORED_LOOKUP) *lookup, struct found *foun
         .keep_until = lookup->keep_until.number,
         .failed_at = lookup->failed_at.number,
     };
+    found->expired_at = 0;
     found->epoch = lookup->epoch.number;
     found->status = (int)lookup->status.number;
     found->size = lookup->size.number;
@@ -269,4 +275,13 @@ struct origin rows_origin(int64_t scheme, const char *host, int64_t port)
     struct origin origin = {(enum scheme)scheme, (int)port, ""};
     snprintf(origin.host, sizeof origin.host, "%s", host);
     return origin;
+}
+
+bool rows_anticipate(struct found *found, struct decision decision)
+{
+    if (decision.change == CHANGE_EXPIRE)
+        timers_expire(&found->timers, found->expired_at = decision.at);
+    else
+        found->invalid |= decision.by != 0;
+    return decision.change != CHANGE_PURGE;
 }

@@ -48,10 +48,10 @@ int64_t rows_directory(struct db *db, const struct cache *cache, const char *pat
 struct decision rows_admit(struct db *db, const struct file_key *file_key,
                            const struct stored *stored, int64_t stamp, larder_time now,
                            int64_t *id);
-/* The latest journal entry that selects the response, or 0. */
-int64_t rows_latest_entry(struct db *db, const struct cache *cache, const struct stored *stored);
+struct tombstones rows_tombstones(struct db *db, const struct cache *cache,
+                                  const struct stored *stored);
 /* Records that a decision was carried out. False if that changed nothing. */
-bool rows_invalidate(struct db *db, const struct row *row, int64_t by, bool purge);
+bool rows_invalidate(struct db *db, const struct row *row, int64_t by, enum change change);
 
 /* A row of SQL_STORED_LOOKUP. */
 struct found {
@@ -63,6 +63,7 @@ struct found {
     bool invalid;
     int status;
     int64_t size;
+    larder_time expired_at; /* by a soft purge that has yet to reach the row, or 0 */
 };
 void rows_read_found(const ROW_OF(SQL_STORED_LOOKUP) *lookup, struct found *found,
                      struct buffer *groups);
@@ -70,3 +71,5 @@ void rows_read_found(const ROW_OF(SQL_STORED_LOOKUP) *lookup, struct found *foun
 /* The origin in a row that has a scheme, a host and a port. */
 #define ORIGIN_OF(row) rows_origin((row)->scheme.number, (row)->host.text, (row)->port.number)
 struct origin rows_origin(int64_t scheme, const char *host, int64_t port);
+/* Makes it as it will be once the decision reaches its row. False if it will be gone. */
+bool rows_anticipate(struct found *found, struct decision decision);

@@ -24,7 +24,7 @@ struct writer {
     bool removes;
     int64_t id;
     larder_time at;
-    bool purge;
+    enum change change;
     uint64_t forms;
     const struct config *config; /* set if there are any forms */
 };
@@ -39,7 +39,9 @@ static void put(const struct writer *writer, const struct origin *origin, enum t
     else
         db_run(writer->db, SQL_TOMBSTONES_ADD, .host = TEXT(origin->host), .kind = INT(kind),
                .text = text, .scheme = INT(origin->scheme), .port = INT(origin->port),
-               .id = INT(writer->id), .at = INT(writer->at), .purge = INT(writer->purge));
+               .id = INT(writer->id), .at = INT(writer->at),
+               .purge = INT(writer->change == CHANGE_PURGE),
+               .soft = INT(writer->change == CHANGE_EXPIRE));
 }
 
 /* For the aliases whose host is wild. */
@@ -103,8 +105,8 @@ static void put_selector(const struct writer *writer, enum selector_type type, c
 void tombstones_add(struct db *db, const struct event *event, const struct config *config,
                     int64_t id, larder_time at)
 {
-    struct writer writer = {db,           TOMBSTONE_TARGET,     false, id, at,
-                            event->purge, config_forms(config), config};
+    struct writer writer = {
+        db, TOMBSTONE_TARGET, false, id, at, event_change(event), config_forms(config), config};
     EACH_STRING (selector, &event->selectors)
         put_selector(&writer, event->type, selector, &event->groups);
 }
@@ -183,6 +185,8 @@ static void collect(struct search *search, enum tombstone_kind kind, struct valu
         struct tombstones *found = &search->found;
         found->id = larger(found->id, query.id.number);
         found->at = larger(found->at, query.at.number);
+        found->hard_id = larger(found->hard_id, query.hard_id.number);
+        found->hard_at = larger(found->hard_at, query.hard_at.number);
         found->purge_id = larger(found->purge_id, query.purge_id.number);
         found->purge_at = larger(found->purge_at, query.purge_at.number);
     }

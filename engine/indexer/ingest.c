@@ -61,19 +61,19 @@ static bool carry_out(struct ingest *ingest, int64_t id, const struct uri *uri,
     ROW(row);
     if (!rows_get(ingest->round->db, ingest->round->config, id, &row))
         return true;
-    if (!roots_change_file(ingest->roots, &row, decision.purge, error)) {
+    if (!roots_change_file(ingest->roots, &row, decision.change, error)) {
         /* The gateway goes by the row, so that at least can stop it. */
         if (!cache_is_foreign(row.cache))
-            rows_invalidate(ingest->round->db, &row, decision.by, false);
+            rows_invalidate(ingest->round->db, &row, decision.by, CHANGE_INVALIDATE);
         return false;
     }
-    roots_note_change(ingest->roots, &row, decision.by, decision.purge);
+    roots_note_change(ingest->roots, &row, decision.by, decision.change);
     if (db_number(ingest->round->db, SQL_JOURNAL_CREDIT_FILL, .id = INT(decision.by),
                   .usable = INT(!row.invalid)) &&
         !row.invalid)
         ingest_report_late_fill(ingest, decision.by, uri);
     /* A removed file that a power cut brings back has no row, and so is judged again anyway. */
-    if (decision.by && !decision.purge && cache_is_foreign(row.cache))
+    if (decision.by && decision.change != CHANGE_PURGE && cache_is_foreign(row.cache))
         syncer_note_change(ingest->syncer, ingest->round->db, decision.by);
     return true;
 }
@@ -164,7 +164,11 @@ bool ingest_file(struct ingest *ingest, const struct file_key *file, const char 
         struct decision decision =
             rows_admit(ingest->round->db, file, &stored, stamp, larder_now(), &id);
         log_reading(&place, &stored, decision);
-        bool due = stored.invalid ? decision.purge || cache->kind->remembers_files : decision.by;
+        /* A soft purge has nothing to add to what is invalid. */
+        if (stored.invalid && decision.change == CHANGE_EXPIRE)
+            decision = (struct decision){0};
+        bool due = stored.invalid ? decision.change == CHANGE_PURGE || cache->kind->remembers_files
+                                  : decision.by;
         bool failed = due && !carry_out(ingest, id, &stored.uri, decision, &error);
         /* A late fill that cannot be stopped is as bad as a file that cannot be read. */
         if (failed && !stored.invalid) {
@@ -173,7 +177,7 @@ bool ingest_file(struct ingest *ingest, const struct file_key *file, const char 
         }
         db_run(ingest->round->db, SQL_UNINDEXED_REMOVE, .directory_id = INT(file->directory_id),
                .name = TEXT(file->name));
-        return failed || !decision.purge;
+        return failed || decision.change != CHANGE_PURGE;
     }
     bool stays =
         reading == READ_PLACEHOLDER && db_run(ingest->round->db, SQL_STORED_SET_PLACEHOLDER,

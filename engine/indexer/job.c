@@ -71,8 +71,10 @@ static void finish(struct job *job)
     struct entry entry = {0};
     BUFFER(what);
     WALK(walk);
-    if (CHECKS_INVARIANTS && event->attribute != ATTRIBUTE_CLEAR)
+    if (CHECKS_INVARIANTS && !event->soft && event->attribute != ATTRIBUTE_CLEAR)
         walk_run(round->db, round->config, event, &walk, INT64_MAX, false, require_dealt_with, job);
+    if (event->soft)
+        db_run(round->db, SQL_JOURNAL_FORGET_EXPIRED, .id = INT(job->id));
     journal_get(round->db, job->id, &entry, NULL);
     /* A fill that ingest_file() stopped on this entry's behalf counts as a change too. */
     int64_t matched = entry.outcome.matched;
@@ -171,8 +173,8 @@ static void begin_pass(struct job *job)
     /* If the entry is gone, the event stays empty and the pass finishes at once. */
     journal_get(round->db, job->id, &pass->entry, &pass->event);
     pass->final = true;
-    pass->batch =
-        (struct batch){.roots = job->scanner->roots, .by = job->id, .purge = pass->event.purge};
+    pass->batch = (struct batch){
+        .roots = job->scanner->roots, .by = job->id, .change = event_change(&pass->event)};
     /* An invalidation is in effect once the caches are dealt with that ask nobody. */
     if (!pass->event.purge)
         pass->walk.skipped =

@@ -49,7 +49,7 @@ static bool expire_rows(struct maintenance *maintenance, struct task *task)
     int met = 0;
     struct throttle throttle = {0};
     struct batch batch = {
-        .roots = maintenance->scanner->roots, .purge = true, .throttle = &throttle};
+        .roots = maintenance->scanner->roots, .change = CHANGE_PURGE, .throttle = &throttle};
     ROW(row);
     QUERY(query, maintenance->round->db,
           task->kind == MAINTENANCE_EXPIRE ? SQL_EXPIRE_OVERDUE : SQL_EXPIRE_STALE,

@@ -60,27 +60,32 @@ struct place roots_place(const struct roots *roots, const struct file_key *file,
                           roots->removed};
 }
 
-bool roots_change_file(const struct roots *roots, const struct row *row, bool purge,
+bool roots_change_file(const struct roots *roots, const struct row *row, enum change change,
                        struct larder_error *error)
 {
     struct file_key file = {row->cache, row->directory_id, buffer_text(&row->name)};
     struct place place = roots_place(roots, &file, buffer_text(&row->directory));
     if (place.root < 0)
         return !row->cache->path || files_absent() || place_fail(&place, "reach", error);
-    return row->cache->kind->invalidate(&place, purge, error);
+    return row->cache->kind->invalidate(&place, change, error);
 }
 
-bool roots_note_change(const struct roots *roots, const struct row *row, int64_t by, bool purge)
+bool roots_note_change(const struct roots *roots, const struct row *row, int64_t by,
+                       enum change change)
 {
-    log_debug("%s %s/%s%s %s%.0" PRId64, purge ? "purged" : "invalidated",
+    static const char *const verbs[] = {[CHANGE_INVALIDATE] = "invalidated",
+                                        [CHANGE_PURGE] = "purged",
+                                        [CHANGE_EXPIRE] = "expired"};
+    log_debug("%s %s/%s%s %s%.0" PRId64, verbs[change],
               row->cache->path ? row->cache->path : row->cache->section.name,
               buffer_text(&row->directory), buffer_text(&row->name),
-              by      ? "for invalidation "
-              : purge ? "as expired"
-                      : "as its file was found invalid",
+              by                       ? "for invalidation "
+              : change == CHANGE_PURGE ? "as expired"
+                                       : "as its file was found invalid",
               by);
-    placer_add(roots->placer, row);
-    return rows_invalidate(roots->round->db, row, by, purge);
+    if (change != CHANGE_EXPIRE)
+        placer_add(roots->placer, row);
+    return rows_invalidate(roots->round->db, row, by, change);
 }
 
 bool file_status(int directory, const char *path, struct statx *status)

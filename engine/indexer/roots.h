@@ -22,11 +22,12 @@ int roots_descriptor(const struct roots *roots, const struct cache *cache);
 struct place roots_place(const struct roots *roots, const struct file_key *file,
                          const char *directory);
 
-/* Invalidates or purges the row's file. Unlike the rest, any thread may call it during a round. */
-bool roots_change_file(const struct roots *roots, const struct row *row, bool purge,
+/* Unlike the rest, any thread may call it during a round. */
+bool roots_change_file(const struct roots *roots, const struct row *row, enum change change,
                        struct larder_error *error);
 /* Records that it did so for that journal entry, or 0. False if the row said so already. */
-bool roots_note_change(const struct roots *roots, const struct row *row, int64_t by, bool purge);
+bool roots_note_change(const struct roots *roots, const struct row *row, int64_t by,
+                       enum change change);
 
 bool file_status(int directory, const char *path, struct statx *status);
 /* A digest of the inode, size and change time. It is odd. */

@@ -57,11 +57,17 @@ static bool stop_fill(struct temporaries *all, const struct temporary *file, int
     bool has_failed = reading == READ_UNREADABLE;
     if (reading == READ_RESPONSE && !stored.invalid) {
         cache_publish_origins(cache, &stored);
-        if (rows_latest_entry(all->round->db, cache, &stored) < entry)
+        struct tombstones latest = rows_tombstones(all->round->db, cache, &stored);
+        bool is_soft = latest.hard_id < entry;
+        if (latest.id < entry || (is_soft && stored.fill.was_expired))
             return false;
-        has_failed = !cache->kind->invalidate(&place, false, &error);
+        has_failed =
+            !cache->kind->invalidate(&place, is_soft ? CHANGE_EXPIRE : CHANGE_INVALIDATE, &error);
         if (!has_failed && db_run(all->round->db, SQL_JOURNAL_ADD_LATE, .id = INT(entry)))
             ingest_report_late_fill(all->ingest, entry, &stored.uri);
+        /* A later entry may have more to do to it. */
+        if (is_soft && !has_failed)
+            return false;
     }
     if (has_failed) {
         *failure = error;

@@ -49,7 +49,7 @@ static bool do_next(struct pool *pool)
         return false;
     struct task *task = &batch->tasks[index];
     task->state =
-        roots_change_file(batch->roots, &task->row, batch->purge, &ignored) ? DONE : FAILED;
+        roots_change_file(batch->roots, &task->row, batch->change, &ignored) ? DONE : FAILED;
     sem_post(&pool->finished);
     return true;
 }
@@ -80,8 +80,8 @@ int64_t batch_finish(struct batch *batch, struct larder_error *failure)
                 sem_wait(&pool.finished);
         /* Only the first failure is reported, and trying it again here gives its message. */
         if (task->state == DONE ||
-            (!failure->code && roots_change_file(batch->roots, &task->row, batch->purge, failure)))
-            changed += roots_note_change(batch->roots, &task->row, batch->by, batch->purge);
+            (!failure->code && roots_change_file(batch->roots, &task->row, batch->change, failure)))
+            changed += roots_note_change(batch->roots, &task->row, batch->by, batch->change);
         row_free(&task->row);
         if (batch->throttle)
             throttle_offer(batch->throttle);

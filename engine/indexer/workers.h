@@ -10,7 +10,7 @@
 struct batch {
     const struct roots *roots;
     int64_t by;
-    bool purge;
+    enum change change;
     struct throttle *throttle; /* NULL to go at full speed */
     struct task *tasks;
     size_t count;

@@ -80,6 +80,14 @@ static void offer_other_host(const struct search *search)
     }
 }
 
+bool clients_honour_soft(const struct purge_clients *clients, const struct event *event)
+{
+    for (size_t i = 0; i < clients->count; i++)
+        if (clients->list[i]->honours_soft && scope_covers_event(&clients->list[i]->scope, event))
+            return true;
+    return false;
+}
+
 bool twins_add(const struct purge_clients *clients, struct event *event, struct event *queries,
                struct larder_error *error)
 {
@@ -88,6 +96,7 @@ bool twins_add(const struct purge_clients *clients, struct event *event, struct 
         wanted |= clients->list[i]->also;
     queries->type = SELECT_STRING_PREFIX;
     queries->purge = event->purge;
+    queries->soft = event->soft;
     if (!wanted || event->type == SELECT_EVERYTHING)
         return true;
 

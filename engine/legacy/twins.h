@@ -9,6 +9,9 @@ struct purge_clients {
     size_t count;
 };
 
+/* Whether the event is all within the scope of a section with `soft = honour`. */
+bool clients_honour_soft(const struct purge_clients *clients, const struct event *event);
+
 /*
  * Pure. Adds the twins to an event whose scope has been checked. Those for `queries` are of another
  * type, so they go into an event of their own. A section's `also` counts only where its scope has

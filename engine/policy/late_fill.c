@@ -12,19 +12,31 @@ bool late_fill_possible(struct fill fill, int64_t latest_id, larder_time latest_
     return latest_id && fill.at <= latest_at + fill.window;
 }
 
+/*
+ * One that arrived within the window may well be the new response. Refusing all of those would
+ * flood the origin, so it is served until the next of two sweeps. Origins mostly answer long before
+ * the window ends, so the early sweep takes most of the old responses. 0 if it is certainly old.
+ */
+static larder_time sweep_time(struct fill fill, larder_time invalidated_at)
+{
+    larder_time early = invalidated_at + fill.window / EARLY_DIVISOR;
+    if (fill.epoch != LARDER_NO_EPOCH || fill.at <= invalidated_at)
+        return 0;
+    return fill.at <= early ? early : invalidated_at + fill.window;
+}
+
 struct decision late_fill_judge(struct fill fill, struct tombstones tombstones, larder_time now)
 {
     bool purge = late_fill_possible(fill, tombstones.purge_id, tombstones.purge_at);
-    if (!purge && !late_fill_possible(fill, tombstones.id, tombstones.at))
+    bool hard = purge || late_fill_possible(fill, tombstones.hard_id, tombstones.hard_at);
+    bool latest = !fill.was_expired && late_fill_possible(fill, tombstones.id, tombstones.at);
+    if (!hard && !latest)
         return (struct decision){0};
-    /*
-     * One that arrived within the window may well be the new response. Refusing all of those would
-     * flood the origin, so it is served until the next of two sweeps. Origins mostly answer long
-     * before the window ends, so the early sweep takes most of the old responses.
-     */
-    larder_time early = tombstones.at + fill.window / EARLY_DIVISOR;
-    larder_time end = fill.at <= early ? early : tombstones.at + fill.window;
-    if (fill.epoch == LARDER_NO_EPOCH && fill.at > tombstones.at && now < end)
-        return (struct decision){.review_at = end};
-    return (struct decision){.by = purge ? tombstones.purge_id : tombstones.id, .purge = purge};
+    larder_time due = smaller(hard ? sweep_time(fill, tombstones.hard_at) : NEVER,
+                              latest ? sweep_time(fill, tombstones.at) : NEVER);
+    if (now < due)
+        return (struct decision){.review_at = due};
+    return purge  ? (struct decision){tombstones.purge_id, CHANGE_PURGE, 0, tombstones.purge_at}
+           : hard ? (struct decision){tombstones.hard_id, CHANGE_INVALIDATE, 0, tombstones.hard_at}
+                  : (struct decision){tombstones.id, CHANGE_EXPIRE, 0, tombstones.at};
 }

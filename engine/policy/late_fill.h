@@ -4,12 +4,13 @@
  */
 #pragma once
 
-#include "engine/base/base.h"
+#include "engine/events/event.h"
 
-/* The latest invalidation that selects a response, and the latest that purges it. Zero if none. */
+/* Of the entries that select a response: the latest, the latest that is not soft, the latest purge.
+ */
 struct tombstones {
-    int64_t id, purge_id;
-    larder_time at, purge_at;
+    int64_t id, hard_id, purge_id; /* zero if there is none */
+    larder_time at, hard_at, purge_at;
 };
 
 /* What is known of when the origin was asked. */
@@ -19,12 +20,14 @@ struct fill {
     larder_time at;
     /* How much earlier than `at` the request may have been sent: 0 unless `at` is the arrival. */
     larder_time window;
+    bool was_expired; /* by a soft purge, so it was in place for the later ones to find */
 };
 
 struct decision {
     int64_t by; /* the journal entry that invalidates it, or 0 */
-    bool purge;
+    enum change change;
     larder_time review_at; /* when to judge it again, or 0 */
+    larder_time at;        /* of that entry */
 };
 
 /* Whether any invalidation up to the given one could bear on the fill. */

@@ -97,6 +97,14 @@ struct timers timers_with_expiry(const struct buffer *headers, larder_time store
     return timers;
 }
 
+void timers_expire(struct timers *timers, larder_time at)
+{
+    larder_time cut = larger(timers->expires_at - at, 0);
+    timers->age += cut;
+    timers->expires_at -= cut;
+    timers->keep_until -= cut;
+}
+
 /* RFC 9111 5.2.1 */
 static bool client_accepts(const struct directives *request, larder_time age, larder_time left)
 {

@@ -38,6 +38,9 @@ struct timers timers_with_lifetime(int status, const struct buffer *headers,
 struct timers timers_with_expiry(const struct buffer *headers, larder_time stored_at,
                                  larder_time expires_at, const struct stale_rules *rules);
 
+/* Makes it stale from then on, by adding to its age, so that its lifetime stays known. */
+void timers_expire(struct timers *timers, larder_time at);
+
 /* What to do with a stored response. `request` may be NULL. Leaves `storable` and `epoch` zero. */
 struct larder_advice timers_advise(const struct timers *timers, bool invalid,
                                    const struct directives *request,

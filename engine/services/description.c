@@ -27,6 +27,7 @@ static void put_invalidation(struct buffer *out, const struct origin *origin, co
         json_put_text(out, NULL, selector_type_name(type));
     json_close(out, ']');
     json_put_bool(out, "purge", true);
+    json_put_bool(out, "soft", true);
     if (latency)
         json_put_number(out, "p95-latency", (latency + MILLISECOND - 1) / MILLISECOND);
     json_close(out, '}');

@@ -74,8 +74,8 @@ static void advise(struct db *db, const struct config *config, const struct addr
         rows_read_found(&query, &found, &groups);
         if (found.epoch < horizon.unapplied)
             decision = tombstones_since(db, address->cache, uri, &groups, found.epoch);
-        if (!decision.purge)
-            *advice = timers_advise(&found.timers, found.invalid || decision.by, NULL, rules, now);
+        if (rows_anticipate(&found, decision))
+            *advice = timers_advise(&found.timers, found.invalid, NULL, rules, now);
     }
     advice->storable = !tombstones_uncacheable(db, address->cache, uri);
     advice->epoch = horizon.latest;
@@ -215,12 +215,12 @@ static enum larder_state file_record(struct db *db, const struct batch *batch,
     ROW(row);
     struct decision decision = rows_admit(db, &file_key, stored, 0, batch->now, &id);
     if (decision.by && rows_get(db, batch->config, id, &row)) {
-        rows_invalidate(db, &row, decision.by, decision.purge);
+        rows_invalidate(db, &row, decision.by, decision.change);
         db_run(db, SQL_JOURNAL_CREDIT, .id = INT(decision.by), .count = INT(1));
     }
-    return decision.purge
-               ? LARDER_STATE_REFUSED
-               : timers_state(&stored->timers, stored->invalid || decision.by, batch->now);
+    struct found new = {.timers = stored->timers, .invalid = stored->invalid};
+    return rows_anticipate(&new, decision) ? timers_state(&new.timers, new.invalid, batch->now)
+                                           : LARDER_STATE_REFUSED;
 }
 
 static void file_batch(struct db *db, void *context)

@@ -172,6 +172,8 @@ void receipt_put(struct buffer *out, const struct receipt *receipt, const struct
     json_put_text(out, "state", dry_run ? "dry-run" : progress_name(outcome->progress));
     if (outcome->progress == LARDER_DONE)
         json_put_number(out, "matched", outcome->matched);
+    if (event->soft)
+        json_put_bool(out, "soft", true);
     json_put_strings(out, "ignored", &event->ignored);
     receipt_put_shortfall(out, receipt);
 }

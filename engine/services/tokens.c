@@ -10,7 +10,7 @@ enum {
     SECRET_BYTES = 24
 };
 
-struct change {
+struct token_write {
     const char *name;
     struct digest digest;
     const struct buffer *scope;
@@ -26,7 +26,7 @@ void caller_free(struct caller *caller)
 
 static void add_token(struct db *db, void *context)
 {
-    struct change *change = context;
+    struct token_write *change = context;
     change->made = db_run(db, SQL_TOKENS_ADD, .name = TEXT(change->name),
                           .digest = BLOB(change->digest.bytes, DIGEST_SIZE),
                           .scope = TEXT_OF(change->scope), .created_at = INT(larder_now()));
@@ -47,7 +47,7 @@ bool tokens_add(struct larder *larder, const char *name, const struct scope *sco
 
     BUFFER(scope_text);
     scope_add_text(&scope_text, scope);
-    struct change change = {name, digest_of(slice_of(text)), &scope_text, false};
+    struct token_write change = {name, digest_of(slice_of(text)), &scope_text, false};
     return buffer_ok(secret, error) &&
            access_write(larder, DB_DURABLE, add_token, &change, error) &&
            (change.made || fail(error, LARDER_FAILED, "a token named %s exists already", name));
@@ -55,13 +55,13 @@ bool tokens_add(struct larder *larder, const char *name, const struct scope *sco
 
 static void remove_token(struct db *db, void *context)
 {
-    struct change *change = context;
+    struct token_write *change = context;
     change->made = db_run(db, SQL_TOKENS_REMOVE, .name = TEXT(change->name));
 }
 
 bool tokens_revoke(struct larder *larder, const char *name, struct larder_error *error)
 {
-    struct change change = {.name = name};
+    struct token_write change = {.name = name};
     return access_write(larder, DB_DURABLE, remove_token, &change, error) &&
            (change.made || fail(error, LARDER_NOT_FOUND, "there is no token named %.100s", name));
 }

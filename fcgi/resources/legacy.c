@@ -49,10 +49,13 @@ static bool make_event(const struct exchange *exchange, const struct plugin_purg
 {
     const struct scope *scope = &exchange->caller.scope;
     BUFFER(known);
-    return (legacy_needs_origins(asked, scope) == ORIGINS_NONE ||
-            listing_origins(exchange->larder, &known, error)) &&
-           legacy_event(asked, scope, &known, &exchange->config->limits, event, error) &&
-           twins_add(&exchange->caller.clients, event, queries, error);
+    if ((legacy_needs_origins(asked, scope) != ORIGINS_NONE &&
+         !listing_origins(exchange->larder, &known, error)) ||
+        !legacy_event(asked, scope, &known, &exchange->config->limits, event, error))
+        return false;
+    /* Only the soft forms do not purge. */
+    event->soft = !asked->purge && clients_honour_soft(&exchange->caller.clients, event);
+    return twins_add(&exchange->caller.clients, event, queries, error);
 }
 
 /* Starts to purge the origins that are known, though there may be others. */

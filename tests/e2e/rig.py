@@ -66,7 +66,7 @@ on_every_gateway = on(*GATEWAYS)
 on_every_cache = on("apache", "nginx", *GATEWAYS)
 on_every_format_and_gateway = on("apache", "nginx", "fastcgi", *GATEWAYS)
 on_every_server = on("apache-api", "nginx-api", "lighttpd-api")
-soft_and_purge = pytest.mark.parametrize("purge", [False, True], ids=["soft", "purge"])
+with_and_without_purge = pytest.mark.parametrize("purge", [False, True], ids=["plain", "purge"])
 
 
 class Site(Stack):

@@ -3,7 +3,7 @@
 import os
 import stat
 
-from rig import WWW, on, on_both_caches, on_every_gateway, soft_and_purge, www
+from rig import WWW, on, on_both_caches, on_every_gateway, with_and_without_purge, www
 from stack import fastcgi
 from stack.backend import Response
 
@@ -66,7 +66,7 @@ def test_no_state_is_open_to_other_users_whatever_the_umask(rig):
 
 
 @on_both_caches
-@soft_and_purge
+@with_and_without_purge
 def test_what_is_no_file_is_left_alone_under_any_name(site, purge):
     site.store(PAGE)
     entry = site.files()[-1]
@@ -85,7 +85,7 @@ def test_what_is_no_file_is_left_alone_under_any_name(site, purge):
 
 
 @on("lighttpd-gateway")
-@soft_and_purge
+@with_and_without_purge
 def test_the_gateway_neither_serves_nor_changes_what_a_symlink_leads_to(site, purge):
     site.store(PAGE, OTHER)
     site.await_indexed(2)

@@ -4,7 +4,7 @@ import json
 
 import pytest
 
-from rig import WWW, on_every_server, problem, soft_and_purge, www
+from rig import WWW, on_every_server, problem, with_and_without_purge, www
 from stack import REPOSITORY
 from stack.sandbox import wait_until
 
@@ -237,7 +237,7 @@ def test_what_cannot_stand_for_the_page_is_refused(site):
     assert (verdict(site, PAGE), verdict(site, BYSTANDER)) == ("validate", "miss")
 
 
-@soft_and_purge
+@with_and_without_purge
 @pytest.mark.parametrize("sent", [FRESH, {**FRESH, "Cache-Groups": '"archive"'}])
 def test_a_304_that_raced_an_invalidation_revives_nothing(site, purge, sent):
     record(site, PAGE, {**STALE, "Cache-Groups": '"news"'})

@@ -5,7 +5,7 @@ from functools import partial
 import pytest
 
 from origin import LARGE, edition_of
-from rig import WWW, on_every_gateway, soft_and_purge, www
+from rig import WWW, on_every_gateway, with_and_without_purge, www
 
 PAGE, BYSTANDER = www("/page", "/bystander")
 EVENTS = {
@@ -104,7 +104,7 @@ def test_a_later_request_neither_waits_for_the_held_fetch_nor_shares_it(site, be
 
 
 @on_every_gateway
-@soft_and_purge
+@with_and_without_purge
 def test_the_old_page_stays_dead_while_the_origin_is_down(site, purge):
     for url in (PAGE, BYSTANDER):
         site.origin.page(url.removeprefix(WWW), age=3600)

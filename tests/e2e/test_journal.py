@@ -2,7 +2,7 @@
 
 import os
 
-from rig import WWW, on_both_caches, on_every_server, problem, soft_and_purge, www
+from rig import WWW, on_both_caches, on_every_server, problem, with_and_without_purge, www
 from stack.sandbox import wait_until
 
 PAGE, BYSTANDER = www("/page", "/bystander")
@@ -38,7 +38,7 @@ def test_no_server_mistakes_the_location_of_a_202_for_a_redirect(rig):
 
 
 @on_both_caches
-@soft_and_purge
+@with_and_without_purge
 def test_work_that_was_pending_at_kill_9_is_resumed(site, purge):
     site.store(PAGE, BYSTANDER)
     site.origin.publish()
@@ -73,7 +73,7 @@ def test_kill_9_right_after_a_202(rig):
 
 
 @on_both_caches
-@soft_and_purge
+@with_and_without_purge
 def test_file_changes_lost_with_the_power_are_made_again(site, purge):
     site.store(PAGE, BYSTANDER)
     site.origin.publish()

@@ -3,7 +3,7 @@
 import re
 
 from origin import edition_of
-from rig import WWW, soft_and_purge, www
+from rig import WWW, with_and_without_purge, www
 from stack import REPOSITORY
 from stack.sandbox import wait_until
 
@@ -26,7 +26,7 @@ def fetches_for_a_crowd(site):
     return len(site.origin.requests) - before
 
 
-@soft_and_purge
+@with_and_without_purge
 def test_a_crowd_causes_one_fetch(rig, purge):
     rig.server.extra = "proxy_cache_lock on;"
     site = rig.start()
@@ -50,7 +50,7 @@ def test_an_invalid_response_keeps_its_row_without_its_file(site):
     assert "no problems found" in site.larder.output("check")
 
 
-@soft_and_purge
+@with_and_without_purge
 def test_nginx_evicts_removed_files_quietly(rig, purge):
     rig.server.inactive = "3s"
     site = rig.start()

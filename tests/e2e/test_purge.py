@@ -4,7 +4,7 @@ import pytest
 
 from origin import edition_of
 from rig import (GATEWAYS, REVALIDATE, WWW, on, on_every_cache, on_every_format,
-                 on_every_format_and_gateway, soft_and_purge, www)
+                 on_every_format_and_gateway, with_and_without_purge, www)
 from stack.sandbox import wait_until
 
 PAGE, BYSTANDER = www("/page", "/bystander")
@@ -46,7 +46,7 @@ def test_a_purge_removes_what_was_invalidated_before(site):
 
 
 @on_every_cache
-@soft_and_purge
+@with_and_without_purge
 @pytest.mark.on_disk
 def test_the_page_is_cached_again_afterwards(site, purge):
     site.store(PAGE)
@@ -92,7 +92,7 @@ def test_a_client_that_accepts_stale_answers_gets_no_invalidated_one(site):
 
 
 @on_every_format
-@soft_and_purge
+@with_and_without_purge
 def test_the_old_page_stays_dead_while_the_origin_is_down(site, purge):
     # Apache has CacheStaleOnError by default, and every nginx here has *_cache_use_stale.
     for url in (PAGE, BYSTANDER):
@@ -108,7 +108,7 @@ def test_the_old_page_stays_dead_while_the_origin_is_down(site, purge):
 
 
 @on("nginx", "fastcgi")
-@soft_and_purge
+@with_and_without_purge
 @pytest.mark.parametrize("origin_down", [False, True], ids=["origin-up", "origin-down"])
 @pytest.mark.on_disk
 def test_nginx_does_not_serve_from_a_descriptor_it_kept_open(rig, purge, origin_down):

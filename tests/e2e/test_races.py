@@ -6,7 +6,7 @@ import pytest
 
 from origin import LARGE, edition_of
 from rig import (REVALIDATE, WWW, on, on_both_caches, on_every_format,
-                 on_every_format_and_gateway, soft_and_purge, www)
+                 on_every_format_and_gateway, with_and_without_purge, www)
 from stack.sandbox import wait_until
 
 PAGE, BYSTANDER = www("/page", "/bystander")
@@ -52,7 +52,7 @@ def test_many_clients_at_once(site):
 
 
 @on_every_format
-@soft_and_purge
+@with_and_without_purge
 def test_a_fill_whose_body_ends_after_the_invalidation(site, purge):
     site.origin.page("/page", size=LARGE)
     site.origin.page("/bystander", size=LARGE)
@@ -84,7 +84,7 @@ def test_a_late_fill_is_selected_by_its_groups(site):
 
 
 @on_every_format
-@soft_and_purge
+@with_and_without_purge
 def test_a_fill_whose_headers_come_after_the_invalidation(rig, purge):
     # nginx does not record when a request began, so only the sweep can catch this one.
     rig.larder.settings["fill-window"] = "1500ms"
@@ -155,7 +155,7 @@ def test_a_slow_304_left_alone_renews_the_old_page(site):
 
 
 @on_every_format
-@soft_and_purge
+@with_and_without_purge
 def test_a_slow_304_does_not_bring_the_old_page_back(site, purge):
     barrier, download = begin_slow_304(site)
     site.origin.publish()

@@ -2,7 +2,7 @@
 
 import shutil
 
-from rig import WWW, on, on_both_caches, problem, soft_and_purge, www
+from rig import WWW, on, on_both_caches, problem, with_and_without_purge, www
 from stack.sandbox import wait_until
 
 PAGE, BYSTANDER = www("/page", "/bystander")
@@ -13,7 +13,7 @@ def contents(directory):
 
 
 @on_both_caches
-@soft_and_purge
+@with_and_without_purge
 def test_an_unwritable_cache_is_an_error_until_it_is_mended(site, purge):
     site.store(PAGE, BYSTANDER)
     site.origin.publish()
@@ -160,7 +160,7 @@ def copy_cache_outside(site):
 
 
 @on_both_caches
-@soft_and_purge
+@with_and_without_purge
 def test_symlinks_are_not_followed(site, purge):
     root = site.server.cache_path
     site.store(PAGE)
@@ -183,7 +183,7 @@ def test_symlinks_are_not_followed(site, purge):
 
 
 @on_both_caches
-@soft_and_purge
+@with_and_without_purge
 def test_an_indexed_directory_swapped_for_a_symlink_is_not_followed(site, purge):
     site.store(PAGE)
     site.await_indexed(1)

@@ -3,7 +3,7 @@
 import pytest
 
 from rig import (CACHES, GATEWAYS, SETUPS, WWW, Site, on, on_every_cache, on_every_format,
-                 on_every_format_and_gateway, on_every_key, soft_and_purge, www)
+                 on_every_format_and_gateway, on_every_key, with_and_without_purge, www)
 
 # nginx's default key does not hold the host that the client asked for.
 on_every_key_with_a_host = on(*(name for name in CACHES if name != "nginx-default-key"))
@@ -22,7 +22,7 @@ def check_selection(site, selected, spared, kind, *selectors, **members):
 
 
 @on_every_key
-@soft_and_purge
+@with_and_without_purge
 def test_uri(site, purge):
     selected = www("/foo/bar", "/other?q=1")
     spared = www("/foo/bar/", "/foo/bar/baz", "/foo/barbaz", "/FOO/bar", "/foo/bar?baz", "/other")
@@ -180,7 +180,7 @@ def test_keys_with_more_than_the_url(rig, key):
 
 
 @on_every_format_and_gateway
-@soft_and_purge
+@with_and_without_purge
 def test_every_variant_goes(site, purge):
     variants = [{"Accept-Encoding": "gzip"}, {"Accept-Encoding": "br"}, {}]
     for target in ("/a", "/b"):

@@ -6,7 +6,7 @@ from types import SimpleNamespace
 import pytest
 
 from plugins import OTHER
-from rig import WWW, on, on_every_format, soft_and_purge, www
+from rig import WWW, on, on_every_format, with_and_without_purge, www
 from stack import recent_nginx
 from stack.sandbox import wait_until
 from stack.servers import Apache, Nginx
@@ -84,7 +84,7 @@ def notes(site):
 
 
 @on_every_format
-@soft_and_purge
+@with_and_without_purge
 def test_every_group_of_its_origin_selects_a_file_with_unreadable_headers(site, purge):
     site.origin.page("/sound", groups=("other",))
     site.store(SPOILED, SOUND)

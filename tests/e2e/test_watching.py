@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-from rig import WWW, on, on_both_caches, on_every_format, problem, soft_and_purge, www
+from rig import WWW, on, on_both_caches, on_every_format, problem, with_and_without_purge, www
 from stack.sandbox import wait_until
 
 PAGE, BYSTANDER = www("/page", "/bystander")
@@ -97,7 +97,7 @@ def test_stores_whose_events_were_lost_are_still_invalidated(site):
 
 
 @on_both_caches
-@soft_and_purge
+@with_and_without_purge
 def test_invalidation_stays_exact_when_watches_run_out(rig, purge):
     rig.larder.settings["max-watches"] = 3
     site = rig.start()

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-from rig import WWW, on, on_both_caches, soft_and_purge, www
+from rig import WWW, on, on_both_caches, with_and_without_purge, www
 
 EARLY, LATE, BYSTANDER = www("/blog/early", "/blog/late", "/bystander")
 
@@ -19,7 +19,7 @@ def restart(site, refusal):
 
 @on("apache", "nginx", "lighttpd-gateway")
 @pytest.mark.parametrize("refusal", ["ENOSYS", "EPERM"])
-@soft_and_purge
+@with_and_without_purge
 def test_files_are_found_and_changed(site, refusal, purge):
     site.store(EARLY, BYSTANDER)
     restart(site, refusal)

@@ -49,7 +49,8 @@ static bool read_and_invalidate(struct cache *cache, struct slice content)
     require_sound_headers(&before.headers);
 
     /* Whatever can be indexed can be invalidated, and is still the same response. */
-    REQUIRE(cache->kind->invalidate(&place, false, &error));
+    REQUIRE(cache->kind->invalidate(&place, CHANGE_EXPIRE, &error));
+    REQUIRE(cache->kind->invalidate(&place, CHANGE_INVALIDATE, &error));
     REQUIRE(cache->kind->read(&place, file, NEVER, &after, &error) == reading);
     REQUIRE(after.invalid && after.size == before.size && after.status == before.status);
     REQUIRE(origin_equal(&after.uri.origin, &before.uri.origin));

@@ -223,7 +223,7 @@ static void check_left_alone(const struct place *place, const struct buffer *con
 {
     struct larder_error error;
     scratch_write(place->name, slice_of_buffer(content));
-    MUST(place->cache->kind->invalidate(place, true, &error));
+    MUST(place->cache->kind->invalidate(place, CHANGE_PURGE, &error));
     AUTO(release_descriptor) int file = open(scratch_path(place->name), O_RDONLY);
     check_content(file, content);
 }
@@ -294,12 +294,12 @@ static void nginx_files_are_zeroed_and_removed(void **state)
         build_nginx(&file, "http://a.test/", proxied);
         scratch_write(NGINX_NAME, slice_of_buffer(&file));
         AUTO(release_descriptor) int held = open(scratch_path(NGINX_NAME), O_RDONLY);
-        MUST(nginx_cache.invalidate(&nginx, purge, &error));
+        MUST(nginx_cache.invalidate(&nginx, purge ? CHANGE_PURGE : CHANGE_INVALIDATE, &error));
         POKE(&file, 0, uint64_t, 0);
         check_content(held, &file);
         assert_false(exists(NGINX_NAME));
     }
-    MUST(nginx_cache.invalidate(&nginx, true, &error));
+    MUST(nginx_cache.invalidate(&nginx, CHANGE_PURGE, &error));
     assert_int_equal(read_back(&nginx, slice_of_buffer(&file), &stored), READ_RESPONSE);
     assert_true(stored.invalid);
 }
@@ -314,13 +314,13 @@ static void apache_files_are_flagged_or_removed(void **state)
     scratch_write(APACHE_NAME, slice_of_buffer(&file));
     scratch_write(APACHE_DATA, slice_of(BODY));
     AUTO(release_descriptor) int held = open(scratch_path(APACHE_NAME), O_RDONLY);
-    MUST(apache_cache.invalidate(&apache, false, &error));
+    MUST(apache_cache.invalidate(&apache, CHANGE_INVALIDATE, &error));
     POKE(&file, APACHE_BITS, uint32_t, 0x24001);
     check_content(held, &file);
     assert_int_equal(read_back(&apache, slice_of_buffer(&file), &stored), READ_RESPONSE);
     assert_true(stored.invalid && exists(APACHE_DATA));
 
-    MUST(apache_cache.invalidate(&apache, true, &error));
+    MUST(apache_cache.invalidate(&apache, CHANGE_PURGE, &error));
     assert_false(exists(APACHE_NAME) || exists(APACHE_DATA));
 }
 
@@ -338,7 +338,7 @@ static void removed_files_are_held_while_there_is_room(void **state)
     scratch_write(APACHE_NAME, slice_of_buffer(&file));
     scratch_write(APACHE_DATA, slice_of(BODY));
 
-    MUST(apache_cache.invalidate(&place, true, &error));
+    MUST(apache_cache.invalidate(&place, CHANGE_PURGE, &error));
     assert_false(exists(APACHE_NAME) || exists(APACHE_DATA));
     int held = slot;
     assert_int_equal(fstat(held, &status), 0);
@@ -358,9 +358,9 @@ static void symbolic_links_are_not_followed(void **state)
     scratch_write("elsewhere/" NGINX_NAME, slice_of_buffer(&file));
     assert_int_equal(symlinkat("elsewhere", nginx.root, "a"), 0);
     assert_int_equal(symlinkat("elsewhere/" NGINX_NAME, nginx.root, NGINX_NAME), 0);
-    (void)nginx_cache.invalidate(&nginx, true, &error);
+    (void)nginx_cache.invalidate(&nginx, CHANGE_PURGE, &error);
     nginx.directory = "a/";
-    (void)nginx_cache.invalidate(&nginx, true, &error);
+    (void)nginx_cache.invalidate(&nginx, CHANGE_PURGE, &error);
     AUTO(release_descriptor) int target = open(scratch_path("elsewhere/" NGINX_NAME), O_RDONLY);
     check_content(target, &file);
 }

@@ -163,35 +163,52 @@ static void late_fills(void **state)
     (void)state;
     /* Entry 3 purged the response at 100, and entry 5 invalidated it at 200. */
     static const struct tombstones tombstones = {
-        .id = 5, .at = 200, .purge_id = 3, .purge_at = 100};
+        .id = 5, .at = 200, .hard_id = 5, .hard_at = 200, .purge_id = 3, .purge_at = 100};
     static const struct {
         const char *name;
         struct fill fill;
         larder_time now;
         struct decision decision;
     } cases[] = {
-        {"epoch before the purge", {2, 999, 0}, 999, {3, true, 0}},
-        {"epoch between", {3, 0, 0}, 999, {5, false, 0}},
-        {"epoch after", {5, 0, 0}, 999, {0}},
-        {"asked as it was purged", {LARDER_NO_EPOCH, 100, 0}, 999, {3, true, 0}},
-        {"asked as it was invalidated", {LARDER_NO_EPOCH, 200, 0}, 201, {5, false, 0}},
-        {"asked just after", {LARDER_NO_EPOCH, 201, 0}, 201, {0}},
-        {"arrived before", {LARDER_NO_EPOCH, 199, 10}, 201, {5, false, 0}},
-        {"arrived in the window", {LARDER_NO_EPOCH, 205, 10}, 209, {0, false, 210}},
-        {"reviewed", {LARDER_NO_EPOCH, 205, 10}, 210, {5, false, 0}},
-        {"arrived early", {LARDER_NO_EPOCH, 205, 50}, 204, {0, false, 205}},
-        {"reviewed early", {LARDER_NO_EPOCH, 203, 50}, 205, {5, false, 0}},
-        {"arrived after the early sweep", {LARDER_NO_EPOCH, 206, 50}, 207, {0, false, 250}},
-        {"arrived in the purge's window", {LARDER_NO_EPOCH, 105, 10}, 201, {3, true, 0}},
-        {"arrived after the window", {LARDER_NO_EPOCH, 211, 10}, 211, {0}},
+        {"epoch before the purge", {2, 999, 0, false}, 999, {.by = 3, .change = CHANGE_PURGE}},
+        {"epoch between", {3, 0, 0, false}, 999, {.by = 5}},
+        {"epoch after", {5, 0, 0, false}, 999, {0}},
+        {"asked as it was purged",
+         {LARDER_NO_EPOCH, 100, 0, false},
+         999,
+         {.by = 3, .change = CHANGE_PURGE}},
+        {"asked as it was invalidated", {LARDER_NO_EPOCH, 200, 0, false}, 201, {.by = 5}},
+        {"asked just after", {LARDER_NO_EPOCH, 201, 0, false}, 201, {0}},
+        {"arrived before", {LARDER_NO_EPOCH, 199, 10, false}, 201, {.by = 5}},
+        {"arrived in the window", {LARDER_NO_EPOCH, 205, 10, false}, 209, {.review_at = 210}},
+        {"reviewed", {LARDER_NO_EPOCH, 205, 10, false}, 210, {.by = 5}},
+        {"arrived early", {LARDER_NO_EPOCH, 205, 50, false}, 204, {.review_at = 205}},
+        {"reviewed early", {LARDER_NO_EPOCH, 203, 50, false}, 205, {.by = 5}},
+        {"arrived after the early sweep",
+         {LARDER_NO_EPOCH, 206, 50, false},
+         207,
+         {.review_at = 250}},
+        {"arrived in the purge's window",
+         {LARDER_NO_EPOCH, 105, 10, false},
+         201,
+         {.by = 3, .change = CHANGE_PURGE}},
+        {"arrived after the window", {LARDER_NO_EPOCH, 211, 10, false}, 211, {0}},
     };
     EACH_CASE (item, cases) {
         struct decision got = late_fill_judge(item->fill, tombstones, item->now);
-        CHECK(got.by == item->decision.by && got.purge == item->decision.purge &&
+        CHECK(got.by == item->decision.by && got.change == item->decision.change &&
                   got.review_at == item->decision.review_at,
               "%s", item->name);
         got = late_fill_judge(item->fill, (struct tombstones){0}, item->now);
         CHECK(!got.by && !got.review_at, "%s, with no tombstones", item->name);
+
+        struct tombstones then_soft = tombstones;
+        then_soft.id = 6;
+        then_soft.at = 204;
+        got = late_fill_judge(item->fill, then_soft, item->now);
+        CHECK(!item->decision.by ||
+                  (got.by == item->decision.by && got.change == item->decision.change),
+              "%s, is weakened by a soft purge", item->name);
     }
 }
 
