@@ -10,10 +10,12 @@
 /* grow */ UPDATE caches SET footprint = footprint + :bytes WHERE name = :name;
 /* footprint */ SELECT footprint FROM caches WHERE name = :name;
 /* unindexed */ SELECT sum(unindexed) FROM caches;
-/* status */ SELECT unindexed, unreadable,
-           (SELECT count(*) FROM directories INDEXED BY directories_by_watch
-            WHERE watch IS NULL AND cache = :name) AS unwatched
+/* status */ SELECT unindexed, unreadable, unwatched, latest_entry,
+        (SELECT sum(unknown_groups) FROM origins CROSS JOIN totals ON origin_id = origins.id
+         WHERE cache = :name) AS unknown_groups
     FROM caches WHERE name = :name;
+-- The gateway's directories never have a watch, and need none.
+/* unwatched */ SELECT sum(unwatched) FROM caches WHERE type IN ('nginx', 'apache');
 -- The valid responses whose headers could not be read: how many, and one's file.
 /* unknown_groups */ SELECT count(*) AS count, directories.path, stored.name FROM origins
     CROSS JOIN memberships ON memberships.origin_id = origins.id AND memberships.name = :name

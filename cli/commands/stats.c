@@ -47,7 +47,7 @@ static bool stats(struct invocation *invocation, struct larder_error *error)
     struct larder *larder = invocation->larder;
     STATS(stats);
     BUFFER(json);
-    if (!indexing_catch_up(larder, 5 * SECOND, error))
+    if (!indexing_catch_up_if_cheap(larder, 5 * SECOND, error))
         log_warning("the counts may be incomplete: %s", error->message);
     if (!stats_gather(larder, &scope_everything, true, &stats, error))
         return false;

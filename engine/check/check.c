@@ -88,6 +88,13 @@ static void check_journal(const struct checker *checker, struct db *db)
               "invalidation %" PRId64 " is stuck: %s", query.id.number, query.error.text);
 }
 
+static void check_totals(const struct checker *checker, struct db *db)
+{
+    if (!db_number(db, SQL_TOTALS_ARE_RIGHT) && db_ok(db))
+        found(checker, true, "totals", NULL, "Run `larder reindex`. Purges are not affected.",
+              "the totals that stats, status and the metrics show differ from a full count");
+}
+
 static void check_daemon(struct checker *checker)
 {
     struct larder_error trouble;
@@ -131,6 +138,7 @@ bool check_run(struct larder *larder, finding_visitor *visit, void *context,
     check_misses(&checker, db);
     check_watches(&checker, db);
     check_journal(&checker, db);
+    check_totals(&checker, db);
     if (!handle_read_end(larder, db, error))
         return false;
     for (size_t i = 0; i < config->cache_count; i++)

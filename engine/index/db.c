@@ -13,6 +13,7 @@ struct db {
     larder_time timeout;
     larder_time busy_since;
     int64_t log_length;
+    struct db_deferred *deferred;
     struct larder_error error; /* LARDER_OK until something fails */
 };
 
@@ -136,6 +137,8 @@ void db_close(struct db *db)
 {
     if (!db)
         return;
+    db_abort(db, &(struct larder_error){.code = LARDER_FAILED});
+    db_finish_deferred(db);
     for (size_t i = 0; i < COUNT(db->statements); i++)
         sqlite3_finalize(db->statements[i]);
     sqlite3_close(db->handle);
@@ -172,8 +175,27 @@ bool db_begin(struct db *db, enum db_access access)
     return db_ok(db);
 }
 
+void db_defer(struct db *db, struct db_deferred *deferred)
+{
+    db->deferred = deferred;
+}
+
+struct db_deferred *db_deferred(const struct db *db)
+{
+    return db->deferred;
+}
+
+void db_finish_deferred(struct db *db)
+{
+    struct db_deferred *deferred = db->deferred;
+    db->deferred = NULL;
+    if (deferred)
+        deferred->finish(db, deferred);
+}
+
 bool db_end(struct db *db, struct larder_error *error)
 {
+    db_finish_deferred(db);
     if (!sqlite3_get_autocommit(db->handle))
         db_run(db, SQL_DB_COMMIT);
     if (db_ok(db))

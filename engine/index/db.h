@@ -51,6 +51,17 @@ void db_require_file(struct db *db);
 /* Zeroed memory; or NULL, having doomed the transaction. */
 void *db_allocate(struct db *db, size_t size);
 
+/* Writes that wait in memory until the transaction ends. A connection has one such set at most. */
+struct db_deferred {
+    /* Makes them, and frees the set. It is called even if the transaction is doomed. */
+    void (*finish)(struct db *db, struct db_deferred *deferred);
+};
+void db_defer(struct db *db, struct db_deferred *deferred);
+/* NULL if there is none. */
+struct db_deferred *db_deferred(const struct db *db);
+/* db_end() does this. Call it earlier before a statement that depends on those writes. */
+void db_finish_deferred(struct db *db);
+
 /* Runs inside a write transaction, perhaps on another thread, and perhaps among others. */
 typedef void db_writer(struct db *db, void *context);
 

@@ -5,6 +5,7 @@
 #include "engine/http/date.h"
 #include "engine/http/groups.h"
 #include "engine/index/tombstones.h"
+#include "engine/index/totals.h"
 
 void row_free(struct row *row)
 {
@@ -35,11 +36,13 @@ bool rows_get(struct db *db, const struct config *config, int64_t id, struct row
 
 bool rows_remove(struct db *db, const struct row *row)
 {
+    totals_subtract(db, row->id);
     if (!db_run(db, SQL_STORED_REMOVE, .id = INT(row->id)))
         return false;
     EACH_STRING (group, &row->groups)
-        db_run(db, SQL_MEMBERSHIPS_REMOVE, .origin_id = INT(row->origin_id), .name = TEXT(group),
-               .stored_id = INT(row->id));
+        if (db_run(db, SQL_MEMBERSHIPS_REMOVE, .origin_id = INT(row->origin_id),
+                   .name = TEXT(group), .stored_id = INT(row->id)))
+            totals_change_group(db, row->origin_id, group, -1);
     if (row->cache->keys.count)
         db_run(db, SQL_ALIASES_REMOVE, .stored_id = INT(row->id));
     if (row->footprint)
@@ -48,17 +51,31 @@ bool rows_remove(struct db *db, const struct row *row)
     return true;
 }
 
-bool rows_invalidate(struct db *db, const struct row *row, int64_t by, enum change change)
+static bool expire_row(struct db *db, const struct row *row, int64_t by)
 {
-    if (change == CHANGE_EXPIRE) {
-        db_run(db, SQL_STORED_EXPIRE, .id = INT(row->id), .now = INT(larder_now()));
-        return db_run(db, SQL_JOURNAL_NOTE_EXPIRED, .id = INT(by), .stored = INT(row->id));
-    }
+    /* Rows that expire at the same instant share a row in the totals. */
+    larder_time now = larder_now() / MILLISECOND * MILLISECOND;
+    db_run(db, SQL_STORED_EXPIRE, .id = INT(row->id), .now = INT(now));
+    return db_run(db, SQL_JOURNAL_NOTE_EXPIRED, .id = INT(by), .stored = INT(row->id));
+}
+
+static bool invalidate_row(struct db *db, const struct row *row, int64_t by)
+{
     /* Without its file it is only a record, which max-stale has no reason to keep. */
     larder_time latest = row->cache->kind->remembers_files ? larder_now() + DAY : INT64_MAX;
-    return change == CHANGE_PURGE ? rows_remove(db, row)
-                                  : db_run(db, SQL_STORED_INVALIDATE, .id = INT(row->id),
-                                           .entry = INT(by), .keep_until = INT(latest));
+    return db_run(db, SQL_STORED_INVALIDATE, .id = INT(row->id), .entry = INT(by),
+                  .keep_until = INT(latest));
+}
+
+bool rows_invalidate(struct db *db, const struct row *row, int64_t by, enum change change)
+{
+    totals_note_entry(db, row->cache->section.name, by);
+    if (change == CHANGE_PURGE)
+        return rows_remove(db, row);
+    totals_subtract(db, row->id);
+    bool changed = change == CHANGE_EXPIRE ? expire_row(db, row, by) : invalidate_row(db, row, by);
+    totals_add(db, row->id);
+    return changed;
 }
 
 int64_t rows_find(struct db *db, const struct file_key *file_key, int64_t *stamp)
@@ -208,7 +225,9 @@ struct decision rows_admit(struct db *db, const struct file_key *file_key,
     bool same = exists && old.origin_id == origin && old.footprint == stored->footprint &&
                 buffer_equal(&old.groups, &groups) &&
                 buffer_equal(&old_target, &stored->uri.target);
-    if (exists && !same)
+    if (same)
+        totals_subtract(db, old.id);
+    else if (exists)
         rows_remove(db, &old);
 
     const struct timers *timers = &stored->timers;
@@ -230,14 +249,16 @@ struct decision rows_admit(struct db *db, const struct file_key *file_key,
         .vary = TEXT(stored->vary.length ? stored->vary.data : NULL),
         .footprint = INT_IF(stored->footprint, stored->footprint));
     *id = same ? old.id : added;
+    totals_add(db, *id);
     if (same && file_key->cache->keys.count)
         db_run(db, SQL_ALIASES_REMOVE, .stored_id = INT(old.id));
     add_aliases(db, &stored->aliases, origin, *id);
     if (same)
         return decision;
     EACH_STRING (group, &groups)
-        db_run(db, SQL_MEMBERSHIPS_ADD, .origin_id = INT(origin), .name = TEXT(group),
-               .stored_id = INT(added));
+        if (db_run(db, SQL_MEMBERSHIPS_ADD, .origin_id = INT(origin), .name = TEXT(group),
+                   .stored_id = INT(added)))
+            totals_change_group(db, origin, group, 1);
     if (stored->footprint)
         db_run(db, SQL_CACHES_GROW, .name = TEXT(file_key->cache->section.name),
                .bytes = INT(stored->footprint));

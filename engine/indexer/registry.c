@@ -42,6 +42,7 @@ static void forget_departed_caches(struct db *db, const struct config *config)
         return;
     EACH_STRING (name, &departed) {
         log_warning("cache %s is no longer configured; forgetting its responses", name);
+        db_finish_deferred(db);
         db_run(db, SQL_CACHES_REMOVE, .name = TEXT(name));
     }
 }

@@ -5,6 +5,7 @@
 #include "engine/base/clock.h"
 #include "engine/base/log.h"
 #include "engine/caches/fence.h"
+#include "engine/index/totals.h"
 #include "engine/indexer/registry.h"
 
 /* Long transactions make a scan cheap, so one gives way only when there is other work. */
@@ -124,8 +125,10 @@ larder_time session_round(struct session *session, struct round_call *call)
     if (round->config->gateway.cache)
         busy |= !round->larder->evict(round->db, round->larder, round->config, 0, round->now);
     pause = smaller(pause, ingest_review(&session->ingest) - round->now);
-    if (call->housekeeping)
+    if (call->housekeeping) {
         applier_clean_fences(&session->applier);
+        totals_move_clock(round->db, round->now);
+    }
     /* Invariant 1 of watcher.h: the index knows just which directories are watched. */
     INVARIANT(!call->housekeeping ||
               db_number(round->db, SQL_DIRECTORIES_WATCH_COUNT) == session->watches.count ||

@@ -124,6 +124,9 @@ static bool prepare(const struct batch *batch, const struct larder_response *res
         return fail(error, LARDER_INVALID, "the status must be from 200 to 599");
     if (response->size < 0 || response->epoch < LARDER_NO_EPOCH)
         return fail(error, LARDER_INVALID, "the size and the epoch must not be negative");
+    /* Sums of sizes must not overflow. */
+    if (response->size > (int64_t)1 << 40)
+        return fail(error, LARDER_INVALID, "the size is in bytes, and must be at most 1 TiB");
     for (size_t i = 0; i < response->header_count; i++) {
         if (!is_token(slice_of(response->headers[i].name)))
             return fail(error, LARDER_INVALID, "\"%.100s\" is not a header name",

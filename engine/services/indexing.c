@@ -4,9 +4,14 @@
 #include "engine/caches/cache.h"
 #include "engine/handle/locks.h"
 #include "engine/index/journal.h"
+#include "engine/index/totals.h"
 #include "engine/indexer/indexer.h"
 #include "engine/indexer/maintenance.h"
 #include "engine/indexer/registry.h"
+
+enum {
+    MOST_POLLED = 1000 /* directories, which take a few milliseconds */
+};
 
 struct request {
     enum maintenance_kind kind;
@@ -53,9 +58,33 @@ bool indexing_catch_up(struct larder *larder, larder_time timeout, struct larder
            run_task(larder, &(struct request){.kind = MAINTENANCE_CATCH_UP}, timeout, error);
 }
 
+bool indexing_catch_up_if_cheap(struct larder *larder, larder_time timeout,
+                                struct larder_error *error)
+{
+    struct db *db = handle_read(larder, error);
+    if (!db)
+        return false;
+    bool costly = db_number(db, SQL_CACHES_UNWATCHED) > MOST_POLLED;
+    return handle_read_end(larder, db, error) &&
+           ((costly && (larder->resident || locks_daemon_runs(larder))) ||
+            indexing_catch_up(larder, timeout, error));
+}
+
+/* A recount holds up every other write, so it is made only if it is needed. */
+static bool mend_totals(struct larder *larder, struct larder_error *error)
+{
+    struct db *db = handle_read(larder, error);
+    if (!db)
+        return false;
+    bool right = db_number(db, SQL_TOTALS_ARE_RIGHT);
+    return handle_read_end(larder, db, error) &&
+           (right || access_write(larder, DB_WRITE, totals_recount, NULL, error));
+}
+
 bool indexing_reindex(struct larder *larder, struct larder_error *error)
 {
-    return run_task(larder, &(struct request){.kind = MAINTENANCE_REINDEX}, DAY, error);
+    return run_task(larder, &(struct request){.kind = MAINTENANCE_REINDEX}, DAY, error) &&
+           mend_totals(larder, error);
 }
 
 bool indexing_expire(struct larder *larder, bool stale, bool dry_run, int64_t *count,
@@ -127,10 +156,9 @@ bool indexing_status(struct larder *larder, bool *healthy, status_visitor *visit
             status.unwatched =
                 cache_is_foreign(status.cache) && indexer ? query.unwatched.number : 0;
             status.ready = ready && !status.unreadable;
+            status.unreadable_headers = query.unknown_groups.number;
+            status.latest_entry = query.latest_entry.number;
         }
-        status.unreadable_headers =
-            db_column(db, count, SQL_CACHES_UNKNOWN_GROUPS,
-                      .cache = TEXT(status.cache->section.name), .name = TEXT(UNKNOWN_GROUPS));
         *healthy &= status.ready;
         if (visit)
             visit(context, &status);

@@ -5,8 +5,14 @@
 
 /* Each returns once the index has every file stored before the call. */
 bool indexing_catch_up(struct larder *larder, larder_time timeout, struct larder_error *error);
-/* Reads every file again, changed or not. */
+/* Reads every file again, changed or not, and mends the totals if they are wrong. */
 bool indexing_reindex(struct larder *larder, struct larder_error *error);
+/*
+ * For totals, which must be quick. Where catching up would mean polling many unwatched directories,
+ * it leaves that to the daemon's next poll.
+ */
+bool indexing_catch_up_if_cheap(struct larder *larder, larder_time timeout,
+                                struct larder_error *error);
 
 /*
  * Removes the responses that are past their maximum stale time, or with `stale` all that are not
@@ -32,6 +38,7 @@ struct cache_status {
     int64_t unreadable;
     int64_t unwatched;
     int64_t unreadable_headers;
+    int64_t latest_entry; /* the latest that changed one of its responses, or 0 */
 };
 
 typedef void status_visitor(void *context, const struct cache_status *status);

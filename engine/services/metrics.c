@@ -28,10 +28,7 @@ static void put_contents(struct buffer *out, const struct config *config, const 
     heading(&bytes, "response_bytes", "The size of their bodies.");
     for (size_t i = 0; i < config->cache_count; i++) {
         const char *name = config->caches[i].section.name;
-        struct tally sum = {0};
-        for (size_t j = 0; j < stats->origin_count; j++)
-            if (text_equal(stats->origins[j].cache->section.name, name))
-                tally_add(&sum, &stats->origins[j].tally);
+        struct tally sum = stats_of_cache(stats, name);
         for (size_t state = 0; state < COUNT(sum.responses); state++)
             buffer_format(out, "larder_responses{cache=\"%s\",state=\"%s\"} %" PRId64 "\n", name,
                           state_name((enum larder_state)state), sum.responses[state]);

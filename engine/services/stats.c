@@ -17,11 +17,20 @@ void stats_free(struct stats *stats)
     free(stats->origins);
 }
 
-void tally_add(struct tally *sum, const struct tally *part)
+static void tally_add(struct tally *sum, const struct tally *part)
 {
     for (size_t i = 0; i < COUNT(sum->responses); i++)
         sum->responses[i] += part->responses[i];
     sum->bytes += part->bytes;
+}
+
+struct tally stats_of_cache(const struct stats *stats, const char *name)
+{
+    struct tally sum = {0};
+    for (size_t i = 0; i < stats->origin_count; i++)
+        if (stats->origins[i].cache && text_equal(stats->origins[i].cache->section.name, name))
+            tally_add(&sum, &stats->origins[i].tally);
+    return sum;
 }
 
 /* NULL without memory. */
@@ -66,37 +75,49 @@ static int by_id(const void *id, const void *origin)
     return (wanted > other) - (wanted < other);
 }
 
-static struct origin_stats *find_origin(const struct stats *stats, int64_t id)
+static struct tally *find_tally(void *context, int64_t id)
 {
-    return bsearch(&id, stats->origins, stats->origin_count, sizeof *stats->origins, by_id);
+    const struct stats *stats = context;
+    struct origin_stats *origin =
+        bsearch(&id, stats->origins, stats->origin_count, sizeof *stats->origins, by_id);
+    return origin ? &origin->tally : NULL;
 }
 
-static void count_rows(struct db *db, struct stats *stats)
+struct ranking {
+    struct stats *stats;
+    const char *origin;
+    bool had_memory;
+};
+
+/* Puts the group behind those that are as large. False if there is no place for it. */
+static bool rank_group(void *context, const char *name, int64_t responses)
 {
-    QUERY(query, db, SQL_STATS_ROWS, .now = INT(larder_now()));
-    while (query_next(&query)) {
-        struct origin_stats *origin = find_origin(stats, query.origin_id.number);
-        if (origin) {
-            origin->tally.responses[query.state.number]++;
-            origin->tally.bytes += query.size.number;
-        }
-    }
+    struct ranking *ranking = context;
+    struct stats *stats = ranking->stats;
+    size_t place = stats->group_count;
+    while (place && stats->groups[place - 1].responses < responses)
+        place--;
+    if (place == COUNT(stats->groups))
+        return false;
+    char *copy = strdup(name);
+    if (!copy)
+        return ranking->had_memory = false;
+    if (stats->group_count == COUNT(stats->groups))
+        free(stats->groups[--stats->group_count].name);
+    memmove(&stats->groups[place + 1], &stats->groups[place],
+            (stats->group_count++ - place) * sizeof *stats->groups);
+    stats->groups[place] = (struct group_stats){ranking->origin, copy, responses};
+    return true;
 }
 
 static bool count_groups(struct db *db, struct stats *stats)
 {
-    QUERY(query, db, SQL_STATS_GROUPS);
-    while (stats->group_count < COUNT(stats->groups) && query_next(&query)) {
-        const struct origin_stats *origin = find_origin(stats, query.origin_id.number);
-        if (!origin)
-            continue;
-        char *name = strdup(query.name.text);
-        if (!name)
-            return false;
-        stats->groups[stats->group_count++] =
-            (struct group_stats){origin->origin, name, query.count.number};
+    struct ranking ranking = {.stats = stats, .had_memory = true};
+    for (size_t i = 0; i < stats->origin_count; i++) {
+        ranking.origin = stats->origins[i].origin;
+        totals_visit_groups(db, stats->origins[i].id, rank_group, &ranking);
     }
-    return true;
+    return ranking.had_memory;
 }
 
 static void count_listed(void *context, const struct listed *listed)
@@ -132,7 +153,7 @@ bool stats_gather(struct larder *larder, const struct scope *scope, bool with_gr
         return false;
     bool had_memory = list_origins(db, larder->config, scope, stats);
     if (had_memory && stats->origin_count) {
-        count_rows(db, stats);
+        totals_read(db, larder_now(), find_tally, stats);
         had_memory = !with_groups || count_groups(db, stats);
     }
     if (!handle_read_end(larder, db, error))

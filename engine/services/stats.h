@@ -1,12 +1,11 @@
-/* Totals over the index. They read every row, so their cost follows the size of the caches. */
+/*
+ * Totals over the index. Their cost follows the number of origins, not of responses. Only for a
+ * scope that has part of an origin are rows read, and then only those of that part.
+ */
 #pragma once
 
+#include "engine/index/totals.h"
 #include "engine/indexer/access.h"
-
-struct tally {
-    int64_t responses[LARDER_STATE_INVALID + 1]; /* by state */
-    int64_t bytes;
-};
 
 struct origin_stats {
     int64_t id;
@@ -34,7 +33,7 @@ void stats_free(struct stats *stats);
 /* Groups are counted only if asked for, and only at origins that are wholly in the scope. */
 bool stats_gather(struct larder *larder, const struct scope *scope, bool with_groups,
                   struct stats *stats, struct larder_error *error);
-void tally_add(struct tally *sum, const struct tally *part);
+struct tally stats_of_cache(const struct stats *stats, const char *name);
 
 typedef void tally_visitor(void *context, const char *origin, const struct tally *tally);
 /* Visits each origin that has responses once, in order, summed over the caches. */

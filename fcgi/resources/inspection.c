@@ -10,7 +10,7 @@ bool get_stats(struct exchange *exchange, struct larder_error *error)
     STATS(stats);
     BUFFER(body);
     /* If that fails, the caches' status says so. */
-    indexing_catch_up(exchange->larder, SECOND, error);
+    indexing_catch_up_if_cheap(exchange->larder, SECOND, error);
     if (!stats_gather(exchange->larder, &exchange->caller.scope, true, &stats, error) ||
         !stats_put(exchange->larder, &stats, &body, error))
         return false;

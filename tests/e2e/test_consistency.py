@@ -12,6 +12,7 @@ from consistency.pages import draw_pages
 from consistency.preload import launcher_with
 from consistency.records import Fetch, History, Invalidation, Read
 from consistency.stage import KINDS, Stage
+from consistency.totals import wrong_totals
 from origin import edition_of
 from rig import www
 from stack.sandbox import wait_until
@@ -28,8 +29,10 @@ def charges(history, kind):
 @pytest.mark.on_disk
 @pytest.mark.parametrize("kind", KINDS)
 def test_no_old_version_is_served(sandbox, kind):
-    history = run_clients(Stage(sandbox, kind, draw_pages(SEED), SEED), 2400)
+    stage = Stage(sandbox, kind, draw_pages(SEED), SEED)
+    history = run_clients(stage, 2400)
 
+    assert wrong_totals(stage) == []
     assert Judge(history, kind).verdict().violations[:3] == []
     assert len(history.invalidations) > 15
     assert len(history.reads) > 1.3 * len(history.fetches), "too little came from the cache"

@@ -13,6 +13,7 @@ from consistency.exposure import measure  # noqa: E402
 from consistency.judge import Judge  # noqa: E402
 from consistency.pages import draw_pages  # noqa: E402
 from consistency.stage import KINDS, Stage  # noqa: E402
+from consistency.totals import wrong_totals  # noqa: E402
 from stack.sandbox import Sandbox  # noqa: E402
 
 # The two runs without a fence make up one kind of cache between them.
@@ -40,8 +41,11 @@ def spread(seconds: list[float]) -> str:
 def check(kind: str, operations: int, seed: int) -> bool:
     started = time.monotonic()
     with Sandbox() as sandbox:
-        history = run_clients(Stage(sandbox, kind, draw_pages(seed), seed), operations)
+        stage = Stage(sandbox, kind, draw_pages(seed), seed)
+        history = run_clients(stage, operations)
+        miscounts = wrong_totals(stage)
     verdict = Judge(history, kind).verdict()
+    verdict.violations.extend(miscounts)
     validations = sum(fetch.status == 304 for fetch in history.fetches)
     print(f"{kind}: {operations} operations in {time.monotonic() - started:.0f} s, "
           f"{len(history.invalidations)} invalidations, {len(history.fetches)} fetches "
