@@ -75,7 +75,7 @@ function finish(    code, columns, names, i, members) {
     } else {
         if (!(members in types))
             print "struct " (types[members] = tolower(constant)) " {\n" members "\n};"
-        print "#define " constant " ((const struct " types[members] " *)sql_statement(" (total + 0) "))"
+        print "#define " constant " ((const struct " types[members] " *)(sql_statements + " (total + 0) "))"
     }
     total++
     constant = text = ""

@@ -106,12 +106,6 @@ extern const struct statement {
     const char *name, *columns, *text;
 } sql_statements[];
 
-/* Each SQL_ constant is this, cast to a type that only lends its names and is never read. */
-static inline const void *sql_statement(int index)
-{
-    return &sql_statements[index];
-}
-
 #include "sql_statements.h"
 
 /*
