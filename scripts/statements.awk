@@ -74,7 +74,7 @@ function finish(    code, columns, names, i, members) {
         print "{\"" constant "\", \"" columns "\", " numbered(substr(text, 2)) "},"
     } else {
         if (!(members in types))
-            print "struct " (types[members] = tolower(constant)) " {\n" members "\n};"
+            print "struct __attribute__((may_alias)) " (types[members] = tolower(constant)) " {\n" members "\n};"
         print "#define " constant " ((const struct " types[members] " *)(sql_statements + " (total + 0) "))"
     }
     total++
