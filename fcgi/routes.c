@@ -19,7 +19,10 @@ static const struct route {
     {"POST", "/invalidate", post_invalidate, "dry-run", TOKEN},
     {"GET", "/invalidations", get_invalidations, "limit before", TOKEN},
     {"GET", "/invalidations/*", get_invalidation, "", TOKEN},
-    {"GET", "/responses", get_responses, "uri prefix origin group limit after", TOKEN},
+    {"GET", "/responses", get_responses, "uri prefix origin group search limit after", TOKEN},
+    {"GET", "/details", get_details, "uri limit", TOKEN},
+    {"GET", "/paths", get_paths, "prefix rows", TOKEN},
+    {"GET", "/activity", get_activity, "", TOKEN},
     {"POST", "/responses", post_responses, "", TOKEN},
     {"POST", "/failures", post_failures, "", TOKEN},
     {"GET", "/lookup", get_lookup, "uri cache variant", TOKEN},
@@ -41,6 +44,7 @@ static const struct route {
     {"GET", "/", get_page, NULL, ANYONE},
     {"GET", "/page.css", get_page_style, NULL, ANYONE},
     {"GET", "/page.js", get_page_script, NULL, ANYONE},
+    {"GET", "/page-modules/*", get_page_module, NULL, ANYONE},
     {"GET", "", get_mount, NULL, ANYONE},
 };
 

@@ -87,7 +87,7 @@ paths:
   /responses:
     get:
       operationId: listResponses
-      summary: List what is stored. Give at most one of uri, prefix and origin.
+      summary: List what is stored. Give at most one of uri, prefix, origin and search.
       parameters:
         - $ref: "#/components/parameters/uri"
         - $ref: "#/components/parameters/prefix"
@@ -98,6 +98,10 @@ paths:
         - name: group
           in: query
           description: Only this group's members. Needs origin.
+          schema: {type: string}
+        - name: search
+          in: query
+          description: The start of the URI. The scheme, or the scheme and host, may be left out.
           schema: {type: string}
         - $ref: "#/components/parameters/limit"
         - name: after
@@ -133,6 +137,68 @@ paths:
         "401": {$ref: "#/components/responses/Unauthorized"}
         "403": {$ref: "#/components/responses/Forbidden"}
         "413": {$ref: "#/components/responses/TooLarge"}
+        default: {$ref: "#/components/responses/Failed"}
+
+  /details:
+    get:
+      operationId: getDetails
+      summary: Everything that is known about one URI.
+      parameters:
+        - name: uri
+          in: query
+          required: true
+          schema: {type: string}
+        - $ref: "#/components/parameters/limit"
+      responses:
+        "200":
+          description: The details, even if nothing is stored.
+          content:
+            application/json:
+              schema: {$ref: details.json}
+        "400": {$ref: "#/components/responses/Malformed"}
+        "401": {$ref: "#/components/responses/Unauthorized"}
+        "403": {$ref: "#/components/responses/Forbidden"}
+        "413": {$ref: "#/components/responses/TooLarge"}
+        default: {$ref: "#/components/responses/Failed"}
+
+  /paths:
+    get:
+      operationId: getPaths
+      summary: The paths beneath a prefix that hold the most bytes.
+      parameters:
+        - name: prefix
+          in: query
+          required: true
+          description: It ends in a slash, and has no query.
+          schema: {type: string}
+        - name: rows
+          in: query
+          description: The most responses to count.
+          schema: {type: integer, minimum: 1, maximum: 10000000, default: 50000}
+      responses:
+        "200":
+          description: One level.
+          content:
+            application/json:
+              schema: {$ref: paths.json}
+        "400": {$ref: "#/components/responses/Malformed"}
+        "401": {$ref: "#/components/responses/Unauthorized"}
+        "403": {$ref: "#/components/responses/Forbidden"}
+        "413": {$ref: "#/components/responses/TooLarge"}
+        default: {$ref: "#/components/responses/Failed"}
+
+  /activity:
+    get:
+      operationId: getActivity
+      summary: The invalidations of the last day, for each half hour.
+      responses:
+        "200":
+          description: The counts.
+          content:
+            application/json:
+              schema: {$ref: activity.json}
+        "400": {$ref: "#/components/responses/Malformed"}
+        "401": {$ref: "#/components/responses/Unauthorized"}
         default: {$ref: "#/components/responses/Failed"}
 
   /failures:
@@ -335,6 +401,25 @@ paths:
           content:
             text/javascript:
               schema: {type: string}
+
+  /page-modules/{id}:
+    get:
+      operationId: getPageModule
+      summary: A module that the page's script imports.
+      security: []
+      parameters:
+        - name: id
+          in: path
+          required: true
+          description: The file's name.
+          schema: {type: string}
+      responses:
+        "200":
+          description: The module.
+          content:
+            text/javascript:
+              schema: {type: string}
+        "404": {$ref: "#/components/responses/NotFound"}
 
 components:
   securitySchemes:

@@ -6,11 +6,12 @@ import random
 from pathlib import Path
 
 from stack import REPOSITORY
+from stack.backend import HttpBackend, Request, Response
 from stack.browser import Page, chromium
 from stack.client import MOUNT, Api, Reply
 from stack.larder import Larder
-from stack.sandbox import Sandbox, StackError, find_program
-from stack.servers import Nginx
+from stack.sandbox import Sandbox, StackError, wait_until
+from stack.servers import Apache
 from stack.stack import Stack
 
 WIDTH = 1200
@@ -18,6 +19,7 @@ SHOP, BLOG, DOCS, STATIC = (f"https://{name}.example.com"
                             for name in ("shop", "blog", "docs", "static"))
 # Where the responses are, how many, and their groups.
 SECTIONS = [(f"{SHOP}/products/", 940, ["prices"]), (f"{SHOP}/offers/", 86, ["prices", "offers"]),
+            (f"{SHOP}/media/", 520, []), (f"{SHOP}/recipes/", 230, []), (f"{SHOP}/help/", 31, []),
             (f"{BLOG}/posts/", 412, ["posts"]), (f"{BLOG}/feeds/", 4, ["posts"]),
             (f"{DOCS}/v2/", 268, ["v2"]), (f"{DOCS}/v2/install/", 2, ["install"]),
             (f"{DOCS}/v1/", 190, []), (f"{STATIC}/img/", 655, [])]
@@ -26,6 +28,22 @@ SECTIONS = [(f"{SHOP}/products/", 940, ["prices"]), (f"{SHOP}/offers/", 86, ["pr
 def check(reply: Reply) -> None:
     if reply.status != 200:
         raise StackError(f"larder refused the sample data: {reply}")
+
+
+def shop_page(request: Request) -> Response:
+    language = "de" if request.headers.get("accept-language", "").startswith("de") else "en"
+    body = b"." * (18_400 if language == "de" else 17_100)
+    return Response(200, [
+        ("Cache-Control", "max-age=86400"), ("Vary", "Accept-Language"),
+        ("Content-Language", language), ("Content-Type", "text/html"),
+        ("Content-Length", str(len(body))), ("Cache-Groups", '"prices"')], [body])
+
+
+def visit(stack: Stack, path: str, *languages: str) -> None:
+    url = SHOP.replace("https:", "http:") + path
+    for language in languages:
+        wait_until(lambda: stack.server.fetch(url, {"Accept-Language": language}).cache_status
+                   == "HIT", f"{url} is cached")
 
 
 def fill(api: Api, shop: Api, editor: Api) -> None:
@@ -37,27 +55,24 @@ def fill(api: Api, shop: Api, editor: Api) -> None:
                          "Age": "4000" if chance.random() < 0.14 else "0",
                          "Cache-Groups": ", ".join(f'"{group}"' for group in groups)}}
             for number in range(1, count + 1)]}))
-    for _ in range(36):
-        pages = chance.sample(range(1, 900), chance.choice([1, 1, 2, 3, 6, 14, 25]))
+    for _ in range(150):
+        pages = chance.sample(range(1, 900), chance.choice([1, 1, 1, 2, 3]))
         check(shop.invalidate("uri", *(f"{SHOP}/products/{page}" for page in pages),
-                              purge=chance.random() < 0.15))
+                              purge=chance.random() < 0.25))
     check(api.invalidate("uri-prefix", f"{DOCS}/v1/", purge=True))
     for sender, kind, selector in [
             (editor, "uri", f"{BLOG}/posts/408"), (shop, "uri", f"{SHOP}/products/77"),
             (api, "uri-prefix", f"{DOCS}/v2/12"), (editor, "uri-prefix", f"{BLOG}/feeds/"),
-            (editor, "uri", f"{BLOG}/posts/412"), (shop, "uri", f"{SHOP}/products/912")]:
+            (editor, "uri", f"{BLOG}/posts/412/"), (shop, "uri", f"{SHOP}/products/912")]:
         check(sender.invalidate(kind, selector))
     check(shop.invalidate("group", SHOP, groups=["offers"]))
 
 
 def spread_journal(larder: Larder) -> None:
-    """Moves the entries, all made within a second, back over some hours."""
-    age = "((SELECT max(id) FROM journal) - id) * 431000000 + id * 7919 % 300 * 1000000"
-    result = larder.sandbox.run([
-        find_program("sqlite3"), "-cmd", ".timeout 10000", larder.database,
-        f"UPDATE journal SET at = at - ({age}), finished_at = finished_at - ({age})"])
-    if result.returncode != 0:
-        raise StackError(result.stderr)
+    """Moves the entries, all made within seconds, back over a day that grows busier."""
+    back = "((SELECT max(id) FROM journal) - id)"
+    age = f"({back} * {back} * 3 + {back} / 7 * 700 + {back} * 20) * 1000000"
+    larder.change(f"UPDATE journal SET at = at - ({age}), finished_at = finished_at - ({age})")
 
 
 def main() -> None:
@@ -68,22 +83,32 @@ def main() -> None:
     options = parser.parse_args()
 
     with Sandbox() as sandbox, chromium() as driver:
-        stack = Stack(sandbox, Larder(sandbox), Nginx, name="sites")
-        stack.add_cache({"type": "external"})
+        stack = Stack(sandbox, Larder(sandbox), Apache, HttpBackend(sandbox, shop_page),
+                      name="shop")
+        stack.cache["scheme"] = "https"
+        stack.larder.sections["cache app"] = {"type": "external"}
         api, shop, editor = (stack.api_for(name, scope) for name, scope
                              in [("deploy", "*"), ("shop", SHOP), ("wordpress", BLOG)])
         stack.api = api
         stack.start()
         fill(api, shop, editor)
+        visit(stack, "/honey", "en-GB")
+        check(shop.invalidate("uri", f"{SHOP}/honey", purge=True))
         spread_journal(stack.larder)
+        visit(stack, "/honey", "en-GB", "de-DE")
+        visit(stack, "/honey-cake", "en-GB")
 
         page = Page(driver, f"http://{stack.server.address}{MOUNT}/")
-        page.sign_in(str(api.token))
-        page.search("uri-prefix", f"{BLOG}/feeds/")
-        page.preview("group", DOCS, groups=("install",))
+        # Unlike the scope *, this one is not shown the files' temporary paths.
+        page.sign_in(stack.larder.add_token("operator", SHOP, BLOG, DOCS, STATIC))
+        page.search("/honey")
+        page.press("found", f"{SHOP}/honey")
+        page.press("paths", f"{SHOP}/ \u203a")
+        driver.execute_cdp_cmd("Emulation.setScrollbarsHidden", {"hidden": True})
         page.emulate(options.width, 200, options.scheme)
         height = driver.execute_script(
-            "document.activeElement.blur(); return document.documentElement.scrollHeight")
+            "document.activeElement.blur(); scrollTo(0, 0); return 12 + Math.round("
+            "document.getElementById('journal').parentElement.getBoundingClientRect().bottom)")
         page.emulate(options.width, height, options.scheme)
         options.output.write_bytes(driver.get_screenshot_as_png())
 

@@ -6,6 +6,10 @@
     FROM journal WHERE id = :id;
 /* get_event */ SELECT selectors, groups, ignored FROM events WHERE id = :id;
 /* between */ SELECT id FROM journal WHERE id BETWEEN :lowest AND :highest ORDER BY id DESC;
+/* newest_first */ SELECT id, at, purge, matched, late,
+        state = 'done' AND matched + late = 0 AND NOT attribute AS unmatched
+    FROM journal ORDER BY id DESC;
+/* unfinished */ SELECT id, error FROM journal WHERE state != 'done' ORDER BY id LIMIT :most;
 /* latest */ SELECT id, at FROM journal WHERE id = (SELECT max(id) FROM journal);
 /* oldest */ SELECT min(id) FROM journal;
 -- The latest entry, and the latest that has not been applied to every row.

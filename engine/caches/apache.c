@@ -198,6 +198,26 @@ static enum reading read_file(const struct place *place, int file, larder_time b
     return READ_RESPONSE;
 }
 
+/* The key is followed by the response's headers, a blank line, and the request's. */
+static bool read_traits(const struct place *place, int file, struct trait_sink sink,
+                        struct larder_error *error)
+{
+    (void)place;
+    BUFFER(start);
+    BUFFER(request);
+    BUFFER(response);
+    struct file_header header;
+    if (!files_read_start(file, MOST_READ, &start))
+        return fail_errno(error, "it cannot be read");
+    if (!recognise(&start, &header) || start.length < sizeof header + header.key_length)
+        return fail(error, LARDER_INVALID, "it is not a whole mod_cache_disk header file");
+    const char *text = start.data + sizeof header + header.key_length;
+    const char *blank = strstr(text, "\r\n\r\n");
+    headers_parse(&response, slice_of(text));
+    bool has_request = blank && headers_parse(&request, slice_of(blank + strlen("\r\n\r\n")));
+    return traits_of_headers(has_request ? &request : NULL, &response, sink, error);
+}
+
 /* The pairs that were removed last. A body has no signature, and is recognised by these. */
 static _Atomic uint64_t removals[REMEMBERED_REMOVALS];
 static _Atomic size_t removal_count;
@@ -317,6 +337,7 @@ const struct cache_kind apache_cache = {
     .owns_directory = owns_directory,
     .owns_file = owns_file,
     .read = read_file,
+    .read_traits = read_traits,
     .invalidate = invalidate,
     .arrived = arrived,
 };

@@ -7,6 +7,7 @@
 #include <limits.h>
 
 #include "engine/base/digest.h"
+#include "engine/caches/traits.h"
 #include "engine/http/groups.h"
 #include "engine/keys/keys.h"
 #include "engine/policy/late_fill.h"
@@ -119,6 +120,9 @@ struct cache_kind {
                          struct stored *stored, struct larder_error *error);
     /* Succeeds if the file is gone, and leaves a foreign one alone. */
     bool (*invalidate)(const struct place *place, enum change change, struct larder_error *error);
+    /* Changes nothing, and any thread may call it. */
+    bool (*read_traits)(const struct place *place, int file, struct trait_sink sink,
+                        struct larder_error *error);
     /* Told of our files that have just come into place. May be NULL. */
     void (*arrived)(const struct place *place);
 };

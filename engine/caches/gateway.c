@@ -262,6 +262,17 @@ static enum reading read_file(const struct place *place, int file, larder_time b
     return reading == READ_DAMAGED && remove_files(place, error) ? READ_NOTHING : reading;
 }
 
+static bool read_traits(const struct place *place, int file, struct trait_sink sink,
+                        struct larder_error *error)
+{
+    char path[PATH_MAX];
+    BUFFER(key);
+    RESPONSE(response);
+    snprintf(path, sizeof path, "%s%s", place->directory, place->name);
+    return response_load(place->root, path, file, &key, &response, error) == READ_RESPONSE &&
+           traits_of_headers(NULL, &response.headers, sink, error);
+}
+
 /* The flag is for the day when the rows have to be rebuilt. */
 static bool invalidate(const struct place *place, enum change change, struct larder_error *error)
 {
@@ -283,5 +294,6 @@ const struct cache_kind gateway_cache = {
     .owns_directory = owns_directory,
     .owns_file = owns_file,
     .read = read_file,
+    .read_traits = read_traits,
     .invalidate = invalidate,
 };

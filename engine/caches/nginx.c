@@ -100,24 +100,52 @@ static enum reading reject(const struct buffer *start, struct larder_error *erro
     return READ_UNREADABLE;
 }
 
+/* Reads all that comes before the body, and sets the response's status and headers. */
+static enum reading read_start(int file, struct buffer *start, struct file_header *header,
+                               struct stored *stored, struct larder_error *error)
+{
+    bool readable = files_read_start(file, FIRST_READ, start);
+    bool known = readable && recognise(start, header);
+    if (!readable || (known && !files_read_start(file, header->body_start, start))) {
+        error_set_errno(error, "it cannot be read");
+        return READ_UNREADABLE;
+    }
+    if (!known || start->length < header->body_start)
+        return reject(start, error);
+    nginx_headers_read((struct slice){start->data + header->header_start,
+                                      (size_t)(header->body_start - header->header_start)},
+                       stored);
+    return READ_RESPONSE;
+}
+
+static struct slice key_of(const struct buffer *start, const struct file_header *header)
+{
+    return (struct slice){start->data + KEY_START, header->header_start - KEY_START - 1};
+}
+
+static bool read_traits(const struct place *place, int file, struct trait_sink sink,
+                        struct larder_error *error)
+{
+    BUFFER(start);
+    STORED(stored);
+    struct file_header header;
+    if (read_start(file, &start, &header, &stored, error) != READ_RESPONSE)
+        return false;
+    struct key_hints hints = {place->cache->origin.host, stored.status == 206};
+    traits_of_key(&place->cache->keys, key_of(&start, &header), &hints, sink);
+    return traits_of_headers(NULL, &stored.headers, sink, error);
+}
+
 static enum reading read_file(const struct place *place, int file, larder_time born_at,
                               struct stored *stored, struct larder_error *error)
 {
     BUFFER(start);
     struct file_header header;
-    bool readable = files_read_start(file, FIRST_READ, &start);
-    bool known = readable && recognise(&start, &header);
-    if (!readable || (known && !files_read_start(file, header.body_start, &start))) {
-        error_set_errno(error, "it cannot be read");
-        return READ_UNREADABLE;
-    }
-    if (!known || start.length < header.body_start)
-        return reject(&start, error);
+    enum reading reading = read_start(file, &start, &header, stored, error);
+    if (reading != READ_RESPONSE)
+        return reading;
 
-    struct slice key = {start.data + KEY_START, header.header_start - KEY_START - 1};
-    nginx_headers_read((struct slice){start.data + header.header_start,
-                                      (size_t)(header.body_start - header.header_start)},
-                       stored);
+    struct slice key = key_of(&start, &header);
     struct key_hints hints = {place->cache->origin.host, stored->status == 206};
     if (!key_urls(&place->cache->keys, key, hints, &stored->uri, &stored->aliases, error))
         return error->code == LARDER_FAILED ? READ_UNREADABLE : READ_NO_URL;
@@ -181,5 +209,6 @@ const struct cache_kind nginx_cache = {
     .owns_file = owns_file,
     .owns_temporary = owns_temporary,
     .read = read_file,
+    .read_traits = read_traits,
     .invalidate = invalidate,
 };

@@ -168,6 +168,7 @@ static void record(struct search *search)
     int64_t rank = rank_of(search);
     if (!readings->likeliest.template || rank > search->best_rank) {
         readings->likeliest = reading;
+        memcpy(readings->likeliest_values, search->values, template->count * sizeof(struct slice));
         search->best_rank = rank;
     }
     note_private_parts(search);

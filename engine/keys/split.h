@@ -20,8 +20,9 @@ enum {
 struct key_readings {
     struct key_reading list[MOST_READINGS];
     size_t count;
-    struct key_reading likeliest; /* no template unless one was found */
-    bool incomplete;              /* there were too many to find them all */
+    struct key_reading likeliest;              /* no template unless one was found */
+    struct slice likeliest_values[MOST_PARTS]; /* what it gives each part of its template */
+    bool incomplete;                           /* there were too many to find them all */
 };
 
 /* What makes one reading likelier than another. */

@@ -35,6 +35,16 @@ bool get_page_script(struct exchange *exchange, struct larder_error *error)
     return answer_file(exchange, PAGE_PAGE_JS, "text/javascript; charset=utf-8");
 }
 
+bool get_page_module(struct exchange *exchange, struct larder_error *error)
+{
+    static const char folder[] = "fcgi/page/page-modules/";
+    for (enum page_file file = 0; file < PAGE_FILE_COUNT; file++)
+        if (text_starts(page_files[file].path, folder) &&
+            slice_equal(slice_of(page_files[file].path + strlen(folder)), exchange->argument))
+            return answer_file(exchange, file, "text/javascript; charset=utf-8");
+    return fail(error, LARDER_NOT_FOUND, "the page has no such module");
+}
+
 /* The page's links are relative, and need the slash. */
 bool get_mount(struct exchange *exchange, struct larder_error *error)
 {

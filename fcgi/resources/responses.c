@@ -1,6 +1,6 @@
 /* GET /responses: what is stored, a page at a time. */
 #include "engine/services/indexing.h"
-#include "engine/services/listing.h"
+#include "engine/services/search.h"
 #include "fcgi/parameters.h"
 #include "fcgi/routes.h"
 
@@ -23,7 +23,19 @@ static bool read_selection(const struct exchange *exchange, struct event *event,
 struct page {
     const struct scope *scope;
     struct buffer *body;
+    struct buffer *next;
+    int64_t limit;
+    bool more;
 };
+
+static void open_list(const struct exchange *exchange, const char *after, struct page *page)
+{
+    struct larder_error error;
+    json_open(page->body, NULL, '{');
+    if (!after && !indexing_catch_up(exchange->larder, SECOND, &error))
+        json_put_text(page->body, "incomplete", error.message);
+    json_open(page->body, "responses", '[');
+}
 
 static void add_response(void *context, const struct listed *listed)
 {
@@ -36,34 +48,59 @@ static void add_response(void *context, const struct listed *listed)
     json_close(body, '}');
 }
 
-bool get_responses(struct exchange *exchange, struct larder_error *error)
+/* Each of these two adds a page of responses, and the position after them. */
+
+static bool list_selection(const struct exchange *exchange, const char *after, struct page *page,
+                           struct larder_error *error)
 {
     EVENT(event);
     WALK(walk);
-    BUFFER(after);
-    int64_t limit = 100;
     if (!read_selection(exchange, &event, error) ||
-        !parameters_number(exchange, "limit", 1000, &limit, error))
+        (after && !walk_load(after, &event, &walk, error)))
         return false;
-    if (parameters_get(exchange, "after", &after) && !walk_load(after.data, &event, &walk, error))
+    open_list(exchange, after, page);
+    if (!listing_visit(exchange->larder, &event, &walk, page->limit, &page->more, add_response,
+                       page, error))
         return false;
+    walk_save(&walk, page->next);
+    return true;
+}
 
+static bool list_search(const struct exchange *exchange, const char *text, const char *after,
+                        struct page *page, struct larder_error *error)
+{
+    SEARCH(search);
+    if (!parameters_check(exchange, "search limit after", error))
+        return fail_within(error, "with search");
+    open_list(exchange, after, page);
+    if (!search_begin(exchange->larder, page->scope, text, &search, error))
+        return fail_within(error, "search");
+    if (!search_visit(exchange->larder, page->scope, &search, after, page->limit, &page->more,
+                      add_response, page, error))
+        return false;
+    search_save(&search, page->next);
+    return true;
+}
+
+bool get_responses(struct exchange *exchange, struct larder_error *error)
+{
     BUFFER(body);
     BUFFER(next);
-    bool more;
-    json_open(&body, NULL, '{');
-    if (!after.length && !indexing_catch_up(exchange->larder, SECOND, error))
-        json_put_text(&body, "incomplete", error->message);
-    json_open(&body, "responses", '[');
-    if (!listing_visit(exchange->larder, &event, &walk, limit, &more, add_response,
-                       &(struct page){&exchange->caller.scope, &body}, error))
+    BUFFER(positions);
+    BUFFER(texts);
+    struct page page = {&exchange->caller.scope, &body, &next, 100, false};
+    const char *after = parameters_get(exchange, "after", &positions);
+    const char *text = parameters_get(exchange, "search", &texts);
+    parameters_link(exchange, "after", &next);
+    if (!buffer_ok(&positions, error) || !buffer_ok(&texts, error) ||
+        !parameters_number(exchange, "limit", 1000, &page.limit, error) ||
+        !(text ? list_search(exchange, text, after, &page, error)
+               : list_selection(exchange, after, &page, error)))
         return false;
     json_close(&body, ']');
-    parameters_link(exchange, "after", &next);
-    walk_save(&walk, &next);
-    json_put_text(&body, "next", more ? next.data : NULL);
+    json_put_text(&body, "next", page.more ? next.data : NULL);
     json_close(&body, '}');
-    body.failed |= next.failed || after.failed;
+    body.failed |= next.failed;
     exchange_answer_json(exchange, 200, &body);
     return true;
 }

@@ -13,7 +13,7 @@ from selenium.webdriver.remote.webelement import WebElement
 from selenium.webdriver.support.select import Select
 
 from . import LOOPBACK
-from .sandbox import find_program, wait_until
+from .sandbox import StackError, find_program, wait_until
 
 FLAGS = ["--headless", "--disable-gpu", "--disable-quic", "--no-first-run", "--disable-sync",
          "--disable-background-networking", "--disable-component-update", "--no-proxy-server",
@@ -62,7 +62,7 @@ class Page:
 
     def rows(self, place: str) -> list[list[str]]:
         return list(self.driver.execute_script(
-            "return [...document.querySelectorAll(`#${arguments[0]} tbody tr`)]"
+            "return [...document.querySelectorAll(`#${arguments[0]} tbody tr:not(.beneath)`)]"
             ".map(row => [...row.cells].map(cell => cell.innerText))", place))
 
     def settle(self) -> None:
@@ -77,8 +77,18 @@ class Page:
         self.element(place).send_keys(text)
 
     def press(self, place: str, label: str) -> None:
-        [button] = [each for each in self.all(f"#{place} button") if each.text == label]
-        button.send_keys(Keys.ENTER)
+        """A button is known by its first line, or by its label for screen readers."""
+        # In one step, since the page may redraw the button at any time.
+        found = self.driver.execute_script(
+            "const found = [...document.querySelectorAll(`#${arguments[0]} button`)].filter(each =>"
+            " [each.innerText.split('\\n')[0], each.ariaLabel].includes(arguments[1]));"
+            "found[0]?.focus(); return found.length", place, label)
+        if found != 1:
+            raise StackError(f"#{place} has {found} buttons {label!r}: {self.text(place)}")
+        self.keys(Keys.ENTER)
+
+    def keys(self, *typed: str) -> None:
+        webdriver.ActionChains(self.driver).send_keys(*typed).perform()
         self.settle()
 
     def sign_in(self, token: str) -> None:
@@ -86,9 +96,9 @@ class Page:
         wait_until(lambda: self.text("desk") or self.text("door-notes"), "the token is judged")
         self.settle()
 
-    def search(self, kind: str, selector: str, group: str = "") -> None:
-        Select(self.element("search-type")).select_by_value(kind)
-        self.type("search-selector", selector)
+    def search(self, text: str, group: str = "") -> None:
+        Select(self.element("search-type")).select_by_value("group" if group else "start")
+        self.type("search-text", text)
         if group:
             self.type("search-group", group)
         self.press("search", "Search")

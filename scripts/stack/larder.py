@@ -133,6 +133,11 @@ class Larder:
         rows = _output_of(self.sandbox.run([*shell, self.database, statement]))
         return list(json.loads(rows or "[]"))
 
+    def change(self, statements: str) -> None:
+        """Edits the database behind larder's back, to make a state that would take too long."""
+        _output_of(self.sandbox.run([find_program("sqlite3"), "-init", os.devnull, "-bail",
+                                     "-cmd", ".timeout 15000", self.database, statements]))
+
     def wait_for_children(self) -> None:
         """Without a daemon, `invalidate` leaves a detached child behind for the fill window."""
         configuration = bytes(self.sandbox.path / f"{self.name}.conf")

@@ -5,10 +5,12 @@ import re
 
 import pytest
 
-pytest.register_assert_rewrite("alto", "blog", "fleet", "installed", "origin", "rig")
+pytest.register_assert_rewrite("alto", "blog", "fleet", "installed", "origin", "page", "rig")
 
 import shim  # noqa: E402
 from rig import SETUPS, Site  # noqa: E402
+from stack.browser import Page, chromium  # noqa: E402
+from stack.client import MOUNT  # noqa: E402
 from stack.larder import Larder  # noqa: E402
 from stack.sandbox import Sandbox  # noqa: E402
 
@@ -66,6 +68,26 @@ def rig(sandbox, larder, setup):
 @pytest.fixture
 def site(rig):
     return rig.start()
+
+
+@pytest.fixture(scope="module")
+def driver():
+    with chromium() as driver:
+        yield driver
+
+
+@pytest.fixture
+def visit(driver):
+    """Opens a site's page. A script error or a breach of the CSP then fails the test."""
+    def visit(site, token=None, mount=MOUNT):
+        page = Page(driver, f"http://{site.server.address}{mount}")
+        page.sign_in(token or site.api.token)
+        return page
+
+    yield visit
+    driver.get("about:blank")
+    assert [entry for entry in driver.get_log("browser")
+            if entry["level"] == "SEVERE" and entry["source"] != "network"] == []
 
 
 @pytest.hookimpl(hookwrapper=True)

@@ -48,6 +48,7 @@ NAMING = {
         in_body(lambda uri: {"type": "uri-prefix", "selectors": [uri], "purge": True}),
         lambda uri: ("?dry-run=1", {"type": "uri", "selectors": [uri]})],
     ("GET", "/responses"): [in_query("uri")],
+    ("GET", "/details"): [in_query("uri")],
     ("POST", "/responses"): [in_body(lambda uri: {"responses": [{"uri": INSIDE}, {"uri": uri}]})],
     ("POST", "/failures"): [in_body(lambda uri: {"uri": uri})],
     ("GET", "/lookup"): [in_query("uri")],
@@ -58,9 +59,10 @@ NAMING = {
 # What a narrow token gets from a route when it names nothing. Entry 1 is about SECRET.
 SHOWING = {("GET", "/invalidations"): 200, ("GET", "/invalidations/*"): 404,
            ("GET", "/responses"): 200, ("GET", "/uncacheable"): 200, ("GET", "/stats"): 200,
-           ("GET", "/metrics"): 403, ("GET", "/description"): 200}
+           ("GET", "/metrics"): 403, ("GET", "/description"): 200, ("GET", "/activity"): 200,
+           ("GET", "/paths"): 400}
 OPEN = {("GET", "/health"): 200, ("GET", "/"): 200, ("GET", "/page.css"): 200,
-        ("GET", "/page.js"): 200, ("GET", ""): 308}
+        ("GET", "/page.js"): 200, ("GET", "/page-modules/*"): 404, ("GET", ""): 308}
 # The forms of purge plugins, each aimed at SECRET or its group.
 LEGACY = [("PURGE", "/secret", {}), ("PURGE", "/blog/../secret*", {}),
           ("GET", "/purge/blog/%2e%2e/secret", {}), ("BAN", "/", {"X-Url": "^/secret"}),

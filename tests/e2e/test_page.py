@@ -1,54 +1,20 @@
 """The operator's page, in headless Chromium."""
 
 import pytest
-from selenium.webdriver import ActionChains
 from selenium.webdriver.common.keys import Keys
 
+from page import OTHER, OTHER_POST, POST, SHOP, record, uris
 from rig import WWW, on, on_every_server, www
-from stack.browser import Page, chromium
+from stack import REPOSITORY
 from stack.client import MOUNT
 from stack.sandbox import wait_until
 
-OTHER = "http://other.example.test"
-POST, OTHER_POST, SHOP = www("/blog/a", "/blog/b", "/shop/a")
 MARKUP = "<img src=x onerror=document.title='run'><b>&amp;"
 
 
 @pytest.fixture
 def setup():
     return "nginx-api"
-
-
-@pytest.fixture(scope="module")
-def driver():
-    with chromium() as driver:
-        yield driver
-
-
-@pytest.fixture
-def visit(driver):
-    """Opens a site's page. A script error or a breach of the CSP then fails the test."""
-    def visit(site, token=None, mount=MOUNT):
-        page = Page(driver, f"http://{site.server.address}{mount}")
-        page.sign_in(token or site.api.token)
-        return page
-
-    yield visit
-    driver.get("about:blank")
-    assert [entry for entry in driver.get_log("browser")
-            if entry["level"] == "SEVERE" and entry["source"] != "network"] == []
-
-
-def record(site, *uris, groups=(), age=0):
-    headers = {"Cache-Control": "max-age=600", "Age": str(age),
-               "Cache-Groups": ", ".join(f'"{group}"' for group in groups)}
-    reply = site.api.post("/responses", {"responses": [
-        {"uri": uri, "size": 1024, "headers": headers} for uri in uris]})
-    assert reply.status == 200, reply
-
-
-def uris(page, place):
-    return [row[0].partition("\n")[0] for row in page.rows(place)]
 
 
 def journal(site):
@@ -71,11 +37,11 @@ def test_counts_groups_and_recent_invalidations(site, visit):
     assert [row[3:] for row in page.rows("journal")] == [
         ["purge", f"uri {OTHER}/gone", "done", "1"],
         ["invalidate", f"uri-prefix {WWW}/blog/", "done", "2"]]
-    newer, older = (bar.rect for bar in page.all("#chart rect"))
-    assert older["x"] < newer["x"] and older["height"] > newer["height"] > 0
+    assert page.text("health").startswith("Healthy")
+    assert page.text("totals") == "7 responses, 7.0 KiB"
 
     record(site, f"{OTHER}/new")
-    page.press("session", "Refresh")
+    page.press("session", "Reload")
     assert min(page.rows("origins"))[2] == "2"
 
 
@@ -90,8 +56,10 @@ def test_another_mount_and_nothing_from_elsewhere(rig, visit):
     loaded = page.driver.execute_script(
         "return performance.getEntriesByType('resource').map(entry => entry.name)")
     base = f"http://{rig.server.address}{mount}/"
+    modules = [f"page-modules/{path.name}"
+               for path in (REPOSITORY / "fcgi/page/page-modules").iterdir()]
     assert {url.removeprefix(base).partition("?")[0] for url in loaded} == {
-        "page.css", "page.js", "stats", "invalidations"}
+        "page.css", "page.js", *modules, "stats", "health", "activity", "invalidations"}
 
 
 @pytest.mark.parametrize("token, complaint", [("larder_wrong", "401"), ("cl\u00e9", "Not a token")])
@@ -136,9 +104,7 @@ def test_a_revoked_token_is_signed_out(site, visit):
     page = visit(site, site.larder.add_token("brief", "*"))
     site.larder.output("token", "revoke", "brief")
 
-    page.press("session", "Refresh")
-
-    assert "401" in page.text("door-notes")
+    page.await_text("door-notes", "401")
     assert page.text("desk") == ""
 
 
@@ -148,15 +114,15 @@ def test_search_by_prefix_in_pages_and_by_group(site, visit):
     record(site, SHOP, groups=["a+b &c"])
     page = visit(site)
 
-    page.search("uri-prefix", f"{WWW}/blog/")
+    page.search(f"{WWW}/blog/")
     assert uris(page, "found") == posts[:20]
     page.press("found", "Next")
     assert uris(page, "found") == posts[20:]
-    assert [button.is_enabled() for button in page.all("#found button")] == [True, False]
+    assert [button.is_enabled() for button in page.all("#found .actions button")] == [True, False]
     page.press("found", "Previous")
     assert uris(page, "found") == posts[:20]
 
-    page.search("group", WWW, "none")
+    page.search("www.example.test", "none")
     assert "Nothing stored matches" in page.text("found")
     page.press("groups", "a+b &c")
     assert uris(page, "found") == [SHOP]
@@ -164,11 +130,12 @@ def test_search_by_prefix_in_pages_and_by_group(site, visit):
 
 @pytest.mark.parametrize("button, verb, left", [
     ("Invalidate", "Invalidated", {POST: "invalid", OTHER_POST: "invalid", SHOP: "fresh"}),
+    ("Soft purge", "Soft-purged", {POST: "stale", OTHER_POST: "stale", SHOP: "fresh"}),
     ("Purge", "Purged", {SHOP: "fresh"})])
 def test_preview_then_act(site, visit, button, verb, left):
     record(site, POST, OTHER_POST, SHOP)
     page = visit(site)
-    page.search("uri-prefix", WWW)
+    page.search(WWW)
 
     page.preview("uri-prefix", POST, f"{WWW}/blog/")
     assert "2 responses selected" in page.text("preview")
@@ -179,7 +146,7 @@ def test_preview_then_act(site, visit, button, verb, left):
     page.await_text("outcomes", f"{verb} 2 responses")
     assert site.states() == left
     assert {row[0]: row[1] for row in page.rows("found")} == left
-    assert len(page.rows("journal")) == 1
+    assert [row[3] for row in page.rows("journal")] == [button.lower()]
     assert page.all("#preview button") == []
 
 
@@ -203,7 +170,7 @@ def test_only_what_was_previewed_can_be_sent(site, visit):
     with site.larder.paused():
         page.all("#event button")[0].click()
         page.element("event-selectors").send_keys("y")
-    page.press("session", "Refresh")
+    page.press("session", "Reload")
     assert page.all("#preview button") == []
 
     page.preview("uri", POST)
@@ -221,6 +188,7 @@ def test_markup_is_only_ever_text(site, visit):
 
     page.press("groups", MARKUP)
     assert page.rows("found")[0][0] == f"{stored}\n{MARKUP}"
+    assert MARKUP in page.all(".variant")[0].text
     page.preview("uri", f"{WWW}/{MARKUP}")
     assert f"{WWW}/{MARKUP}" in page.text("preview")
     assert page.all("main img, main b") == []
@@ -239,7 +207,7 @@ def test_a_narrow_token_sees_and_changes_only_its_own(site, visit):
     site.invalidate("origin", OTHER)
     page = visit(site, site.larder.add_token("blog", f"{WWW}/blog/"))
     assert [row[:3] for row in page.rows("origins")] == [[WWW, "", "2"]]
-    page.search("uri-prefix", "")
+    page.search("")
     assert uris(page, "found") == [POST, OTHER_POST]
     assert OTHER not in page.text("desk")
 
@@ -265,10 +233,10 @@ def test_problems_are_shown(site, visit):
     assert page.text("preview") == f"400 Bad Request: {detail}"
 
     site.larder.stop()
-    page.search("uri", POST)
+    page.search(POST)
     assert "502 Bad Gateway: the answer did not come from larder" in page.text("found")
     site.server.stop()
-    page.search("uri", POST)
+    page.search(POST)
     assert "could not be reached" in page.text("found")
 
 
@@ -286,12 +254,16 @@ def test_unfinished_work_is_followed_to_its_end(rig, visit, deadline):
     page.await_text("outcomes", str(site.cache_path))
     assert "#1 is journaled, but not finished" in page.text("outcomes")
 
+    page.await_text("health", "Invalidation #1 is held up")
+
     site.larder.kill()
     page.await_text("outcomes", "502")
+    page.await_text("health", "No contact")
     site.allow_writing()
     site.start_larder()
     page.await_text("outcomes", "Purged 1 response:")
     assert site.files() == []
+    page.await_text("health", "Healthy")
 
 
 @on("nginx")
@@ -301,7 +273,8 @@ def test_unindexed_files_are_pointed_out(rig, visit):
     rig.start().store(f"{WWW}/opaque", POST)
     wait_until(lambda: rig.health()["unindexed"], "the file has been seen")
     page = visit(rig)
-    assert "Cache site: 1 unindexed file" in page.text("notes")
+    assert page.text("health").startswith("Needs attention")
+    assert "Cache site: 1 unindexed file" in page.text("health")
 
     page.preview("origin", WWW)
     assert "1 unindexed file" in page.text("preview")
@@ -311,27 +284,33 @@ def test_unindexed_files_are_pointed_out(rig, visit):
 
 
 def test_the_keyboard_is_enough(site, visit):
-    record(site, POST)
+    record(site, POST, OTHER_POST, SHOP)
     page = visit(site)
 
-    def keys(*typed):
-        ActionChains(page.driver).send_keys(*typed).perform()
-        page.settle()
+    page.keys("/blog", Keys.ENTER)
+    page.keys(Keys.TAB * 2, Keys.SPACE)
+    assert "No invalidation in the journal selects it" in page.text("found")
+    page.keys(Keys.TAB * 2, Keys.ENTER)
+    page.await_text("found", "Purged 1 response")
 
-    # The origin's link, the search's three controls, and the type come first.
-    keys(Keys.TAB * 6, POST, Keys.TAB, Keys.ENTER)
-    keys(Keys.TAB, Keys.ENTER)
-
+    # Past the second row's three buttons, and the form's type.
+    page.keys(Keys.TAB * 5, SHOP, Keys.TAB, Keys.ENTER)
+    # Past the previewed row, and the option to refresh.
+    page.keys(Keys.TAB * 3, Keys.ENTER)
     page.await_text("outcomes", "Invalidated")
-    assert site.states() == {POST: "invalid"}
+    assert site.states() == {OTHER_POST: "fresh", SHOP: "invalid"}
 
 
+@on("apache")
 def test_a_narrow_dark_screen(site, visit):
-    record(site, f"{WWW}/{'long' * 100}", groups=["wide" * 20])
-    site.invalidate("origin", WWW)
+    long = f"/{'long' * 100}"
+    site.origin.page(long, groups=("wide" * 20,), vary="User-Agent")
+    site.store(WWW + long, headers={"User-Agent": "agent" * 40})
+    site.invalidate("uri", f"{WWW}{long}/")
     page = visit(site)
-    page.search("uri-prefix", WWW)
+    page.search("/long")
     page.preview("group", WWW, groups=("wide" * 20,))
+    assert "agent" * 40 in page.text("found") and "Hint" in page.text("journal")
     background = "return getComputedStyle(document.body).backgroundColor.match(/\\d+/g).map(Number)"
     assert min(page.driver.execute_script(background)) > 200
 
@@ -339,5 +318,7 @@ def test_a_narrow_dark_screen(site, visit):
 
     assert max(page.driver.execute_script(background)) < 50
     assert page.driver.execute_script(
-        "return [...document.querySelectorAll('html, .scroll')]"
-        ".filter(box => box.scrollWidth > box.clientWidth)") == []
+        "return [...document.querySelectorAll('html, section, .scroll')]"
+        ".filter(box => box.scrollWidth > box.clientWidth).map(box => box.innerText)") == []
+    page.press("found", f"Purge {WWW}{long}")
+    page.await_text("found", "Purged 1 response")

@@ -118,6 +118,7 @@ def guarded():
 def tour_successes(tour):
     for path in ("/", "/page.css", "/page.js", "/health", "/description"):
         tour.expect(200, "GET", path)
+    tour.expect(200, "GET", "/page-modules/{id}", id="api.js")
     tour.expect(200, "GET", "/lookup", uri=PAGE)
     tour.expect(200, "POST", "/responses", RECORD)
     tour.expect(200, "POST", "/responses", {"responses": [RECORD, {"uri": ELSEWHERE}]})
@@ -126,6 +127,8 @@ def tour_successes(tour):
     assert tour.expect(200, "GET", "/stats").json["groups"]
     assert len(tour.expect(200, "GET", "/responses").json["responses"]) == 3
     assert tour.expect(200, "GET", "/responses", limit=1).json["next"]
+    assert tour.expect(200, "GET", "/details", uri=HELD).json["responses"][0]["traits"]
+    assert tour.expect(200, "GET", "/paths", prefix=WWW).json["paths"]
 
     tour.expect(200, "POST", "/invalidate", EVENT, **{"dry-run": "true"})
     tour.expect(200, "POST", "/invalidate", {**EVENT, "selectors": []})
@@ -133,6 +136,7 @@ def tour_successes(tour):
     tour.expect(200, "POST", "/invalidate", {"type": "group", "selectors": [WWW], "groups": ["g"]})
     tour.expect(200, "PUT", "/uncacheable", prefix=PAGE)
     assert tour.expect(200, "GET", "/uncacheable", uri=PAGE).json["rules"]
+    assert tour.expect(200, "GET", "/details", uri=PAGE).json["last_invalidation"]
     tour.expect(200, "DELETE", "/uncacheable", prefix=PAGE)
     assert tour.site.api.request("PURGE", f"{WWW}{MOUNT}/pa*").status == 200
     tour.expect(200, "GET", "/invalidations")
@@ -150,10 +154,12 @@ def tour_refusals(tour):
     for status, uri in ((403, ELSEWHERE), (413, OVERLONG)):
         tour.expect(status, "POST", "/invalidate", {**EVENT, "selectors": [uri]}, narrow)
         for method, path in guarded():
-            if path in ("/responses", "/failures", "/lookup", "/uncacheable"):
+            if path in ("/responses", "/failures", "/lookup", "/uncacheable", "/details"):
                 arguments = {"body": {"uri": uri}} if method == "POST" else {"uri": uri}
                 tour.expect(status, method, path, api=narrow, **arguments)
+        tour.expect(status, "GET", "/paths", api=narrow, prefix=uri)
     tour.expect(403, "GET", "/metrics", api=narrow)
+    tour.expect(404, "GET", "/page-modules/{id}", id="index.html")
     tour.expect(404, "GET", "/invalidations/{id}", id=999)
     tour.expect(404, "DELETE", "/uncacheable", uri=PAGE)
     tour.expect(501, "POST", "/invalidate", {**EVENT, "type": "regex"})
@@ -172,6 +178,7 @@ def tour_delays(tour):
     site.forbid_writing()
     held = tour.expect(503, "POST", "/invalidate", {**EVENT, "selectors": [HELD], "purge": True})
     assert tour.expect(200, "GET", "/invalidations/{id}", id=held.json["id"]).json["error"]
+    assert tour.expect(200, "GET", "/activity").json["held_up"]
     tour.expect(503, "PUT", "/uncacheable", uri=HELD)
     tour.expect(503, "DELETE", "/uncacheable", uri=PAGE)
     site.allow_writing()

@@ -1,0 +1,12 @@
+/* Which paths hold a cache's bytes, one level at a time. */
+#pragma once
+
+#include "engine/events/scope.h"
+#include "engine/indexer/access.h"
+
+/*
+ * Appends to an open JSON object the largest paths directly beneath a prefix that ends in "/".
+ * Counts only what is within the scope, and reads at most `limit` rows.
+ */
+bool paths_put(struct larder *larder, const struct scope *scope, const char *prefix, int64_t limit,
+               struct buffer *out, struct larder_error *error);

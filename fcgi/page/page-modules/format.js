@@ -1,0 +1,56 @@
+// Numbers, times and events in words.
+
+import {code, html, span} from "./dom.js";
+
+const LISTED_NAMES = 5;
+
+export const number = value => value.toLocaleString("en");
+export const count = (value, noun) => `${number(value)} ${noun}${value === 1 ? "" : "s"}`;
+export const sum = (list, value) => list.reduce((total, item) => total + value(item), 0);
+
+export function size(bytes) {
+  const units = ["B", "KiB", "MiB", "GiB", "TiB"];
+  const power = Math.min(Math.floor(Math.log2(bytes || 1) / 10), units.length - 1);
+  return `${(bytes / 1024 ** power).toFixed(power ? 1 : 0)} ${units[power]}`;
+}
+
+const CLOCK = {hour: "2-digit", minute: "2-digit", hourCycle: "h23"};
+const written = (seconds, parts) => new Date(seconds * 1000).toLocaleString(undefined, parts);
+export const clock = seconds => written(seconds, CLOCK);
+export const moment = seconds =>
+  written(seconds, {month: "short", day: "numeric", second: "2-digit", ...CLOCK});
+
+export function relative(seconds) {
+  const gap = Math.floor(seconds) - Date.now() / 1000;
+  const [length, unit] = [[31557600, "year"], [86400, "day"], [3600, "hour"], [60, "minute"]]
+    .find(([least]) => Math.abs(gap) >= 2 * least) ?? [1, "second"];
+  const words = count(Math.round(Math.abs(gap) / length), unit);
+  return gap > 0 ? `in ${words}` : `${words} ago`;
+}
+
+export function names(list, most = LISTED_NAMES) {
+  return [list.slice(0, most).map((name, index) => [index > 0 && ", ", code(name)]),
+    list.length > most && ` and ${number(list.length - most)} more`];
+}
+
+export function subject({type, selectors, groups}) {
+  return [span("quiet", type), " ", type === "group" && [names(groups), " at "], names(selectors)];
+}
+
+export function action(entry) {
+  if ("uncacheable" in entry)
+    return entry.uncacheable ? "set uncacheable" : "clear uncacheable";
+  return entry.purge ? span("purge", "purge")
+    : span("invalidate", entry.soft ? "soft purge" : "invalidate");
+}
+
+export function refreshProgress({refresh}) {
+  const outcomes = {
+    queued: "queued", stored: "stored", not_storable: "not storable", failed: "failed",
+    skipped: "skipped",
+  };
+  const parts = Object.entries(outcomes).filter(([member]) => refresh?.[member] > 0)
+    .map(([member, words]) => `${number(refresh[member])} ${words}`);
+  return refresh && html("div", {class: refresh.failed ? "invalid" : "quiet"},
+    parts.length ? `Refresh: ${parts.join(", ")}` : "With refresh");
+}

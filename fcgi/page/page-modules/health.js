@@ -1,0 +1,55 @@
+// The line on top: whether larder is well, and each trouble if it is not.
+
+import {call} from "./api.js";
+import {badge, code, line, note, present, span} from "./dom.js";
+import {count, names, number} from "./format.js";
+import {explain} from "./places.js";
+
+// An unhealthy larder answers 503, with the same document.
+export const fetchHealth = () => call("health").catch(error => {
+  if (!error.details?.caches)
+    throw error;
+  return error.details;
+});
+
+function cacheTrouble(cache) {
+  const faults = present([
+    !cache.ready && "not ready, so its counts may be incomplete",
+    cache.unindexed > 0 && `${count(cache.unindexed, "unindexed file")}, which no purge can reach`,
+    cache.unreadable > 0 && `${number(cache.unreadable)} unreadable, so no purge can be confirmed`,
+    cache.unwatched > 0 && `${number(cache.unwatched)} of its directories not watched`,
+    cache.unreadable_headers > 0 &&
+      `${count(cache.unreadable_headers, "response")} with unreadable headers`,
+  ]);
+  return faults.length > 0 && note(cache.ready && !cache.unreadable ? "" : "problem",
+    "Cache ", code(cache.name), `: ${faults.join("; ")}. Run `, code("larder check"), ".");
+}
+
+function fleetTrouble({connected, caught_up: caughtUp}) {
+  return !(connected && caughtUp) && note("problem", "This node ",
+    connected ? "has not caught up with" : "is not connected to",
+    " its fleet, so it may still serve what other nodes have purged.");
+}
+
+export function health({status, caches, fleet}, {held_up: heldUp}) {
+  const troubles = present([
+    caches.map(cacheTrouble),
+    fleet && fleetTrouble(fleet),
+    heldUp.map(({id, error}) => note("problem", `Invalidation #${id} is held up: `, error)),
+  ]);
+  const verdict = status !== "ok" ? badge("invalid", "Not healthy")
+    : troubles.length ? badge("stale", "Needs attention") : badge("fresh", "Healthy");
+  const ready = caches.filter(cache => cache.ready).map(cache => cache.name);
+  return [
+    line("verdict", verdict,
+      ready.length > 0 && span("quiet", "Caches that are ready: ", names(ready)),
+      fleet?.caught_up && span("quiet", "In step with the fleet")),
+    troubles,
+  ];
+}
+
+export const outage = error => [
+  line("verdict", badge("invalid", "No contact"),
+    span("quiet", "What is below may be out of date. The page keeps trying.")),
+  explain(error),
+];

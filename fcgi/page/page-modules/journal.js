@@ -1,0 +1,31 @@
+// The journal's entries, newest first.
+
+import {badge, line, note, span, table} from "./dom.js";
+import {action, count, moment, names, number, refreshProgress, subject} from "./format.js";
+import {caveats} from "./places.js";
+
+export const JOURNAL = "invalidations?limit=8";
+
+const matchedNothing = entry =>
+  entry.state === "done" && !entry.matched && !entry.late && !("uncacheable" in entry);
+
+const selected = entry => [
+  subject(entry),
+  matchedNothing(entry) && [" ", badge("stale", "matched nothing")],
+  entry.late > 0 && [" ", badge("invalidate", `${count(entry.late, "late fill")} caught`),
+    line("quiet", "A late fill is an old response that was on its way into the cache.")],
+  refreshProgress(entry),
+  entry.owed?.length > 0 && note("", "Waiting for ", names(entry.owed)),
+  caveats(entry),
+  entry.error && note("problem", entry.error),
+];
+
+export const journal = page => table([
+  ["#", entry => entry.id],
+  ["Received", entry => moment(entry.received_at)],
+  ["By", entry => entry.actor],
+  ["Action", action],
+  ["Selected", selected, "text"],
+  ["State", entry => span(entry.state, entry.state)],
+  ["Matched", entry => number(entry.matched), "number"],
+], page.invalidations, "None so far.");

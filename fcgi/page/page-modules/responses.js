@@ -1,0 +1,89 @@
+// Stored responses, a row for each URI, which opens to its details and can be purged or refreshed.
+
+import {call, link, underEitherScheme} from "./api.js";
+import {details} from "./details.js";
+import {button, code, html, line, show, span, table} from "./dom.js";
+import {count, names, relative, size, sum} from "./format.js";
+import {load} from "./places.js";
+import {carryOut} from "./sending.js";
+
+function states(variants) {
+  const all = [...new Set(variants.map(variant => variant.state))];
+  return all.length ? all.map((state, index) => [index > 0 && ", ", span(state, state)])
+    : span("quiet", "gone");
+}
+
+class Row {
+  constructor(uri, variants) {
+    this.uri = uri;
+    this.opener = button("link opener", code(uri), () => this.toggle(), {"aria-expanded": false});
+    this.summary = line("quiet");
+    this.state = span("");
+    this.stored = span("");
+    this.size = span("");
+    this.outcome = html("div", {"aria-live": "polite"});
+    this.details = line("details");
+    this.describe(variants);
+  }
+
+  get isOpen() {
+    return this.opener.ariaExpanded === "true";
+  }
+
+  describe(variants) {
+    const groups = [...new Set(variants.flatMap(variant => variant.groups))];
+    show(this.summary, variants.length > 1 && count(variants.length, "variant"),
+      variants.length > 1 && groups.length > 0 && "; ", names(groups));
+    show(this.state, states(variants));
+    show(this.stored,
+      variants.length > 0 && relative(Math.min(...variants.map(variant => variant.stored_at))));
+    show(this.size, size(sum(variants, variant => variant.size)));
+  }
+
+  look() {
+    return load(this.details, async () => {
+      const answer = await underEitherScheme(this.uri, uri => call(link("details", {uri})));
+      this.describe(answer.responses);
+      return this.isOpen && details(answer);
+    });
+  }
+
+  toggle() {
+    this.opener.ariaExpanded = !this.isOpen;
+    if (this.isOpen)
+      this.look();
+    else
+      load(this.details, async () => null);
+  }
+
+  action(style, label, members) {
+    const event = {type: "uri", selectors: [this.uri], ...members};
+    const send = () => underEitherScheme(this.uri,
+      uri => call("invalidate", {...event, selectors: [uri]}));
+    return button(`small ${style}`, label, () => {
+      const place = line("");
+      show(this.outcome, place);
+      carryOut(place, event, () => this.look(), send);
+    }, {"aria-label": `${label} ${this.uri}`});
+  }
+}
+
+// In a search, which has actions, a lone row starts open.
+export function responses(listed, whenEmpty, withActions) {
+  const byUri = new Map();
+  for (const response of listed)
+    byUri.set(response.uri, [...byUri.get(response.uri) ?? [], response]);
+  const rows = [...byUri].map(([uri, variants]) => new Row(uri, variants));
+  if (withActions && rows.length === 1)
+    rows[0].toggle();
+  const actions = [span("unseen", "Actions"), row => [
+    row.action("", "Refresh", {refresh: true}), row.action("danger", "Purge", {purge: true}),
+  ], "buttons"];
+  return table([
+    ["URI", row => [row.opener, row.summary], "text"],
+    ["State", row => row.state],
+    ["Stored", row => row.stored, "number"],
+    ["Size", row => row.size, "number"],
+    ...withActions ? [actions] : [],
+  ], rows, whenEmpty, row => [row.outcome, row.details]);
+}
