@@ -19,17 +19,21 @@ DEPS     ?= scripts/install-deps.sh
 MAKEFLAGS += --no-print-directory
 
 # Fleets need libnats. NATS= builds without it.
-NATS     ?= $(shell pkg-config --exists libnats 2>/dev/null && echo libnats)
+NATS     ?= $(shell pkg-config --atleast-version=3.4.0 libnats 2>/dev/null && echo libnats)
 LEFT_OUT := $(if $(NATS),engine/fleet/without_nats.c,engine/fleet/nats/%)
-PACKAGES := sqlite3 json-c liburiparser libidn2 inih libsodium libcurl libnghttp2 $(NATS)
-WARNINGS := -Wall -Wextra -Wconversion -Wshadow -Wstrict-prototypes -Wmissing-prototypes -Werror
+PACKAGES := sqlite3 json-c liburiparser libidn2 libsodium libcurl libnghttp2 $(NATS)
+WARNINGS := -Wall -Wextra -Wconversion -Wshadow -Wstrict-prototypes -Wmissing-prototypes
+# A newer compiler's new warning must not stop a user's build.
+export WERROR ?= $(if $(filter test units,$(MAKECMDGOALS)),-Werror)
+INCLUDES := $(patsubst -I%,-isystem %,$(shell pkg-config --cflags-only-I $(PACKAGES) 2>/dev/null))
 LANGUAGE  = -std=c17 -D_GNU_SOURCE -I. -I$(BUILD)/generated
-COMPILE   = $(CC) $(LANGUAGE) $(WARNINGS) -pthread -fPIC -fvisibility=hidden -MMD -MP \
-            $(CPPFLAGS) $(CFLAGS) $(if $(SANITIZE),-fsanitize=$(SANITIZE) -fno-sanitize-recover=all -DCHECKS_INVARIANTS=1)
-LINK      = $(CC) -pthread $(CFLAGS) $(LDFLAGS) $(if $(SANITIZE),-fsanitize=$(SANITIZE))
+COMPILE   = $(CC) $(LANGUAGE) $(WARNINGS) $(WERROR) -pthread -fPIC -fvisibility=hidden -MMD -MP \
+            $(INCLUDES) $(CPPFLAGS) $(CFLAGS) $(if $(SANITIZE),-fsanitize=$(SANITIZE) -fno-sanitize-recover=all -DCHECKS_INVARIANTS=1)
+# musl takes the size of threads' stacks from the program, and otherwise gives them 128 KiB.
+LINK      = $(CC) -pthread -Wl,-z,stack-size=8388608 $(CFLAGS) $(LDFLAGS) $(if $(SANITIZE),-fsanitize=$(SANITIZE))
 LIBS      = $(shell pkg-config --libs $(PACKAGES))
 
-files = $(sort $(shell find $(1) -name '$(2)'))
+files = $(sort $(shell find $(wildcard $(1)) /dev/null -name '$(2)'))
 objects = $(patsubst %.c,$(BUILD)/%.o,$(1))
 
 SQL_FILES    := $(sort $(wildcard sql/*.sql))
@@ -44,14 +48,19 @@ SUPPORT := $(call objects,$(filter-out tests/unit/test_%,$(call files,tests/unit
 C_FILES := $(call files,engine fcgi cli tests examples,*.[ch])
 PHP_FILES := $(call files,deploy scripts tests,*.php)
 
-.PHONY: all programs units run demo run-fleet test conformance bench lint tidy format clean
+.PHONY: all libraries programs units run demo run-fleet test conformance bench lint tidy format clean
 .DELETE_ON_ERROR:
 .SECONDARY:
 .SECONDEXPANSION:
 
 all:
 	@$(DEPS) build
+	@$(MAKE) libraries
 	@$(MAKE) $(if $(findstring jobserver,$(MAKEFLAGS)),,-j$(JOBS)) programs
+
+# In a make of its own, which sees the packages that have just been installed.
+libraries:
+	@CC='$(CC)' CPPFLAGS='$(CPPFLAGS)' scripts/check-libraries.sh libc fcgi $(PACKAGES)
 
 programs: $(BUILD)/larder
 	@:
@@ -120,16 +129,7 @@ build/npm/%/installed:
 	npm install --silent --ignore-scripts --prefix $(@D) $(npm_$*)
 	@touch $@
 
-# Debian 12's nginx cannot speak HTTP/2 to an upstream. Debian has no micromamba either, and without
-# it the tests that need this nginx are skipped.
-build/nginx/installed:
-	@if command -v micromamba >/dev/null; then \
-	    rm -rf $(@D) && \
-	    micromamba create -q -y -p $(abspath $(@D)) --override-channels -c conda-forge nginx=1.31 && \
-	    touch $@; \
-	else echo "micromamba is not installed, so the tests with nginx 1.31 will be skipped"; fi
-
-test: all build/npm/fastly/installed build/nginx/installed
+test: all build/npm/fastly/installed build/nginx/installed build/releases/0.1.0/larder
 	@$(DEPS) test node
 	@$(MAKE) -j$(JOBS) BUILD=$(BUILD)/sanitize SANITIZE=address,undefined CFLAGS='-O1 -g' programs units
 	@LARDER_BIN=$(BUILD)/sanitize/larder scripts/test.sh $(UNITS:$(BUILD)/%=$(BUILD)/sanitize/%)
@@ -153,7 +153,7 @@ lint:
 	scripts/check-layers.sh
 	@$(MAKE) -j$(JOBS) -O -k tidy
 	$(PYTHON) -m flake8
-	shellcheck .ci/run scripts/*.sh tests/service/*.sh deploy/larder.bash debian/larder.post*
+	shellcheck .ci/run scripts/*.sh tests/*/*.sh deploy/larder.bash debian/larder.post*
 	for file in $(PHP_FILES); do php -l $$file || exit 1; done
 	phpcs -q $(PHP_FILES)
 
@@ -172,6 +172,7 @@ clean:
 	rm -rf $(BUILD)
 
 -include scripts/install.mk
+-include scripts/ports.mk
 -include scripts/fuzz.mk
 -include scripts/torture.mk
 -include $(patsubst %.o,%.d,$(ENGINE) $(PROGRAM) $(SUPPORT) $(UNITS:=.o))

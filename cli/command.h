@@ -41,7 +41,7 @@ extern const struct command serve_command, token_add_command, token_list_command
     check_command, describe_command, expire_command, uncacheable_set_command,
     uncacheable_clear_command, uncacheable_list_command, uncacheable_config_command;
 extern const struct command alto_load_command, alto_withdraw_command, alto_restore_command,
-    alto_status_command, fence_http_command, fence_location_command;
+    alto_status_command, fence_http_command, fence_location_command, health_command;
 
 /* Makes a token whose scope is the --scope options, and any operands after the first. */
 bool token_issue(const struct invocation *invocation, const char *name, struct buffer *secret,

@@ -16,7 +16,7 @@ const struct command_group command_groups[] = {
         NULL}},
     {"Set up and run", COMMANDS{
         &init_command,
-        &check_command,
+        &check_command, &health_command,
         &serve_command,
         &reindex_command,
         &fence_http_command,

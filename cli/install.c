@@ -9,6 +9,7 @@
 #include <unistd.h>
 
 #include "cli/output.h"
+#include "cli/service_units.h"
 #include "engine/base/digest.h"
 #include "engine/base/files.h"
 #include "engine/base/log.h"
@@ -201,6 +202,24 @@ static const struct server {
      "lighttpd.conf lighttpd-gateway.conf lighttpd-purge.conf lighttpd-wordpress.conf"},
 };
 
+/* Outside Debian there is no a2enmod, and the services have other names. */
+static struct server as_installed(struct server server, const struct draft *draft)
+{
+    EACH_STRING (source, &draft->sources) {
+        if (text_equal(server.name, "nginx") && strstr(source, "/openresty/"))
+            server.service = "openresty";
+        if (text_equal(server.name, "apache") && text_ends(source, "/httpd.conf")) {
+            server.service = text_starts(source, "/etc/apache2/") ? "apache2" : "httpd";
+            server.instruction =
+                "Load mod_env and mod_proxy_fcgi, and add to the virtual host of each cached site:";
+            server.wordpress_instruction =
+                "Load mod_env, mod_headers, mod_proxy_fcgi, mod_rewrite and mod_setenvif, and add "
+                "to the end of the site's virtual host:";
+        }
+    }
+    return server;
+}
+
 static void print_includes(const struct server *server, const char *directory, bool wordpress)
 {
     printf("\n%s\n", wordpress ? server->wordpress_instruction : server->instruction);
@@ -217,8 +236,9 @@ static void print_steps(const struct draft *draft, const struct site_options *op
     find_deployed_files(&directory);
     for (size_t i = 0; i < COUNT(servers); i++) {
         if (strings_contain(&draft->servers, servers[i].name)) {
-            print_includes(&servers[i], buffer_text(&directory), options->wordpress);
-            buffer_format(&services, " %s", servers[i].service);
+            struct server server = as_installed(servers[i], draft);
+            print_includes(&server, buffer_text(&directory), options->wordpress);
+            buffer_format(&services, " %s", server.service);
         }
     }
     if (options->wordpress) {
@@ -229,6 +249,7 @@ static void print_steps(const struct draft *draft, const struct site_options *op
     if (draft->offers_fence)
         puts(
             "\nIf your origin is ever slow, add a fence too. The comments in larder.conf say how.");
+    service_units_print_overrides(draft);
     puts("\nThen load both, and prove that a purge works:");
     print_safely("    systemctl restart larder && systemctl reload%s", buffer_text(&services));
     print_safely("    larder check --live %s/",

@@ -1,11 +1,11 @@
 /* The larder command: finds the subcommand, opens the index, and turns errors into exit codes. */
-#include <fcntl.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <unistd.h>
 
 #include "cli/command_table.h"
 #include "cli/help.h"
+#include "cli/process.h"
 #include "cli/progress.h"
 #include "engine/base/log.h"
 #include "engine/services/indexing.h"
@@ -13,27 +13,6 @@
 enum {
     EXIT_MISUSE = 2
 };
-
-/*
- * With no daemon, nobody would catch a fill that was in flight during an invalidation. So a child
- * stays behind for the fill window, and the command itself returns at once.
- */
-static void leave_an_indexer(const char *config_path)
-{
-    if (fork() != 0)
-        return;
-    setsid();
-    int nowhere = open("/dev/null", O_RDWR);
-    for (int standard = 0; standard <= 2; standard++)
-        dup2(nowhere, standard);
-    closefrom(3);
-    struct larder_error error;
-    struct larder *larder = larder_open(config_path, &error);
-    if (larder)
-        indexing_linger(larder, &error);
-    larder_close(larder);
-    _exit(EXIT_SUCCESS);
-}
 
 static bool run(struct invocation *invocation, struct larder_error *error)
 {
@@ -57,7 +36,7 @@ static bool run(struct invocation *invocation, struct larder_error *error)
     bool linger = invocation->larder && indexing_should_linger(invocation->larder);
     larder_close(invocation->larder);
     if (linger)
-        leave_an_indexer(invocation->config_path);
+        process_leave_an_indexer(invocation->config_path);
     return ok;
 }
 
@@ -78,6 +57,7 @@ int main(int argc, char **argv)
     AUTO(invocation_free) struct invocation invocation = {0};
     struct larder_error error;
     bool help = false;
+    process_obey_signals();
     log_set_level(LOG_WARNINGS);
     db_tune_process();
     if (!options_parse(&invocation, argc, argv, &help, &error))

@@ -42,7 +42,8 @@ static bool open_state(struct larder *larder, struct larder_error *error)
         !check_not_deleted(larder, "larder.db-wal", error))
         return false;
     /* SQLite would make it world-readable. Its other files copy this one's mode and owner. */
-    if (mknodat(larder->state, name, S_IFREG | 0640, 0) != 0 && errno != EEXIST)
+    larder->made_database = mknodat(larder->state, name, S_IFREG | 0640, 0) == 0;
+    if (!larder->made_database && errno != EEXIST)
         return fail_errno(error, "cannot create %s/%s", path, name);
     files_hand_over(larder->state, name);
     if (larder->config->gateway.present && mkdirat(larder->state, GATEWAY_NAME, 0700) == 0)

@@ -8,6 +8,7 @@
 #include <stdlib.h>
 #include <sys/socket.h>
 #include <sys/stat.h>
+#include <sys/time.h>
 #include <sys/un.h>
 #include <unistd.h>
 
@@ -82,7 +83,8 @@ static bool open_unix(struct listener *listener, const char *path, mode_t mode,
            fail_errno(error, "cannot listen on %s", path);
 }
 
-static bool open_tcp(struct listener *listener, const char *address, struct larder_error *error)
+static bool resolve(const char *address, const char *verb, struct addrinfo **found,
+                    struct larder_error *error)
 {
     const char *colon = strrchr(address, ':');
     bool bracketed = address[0] == '[' && colon > address + 1;
@@ -90,12 +92,20 @@ static bool open_tcp(struct listener *listener, const char *address, struct lard
     buffer_add(&host, address + bracketed, (size_t)(colon - address - (bracketed ? 2 : 0)));
     int64_t port;
     if (!host.length || !slice_number(slice_of(colon + 1), &port) || port > 65535)
-        return fail(error, LARDER_INVALID, "cannot listen on %s: expected host:port", address);
+        return fail(error, LARDER_INVALID, "cannot %s %s: expected host:port", verb, address);
 
-    struct addrinfo *found, hints = {.ai_socktype = SOCK_STREAM, .ai_flags = AI_NUMERICSERV};
-    int fault = getaddrinfo(host.data, colon + 1, &hints, &found), on = 1;
-    if (fault)
-        return fail(error, LARDER_FAILED, "cannot listen on %s: %s", address, gai_strerror(fault));
+    struct addrinfo hints = {.ai_socktype = SOCK_STREAM, .ai_flags = AI_NUMERICSERV};
+    int fault = getaddrinfo(host.data, colon + 1, &hints, found);
+    return !fault ||
+           fail(error, LARDER_FAILED, "cannot %s %s: %s", verb, address, gai_strerror(fault));
+}
+
+static bool open_tcp(struct listener *listener, const char *address, struct larder_error *error)
+{
+    struct addrinfo *found;
+    int on = 1;
+    if (!resolve(address, "listen on", &found, error))
+        return false;
     listener->socket = socket(found->ai_family, SOCK_STREAM | SOCK_CLOEXEC, 0);
     bool ok = (listener->socket >= 0 &&
                setsockopt(listener->socket, SOL_SOCKET, SO_REUSEADDR, &on, sizeof on) == 0 &&
@@ -117,6 +127,39 @@ bool listener_open(struct listener *listener, const char *address, int64_t mode,
         return open_unix(listener, address, (mode_t)mode, error);
     return strchr(address, ':') ? open_tcp(listener, address, error)
                                 : fail(error, LARDER_INVALID, "cannot listen on %s", address);
+}
+
+static int connect_within(const struct sockaddr *address, socklen_t size, larder_time timeout)
+{
+    struct timeval limit = {timeout / SECOND, timeout % SECOND};
+    int client = socket(address->sa_family, SOCK_STREAM | SOCK_CLOEXEC, 0);
+    if (client >= 0 && (setsockopt(client, SOL_SOCKET, SO_SNDTIMEO, &limit, sizeof limit) != 0 ||
+                        setsockopt(client, SOL_SOCKET, SO_RCVTIMEO, &limit, sizeof limit) != 0 ||
+                        connect(client, address, size) != 0))
+        release_descriptor(&client);
+    return client;
+}
+
+int listener_connect(const char *address, larder_time timeout, struct larder_error *error)
+{
+    struct addrinfo *found = NULL;
+    struct sockaddr_un path = {.sun_family = AF_UNIX};
+    snprintf(path.sun_path, sizeof path.sun_path, "%s", address);
+    if (text_equal(address, "inherit")) {
+        error_set(error, LARDER_FAILED,
+                  "with listen = inherit, the socket's address is not known; give it in "
+                  "LARDER_LISTEN for this command");
+        return -1;
+    }
+    if (!strchr(address, '/') && !resolve(address, "connect to", &found, error))
+        return -1;
+    int client = found ? connect_within(found->ai_addr, found->ai_addrlen, timeout)
+                       : connect_within((const struct sockaddr *)&path, sizeof path, timeout);
+    if (client < 0)
+        error_set_errno(error, "no daemon answers at %s", address);
+    if (found)
+        freeaddrinfo(found);
+    return client;
 }
 
 void listener_close(struct listener *listener)

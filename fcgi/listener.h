@@ -14,4 +14,6 @@ struct listener {
  */
 bool listener_open(struct listener *listener, const char *address, int64_t mode, int position,
                    struct larder_error *error);
+/* A client's socket, or -1. The timeout applies to each read and write as well. */
+int listener_connect(const char *address, larder_time timeout, struct larder_error *error);
 void listener_close(struct listener *listener);

@@ -4,8 +4,10 @@
 #include <sys/resource.h>
 
 #include "engine/base/log.h"
+#include "engine/check/check.h"
 #include "engine/gateway/gateway.h"
 #include "engine/services/indexing.h"
+#include "engine/services/tokens.h"
 #include "fcgi/gateway.h"
 #include "fcgi/listener.h"
 #include "fcgi/notify.h"
@@ -50,6 +52,8 @@ static void reload(struct larder *larder)
     if (engine_reload(larder, &error)) {
         log_set_level(larder->config->log_level);
         warn_of_loopback(larder->config);
+        if (!tokens_load_file(larder, &error))
+            log_warning("the old token stays: %s", error.message);
         log_notice("reloaded %s", larder->config->file);
     } else {
         log_warning("not reloaded, so the old configuration stays: %s", error.message);
@@ -85,7 +89,8 @@ static bool start(struct server *server, struct larder *larder, struct larder_er
 {
     const struct config *config = larder->config;
     const struct gateway_settings *gateway = &config->gateway;
-    if (!listener_open(&server->api_listener, config->listen, config->socket_mode, 0, error))
+    if (!tokens_load_file(larder, error) ||
+        !listener_open(&server->api_listener, config->listen, config->socket_mode, 0, error))
         return false;
     /* It has its own socket and threads, so that a slow origin cannot starve the API. */
     if (gateway->present &&
@@ -138,6 +143,11 @@ bool server_run(struct larder *larder, struct larder_error *error)
     if (started) {
         log_notice("version %s, listening on %s", LARDER_VERSION, larder->config->listen);
         warn_of_loopback(larder->config);
+        if (larder->made_database)
+            log_notice("%s was empty, so this is a new index: the caches are read first, and no "
+                       "earlier token from `larder token add` is known",
+                       larder->config->state);
+        check_log_surroundings(larder->config);
         attend(larder, &signals);
         notify_supervisor("STOPPING=1");
         log_notice("stopping");

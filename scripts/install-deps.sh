@@ -1,23 +1,24 @@
 #!/bin/sh
 # Installs the Debian packages that are missing from the named groups, and starts no service.
-# Usage: install-deps.sh build|run|wordpress|nats|test|node|lint|fuzz|bench|install|deb|container...
+# Usage: install-deps.sh build|run|wordpress|nats|test|node|lint|fuzz|bench|deb|container|image|certificates...
 set -eu
 
-BUILD="gcc make libc6-dev pkg-config libsqlite3-dev libfcgi-dev libjson-c-dev liburiparser-dev
-       libidn2-dev libinih-dev libsodium-dev libcurl4-openssl-dev libnats-dev libnghttp2-dev"
+# lowdown turns the docs into manual pages.
+BUILD="gcc make lowdown libc6-dev pkg-config libsqlite3-dev libfcgi-dev libjson-c-dev liburiparser-dev
+       libidn2-dev libsodium-dev libcurl4-openssl-dev libnats-dev libnghttp2-dev"
 # apache2-bin is the server without its system service.
 RUN="$BUILD python3 apache2-bin nginx lighttpd curl sqlite3"
 # apt goes by the order: unless php-fpm comes first, it adds Apache's own PHP module.
 PHP="php-fpm php-cli php"
 WORDPRESS="$PHP php-curl php-mysql php-xml mariadb-server wordpress
            wordpress-theme-twentytwentyone wordpress-theme-twentytwentythree"
-# lowdown turns the docs into manual pages.
-INSTALL="$BUILD lowdown"
-DEB="$INSTALL build-essential debhelper"
-# prometheus is here for promtool.
+DEB="$BUILD build-essential debhelper"
+# prometheus is here for promtool, and libinih-dev to build release 0.1.0.
 TEST="$RUN $DEB libcmocka-dev openssl python3-pytest python3-pytest-xdist python3-jsonschema
       python3-jsonpatch python3-yaml python3-selenium chromium chromium-driver prometheus
-      nats-server git lintian man-db strace systemd procps $WORDPRESS php-sqlite3 mediawiki"
+      nats-server git lintian man-db strace systemd procps $WORDPRESS php-sqlite3 mediawiki
+      libinih-dev bindfs"
+IMAGE="buildah crun mmdebstrap iproute2 openssl procps python3-pytest python3-yaml"
 FUZZ="$BUILD clang libclang-rt-dev"
 BENCH="$RUN varnish varnish-modules apache2-utils nats-server"
 # clang-tidy needs the headers of everything it reads.
@@ -28,7 +29,7 @@ say() {
 }
 
 usage() {
-    echo "usage: $0 build|run|wordpress|nats|test|node|lint|fuzz|bench|install|deb|container..." >&2
+    echo "usage: $0 build|run|wordpress|nats|test|node|lint|fuzz|bench|deb|container|image|certificates..." >&2
     exit 2
 }
 
@@ -81,9 +82,10 @@ for group; do
         lint) wanted="$wanted $LINT" ;;
         fuzz) wanted="$wanted $FUZZ" ;;
         bench) wanted="$wanted $BENCH" ;;
-        install) wanted="$wanted $INSTALL" ;;
         deb) wanted="$wanted $DEB" ;;
         container) wanted="$wanted systemd-container" ;;
+        image) wanted="$wanted $IMAGE" ;;
+        certificates) wanted="$wanted ca-certificates" ;;
         *) usage ;;
     esac
 done
@@ -91,8 +93,8 @@ done
 wanted=$(printf '%s\n' $wanted | awk '!seen[$0]++' | tr '\n' ' ')
 
 if ! command -v apt-get >/dev/null || ! command -v dpkg-query >/dev/null; then
-    # They may well be here under other names, so the build gets its chance.
-    say "this system has no apt; make sure it has the equivalents of: $wanted"
+    # They may well be here under other names, and make checks the libraries itself.
+    [ "$*" = build ] || say "this system has no apt; make sure it has the equivalents of: $wanted"
     exit 0
 fi
 [ -n "$(missing)" ] || exit 0

@@ -1,4 +1,5 @@
-# make install     beneath PREFIX (/usr/local), staged in DESTDIR if given; nothing goes into /etc
+# make install     beneath PREFIX (/usr/local), staged in DESTDIR if given; it installs no package, and
+#                  nothing goes into /etc
 # make uninstall   with the same variables
 # make deb         Debian packages, left in build/
 
@@ -19,6 +20,7 @@ SONAME  := liblarder.so.$(ABI)
 SHARED  := liblarder.so.$(ABI).$(patsubst $(firstword $(subst ., ,$(VERSION))).%,%,$(VERSION))
 PUBLIC  := $(BUILD)/public
 
+MANUALS       := $(if $(shell command -v lowdown),larder.1 larder.conf.5)
 SYSTEMD_UNITS := larder.service larder-expire.service larder-expire.timer
 SNIPPETS      := $(wildcard deploy/*.conf) deploy/larder.cron
 PLUGINS       := $(wildcard deploy/wordpress/*.php)
@@ -26,16 +28,16 @@ QUERIES       := $(wildcard sql/inspect/*.sql)
 SCHEMAS       := $(sort $(wildcard schema/*.json schema/openapi.*))
 PAGES         := $(filter-out docs/man/%,$(call files,docs,*.*))
 EXAMPLES      := $(wildcard examples/*.c)
-SOURCES       := Makefile LICENSE README.md cli debian deploy docs engine examples fcgi schema \
+SOURCES       := Makefile LICENSE README.md CHANGELOG.md cli debian deploy docs engine examples fcgi schema \
                  scripts sql tests
 
 .PHONY: installable public install uninstall deb
 
-installable:
-	@$(DEPS) install
+installable: libraries
+	@$(if $(MANUALS),:,echo "lowdown is not installed, so the manual pages are left out")
 	@$(MAKE) $(if $(findstring jobserver,$(MAKEFLAGS)),,-j$(JOBS)) programs public
 
-public: $(addprefix $(PUBLIC)/,$(SHARED) liblarder.a larder.1 larder.conf.5)
+public: $(addprefix $(PUBLIC)/,$(SHARED) liblarder.a $(MANUALS))
 	@:
 
 $(PUBLIC)/$(SHARED): $(ENGINE)
@@ -69,6 +71,7 @@ uninstall_copy  = rm -f $(foreach name,$(notdir $(2)),'$(DESTDIR)$(1)/$(name)')
 uninstall_write = rm -f '$(DESTDIR)$(1)/$(2)'
 uninstall_link  = $(uninstall_write)
 
+manual = $(if $(or $(MANUALS),$(filter uninstall,$@)),$(PUBLIC)/$(1))
 relocate = sed 's|=/usr/bin/larder|=$(BINDIR)/larder|' deploy/$(1)
 pkg_config = printf '%s\n' 'prefix=$(PREFIX)' \
     'libdir=$(LIBDIR:$(PREFIX)/%=$${prefix}/%)' \
@@ -84,15 +87,15 @@ define manifest
 @$(call $@_link,$(LIBDIR),$(SONAME),$(SHARED))
 @$(call $@_link,$(LIBDIR),liblarder.so,$(SONAME))
 @$(call $@_write,$(LIBDIR)/pkgconfig,larder.pc,$(pkg_config))
-@$(call $@_copy,$(MANDIR)/man1,$(PUBLIC)/larder.1)
-@$(call $@_copy,$(MANDIR)/man5,$(PUBLIC)/larder.conf.5)
+@$(call $@_copy,$(MANDIR)/man1,$(call manual,larder.1))
+@$(call $@_copy,$(MANDIR)/man5,$(call manual,larder.conf.5))
 @$(call $@_write,$(DATADIR)/bash-completion/completions,larder,cat deploy/larder.bash)
 @$(foreach unit,$(SYSTEMD_UNITS),$(call $@_write,$(UNITDIR),$(unit),$(call relocate,$(unit))) &&) :
 @$(call $@_copy,$(DATADIR)/larder/deploy,$(SNIPPETS))
 @$(call $@_copy,$(DATADIR)/larder/deploy/wordpress,$(PLUGINS))
 @$(call $@_copy,$(DATADIR)/larder/sql/inspect,$(QUERIES))
 @$(call $@_copy,$(DATADIR)/larder/schema,$(SCHEMAS))
-@$(call $@_copy,$(DOCDIR),README.md)
+@$(call $@_copy,$(DOCDIR),README.md CHANGELOG.md)
 @$(foreach page,$(PAGES),$(call $@_copy,$(DOCDIR)/$(dir $(page)),$(page)) &&) :
 @$(call $@_copy,$(DOCDIR)/examples,$(EXAMPLES))
 endef

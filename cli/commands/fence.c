@@ -60,7 +60,8 @@ static void find_inherited_lines(const struct cache *cache, struct fenced_locati
 {
     AUTO(draft_free) struct draft draft = {0};
     struct larder_error trouble;
-    if (!survey_file(cache->server_config ? cache->server_config : NGINX_FILE, &draft, &trouble))
+    if (!(cache->server_config ? survey_file(cache->server_config, &draft, &trouble)
+                               : survey_installed("nginx", &draft, &trouble)))
         log_warning("%s. Repeat by hand any %s_no_cache or %s_bind that the location inherits",
                     trouble.message, location->module, location->module);
     take_words(&draft.inherited_no_cache, cache->path, &location->no_cache);

@@ -86,7 +86,7 @@ static bool init(struct invocation *invocation, struct larder_error *error)
     if (!read_options(invocation, &plan.options, error) ||
         (writes && !option(invocation, "force") && !install_check_vacant(path, error)) ||
         !(invocation->operand_count ? survey_file(invocation->operands[0], &plan.draft, error)
-                                    : survey_installed(&plan.draft, error)) ||
+                                    : survey_installed(NULL, &plan.draft, error)) ||
         !add_sites(&plan, error))
         return false;
 

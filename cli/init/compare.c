@@ -223,8 +223,12 @@ void compare_with_servers(const struct config *config, finding_visitor *visit, v
 {
     for (size_t i = 0; i < config->cache_count; i++) {
         const struct cache *cache = &config->caches[i];
-        const char *file = cache->server_config ? cache->server_config : cache->kind->server_config;
-        if (file)
+        BUFFER(files);
+        if (cache->server_config)
+            strings_add(&files, cache->server_config);
+        else
+            survey_find_files(cache->kind->name, &files);
+        EACH_STRING (file, &files)
             compare_cache(&(struct comparison){cache, file, visit, context}, config);
     }
 }

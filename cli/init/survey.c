@@ -5,6 +5,21 @@
 #include <unistd.h>
 
 #include "cli/init/servers.h"
+#include "engine/base/files.h"
+
+static const struct {
+    const char *server, *path;
+} usual_files[] = {
+    {"nginx", "/etc/nginx/nginx.conf"},
+    {"nginx", "/usr/local/nginx/conf/nginx.conf"},
+    {"nginx", "/usr/local/openresty/nginx/conf/nginx.conf"},
+    {"nginx", "/etc/openresty/nginx.conf"},
+    {"apache", "/etc/apache2/apache2.conf"},
+    {"apache", "/etc/apache2/httpd.conf"},
+    {"apache", "/etc/httpd/conf/httpd.conf"},
+    {"apache", "/usr/local/apache2/conf/httpd.conf"},
+    {"lighttpd", "/etc/lighttpd/lighttpd.conf"},
+};
 
 static bool is_lighttpd(struct slice text)
 {
@@ -72,14 +87,32 @@ bool survey_file(const char *path, struct draft *draft, struct larder_error *err
            apache_propose(&root, draft, error);
 }
 
-bool survey_installed(struct draft *draft, struct larder_error *error)
+void survey_find_files(const char *server, struct buffer *paths)
 {
-    static const char *const paths[] = {NGINX_FILE, APACHE_FILE, LIGHTTPD_FILE};
-    for (size_t i = 0; i < COUNT(paths); i++)
-        if ((access(paths[i], F_OK) == 0 || errno != ENOENT) &&
-            !survey_file(paths[i], draft, error))
+    for (size_t i = 0; i < COUNT(usual_files); i++) {
+        const char *path = usual_files[i].path;
+        bool wanted = (!server || text_equal(server, usual_files[i].server)) &&
+                      (access(path, F_OK) == 0 || errno != ENOENT);
+        /* /etc/openresty is a link in OpenResty's own packages. */
+        EACH_STRING (earlier, paths)
+            wanted &= !files_are_same(earlier, path);
+        if (wanted)
+            strings_add(paths, path);
+    }
+}
+
+bool survey_installed(const char *server, struct draft *draft, struct larder_error *error)
+{
+    BUFFER(paths);
+    survey_find_files(server, &paths);
+    EACH_STRING (path, &paths)
+        if (!survey_file(path, draft, error))
             return false;
-    return draft->sources.length || fail(error, LARDER_NOT_FOUND,
-                                         "there is no " NGINX_FILE ", " APACHE_FILE
-                                         " or " LIGHTTPD_FILE "; name the server's main file");
+    if (paths.length || paths.failed)
+        return buffer_ok(&paths, error);
+    for (size_t i = 0; i < COUNT(usual_files); i++)
+        if (!server || text_equal(server, usual_files[i].server))
+            buffer_format(&paths, "%s%s", paths.length ? ", " : "", usual_files[i].path);
+    return fail(error, LARDER_NOT_FOUND, "there is no %s; name the server's main file",
+                buffer_text(&paths));
 }

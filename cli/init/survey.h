@@ -3,11 +3,10 @@
 
 #include "cli/init/draft.h"
 
-#define NGINX_FILE "/etc/nginx/nginx.conf"
-#define APACHE_FILE "/etc/apache2/apache2.conf"
-#define LIGHTTPD_FILE "/etc/lighttpd/lighttpd.conf"
+/* Appends to a list the usual main files that exist, of a kind of server or with NULL of all. */
+void survey_find_files(const char *server, struct buffer *paths);
 
 /* "-" is standard input. */
 bool survey_file(const char *path, struct draft *draft, struct larder_error *error);
-/* Those of the three above that exist. */
-bool survey_installed(struct draft *draft, struct larder_error *error);
+/* All that survey_find_files() finds. */
+bool survey_installed(const char *server, struct draft *draft, struct larder_error *error);

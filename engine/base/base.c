@@ -27,7 +27,10 @@ void error_set_errno(struct larder_error *error, const char *format, ...)
     char scratch[1024];
     FORMAT_ARGUMENTS(scratch, format);
     error_set(error, LARDER_FAILED, "%.600s", scratch);
-    append(error, ": ", strerror_r(cause, scratch, sizeof scratch));
+    /* strerror_r() differs between C libraries. %m does not. */
+    errno = cause;
+    snprintf(scratch, sizeof scratch, "%m");
+    append(error, ": ", scratch);
 
     if (cause == EACCES || cause == EPERM || cause == EROFS) {
         struct passwd entry, *user = NULL;
@@ -37,7 +40,10 @@ void error_set_errno(struct larder_error *error, const char *format, ...)
         append(error, " for user ", user ? user->pw_name : number);
     }
     if (cause == EROFS)
-        append(error, " ", "(under systemd, add it to the service's ReadWritePaths)");
+        append(error, " ",
+               "(under systemd, add it to the service's ReadWritePaths; in a container, mount a "
+               "volume "
+               "there)");
     errno = cause;
 }
 

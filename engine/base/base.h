@@ -11,12 +11,24 @@
 #include <stddef.h>
 #include <stdint.h>
 #include <stdio.h>
+#include <unistd.h>
 
 #include "engine/larder.h"
 
 #define COUNT(array) (sizeof(array) / sizeof((array)[0]))
 #define AUTO(release) __attribute__((cleanup(release)))
 #define PRINTF(string, first) __attribute__((format(printf, string, first)))
+
+/* musl lacks it. */
+#ifndef TEMP_FAILURE_RETRY
+#define TEMP_FAILURE_RETRY(call)                                                                   \
+    __extension__({                                                                                \
+        long outcome;                                                                              \
+        while ((outcome = (call)) == -1 && errno == EINTR)                                         \
+            ;                                                                                      \
+        outcome;                                                                                   \
+    })
+#endif
 
 /* In a function whose last parameters are `format, ...`: prints as much as fits into an array. */
 #define FORMAT_ARGUMENTS(array, format)                                                            \

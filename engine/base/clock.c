@@ -39,6 +39,7 @@ void clock_sleep(larder_time span)
     nanosleep(&time, NULL);
 }
 
+#ifdef __GLIBC__
 bool clock_wait(pthread_cond_t *condition, pthread_mutex_t *mutex, larder_time deadline)
 {
     struct timespec time = clock_to_timespec(deadline);
@@ -50,6 +51,30 @@ bool clock_wait_semaphore(sem_t *semaphore, larder_time deadline)
     struct timespec time = clock_to_timespec(deadline);
     return TEMP_FAILURE_RETRY(sem_clockwait(semaphore, CLOCK_MONOTONIC, &time)) == 0;
 }
+#else
+/* musl's waits go by the wall clock, so one that ends early must not count as a timeout. */
+static struct timespec on_wall_clock(larder_time deadline)
+{
+    return clock_to_timespec(larder_now() + larger(deadline - clock_steady(), 0));
+}
+
+bool clock_wait(pthread_cond_t *condition, pthread_mutex_t *mutex, larder_time deadline)
+{
+    struct timespec time = on_wall_clock(deadline);
+    return pthread_cond_timedwait(condition, mutex, &time) != ETIMEDOUT ||
+           clock_steady() < deadline;
+}
+
+bool clock_wait_semaphore(sem_t *semaphore, larder_time deadline)
+{
+    do {
+        struct timespec time = on_wall_clock(deadline);
+        if (sem_timedwait(semaphore, &time) == 0)
+            return true;
+    } while (clock_steady() < deadline);
+    return false;
+}
+#endif
 
 /*
  * Since Linux 6.13, changing a file whose time was just read stamps it precisely, and no later

@@ -327,7 +327,6 @@ const struct cache_kind apache_cache = {
     .name = "apache",
     .serving = SERVED_FROM_FILES,
     .configure = kinds_refuse_keys,
-    .server_config = "/etc/apache2/apache2.conf",
     .size_advice = " Let htcacheclean limit the cache's size.",
     .key_advice = "Apache files a page under what .htaccess rewrites it to, and then serves it for "
                   "other pages too. Move the rewrite into the virtual host.",

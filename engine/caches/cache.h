@@ -104,7 +104,6 @@ struct cache_kind {
     bool merges_empty_query, merges_leading_slashes;
 
     /* For `check`. Each may be NULL. */
-    const char *server_config; /* where Debian has the server's main file */
     const char *size_advice;   /* on keeping the cache small, if the server does not */
     const char *key_advice;    /* for a response that is stored under another URI */
     bool hides_rewritten_urls; /* it may store every page under the script's path */

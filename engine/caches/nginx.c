@@ -201,7 +201,6 @@ const struct cache_kind nginx_cache = {
     .name = "nginx",
     .serving = SERVED_FROM_FILES,
     .configure = configure,
-    .server_config = "/etc/nginx/nginx.conf",
     .key_advice = "Make `key` in that [cache] the same as the server's. If the server rewrites the "
                   "URL, build its key from $request_uri.",
     .remembers_files = true,

@@ -4,6 +4,7 @@
 #include <fcntl.h>
 #include <stdio.h>
 #include <stdlib.h>
+#include <sys/sysmacros.h>
 #include <unistd.h>
 
 #include "engine/base/clock.h"
@@ -81,6 +82,7 @@ static larder_time start_time(int pid)
 static void note_helper(void *context, int pid, const char *role)
 {
     struct nginx_processes *found = context;
+    found->has_worker |= text_starts(role, "worker");
     found->has_manager |= text_starts(role, "cache manager");
     if (text_starts(role, "cache loader"))
         found->loader_began = smaller(found->loader_began, start_time(pid));
@@ -91,6 +93,34 @@ struct nginx_processes nginx_processes_find(void)
     struct nginx_processes found = {.loader_began = NEVER};
     visit_processes(note_helper, &found);
     return found;
+}
+
+struct mount_search {
+    char device[32]; /* as the third field of mountinfo, with the spaces around it */
+    bool any_read, found;
+};
+
+static void search_mounts(void *context, int pid, const char *role)
+{
+    struct mount_search *search = context;
+    char path[64];
+    snprintf(path, sizeof path, "/proc/%d/mountinfo", pid);
+    FILE *mounts = text_starts(role, "worker") && !search->found ? fopen(path, "re") : NULL;
+    if (!mounts)
+        return;
+    for (char line[1024]; fgets(line, sizeof line, mounts);) {
+        search->any_read = true;
+        search->found |= strstr(line, search->device) != NULL;
+    }
+    fclose(mounts);
+}
+
+bool nginx_processes_lack_mount(dev_t device)
+{
+    struct mount_search search = {0};
+    snprintf(search.device, sizeof search.device, " %u:%u ", major(device), minor(device));
+    visit_processes(search_mounts, &search);
+    return search.any_read && !search.found;
 }
 
 static bool is_busy(int pid)

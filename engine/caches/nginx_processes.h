@@ -1,14 +1,20 @@
 /* What /proc shows of nginx. In a container of its own, larder sees none of its processes. */
 #pragma once
 
+#include <sys/types.h>
+
 #include "engine/base/base.h"
 
 struct nginx_processes {
+    bool has_worker;
     bool has_manager;         /* a cache manager, which evicts files */
     larder_time loader_began; /* when the oldest cache loader did; NEVER if there is none */
 };
 
 struct nginx_processes nginx_processes_find(void);
+
+/* Whether workers' mounts can be read, and none of them has the file system of that device. */
+bool nginx_processes_lack_mount(dev_t device);
 
 /*
  * Returns once each worker has finished what it was doing at the call. A worker decides to store a

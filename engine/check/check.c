@@ -125,6 +125,7 @@ bool check_run(struct larder *larder, finding_visitor *visit, void *context,
     if (!database_is_sound(&checker))
         return true;
     check_daemon(&checker);
+    check_surroundings(&checker);
 
     struct db *db = handle_read(larder, error);
     if (!db)

@@ -41,6 +41,8 @@ void config_free(struct config *config)
     free(config->listen);
     free(config->mount);
     free(config->description);
+    free(config->token_file);
+    scope_free(&config->token_scope);
     config_free(config->previous);
     free(config);
 }

@@ -60,6 +60,8 @@ struct config {
     char *mount;              /* no trailing slash, so "" for the root */
     struct origin api_origin; /* no host unless set */
     char *description;
+    char *token_file; /* or NULL */
+    struct scope token_scope;
     enum log_level log_level;
     larder_time deadline;
     larder_time fill_window;
@@ -84,7 +86,10 @@ struct config {
 
 /* A NULL path means $LARDER_CONFIG, else /etc/larder/larder.conf. */
 const char *config_choose_path(const char *path);
-/* Chooses the path in that way. Errors name the file and line. */
+/*
+ * Chooses the path in that way. LARDER_ variables override the file, and with any of them the
+ * default file may be missing. Errors name the file and line, or the variable.
+ */
 struct config *config_load(const char *path, struct larder_error *error);
 /* `text` is decoded already. Relative paths in it are taken from `path`'s directory. */
 struct config *config_parse(const char *path, const char *text, struct larder_error *error);

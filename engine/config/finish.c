@@ -146,10 +146,19 @@ static bool finish_fleet(struct config *config, struct larder_error *error)
     return true;
 }
 
+static bool finish_token(struct config *config, struct larder_error *error)
+{
+    bool has_scope = config->token_scope.count || config->token_scope.everything;
+    if (!config->token_file)
+        return !has_scope || fail(error, LARDER_INVALID, "token-scope needs token-file");
+    return anchor_path(config, &config->token_file, error) &&
+           (has_scope || value_scope("*", &config->token_scope, error));
+}
+
 bool settings_finish(struct config *config, int *line, struct larder_error *error)
 {
     if (!anchor_path(config, &config->state, error) ||
-        !anchor_socket(config, &config->listen, error) ||
+        !anchor_socket(config, &config->listen, error) || !finish_token(config, error) ||
         (config->fleet.present && !finish_fleet(config, error)))
         return false;
     for (size_t i = 0; i < config->cache_count; i++) {

@@ -1,10 +1,15 @@
-/* Reads the INI file with inih, and fills a struct config from the table in settings.c. */
-#include <ini.h>
+/*
+ * Fills a struct config from the INI file and the environment, by the table in settings.c. inih
+ * will not do: outside Debian it is built for lines of 200 bytes.
+ */
+#include <errno.h>
 #include <stdlib.h>
 #include <unistd.h>
 
+#include "engine/config/environment.h"
 #include "engine/config/finish.h"
-#include "engine/config/settings.h"
+
+#define DEFAULT_PATH "/etc/larder/larder.conf"
 
 enum {
     LONGEST_LINE = 2 * URI_LIMIT,
@@ -13,14 +18,15 @@ enum {
 
 struct parser {
     struct config *config;
-    const char *unread;
-    int line;
+    struct overrides overrides;
+    int line; /* 0 once the file has been read */
+    const struct override *at_fault;
     const struct section_type *type;
+    const char *name;      /* the section's, or "" */
     void *object;          /* what the section's settings go into */
     struct buffer visited; /* headings so far */
     struct buffer given;   /* settings in this section so far */
     struct larder_error *error;
-    bool failed;
 };
 
 static bool set_defaults(const struct section_type *type, void *object, struct larder_error *error)
@@ -43,12 +49,89 @@ static bool begin_named(struct parser *parser, const char *name)
         return fail_memory(parser->error);
     section->line = parser->line;
     parser->object = section;
-    return value_text(name, &section->name, parser->error) &&
-           set_defaults(parser->type, section, parser->error);
+    if (!value_text(name, &section->name, parser->error))
+        return false;
+    parser->name = section->name;
+    return set_defaults(parser->type, section, parser->error);
 }
 
-/* inih tells us nothing of a section that has no settings, so headings are read here. */
-static bool begin_section(struct parser *parser, struct slice line)
+static bool begin_section(struct parser *parser, struct slice name)
+{
+    BUFFER(heading);
+    buffer_format(&heading, "%s %.*s", parser->type->name, (int)name.length, name.data);
+    if (!buffer_ok(&heading, parser->error))
+        return false;
+    if (strings_contain(&parser->visited, heading.data))
+        return fail(parser->error, LARDER_INVALID, "this section appears twice");
+    strings_add(&parser->visited, heading.data);
+    buffer_cut(&parser->given, 0);
+    parser->object = parser->config;
+    parser->name = "";
+    if (parser->type->presence)
+        *((bool *)parser->config + parser->type->presence) = true;
+    return buffer_ok(&parser->visited, parser->error) &&
+           (!parser->type->add || begin_named(parser, strchr(heading.data, ' ') + 1));
+}
+
+static bool set(struct parser *parser, const struct setting *setting, struct slice text)
+{
+    BUFFER(value);
+    strings_add_bytes(&value, text.data, text.length);
+    return buffer_ok(&value, parser->error) &&
+           (setting->parse(value.data, (char *)parser->object + setting->offset, parser->error) ||
+            fail_within(parser->error, "%s = %.200s", setting->name, value.data));
+}
+
+/* Left on, the quotes would turn an absolute path into a relative one. */
+static struct slice unquoted(struct slice value)
+{
+    bool quoted =
+        value.length >= 2 && is_one_of(value.data[0], "\"'") &&
+        memchr(value.data + 1, value.data[0], value.length - 1) == value.data + value.length - 1;
+    return quoted ? (struct slice){value.data + 1, value.length - 2} : value;
+}
+
+/* Each line of the variable stands for a line of the file. */
+static bool apply_override(struct parser *parser, struct override *override)
+{
+    const struct setting *setting = override->setting;
+    parser->at_fault = override;
+    if (override->applied)
+        return fail(parser->error, LARDER_INVALID, "it fits the names of two sections");
+    override->applied = true;
+    for (struct slice lines = override->value, line; slice_next(&lines, "\n", &line);) {
+        if (!setting->repeats && strings_contain(&parser->given, setting->name))
+            return fail(parser->error, LARDER_INVALID, "%s is set twice", setting->name);
+        strings_add(&parser->given, setting->name);
+        if (!unquoted(line).length)
+            return fail(parser->error, LARDER_INVALID, "%s has no value", setting->name);
+        if (!set(parser, setting, unquoted(line)))
+            return false;
+    }
+    parser->at_fault = NULL;
+    return buffer_ok(&parser->given, parser->error);
+}
+
+static bool end_section(struct parser *parser)
+{
+    buffer_cut(&parser->given, 0);
+    for (size_t i = 0; parser->type && i < parser->overrides.count; i++)
+        if (override_is_for(&parser->overrides.list[i], parser->type, parser->name) &&
+            !apply_override(parser, &parser->overrides.list[i]))
+            return false;
+    return true;
+}
+
+static bool is_overridden(const struct parser *parser, const struct setting *setting)
+{
+    for (size_t i = 0; i < parser->overrides.count; i++)
+        if (parser->overrides.list[i].setting == setting &&
+            override_is_for(&parser->overrides.list[i], parser->type, parser->name))
+            return true;
+    return false;
+}
+
+static bool read_heading(struct parser *parser, struct slice line)
 {
     const char *close = memchr(line.data, ']', line.length);
     if (!close)
@@ -65,128 +148,116 @@ static bool begin_section(struct parser *parser, struct slice line)
     if (!parser->type->name || (!parser->type->add && name.length))
         return fail(parser->error, LARDER_INVALID, "unknown section %.*s",
                     (int)smaller(close + 1 - line.data, 100), line.data);
-
-    BUFFER(heading);
-    buffer_format(&heading, "%s %.*s", parser->type->name, (int)name.length, name.data);
-    if (!buffer_ok(&heading, parser->error))
-        return false;
-    if (strings_contain(&parser->visited, heading.data))
-        return fail(parser->error, LARDER_INVALID, "this section appears twice");
-    strings_add(&parser->visited, heading.data);
-    buffer_cut(&parser->given, 0);
-    parser->object = parser->config;
-    if (parser->type->presence)
-        *((bool *)parser->config + parser->type->presence) = true;
-    return buffer_ok(&parser->visited, parser->error) &&
-           (!parser->type->add || begin_named(parser, strchr(heading.data, ' ') + 1));
+    return begin_section(parser, name);
 }
 
-/* Lines are trimmed, so that inih does not take an indented one for a continuation. */
-static char *read_line(char *into, int size, void *context)
+static struct slice without_comment(struct slice text)
 {
-    struct parser *parser = context;
-    if (!*parser->unread || parser->failed)
-        return NULL;
-    size_t length = strcspn(parser->unread, "\n");
-    struct slice line = slice_trim_typed((struct slice){parser->unread, length});
-    parser->unread += length + (parser->unread[length] == '\n');
-    parser->line++;
-    if (line.length >= (size_t)size) {
-        parser->failed = !fail(parser->error, LARDER_INVALID, "the line is too long");
-    } else if (line.length && line.data[0] == '[') {
-        parser->failed = !begin_section(parser, line);
-        line.length = 0;
-    } else if (line.length && !is_one_of(line.data[0], ";#") &&
-               !memchr(line.data, '=', line.length)) {
-        parser->failed = !fail(parser->error, LARDER_INVALID, "expected \"name = value\"");
-    }
-    if (parser->failed)
-        return NULL;
-    memcpy(into, line.data, line.length);
-    into[line.length] = '\0';
-    return into;
+    size_t length = 0;
+    while (length < text.length && !(is_one_of(text.data[length], ";#") &&
+                                     (!length || is_one_of(text.data[length - 1], " \t"))))
+        length++;
+    return slice_trim_typed((struct slice){text.data, length});
 }
 
-/* Left on, the quotes would turn an absolute path into a relative one. */
-static struct slice unquoted(struct slice value)
-{
-    bool quoted =
-        value.length >= 2 && is_one_of(value.data[0], "\"'") &&
-        memchr(value.data + 1, value.data[0], value.length - 1) == value.data + value.length - 1;
-    return quoted ? (struct slice){value.data + 1, value.length - 2} : value;
-}
-
-static bool apply_setting(struct parser *parser, const char *name, const char *text)
+static bool read_setting(struct parser *parser, struct slice line)
 {
     struct larder_error *error = parser->error;
+    if (!memchr(line.data, '=', line.length))
+        return fail(error, LARDER_INVALID, "expected \"name = value\"");
+    size_t length = strcspn(line.data, "=:");
+    struct slice name = slice_trim_typed((struct slice){line.data, length});
     if (!parser->type)
-        return fail(error, LARDER_INVALID, "\"%s\" comes before any [section]", name);
+        return fail(error, LARDER_INVALID, "\"%.*s\" comes before any [section]", (int)name.length,
+                    name.data);
     const struct setting *setting = parser->type->settings;
-    while (setting->name && !slice_is(slice_trim_typed(slice_of(name)), setting->name))
+    while (setting->name && !slice_is(name, setting->name))
         setting++;
     if (!setting->name)
-        return fail(error, LARDER_INVALID, "unknown setting \"%s\" in [%s]", name,
-                    parser->type->name);
-    name = setting->name;
-    if (!setting->repeats && strings_contain(&parser->given, name))
-        return fail(error, LARDER_INVALID, "%s is set twice", name);
-    strings_add(&parser->given, name);
+        return fail(error, LARDER_INVALID, "unknown setting \"%.*s\" in [%s]", (int)name.length,
+                    name.data, parser->type->name);
+    if (!setting->repeats && strings_contain(&parser->given, setting->name))
+        return fail(error, LARDER_INVALID, "%s is set twice", setting->name);
+    strings_add(&parser->given, setting->name);
 
-    /* inih knows only ";" for a comment at the end of a line. */
-    size_t length = 0;
-    while (text[length] && (text[length] != '#' || (length && !is_one_of(text[length - 1], " \t"))))
-        length++;
-    BUFFER(value);
-    struct slice bare = slice_trim_typed((struct slice){text, length});
-    if (bare.length && is_one_of(bare.data[0], "\"'") &&
-        !memchr(bare.data + 1, bare.data[0], bare.length - 1))
+    struct slice value =
+        without_comment((struct slice){line.data + length + 1, line.length - length - 1});
+    if (value.length && is_one_of(value.data[0], "\"'") &&
+        !memchr(value.data + 1, value.data[0], value.length - 1))
         return fail(error, LARDER_INVALID,
                     "%s has a quote that is not closed; \"#\" or \";\" after a space starts a "
                     "comment, even within quotes",
-                    name);
-    bare = unquoted(bare);
-    strings_add_bytes(&value, bare.data, bare.length);
-    if (!buffer_ok(&value, error) || !buffer_ok(&parser->given, error))
-        return false;
-    if (!value.data[0] || value.data[0] == ';')
-        return fail(error, LARDER_INVALID, "%s has no value", name);
-    return setting->parse(value.data, (char *)parser->object + setting->offset, error) ||
-           fail_within(error, "%s = %.200s", name, value.data);
+                    setting->name);
+    value = unquoted(value);
+    if (!value.length || value.data[0] == ';')
+        return fail(error, LARDER_INVALID, "%s has no value", setting->name);
+    return buffer_ok(&parser->given, error) &&
+           (is_overridden(parser, setting) || set(parser, setting, value));
 }
 
-static int on_setting(void *context, const char *section, const char *name, const char *text)
+static bool read_file(struct parser *parser, const char *text)
 {
-    (void)section;
-    struct parser *parser = context;
-    parser->failed = !apply_setting(parser, name, text);
-    return !parser->failed;
+    while (*text) {
+        size_t length = strcspn(text, "\n");
+        struct slice line = slice_trim_typed((struct slice){text, length});
+        text += length + (text[length] == '\n');
+        parser->line++;
+        if (line.length >= LONGEST_LINE)
+            return fail(parser->error, LARDER_INVALID, "the line is too long");
+        if (!line.length || is_one_of(line.data[0], ";#"))
+            continue;
+        if (!(line.data[0] == '[' ? end_section(parser) && read_heading(parser, line)
+                                  : read_setting(parser, line)))
+            return false;
+    }
+    return end_section(parser);
 }
 
-static bool parse(struct parser *parser, const char *path)
+/* The sections that only the environment has. */
+static bool add_sections(struct parser *parser)
+{
+    for (size_t i = 0; i < parser->overrides.count; i++) {
+        const struct override *override = &parser->overrides.list[i];
+        if (override->applied)
+            continue;
+        BUFFER(name);
+        override_add_name(&name, override);
+        parser->line = 0;
+        parser->type = override->type;
+        parser->at_fault = override;
+        if (!buffer_ok(&name, parser->error) || !begin_section(parser, slice_of_buffer(&name)) ||
+            !end_section(parser))
+            return false;
+    }
+    return true;
+}
+
+static bool parse(struct parser *parser, const char *path, const char *text)
 {
     if (!value_text(path, &parser->config->file, parser->error))
         return false;
     for (const struct section_type *type = section_types; type->name; type++)
         if (!type->add && !set_defaults(type, parser->config, parser->error))
             return false;
-    if (ini_max_line < LONGEST_LINE)
-        ini_max_line = LONGEST_LINE;
-    int bad_line = ini_parse_stream(read_line, parser, on_setting, parser);
-    if (bad_line && (!parser->failed || bad_line < parser->line)) {
-        parser->line = bad_line;
-        return fail(parser->error, LARDER_INVALID, "expected \"name = value\"");
-    }
-    return !parser->failed && settings_finish(parser->config, &parser->line, parser->error);
+    return read_file(parser, text) && add_sections(parser) &&
+           settings_finish(parser->config, &parser->line, parser->error);
 }
 
-struct config *config_parse(const char *path, const char *text, struct larder_error *error)
+static struct config *build(const char *path, const char *text, struct overrides overrides,
+                            struct larder_error *error)
 {
     struct parser parser = {
-        .config = calloc(1, sizeof *parser.config), .unread = text, .error = error};
+        .config = calloc(1, sizeof *parser.config), .overrides = overrides, .error = error};
     if (!parser.config) {
         (void)fail_memory(error);
-    } else if (!parse(&parser, path)) {
-        error_prefix(error, "%s:%d", path, parser.line);
+    } else if (!parse(&parser, path, text)) {
+        if (parser.at_fault)
+            error_prefix(error, "the variable %.*s", (int)parser.at_fault->variable.length,
+                         parser.at_fault->variable.data);
+        else if (!parser.line && overrides.count)
+            error_prefix(error, "the LARDER_ variables");
+        else
+            error_prefix(error, "%s:%d", path, parser.line);
         config_free(parser.config);
         parser.config = NULL;
     }
@@ -195,10 +266,15 @@ struct config *config_parse(const char *path, const char *text, struct larder_er
     return parser.config;
 }
 
+struct config *config_parse(const char *path, const char *text, struct larder_error *error)
+{
+    return build(path, text, (struct overrides){0}, error);
+}
+
 const char *config_choose_path(const char *path)
 {
     path = path ? path : getenv("LARDER_CONFIG");
-    return path && *path ? path : "/etc/larder/larder.conf";
+    return path && *path ? path : DEFAULT_PATH;
 }
 
 struct config *config_load(const char *path, struct larder_error *error)
@@ -216,7 +292,12 @@ struct config *config_load(const char *path, struct larder_error *error)
     buffer_set(&absolute, directory ? directory : path);
     if (directory)
         buffer_format(&absolute, "/%s", slash ? slash + 1 : path);
-    if (!buffer_ok(&absolute, error) || !text_load(path, LARGEST_FILE, &text, error))
+    AUTO(overrides_free) struct overrides overrides = {0};
+    if (!buffer_ok(&absolute, error) || !overrides_read(environ, &overrides, error))
         return NULL;
-    return config_parse(absolute.data, buffer_text(&text), error);
+    bool needs_no_file = overrides.count && text_equal(path, DEFAULT_PATH) &&
+                         access(path, F_OK) != 0 && errno == ENOENT;
+    if (!needs_no_file && !text_load(path, LARGEST_FILE, &text, error))
+        return NULL;
+    return build(absolute.data, buffer_text(&text), overrides, error);
 }

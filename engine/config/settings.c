@@ -14,6 +14,8 @@ static const struct setting larder_settings[] = {
     {"api-origin", value_origin, CONFIG(api_origin), NULL, false},
     {"description", value_text, CONFIG(description), "An HTTP cache, invalidated by larder", false},
     {"log-level", value_log_level, CONFIG(log_level), "info", false},
+    {"token-file", value_text, CONFIG(token_file), NULL, false},
+    {"token-scope", value_scope, CONFIG(token_scope), NULL, true},
     {"deadline", value_duration, CONFIG(deadline), "10s", false},
     {"fill-window", value_duration, CONFIG(fill_window), "10s", false},
     {"journal-retention", value_duration, CONFIG(journal_retention), "7d", false},

@@ -15,6 +15,7 @@ struct larder {
     struct config *_Atomic config;
     int state; /* the directory */
     struct buffer database_path;
+    bool made_database; /* there was none before this handle was opened */
     struct indexer *resident;
     struct fleet *fleet; /* in the daemon, if it is a member of one */
     int daemon_lock;

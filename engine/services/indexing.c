@@ -2,6 +2,7 @@
 
 #include "engine/base/json_write.h"
 #include "engine/caches/cache.h"
+#include "engine/caches/file_system.h"
 #include "engine/handle/locks.h"
 #include "engine/index/journal.h"
 #include "engine/index/totals.h"
@@ -175,6 +176,9 @@ void cache_status_put(void *out, const struct cache_status *status)
     json_put_number(out, "unreadable", status->unreadable);
     json_put_number(out, "unwatched", status->unwatched);
     json_put_number(out, "unreadable_headers", status->unreadable_headers);
+    struct file_system file_system = file_system_at(status->cache->path);
+    if (file_system.kind == FILE_SYSTEM_REMOTE)
+        json_put_text(out, "remote_file_system", file_system.name);
     json_close(out, '}');
 }
 

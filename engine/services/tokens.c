@@ -6,8 +6,13 @@
 
 #include "engine/base/digest.h"
 
+/* No name that `token add` accepts. */
+#define FILE_TOKEN "(token-file)"
+
 enum {
-    SECRET_BYTES = 24
+    SECRET_BYTES = 24,
+    SHORTEST_SECRET = 20,
+    LARGEST_TOKEN_FILE = 4096
 };
 
 struct token_write {
@@ -64,6 +69,51 @@ bool tokens_revoke(struct larder *larder, const char *name, struct larder_error 
     struct token_write change = {.name = name};
     return access_write(larder, DB_DURABLE, remove_token, &change, error) &&
            (change.made || fail(error, LARDER_NOT_FOUND, "there is no token named %.100s", name));
+}
+
+static void replace_token(struct db *db, void *context)
+{
+    remove_token(db, context);
+    add_token(db, context);
+}
+
+static bool read_secret(const char *path, struct digest *digest, struct larder_error *error)
+{
+    BUFFER(text);
+    if (!text_load(path, LARGEST_TOKEN_FILE, &text, error))
+        return fail_within(error, "token-file");
+    struct slice secret = slice_trim_typed(slice_of_buffer(&text));
+    bool fits = secret.length >= SHORTEST_SECRET;
+    for (size_t i = 0; i < secret.length; i++)
+        fits &= secret.data[i] > ' ' && secret.data[i] <= '~';
+    *digest = digest_of(secret);
+    return fits || fail(error, LARDER_INVALID,
+                        "token-file: %s must hold one random word of at least %d ASCII characters, "
+                        "such as `openssl rand -hex 24` prints",
+                        path, SHORTEST_SECRET);
+}
+
+static void note_file_token(void *found, const char *name, const char *scope,
+                            larder_time created_at)
+{
+    (void)scope;
+    (void)created_at;
+    *(bool *)found |= text_equal(name, FILE_TOKEN);
+}
+
+bool tokens_load_file(struct larder *larder, struct larder_error *error)
+{
+    const struct config *config = larder->config;
+    bool had_one = false;
+    if (!config->token_file)
+        return tokens_list(larder, note_file_token, &had_one, error) &&
+               (!had_one || tokens_revoke(larder, FILE_TOKEN, error));
+    BUFFER(scope);
+    scope_add_text(&scope, &config->token_scope);
+    /* A secret that `token add` made keeps the name and the scope that it has. */
+    struct token_write change = {.name = FILE_TOKEN, .scope = &scope};
+    return buffer_ok(&scope, error) && read_secret(config->token_file, &change.digest, error) &&
+           access_write(larder, DB_DURABLE, replace_token, &change, error);
 }
 
 static bool find(struct db *db, struct digest digest, struct caller *caller,

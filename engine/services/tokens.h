@@ -17,6 +17,11 @@ void caller_free(struct caller *caller);
 /* Appends the new token to `secret`. */
 bool tokens_add(struct larder *larder, const char *name, const struct scope *scope,
                 struct buffer *secret, struct larder_error *error);
+/*
+ * Stores the secret in the configuration's token-file, in place of the one that was there before.
+ * Without that setting, it only revokes the old one.
+ */
+bool tokens_load_file(struct larder *larder, struct larder_error *error);
 bool tokens_revoke(struct larder *larder, const char *name, struct larder_error *error);
 /* Fails with LARDER_NOT_FOUND for a wrong token. The caller must be freed. */
 bool tokens_check(struct larder *larder, struct slice secret, struct caller *caller,

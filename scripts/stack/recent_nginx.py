@@ -5,14 +5,20 @@ import subprocess
 from pathlib import Path
 
 from . import REPOSITORY
-from .sandbox import Sandbox
+from .sandbox import Sandbox, find_program
 
 PREFIX = REPOSITORY / "build/nginx"
 ABSENT = "there is no recent nginx; `make test` installs one if micromamba is on the PATH"
 
+in_use = False  # in place of the system's, by every Nginx
+
 
 def is_installed() -> bool:
     return (PREFIX / "installed").exists()
+
+
+def chosen(sandbox: Sandbox) -> Path:
+    return program(sandbox) if in_use else Path(find_program("nginx"))
 
 
 def program(sandbox: Sandbox) -> Path:

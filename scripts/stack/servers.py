@@ -4,7 +4,7 @@ import signal
 from collections.abc import Mapping
 from pathlib import Path
 
-from . import LOOPBACK, REPOSITORY
+from . import LOOPBACK, REPOSITORY, recent_nginx
 from .backend import Backend
 from .client import Exchange, Reply
 from .larder import Larder
@@ -164,8 +164,8 @@ class Nginx(WebServer):
     inactive = "1d"
 
     def arguments(self, configuration: Path) -> list[object]:
-        return [self.program or find_program("nginx"), "-p", self.home, "-e", "stderr",
-                "-c", configuration]
+        program = self.program or recent_nginx.chosen(self.sandbox)
+        return [program, "-p", self.home, "-e", "stderr", "-c", configuration]
 
     def cache_settings(self) -> dict[str, object]:
         return super().cache_settings() | ({"key": self.key} if self.key else {})

@@ -9,12 +9,35 @@ pytest.register_assert_rewrite("alto", "blog", "fleet", "installed", "origin", "
 
 import shim  # noqa: E402
 from rig import SETUPS, Site  # noqa: E402
+from stack import recent_nginx  # noqa: E402
 from stack.browser import Page, chromium  # noqa: E402
 from stack.client import MOUNT  # noqa: E402
 from stack.larder import Larder  # noqa: E402
 from stack.sandbox import Sandbox  # noqa: E402
 
 MEMORY = "/dev/shm"
+
+
+def pytest_addoption(parser):
+    parser.addoption("--recent-nginx", action="store_true",
+                     help="use conda-forge's nginx, and leave out the tests that start none")
+
+
+@pytest.fixture(autouse=True)
+def nginx_release(request, monkeypatch):
+    """rig.on_recent_nginx_too gives it a parameter."""
+    if request.config.getoption("recent_nginx") or getattr(request, "param", "") == "recent":
+        monkeypatch.setattr(recent_nginx, "in_use", True)
+
+
+def pytest_collection_modifyitems(config, items):
+    def may_start_nginx(item):
+        parameters = item.callspec.params if hasattr(item, "callspec") else {}
+        return ("sandbox" in item.fixturenames and parameters.get("nginx_release") != "recent"
+                and not str(parameters.get("setup")).startswith(("apache", "lighttpd")))
+
+    if config.getoption("recent_nginx"):
+        items[:] = filter(may_start_nginx, items)
 
 
 def memory_will_do():

@@ -7,6 +7,7 @@ from pathlib import Path
 import pytest
 
 from origin import Barrier, Origin, edition_of
+from stack import recent_nginx
 from stack.backend import Backend, FastCgiBackend, HttpBackend
 from stack.client import Exchange, Reply
 from stack.larder import Larder
@@ -67,6 +68,9 @@ on_every_cache = on("apache", "nginx", *GATEWAYS)
 on_every_format_and_gateway = on("apache", "nginx", "fastcgi", *GATEWAYS)
 on_every_server = on("apache-api", "nginx-api", "lighttpd-api")
 with_and_without_purge = pytest.mark.parametrize("purge", [False, True], ids=["plain", "purge"])
+_recent = pytest.param("recent", marks=pytest.mark.skipif(not recent_nginx.is_installed(),
+                                                          reason=recent_nginx.ABSENT))
+on_recent_nginx_too = pytest.mark.parametrize("nginx_release", ["system", _recent], indirect=True)
 
 
 class Site(Stack):

@@ -7,7 +7,7 @@ import shutil
 import pytest
 
 from origin import LARGE, edition_of
-from rig import WWW, on, sections_of, www
+from rig import WWW, on, on_recent_nginx_too, sections_of, www
 from stack.sandbox import wait_until
 
 PAGE, BYSTANDER = www("/page", "/bystander")
@@ -37,6 +37,7 @@ def overtake(site, url, invalidate, before="headers"):
     return site.is_current(url)
 
 
+@on_recent_nginx_too
 @on_both_modules
 @pytest.mark.parametrize("before", ["headers", "end"])
 @pytest.mark.parametrize("with_root", [False, True])
@@ -89,6 +90,7 @@ def test_a_key_with_the_rewritten_path_is_fenced_too(rig):
     assert site.is_current(f"{WWW}/new")
 
 
+@on_recent_nginx_too
 def test_a_background_update_is_fenced(rig):
     rig.server.extra_location = "proxy_cache_background_update on; proxy_cache_revalidate off;"
     site = start(rig)
@@ -261,6 +263,7 @@ def test_init_offers_a_fence_and_then_finds_it(rig):
 
 
 @pytest.mark.parametrize("included", [True, False])
+@on_recent_nginx_too
 def test_check_live_proves_the_fence(rig, included):
     rig.add_fence()
     if not included:

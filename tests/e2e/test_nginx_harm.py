@@ -3,7 +3,7 @@
 import re
 
 from origin import edition_of
-from rig import WWW, with_and_without_purge, www
+from rig import WWW, on_recent_nginx_too, with_and_without_purge, www
 from stack import REPOSITORY
 from stack.sandbox import wait_until
 
@@ -27,6 +27,7 @@ def fetches_for_a_crowd(site):
 
 
 @with_and_without_purge
+@on_recent_nginx_too
 def test_a_crowd_causes_one_fetch(rig, purge):
     rig.server.extra = "proxy_cache_lock on;"
     site = rig.start()

@@ -1,0 +1,115 @@
+/* Whether larder runs where it can follow the server: its user, its mounts and its processes. */
+#include <pwd.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+#include "engine/base/log.h"
+#include "engine/caches/file_system.h"
+#include "engine/caches/nginx_processes.h"
+#include "engine/check/check.h"
+
+struct user_text {
+    char text[64];
+};
+
+static struct user_text user_text(uid_t id)
+{
+    struct user_text result;
+    struct passwd entry, *user = NULL;
+    char scratch[1024];
+    getpwuid_r(id, &entry, scratch, sizeof scratch, &user);
+    snprintf(result.text, sizeof result.text, user ? "%u (%.40s)" : "%u%s", id,
+             user ? user->pw_name : "");
+    return result;
+}
+
+/* Until the server starts and takes it over, a new volume belongs to root. */
+static void check_owner(const struct checker *checker, const struct cache *cache,
+                        const struct stat *root)
+{
+    if (geteuid() == 0 || root->st_uid == 0 || root->st_uid == geteuid())
+        return;
+    char fix[200];
+    snprintf(fix, sizeof fix,
+             "Run larder as user %u: `user:` in Compose, `runAsUser` in Kubernetes, or `User=` "
+             "under systemd.",
+             root->st_uid);
+    found(checker, true, "permissions", cache, fix,
+          "%s belongs to user %s, and the server keeps its files private, but larder runs as %s",
+          cache->path, user_text(root->st_uid).text, user_text(geteuid()).text);
+}
+
+static void check_nginx(const struct checker *checker, const struct cache *cache,
+                        const struct stat *root, struct file_system file_system)
+{
+    /* Each container gets its own of these, even at the same path. */
+    bool may_be_private =
+        file_system.kind == FILE_SYSTEM_MEMORY || file_system.kind == FILE_SYSTEM_OVERLAY;
+    if (!nginx_processes_find().has_worker) {
+        if (checker->has_daemon)
+            found(checker, false, "processes", cache,
+                  "Start nginx. If it runs in another container, share the process namespace: "
+                  "`pid:` in Compose, or `shareProcessNamespace` in Kubernetes.",
+                  "larder sees no nginx process, so nginx will log each purged file as missing%s%s",
+                  cache->fence ? ", the fence cannot wait for a busy worker" : "",
+                  may_be_private ? ", and larder cannot tell whether nginx shares this directory"
+                                 : "");
+    } else if (may_be_private && nginx_processes_lack_mount(root->st_dev)) {
+        found(checker, true, "file-system", cache,
+              "Mount one volume at the cache's path in both containers.",
+              "%s is on %s that nginx has not mounted, so its files are elsewhere and every purge "
+              "misses",
+              cache->path, file_system.kind == FILE_SYSTEM_MEMORY ? "a tmpfs" : "an overlayfs");
+    }
+}
+
+/* The files may outlast the journal, unless they are on the same kind of file system. */
+static void check_state(const struct checker *checker)
+{
+    const struct config *config = checker->config;
+    struct file_system state = file_system_at(config->state);
+    bool outlasted = false;
+    for (size_t i = 0; i < config->cache_count; i++)
+        outlasted |= config->caches[i].path &&
+                     file_system_at(config->caches[i].path).kind == FILE_SYSTEM_DISK;
+    if (state.kind == FILE_SYSTEM_REMOTE)
+        found(checker, true, "file-system", NULL, "Put `state` on a local disk.",
+              "%s is on %s, where SQLite's locks and shared memory cannot be relied on",
+              config->state, state.name);
+    else if (state.kind != FILE_SYSTEM_DISK && outlasted)
+        found(checker, false, "file-system", NULL, "Put `state` on a disk, or in a volume.",
+              "%s is on %s, so tokens and unfinished purges can be lost while the cache stays",
+              config->state, state.name);
+}
+
+void check_surroundings(const struct checker *checker)
+{
+    for (size_t i = 0; i < checker->config->cache_count; i++) {
+        const struct cache *cache = &checker->config->caches[i];
+        struct stat root;
+        if (!cache_is_foreign(cache) || stat(cache->path, &root) != 0)
+            continue;
+        struct file_system file_system = file_system_at(cache->path);
+        check_owner(checker, cache, &root);
+        if (file_system.kind == FILE_SYSTEM_REMOTE)
+            found(checker, true, "file-system", cache,
+                  "Give each machine a cache on its own disk, and join their larders in a fleet.",
+                  "%s is on %s, where inotify does not report what other machines write, so purges "
+                  "miss those files",
+                  cache->path, file_system.name);
+        if (cache->kind->remembers_files)
+            check_nginx(checker, cache, &root, file_system);
+    }
+    check_state(checker);
+}
+
+static void log_finding(void *context, const struct finding *finding)
+{
+    (void)context;
+    log_warning("%s: %s. %s", finding->problem ? "problem" : "note", finding->what, finding->fix);
+}
+
+void check_log_surroundings(const struct config *config)
+{
+    check_surroundings(&(struct checker){.config = config, .visit = log_finding});
+}
