@@ -1,0 +1,108 @@
+"""From a real build of release 0.1.0, which `make test` makes from the repository's history."""
+
+import shutil
+
+import pytest
+
+from fleet import Fleet
+from rig import WWW, on, www
+from stack import REPOSITORY
+
+EARLIER = REPOSITORY / "build/releases/0.1.0/larder"
+PAGES = www("/a", "/b", "/blog/1", "/blog/2")
+VIEWS = ["SELECT cache, uri, status, size, stored_at, expires_at, state FROM responses "
+         "ORDER BY uri",
+         "SELECT uri, name FROM response_groups ORDER BY uri",
+         "SELECT id, received_at, actor, type, selectors, purge, state, matched FROM invalidations"]
+
+pytestmark = pytest.mark.skipif(
+    not EARLIER.exists(), reason="`make test` builds release 0.1.0 only in a full git clone")
+
+
+def go_back(larder):
+    """Returns the current program."""
+    current, larder.binary = larder.binary, larder.sandbox.path / f"{larder.name}-0.1.0"
+    shutil.copy(EARLIER, larder.binary)
+    larder.binary.chmod(0o755)
+    assert larder.execute("--version").stdout == "larder 0.1.0\n"
+    return current
+
+
+def upgrade(site, current):
+    site.larder.stop()
+    site.larder.binary = current
+    site.start_larder()
+
+
+@on("nginx", "apache", "lighttpd-gateway")
+def test_its_state_opens_whole(rig):
+    current = go_back(rig.larder)
+    site, larder = rig.start(), rig.larder
+    site.origin.page("/a", groups=("news",))
+    site.store(*PAGES)
+    site.origin.publish()
+    site.invalidate("uri", PAGES[1])
+    site.invalidate("uri", PAGES[3], purge=True)
+    narrow = site.api_for("narrow", f"{WWW}/blog/")
+    larder.output("uncacheable", "set", "--prefix", f"{WWW}/account/")
+    before = [larder.query(view) for view in VIEWS]
+    assert [len(rows) for rows in before] == [3, 1, 3]
+
+    upgrade(site, current)
+
+    assert [larder.query(view) for view in VIEWS] == before
+    assert f"{WWW}/account/" in larder.output("uncacheable", "list")
+    assert site.metric("responses") == 3
+    assert site.renewed(PAGES) == [PAGES[1], PAGES[3]]
+    assert narrow.invalidate("uri", PAGES[0]).status == 403
+    assert narrow.invalidate("uri", PAGES[2]).json["id"] == 4
+    assert site.invalidate("group", WWW, groups=["news"])["matched"] == 1
+    assert site.renewed(PAGES) == PAGES
+    assert "no problems found" in larder.output("check")
+
+
+def test_it_refuses_the_upgraded_state_and_says_why(rig):
+    rig.larder.add_token("cms", "*")
+    go_back(rig.larder)
+
+    result = rig.larder.run("token", "list")
+
+    assert result.returncode == 1 and "from a newer larder" in result.stderr
+
+
+@pytest.fixture
+def mixed(sandbox):
+    """Not yet started. Its first node, on nginx, runs the earlier release."""
+    fleet = Fleet(sandbox, 1, "ac")
+    go_back(fleet.nodes[0].larder)
+    for node in fleet.nodes:
+        node.be_patient()
+    return fleet
+
+
+def test_it_stays_in_the_fleet_and_is_upgraded_last(mixed):
+    old, new = mixed.start()
+
+    def purge_from_each():
+        for node in (old, new):
+            mixed.cache(*PAGES)
+            node.invalidate("uri-prefix", f"{WWW}/blog", purge=node is new)
+            assert mixed.renewed(PAGES) == PAGES[2:]
+
+    purge_from_each()
+    upgrade(old, new.larder.binary)
+    purge_from_each()
+    assert len(old.entries()) == len(new.entries()) == 4
+
+
+@pytest.mark.parametrize("members", [{"soft": True}], ids="+".join)
+def test_it_takes_a_newer_kind_of_event_for_a_plain_invalidation(mixed, members):
+    old, new = mixed.start()
+    mixed.cache(*PAGES)
+
+    new.invalidate("uri", PAGES[0], **members)
+
+    assert [(each["purge"], each["state"], each["matched"]) for each in old.entries()] == [
+        (0, "done", 1)]
+    assert old.states()[PAGES[0]] == "invalid"
+    assert old.renewed(PAGES) == PAGES[:1]
