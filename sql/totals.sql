@@ -22,6 +22,7 @@
 /* set_clock */ UPDATE totals_clock SET at = :at;
 
 /* group_size */ SELECT responses FROM group_sizes WHERE origin_id = :origin_id AND name = :name;
+/* has_two_members */ SELECT 1 FROM memberships WHERE origin_id = :origin_id AND name = :name LIMIT 1 OFFSET 1;
 /* count_members */ SELECT count(*) FROM memberships WHERE origin_id = :origin_id AND name = :name;
 /* set_group_size */ INSERT INTO group_sizes (origin_id, name, responses) VALUES (:origin_id, :name, :responses)
     ON CONFLICT DO UPDATE SET responses = :responses;

@@ -249,7 +249,11 @@ struct decision rows_admit(struct db *db, const struct file_key *file_key,
         .vary = TEXT(stored->vary.length ? stored->vary.data : NULL),
         .footprint = INT_IF(stored->footprint, stored->footprint));
     *id = same ? old.id : added;
-    totals_add(db, *id);
+    if (same)
+        totals_add(db, old.id);
+    else
+        totals_add_share(db, (struct share){origin, stored->size, timers->expires_at,
+                                            !stored->invalid, slice_of_buffer(&groups)});
     if (same && file_key->cache->keys.count)
         db_run(db, SQL_ALIASES_REMOVE, .stored_id = INT(old.id));
     add_aliases(db, &stored->aliases, origin, *id);

@@ -68,6 +68,10 @@ static void write_group(struct db *db, struct group_change *slot)
         return;
     slot->change = 0;
     struct value origin = INT(slot->origin_id), name = TEXT_OF(&slot->name);
+    /* Most fills bring a group of their own, which this settles in one query. */
+    if (change == 1 &&
+        !db_number(db, SQL_TOTALS_HAS_TWO_MEMBERS, .origin_id = origin, .name = name))
+        return;
     int64_t before = db_number(db, SQL_TOTALS_GROUP_SIZE, .origin_id = origin, .name = name);
     int64_t after = before + change;
     /* A group with no row had one member at most, so counting them is quick. */
@@ -134,22 +138,36 @@ static bool has_unknown_groups(struct slice groups)
     return false;
 }
 
-static void count_row(struct db *db, int64_t row_id, int64_t sign)
+static void count_share(struct db *db, struct share share, int64_t sign)
 {
     struct changes *changes = changes_of(db);
-    QUERY(row, db, SQL_TOTALS_SHARE, .id = INT(row_id));
-    if (!changes || !query_next(&row))
+    if (!changes)
         return;
-    struct origin_change *origin = origin_slot(db, changes, row.origin_id.number);
-    origin->bytes += sign * row.size.number;
-    if (!row.valid.number) {
+    struct origin_change *origin = origin_slot(db, changes, share.origin_id);
+    origin->bytes += sign * share.size;
+    if (!share.valid) {
         origin->invalid += sign;
         return;
     }
     origin->valid += sign;
-    origin->expired += row.expires_at.number <= changes->clock ? sign : 0;
-    origin->unknown_groups += has_unknown_groups(row.groups.bytes) ? sign : 0;
-    expiry_slot(db, changes, row.origin_id.number, row.expires_at.number)->change += sign;
+    origin->expired += share.expires_at <= changes->clock ? sign : 0;
+    origin->unknown_groups += has_unknown_groups(share.groups) ? sign : 0;
+    expiry_slot(db, changes, share.origin_id, share.expires_at)->change += sign;
+}
+
+static void count_row(struct db *db, int64_t row_id, int64_t sign)
+{
+    QUERY(row, db, SQL_TOTALS_SHARE, .id = INT(row_id));
+    if (query_next(&row))
+        count_share(db,
+                    (struct share){row.origin_id.number, row.size.number, row.expires_at.number,
+                                   row.valid.number, row.groups.bytes},
+                    sign);
+}
+
+void totals_add_share(struct db *db, struct share share)
+{
+    count_share(db, share, 1);
 }
 
 void totals_add(struct db *db, int64_t row_id)

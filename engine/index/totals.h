@@ -18,6 +18,16 @@
 /* Each takes the row as it stands, and does nothing if there is none. */
 void totals_add(struct db *db, int64_t row_id);
 void totals_subtract(struct db *db, int64_t row_id);
+/* What one row adds to the totals. */
+struct share {
+    int64_t origin_id;
+    int64_t size;
+    larder_time expires_at;
+    bool valid;
+    struct slice groups; /* a list of strings */
+};
+/* In place of totals_add() for a new row, which need not be read back. */
+void totals_add_share(struct db *db, struct share share);
 /* Call it after a membership has been added (1) or removed (-1). */
 void totals_change_group(struct db *db, int64_t origin_id, const char *name, int change);
 /* Notes that a journal entry has changed one of the cache's responses. */
