@@ -12,6 +12,7 @@ sys.path.insert(0, str(Path(__file__).resolve().parents[2] / "scripts"))
 
 import advertising  # noqa: E402
 import fencing  # noqa: E402
+import monitoring  # noqa: E402
 import purging  # noqa: E402
 import replicating  # noqa: E402
 import serving  # noqa: E402
@@ -19,11 +20,12 @@ from rigging import Table, start_origin  # noqa: E402
 from stack.sandbox import Sandbox  # noqa: E402
 from stack.servers import Apache, Nginx  # noqa: E402
 
-# Each takes the table, a sandbox and the origin. The first three also have million-entry rows.
+# Each takes the table, a sandbox and the origin. These also have million-entry rows.
 LARGE_PARTS = {
     "nginx": lambda *given, large: purging.run(*given, Nginx, large),
     "apache": lambda *given, large: purging.run(*given, Apache, large),
     "gateway": serving.run,
+    "totals": lambda table, sandbox, origin, large: monitoring.run(table, sandbox, large),
 }
 PARTS = LARGE_PARTS | {
     "attached": lambda *given, large: purging.beside_nginx(*given),
