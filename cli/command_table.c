@@ -5,10 +5,12 @@
 /* clang-format off */
 const struct command_group command_groups[] = {
     {"Change what is cached", COMMANDS{
+        &purge_command,
         &invalidate_command,
         &expire_command,
         NULL}},
     {"See what is cached", COMMANDS{
+        &status_command,
         &ls_command,
         &show_command,
         &stats_command,

@@ -3,6 +3,10 @@
 #include "cli/command_table.h"
 #include "cli/spelling.h"
 
+enum {
+    NAME_WIDTH = 19
+};
+
 static const char examples[] =
     "\nExamples:\n"
     "  larder purge https://shop.example/about          Remove one page.\n"
@@ -28,7 +32,10 @@ static void print_options(FILE *out, const struct option_spec *spec)
             snprintf(letter, sizeof letter, "-%c, ", option_letter(spec));
         snprintf(left, sizeof left, "%s--%s %s", letter, spec->name,
                  spec->value ? spec->value : "");
-        fprintf(out, "  %-19s %s\n", left, spec->help);
+        bool fits = strlen(left) <= NAME_WIDTH;
+        if (!fits)
+            fprintf(out, "  %s\n", left);
+        fprintf(out, "  %-*s %s\n", NAME_WIDTH, fits ? left : "", spec->help);
     }
 }
 
@@ -44,7 +51,7 @@ void help_print_commands(FILE *out, const char *family)
             if (!headed)
                 fprintf(out, "\n%s:\n", group->heading);
             headed = true;
-            fprintf(out, "  %-19s %s\n", (*command)->name, (*command)->summary);
+            fprintf(out, "  %-*s %s\n", NAME_WIDTH, (*command)->name, (*command)->summary);
         }
     }
     fputs("\nOptions:\n", out);

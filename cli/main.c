@@ -4,6 +4,7 @@
 #include <unistd.h>
 
 #include "cli/command_table.h"
+#include "cli/completion.h"
 #include "cli/help.h"
 #include "cli/process.h"
 #include "cli/progress.h"
@@ -58,6 +59,10 @@ int main(int argc, char **argv)
     struct larder_error error;
     bool help = false;
     process_obey_signals();
+    if (argc > 1 && text_equal(argv[1], "--complete")) {
+        completion_print(argc - 2, argv + 2);
+        return EXIT_SUCCESS;
+    }
     log_set_level(LOG_WARNINGS);
     db_tune_process();
     if (!options_parse(&invocation, argc, argv, &help, &error))

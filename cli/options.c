@@ -89,7 +89,7 @@ bool options_parse(struct invocation *invocation, int argc, char **argv, bool *h
     const struct command *command = invocation->command;
     struct known_options known = {0};
     /* Before the command is known, parsing stops at the first word, which names it. */
-    strcpy(known.letters, command ? ":" : "+:");
+    snprintf(known.letters, sizeof known.letters, "%s", command ? ":" : "+:");
     add_options(&known, common_options);
     add_options(&known, command ? command->options : NULL);
 

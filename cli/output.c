@@ -50,6 +50,22 @@ const char *plural(int64_t count)
     return count == 1 ? "" : "s";
 }
 
+const char *entry_state(const struct entry *entry)
+{
+    return entry->trouble.code ? "stuck" : progress_name(entry->outcome.progress);
+}
+
+void entry_describe(struct buffer *out, const struct entry *entry, const struct event *event)
+{
+    event_summarize(out, event);
+    if (entry->hints->count) {
+        buffer_add_text(out, "; hint: ");
+        hint_describe(out, entry->hints->list);
+    }
+    if (entry->trouble.code)
+        buffer_format(out, ": %s", entry->trouble.message);
+}
+
 static void add_safely(struct buffer *out, const char *format, va_list arguments)
 {
     char *text;

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "engine/base/json_write.h"
+#include "engine/index/journal.h"
 
 struct short_text {
     char text[32];
@@ -12,6 +13,11 @@ struct short_text size_text(int64_t bytes);
 struct short_text relative_text(larder_time instant, larder_time now);
 /* "" or "s". */
 const char *plural(int64_t count);
+
+/* "done", "stuck" and so on. */
+const char *entry_state(const struct entry *entry);
+/* Appends what it selects, with its first hint and its trouble if it has them. */
+void entry_describe(struct buffer *out, const struct entry *entry, const struct event *event);
 
 void print_safely(const char *format, ...) PRINTF(1, 2);
 /* Prints the JSON and a newline. */

@@ -58,6 +58,9 @@ static bool read_description(struct remote *remote, const char *path, const stru
         return fail(error, LARDER_INVALID, "%s names no invalidation resource", path);
     if (!uri_parse(slice_of(uri), &remote->resource, error))
         return fail_within(error, "%s: /invalidation/uri", path);
+    if (event->type == SELECT_STRING_PREFIX)
+        return fail(error, LARDER_UNSUPPORTED,
+                    "with --gateway, a final * must follow a / or be in a query");
     if (!lists(json_member(invalidation, "selectors"), type))
         return fail(error, LARDER_UNSUPPORTED, "%s does not list the selector type %s", path, type);
     if (event->purge &&

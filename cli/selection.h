@@ -3,18 +3,20 @@
 
 #include "cli/command.h"
 
-#define SELECTION_SYNOPSIS "[--prefix | --origin | --group G...]"
+#define SELECTION_SYNOPSIS "[--prefix | --origin | --tag T...] [--all]"
 /* clang-format off */
 #define SELECTION_OPTIONS                                                                          \
     {"prefix", NULL, "Each URI and everything beneath it."},                                       \
     {"origin", NULL, "Everything at each origin."},                                                \
     {"group", "G", "The members of a group at each origin. May be repeated."},                     \
+    {"tag", "T", "Another name for --group."},                                                     \
+    {"all", NULL, "Every origin: all that it holds, or the members of the groups."},               \
     {"from", "FILE", "Read URIs from a list or a table; - is standard input."},                    \
     {"column", "C", "The table's column of URIs: its heading, or its number from 1."},             \
     {"event", "FILE", "Read a JSON invalidation event; - is standard input."}
 /* clang-format on */
 
-/* Whether any URI, list or event was given. */
+/* Whether any option or operand of a selection was given. */
 bool selection_given(const struct invocation *invocation);
 bool selection_read(const struct invocation *invocation, const struct event_limits *limits,
                     struct event *event, struct larder_error *error);

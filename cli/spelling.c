@@ -1,13 +1,11 @@
 #include "cli/spelling.h"
 
-#include <ctype.h>
-
 struct spelling spelling_of(const char *typed, const char *ends)
 {
     struct spelling spelling = {.distance = SIZE_MAX};
     size_t length = strcspn(typed, ends);
     for (size_t i = 0; i < length && i < LONGEST_SPELLING; i++)
-        spelling.typed[i] = (char)tolower((unsigned char)typed[i]);
+        spelling.typed[i] = to_lower(typed[i]);
     return spelling;
 }
 

@@ -11,6 +11,7 @@ DATADIR    ?= $(PREFIX)/share
 MANDIR     ?= $(DATADIR)/man
 DOCDIR     ?= $(DATADIR)/doc/larder
 UNITDIR    ?= $(PREFIX)/lib/systemd/system
+ZSHDIR     ?= $(DATADIR)/zsh/site-functions
 OBJCOPY    ?= objcopy
 
 VERSION := $(shell sed -n 's/^.define LARDER_VERSION "\(.*\)"$$/\1/p' engine/larder.h)
@@ -90,6 +91,7 @@ define manifest
 @$(call $@_copy,$(MANDIR)/man1,$(call manual,larder.1))
 @$(call $@_copy,$(MANDIR)/man5,$(call manual,larder.conf.5))
 @$(call $@_write,$(DATADIR)/bash-completion/completions,larder,cat deploy/larder.bash)
+@$(call $@_write,$(ZSHDIR),_larder,cat deploy/larder.zsh)
 @$(foreach unit,$(SYSTEMD_UNITS),$(call $@_write,$(UNITDIR),$(unit),$(call relocate,$(unit))) &&) :
 @$(call $@_copy,$(DATADIR)/larder/deploy,$(SNIPPETS))
 @$(call $@_copy,$(DATADIR)/larder/deploy/wordpress,$(PLUGINS))

@@ -1,35 +1,76 @@
+/* `invalidate` and `purge`, which differ in what they do by default. */
 #include "cli/carry_out.h"
 #include "cli/remote.h"
 #include "cli/selection.h"
+#include "cli/wildcards.h"
+
+static bool read_event(const struct invocation *invocation, struct event *event,
+                       struct larder_error *error)
+{
+    /* A remote resource has limits of its own; these only bound the memory used here. */
+    static const struct event_limits generous = {256 << 20, 1000000};
+    const struct larder *larder = invocation->larder;
+    if (!selection_read(invocation, larder ? &larder->config->limits : &generous, event, error))
+        return false;
+    event->purge |= option(invocation, "purge") != NULL;
+    event->soft |= option(invocation, "soft") != NULL;
+    return true;
+}
+
+static bool submit(const struct invocation *invocation, const struct event *event,
+                   struct larder_error *error)
+{
+    return invocation->larder ? carry_out(invocation, event, error)
+                              : remote_invalidate(invocation, event, error);
+}
 
 static bool invalidate(struct invocation *invocation, struct larder_error *error)
 {
     EVENT(event);
-    /* A remote resource has limits of its own; these only bound the memory used here. */
-    static const struct event_limits generous = {256 << 20, 1000000};
-    const struct larder *larder = invocation->larder;
-    if (!selection_read(invocation, larder ? &larder->config->limits : &generous, &event, error))
-        return false;
-    event.purge |= option(invocation, "purge") != NULL;
-    event.soft |= option(invocation, "soft") != NULL;
-    return larder ? carry_out(invocation, &event, error)
-                  : remote_invalidate(invocation, &event, error);
+    return read_event(invocation, &event, error) && submit(invocation, &event, error);
 }
+
+static bool purge(struct invocation *invocation, struct larder_error *error)
+{
+    EVENT(event);
+    EVENT(prefixes);
+    if (!read_event(invocation, &event, error))
+        return false;
+    event.purge |= !event.soft;
+    if (!option(invocation, "event") && !wildcards_extract(&event, &prefixes, error))
+        return false;
+    if (!prefixes.selectors.length)
+        return submit(invocation, &event, error);
+    /* An event has one type of selector, so a mixture takes two. */
+    return (!event.selectors.length || submit(invocation, &event, error)) &&
+           submit(invocation, &prefixes, error);
+}
+
+/* `purge` takes all but the first. */
+static const struct option_spec options[] = {
+    {"purge", NULL, "Also remove them from the disk."},
+    SELECTION_OPTIONS,
+    {"soft", NULL, "Only make them stale, so that the server may use them meanwhile."},
+    {"dry-run", NULL, "Only count them."},
+    {"gateway", "FILE", "Call the resource that this gateway description names."},
+    {"timeout", "TIME", "How long to wait for it to be done. Default: 5m."},
+    {0},
+};
 
 const struct command invalidate_command = {
     .name = "invalidate",
     .synopsis = SELECTION_SYNOPSIS " [--purge | --soft] [--dry-run] URI...",
     .summary = "Stop the caches from serving the selected responses.",
-    .options =
-        (const struct option_spec[]){
-            SELECTION_OPTIONS,
-            {"purge", NULL, "Also remove them from the disk."},
-            {"soft", NULL, "Only make them stale, so that the server may use them meanwhile."},
-            {"dry-run", NULL, "Only count them."},
-            {"gateway", "FILE", "Call the resource that this gateway description names."},
-            {"timeout", "TIME", "How long to wait for it to be done. Default: 5m."},
-            {0},
-        },
+    .options = options,
     .most_operands = -1,
     .run = invalidate,
+};
+
+const struct command purge_command = {
+    .name = "purge",
+    .synopsis = SELECTION_SYNOPSIS " [--soft] [--dry-run] URI...",
+    .summary = "Remove the selected responses. A URI may end in *.",
+    .options = options + 1,
+    .most_operands = -1,
+    .run = purge,
 };

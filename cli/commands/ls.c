@@ -3,6 +3,7 @@
 #include "cli/output.h"
 #include "cli/selection.h"
 #include "engine/base/log.h"
+#include "engine/config/values.h"
 #include "engine/services/indexing.h"
 #include "engine/services/listing.h"
 
@@ -33,12 +34,47 @@ static void print_response(void *context, const struct listed *listed)
         relative_text(listed->timers.expires_at, larder_now()).text, buffer_text(&listed->uri));
 }
 
+static bool read_states(const struct invocation *invocation, unsigned *states,
+                        struct larder_error *error)
+{
+    BUFFER(values);
+    option_values(invocation, "state", &values);
+    EACH_STRING (value, &values) {
+        enum larder_state state = 0;
+        while (state <= LARDER_STATE_INVALID && !slice_is(slice_of(value), state_name(state)))
+            state++;
+        if (state > LARDER_STATE_INVALID)
+            return fail(error, LARDER_INVALID,
+                        "--state: expected fresh, stale or invalid, not \"%.100s\"", value);
+        *states |= 1U << state;
+    }
+    return buffer_ok(&values, error);
+}
+
+static bool read_choice(const struct invocation *invocation, struct listing_choice *choice,
+                        struct larder_error *error)
+{
+    const char *limit = option(invocation, "limit"), *sort = option(invocation, "sort");
+    if (limit && !value_count(limit, &choice->limit, error))
+        return fail_within(error, "--limit");
+    if (sort && slice_is(slice_of(sort), "size"))
+        choice->order = LISTING_LARGEST_FIRST;
+    else if (sort && slice_is(slice_of(sort), "age"))
+        choice->order = LISTING_OLDEST_FIRST;
+    else if (sort)
+        return fail(error, LARDER_INVALID, "--sort: expected size or age, not \"%.100s\"", sort);
+    return read_states(invocation, &choice->states, error);
+}
+
 static bool ls(struct invocation *invocation, struct larder_error *error)
 {
     struct larder *larder = invocation->larder;
     const struct config *config = larder->config;
     EVENT(event);
-    if (!selection_given(invocation) && !invocation->options.length)
+    struct listing_choice choice = {.limit = INT64_MAX};
+    if (!read_choice(invocation, &choice, error))
+        return false;
+    if (!selection_given(invocation))
         event_select_everything(&event);
     else if (!selection_read(invocation, &config->limits, &event, error))
         return false;
@@ -49,18 +85,22 @@ static bool ls(struct invocation *invocation, struct larder_error *error)
     for (size_t i = 0; i < config->cache_count; i++)
         printer.cache_width =
             (int)larger(printer.cache_width, (int64_t)strlen(config->caches[i].section.name));
-    WALK(walk);
-    bool more;
-    return listing_visit(larder, &event, &walk, INT64_MAX, &more, print_response, &printer,
-                         error) &&
+    return listing_choose(larder, &event, choice, print_response, &printer, error) &&
            (!printer.json || stream_end(&printer.stream, error));
 }
 
 const struct command ls_command = {
     .name = "ls",
-    .synopsis = SELECTION_SYNOPSIS " [URI...]",
+    .synopsis = SELECTION_SYNOPSIS " [OPTION...] [URI...]",
     .summary = "List stored responses: all, or those selected.",
-    .options = (const struct option_spec[]){SELECTION_OPTIONS, {0}},
+    .options =
+        (const struct option_spec[]){
+            SELECTION_OPTIONS,
+            {"state", "fresh|stale|invalid", "Only those in this state. May be repeated."},
+            {"sort", "size|age", "The largest first, or the oldest first."},
+            {"limit", "N", "At most this many."},
+            {0},
+        },
     .most_operands = -1,
     .run = ls,
 };

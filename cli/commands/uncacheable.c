@@ -39,7 +39,7 @@ static bool list(struct invocation *invocation, struct larder_error *error)
 {
     struct larder *larder = invocation->larder;
     EVENT(event);
-    const struct event *about = selection_given(invocation) ? &event : NULL;
+    const struct event *about = invocation->operand_count ? &event : NULL;
     if (about && !selection_read(invocation, &larder->config->limits, &event, error))
         return false;
     if (!invocation->json) {

@@ -144,6 +144,8 @@ bool indexing_status(struct larder *larder, bool *healthy, status_visitor *visit
     const struct config *config = larder->config;
     struct indexer *indexer = larder->resident;
     bool ready = *healthy = !indexer || (indexer_ready(indexer) && indexer_sound(indexer, error));
+    /* With no daemon nothing is watched, and that is no fault of the cache's. */
+    bool watching = indexer || locks_daemon_runs(larder);
     struct db *db = handle_read(larder, error);
     if (!db)
         return false;
@@ -155,7 +157,7 @@ bool indexing_status(struct larder *larder, bool *healthy, status_visitor *visit
             status.unindexed = query.unindexed.number;
             status.unreadable = query.unreadable.number;
             status.unwatched =
-                cache_is_foreign(status.cache) && indexer ? query.unwatched.number : 0;
+                cache_is_foreign(status.cache) && watching ? query.unwatched.number : 0;
             status.ready = ready && !status.unreadable;
             status.unreadable_headers = query.unknown_groups.number;
             status.latest_entry = query.latest_entry.number;

@@ -212,6 +212,15 @@ bool invalidation_history(struct larder *larder, const struct scope *scope, int6
     return handle_read_end(larder, db, error);
 }
 
+bool invalidation_backlog(struct larder *larder, int64_t *count, struct larder_error *error)
+{
+    struct db *db = handle_read(larder, error);
+    if (!db)
+        return false;
+    *count = db_number(db, SQL_JOURNAL_BACKLOG);
+    return handle_read_end(larder, db, error);
+}
+
 bool invalidation_latest(struct larder *larder, const char *text, const struct buffer *groups,
                          int64_t *id, struct larder_error *error)
 {

@@ -49,6 +49,8 @@ bool invalidation_history(struct larder *larder, const struct scope *scope, int6
  */
 bool invalidation_latest(struct larder *larder, const char *uri, const struct buffer *groups,
                          int64_t *id, struct larder_error *error);
+/* Counts the entries that are not done. */
+bool invalidation_backlog(struct larder *larder, int64_t *count, struct larder_error *error);
 /* Appends a JSON object. */
 void entry_put(struct buffer *out, const struct entry *entry, const struct event *event,
                bool with_ignored);

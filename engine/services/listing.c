@@ -1,5 +1,7 @@
 #include "engine/services/listing.h"
 
+#include <stdlib.h>
+
 #include "engine/base/json_write.h"
 
 struct lister {
@@ -47,23 +49,33 @@ static void describe(struct lister *lister, int64_t id)
         lister->visit(lister->context, &listed);
 }
 
+static bool was_met(const struct lister *lister, int64_t id)
+{
+    return lister->may_overlap && !db_run(lister->db, SQL_SELECT_SEEN_ADD, .id = INT(id));
+}
+
 static void meet_row(void *context, int64_t id)
 {
     struct lister *lister = context;
-    if (lister->may_overlap && !db_run(lister->db, SQL_SELECT_SEEN_ADD, .id = INT(id)))
+    if (was_met(lister, id))
         return;
     lister->count++;
     if (lister->visit)
         describe(lister, id);
 }
 
-static bool run(struct lister *lister, const struct event *event, struct walk *walk, int64_t limit)
+static void prepare(struct lister *lister, const struct event *event)
 {
     lister->may_overlap = strings_count(&event->selectors) > 1 ||
                           strings_count(&event->groups) > 1 ||
                           walk_meets_aliases(lister->db, event);
     if (lister->may_overlap)
         db_script(lister->db, SQL_SELECT_SEEN_RESET);
+}
+
+static bool run(struct lister *lister, const struct event *event, struct walk *walk, int64_t limit)
+{
+    prepare(lister, event);
     return walk_run(lister->db, lister->config, event, walk, limit, false, meet_row, lister);
 }
 
@@ -76,6 +88,72 @@ bool listing_visit(struct larder *larder, const struct event *event, struct walk
         return false;
     *more = !run(&lister, event, walk, limit);
     return handle_read_end(larder, lister.db, error);
+}
+
+struct ranked {
+    int64_t rank; /* the least comes first */
+    int64_t id;
+};
+
+struct chooser {
+    struct lister lister;
+    struct listing_choice choice;
+    struct ranked *rows;
+    size_t row_count;
+};
+
+static void consider_row(void *context, int64_t id)
+{
+    struct chooser *chooser = context;
+    struct lister *lister = &chooser->lister;
+    struct listing_choice choice = chooser->choice;
+    QUERY(row, lister->db, SQL_STORED_RANK, .id = INT(id));
+    if (was_met(lister, id) || !query_next(&row))
+        return;
+    struct timers timers = {.expires_at = row.expires_at.number};
+    enum larder_state state = timers_state(&timers, !row.invalidated_by.null, larder_now());
+    if (choice.states && !(choice.states & 1U << state))
+        return;
+    if (choice.order == LISTING_AS_INDEXED) {
+        lister->count++;
+        describe(lister, id);
+    } else if (array_grow(&chooser->rows, chooser->row_count, sizeof *chooser->rows)) {
+        chooser->rows[chooser->row_count++] = (struct ranked){
+            choice.order == LISTING_LARGEST_FIRST ? -row.size.number : row.stored_at.number, id};
+    } else {
+        db_require(lister->db, &(struct buffer){.failed = true});
+    }
+}
+
+static int by_rank(const void *first, const void *second)
+{
+    const struct ranked *a = first, *b = second;
+    return a->rank != b->rank ? (a->rank > b->rank) - (a->rank < b->rank)
+                              : (a->id > b->id) - (a->id < b->id);
+}
+
+bool listing_choose(struct larder *larder, const struct event *event, struct listing_choice choice,
+                    listing_visitor *visit, void *context, struct larder_error *error)
+{
+    WALK(walk);
+    struct db *db = handle_read(larder, error);
+    if (!db)
+        return false;
+    struct chooser chooser = {
+        .lister = {.db = db, .config = larder->config, .visit = visit, .context = context},
+        .choice = choice};
+    struct lister *lister = &chooser.lister;
+    prepare(lister, event);
+    while (lister->count < choice.limit && db_ok(db) &&
+           !walk_run(db, larder->config, event, &walk, choice.limit - lister->count, false,
+                     consider_row, &chooser))
+        ;
+    if (chooser.row_count)
+        qsort(chooser.rows, chooser.row_count, sizeof *chooser.rows, by_rank);
+    for (size_t i = 0; i < chooser.row_count && (int64_t)i < choice.limit; i++)
+        describe(lister, chooser.rows[i].id);
+    free(chooser.rows);
+    return handle_read_end(larder, db, error);
 }
 
 bool listing_count(struct larder *larder, const struct event *event, int64_t *count,

@@ -28,6 +28,19 @@ typedef void listing_visitor(void *context, const struct listed *listed);
 bool listing_visit(struct larder *larder, const struct event *event, struct walk *walk,
                    int64_t limit, bool *more, listing_visitor *visit, void *context,
                    struct larder_error *error);
+/* Which of the selected responses to visit, and in what order. */
+struct listing_choice {
+    unsigned states; /* a bit for each enum larder_state; 0 for all */
+    enum listing_order {
+        LISTING_AS_INDEXED,
+        LISTING_LARGEST_FIRST,
+        LISTING_OLDEST_FIRST
+    } order;
+    int64_t limit;
+};
+/* An order costs 16 bytes of memory for each response that is selected. */
+bool listing_choose(struct larder *larder, const struct event *event, struct listing_choice choice,
+                    listing_visitor *visit, void *context, struct larder_error *error);
 bool listing_count(struct larder *larder, const struct event *event, int64_t *count,
                    int64_t *unindexed, struct larder_error *error);
 

@@ -185,13 +185,18 @@ void stats_by_origin(struct stats *stats, tally_visitor *visit, void *context)
     }
 }
 
+void tally_put(struct buffer *out, const struct tally *tally)
+{
+    for (size_t state = 0; state < COUNT(tally->responses); state++)
+        json_put_number(out, state_name((enum larder_state)state), tally->responses[state]);
+    json_put_number(out, "bytes", tally->bytes);
+}
+
 static void put_origin(void *out, const char *origin, const struct tally *tally)
 {
     json_open(out, NULL, '{');
     json_put_text(out, "origin", origin);
-    for (size_t state = 0; state < COUNT(tally->responses); state++)
-        json_put_number(out, state_name((enum larder_state)state), tally->responses[state]);
-    json_put_number(out, "bytes", tally->bytes);
+    tally_put(out, tally);
     json_close(out, '}');
 }
 

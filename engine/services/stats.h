@@ -34,6 +34,8 @@ void stats_free(struct stats *stats);
 bool stats_gather(struct larder *larder, const struct scope *scope, bool with_groups,
                   struct stats *stats, struct larder_error *error);
 struct tally stats_of_cache(const struct stats *stats, const char *name);
+/* Appends its members to an open JSON object. */
+void tally_put(struct buffer *out, const struct tally *tally);
 
 typedef void tally_visitor(void *context, const char *origin, const struct tally *tally);
 /* Visits each origin that has responses once, in order, summed over the caches. */

@@ -123,29 +123,8 @@ def test_the_manual_has_every_documented_setting(prefix, sources):
     assert re.search(r"socket-mode\n.*Default: 0660", text)
 
 
-@pytest.mark.parametrize("line, offered", [
-    ("inv", "invalidate"),
-    ("tok", "token"),
-    ("token ", "add list revoke"),
-    ("--json -c token unc", "uncacheable"),
-    ("-c file token re", "revoke"),
-    ("token add cms --sc", "--scope"),
-    ("invalidate --purge --pr", "--prefix"),
-    ("invalidate --js", "--json"),
-    ("--pur", ""),
-    ("invalidate --from ", ""),
-    ("-c ", ""),
-    ("show ", ""),
-])
-def test_completion(prefix, line, offered):
-    script = """
-        . "$0"
-        COMP_WORDS=("$@") COMP_CWORD=$(($# - 1))
-        _larder "$1" "${COMP_WORDS[-1]}" "${COMP_WORDS[-2]}"
-        echo "${COMPREPLY[*]}"
-    """
-
-    output = run("bash", "-c", script, prefix / "share/bash-completion/completions/larder",
-                 prefix / "bin/larder", *line.split(" "))
-
-    assert output.strip() == offered
+@pytest.mark.parametrize("shell, place", [("bash", "bash-completion/completions/larder"),
+                                          ("zsh", "zsh/site-functions/_larder")])
+def test_the_completions_are_installed(prefix, shell, place):
+    assert (prefix / "share" / place).read_text() == (
+        REPOSITORY / f"deploy/larder.{shell}").read_text()

@@ -64,6 +64,8 @@ def test_the_package_has_the_version_of_its_program(built, root):
     version = run("dpkg-deb", "--field", *built.glob("larder_*.deb"), "Version")
 
     assert run(root / "usr/bin/larder", "--version") == f"larder {version}"
+    assert (root / "usr/share/bash-completion/completions/larder").is_file()
+    assert (root / "usr/share/zsh/vendor-completions/_larder").is_file()
 
 
 def test_an_upgrade_keeps_what_the_operator_edited(built, root):

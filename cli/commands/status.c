@@ -1,0 +1,205 @@
+/* It never scans the caches, so it is quick whether or not the daemon runs. */
+#include <inttypes.h>
+
+#include "cli/command.h"
+#include "cli/output.h"
+#include "engine/base/json_read.h"
+#include "engine/caches/cache.h"
+#include "engine/handle/locks.h"
+#include "engine/services/indexing.h"
+#include "engine/services/invalidation.h"
+#include "engine/services/stats.h"
+#include "fcgi/self_request.h"
+
+enum {
+    MOST_VALUES = 100000,
+    LONGEST_SUMMARY = 120
+};
+
+/* It is gathered in both forms, of which one is printed. */
+struct report {
+    struct larder *larder;
+    struct stats stats;
+    struct buffer json;
+    struct buffer lines; /* a list of strings */
+    struct buffer entry; /* a few words on the journal entry last looked up */
+    bool failed;
+    struct larder_error *error;
+};
+
+static void report_free(struct report *report)
+{
+    stats_free(&report->stats);
+    buffer_free(&report->json);
+    buffer_free(&report->lines);
+    buffer_free(&report->entry);
+}
+
+PRINTF(3, 4)
+static void add_line(struct report *report, const char *label, const char *format, ...)
+{
+    char text[1024];
+    FORMAT_ARGUMENTS(text, format);
+    buffer_format(&report->lines, "%-12s", label);
+    strings_add(&report->lines, text);
+}
+
+/* Only the daemon knows whether it has listed every directory, and has caught up with its fleet. */
+static bool ask_daemon(const struct config *config, struct larder_error *why_not)
+{
+    BUFFER(target);
+    BUFFER(body);
+    buffer_format(&target, "%s/health", config->mount);
+    if (!buffer_ok(&target, why_not) ||
+        !self_request(config->listen, target.data, SECOND, &body, why_not))
+        return false;
+    JSON(answer) = json_read(&body, MOST_VALUES, why_not);
+    const char *status = json_text(json_member(answer, "status"));
+    struct json_object *fleet = json_member(answer, "fleet");
+    if (!status)
+        return fail(why_not, LARDER_FAILED, "%s gave no health report", config->listen);
+    if (fleet && !json_object_get_boolean(json_member(fleet, "caught_up")))
+        return fail(why_not, LARDER_FAILED, "this node has not caught up with its fleet");
+    return text_equal(status, "ok") ||
+           fail(why_not, LARDER_FAILED,
+                "the caches are not fully indexed; if that lasts, run `larder check`");
+}
+
+static void add_daemon(struct report *report)
+{
+    struct larder *larder = report->larder;
+    struct larder_error why_not = {.message = "the API is down, and the counts below may be old"};
+    bool running = locks_daemon_runs(larder);
+    bool healthy = running && ask_daemon(larder->config, &why_not);
+    if (healthy)
+        indexing_catch_up_if_cheap(larder, SECOND / 4, &why_not);
+    json_put_bool(&report->json, "running", running);
+    json_put_bool(&report->json, "healthy", healthy);
+    json_put_text(&report->json, "reason", healthy ? NULL : why_not.message);
+    add_line(report, "Daemon", "%s", running ? "running" : "not running; start `larder serve`");
+    add_line(report, "Health", "%s%s",
+             healthy ? "ok" : "unavailable: ", healthy ? "" : why_not.message);
+}
+
+static bool note_entry(void *context, const struct entry *entry, const struct event *event)
+{
+    struct report *report = context;
+    BUFFER(what);
+    BUFFER(json);
+    entry_describe(&what, entry, event);
+    buffer_format(&report->entry, "%" PRId64 ", %s by %s: %.*s%s (%s, %" PRId64 " matched)",
+                  entry->outcome.id, relative_text(entry->at, larder_now()).text, entry->actor,
+                  LONGEST_SUMMARY, buffer_text(&what), what.length > LONGEST_SUMMARY ? "..." : "",
+                  entry_state(entry), entry->outcome.matched);
+    entry_put(&json, entry, event, false);
+    json_put_raw(&report->json, "latest_invalidation", buffer_text(&json));
+    report->json.failed |= json.failed || what.failed;
+    return false;
+}
+
+/* The newest entry between the two ids. */
+static void add_latest(struct report *report, const char *label, int64_t highest, int64_t lowest)
+{
+    buffer_cut(&report->entry, 0);
+    report->failed |= !invalidation_history(report->larder, &scope_everything, highest, lowest,
+                                            note_entry, report, report->error);
+    if (!report->entry.length)
+        json_put_text(&report->json, "latest_invalidation", NULL);
+    report->lines.failed |= report->entry.failed;
+    add_line(report, label, "%s%s", report->entry.length ? "invalidation " : "none in the journal",
+             buffer_text(&report->entry));
+}
+
+static void add_troubles(struct report *report, const struct cache_status *status)
+{
+    const struct {
+        const char *name;
+        int64_t count;
+        const char *words;
+    } troubles[] = {
+        {"unreadable", status->unreadable, "unreadable files or directories"},
+        {"unindexed", status->unindexed, "files not indexed"},
+        {"unwatched", status->unwatched, "directories not watched"},
+        {"unreadable_headers", status->unreadable_headers, "responses with unreadable headers"},
+    };
+    BUFFER(text);
+    for (size_t i = 0; i < COUNT(troubles); i++) {
+        json_put_number(&report->json, troubles[i].name, troubles[i].count);
+        if (troubles[i].count)
+            buffer_format(&text, "%s: %" PRId64 "; ", troubles[i].words, troubles[i].count);
+    }
+    report->lines.failed |= text.failed;
+    add_line(report, "  Troubles", "%s%s", buffer_text(&text),
+             text.length ? "run `larder check`" : "none");
+}
+
+static void add_cache(void *context, const struct cache_status *status)
+{
+    struct report *report = context;
+    const char *name = status->cache->section.name;
+    struct tally tally = stats_of_cache(&report->stats, name);
+    const int64_t *counts = tally.responses;
+    int64_t total =
+        counts[LARDER_STATE_FRESH] + counts[LARDER_STATE_STALE] + counts[LARDER_STATE_INVALID];
+    json_open(&report->json, NULL, '{');
+    json_put_text(&report->json, "name", name);
+    json_put_text(&report->json, "type", status->cache->kind->name);
+    json_put_number(&report->json, "responses", total);
+    tally_put(&report->json, &tally);
+    strings_add(&report->lines, "");
+    add_line(report, "Cache", "%s (%s)", name, status->cache->kind->name);
+    add_line(report, "  Responses",
+             "%" PRId64 " (%" PRId64 " fresh, %" PRId64 " stale, %" PRId64 " invalid)", total,
+             counts[LARDER_STATE_FRESH], counts[LARDER_STATE_STALE], counts[LARDER_STATE_INVALID]);
+    add_line(report, "  Size", "%s%s", size_text(tally.bytes).text,
+             tally.bytes < 1024 ? " bytes" : "");
+    add_troubles(report, status);
+    add_latest(report, "  Latest", status->latest_entry, status->latest_entry);
+    json_close(&report->json, '}');
+}
+
+static bool add_journal(struct report *report)
+{
+    int64_t unfinished;
+    if (!invalidation_backlog(report->larder, &unfinished, report->error))
+        return false;
+    json_put_number(&report->json, "unfinished_invalidations", unfinished);
+    if (unfinished)
+        add_line(report, "Unfinished", "%" PRId64 " invalidation%s; see `larder log`", unfinished,
+                 plural(unfinished));
+    add_latest(report, "Latest", INT64_MAX, 1);
+    return true;
+}
+
+static bool status(struct invocation *invocation, struct larder_error *error)
+{
+    struct larder *larder = invocation->larder;
+    AUTO(report_free) struct report report = {.larder = larder, .error = error};
+    bool ignored;
+    json_open(&report.json, NULL, '{');
+    add_daemon(&report);
+    if (!add_journal(&report) ||
+        !stats_gather(larder, &scope_everything, false, &report.stats, error))
+        return false;
+    json_open(&report.json, "caches", '[');
+    if (!indexing_status(larder, &ignored, add_cache, &report, error) || report.failed)
+        return false;
+    json_close(&report.json, ']');
+    json_close(&report.json, '}');
+    if (invocation->json)
+        return print_json(&report.json, error);
+    if (!larder->config->cache_count)
+        add_line(&report, "Caches", "none; `larder init` can write the configuration");
+    if (!buffer_ok(&report.lines, error))
+        return false;
+    EACH_STRING (line, &report.lines)
+        print_safely("%s", line);
+    return true;
+}
+
+const struct command status_command = {
+    .name = "status",
+    .synopsis = "",
+    .summary = "Show the daemon, its health, and each cache at a glance.",
+    .run = status,
+};
