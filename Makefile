@@ -5,7 +5,8 @@
 # make run-fleet    three nodes and a NATS cluster, on loopback
 # make test         unit and end-to-end tests, under ASan and UBSan
 # make conformance  the http-cache-tests suite, against the gateway
-# make bench        speed and memory against floors and peers (LARGE=1 for a million, ONLY=part)
+# make bench        speed and memory against floors and peers (LARGE=1 for a million, ONLY=part,
+#                   MODULE=FILE for the race against a built ngx_cache_pilot)
 # make lint         formatting and static analysis; make format applies the formatting
 # scripts/*.mk have the targets for installing, packaging, fuzzing and the long tests.
 

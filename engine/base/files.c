@@ -39,6 +39,15 @@ int files_open_beneath(int root, const char *path, int flags)
     return open_by_steps(root, path, flags);
 }
 
+int files_open_quietly(int root, const char *path, int flags)
+{
+    int file = files_open_beneath(root, path, flags);
+    /* Only the owner may, so it is not among the flags for opening. */
+    if (file >= 0)
+        fcntl(file, F_SETFL, O_NOATIME | O_NONBLOCK);
+    return file;
+}
+
 bool files_absent(void)
 {
     return errno == ENOENT || errno == ENOTDIR || errno == ELOOP || errno == EISDIR ||

@@ -7,6 +7,8 @@
 
 /* Opens a relative path; "" is `root` itself. Never blocks on a FIFO. */
 int files_open_beneath(int root, const char *path, int flags);
+/* The same, for a file whose access time need not change, which would cost a write. */
+int files_open_quietly(int root, const char *path, int flags);
 /* Whether errno, after that, says only that nothing of ours is there. */
 bool files_absent(void);
 

@@ -53,21 +53,27 @@ bool place_fail(const struct place *place, const char *verb, struct larder_error
                       place->name);
 }
 
-bool place_remove(const struct place *place, int directory, const char *name)
+bool place_remove_open(const struct place *place, int directory, const char *name, int *file)
 {
     struct removed_files *removed = place->removed;
+    if (!files_remove(directory, name))
+        return false;
+    size_t slot = removed && *file >= 0 ? removed->count++ : SIZE_MAX;
+    if (removed && slot < removed->capacity) {
+        removed->files[slot] = *file;
+        *file = -1;
+    }
+    return true;
+}
+
+bool place_remove(const struct place *place, int directory, const char *name)
+{
+    const struct removed_files *removed = place->removed;
     AUTO(release_descriptor) int file = -1;
     if (removed && removed->count < removed->capacity &&
         (file = openat(directory, name, O_PATH | O_NOFOLLOW | O_CLOEXEC)) < 0 && errno == ENOENT)
         return true;
-    if (!files_remove(directory, name))
-        return false;
-    size_t slot = file < 0 ? 0 : removed->count++;
-    if (file >= 0 && slot < removed->capacity) {
-        removed->files[slot] = file;
-        file = -1;
-    }
-    return true;
+    return place_remove_open(place, directory, name, &file);
 }
 
 void removed_files_close(struct removed_files *removed)
@@ -89,7 +95,7 @@ bool place_open(const struct place *place, size_t start_length, struct opened *o
 {
     opened->directory = files_open_beneath(place->root, place->directory, O_PATH | O_DIRECTORY);
     if (opened->directory >= 0)
-        opened->file = files_open_beneath(opened->directory, place->name, O_RDWR);
+        opened->file = files_open_quietly(opened->directory, place->name, O_RDWR);
     if (opened->file < 0)
         return files_absent() || place_fail(place, "change", error);
     return files_read_start(opened->file, start_length, &opened->start) || errno == ESPIPE ||

@@ -147,6 +147,8 @@ bool place_fail(const struct place *place, const char *verb, struct larder_error
 
 /* Like files_remove(), and adds the file to the place's removed files if there is room. */
 bool place_remove(const struct place *place, int directory, const char *name);
+/* The same for a file that is open already. It may take the descriptor over. */
+bool place_remove_open(const struct place *place, int directory, const char *name, int *file);
 
 /* A file opened to be changed. */
 struct opened {

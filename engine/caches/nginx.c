@@ -193,7 +193,8 @@ static bool invalidate(const struct place *place, enum change change, struct lar
     if (header.version && !files_write(opened.file, &no_version, sizeof no_version, 0))
         return place_fail(place, "change", error);
     /* nginx has yet to rename a temporary file, and would log its absence. */
-    return strchr(place->name, '.') || place_remove(place, opened.directory, place->name) ||
+    return strchr(place->name, '.') ||
+           place_remove_open(place, opened.directory, place->name, &opened.file) ||
            change != CHANGE_PURGE || place_fail(place, "remove", error);
 }
 

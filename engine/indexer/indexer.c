@@ -3,6 +3,7 @@
 
 #include <poll.h>
 #include <stdlib.h>
+#include <sys/ioctl.h>
 #include <unistd.h>
 
 #include "engine/base/clock.h"
@@ -13,6 +14,14 @@
 #include "engine/indexer/placer.h"
 #include "engine/indexer/queue.h"
 #include "engine/indexer/session.h"
+
+#define GATHERING_STEP (20 * MILLISECOND)
+#define LONGEST_GATHERING (200 * MILLISECOND)
+
+enum {
+    /* About 500 fills, which an invalidation may have to wait for; an eighth of inotify's queue. */
+    MOST_GATHERED_BYTES = 128 * 1024
+};
 
 struct indexer {
     struct larder *larder;
@@ -111,6 +120,8 @@ static larder_time run_round(struct indexer *indexer)
     if (db_ok(indexer->db)) {
         pause = session_round(session, &call);
         set_journal_applied(indexer, indexer->larder->journal_applied);
+        if (call.housekeeping)
+            queue_extend_log(&indexer->queue, indexer->db);
         syncer_tend(&indexer->syncer, &session->round);
     }
     if (!db_end(indexer->db, &trouble) && trouble.code != LARDER_BUSY) {
@@ -124,25 +135,31 @@ static larder_time run_round(struct indexer *indexer)
     return smaller(pause, SECOND);
 }
 
-static void wait_for(struct pollfd *waited, nfds_t count, larder_time span)
+static bool wait_for(struct pollfd *waited, nfds_t count, larder_time span)
 {
     struct timespec time = clock_to_timespec(span);
-    ppoll(waited, count, &time, NULL);
+    return ppoll(waited, count, &time, NULL) != 0;
+}
+
+/* File events that are handled together share a commit, and the pages that it writes. */
+static void let_events_gather(struct pollfd *wake, int inotify, larder_time until)
+{
+    for (int queued = 0; clock_steady() < until && queued < MOST_GATHERED_BYTES;)
+        if (wait_for(wake, 1, smaller(GATHERING_STEP, larger(until - clock_steady(), 0))) ||
+            ioctl(inotify, FIONREAD, &queued) != 0)
+            return;
 }
 
 static void sleep_until_needed(struct indexer *indexer, larder_time pause)
 {
     const struct session *session = &indexer->session;
-    struct pollfd waited[] = {{indexer->queue.wake, POLLIN, 0},
-                              {session->round.number ? session->watches.inotify : -1, POLLIN, 0}};
-    if (pause > 0 && queue_is_empty(&indexer->queue)) {
-        /* Letting file events gather saves commits, but a late fill must be met at once. */
-        larder_time rest =
-            session_expects_late_fills(session) ? 0 : smaller(pause, 20 * MILLISECOND);
-        if (rest)
-            wait_for(waited, 1, rest);
-        wait_for(waited, 2, pause - rest);
-    }
+    int inotify = session->round.number ? session->watches.inotify : -1;
+    struct pollfd waited[] = {{indexer->queue.wake, POLLIN, 0}, {inotify, POLLIN, 0}};
+    larder_time until = clock_steady() + pause;
+    /* A late fill must be met at once. */
+    if (pause > 0 && queue_is_empty(&indexer->queue) && wait_for(waited, 2, pause) &&
+        !waited[0].revents && !session_expects_late_fills(session))
+        let_events_gather(waited, inotify, smaller(until, clock_steady() + LONGEST_GATHERING));
     char wakes[256];
     while (read(indexer->queue.wake, wakes, sizeof wakes) == sizeof wakes)
         ;
@@ -169,6 +186,8 @@ static void *run(void *context)
         pause = smaller(pause, closer_tend(&indexer->closer));
         if (indexer->mode == INDEXER_IN_DAEMON)
             pause = smaller(pause, placer_tend(&indexer->placer, indexer->larder->config));
+        if (pause > 0)
+            pause = smaller(pause, queue_write_log_back(&indexer->queue, indexer->db));
         sleep_until_needed(indexer, lingering ? smaller(pause, 50 * MILLISECOND) : pause);
     }
     syncer_finish(&indexer->syncer, &indexer->session.round, !lingering);

@@ -86,7 +86,7 @@ enum reading ingest_read(struct ingest *ingest, const struct place *place, struc
     snprintf(path, sizeof path, "%s%s", place->directory, place->name);
     int root = roots_descriptor(ingest->roots, place->cache);
     AUTO(release_descriptor)
-    int opened = root < 0 ? -1 : files_open_beneath(root, path, O_RDONLY);
+    int opened = root < 0 ? -1 : files_open_quietly(root, path, O_RDONLY);
     if (opened < 0 && errno == ELOOP) {
         if (placeholder_is(place))
             return READ_PLACEHOLDER;

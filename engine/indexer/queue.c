@@ -6,10 +6,18 @@
 #include <unistd.h>
 
 #include "engine/base/clock.h"
+#include "engine/base/files.h"
 #include "engine/handle/locks.h"
 
 /* A write that the indexer has not reached by then is withdrawn. */
 #define TIMEOUT (5 * SECOND)
+
+#define WRITE_BACK_DELAY (250 * MILLISECOND)
+
+enum {
+    FRAME_SIZE = 24 + 4096,
+    SPARE_LOG = 2 << 20
+};
 
 /* Lives on the stack of the thread that waits for it. */
 struct write_request {
@@ -136,6 +144,37 @@ void queue_note_round(struct queue *queue)
         pthread_cond_signal(&queue->committed);
 }
 
+void queue_extend_log(struct queue *queue, const struct db *db)
+{
+    static const char zeroes[FRAME_SIZE];
+    struct stat status;
+    off_t end = db_log_length(db) * FRAME_SIZE;
+    if (queue->log < 0 || fstat(queue->log, &status) != 0 || !status.st_size ||
+        status.st_size > end + SPARE_LOG / 2)
+        return;
+    /* SQLite stops reading at the first frame that is not valid. */
+    for (off_t at = status.st_size;
+         at < end + SPARE_LOG && files_write(queue->log, zeroes, sizeof zeroes, at);)
+        at += FRAME_SIZE;
+    queue->written_back = -1;
+}
+
+larder_time queue_write_log_back(struct queue *queue, const struct db *db)
+{
+    larder_time now = clock_steady();
+    if (queue->log < 0 || db_log_length(db) == queue->written_back)
+        return NEVER;
+    if (!queue->write_back_due)
+        queue->write_back_due = now + WRITE_BACK_DELAY;
+    if (now < queue->write_back_due)
+        return queue->write_back_due - now;
+    /* Without a flag to wait, this leaves any error for the next sync to report. */
+    sync_file_range(queue->log, 0, 0, SYNC_FILE_RANGE_WRITE);
+    queue->written_back = db_log_length(db);
+    queue->write_back_due = 0;
+    return NEVER;
+}
+
 bool queue_has_log(const struct queue *queue, struct larder_error *error)
 {
     struct stat status;
@@ -194,7 +233,7 @@ bool queue_start(struct queue *queue, const struct larder *larder, struct db *db
 {
     /* SQLite keeps this file for as long as a connection is open, and holds no lock on it. */
     queue->log_path = db_log_path(db);
-    queue->log = open(queue->log_path, O_RDONLY | O_CLOEXEC);
+    queue->log = open(queue->log_path, O_RDWR | O_CLOEXEC);
     /* Its name must be on the disk too. */
     if (queue->log < 0 || fsync(larder->state) != 0)
         return fail_errno(error, "cannot sync %s", queue->log_path);

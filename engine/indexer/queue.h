@@ -19,7 +19,9 @@ struct queue {
 
     int log; /* the database's write-ahead log */
     const char *log_path;
-    _Atomic bool log_torn; /* a sync has failed since the log was last emptied */
+    _Atomic bool log_torn;      /* a sync has failed since the log was last emptied */
+    int64_t written_back;       /* the length of the log, when that was last done */
+    larder_time write_back_due; /* on the steady clock, or 0 */
     pthread_t flusher;
     pthread_cond_t committed;
     bool flushing;
@@ -44,3 +46,11 @@ bool queue_is_empty(struct queue *queue);
 void queue_commit(struct queue *queue, struct db *db, void (*before_durable)(void *),
                   void *context);
 void queue_note_round(struct queue *queue);
+
+/*
+ * These two keep the next sync down to one write and one flush. The first, inside a write
+ * transaction, keeps the file longer than the log, so that no sync has to record a new size. The
+ * second sends earlier commits to the disk beforehand, and returns how soon to call it again.
+ */
+void queue_extend_log(struct queue *queue, const struct db *db);
+larder_time queue_write_log_back(struct queue *queue, const struct db *db);

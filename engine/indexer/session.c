@@ -82,8 +82,13 @@ bool session_started(const struct session *session)
 
 bool session_expects_late_fills(const struct session *session)
 {
-    return session->round.number && session->round.now <= session->applier.last_invalidation +
-                                                              session->round.config->fill_window;
+    const struct round *round = &session->round;
+    bool all_fenced = true;
+    for (size_t i = 0; round->number && i < round->config->cache_count; i++)
+        all_fenced &=
+            round->config->caches[i].fence || !cache_is_foreign(&round->config->caches[i]);
+    return !all_fenced &&
+           round->now <= session->applier.last_invalidation + round->config->fill_window;
 }
 
 struct time_slice {
@@ -111,7 +116,7 @@ larder_time session_round(struct session *session, struct round_call *call)
     /* A new entry is to be published without waiting for it to be applied. */
     call->progressed = asked && round->config->fleet.present;
     asked |= maintenance_load(&session->maintenance);
-    watcher_drain(&session->watcher);
+    watcher_drain(&session->watcher, asked || session_expects_late_fills(session));
     if (asked || clock_steady() >= session->watcher.next_poll)
         watcher_poll(&session->watcher, session_expects_late_fills(session));
     if (session->ingest.blocker.code && (asked || call->housekeeping))

@@ -7,25 +7,52 @@
 
 #include "engine/base/clock.h"
 #include "engine/base/log.h"
+#include "engine/indexer/throttle.h"
+
+enum {
+    NO_WATCH = -1
+};
+
+/* Events in a row about one directory. All have happened, so one look serves those about one file.
+ */
+struct run {
+    int watch;
+    struct file_key file; /* its cache is NULL if the directory is not known */
+    struct buffer directory;
+    char previous[NAME_MAX + 1]; /* the file last read */
+};
+
+static void run_free(struct run *run)
+{
+    buffer_free(&run->directory);
+}
+
+static void begin_run(const struct round *round, int watch, struct run *run)
+{
+    QUERY(query, round->db, SQL_DIRECTORIES_BY_WATCH, .watch = INT(watch));
+    run->watch = watch;
+    run->previous[0] = '\0';
+    run->file.cache = query_next(&query) ? config_cache(round->config, query.cache.text) : NULL;
+    if (run->file.cache) {
+        run->file.directory_id = query.id.number;
+        query_copy(&query, path, &run->directory);
+    }
+}
 
 static void handle_event(struct watcher *watcher, const struct inotify_event *event,
-                         struct buffer *directory, char previous[NAME_MAX + 1])
+                         struct run *run)
 {
-    struct file_key file;
-    {
-        QUERY(query, watcher->round->db, SQL_DIRECTORIES_BY_WATCH, .watch = INT(event->wd));
-        if (!query_next(&query))
-            return;
-        file.directory_id = query.id.number;
-        file.cache = config_cache(watcher->round->config, query.cache.text);
-        query_copy(&query, path, directory);
-    }
-    char name[NAME_MAX + 1];
-    file.name = name;
+    if (event->wd != run->watch)
+        begin_run(watcher->round, event->wd, run);
+    char name[NAME_MAX + 1], *previous = run->previous;
+    struct file_key file = {run->file.cache, run->file.directory_id, name};
+    struct buffer *directory = &run->directory;
     if (!file.cache || !db_ok(watcher->round->db))
         return;
     const struct cache_kind *kind = file.cache->kind;
     struct ingest *ingest = watcher->scanner->ingest;
+    if (event->mask & (IN_IGNORED | IN_ISDIR | IN_MOVE_SELF))
+        run->watch = NO_WATCH;
     if (event->mask & IN_IGNORED) {
         watches_forget(watcher->scanner->watches, event->wd);
         scanner_mark(watcher->scanner, file.directory_id);
@@ -64,10 +91,11 @@ static void handle_event(struct watcher *watcher, const struct inotify_event *ev
     }
 }
 
-void watcher_drain(struct watcher *watcher)
+void watcher_drain(struct watcher *watcher, bool urgent)
 {
+    struct throttle throttle = {0};
     _Alignas(struct inotify_event) char events[32768];
-    BUFFER(directory);
+    AUTO(run_free) struct run run = {0};
     int queued = 0, inotify = watcher->scanner->watches->inotify;
     if (inotify >= 0 && ioctl(inotify, FIONREAD, &queued) != 0)
         scanner_mark_all(watcher->scanner, false);
@@ -78,21 +106,18 @@ void watcher_drain(struct watcher *watcher)
             return;
         }
         queued -= (int)length;
-        /* The events of one read have all happened, so one look serves a run about one file. */
-        char previous[NAME_MAX + 1] = "";
-        int previous_watch = -1;
+        run.watch = NO_WATCH;
         for (const char *next = events; next < events + length;) {
             const struct inotify_event *event = (const struct inotify_event *)next;
             next += sizeof *event + event->len;
-            if (event->wd != previous_watch)
-                previous[0] = '\0';
-            previous_watch = event->wd;
             if (event->mask & IN_Q_OVERFLOW) {
                 watcher->round->larder->counters.overflows++;
                 log_warning("the inotify queue overflowed; rescanning");
                 scanner_mark_all(watcher->scanner, false);
             } else {
-                handle_event(watcher, event, &directory, previous);
+                handle_event(watcher, event, &run);
+                if (!urgent)
+                    throttle_offer(&throttle);
             }
         }
     }

@@ -20,7 +20,7 @@ struct watcher {
     larder_time next_poll; /* on the steady clock */
 };
 
-/* Handles every event queued before the call. */
-void watcher_drain(struct watcher *watcher);
+/* Handles every event queued before the call. Unless `urgent`, it gives way to the web server. */
+void watcher_drain(struct watcher *watcher, bool urgent);
 /* Finds the changes that no watch reports. It does so more often while `urgent`. */
 void watcher_poll(struct watcher *watcher, bool urgent);

@@ -76,7 +76,7 @@ int64_t batch_finish(struct batch *batch, struct larder_error *failure)
     for (size_t i = 0; i < batch->count; i++) {
         struct task *task = &batch->tasks[i];
         while (task->state == WAITING)
-            if (pool.next > i || !do_next(&pool))
+            if (!do_next(&pool))
                 sem_wait(&pool.finished);
         /* Only the first failure is reported, and trying it again here gives its message. */
         if (task->state == DONE ||

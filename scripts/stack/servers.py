@@ -159,6 +159,7 @@ class Nginx(WebServer):
     program: Path | None = None  # in place of the system's; see recent_nginx.py
     workers = 1
     zone_size = "4m"
+    extra_main = ""  # directives outside any block
     extra_http = ""  # directives for the http block
     extra_location = ""  # and for the cached location
     inactive = "1d"
@@ -183,6 +184,7 @@ class Nginx(WebServer):
         temporary = " ".join(f"{use}_temp_path {use};"
                              for use in ("client_body", "proxy", "fastcgi", "scgi", "uwsgi"))
         return f"""
+            {self.extra_main}
             daemon off;
             pid nginx.pid;
             error_log stderr warn;

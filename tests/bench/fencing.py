@@ -19,7 +19,7 @@ def slow_origin(request):
 
 
 def share_stored(sandbox):
-    stack = Subject(sandbox, Nginx, HttpBackend(sandbox, slow_origin), name="slow", fenced=True)
+    stack = Subject(sandbox, Nginx, HttpBackend(sandbox, slow_origin), name="slow", prepare=Subject.add_fence)
     done = threading.Event()
 
     def purge():
@@ -39,7 +39,7 @@ def share_stored(sandbox):
 
 def run(table, sandbox, origin):
     stacks = [Subject(sandbox, Nginx, origin, name="plain"),
-              Subject(sandbox, Nginx, origin, name="fenced", fenced=True)]
+              Subject(sandbox, Nginx, origin, name="fenced", prepare=Subject.add_fence)]
     batches = [itertools.count(0, PAGES) for _ in stacks]
     fills = medians(*(lambda _, s=stack, b=batch: s.fill(next(b), PAGES).rate
                       for stack, batch in zip(stacks, batches)))

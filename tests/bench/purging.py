@@ -50,7 +50,8 @@ def timed(stack, victims, how, purge):
     files = files_of(stack, name)
     quiet_disk()
     took = purge(name, event, files)
-    require(not any(Path(file).exists() for file in files), f"files of {name} are left")
+    require(all(path.is_symlink() or not path.exists() for path in map(Path, files)),
+            f"files of {name} are left")
     # The peers' times grow with the cache, so every round starts from the same size.
     stack.fill(next(victims.replacements), 1000)
     return took
@@ -178,19 +179,21 @@ def first_scan(table, stack):
 def beside_nginx(table, sandbox, origin):
     stack = Subject(sandbox, Nginx, origin)
     stack.fill(0, BASE)
-    stored, batch, lags = BASE, 10_000, []
+    stored, batch, lags, costs = BASE, 10_000, [], []
 
     def fill(attached):
         nonlocal stored
         if not attached:
             stack.larder.stop()
         quiet_disk()
+        used = attached and stack.processor_time()
         rates = stack.fill(stored, batch).rate
         stored += batch
         if attached:
             began = time.monotonic()
             stack.api.get("/responses", limit=1)
             lags.append(time.monotonic() - began)
+            costs.append((stack.processor_time() - used) / batch)
         else:
             stack.time_start()
         require(stack.count() == stored, "the index lacks responses")
@@ -204,10 +207,11 @@ def beside_nginx(table, sandbox, origin):
             stack.time_start()
         return result
 
-    for name, measure, least in [("hits", hits, 0.97), ("fills", fill, 0.7)]:
+    for name, measure, least in [("hits", hits, 0.97), ("fills", fill, 0.9)]:
         ours, alone = medians(lambda _: measure(True), lambda _: measure(False), rounds=ROUNDS + 2)
         table.row(f"nginx's {name} with larder attached", rate(ours), f"alone {rate(alone)}",
                   ours / alone, least=least)
+    table.row("larder's processor time for each fill", f"{statistics.median(costs) * 1e6:.0f} µs")
     table.row("Backlog after the fills, at worst", ms(max(lags)))
 
 

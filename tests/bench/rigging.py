@@ -86,7 +86,7 @@ class Subject(Stack):
 
     patience = 60
 
-    def __init__(self, sandbox, kind, origin, fleet=None, name=None, fenced=False):
+    def __init__(self, sandbox, kind, origin, fleet=None, name=None, prepare=None):
         name = fleet["node"] if fleet else name or kind.kind
         larder = Larder(sandbox, f"larder-{name}")
         super().__init__(sandbox, larder, kind, origin, gateway=kind is Lighttpd, name=name)
@@ -98,8 +98,8 @@ class Subject(Stack):
             larder.sections["gateway"]["max-size"] = "50G"
         else:
             self.server.zone_size = "256m"
-        if fenced:
-            self.add_fence()
+        if prepare:
+            prepare(self)
         self.hit = "larder; hit" if self.has_gateway else "X-Cache: HIT"
         self.port = self.server.port
         self.freeing = []  # after each large purge, the seconds until its files were closed
@@ -121,6 +121,10 @@ class Subject(Stack):
 
     def hits(self, first, count):
         return load(self.port, first=first, count=count, seconds=SECONDS, expected=self.hit).rate
+
+    def processor_time(self):
+        """The seconds that larder has used, in threads that have ended too."""
+        return time.clock_gettime(~self.larder.process.pid << 3 | 2)
 
     def count(self):
         """How many responses the index has, once it has caught up."""
