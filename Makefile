@@ -22,7 +22,7 @@ MAKEFLAGS += --no-print-directory
 # Fleets need libnats. NATS= builds without it.
 NATS     ?= $(shell pkg-config --atleast-version=3.4.0 libnats 2>/dev/null && echo libnats)
 LEFT_OUT := $(if $(NATS),engine/fleet/without_nats.c,engine/fleet/nats/%)
-PACKAGES := sqlite3 json-c liburiparser libidn2 libsodium libcurl libnghttp2 $(NATS)
+PACKAGES := sqlite3 json-c liburiparser libidn2 libsodium libcurl libnghttp2 libmd expat zlib $(NATS)
 WARNINGS := -Wall -Wextra -Wconversion -Wshadow -Wstrict-prototypes -Wmissing-prototypes
 # A newer compiler's new warning must not stop a user's build.
 export WERROR ?= $(if $(filter test units,$(MAKECMDGOALS)),-Werror)

@@ -6,7 +6,9 @@
 #include <unistd.h>
 
 #include "cli/output.h"
+#include "cli/refill.h"
 #include "engine/base/log.h"
+#include "engine/config/refresh_via.h"
 #include "engine/config/values.h"
 #include "engine/services/invalidation.h"
 
@@ -79,7 +81,8 @@ bool carry_out(const struct invocation *invocation, const struct event *event,
 {
     struct larder *larder = invocation->larder;
     larder_time timeout;
-    if (!carry_out_timeout(invocation, &timeout, error))
+    if (!carry_out_timeout(invocation, &timeout, error) ||
+        !refresh_via_check(larder->config, event, error))
         return false;
 
     char actor[ACTOR_SIZE];
@@ -101,5 +104,9 @@ bool carry_out(const struct invocation *invocation, const struct event *event,
                fail_within(error, "invalidation %" PRId64 " is journaled, but not done",
                            receipt.outcome.id);
     invalidation_explain(larder, event, &scope_everything, &receipt);
-    return print_receipt(invocation, &receipt, event, error);
+    if (!print_receipt(invocation, &receipt, event, error))
+        return false;
+    if (event->refresh && receipt.outcome.id)
+        refill_after(invocation, receipt.outcome.id, timeout);
+    return true;
 }

@@ -15,20 +15,6 @@ static size_t take_body(char *data, size_t unit, size_t length, void *context)
     return client->body.failed ? 0 : length;
 }
 
-static size_t take_header(char *data, size_t unit, size_t length, void *context)
-{
-    struct buffer *headers = context;
-    struct slice line = {data, unit * length};
-    while (line.length && is_one_of(data[line.length - 1], "\r\n"))
-        line.length--;
-    /* Interim responses have headers of their own. */
-    if (line.length >= 5 && memcmp(data, "HTTP/", 5) == 0)
-        buffer_cut(headers, 0);
-    else if (line.length)
-        headers_add_line(headers, line);
-    return headers->failed || headers->length > HEADERS_LIMIT ? 0 : length;
-}
-
 bool http_client_open(struct http_client *client, struct larder_error *error)
 {
     if (!(client->easy = curl_easy_init()))
@@ -37,7 +23,7 @@ bool http_client_open(struct http_client *client, struct larder_error *error)
     curl_easy_setopt(client->easy, CURLOPT_ERRORBUFFER, client->trouble);
     curl_easy_setopt(client->easy, CURLOPT_WRITEFUNCTION, take_body);
     curl_easy_setopt(client->easy, CURLOPT_WRITEDATA, client);
-    curl_easy_setopt(client->easy, CURLOPT_HEADERFUNCTION, take_header);
+    curl_easy_setopt(client->easy, CURLOPT_HEADERFUNCTION, headers_take_line);
     curl_easy_setopt(client->easy, CURLOPT_HEADERDATA, &client->headers);
     if (getenv("SSL_CERT_FILE"))
         curl_easy_setopt(client->easy, CURLOPT_CAINFO, getenv("SSL_CERT_FILE"));

@@ -38,7 +38,7 @@ struct command {
 extern const struct command serve_command, token_add_command, token_list_command,
     token_revoke_command, invalidate_command, ls_command, show_command, reindex_command,
     init_command, fleet_status_command, fleet_remove_command, stats_command, log_command,
-    check_command, describe_command, expire_command, uncacheable_set_command,
+    check_command, describe_command, expire_command, warm_command, uncacheable_set_command,
     uncacheable_clear_command, uncacheable_list_command, uncacheable_config_command;
 extern const struct command purge_command, status_command;
 extern const struct command alto_load_command, alto_withdraw_command, alto_restore_command,

@@ -7,6 +7,7 @@ const struct command_group command_groups[] = {
     {"Change what is cached", COMMANDS{
         &purge_command,
         &invalidate_command,
+        &warm_command,
         &expire_command,
         NULL}},
     {"See what is cached", COMMANDS{

@@ -66,6 +66,8 @@ static bool read_description(struct remote *remote, const char *path, const stru
     if (event->purge &&
         !(json_object_is_type(purge, json_type_boolean) && json_object_get_boolean(purge)))
         return fail(error, LARDER_UNSUPPORTED, "%s does not list purge", path);
+    if (event->refresh && !json_object_get_boolean(json_member(invalidation, "refresh")))
+        return fail(error, LARDER_UNSUPPORTED, "%s does not list refresh", path);
     remote->is_larder = json_member(json_member(remote->description, "vendor"), "larder");
     /* Any other gateway would ignore the parameter, and invalidate. */
     if (dry_run && !remote->is_larder)
@@ -162,6 +164,8 @@ static bool write_event(const struct event *event, struct buffer *out, struct la
     }
     json_open(out, NULL, '{');
     event_put(out, &sent);
+    if (event->refresh)
+        json_put_bool(out, "refresh", true);
     json_close(out, '}');
     return buffer_ok(out, error);
 }

@@ -13,6 +13,7 @@
 #include "engine/gateway/evict.h"
 #include "engine/handle/locks.h"
 #include "engine/indexer/indexer.h"
+#include "engine/refresh/refresher.h"
 
 static bool lacks(const struct larder *larder, const char *name)
 {
@@ -89,6 +90,7 @@ void larder_close(struct larder *larder)
 {
     if (!larder)
         return;
+    refresher_stop(larder->refresher);
     fleet_stop(larder->fleet);
     indexer_stop(larder->resident);
     /* Ahead of the last connection, which removes the log. */
@@ -116,6 +118,7 @@ bool engine_serve(struct larder *larder, struct larder_error *error)
     while (indexer_start(larder, INDEXER_IN_DAEMON, &larder->resident, error) && !larder->resident)
         clock_sleep(5 * MILLISECOND);
     return larder->resident &&
+           (larder->refresher = refresher_start(larder, larder->resident, error)) &&
            (!larder->config->fleet.present || (larder->fleet = fleet_start(larder, error)));
 }
 
@@ -150,6 +153,7 @@ bool engine_reload(struct larder *larder, struct larder_error *error)
     new->previous = old;
     larder->config = new;
     locks_wake_indexer(larder);
+    refresher_adjust(larder->refresher);
     return true;
 }
 

@@ -492,7 +492,7 @@ components:
         application/problem+json:
           schema: {$ref: problem.json}
     UnknownType:
-      description: The event's type is unknown.
+      description: The event's type is unknown, or it asks for a refresh and refresh-via is not set.
       content:
         application/problem+json:
           schema: {$ref: problem.json}

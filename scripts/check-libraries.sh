@@ -14,6 +14,7 @@ libidn2      2.0.0   libidn2-dev           libidn2-devel     libidn2-dev
 libsodium    1.0.18  libsodium-dev         libsodium-devel   libsodium-dev
 libcurl      7.68.0  libcurl4-openssl-dev  libcurl-devel     curl-dev
 libnghttp2   1.11.0  libnghttp2-dev        libnghttp2-devel  nghttp2-dev
+libmd        1.0.0   libmd-dev             libmd-devel       libmd-dev
 expat        2.4.0   libexpat1-dev         expat-devel       expat-dev
 zlib         1.2.11  zlib1g-dev            zlib-devel        zlib-dev
 libnats      3.4.0   libnats-dev           -                 -

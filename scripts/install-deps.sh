@@ -5,7 +5,8 @@ set -eu
 
 # lowdown turns the docs into manual pages.
 BUILD="gcc make lowdown libc6-dev pkg-config libsqlite3-dev libfcgi-dev libjson-c-dev liburiparser-dev
-       libidn2-dev libsodium-dev libcurl4-openssl-dev libnats-dev libnghttp2-dev"
+       libidn2-dev libsodium-dev libcurl4-openssl-dev libnats-dev libnghttp2-dev
+       libmd-dev libexpat1-dev zlib1g-dev"
 # apache2-bin is the server without its system service.
 RUN="$BUILD python3 apache2-bin nginx lighttpd curl sqlite3"
 # apt goes by the order: unless php-fpm comes first, it adds Apache's own PHP module.

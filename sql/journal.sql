@@ -1,8 +1,9 @@
-/* add */ INSERT INTO journal (at, actor, type, purge, soft, attribute, state)
-    VALUES (:at, :actor, :type, :purge, :soft, :attribute, 'pending');
+/* add */ INSERT INTO journal (at, actor, type, purge, soft, refresh, attribute, state)
+    VALUES (:at, :actor, :type, :purge, :soft, :refresh, :attribute, 'pending');
 /* add_event */ INSERT INTO events (id, selectors, groups, ignored)
     VALUES (:id, :selectors, :groups, :ignored);
-/* get */ SELECT at, actor, type, purge, state, matched, late, finished_at, error, attribute, soft
+/* get */ SELECT at, actor, type, purge, state, matched, late, finished_at, error, attribute, soft,
+        refresh
     FROM journal WHERE id = :id;
 /* get_event */ SELECT selectors, groups, ignored FROM events WHERE id = :id;
 /* between */ SELECT id FROM journal WHERE id BETWEEN :lowest AND :highest ORDER BY id DESC;

@@ -14,6 +14,7 @@ static bool read_event(const struct invocation *invocation, struct event *event,
         return false;
     event->purge |= option(invocation, "purge") != NULL;
     event->soft |= option(invocation, "soft") != NULL;
+    event->refresh |= option(invocation, "refresh") != NULL;
     return true;
 }
 
@@ -51,6 +52,7 @@ static const struct option_spec options[] = {
     {"purge", NULL, "Also remove them from the disk."},
     SELECTION_OPTIONS,
     {"soft", NULL, "Only make them stale, so that the server may use them meanwhile."},
+    {"refresh", NULL, "Then fetch them again, through refresh-via."},
     {"dry-run", NULL, "Only count them."},
     {"gateway", "FILE", "Call the resource that this gateway description names."},
     {"timeout", "TIME", "How long to wait for it to be done. Default: 5m."},
@@ -59,7 +61,7 @@ static const struct option_spec options[] = {
 
 const struct command invalidate_command = {
     .name = "invalidate",
-    .synopsis = SELECTION_SYNOPSIS " [--purge | --soft] [--dry-run] URI...",
+    .synopsis = SELECTION_SYNOPSIS " [--purge | --soft] [--refresh] [--dry-run] URI...",
     .summary = "Stop the caches from serving the selected responses.",
     .options = options,
     .most_operands = -1,
@@ -68,7 +70,7 @@ const struct command invalidate_command = {
 
 const struct command purge_command = {
     .name = "purge",
-    .synopsis = SELECTION_SYNOPSIS " [--soft] [--dry-run] URI...",
+    .synopsis = SELECTION_SYNOPSIS " [--soft] [--refresh] [--dry-run] URI...",
     .summary = "Remove the selected responses. A URI may end in *.",
     .options = options + 1,
     .most_operands = -1,

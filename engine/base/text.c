@@ -251,7 +251,7 @@ const char *text_source_name(const char *path)
     return text_equal(path, "-") ? "standard input" : path;
 }
 
-bool text_load(const char *path, size_t limit, struct buffer *document, struct larder_error *error)
+bool bytes_load(const char *path, size_t limit, struct buffer *document, struct larder_error *error)
 {
     enum {
         CHUNK = 65536
@@ -271,11 +271,17 @@ bool text_load(const char *path, size_t limit, struct buffer *document, struct l
         if (length < 0)
             return fail_errno(error, "cannot read %s", name);
         if (length == 0)
-            return text_decode(document, error) || fail_within(error, "%s", name);
+            return true;
         buffer_advance(document, (size_t)length);
         if (document->length > limit)
             return fail(error, LARDER_TOO_LARGE, "%s is over the limit of %zu bytes", name, limit);
     }
+}
+
+bool text_load(const char *path, size_t limit, struct buffer *document, struct larder_error *error)
+{
+    return bytes_load(path, limit, document, error) &&
+           (text_decode(document, error) || fail_within(error, "%s", text_source_name(path)));
 }
 
 void text_add_printable(struct buffer *out, const char *text)

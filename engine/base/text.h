@@ -50,7 +50,10 @@ bool utf8_valid(struct slice text);
  * UTF-8, UTF-16 and UTF-32; anything else is an error that names the line.
  */
 bool text_decode(struct buffer *document, struct larder_error *error);
-/* Reads and decodes a file of at most `limit` bytes. "-" is standard input. */
+/* Reads a file of at most `limit` bytes. "-" is standard input. */
+bool bytes_load(const char *path, size_t limit, struct buffer *document,
+                struct larder_error *error);
+/* The same, and decodes it. */
 bool text_load(const char *path, size_t limit, struct buffer *document, struct larder_error *error);
 /* What to call that file in a message. */
 const char *text_source_name(const char *path);

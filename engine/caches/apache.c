@@ -14,6 +14,7 @@
 #include "engine/base/files.h"
 #include "engine/caches/kinds.h"
 #include "engine/caches/retention.h"
+#include "engine/policy/storing.h"
 
 enum {
     FORMAT_VARY = 5,
@@ -162,6 +163,56 @@ static larder_time plausible(int64_t time)
     return smaller(larger(time, 0), NEVER / 2);
 }
 
+struct variant {
+    struct buffer names, request;
+};
+
+static void variant_free(struct variant *variant)
+{
+    buffer_free(&variant->names);
+    buffer_free(&variant->request);
+}
+
+static bool selects_variant(const struct buffer *request, const void *context)
+{
+    const struct variant *variant = context;
+    for (struct slice names = slice_of_buffer(&variant->names), name;
+         slice_next(&names, ",", &name);) {
+        char field[NAME_MAX + 1];
+        snprintf(field, sizeof field, "%.*s", (int)name.length, name.data);
+        const char *ours = headers_get(request, field),
+                   *theirs = headers_get(&variant->request, field);
+        if (!text_equal(ours ? ours : "", theirs ? theirs : ""))
+            return false;
+    }
+    return true;
+}
+
+static void find_original(int file, const struct file_header *header, struct buffer *start,
+                          struct stored *stored)
+{
+    AUTO(variant_free) struct variant variant = {0};
+    size_t offset = sizeof *header + header->key_length;
+    struct slice target =
+        uri_raw_target((struct slice){start->data + sizeof *header, header->key_length});
+    if (target.length && memchr(target.data, '?', target.length) == target.data + target.length - 1)
+        target.length--;
+    buffer_add(&stored->original.target, target.data, target.length);
+    vary_names(&stored->headers, &variant.names);
+    if (!variant.names.length) {
+        stored->original.encodings = digest_is_zero(stored->variant) ? ALL_ENCODINGS : 0;
+        return;
+    }
+    /* The request's fields follow the blank line that ends the response's. */
+    const char *end = files_read_start(file, MOST_READ, start)
+                          ? memmem(start->data + offset, start->length - offset, "\r\n\r\n", 4)
+                          : NULL;
+    if (end &&
+        headers_parse(&variant.request,
+                      (struct slice){end + 4, (size_t)(start->data + start->length - end - 4)}))
+        stored->original.encodings = refetch_encodings(selects_variant, &variant);
+}
+
 static enum reading read_file(const struct place *place, int file, larder_time born_at,
                               struct stored *stored, struct larder_error *error)
 {
@@ -185,6 +236,8 @@ static enum reading read_file(const struct place *place, int file, larder_time b
     /* A variant's path is Apache's own hash of the values that select it. */
     if (strstr(place->directory, ".vary/"))
         stored->variant = digest_of(slice_of(place->name));
+    if (stored->original.wanted)
+        find_original(file, &header, &start, stored);
     stored->status = header.status;
     stored->size = body_size(place);
     stored->invalid = (header.control.bits & INVALIDATED) &&

@@ -11,6 +11,7 @@ void stored_free(struct stored *stored)
     aliases_free(&stored->aliases);
     buffer_free(&stored->headers);
     buffer_free(&stored->vary);
+    buffer_free(&stored->original.target);
 }
 
 static void publish_origin(const struct cache *cache, struct origin *origin)

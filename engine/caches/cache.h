@@ -11,6 +11,7 @@
 #include "engine/http/groups.h"
 #include "engine/keys/keys.h"
 #include "engine/policy/late_fill.h"
+#include "engine/policy/refetch.h"
 #include "engine/policy/sites.h"
 
 struct cache {
@@ -23,6 +24,7 @@ struct cache {
     struct keys keys;
     enum scheme scheme;
     struct origin origin; /* no host unless set */
+    struct refresh_via refresh_via;
     bool refuse_unindexed;
 
     /* The same for every cache. */
@@ -49,6 +51,15 @@ struct place {
     struct removed_files *removed; /* may be NULL */
 };
 
+/* The request that stored a response. A kind works it out only if it is `wanted`. */
+struct original {
+    bool wanted;
+    struct buffer target; /* not normalized */
+    bool is_guess;
+    unsigned encodings; /* the set of those with which our own GET would be given this response */
+    int64_t body_start; /* in the file; only nginx's */
+};
+
 /* What a cache says about one response. */
 struct stored {
     struct uri uri;
@@ -62,6 +73,8 @@ struct stored {
     struct buffer headers;
     bool partial_headers;      /* so it stays in the groups that it was last seen in */
     const char *headers_fault; /* why its groups are not known, or NULL; a literal */
+    int64_t inode;
+    struct original original;
     /* For the gateway only. */
     struct buffer vary;
     int64_t footprint;

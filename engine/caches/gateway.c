@@ -194,6 +194,17 @@ struct timers response_timers(const struct response *response, const struct buff
     return timers;
 }
 
+static bool selects_variant(const struct buffer *request, const void *context)
+{
+    const struct stored *stored = context;
+    struct digest variant;
+    BUFFER(forwarded);
+    buffer_copy(&forwarded, request);
+    headers_add(&forwarded, "X-Forwarded-Proto", scheme_name(stored->uri.origin.scheme));
+    return vary_digest(buffer_text(&stored->vary), &forwarded, &variant) &&
+           digest_equal(variant, stored->variant);
+}
+
 bool response_describe(const struct sites *sites, const struct buffer *key,
                        const struct response *response, struct stored *stored,
                        struct larder_error *error)
@@ -203,6 +214,12 @@ bool response_describe(const struct sites *sites, const struct buffer *key,
     buffer_copy(&stored->headers, &response->headers);
     vary_names(&response->headers, &stored->vary);
     stored->variant = response->variant;
+    if (stored->original.wanted) {
+        struct slice target = uri_raw_target(slice_of_buffer(key));
+        buffer_add(&stored->original.target, target.data, target.length);
+        stored->original.encodings =
+            stored->vary.length ? refetch_encodings(selects_variant, stored) : ALL_ENCODINGS;
+    }
     stored->status = response->status;
     stored->size = response->size;
     stored->invalid = response->invalid;

@@ -6,6 +6,7 @@
  * file. The first makes it a miss even where open_file_cache holds it open. The second lets
  * *_cache_lock work, which nginx takes only for a missing file. A soft purge only expires it.
  */
+#include <md5.h>
 #include <stdio.h>
 #include <time.h>
 
@@ -136,6 +137,54 @@ static bool read_traits(const struct place *place, int file, struct trait_sink s
     return traits_of_headers(NULL, &stored.headers, sink, error);
 }
 
+static void md5_of(struct slice bytes, unsigned char digest[MD5_DIGEST_LENGTH])
+{
+    MD5_CTX state;
+    MD5Init(&state);
+    MD5Update(&state, (const uint8_t *)bytes.data, bytes.length);
+    MD5Final(digest, &state);
+}
+
+struct variant {
+    const struct file_header *header;
+    unsigned char key_digest[MD5_DIGEST_LENGTH];
+};
+
+/* nginx hashes the key's digest, and a line for each name in Vary, with no spaces in a list. */
+static bool selects_variant(const struct buffer *request, const void *context)
+{
+    const struct variant *variant = context;
+    const struct file_header *header = variant->header;
+    struct slice names = {(const char *)header->vary,
+                          (size_t)smaller(header->vary_length, sizeof header->vary)};
+    BUFFER(text);
+    buffer_add(&text, variant->key_digest, sizeof variant->key_digest);
+    for (struct slice name; slice_next(&names, ", ", &name); buffer_add_text(&text, "\r\n")) {
+        for (size_t i = 0; i < name.length; i++)
+            buffer_add_byte(&text, to_lower(name.data[i]));
+        buffer_add_byte(&text, ':');
+        EACH_HEADER (field, request)
+            for (const char *byte = field.value; slice_is(name, field.name) && *byte; byte++)
+                buffer_add(&text, byte, *byte != ' ' || !slice_is(name, "Accept-Encoding"));
+    }
+    unsigned char digest[MD5_DIGEST_LENGTH];
+    md5_of(slice_of_buffer(&text), digest);
+    return memcmp(digest, header->variant, sizeof digest) == 0;
+}
+
+static void find_original(const struct cache *cache, const struct file_header *header,
+                          struct slice key, struct key_hints hints, struct original *original)
+{
+    struct variant variant = {.header = header};
+    enum key_request request = key_request(&cache->keys, key, hints, &original->target);
+    md5_of(key, variant.key_digest);
+    original->is_guess = request == KEY_REQUEST_GUESSED;
+    original->body_start = header->body_start;
+    if (request != KEY_REQUEST_NOT_GET)
+        original->encodings =
+            header->vary_length ? refetch_encodings(selects_variant, &variant) : ALL_ENCODINGS;
+}
+
 static enum reading read_file(const struct place *place, int file, larder_time born_at,
                               struct stored *stored, struct larder_error *error)
 {
@@ -149,6 +198,8 @@ static enum reading read_file(const struct place *place, int file, larder_time b
     struct key_hints hints = {place->cache->origin.host, stored->status == 206};
     if (!key_urls(&place->cache->keys, key, hints, &stored->uri, &stored->aliases, error))
         return error->code == LARDER_FAILED ? READ_UNREADABLE : READ_NO_URL;
+    if (stored->original.wanted)
+        find_original(place->cache, &header, key, hints, &stored->original);
     if (header.vary_length)
         memcpy(stored->variant.bytes, header.variant, DIGEST_SIZE);
     stored->size -= header.body_start;

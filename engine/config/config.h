@@ -39,6 +39,7 @@ struct purge_client {
     struct scope scope;
     unsigned also; /* a set of enum also */
     bool honours_soft;
+    bool refreshes;
 };
 
 struct fleet_settings {
@@ -50,6 +51,10 @@ struct fleet_settings {
     int64_t retain;
     larder_time wait;
     char *credentials, *ca_file, *cert_file, *key_file;
+};
+
+enum {
+    MOST_REFRESH_CONCURRENCY = 64
 };
 
 struct config {
@@ -68,6 +73,8 @@ struct config {
     larder_time journal_retention;
     int64_t max_watches;
     int64_t max_backlog;
+    int64_t refresh_concurrency;
+    int64_t refresh_limit;
     struct event_limits limits;
     struct tag_headers tag_headers;
     struct stale_rules stale;

@@ -1,6 +1,7 @@
 /* The checks that span several settings, and the defaults that depend on others. */
 #include "engine/config/finish.h"
 #include "engine/caches/kinds.h"
+#include "engine/config/refresh_via.h"
 #include "engine/config/settings.h"
 
 /* A relative path is taken from the configuration file's directory. */
@@ -180,6 +181,11 @@ bool settings_finish(struct config *config, int *line, struct larder_error *erro
         *line = client->section.line;
         if (!client->from.count || (!client->scope.count && !client->scope.everything))
             return fail(error, LARDER_INVALID, "[purge-client %s] needs both from and scope",
+                        client->section.name);
+        /* In a fleet, the other nodes may have it. */
+        if (client->refreshes && !config->fleet.present && !refresh_via_any(config))
+            return fail(error, LARDER_INVALID,
+                        "[purge-client %s]: refresh needs " REFRESH_VIA_ADVICE,
                         client->section.name);
     }
     config->gateway.present |= config->sites.count > 0;

@@ -22,6 +22,8 @@ static const struct setting larder_settings[] = {
     {"tag-headers", value_tag_headers, CONFIG(tag_headers), TAG_HEADERS_DEFAULT, false},
     {"max-watches", value_count, CONFIG(max_watches), "0", false},
     {"max-backlog", value_count, CONFIG(max_backlog), "10000", false},
+    {"refresh-concurrency", value_concurrency, CONFIG(refresh_concurrency), "2", false},
+    {"refresh-limit", value_count, CONFIG(refresh_limit), "10000", false},
     {"max-event-size", value_size, CONFIG(limits.size), "16M", false},
     {"max-selectors", value_count, CONFIG(limits.selectors), "100000", false},
     {0},
@@ -53,6 +55,7 @@ static const struct setting cache_settings[] = {
     {"rewritten", value_rewritten, CACHE(keys.rewritten), NULL, true},
     {"scheme", value_scheme, CACHE(scheme), NULL, false},
     {"origin", value_origin, CACHE(origin), NULL, false},
+    {"refresh-via", value_refresh_via, CACHE(refresh_via), NULL, true},
     {"fence", value_text, CACHE(fence), NULL, false},
     {"max-stale", value_duration_or_never, CACHE(max_stale), NULL, false},
     {"unindexed", value_unindexed, CACHE(refuse_unindexed), "report", false},
@@ -71,6 +74,7 @@ static const struct setting gateway_settings[] = {
 static const struct setting site_settings[] = {
     {"origin", value_origin, SITE(origin), NULL, false},
     {"backend", value_origin, SITE(backend), NULL, false},
+    {"refresh-via", value_refresh_via, SITE(refresh_via), NULL, true},
     {"backend-host", value_authority, SITE(backend_host), NULL, false},
     {"ca-file", value_text, SITE(ca_file), NULL, false},
     {"set-cookie", value_cookies, SITE(cookies), "pass", false},
@@ -105,6 +109,7 @@ static const struct setting client_settings[] = {
     {"from", value_networks, offsetof(struct purge_client, from), NULL, true},
     {"scope", value_scope, offsetof(struct purge_client, scope), NULL, true},
     {"soft", value_soft, offsetof(struct purge_client, honours_soft), NULL, false},
+    {"refresh", value_yes_no, offsetof(struct purge_client, refreshes), NULL, false},
     {"also", value_also, offsetof(struct purge_client, also), NULL, true},
     {0},
 };

@@ -120,6 +120,37 @@ bool value_soft(const char *text, void *slot, struct larder_error *error)
            fail(error, LARDER_INVALID, "expected honour or ignore");
 }
 
+bool value_yes_no(const char *text, void *slot, struct larder_error *error)
+{
+    *(bool *)slot = text_equal(text, "yes");
+    return *(bool *)slot || text_equal(text, "no") ||
+           fail(error, LARDER_INVALID, "expected yes or no");
+}
+
+bool value_concurrency(const char *text, void *slot, struct larder_error *error)
+{
+    const int64_t *count = slot;
+    return (value_count(text, slot, error) && *count >= 1 && *count <= MOST_REFRESH_CONCURRENCY) ||
+           fail(error, LARDER_INVALID, "expected a number from 1 to %d", MOST_REFRESH_CONCURRENCY);
+}
+
+bool value_refresh_via(const char *text, void *slot, struct larder_error *error)
+{
+    struct refresh_via *via = slot;
+    struct origin address;
+    struct slice list = slice_of(text), item = list;
+    slice_next(&list, " \t,", &item);
+    do {
+        if (!origin_parse(item, &address, error))
+            return fail_within(error, "expected an address such as http://127.0.0.1:80");
+        struct origin *own = address.scheme == SCHEME_HTTPS ? &via->https : &via->http;
+        if (own->host[0])
+            return fail(error, LARDER_INVALID, "expected one address for each scheme at most");
+        *own = address;
+    } while (slice_next(&list, " \t,", &item));
+    return true;
+}
+
 bool value_unindexed(const char *text, void *slot, struct larder_error *error)
 {
     *(bool *)slot = text_equal(text, "refuse");

@@ -14,6 +14,8 @@ setting_parser value_mode;        /* int64_t */
 setting_parser value_mount;       /* char *, malloc'd */
 setting_parser value_log_level;   /* enum log_level */
 setting_parser value_soft;        /* bool */
+setting_parser value_yes_no;      /* bool */
+setting_parser value_concurrency; /* int64_t */
 setting_parser value_scheme;      /* enum scheme */
 setting_parser value_origin;      /* struct origin */
 setting_parser value_kind;        /* const struct cache_kind * */
@@ -27,6 +29,7 @@ setting_parser value_duration_or_never;
 /* These add to what is there. */
 setting_parser value_networks;     /* struct networks */
 setting_parser value_scope;        /* struct scope */
+setting_parser value_refresh_via;  /* struct refresh_via */
 setting_parser value_also;         /* unsigned, a set of enum also */
 setting_parser value_words;        /* struct buffer, a list of strings */
 setting_parser value_cookie_names; /* the same */

@@ -31,7 +31,10 @@ bool event_add_selector(struct event *event, struct slice text, struct larder_er
     } else if (!uri_parse(text, &uri, error)) {
         return false;
     }
-    uri_add(&event->selectors, &uri);
+    if (event->keeps_spelling)
+        buffer_add(&event->selectors, text.data, text.length);
+    else
+        uri_add(&event->selectors, &uri);
     buffer_add_byte(&event->selectors, '\0');
     return buffer_ok(&event->selectors, error);
 }
@@ -141,7 +144,8 @@ bool event_parse(struct buffer *document, const struct event_limits *limits, str
         !parse_strings(root, "groups", event_add_group, event, error))
         return false;
     return parse_flag(root, "purge", &event->purge, error) &&
-           parse_flag(root, "soft", &event->soft, error) && event_check(event, limits, error);
+           parse_flag(root, "soft", &event->soft, error) &&
+           parse_flag(root, "refresh", &event->refresh, error) && event_check(event, limits, error);
 }
 
 void event_put(struct buffer *out, const struct event *event)
@@ -177,4 +181,5 @@ void event_summarize(struct buffer *out, const struct event *event)
                   selector_type_name(event->type));
     add_first(out, &event->selectors, "");
     add_first(out, &event->groups, "\"");
+    buffer_add_text(out, event->refresh ? ", with refresh" : "");
 }

@@ -20,7 +20,9 @@ enum change {
 struct event {
     enum selector_type type;
     bool purge, soft; /* never both */
+    bool refresh;     /* what it selects is to be fetched again */
     enum attribute attribute;
+    bool keeps_spelling; /* only for a list of URLs to fetch: they are checked, not normalized */
     /* Lists of strings. */
     struct buffer selectors; /* normalized */
     struct buffer groups;
@@ -49,7 +51,7 @@ void event_select_everything(struct event *event);
 bool event_check(const struct event *event, const struct event_limits *limits,
                  struct larder_error *error);
 
-/* Appends its members, except `ignored`, to an open JSON object. */
+/* Appends its members, except `ignored` and `refresh`, to an open JSON object. */
 void event_put(struct buffer *out, const struct event *event);
 /* Appends a short line about it, for people. */
 void event_summarize(struct buffer *out, const struct event *event);

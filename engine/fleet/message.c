@@ -72,6 +72,8 @@ bool message_send_event(const char *node, const char *uid, const char *actor,
         json_put_bool(&text, "last", selector == event->selectors.length);
         json_put_text(&text, "actor", actor);
         event_put(&text, &piece);
+        if (event->refresh)
+            json_put_bool(&text, "refresh", true);
         json_close(&text, '}');
         if (!buffer_ok(&text, error) || !buffer_ok(&topic, error) ||
             !send(context, topic.length ? topic.data : "event", part, &text, error))
@@ -119,6 +121,7 @@ static bool read_event(struct json_object *root, struct message *message,
     message->last = json_object_get_boolean(json_member(root, "last"));
     event->purge = json_object_get_boolean(json_member(root, "purge"));
     event->soft = !event->purge && json_object_get_boolean(json_member(root, "soft"));
+    event->refresh = json_object_get_boolean(json_member(root, "refresh"));
     if (attribute)
         event->attribute = json_object_get_boolean(attribute) ? ATTRIBUTE_SET : ATTRIBUTE_CLEAR;
     if (!copy_text(root, "uid", message->uid, UID_SIZE) ||

@@ -1,7 +1,7 @@
 /* What the daemon has done since it started. Any thread may add to these. */
 #pragma once
 
-#include "engine/base/base.h"
+#include "engine/policy/refetch.h"
 
 enum gateway_result {
     RESULT_HIT,
@@ -28,6 +28,7 @@ struct counters {
     _Atomic int64_t evictions;
     _Atomic int64_t failed_reloads;
     _Atomic int64_t gateway[RESULT_COUNT];
+    _Atomic int64_t refreshes[CLASS_COUNT];
     _Atomic int64_t api[6]; /* by the first digit of the status */
 };
 

@@ -17,7 +17,8 @@ struct larder {
     struct buffer database_path;
     bool made_database; /* there was none before this handle was opened */
     struct indexer *resident;
-    struct fleet *fleet; /* in the daemon, if it is a member of one */
+    struct fleet *fleet;         /* in the daemon, if it is a member of one */
+    struct refresher *refresher; /* in the daemon */
     int daemon_lock;
     struct uses *uses; /* of the gateway's responses, in the daemon */
     /* The gateway's. The indexer calls it in each round, and again soon if it returns false. */

@@ -110,6 +110,20 @@ void headers_add_line(struct buffer *headers, struct slice line)
     }
 }
 
+size_t headers_take_line(char *data, size_t unit, size_t length, void *context)
+{
+    struct buffer *headers = context;
+    struct slice line = {data, unit * length};
+    while (line.length && is_one_of(data[line.length - 1], "\r\n"))
+        line.length--;
+    /* Interim responses have headers of their own. */
+    if (line.length >= 5 && memcmp(data, "HTTP/", 5) == 0)
+        buffer_cut(headers, 0);
+    else if (line.length)
+        headers_add_line(headers, line);
+    return headers->failed || headers->length > HEADERS_LIMIT ? 0 : length;
+}
+
 bool headers_parse(struct buffer *headers, struct slice text)
 {
     for (const char *end; (end = memchr(text.data, '\n', text.length));) {

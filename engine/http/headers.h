@@ -26,6 +26,8 @@ void headers_add_slices(struct buffer *headers, struct slice name, struct slice 
 void headers_add(struct buffer *headers, const char *name, const char *value);
 /* Adds one "Name: value" line, or the folded continuation of the last. Skips anything else. */
 void headers_add_line(struct buffer *headers, struct slice line);
+/* For CURLOPT_HEADERFUNCTION, with a header section as its context. */
+size_t headers_take_line(char *data, size_t unit, size_t length, void *context);
 /* Adds lines up to the first blank one. False if the text ends before that. */
 bool headers_parse(struct buffer *headers, struct slice text);
 void headers_remove(struct buffer *headers, const char *name);

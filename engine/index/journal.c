@@ -15,10 +15,10 @@ const char *progress_name(enum larder_progress progress)
 int64_t journal_add(struct db *db, const struct config *config, const struct event *event,
                     const char *actor, larder_time now)
 {
-    int64_t id =
-        db_insert(db, SQL_JOURNAL_ADD, .at = INT(now), .actor = TEXT(actor),
-                  .type = TEXT(selector_type_name(event->type)), .purge = INT(event->purge),
-                  .soft = INT(event->soft), .attribute = INT(event->attribute));
+    int64_t id = db_insert(db, SQL_JOURNAL_ADD, .at = INT(now), .actor = TEXT(actor),
+                           .type = TEXT(selector_type_name(event->type)),
+                           .purge = INT(event->purge), .soft = INT(event->soft),
+                           .refresh = INT(event->refresh), .attribute = INT(event->attribute));
     BUFFER(selectors);
     BUFFER(groups);
     BUFFER(ignored);
@@ -27,6 +27,8 @@ int64_t journal_add(struct db *db, const struct config *config, const struct eve
     json_put_strings(&ignored, NULL, &event->ignored);
     db_run(db, SQL_JOURNAL_ADD_EVENT, .id = INT(id), .selectors = TEXT_OF(&selectors),
            .groups = TEXT_OF(&groups), .ignored = TEXT_OF(&ignored));
+    if (event->refresh)
+        refresh_queue_start_run(db, id, now);
     if (event->attribute)
         tombstones_set_attribute(db, event, id, now, actor);
     if (event->attribute != ATTRIBUTE_CLEAR)
@@ -76,6 +78,7 @@ bool journal_get(struct db *db, int64_t id, struct entry *entry, struct event *e
     event->type = entry->type;
     event->purge = entry->purge;
     event->soft = query.soft.number;
+    event->refresh = query.refresh.number;
     event->attribute = (enum attribute)query.attribute.number;
     return get_event(db, id, event);
 }

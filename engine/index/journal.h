@@ -21,7 +21,7 @@
 
 #include "engine/config/config.h"
 #include "engine/events/hint.h"
-#include "engine/index/db.h"
+#include "engine/index/refresh_queue.h"
 
 enum {
     ACTOR_SIZE = 160
@@ -37,8 +37,9 @@ struct entry {
     bool purge;
     /* Set only by invalidation_history(): NULL, or the nodes that have yet to apply it. */
     const struct buffer *owed;
-    const struct hints *hints;   /* likewise: those within the reader's scope */
-    struct larder_error trouble; /* LARDER_OK unless something is holding it up */
+    const struct hints *hints;              /* likewise: those within the reader's scope */
+    const struct refresh_progress *refresh; /* likewise; NULL unless it asks for one */
+    struct larder_error trouble;            /* LARDER_OK unless something is holding it up */
 };
 
 /* Returns the new entry's id. */

@@ -180,7 +180,25 @@ static struct decision judge(struct db *db, const struct cache *cache, const str
         return (struct decision){.by = forbidden_by, .change = CHANGE_PURGE};
     if (!*epoch || !late_fill_possible(fill, *epoch, latest.at.number))
         return (struct decision){0};
-    return late_fill_judge(fill, find_tombstones(db, cache, stored, groups), now);
+    struct tombstones tombstones = find_tombstones(db, cache, stored, groups);
+    if (fill.window && tombstones.id) {
+        int64_t own = db_number(db, SQL_REFRESH_OWN_FILL, .arrived_at = INT(stored->fill.at),
+                                .inode = INT(stored->inode));
+        fill.epoch = own ? own : fill.epoch;
+        tombstones.refreshes = db_number(db, SQL_REFRESH_IS_ASKED_FOR, .id = INT(tombstones.id));
+    }
+    return late_fill_judge(fill, tombstones, now);
+}
+
+bool rows_trust_fill(struct db *db, const struct row *row, const struct stored *stored,
+                     int64_t epoch)
+{
+    if (rows_tombstones(db, row->cache, stored).id > epoch)
+        return false;
+    db_run(db, SQL_REFRESH_ADD_OWN_FILL, .arrived_at = INT(stored->fill.at),
+           .inode = INT(stored->inode), .epoch = INT(epoch));
+    db_run(db, SQL_STORED_CLEAR_REVIEW, .id = INT(row->id));
+    return true;
 }
 
 static void add_aliases(struct db *db, const struct aliases *aliases, int64_t origin, int64_t id)

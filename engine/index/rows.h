@@ -50,6 +50,12 @@ struct decision rows_admit(struct db *db, const struct file_key *file_key,
                            int64_t *id);
 struct tombstones rows_tombstones(struct db *db, const struct cache *cache,
                                   const struct stored *stored);
+/*
+ * Records that the origin was asked for the row's file after the entry `epoch`, so that no sweep
+ * takes it for a late fill of that or an earlier one. False if a later one selects it.
+ */
+bool rows_trust_fill(struct db *db, const struct row *row, const struct stored *stored,
+                     int64_t epoch);
 /* Records that a decision was carried out. False if that changed nothing. */
 bool rows_invalidate(struct db *db, const struct row *row, int64_t by, enum change change);
 

@@ -9,6 +9,7 @@
 enum indexer_mode {
     INDEXER_IN_DAEMON,
     INDEXER_IN_COMMAND,    /* with no inotify watches */
+    INDEXER_FOR_REFRESH,   /* for a command that fetches, with watches */
     INDEXER_AFTER_COMMAND, /* until no late fill is expected, or another indexer is wanted */
 };
 

@@ -8,6 +8,7 @@
 #include "engine/base/files.h"
 #include "engine/base/log.h"
 #include "engine/caches/placeholder.h"
+#include "engine/indexer/capture.h"
 
 enum {
     REVIEW_BATCH = 500,
@@ -61,6 +62,8 @@ static bool carry_out(struct ingest *ingest, int64_t id, const struct uri *uri,
     ROW(row);
     if (!rows_get(ingest->round->db, ingest->round->config, id, &row))
         return true;
+    if (!row.invalid)
+        capture_for_entry(ingest->roots, &row, decision.by);
     if (!roots_change_file(ingest->roots, &row, decision.change, error)) {
         /* The gateway goes by the row, so that at least can stop it. */
         if (!cache_is_foreign(row.cache))
@@ -103,11 +106,7 @@ enum reading ingest_read(struct ingest *ingest, const struct place *place, struc
         return READ_NOTHING;
     ingest->round->larder->counters.files_read++;
     *stamp = file_stamp(&status);
-    stored->size = (int64_t)status.stx_size;
-    larder_time born_at = (status.stx_mask & STATX_BTIME) && status.stx_btime.tv_sec
-                              ? status.stx_btime.tv_sec * SECOND + status.stx_btime.tv_nsec / 1000
-                              : NEVER;
-    return place->cache->kind->read(place, opened, born_at, stored, error);
+    return file_read(place, opened, &status, stored, error);
 }
 
 bool ingest_revived(struct ingest *ingest, const struct file_key *file, const char *directory)

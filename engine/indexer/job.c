@@ -8,6 +8,7 @@
 #include "engine/index/journal.h"
 #include "engine/index/near_misses.h"
 #include "engine/index/walk.h"
+#include "engine/indexer/capture.h"
 #include "engine/indexer/workers.h"
 
 enum {
@@ -160,6 +161,8 @@ static void apply_to_row(void *context, int64_t id)
     /* After a loss of power, the row may say invalid while the file does not. */
     if (row.invalid && row.invalidated_by == job->id && job->round > 1)
         return;
+    if (job->pass->event.refresh && row.invalidated_by != job->id)
+        capture_for_entry(job->scanner->roots, &row, job->id);
     job->touched_files |= row.cache->path != NULL;
     batch_add(&job->pass->batch, &row);
 }

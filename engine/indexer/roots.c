@@ -106,3 +106,15 @@ int64_t file_stamp(const struct statx *status)
     /* SQLite stores this many bits in six bytes. */
     return (int64_t)(mixed >> 17) | 1;
 }
+
+enum reading file_read(const struct place *place, int file, const struct statx *status,
+                       struct stored *stored, struct larder_error *error)
+{
+    const struct statx_timestamp *birth = &status->stx_btime;
+    bool has_birth = (status->stx_mask & STATX_BTIME) && birth->tv_sec;
+    stored->size = (int64_t)status->stx_size;
+    stored->inode = (int64_t)status->stx_ino;
+    return place->cache->kind->read(
+        place, file, has_birth ? birth->tv_sec * SECOND + birth->tv_nsec / 1000 : NEVER, stored,
+        error);
+}

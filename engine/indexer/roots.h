@@ -32,3 +32,6 @@ bool roots_note_change(const struct roots *roots, const struct row *row, int64_t
 bool file_status(int directory, const char *path, struct statx *status);
 /* A digest of the inode, size and change time. It is odd. */
 int64_t file_stamp(const struct statx *status);
+/* Has the cache's kind read the open file. */
+enum reading file_read(const struct place *place, int file, const struct statx *status,
+                       struct stored *stored, struct larder_error *error);

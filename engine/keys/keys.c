@@ -123,6 +123,14 @@ const struct buffer *keys_values(const struct keys *keys, struct slice name)
     return slice_is(name, https) ? &https_values : NULL;
 }
 
+bool keys_have_scheme(const struct keys *keys)
+{
+    for (size_t i = 0; i < keys->count; i++)
+        if (keys->templates[i].scheme != NO_PART)
+            return true;
+    return false;
+}
+
 bool keys_name_host(const struct keys *keys, const char *host)
 {
     for (size_t i = 0; i < keys->server_names.count; i++)

@@ -34,6 +34,8 @@ void keys_add_text(struct buffer *out, const struct keys *keys);
 
 /* A list of strings: the variable's name and then its values. NULL if they are not known. */
 const struct buffer *keys_values(const struct keys *keys, struct slice name);
+/* Whether http and https are stored apart. */
+bool keys_have_scheme(const struct keys *keys);
 /* Whether a `server-name` has exactly this host. */
 bool keys_name_host(const struct keys *keys, const char *host);
 /* Whether the decoded path may be the result of a rewrite. */

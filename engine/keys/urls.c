@@ -219,3 +219,37 @@ bool key_urls(const struct keys *keys, struct slice key, struct key_hints hints,
     return (!uri->target.failed && aliases_add(aliases, &any_origin, FORM_WHOLE, slice_of(""))) ||
            fail_memory(error);
 }
+
+static bool is_get(const struct key_reading *reading, struct slice key)
+{
+    const char *start = reading->target.data, *end = start + reading->target.length;
+    for (size_t i = 0; i < reading->template->count; i++)
+        if (reading->template->parts[i].field == KEY_METHOD)
+            return i < reading->template->target
+                       ? memmem(key.data, (size_t)(start - key.data), "GET", 3)
+                       : memmem(end, (size_t)(key.data + key.length - end), "GET", 3);
+    return true;
+}
+
+enum key_request key_request(const struct keys *keys, struct slice key, struct key_hints hints,
+                             struct buffer *target)
+{
+    struct key_readings readings;
+    struct larder_error ignored;
+    key_split(keys, key, hints, &readings);
+    const struct key_reading *reading = &readings.likeliest;
+    if (!reading->template || readings.incomplete || reading->template->form == FORM_WHOLE ||
+        reading->target_is_private || reading->host_is_private)
+        return KEY_REQUEST_GUESSED;
+    bool is_exact = reading->template->form == FORM_EXACT;
+    if (is_exact)
+        buffer_add(target, reading->target.data, reading->target.length);
+    else
+        target->failed |= !listed_target(*reading, target, &ignored);
+    if (!is_get(reading, key))
+        return KEY_REQUEST_NOT_GET;
+    bool is_guess = !is_exact && keys_may_be_rewritten(keys, reading->target);
+    for (size_t i = 0; i < readings.count; i++)
+        is_guess |= readings.list[i].open;
+    return is_guess ? KEY_REQUEST_GUESSED : KEY_REQUEST_KNOWN;
+}

@@ -10,3 +10,12 @@
  */
 bool key_urls(const struct keys *keys, struct slice key, struct key_hints hints, struct uri *uri,
               struct aliases *aliases, struct larder_error *error);
+
+enum key_request {
+    KEY_REQUEST_KNOWN,
+    KEY_REQUEST_GUESSED, /* the key does not say for certain what the URL was */
+    KEY_REQUEST_NOT_GET
+};
+/* Appends a target that makes this key again: as the client spelled it, if the key keeps that. */
+enum key_request key_request(const struct keys *keys, struct slice key, struct key_hints hints,
+                             struct buffer *target);

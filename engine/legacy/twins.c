@@ -88,6 +88,14 @@ bool clients_honour_soft(const struct purge_clients *clients, const struct event
     return false;
 }
 
+bool clients_refresh(const struct purge_clients *clients, const struct event *event)
+{
+    for (size_t i = 0; i < clients->count; i++)
+        if (clients->list[i]->refreshes && scope_covers_event(&clients->list[i]->scope, event))
+            return true;
+    return false;
+}
+
 bool twins_add(const struct purge_clients *clients, struct event *event, struct event *queries,
                struct larder_error *error)
 {

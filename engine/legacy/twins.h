@@ -11,6 +11,8 @@ struct purge_clients {
 
 /* Whether the event is all within the scope of a section with `soft = honour`. */
 bool clients_honour_soft(const struct purge_clients *clients, const struct event *event);
+/* The same for `refresh = yes`. */
+bool clients_refresh(const struct purge_clients *clients, const struct event *event);
 
 /*
  * Pure. Adds the twins to an event whose scope has been checked. Those for `queries` are of another

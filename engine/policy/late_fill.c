@@ -17,12 +17,12 @@ bool late_fill_possible(struct fill fill, int64_t latest_id, larder_time latest_
  * flood the origin, so it is served until the next of two sweeps. Origins mostly answer long before
  * the window ends, so the early sweep takes most of the old responses. 0 if it is certainly old.
  */
-static larder_time sweep_time(struct fill fill, larder_time invalidated_at)
+static larder_time sweep_time(struct fill fill, larder_time invalidated_at, bool once)
 {
     larder_time early = invalidated_at + fill.window / EARLY_DIVISOR;
     if (fill.epoch != LARDER_NO_EPOCH || fill.at <= invalidated_at)
         return 0;
-    return fill.at <= early ? early : invalidated_at + fill.window;
+    return fill.at <= early && !once ? early : invalidated_at + fill.window;
 }
 
 struct decision late_fill_judge(struct fill fill, struct tombstones tombstones, larder_time now)
@@ -32,8 +32,11 @@ struct decision late_fill_judge(struct fill fill, struct tombstones tombstones, 
     bool latest = !fill.was_expired && late_fill_possible(fill, tombstones.id, tombstones.at);
     if (!hard && !latest)
         return (struct decision){0};
-    larder_time due = smaller(hard ? sweep_time(fill, tombstones.hard_at) : NEVER,
-                              latest ? sweep_time(fill, tombstones.at) : NEVER);
+    /* A soft purge lets old responses be served for a while, so with a refresh one sweep will do.
+     */
+    larder_time due =
+        smaller(hard ? sweep_time(fill, tombstones.hard_at, false) : NEVER,
+                latest ? sweep_time(fill, tombstones.at, tombstones.refreshes) : NEVER);
     if (now < due)
         return (struct decision){.review_at = due};
     return purge  ? (struct decision){tombstones.purge_id, CHANGE_PURGE, 0, tombstones.purge_at}

@@ -11,6 +11,7 @@
 struct tombstones {
     int64_t id, hard_id, purge_id; /* zero if there is none */
     larder_time at, hard_at, purge_at;
+    bool refreshes; /* the latest asks for a refresh */
 };
 
 /* What is known of when the origin was asked. */

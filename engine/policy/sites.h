@@ -16,10 +16,16 @@ enum cookie_policy {
     COOKIES_STORE
 };
 
+/* Where to ask the web server, under each scheme. No host unless set. */
+struct refresh_via {
+    struct origin http, https;
+};
+
 struct site {
     struct section section;
     struct origin origin;
     struct origin backend;
+    struct refresh_via refresh_via;
     char *backend_host;
     char *ca_file;
     enum cookie_policy cookies;

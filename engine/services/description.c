@@ -1,6 +1,7 @@
 #include "engine/services/description.h"
 
 #include "engine/base/json_write.h"
+#include "engine/config/refresh_via.h"
 #include "engine/http/date.h"
 
 const struct origin *description_origin(const struct config *config)
@@ -13,12 +14,12 @@ const struct origin *description_origin(const struct config *config)
     return config->sites.count ? &config->sites.list[0].origin : NULL;
 }
 
-static void put_invalidation(struct buffer *out, const struct origin *origin, const char *mount,
-                             larder_time latency)
+static void put_invalidation(struct buffer *out, const struct origin *origin,
+                             const struct config *config, larder_time latency)
 {
     BUFFER(uri);
     origin_add(&uri, origin);
-    buffer_format(&uri, "%s/invalidate", mount);
+    buffer_format(&uri, "%s/invalidate", config->mount);
     out->failed |= uri.failed;
     json_open(out, "invalidation", '{');
     json_put_text(out, "uri", uri.data);
@@ -28,6 +29,7 @@ static void put_invalidation(struct buffer *out, const struct origin *origin, co
     json_close(out, ']');
     json_put_bool(out, "purge", true);
     json_put_bool(out, "soft", true);
+    json_put_bool(out, "refresh", refresh_via_any(config));
     if (latency)
         json_put_number(out, "p95-latency", (latency + MILLISECOND - 1) / MILLISECOND);
     json_close(out, '}');
@@ -47,7 +49,7 @@ bool description_put(struct larder *larder, const struct origin *origin, const c
     json_open(out, NULL, '{');
     json_put_text(out, "generated", date_text(larder_now()).text);
     json_put_text(out, "description", config->description);
-    put_invalidation(out, origin, config->mount, latency);
+    put_invalidation(out, origin, config, latency);
     if (token) {
         json_open(out, "api-authentication", '{');
         json_put_text(out, "bearer", token);

@@ -2,6 +2,7 @@
 
 #include "engine/base/clock.h"
 #include "engine/base/json_write.h"
+#include "engine/config/refresh_via.h"
 #include "engine/fleet/fleet.h"
 #include "engine/fleet/replica.h"
 #include "engine/handle/locks.h"
@@ -196,6 +197,11 @@ static void visit_history(struct db *db, const struct config *config, const stru
         if (!entry.outcome.matched)
             near_misses_load(db, entry.outcome.id, scope, &hints);
         entry.hints = &hints;
+        struct refresh_progress refresh;
+        if (event.refresh) {
+            refresh = refresh_queue_progress(db, refresh_queue_run_of(db, entry.outcome.id), NULL);
+            entry.refresh = &refresh;
+        }
         if (!visit(context, &entry, &event))
             return;
     }
@@ -250,6 +256,11 @@ void entry_put(struct buffer *out, const struct entry *entry, const struct event
     if (entry->owed)
         json_put_strings(out, "owed", entry->owed);
     hints_put(out, entry->hints);
+    if (entry->refresh) {
+        json_open(out, "refresh", '{');
+        refresh_progress_put(out, entry->refresh);
+        json_close(out, '}');
+    }
     if (entry->trouble.code)
         json_put_text(out, "error", entry->trouble.message);
     json_close(out, '}');
@@ -264,6 +275,7 @@ bool larder_invalidate(struct larder *larder, const char *text, size_t length,
     EVENT(event);
     buffer_add(&document, text, length);
     bool ok = event_parse(&document, &config->limits, &event, error) &&
+              refresh_via_check(config, &event, error) &&
               invalidation_run(larder, &event, "library", LARDER_DONE, larger(config->deadline, 1),
                                &receipt, error);
     *outcome = receipt.outcome;

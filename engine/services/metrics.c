@@ -85,6 +85,10 @@ static void put_counters(struct buffer *out, const struct counters *counters)
     for (size_t i = 0; i < RESULT_COUNT; i++)
         buffer_format(out, "larder_gateway_requests_total{result=\"%s\"} %" PRId64 "\n", results[i],
                       (int64_t)counters->gateway[i]);
+    heading(out, "refreshes_total", "Requests of refresh and warm that have ended.");
+    for (enum refetch_class class = CLASS_STORED; class < CLASS_COUNT; class ++)
+        buffer_format(out, "larder_refreshes_total{result=\"%s\"} %" PRId64 "\n",
+                      refetch_class_name(class), (int64_t)counters->refreshes[class]);
     heading(out, "api_requests_total", "Requests to the API.");
     for (size_t i = 2; i < COUNT(counters->api); i++)
         buffer_format(out, "larder_api_requests_total{code=\"%zuxx\"} %" PRId64 "\n", i,
@@ -112,6 +116,10 @@ bool metrics_put(struct larder *larder, struct buffer *out, struct larder_error 
         return false;
     single(out, "unfinished_invalidations", "Journal entries that are not done.",
            db_number(db, SQL_JOURNAL_BACKLOG));
+    single(out, "queued_refreshes", "Requests of refresh and warm that have yet to end.",
+           db_number(db, SQL_REFRESH_COUNT_QUEUED));
+    single(out, "refresh_paused_origins", "Origins that are left alone because they fail.",
+           db_number(db, SQL_REFRESH_COUNT_PAUSED, .now = INT(larder_now())));
     if (larder->fleet) {
         single(out, "fleet_caught_up", "Whether this node is following the stream.", caught_up);
         single(out, "fleet_unsent_invalidations",

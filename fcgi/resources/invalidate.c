@@ -3,6 +3,7 @@
 #include <inttypes.h>
 
 #include "engine/base/clock.h"
+#include "engine/config/refresh_via.h"
 #include "fcgi/parameters.h"
 
 /* What has come of a request's events. */
@@ -122,6 +123,8 @@ bool post_invalidate(struct exchange *exchange, struct larder_error *error)
         !read_event(exchange, &event, error))
         return false;
     if (scope_restrict(&exchange->caller.scope, &event, error)) {
+        if (!refresh_via_check(exchange->config, &event, error))
+            return false;
         answer_event(exchange, &event, &(struct manner){.dry_run = dry_run});
     } else {
         BUFFER(members);

@@ -55,6 +55,7 @@ static bool make_event(const struct exchange *exchange, const struct plugin_purg
         return false;
     /* Only the soft forms do not purge. */
     event->soft = !asked->purge && clients_honour_soft(&exchange->caller.clients, event);
+    event->refresh = clients_refresh(&exchange->caller.clients, event);
     return twins_add(&exchange->caller.clients, event, queries, error);
 }
 

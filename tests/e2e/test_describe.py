@@ -27,7 +27,8 @@ def test_the_description(site):
     assert description["targeted-cc"] == ["CDN-Cache-Control"]
     assert description["invalidation"] == {
         "uri": f"http://{site.server.address}/.larder/invalidate",
-        "selectors": ["uri", "uri-prefix", "origin", "group"], "purge": True, "soft": True}
+        "selectors": ["uri", "uri-prefix", "origin", "group"], "purge": True, "soft": True,
+        "refresh": False}
     assert json.loads(describe(site))["invalidation"] == description["invalidation"]
 
 

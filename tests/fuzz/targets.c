@@ -15,6 +15,7 @@ const struct fuzz_target fuzz_targets[] = {
     {"config", fuzz_config},
     {"alto", fuzz_alto},
     {"fleet", fuzz_fleet},
+    {"sitemap", fuzz_sitemap},
     {"nginx-conf", fuzz_nginx_conf},
     {"apache-conf", fuzz_apache_conf},
 };

@@ -13,7 +13,7 @@ struct fuzz_target {
 };
 
 enum {
-    FUZZ_TARGETS = 13
+    FUZZ_TARGETS = 14
 };
 extern const struct fuzz_target fuzz_targets[FUZZ_TARGETS];
 
@@ -28,6 +28,7 @@ bool fuzz_legacy(struct slice input);
 bool fuzz_config(struct slice input);
 bool fuzz_alto(struct slice input);
 bool fuzz_fleet(struct slice input);
+bool fuzz_sitemap(struct slice input);
 bool fuzz_nginx_conf(struct slice input);
 bool fuzz_apache_conf(struct slice input);
 

@@ -1,0 +1,114 @@
+#include "engine/refresh/warm.h"
+
+#include <inttypes.h>
+#include <unistd.h>
+
+#include "cli/output.h"
+#include "cli/refill.h"
+#include "cli/uri_list.h"
+#include "engine/config/values.h"
+#include "engine/handle/locks.h"
+#include "engine/services/indexing.h"
+
+static bool read_urls(const struct invocation *invocation, struct event *list,
+                      struct larder_error *error)
+{
+    static const struct event_limits limits = {256 << 20, MOST_WARM_URLS};
+    BUFFER(paths);
+    list->keeps_spelling = true;
+    option_values(invocation, "from", &paths);
+    for (int i = 0; i < invocation->operand_count; i++) {
+        const char *operand = invocation->operands[i];
+        if (text_equal(operand, "-"))
+            strings_add(&paths, operand);
+        else if (!uri_list_add_one(list, slice_of(operand), error))
+            return fail_within(error, "%.200s", operand);
+    }
+    if (option(invocation, "column") && !paths.length)
+        return fail(error, LARDER_INVALID, "--column needs --from");
+    EACH_STRING (path, &paths)
+        if (!uri_list_read(path, option(invocation, "column"), &limits, list, error))
+            return false;
+    return buffer_ok(&paths, error);
+}
+
+static bool read_duration(const struct invocation *invocation, const char *name, larder_time *span,
+                          struct larder_error *error)
+{
+    const char *given = option(invocation, name);
+    return !given || value_duration(given, span, error) || fail_within(error, "--%s", name);
+}
+
+static bool gather(const struct invocation *invocation, struct warm *warm, larder_time timeout,
+                   struct larder_error *error)
+{
+    EVENT(list);
+    BUFFER(sitemaps);
+    larder_time span = 0;
+    option_values(invocation, "sitemap", &sitemaps);
+    if (!invocation->operand_count && !sitemaps.length && !option(invocation, "from") &&
+        !option(invocation, "expiring"))
+        return fail(error, LARDER_INVALID, "give a URL, --from, --sitemap or --expiring");
+    if (!buffer_ok(&sitemaps, error) || !read_duration(invocation, "expiring", &span, error) ||
+        !read_urls(invocation, &list, error) || !warm_begin(warm, timeout, error))
+        return false;
+    EACH_STRING (source, &sitemaps)
+        if (!warm_add_sitemap(warm, source, error))
+            return false;
+    EACH_STRING (url, &list.selectors)
+        if (!warm_add_url(warm, url, error))
+            return false;
+    return (!span || warm_add_expiring(warm, span, error)) && warm_finish(warm, error);
+}
+
+static bool warm_up(struct invocation *invocation, struct larder_error *error)
+{
+    struct larder *larder = invocation->larder;
+    larder_time timeout = DAY;
+    WARM(warm, larder);
+    REFILL(refill);
+    if (!read_duration(invocation, "timeout", &timeout, error) ||
+        !gather(invocation, &warm, larger(timeout, MINUTE), error) ||
+        /* This makes the daemon look at the queue at once. */
+        (locks_daemon_runs(larder) && !indexing_catch_up(larder, MINUTE, error)) ||
+        !refill_await(larder, warm.run, timeout, &refill, error))
+        return false;
+
+    const int64_t *counts = refill.progress.classes;
+    int64_t failed = counts[CLASS_FAILED], left = counts[CLASS_QUEUED];
+    /* cron mails whatever is printed. */
+    bool is_routine = !warm.url_count && option(invocation, "expiring") && !isatty(STDOUT_FILENO);
+    BUFFER(json);
+    json_open(&json, NULL, '{');
+    refresh_progress_put(&json, &refill.progress);
+    json_close(&json, '}');
+    if (invocation->json && !print_json(&json, error))
+        return false;
+    if (!invocation->json && (!is_routine || failed))
+        refill_print(&refill);
+
+    if (left)
+        return fail(error, LARDER_BUSY, "%" PRId64 " request%s still queued, %s", left,
+                    left == 1 ? " is" : "s are",
+                    locks_daemon_runs(larder) ? "and the daemon goes on" : "until the daemon runs");
+    if (failed)
+        return fail(error, LARDER_FAILED, "%" PRId64 " request%s failed", failed, plural(failed));
+    return !warm.faults || fail(error, LARDER_FAILED, "not all of the sitemap could be used");
+}
+
+const struct command warm_command = {
+    .name = "warm",
+    .synopsis = "[--from FILE] [--sitemap URL|FILE] [--expiring TIME] [URL...]",
+    .summary = "Fetch pages through the web server, so that it stores them.",
+    .options =
+        (const struct option_spec[]){
+            {"from", "FILE", "Read URLs from a list or a table; - is standard input."},
+            {"column", "C", "The table's column of URLs: its heading, or its number from 1."},
+            {"sitemap", "FILE", "Read them from a sitemap or an index; a file or a URL."},
+            {"expiring", "TIME", "Renew the responses that expire within this time."},
+            {"timeout", "TIME", "How long to wait for it to be done. Default: 1d."},
+            {0},
+        },
+    .most_operands = -1,
+    .run = warm_up,
+};

@@ -1,0 +1,74 @@
+#include "engine/index/refresh_queue.h"
+
+#include "engine/base/json_write.h"
+
+void refresh_request_free(struct refresh_request *request)
+{
+    buffer_free(&request->cache);
+    buffer_free(&request->origin);
+    buffer_free(&request->target);
+}
+
+int64_t refresh_queue_start_run(struct db *db, int64_t entry, larder_time now)
+{
+    return db_insert(db, SQL_REFRESH_ADD_RUN, .entry_id = INT_IF(entry, entry), .now = INT(now));
+}
+
+void refresh_queue_add(struct db *db, const struct refresh_request *request)
+{
+    db_run(db, SQL_REFRESH_ADD, .run_id = INT(request->run), .cache = TEXT_OF(&request->cache),
+           .origin = TEXT_OF(&request->origin), .target = TEXT_OF(&request->target),
+           .encoding = INT(request->encoding), .is_warm = INT(request->is_warm),
+           .outlast = INT(request->outlast));
+}
+
+void refresh_queue_count(struct db *db, int64_t run, enum refetch_result result, const char *uri)
+{
+    db_run(db, SQL_REFRESH_TALLY, .run_id = INT(run), .result = INT(result), .example = TEXT(uri));
+}
+
+void refresh_queue_skip(struct db *db, const struct refresh_request *request,
+                        enum refetch_result result)
+{
+    BUFFER(uri);
+    buffer_format(&uri, "%s%s", buffer_text(&request->origin), buffer_text(&request->target));
+    refresh_queue_count(db, request->run, result, uri.length ? uri.data : NULL);
+}
+
+bool refresh_queue_trim(struct db *db, larder_time before)
+{
+    int64_t run = db_number(db, SQL_REFRESH_FINISHED_RUN, .before = INT(before));
+    db_run(db, SQL_REFRESH_TRIM_PAUSES, .before = INT(before));
+    return run && db_run(db, SQL_REFRESH_TRIM_REQUESTS, .run_id = INT(run)) +
+                      db_run(db, SQL_REFRESH_TRIM_WARM, .run_id = INT(run));
+}
+
+struct refresh_progress refresh_queue_progress(struct db *db, int64_t run, struct buffer *examples)
+{
+    struct refresh_progress progress = {0};
+    QUERY(tally, db, SQL_REFRESH_TALLIES, .run_id = INT(run));
+    while (query_next(&tally) && (uint64_t)tally.result.number < REFETCH_RESULT_COUNT) {
+        enum refetch_result result = (enum refetch_result)tally.result.number;
+        progress.results[result] = tally.count.number;
+        progress.classes[refetch_class_of(result)] += tally.count.number;
+        if (examples)
+            query_copy(&tally, example, &examples[result]);
+    }
+    return progress;
+}
+
+int64_t refresh_queue_run_of(struct db *db, int64_t entry)
+{
+    return db_column(db, id, SQL_REFRESH_RUN_OF_ENTRY, .entry_id = INT(entry));
+}
+
+void refresh_progress_put(struct buffer *out, const struct refresh_progress *progress)
+{
+    for (enum refetch_class class = 0; class < CLASS_COUNT; class ++)
+        json_put_number(out, refetch_class_name(class), progress->classes[class]);
+    json_open(out, "reasons", '{');
+    for (enum refetch_result result = REFETCH_STORED + 1; result < REFETCH_RESULT_COUNT; result++)
+        if (progress->results[result])
+            json_put_number(out, refetch_result_name(result), progress->results[result]);
+    json_close(out, '}');
+}

@@ -1,0 +1,115 @@
+#include "engine/indexer/capture.h"
+
+#include <fcntl.h>
+#include <stdio.h>
+#include <strings.h>
+
+#include "engine/base/files.h"
+#include "engine/config/refresh_via.h"
+
+int capture_open_root(const struct cache *cache)
+{
+    return cache->path ? open(cache->path, O_PATH | O_DIRECTORY | O_CLOEXEC) : -1;
+}
+
+int64_t capture_read(const struct row *row, int root, int *file, struct stored *stored)
+{
+    struct place place = {row->cache, root, buffer_text(&row->directory), buffer_text(&row->name),
+                          NULL};
+    struct larder_error ignored;
+    struct statx status;
+    char path[PATH_MAX];
+    snprintf(path, sizeof path, "%s%s", place.directory, place.name);
+    stored->original.wanted = true;
+    if (root < 0 || (*file = files_open_beneath(root, path, O_RDONLY)) < 0 ||
+        !file_status(*file, "", &status) || !S_ISREG(status.stx_mode) ||
+        file_read(&place, *file, &status, stored, &ignored) != READ_RESPONSE)
+        return 0;
+    cache_publish_origins(row->cache, stored);
+    return stored->original.target.failed ? 0 : file_stamp(&status);
+}
+
+/* Where the key leaves out the scheme or the port, any will do. */
+static struct origin complete(const struct cache *cache, struct origin origin)
+{
+    if (origin.scheme == SCHEME_ANY)
+        origin.scheme = cache->refresh_via.https.host[0] ? SCHEME_HTTPS : SCHEME_HTTP;
+    if (origin.port == PORT_ANY)
+        origin.port = scheme_port(origin.scheme);
+    return origin;
+}
+
+enum refetch_result capture_request(struct db *db, const struct row *row, int root,
+                                    struct refresh_request *request)
+{
+    QUERY(listed, db, SQL_REFRESH_DESCRIBE_ROW, .id = INT(row->id));
+    if (!query_next(&listed))
+        return REFETCH_UNKNOWN_REQUEST;
+    struct origin origin = complete(row->cache, ORIGIN_OF(&listed));
+    buffer_set(&request->cache, row->cache->section.name);
+    origin_add(&request->origin, &origin);
+    buffer_set(&request->target, listed.target.text);
+
+    int64_t status = listed.status.number;
+    if (!refresh_via_find(row->cache, &origin))
+        return REFETCH_NO_ROUTE;
+    /* What a visitor was refused, a request from this machine might be given, and store. */
+    if (status >= 400 && status != 404 && status != 410)
+        return REFETCH_ERROR_PAGE;
+    if (status == 206 || !origin.host[0] || host_is_wild(origin.host))
+        return REFETCH_UNKNOWN_REQUEST;
+
+    STORED(stored);
+    AUTO(release_descriptor) int file = -1;
+    if (capture_read(row, root, &file, &stored)) {
+        if (stored.original.is_guess || !stored.original.encodings ||
+            !refetch_target_is_sound(slice_of_buffer(&stored.original.target)))
+            return REFETCH_UNKNOWN_REQUEST;
+        buffer_copy(&request->target, &stored.original.target);
+        request->encoding = ffs((int)stored.original.encodings) - 1;
+        return REFETCH_QUEUED;
+    }
+    /* An external cache has no files, and nginx's are gone once they are invalid. */
+    bool is_guess = listed.inexact.number || strchr(listed.target.text, '*');
+    return is_guess || listed.varies.number ? REFETCH_UNKNOWN_REQUEST : REFETCH_QUEUED;
+}
+
+/* Spares reading the file of a row that would be dropped at once. */
+static bool is_too_long(struct db *db, int64_t run, const struct row *row)
+{
+    QUERY(listed, db, SQL_REFRESH_DESCRIBE_ROW, .id = INT(row->id));
+    return query_next(&listed) &&
+           (int64_t)listed.target.bytes.length >=
+               db_column(db, length, SQL_REFRESH_LONGEST, .run_id = INT(run));
+}
+
+void capture_for_entry(const struct roots *roots, const struct row *row, int64_t entry)
+{
+    struct db *db = roots->round->db;
+    const struct config *config = roots->round->config;
+    QUERY(run, db, SQL_REFRESH_RUN_OF_ENTRY, .entry_id = INT(entry));
+    if (!query_next(&run))
+        return;
+    REFRESH_REQUEST(request);
+    request.run = run.id.number;
+    /* Once the entry is done, this is a late fill, which has most likely been counted. */
+    bool is_late = run.done.number, is_full = run.requests.number >= config->refresh_limit;
+    query_end(&run);
+    enum refetch_result result =
+        is_full && !is_late && is_too_long(db, request.run, row)
+            ? REFETCH_OVER_LIMIT
+            : capture_request(db, row, roots_descriptor(roots, row->cache), &request);
+    if (result != REFETCH_QUEUED) {
+        if (!is_late)
+            refresh_queue_skip(db, &request, result);
+        return;
+    }
+    refresh_queue_add(db, &request);
+    if (!is_full || db_column(db, requests, SQL_REFRESH_RUN_OF_ENTRY, .entry_id = INT(entry)) <=
+                        config->refresh_limit)
+        return;
+    int64_t longest = db_column(db, id, SQL_REFRESH_LONGEST, .run_id = INT(request.run));
+    db_run(db, SQL_REFRESH_REMOVE, .id = INT(longest));
+    if (!is_late)
+        refresh_queue_count(db, request.run, REFETCH_OVER_LIMIT, NULL);
+}

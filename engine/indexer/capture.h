@@ -1,0 +1,20 @@
+/* Works out from a stored response the request that would store it again, and queues that. */
+#pragma once
+
+#include "engine/index/refresh_queue.h"
+#include "engine/indexer/roots.h"
+
+/* The cache's directory, for those that are not the indexer. -1 if it has none. */
+int capture_open_root(const struct cache *cache);
+/* Opens and reads the row's file, with `stored->original`. Returns its stamp; 0 if it cannot. */
+int64_t capture_read(const struct row *row, int root, int *file, struct stored *stored);
+
+/* Fills in the request's cache, origin, target and encoding, or says why there is none. */
+enum refetch_result capture_request(struct db *db, const struct row *row, int root,
+                                    struct refresh_request *request);
+
+/*
+ * For a row that is about to be changed for the journal entry. It does nothing unless that asks for
+ * a refresh. Over refresh-limit, the shortest targets are kept.
+ */
+void capture_for_entry(const struct roots *roots, const struct row *row, int64_t entry);

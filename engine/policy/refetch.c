@@ -1,0 +1,136 @@
+#include "engine/policy/refetch.h"
+
+#include "engine/policy/storing.h"
+
+/* Caches tell variants apart by the field's text, so each spelling counts. Add only at the end. */
+static const char *const encodings[ENCODING_COUNT] = {
+    NULL,
+    "gzip, deflate, br, zstd",
+    "gzip, deflate, br",
+    "gzip, deflate",
+    "gzip",
+    "identity",
+    "br",
+    "br, gzip",
+    "gzip, br",
+    "gzip,deflate",
+    "gzip,deflate,br",
+    "deflate, gzip",
+    "deflate, gzip, br, zstd",
+};
+
+unsigned refetch_browser_encodings(enum scheme scheme)
+{
+    return scheme == SCHEME_HTTPS ? 1U << 1 | 1U << 2 : 1U << 3;
+}
+
+void refetch_headers(int encoding, struct buffer *headers)
+{
+    headers_add(headers, "User-Agent", "larder/" LARDER_VERSION " (refresh)");
+    headers_add(headers, "Accept", "*/*");
+    if (encoding > ENCODING_NONE && encoding < ENCODING_COUNT)
+        headers_add(headers, "Accept-Encoding", encodings[encoding]);
+}
+
+unsigned refetch_encodings(variant_test *selects, const void *context)
+{
+    unsigned set = 0;
+    BUFFER(request);
+    for (int encoding = 0; encoding < ENCODING_COUNT; encoding++) {
+        buffer_cut(&request, 0);
+        refetch_headers(encoding, &request);
+        if (!request.failed && selects(&request, context))
+            set |= 1U << encoding;
+    }
+    return set;
+}
+
+bool refetch_target_is_sound(struct slice target)
+{
+    for (size_t i = 0; i < target.length; i++)
+        if ((unsigned char)target.data[i] <= ' ' || target.data[i] == 0x7f)
+            return false;
+    return target.length && target.data[0] == '/';
+}
+
+static const struct {
+    enum refetch_class class;
+    const char *name, *text;
+} results[REFETCH_RESULT_COUNT] = {
+    [REFETCH_QUEUED] = {CLASS_QUEUED, "queued", "still queued"},
+    [REFETCH_STORED] = {CLASS_STORED, "stored", "stored"},
+    [REFETCH_UNCACHEABLE] = {CLASS_NOT_STORABLE, "uncacheable", "the URI is set uncacheable"},
+    [REFETCH_FORBIDDEN] = {CLASS_NOT_STORABLE, "forbidden",
+                           "the response has no-store, private or Vary: *"},
+    [REFETCH_SETS_COOKIE] = {CLASS_NOT_STORABLE, "sets_cookie", "the response sets a cookie"},
+    [REFETCH_STATUS] = {CLASS_NOT_STORABLE, "status",
+                        "the response is a redirect or an error, such as 404"},
+    [REFETCH_NO_LIFETIME] = {CLASS_NOT_STORABLE, "no_lifetime",
+                             "the response states no lifetime, or is stale at once"},
+    [REFETCH_DECLINED] = {CLASS_NOT_STORABLE, "declined",
+                          "the server's own rules did not store the response"},
+    [REFETCH_NO_ANSWER] = {CLASS_FAILED, "no_answer", "there was no whole answer from refresh-via"},
+    [REFETCH_SERVER_ERROR] = {CLASS_FAILED, "server_error", "the answer was 429 or 5xx"},
+    [REFETCH_STILL_STALE] = {CLASS_FAILED, "still_stale", "the server kept its stale response"},
+    [REFETCH_OVERTAKEN] = {CLASS_FAILED, "overtaken", "invalidations kept overtaking the fetch"},
+    [REFETCH_FRESH] = {CLASS_SKIPPED, "fresh", "already fresh"},
+    [REFETCH_OUTSIDE] = {CLASS_SKIPPED, "outside", "outside the configured origins"},
+    [REFETCH_NO_ROUTE] = {CLASS_SKIPPED, "no_refresh_via",
+                          "no refresh-via is set for its cache, site or scheme"},
+    [REFETCH_OVER_LIMIT] = {CLASS_SKIPPED, "over_limit", "over refresh-limit"},
+    [REFETCH_UNKNOWN_REQUEST] = {CLASS_SKIPPED, "unknown_request",
+                                 "larder cannot repeat the request that stored it"},
+    [REFETCH_ERROR_PAGE] = {CLASS_SKIPPED, "error_page", "what was stored is an error"},
+};
+
+enum refetch_class refetch_class_of(enum refetch_result result)
+{
+    return results[result].class;
+}
+
+const char *refetch_class_name(enum refetch_class class)
+{
+    static const char *const names[CLASS_COUNT] = {"queued", "stored", "not_storable", "failed",
+                                                   "skipped"};
+    return names[class];
+}
+
+const char *refetch_result_name(enum refetch_result result)
+{
+    return results[result].name;
+}
+
+const char *refetch_result_text(enum refetch_result result)
+{
+    return results[result].text;
+}
+
+enum refetch_result refetch_explain(int status, const struct buffer *answer)
+{
+    struct directives directives = directives_of_response(answer);
+    if (status >= 300)
+        return REFETCH_STATUS;
+    if (directives.no_store || directives.is_private || headers_list_has(answer, "Vary", "*"))
+        return REFETCH_FORBIDDEN;
+    if (headers_get(answer, "Set-Cookie"))
+        return REFETCH_SETS_COOKIE;
+    larder_time lifetime =
+        directives.s_maxage == NOT_GIVEN ? directives.max_age : directives.s_maxage;
+    return directives.no_cache || lifetime == 0 || !storing_states_lifetime(answer)
+               ? REFETCH_NO_LIFETIME
+               : REFETCH_DECLINED;
+}
+
+bool refetch_reached_origin(const struct buffer *answer, const struct buffer *stored)
+{
+    bool reached = false;
+    EACH_HEADER (field, answer) {
+        if (headers_list_has(stored, field.name, field.value))
+            continue;
+        if (text_equal(field.value, "HIT") || text_equal(field.value, "STALE") ||
+            text_equal(field.value, "UPDATING"))
+            return false;
+        reached |= text_equal(field.value, "MISS") || text_equal(field.value, "EXPIRED");
+    }
+    return reached && !stored->failed;
+}

@@ -1,0 +1,232 @@
+#include "engine/refresh/refresher.h"
+
+#include <stdlib.h>
+
+#include "engine/base/clock.h"
+#include "engine/base/log.h"
+#include "engine/config/refresh_via.h"
+#include "engine/handle/locks.h"
+#include "engine/index/journal.h"
+#include "engine/indexer/access.h"
+#include "engine/refresh/attempt.h"
+
+/* Ended requests are kept for this long after their run began, beyond the fill window. */
+#define RETENTION HOUR
+
+struct worker {
+    struct refresher *refresher;
+    pthread_t thread;
+    /* What it is fetching, or NULL. nginx would store two variants at once under one name. */
+    const struct refresh_request *busy;
+};
+
+struct refresher {
+    struct larder *larder;
+    struct indexer *indexer;
+    _Atomic bool stopping;
+    larder_time next_trim; /* the first worker's */
+    pthread_mutex_t mutex; /* guards the rest */
+    struct worker workers[MOST_REFRESH_CONCURRENCY];
+    size_t count;
+};
+
+/* The cache whose requests cannot be made. */
+static const char *unreachable_cache(bool daemon_runs)
+{
+    return daemon_runs ? "" : GATEWAY_NAME;
+}
+
+static bool is_busy(const struct refresher *refresher, const char *origin, const char *target)
+{
+    for (size_t i = 0; i < refresher->count; i++) {
+        const struct refresh_request *busy = refresher->workers[i].busy;
+        if (busy && text_equal(buffer_text(&busy->target), target) &&
+            text_equal(buffer_text(&busy->origin), origin))
+            return true;
+    }
+    return false;
+}
+
+/* Finds a request, or else returns how long to wait before looking again. */
+static larder_time choose(struct db *db, const struct refresher *refresher,
+                          struct refresh_request *request)
+{
+    const struct larder *larder = refresher->larder;
+    const struct config *config = larder->config;
+    larder_time now = larder_now();
+    /* A time that is further off was set before the clock was turned back. */
+    QUERY(next, db, SQL_REFRESH_READY, .now = INT(now),
+          .longest_wait = INT(config->fill_window + 2 * MINUTE),
+          .except = TEXT(unreachable_cache(larder->resident)));
+    while (query_next(&next)) {
+        if (is_busy(refresher, next.origin.text, next.target.text))
+            continue;
+        *request = (struct refresh_request){.id = next.id.number,
+                                            .run = next.run_id.number,
+                                            .encoding = (int)next.encoding.number,
+                                            .is_warm = next.is_warm.number,
+                                            .outlast = next.outlast.number,
+                                            .attempts = next.attempts.number};
+        query_copy(&next, cache, &request->cache);
+        query_copy(&next, origin, &request->origin);
+        query_copy(&next, target, &request->target);
+        return 0;
+    }
+    /* A sweep queues again what it removes, and tells nobody. */
+    bool may_sweep = now < journal_latest_time(db) + config->fill_window + SECOND;
+    return may_sweep || db_number(db, SQL_REFRESH_ANY_QUEUED) ? 100 * MILLISECOND : SECOND;
+}
+
+static void trim(struct db *db, void *context)
+{
+    struct refresher *refresher = context;
+    larder_time before = larder_now() - RETENTION - refresher->larder->config->fill_window;
+    refresher->next_trim = clock_steady() + (refresh_queue_trim(db, before) ? 0 : MINUTE);
+}
+
+/* Returns how long to wait before the next turn. */
+static larder_time take_turn(struct worker *worker, struct fetcher *fetcher)
+{
+    struct refresher *refresher = worker->refresher;
+    struct larder *larder = refresher->larder;
+    struct larder_error error;
+    larder_time wait = 0;
+    REFRESH_REQUEST(request);
+    if (worker - refresher->workers >= larder->config->refresh_concurrency)
+        return SECOND;
+    if (!indexer_ready(refresher->indexer))
+        return 20 * MILLISECOND;
+
+    pthread_mutex_lock(&refresher->mutex);
+    struct db *db = handle_read(larder, &error);
+    if (db)
+        wait = choose(db, refresher, &request);
+    bool ok = db && handle_read_end(larder, db, &error);
+    worker->busy = ok && request.id ? &request : NULL;
+    pthread_mutex_unlock(&refresher->mutex);
+
+    if (ok && request.id)
+        ok = attempt_run(larder, fetcher, &request, &error);
+    if (ok && worker == refresher->workers && clock_steady() >= refresher->next_trim)
+        ok = access_write(larder, DB_WRITE, trim, refresher, &error);
+    pthread_mutex_lock(&refresher->mutex);
+    worker->busy = NULL;
+    pthread_mutex_unlock(&refresher->mutex);
+    if (!ok && !refresher->stopping)
+        log_seldom("refresh: %s", error.message);
+    return ok ? wait : SECOND;
+}
+
+static void *work(void *context)
+{
+    struct worker *worker = context;
+    struct refresher *refresher = worker->refresher;
+    AUTO(fetcher_free) struct fetcher fetcher = {.stopping = &refresher->stopping};
+    for (uint64_t seen; seen = indexer_progress(refresher->indexer), !refresher->stopping;) {
+        larder_time wait = take_turn(worker, &fetcher);
+        if (!wait)
+            continue;
+        indexer_wait(refresher->indexer, seen, clock_steady() + wait);
+        /* So that a stream of invalidations does not wake it for each. */
+        clock_sleep(5 * MILLISECOND);
+    }
+    return NULL;
+}
+
+void refresher_adjust(struct refresher *refresher)
+{
+    const struct config *config = refresher->larder->config;
+    pthread_mutex_lock(&refresher->mutex);
+    while (refresh_via_any(config) && (int64_t)refresher->count < config->refresh_concurrency) {
+        struct worker *worker = &refresher->workers[refresher->count];
+        worker->refresher = refresher;
+        if (pthread_create(&worker->thread, NULL, work, worker) != 0) {
+            log_warning("refresh: cannot start a thread");
+            break;
+        }
+        refresher->count++;
+    }
+    pthread_mutex_unlock(&refresher->mutex);
+}
+
+struct refresher *refresher_start(struct larder *larder, struct indexer *indexer,
+                                  struct larder_error *error)
+{
+    struct refresher *refresher = malloc(sizeof *refresher);
+    if (!refresher) {
+        (void)fail_memory(error);
+        return NULL;
+    }
+    *refresher = (struct refresher){
+        .larder = larder, .indexer = indexer, .mutex = PTHREAD_MUTEX_INITIALIZER};
+    refresher_adjust(refresher);
+    return refresher;
+}
+
+void refresher_stop(struct refresher *refresher)
+{
+    if (!refresher)
+        return;
+    refresher->stopping = true;
+    indexer_announce(refresher->indexer);
+    for (size_t i = 0; i < refresher->count; i++)
+        pthread_join(refresher->workers[i].thread, NULL);
+    free(refresher);
+}
+
+/* What a command runs in place of the daemon. */
+struct stand_in {
+    struct indexer *indexer;
+    struct refresher *refresher;
+};
+
+static void stand_in_stop(struct stand_in *own)
+{
+    refresher_stop(own->refresher);
+    indexer_stop(own->indexer);
+    *own = (struct stand_in){0};
+}
+
+/* It gives way to a daemon, which cannot start while a command has the indexer. */
+static bool stand_in_tend(struct stand_in *own, struct larder *larder, bool daemon_runs,
+                          struct larder_error *error)
+{
+    if (daemon_runs) {
+        stand_in_stop(own);
+        return true;
+    }
+    if (own->indexer)
+        return indexer_sound(own->indexer, error);
+    return indexer_start(larder, INDEXER_FOR_REFRESH, &own->indexer, error) &&
+           (!own->indexer || (own->refresher = refresher_start(larder, own->indexer, error)));
+}
+
+bool refresher_await(struct larder *larder, int64_t run, larder_time timeout,
+                     void (*show)(const struct refresh_progress *progress),
+                     struct larder_error *error)
+{
+    AUTO(release_descriptor) int locks = locks_open(larder, error);
+    AUTO(stand_in_stop) struct stand_in own = {0};
+    if (locks < 0)
+        return false;
+    locks_take(locks, LOCK_WANTED);
+    /* The workers must not draw on the terminal. */
+    larder->on_progress = NULL;
+    for (larder_time deadline = clock_steady() + timeout;; clock_sleep(25 * MILLISECOND)) {
+        bool daemon_runs = locks_held(locks, LOCK_DAEMON);
+        struct db *db = handle_read(larder, error);
+        if (!db)
+            return false;
+        struct refresh_progress progress = refresh_queue_progress(db, run, NULL);
+        bool more = db_number(db, SQL_REFRESH_ANY_QUEUED_IN_RUN, .run_id = INT(run),
+                              .except = TEXT(unreachable_cache(daemon_runs)));
+        if (!handle_read_end(larder, db, error))
+            return false;
+        if (!more || clock_steady() >= deadline)
+            return true;
+        if (show)
+            show(&progress);
+        if (!stand_in_tend(&own, larder, daemon_runs, error))
+            return false;
+    }
+}

@@ -1,0 +1,104 @@
+#include "engine/refresh/sighting.h"
+
+#include "engine/base/log.h"
+#include "engine/indexer/capture.h"
+
+void sighting_free(struct sighting *sighting)
+{
+    row_free(&sighting->row);
+    stored_free(&sighting->stored);
+    release_descriptor(&sighting->file);
+    *sighting = (struct sighting){.file = -1};
+}
+
+/* Reads the row's file. False if it is no answer to the request. */
+static bool examine(struct sighting *seen, const struct refresh_request *request, bool lenient)
+{
+    const struct cache *cache = seen->row.cache;
+    const struct original *original = &seen->stored.original;
+    AUTO(release_descriptor) int root = capture_open_root(cache);
+    int64_t stamp = capture_read(&seen->row, root, &seen->file, &seen->stored);
+    if (!stamp || seen->stored.invalid)
+        return false;
+    /* The index has yet to catch up with a file that has changed. */
+    seen->fresh &= !cache_is_foreign(cache) || stamp == seen->stamp;
+    seen->varies = original->encodings && original->encodings != ALL_ENCODINGS;
+    if (!(original->encodings & 1U << request->encoding))
+        return lenient && !original->encodings;
+    return lenient || buffer_equal(&original->target, &request->target);
+}
+
+void sighting_find(struct db *db, const struct config *config,
+                   const struct refresh_request *request, const struct uri *uri,
+                   larder_time lenient_from, struct sighting *sighting)
+{
+    sighting_free(sighting);
+    QUERY(query, db, SQL_REFRESH_ROWS, .host = TEXT(uri->origin.host),
+          .target = TEXT_OF(&uri->target));
+    while (!sighting->fresh && query_next(&query)) {
+        SIGHTING(seen);
+        struct origin origin = ORIGIN_OF(&query);
+        if (!cache_origin_matches(&origin, &uri->origin) ||
+            !rows_get(db, config, query.id.number, &seen.row))
+            continue;
+        /* A warm cannot know which of a server's caches will take the response. */
+        const struct cache *cache = seen.row.cache;
+        if (!text_equal(cache->section.name, buffer_text(&request->cache)) &&
+            !(request->is_warm && !request->outlast && cache_is_foreign(cache)))
+            continue;
+        seen.stamp = query.stamp.number;
+        seen.expires_at = query.expires_at.number;
+        seen.review_at = query.review_at.number;
+        seen.fresh = seen.expires_at > larder_now();
+        if (cache->path ? !examine(&seen, request, seen.row.stored_at >= lenient_from)
+                        : query.varies.number && seen.row.stored_at < lenient_from)
+            continue;
+        if (seen.fresh || !sighting->row.id) {
+            struct sighting former = *sighting;
+            *sighting = seen;
+            seen = former;
+        }
+    }
+}
+
+bool sighting_same(const struct sighting *a, const struct sighting *b)
+{
+    return a->row.id == b->row.id && a->stamp == b->stamp && a->row.stored_at == b->row.stored_at;
+}
+
+bool sighting_stands(struct db *db, const struct sighting *sighting)
+{
+    return db_number(db, SQL_REFRESH_ROW_STANDS, .id = INT(sighting->row.id),
+                     .stamp = INT(sighting->stamp), .expires_at = INT(sighting->expires_at));
+}
+
+bool sighting_is_from(const struct sighting *sighting, const struct answer *answer)
+{
+    static const char *const telling[] = {"ETag", "Last-Modified", "Location"};
+    const struct stored *stored = &sighting->stored;
+    if (stored->status != answer->status || stored->headers_fault ||
+        !refetch_reached_origin(&answer->headers, &stored->headers))
+        return false;
+    for (size_t i = 0; i < COUNT(telling); i++) {
+        const char *kept = headers_get(&stored->headers, telling[i]);
+        const char *sent = headers_get(&answer->headers, telling[i]);
+        if (kept && sent && !text_equal(kept, sent))
+            return false;
+    }
+    return answer_has_body(answer, sighting->file, stored->original.body_start);
+}
+
+void sighting_expire(struct db *db, const struct sighting *sighting)
+{
+    const struct row *row = &sighting->row;
+    struct larder_error error;
+    AUTO(release_descriptor) int root = capture_open_root(row->cache);
+    struct place place = {row->cache, root, buffer_text(&row->directory), buffer_text(&row->name),
+                          NULL};
+    if (!sighting_stands(db, sighting))
+        return;
+    if (row->cache->kind->invalidate(&place, CHANGE_EXPIRE, &error))
+        rows_invalidate(db, row, 0, CHANGE_EXPIRE);
+    else
+        log_seldom("%s", error.message);
+}

@@ -1,0 +1,207 @@
+#include "engine/refresh/sitemap.h"
+
+#include <expat.h>
+#include <strings.h>
+#define ZLIB_CONST
+#include <zlib.h>
+
+#include "engine/http/uri.h"
+
+enum {
+    MOST_DEPTH = 32,
+    LOCATION_DEPTH = 3, /* the root, an entry, and its <loc> */
+    PIECE = 64 * 1024,
+    SEPARATOR = '\n' /* between a namespace and a name */
+};
+
+struct reader {
+    XML_Parser parser;
+    struct sitemap *sitemap;
+    struct larder_error fault;
+    int depth;
+    bool in_entry, in_location;
+    struct buffer namespace; /* the root's, with its separator */
+    struct buffer text;
+};
+
+void sitemap_free(struct sitemap *sitemap)
+{
+    buffer_free(&sitemap->locations);
+}
+
+static void reader_free(struct reader *reader)
+{
+    XML_ParserFree(reader->parser);
+    buffer_free(&reader->namespace);
+    buffer_free(&reader->text);
+}
+
+static void refuse(struct reader *reader, const char *why)
+{
+    if (!reader->fault.code)
+        error_set(&reader->fault, LARDER_INVALID, "%s", why);
+    XML_StopParser(reader->parser, XML_FALSE);
+}
+
+/* Extensions, such as that for images, have a <loc> in a namespace of their own. */
+static bool is_named(const struct reader *reader, const char *name, const char *wanted)
+{
+    return text_starts(name, buffer_text(&reader->namespace)) &&
+           text_equal(name + reader->namespace.length, wanted);
+}
+
+static void on_start(void *context, const char *name, const char **attributes)
+{
+    struct reader *reader = context;
+    (void)attributes;
+    if (++reader->depth > MOST_DEPTH) {
+        refuse(reader, "its elements are nested too deeply");
+    } else if (reader->depth == 1) {
+        const char *end = strrchr(name, SEPARATOR);
+        buffer_add(&reader->namespace, name, end ? (size_t)(end + 1 - name) : 0);
+        reader->sitemap->is_index = is_named(reader, name, "sitemapindex");
+        if (!reader->sitemap->is_index && !is_named(reader, name, "urlset"))
+            refuse(reader, "expected <urlset> or <sitemapindex>");
+    } else if (reader->depth == LOCATION_DEPTH - 1) {
+        reader->in_entry = is_named(reader, name, reader->sitemap->is_index ? "sitemap" : "url");
+    } else if (reader->depth == LOCATION_DEPTH) {
+        reader->in_location = reader->in_entry && is_named(reader, name, "loc");
+    }
+}
+
+static void on_end(void *context, const char *name)
+{
+    struct reader *reader = context;
+    (void)name;
+    if (reader->depth-- != LOCATION_DEPTH || !reader->in_location)
+        return;
+    struct slice location = slice_trim_typed(slice_of_buffer(&reader->text));
+    reader->sitemap->locations.failed |= reader->text.failed;
+    if (location.length)
+        strings_add_bytes(&reader->sitemap->locations, location.data, location.length);
+    buffer_cut(&reader->text, 0);
+    reader->in_location = false;
+}
+
+static void on_text(void *context, const char *text, int length)
+{
+    struct reader *reader = context;
+    if (reader->in_location && reader->text.length + (size_t)length > (size_t)2 * URI_LIMIT)
+        refuse(reader, "a <loc> is too long");
+    else if (reader->in_location)
+        buffer_add(&reader->text, text, (size_t)length);
+}
+
+static void on_doctype(void *context, const char *name, const char *system, const char *public,
+                       int has_subset)
+{
+    (void)system, (void)public, (void)has_subset;
+    refuse(context, strcasecmp(name, "html") == 0 ? "this is an HTML page, not a sitemap"
+                                                  : "a sitemap must not have a DOCTYPE");
+}
+
+/* With no `encoding`, the document's declaration says. */
+static bool read_xml(struct slice text, const char *encoding, struct sitemap *sitemap,
+                     struct larder_error *error)
+{
+    AUTO(reader_free)
+    struct reader reader = {.parser = XML_ParserCreateNS(encoding, SEPARATOR), .sitemap = sitemap};
+    if (!reader.parser)
+        return fail_memory(error);
+    XML_SetUserData(reader.parser, &reader);
+    XML_SetElementHandler(reader.parser, on_start, on_end);
+    XML_SetCharacterDataHandler(reader.parser, on_text);
+    XML_SetStartDoctypeDeclHandler(reader.parser, on_doctype);
+    /* PHP sites often send blank lines ahead of the declaration, which XML does not allow. */
+    unsigned long lines = 0;
+    for (; text.length && is_one_of(*text.data, " \t\r\n"); text.data++, text.length--)
+        lines += *text.data == '\n';
+    if (XML_Parse(reader.parser, text.data, (int)text.length, XML_TRUE) == XML_STATUS_OK)
+        return true;
+    enum XML_Error code = XML_GetErrorCode(reader.parser);
+    if (code == XML_ERROR_NO_MEMORY || reader.namespace.failed)
+        return fail_memory(error);
+    return fail(error, LARDER_INVALID, "line %lu: %s",
+                lines + XML_GetCurrentLineNumber(reader.parser),
+                reader.fault.code ? reader.fault.message : XML_ErrorString(code));
+}
+
+static bool read_lines(struct slice text, struct sitemap *sitemap, struct larder_error *error)
+{
+    for (struct slice line; slice_next(&text, "\n", &line);) {
+        line = slice_trim_typed(line);
+        if (!line.length)
+            continue;
+        if (line.length < strlen("http") || strncasecmp(line.data, "http", strlen("http")) != 0)
+            return fail(error, LARDER_INVALID, "expected XML, or one URL a line, not \"%.*s\"",
+                        (int)smaller((int64_t)line.length, 60), line.data);
+        strings_add_bytes(&sitemap->locations, line.data, line.length);
+    }
+    return sitemap->locations.length || sitemap->locations.failed ||
+           fail(error, LARDER_INVALID, "it is empty");
+}
+
+static bool too_large(struct larder_error *error)
+{
+    return fail(error, LARDER_TOO_LARGE, "a sitemap may have at most %d MiB",
+                SITEMAP_SIZE_LIMIT >> 20);
+}
+
+static bool is_gzip(struct slice bytes)
+{
+    return bytes.length >= 2 && memcmp(bytes.data, "\x1f\x8b", 2) == 0;
+}
+
+static bool unpack(struct slice packed, struct buffer *out, struct larder_error *error)
+{
+    z_stream stream = {.next_in = (const Bytef *)packed.data, .avail_in = (uInt)packed.length};
+    int state = inflateInit2(&stream, 16 + MAX_WBITS);
+    while (state == Z_OK && out->length <= SITEMAP_SIZE_LIMIT &&
+           (stream.next_out = (Bytef *)buffer_room(out, PIECE))) {
+        stream.avail_out = PIECE;
+        state = inflate(&stream, Z_NO_FLUSH);
+        buffer_advance(out, PIECE - stream.avail_out);
+        /* RFC 1952 2.2: a file may have several members. */
+        if (state == Z_STREAM_END &&
+            is_gzip((struct slice){(const char *)stream.next_in, stream.avail_in}))
+            state = inflateReset(&stream);
+    }
+    inflateEnd(&stream);
+    if (state == Z_MEM_ERROR || out->failed)
+        return fail_memory(error);
+    if (out->length > SITEMAP_SIZE_LIMIT)
+        return too_large(error);
+    return state == Z_STREAM_END ||
+           fail(error, LARDER_INVALID, "its gzip data is damaged or cut short");
+}
+
+static bool is_xml(struct slice text)
+{
+    text = slice_trim(text);
+    return text.length && text.data[0] == '<';
+}
+
+bool sitemap_parse(struct slice document, struct sitemap *sitemap, struct larder_error *error)
+{
+    BUFFER(unpacked);
+    BUFFER(text);
+    if (document.length > SITEMAP_SIZE_LIMIT)
+        return too_large(error);
+    if (is_gzip(document)) {
+        if (!unpack(document, &unpacked, error))
+            return false;
+        document = slice_of_buffer(&unpacked);
+    }
+    buffer_add(&text, document.data, document.length);
+    if (!buffer_ok(&text, error))
+        return false;
+    /* An editor that saves it as UTF-16 leaves the declaration as it was, so the bytes decide. */
+    bool ok;
+    if (!text_decode(&text, error))
+        ok = is_xml(document) && read_xml(document, NULL, sitemap, error);
+    else if (is_xml(slice_of_buffer(&text)))
+        ok = read_xml(slice_of_buffer(&text), "UTF-8", sitemap, error);
+    else
+        ok = read_lines(slice_of_buffer(&text), sitemap, error);
+    return ok && buffer_ok(&sitemap->locations, error);
+}

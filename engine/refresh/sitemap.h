@@ -1,0 +1,20 @@
+/* Reads a sitemap or a sitemap index (sitemaps.org): XML or one URL a line, gzipped or not. */
+#pragma once
+
+#include "engine/base/text.h"
+
+enum {
+    /* The protocol's own limit, which applies after unpacking. */
+    SITEMAP_SIZE_LIMIT = 50 << 20
+};
+
+struct sitemap {
+    bool is_index;           /* so its locations are those of other sitemaps */
+    struct buffer locations; /* a list of strings, as written */
+};
+
+#define SITEMAP(name) AUTO(sitemap_free) struct sitemap name = {0}
+void sitemap_free(struct sitemap *sitemap);
+
+/* Refuses a document type declaration, and so every entity but XML's own. */
+bool sitemap_parse(struct slice document, struct sitemap *sitemap, struct larder_error *error);

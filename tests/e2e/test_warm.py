@@ -1,0 +1,183 @@
+"""`larder warm` fills a cache through the web server, from lists, sitemaps or the index."""
+
+import gzip
+import json
+
+import pytest
+
+from refill import counts, fetched, is_warm, on_each_cache, on_each_kind, start
+from rig import WWW, on, www
+from stack.backend import Response
+
+PAGE, OTHER = www("/page", "/other")
+NAMESPACE = 'xmlns="http://www.sitemaps.org/schemas/sitemap/0.9"'
+
+
+def warm(site, *arguments, status=0):
+    result = site.larder.run("--json", "warm", *arguments)
+    assert result.returncode == status, result.stderr
+    return counts(json.loads(result.stdout))
+
+
+def sitemap(*urls, root="urlset", entry="url"):
+    entries = "".join(f"<{entry}><loc>\n {url}\n</loc></{entry}>\n" for url in urls)
+    return f'<?xml version="1.0" encoding="UTF-8"?>\n<{root} {NAMESPACE}>\n{entries}</{root}>\n'
+
+
+def index(*urls):
+    return sitemap(*urls, root="sitemapindex", entry="sitemap")
+
+
+def serve(site, documents):
+    """The origin answers these targets with these bytes."""
+    def application(request):
+        if request.target not in documents:
+            return site.origin(request)
+        body = documents[request.target]
+        return Response(200, [("Content-Length", str(len(body)))], [body])
+
+    site.backend.application = application
+
+
+def save(site, content):
+    path = site.sandbox.write("sitemap.xml", "")
+    path.write_bytes(content if isinstance(content, bytes) else content.encode())
+    return path
+
+
+@on_each_cache
+def test_it_stores_what_is_not_fresh(rig):
+    site = start(rig)
+    spelled = f"{WWW}/caf%c3%a9?a=%7e"
+    site.store(OTHER)
+    listed = site.sandbox.write("urls.csv", f"title,url\r\nA,{spelled}#top\r\nB,{PAGE}\r\n")
+
+    assert warm(site, PAGE, OTHER, "--from", listed) == {"stored": 2, "fresh": 1}
+
+    assert sorted(fetched(site)) == ["/caf%c3%a9?a=%7e", "/page"]
+    assert is_warm(site, PAGE) and is_warm(site, spelled)
+
+
+@on_each_kind
+def test_a_page_that_varies_is_stored_for_browsers_too(rig):
+    site = start(rig)
+    site.origin.page("/page", vary="Accept-Encoding")
+
+    assert warm(site, PAGE) == {"stored": 2}
+    assert is_warm(site, PAGE, {"Accept-Encoding": "gzip, deflate"})
+
+
+def test_it_says_why_a_page_was_not_stored(rig):
+    site = start(rig, origin=WWW)
+    site.origin.page("/private", cache_control="private")
+    site.origin.page("/cookie", headers=[("Set-Cookie", "a=b")])
+    site.origin.page("/missing", status=404, cache_control="no-cache")
+    site.origin.page("/brief", cache_control="max-age=0")
+    site.origin.page("/broken", status=500, cache_control="no-store")
+
+    result = site.larder.run("warm", "http://elsewhere.test/", PAGE,
+                             *www("/private", "/cookie", "/missing", "/brief", "/broken"))
+
+    assert result.returncode == 1 and "1 request failed" in result.stderr
+    assert result.stdout.splitlines() == [
+        "1 stored, 4 not storable, 1 failed, 1 skipped",
+        f"  1 not storable: the response has no-store, private or Vary: * ({WWW}/private)",
+        f"  1 not storable: the response sets a cookie ({WWW}/cookie)",
+        f"  1 not storable: the response is a redirect or an error, such as 404 ({WWW}/missing)",
+        f"  1 not storable: the response states no lifetime, or is stale at once ({WWW}/brief)",
+        f"  1 failed: the answer was 429 or 5xx ({WWW}/broken)",
+        "  1 skipped: outside the configured origins (http://elsewhere.test/)"]
+
+
+@on("nginx", "apache")
+def test_it_works_without_the_daemon(rig):
+    site = start(rig)
+    site.larder.stop()
+
+    assert warm(site, PAGE, OTHER) == {"stored": 2}
+    assert warm(site, PAGE, OTHER) == {"stored": 0, "fresh": 2}
+    assert is_warm(site, PAGE)
+
+
+def test_misuse_is_explained(site):
+    for arguments, cause in [((), "give a URL"), (["/page"], "/page"), ([PAGE], "refresh-via"),
+                             (["--expiring", "soon"], "--expiring")]:
+        result = site.larder.run("warm", *arguments)
+        assert result.returncode == 2 and cause in result.stderr
+
+
+@on("nginx", "lighttpd-gateway")
+def test_an_index_is_followed_within_the_configured_origins(rig):
+    site = start(rig)
+    elsewhere = f"http://{site.backend.address}"
+    serve(site, {
+        "/index.xml": index(*www("/1.xml.gz", "/2.txt", "/index.xml"),
+                            f"{elsewhere}/3.xml").encode(),
+        "/1.xml.gz": gzip.compress(sitemap(PAGE, f"{WWW}/?a=1&amp;b=2", f"{elsewhere}/").encode()),
+        "/2.txt": f"{OTHER}\n{PAGE}\n".encode()})
+
+    assert warm(site, "--sitemap", f"{WWW}/index.xml") == {"stored": 3, "outside": 2}
+    assert sorted(request.target for request in site.origin.requests) == [
+        "/?a=1&b=2", "/other", "/page"]
+
+
+def test_a_broken_part_of_an_index_is_reported_and_the_rest_is_used(rig):
+    site = start(rig)
+    serve(site, {"/1.xml": b"<urlset><url>", "/2.xml": sitemap(PAGE, "/relative").encode()})
+
+    result = site.larder.run("warm", "--sitemap", save(site, index(*www("/1.xml", "/2.xml"))))
+
+    assert result.returncode == 1 and result.stdout.startswith("1 stored")
+    assert f"{WWW}/1.xml: line 1" in result.stderr and "/relative: " in result.stderr
+
+
+def test_a_sitemap_reads_alike_however_it_was_saved(rig):
+    site = start(rig)
+    text = sitemap(f"{WWW}/café").replace(
+        "</url>", '<i:image xmlns:i="urn:image"><i:loc>http://www.example.test/i</i:loc>'
+                  "</i:image></url>")
+    assert warm(site, "--sitemap", save(site, text)) == {"stored": 1}
+
+    for content in [text.encode("utf-8-sig"), text.encode("utf-16"), text.replace("\n", "\r\n"),
+                    f"\n\n{text}\n\n", text.replace(NAMESPACE, ""),
+                    text.replace("UTF-8", "ISO-8859-1").encode("latin-1"),
+                    gzip.compress(text[:50].encode()) + gzip.compress(text[50:].encode())]:
+        assert warm(site, "--sitemap", save(site, content)) == {"stored": 0, "fresh": 1}
+    assert fetched(site) == ["/caf%C3%A9"]
+
+
+def test_a_bad_sitemap_is_refused_with_its_cause(rig):
+    site = start(rig)
+    secret = site.sandbox.write("secret", PAGE)
+    cases = [
+        (f'<!DOCTYPE urlset [<!ENTITY a SYSTEM "file://{secret}">]>'
+         "<urlset><url><loc>&a;</loc></url></urlset>", "DOCTYPE"),
+        ("<!DOCTYPE html><html>", "HTML page"),
+        ("<rss/>", "expected <urlset>"),
+        ("<urlset>" + "<a>" * 100, "nested too deeply"),
+        (sitemap(WWW + "/" + "a" * 40000), "too long"),
+        (sitemap(PAGE)[:-5], "line 6"),
+        ("", "empty"),
+        (gzip.compress(sitemap(PAGE).encode())[:-12], "cut short"),
+        (gzip.compress(b" " * (51 << 20), 1), "at most 50 MiB")]
+
+    for content, cause in cases:
+        result = site.larder.run("warm", "--sitemap", save(site, content))
+        assert result.returncode and cause in result.stderr and "sitemap.xml" in result.stderr
+    assert site.origin.requests == []
+
+
+@on_each_cache
+@pytest.mark.parametrize("changed", [False, True])
+def test_what_is_about_to_expire_is_renewed(rig, changed):
+    site = start(rig)
+    site.origin.page("/page", cache_control="max-age=300")
+    site.store(PAGE, OTHER)
+    site.origin.page("/page")
+    site.origin.edition += changed
+
+    assert site.larder.output("warm", "--expiring", "10m") == ""
+
+    assert fetched(site) == ["/page"] and is_warm(site, PAGE)
+    assert warm(site, "--expiring", "10m") == {"stored": 0}
+    assert site.larder.query("SELECT 1 FROM invalidations") == []
