@@ -192,12 +192,14 @@ void deliver_stored(const struct delivery *delivery, struct lookup *lookup,
 
 void deliver_fetched(const struct delivery *delivery, struct ticket *ticket)
 {
-    const struct fetch *fetch = ticket->fetch;
+    struct fetch *fetch = ticket->fetch;
     const struct response *response = &fetch->response;
+    pthread_mutex_lock(&fetch->mutex);
+    int64_t size = fetch_size(fetch);
+    pthread_mutex_unlock(&fetch->mutex);
     AUTO(answer_free)
-    struct answer answer = {.status = response->status,
-                            .size = response->size,
-                            .verbatim = fetch->kind >= FETCH_VERBATIM};
+    struct answer answer = {
+        .status = response->status, .size = size, .verbatim = fetch->kind >= FETCH_VERBATIM};
     delivery->counters->gateway[fetch->kind == FETCH_PASS ? RESULT_PASS
                                 : fetch->validated        ? RESULT_REVALIDATED
                                                           : RESULT_MISS]++;

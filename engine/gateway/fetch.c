@@ -35,6 +35,12 @@ void fetch_release(struct fetch *fetch)
     free(fetch);
 }
 
+int64_t fetch_size(const struct fetch *fetch)
+{
+    bool as_stated = fetch->response.size >= 0 || fetch->spool.state != SPOOL_COMPLETE;
+    return as_stated ? fetch->response.size : spool_length(&fetch->spool);
+}
+
 /* A cookie that is being set may be the start of a session, and the page may be made for it. */
 static bool earns_default(const struct request *request, const struct response *response)
 {

@@ -73,6 +73,9 @@ struct fetch {
     struct timers timers;
 };
 
+/* With its mutex held: the length of the body, or -1 while that is not known. */
+int64_t fetch_size(const struct fetch *fetch);
+
 /* One request's hold on a fetch. */
 struct ticket {
     struct fetch *fetch;

@@ -9,11 +9,14 @@
 #include "engine/base/clock.h"
 #include "engine/gateway/deliver.h"
 #include "engine/gateway/evict.h"
+#include "engine/policy/conditions.h"
 #include "engine/policy/storing.h"
 
-/* After this many turns of waiting for others in vain, a request fetches for itself. */
 enum {
-    MOST_TURNS = 4
+    /* After this many turns of waiting for others in vain, a request fetches for itself. */
+    MOST_TURNS = 4,
+    /* How much of a body a client may wait for that it has not asked for. */
+    MOST_UNWANTED = 1 << 20
 };
 
 struct visit {
@@ -129,10 +132,7 @@ static enum fetch_kind choose_kind(const struct visit *visit)
     bool alone = visit->alone || request->authorized || request->directives.no_store ||
                  (request->personal && !lookup->present) ||
                  shared_fetch_known_unshareable(visit->gateway, request);
-    /* Fetching all of a large response for a part of it would keep the client waiting. */
-    const char *range = headers_get(&request->headers, "Range");
-    bool partial = !text_equal(request->method, "GET") || (range && !text_equal(range, "bytes=0-"));
-    if (!lookup->present && (alone || partial))
+    if (!lookup->present && (alone || !text_equal(request->method, "GET")))
         return FETCH_VERBATIM;
     return alone || request->directives.no_cache || request->directives.max_age == 0 ? FETCH_ALONE
                                                                                      : FETCH_SHARED;
@@ -163,6 +163,28 @@ static enum outcome await(struct fetch *fetch, bool has_fallback, larder_time de
              clock_wait(&fetch->changed, &fetch->mutex, has_fallback ? deadline : NEVER));
     pthread_mutex_unlock(&fetch->mutex);
     return outcome;
+}
+
+/*
+ * Whether the client should get its range from a fetch of the whole response. A small one is
+ * awaited whole, so that its length is known, and the client's next request finds it stored.
+ */
+static bool await_range(struct fetch *fetch, const struct request *request)
+{
+    const char *field = headers_get(&request->headers, "Range");
+    const struct response *response = &fetch->response;
+    const struct spool *spool = &fetch->spool;
+    if (!field || text_equal(field, "bytes=0-") || fetch->kind >= FETCH_VERBATIM)
+        return true;
+    pthread_mutex_lock(&fetch->mutex);
+    while (spool->keeping && spool->state == SPOOL_OPEN &&
+           larger(response->size, spool_length(spool)) <= MOST_UNWANTED)
+        pthread_cond_wait(&fetch->changed, &fetch->mutex);
+    int64_t size = fetch_size(fetch), received = spool_length(spool);
+    pthread_mutex_unlock(&fetch->mutex);
+    struct range range = conditions_range(&request->headers, response->status, &response->headers,
+                                          size, larder_now());
+    return response->status != 200 || (size >= 0 && range.first <= received + MOST_UNWANTED);
 }
 
 /* Looks again, since the response may have been invalidated or grown too old meanwhile. */
@@ -235,6 +257,11 @@ static bool forward(struct visit *visit, enum fetch_kind kind)
     }
     if (!ticket.leads && !may_share(visit, ticket.fetch))
         return false;
+    if (!await_range(ticket.fetch, &visit->request)) {
+        /* The fetch goes on if its response can be stored. */
+        ticket_release(&ticket);
+        return forward(visit, FETCH_PASS);
+    }
     visit->delivery.origin_status = ticket.fetch->origin_status;
     deliver_fetched(&visit->delivery, &ticket);
     return true;

@@ -2,6 +2,7 @@
 
 #include <stdio.h>
 
+#include "engine/http/preferences.h"
 #include "engine/policy/fields.h"
 #include "engine/policy/patterns.h"
 #include "engine/policy/storing.h"
@@ -112,6 +113,7 @@ int request_prepare(struct request *request, const struct config *config, struct
     request->name = gateway_name_start(&request->key);
     /* Variants are chosen by the fields that the origin sees, not by those that the client sent. */
     fields_clean_request(&request->headers);
+    preferences_sort_fields(&request->headers);
     add_forwarding(request, client, via);
     request->directives = directives_of_request(&request->headers);
     request->authorized = headers_get(&request->headers, "Authorization");

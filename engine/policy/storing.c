@@ -1,5 +1,7 @@
 #include "engine/policy/storing.h"
 
+#include "engine/http/preferences.h"
+
 #include "engine/policy/conditions.h"
 #include "engine/policy/timers.h"
 
@@ -101,15 +103,14 @@ void vary_names(const struct buffer *response, struct buffer *names)
 /* RFC 9111 4.1 lets a cache ignore differences that it knows to mean nothing. */
 static void add_normalized(struct buffer *out, const char *name, const char *value)
 {
-    bool caseless = text_equal(name, "accept-encoding") || text_equal(name, "accept-language") ||
-                    text_equal(name, "accept-charset");
-    if (!caseless) {
+    struct slice rest = slice_of(value), item;
+    if (is_preference_field(name))
+        preferences_add_canonical(out, value);
+    else if (text_equal(name, "accept") && !strchr(value, '"'))
+        for (const char *comma = ""; slice_next(&rest, ",", &item); comma = ",")
+            buffer_format(out, "%s%.*s", comma, (int)item.length, item.data);
+    else
         buffer_add_text(out, value);
-        return;
-    }
-    for (; *value; value++)
-        if (!is_one_of(*value, " \t"))
-            buffer_add_byte(out, to_lower(*value));
 }
 
 bool vary_digest(const char *names, const struct buffer *request, struct digest *digest)

@@ -184,7 +184,19 @@ static void variants(void **state)
         {"a", "A: 1\nA: 2", "A: 1, 2", true},
         {"a,b", "A: 1", "B: 1", false},
         {"accept-encoding", "Accept-Encoding: GZIP,br", "Accept-Encoding: gzip, br", true},
-        {"accept-language", "Accept-Language: de, en", "Accept-Language: en, de", false},
+        {"accept-language", "Accept-Language: de, en", "Accept-Language: en, de", true},
+        {"accept-language", "Accept-Language: de, en;q=0.9", "Accept-Language: en, de;q=0.9",
+         false},
+        {"accept-language", "Accept-Language: en;Q=0.50,de;q=1", "Accept-Language: DE , en; q=0.5",
+         true},
+        {"accept-language", "Accept-Language: en;q=0.05", "Accept-Language: en;q=0.5", false},
+        {"accept-language", "Accept-Language: d e", "Accept-Language: de", false},
+        {"accept-encoding", "Accept-Encoding: br, gzip",
+         "Accept-Encoding: gzip\nAccept-Encoding: br", true},
+        {"accept-encoding", "Accept-Encoding: gzip;q=0", "Accept-Encoding: gzip", false},
+        {"accept-encoding", "Accept-Encoding: br;q=0, br", "Accept-Encoding: br, br;q=0", false},
+        {"accept", "Accept: a/b,c/d", "Accept: a/b\nAccept: c/d", true},
+        {"x-list", "X-List: 1, 2", "X-List: 1\nX-List: 2", true},
     };
     EACH_CASE (item, cases) {
         BUFFER(first);
