@@ -62,7 +62,7 @@ def time_work(stack, work):
     if work.startswith("/"):
         request = (f"GET /.larder{work} HTTP/1.1\r\nHost: {HOST}\r\n"
                    f"Authorization: Bearer {stack.api.token}\r\n\r\n")
-        return load(stack.server.port, request, expected="200 OK").p50
+        return load(stack.server.port, request, count=50, expected="200 OK", connections=1).p50
     arguments, began = command(stack, work), time.monotonic()
     subprocess.run(arguments, check=True, stdout=subprocess.DEVNULL)
     return time.monotonic() - began

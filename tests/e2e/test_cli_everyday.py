@@ -70,6 +70,18 @@ def test_a_star_counts_in_a_list_but_not_for_invalidate(site):
     assert held(site) == www("/shop?page=2")
 
 
+def test_a_star_through_a_gateway_description(site):
+    site.store(*PAGES)
+    description = site.larder.output("describe", "--origin", f"http://{site.server.address}")
+    purge = ["purge", "--gateway", site.sandbox.write("description.json", description)]
+
+    refused = site.larder.execute(*purge, f"{WWW}/blog*", LARDER_TOKEN=site.api.token)
+    done = site.larder.execute(*purge, f"{WWW}/blog/*", LARDER_TOKEN=site.api.token)
+
+    assert refused.returncode == 2 and "must follow a /" in refused.stderr
+    assert done.stdout == "done: 1 matched\n"
+
+
 @on("nginx", "apache", "nginx-gateway")
 def test_tags_and_every_origin(rig):
     site = rig.start(OTHER)
