@@ -19,7 +19,8 @@ def slow_origin(request):
 
 
 def share_stored(sandbox):
-    stack = Subject(sandbox, Nginx, HttpBackend(sandbox, slow_origin), name="slow", prepare=Subject.add_fence)
+    stack = Subject(sandbox, Nginx, HttpBackend(sandbox, slow_origin), name="slow",
+                    prepare=Subject.add_fence)
     done = threading.Event()
 
     def purge():

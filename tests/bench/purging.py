@@ -135,7 +135,7 @@ def purge_at_a_million(table, large, small):
     compare("one URI of 1,000,000", *single_uris(large, small))
 
 
-def footprint(table, stack):
+def footprint(table, stack, most_bytes=400):
     count = stack.count()
     stack.larder.output("stats")
     status = Path(f"/proc/{stack.larder.process.pid}/status").read_text()
@@ -144,7 +144,8 @@ def footprint(table, stack):
                                " FROM pragma_page_count, pragma_page_size")
     table.row(f"Anonymous memory, {count:,.0f} responses, {stack.name}", "", "", megabytes,
               most=64, unit=" MB")
-    table.row("Database for each, with 3 groups", "", "", row["size"] / count, most=400, unit=" B")
+    table.row("Database for each, with 3 groups", "", "", row["size"] / count, most=most_bytes,
+              unit=" B")
 
 
 def first_scan(table, stack):
@@ -215,12 +216,30 @@ def beside_nginx(table, sandbox, origin):
     table.row("Backlog after the fills, at worst", ms(max(lags)))
 
 
-def filled(sandbox, kind, origin, size):
-    stack = Subject(sandbox, kind, origin)
+def with_an_ambiguous_key(stack):
+    """Nothing shows where the path ends, so a purge of a URI is one of all that start with it."""
+    stack.server.key = stack.cache["key"] = "$host$request_uri$http_accept_encoding"
+
+
+def filled(sandbox, kind, origin, size, name=None, prepare=None):
+    stack = Subject(sandbox, kind, origin, name=name, prepare=prepare)
     stack.fill(0, size)
     require(stack.count() == size, "the index lacks responses")
     quiet_disk()
     return stack
+
+
+def run_ambiguous(table, sandbox, origin, large):
+    def start(place, size):
+        return filled(place, Nginx, origin, size, "nginx-ambiguous", with_an_ambiguous_key)
+
+    stack = start(sandbox, MILLION if large else BASE)
+    footprint(table, stack, most_bytes=None)
+    if large:
+        with Sandbox() as other:
+            purge_at_a_million(table, stack, start(other, BASE))
+    else:
+        table.row(f"Purge one URI of 100,000, {stack.name}", ms(*single_uris(stack)))
 
 
 def run(table, sandbox, origin, kind, large):

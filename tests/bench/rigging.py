@@ -6,6 +6,7 @@ import signal
 import statistics
 import subprocess
 import time
+from pathlib import Path
 from types import SimpleNamespace
 
 from stack import LOOPBACK, REPOSITORY
@@ -56,6 +57,14 @@ def load(port, request=GET, first=0, count=1, seconds=0, expected="", connection
     return load_result(subprocess.check_output(load_command(
         port, request, first, count, seconds, expected, min(connections, count) if not seconds
         else connections)))
+
+
+def wrk(port, count):
+    """Requests a second, from `wrk -t1 -c32`. It checks each status, but not what follows."""
+    output = subprocess.check_output([
+        find_program("wrk"), "-t1", "-c32", f"-d{SECONDS}s", "-s", Path(__file__).with_name(
+            "pages.lua"), f"http://{LOOPBACK}:{port}", "--", str(count), HOST], text=True)
+    return load_result(output.splitlines()[-1]).rate
 
 
 def post(token, event):

@@ -25,6 +25,7 @@ from stack.servers import Apache, Nginx  # noqa: E402
 LARGE_PARTS = {
     "nginx": lambda *given, large: purging.run(*given, Nginx, large),
     "apache": lambda *given, large: purging.run(*given, Apache, large),
+    "ambiguous": purging.run_ambiguous,
     "gateway": serving.run,
     "totals": lambda table, sandbox, origin, large: monitoring.run(table, sandbox, large),
 }

@@ -5,7 +5,7 @@ import subprocess
 import time
 
 from rigging import (GET, HOST, SECONDS, WWW, Subject, load, load_command, load_result, medians, ms,
-                     post, quiet_disk, rate, require, start_empty_app, start_varnish)
+                     post, quiet_disk, rate, require, start_empty_app, start_varnish, wrk)
 from stack.servers import Apache, Lighttpd
 
 BASE = 100_000
@@ -18,16 +18,22 @@ def varnish_request(method, target="/", fields=""):
 
 
 def hit_rates(table, gateway, apache, varnish, empty):
-    for count in (HOT, BASE):
+    peers = [(gateway.port, gateway.hit), (empty, "xxxx"), (apache.port, apache.hit),
+             (varnish, "X-Cache: HIT")]
+    for count in (5000, BASE):
+        for port, expected in peers:
+            load(port, count=count, expected=expected)
         ours, floor, disk, memory = medians(
-            lambda _: gateway.hits(0, count),
-            lambda _: load(empty, count=count, seconds=SECONDS, expected="xxxx").rate,
-            lambda _: apache.hits(0, count),
-            lambda _: load(varnish, count=count, seconds=SECONDS, expected="X-Cache: HIT").rate)
+            *(lambda _, port=port: wrk(port, count) for port, _ in peers), rounds=7)
         table.row(f"Gateway hits, over {count:,} URIs", rate(ours), f"empty app {rate(floor)}",
                   ours / floor, least=0.75)
-        table.row("", "", f"Apache {rate(disk)}", ours / disk, least=1)
+        table.row("", "", f"Apache {rate(disk)}", ours / disk, least=1.2)
         table.row("", "", f"Varnish {rate(memory)}", ours / memory)
+
+
+def as_debian_has_it(stack):
+    """The tests' Apache keeps few threads ready, and that costs it speed."""
+    stack.server.extra += "StartServers 2\nMinSpareThreads 25\nMaxSpareThreads 75\n"
 
 
 def hits_after_invalidations(table, gateway, varnish):
@@ -104,7 +110,7 @@ def xkey_purge(table, gateway, varnish):
 
     ours, theirs = medians(by_larder, by_varnish)
     table.row("Purge 1,000 of 100,000 by group, gateway", ms(ours), f"Varnish xkey {ms(theirs)}",
-              ours / theirs)
+              ours / theirs, most=8)
 
 
 def latency_under_work(table, gateway):
@@ -139,7 +145,7 @@ def latency_under_work(table, gateway):
                                                 "purge": True}))]
     for work, took in zip(("expiry", "purge"), busy):
         table.row(f"Gateway hit p99 during a 100,000-entry {work}", ms(took), f"idle {ms(idle)}",
-                  took / idle, most=3)
+                  took / idle, most=3 if work == "expiry" else 2)
 
 
 def run(table, sandbox, origin, large):
@@ -155,7 +161,8 @@ def run(table, sandbox, origin, large):
     if large:
         invalidation_times(table, gateway, varnish, size)
         return
-    apache, empty = Subject(sandbox, Apache, origin), start_empty_app(sandbox)
+    apache = Subject(sandbox, Apache, origin, prepare=as_debian_has_it)
+    empty = start_empty_app(sandbox)
     apache.fill(0, BASE)
     quiet_disk()
     hit_rates(table, gateway, apache, varnish, empty)
