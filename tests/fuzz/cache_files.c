@@ -30,6 +30,13 @@ static int plant(struct slice content)
     return file;
 }
 
+static void check_trait(void *context, const struct trait *trait)
+{
+    (void)context;
+    REQUIRE(trait->name.length);
+    REQUIRE(trait->state != TRAIT_SHOWN || !slice_is(trait->name, "cookie"));
+}
+
 static bool read_and_invalidate(struct cache *cache, struct slice content)
 {
     cache->sites = &sample_config()->sites;
@@ -39,6 +46,8 @@ static bool read_and_invalidate(struct cache *cache, struct slice content)
     STORED(before);
     STORED(after);
     before.size = after.size = (int64_t)content.length;
+    if (!cache->kind->read_traits(&place, file, (struct trait_sink){check_trait, NULL}, &error))
+        REQUIRE(error.message[0]);
     enum reading reading = cache->kind->read(&place, file, NEVER, &before, &error);
     if (reading != READ_RESPONSE) {
         REQUIRE(reading == READ_NOTHING || error.message[0]);
