@@ -188,6 +188,17 @@ static bool selects_variant(const struct buffer *request, const void *context)
     return true;
 }
 
+/* The request's fields follow the blank line that ends the response's, which start at `offset`. */
+static bool read_request(int file, size_t offset, struct buffer *start, struct buffer *request)
+{
+    const char *end = files_read_start(file, MOST_READ, start)
+                          ? memmem(start->data + offset, start->length - offset, "\r\n\r\n", 4)
+                          : NULL;
+    return end &&
+           headers_parse(request,
+                         (struct slice){end + 4, (size_t)(start->data + start->length - end - 4)});
+}
+
 static void find_original(int file, const struct file_header *header, struct buffer *start,
                           struct stored *stored)
 {
@@ -203,13 +214,7 @@ static void find_original(int file, const struct file_header *header, struct buf
         stored->original.encodings = digest_is_zero(stored->variant) ? ALL_ENCODINGS : 0;
         return;
     }
-    /* The request's fields follow the blank line that ends the response's. */
-    const char *end = files_read_start(file, MOST_READ, start)
-                          ? memmem(start->data + offset, start->length - offset, "\r\n\r\n", 4)
-                          : NULL;
-    if (end &&
-        headers_parse(&variant.request,
-                      (struct slice){end + 4, (size_t)(start->data + start->length - end - 4)}))
+    if (read_request(file, offset, start, &variant.request))
         stored->original.encodings = refetch_encodings(selects_variant, &variant);
 }
 
@@ -251,7 +256,6 @@ static enum reading read_file(const struct place *place, int file, larder_time b
     return READ_RESPONSE;
 }
 
-/* The key is followed by the response's headers, a blank line, and the request's. */
 static bool read_traits(const struct place *place, int file, struct trait_sink sink,
                         struct larder_error *error)
 {
@@ -264,10 +268,9 @@ static bool read_traits(const struct place *place, int file, struct trait_sink s
         return fail_errno(error, "it cannot be read");
     if (!recognise(&start, &header) || start.length < sizeof header + header.key_length)
         return fail(error, LARDER_INVALID, "it is not a whole mod_cache_disk header file");
-    const char *text = start.data + sizeof header + header.key_length;
-    const char *blank = strstr(text, "\r\n\r\n");
-    headers_parse(&response, slice_of(text));
-    bool has_request = blank && headers_parse(&request, slice_of(blank + strlen("\r\n\r\n")));
+    size_t offset = sizeof header + header.key_length;
+    headers_parse(&response, (struct slice){start.data + offset, start.length - offset});
+    bool has_request = read_request(file, offset, &start, &request);
     return traits_of_headers(has_request ? &request : NULL, &response, sink, error);
 }
 

@@ -284,10 +284,16 @@ static bool read_traits(const struct place *place, int file, struct trait_sink s
 {
     char path[PATH_MAX];
     BUFFER(key);
+    BUFFER(request);
     RESPONSE(response);
+    STORED(stored);
     snprintf(path, sizeof path, "%s%s", place->directory, place->name);
-    return response_load(place->root, path, file, &key, &response, error) == READ_RESPONSE &&
-           traits_of_headers(NULL, &response.headers, sink, error);
+    if (response_load(place->root, path, file, &key, &response, error) != READ_RESPONSE ||
+        !response_describe(place->cache->sites, &key, &response, &stored, error))
+        return false;
+    bool is_known = refetch_recognise(selects_variant, &stored, &request);
+    headers_add(&request, "X-Forwarded-Proto", scheme_name(stored.uri.origin.scheme));
+    return traits_of_headers(is_known ? &request : NULL, &response.headers, sink, error);
 }
 
 /* The flag is for the day when the rows have to be rebuilt. */

@@ -124,19 +124,6 @@ static struct slice key_of(const struct buffer *start, const struct file_header 
     return (struct slice){start->data + KEY_START, header->header_start - KEY_START - 1};
 }
 
-static bool read_traits(const struct place *place, int file, struct trait_sink sink,
-                        struct larder_error *error)
-{
-    BUFFER(start);
-    STORED(stored);
-    struct file_header header;
-    if (read_start(file, &start, &header, &stored, error) != READ_RESPONSE)
-        return false;
-    struct key_hints hints = {place->cache->origin.host, stored.status == 206};
-    traits_of_key(&place->cache->keys, key_of(&start, &header), &hints, sink);
-    return traits_of_headers(NULL, &stored.headers, sink, error);
-}
-
 static void md5_of(struct slice bytes, unsigned char digest[MD5_DIGEST_LENGTH])
 {
     MD5_CTX state;
@@ -183,6 +170,24 @@ static void find_original(const struct cache *cache, const struct file_header *h
     if (request != KEY_REQUEST_NOT_GET)
         original->encodings =
             header->vary_length ? refetch_encodings(selects_variant, &variant) : ALL_ENCODINGS;
+}
+
+static bool read_traits(const struct place *place, int file, struct trait_sink sink,
+                        struct larder_error *error)
+{
+    BUFFER(start);
+    BUFFER(request);
+    STORED(stored);
+    struct file_header header;
+    if (read_start(file, &start, &header, &stored, error) != READ_RESPONSE)
+        return false;
+    struct slice key = key_of(&start, &header);
+    struct key_hints hints = {place->cache->origin.host, stored.status == 206};
+    struct variant variant = {.header = &header};
+    md5_of(key, variant.key_digest);
+    traits_of_key(&place->cache->keys, key, &hints, sink);
+    bool is_known = refetch_recognise(selects_variant, &variant, &request);
+    return traits_of_headers(is_known ? &request : NULL, &stored.headers, sink, error);
 }
 
 static enum reading read_file(const struct place *place, int file, larder_time born_at,

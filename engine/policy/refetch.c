@@ -45,6 +45,14 @@ unsigned refetch_encodings(variant_test *selects, const void *context)
     return set;
 }
 
+bool refetch_recognise(variant_test *selects, const void *context, struct buffer *request)
+{
+    unsigned set = refetch_encodings(selects, context);
+    if (set)
+        refetch_headers(__builtin_ctz(set), request);
+    return set;
+}
+
 bool refetch_target_is_sound(struct slice target)
 {
     for (size_t i = 0; i < target.length; i++)

@@ -21,6 +21,8 @@ void refetch_headers(int encoding, struct buffer *headers);
 typedef bool variant_test(const struct buffer *request, const void *context);
 /* The set of encodings whose requests pass the test. */
 unsigned refetch_encodings(variant_test *selects, const void *context);
+/* Appends the fields of the first such request. False if there is none. */
+bool refetch_recognise(variant_test *selects, const void *context, struct buffer *request);
 
 /* Whether it can be sent as it is. */
 bool refetch_target_is_sound(struct slice target);

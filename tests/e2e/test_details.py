@@ -46,6 +46,16 @@ def test_each_variant_has_its_own_headers(site):
     assert details(site, limit=1)["more"] and not details(site)["more"]
 
 
+@on_every_format_and_gateway
+def test_a_common_accept_encoding_is_recognised_by_its_digest(site):
+    site.origin.page("/blog/page", vary="Accept-Encoding")
+    for value in ("gzip", "gzip, deflate, br", "x-rare"):
+        site.store(PAGE, headers={"Accept-Encoding": value})
+
+    assert {each["accept-encoding"] for each in traits(site, "request")} == {
+        "gzip", "gzip, deflate, br", "x-rare" if site.cache.get("type") == "apache" else "not-kept"}
+
+
 @on("apache")
 def test_fields_that_could_be_private_are_only_numbered(site):
     site.origin.page("/blog/page", vary="Cookie, X-Customer, Accept")

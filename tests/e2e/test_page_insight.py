@@ -3,6 +3,7 @@
 import pytest
 from selenium.webdriver.common.keys import Keys
 
+import refill
 from origin import LARGE
 from page import OTHER, OTHER_POST, POST, SHOP, record, uris
 from rig import WWW, on, www
@@ -79,6 +80,57 @@ def test_a_row_opens_to_its_variants_and_is_purged(site, visit):
     page.await_text("found", "Purged 2 responses")
     assert [row[1] for row in page.rows("found")] == ["gone", "fresh"]
     assert site.states() == {OTHER_POST: "fresh"}
+
+
+@on("apache")
+def test_a_row_is_refreshed_and_the_progress_is_shown(rig, visit):
+    site = refill.start(rig)
+    site.store(POST)
+    page = visit(site)
+    page.search("/blog/a")
+    site.origin.publish()
+    barrier = site.origin.hold("/blog/a", "headers")
+
+    page.press("found", f"Refresh {POST}")
+    for place in ("found", "journal"):
+        page.await_text(place, "Refresh: 1 queued")
+    assert page.rows("found")[0][1] == "invalid"
+    barrier.release()
+
+    for place in ("found", "journal"):
+        page.await_text(place, "Refresh: 1 stored")
+    assert page.rows("found")[0][1] == "fresh"
+    assert refill.is_warm(site, POST)
+
+
+@on("lighttpd-gateway")
+def test_a_soft_purge_with_refresh_says_what_was_not_stored(rig, visit):
+    site = refill.start(rig)
+    site.store(POST, OTHER_POST)
+    site.origin.publish()
+    site.origin.page("/blog/b", cache_control="no-store")
+    page = visit(site)
+    page.preview("uri-prefix", "/blog/")
+
+    page.element("event-refresh").send_keys(Keys.SPACE)
+    page.press("preview", "Soft purge")
+
+    for place in ("outcomes", "journal"):
+        page.await_text(place, "Refresh: 1 stored, 1 not storable (forbidden)")
+    assert page.rows("journal")[0][3] == "soft purge"
+
+
+@on("nginx")
+def test_a_refresh_that_is_not_set_up_names_the_setting(site, visit):
+    site.store(POST)
+    page = visit(site)
+    page.search("/blog/a")
+
+    page.press("found", f"Refresh {POST}")
+
+    page.await_text("found", "refresh-via")
+    assert "journaled" not in page.text("found")
+    assert site.states() == {POST: "fresh"}
 
 
 @on("nginx")

@@ -51,6 +51,8 @@ export function refreshProgress({refresh}) {
   };
   const parts = Object.entries(outcomes).filter(([member]) => refresh?.[member] > 0)
     .map(([member, words]) => `${number(refresh[member])} ${words}`);
+  const reasons = Object.keys(refresh?.reasons ?? {});
   return refresh && html("div", {class: refresh.failed ? "invalid" : "quiet"},
-    parts.length ? `Refresh: ${parts.join(", ")}` : "With refresh");
+    parts.length ? `Refresh: ${parts.join(", ")}` : "With refresh",
+    reasons.length > 0 && [" (", names(reasons, Infinity), ")"]);
 }
