@@ -29,7 +29,7 @@ build/releases/%/larder:
 test-nginx: all build/npm/fastly/installed build/nginx/installed
 	@$(DEPS) test node
 	@build/nginx/sbin/nginx -v
-	@LARDER_BIN=$(BUILD)/larder $(PYTHON) -m pytest -q -n $(JOBS) --recent-nginx
+	@LARDER_BIN=$(BUILD)/larder $(PYTHON) -m pytest -q -n $(JOBS) tests/e2e --recent-nginx
 
 test-image: build/image-tools/installed
 	@$(DEPS) image

@@ -28,6 +28,8 @@ ADVERTISEMENT = {
         "capability-type": "FCI.DeliveryProtocol",
         "capability-value": {"delivery-protocols": ["https/1.1"]},
         "footprints": [{"footprint-type": "ipv4cidr", "footprint-value": ["192.0.2.0/24"]}]}]}}
+# These have rows only while the daemon is in the middle of something.
+MOMENTARY = {"expired_rows"}
 # All that the views give, but for what depends on the time of asking.
 QUERIES = [
     "SELECT cache, uri, status, size, stored_at, expires_at, state = 'invalid' FROM responses "
@@ -46,6 +48,8 @@ def run(world: World, *arguments: str) -> str:
 
 def make_every_kind_of_row(world: World) -> dict:
     world.larder.sections["cache app"] = {"type": "external"}
+    # An ambiguous key gives each row aliases.
+    world.planted[0].settings["key"] = "$scheme://$host$uri"
     nats = NatsCluster(world.sandbox, 1)
     nats.start()
     world.larder.sections["fleet"] = nats.membership("recorded")
@@ -61,13 +65,15 @@ def make_every_kind_of_row(world: World) -> dict:
     records = [{"uri": f"{APP}/{name}", "variant": variant, "status": 200, "size": size,
                 "headers": {"Cache-Control": "max-age=3600", "Cache-Groups": f'"{name}"'}}
                for name, variant, size in (("kept", "gzip", 10), ("kept", "br", 20),
-                                           ("invalid", "gzip", 30), ("pending", "gzip", 40))]
+                                           ("invalid", "gzip", 30), ("pending", "gzip", 40),
+                                           ("softened", "gzip", 50))]
     assert world.api("POST", "/responses", {"responses": records}).status == 200
 
     assert world.invalidate("uri-prefix", "a", purge=False).status == 200
     assert world.invalidate("group", "b", purge=True).status == 200
     run(world, "invalidate", f"{APP}/invalid")
     run(world, "invalidate", "--origin", "https://other.example.test")
+    run(world, "invalidate", "--soft", f"{APP}/softened")
     run(world, "uncacheable", "set", "--prefix", f"{WWW}/account/")
     run(world, "uncacheable", "set", f"{WWW}/cart")
     run(world, "expire")
@@ -95,7 +101,7 @@ def record(world: World) -> Path:
         tables = [name for name, in database.execute(
             "SELECT name FROM sqlite_schema WHERE type = 'table'").fetchall()]
         empty = [name for name in tables
-                 if not database.execute(f"SELECT 1 FROM {name}").fetchall()]
+                 if name not in MOMENTARY and not database.execute(f"SELECT 1 FROM {name}").fetchall()]
         assert not empty, f"make_every_kind_of_row() puts nothing in {empty}"
         assert database.execute("SELECT 1 FROM journal WHERE state = 'pending'").fetchall()
         expected["views"] = {query: database.execute(query).fetchall() for query in QUERIES}
