@@ -20,7 +20,7 @@
 extern "C" {
 #endif
 
-#define LARDER_VERSION "0.1.0"
+#define LARDER_VERSION "0.2.0"
 #define LARDER_API __attribute__((visibility("default")))
 
 /* Microseconds: a span, or an instant since the Unix epoch. */
