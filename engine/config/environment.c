@@ -6,7 +6,9 @@
 
 static char folded(char byte)
 {
-    return is_one_of(byte, "_.") ? (char)'-' : to_lower(byte);
+    if (is_one_of(byte, "_."))
+        return '-';
+    return to_lower(byte);
 }
 
 /* A variable's name has only "_" for the punctuation of ours. */
