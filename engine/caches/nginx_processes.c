@@ -81,18 +81,36 @@ static larder_time start_time(int pid)
 
 static void note_helper(void *context, int pid, const char *role)
 {
+    (void)pid;
     struct nginx_processes *found = context;
     found->has_worker |= text_starts(role, "worker");
     found->has_manager |= text_starts(role, "cache manager");
-    if (text_starts(role, "cache loader"))
-        found->loader_began = smaller(found->loader_began, start_time(pid));
 }
 
 struct nginx_processes nginx_processes_find(void)
 {
-    struct nginx_processes found = {.loader_began = NEVER};
+    struct nginx_processes found = {0};
     visit_processes(note_helper, &found);
     return found;
+}
+
+struct loader_search {
+    larder_time since, first;
+};
+
+static void note_loader(void *context, int pid, const char *role)
+{
+    struct loader_search *search = context;
+    larder_time began = text_starts(role, "cache loader") ? start_time(pid) : NEVER;
+    if (began >= search->since)
+        search->first = smaller(search->first, began);
+}
+
+larder_time nginx_processes_first_loader(larder_time since)
+{
+    struct loader_search search = {since, NEVER};
+    visit_processes(note_loader, &search);
+    return search.first;
 }
 
 struct mount_search {

@@ -7,11 +7,12 @@
 
 struct nginx_processes {
     bool has_worker;
-    bool has_manager;         /* a cache manager, which evicts files */
-    larder_time loader_began; /* when the oldest cache loader did; NEVER if there is none */
+    bool has_manager; /* a cache manager, which evicts files */
 };
 
 struct nginx_processes nginx_processes_find(void);
+/* When the first cache loader that is still running began, of those since then; or NEVER. */
+larder_time nginx_processes_first_loader(larder_time since);
 
 /* Whether workers' mounts can be read, and none of them has the file system of that device. */
 bool nginx_processes_lack_mount(dev_t device);

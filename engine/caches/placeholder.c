@@ -6,6 +6,7 @@
 #include <unistd.h>
 
 #include "engine/base/files.h"
+#include "engine/caches/nginx_processes.h"
 
 /* In the cache's own directory. The loader takes it for a temporary file, and leaves it alone. */
 #define TARGET "target-of-the-placeholders-of-larder.0000000000"
@@ -52,12 +53,13 @@ void placeholder_set_target(const struct cache *cache, bool present)
         linkat(AT_FDCWD, path, root, TARGET, AT_SYMLINK_FOLLOW);
 }
 
-larder_time placeholder_target_due(const struct cache *cache, larder_time loader_began)
+larder_time placeholder_target_due(const struct cache *cache)
 {
     /* nginx makes the directory before it starts a loader, so an older loader is another's. */
     struct statx status;
-    bool is_older = statx(AT_FDCWD, cache->path, 0, STATX_BTIME, &status) == 0 &&
-                    (status.stx_mask & STATX_BTIME) &&
-                    loader_began < (status.stx_btime.tv_sec - 1) * SECOND;
-    return is_older || loader_began == NEVER ? NEVER : loader_began + LOADER_DELAY;
+    bool is_dated = statx(AT_FDCWD, cache->path, 0, STATX_BTIME, &status) == 0 &&
+                    (status.stx_mask & STATX_BTIME);
+    larder_time began =
+        nginx_processes_first_loader(is_dated ? (status.stx_btime.tv_sec - 1) * SECOND : 0);
+    return began == NEVER ? NEVER : began + LOADER_DELAY;
 }

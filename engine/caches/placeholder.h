@@ -17,5 +17,5 @@ bool placeholder_is(const struct place *place);
 
 /* Creates or removes the file that the links lead to. */
 void placeholder_set_target(const struct cache *cache, bool present);
-/* When a loader that began then needs the target; NEVER if it cannot be this cache's loader. */
-larder_time placeholder_target_due(const struct cache *cache, larder_time loader_began);
+/* When the first running loader that can be this cache's needs the target, or NEVER. */
+larder_time placeholder_target_due(const struct cache *cache);

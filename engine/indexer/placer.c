@@ -64,13 +64,12 @@ void placer_add(struct placer *placer, const struct row *row)
 /* Returns how soon to look again. */
 static larder_time set_targets(const struct config *config, bool stopping)
 {
-    larder_time pause = LOOK_INTERVAL, now = larder_now(), began = stopping ? NEVER : 0;
+    larder_time pause = LOOK_INTERVAL, now = larder_now();
     for (size_t i = 0; i < config->cache_count; i++) {
         const struct cache *cache = &config->caches[i];
         if (!cache->kind->remembers_files)
             continue;
-        began = began ? began : nginx_processes_find().loader_began;
-        larder_time due = placeholder_target_due(cache, began);
+        larder_time due = stopping ? NEVER : placeholder_target_due(cache);
         placeholder_set_target(cache, now >= due);
         pause = smaller(pause, now >= due ? SECOND : due - now);
     }
