@@ -10,6 +10,7 @@ import shutil
 import sqlite3
 import sys
 import tempfile
+import time
 from pathlib import Path
 
 HERE = Path(__file__).resolve().parent
@@ -29,7 +30,7 @@ ADVERTISEMENT = {
         "capability-value": {"delivery-protocols": ["https/1.1"]},
         "footprints": [{"footprint-type": "ipv4cidr", "footprint-value": ["192.0.2.0/24"]}]}]}}
 # These have rows only while the daemon is in the middle of something.
-MOMENTARY = {"expired_rows"}
+MOMENTARY = {"expired_rows", "own_fills"}
 # All that the views give, but for what depends on the time of asking.
 QUERIES = [
     "SELECT cache, uri, status, size, stored_at, expires_at, state = 'invalid' FROM responses "
@@ -50,6 +51,8 @@ def make_every_kind_of_row(world: World) -> dict:
     world.larder.sections["cache app"] = {"type": "external"}
     # An ambiguous key gives each row aliases.
     world.planted[0].settings["key"] = "$scheme://$host$uri"
+    # Nothing listens there, so a refresh stays queued and its origin is paused.
+    world.planted[0].settings["refresh-via"] = f"http://127.0.0.1:{world.sandbox.reserve_port()}"
     nats = NatsCluster(world.sandbox, 1)
     nats.start()
     world.larder.sections["fleet"] = nats.membership("recorded")
@@ -60,6 +63,7 @@ def make_every_kind_of_row(world: World) -> dict:
     world.start()
     wait_until(lambda: world.query("SELECT 1 FROM members"), "the node has joined its fleet")
     world.fill([PAGES[0], PAGES[2], PAGES[4], PAGES[5]])
+    world.planted[0].plant("/refreshed", "r", 1, time.time(), 3600)
     stray = world.planted[0].paths(PAGES[0])[0].with_name("0" * 32)
     stray.write_bytes(b"not a cache file")
     records = [{"uri": f"{APP}/{name}", "variant": variant, "status": 200, "size": size,
@@ -74,6 +78,8 @@ def make_every_kind_of_row(world: World) -> dict:
     run(world, "invalidate", f"{APP}/invalid")
     run(world, "invalidate", "--origin", "https://other.example.test")
     run(world, "invalidate", "--soft", f"{APP}/softened")
+    run(world, "invalidate", "--refresh", f"{WWW}/refreshed")
+    wait_until(lambda: world.query("SELECT 1 FROM refresh_pauses"), "the refresh has failed")
     run(world, "uncacheable", "set", "--prefix", f"{WWW}/account/")
     run(world, "uncacheable", "set", f"{WWW}/cart")
     run(world, "expire")
@@ -101,7 +107,8 @@ def record(world: World) -> Path:
         tables = [name for name, in database.execute(
             "SELECT name FROM sqlite_schema WHERE type = 'table'").fetchall()]
         empty = [name for name in tables
-                 if name not in MOMENTARY and not database.execute(f"SELECT 1 FROM {name}").fetchall()]
+                 if name not in MOMENTARY
+                 and not database.execute(f"SELECT 1 FROM {name}").fetchall()]
         assert not empty, f"make_every_kind_of_row() puts nothing in {empty}"
         assert database.execute("SELECT 1 FROM journal WHERE state = 'pending'").fetchall()
         expected["views"] = {query: database.execute(query).fetchall() for query in QUERIES}

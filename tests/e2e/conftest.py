@@ -31,6 +31,13 @@ def nginx_release(request, monkeypatch):
         monkeypatch.setattr(recent_nginx, "in_use", True)
 
 
+@pytest.hookimpl(hookwrapper=True)
+def pytest_runtest_call():
+    failure = (yield).excinfo
+    if recent_nginx.in_use and failure and 'unknown "slice_range"' in str(failure[1]):
+        pytest.skip("conda-forge builds nginx without the slice module")
+
+
 def pytest_collection_modifyitems(config, items):
     def may_start_nginx(item):
         parameters = item.callspec.params if hasattr(item, "callspec") else {}

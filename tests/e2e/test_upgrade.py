@@ -95,9 +95,12 @@ def test_it_stays_in_the_fleet_and_is_upgraded_last(mixed):
     assert len(old.entries()) == len(new.entries()) == 4
 
 
-@pytest.mark.parametrize("members", [{"soft": True}], ids="+".join)
+@pytest.mark.parametrize("members", [{"soft": True}, {"refresh": True},
+                                     {"soft": True, "refresh": True}], ids="+".join)
 def test_it_takes_a_newer_kind_of_event_for_a_plain_invalidation(mixed, members):
-    old, new = mixed.start()
+    old, new = mixed.nodes
+    new.cache["refresh-via"] = f"http://{new.server.address}"
+    mixed.start()
     mixed.cache(*PAGES)
 
     new.invalidate("uri", PAGES[0], **members)
