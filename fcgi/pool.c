@@ -9,7 +9,7 @@
 
 #include "engine/base/clock.h"
 #include "engine/base/log.h"
-#include "fcgi/pace.h"
+#include "fcgi/transfer_rate.h"
 
 enum {
     SPARE_THREADS = 2,
@@ -29,7 +29,7 @@ struct worker {
     struct pool *pool;
     pthread_t thread;
     _Atomic int connection;
-    struct pace pace;
+    struct transfer_rate rate;
     bool finished;
 };
 
@@ -41,7 +41,7 @@ struct pool {
     int most_threads;
     _Atomic int idle;
     _Atomic bool closed;
-    pthread_t usher;
+    pthread_t monitor;
 
     pthread_mutex_t mutex; /* guards the rest */
     pthread_cond_t emptied;
@@ -72,7 +72,7 @@ static void join_finished(struct pool *pool)
     }
 }
 
-static bool hire(struct pool *pool)
+static bool add_thread(struct pool *pool)
 {
     pthread_attr_t attributes;
     pthread_attr_init(&attributes);
@@ -83,10 +83,10 @@ static bool hire(struct pool *pool)
         *worker = (struct worker){.next = pool->workers,
                                   .pool = pool,
                                   .connection = -1,
-                                  .pace.mutex = PTHREAD_MUTEX_INITIALIZER};
+                                  .rate.mutex = PTHREAD_MUTEX_INITIALIZER};
     pool->idle++;
-    bool hired = worker && pthread_create(&worker->thread, &attributes, work, worker) == 0;
-    if (hired) {
+    bool started = worker && pthread_create(&worker->thread, &attributes, work, worker) == 0;
+    if (started) {
         pool->workers = worker;
         pool->running++;
     } else {
@@ -96,7 +96,7 @@ static bool hire(struct pool *pool)
     }
     pthread_mutex_unlock(&pool->mutex);
     pthread_attr_destroy(&attributes);
-    return hired;
+    return started;
 }
 
 /* libfcgi is given a connection instead of the listener, so that the timeouts are ours. */
@@ -113,7 +113,7 @@ static void serve(struct worker *worker, int connection)
      * Its lingering close would take up to two seconds, in a select() that high numbers overflow.
      */
     FCGX_Detach(&exchange.request);
-    if (pace_accept(&worker->pace, &exchange.request)) {
+    if (transfer_rate_accept(&worker->rate, &exchange.request)) {
         exchange_begin(&exchange);
         worker->pool->handle(&exchange, worker->pool->context);
     }
@@ -140,7 +140,7 @@ static void *work(void *context)
         int connection = accept4(pool->listener, NULL, NULL, SOCK_CLOEXEC);
         if (connection >= 0) {
             if (--pool->idle == 0)
-                hire(pool);
+                add_thread(pool);
             serve(worker, connection);
             pool->idle++;
         } else if (errno != EAGAIN) {
@@ -164,19 +164,19 @@ static bool cut_off_slowest(struct pool *pool)
     struct worker *slowest = NULL;
     larder_time most = TOLERATED_ARREARS;
     for (struct worker *worker = pool->workers; worker; worker = worker->next) {
-        larder_time arrears = pace_arrears(&worker->pace);
+        larder_time arrears = transfer_rate_arrears(&worker->rate);
         if (arrears > most) {
             most = arrears;
             slowest = worker;
         }
     }
     if (slowest)
-        pace_cut_off(&slowest->pace);
+        transfer_rate_cut_off(&slowest->rate);
     return slowest;
 }
 
 /* Sleeps until every thread is taken, and then makes room for connections that are waiting. */
-static void *usher(void *context)
+static void *make_room(void *context)
 {
     struct pool *pool = context;
     pthread_mutex_lock(&pool->mutex);
@@ -211,9 +211,9 @@ struct pool *pool_start(struct larder *larder, int listener, pool_handler *handl
                               .emptied = PTHREAD_COND_INITIALIZER,
                               .filled = PTHREAD_COND_INITIALIZER};
     set_timeout(listener, SO_RCVTIMEO, ACCEPT_TIMEOUT);
-    if (!pool || pthread_create(&pool->usher, NULL, usher, pool) != 0)
+    if (!pool || pthread_create(&pool->monitor, NULL, make_room, pool) != 0)
         free(pool);
-    else if (!hire(pool))
+    else if (!add_thread(pool))
         pool_stop(pool, 0);
     else
         return pool;
@@ -243,6 +243,6 @@ void pool_stop(struct pool *pool, larder_time grace)
     }
     join_finished(pool);
     pthread_mutex_unlock(&pool->mutex);
-    pthread_join(pool->usher, NULL);
+    pthread_join(pool->monitor, NULL);
     free(pool);
 }

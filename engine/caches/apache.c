@@ -330,7 +330,7 @@ static void tidy_variants(const struct place *place)
         if (text_ends(name, ".vary")) {
             OPENED(opened);
             struct larder_error ignored;
-            struct place list = {place->cache, place->root, path, name, NULL};
+            struct place list = {place->cache, place->root, path, name, NULL, 0};
             name[strlen(name) - strlen(".vary")] = '\0';
             if (place_open(&list, sizeof(uint32_t), &opened, &ignored) &&
                 format_of(&opened.start) == FORMAT_VARY)

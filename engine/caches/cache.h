@@ -49,6 +49,7 @@ struct place {
     const char *directory; /* beneath the root: "", or ending in "/" */
     const char *name;
     struct removed_files *removed; /* may be NULL */
+    int64_t footprint;             /* as its row has it; 0 if that is not known */
 };
 
 /* The request that stored a response. A kind works it out only if it is `wanted`. */
@@ -114,6 +115,9 @@ struct cache_kind {
      * stays, and a placeholder (placeholder.h) keeps the server content.
      */
     bool remembers_files;
+    /* Its files change only together with their rows, so there is nothing to watch or read again.
+     */
+    bool stores_with_rows;
     bool merges_empty_query, merges_leading_slashes;
 
     /* For `check`. Each may be NULL. */

@@ -254,11 +254,13 @@ static bool remove_files(const struct place *place, struct larder_error *error)
 {
     char body[NAME_MAX + 1];
     snprintf(body, sizeof body, "%s" BODY_SUFFIX, place->name);
+    /* Looking for a name that is not there costs as much as the rest. */
+    bool has_no_body = place->footprint && place->footprint < INLINE_BODY;
     AUTO(release_descriptor)
     int directory = files_open_beneath(place->root, place->directory, O_PATH | O_DIRECTORY);
-    if (directory < 0
-            ? files_absent()
-            : place_remove(place, directory, body) && place_remove(place, directory, place->name))
+    if (directory < 0 ? files_absent()
+                      : (has_no_body || place_remove(place, directory, body)) &&
+                            place_remove(place, directory, place->name))
         return true;
     return place_fail(place, "remove", error);
 }
@@ -314,6 +316,7 @@ static bool invalidate(const struct place *place, enum change change, struct lar
 const struct cache_kind gateway_cache = {
     .name = GATEWAY_NAME,
     .serving = SERVED_AFTER_LOOKUP,
+    .stores_with_rows = true,
     .owns_directory = owns_directory,
     .owns_file = owns_file,
     .read = read_file,

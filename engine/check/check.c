@@ -44,9 +44,9 @@ static void check_watches(const struct checker *checker, struct db *db)
 {
     const struct config *config = checker->config;
     int64_t needed = 0, unwatched = 0, limit = watch_limit(config);
-    for (size_t i = 0; i < config->cache_count; i++) {
-        QUERY(query, db, SQL_CHECK_DIRECTORIES, .cache = TEXT(config->caches[i].section.name));
-        if (cache_is_foreign(&config->caches[i]) && query_next(&query)) {
+    EACH_FOREIGN_CACHE (cache, config) {
+        QUERY(query, db, SQL_CHECK_DIRECTORIES, .cache = TEXT(cache->section.name));
+        if (query_next(&query)) {
             needed += query.count.number;
             /* A directory that is missing has no watch either, and is reported as missing. */
             unwatched += checker->has_daemon && query.count.number > 1 ? query.unwatched.number : 0;

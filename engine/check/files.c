@@ -56,7 +56,7 @@ enum reading check_read(const struct cache *cache, const char *directory, const 
                         struct stored *stored)
 {
     AUTO(release_descriptor) int root = open_root(cache);
-    return read_at(&(struct place){cache, root, directory, name, NULL}, stored);
+    return read_at(&(struct place){cache, root, directory, name, NULL, 0}, stored);
 }
 
 /* What is wrong between a file and its row, or NULL. */
@@ -64,7 +64,7 @@ static const char *compare(struct survey *survey, const char *directory, const c
 {
     STORED(stored);
     BUFFER(uri);
-    struct place place = {survey->cache, survey->root, directory, name, NULL};
+    struct place place = {survey->cache, survey->root, directory, name, NULL, 0};
     enum reading reading = read_at(&place, &stored);
     QUERY(row, survey->db, SQL_CHECK_ROW, .cache = TEXT(survey->cache->section.name),
           .path = TEXT(directory), .name = TEXT(name));
@@ -97,7 +97,7 @@ static void suspect(struct survey *survey, const char *directory, const char *na
 
 static void meet_file(struct survey *survey, int parent, const char *directory, const char *name)
 {
-    struct place place = {survey->cache, survey->root, directory, name, NULL};
+    struct place place = {survey->cache, survey->root, directory, name, NULL, 0};
     if (compare(survey, directory, name))
         suspect(survey, directory, name);
     if (!survey->denial.code && faccessat(parent, name, W_OK, AT_EACCESS) != 0 && !files_absent())

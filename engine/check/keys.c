@@ -190,8 +190,7 @@ void check_origins(const struct checker *checker, struct db *db)
     }
     for (size_t i = 0; i < checker->config->client_count; i++)
         check_scope(checker, db, &checker->config->clients[i].scope, &reported, &hosts);
-    bool any_named = hosts.length || db_number(db, SQL_CHECK_ANY_NAMED);
-    for (size_t i = 0; any_named && i < checker->config->cache_count; i++)
-        if (cache_is_foreign(&checker->config->caches[i]))
-            check_held(checker, db, &checker->config->caches[i], &hosts);
+    if (hosts.length || db_number(db, SQL_CHECK_ANY_NAMED))
+        EACH_FOREIGN_CACHE (cache, checker->config)
+            check_held(checker, db, cache, &hosts);
 }

@@ -84,10 +84,9 @@ static void check_state(const struct checker *checker)
 
 void check_surroundings(const struct checker *checker)
 {
-    for (size_t i = 0; i < checker->config->cache_count; i++) {
-        const struct cache *cache = &checker->config->caches[i];
+    EACH_FOREIGN_CACHE (cache, checker->config) {
         struct stat root;
-        if (!cache_is_foreign(cache) || stat(cache->path, &root) != 0)
+        if (stat(cache->path, &root) != 0)
             continue;
         struct file_system file_system = file_system_at(cache->path);
         check_owner(checker, cache, &root);

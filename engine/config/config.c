@@ -60,6 +60,14 @@ const struct cache *config_cache(const struct config *config, const char *name)
     return NULL;
 }
 
+const struct cache *config_next_foreign(const struct config *config, const struct cache *after)
+{
+    for (size_t i = after ? (size_t)(after - config->caches) + 1 : 0; i < config->cache_count; i++)
+        if (cache_is_foreign(&config->caches[i]))
+            return &config->caches[i];
+    return NULL;
+}
+
 uint64_t config_forms(const struct config *config)
 {
     uint64_t forms = 0;

@@ -104,6 +104,13 @@ void config_free(struct config *config);
 /* For AUTO(). */
 void config_release(struct config **config);
 
+/* NOLINTBEGIN(bugprone-macro-parentheses): `each` is being declared */
+#define EACH_FOREIGN_CACHE(each, config)                                                           \
+    for (const struct cache *each = config_next_foreign(config, NULL); each;                       \
+         each = config_next_foreign(config, each))
+/* NOLINTEND(bugprone-macro-parentheses) */
+const struct cache *config_next_foreign(const struct config *config, const struct cache *after);
+
 /* NULL if there is none of that name. */
 const struct cache *config_cache(const struct config *config, const char *name);
 /* The set of inexact forms that any cache's aliases can have. */

@@ -39,7 +39,7 @@ bool evict_row(struct db *db, const struct larder *larder, const struct config *
     AUTO(release_descriptor)
     int root = files_open_beneath(larder->state, GATEWAY_NAME, O_PATH | O_DIRECTORY);
     struct place place = {row.cache, root, buffer_text(&row.directory), buffer_text(&row.name),
-                          NULL};
+                          NULL,      0};
     if (root < 0 ? files_absent() || place_fail(&place, "reach", &error)
                  : row.cache->kind->invalidate(&place, CHANGE_PURGE, &error)) {
         rows_remove(db, &row);

@@ -15,7 +15,7 @@ int capture_open_root(const struct cache *cache)
 int64_t capture_read(const struct row *row, int root, int *file, struct stored *stored)
 {
     struct place place = {row->cache, root, buffer_text(&row->directory), buffer_text(&row->name),
-                          NULL};
+                          NULL,       0};
     struct larder_error ignored;
     struct statx status;
     char path[PATH_MAX];

@@ -26,8 +26,7 @@ bool ingest_unchanged(struct ingest *ingest, const struct file_key *file, const 
     if (!rows_find(ingest->round->db, file, &stamp) || stamp < 0)
         return false;
     snprintf(path, sizeof path, "%s%s", directory, file->name);
-    /* The gateway's own files never change behind its rows. */
-    return !cache_is_foreign(file->cache) ||
+    return file->cache->kind->stores_with_rows ||
            (file_status(roots_descriptor(ingest->roots, file->cache), path, &status) &&
             file_stamp(&status) == stamp);
 }

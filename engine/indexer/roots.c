@@ -56,8 +56,9 @@ int roots_descriptor(const struct roots *roots, const struct cache *cache)
 struct place roots_place(const struct roots *roots, const struct file_key *file,
                          const char *directory)
 {
-    return (struct place){file->cache, roots_descriptor(roots, file->cache), directory, file->name,
-                          roots->removed};
+    return (struct place){file->cache,    roots_descriptor(roots, file->cache),
+                          directory,      file->name,
+                          roots->removed, 0};
 }
 
 bool roots_change_file(const struct roots *roots, const struct row *row, enum change change,
@@ -65,6 +66,7 @@ bool roots_change_file(const struct roots *roots, const struct row *row, enum ch
 {
     struct file_key file = {row->cache, row->directory_id, buffer_text(&row->name)};
     struct place place = roots_place(roots, &file, buffer_text(&row->directory));
+    place.footprint = row->footprint;
     if (place.root < 0)
         return !row->cache->path || files_absent() || place_fail(&place, "reach", error);
     return row->cache->kind->invalidate(&place, change, error);

@@ -247,7 +247,7 @@ static bool check_some_rows(struct scanner *scanner)
         buffer_add_text(&path, name);
         int root = roots_descriptor(scanner->roots, scan->cache);
         /* No watch would tell of a file that the gateway has stored since. */
-        bool surely_gone = scan->gone && (cache_is_foreign(scan->cache) || root < 0);
+        bool surely_gone = scan->gone && (!scan->cache->kind->stores_with_rows || root < 0);
         if (surely_gone)
             rows_forget(scanner->round->db, &file);
         else if (db_require(scanner->round->db, &path) && !file_status(root, path.data, &status) &&

@@ -83,12 +83,12 @@ bool session_started(const struct session *session)
 bool session_expects_late_fills(const struct session *session)
 {
     const struct round *round = &session->round;
-    bool all_fenced = true;
-    for (size_t i = 0; round->number && i < round->config->cache_count; i++)
-        all_fenced &=
-            round->config->caches[i].fence || !cache_is_foreign(&round->config->caches[i]);
-    return !all_fenced &&
-           round->now <= session->applier.last_invalidation + round->config->fill_window;
+    if (!round->number)
+        return false;
+    EACH_FOREIGN_CACHE (cache, round->config)
+        if (!cache->fence)
+            return round->now <= session->applier.last_invalidation + cache->fill_window;
+    return false;
 }
 
 struct time_slice {

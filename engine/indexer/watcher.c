@@ -148,9 +148,9 @@ void watcher_poll(struct watcher *watcher, bool urgent)
         /* Nothing watches its parent. */
         if (cache->path && roots_refresh(watcher->roots, cache))
             scanner_mark_tree(watcher->scanner, cache, "");
-        if (cache_is_foreign(cache))
-            polled |= poll_directories(watcher, cache);
     }
+    EACH_FOREIGN_CACHE (cache, watcher->round->config)
+        polled |= poll_directories(watcher, cache);
     /* Often while late fills are expected, and never for more than a tenth of the time. */
     larder_time finished = clock_steady();
     watcher->next_poll =

@@ -29,7 +29,7 @@ void watches_open(struct watches *watches)
 /* Returns 0 if the directory must be polled instead. */
 static int add(struct watches *watches, const struct cache *cache, const char *path)
 {
-    if (watches->inotify < 0 || !cache_is_foreign(cache))
+    if (watches->inotify < 0 || cache->kind->stores_with_rows)
         return 0;
     int64_t most = watches->round->config->max_watches;
     if (most && watches->count >= most) {

@@ -93,9 +93,9 @@ static bool await_storing(struct attempt *attempt, const struct fetcher *fetcher
 {
     enum refetch_result doubt = refetch_explain(attempt->answer.status, &attempt->answer.headers);
     larder_time start = clock_steady();
-    larder_time patience = doubt == REFETCH_NO_LIFETIME || doubt == REFETCH_DECLINED
-                               ? WAIT_IF_STORABLE
-                               : WAIT_IF_UNSTORABLE;
+    larder_time longest_wait = doubt == REFETCH_NO_LIFETIME || doubt == REFETCH_DECLINED
+                                   ? WAIT_IF_STORABLE
+                                   : WAIT_IF_UNSTORABLE;
     for (larder_time pause = MILLISECOND; !*fetcher->stopping;
          pause = smaller(2 * pause, 20 * MILLISECOND)) {
         locks_wake_indexer(attempt->larder);
@@ -105,7 +105,7 @@ static bool await_storing(struct attempt *attempt, const struct fetcher *fetcher
         if (is_renewed(attempt))
             return true;
         /* nginx gives its files' times in whole seconds. */
-        if (clock_steady() > start + (may_have_been_stale(attempt) ? WAIT_IF_STALE : patience))
+        if (clock_steady() > start + (may_have_been_stale(attempt) ? WAIT_IF_STALE : longest_wait))
             return indexing_catch_up(attempt->larder, WAIT_IF_STALE, error) &&
                    look(attempt, &attempt->after, attempt->began - SECOND, error);
     }

@@ -94,7 +94,7 @@ void sighting_expire(struct db *db, const struct sighting *sighting)
     struct larder_error error;
     AUTO(release_descriptor) int root = capture_open_root(row->cache);
     struct place place = {row->cache, root, buffer_text(&row->directory), buffer_text(&row->name),
-                          NULL};
+                          NULL,       0};
     if (!sighting_stands(db, sighting))
         return;
     if (row->cache->kind->invalidate(&place, CHANGE_EXPIRE, &error))

@@ -14,7 +14,7 @@ enum {
     SEPARATOR = '\n' /* between a namespace and a name */
 };
 
-struct reader {
+struct sitemap_parser {
     XML_Parser parser;
     struct sitemap *sitemap;
     struct larder_error fault;
@@ -29,14 +29,14 @@ void sitemap_free(struct sitemap *sitemap)
     buffer_free(&sitemap->locations);
 }
 
-static void reader_free(struct reader *reader)
+static void reader_free(struct sitemap_parser *reader)
 {
     XML_ParserFree(reader->parser);
     buffer_free(&reader->namespace);
     buffer_free(&reader->text);
 }
 
-static void refuse(struct reader *reader, const char *why)
+static void refuse(struct sitemap_parser *reader, const char *why)
 {
     if (!reader->fault.code)
         error_set(&reader->fault, LARDER_INVALID, "%s", why);
@@ -44,7 +44,7 @@ static void refuse(struct reader *reader, const char *why)
 }
 
 /* Extensions, such as that for images, have a <loc> in a namespace of their own. */
-static bool is_named(const struct reader *reader, const char *name, const char *wanted)
+static bool is_named(const struct sitemap_parser *reader, const char *name, const char *wanted)
 {
     return text_starts(name, buffer_text(&reader->namespace)) &&
            text_equal(name + reader->namespace.length, wanted);
@@ -52,7 +52,7 @@ static bool is_named(const struct reader *reader, const char *name, const char *
 
 static void on_start(void *context, const char *name, const char **attributes)
 {
-    struct reader *reader = context;
+    struct sitemap_parser *reader = context;
     (void)attributes;
     if (++reader->depth > MOST_DEPTH) {
         refuse(reader, "its elements are nested too deeply");
@@ -71,7 +71,7 @@ static void on_start(void *context, const char *name, const char **attributes)
 
 static void on_end(void *context, const char *name)
 {
-    struct reader *reader = context;
+    struct sitemap_parser *reader = context;
     (void)name;
     if (reader->depth-- != LOCATION_DEPTH || !reader->in_location)
         return;
@@ -85,7 +85,7 @@ static void on_end(void *context, const char *name)
 
 static void on_text(void *context, const char *text, int length)
 {
-    struct reader *reader = context;
+    struct sitemap_parser *reader = context;
     if (reader->in_location && reader->text.length + (size_t)length > (size_t)2 * URI_LIMIT)
         refuse(reader, "a <loc> is too long");
     else if (reader->in_location)
@@ -105,7 +105,8 @@ static bool read_xml(struct slice text, const char *encoding, struct sitemap *si
                      struct larder_error *error)
 {
     AUTO(reader_free)
-    struct reader reader = {.parser = XML_ParserCreateNS(encoding, SEPARATOR), .sitemap = sitemap};
+    struct sitemap_parser reader = {.parser = XML_ParserCreateNS(encoding, SEPARATOR),
+                                    .sitemap = sitemap};
     if (!reader.parser)
         return fail_memory(error);
     XML_SetUserData(reader.parser, &reader);

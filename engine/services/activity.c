@@ -20,13 +20,13 @@ struct period {
     int64_t invalidations, purges, unmatched, matched, late;
 };
 
-struct reader {
+struct activity_reader {
     struct db *db;
     const struct scope *scope;
     int64_t budget;
 };
 
-static bool is_within(struct reader *reader, int64_t id)
+static bool is_within(struct activity_reader *reader, int64_t id)
 {
     EVENT(event);
     struct entry entry;
@@ -40,7 +40,8 @@ static bool is_within(struct reader *reader, int64_t id)
 }
 
 /* Returns 0; or if the budget ran out, the time from which all has been counted. */
-static larder_time count_entries(struct reader reader, larder_time start, struct period *periods)
+static larder_time count_entries(struct activity_reader reader, larder_time start,
+                                 struct period *periods)
 {
     QUERY(query, reader.db, SQL_JOURNAL_NEWEST_FIRST);
     while (query_next(&query)) {
@@ -62,7 +63,7 @@ static larder_time count_entries(struct reader reader, larder_time start, struct
     return 0;
 }
 
-static void put_held_up(struct reader reader, struct buffer *out)
+static void put_held_up(struct activity_reader reader, struct buffer *out)
 {
     QUERY(query, reader.db, SQL_JOURNAL_UNFINISHED, .most = INT(MOST_UNFINISHED));
     json_open(out, "held_up", '[');
@@ -82,7 +83,7 @@ bool activity_put(struct larder *larder, const struct scope *scope, larder_time 
                   struct buffer *out, struct larder_error *error)
 {
     struct period periods[PERIODS] = {0};
-    struct reader reader = {handle_read(larder, error), scope, BUDGET};
+    struct activity_reader reader = {handle_read(larder, error), scope, BUDGET};
     if (!reader.db)
         return false;
     larder_time start = (now / PERIOD + 1) * PERIOD - DAY;

@@ -22,7 +22,7 @@ bool indexing_catch_up_if_cheap(struct larder *larder, larder_time timeout,
 bool indexing_expire(struct larder *larder, bool stale, bool dry_run, int64_t *count,
                      struct larder_error *error);
 
-/* For a guest: an error if the index is kept under settings other than its own. */
+/* For a command: an error if the index is kept under settings other than its own. */
 bool indexing_check_settings(struct larder *larder, struct larder_error *error);
 /*
  * Whether there is no daemon to catch the fills that a recent invalidation may have left in flight.

@@ -1,4 +1,4 @@
-#include "fcgi/pace.h"
+#include "fcgi/transfer_rate.h"
 
 #include <fcntl.h>
 #include <stdlib.h>
@@ -15,51 +15,51 @@ enum {
 /* A stream has no room for a pointer of ours, so it is extended. libfcgi will free() it. */
 struct timed_stream {
     FCGX_Stream stream;
-    struct pace *pace;
+    struct transfer_rate *rate;
     void (*fill)(FCGX_Stream *stream);
     void (*empty)(FCGX_Stream *stream, int closing);
 };
 
-static void begin_waiting(struct pace *pace, struct flow *flow)
+static void begin_waiting(struct transfer_rate *rate, struct flow *flow)
 {
-    pthread_mutex_lock(&pace->mutex);
+    pthread_mutex_lock(&rate->mutex);
     flow->waiting_since = clock_steady();
-    pthread_mutex_unlock(&pace->mutex);
+    pthread_mutex_unlock(&rate->mutex);
 }
 
-static void end_waiting(struct pace *pace, struct flow *flow, int64_t bytes)
+static void end_waiting(struct transfer_rate *rate, struct flow *flow, int64_t bytes)
 {
     larder_time earned = larger(bytes, 0) * SECOND / BYTES_A_SECOND;
-    pthread_mutex_lock(&pace->mutex);
+    pthread_mutex_lock(&rate->mutex);
     larder_time waited = clock_steady() - flow->waiting_since;
     *flow = (struct flow){.arrears = larger(flow->arrears + waited - earned, -MOST_CREDIT)};
-    pthread_mutex_unlock(&pace->mutex);
+    pthread_mutex_unlock(&rate->mutex);
 }
 
 static void timed_fill(FCGX_Stream *stream)
 {
     const struct timed_stream *timed = (struct timed_stream *)stream;
-    begin_waiting(timed->pace, &timed->pace->in);
+    begin_waiting(timed->rate, &timed->rate->in);
     timed->fill(stream);
-    end_waiting(timed->pace, &timed->pace->in, stream->stop - stream->rdNext);
+    end_waiting(timed->rate, &timed->rate->in, stream->stop - stream->rdNext);
 }
 
 static void timed_empty(FCGX_Stream *stream, int closing)
 {
     const struct timed_stream *timed = (struct timed_stream *)stream;
     const unsigned char *filled = stream->wrNext;
-    begin_waiting(timed->pace, &timed->pace->out);
+    begin_waiting(timed->rate, &timed->rate->out);
     timed->empty(stream, closing);
-    end_waiting(timed->pace, &timed->pace->out, filled - stream->wrNext);
+    end_waiting(timed->rate, &timed->rate->out, filled - stream->wrNext);
 }
 
 /* Without memory, the stream stays as it is. */
-static FCGX_Stream *time_stream(struct pace *pace, FCGX_Stream *stream)
+static FCGX_Stream *time_stream(struct transfer_rate *rate, FCGX_Stream *stream)
 {
     struct timed_stream *timed = realloc(stream, sizeof *timed);
     if (!timed)
         return stream;
-    timed->pace = pace;
+    timed->rate = rate;
     timed->fill = timed->stream.fillBuffProc;
     timed->empty = timed->stream.emptyBuffProc;
     timed->stream.fillBuffProc = timed->fill ? timed_fill : NULL;
@@ -67,20 +67,20 @@ static FCGX_Stream *time_stream(struct pace *pace, FCGX_Stream *stream)
     return &timed->stream;
 }
 
-bool pace_accept(struct pace *pace, FCGX_Request *request)
+bool transfer_rate_accept(struct transfer_rate *rate, FCGX_Request *request)
 {
     /* libfcgi closes a bad connection itself, and its number could pass to another meanwhile. */
     AUTO(release_descriptor) int copy = fcntl(request->ipcFd, F_DUPFD_CLOEXEC, 0);
-    pace->socket = copy;
-    pace->in.arrears = pace->out.arrears = 0;
-    begin_waiting(pace, &pace->in);
+    rate->socket = copy;
+    rate->in.arrears = rate->out.arrears = 0;
+    begin_waiting(rate, &rate->in);
     bool accepted = FCGX_Accept_r(request) == 0;
-    end_waiting(pace, &pace->in, 0);
+    end_waiting(rate, &rate->in, 0);
     if (!accepted)
         return false;
-    pace->socket = request->ipcFd;
-    request->in = time_stream(pace, request->in);
-    request->out = time_stream(pace, request->out);
+    rate->socket = request->ipcFd;
+    request->in = time_stream(rate, request->in);
+    request->out = time_stream(rate, request->out);
     return true;
 }
 
@@ -89,18 +89,18 @@ static larder_time flow_arrears(const struct flow *flow)
     return flow->waiting_since ? flow->arrears + clock_steady() - flow->waiting_since : 0;
 }
 
-larder_time pace_arrears(struct pace *pace)
+larder_time transfer_rate_arrears(struct transfer_rate *rate)
 {
-    pthread_mutex_lock(&pace->mutex);
-    larder_time arrears = larger(flow_arrears(&pace->in), flow_arrears(&pace->out));
-    pthread_mutex_unlock(&pace->mutex);
+    pthread_mutex_lock(&rate->mutex);
+    larder_time arrears = larger(flow_arrears(&rate->in), flow_arrears(&rate->out));
+    pthread_mutex_unlock(&rate->mutex);
     return arrears;
 }
 
-void pace_cut_off(struct pace *pace)
+void transfer_rate_cut_off(struct transfer_rate *rate)
 {
-    pthread_mutex_lock(&pace->mutex);
-    if (pace->in.waiting_since || pace->out.waiting_since)
-        shutdown(pace->socket, SHUT_RDWR);
-    pthread_mutex_unlock(&pace->mutex);
+    pthread_mutex_lock(&rate->mutex);
+    if (rate->in.waiting_since || rate->out.waiting_since)
+        shutdown(rate->socket, SHUT_RDWR);
+    pthread_mutex_unlock(&rate->mutex);
 }

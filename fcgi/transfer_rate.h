@@ -15,15 +15,15 @@ struct flow {
 };
 
 /* Only the mutex needs a value to start with. */
-struct pace {
+struct transfer_rate {
     pthread_mutex_t mutex;
     int socket;
     struct flow in, out; /* apart, since one thread may read an upload while another answers */
 };
 
 /* FCGX_Accept_r(), after which any use of the request's streams is timed too. */
-bool pace_accept(struct pace *pace, FCGX_Request *request);
+bool transfer_rate_accept(struct transfer_rate *rate, FCGX_Request *request);
 
 /* These two are for any thread. They give 0, and do nothing, unless it is being waited for. */
-larder_time pace_arrears(struct pace *pace);
-void pace_cut_off(struct pace *pace);
+larder_time transfer_rate_arrears(struct transfer_rate *rate);
+void transfer_rate_cut_off(struct transfer_rate *rate);
