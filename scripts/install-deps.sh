@@ -21,7 +21,7 @@ TEST="$RUN $DEB libcmocka-dev openssl python3-pytest python3-pytest-xdist python
       libinih-dev bindfs zsh"
 IMAGE="buildah crun mmdebstrap iproute2 openssl procps python3-pytest python3-yaml"
 FUZZ="$BUILD clang libclang-rt-dev"
-BENCH="$RUN varnish varnish-modules apache2-utils nats-server wrk"
+BENCH="$RUN varnish varnish-modules apache2-utils nats-server wrk $WORDPRESS"
 # clang-tidy needs the headers of everything it reads.
 LINT="$BUILD libcmocka-dev clang-format clang-tidy flake8 shellcheck php-cli php-codesniffer"
 

@@ -1,6 +1,7 @@
 /* add_run */ INSERT INTO refresh_runs (entry_id, at) VALUES (:entry_id, :now);
 /* run_of_entry */ SELECT refresh_runs.id, refresh_runs.requests, journal.state = 'done' AS done
     FROM refresh_runs JOIN journal ON journal.id = entry_id WHERE entry_id = :entry_id;
+/* has_met */ SELECT 1 FROM expired_rows WHERE entry_id = :entry_id AND stored_id = :stored_id;
 /* tally */ INSERT INTO refresh_tallies VALUES (:run_id, :result, 1, :example)
     ON CONFLICT DO UPDATE SET count = count + 1;
 /* tallies */ SELECT result, count, example FROM refresh_tallies WHERE run_id = :run_id AND count > 0

@@ -88,7 +88,9 @@ void capture_for_entry(const struct roots *roots, const struct row *row, int64_t
     struct db *db = roots->round->db;
     const struct config *config = roots->round->config;
     QUERY(run, db, SQL_REFRESH_RUN_OF_ENTRY, .entry_id = INT(entry));
-    if (!query_next(&run))
+    /* A soft purge leaves the row valid, and so meets it again if its selectors overlap. */
+    if (!query_next(&run) ||
+        db_number(db, SQL_REFRESH_HAS_MET, .entry_id = INT(entry), .stored_id = INT(row->id)))
         return;
     REFRESH_REQUEST(request);
     request.run = run.id.number;

@@ -161,7 +161,8 @@ static void apply_to_row(void *context, int64_t id)
     /* After a loss of power, the row may say invalid while the file does not. */
     if (row.invalid && row.invalidated_by == job->id && job->round > 1)
         return;
-    if (job->pass->event.refresh && row.invalidated_by != job->id)
+    if (job->pass->event.refresh && row.invalidated_by != job->id &&
+        !batch_has(&job->pass->batch, id))
         capture_for_entry(job->scanner->roots, &row, job->id);
     job->touched_files |= row.cache->path != NULL;
     batch_add(&job->pass->batch, &row);

@@ -39,6 +39,14 @@ void batch_add(struct batch *batch, struct row *row)
     }
 }
 
+bool batch_has(const struct batch *batch, int64_t row_id)
+{
+    for (size_t i = 0; i < batch->count; i++)
+        if (batch->tasks[i].row.id == row_id)
+            return true;
+    return false;
+}
+
 /* False if no task is left. */
 static bool do_next(struct pool *pool)
 {

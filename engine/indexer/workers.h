@@ -18,5 +18,6 @@ struct batch {
 
 /* Takes the row over. */
 void batch_add(struct batch *batch, struct row *row);
+bool batch_has(const struct batch *batch, int64_t row_id);
 /* Returns how many rows changed, and empties the batch. Sets `failure` if it is not yet set. */
 int64_t batch_finish(struct batch *batch, struct larder_error *failure);

@@ -136,8 +136,11 @@ static void *work(void *context)
 void refresher_adjust(struct refresher *refresher)
 {
     const struct config *config = refresher->larder->config;
+    /* Before 7.84, libcurl cannot be started by several threads at once. */
+    if (!refresh_via_any(config) || (!refresher->count && curl_global_init(CURL_GLOBAL_DEFAULT)))
+        return;
     pthread_mutex_lock(&refresher->mutex);
-    while (refresh_via_any(config) && (int64_t)refresher->count < config->refresh_concurrency) {
+    while ((int64_t)refresher->count < config->refresh_concurrency) {
         struct worker *worker = &refresher->workers[refresher->count];
         worker->refresher = refresher;
         if (pthread_create(&worker->thread, NULL, work, worker) != 0) {
@@ -201,12 +204,11 @@ static bool stand_in_tend(struct stand_in *own, struct larder *larder, bool daem
            (!own->indexer || (own->refresher = refresher_start(larder, own->indexer, error)));
 }
 
-bool refresher_await(struct larder *larder, int64_t run, larder_time timeout,
-                     void (*show)(const struct refresh_progress *progress),
-                     struct larder_error *error)
+static bool await_run(struct larder *larder, int64_t run, larder_time timeout,
+                      void (*show)(const struct refresh_progress *progress), struct stand_in *own,
+                      struct larder_error *error)
 {
     AUTO(release_descriptor) int locks = locks_open(larder, error);
-    AUTO(stand_in_stop) struct stand_in own = {0};
     if (locks < 0)
         return false;
     locks_take(locks, LOCK_WANTED);
@@ -226,7 +228,17 @@ bool refresher_await(struct larder *larder, int64_t run, larder_time timeout,
             return true;
         if (show)
             show(&progress);
-        if (!stand_in_tend(&own, larder, daemon_runs, error))
+        if (!stand_in_tend(own, larder, daemon_runs, error))
             return false;
     }
+}
+
+bool refresher_await(struct larder *larder, int64_t run, larder_time timeout,
+                     void (*show)(const struct refresh_progress *progress),
+                     struct larder_error *error)
+{
+    struct stand_in own = {0};
+    bool ok = await_run(larder, run, timeout, show, &own, error);
+    stand_in_stop(&own);
+    return ok;
 }

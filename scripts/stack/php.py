@@ -15,6 +15,7 @@ class Php:
         self.home = sandbox.directory("php")
         self.address = str(self.home / "fpm.sock")
         self.process: Process | None = None
+        self.children = 4  # set before start()
         settings = {
             "error_log": self.home / "errors.log", "display_errors": "stderr",
             "sendmail_path": "/bin/true", "sys_temp_dir": self.home,
@@ -36,7 +37,8 @@ class Php:
         version = self.run(["-r", "echo PHP_MAJOR_VERSION, '.', PHP_MINOR_VERSION;"])
         configuration = self.sandbox.write("php-fpm.conf", "\n".join([
             "[global]", f"error_log = {self.home}/fpm.log", "log_level = warning",
-            "[site]", f"listen = {self.address}", "pm = static", "pm.max_children = 4", ""]))
+            "[site]", f"listen = {self.address}", "pm = static",
+            f"pm.max_children = {self.children}", ""]))
         self.process = Process(self.sandbox, "php-fpm", [
             find_program(f"php-fpm{version}"), "--nodaemonize", "--fpm-config", configuration,
             *self._options, "-ddisplay_errors=0"])

@@ -205,8 +205,8 @@ class Table:
         print("| Work | larder | Against | Ratio | Target | |\n|---|---|---|---|---|---|")
 
     def row(self, work, ours, theirs="", ratio=None, most=None, least=None, unit="x"):
-        target = f"≤ {most}{unit}" if most else f"≥ {least}{unit}" if least else ""
-        met = (not most or ratio <= most) and (not least or ratio >= least)
+        target = f"≤ {most}{unit}" if most is not None else f"≥ {least}{unit}" if least else ""
+        met = (most is None or ratio <= most) and (not least or ratio >= least)
         self.missed += not met
         figure = "" if ratio is None else f"{ratio:,.{2 if ratio < 10 else 1}f}{unit}"
         verdict = "" if not target else "met" if met else "**missed**"

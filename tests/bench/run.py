@@ -15,6 +15,7 @@ import fencing  # noqa: E402
 import monitoring  # noqa: E402
 import purging  # noqa: E402
 import racing  # noqa: E402
+import refilling  # noqa: E402
 import replicating  # noqa: E402
 import serving  # noqa: E402
 from rigging import Table, start_origin  # noqa: E402
@@ -33,6 +34,7 @@ PARTS = LARGE_PARTS | {
     "attached": lambda *given, large: purging.beside_nginx(*given),
     "module": lambda *given, large: racing.run(*given),
     "fence": lambda *given, large: fencing.run(*given),
+    "refresh": lambda table, sandbox, origin, large: refilling.run(table),
     "fleet": lambda *given, large: replicating.run(*given),
     "alto": lambda table, sandbox, origin, large: advertising.run(table, sandbox),
 }

@@ -7,7 +7,7 @@ import pytest
 from fleet import Fleet
 from plugins import allow_plugins
 from refill import fetched, finished, is_warm, on_each_cache, on_each_kind, progress, start
-from rig import WWW, on, problem, www
+from rig import WWW, on, on_every_key, problem, www
 from stack.sandbox import wait_until
 from test_gateway_proxy import certify
 
@@ -44,6 +44,26 @@ def test_the_selected_pages_are_stored_anew(rig, manner):
     assert not site.is_current(BYSTANDER)
     assert site.metric('refreshes_total{result="stored"}') == 2
     assert site.larder.query("SELECT refresh FROM invalidations") == [{"refresh": 1}]
+
+
+@on_every_key
+def test_it_works_with_every_key_and_server(rig):
+    site = start(rig)
+    site.store(PAGE)
+    site.origin.publish()
+
+    assert refresh(site) == {"stored": 1} and is_warm(site, PAGE)
+
+
+@in_every_manner
+def test_overlapping_selectors_count_a_response_once(rig, manner):
+    site = start(rig)
+    site.origin.page("/a/secret", status=403)
+    site.store(*www("/a/page", "/a/secret"))
+    site.await_indexed(2)
+
+    assert refresh(site, *www("/", "/a/"), kind="uri-prefix", **manner) == {
+        "stored": 1, "error_page": 1}
 
 
 @on("nginx", "lighttpd-gateway")
@@ -255,6 +275,22 @@ def test_an_old_fill_is_still_caught(rig, lands):
     await_sweeps(site)
     assert finished(site, entry) == {"stored": 1}
     assert is_warm(site, PAGE)
+
+
+def test_a_refill_that_cannot_be_proved_ours_is_made_again_after_the_sweep(rig):
+    rig.larder.settings["fill-window"] = "2s"
+    site = start(rig)
+    site.store(PAGE)
+    site.server.stop()
+    # A location that adds a header of its own does not inherit X-Cache.
+    site.server.extra_location = "add_header X-Other 1;"
+    site.server.start()
+    site.origin.publish()
+
+    assert refresh(site, purge=True) == {"stored": 1}
+
+    await_sweeps(site)
+    assert is_warm(site, PAGE) and len(fetched(site)) <= 3
 
 
 def test_after_a_soft_purge_nginx_fetches_behind_our_request(rig):
