@@ -32,7 +32,7 @@ adapt() {
             print entry
         }' "$1" |
         # A link to another page becomes that page's name; one to anything else, its text.
-        sed -E 's/\[([^][]+)\]\(([a-z-]+\.md)[^)]*\)/\1 (*\2*)/g; s/\[([^][]+)\]\([^):]*\)/\1/g'
+        sed -E 's/\[([^][]+)\]\(([a-z\/-]+\.md)[^)]*\)/\1 (*\2*)/g; s/\[([^][]+)\]\([^):]*\)/\1/g'
 }
 
 while IFS= read -r line; do

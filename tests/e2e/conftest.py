@@ -5,8 +5,8 @@ import re
 
 import pytest
 
-pytest.register_assert_rewrite("alto", "blog", "fleet", "installed", "origin", "page", "refill",
-                               "rig")
+pytest.register_assert_rewrite("alto", "blog", "fleet", "guide", "installed", "origin", "page",
+                               "refill", "rig")
 
 import shim  # noqa: E402
 from rig import SETUPS, Site  # noqa: E402

@@ -186,3 +186,14 @@ def test_the_manual_lists_each_query_and_shows_the_selectors():
         comment, statement = file.read_text().split("\n", 1)
         assert comment.startswith("-- ")
         assert not file.name.startswith("select_") or statement in manual
+
+
+def test_the_manual_names_every_table_and_view(larder):
+    manual = (REPOSITORY / "docs" / "database.md").read_text()
+    larder.add_token("reader", "*")
+
+    rows = larder.query("SELECT name FROM sqlite_schema "
+                        "WHERE type IN ('table', 'view') AND name NOT GLOB 'sqlite_*'")
+
+    assert len(rows) > 20
+    assert [row["name"] for row in rows if f"`{row['name']}`" not in manual] == []

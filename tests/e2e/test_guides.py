@@ -1,0 +1,140 @@
+"""Each guide's own commands, run against real servers, print what the guide shows."""
+
+import re
+
+import pytest
+
+import stack.servers
+from guide import Guide, shows
+from rig import SETUPS, Site
+from stack import REPOSITORY
+from stack.sandbox import wait_until
+from stack.wordpress import WordPress
+from test_upgrade import EARLIER
+
+
+@pytest.fixture
+def shop(sandbox, larder):
+    return Site(sandbox, larder, SETUPS["nginx-http-host"], name="shop")
+
+
+def store(guide, *paths):
+    guide.site.store(*(guide.origin + path for path in paths))
+
+
+def test_every_guide_has_a_test():
+    guides = [path.stem.replace("-", "_") for path in (REPOSITORY / "docs/guides").iterdir()]
+
+    assert [name for name in guides if f"test_{name}" not in globals()] == []
+
+
+@pytest.mark.parametrize("shown, output, same", [
+    ("a\n...\nd\n", "a\nb\nc\nd\n", True), ("a\n...\nd\n", "a\nb\n", False), ("", "a\n", False),
+    ("in 59m\n", "in 1h\n", True), ("purged 1\n", "purged 0\n", False)])
+def test_only_what_must_differ_may(shown, output, same):
+    assert shows(shown, output) == same
+
+
+def test_wordpress(sandbox, larder, monkeypatch):
+    blog = WordPress(sandbox, larder, "nginx")
+    guide, nginx = Guide("wordpress.md", blog, "https://blog.example"), blog.server
+    guide.places["/var/www/html"] = str(blog.root)
+    # The site begins with no cache, and with nothing of larder's.
+    blog.includes, blog.plugins, blog.await_index = [], [], lambda: None
+    blog.constants["LARDER_TOKEN_FILE"] = str(guide.configuration.with_name("wordpress.token"))
+    monkeypatch.setattr(stack.servers, "_deployed", lambda name, address: "")
+    blog.start()
+    larder.output("token", "revoke", "wordpress")
+    guide.use_own_configuration()
+    caching = re.compile(r"^ *(fastcgi_cache|add_header).*\n", re.MULTILINE)
+
+    nginx.extra_http = caching.sub("", nginx.extra_http) + guide.take("nginx")
+    nginx.later = caching.sub("", nginx.later).replace(
+        "fastcgi_pass", guide.take("nginx") + "fastcgi_pass")
+    sandbox.write(f"{nginx.name}.conf", nginx.configuration(nginx.later))
+    guide.run()
+    nginx.later += guide.take("nginx")
+    guide.run()
+    guide.run()
+
+    editor, visitor = blog.log_in(), blog.visitor()
+    editor.get("/wp-admin/tools.php")
+    wait_until(lambda: visitor.get("/hello-world/").cache_status == "HIT", "the post is cached")
+    assert editor.get("/hello-world/").cache_status == "BYPASS"
+    editor.rest("POST", "posts/1", title="Second thoughts")
+    guide.run()
+    guide.finish()
+
+
+def test_tags(shop):
+    guide = Guide("tags.md", shop, "https://shop.example")
+    pages = ["/product/42", "/offers", "/about"]
+    guide.start()
+    store(guide, *pages)
+
+    for page in pages[:2]:
+        shop.origin.page(page, size=5120, headers=[tuple(guide.take("http").strip().split(": "))])
+    guide.run()
+    store(guide, *pages)
+    guide.run()
+    guide.run()
+    store(guide, *pages)
+    guide.run()
+    guide.finish()
+
+
+def test_purging(shop):
+    guide = Guide("purging.md", shop, "https://shop.example")
+    guide.places["https://127.0.0.1:443"] = f"{guide.origin}/"
+    guide.start()
+    store(guide, "/about", "/blog/1", "/blog/2", "/offers", "/prices")
+    shop.origin.publish()
+
+    for _ in range(3):
+        guide.run()
+    shop.server.extra_location = guide.take("nginx")
+    shop.server.stop()
+    shop.server.start()
+    guide.run()
+    with guide.configuration.open("a") as file:
+        file.write(guide.take("ini"))
+    guide.run()
+    wait_until(lambda: shop.api.get("/invalidations/4").json["refresh"]["stored"], "it is refilled")
+    guide.run()
+    assert shop.is_current(guide.origin + "/prices")
+    guide.finish()
+
+
+def test_no_match(shop):
+    guide = Guide("no-match.md", shop, "https://shop.example")
+    shop.origin.page("/prices/", groups=("prices",), size=5120)
+    guide.start()
+    store(guide, "/prices/")
+
+    while guide.blocks:
+        guide.run()
+
+
+def test_upgrade(shop):
+    """From release 0.1.0 and back, where `make test` has built it."""
+    guide = Guide("upgrade.md", shop, "https://shop.example")
+    first = EARLIER if EARLIER.exists() else stack.larder.BINARY
+    guide.install(first)
+    guide.start()
+    a, b, c, d = (guide.origin + path for path in ("/a", "/b", "/c", "/d"))
+    shop.store(a, b)
+    shop.invalidate("uri", a, purge=True)
+
+    guide.run()
+    guide.run()
+    shop.store(c, d)
+    assert shop.invalidate("uri", b, purge=True)["matched"] == 1
+    later = shop.api_for("later", "*")
+    shop.origin.publish()
+    guide.install(first)
+    guide.run()
+    guide.run()
+
+    assert shop.renewed([a, b, c, d]) == [a, b, c, d]
+    assert (shop.api.get("/stats").status, later.get("/stats").status) == (200, 401)
+    guide.finish()
