@@ -26,7 +26,7 @@ static bool describe(struct invocation *invocation, struct larder_error *error)
 const struct command describe_command = {
     .name = "describe",
     .synopsis = "[--origin URL] [--issue-token NAME --scope PREFIX]",
-    .summary = "Print the gateway description, for a client to configure itself from.",
+    .summary = "Print the API's description, for a client to configure itself from.",
     .options =
         (const struct option_spec[]){
             {"origin", "URL", "Where the API is mounted. Default: api-origin."},

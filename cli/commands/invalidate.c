@@ -54,7 +54,7 @@ static const struct option_spec options[] = {
     {"soft", NULL, "Only make them stale, so that the server may use them meanwhile."},
     {"refresh", NULL, "Then fetch them again, through refresh-via."},
     {"dry-run", NULL, "Only count them."},
-    {"gateway", "FILE", "Call the resource that this gateway description names."},
+    {"gateway", "FILE", "Call the resource that this description names."},
     {"timeout", "TIME", "How long to wait for it to be done. Default: 5m."},
     {0},
 };
