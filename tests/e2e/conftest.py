@@ -27,7 +27,7 @@ def pytest_addoption(parser):
 @pytest.fixture(autouse=True)
 def nginx_release(request, monkeypatch):
     """rig.on_recent_nginx_too gives it a parameter."""
-    if request.config.getoption("recent_nginx") or getattr(request, "param", "") == "recent":
+    if request.config.getoption("recent_nginx", None) or getattr(request, "param", "") == "recent":
         monkeypatch.setattr(recent_nginx, "in_use", True)
 
 
@@ -44,7 +44,7 @@ def pytest_collection_modifyitems(config, items):
         return ("sandbox" in item.fixturenames and parameters.get("nginx_release") != "recent"
                 and not str(parameters.get("setup")).startswith(("apache", "lighttpd")))
 
-    if config.getoption("recent_nginx"):
+    if config.getoption("recent_nginx", None):
         items[:] = filter(may_start_nginx, items)
 
 
