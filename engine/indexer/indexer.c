@@ -16,11 +16,11 @@
 #include "engine/indexer/session.h"
 
 #define GATHERING_STEP (20 * MILLISECOND)
-#define LONGEST_GATHERING (200 * MILLISECOND)
+#define LONGEST_GATHERING (250 * MILLISECOND)
 
 enum {
-    /* About 500 fills, which an invalidation may have to wait for; an eighth of inotify's queue. */
-    MOST_GATHERED_BYTES = 128 * 1024
+    /* About 1,000 fills, which a purge may have to wait for; a quarter of inotify's queue. */
+    MOST_GATHERED_BYTES = 256 * 1024
 };
 
 struct indexer {

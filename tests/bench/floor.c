@@ -4,6 +4,7 @@
  *
  *   floor unlink < PATHS   unlinks them
  *   floor zero < PATHS     zeroes the first eight bytes of each first, as nginx's files need
+ *   floor hold < PATHS     the same, but leaves them open, so that their space is freed later
  *   floor read DIRECTORY   reads the first block of every file beneath it
  */
 #include <dirent.h>
@@ -43,13 +44,13 @@ static long read_all(int parent, const char *name)
     return count;
 }
 
-static void remove_file(const char *path, bool zero)
+static void remove_file(const char *path, bool zero, bool hold)
 {
     static const char zeroes[8];
     int file = zero ? open(path, O_WRONLY) : -1;
     if ((zero && pwrite(file, zeroes, sizeof zeroes, 0) < 0) || unlink(path) != 0)
         err(1, "%s", path);
-    if (zero)
+    if (zero && !hold)
         close(file);
 }
 
@@ -61,7 +62,7 @@ int main(int argc, char **argv)
     struct timespec start, end;
     clock_gettime(CLOCK_MONOTONIC, &start);
     for (long i = 0; i < count; i++)
-        remove_file(paths[i], strcmp(argv[1], "zero") == 0);
+        remove_file(paths[i], strcmp(argv[1], "unlink") != 0, strcmp(argv[1], "hold") == 0);
     if (argc == 3)
         count = read_all(AT_FDCWD, argv[2]);
     clock_gettime(CLOCK_MONOTONIC, &end);

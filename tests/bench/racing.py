@@ -6,13 +6,14 @@ import statistics
 import time
 from pathlib import Path
 
-from purging import BASE, VICTIMS, Victims, by_larder, files_of, timed
+from purging import BASE, VICTIMS, Victims, by_floor, by_larder, files_of, timed
 from rigging import HOST, WWW, Subject, load, medians, ms, quiet_disk, require, until
 from stack.servers import DEPLOYED_SOCKET, Nginx
 
 PAUSE = 0.7
 BURST = 20
 PURGE = f"PURGE @ HTTP/1.1\r\nHost: {HOST}\r\n\r\n"
+HEALTH = f"GET /.larder/health HTTP/1.1\r\nHost: {HOST}\r\n\r\n"
 
 
 class Module:
@@ -66,8 +67,10 @@ def purge_thousands(table, stack, module):
         stack.freeing.clear()
         theirs, ours = medians(lambda _: module.purge_thousand(how, stack),
                                lambda _: timed(stack, victims, how, by_larder(stack)), rounds=9)
+        [floor] = medians(lambda _: timed(stack, victims, how, by_floor(stack, "hold")))
         table.row(f"Purge 1,000 by {name}", ms(ours), f"module {ms(theirs)}", ours / theirs,
                   most=0.1)
+        table.row("", "", f"zeroing and unlinking alone {ms(floor)}", ours / floor)
         freed = ours + statistics.median(stack.freeing)
         table.row("... until the space is free", ms(freed), "", freed / theirs)
 
@@ -98,18 +101,19 @@ def purge_uris(table, stack, module):
     pages = itertools.count(VICTIMS, BURST + 7)
     flush = flusher(stack.sandbox)
 
-    def purge(port, count, expected):
-        result = load(port, PURGE, next(pages), count, expected=expected, connections=1)
+    def send(port, count, expected, request=PURGE):
+        result = load(port, request, next(pages), count, expected=expected, connections=1)
         return count / result.rate
 
     stack.settle()
-    for count, work, rounds in [(1, "Purge one URI", 31), (BURST, f"{BURST} in a row", 11)]:
-        ours, theirs, floor = medians(*map(after_a_pause, [
-            lambda: purge(stack.port, count, '"matched":1,'), lambda: purge(module.port, count, ""),
-            lambda: flush(count)]), rounds=rounds)
+    for count, work, rounds in [(1, "Purge one URI", 21), (BURST, f"{BURST} in a row", 7)]:
+        ours, theirs, floor, hop = medians(*map(after_a_pause, [
+            lambda: send(stack.port, count, '"matched":1,'), lambda: send(module.port, count, ""),
+            lambda: flush(count), lambda: send(stack.port, count, "", HEALTH)]), rounds=rounds)
         table.row(f"{work}, after {PAUSE} s of quiet", ms(ours), f"module {ms(theirs)}",
                   ours / theirs, most=2 if count == 1 else None)
         table.row("", "", f"a bare write and flush for each {ms(floor)}", ours / floor)
+        table.row("", "", f"GET /health instead {ms(hop)}", ours / hop)
 
 
 def fill_thousands(table, stack, module):

@@ -29,6 +29,8 @@ def hit_rates(table, gateway, apache, varnish, empty):
                   ours / floor, least=0.75)
         table.row("", "", f"Apache {rate(disk)}", ours / disk, least=1.2)
         table.row("", "", f"Varnish {rate(memory)}", ours / memory)
+        table.row("The empty app in its place", rate(floor),
+                  f"Apache {rate(disk)}", floor / disk)
 
 
 def as_debian_has_it(stack):
