@@ -27,8 +27,8 @@ def compile_use(folder, code):
     (folder / "sql_statements.h").write_text(generate(folder, STATEMENTS).stdout)
     warnings = re.search(r"^WARNINGS := (.*)", (REPOSITORY / "Makefile").read_text(), re.M)[1]
     source = '#include "engine/index/db.h"\nlong use(struct db *);\nlong use(struct db *db) {%s}'
-    return subprocess.run(["gcc", "-std=c17", "-D_GNU_SOURCE", *warnings.split(), "-fsyntax-only",
-                           "-I", REPOSITORY, "-I", folder, "-xc", "-"],
+    return subprocess.run(["gcc", "-std=c17", "-D_GNU_SOURCE", *warnings.split(), "-Werror",
+                           "-fsyntax-only", "-I", REPOSITORY, "-I", folder, "-xc", "-"],
                           input=source % code, capture_output=True, text=True)
 
 
