@@ -25,7 +25,7 @@ def start_node(sandbox: Sandbox, kind: str, sample: Backend, nats: NatsCluster) 
     node = Stack(sandbox, Larder(sandbox, f"larder-{kind}"), SERVERS[kind], sample,
                  gateway=kind == "lighttpd", name=kind)
     node.larder.sections["fleet"] = nats.membership(kind)
-    node.patience = ELECTIONS
+    node.timeout = ELECTIONS
     if node.has_gateway:
         node.add_origin(f"http://{HOST}")
     node.start()

@@ -10,7 +10,7 @@ from typing import Any
 from urllib.parse import urlencode
 
 from . import LOOPBACK
-from .sandbox import PATIENCE
+from .sandbox import TIMEOUT
 
 MOUNT = "/.larder"
 
@@ -54,7 +54,7 @@ class Exchange:
         if body is not None and "Transfer-Encoding" not in fields:
             fields["Content-Length"] = str(len(body))
         head = "".join(f"{name}: {value}\r\n" for name, value in fields.items())
-        self._socket = socket.create_connection((LOOPBACK, port), PATIENCE)
+        self._socket = socket.create_connection((LOOPBACK, port), TIMEOUT)
         self._socket.sendall(f"{method} {parts[2]} HTTP/1.1\r\n{head}\r\n".encode() + (body or b""))
         self._response = http.client.HTTPResponse(self._socket, method=method)
 

@@ -7,7 +7,7 @@ import struct
 from collections.abc import Iterator, Mapping
 
 from .client import Reply
-from .sandbox import PATIENCE
+from .sandbox import TIMEOUT
 
 BEGIN, END, PARAMETERS, STDIN, STDOUT = 1, 3, 4, 5, 6
 HEADER = struct.Struct(">BBHHBx")
@@ -38,7 +38,7 @@ def stdin(body: bytes) -> bytes:
 def connect(path: str) -> socket.socket:
     connection = socket.socket(socket.AF_UNIX)
     connection.connect(path)
-    connection.settimeout(PATIENCE)
+    connection.settimeout(TIMEOUT)
     return connection
 
 

@@ -16,7 +16,7 @@ from typing import Any, TypeVar
 from . import LOOPBACK
 
 # Seconds. Reached only when something is broken, so it can allow for a busy machine.
-PATIENCE = 20.0
+TIMEOUT = 20.0
 
 T = TypeVar("T")
 
@@ -25,9 +25,9 @@ class StackError(Exception):
     """Something did not start, answer or stop as it should."""
 
 
-def wait_until(condition: Callable[[], T], what: str, patience: float = PATIENCE) -> T:
+def wait_until(condition: Callable[[], T], what: str, timeout: float = TIMEOUT) -> T:
     """Returns the first true value of `condition`."""
-    deadline = time.monotonic() + patience
+    deadline = time.monotonic() + timeout
     pause = 0.002
     while not (value := condition()):
         if time.monotonic() > deadline:
@@ -120,7 +120,7 @@ class Sandbox(contextlib.ExitStack):
     def run(self, arguments: Sequence[object], stdin: str = "",
             environment: Mapping[str, str] | None = None) -> subprocess.CompletedProcess[str]:
         return subprocess.run(self.command(arguments), input=stdin, capture_output=True,
-                              encoding="utf-8", errors="replace", cwd=self.path, timeout=PATIENCE,
+                              encoding="utf-8", errors="replace", cwd=self.path, timeout=TIMEOUT,
                               env={**os.environ, **(environment or {})})
 
     def logs(self) -> dict[str, str]:
@@ -177,7 +177,7 @@ class Process:
         """Returns the exit status."""
         self.signal(number)
         try:
-            return self._child.wait(PATIENCE)
+            return self._child.wait(TIMEOUT)
         except subprocess.TimeoutExpired:
             os.killpg(self.pid, signal.SIGKILL)
             self._child.wait()

@@ -5,7 +5,7 @@ from typing import Any
 from .backend import Backend
 from .client import Api
 from .larder import Larder
-from .sandbox import PATIENCE, Sandbox, StackError, wait_until
+from .sandbox import TIMEOUT, Sandbox, StackError, wait_until
 from .servers import WebServer
 
 
@@ -17,7 +17,7 @@ class Stack:
     Several stacks may share a larder, or a sandbox, if each has a `name`.
     """
 
-    patience = PATIENCE  # seconds for larder to become healthy
+    timeout = TIMEOUT  # seconds for larder to become healthy
 
     def __init__(self, sandbox: Sandbox, larder: Larder, kind: type[WebServer],
                  backend: Backend | None = None, *, gateway: bool = False, name: str = "site",
@@ -66,7 +66,7 @@ class Stack:
 
     def await_health(self, **query: object) -> None:
         wait_until(lambda: self.api.get("/health", **query).status == 200,
-                   f"{self.larder.name} is healthy", self.patience)
+                   f"{self.larder.name} is healthy", self.timeout)
 
     def api_for(self, name: str, *scopes: str) -> Api:
         return Api(self.server.port, self.larder.add_token(name, *scopes))

@@ -29,8 +29,8 @@ def require(condition, what):
         raise StackError(f"a result is wrong: {what}")
 
 
-def until(condition, what, patience=900):
-    deadline = time.monotonic() + patience
+def until(condition, what, timeout=900):
+    deadline = time.monotonic() + timeout
     while not condition():
         require(time.monotonic() < deadline, f"gave up waiting until {what}")
         time.sleep(0.01)
@@ -93,7 +93,7 @@ def start_origin(sandbox):
 class Subject(Stack):
     """A running stack to measure, which caches `origin` itself or through the gateway."""
 
-    patience = 60
+    timeout = 60
 
     def __init__(self, sandbox, kind, origin, fleet=None, name=None, prepare=None):
         name = fleet["node"] if fleet else name or kind.kind

@@ -32,6 +32,7 @@ LARGE_PARTS = {
 }
 PARTS = LARGE_PARTS | {
     "attached": lambda *given, large: purging.beside_nginx(*given),
+    "xkey": lambda *given, large: serving.xkey_purge(*given),
     "module": lambda *given, large: racing.run(*given),
     "fence": lambda *given, large: fencing.run(*given),
     "refresh": lambda table, sandbox, origin, large: refilling.run(table),

@@ -1,11 +1,12 @@
 """The gateway behind lighttpd, against an empty FastCGI application, Apache and Varnish."""
 
 import os
+import statistics
 import subprocess
 import time
 
 from rigging import (GET, HOST, SECONDS, WWW, Subject, load, load_command, load_result, medians, ms,
-                     post, quiet_disk, rate, require, start_empty_app, start_varnish, wrk)
+                     post, quiet_disk, rate, require, start_empty_app, start_varnish, until, wrk)
 from stack.servers import Apache, Lighttpd
 
 BASE = 100_000
@@ -101,18 +102,29 @@ def invalidation_times(table, gateway, varnish, size):
         table.row("", "", f"one bare sync {ms(synced)}", took / synced)
 
 
-def xkey_purge(table, gateway, varnish):
+def xkey_purge(table, sandbox, origin):
+    gateway, varnish = Subject(sandbox, Lighttpd, origin), start_varnish(sandbox, origin)
+    gateway.fill(0, BASE)
+    load(varnish, count=BASE)
+    freeing = []
+
     def by_larder(number):
         event = {"type": "group", "selectors": [WWW], "groups": [f"topic-009{number}"]}
-        return gateway.time_event(event | {"purge": True}, '"matched":1000,')
+        quiet_disk()
+        took = gateway.time_event(event | {"purge": True}, '"matched":1000,')
+        answered = time.monotonic()
+        until(lambda: not gateway.larder.holds_removed_files(), "the space is freed")
+        freeing.append(took + time.monotonic() - answered)
+        return took
 
     def by_varnish(number):
         request = varnish_request("PURGE", fields=f"xkey: topic-009{number}\r\n")
         return load(varnish, request, expected="n=1000").p50
 
-    ours, theirs = medians(by_larder, by_varnish)
+    ours, theirs = medians(by_larder, by_varnish, rounds=9)
     table.row("Purge 1,000 of 100,000 by group, gateway", ms(ours), f"Varnish xkey {ms(theirs)}",
               ours / theirs, most=8)
+    table.row("... until the space is free", ms(statistics.median(freeing)))
 
 
 def latency_under_work(table, gateway):
@@ -168,9 +180,6 @@ def run(table, sandbox, origin, large):
     apache.fill(0, BASE)
     quiet_disk()
     hit_rates(table, gateway, apache, varnish, empty)
-    xkey_purge(table, gateway, varnish)
-    gateway.fill(0, BASE)
-    load(varnish, count=BASE)
     hits_after_invalidations(table, gateway, varnish)
     event_rate(table, gateway, empty)
     invalidation_times(table, gateway, varnish, size)

@@ -13,7 +13,7 @@ KINDS = {"a": "nginx", "b": "apache", "c": "lighttpd-gateway"}
 
 
 class Node(Site):
-    patience = ELECTIONS
+    timeout = ELECTIONS
 
     def __init__(self, sandbox, nats, name, setup):
         super().__init__(sandbox, Larder(sandbox, f"larder-{name}"), SETUPS[setup], f"site-{name}")
@@ -39,11 +39,11 @@ class Node(Site):
 
     def await_all_sent(self):
         wait_until(lambda: b"unsent_invalidations 0\n" in self.api.get("/metrics").body,
-                   "all its events are sent", self.patience)
+                   "all its events are sent", self.timeout)
 
     def await_members(self, count):
         wait_until(lambda: len(self.larder.query("SELECT 1 FROM members")) == count,
-                   f"it has heard of {count} members", self.patience)
+                   f"it has heard of {count} members", self.timeout)
 
     def invalidate_eventually(self, kind, *selectors, **members):
         reply = self.api.invalidate(kind, *selectors, **members)

@@ -15,7 +15,7 @@ from rig import SETUPS, WWW, Site
 from stack.sandbox import Sandbox
 
 # Seconds for a whole build, on a machine that is running other tests.
-BUILD_PATIENCE = 600
+BUILD_TIMEOUT = 600
 
 
 def run(*arguments: object, cwd: Path | str = "/", **environment: object) -> str:
@@ -23,7 +23,7 @@ def run(*arguments: object, cwd: Path | str = "/", **environment: object) -> str
     clean = {"PATH": os.environ["PATH"], "LC_ALL": "C.UTF-8", **environment}
     result = subprocess.run([str(word) for word in arguments], cwd=cwd, capture_output=True,
                             env={name: str(value) for name, value in clean.items()},
-                            stdin=subprocess.DEVNULL, text=True, timeout=BUILD_PATIENCE)
+                            stdin=subprocess.DEVNULL, text=True, timeout=BUILD_TIMEOUT)
     assert result.returncode == 0, result.stdout[-4000:] + result.stderr[-4000:]
     return result.stdout
 

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pytest
 
-from stack.sandbox import PATIENCE, Sandbox, wait_until
+from stack.sandbox import TIMEOUT, Sandbox, wait_until
 
 AS_SELF = ["--user", "--map-current-user"]
 # A launcher for the sandbox's user: the program becomes process 1, and sees no other.
@@ -38,7 +38,7 @@ def mount_privately(sandbox: Sandbox, script: str) -> None:
 
     def end() -> None:
         os.killpg(holder.pid, signal.SIGKILL)
-        holder.communicate(timeout=PATIENCE)
+        holder.communicate(timeout=TIMEOUT)
 
     sandbox.callback(end)
     assert holder.stdout.readline() == b"mounted\n"

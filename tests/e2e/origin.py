@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 
 from stack.backend import Request, Response
 from stack.client import Reply
-from stack.sandbox import PATIENCE
+from stack.sandbox import TIMEOUT
 
 # Half of such a body overflows a server's buffers, so the client sees that it has begun.
 LARGE = 512 * 1024
@@ -46,7 +46,7 @@ class Barrier:
         return not self._passed
 
     def await_arrival(self) -> None:
-        assert self._reached.wait(PATIENCE), "the request never reached the origin"
+        assert self._reached.wait(TIMEOUT), "the request never reached the origin"
 
     def release(self) -> None:
         self._released.set()
@@ -54,7 +54,7 @@ class Barrier:
     def stop_here(self, place: str) -> None:
         if place == self.before:
             self._reached.set()
-            self._released.wait(PATIENCE)
+            self._released.wait(TIMEOUT)
             self._passed = True
 
 

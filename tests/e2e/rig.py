@@ -151,7 +151,7 @@ class Site(Stack):
 
     def await_done(self, location: str) -> dict:
         wait_until(lambda: self.api.get(location).json["state"] == "done", f"{location} is done",
-                   self.patience)
+                   self.timeout)
         return self.api.get(location).json
 
     def listed(self, **query: object) -> list[dict]:

@@ -110,7 +110,7 @@ def test_a_node_that_is_cut_off_is_unhealthy_until_it_has_caught_up(fleet):
     only.stop(signal.SIGKILL)
     c.await_cut_off()
     locations = send(a, PAGES)
-    wait_until(lambda: a.api.get(locations[-1]).json["owed"] == ["c"], "only c owes it", a.patience)
+    wait_until(lambda: a.api.get(locations[-1]).json["owed"] == ["c"], "only c owes it", a.timeout)
     assert c.api.get("/health").status == 503 and c.renewed(PAGES) == []
     only.start()
     c.await_health()

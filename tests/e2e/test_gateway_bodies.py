@@ -10,7 +10,7 @@ import pytest
 from origin import LARGE, Barrier
 from rig import WWW, on_every_gateway
 from stack.backend import Response
-from stack.sandbox import PATIENCE, wait_until
+from stack.sandbox import TIMEOUT, wait_until
 
 PAGE = f"{WWW}/page"
 MEGABYTE = 1 << 20
@@ -73,7 +73,7 @@ def test_an_upload_flows_before_the_client_has_finished(site, content):
 
     upload = site.server.begin(PAGE, {"Content-Length": str(len(content))}, "PUT")
     upload.send(content[:4 * MEGABYTE])
-    assert begun.wait(PATIENCE)
+    assert begun.wait(TIMEOUT)
     upload.send(content[4 * MEGABYTE:])
 
     assert upload.finish().body.decode() == digest(content)

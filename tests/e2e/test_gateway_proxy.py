@@ -8,7 +8,7 @@ import pytest
 from origin import edition_of
 from rig import WWW, on_every_gateway, www
 from stack import LOOPBACK
-from stack.sandbox import PATIENCE, find_program
+from stack.sandbox import TIMEOUT, find_program
 
 PAGE, OTHER = www("/page", "/other")
 
@@ -52,7 +52,7 @@ def certify(sandbox, name, *options):
     subprocess.run([find_program("openssl"), "req", "-x509", "-newkey", "ec", "-pkeyopt",
                     "ec_paramgen_curve:P-256", "-nodes", "-subj", f"/CN={name}", "-out",
                     certificate, "-keyout", key, *options],
-                   check=True, capture_output=True, timeout=PATIENCE)
+                   check=True, capture_output=True, timeout=TIMEOUT)
     return certificate, key
 
 

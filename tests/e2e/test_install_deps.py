@@ -6,7 +6,7 @@ import subprocess
 import pytest
 
 from stack import REPOSITORY
-from stack.sandbox import PATIENCE
+from stack.sandbox import TIMEOUT
 
 TOOLS = {
     # Everything is installed except what the file `absent` names.
@@ -43,7 +43,7 @@ def launch(tmp_path):
 
 
 def finish(process):
-    output, _ = process.communicate(timeout=PATIENCE)
+    output, _ = process.communicate(timeout=TIMEOUT)
     return process.returncode, output
 
 

@@ -12,7 +12,7 @@ import subprocess
 import pytest
 
 from rig import SETUPS, WWW, Site, on, problem, www
-from stack.sandbox import PATIENCE, find_program, wait_until
+from stack.sandbox import TIMEOUT, find_program, wait_until
 
 OTHER = "http://other.example.test"
 
@@ -154,7 +154,7 @@ def test_systemd_hears_that_it_is_ready(rig):
     name = f"larder-test-{os.getpid()}-{rig.server.port}"
     with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as supervisor:
         supervisor.bind(f"\0{name}")
-        supervisor.settimeout(PATIENCE)
+        supervisor.settimeout(TIMEOUT)
         rig.larder.start(launcher=["env", f"NOTIFY_SOCKET=@{name}"])
         assert supervisor.recv(100) == b"READY=1"
         rig.larder.process.signal(signal.SIGHUP)
@@ -166,7 +166,7 @@ def test_progress_is_shown_only_on_a_terminal(site):
                                     "reindex"])
     screen, terminal = pty.openpty()
     # A daemon that was paused in the middle of a write would lock the commands out.
-    writer = sqlite3.connect(site.larder.database, timeout=PATIENCE)
+    writer = sqlite3.connect(site.larder.database, timeout=TIMEOUT)
     writer.execute("BEGIN IMMEDIATE")
     with site.larder.paused():
         writer.close()
@@ -174,7 +174,7 @@ def test_progress_is_shown_only_on_a_terminal(site):
         piped = subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE)
         os.close(terminal)
         assert os.read(screen, 100).startswith(b"\rresponses indexed: 0")
-    assert (watched.wait(PATIENCE), piped.communicate(timeout=PATIENCE)[1]) == (0, b"")
+    assert (watched.wait(TIMEOUT), piped.communicate(timeout=TIMEOUT)[1]) == (0, b"")
     os.close(screen)
 
 

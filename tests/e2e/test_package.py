@@ -11,7 +11,7 @@ from installed import (build_once, check_the_example, check_the_main_job, files_
                        installed_site, run)
 from rig import WWW, on_both_caches
 from stack import REPOSITORY
-from stack.sandbox import PATIENCE, Process, find_program
+from stack.sandbox import TIMEOUT, Process, find_program
 
 SERVER_FILES = {
     "apache.conf": "etc/apache2/conf-available/larder.conf",
@@ -125,7 +125,7 @@ def test_the_shipped_configuration_starts_on_a_machine_with_no_cache(sandbox, ro
     larder = [sandbox.executable(root / "usr/bin/larder"), "-c", sandbox.write("larder.conf", text)]
     systemd = sandbox.enter_context(socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM))
     systemd.bind(str(sandbox.path / "notify"))
-    systemd.settimeout(PATIENCE)
+    systemd.settimeout(TIMEOUT)
     sandbox.hand_over(sandbox.path / "notify")
 
     daemon = Process(sandbox, "larder", [*larder, "serve"],

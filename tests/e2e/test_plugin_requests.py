@@ -11,7 +11,7 @@ from consistency.preload import launcher_with
 from plugins import OTHER, allow_plugins, send, start_for_plugins
 from rig import WWW, on, problem, www
 from stack import REPOSITORY
-from stack.sandbox import PATIENCE, find_program, wait_until
+from stack.sandbox import TIMEOUT, find_program, wait_until
 
 CACHE_HOST = "http://cache.internal:6081"
 FOS = {"X-Host": ".*", "X-Url": ".*", "X-Content-Type": ".*"}
@@ -300,7 +300,7 @@ def test_the_official_fastly_client(rig):
     run = subprocess.run(
         [find_program("node"), Path(__file__).with_name("fastly_client.cjs"),
          f"http://{site.server.address}/.larder", site.larder.add_token("fastly", WWW)],
-        cwd=REPOSITORY / "build/npm/fastly", capture_output=True, text=True, timeout=PATIENCE)
+        cwd=REPOSITORY / "build/npm/fastly", capture_output=True, text=True, timeout=TIMEOUT)
 
     assert run.returncode == 0, run.stderr
     assert json.loads(run.stdout) == [

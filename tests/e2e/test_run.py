@@ -12,14 +12,14 @@ import pytest
 from origin import Origin
 from stack import LOOPBACK, REPOSITORY
 from stack.backend import HttpBackend
-from stack.sandbox import PATIENCE, accepts_connections
+from stack.sandbox import TIMEOUT, accepts_connections
 
 RUN = [sys.executable, str(REPOSITORY / "scripts/run.py")]
 on_each_server = pytest.mark.parametrize("server", ["apache", "nginx", "lighttpd"])
 
 
 def run(*command):
-    return subprocess.run(command, capture_output=True, text=True, timeout=PATIENCE)
+    return subprocess.run(command, capture_output=True, text=True, timeout=TIMEOUT)
 
 
 @contextlib.contextmanager
@@ -57,7 +57,7 @@ def test_the_printed_commands_work_and_nothing_is_left_behind(server, number):
 
         process.send_signal(number)
 
-        assert process.wait(PATIENCE) == 0
+        assert process.wait(TIMEOUT) == 0
     assert pasted.returncode == 0, pasted.stderr
     first, second, third = re.findall(r"X-Generated: (.*)", pasted.stdout)
     assert first == second != third
@@ -85,7 +85,7 @@ def test_wordpress_can_be_edited_as_printed(server):
 
         process.send_signal(signal.SIGINT)
 
-        assert process.wait(PATIENCE) == 0
+        assert process.wait(TIMEOUT) == 0
     assert pasted.returncode == 0, pasted.stderr
     assert re.findall(r"<title>(\w+)", pasted.stdout) == ["Hello", "Hello", "Edited", "Edited"]
     reports = re.findall(r"^(?:x-cache|cache-status): (.*)", pasted.stdout.lower(), re.MULTILINE)

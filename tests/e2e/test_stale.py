@@ -9,7 +9,7 @@ import pytest
 from origin import LARGE, edition_of
 from rig import WWW, on_every_gateway, www
 from stack import LOOPBACK
-from stack.sandbox import PATIENCE, find_program, wait_until
+from stack.sandbox import TIMEOUT, find_program, wait_until
 
 PAGE, OTHER = www("/page", "/other")
 
@@ -121,7 +121,7 @@ def test_huge_lifetimes_clamp_to_seven_days(site):
 
         ttl = int(site.server.fetch(f"{WWW}/{lifetime}").gateway_report["ttl"])
 
-        assert week - PATIENCE <= ttl <= week
+        assert week - TIMEOUT <= ttl <= week
 
 
 @pytest.mark.parametrize("setup, settings, lifetime", [
@@ -253,7 +253,7 @@ def start_with_resolver(rig, **settings):
     """Returns the file that says where the backend is."""
     library = rig.sandbox.write("resolver.so", "")
     subprocess.run([find_program("gcc"), "-shared", "-fPIC", "-xc", "-", "-o", library],
-                   input=RESOLVER, text=True, check=True, timeout=PATIENCE)
+                   input=RESOLVER, text=True, check=True, timeout=TIMEOUT)
     library.chmod(0o755)
     address = rig.sandbox.write("address", LOOPBACK)
     rig.larder.sections["gateway"]["address-ttl"] = "100ms"

@@ -8,7 +8,7 @@ import subprocess
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from stack.sandbox import PATIENCE, wait_until
+from stack.sandbox import TIMEOUT, wait_until
 
 
 def output(*arguments: object, **options: object) -> str:
@@ -45,7 +45,7 @@ class Container:
         self.process = subprocess.Popen(self._command(arguments), stdin=subprocess.DEVNULL)
 
     def run(self, *arguments: str, stdin: bytes = b"") -> tuple[int, str]:
-        result = subprocess.run(self._command(list(arguments)), input=stdin, timeout=PATIENCE,
+        result = subprocess.run(self._command(list(arguments)), input=stdin, timeout=TIMEOUT,
                                 stdout=subprocess.PIPE)
         return result.returncode, result.stdout.decode()
 
@@ -59,7 +59,7 @@ class Container:
             return None
         first = process.pid if self.shares_processes else int(output("pgrep", "-P", process.pid))
         os.kill(first, signal.SIGTERM)
-        return process.wait(PATIENCE)
+        return process.wait(TIMEOUT)
 
     def remove(self) -> None:
         self.stop()

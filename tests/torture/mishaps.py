@@ -134,9 +134,9 @@ def no_descriptors(world: World) -> None:
         limit(free[spare] + 1)
         world.plant(PAGES[:1])
         with contextlib.suppress(TimeoutError):
-            statuses.add(world.invalidate("uri", "a", purge=True, patience=1).status)
+            statuses.add(world.invalidate("uri", "a", purge=True, timeout=1).status)
         with contextlib.suppress(TimeoutError):
-            world.fetch("/new/large", patience=1)
+            world.fetch("/new/large", timeout=1)
         limit(1024)
         world.check()
     assert statuses - {200}, "descriptors never ran out"

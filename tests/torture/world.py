@@ -18,7 +18,7 @@ from shim import Shim
 from stack import fastcgi
 from stack.backend import HttpBackend, Request, Response
 from stack.larder import Larder
-from stack.sandbox import PATIENCE, Process, Sandbox, accepts_connections, wait_until
+from stack.sandbox import TIMEOUT, Process, Sandbox, accepts_connections, wait_until
 
 # The gateway keeps a small body with its headers, and a large one in a file of its own.
 PAGES = [f"/{section}/{size}" for section in "abc" for size in ("small", "large")]
@@ -38,14 +38,14 @@ class Answer:
         return json.loads(self.body)
 
 
-def ask(address: str, method: str, target: str, body: bytes = b"", patience: float = PATIENCE,
+def ask(address: str, method: str, target: str, body: bytes = b"", timeout: float = TIMEOUT,
         **headers: str) -> Answer:
     """Plays the web server. Silence raises TimeoutError."""
     fields = {"Host": HOST, **headers}
     output = b""
     with contextlib.suppress(ConnectionError, FileNotFoundError, struct.error), \
             fastcgi.connect(address) as connection:
-        connection.settimeout(patience)
+        connection.settimeout(timeout)
         connection.sendall(fastcgi.head(method, target, fields, len(body)) + fastcgi.stdin(body))
         with connection.makefile("rb") as stream:
             for kind, content in fastcgi.read_records(stream):
@@ -131,9 +131,9 @@ class World:
         return (self.sandbox.path / "larder.log").read_text(errors="replace")
 
     def api(self, method: str, path: str, document: object = None,
-            patience: float = PATIENCE) -> Answer:
+            timeout: float = TIMEOUT) -> Answer:
         body = json.dumps(document).encode() if document else b""
-        return ask(self.larder.address, method, "/.larder" + path, body, patience,
+        return ask(self.larder.address, method, "/.larder" + path, body, timeout,
                    authorization=f"Bearer {self.token}")
 
     def is_healthy(self) -> bool:
@@ -146,7 +146,7 @@ class World:
     def query(self, statement: str) -> list[tuple]:
         """Read-only, so that it neither recovers nor checkpoints in larder's place."""
         uri = f"file:{self.larder.database}?mode=ro"
-        with contextlib.closing(sqlite3.connect(uri, uri=True, timeout=PATIENCE)) as database:
+        with contextlib.closing(sqlite3.connect(uri, uri=True, timeout=TIMEOUT)) as database:
             return database.execute(statement).fetchall()
 
     def plant(self, targets: Iterable[str], life: int = 3600) -> None:
@@ -155,9 +155,9 @@ class World:
                 cache.plant(target, section_of(target), self.edition,
                             time.time() + self.shim.control.clock_shift, life)
 
-    def fetch(self, target: str, patience: float = PATIENCE, **headers: str) -> Answer:
+    def fetch(self, target: str, timeout: float = TIMEOUT, **headers: str) -> Answer:
         """Whatever the gateway gives as a 200 must be whole, and not invalidated."""
-        answer = ask(self.larder.gateway_address, "GET", target, b"", patience, **headers)
+        answer = ask(self.larder.gateway_address, "GET", target, b"", timeout, **headers)
         if answer.status == 200:
             edition = int(answer.body.split()[0])
             assert answer.body == body_of(target, edition), f"part of {target} was served"
@@ -170,7 +170,7 @@ class World:
             assert self.fetch(target).status == 200, self.log()
 
     def invalidate(self, kind: str, section: str, purge: bool,
-                   patience: float = PATIENCE) -> Answer:
+                   timeout: float = TIMEOUT) -> Answer:
         """Changes one section's pages, and holds larder to its answer."""
         self.edition += 1
         targets = [target for target in PAGES if section_of(target) == section]
@@ -178,7 +178,7 @@ class World:
                    "uri-prefix": {"selectors": [f"{WWW}/{section}/"]},
                    "group": {"selectors": [WWW], "groups": [section]}}[kind]
         answer = self.api("POST", "/invalidate", {"type": kind, **members, "purge": purge},
-                          patience)
+                          timeout)
         if answer.status in (200, 202):
             self.acknowledged.add(answer.json["id"])
             self.promise(targets, at_once=answer.status == 200, purge=purge)

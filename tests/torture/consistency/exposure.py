@@ -8,7 +8,7 @@ import random
 import threading
 import time
 
-from stack.sandbox import PATIENCE, Sandbox, StackError
+from stack.sandbox import TIMEOUT, Sandbox, StackError
 
 from .clients import Client
 from .pages import HOSTS, Page
@@ -25,14 +25,14 @@ def _expose(stage: Stage, page: Page, place: str, delay: float) -> float:
         if where == place and not held.is_set():
             fills.append(fetch)
             held.set()
-            released.wait(PATIENCE)
+            released.wait(TIMEOUT)
 
     stage.origin.pause = pause
     filler, watcher = Client(stage, 0), Client(stage, 1)
     with contextlib.closing(filler.connection), contextlib.closing(watcher.connection):
         filling = threading.Thread(target=filler.read, args=(page, "en"))
         filling.start()
-        held.wait(PATIENCE)
+        held.wait(TIMEOUT)
         # Lets the server take in what has been sent.
         time.sleep(0.01)
         watcher.update({"type": "uri", "selectors": [page.uri], "purge": page.number % 2 == 0},
@@ -42,7 +42,7 @@ def _expose(stage: Stage, page: Page, place: str, delay: float) -> float:
         filling.join()
         [fill] = fills
         exposure = 0.0
-        while not watcher.history.faults and exposure < FILL_WINDOW + PATIENCE:
+        while not watcher.history.faults and exposure < FILL_WINDOW + TIMEOUT:
             watcher.read(page, "en")
             if watcher.history.reads[-1].version > fill.version:
                 return exposure

@@ -5,7 +5,7 @@ import socket
 from typing import NamedTuple
 
 from stack import LOOPBACK
-from stack.sandbox import PATIENCE
+from stack.sandbox import TIMEOUT
 
 
 class Answer(NamedTuple):
@@ -47,7 +47,7 @@ class Connection:
         while True:
             reused = self.is_open
             if not reused:
-                self._socket = socket.create_connection((LOOPBACK, self._port), PATIENCE)
+                self._socket = socket.create_connection((LOOPBACK, self._port), TIMEOUT)
                 self._stream = self._socket.makefile("rb", 65536)
             try:
                 self._socket.sendall(request.encode())
