@@ -1,7 +1,9 @@
 """Purging and indexing nginx's and Apache's caches."""
 
 import itertools
+import os
 import shlex
+import stat
 import statistics
 import subprocess
 import time
@@ -44,14 +46,21 @@ def files_of(stack, name):
     return files + [file.replace(".header", ".data") for file in files if ".header" in file]
 
 
+def is_stored(file):
+    """With one look, since a placeholder may appear at any moment."""
+    try:
+        return stat.S_ISREG(os.lstat(file).st_mode)
+    except FileNotFoundError:
+        return False
+
+
 def timed(stack, victims, how, purge):
     name, event = victims.take(how)
     stack.api.get("/responses", limit=1)
     files = files_of(stack, name)
     quiet_disk()
     took = purge(name, event, files)
-    require(all(path.is_symlink() or not path.exists() for path in map(Path, files)),
-            f"files of {name} are left")
+    require(not any(map(is_stored, files)), f"files of {name} are left")
     # The peers' times grow with the cache, so every round starts from the same size.
     stack.fill(next(victims.replacements), 1000)
     return took
