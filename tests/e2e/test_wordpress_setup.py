@@ -30,7 +30,7 @@ def set_up(blog):
     text = target.read_text().replace("/run/larder/gateway.sock", larder.gateway_address)
     larder.sections = {
         name: {key: value.replace("\n", f"\n{key} = ") for key, value in settings.items()}
-        for name, settings in sections_of(text).items()}
+        for name, settings in sections_of(text).items()} | {"larder": larder.settings}
     blog.constants["LARDER_TOKEN_FILE"] = str(target.with_name("wordpress.token"))
     blog.write_configuration()
     larder.start()
