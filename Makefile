@@ -108,10 +108,6 @@ $(BUILD)/generated/sql_statements.h: $(BUILD)/generated/sql_statements.c
 	@LC_ALL=C awk -v mode=header -f scripts/statements.awk $(SQL_FILES) > $@.new
 	@$(UPDATE)
 
-les.h: $(BUILD)/generated/%_files.c
-	@scripts/embed.sh header $* $($*_FILES) > $@.new
-	@if cmp -s $@.new $@; then rm $@.new; else mv $@.new $@; fi
-
 run demo: all
 	@$(DEPS) run $(filter wordpress,$(SITE))
 	@exec $(PYTHON) scripts/run.py --site $(SITE) --server $(SERVER) $(if $(PORT),--port $(PORT)) \
