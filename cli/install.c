@@ -13,6 +13,7 @@
 #include "engine/base/digest.h"
 #include "engine/base/files.h"
 #include "engine/base/log.h"
+#include "engine/config/parse.h"
 #include "engine/services/tokens.h"
 
 /* Of deploy/larder.conf, which the package installs and which names no cache. */

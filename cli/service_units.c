@@ -4,6 +4,7 @@
 #include <pwd.h>
 
 #include "cli/output.h"
+#include "engine/config/parse.h"
 
 /* What deploy/larder.service has. */
 #define UNIT_USER "www-data"

@@ -9,6 +9,7 @@
 
 #include "engine/base/clock.h"
 #include "engine/base/files.h"
+#include "engine/config/parse.h"
 #include "engine/fleet/fleet.h"
 #include "engine/gateway/evict.h"
 #include "engine/handle/locks.h"

@@ -6,7 +6,7 @@
 #include <sys/eventfd.h>
 #include <sys/socket.h>
 
-#include "engine/alto/subscription_requests.h"
+#include "engine/alto/subscription.h"
 #include "engine/base/clock.h"
 #include "engine/base/log.h"
 #include "fcgi/routes.h"

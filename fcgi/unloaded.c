@@ -2,6 +2,7 @@
 
 #include <sys/stat.h>
 
+#include "engine/config/parse.h"
 #include "engine/services/tokens.h"
 
 static pthread_mutex_t mutex = PTHREAD_MUTEX_INITIALIZER;

@@ -6,6 +6,7 @@
 #include "cli/init/survey.h"
 #include "engine/base/files.h"
 #include "engine/base/log.h"
+#include "engine/config/parse.h"
 #include "engine/http/headers.h"
 
 /* `name` may be NULL. */

@@ -4,6 +4,7 @@
 #include "cli/output.h"
 #include "engine/base/json_read.h"
 #include "engine/check/check.h"
+#include "engine/config/parse.h"
 #include "fcgi/self_request.h"
 
 #define TIMEOUT (4 * SECOND)

@@ -4,6 +4,7 @@
 #include "cli/init/survey.h"
 #include "cli/install.h"
 #include "engine/base/log.h"
+#include "engine/config/parse.h"
 
 struct plan {
     struct draft draft;

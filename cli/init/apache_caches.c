@@ -3,6 +3,7 @@
 
 #include "cli/init/servers.h"
 #include "cli/init/stale.h"
+#include "engine/config/parse.h"
 
 struct roots {
     struct proposal *list;

@@ -7,6 +7,7 @@
 #include "cli/init/survey.h"
 #include "engine/base/files.h"
 #include "engine/caches/cache.h"
+#include "engine/config/parse.h"
 
 struct comparison {
     const struct cache *ours;

@@ -5,6 +5,7 @@
 #include <sys/stat.h>
 
 #include "engine/caches/cache.h"
+#include "engine/config/parse.h"
 
 enum {
     WIDTH = 96,

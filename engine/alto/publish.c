@@ -18,7 +18,7 @@ struct edit {
     struct entities withdraw, restore;
 };
 
-struct draft {
+struct edition_draft {
     const struct edit *change;
     struct edition base;
     struct entities withdrawn;
@@ -34,7 +34,7 @@ struct draft {
     bool overtaken;
 };
 
-static void draft_free(struct draft *draft)
+static void draft_free(struct edition_draft *draft)
 {
     entities_free(&draft->withdrawn);
     json_release(&draft->stored);
@@ -58,19 +58,19 @@ static void fetch_withdrawn(struct db *db, struct entities *withdrawn)
     }
 }
 
-static bool is_given(const struct draft *draft, const char *member)
+static bool is_given(const struct edition_draft *draft, const char *member)
 {
     return json_object_object_get_ex(draft->change->document, member, NULL);
 }
 
-static void fetch_document(struct draft *draft, const char *member, struct buffer *out)
+static void fetch_document(struct edition_draft *draft, const char *member, struct buffer *out)
 {
     QUERY(query, draft->base.db, SQL_ALTO_DOCUMENT, .name = TEXT(member));
     if (!is_given(draft, member) && query_next(&query))
         json_put_raw(out, member, query.json.text);
 }
 
-static bool fetch(struct larder *larder, struct draft *draft, struct larder_error *error)
+static bool fetch(struct larder *larder, struct edition_draft *draft, struct larder_error *error)
 {
     BUFFER(stored);
     if (!edition_open(larder, &draft->base, error))
@@ -86,7 +86,7 @@ static bool fetch(struct larder *larder, struct draft *draft, struct larder_erro
            (draft->stored = json_read(&stored, SIZE_MAX, error));
 }
 
-static bool read_documents(struct draft *draft, struct larder_error *error)
+static bool read_documents(struct edition_draft *draft, struct larder_error *error)
 {
     FAULT(fault, error);
     struct cursor given = {.value = draft->change->document, .fault = &fault};
@@ -128,7 +128,7 @@ static bool warn_if_still_out(const struct entities *restored, const struct enti
     return true;
 }
 
-static bool restore(struct draft *draft, struct larder_error *error)
+static bool restore(struct edition_draft *draft, struct larder_error *error)
 {
     const struct entities *values = &draft->change->restore;
     struct entities *withdrawn = &draft->withdrawn;
@@ -155,7 +155,7 @@ static bool restore(struct draft *draft, struct larder_error *error)
     return warn_if_still_out(values, withdrawn, error);
 }
 
-static bool withdraw(struct draft *draft, struct larder_error *error)
+static bool withdraw(struct edition_draft *draft, struct larder_error *error)
 {
     const struct entities *values = &draft->change->withdraw;
     ENTITIES(coverage);
@@ -172,7 +172,7 @@ static bool withdraw(struct draft *draft, struct larder_error *error)
 }
 
 /* A tag is a digest of what is served, so equal content has equal tags on every node. */
-static bool write_out(struct draft *draft, struct larder_error *error)
+static bool write_out(struct edition_draft *draft, struct larder_error *error)
 {
     const struct advertisement *advertisement = &draft->advertisement;
     draft->map_tag = digest_text(digest_of(slice_of_buffer(&draft->map.json)));
@@ -188,7 +188,8 @@ static bool write_out(struct draft *draft, struct larder_error *error)
     return buffer_ok(&content, error);
 }
 
-static bool plan_rows(struct larder *larder, struct draft *draft, struct larder_error *error)
+static bool plan_rows(struct larder *larder, struct edition_draft *draft,
+                      struct larder_error *error)
 {
     struct edition edition;
     if (!inheritance_work_out(&draft->advertisement, &draft->map, &draft->inheritance, error) ||
@@ -198,7 +199,7 @@ static bool plan_rows(struct larder *larder, struct draft *draft, struct larder_
     return edition_close(larder, &edition, error);
 }
 
-static void store_inputs(struct db *db, const struct draft *draft)
+static void store_inputs(struct db *db, const struct edition_draft *draft)
 {
     const struct edit *change = draft->change;
     if (is_given(draft, MAP_MEMBER) || !draft->base.revision)
@@ -213,7 +214,7 @@ static void store_inputs(struct db *db, const struct draft *draft)
         db_run(db, SQL_ALTO_RESTORE, .entity = entity_key(&change->restore.list[i]));
 }
 
-static void store_results(struct db *db, const struct draft *draft)
+static void store_results(struct db *db, const struct edition_draft *draft)
 {
     db_run(db, SQL_ALTO_CLEAR_OFFERS);
     const struct offer *offer = draft->advertisement.offers;
@@ -226,7 +227,7 @@ static void store_results(struct db *db, const struct draft *draft)
 
 static void store(struct db *db, void *context)
 {
-    struct draft *draft = context;
+    struct edition_draft *draft = context;
     draft->overtaken = db_column(db, revision, SQL_ALTO_EDITION) != draft->base.revision;
     if (draft->overtaken)
         return;
@@ -253,7 +254,7 @@ static void warn_if_incomplete(const struct network_map *map)
 static bool publish(struct larder *larder, const struct edit *change, struct larder_error *error)
 {
     for (int attempt = 0; attempt < MOST_ATTEMPTS; attempt++) {
-        AUTO(draft_free) struct draft draft = {.change = change};
+        AUTO(draft_free) struct edition_draft draft = {.change = change};
         if (!fetch(larder, &draft, error) || !read_documents(&draft, error) ||
             !restore(&draft, error) || !withdraw(&draft, error) || !write_out(&draft, error) ||
             !plan_rows(larder, &draft, error) ||

@@ -27,9 +27,14 @@ struct subscription {
     int64_t revision;       /* that every substream has been sent, or 0 */
 };
 
-void substream_clear(struct substream *substream);
 void subscription_free(struct subscription *subscription);
 
+/*
+ * Carries out the request that opens the stream, or a later one that adds and removes substreams
+ * (RFC 8895 6.5, 6.6 and 7); or changes nothing.
+ */
+bool subscription_request(struct larder *larder, struct subscription *subscription,
+                          const struct cursor *request);
 /* Appends the first event. */
 void subscription_begin(struct subscription *subscription, const char *control_uri,
                         struct buffer *events);

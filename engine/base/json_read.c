@@ -11,23 +11,23 @@ enum {
 };
 
 /* A pass over the tokens before json-c sees them. json-c then checks how they fit together. */
-struct survey {
+struct token_counts {
     struct json_scanner scanner;
     size_t weight;
     size_t names;
     size_t string_bytes;
 };
 
-static void survey_tokens(struct survey *survey, size_t most_values)
+static void count_tokens(struct token_counts *counts, size_t most_values)
 {
-    struct json_scanner *scanner = &survey->scanner;
-    for (char token; survey->weight <= most_values && (token = json_scan(scanner));) {
-        survey->weight += is_one_of(token, "[{") ? CONTAINER_WEIGHT : !is_one_of(token, ",:]}");
-        survey->names += token == ':';
+    struct json_scanner *scanner = &counts->scanner;
+    for (char token; counts->weight <= most_values && (token = json_scan(scanner));) {
+        counts->weight += is_one_of(token, "[{") ? CONTAINER_WEIGHT : !is_one_of(token, ",:]}");
+        counts->names += token == ':';
         if (token != '"')
             continue;
         if (scanner->next[strspn(scanner->next, JSON_SPACE)] != ':')
-            survey->string_bytes += scanner->length;
+            counts->string_bytes += scanner->length;
         else if (scanner->has_nul)
             scanner->fault = "a NUL in a member name";
     }
@@ -49,19 +49,19 @@ static void unescape_pairs(struct buffer *document)
     buffer_cut(document, (size_t)(kept - document->data));
 }
 
-/* Takes off the survey what json-c kept, so that anything it dropped is left over. */
-static void subtract(struct survey *survey, struct json_object *value)
+/* Takes off the counts what json-c kept, so that anything it dropped is left over. */
+static void subtract(struct token_counts *counts, struct json_object *value)
 {
     if (json_object_is_type(value, json_type_string)) {
-        survey->string_bytes -= (size_t)json_object_get_string_len(value);
+        counts->string_bytes -= (size_t)json_object_get_string_len(value);
     } else if (json_object_is_type(value, json_type_array)) {
         for (size_t i = 0; i < json_object_array_length(value); i++)
-            subtract(survey, json_object_array_get_idx(value, i));
+            subtract(counts, json_object_array_get_idx(value, i));
     } else if (json_object_is_type(value, json_type_object)) {
         json_object_object_foreach (value, name, member) {
             (void)name;
-            survey->names--;
-            subtract(survey, member);
+            counts->names--;
+            subtract(counts, member);
         }
     }
 }
@@ -86,11 +86,11 @@ static bool parse(struct buffer *document, size_t most_values, struct json_objec
     if (!slice_trim(slice_of_buffer(document)).length)
         return fail(error, LARDER_INVALID, "it is empty; expected a JSON object");
 
-    struct survey survey = {.scanner.next = text};
-    survey_tokens(&survey, most_values);
-    if (survey.scanner.fault)
-        return malformed(text, (size_t)(survey.scanner.next - text), survey.scanner.fault, error);
-    if (survey.weight > most_values || document->length >= INT32_MAX)
+    struct token_counts counts = {.scanner.next = text};
+    count_tokens(&counts, most_values);
+    if (counts.scanner.fault)
+        return malformed(text, (size_t)(counts.scanner.next - text), counts.scanner.fault, error);
+    if (counts.weight > most_values || document->length >= INT32_MAX)
         return fail(error, LARDER_TOO_LARGE, "it has more JSON values than the limits allow");
 
     unescape_pairs(document);
@@ -112,11 +112,11 @@ static bool parse(struct buffer *document, size_t most_values, struct json_objec
     if (!json_object_is_type(*root, json_type_object))
         return fail(error, LARDER_INVALID, "expected a JSON object");
 
-    subtract(&survey, *root);
-    if (survey.names)
+    subtract(&counts, *root);
+    if (counts.names)
         return fail(error, LARDER_INVALID, "an object has two members of the same name");
     /* json-c cuts a string short when it runs out of memory, and says nothing. */
-    return survey.string_bytes == 0 || fail_memory(error);
+    return counts.string_bytes == 0 || fail_memory(error);
 }
 
 struct json_object *json_read(struct buffer *document, size_t most_values,

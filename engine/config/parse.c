@@ -1,7 +1,6 @@
-/*
- * Fills a struct config from the INI file and the environment, by the table in settings.c. inih
- * will not do: outside Debian it is built for lines of 200 bytes.
- */
+/* inih will not do: outside Debian it is built for lines of 200 bytes. */
+#include "engine/config/parse.h"
+
 #include <errno.h>
 #include <stdlib.h>
 #include <unistd.h>
@@ -16,7 +15,7 @@ enum {
     LARGEST_FILE = 16 << 20
 };
 
-struct parser {
+struct config_parser {
     struct config *config;
     struct overrides overrides;
     int line; /* 0 once the file has been read */
@@ -38,7 +37,7 @@ static bool set_defaults(const struct section_type *type, void *object, struct l
     return true;
 }
 
-static bool begin_named(struct parser *parser, const char *name)
+static bool begin_named(struct config_parser *parser, const char *name)
 {
     if (!name_is_valid(name))
         return fail(parser->error, LARDER_INVALID,
@@ -55,7 +54,7 @@ static bool begin_named(struct parser *parser, const char *name)
     return set_defaults(parser->type, section, parser->error);
 }
 
-static bool begin_section(struct parser *parser, struct slice name)
+static bool begin_section(struct config_parser *parser, struct slice name)
 {
     BUFFER(heading);
     buffer_format(&heading, "%s %.*s", parser->type->name, (int)name.length, name.data);
@@ -73,7 +72,7 @@ static bool begin_section(struct parser *parser, struct slice name)
            (!parser->type->add || begin_named(parser, strchr(heading.data, ' ') + 1));
 }
 
-static bool set(struct parser *parser, const struct setting *setting, struct slice text)
+static bool set(struct config_parser *parser, const struct setting *setting, struct slice text)
 {
     BUFFER(value);
     strings_add_bytes(&value, text.data, text.length);
@@ -92,7 +91,7 @@ static struct slice unquoted(struct slice value)
 }
 
 /* Each line of the variable stands for a line of the file. */
-static bool apply_override(struct parser *parser, struct override *override)
+static bool apply_override(struct config_parser *parser, struct override *override)
 {
     const struct setting *setting = override->setting;
     parser->at_fault = override;
@@ -112,7 +111,7 @@ static bool apply_override(struct parser *parser, struct override *override)
     return buffer_ok(&parser->given, parser->error);
 }
 
-static bool end_section(struct parser *parser)
+static bool end_section(struct config_parser *parser)
 {
     buffer_cut(&parser->given, 0);
     for (size_t i = 0; parser->type && i < parser->overrides.count; i++)
@@ -122,7 +121,7 @@ static bool end_section(struct parser *parser)
     return true;
 }
 
-static bool is_overridden(const struct parser *parser, const struct setting *setting)
+static bool is_overridden(const struct config_parser *parser, const struct setting *setting)
 {
     for (size_t i = 0; i < parser->overrides.count; i++)
         if (parser->overrides.list[i].setting == setting &&
@@ -131,7 +130,7 @@ static bool is_overridden(const struct parser *parser, const struct setting *set
     return false;
 }
 
-static bool read_heading(struct parser *parser, struct slice line)
+static bool read_heading(struct config_parser *parser, struct slice line)
 {
     const char *close = memchr(line.data, ']', line.length);
     if (!close)
@@ -160,7 +159,7 @@ static struct slice without_comment(struct slice text)
     return slice_trim_typed((struct slice){text.data, length});
 }
 
-static bool read_setting(struct parser *parser, struct slice line)
+static bool read_setting(struct config_parser *parser, struct slice line)
 {
     struct larder_error *error = parser->error;
     if (!memchr(line.data, '=', line.length))
@@ -195,7 +194,7 @@ static bool read_setting(struct parser *parser, struct slice line)
            (is_overridden(parser, setting) || set(parser, setting, value));
 }
 
-static bool read_file(struct parser *parser, const char *text)
+static bool read_file(struct config_parser *parser, const char *text)
 {
     while (*text) {
         size_t length = strcspn(text, "\n");
@@ -214,7 +213,7 @@ static bool read_file(struct parser *parser, const char *text)
 }
 
 /* The sections that only the environment has. */
-static bool add_sections(struct parser *parser)
+static bool add_sections(struct config_parser *parser)
 {
     for (size_t i = 0; i < parser->overrides.count; i++) {
         const struct override *override = &parser->overrides.list[i];
@@ -232,7 +231,7 @@ static bool add_sections(struct parser *parser)
     return true;
 }
 
-static bool parse(struct parser *parser, const char *path, const char *text)
+static bool parse(struct config_parser *parser, const char *path, const char *text)
 {
     if (!value_text(path, &parser->config->file, parser->error))
         return false;
@@ -246,7 +245,7 @@ static bool parse(struct parser *parser, const char *path, const char *text)
 static struct config *build(const char *path, const char *text, struct overrides overrides,
                             struct larder_error *error)
 {
-    struct parser parser = {
+    struct config_parser parser = {
         .config = calloc(1, sizeof *parser.config), .overrides = overrides, .error = error};
     if (!parser.config) {
         (void)fail_memory(error);

@@ -34,7 +34,7 @@ setting_parser value_also;         /* unsigned, a set of enum also */
 setting_parser value_words;        /* struct buffer, a list of strings */
 setting_parser value_cookie_names; /* the same */
 setting_parser value_paths;        /* the same */
-/* These are about nginx's keys, and add to what is there too (key_values.c). */
+/* These are about nginx's keys, and add to what is there too. */
 setting_parser value_key;          /* struct buffer, a list of strings */
 setting_parser value_rewritten;    /* the same */
 setting_parser value_variable;     /* struct keys */

@@ -2,35 +2,35 @@
 
 #include "engine/http/headers.h"
 
-struct parser {
+struct field_parser {
     const char *next;
     const char *end;
 };
 
-static char peek(const struct parser *parser)
+static char peek(const struct field_parser *parser)
 {
     return (char)(parser->next < parser->end ? *parser->next : '\0');
 }
 
-static bool take(struct parser *parser, char wanted)
+static bool take(struct field_parser *parser, char wanted)
 {
     bool found = peek(parser) == wanted;
     parser->next += found;
     return found;
 }
 
-static void skip(struct parser *parser, const char *set)
+static void skip(struct field_parser *parser, const char *set)
 {
     while (is_one_of(peek(parser), set))
         parser->next++;
 }
 
-static struct slice since(const struct parser *parser, const char *start)
+static struct slice since(const struct field_parser *parser, const char *start)
 {
     return (struct slice){start, (size_t)(parser->next - start)};
 }
 
-static size_t take_digits(struct parser *parser, int64_t *number)
+static size_t take_digits(struct field_parser *parser, int64_t *number)
 {
     const char *start = parser->next;
     skip(parser, "0123456789");
@@ -39,7 +39,7 @@ static size_t take_digits(struct parser *parser, int64_t *number)
 }
 
 /* Section 4.2.4 */
-static bool parse_number(struct parser *parser, struct structured_member *member)
+static bool parse_number(struct field_parser *parser, struct structured_member *member)
 {
     int64_t sign = take(parser, '-') ? -1 : 1, whole, fraction;
     size_t digits = take_digits(parser, &whole);
@@ -63,7 +63,7 @@ static bool is_visible(char byte)
 }
 
 /* Section 4.2.5 */
-static bool parse_string(struct parser *parser, struct structured_member *member)
+static bool parse_string(struct field_parser *parser, struct structured_member *member)
 {
     const char *start = parser->next;
     for (; peek(parser) != '"'; parser->next++)
@@ -75,7 +75,7 @@ static bool parse_string(struct parser *parser, struct structured_member *member
 }
 
 /* Section 4.2.6 */
-static bool parse_token(struct parser *parser, struct structured_member *member)
+static bool parse_token(struct field_parser *parser, struct structured_member *member)
 {
     const char *start = parser->next;
     while (is_token_character(peek(parser)) || is_one_of(peek(parser), ":/"))
@@ -86,7 +86,7 @@ static bool parse_token(struct parser *parser, struct structured_member *member)
 }
 
 /* Section 4.2.7 */
-static bool parse_bytes(struct parser *parser, struct structured_member *member)
+static bool parse_bytes(struct field_parser *parser, struct structured_member *member)
 {
     while (is_letter(peek(parser)) || is_digit(peek(parser)) || is_one_of(peek(parser), "+/"))
         parser->next++;
@@ -96,7 +96,7 @@ static bool parse_bytes(struct parser *parser, struct structured_member *member)
 }
 
 /* Section 4.2.10 */
-static bool parse_display_string(struct parser *parser, struct structured_member *member)
+static bool parse_display_string(struct field_parser *parser, struct structured_member *member)
 {
     char pending[4];
     size_t count = 0;
@@ -124,7 +124,7 @@ static bool parse_display_string(struct parser *parser, struct structured_member
 }
 
 /* Section 4.2.3.1 */
-static bool parse_bare_item(struct parser *parser, struct structured_member *member)
+static bool parse_bare_item(struct field_parser *parser, struct structured_member *member)
 {
     if (is_letter(peek(parser)) || peek(parser) == '*')
         return parse_token(parser, member);
@@ -148,7 +148,7 @@ static bool parse_bare_item(struct parser *parser, struct structured_member *mem
 }
 
 /* Section 4.2.3.3 */
-static bool parse_key(struct parser *parser, struct slice *key)
+static bool parse_key(struct field_parser *parser, struct slice *key)
 {
     const char *start = parser->next;
     skip(parser, "abcdefghijklmnopqrstuvwxyz0123456789_-.*");
@@ -157,7 +157,7 @@ static bool parse_key(struct parser *parser, struct slice *key)
 }
 
 /* Section 4.2.3.2 */
-static bool parse_parameters(struct parser *parser)
+static bool parse_parameters(struct field_parser *parser)
 {
     struct structured_member ignored;
     while (take(parser, ';')) {
@@ -170,7 +170,7 @@ static bool parse_parameters(struct parser *parser)
 }
 
 /* Section 4.2.1.1 */
-static bool parse_item_or_inner_list(struct parser *parser, struct structured_member *member)
+static bool parse_item_or_inner_list(struct field_parser *parser, struct structured_member *member)
 {
     if (!take(parser, '('))
         return parse_bare_item(parser, member) && parse_parameters(parser);
@@ -187,7 +187,7 @@ static bool parse_item_or_inner_list(struct parser *parser, struct structured_me
 /* Sections 4.2.1 and 4.2.2 */
 static bool parse_members(struct slice field, bool keyed, structured_visitor *visit, void *context)
 {
-    struct parser parser = {field.data, field.data + field.length};
+    struct field_parser parser = {field.data, field.data + field.length};
     skip(&parser, " ");
     if (parser.next == parser.end)
         return true;

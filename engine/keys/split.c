@@ -7,12 +7,12 @@ enum {
     MOST_STEPS = 200000
 };
 
-/* Offsets into the key. */
-struct range {
+/* Of a stretch of the key, or of the lengths that a part may have. */
+struct bounds {
     size_t start, end;
 };
 
-struct search {
+struct key_search {
     const struct keys *keys;
     struct slice key;
     struct key_hints hints;
@@ -21,7 +21,7 @@ struct search {
     int64_t steps;
     int64_t best_rank;
     /* All that any reading has given to private parts: those before its target, and those after. */
-    struct range private[2];
+    struct bounds private[2];
 
     const struct key_template *template;
     size_t past_url; /* the first part after all that the URL is read from */
@@ -47,20 +47,20 @@ static size_t run_of_digits(struct slice text, size_t from)
     return from;
 }
 
-static const struct buffer *listed_values(const struct search *search, size_t index)
+static const struct buffer *listed_values(const struct key_search *search, size_t index)
 {
     const struct key_part *part = &search->template->parts[index];
     return search->trusts_values && part->field == KEY_OTHER ? keys_values(search->keys, part->name)
                                                              : NULL;
 }
 
-static bool is_free(const struct search *search, size_t index)
+static bool is_free(const struct key_search *search, size_t index)
 {
     return key_part_is_free(search->template, index) && !listed_values(search, index);
 }
 
 /* Whether the part is $args or $is_args$args, and has the query that the target has. */
-static bool repeats_query(const struct search *search, size_t index)
+static bool repeats_query(const struct key_search *search, size_t index)
 {
     enum key_field field = search->template->parts[index].field;
     struct slice target = search->values[search->template->target], value = search->values[index];
@@ -71,7 +71,7 @@ static bool repeats_query(const struct search *search, size_t index)
 }
 
 /* Whether the part would take any text at all, so that its doing so says nothing for a reading. */
-static bool is_unexplained(const struct search *search, size_t index)
+static bool is_unexplained(const struct key_search *search, size_t index)
 {
     const struct key_part *part = &search->template->parts[index];
     if (part->field == KEY_SLICE)
@@ -85,7 +85,7 @@ static bool is_unexplained(const struct search *search, size_t index)
 }
 
 /* The likeliest reading leaves least unexplained, and then takes least for the URL. */
-static int64_t rank_of(const struct search *search)
+static int64_t rank_of(const struct key_search *search)
 {
     const struct key_template *template = search->template;
     struct slice host = search->values[template->host];
@@ -104,11 +104,11 @@ static int64_t rank_of(const struct search *search)
     return ((int64_t)is_known << 48) - (unexplained << 24) - url;
 }
 
-static void note_private_parts(struct search *search)
+static void note_private_parts(struct key_search *search)
 {
     for (size_t i = 0; i < search->template->count; i++) {
         struct slice value = search->values[i];
-        struct range *range = &search->private[i > search->template->target];
+        struct bounds *range = &search->private[i > search->template->target];
         size_t start = (size_t)(value.data - search->key.data);
         if (!search->template->parts[i].is_private || !value.length)
             continue;
@@ -120,7 +120,7 @@ static void note_private_parts(struct search *search)
 }
 
 /* Whether the next text after the target is an unknown variable's. */
-static bool runs_on(const struct search *search)
+static bool runs_on(const struct key_search *search)
 {
     for (size_t i = search->template->target + 1; i < search->template->count; i++)
         if (search->values[i].length)
@@ -153,7 +153,7 @@ static bool merge(struct key_readings *readings, const struct key_reading *readi
     return false;
 }
 
-static void record(struct search *search)
+static void record(struct key_search *search)
 {
     const struct key_template *template = search->template;
     struct key_readings *readings = search->readings;
@@ -189,40 +189,40 @@ static bool is_host_byte(enum key_field field, char byte)
            is_one_of(byte, "-._~!$&'()*+,;=%:[]");
 }
 
-static struct range host_lengths(enum key_field field, struct slice text)
+static struct bounds host_lengths(enum key_field field, struct slice text)
 {
     size_t most = 0;
     while (most < text.length && most < HOST_SIZE + 8 && is_host_byte(field, text.data[most]))
         most++;
-    return (struct range){1, most};
+    return (struct bounds){1, most};
 }
 
 /* Left unset, the key is the upstream's URL, which may be "http://unix:/path:". */
-static struct range upstream_lengths(struct slice text)
+static struct bounds upstream_lengths(struct slice text)
 {
     size_t slash = run_without(text, 0, "/ ");
     if (starts(text, slice_of("://unix:"))) {
         size_t length = run_without(text, strlen("://unix:"), ":") + 1;
-        return (struct range){length, length};
+        return (struct bounds){length, length};
     }
     if (slash &&
         starts((struct slice){text.data + slash - 1, text.length - slash + 1}, slice_of("://")))
-        return (struct range){slash + 2, run_without(text, slash + 2, "/ ")};
-    return (struct range){0, slash};
+        return (struct bounds){slash + 2, run_without(text, slash + 2, "/ ")};
+    return (struct bounds){0, slash};
 }
 
 /* "bytes=0-99" */
-static struct range slice_lengths(struct slice text)
+static struct bounds slice_lengths(struct slice text)
 {
     size_t label = strlen("bytes="), dash = run_of_digits(text, label);
     if (!starts(text, slice_of("bytes=")) || dash == label || dash >= text.length ||
         text.data[dash] != '-')
-        return (struct range){1, 0};
-    return (struct range){dash + 2, run_of_digits(text, dash + 1)};
+        return (struct bounds){1, 0};
+    return (struct bounds){dash + 2, run_of_digits(text, dash + 1)};
 }
 
 /* The least and the most that a part of no fixed values could take from the start of the text. */
-static struct range lengths_of(const struct search *search, size_t index, struct slice text)
+static struct bounds lengths_of(const struct key_search *search, size_t index, struct slice text)
 {
     const struct key_template *template = search->template;
     enum key_field field = template->parts[index].field;
@@ -232,49 +232,50 @@ static struct range lengths_of(const struct search *search, size_t index, struct
     case KEY_AUTHORITY:
         return host_lengths(field, text);
     case KEY_SERVER_NAME:
-        return (struct range){0, run_without(text, 0, "/ ")};
+        return (struct bounds){0, run_without(text, 0, "/ ")};
     case KEY_UPSTREAM:
         return upstream_lengths(text);
     case KEY_PORT:
-        return (struct range){1, (size_t)smaller((int64_t)run_of_digits(text, 0), 5)};
+        return (struct bounds){1, (size_t)smaller((int64_t)run_of_digits(text, 0), 5)};
     case KEY_TARGET:
         /* nginx refuses a request with a space in its target. */
-        return (struct range){1, is_path ? run_without(text, 0, " ") : 0};
+        return (struct bounds){1, is_path ? run_without(text, 0, " ") : 0};
     case KEY_PATH:
-        return (struct range){1, is_path ? text.length : 0};
+        return (struct bounds){1, is_path ? text.length : 0};
     case KEY_MARKED_QUERY:
-        return (struct range){2, starts(text, slice_of("?")) ? text.length : 0};
+        return (struct bounds){2, starts(text, slice_of("?")) ? text.length : 0};
     case KEY_SLICE:
         return slice_lengths(text);
     default:
         /* Of two unknown variables in a row, the second can take what both have. */
-        return (struct range){0, field == KEY_OTHER && is_free(search, index + 1) &&
-                                         template->parts[index + 1].field == KEY_OTHER
-                                     ? 0
-                                     : text.length};
+        return (struct bounds){0, field == KEY_OTHER && is_free(search, index + 1) &&
+                                          template->parts[index + 1].field == KEY_OTHER
+                                      ? 0
+                                      : text.length};
     }
 }
 
-static bool match_from(struct search *search, size_t index, struct slice text);
+static bool match_from(struct key_search *search, size_t index, struct slice text);
 
-static bool try_length(struct search *search, size_t index, struct slice text, size_t length)
+static bool try_length(struct key_search *search, size_t index, struct slice text, size_t length)
 {
     search->values[index] = (struct slice){text.data, length};
     return match_from(search, index + 1, (struct slice){text.data + length, text.length - length});
 }
 
-static bool try_value(struct search *search, size_t index, struct slice text, struct slice value)
+static bool try_value(struct key_search *search, size_t index, struct slice text,
+                      struct slice value)
 {
     return starts(text, value) && try_length(search, index, text, value.length);
 }
 
 /* After the URL's parts, one way to finish is as good as another. */
-static bool may_stop(const struct search *search, size_t index, bool found)
+static bool may_stop(const struct key_search *search, size_t index, bool found)
 {
     return (found && index >= search->past_url) || search->readings->incomplete;
 }
 
-static bool try_words(struct search *search, size_t index, struct slice text, const char *words)
+static bool try_words(struct key_search *search, size_t index, struct slice text, const char *words)
 {
     bool found = false;
     for (struct slice list = slice_of(words), word; slice_next(&list, " ", &word);)
@@ -282,7 +283,7 @@ static bool try_words(struct search *search, size_t index, struct slice text, co
     return found;
 }
 
-static bool try_listed(struct search *search, size_t index, struct slice text,
+static bool try_listed(struct key_search *search, size_t index, struct slice text,
                        const struct buffer *values)
 {
     bool found = false;
@@ -292,10 +293,10 @@ static bool try_listed(struct search *search, size_t index, struct slice text,
     return found;
 }
 
-static bool try_lengths(struct search *search, size_t index, struct slice text)
+static bool try_lengths(struct key_search *search, size_t index, struct slice text)
 {
     enum key_field field = search->template->parts[index].field;
-    struct range lengths = lengths_of(search, index, text);
+    struct bounds lengths = lengths_of(search, index, text);
     bool found =
         (field == KEY_SLICE || field == KEY_MARKED_QUERY) && try_length(search, index, text, 0);
     if (index + 1 == search->template->count && lengths.start < text.length)
@@ -319,7 +320,7 @@ static size_t earlier_use(const struct key_template *template, size_t index)
 }
 
 /* Records every reading that the values so far can lead to. True if there is one. */
-static bool match_from(struct search *search, size_t index, struct slice text)
+static bool match_from(struct key_search *search, size_t index, struct slice text)
 {
     const struct key_template *template = search->template;
     if (--search->steps < 0)
@@ -352,7 +353,7 @@ static bool match_from(struct search *search, size_t index, struct slice text)
     }
 }
 
-static void search_templates(struct search *search)
+static void search_templates(struct key_search *search)
 {
     for (size_t i = 0; i < search->keys->count; i++) {
         const struct key_template *template = search->template = &search->keys->templates[i];
@@ -366,7 +367,7 @@ static void search_templates(struct search *search)
     }
 }
 
-static bool is_private(const struct search *search, struct slice text)
+static bool is_private(const struct key_search *search, struct slice text)
 {
     size_t start = text.length ? (size_t)(text.data - search->key.data) : 0;
     for (size_t i = 0; i < COUNT(search->private); i++)
@@ -375,7 +376,7 @@ static bool is_private(const struct search *search, struct slice text)
     return false;
 }
 
-static void mark_private(const struct search *search, struct key_reading *reading)
+static void mark_private(const struct key_search *search, struct key_reading *reading)
 {
     reading->host_is_private = is_private(search, reading->host);
     reading->target_is_private =
@@ -385,13 +386,13 @@ static void mark_private(const struct search *search, struct key_reading *readin
 void key_split(const struct keys *keys, struct slice key, struct key_hints hints,
                struct key_readings *readings)
 {
-    struct search search = {.keys = keys,
-                            .key = key,
-                            .hints = hints,
-                            .trusts_values = true,
-                            .readings = readings,
-                            .steps = MOST_STEPS,
-                            .values[NO_PART] = slice_of("")};
+    struct key_search search = {.keys = keys,
+                                .key = key,
+                                .hints = hints,
+                                .trusts_values = true,
+                                .readings = readings,
+                                .steps = MOST_STEPS,
+                                .values[NO_PART] = slice_of("")};
     readings->count = 0;
     readings->likeliest = (struct key_reading){0};
     readings->incomplete = false;

@@ -1,5 +1,6 @@
 /* The input is a configuration file, in any encoding. */
 #include "engine/caches/kinds.h"
+#include "engine/config/parse.h"
 #include "tests/fuzz/targets.h"
 
 #define FILE_NAME "/etc/larder.conf"

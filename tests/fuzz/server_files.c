@@ -1,5 +1,6 @@
 /* The input is a web server's configuration, as `larder init` reads it. */
 #include "cli/init/servers.h"
+#include "engine/config/parse.h"
 #include "tests/fuzz/targets.h"
 
 #define FILE_NAME "/etc/server.conf"

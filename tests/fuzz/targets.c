@@ -3,6 +3,8 @@
 #include <stdio.h>
 #include <stdlib.h>
 
+#include "engine/config/parse.h"
+
 const struct fuzz_target fuzz_targets[] = {
     {"uri", fuzz_uri},
     {"event", fuzz_event},

@@ -3,6 +3,7 @@
 #include <ftw.h>
 
 #include "engine/base/files.h"
+#include "engine/config/parse.h"
 
 static char scratch[PATH_MAX / 2];
 

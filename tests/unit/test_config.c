@@ -1,5 +1,6 @@
 /* The configuration file. */
 #include "engine/caches/kinds.h"
+#include "engine/config/parse.h"
 #include "tests/unit/support.h"
 
 static void defaults(void **state)

@@ -4,6 +4,7 @@
 #include <unistd.h>
 
 #include "engine/caches/file_system.h"
+#include "engine/config/parse.h"
 #include "tests/unit/support.h"
 
 #define VARIABLES(...) ((const char *const[]){__VA_ARGS__, NULL})

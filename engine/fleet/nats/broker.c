@@ -100,9 +100,10 @@ void broker_close(struct broker *broker)
     broker->connection = NULL;
 }
 
-struct subject broker_subject(const struct broker *broker, const char *branch, const char *leaf)
+struct subject_text broker_subject(const struct broker *broker, const char *branch,
+                                   const char *leaf)
 {
-    struct subject subject;
+    struct subject_text subject;
     snprintf(subject.text, sizeof subject.text, "larder.%s.%s.%s", broker->settings->stream, branch,
              leaf);
     return subject;
@@ -110,7 +111,7 @@ struct subject broker_subject(const struct broker *broker, const char *branch, c
 
 static natsStatus create_stream(const struct broker *broker, jsStreamInfo **info)
 {
-    struct subject all = broker_subject(broker, "log", ">");
+    struct subject_text all = broker_subject(broker, "log", ">");
     struct digest_text id = digest_random();
     jsStreamConfig config;
     jsStreamConfig_Init(&config);

@@ -25,11 +25,12 @@ bool broker_stream(const struct broker *broker, bool create, struct stream_state
 bool broker_compare(const struct broker *broker, const struct replica_state *standing,
                     struct stream_state *state, struct larder_error *error);
 
-struct subject {
+struct subject_text {
     char text[256];
 };
 /* Beneath "log" they are in the stream. */
-struct subject broker_subject(const struct broker *broker, const char *branch, const char *leaf);
+struct subject_text broker_subject(const struct broker *broker, const char *branch,
+                                   const char *leaf);
 
 /* `id`, unless NULL, lets the server drop a repeat; `repeated` then gets the first one's place. */
 bool broker_publish(const struct broker *broker, const char *topic, const char *id,

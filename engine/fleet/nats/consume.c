@@ -1,9 +1,10 @@
-/* From the stream to this node's journal, through its durable consumer. */
+#include "engine/fleet/nats/consume.h"
+
 #include <stdlib.h>
 
 #include "engine/base/clock.h"
 #include "engine/base/log.h"
-#include "engine/fleet/nats/link.h"
+#include "engine/fleet/nats/receipts.h"
 
 enum {
     BATCH = 64,

@@ -36,11 +36,3 @@ bool link_standing(const struct link *link, struct replica_state *standing,
 /* A write after which an invalidation may be settled. */
 bool link_write(const struct link *link, enum db_access access, db_writer *write, void *context,
                 struct larder_error *error);
-
-/* Each runs until the link ends, and returns false if it was the cause. */
-bool link_publish(struct link *link, struct larder_error *error);
-bool link_consume(struct link *link, struct larder_error *error);
-bool link_collect_receipts(struct link *link, struct larder_error *error);
-
-/* Tells a node how far this one has applied the stream. */
-void link_send_receipt(const struct link *link, const char *node, int64_t applied);

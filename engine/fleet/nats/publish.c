@@ -1,9 +1,8 @@
-/* From this node's journal to the stream. */
+#include "engine/fleet/nats/publish.h"
+
 #include <inttypes.h>
 #include <stdatomic.h>
 #include <stdio.h>
-
-#include "engine/fleet/nats/link.h"
 
 enum {
     LARGEST_MESSAGE = 1 << 20

@@ -1,13 +1,10 @@
-/*
- * Learning how far the other nodes have got. The truth is each consumer's acknowledgements, on the
- * server. Asking for those is slow, so a node also says so directly, in a message that may be lost.
- */
+#include "engine/fleet/nats/receipts.h"
+
 #include <stdio.h>
 
 #include "engine/base/clock.h"
 #include "engine/base/json_read.h"
 #include "engine/base/json_write.h"
-#include "engine/fleet/nats/link.h"
 
 enum {
     BATCH = 256,
