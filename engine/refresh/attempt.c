@@ -38,7 +38,7 @@ struct attempt {
     bool may_be_swept;
     struct sighting before, after;
     bool fetched;
-    struct answer answer;
+    struct fetch_answer answer;
     bool is_ours;
     enum refetch_result result;
     bool ended;
@@ -79,7 +79,7 @@ static bool is_renewed(const struct attempt *attempt)
 static bool may_have_been_stale(const struct attempt *attempt)
 {
     const struct stored *stored = &attempt->before.stored;
-    const struct answer *answer = &attempt->answer;
+    const struct fetch_answer *answer = &attempt->answer;
     enum refetch_result now = refetch_explain(answer->status, &answer->headers);
     bool is_refusal = now == REFETCH_FORBIDDEN || now == REFETCH_SETS_COOKIE;
     return attempt->before.row.id && sighting_same(&attempt->before, &attempt->after) &&
@@ -114,7 +114,7 @@ static bool await_storing(struct attempt *attempt, const struct fetcher *fetcher
 
 static enum refetch_result judge(struct attempt *attempt)
 {
-    const struct answer *answer = &attempt->answer;
+    const struct fetch_answer *answer = &attempt->answer;
     if (is_renewed(attempt)) {
         attempt->is_ours = attempt->after.review_at && sighting_is_from(&attempt->after, answer);
         return REFETCH_STORED;
@@ -131,18 +131,13 @@ static enum refetch_result judge(struct attempt *attempt)
     return may_have_been_stale(attempt) ? REFETCH_STILL_STALE : why;
 }
 
-static void expire(struct db *db, void *sighting)
-{
-    sighting_expire(db, sighting);
-}
-
 static bool fetch(struct attempt *attempt, struct fetcher *fetcher, const struct origin *via,
                   struct larder_error *error)
 {
     const struct refresh_request *request = attempt->request;
     /* nginx takes no notice of a request's Cache-Control, and Apache can be told not to. */
     if (attempt->before.fresh && cache_is_foreign(attempt->before.row.cache) &&
-        !(access_write(attempt->larder, DB_WRITE, expire, &attempt->before, error) &&
+        !(access_write(attempt->larder, DB_WRITE, sighting_expire, &attempt->before, error) &&
           indexing_catch_up(attempt->larder, WAIT_IF_STALE, error) &&
           look(attempt, &attempt->before, NEVER, error)))
         return false;

@@ -6,7 +6,7 @@
  *     one is given time to fetch behind it, and that counts toward refresh-concurrency.
  *  3. A fill that may be late (policy/late_fill.h) is spared its sweep only if it is proved to be
  *     ours: nginx says that it asked the origin, and the file holds what we were sent. Otherwise
- * the request stays queued, and is made again after the sweep.
+ *     the request stays queued, and is made again after the sweep.
  *  4. A fill that an invalidation overtook, or a fence dropped, is tried again at once.
  *  5. A failure pauses the origin, for twice as long with each further request that fails.
  */

@@ -2,7 +2,6 @@
 
 #include <sodium.h>
 #include <stdlib.h>
-#include <unistd.h>
 
 #include "engine/policy/refetch.h"
 
@@ -16,7 +15,7 @@ struct download {
     crypto_generichash_state hash;
     const struct fetcher *fetcher;
     const struct fetch_order *order;
-    struct answer *answer;
+    struct fetch_answer *answer;
     struct curl_slist *fields, *route;
     bool too_long;
 };
@@ -33,7 +32,7 @@ void fetcher_free(struct fetcher *fetcher)
     fetcher->easy = NULL;
 }
 
-void answer_free(struct answer *answer)
+void answer_free(struct fetch_answer *answer)
 {
     buffer_free(&answer->headers);
     buffer_free(&answer->body);
@@ -122,8 +121,8 @@ static bool configure(CURL *easy, struct download *download, const char *url, ch
     return faults == 0;
 }
 
-bool fetcher_get(struct fetcher *fetcher, const struct fetch_order *order, struct answer *answer,
-                 struct larder_error *error)
+bool fetcher_get(struct fetcher *fetcher, const struct fetch_order *order,
+                 struct fetch_answer *answer, struct larder_error *error)
 {
     AUTO(download_free)
     struct download download = {.fetcher = fetcher, .order = order, .answer = answer};
@@ -149,7 +148,7 @@ bool fetcher_get(struct fetcher *fetcher, const struct fetch_order *order, struc
                 *message ? message : curl_easy_strerror(code));
 }
 
-bool answer_has_body(const struct answer *answer, int file, int64_t offset)
+bool answer_has_body(const struct fetch_answer *answer, int file, int64_t offset)
 {
     crypto_generichash_state hash;
     struct digest digest;

@@ -24,18 +24,17 @@ struct fetch_order {
     size_t keep; /* if not 0, the body is kept, and may be no longer than this */
 };
 
-struct answer {
+struct fetch_answer {
     int status;
     struct buffer headers;
     struct buffer body;
     struct digest digest; /* of the body */
 };
 
-#define ANSWER(name) AUTO(answer_free) struct answer name = {0}
-void answer_free(struct answer *answer);
+void answer_free(struct fetch_answer *answer);
 
 /* Any status is a success. */
-bool fetcher_get(struct fetcher *fetcher, const struct fetch_order *order, struct answer *answer,
-                 struct larder_error *error);
+bool fetcher_get(struct fetcher *fetcher, const struct fetch_order *order,
+                 struct fetch_answer *answer, struct larder_error *error);
 /* Whether the open file, from that offset on, is the answer's body. */
-bool answer_has_body(const struct answer *answer, int file, int64_t offset);
+bool answer_has_body(const struct fetch_answer *answer, int file, int64_t offset);

@@ -13,7 +13,7 @@
 /* Ended requests are kept for this long after their run began, beyond the fill window. */
 #define RETENTION HOUR
 
-struct worker {
+struct refresh_worker {
     struct refresher *refresher;
     pthread_t thread;
     /* What it is fetching, or NULL. nginx would store two variants at once under one name. */
@@ -26,7 +26,7 @@ struct refresher {
     _Atomic bool stopping;
     larder_time next_trim; /* the first worker's */
     pthread_mutex_t mutex; /* guards the rest */
-    struct worker workers[MOST_REFRESH_CONCURRENCY];
+    struct refresh_worker workers[MOST_REFRESH_CONCURRENCY];
     size_t count;
 };
 
@@ -85,7 +85,7 @@ static void trim(struct db *db, void *context)
 }
 
 /* Returns how long to wait before the next turn. */
-static larder_time take_turn(struct worker *worker, struct fetcher *fetcher)
+static larder_time take_turn(struct refresh_worker *worker, struct fetcher *fetcher)
 {
     struct refresher *refresher = worker->refresher;
     struct larder *larder = refresher->larder;
@@ -119,7 +119,7 @@ static larder_time take_turn(struct worker *worker, struct fetcher *fetcher)
 
 static void *work(void *context)
 {
-    struct worker *worker = context;
+    struct refresh_worker *worker = context;
     struct refresher *refresher = worker->refresher;
     AUTO(fetcher_free) struct fetcher fetcher = {.stopping = &refresher->stopping};
     for (uint64_t seen; seen = indexer_progress(refresher->indexer), !refresher->stopping;) {
@@ -141,7 +141,7 @@ void refresher_adjust(struct refresher *refresher)
         return;
     pthread_mutex_lock(&refresher->mutex);
     while ((int64_t)refresher->count < config->refresh_concurrency) {
-        struct worker *worker = &refresher->workers[refresher->count];
+        struct refresh_worker *worker = &refresher->workers[refresher->count];
         worker->refresher = refresher;
         if (pthread_create(&worker->thread, NULL, work, worker) != 0) {
             log_warning("refresh: cannot start a thread");
@@ -204,10 +204,11 @@ static bool stand_in_tend(struct stand_in *own, struct larder *larder, bool daem
            (!own->indexer || (own->refresher = refresher_start(larder, own->indexer, error)));
 }
 
-static bool await_run(struct larder *larder, int64_t run, larder_time timeout,
-                      void (*show)(const struct refresh_progress *progress), struct stand_in *own,
-                      struct larder_error *error)
+bool refresher_await(struct larder *larder, int64_t run, larder_time timeout,
+                     void (*show)(const struct refresh_progress *progress),
+                     struct larder_error *error)
 {
+    AUTO(stand_in_stop) struct stand_in own = {0};
     AUTO(release_descriptor) int locks = locks_open(larder, error);
     if (locks < 0)
         return false;
@@ -228,17 +229,7 @@ static bool await_run(struct larder *larder, int64_t run, larder_time timeout,
             return true;
         if (show)
             show(&progress);
-        if (!stand_in_tend(own, larder, daemon_runs, error))
+        if (!stand_in_tend(&own, larder, daemon_runs, error))
             return false;
     }
-}
-
-bool refresher_await(struct larder *larder, int64_t run, larder_time timeout,
-                     void (*show)(const struct refresh_progress *progress),
-                     struct larder_error *error)
-{
-    struct stand_in own = {0};
-    bool ok = await_run(larder, run, timeout, show, &own, error);
-    stand_in_stop(&own);
-    return ok;
 }

@@ -72,7 +72,7 @@ bool sighting_stands(struct db *db, const struct sighting *sighting)
                      .stamp = INT(sighting->stamp), .expires_at = INT(sighting->expires_at));
 }
 
-bool sighting_is_from(const struct sighting *sighting, const struct answer *answer)
+bool sighting_is_from(const struct sighting *sighting, const struct fetch_answer *answer)
 {
     static const char *const telling[] = {"ETag", "Last-Modified", "Location"};
     const struct stored *stored = &sighting->stored;
@@ -88,8 +88,9 @@ bool sighting_is_from(const struct sighting *sighting, const struct answer *answ
     return answer_has_body(answer, sighting->file, stored->original.body_start);
 }
 
-void sighting_expire(struct db *db, const struct sighting *sighting)
+void sighting_expire(struct db *db, void *context)
 {
+    const struct sighting *sighting = context;
     const struct row *row = &sighting->row;
     struct larder_error error;
     AUTO(release_descriptor) int root = capture_open_root(row->cache);

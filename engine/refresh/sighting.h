@@ -31,6 +31,6 @@ bool sighting_same(const struct sighting *a, const struct sighting *b);
 /* Whether its row is still as it was seen. */
 bool sighting_stands(struct db *db, const struct sighting *sighting);
 /* Whether nginx stored it from the origin's answer to the request that got this answer. */
-bool sighting_is_from(const struct sighting *sighting, const struct answer *answer);
-/* Makes it stale. For a write transaction, which keeps the indexer out meanwhile. */
-void sighting_expire(struct db *db, const struct sighting *sighting);
+bool sighting_is_from(const struct sighting *sighting, const struct fetch_answer *answer);
+/* A db_writer that makes the sighting stale. The transaction keeps the indexer out meanwhile. */
+void sighting_expire(struct db *db, void *context);

@@ -168,7 +168,7 @@ static bool find_via(struct warm *warm, const struct origin *origin, const struc
 static bool download(struct warm *warm, const char *url, const struct uri *uri,
                      const struct origin *via, struct sitemap *sitemap, struct larder_error *error)
 {
-    ANSWER(answer);
+    AUTO(answer_free) struct fetch_answer answer = {0};
     BUFFER(target);
     spell_target(url, uri, &target);
     struct fetch_order order = {via, &uri->origin, buffer_text(&target),
@@ -269,11 +269,11 @@ bool warm_add_sitemap(struct warm *warm, const char *source, struct larder_error
 {
     SITEMAP(sitemap);
     BUFFER(deeper);
-    if (strstr(source, "://")
-            ? !load_url(warm, source, &sitemap, error) && !fail_within(error, "%.300s", source)
-            : !load_file(warm, source, &sitemap, error))
-        return false;
-    if (!take_locations(warm, &sitemap, &deeper, error))
+    bool is_url = strstr(source, "://");
+    if (is_url && !load_url(warm, source, &sitemap, error))
+        return fail_within(error, "%.300s", source);
+    if ((!is_url && !load_file(warm, source, &sitemap, error)) ||
+        !take_locations(warm, &sitemap, &deeper, error))
         return false;
     for (int depth = 1; deeper.length; depth++) {
         BUFFER(level);
