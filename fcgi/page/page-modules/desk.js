@@ -18,12 +18,12 @@ const REST = 20;
 const LONGEST_POLL_MS = 60000;
 // The counts are asked for when the journal has changed, and otherwise this seldom.
 const STATS_MS = 30000;
-const PATIENCE_MS = 15000;
+const TIMEOUT_MS = 15000;
 
 // A larder that hangs must not go on looking healthy.
 async function giveUp() {
-  await pause(PATIENCE_MS);
-  throw new Problem({title: "No answer", detail: `nothing came for ${PATIENCE_MS / 1000} seconds`});
+  await pause(TIMEOUT_MS);
+  throw new Problem({title: "No answer", detail: `nothing came for ${TIMEOUT_MS / 1000} seconds`});
 }
 
 export class Desk {

@@ -18,7 +18,7 @@ const KINDS = {
   "group": {parameter: "origin", label: "Origins", example: ""},
 };
 
-const rehearse = event => call("invalidate?dry-run=1", event);
+const dryRun = event => call("invalidate?dry-run=1", event);
 
 function readEvent(origins) {
   const lines = id => byId(id).value.split("\n").filter(text => text.trim());
@@ -35,7 +35,7 @@ function readEvent(origins) {
 // normalized and cannot be compared with what was typed, so larder is asked about each.
 async function isIgnored(event, selector) {
   try {
-    await rehearse({...event, selectors: [selector]});
+    await dryRun({...event, selectors: [selector]});
     return false;
   } catch (error) {
     if (error.details?.status === 403)
@@ -93,7 +93,7 @@ function choices(event, changed) {
 function preview(event, changed) {
   show(byId("preview"), quiet("Counting\u2026"));
   load(byId("preview"), async () => {
-    const receipt = await rehearse(event);
+    const receipt = await dryRun(event);
     const rows = await firstMatches(event, receipt);
     return [
       html("p", {}, strong(count(receipt.matched, "response")), " selected by ", subject(event)),
