@@ -7,7 +7,7 @@
 #include <unistd.h>
 
 #include "engine/base/log.h"
-#include "engine/services/indexing.h"
+#include "engine/indexer/indexer.h"
 
 enum {
     KILLED_BY = 128 /* plus the signal, as a shell reports it */
@@ -31,7 +31,7 @@ static void linger(const char *config_path)
     struct larder_error error;
     struct larder *larder = larder_open(config_path, &error);
     if (larder)
-        indexing_linger(larder, &error);
+        indexer_linger(larder, &error);
     larder_close(larder);
 }
 

@@ -1,7 +1,6 @@
 #include "fcgi/exchange.h"
 
 #include <inttypes.h>
-#include <stdio.h>
 
 #include "engine/base/clock.h"
 #include "engine/base/log.h"
@@ -135,7 +134,7 @@ void exchange_add_header(struct exchange *exchange, const char *name, const char
     buffer_format(&exchange->headers, "%s: %s\r\n", name, value);
 }
 
-void exchange_answer(struct exchange *exchange, int status, const char *type,
+bool exchange_answer(struct exchange *exchange, int status, const char *type,
                      const struct buffer *body)
 {
     FCGX_Stream *out = exchange->request.out;
@@ -146,7 +145,7 @@ void exchange_answer(struct exchange *exchange, int status, const char *type,
                   "Content-Type: application/problem+json\r\n\r\n"
                   "{\"status\":500,\"detail\":\"out of memory\"}\n",
                   out);
-        return;
+        return true;
     }
     char head[256];
     snprintf(head, sizeof head,
@@ -158,12 +157,20 @@ void exchange_answer(struct exchange *exchange, int status, const char *type,
     FCGX_PutS("\r\n", out);
     if (!text_equal(exchange->method, "HEAD"))
         FCGX_PutStr(buffer_text(body), (int)body->length, out);
+    return true;
 }
 
-void exchange_answer_json(struct exchange *exchange, int status, struct buffer *body)
+bool exchange_answer_json(struct exchange *exchange, int status, const char *type,
+                          struct buffer *body)
 {
     buffer_add_byte(body, '\n');
-    exchange_answer(exchange, status, "application/json", body);
+    return exchange_answer(exchange, status, type, body);
+}
+
+bool exchange_answer_object(struct exchange *exchange, int status, struct buffer *body)
+{
+    json_close(body, '}');
+    return exchange_answer_json(exchange, status, JSON_TYPE, body);
 }
 
 static void answer_problem(struct exchange *exchange, int status, const struct larder_error *error,

@@ -7,6 +7,8 @@
 #include "engine/http/status.h"
 #include "engine/services/tokens.h"
 
+#define JSON_TYPE "application/json"
+
 struct exchange {
     FCGX_Request request;
     struct larder *larder;
@@ -23,7 +25,7 @@ void exchange_begin(struct exchange *exchange);
 void exchange_finish(struct exchange *exchange);
 void exchange_end(struct exchange *exchange);
 
-/* A FastCGI parameter, or "". */
+/* A FastCGI parameter, or NULL. */
 const char *exchange_parameter(const struct exchange *exchange, const char *name);
 /* Appends the request's header fields. */
 void exchange_headers(const struct exchange *exchange, struct buffer *headers);
@@ -39,10 +41,14 @@ bool exchange_read_body(struct exchange *exchange, int64_t limit, struct buffer 
 void exchange_skip_body(struct exchange *exchange);
 
 void exchange_add_header(struct exchange *exchange, const char *name, const char *value);
-/* Sends an answer that no cache may keep. */
-void exchange_answer(struct exchange *exchange, int status, const char *type,
+/* Each sends an answer that no cache may keep. They return true, for a resource to return. */
+bool exchange_answer(struct exchange *exchange, int status, const char *type,
                      const struct buffer *body);
-void exchange_answer_json(struct exchange *exchange, int status, struct buffer *body);
+/* Ends the body with a new line. */
+bool exchange_answer_json(struct exchange *exchange, int status, const char *type,
+                          struct buffer *body);
+/* Closes the JSON object that is open in the body. */
+bool exchange_answer_object(struct exchange *exchange, int status, struct buffer *body);
 
 /* Problem details (RFC 9457). `members` is more JSON members to include, or NULL. */
 void exchange_refuse(struct exchange *exchange, int status, const char *format, ...) PRINTF(3, 4);

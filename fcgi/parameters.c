@@ -71,16 +71,22 @@ bool parameters_number(const struct exchange *exchange, const char *name, int64_
            fail(error, LARDER_INVALID, "%s must be a number from 1 to %" PRId64, name, most);
 }
 
-void parameters_link(const struct exchange *exchange, const char *name, struct buffer *link)
+bool parameters_answer_page(struct exchange *exchange, struct buffer *body, const char *name,
+                            const char *position)
 {
-    buffer_format(link, "%.*s?", (int)strcspn(exchange->target, "?"), exchange->target);
+    BUFFER(link);
+    buffer_format(&link, "%.*s?", (int)strcspn(exchange->target, "?"), exchange->target);
     for (struct slice query = query_of(exchange), pair; slice_next(&query, "&", &pair);)
         if (!slice_equal(name_of(pair), slice_of(name)))
-            buffer_format(link, "%.*s&", (int)pair.length, pair.data);
-    buffer_format(link, "%s=", name);
+            buffer_format(&link, "%.*s&", (int)pair.length, pair.data);
+    buffer_format(&link, "%s=%s", name, position ? position : "");
+    json_close(body, ']');
+    json_put_text(body, "next", position ? link.data : NULL);
+    body->failed |= link.failed;
+    return exchange_answer_object(exchange, 200, body);
 }
 
-bool parameters_selector(const struct exchange *exchange, struct event *event,
+bool parameters_selector(const struct exchange *exchange, const char *needed, struct event *event,
                          struct larder_error *error)
 {
     static const char *const names[] = {
@@ -95,5 +101,5 @@ bool parameters_selector(const struct exchange *exchange, struct event *event,
         if (!buffer_ok(&values, error) || !event_add_selector(event, slice_of(values.data), error))
             return fail_within(error, "%s", names[type]);
     }
-    return true;
+    return !needed || event->selectors.length || fail(error, LARDER_INVALID, "give %s", needed);
 }

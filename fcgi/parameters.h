@@ -16,9 +16,16 @@ bool parameters_flag(const struct exchange *exchange, const char *name, bool *fl
 bool parameters_number(const struct exchange *exchange, const char *name, int64_t most,
                        int64_t *number, struct larder_error *error);
 
-/* Appends the request's own path and query, without `name`, ending in "name=". For paging. */
-void parameters_link(const struct exchange *exchange, const char *name, struct buffer *link);
+/*
+ * Ends the array and the object of a paged list, and answers. Unless `position` is NULL, "next" is
+ * the request's own path and query with that as the value of `name`.
+ */
+bool parameters_answer_page(struct exchange *exchange, struct buffer *body, const char *name,
+                            const char *position);
 
-/* Sets the event's type and its one selector from "uri", "prefix" or "origin", if any is given. */
-bool parameters_selector(const struct exchange *exchange, struct event *event,
+/*
+ * Sets the event's type and its one selector from "uri", "prefix" or "origin". If there is none,
+ * the error asks for what is `needed`, unless that is NULL.
+ */
+bool parameters_selector(const struct exchange *exchange, const char *needed, struct event *event,
                          struct larder_error *error);

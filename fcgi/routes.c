@@ -1,7 +1,7 @@
 #include "fcgi/routes.h"
 
 #include "engine/base/log.h"
-#include "engine/legacy/origins.h"
+#include "engine/legacy/forms.h"
 #include "fcgi/parameters.h"
 #include "fcgi/unloaded.h"
 
@@ -42,9 +42,9 @@ static const struct route {
     {"POST", "/alto/streams/*", post_alto_control, "", TOKEN},
     {"GET", "/health", get_health, NULL, ANYONE},
     {"GET", "/", get_page, NULL, ANYONE},
-    {"GET", "/page.css", get_page_style, NULL, ANYONE},
-    {"GET", "/page.js", get_page_script, NULL, ANYONE},
-    {"GET", "/page-modules/*", get_page_module, NULL, ANYONE},
+    {"GET", "/page.css", get_page, NULL, ANYONE},
+    {"GET", "/page.js", get_page, NULL, ANYONE},
+    {"GET", "/page-modules/*", get_page, NULL, ANYONE},
     {"GET", "", get_mount, NULL, ANYONE},
 };
 
@@ -154,10 +154,8 @@ static bool authenticate(struct exchange *exchange, const struct route *route)
 bool routes_check_token(const struct exchange *exchange, struct larder_error *error)
 {
     struct slice token = find_token(exchange, &(struct route){.access = TOKEN});
-    struct caller caller = {0};
-    bool valid = tokens_check(exchange->larder, token, &caller, error);
-    caller_free(&caller);
-    return valid;
+    AUTO(caller_free) struct caller caller = {0};
+    return tokens_check(exchange->larder, token, &caller, error);
 }
 
 void routes_handle(struct exchange *exchange, void *context)

@@ -19,6 +19,6 @@ resource get_uncacheable, put_uncacheable, delete_uncacheable;
 resource get_health, get_stats, get_metrics, get_description;
 resource get_alto_directory, get_alto_resource, post_alto_resource;
 resource post_alto_updates, post_alto_control;
-resource get_page, get_page_style, get_page_script, get_page_module, get_mount;
+resource get_page, get_mount;
 
 resource legacy_purge;

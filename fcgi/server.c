@@ -6,7 +6,7 @@
 #include "engine/base/log.h"
 #include "engine/check/check.h"
 #include "engine/gateway/gateway.h"
-#include "engine/services/indexing.h"
+#include "engine/indexer/indexer.h"
 #include "engine/services/tokens.h"
 #include "fcgi/gateway.h"
 #include "fcgi/listener.h"
@@ -71,7 +71,7 @@ static void attend(struct larder *larder, const sigset_t *signals)
             announced = false;
         } else if (number > 0) {
             return;
-        } else if (!announced && indexing_started(larder)) {
+        } else if (!announced && indexer_started(larder->resident)) {
             notify_supervisor("READY=1");
             log_notice("ready");
             announced = true;
@@ -112,7 +112,7 @@ static void stop(struct server *server, struct larder *larder)
     pool_close(server->api_pool);
     pool_close(server->gateway_pool);
     streams_close();
-    indexing_hurry(larder);
+    indexer_hurry(larder->resident);
     gateway_wind_down(server->gateway, GRACE);
     pool_stop(server->api_pool, GRACE);
     pool_stop(server->gateway_pool, GRACE);

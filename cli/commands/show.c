@@ -28,7 +28,7 @@ static void print_trait(const struct shown_trait *trait)
                                                 : "(the cache keeps only a digest)");
 }
 
-static void print_variant(void *context, const struct variant *variant)
+static void print_variant(void *context, const struct shown_variant *variant)
 {
     const struct details *details = context;
     const struct listed *listed = variant->listed;
@@ -86,10 +86,13 @@ static void print_rule(void *context, const struct rule *rule)
 static bool print_details(struct larder *larder, const struct event *event, struct details *details,
                           struct larder_error *error)
 {
-    struct details_visitor visitor = {print_variant, print_invalidation, print_rule, details};
-    if (!details_visit(larder, &scope_everything, event, INT64_MAX, &visitor, details, error))
+    const struct scope *all = &scope_everything;
+    if (!details_visit(larder, all, event, INT64_MAX, print_variant, details, details, error) ||
+        !invalidation_history(larder, all, details->invalidation, details->invalidation,
+                              print_invalidation, details, error) ||
+        !uncacheable_visit(larder, all, event, print_rule, NULL, error))
         return false;
-    if (details->variants && !details->invalidated)
+    if (details->variants && !details->invalidation)
         puts("\nno invalidation in the journal selects it");
     return true;
 }

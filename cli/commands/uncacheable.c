@@ -6,6 +6,7 @@
 #include "cli/output.h"
 #include "cli/selection.h"
 #include "engine/base/clock.h"
+#include "engine/services/server_rules.h"
 
 static bool change(struct invocation *invocation, bool set, struct larder_error *error)
 {
@@ -48,16 +49,14 @@ static bool list(struct invocation *invocation, struct larder_error *error)
                table_print(&table, error);
     }
     BUFFER(json);
-    json_open(&json, NULL, '[');
-    bool ok = uncacheable_visit(larder, &scope_everything, about, rule_put, &json, error);
-    json_close(&json, ']');
-    return ok && print_json(&json, error);
+    return uncacheable_put(larder, &scope_everything, about, NULL, &json, error) &&
+           print_json(&json, error);
 }
 
 static bool print_configuration(struct invocation *invocation, struct larder_error *error)
 {
     BUFFER(text);
-    if (!uncacheable_configuration(invocation->larder, invocation->operands[0], &text, error))
+    if (!server_rules_put(invocation->larder, invocation->operands[0], &text, error))
         return false;
     fputs(buffer_text(&text), stdout);
     return true;

@@ -18,11 +18,8 @@ bool trial_abort(struct trial *trial)
 bool trial_list(struct trial *trial, const struct event *event, listing_visitor *visit,
                 void *context)
 {
-    WALK(walk);
-    bool more;
-    return listing_visit(trial->larder, event, &walk, INT64_MAX, &more, visit, context,
-                         trial->error) ||
-           trial_abort(trial);
+    struct listing listing = {visit, context, .limit = INT64_MAX};
+    return listing_visit(trial->larder, event, NULL, &listing, trial->error) || trial_abort(trial);
 }
 
 bool stored_since(const struct listed *listed, larder_time instant)

@@ -1,5 +1,6 @@
 /* The request forms of existing purge clients: one small function for each. */
 #include "engine/legacy/forms.h"
+
 #include "engine/base/json_read.h"
 #include "engine/legacy/pattern.h"
 
@@ -9,8 +10,8 @@ enum {
 
 #define SOUIN_PATH "/souin-api/souin"
 
-typedef bool form(const struct legacy_request *request, const struct tag_headers *tag_headers,
-                  struct plugin_purge *asked, struct larder_error *error);
+typedef bool form(const struct legacy_request *request, struct plugin_purge *asked,
+                  struct larder_error *error);
 
 void plugin_purge_free(struct plugin_purge *asked)
 {
@@ -129,12 +130,12 @@ static bool read_tag_field(struct larder_header field, const struct tag_headers 
 }
 
 /* Leaves `asked->type` alone if the request has no such field. */
-static bool read_tags(const struct legacy_request *request, const struct tag_headers *tag_headers,
-                      struct plugin_purge *asked, struct larder_error *error)
+static bool read_tags(const struct legacy_request *request, struct plugin_purge *asked,
+                      struct larder_error *error)
 {
     bool hard = false;
     EACH_HEADER (field, request->headers)
-        if (!read_tag_field(field, tag_headers, asked, &hard, error))
+        if (!read_tag_field(field, request->tag_headers, asked, &hard, error))
             return fail_within(error, "%s", field.name);
     asked->purge &= hard || asked->type != SELECT_GROUP;
     return true;
@@ -158,14 +159,13 @@ static bool refuse_repeats(const struct legacy_request *request, const char *nam
 }
 
 /* FOSHttpCache, API Platform and Drupal. */
-static bool ban(const struct legacy_request *request, const struct tag_headers *tag_headers,
-                struct plugin_purge *asked, struct larder_error *error)
+static bool ban(const struct legacy_request *request, struct plugin_purge *asked,
+                struct larder_error *error)
 {
     const char *host = headers_get(request->headers, "X-Host");
     const char *url = headers_get(request->headers, "X-Url");
     if (!refuse_repeats(request, "X-Host", error) || !refuse_repeats(request, "X-Url", error) ||
-        !refuse_field(request, "X-Content-Type", error) ||
-        !read_tags(request, tag_headers, asked, error))
+        !refuse_field(request, "X-Content-Type", error) || !read_tags(request, asked, error))
         return false;
     if (host) {
         asked->hint = pattern_matches_all(host) ? HOST_UNSAID : HOST_LISTED;
@@ -189,17 +189,17 @@ static bool ban(const struct legacy_request *request, const struct tag_headers *
 }
 
 /* FOSHttpCache with xkey. */
-static bool purge_keys(const struct legacy_request *request, const struct tag_headers *tag_headers,
-                       struct plugin_purge *asked, struct larder_error *error)
+static bool purge_keys(const struct legacy_request *request, struct plugin_purge *asked,
+                       struct larder_error *error)
 {
-    return read_tags(request, tag_headers, asked, error) &&
+    return read_tags(request, asked, error) &&
            (asked->type == SELECT_GROUP ||
             fail(error, LARDER_INVALID, "PURGEKEYS needs xkey-purge or xkey-softpurge"));
 }
 
 /* ngx_cache_purge, Nginx Helper, Proxy Cache Purge, WP Rocket, API Platform and Magento. */
-static bool purge(const struct legacy_request *request, const struct tag_headers *tag_headers,
-                  struct plugin_purge *asked, struct larder_error *error)
+static bool purge(const struct legacy_request *request, struct plugin_purge *asked,
+                  struct larder_error *error)
 {
     const char *magento = headers_get(request->headers, "X-Magento-Tags-Pattern");
     const char *method = headers_get(request->headers, "X-Purge-Method");
@@ -208,7 +208,7 @@ static bool purge(const struct legacy_request *request, const struct tag_headers
         asked->hint = HOST_UNSAID;
     if (magento && pattern_matches_all(magento))
         return add_everything(asked, error);
-    if (!read_tags(request, tag_headers, asked, error))
+    if (!read_tags(request, asked, error))
         return false;
     if (asked->type == SELECT_GROUP)
         return true;
@@ -236,8 +236,8 @@ static bool purge(const struct legacy_request *request, const struct tag_headers
 }
 
 /* Souin's own API. What else may follow its path is a regular expression on Souin's keys. */
-static bool souin(const struct legacy_request *request, const struct tag_headers *tag_headers,
-                  struct plugin_purge *asked, struct larder_error *error)
+static bool souin(const struct legacy_request *request, struct plugin_purge *asked,
+                  struct larder_error *error)
 {
     const char *rest = request->target + strlen(SOUIN_PATH);
     if (text_equal(rest, "/flush")) {
@@ -246,24 +246,22 @@ static bool souin(const struct legacy_request *request, const struct tag_headers
     }
     if (*rest == '/' && rest[1])
         return pattern_refuse(rest + 1, error);
-    return read_tags(request, tag_headers, asked, error) &&
+    return read_tags(request, asked, error) &&
            (asked->type == SELECT_GROUP ||
             fail(error, LARDER_INVALID, "PURGE " SOUIN_PATH " needs Surrogate-Key, or /flush"));
 }
 
 /* Nginx Helper. */
-static bool get_purge(const struct legacy_request *request, const struct tag_headers *tag_headers,
-                      struct plugin_purge *asked, struct larder_error *error)
+static bool get_purge(const struct legacy_request *request, struct plugin_purge *asked,
+                      struct larder_error *error)
 {
-    (void)tag_headers;
     return add_wildcard(asked, request->target + strlen("/purge"), "*", error);
 }
 
 /* Fastly: POST /purge/URL, where the scheme may be left out. */
-static bool fastly_url(const struct legacy_request *request, const struct tag_headers *tag_headers,
-                       struct plugin_purge *asked, struct larder_error *error)
+static bool fastly_url(const struct legacy_request *request, struct plugin_purge *asked,
+                       struct larder_error *error)
 {
-    (void)tag_headers;
     const char *text = request->target + strlen("/purge");
     BUFFER(url);
     text += *text == '/';
@@ -291,15 +289,12 @@ static bool read_keys(struct buffer *body, struct plugin_purge *asked, struct la
     struct json_object *keys = json_member(root, "surrogate_keys");
     if (!root || !keys)
         return root;
-    if (!json_object_is_type(keys, json_type_array))
-        return fail(error, LARDER_INVALID, "surrogate_keys must be an array of strings");
-    for (size_t i = 0; i < json_object_array_length(keys); i++) {
+    bool sound = json_object_is_type(keys, json_type_array);
+    for (size_t i = 0; sound && i < json_count(keys); i++) {
         const char *key = json_text(json_object_array_get_idx(keys, i));
-        if (!key)
-            return fail(error, LARDER_INVALID, "surrogate_keys must be an array of strings");
-        add_tags(asked, key, ", \t");
+        sound = key && add_tags(asked, key, ", \t");
     }
-    return true;
+    return sound || fail(error, LARDER_INVALID, "surrogate_keys must be an array of strings");
 }
 
 /* What follows "/service/ID/", or NULL. */
@@ -314,8 +309,7 @@ static const char *fastly_action(const char *target)
  * Fastly: POST /service/ID/purge, .../purge/KEY and .../purge_all. The scope stands for the
  * service.
  */
-static bool fastly_service(const struct legacy_request *request,
-                           const struct tag_headers *tag_headers, struct plugin_purge *asked,
+static bool fastly_service(const struct legacy_request *request, struct plugin_purge *asked,
                            struct larder_error *error)
 {
     const char *action = fastly_action(request->target);
@@ -333,7 +327,7 @@ static bool fastly_service(const struct legacy_request *request,
     if (!text_equal(action, "purge"))
         return fail(error, LARDER_NOT_FOUND, "expected purge, purge/KEY or purge_all");
     asked->answer = ANSWER_FASTLY_KEYS;
-    return read_tags(request, tag_headers, asked, error) &&
+    return read_tags(request, asked, error) &&
            (!request->body->length || read_keys(request->body, asked, error));
 }
 
@@ -364,8 +358,8 @@ bool legacy_claims(const char *method, const char *target)
     return find_form(method, target);
 }
 
-bool legacy_read(const struct legacy_request *request, const struct tag_headers *tag_headers,
-                 struct plugin_purge *asked, struct larder_error *error)
+bool legacy_read(const struct legacy_request *request, struct plugin_purge *asked,
+                 struct larder_error *error)
 {
     const char *soft = headers_get(request->headers, "Fastly-Soft-Purge");
     const char *host = headers_get(request->headers, "Host");
@@ -374,7 +368,7 @@ bool legacy_read(const struct legacy_request *request, const struct tag_headers 
     strings_add(&asked->hosts, host ? host : "");
     if (!read)
         return fail(error, LARDER_NOT_FOUND, "this is not a purge request");
-    if (!buffer_ok(request->headers, error) || !read(request, tag_headers, asked, error))
+    if (!buffer_ok(request->headers, error) || !read(request, asked, error))
         return false;
     strings_remove_repeats(&asked->groups);
     return buffer_ok(&asked->hosts, error) && buffer_ok(&asked->targets, error) &&

@@ -7,7 +7,8 @@ struct legacy_request {
     const char *method;
     const char *target; /* without the mount, if it had that */
     const struct buffer *headers;
-    struct buffer *body; /* decoded in place, if it is needed */
+    struct buffer *body;                   /* decoded in place, if it is needed */
+    const struct tag_headers *tag_headers; /* by which responses are indexed */
 };
 
 enum host_hint {
@@ -37,5 +38,5 @@ void plugin_purge_free(struct plugin_purge *asked);
 /* Whether the request is in one of the legacy forms at all. */
 bool legacy_claims(const char *method, const char *target);
 /* Pure. */
-bool legacy_read(const struct legacy_request *request, const struct tag_headers *tag_headers,
-                 struct plugin_purge *asked, struct larder_error *error);
+bool legacy_read(const struct legacy_request *request, struct plugin_purge *asked,
+                 struct larder_error *error);

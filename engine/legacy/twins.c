@@ -1,30 +1,23 @@
 #include "engine/legacy/twins.h"
 
-#include <stdio.h>
-
 #include "engine/legacy/origins.h"
 
-struct search {
+struct twin_search {
     const struct purge_clients *clients;
     enum selector_type type;
-    struct uri original;
+    const struct uri *original;
     struct buffer *twins, *queries;
 };
 
-static void search_free(struct search *search)
-{
-    uri_free(&search->original);
-}
-
 /* `needed` is the set of enum also that leads from the original to the twin. */
-static void offer(const struct search *search, const struct uri *twin, unsigned needed)
+static void offer(const struct twin_search *search, const struct uri *twin, unsigned needed)
 {
     enum selector_type type = needed & ALSO_QUERIES ? SELECT_STRING_PREFIX : search->type;
     struct buffer *out = needed & ALSO_QUERIES ? search->queries : search->twins;
     unsigned granted = 0;
     for (size_t i = 0; i < search->clients->count; i++) {
         const struct purge_client *client = search->clients->list[i];
-        if (scope_covers(&client->scope, search->type, &search->original) &&
+        if (scope_covers(&client->scope, search->type, search->original) &&
             scope_covers(&client->scope, type, twin))
             granted |= client->also;
     }
@@ -35,9 +28,8 @@ static void offer(const struct search *search, const struct uri *twin, unsigned 
     strings_add(out, type == SELECT_GROUP ? "" : buffer_text(&twin->target));
 }
 
-/* A target with a query names a page of its own, as "/?p=5" does, so no other query goes with it.
- */
-static void offer_with_queries(const struct search *search, struct uri *twin, unsigned needed)
+/* A target with a query, such as "/?p=5", is a page of its own, so no other query goes with it. */
+static void offer_with_queries(const struct twin_search *search, struct uri *twin, unsigned needed)
 {
     offer(search, twin, needed);
     if (search->type != SELECT_URI || strchr(buffer_text(&twin->target), '?'))
@@ -46,9 +38,9 @@ static void offer_with_queries(const struct search *search, struct uri *twin, un
     offer(search, twin, needed | ALSO_QUERIES);
 }
 
-static void offer_at(const struct search *search, const struct origin *origin, unsigned needed)
+static void offer_at(const struct twin_search *search, const struct origin *origin, unsigned needed)
 {
-    const char *target = buffer_text(&search->original.target);
+    const char *target = buffer_text(&search->original->target);
     size_t length = strcspn(target, "?");
     URI(twin);
     twin.origin = *origin;
@@ -64,9 +56,9 @@ static void offer_at(const struct search *search, const struct origin *origin, u
 }
 
 /* In both schemes, since a legacy request's own is never believed. */
-static void offer_other_host(const struct search *search)
+static void offer_other_host(const struct twin_search *search)
 {
-    const struct origin *origin = &search->original.origin;
+    const struct origin *origin = &search->original->origin;
     bool has_www = text_starts(origin->host, "www.");
     const char *bare = origin->host + (has_www ? strlen("www.") : 0);
     struct origin other;
@@ -80,20 +72,17 @@ static void offer_other_host(const struct search *search)
     }
 }
 
-bool clients_honour_soft(const struct purge_clients *clients, const struct event *event)
+void clients_apply_settings(const struct purge_clients *clients, struct event *event)
 {
-    for (size_t i = 0; i < clients->count; i++)
-        if (clients->list[i]->honours_soft && scope_covers_event(&clients->list[i]->scope, event))
-            return true;
-    return false;
-}
-
-bool clients_refresh(const struct purge_clients *clients, const struct event *event)
-{
-    for (size_t i = 0; i < clients->count; i++)
-        if (clients->list[i]->refreshes && scope_covers_event(&clients->list[i]->scope, event))
-            return true;
-    return false;
+    for (size_t i = 0; i < clients->count; i++) {
+        const struct purge_client *client = clients->list[i];
+        /* Only the soft forms do not purge. */
+        bool soft = client->honours_soft && !event->purge;
+        if ((soft || client->refreshes) && scope_covers_event(&client->scope, event)) {
+            event->soft |= soft;
+            event->refresh |= client->refreshes;
+        }
+    }
 }
 
 bool twins_add(const struct purge_clients *clients, struct event *event, struct event *queries,
@@ -109,13 +98,12 @@ bool twins_add(const struct purge_clients *clients, struct event *event, struct 
         return true;
 
     BUFFER(twins);
-    AUTO(search_free)
-    struct search search = {
-        .clients = clients, .type = event->type, .twins = &twins, .queries = &queries->selectors};
+    URI(original);
+    struct twin_search search = {clients, event->type, &original, &twins, &queries->selectors};
     EACH_STRING (text, &event->selectors) {
-        if (!uri_parse_stored(slice_of(text), &search.original, error))
+        if (!uri_parse_stored(slice_of(text), &original, error))
             return false;
-        offer_at(&search, &search.original.origin, 0);
+        offer_at(&search, &original.origin, 0);
         offer_other_host(&search);
     }
     buffer_add(&event->selectors, buffer_text(&twins), twins.length);

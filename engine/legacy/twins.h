@@ -9,10 +9,8 @@ struct purge_clients {
     size_t count;
 };
 
-/* Whether the event is all within the scope of a section with `soft = honour`. */
-bool clients_honour_soft(const struct purge_clients *clients, const struct event *event);
-/* The same for `refresh = yes`. */
-bool clients_refresh(const struct purge_clients *clients, const struct event *event);
+/* Heeds `soft = honour` and `refresh = yes` of each section whose scope has all of the event. */
+void clients_apply_settings(const struct purge_clients *clients, struct event *event);
 
 /*
  * Pure. Adds the twins to an event whose scope has been checked. Those for `queries` are of another

@@ -7,13 +7,12 @@
 #include "engine/base/json_write.h"
 
 struct gathering {
-    const struct scope *scope;
-    const struct details_visitor *visitor;
+    variant_visitor *visit;
+    void *context;
     struct details *details;
     struct buffer groups;  /* of all the variants */
     struct buffer secrets; /* a list: for each masked value, its digest and then its name */
-    int64_t invalidated_by;
-    struct variant variant;
+    struct shown_variant variant;
     bool out_of_memory;
 };
 
@@ -45,7 +44,7 @@ static int64_t number_secret(struct buffer *secrets, const char *name, struct sl
 static void add_trait(void *context, const struct trait *trait)
 {
     struct gathering *gathering = context;
-    struct variant *variant = &gathering->variant;
+    struct shown_variant *variant = &gathering->variant;
     if (!array_grow(&variant->traits, variant->trait_count, sizeof *variant->traits)) {
         gathering->out_of_memory = true;
         return;
@@ -79,59 +78,48 @@ static bool read_traits(const struct listed *listed, struct trait_sink sink,
 static void add_variant(void *context, const struct listed *listed)
 {
     struct gathering *gathering = context;
-    struct variant *variant = &gathering->variant;
+    struct shown_variant *variant = &gathering->variant;
     struct larder_error error;
-    if (!listed_is_within(listed, gathering->scope))
-        return;
-    *variant = (struct variant){.listed = listed};
+    *variant = (struct shown_variant){.listed = listed};
     if (listed->cache->kind->read_traits &&
         !read_traits(listed, (struct trait_sink){add_trait, gathering}, &error))
         variant->trouble = error;
     if (!gathering->out_of_memory)
-        gathering->visitor->variant(gathering->visitor->context, variant);
+        gathering->visit(gathering->context, variant);
     for (size_t i = 0; i < variant->trait_count; i++) {
         free(variant->traits[i].name);
         free(variant->traits[i].value);
     }
     free(variant->traits);
     buffer_add(&gathering->groups, listed->groups.data, listed->groups.length);
-    gathering->invalidated_by = larger(gathering->invalidated_by, listed->invalidated_by);
+    gathering->details->invalidation =
+        larger(gathering->details->invalidation, listed->invalidated_by);
     gathering->details->variants++;
 }
 
 bool details_visit(struct larder *larder, const struct scope *scope, const struct event *event,
-                   int64_t limit, const struct details_visitor *visitor, struct details *details,
+                   int64_t limit, variant_visitor *visit, void *context, struct details *details,
                    struct larder_error *error)
 {
-    WALK(walk);
-    AUTO(gathering_free)
-    struct gathering gathering = {.scope = scope, .visitor = visitor, .details = details};
+    AUTO(gathering_free) struct gathering gathering = {visit, context, .details = details};
+    struct listing listing = {add_variant, &gathering, limit, .scope = scope};
     int64_t id;
     *details = (struct details){0};
-    if (!listing_visit(larder, event, &walk, limit, &details->more, add_variant, &gathering, error))
+    if (!listing_visit(larder, event, NULL, &listing, error))
         return false;
     if (gathering.out_of_memory || gathering.groups.failed || gathering.secrets.failed)
         return fail_memory(error);
     if (!invalidation_latest(larder, event->selectors.data, &gathering.groups, &id, error))
         return false;
-    id = larger(id, gathering.invalidated_by);
-    details->invalidated = id;
-    return invalidation_history(larder, scope, id, id, visitor->invalidation, visitor->context,
-                                error) &&
-           uncacheable_visit(larder, scope, event, visitor->rule, visitor->context, error);
+    details->invalidation = larger(details->invalidation, id);
+    details->more = listing.more;
+    return true;
 }
 
-struct document {
+struct details_writer {
+    struct buffer *out;
     bool sees_everything;
-    struct buffer variants, invalidation, rules;
 };
-
-static void document_free(struct document *document)
-{
-    buffer_free(&document->variants);
-    buffer_free(&document->invalidation);
-    buffer_free(&document->rules);
-}
 
 static void put_trait(struct buffer *out, const struct shown_trait *trait)
 {
@@ -152,10 +140,10 @@ static void put_trait(struct buffer *out, const struct shown_trait *trait)
     json_close(out, '}');
 }
 
-static void put_variant(void *context, const struct variant *variant)
+static void put_variant(void *context, const struct shown_variant *variant)
 {
-    struct document *document = context;
-    struct buffer *out = &document->variants;
+    const struct details_writer *writer = context;
+    struct buffer *out = writer->out;
     const struct listed *listed = variant->listed;
     json_open(out, NULL, '{');
     listed_put(out, listed);
@@ -164,7 +152,7 @@ static void put_variant(void *context, const struct variant *variant)
         json_put_number(out, "last_modified", listed->last_modified / SECOND);
     if (listed->timers.failed_at)
         json_put_number(out, "failed_at", listed->timers.failed_at / SECOND);
-    if (document->sees_everything)
+    if (writer->sees_everything)
         json_put_text(out, "file", listed->file.data);
     json_open(out, "traits", '[');
     for (size_t i = 0; i < variant->trait_count; i++)
@@ -177,37 +165,25 @@ static void put_variant(void *context, const struct variant *variant)
 
 static bool put_invalidation(void *context, const struct entry *entry, const struct event *event)
 {
-    struct document *document = context;
-    entry_put(&document->invalidation, entry, event, document->sees_everything);
+    const struct details_writer *writer = context;
+    json_put_raw(writer->out, "last_invalidation", ""); /* the entry is its value */
+    entry_put(writer->out, entry, event, writer->sees_everything);
     return false;
-}
-
-static void put_rule(void *context, const struct rule *rule)
-{
-    rule_put(&((struct document *)context)->rules, rule);
 }
 
 bool details_put(struct larder *larder, const struct scope *scope, const struct event *event,
                  int64_t limit, struct buffer *out, struct details *details,
                  struct larder_error *error)
 {
-    AUTO(document_free) struct document document = {.sees_everything = scope->everything};
-    struct details_visitor visitor = {put_variant, put_invalidation, put_rule, &document};
-    json_open(&document.variants, NULL, '[');
-    json_open(&document.rules, NULL, '[');
-    if (!details_visit(larder, scope, event, limit, &visitor, details, error))
-        return false;
-    json_close(&document.variants, ']');
-    json_close(&document.rules, ']');
-    if (document.variants.failed || document.invalidation.failed || document.rules.failed)
-        return fail_memory(error);
-
+    struct details_writer writer = {out, scope->everything};
     json_put_text(out, "uri", event->selectors.data);
-    json_put_raw(out, "responses", document.variants.data);
+    json_open(out, "responses", '[');
+    if (!details_visit(larder, scope, event, limit, put_variant, &writer, details, error))
+        return false;
+    json_close(out, ']');
+    int64_t id = details->invalidation;
     json_put_bool(out, "more", details->more);
-    json_put_bool(out, "invalidated", details->invalidated);
-    if (document.invalidation.length)
-        json_put_raw(out, "last_invalidation", document.invalidation.data);
-    json_put_raw(out, "uncacheable", document.rules.data);
-    return true;
+    json_put_bool(out, "invalidated", id);
+    return invalidation_history(larder, scope, id, id, put_invalidation, &writer, error) &&
+           uncacheable_put(larder, scope, event, "uncacheable", out, error);
 }

@@ -14,33 +14,30 @@ struct shown_trait {
     int64_t masked; /* from 1; among one URI's variants, equal values have equal numbers */
 };
 
-struct variant {
+struct shown_variant {
     const struct listed *listed;
     struct shown_trait *traits;
     size_t trait_count;
     struct larder_error trouble; /* why its file could not be read, if so */
 };
 
-/* Called in this order. What they are given is valid only during the visit. */
-struct details_visitor {
-    void (*variant)(void *context, const struct variant *variant);
-    /* The latest invalidation that selects the URI, if it lies within the scope. */
-    entry_visitor *invalidation;
-    rule_visitor *rule;
-    void *context;
-};
+/* What it is given is valid only during the visit. */
+typedef void variant_visitor(void *context, const struct shown_variant *variant);
 
 struct details {
-    int64_t variants; /* that were visited */
-    bool more;        /* there are more than the limit */
-    bool invalidated; /* by some entry, even one that is trimmed or outside the scope */
+    int64_t variants;     /* that were visited */
+    bool more;            /* there are more than the limit */
+    int64_t invalidation; /* the latest that selects it, even if trimmed or out of scope; or 0 */
 };
 
 /* The event is of one URI, which the scope covers. */
 bool details_visit(struct larder *larder, const struct scope *scope, const struct event *event,
-                   int64_t limit, const struct details_visitor *visitor, struct details *details,
+                   int64_t limit, variant_visitor *visit, void *context, struct details *details,
                    struct larder_error *error);
-/* Appends the same to an open JSON object. Only the scope * is told of files. */
+/*
+ * Appends the same to an open JSON object, with that invalidation and the uncacheable rules. Only
+ * the scope * is told of files.
+ */
 bool details_put(struct larder *larder, const struct scope *scope, const struct event *event,
                  int64_t limit, struct buffer *out, struct details *details,
                  struct larder_error *error);

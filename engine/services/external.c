@@ -2,7 +2,6 @@
  * Any other cache: it keeps its own responses, tells us of them, and asks before it reuses one.
  * There are no files, only rows.
  */
-#include <stdio.h>
 #include <stdlib.h>
 
 #include "engine/index/journal.h"
@@ -99,7 +98,7 @@ struct record {
     struct stored stored;
 };
 
-struct batch {
+struct record_batch {
     const struct config *config;
     struct record *records;
     size_t count;
@@ -107,14 +106,14 @@ struct batch {
     enum larder_state *states;
 };
 
-static void batch_free(struct batch *batch)
+static void batch_free(struct record_batch *batch)
 {
     for (size_t i = 0; batch->records && i < batch->count; i++)
         stored_free(&batch->records[i].stored);
     free(batch->records);
 }
 
-static bool prepare(const struct batch *batch, const struct larder_response *response,
+static bool prepare(const struct record_batch *batch, const struct larder_response *response,
                     struct record *record, struct larder_error *error)
 {
     struct stored *stored = &record->stored;
@@ -148,7 +147,7 @@ static bool prepare(const struct batch *batch, const struct larder_response *res
 
 /* After a 304, whatever it did not send is as it was. */
 static void carry_over(struct stored *stored, const struct found *old, const char *etag,
-                       const struct batch *batch)
+                       const struct record_batch *batch)
 {
     const struct buffer *headers = &stored->headers;
     stored->status = old->status;
@@ -172,7 +171,7 @@ static void carry_over(struct stored *stored, const struct found *old, const cha
     stored->timers.keep_until += shift;
 }
 
-static bool find_old(struct db *db, const struct batch *batch, struct record *record,
+static bool find_old(struct db *db, const struct record_batch *batch, struct record *record,
                      struct found *old)
 {
     BUFFER(groups);
@@ -186,7 +185,7 @@ static bool find_old(struct db *db, const struct batch *batch, struct record *re
     return true;
 }
 
-static enum larder_state file_record(struct db *db, const struct batch *batch,
+static enum larder_state file_record(struct db *db, const struct record_batch *batch,
                                      struct record *record)
 {
     struct stored *stored = &record->stored;
@@ -228,7 +227,7 @@ static enum larder_state file_record(struct db *db, const struct batch *batch,
 
 static void file_batch(struct db *db, void *context)
 {
-    struct batch *batch = context;
+    struct record_batch *batch = context;
     for (size_t i = 0; i < batch->count; i++)
         batch->states[i] = file_record(db, batch, &batch->records[i]);
 }
@@ -237,8 +236,8 @@ bool larder_record(struct larder *larder, const struct larder_response *response
                    larder_time now, enum larder_state *states, struct larder_error *error)
 {
     AUTO(batch_free)
-    struct batch batch = {larder->config, calloc(count + 1, sizeof *batch.records), count, now,
-                          states};
+    struct record_batch batch = {larder->config, calloc(count + 1, sizeof *batch.records), count,
+                                 now, states};
     if (!batch.records)
         return fail_memory(error);
     for (size_t i = 0; i < count; i++)
@@ -247,14 +246,14 @@ bool larder_record(struct larder *larder, const struct larder_response *response
     return access_write(larder, DB_WRITE, file_batch, &batch, error);
 }
 
-struct report {
+struct failure_report {
     struct address address;
     larder_time now;
 };
 
 static void note_failure(struct db *db, void *context)
 {
-    const struct report *report = context;
+    const struct failure_report *report = context;
     const struct cache *cache = report->address.cache;
     struct file_key file_key = {cache, rows_directory(db, cache, "", 0), report->address.name.text};
     db_run(db, SQL_STORED_SET_FAILED, .id = INT(rows_find(db, &file_key, NULL)),
@@ -264,7 +263,7 @@ static void note_failure(struct db *db, void *context)
 bool larder_report_failure(struct larder *larder, const struct larder_key *key, larder_time now,
                            struct larder_error *error)
 {
-    struct report report = {.now = now};
+    struct failure_report report = {.now = now};
     URI(uri);
     return resolve(larder->config, key, &report.address, &uri, error) &&
            access_write(larder, DB_WRITE, note_failure, &report, error);

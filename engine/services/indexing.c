@@ -14,7 +14,7 @@ enum {
     MOST_POLLED = 1000 /* directories, which take a few milliseconds */
 };
 
-struct request {
+struct task_wait {
     enum maintenance_kind kind;
     int64_t id;
     bool done;
@@ -24,39 +24,39 @@ struct request {
 
 static void add_task(struct db *db, void *context)
 {
-    struct request *request = context;
-    request->id = db_insert(db, SQL_MAINTENANCE_ADD, .kind = INT(request->kind));
+    struct task_wait *task = context;
+    task->id = db_insert(db, SQL_MAINTENANCE_ADD, .kind = INT(task->kind));
 }
 
 static bool is_done(struct db *db, void *context)
 {
-    struct request *request = context;
-    QUERY(query, db, SQL_MAINTENANCE_GET, .id = INT(request->id));
+    struct task_wait *task = context;
+    QUERY(query, db, SQL_MAINTENANCE_GET, .id = INT(task->id));
     /* Only one that is done is ever removed. */
     if (!query_next(&query))
-        return request->done = true;
-    request->count = query.count.number;
+        return task->done = true;
+    task->count = query.count.number;
     if (!query.error.null)
-        error_set(&request->trouble, LARDER_BUSY, "%s", query.error.text);
-    return request->done = query.done.number;
+        error_set(&task->trouble, LARDER_BUSY, "%s", query.error.text);
+    return task->done = query.done.number;
 }
 
-static bool run_task(struct larder *larder, struct request *request, larder_time timeout,
+static bool run_task(struct larder *larder, struct task_wait *task, larder_time timeout,
                      struct larder_error *error)
 {
-    if (!access_write(larder, DB_WRITE, add_task, request, error) ||
-        !access_await(larder, is_done, request, timeout, error))
+    if (!access_write(larder, DB_WRITE, add_task, task, error) ||
+        !access_await(larder, is_done, task, timeout, error))
         return false;
-    if (request->trouble.code)
-        *error = request->trouble;
-    return !request->trouble.code &&
-           (request->done || fail(error, LARDER_BUSY, "the caches are still being indexed"));
+    if (task->trouble.code)
+        *error = task->trouble;
+    return !task->trouble.code &&
+           (task->done || fail(error, LARDER_BUSY, "the caches are still being indexed"));
 }
 
 bool indexing_catch_up(struct larder *larder, larder_time timeout, struct larder_error *error)
 {
     return (larder->resident && !(larder->config->servings & SERVED_FROM_FILES)) ||
-           run_task(larder, &(struct request){.kind = MAINTENANCE_CATCH_UP}, timeout, error);
+           run_task(larder, &(struct task_wait){.kind = MAINTENANCE_CATCH_UP}, timeout, error);
 }
 
 bool indexing_catch_up_if_cheap(struct larder *larder, larder_time timeout,
@@ -84,18 +84,18 @@ static bool mend_totals(struct larder *larder, struct larder_error *error)
 
 bool indexing_reindex(struct larder *larder, struct larder_error *error)
 {
-    return run_task(larder, &(struct request){.kind = MAINTENANCE_REINDEX}, DAY, error) &&
+    return run_task(larder, &(struct task_wait){.kind = MAINTENANCE_REINDEX}, DAY, error) &&
            mend_totals(larder, error);
 }
 
 bool indexing_expire(struct larder *larder, bool stale, bool dry_run, int64_t *count,
                      struct larder_error *error)
 {
-    struct request request = {.kind = dry_run ? MAINTENANCE_CATCH_UP
-                                      : stale ? MAINTENANCE_EXPIRE_STALE
-                                              : MAINTENANCE_EXPIRE};
-    bool ok = run_task(larder, &request, HOUR, error);
-    *count = request.count;
+    struct task_wait task = {.kind = dry_run ? MAINTENANCE_CATCH_UP
+                                     : stale ? MAINTENANCE_EXPIRE_STALE
+                                             : MAINTENANCE_EXPIRE};
+    bool ok = run_task(larder, &task, HOUR, error);
+    *count = task.count;
     if (!ok || !dry_run)
         return ok;
     struct db *db = handle_read(larder, error);
@@ -131,11 +131,6 @@ bool indexing_should_linger(struct larder *larder)
         return false;
     larder_time latest = journal_latest_time(db);
     return handle_read_end(larder, db, &ignored) && larder_now() < latest + config->fill_window;
-}
-
-bool indexing_linger(struct larder *larder, struct larder_error *error)
-{
-    return indexer_linger(larder, error);
 }
 
 bool indexing_status(struct larder *larder, bool *healthy, status_visitor *visit, void *context,
@@ -182,14 +177,4 @@ void cache_status_put(void *out, const struct cache_status *status)
     if (file_system.kind == FILE_SYSTEM_REMOTE)
         json_put_text(out, "remote_file_system", file_system.name);
     json_close(out, '}');
-}
-
-bool indexing_started(struct larder *larder)
-{
-    return indexer_started(larder->resident);
-}
-
-void indexing_hurry(struct larder *larder)
-{
-    indexer_hurry(larder->resident);
 }

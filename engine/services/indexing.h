@@ -24,12 +24,8 @@ bool indexing_expire(struct larder *larder, bool stale, bool dry_run, int64_t *c
 
 /* For a command: an error if the index is kept under settings other than its own. */
 bool indexing_check_settings(struct larder *larder, struct larder_error *error);
-/*
- * Whether there is no daemon to catch the fills that a recent invalidation may have left in flight.
- */
+/* Whether a recent invalidation may have left fills in flight, with no daemon to catch them. */
 bool indexing_should_linger(struct larder *larder);
-/* Catches them, and returns when no more are expected or another indexer is wanted. */
-bool indexing_linger(struct larder *larder, struct larder_error *error);
 
 struct cache_status {
     const struct cache *cache;
@@ -47,8 +43,3 @@ bool indexing_status(struct larder *larder, bool *healthy, status_visitor *visit
                      struct larder_error *error);
 /* A status_visitor that appends a JSON object to a struct buffer. */
 void cache_status_put(void *out, const struct cache_status *status);
-
-/* Whether the daemon has been through every cache and the journal, whatever it found. */
-bool indexing_started(struct larder *larder);
-/* Makes threads that are waiting for an invalidation give up, before a shutdown. */
-void indexing_hurry(struct larder *larder);

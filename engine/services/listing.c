@@ -7,10 +7,8 @@
 struct lister {
     struct db *db;
     const struct config *config;
+    struct listing *listing;
     bool may_overlap;
-    listing_visitor *visit; /* NULL merely to count */
-    void *context;
-    int64_t count;
 };
 
 static void listed_free(struct listed *listed)
@@ -18,6 +16,25 @@ static void listed_free(struct listed *listed)
     buffer_free(&listed->uri);
     buffer_free(&listed->file);
     buffer_free(&listed->groups);
+}
+
+static bool is_within(const struct listed *listed, const struct scope *scope)
+{
+    struct larder_error ignored;
+    URI(uri);
+    if (!scope || scope->everything || !listed->cache->keys.count)
+        return true;
+    if (!uri_parse_stored(slice_of_buffer(&listed->uri), &uri, &ignored))
+        return false;
+    /* The key may have no scheme or port. */
+    for (size_t i = 0; i < scope->count; i++) {
+        const struct uri *prefix = &scope->prefixes[i];
+        struct uri there = {prefix->origin, uri.target};
+        if (text_equal(prefix->origin.host, uri.origin.host) &&
+            selector_covers(SELECT_PREFIX, prefix, SELECT_URI, &there))
+            return true;
+    }
+    return false;
 }
 
 static void describe(struct lister *lister, int64_t id)
@@ -45,8 +62,8 @@ static void describe(struct lister *lister, int64_t id)
     query_copy(&query, groups, &listed.groups);
     if (listed.cache->path)
         buffer_format(&listed.file, "%s/%s", listed.cache->path, query.file.text);
-    if (db_require(lister->db, &listed.file))
-        lister->visit(lister->context, &listed);
+    if (db_require(lister->db, &listed.file) && is_within(&listed, lister->listing->scope))
+        lister->listing->visit(lister->listing->context, &listed);
 }
 
 static bool was_met(const struct lister *lister, int64_t id)
@@ -59,8 +76,8 @@ static void meet_row(void *context, int64_t id)
     struct lister *lister = context;
     if (was_met(lister, id))
         return;
-    lister->count++;
-    if (lister->visit)
+    lister->listing->count++;
+    if (lister->listing->visit)
         describe(lister, id);
 }
 
@@ -73,20 +90,22 @@ static void prepare(struct lister *lister, const struct event *event)
         db_script(lister->db, SQL_SELECT_SEEN_RESET);
 }
 
-static bool run(struct lister *lister, const struct event *event, struct walk *walk, int64_t limit)
+static void run(struct lister *lister, const struct event *event, struct walk *walk)
 {
+    WALK(start);
+    struct listing *listing = lister->listing;
     prepare(lister, event);
-    return walk_run(lister->db, lister->config, event, walk, limit, false, meet_row, lister);
+    listing->more = !walk_run(lister->db, lister->config, event, walk ? walk : &start,
+                              listing->limit - listing->count, false, meet_row, lister);
 }
 
 bool listing_visit(struct larder *larder, const struct event *event, struct walk *walk,
-                   int64_t limit, bool *more, listing_visitor *visit, void *context,
-                   struct larder_error *error)
+                   struct listing *listing, struct larder_error *error)
 {
-    struct lister lister = {handle_read(larder, error), larder->config, false, visit, context, 0};
+    struct lister lister = {handle_read(larder, error), larder->config, listing, false};
     if (!lister.db)
         return false;
-    *more = !run(&lister, event, walk, limit);
+    run(&lister, event, walk);
     return handle_read_end(larder, lister.db, error);
 }
 
@@ -115,7 +134,7 @@ static void consider_row(void *context, int64_t id)
     if (choice.states && !(choice.states & 1U << state))
         return;
     if (choice.order == LISTING_AS_INDEXED) {
-        lister->count++;
+        lister->listing->count++;
         describe(lister, id);
     } else if (array_grow(&chooser->rows, chooser->row_count, sizeof *chooser->rows)) {
         chooser->rows[chooser->row_count++] = (struct ranked){
@@ -139,13 +158,12 @@ bool listing_choose(struct larder *larder, const struct event *event, struct lis
     struct db *db = handle_read(larder, error);
     if (!db)
         return false;
-    struct chooser chooser = {
-        .lister = {.db = db, .config = larder->config, .visit = visit, .context = context},
-        .choice = choice};
+    struct listing listing = {.visit = visit, .context = context};
+    struct chooser chooser = {.lister = {db, larder->config, &listing, false}, .choice = choice};
     struct lister *lister = &chooser.lister;
     prepare(lister, event);
-    while (lister->count < choice.limit && db_ok(db) &&
-           !walk_run(db, larder->config, event, &walk, choice.limit - lister->count, false,
+    while (listing.count < choice.limit && db_ok(db) &&
+           !walk_run(db, larder->config, event, &walk, choice.limit - listing.count, false,
                      consider_row, &chooser))
         ;
     if (chooser.row_count)
@@ -159,12 +177,12 @@ bool listing_choose(struct larder *larder, const struct event *event, struct lis
 bool listing_count(struct larder *larder, const struct event *event, int64_t *count,
                    int64_t *unindexed, struct larder_error *error)
 {
-    WALK(walk);
-    struct lister lister = {.db = handle_read(larder, error), .config = larder->config};
+    struct listing listing = {.limit = INT64_MAX};
+    struct lister lister = {handle_read(larder, error), larder->config, &listing, false};
     if (!lister.db)
         return false;
-    run(&lister, event, &walk, INT64_MAX);
-    *count = lister.count;
+    run(&lister, event, NULL);
+    *count = listing.count;
     *unindexed = db_number(lister.db, SQL_CACHES_UNINDEXED);
     return handle_read_end(larder, lister.db, error);
 }
@@ -179,33 +197,13 @@ static void add_origins(struct db *db, struct buffer *origins)
 bool listing_origins(struct larder *larder, struct buffer *origins, struct larder_error *error)
 {
     const struct config *config = larder->config;
-    for (size_t i = 0; i < config->sites.count; i++) {
+    for (size_t i = 0; i < config->sites.count; i++)
         origins_add(origins, &config->sites.list[i].origin);
-    }
     struct db *db = handle_read(larder, error);
     if (!db)
         return false;
     add_origins(db, origins);
     return handle_read_end(larder, db, error) && buffer_ok(origins, error);
-}
-
-bool listed_is_within(const struct listed *listed, const struct scope *scope)
-{
-    struct larder_error ignored;
-    URI(uri);
-    if (scope->everything || !listed->cache->keys.count)
-        return true;
-    if (!uri_parse_stored(slice_of_buffer(&listed->uri), &uri, &ignored))
-        return false;
-    /* The key may have no scheme or port. */
-    for (size_t i = 0; i < scope->count; i++) {
-        const struct uri *prefix = &scope->prefixes[i];
-        struct uri there = {prefix->origin, uri.target};
-        if (text_equal(prefix->origin.host, uri.origin.host) &&
-            selector_covers(SELECT_PREFIX, prefix, SELECT_URI, &there))
-            return true;
-    }
-    return false;
 }
 
 void listed_put(struct buffer *out, const struct listed *listed)

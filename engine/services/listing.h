@@ -22,12 +22,21 @@ struct listed {
 
 typedef void listing_visitor(void *context, const struct listed *listed);
 
-/*
- * Visits up to `limit` responses, each once, from where `walk` stands. Sets `more` if it stopped.
- */
+struct listing {
+    listing_visitor *visit; /* NULL merely to count */
+    void *context;
+    int64_t limit;
+    /* If set, a response that only an alias brought into it is counted, but not visited. */
+    const struct scope *scope;
+    /* What has come of it. */
+    int64_t count;
+    bool more; /* it stopped at the limit */
+};
+
+/* Visits each response once, from where `walk` stands; or if that is NULL, from the start. */
 bool listing_visit(struct larder *larder, const struct event *event, struct walk *walk,
-                   int64_t limit, bool *more, listing_visitor *visit, void *context,
-                   struct larder_error *error);
+                   struct listing *listing, struct larder_error *error);
+
 /* Which of the selected responses to visit, and in what order. */
 struct listing_choice {
     unsigned states; /* a bit for each enum larder_state; 0 for all */
@@ -47,7 +56,5 @@ bool listing_count(struct larder *larder, const struct event *event, int64_t *co
 /* Appends to a list of strings the origins of the sites, and of what has been indexed so far. */
 bool listing_origins(struct larder *larder, struct buffer *origins, struct larder_error *error);
 
-/* False for one that only an alias brought into the scope, and whose URI is not the caller's. */
-bool listed_is_within(const struct listed *listed, const struct scope *scope);
 /* Appends the response's members to an open JSON object. */
 void listed_put(struct buffer *out, const struct listed *listed);

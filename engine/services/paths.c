@@ -21,20 +21,19 @@ struct path {
     bool opens; /* something lies beneath it */
 };
 
-struct census {
-    const struct scope *scope;
+struct path_sums {
     struct uri prefix;
     struct path total, run;
     struct path kept[KEPT];
     bool out_of_memory;
 };
 
-static void census_free(struct census *census)
+static void sums_free(struct path_sums *sums)
 {
-    uri_free(&census->prefix);
-    buffer_free(&census->run.name);
+    uri_free(&sums->prefix);
+    buffer_free(&sums->run.name);
     for (size_t i = 0; i < KEPT; i++)
-        buffer_free(&census->kept[i].name);
+        buffer_free(&sums->kept[i].name);
 }
 
 static void add_to(struct path *sum, const struct path *part)
@@ -54,10 +53,10 @@ static int largest_first(const void *a, const void *b)
     return strcmp(buffer_text(&left->name), buffer_text(&right->name));
 }
 
-static void keep_run(struct census *census)
+static void keep_run(struct path_sums *sums)
 {
-    struct path *run = &census->run, *least = census->kept;
-    for (struct path *path = census->kept; path < census->kept + KEPT; path++) {
+    struct path *run = &sums->run, *least = sums->kept;
+    for (struct path *path = sums->kept; path < sums->kept + KEPT; path++) {
         if (path->responses && buffer_equal(&path->name, &run->name)) {
             add_to(path, run);
             return;
@@ -74,27 +73,27 @@ static void keep_run(struct census *census)
 
 static void count_response(void *context, const struct listed *listed)
 {
-    struct census *census = context;
-    const struct buffer *start = &census->prefix.target;
+    struct path_sums *sums = context;
+    const struct buffer *start = &sums->prefix.target;
     const char *target = uri_raw_target(slice_of_buffer(&listed->uri)).data;
     /* An alias can bring in a response that is listed somewhere else. */
-    if (!text_starts(target, start->data) || !listed_is_within(listed, census->scope))
+    if (!text_starts(target, start->data))
         return;
     struct slice name = {target + start->length, strcspn(target + start->length, "/?")};
     char next = name.data[name.length];
     name.length += next != '\0';
-    struct path *run = &census->run;
+    struct path *run = &sums->run;
     if (!slice_equal(name, slice_of_buffer(&run->name))) {
-        keep_run(census);
+        keep_run(sums);
         *run = (struct path){.name = run->name};
         buffer_cut(&run->name, 0);
         buffer_add(&run->name, name.data, name.length);
-        census->out_of_memory |= run->name.failed;
+        sums->out_of_memory |= run->name.failed;
     }
     struct path one = {
         .responses = 1, .bytes = listed->size, .opens = next == '/' && name.data[name.length]};
     add_to(run, &one);
-    add_to(&census->total, &one);
+    add_to(&sums->total, &one);
 }
 
 static void put_counts(struct buffer *out, const struct path *path)
@@ -103,31 +102,26 @@ static void put_counts(struct buffer *out, const struct path *path)
     json_put_number(out, "bytes", path->bytes);
 }
 
-bool paths_put(struct larder *larder, const struct scope *scope, const char *prefix, int64_t limit,
+bool paths_put(struct larder *larder, const struct scope *scope, struct event *event, int64_t limit,
                struct buffer *out, struct larder_error *error)
 {
-    AUTO(census_free) struct census census = {.scope = scope};
-    EVENT(event);
-    WALK(walk);
-    bool partial;
-    if (!uri_parse_stored(slice_of(prefix), &census.prefix, error))
+    AUTO(sums_free) struct path_sums sums = {0};
+    struct listing listing = {count_response, &sums, limit, .scope = scope};
+    const char *prefix = event->selectors.data;
+    if (!uri_parse_stored(slice_of(prefix), &sums.prefix, error))
         return false;
     if (!text_ends(prefix, "/") || strchr(prefix, '?'))
         return fail(error, LARDER_INVALID, "prefix: it must end in \"/\" and have no query");
-    event.type = SELECT_PREFIX;
-    strings_add(&event.selectors, prefix);
-    if (!buffer_ok(&event.selectors, error) || !scope_narrow(scope, &event, error) ||
-        !listing_visit(larder, &event, &walk, limit, &partial, count_response, &census, error))
-        return false;
-    keep_run(&census);
-    qsort(census.kept, KEPT, sizeof *census.kept, largest_first);
-
     json_put_text(out, "prefix", prefix);
-    put_counts(out, &census.total);
-    json_put_bool(out, "partial", partial);
+    if (!scope_narrow(scope, event, error) || !listing_visit(larder, event, NULL, &listing, error))
+        return false;
+    keep_run(&sums);
+    qsort(sums.kept, KEPT, sizeof *sums.kept, largest_first);
+
+    put_counts(out, &sums.total);
+    json_put_bool(out, "partial", listing.more);
     json_open(out, "paths", '[');
-    for (const struct path *path = census.kept; path < census.kept + SHOWN && path->responses;
-         path++) {
+    for (const struct path *path = sums.kept; path < sums.kept + SHOWN && path->responses; path++) {
         json_open(out, NULL, '{');
         json_put_text(out, "name", buffer_text(&path->name));
         put_counts(out, path);
@@ -135,5 +129,5 @@ bool paths_put(struct larder *larder, const struct scope *scope, const char *pre
         json_close(out, '}');
     }
     json_close(out, ']');
-    return !census.out_of_memory || fail_memory(error);
+    return !sums.out_of_memory || fail_memory(error);
 }

@@ -5,8 +5,8 @@
 #include "engine/indexer/access.h"
 
 /*
- * Appends to an open JSON object the largest paths directly beneath a prefix that ends in "/".
- * Counts only what is within the scope, and reads at most `limit` rows.
+ * Appends to an open JSON object the largest paths directly beneath the event's one prefix, which
+ * must end in "/". Narrows the event to the scope, and reads at most `limit` rows.
  */
-bool paths_put(struct larder *larder, const struct scope *scope, const char *prefix, int64_t limit,
+bool paths_put(struct larder *larder, const struct scope *scope, struct event *event, int64_t limit,
                struct buffer *out, struct larder_error *error);

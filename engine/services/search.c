@@ -2,11 +2,15 @@
 
 #include <inttypes.h>
 
-void search_free(struct search *search)
+struct typed_prefix {
+    struct buffer origins; /* a list: those at which to look, in order */
+    struct buffer target;  /* what the path and query start with */
+};
+
+static void prefix_free(struct typed_prefix *prefix)
 {
-    buffer_free(&search->origins);
-    buffer_free(&search->target);
-    walk_free(&search->walk);
+    buffer_free(&prefix->origins);
+    buffer_free(&prefix->target);
 }
 
 /* A narrow caller must learn nothing of other origins, not even from the position. */
@@ -33,18 +37,18 @@ static bool has_authority(const char *candidate, struct slice authority)
            text_equal(origin.host, typed.host) && (!has_port || origin.port == typed.port);
 }
 
-static bool begin_at_uri(struct slice text, struct search *search, struct larder_error *error)
+static bool read_uri(struct slice text, struct typed_prefix *prefix, struct larder_error *error)
 {
     URI(uri);
     if (!uri_parse(text, &uri, error))
         return false;
-    origins_add(&search->origins, &uri.origin);
-    buffer_copy(&search->target, &uri.target);
-    return buffer_ok(&search->origins, error) && buffer_ok(&search->target, error);
+    origins_add(&prefix->origins, &uri.origin);
+    buffer_copy(&prefix->target, &uri.target);
+    return buffer_ok(&prefix->origins, error) && buffer_ok(&prefix->target, error);
 }
 
-bool search_begin(struct larder *larder, const struct scope *scope, const char *text,
-                  struct search *search, struct larder_error *error)
+static bool read_prefix(struct larder *larder, const struct scope *scope, const char *text,
+                        struct typed_prefix *prefix, struct larder_error *error)
 {
     struct slice typed = slice_trim_typed(slice_of(text));
     if (typed.length > URI_LIMIT)
@@ -55,7 +59,7 @@ bool search_begin(struct larder *larder, const struct scope *scope, const char *
     while (authority.length < typed.length && !is_one_of(typed.data[authority.length], "/?#"))
         authority.length++;
     if (authority.length && text_starts(typed.data + authority.length - 1, "://"))
-        return begin_at_uri(typed, search, error);
+        return read_uri(typed, prefix, error);
 
     BUFFER(candidates);
     BUFFER(target);
@@ -63,70 +67,50 @@ bool search_begin(struct larder *larder, const struct scope *scope, const char *
         return false;
     EACH_STRING (candidate, &candidates)
         if (authority.length && has_authority(candidate, authority))
-            strings_add(&search->origins, candidate);
-    size_t start = search->origins.length ? authority.length : 0;
+            strings_add(&prefix->origins, candidate);
+    size_t start = prefix->origins.length ? authority.length : 0;
     if (!start)
-        buffer_copy(&search->origins, &candidates);
+        buffer_copy(&prefix->origins, &candidates);
     buffer_add(&target, "/", start == typed.length || typed.data[start] != '/');
     buffer_add(&target, typed.data + start, typed.length - start);
-    return buffer_ok(&search->origins, error) && buffer_ok(&target, error) &&
-           uri_parse_target(slice_of_buffer(&target), &search->target, error);
+    return buffer_ok(&prefix->origins, error) && buffer_ok(&target, error) &&
+           uri_parse_target(slice_of_buffer(&target), &prefix->target, error);
 }
 
-struct counter {
-    listing_visitor *visit;
-    void *context;
-    int64_t count;
-};
-
-static void count_visit(void *context, const struct listed *listed)
+bool search_visit(struct larder *larder, const char *text, const char *after,
+                  struct listing *listing, struct buffer *position, struct larder_error *error)
 {
-    struct counter *counter = context;
-    counter->count++;
-    counter->visit(counter->context, listed);
-}
-
-bool search_visit(struct larder *larder, const struct scope *scope, struct search *search,
-                  const char *after, int64_t limit, bool *more, listing_visitor *visit,
-                  void *context, struct larder_error *error)
-{
-    struct counter counter = {visit, context, 0};
+    AUTO(prefix_free) struct typed_prefix prefix = {0};
+    int64_t first = 0, index = -1;
+    if (!read_prefix(larder, listing->scope, text, &prefix, error))
+        return fail_within(error, "search");
     if (after) {
         struct slice digits = {after, strcspn(after, ".")};
-        if (!slice_number(digits, &search->origin) || !after[digits.length])
+        if (!slice_number(digits, &first) || !after[digits.length])
             return fail(error, LARDER_INVALID, "\"after\" is not a position that larder gave out");
         after += digits.length + 1;
     }
-    *more = false;
-    int64_t index = 0;
-    EACH_STRING (origin, &search->origins) {
-        if (index++ < search->origin)
+    EACH_STRING (origin, &prefix.origins) {
+        if (++index < first)
             continue;
         EVENT(event);
+        WALK(walk);
         event.type = SELECT_STRING_PREFIX;
-        buffer_format(&event.selectors, "%s%s", origin, search->target.data);
-        buffer_add_byte(&event.selectors, '\0');
+        buffer_add_text(&event.selectors, origin);
+        strings_add(&event.selectors, prefix.target.data);
         if (!buffer_ok(&event.selectors, error))
             return false;
-        if (scope_narrow(scope, &event, error)) {
-            if ((after && !walk_load(after, &event, &search->walk, error)) ||
-                !listing_visit(larder, &event, &search->walk, limit - counter.count, more,
-                               count_visit, &counter, error))
+        if (!scope_narrow(listing->scope, &event, error)) {
+            if (error->code != LARDER_FORBIDDEN)
                 return false;
-        } else if (error->code != LARDER_FORBIDDEN) {
+        } else if ((after && index == first && !walk_load(after, &event, &walk, error)) ||
+                   !listing_visit(larder, &event, &walk, listing, error)) {
             return false;
-        }
-        if (*more)
+        } else if (listing->more) {
+            buffer_format(position, "%" PRId64 ".", index);
+            walk_save(&walk, position);
             break;
-        after = NULL;
-        search->origin++;
-        walk_free(&search->walk);
+        }
     }
     return true;
-}
-
-void search_save(const struct search *search, struct buffer *out)
-{
-    buffer_format(out, "%" PRId64 ".", search->origin);
-    walk_save(&search->walk, out);
 }

@@ -1,7 +1,9 @@
 /*
- * The uncacheable rules as nginx or Apache configuration. Both match a regular expression against
- * the host and the target as the client sent it, so the expression must allow for every spelling.
+ * Both servers match a regular expression against the host and the target as the client sent it, so
+ * the expression must allow for every spelling.
  */
+#include "engine/services/server_rules.h"
+
 #include "engine/services/uncacheable.h"
 
 /*
@@ -9,10 +11,10 @@
  */
 #define ODD_SPELLING ".*(?:%(?i:2[de]|3[0-9]|[46][1-9a-f]|[57][0-9a]|5f|7e)|/\\.\\.?[/? ])"
 
-struct writer {
+struct rule_writer {
     struct buffer *out;
     const char *line; /* with a %s for the expression */
-    struct buffer last_host;
+    char last_host[HOST_SIZE];
 };
 
 static void add_literal(struct buffer *pattern, char byte)
@@ -49,7 +51,7 @@ static void add_target(struct buffer *pattern, const char *target)
     }
 }
 
-static void write_line(struct writer *writer, struct buffer *pattern)
+static void write_line(struct rule_writer *writer, struct buffer *pattern)
 {
     buffer_format(writer->out, writer->line, buffer_text(pattern));
     writer->out->failed |= pattern->failed;
@@ -58,16 +60,16 @@ static void write_line(struct writer *writer, struct buffer *pattern)
 
 static void write_rule(void *context, const struct rule *rule)
 {
-    struct writer *writer = context;
+    struct rule_writer *writer = context;
     const char *host = rule->uri->origin.host, *target = buffer_text(&rule->uri->target);
     BUFFER(pattern);
-    if (!text_equal(host, buffer_text(&writer->last_host))) {
+    if (!text_equal(host, writer->last_host)) {
         buffer_format(writer->out, "    # %s: any target with needless escapes or dot segments\n",
                       host);
         add_host(&pattern, host);
         buffer_add_text(&pattern, ODD_SPELLING);
         write_line(writer, &pattern);
-        buffer_set(&writer->last_host, host);
+        memcpy(writer->last_host, host, HOST_SIZE);
     }
     buffer_format(writer->out, "    # %s%s\n", rule->text,
                   rule->prefix ? " and all beneath it" : "");
@@ -80,23 +82,22 @@ static void write_rule(void *context, const struct rule *rule)
     write_line(writer, &pattern);
 }
 
-bool uncacheable_configuration(struct larder *larder, const char *server, struct buffer *out,
-                               struct larder_error *error)
+bool server_rules_put(struct larder *larder, const char *server, struct buffer *out,
+                      struct larder_error *error)
 {
     bool nginx = text_equal(server, "nginx");
     if (!nginx && !text_equal(server, "apache"))
         return fail(error, LARDER_INVALID, "expected nginx or apache");
-    struct writer writer = {
+    struct rule_writer writer = {
         out,
         nginx ? "    \"~%s\" 1;\n"
               : "    SetEnvIfExpr \"'%%{HTTP_HOST} %%{THE_REQUEST}' =~ m#%s#\" no-cache\n",
-        {0}};
+        ""};
     buffer_add_text(out,
                     nginx ? "# Include this in the http block.\n"
                             "map \"$host $request_method $request_uri \" $larder_uncacheable {\n"
                           : "# Include this in the main configuration. It needs mod_setenvif.\n");
     bool ok = uncacheable_visit(larder, &scope_everything, NULL, write_rule, &writer, error);
-    buffer_free(&writer.last_host);
     if (nginx)
         buffer_add_text(out,
                         "    default 0;\n}\n"

@@ -1,6 +1,5 @@
 #include "engine/services/stats.h"
 
-#include <stdio.h>
 #include <stdlib.h>
 
 #include "engine/base/json_write.h"
@@ -131,18 +130,17 @@ static bool count_part(struct larder *larder, const struct uri *prefix, struct s
                        struct larder_error *error)
 {
     EVENT(event);
-    WALK(walk);
     BUFFER(text);
-    bool more;
     event.type = SELECT_PREFIX;
     uri_add(&event.selectors, prefix);
     buffer_add_byte(&event.selectors, '\0');
     origin_add(&text, &prefix->origin);
     struct origin_stats *origin =
         text.failed || event.selectors.failed ? NULL : add_origin(stats, text.data);
-    return origin ? listing_visit(larder, &event, &walk, INT64_MAX, &more, count_listed,
-                                  &origin->tally, error)
-                  : fail_memory(error);
+    if (!origin)
+        return fail_memory(error);
+    struct listing listing = {count_listed, &origin->tally, .limit = INT64_MAX};
+    return listing_visit(larder, &event, NULL, &listing, error);
 }
 
 bool stats_gather(struct larder *larder, const struct scope *scope, bool with_groups,

@@ -38,7 +38,7 @@ bool uncacheable_visit(struct larder *larder, const struct scope *scope, const s
     return handle_read_end(larder, db, error);
 }
 
-void rule_put(void *out, const struct rule *rule)
+static void put_rule(void *out, const struct rule *rule)
 {
     json_open(out, NULL, '{');
     json_put_text(out, "uri", rule->text);
@@ -48,26 +48,35 @@ void rule_put(void *out, const struct rule *rule)
     json_close(out, '}');
 }
 
+bool uncacheable_put(struct larder *larder, const struct scope *scope, const struct event *about,
+                     const char *name, struct buffer *out, struct larder_error *error)
+{
+    json_open(out, name, '[');
+    bool ok = uncacheable_visit(larder, scope, about, put_rule, out, error);
+    json_close(out, ']');
+    return ok;
+}
+
 void uncacheable_make_event(struct event *event, bool set)
 {
     event->attribute = set ? ATTRIBUTE_SET : ATTRIBUTE_CLEAR;
     event->purge = set;
 }
 
-struct search {
+struct rule_search {
     const struct event *about;
     bool exact;
-    struct buffer wider;
+    char wider[301]; /* as much as a message has room for */
 };
 
 static void note_rule(void *context, const struct rule *rule)
 {
-    struct search *search = context;
+    struct rule_search *search = context;
     if (type_of(rule) == search->about->type &&
         text_equal(rule->text, search->about->selectors.data))
         search->exact = true;
     else
-        buffer_set(&search->wider, rule->text);
+        snprintf(search->wider, sizeof search->wider, "%s", rule->text);
 }
 
 bool uncacheable_check_clear(struct larder *larder, const struct event *event,
@@ -75,19 +84,16 @@ bool uncacheable_check_clear(struct larder *larder, const struct event *event,
 {
     EACH_STRING (selector, &event->selectors) {
         EVENT(one);
-        struct search search = {.about = &one};
+        struct rule_search search = {.about = &one};
         one.type = event->type;
         strings_add(&one.selectors, selector);
-        bool ok = buffer_ok(&one.selectors, error) &&
-                  uncacheable_visit(larder, NULL, &one, note_rule, &search, error) &&
-                  (search.exact || fail(error, LARDER_NOT_FOUND,
-                                        "the attribute is not set on the %s %.300s%s%.300s",
-                                        event->type == SELECT_PREFIX ? "prefix" : "URI", selector,
-                                        search.wider.length ? "; it comes from the prefix " : "",
-                                        buffer_text(&search.wider)));
-        buffer_free(&search.wider);
-        if (!ok)
+        if (!buffer_ok(&one.selectors, error) ||
+            !uncacheable_visit(larder, NULL, &one, note_rule, &search, error))
             return false;
+        if (!search.exact)
+            return fail(error, LARDER_NOT_FOUND, "the attribute is not set on the %s %.300s%s%s",
+                        event->type == SELECT_PREFIX ? "prefix" : "URI", selector,
+                        *search.wider ? "; it comes from the prefix " : "", search.wider);
     }
     return true;
 }

@@ -22,15 +22,12 @@ typedef void rule_visitor(void *context, const struct rule *rule);
  */
 bool uncacheable_visit(struct larder *larder, const struct scope *scope, const struct event *about,
                        rule_visitor *visit, void *context, struct larder_error *error);
-/* A rule_visitor that appends a JSON object to a struct buffer. */
-void rule_put(void *out, const struct rule *rule);
+/* Appends those rules as a JSON array. `name` is as in json_open(). */
+bool uncacheable_put(struct larder *larder, const struct scope *scope, const struct event *about,
+                     const char *name, struct buffer *out, struct larder_error *error);
 
 /* Makes the event one that sets or clears the attribute. */
 void uncacheable_make_event(struct event *event, bool set);
 /* Fails, saying why, unless each of the event's selectors is exactly a rule. */
 bool uncacheable_check_clear(struct larder *larder, const struct event *event,
                              struct larder_error *error);
-
-/* Appends configuration that keeps "nginx" or "apache" from storing what the rules select. */
-bool uncacheable_configuration(struct larder *larder, const char *server, struct buffer *out,
-                               struct larder_error *error);

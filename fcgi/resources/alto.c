@@ -21,21 +21,13 @@ static bool make_uri(const struct exchange *exchange, const char *path, struct b
     return buffer_ok(uri, error);
 }
 
-static void answer(struct exchange *exchange, int status, const char *type, struct buffer *body)
-{
-    buffer_add_byte(body, '\n');
-    exchange_answer(exchange, status, type, body);
-}
-
 bool get_alto_directory(struct exchange *exchange, struct larder_error *error)
 {
     BUFFER(base);
     BUFFER(body);
-    if (!make_uri(exchange, "", &base, error) ||
-        !alto_directory(exchange->larder, base.data, &body, error))
-        return false;
-    answer(exchange, 200, DIRECTORY_TYPE, &body);
-    return true;
+    return make_uri(exchange, "", &base, error) &&
+           alto_directory(exchange->larder, base.data, &body, error) &&
+           exchange_answer_json(exchange, 200, DIRECTORY_TYPE, &body);
 }
 
 static bool answer_resource(struct exchange *exchange, const struct cursor *input)
@@ -44,9 +36,7 @@ static bool answer_resource(struct exchange *exchange, const struct cursor *inpu
     BUFFER(body);
     const char *type =
         alto_answer(exchange->larder, (struct slice){id, strcspn(id, "?")}, input, &body);
-    if (type)
-        answer(exchange, 200, type, &body);
-    return type;
+    return type && exchange_answer_json(exchange, 200, type, &body);
 }
 
 static bool answer_stream(struct exchange *exchange, const struct cursor *request)
@@ -59,10 +49,8 @@ static bool answer_stream(struct exchange *exchange, const struct cursor *reques
 /* 202, since the stream itself tells when a change has taken effect (RFC 8895 7.6). */
 static bool answer_control(struct exchange *exchange, const struct cursor *request)
 {
-    if (!streams_control(exchange, exchange->argument, request))
-        return false;
-    exchange_answer(exchange, 202, "text/plain", &(struct buffer){0});
-    return true;
+    return streams_control(exchange, exchange->argument, request) &&
+           exchange_answer(exchange, 202, "text/plain", &(struct buffer){0});
 }
 
 /* A fault in the request's document gets an ALTO error. Any other gets the API's usual answer. */
@@ -83,8 +71,7 @@ static bool post(struct exchange *exchange,
         return false;
     buffer_cut(&body, 0);
     fault_put(&body, &fault);
-    answer(exchange, 400, "application/alto-error+json", &body);
-    return true;
+    return exchange_answer_json(exchange, 400, "application/alto-error+json", &body);
 }
 
 bool get_alto_resource(struct exchange *exchange, struct larder_error *error)

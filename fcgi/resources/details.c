@@ -11,20 +11,14 @@ bool get_details(struct exchange *exchange, struct larder_error *error)
     BUFFER(body);
     struct details details;
     int64_t limit = 100;
-    if (!parameters_selector(exchange, &event, error) ||
-        !parameters_number(exchange, "limit", 1000, &limit, error))
-        return false;
-    if (!event.selectors.length)
-        return fail(error, LARDER_INVALID, "give a uri");
-    if (!scope_restrict(scope, &event, error))
+    if (!parameters_selector(exchange, "a uri", &event, error) ||
+        !parameters_number(exchange, "limit", 1000, &limit, error) ||
+        !scope_restrict(scope, &event, error))
         return false;
 
     json_open(&body, NULL, '{');
     if (!indexing_catch_up(exchange->larder, SECOND, error))
         json_put_text(&body, "incomplete", error->message);
-    if (!details_put(exchange->larder, scope, &event, limit, &body, &details, error))
-        return false;
-    json_close(&body, '}');
-    exchange_answer_json(exchange, 200, &body);
-    return true;
+    return details_put(exchange->larder, scope, &event, limit, &body, &details, error) &&
+           exchange_answer_object(exchange, 200, &body);
 }

@@ -54,14 +54,12 @@ bool get_lookup(struct exchange *exchange, struct larder_error *error)
         json_put_number(&body, "age", advice.age / SECOND);
         json_put_number(&body, "ttl", advice.ttl / SECOND);
     }
-    json_close(&body, '}');
-    exchange_answer_json(exchange, 200, &body);
-    return true;
+    return exchange_answer_object(exchange, 200, &body);
 }
 
-/* The strings in these point into the parsed document. */
 struct records {
-    struct larder_response *list;
+    struct json_object *document;
+    struct larder_response *list; /* its strings point into the document */
     size_t count;
 };
 
@@ -70,6 +68,7 @@ static void records_free(struct records *records)
     for (size_t i = 0; i < records->count; i++)
         free((void *)records->list[i].headers);
     free(records->list);
+    json_release(&records->document);
 }
 
 static bool read_text(struct json_object *object, const char *name, const char **text,
@@ -140,12 +139,16 @@ static bool read_record(const struct exchange *exchange, struct json_object *obj
     return ok;
 }
 
-static bool read_records(const struct exchange *exchange, struct json_object *root,
-                         struct records *records, struct larder_error *error)
+static bool read_records(struct exchange *exchange, struct records *records,
+                         struct larder_error *error)
 {
-    struct json_object *array = json_member(root, "responses");
+    BUFFER(body);
+    if (!exchange_read_body(exchange, exchange->config->limits.size, &body, error) ||
+        !(records->document = json_read(&body, MOST_VALUES, error)))
+        return false;
+    struct json_object *array = json_member(records->document, "responses");
     if (!array)
-        return read_record(exchange, root, records, error);
+        return read_record(exchange, records->document, records, error);
     if (!json_object_is_type(array, json_type_array))
         return fail(error, LARDER_INVALID, "responses must be an array");
     if (json_object_array_length(array) > MOST_RECORDS)
@@ -156,40 +159,24 @@ static bool read_records(const struct exchange *exchange, struct json_object *ro
     return true;
 }
 
-/* Returns the document that the records point into. */
-static struct json_object *read_body(struct exchange *exchange, struct records *records,
-                                     struct larder_error *error)
-{
-    BUFFER(body);
-    if (!exchange_read_body(exchange, exchange->config->limits.size, &body, error))
-        return NULL;
-    struct json_object *root = json_read(&body, MOST_VALUES, error);
-    if (root && !read_records(exchange, root, records, error))
-        json_release(&root);
-    return root;
-}
-
 bool post_failures(struct exchange *exchange, struct larder_error *error)
 {
     AUTO(records_free) struct records records = {0};
-    JSON(root) = read_body(exchange, &records, error);
-    if (!root)
+    if (!read_records(exchange, &records, error))
         return false;
     for (size_t i = 0; i < records.count; i++)
         if (!larder_report_failure(exchange->larder, &records.list[i].key, larder_now(), error))
             return false;
     BUFFER(body);
     buffer_format(&body, "{\"reported\":%zu}", records.count);
-    exchange_answer_json(exchange, 200, &body);
-    return true;
+    return exchange_answer_json(exchange, 200, JSON_TYPE, &body);
 }
 
 bool post_responses(struct exchange *exchange, struct larder_error *error)
 {
     AUTO(records_free) struct records records = {0};
-    JSON(root) = read_body(exchange, &records, error);
     enum larder_state states[MOST_RECORDS];
-    if (!root ||
+    if (!read_records(exchange, &records, error) ||
         !larder_record(exchange->larder, records.list, records.count, larder_now(), states, error))
         return false;
 
@@ -203,7 +190,5 @@ bool post_responses(struct exchange *exchange, struct larder_error *error)
         json_close(&body, '}');
     }
     json_close(&body, ']');
-    json_close(&body, '}');
-    exchange_answer_json(exchange, 200, &body);
-    return true;
+    return exchange_answer_object(exchange, 200, &body);
 }

@@ -30,7 +30,5 @@ bool get_health(struct exchange *exchange, struct larder_error *error)
     json_open(&body, NULL, '{');
     json_put_text(&body, "status", healthy ? "ok" : "unavailable");
     json_put_raw(&body, NULL, caches.data);
-    json_close(&body, '}');
-    exchange_answer_json(exchange, healthy ? 200 : 503, &body);
-    return true;
+    return exchange_answer_object(exchange, healthy ? 200 : 503, &body);
 }

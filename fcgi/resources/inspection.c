@@ -11,11 +11,9 @@ bool get_stats(struct exchange *exchange, struct larder_error *error)
     BUFFER(body);
     /* If that fails, the caches' status says so. */
     indexing_catch_up_if_cheap(exchange->larder, SECOND, error);
-    if (!stats_gather(exchange->larder, &exchange->caller.scope, true, &stats, error) ||
-        !stats_put(exchange->larder, &stats, &body, error))
-        return false;
-    exchange_answer_json(exchange, 200, &body);
-    return true;
+    return stats_gather(exchange->larder, &exchange->caller.scope, true, &stats, error) &&
+           stats_put(exchange->larder, &stats, &body, error) &&
+           exchange_answer_json(exchange, 200, JSON_TYPE, &body);
 }
 
 bool get_metrics(struct exchange *exchange, struct larder_error *error)
@@ -24,19 +22,15 @@ bool get_metrics(struct exchange *exchange, struct larder_error *error)
     if (!exchange->caller.scope.everything)
         return fail(error, LARDER_FORBIDDEN,
                     "metrics cover every origin, so they need the scope *");
-    if (!metrics_put(exchange->larder, &body, error))
-        return false;
-    exchange_answer(exchange, 200, "text/plain; version=0.0.4; charset=utf-8", &body);
-    return true;
+    return metrics_put(exchange->larder, &body, error) &&
+           exchange_answer(exchange, 200, "text/plain; version=0.0.4; charset=utf-8", &body);
 }
 
 bool get_description(struct exchange *exchange, struct larder_error *error)
 {
     struct origin origin;
     BUFFER(body);
-    if (!exchange_origin(exchange, &origin, error) ||
-        !description_put(exchange->larder, &origin, NULL, &body, error))
-        return false;
-    exchange_answer_json(exchange, 200, &body);
-    return true;
+    return exchange_origin(exchange, &origin, error) &&
+           description_put(exchange->larder, &origin, NULL, &body, error) &&
+           exchange_answer_json(exchange, 200, JSON_TYPE, &body);
 }

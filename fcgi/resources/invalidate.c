@@ -72,16 +72,17 @@ static bool carry_out(struct exchange *exchange, const struct event *event,
     return ok && second_ok;
 }
 
-void answer_event(struct exchange *exchange, const struct event *event, const struct manner *manner)
+bool answer_event(struct exchange *exchange, const struct event *event,
+                  struct answer_options options)
 {
-    bool dry_run = manner->dry_run;
     const struct config *config = exchange->config;
     struct larder_error error;
     AUTO(result_free) struct result result = {0};
     struct receipt *receipt = &result.receipt;
-    bool ok = dry_run ? invalidation_dry_run(exchange->larder, event,
-                                             larger(config->deadline, SECOND), receipt, &error)
-                      : carry_out(exchange, event, manner->also, &result, &error);
+    bool ok = options.dry_run
+                  ? invalidation_dry_run(exchange->larder, event, larger(config->deadline, SECOND),
+                                         receipt, &error)
+                  : carry_out(exchange, event, options.also, &result, &error);
     if (result.unfinished_id)
         buffer_format(&exchange->headers, "Location: %s/invalidations/%" PRId64 "\r\n",
                       config->mount, result.unfinished_id);
@@ -91,20 +92,18 @@ void answer_event(struct exchange *exchange, const struct event *event, const st
         invalidation_explain(exchange->larder, event, &exchange->caller.scope, receipt);
         json_open(&body, NULL, '{');
     }
-    if (ok && manner->put) {
-        manner->put(&body, receipt, manner->context);
+    if (ok && options.put) {
+        options.put(&body, receipt, event, options.context);
     } else if (ok || receipt->outcome.id) {
-        receipt_put(&body, receipt, event, dry_run);
+        receipt_put(&body, receipt, event, options.dry_run);
         if (result.also_id)
             json_put_number(&body, "also", result.also_id);
     }
-    if (ok) {
-        json_close(&body, '}');
-        exchange_answer_json(exchange, receipt->outcome.progress == LARDER_PENDING ? 202 : 200,
-                             &body);
-    } else {
-        exchange_fail(exchange, &error, &body);
-    }
+    if (ok)
+        return exchange_answer_object(
+            exchange, receipt->outcome.progress == LARDER_PENDING ? 202 : 200, &body);
+    exchange_fail(exchange, &error, &body);
+    return true;
 }
 
 static bool read_event(struct exchange *exchange, struct event *event, struct larder_error *error)
@@ -122,14 +121,11 @@ bool post_invalidate(struct exchange *exchange, struct larder_error *error)
     if (!parameters_flag(exchange, "dry-run", &dry_run, error) ||
         !read_event(exchange, &event, error))
         return false;
-    if (scope_restrict(&exchange->caller.scope, &event, error)) {
-        if (!refresh_via_check(exchange->config, &event, error))
-            return false;
-        answer_event(exchange, &event, &(struct manner){.dry_run = dry_run});
-    } else {
-        BUFFER(members);
-        json_put_strings(&members, "ignored", &event.ignored);
-        exchange_fail(exchange, error, &members);
-    }
+    if (scope_restrict(&exchange->caller.scope, &event, error))
+        return refresh_via_check(exchange->config, &event, error) &&
+               answer_event(exchange, &event, (struct answer_options){.dry_run = dry_run});
+    BUFFER(members);
+    json_put_strings(&members, "ignored", &event.ignored);
+    exchange_fail(exchange, error, &members);
     return true;
 }

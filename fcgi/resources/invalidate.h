@@ -4,15 +4,16 @@
 #include "engine/services/invalidation.h"
 #include "fcgi/routes.h"
 
-struct manner {
+struct answer_options {
     bool dry_run;
     /* Writes a success's members in place of the usual ones, or is NULL. */
-    void (*put)(struct buffer *out, const struct receipt *receipt, const void *context);
+    void (*put)(struct buffer *out, const struct receipt *receipt, const struct event *event,
+                const void *context);
     const void *context;
     /* A second event that the answer must be true of too, or NULL. */
     const struct event *also;
 };
 
-/* For any route in: carries out an event whose scope has been checked, and answers. */
-void answer_event(struct exchange *exchange, const struct event *event,
-                  const struct manner *manner);
+/* For any route in: carries out an event whose scope has been checked. It always answers. */
+bool answer_event(struct exchange *exchange, const struct event *event,
+                  struct answer_options options);

@@ -10,7 +10,7 @@ enum {
     MOST_PAGE_BYTES = 4 << 20
 };
 
-struct page {
+struct journal_page {
     const struct caller *caller;
     struct buffer *body;
     int64_t room;
@@ -20,7 +20,7 @@ struct page {
 
 static bool add_entry(void *context, const struct entry *entry, const struct event *event)
 {
-    struct page *page = context;
+    struct journal_page *page = context;
     page->more = page->room == 0 || page->body->length > MOST_PAGE_BYTES;
     if (page->more)
         return false;
@@ -35,8 +35,7 @@ static bool add_entry(void *context, const struct entry *entry, const struct eve
 bool get_invalidations(struct exchange *exchange, struct larder_error *error)
 {
     BUFFER(body);
-    BUFFER(next);
-    struct page page = {&exchange->caller, &body, 100, 0, false};
+    struct journal_page page = {&exchange->caller, &body, 100, 0, false};
     int64_t before = INT64_MAX;
     json_open(&body, NULL, '{');
     json_open(&body, "invalidations", '[');
@@ -45,20 +44,15 @@ bool get_invalidations(struct exchange *exchange, struct larder_error *error)
         !invalidation_history(exchange->larder, &exchange->caller.scope, before - 1, 1, add_entry,
                               &page, error))
         return false;
-    json_close(&body, ']');
-    parameters_link(exchange, "before", &next);
-    buffer_format(&next, "%" PRId64, page.last_id);
-    json_put_text(&body, "next", page.more ? next.data : NULL);
-    json_close(&body, '}');
-    body.failed |= next.failed;
-    exchange_answer_json(exchange, 200, &body);
-    return true;
+    char last[24];
+    snprintf(last, sizeof last, "%" PRId64, page.last_id);
+    return parameters_answer_page(exchange, &body, "before", page.more ? last : NULL);
 }
 
 bool get_invalidation(struct exchange *exchange, struct larder_error *error)
 {
     BUFFER(body);
-    struct page page = {&exchange->caller, &body, 1, 0, false};
+    struct journal_page page = {&exchange->caller, &body, 1, 0, false};
     int64_t id;
     if (slice_number(exchange->argument, &id) &&
         !invalidation_history(exchange->larder, &exchange->caller.scope, id, id, add_entry, &page,
@@ -66,6 +60,5 @@ bool get_invalidation(struct exchange *exchange, struct larder_error *error)
         return false;
     if (!page.last_id)
         return fail(error, LARDER_NOT_FOUND, "there is no such invalidation within your scope");
-    exchange_answer_json(exchange, 200, &body);
-    return true;
+    return exchange_answer_json(exchange, 200, JSON_TYPE, &body);
 }

@@ -2,7 +2,6 @@
  * The requests of existing purge plugins: PURGE, BAN, PURGEKEYS, GET /purge/... and Fastly's API.
  */
 #include <inttypes.h>
-#include <stdio.h>
 
 #include "engine/legacy/origins.h"
 #include "engine/services/indexing.h"
@@ -15,30 +14,27 @@ static bool read_purge(struct exchange *exchange, struct plugin_purge *asked,
     BUFFER(headers);
     BUFFER(body);
     exchange_headers(exchange, &headers);
-    struct legacy_request request = {exchange->method, exchange->argument.data, &headers, &body};
+    struct legacy_request request = {exchange->method, exchange->argument.data, &headers, &body,
+                                     &exchange->config->tag_headers};
     return exchange_read_body(exchange, exchange->config->limits.size, &body, error) &&
-           legacy_read(&request, &exchange->config->tag_headers, asked, error);
+           legacy_read(&request, asked, error);
 }
 
-struct purge {
-    const struct plugin_purge *asked;
-    const struct event *event;
-};
-
 /* Fastly's clients expect the id as a string: once, or for each key. */
-static void put_fastly(struct buffer *out, const struct receipt *receipt, const void *context)
+static void put_fastly(struct buffer *out, const struct receipt *receipt, const struct event *event,
+                       const void *context)
 {
-    const struct purge *purge = context;
+    const struct plugin_purge *asked = context;
     char id[24];
     snprintf(id, sizeof id, "%" PRId64, receipt->outcome.id);
-    if (purge->asked->answer == ANSWER_FASTLY_KEYS) {
-        EACH_STRING (key, &purge->asked->groups)
+    if (asked->answer == ANSWER_FASTLY_KEYS) {
+        EACH_STRING (key, &asked->groups)
             json_put_text(out, key, id);
     } else {
         json_put_text(out, "status", "ok");
         json_put_text(out, "id", id);
-        if (purge->event->ignored.length)
-            json_put_strings(out, "ignored", &purge->event->ignored);
+        if (event->ignored.length)
+            json_put_strings(out, "ignored", &event->ignored);
         receipt_put_shortfall(out, receipt);
     }
 }
@@ -53,9 +49,7 @@ static bool make_event(const struct exchange *exchange, const struct plugin_purg
          !listing_origins(exchange->larder, &known, error)) ||
         !legacy_event(asked, scope, &known, &exchange->config->limits, event, error))
         return false;
-    /* Only the soft forms do not purge. */
-    event->soft = !asked->purge && clients_honour_soft(&exchange->caller.clients, event);
-    event->refresh = clients_refresh(&exchange->caller.clients, event);
+    clients_apply_settings(&exchange->caller.clients, event);
     return twins_add(&exchange->caller.clients, event, queries, error);
 }
 
@@ -104,9 +98,8 @@ bool legacy_purge(struct exchange *exchange, struct larder_error *error)
     if (!read_purge(exchange, &asked, error) || !await_origins(exchange, &asked, error) ||
         !make_event(exchange, &asked, &event, &queries, error))
         return false;
-    answer_event(exchange, &event,
-                 &(struct manner){.put = asked.answer == ANSWER_PLAIN ? NULL : put_fastly,
-                                  .context = &(struct purge){&asked, &event},
-                                  .also = &queries});
-    return true;
+    struct answer_options options = {.put = asked.answer == ANSWER_PLAIN ? NULL : put_fastly,
+                                     .context = &asked,
+                                     .also = &queries};
+    return answer_event(exchange, &event, options);
 }

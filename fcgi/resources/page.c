@@ -2,10 +2,24 @@
 #include "fcgi/routes.h"
 #include "page_files.h"
 
-static bool answer_file(struct exchange *exchange, enum page_file file, const char *type)
+#define FOLDER "fcgi/page"
+
+bool get_page(struct exchange *exchange, struct larder_error *error)
 {
+    const char *target = exchange->target + strlen(exchange->config->mount);
+    struct slice path = {target, strcspn(target, "?")};
+    if (slice_is(path, "/"))
+        path = slice_of("/index.html");
+    const struct embedded *file = page_files;
+    while (!slice_equal(slice_of(file->path + strlen(FOLDER)), path))
+        if (++file == page_files + PAGE_FILE_COUNT)
+            return fail(error, LARDER_NOT_FOUND, "the page has no such module");
+
+    const char *type = text_ends(file->path, ".html")  ? "text/html; charset=utf-8"
+                       : text_ends(file->path, ".css") ? "text/css; charset=utf-8"
+                                                       : "text/javascript; charset=utf-8";
     BUFFER(body);
-    buffer_add_text(&body, page_files[file].text);
+    buffer_add_text(&body, file->text);
     exchange_add_header(
         exchange, "Content-Security-Policy",
         "default-src 'none'; script-src 'self'; style-src 'self'; connect-src 'self'; "
@@ -13,36 +27,7 @@ static bool answer_file(struct exchange *exchange, enum page_file file, const ch
     exchange_add_header(exchange, "Referrer-Policy", "no-referrer");
     /* The site shares our origin, so a page of it that opened this one could read the token. */
     exchange_add_header(exchange, "Cross-Origin-Opener-Policy", "noopener-allow-popups");
-    exchange_answer(exchange, 200, type, &body);
-    return true;
-}
-
-bool get_page(struct exchange *exchange, struct larder_error *error)
-{
-    (void)error;
-    return answer_file(exchange, PAGE_INDEX_HTML, "text/html; charset=utf-8");
-}
-
-bool get_page_style(struct exchange *exchange, struct larder_error *error)
-{
-    (void)error;
-    return answer_file(exchange, PAGE_PAGE_CSS, "text/css; charset=utf-8");
-}
-
-bool get_page_script(struct exchange *exchange, struct larder_error *error)
-{
-    (void)error;
-    return answer_file(exchange, PAGE_PAGE_JS, "text/javascript; charset=utf-8");
-}
-
-bool get_page_module(struct exchange *exchange, struct larder_error *error)
-{
-    static const char folder[] = "fcgi/page/page-modules/";
-    for (enum page_file file = 0; file < PAGE_FILE_COUNT; file++)
-        if (text_starts(page_files[file].path, folder) &&
-            slice_equal(slice_of(page_files[file].path + strlen(folder)), exchange->argument))
-            return answer_file(exchange, file, "text/javascript; charset=utf-8");
-    return fail(error, LARDER_NOT_FOUND, "the page has no such module");
+    return exchange_answer(exchange, 200, type, &body);
 }
 
 /* The page's links are relative, and need the slash. */
@@ -50,6 +35,5 @@ bool get_mount(struct exchange *exchange, struct larder_error *error)
 {
     (void)error;
     buffer_format(&exchange->headers, "Location: %s/\r\n", exchange->config->mount);
-    exchange_answer(exchange, 308, "text/plain", &(struct buffer){0});
-    return true;
+    return exchange_answer(exchange, 308, "text/plain", &(struct buffer){0});
 }

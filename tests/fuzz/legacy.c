@@ -43,10 +43,11 @@ bool fuzz_legacy(struct slice input)
     if (blank)
         buffer_add(&body, blank + 2, input.length - (size_t)(blank + 2 - input.data));
 
-    struct legacy_request request = {buffer_text(&method), buffer_text(&target), &headers, &body};
+    struct legacy_request request = {buffer_text(&method), buffer_text(&target), &headers, &body,
+                                     &sample_config()->tag_headers};
     struct larder_error error = {0};
     PLUGIN_PURGE(asked);
-    if (!legacy_read(&request, &sample_config()->tag_headers, &asked, &error)) {
+    if (!legacy_read(&request, &asked, &error)) {
         require_refusal(&error);
         return false;
     }

@@ -131,9 +131,10 @@ static void requests(void **state)
         struct larder_error error = {0};
         headers_from(&headers, item->headers);
         MUST(scope_parse(&scope, item->scope, &error));
-        struct legacy_request request = {item->method, item->target, &headers, &nothing};
+        struct legacy_request request = {item->method, item->target, &headers, &nothing,
+                                         &config->tag_headers};
         bool ok =
-            legacy_read(&request, &config->tag_headers, &asked, &error) &&
+            legacy_read(&request, &asked, &error) &&
             legacy_event(&asked, &scope, legacy_needs_origins(&asked, &scope) ? &known : &nothing,
                          &config->limits, &event, &error);
         CHECK((ok ? LARDER_OK : error.code) == item->code, "%s %s: %s", item->target, item->headers,
