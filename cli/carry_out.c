@@ -9,7 +9,6 @@
 #include "cli/refill.h"
 #include "engine/base/log.h"
 #include "engine/config/refresh_via.h"
-#include "engine/config/values.h"
 #include "engine/services/invalidation.h"
 
 static void name_actor(char *actor, size_t size)
@@ -69,19 +68,12 @@ static bool print_receipt(const struct invocation *invocation, const struct rece
     return true;
 }
 
-bool carry_out_timeout(const struct invocation *invocation, larder_time *timeout,
-                       struct larder_error *error)
-{
-    const char *given = option(invocation, "timeout");
-    return value_duration(given ? given : "5m", timeout, error) || fail_within(error, "--timeout");
-}
-
 bool carry_out(const struct invocation *invocation, const struct event *event,
                struct larder_error *error)
 {
     struct larder *larder = invocation->larder;
-    larder_time timeout;
-    if (!carry_out_timeout(invocation, &timeout, error) ||
+    larder_time timeout = DEFAULT_TIMEOUT;
+    if (!option_read(invocation, "timeout", value_duration, &timeout, error) ||
         !refresh_via_check(larder->config, event, error))
         return false;
 

@@ -1,11 +1,10 @@
 /* Runs an event on behalf of a command, and prints what came of it. */
 #pragma once
 
-#include "cli/command.h"
+#include "cli/options.h"
 
-/* --timeout, or its default. */
-bool carry_out_timeout(const struct invocation *invocation, larder_time *timeout,
-                       struct larder_error *error);
+#define DEFAULT_TIMEOUT (5 * MINUTE)
+
 /* Invalidates, or with --dry-run counts, and prints the outcome. */
 bool carry_out(const struct invocation *invocation, const struct event *event,
                struct larder_error *error);

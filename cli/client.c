@@ -35,6 +35,7 @@ void http_client_free(struct http_client *client)
     curl_easy_cleanup(client->easy);
     curl_slist_free_all(client->fields);
     curl_slist_free_all(client->route);
+    buffer_free(&client->url);
     buffer_free(&client->headers);
     buffer_free(&client->body);
 }
@@ -73,8 +74,9 @@ bool http_client_go_direct(struct http_client *client, const char *address,
 bool http_client_call(struct http_client *client, const struct uri *uri, const char *document,
                       larder_time timeout, struct larder_error *error)
 {
-    BUFFER(url);
-    uri_add(&url, uri);
+    struct buffer *url = &client->url;
+    buffer_cut(url, 0);
+    uri_add(url, uri);
     buffer_cut(&client->headers, 0);
     buffer_cut(&client->body, 0);
     client->size = client->status = 0;
@@ -84,11 +86,11 @@ bool http_client_call(struct http_client *client, const struct uri *uri, const c
     else
         curl_easy_setopt(client->easy, CURLOPT_HTTPGET, 1L);
     client->result =
-        url.failed ? CURLE_OUT_OF_MEMORY : curl_easy_setopt(client->easy, CURLOPT_URL, url.data);
+        url->failed ? CURLE_OUT_OF_MEMORY : curl_easy_setopt(client->easy, CURLOPT_URL, url->data);
     if (client->result == CURLE_OK)
         client->result = curl_easy_perform(client->easy);
     if (client->result != CURLE_OK)
-        return fail(error, LARDER_FAILED, "%s: %s", buffer_text(&url),
+        return fail(error, LARDER_FAILED, "%s: %s", buffer_text(url),
                     curl_easy_strerror(client->result));
     curl_easy_getinfo(client->easy, CURLINFO_RESPONSE_CODE, &client->status);
     return true;

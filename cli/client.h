@@ -9,7 +9,8 @@
 struct http_client {
     CURL *easy;
     struct curl_slist *fields, *route;
-    /* The latest answer. */
+    /* The latest call. */
+    struct buffer url;
     long status;
     struct buffer headers;
     struct buffer body; /* no more than its first 64 MiB */

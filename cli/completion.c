@@ -1,9 +1,9 @@
 #include "cli/completion.h"
 
-#include "cli/command_table.h"
+#include "cli/command.h"
 
 /* What the finished words amount to. */
-struct line {
+struct command_line {
     const char *first;
     const struct command *command;
     const struct option_spec *open; /* the option whose value comes next */
@@ -20,13 +20,13 @@ static const struct option_spec *find_in(const struct option_spec *spec, struct 
     return NULL;
 }
 
-static const struct option_spec *find_option(const struct line *line, struct slice word)
+static const struct option_spec *find_option(const struct command_line *line, struct slice word)
 {
     const struct option_spec *own = line->command ? find_in(line->command->options, word) : NULL;
     return own ? own : find_in(common_options, word);
 }
 
-static void read_word(struct line *line, const char *word)
+static void read_word(struct command_line *line, const char *word)
 {
     int length;
     if (line->open) {
@@ -69,24 +69,22 @@ static void offer_options(const char *typed, const struct option_spec *spec)
 static void offer_commands(const char *typed, const char *family)
 {
     BUFFER(offered);
-    for (const struct command_group *group = command_groups; group->heading; group++) {
-        for (const struct command *const *command = group->commands; *command; command++) {
-            const char *name = family ? command_member(*command, family) : (*command)->name;
-            char word[64];
-            if (!name)
-                continue;
-            snprintf(word, sizeof word, "%.*s", (int)strcspn(name, " "), name);
-            if (!strings_contain(&offered, word))
-                offer(typed, "", slice_of(word),
-                      strchr(name, ' ') ? group->heading : (*command)->summary);
-            strings_add(&offered, word);
-        }
+    for (const struct command_row *row = commands; row->command; row++) {
+        const char *name = family ? command_member(row->command, family) : row->command->name;
+        char word[64];
+        if (!name)
+            continue;
+        snprintf(word, sizeof word, "%.*s", (int)strcspn(name, " "), name);
+        if (!strings_contain(&offered, word))
+            offer(typed, "", slice_of(word),
+                  strchr(name, ' ') ? row->heading : row->command->summary);
+        strings_add(&offered, word);
     }
 }
 
 void completion_print(int count, char **words)
 {
-    struct line line = {0};
+    struct command_line line = {0};
     for (int i = 0; i < count - 1; i++)
         read_word(&line, words[i]);
     const char *typed = count ? words[count - 1] : "", *equals = strchr(typed, '=');

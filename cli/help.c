@@ -1,6 +1,5 @@
 #include "cli/help.h"
 
-#include "cli/command_table.h"
 #include "cli/spelling.h"
 
 enum {
@@ -43,16 +42,14 @@ void help_print_commands(FILE *out, const char *family)
 {
     fprintf(out, "Usage: larder [-c FILE] [--json] COMMAND [ARGUMENT...]\n%s",
             *family ? "" : examples);
-    for (const struct command_group *group = command_groups; group->heading; group++) {
-        bool headed = false;
-        for (const struct command *const *command = group->commands; *command; command++) {
-            if (*family && !command_member(*command, family))
-                continue;
-            if (!headed)
-                fprintf(out, "\n%s:\n", group->heading);
-            headed = true;
-            fprintf(out, "  %-*s %s\n", NAME_WIDTH, (*command)->name, (*command)->summary);
-        }
+    const char *heading = "";
+    for (const struct command_row *row = commands; row->command; row++) {
+        if (*family && !command_member(row->command, family))
+            continue;
+        if (!text_equal(heading, row->heading))
+            fprintf(out, "\n%s:\n", row->heading);
+        heading = row->heading;
+        fprintf(out, "  %-*s %s\n", NAME_WIDTH, row->command->name, row->command->summary);
     }
     fputs("\nOptions:\n", out);
     print_options(out, common_options);
@@ -77,11 +74,11 @@ static const char *likeliest(const char *first, const char *second, struct buffe
     for (size_t i = 0; i < COUNT(synonyms); i++)
         if (text_equal(one.typed, synonyms[i].word))
             return synonyms[i].command;
-    const struct command *command;
-    for (size_t i = 0; (command = command_at(i)); i++) {
-        strings_add_bytes(families, command->name, strcspn(command->name, " "));
-        if (*second && strchr(command->name, ' '))
-            spelling_consider(&two, command->name);
+    for (const struct command_row *row = commands; row->command; row++) {
+        const char *name = row->command->name;
+        strings_add_bytes(families, name, strcspn(name, " "));
+        if (*second && strchr(name, ' '))
+            spelling_consider(&two, name);
     }
     if (two.closest || command_is_family(first))
         return two.closest;

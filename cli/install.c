@@ -2,6 +2,7 @@
 
 #include <errno.h>
 #include <fcntl.h>
+#include <grp.h>
 #include <pwd.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -9,7 +10,6 @@
 #include <unistd.h>
 
 #include "cli/output.h"
-#include "cli/service_units.h"
 #include "engine/base/digest.h"
 #include "engine/base/files.h"
 #include "engine/base/log.h"
@@ -19,6 +19,8 @@
 /* Of deploy/larder.conf, which the package installs and which names no cache. */
 #define SAMPLE_DIGEST "2a244664200dd1ae82acd1535ed74404"
 #define TOKEN_NAME "wordpress"
+/* What deploy/larder.service has. */
+#define UNIT_USER "www-data"
 
 static bool is_sample(const char *path)
 {
@@ -102,36 +104,28 @@ static struct larder *open_state(const char *config_path, struct stat *state,
 }
 
 /* For the plugin, which runs as the owner of the state directory, as the web server does. */
-static bool write_token(const char *config_path, const char *path, const struct buffer *origins,
-                        struct larder_error *error)
+static bool write_token(struct larder *larder, const char *path, const struct buffer *origins,
+                        uid_t owner, struct larder_error *error)
 {
     SCOPE(scope);
     BUFFER(secret);
     EACH_STRING (origin, origins)
         if (!scope_add(&scope, slice_of(origin), error))
             return false;
-    struct stat state;
-    struct larder *larder = open_state(config_path, &state, error);
-    bool made = larder && tokens_add(larder, TOKEN_NAME, &scope, &secret, error);
-    larder_close(larder);
+    if (!tokens_add(larder, TOKEN_NAME, &scope, &secret, error))
+        return false;
     buffer_add_byte(&secret, '\n');
-    return made && buffer_ok(&secret, error) &&
-           replace_file(path, &secret, 0640, getpwuid(state.st_uid), error);
+    return buffer_ok(&secret, error) && replace_file(path, &secret, 0640, getpwuid(owner), error);
 }
 
 /* The site's address may have changed since the token was made, or the database been removed. */
-static bool check_token(const char *config_path, const char *path, const struct buffer *origins,
+static bool check_token(struct larder *larder, const char *path, const struct buffer *origins,
                         struct larder_error *error)
 {
     BUFFER(secret);
     AUTO(caller_free) struct caller caller = {0};
-    struct stat state;
-    struct larder *larder =
-        text_load(path, 4096, &secret, error) ? open_state(config_path, &state, error) : NULL;
-    bool known =
-        larder && tokens_check(larder, slice_trim(slice_of_buffer(&secret)), &caller, error);
-    larder_close(larder);
-    if (!known)
+    if (!text_load(path, 4096, &secret, error) ||
+        !tokens_check(larder, slice_trim(slice_of_buffer(&secret)), &caller, error))
         return false;
     EACH_STRING (origin, origins) {
         URI(uri);
@@ -151,7 +145,12 @@ static void provide_token(const char *config_path, const struct buffer *origins)
     buffer_add_text(&path, "/" TOKEN_NAME ".token");
     const char *file = buffer_text(&path);
     bool keeps = exists(file);
-    if ((keeps ? check_token : write_token)(config_path, file, origins, &error)) {
+    struct stat state;
+    struct larder *larder = open_state(config_path, &state, &error);
+    bool ok = larder && (keeps ? check_token(larder, file, origins, &error)
+                               : write_token(larder, file, origins, state.st_uid, &error));
+    larder_close(larder);
+    if (ok) {
         print_safely("%s for the plugin in %s.", keeps ? "Kept the token" : "Wrote a token", file);
         return;
     }
@@ -182,7 +181,7 @@ static void find_deployed_files(struct buffer *directory)
     }
 }
 
-static const struct server {
+static const struct server_steps {
     const char *name, *service;
     const char *instruction, *wordpress_instruction;
     const char *before, *after; /* a file's path, in the line that includes it */
@@ -204,7 +203,7 @@ static const struct server {
 };
 
 /* Outside Debian there is no a2enmod, and the services have other names. */
-static struct server as_installed(struct server server, const struct draft *draft)
+static struct server_steps as_installed(struct server_steps server, const struct draft *draft)
 {
     EACH_STRING (source, &draft->sources) {
         if (text_equal(server.name, "nginx") && strstr(source, "/openresty/"))
@@ -221,13 +220,43 @@ static struct server as_installed(struct server server, const struct draft *draf
     return server;
 }
 
-static void print_includes(const struct server *server, const char *directory, bool wordpress)
+static void print_includes(const struct server_steps *server, const char *directory, bool wordpress)
 {
     printf("\n%s\n", wordpress ? server->wordpress_instruction : server->instruction);
     struct slice files = slice_of(wordpress ? server->wordpress_files : server->files), file;
     while (slice_next(&files, " ", &file))
         print_safely("    %s%s/%.*s%s", server->before, directory, (int)file.length, file.data,
                      server->after);
+}
+
+static void add_user(struct buffer *lines, const char *user)
+{
+    const struct passwd *entry = getpwnam(user);
+    const struct group *group = entry ? getgrgid(entry->pw_gid) : NULL;
+    buffer_format(lines, "User=%s%cGroup=%s%c", user, 0, group ? group->gr_name : user, 0);
+}
+
+/* The systemd units are written for Debian's user and paths. */
+static void print_unit_overrides(const struct draft *draft)
+{
+    BUFFER(lines);
+    struct larder_error ignored;
+    const char *user = strings_at(&draft->users, 0);
+    if (*user && !text_equal(user, UNIT_USER))
+        add_user(&lines, user);
+    AUTO(config_release)
+    struct config *config = config_parse("larder.conf", buffer_text(&draft->settings), &ignored);
+    for (size_t i = 0; config && i < config->cache_count; i++) {
+        const struct cache *cache = &config->caches[i];
+        if (cache_is_foreign(cache) && !draft_unit_may_write(cache->path))
+            buffer_format(&lines, "ReadWritePaths=\"%s\"%c", cache->path, 0);
+    }
+    if (!lines.length)
+        return;
+    puts("\nRun `systemctl edit larder` and `systemctl edit larder-expire`, and add to each:\n"
+         "    [Service]");
+    EACH_STRING (line, &lines)
+        print_safely("    %s", line);
 }
 
 static void print_steps(const struct draft *draft, const struct site_options *options)
@@ -237,7 +266,7 @@ static void print_steps(const struct draft *draft, const struct site_options *op
     find_deployed_files(&directory);
     for (size_t i = 0; i < COUNT(servers); i++) {
         if (strings_contain(&draft->servers, servers[i].name)) {
-            struct server server = as_installed(servers[i], draft);
+            struct server_steps server = as_installed(servers[i], draft);
             print_includes(&server, buffer_text(&directory), options->wordpress);
             buffer_format(&services, " %s", server.service);
         }
@@ -250,7 +279,7 @@ static void print_steps(const struct draft *draft, const struct site_options *op
     if (draft->offers_fence)
         puts(
             "\nIf your origin is ever slow, add a fence too. The comments in larder.conf say how.");
-    service_units_print_overrides(draft);
+    print_unit_overrides(draft);
     puts("\nThen load both, and prove that a purge works:");
     print_safely("    systemctl restart larder && systemctl reload%s", buffer_text(&services));
     print_safely("    larder check --live %s/",

@@ -3,11 +3,10 @@
 #include <stdlib.h>
 #include <unistd.h>
 
-#include "cli/command_table.h"
 #include "cli/completion.h"
 #include "cli/help.h"
+#include "cli/output.h"
 #include "cli/process.h"
-#include "cli/progress.h"
 #include "engine/base/log.h"
 #include "engine/services/indexing.h"
 
@@ -15,9 +14,9 @@ enum {
     EXIT_MISUSE = 2
 };
 
-static bool run(struct invocation *invocation, struct larder_error *error)
+static bool run(const struct command *command, struct invocation *invocation,
+                struct larder_error *error)
 {
-    const struct command *command = invocation->command;
     int count = invocation->operand_count;
     if (count < command->least_operands ||
         (command->most_operands >= 0 && count > command->most_operands))
@@ -57,7 +56,6 @@ int main(int argc, char **argv)
 {
     AUTO(invocation_free) struct invocation invocation = {0};
     struct larder_error error;
-    bool help = false;
     process_obey_signals();
     if (argc > 1 && text_equal(argv[1], "--complete")) {
         completion_print(argc - 2, argv + 2);
@@ -65,7 +63,7 @@ int main(int argc, char **argv)
     }
     log_set_level(LOG_WARNINGS);
     db_tune_process();
-    if (!options_parse(&invocation, argc, argv, &help, &error))
+    if (!options_parse(&invocation, false, NULL, argc, argv, &error))
         return report(&error);
 
     bool asked = invocation.operand_count && text_equal(invocation.operands[0], "help");
@@ -74,27 +72,28 @@ int main(int argc, char **argv)
     int available = invocation.operand_count - naming, words = 0;
     const char *word = available ? name[0] : "";
     const char *second = available > 1 && *name[1] != '-' ? name[1] : "";
-    invocation.command = command_find(word, second, &words);
+    const struct command *command = command_find(word, second, &words);
     bool family = command_is_family(word);
     if (*word && !words && !text_equal(word, "help") && (!family || *second)) {
         help_unknown_command(word, second, &error);
         return report(&error);
     }
-    help |= asked;
     /* getopt skips one word, which is the last of the command's name. */
     int skipped = naming + (words ? words - 1 : 0);
-    if (*word && !options_parse(&invocation, invocation.operand_count - skipped,
-                                invocation.operands + skipped, &help, &error))
+    if (*word &&
+        !options_parse(&invocation, command, command ? command->options : NULL,
+                       invocation.operand_count - skipped, invocation.operands + skipped, &error))
         return report(&error);
 
+    bool help = asked || option(&invocation, "help");
     if (option(&invocation, "version")) {
         printf("larder %s\n", larder_version());
-    } else if (!invocation.command) {
+    } else if (!command) {
         help_print_commands(help ? stdout : stderr, family ? word : "");
         return help ? EXIT_SUCCESS : EXIT_MISUSE;
     } else if (help) {
-        help_print_command(invocation.command);
-    } else if (!run(&invocation, &error)) {
+        help_print_command(command);
+    } else if (!run(command, &invocation, &error)) {
         return report(&error);
     }
     return EXIT_SUCCESS;

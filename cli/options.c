@@ -1,6 +1,7 @@
+#include "cli/options.h"
+
 #include <getopt.h>
 
-#include "cli/command.h"
 #include "cli/spelling.h"
 
 enum {
@@ -38,6 +39,13 @@ void option_values(const struct invocation *invocation, const char *name, struct
     EACH_HEADER (given, &invocation->options)
         if (text_equal(given.name, name))
             strings_add(values, given.value);
+}
+
+bool option_read(const struct invocation *invocation, const char *name, setting_parser *parse,
+                 void *slot, struct larder_error *error)
+{
+    const char *given = option(invocation, name);
+    return !given || parse(given, slot, error) || fail_within(error, "--%s", name);
 }
 
 /* The options, as getopt_long() wants them. */
@@ -83,15 +91,13 @@ static bool fail_unknown(const struct option *table, const char *given, struct l
                : fail(error, LARDER_INVALID, "unknown option %.100s", given);
 }
 
-bool options_parse(struct invocation *invocation, int argc, char **argv, bool *help,
-                   struct larder_error *error)
+bool options_parse(struct invocation *invocation, bool is_named, const struct option_spec *own,
+                   int argc, char **argv, struct larder_error *error)
 {
-    const struct command *command = invocation->command;
     struct known_options known = {0};
-    /* Before the command is known, parsing stops at the first word, which names it. */
-    snprintf(known.letters, sizeof known.letters, "%s", command ? ":" : "+:");
+    snprintf(known.letters, sizeof known.letters, "%s", is_named ? ":" : "+:");
     add_options(&known, common_options);
-    add_options(&known, command ? command->options : NULL);
+    add_options(&known, own);
 
     optind = opterr = 0;
     for (int code; (code = getopt_long(argc, argv, known.letters, known.table, NULL)) != -1;) {
@@ -111,8 +117,6 @@ bool options_parse(struct invocation *invocation, int argc, char **argv, bool *h
             invocation->config_path = optarg;
         } else if (text_equal(name, "json")) {
             invocation->json = true;
-        } else if (text_equal(name, "help")) {
-            *help = true;
         } else {
             strings_add(&invocation->options, name);
             strings_add(&invocation->options, optarg ? optarg : "");

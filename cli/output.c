@@ -5,6 +5,8 @@
 #include <stdio.h>
 #include <stdlib.h>
 
+#include "engine/base/clock.h"
+
 enum {
     MOST_COLUMNS = 12
 };
@@ -23,25 +25,20 @@ struct short_text size_text(int64_t bytes)
     return result;
 }
 
-static struct short_text span_text_short(larder_time span)
+struct short_text relative_text(larder_time instant, larder_time now)
 {
     static const struct {
         larder_time size;
         const char *name;
     } units[] = {{DAY, "d"}, {HOUR, "h"}, {MINUTE, "m"}, {SECOND, "s"}};
     struct short_text result;
+    larder_time span = imaxabs(instant - now);
     size_t i = 0;
     while (i + 1 < COUNT(units) && span < 2 * units[i].size)
         i++;
-    snprintf(result.text, sizeof result.text, "%" PRId64 "%s", span / units[i].size, units[i].name);
-    return result;
-}
-
-struct short_text relative_text(larder_time instant, larder_time now)
-{
-    struct short_text result;
-    snprintf(result.text, sizeof result.text, instant > now ? "in %.20s" : "%.20s ago",
-             span_text_short(imaxabs(instant - now)).text);
+    snprintf(result.text, sizeof result.text,
+             instant > now ? "in %" PRId64 "%s" : "%" PRId64 "%s ago", span / units[i].size,
+             units[i].name);
     return result;
 }
 
@@ -161,4 +158,22 @@ bool table_print(const struct table *table, struct larder_error *error)
         }
     }
     return true;
+}
+
+void progress_show(const char *what, int64_t count)
+{
+    static larder_time next;
+    static bool shown;
+    larder_time now = clock_steady();
+    if (!what) {
+        if (shown)
+            fputs("\r\033[K", stderr);
+        shown = false;
+    } else if (!next) {
+        next = now + SECOND / 2;
+    } else if (now >= next) {
+        fprintf(stderr, "\r%s: %" PRId64 "\033[K", what, count);
+        next = now + SECOND / 10;
+        shown = true;
+    }
 }

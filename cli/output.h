@@ -44,3 +44,9 @@ struct table table_new(const char *headings);
 void table_free(struct table *table);
 void table_cell(struct table *table, const char *format, ...) PRINTF(2, 3);
 bool table_print(const struct table *table, struct larder_error *error);
+
+/*
+ * A line on the terminal that says how long work is going. Shows nothing for the first half second.
+ * A NULL `what` clears the line.
+ */
+void progress_show(const char *what, int64_t count);

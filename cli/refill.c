@@ -4,7 +4,6 @@
 #include <unistd.h>
 
 #include "cli/output.h"
-#include "cli/progress.h"
 #include "engine/base/log.h"
 #include "engine/handle/locks.h"
 #include "engine/refresh/refresher.h"

@@ -1,7 +1,7 @@
 /* What `warm` and `--refresh` share: waiting for a run of the queue, and saying what came of it. */
 #pragma once
 
-#include "cli/command.h"
+#include "cli/options.h"
 #include "engine/index/refresh_queue.h"
 
 struct refill {

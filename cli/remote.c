@@ -96,23 +96,20 @@ static bool prepare(struct remote *remote, struct larder_error *error)
 static bool call(struct remote *remote, const struct uri *uri, const char *document,
                  struct larder_error *error)
 {
-    BUFFER(url);
-    uri_add(&url, uri);
     json_release(&remote->answer);
-    if (!buffer_ok(&url, error) ||
-        !http_client_call(&remote->client, uri, document,
+    if (!http_client_call(&remote->client, uri, document,
                           larger(remote->deadline - clock_steady(), SECOND), error))
         return false;
     remote->answer = json_read(&remote->client.body, MOST_VALUES, error);
     const char *detail = json_text(json_member(remote->answer, "detail"));
     if (remote->client.status / 100 != 2)
-        return fail(error, LARDER_FAILED, "%s answered %ld%s%.400s", url.data,
+        return fail(error, LARDER_FAILED, "%s answered %ld%s%.400s", remote->client.url.data,
                     remote->client.status, detail ? ": " : "", detail ? detail : "");
     /* Many sites answer 200 to any path. */
     return !remote->is_larder || json_member(remote->answer, "state") ||
            fail(error, LARDER_FAILED,
-                "%s answered %ld, but not as larder does; is the API mounted there?", url.data,
-                remote->client.status);
+                "%s answered %ld, but not as larder does; is the API mounted there?",
+                remote->client.url.data, remote->client.status);
 }
 
 static bool is_unfinished(const struct remote *remote)
@@ -207,13 +204,14 @@ bool remote_invalidate(const struct invocation *invocation, const struct event *
                        struct larder_error *error)
 {
     AUTO(remote_free) struct remote remote = {0};
+    larder_time timeout = DEFAULT_TIMEOUT;
     bool dry_run = option(invocation, "dry-run");
     BUFFER(document);
-    if (!carry_out_timeout(invocation, &remote.deadline, error) ||
+    if (!option_read(invocation, "timeout", value_duration, &timeout, error) ||
         !read_description(&remote, option(invocation, "gateway"), event, dry_run, error) ||
         !write_event(event, &document, error) || !prepare(&remote, error))
         return false;
-    remote.deadline += clock_steady();
+    remote.deadline = clock_steady() + timeout;
     if (dry_run)
         buffer_add_text(&remote.resource.target,
                         strchr(remote.resource.target.data, '?') ? "&dry-run=1" : "?dry-run=1");

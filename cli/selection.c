@@ -67,20 +67,8 @@ bool selection_read(const struct invocation *invocation, const struct event_limi
     option_values(invocation, "tag", &event->groups);
 
     BUFFER(lists);
-    option_values(invocation, "from", &lists);
-    for (int i = 0; i < invocation->operand_count; i++) {
-        const char *operand = invocation->operands[i];
-        if (text_equal(operand, "-"))
-            strings_add(&lists, operand);
-        else if (group && !event->selectors.length && !strstr(operand, "://"))
-            strings_add(&event->groups, operand);
-        else if (!uri_list_add_one(event, slice_of(operand), error))
-            return fail_within(error, "%.200s", operand);
-    }
-    if (!buffer_ok(&lists, error))
+    if (!uri_list_take_operands(invocation, event, &lists, error))
         return false;
-    if (option(invocation, "column") && !lists.length)
-        return fail(error, LARDER_INVALID, "--column needs --from");
     if (all && (event->selectors.length || lists.length))
         return fail(error, LARDER_INVALID, "--all means every origin, so it takes no URIs");
     if (all && !select_all(invocation->larder, event, error))
@@ -88,8 +76,6 @@ bool selection_read(const struct invocation *invocation, const struct event_limi
     if (!all && !event->selectors.length && !lists.length)
         return fail(error, LARDER_INVALID, "give at least one %s, such as https://example.com%s",
                     group || origin ? "origin" : "URI", group || origin ? ", or --all" : "/page");
-    EACH_STRING (path, &lists)
-        if (!uri_list_read(path, option(invocation, "column"), limits, event, error))
-            return false;
-    return event_check(event, limits, error);
+    return uri_list_read(invocation, &lists, limits, event, error) &&
+           event_check(event, limits, error);
 }

@@ -1,7 +1,7 @@
 /* The options and operands that say which responses a command is about. */
 #pragma once
 
-#include "cli/command.h"
+#include "cli/options.h"
 
 #define SELECTION_SYNOPSIS "[--prefix | --origin | --tag T...] [--all]"
 /* clang-format off */

@@ -13,7 +13,7 @@ enum {
     MOST_COLUMNS = 1024
 };
 
-struct list {
+struct uri_list {
     const char *name;
     const char *text;
     int first_line;
@@ -46,7 +46,7 @@ static bool is_url(const char *text)
 }
 
 /* A space is allowed in a URI, so two together would pass for one that matches nothing. */
-bool uri_list_add_one(struct event *event, struct slice text, struct larder_error *error)
+static bool add_uri(struct event *event, struct slice text, struct larder_error *error)
 {
     text = slice_trim_typed(text);
     for (size_t i = 1; i < text.length; i++)
@@ -91,7 +91,7 @@ static struct row_facts note_row(const struct csv *row, struct layout *layout)
 }
 
 /* A URL that has an unquoted separator makes its row wider than the rest. */
-static bool is_even(const struct list *list, const struct layout *layout, const struct csv *row,
+static bool is_even(const struct uri_list *list, const struct layout *layout, const struct csv *row,
                     struct row_facts facts)
 {
     bool is_title = layout->header_width == 1 && list->number;
@@ -103,7 +103,7 @@ static bool is_even(const struct list *list, const struct layout *layout, const 
            (list->is_csv || row->width >= layout->header_width);
 }
 
-static void survey(const struct list *list, char separator, struct layout *layout)
+static void survey(const struct uri_list *list, char separator, struct layout *layout)
 {
     bool is_named = list->column && !list->number, is_split = false, found_heading = false;
     bool is_evident = separator == '\t' || (separator != '|' && (list->is_csv || list->number));
@@ -147,7 +147,7 @@ static void survey(const struct list *list, char separator, struct layout *layou
 }
 
 /* Excel's way to name the separator. NUL if the list does not start with it. */
-static char take_separator_line(struct list *list)
+static char take_separator_line(struct uri_list *list)
 {
     ROWS(row, list, '\0');
     if (!csv_next(&row))
@@ -160,7 +160,7 @@ static char take_separator_line(struct list *list)
     return text[strlen("sep=")];
 }
 
-static bool choose_layout(struct list *list, struct layout *best, struct larder_error *error)
+static bool choose_layout(struct uri_list *list, struct layout *best, struct larder_error *error)
 {
     char declared = take_separator_line(list);
     list->is_csv |= declared != '\0';
@@ -193,8 +193,8 @@ static bool read_header(const struct layout *layout, struct csv *row)
     return false;
 }
 
-static bool refuse_columns(const struct list *list, const struct layout *layout, const char *why,
-                           struct larder_error *error)
+static bool refuse_columns(const struct uri_list *list, const struct layout *layout,
+                           const char *why, struct larder_error *error)
 {
     BUFFER(names);
     ROWS(header, list, layout->separator);
@@ -211,7 +211,7 @@ static bool refuse_columns(const struct list *list, const struct layout *layout,
                 list->name, why, names.length ? names.data : "there is none");
 }
 
-static bool choose_column(const struct list *list, const struct layout *layout, size_t *column,
+static bool choose_column(const struct uri_list *list, const struct layout *layout, size_t *column,
                           struct larder_error *error)
 {
     size_t count = 0;
@@ -250,7 +250,7 @@ static bool names_urls(const char *heading)
     return false;
 }
 
-static bool read_rows(const struct list *list, const struct layout *layout, size_t column,
+static bool read_rows(const struct uri_list *list, const struct layout *layout, size_t column,
                       struct event *event, struct larder_error *error)
 {
     bool is_named = list->column && !list->number;
@@ -266,25 +266,25 @@ static bool read_rows(const struct list *list, const struct layout *layout, size
             return fail(error, LARDER_INVALID,
                         "%s:%d: a URI must start with http:// or https://, unlike \"%.100s\"",
                         list->name, row.line, cell);
-        } else if (!uri_list_add_one(event, slice_of(cell), error)) {
+        } else if (!add_uri(event, slice_of(cell), error)) {
             return fail_within(error, "%s:%d", list->name, row.line);
         }
     }
     return buffer_ok(&row.cells, error);
 }
 
-bool uri_list_read(const char *path, const char *column, const struct event_limits *limits,
-                   struct event *event, struct larder_error *error)
+static bool read_list(const char *path, const char *column, const struct event_limits *limits,
+                      struct event *event, struct larder_error *error)
 {
     BUFFER(text);
     if (!text_load(path, (size_t)limits->size, &text, error))
         return false;
     const char *extension = strrchr(path, '.');
-    struct list list = {.name = text_source_name(path),
-                        .text = buffer_text(&text),
-                        .first_line = 1,
-                        .column = column,
-                        .is_csv = extension && slice_is(slice_of(extension), ".csv")};
+    struct uri_list list = {.name = text_source_name(path),
+                            .text = buffer_text(&text),
+                            .first_line = 1,
+                            .column = column,
+                            .is_csv = extension && slice_is(slice_of(extension), ".csv")};
     if (column && !slice_number(slice_of(column), &list.number))
         list.number = 0;
 
@@ -302,4 +302,31 @@ bool uri_list_read(const char *path, const char *column, const struct event_limi
                     layout.header_width == 1 ? ", or give --column if that line is a title" : "");
     return choose_column(&list, &layout, &chosen, error) &&
            read_rows(&list, &layout, chosen, event, error);
+}
+
+bool uri_list_take_operands(const struct invocation *invocation, struct event *event,
+                            struct buffer *lists, struct larder_error *error)
+{
+    option_values(invocation, "from", lists);
+    for (int i = 0; i < invocation->operand_count; i++) {
+        const char *operand = invocation->operands[i];
+        if (text_equal(operand, "-"))
+            strings_add(lists, operand);
+        else if (event->type == SELECT_GROUP && !event->selectors.length && !strstr(operand, "://"))
+            strings_add(&event->groups, operand);
+        else if (!add_uri(event, slice_of(operand), error))
+            return fail_within(error, "%.200s", operand);
+    }
+    return buffer_ok(lists, error) && (lists->length || !option(invocation, "column") ||
+                                       fail(error, LARDER_INVALID, "--column needs --from"));
+}
+
+bool uri_list_read(const struct invocation *invocation, const struct buffer *lists,
+                   const struct event_limits *limits, struct event *event,
+                   struct larder_error *error)
+{
+    EACH_STRING (path, lists)
+        if (!read_list(path, option(invocation, "column"), limits, event, error))
+            return false;
+    return true;
 }

@@ -4,7 +4,7 @@
 #include <sys/resource.h>
 
 #include "engine/base/log.h"
-#include "engine/check/check.h"
+#include "engine/check/surroundings.h"
 #include "engine/gateway/gateway.h"
 #include "engine/indexer/indexer.h"
 #include "engine/services/tokens.h"

@@ -13,33 +13,29 @@ static bool load(struct invocation *invocation, struct larder_error *error)
             fail_within(error, "%s", text_source_name(path)));
 }
 
-static bool read_values(const struct invocation *invocation, struct entities *values,
-                        struct larder_error *error)
+static bool change(struct invocation *invocation, bool withdraws, struct larder_error *error)
 {
+    ENTITIES(values);
     enum domain domain;
     if (!domain_of_footprint_type(invocation->operands[0], &domain, error))
         return false;
     for (int i = 1; i < invocation->operand_count; i++) {
         struct entity value;
         if (!entity_parse_value(domain, invocation->operands[i], &value, error) ||
-            !entities_add(values, &value, error))
+            !entities_add(&values, &value, error))
             return false;
     }
-    return true;
+    return (withdraws ? alto_withdraw : alto_restore)(invocation->larder, &values, error);
 }
 
 static bool withdraw(struct invocation *invocation, struct larder_error *error)
 {
-    ENTITIES(values);
-    return read_values(invocation, &values, error) &&
-           alto_withdraw(invocation->larder, &values, error);
+    return change(invocation, true, error);
 }
 
 static bool restore(struct invocation *invocation, struct larder_error *error)
 {
-    ENTITIES(values);
-    return read_values(invocation, &values, error) &&
-           alto_restore(invocation->larder, &values, error);
+    return change(invocation, false, error);
 }
 
 static const char *tag_or(const struct digest_text *tag, const char *otherwise)

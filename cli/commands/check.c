@@ -11,9 +11,8 @@
 #include "cli/init/compare.h"
 #include "cli/live/live.h"
 #include "cli/output.h"
-#include "cli/progress.h"
 
-struct report {
+struct finding_printer {
     bool json;
     struct json_stream stream;
     int64_t problems;
@@ -21,12 +20,12 @@ struct report {
 
 static void print_finding(void *context, const struct finding *finding)
 {
-    struct report *report = context;
+    struct finding_printer *printer = context;
     const char *severity = finding->problem ? "problem" : finding->fix ? "note" : "ok";
-    struct buffer *out = &report->stream.element;
-    report->problems += finding->problem;
+    struct buffer *out = &printer->stream.element;
+    printer->problems += finding->problem;
     progress_show(NULL, 0);
-    if (!report->json) {
+    if (!printer->json) {
         print_safely("%s: %s%s%s%s", severity, finding->cache ? "cache " : "",
                      finding->cache ? finding->cache : "", finding->cache ? ": " : "",
                      finding->what);
@@ -42,7 +41,7 @@ static void print_finding(void *context, const struct finding *finding)
     json_put_text(out, "what", finding->what);
     json_put_text(out, "fix", finding->fix);
     json_close(out, '}');
-    stream_element(&report->stream);
+    stream_element(&printer->stream);
 }
 
 /* Root may write anywhere, which says nothing of what the daemon may. */
@@ -60,24 +59,27 @@ static bool become_owner(const struct larder *larder, struct larder_error *error
 
 static bool check(struct invocation *invocation, struct larder_error *error)
 {
-    struct report report = {.json = invocation->json};
+    struct finding_printer printer = {.json = invocation->json};
+    struct checker checker = {.larder = invocation->larder,
+                              .config = invocation->larder->config,
+                              .visit = print_finding,
+                              .context = &printer};
     const char *url = option(invocation, "live"), *via = option(invocation, "via");
     if (via && !url)
         return fail(error, LARDER_INVALID, "--via needs --live URL");
     /* The server's files may be closed to the daemon's user. */
-    compare_with_servers(invocation->larder->config, print_finding, &report);
+    compare_with_servers(&checker);
     /* The live check comes first, since the others learn from the files that it leaves. */
     if (!become_owner(invocation->larder, error) ||
-        (url && !live_check(invocation->larder, url, via, print_finding, &report, error)) ||
-        !check_run(invocation->larder, print_finding, &report, error))
+        (url && !live_check(&checker, url, via, error)) || !check_run(&checker, error))
         return false;
     progress_show(NULL, 0);
-    if (report.json && !stream_end(&report.stream, error))
+    if (printer.json && !stream_end(&printer.stream, error))
         return false;
-    if (!report.json && !report.problems)
+    if (!printer.json && !printer.problems)
         puts("no problems found");
-    return !report.problems || fail(error, LARDER_FAILED, "%" PRId64 " problem%s found",
-                                    report.problems, plural(report.problems));
+    return !printer.problems || fail(error, LARDER_FAILED, "%" PRId64 " problem%s found",
+                                     printer.problems, plural(printer.problems));
 }
 
 const struct command check_command = {

@@ -1,4 +1,5 @@
 #include "cli/command.h"
+#include "cli/commands/token.h"
 #include "cli/output.h"
 #include "engine/base/log.h"
 #include "engine/services/description.h"
@@ -6,11 +7,11 @@
 static bool describe(struct invocation *invocation, struct larder_error *error)
 {
     const struct origin *configured = description_origin(invocation->larder->config);
-    const char *given = option(invocation, "origin"), *name = option(invocation, "issue-token");
+    const char *name = option(invocation, "issue-token");
     struct origin origin = configured ? *configured : (struct origin){SCHEME_HTTP, 80, "localhost"};
-    if (given && !origin_parse(slice_of(given), &origin, error))
-        return fail_within(error, "--origin");
-    if (!given && !configured)
+    if (!option_read(invocation, "origin", value_origin, &origin, error))
+        return false;
+    if (!option(invocation, "origin") && !configured)
         log_warning(
             "assuming that the API is at http://localhost; give --origin, or set api-origin");
     if (!name && option(invocation, "scope"))

@@ -3,7 +3,7 @@
 #include "cli/command.h"
 #include "cli/output.h"
 #include "engine/base/json_read.h"
-#include "engine/check/check.h"
+#include "engine/check/surroundings.h"
 #include "engine/config/parse.h"
 #include "fcgi/self_request.h"
 

@@ -4,7 +4,6 @@
 #include "cli/command.h"
 #include "cli/output.h"
 #include "engine/base/clock.h"
-#include "engine/config/values.h"
 #include "engine/services/invalidation.h"
 
 #define HEADINGS ">ID\tRECEIVED\tBY\tSTATE\t>MATCHED\t>MS\tWHAT"
@@ -26,7 +25,7 @@ static void add_cells(struct table *table, const struct entry *entry, const stru
     table_cell(table, "%s", buffer_text(&what));
 }
 
-struct printer {
+struct entry_printer {
     int64_t room;
     struct table *table; /* NULL for JSON */
     struct json_stream stream;
@@ -34,7 +33,7 @@ struct printer {
 
 static bool add_entry(void *context, const struct entry *entry, const struct event *event)
 {
-    struct printer *printer = context;
+    struct entry_printer *printer = context;
     if (printer->table) {
         add_cells(printer->table, entry, event);
     } else {
@@ -161,10 +160,9 @@ static bool follow(const struct invocation *invocation, int64_t earlier, struct 
 static bool show_log(struct invocation *invocation, struct larder_error *error)
 {
     TABLE(table, HEADINGS);
-    struct printer printer = {.room = 20, .table = invocation->json ? NULL : &table};
-    const char *limit = option(invocation, "limit");
-    if (limit && !value_count(limit, &printer.room, error))
-        return fail_within(error, "--limit");
+    struct entry_printer printer = {.room = 20, .table = invocation->json ? NULL : &table};
+    if (!option_read(invocation, "limit", value_count, &printer.room, error))
+        return false;
     if (option(invocation, "follow"))
         return follow(invocation, printer.room, error);
     if (printer.room && !invalidation_history(invocation->larder, &scope_everything, INT64_MAX, 1,

@@ -1,14 +1,14 @@
 #include <stdio.h>
 
+#include "cli/command.h"
 #include "cli/output.h"
 #include "cli/selection.h"
 #include "engine/base/log.h"
-#include "engine/config/values.h"
 #include "engine/services/indexing.h"
 #include "engine/services/listing.h"
 
 /* The list may have millions of lines, so the columns have fixed widths and nothing is held. */
-struct printer {
+struct response_printer {
     bool json;
     struct json_stream stream;
     int cache_width;
@@ -17,7 +17,7 @@ struct printer {
 
 static void print_response(void *context, const struct listed *listed)
 {
-    struct printer *printer = context;
+    struct response_printer *printer = context;
     if (printer->json) {
         json_open(&printer->stream.element, NULL, '{');
         listed_put(&printer->stream.element, listed);
@@ -54,9 +54,9 @@ static bool read_states(const struct invocation *invocation, unsigned *states,
 static bool read_choice(const struct invocation *invocation, struct listing_choice *choice,
                         struct larder_error *error)
 {
-    const char *limit = option(invocation, "limit"), *sort = option(invocation, "sort");
-    if (limit && !value_count(limit, &choice->limit, error))
-        return fail_within(error, "--limit");
+    const char *sort = option(invocation, "sort");
+    if (!option_read(invocation, "limit", value_count, &choice->limit, error))
+        return false;
     if (sort && slice_is(slice_of(sort), "size"))
         choice->order = LISTING_LARGEST_FIRST;
     else if (sort && slice_is(slice_of(sort), "age"))
@@ -81,7 +81,8 @@ static bool ls(struct invocation *invocation, struct larder_error *error)
     if (!indexing_catch_up(larder, 5 * SECOND, error))
         log_warning("the list may be incomplete: %s", error->message);
 
-    struct printer printer = {.json = invocation->json, .cache_width = (int)strlen("CACHE")};
+    struct response_printer printer = {.json = invocation->json,
+                                       .cache_width = (int)strlen("CACHE")};
     for (size_t i = 0; i < config->cache_count; i++)
         printer.cache_width =
             (int)larger(printer.cache_width, (int64_t)strlen(config->caches[i].section.name));

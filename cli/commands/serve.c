@@ -1,4 +1,5 @@
 #include "cli/carry_out.h"
+#include "cli/command.h"
 #include "engine/base/log.h"
 #include "fcgi/server.h"
 

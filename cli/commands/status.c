@@ -17,7 +17,7 @@ enum {
 };
 
 /* It is gathered in both forms, of which one is printed. */
-struct report {
+struct status_report {
     struct larder *larder;
     struct stats stats;
     struct buffer json;
@@ -27,7 +27,7 @@ struct report {
     struct larder_error *error;
 };
 
-static void report_free(struct report *report)
+static void report_free(struct status_report *report)
 {
     stats_free(&report->stats);
     buffer_free(&report->json);
@@ -36,7 +36,7 @@ static void report_free(struct report *report)
 }
 
 PRINTF(3, 4)
-static void add_line(struct report *report, const char *label, const char *format, ...)
+static void add_line(struct status_report *report, const char *label, const char *format, ...)
 {
     char text[1024];
     FORMAT_ARGUMENTS(text, format);
@@ -65,7 +65,7 @@ static bool ask_daemon(const struct config *config, struct larder_error *why_not
                 "the caches are not fully indexed; if that lasts, run `larder check`");
 }
 
-static void add_daemon(struct report *report)
+static void add_daemon(struct status_report *report)
 {
     struct larder *larder = report->larder;
     struct larder_error why_not = {.message = "the API is down, and the counts below may be old"};
@@ -83,7 +83,7 @@ static void add_daemon(struct report *report)
 
 static bool note_entry(void *context, const struct entry *entry, const struct event *event)
 {
-    struct report *report = context;
+    struct status_report *report = context;
     BUFFER(what);
     BUFFER(json);
     entry_describe(&what, entry, event);
@@ -98,7 +98,8 @@ static bool note_entry(void *context, const struct entry *entry, const struct ev
 }
 
 /* The newest entry between the two ids. */
-static void add_latest(struct report *report, const char *label, int64_t highest, int64_t lowest)
+static void add_latest(struct status_report *report, const char *label, int64_t highest,
+                       int64_t lowest)
 {
     buffer_cut(&report->entry, 0);
     report->failed |= !invalidation_history(report->larder, &scope_everything, highest, lowest,
@@ -110,7 +111,7 @@ static void add_latest(struct report *report, const char *label, int64_t highest
              buffer_text(&report->entry));
 }
 
-static void add_troubles(struct report *report, const struct cache_status *status)
+static void add_troubles(struct status_report *report, const struct cache_status *status)
 {
     const struct {
         const char *name;
@@ -135,7 +136,7 @@ static void add_troubles(struct report *report, const struct cache_status *statu
 
 static void add_cache(void *context, const struct cache_status *status)
 {
-    struct report *report = context;
+    struct status_report *report = context;
     const char *name = status->cache->section.name;
     struct tally tally = stats_of_cache(&report->stats, name);
     const int64_t *counts = tally.responses;
@@ -158,7 +159,7 @@ static void add_cache(void *context, const struct cache_status *status)
     json_close(&report->json, '}');
 }
 
-static bool add_journal(struct report *report)
+static bool add_journal(struct status_report *report)
 {
     int64_t unfinished;
     if (!invalidation_backlog(report->larder, &unfinished, report->error))
@@ -174,7 +175,7 @@ static bool add_journal(struct report *report)
 static bool status(struct invocation *invocation, struct larder_error *error)
 {
     struct larder *larder = invocation->larder;
-    AUTO(report_free) struct report report = {.larder = larder, .error = error};
+    AUTO(report_free) struct status_report report = {.larder = larder, .error = error};
     bool ignored;
     json_open(&report.json, NULL, '{');
     add_daemon(&report);

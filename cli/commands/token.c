@@ -1,4 +1,4 @@
-#include <stdio.h>
+#include "cli/commands/token.h"
 
 #include "cli/command.h"
 #include "cli/output.h"

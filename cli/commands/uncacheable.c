@@ -3,6 +3,7 @@
 #include <stdio.h>
 
 #include "cli/carry_out.h"
+#include "cli/command.h"
 #include "cli/output.h"
 #include "cli/selection.h"
 #include "engine/base/clock.h"

@@ -3,54 +3,31 @@
 #include <inttypes.h>
 #include <unistd.h>
 
+#include "cli/command.h"
 #include "cli/output.h"
 #include "cli/refill.h"
 #include "cli/uri_list.h"
-#include "engine/config/values.h"
 #include "engine/handle/locks.h"
 #include "engine/services/indexing.h"
-
-static bool read_urls(const struct invocation *invocation, struct event *list,
-                      struct larder_error *error)
-{
-    static const struct event_limits limits = {256 << 20, MOST_WARM_URLS};
-    BUFFER(paths);
-    list->keeps_spelling = true;
-    option_values(invocation, "from", &paths);
-    for (int i = 0; i < invocation->operand_count; i++) {
-        const char *operand = invocation->operands[i];
-        if (text_equal(operand, "-"))
-            strings_add(&paths, operand);
-        else if (!uri_list_add_one(list, slice_of(operand), error))
-            return fail_within(error, "%.200s", operand);
-    }
-    if (option(invocation, "column") && !paths.length)
-        return fail(error, LARDER_INVALID, "--column needs --from");
-    EACH_STRING (path, &paths)
-        if (!uri_list_read(path, option(invocation, "column"), &limits, list, error))
-            return false;
-    return buffer_ok(&paths, error);
-}
-
-static bool read_duration(const struct invocation *invocation, const char *name, larder_time *span,
-                          struct larder_error *error)
-{
-    const char *given = option(invocation, name);
-    return !given || value_duration(given, span, error) || fail_within(error, "--%s", name);
-}
 
 static bool gather(const struct invocation *invocation, struct warm *warm, larder_time timeout,
                    struct larder_error *error)
 {
+    static const struct event_limits limits = {256 << 20, MOST_WARM_URLS};
     EVENT(list);
+    list.keeps_spelling = true;
+    BUFFER(paths);
     BUFFER(sitemaps);
     larder_time span = 0;
     option_values(invocation, "sitemap", &sitemaps);
     if (!invocation->operand_count && !sitemaps.length && !option(invocation, "from") &&
         !option(invocation, "expiring"))
         return fail(error, LARDER_INVALID, "give a URL, --from, --sitemap or --expiring");
-    if (!buffer_ok(&sitemaps, error) || !read_duration(invocation, "expiring", &span, error) ||
-        !read_urls(invocation, &list, error) || !warm_begin(warm, timeout, error))
+    if (!buffer_ok(&sitemaps, error) ||
+        !option_read(invocation, "expiring", value_duration, &span, error) ||
+        !uri_list_take_operands(invocation, &list, &paths, error) ||
+        !uri_list_read(invocation, &paths, &limits, &list, error) ||
+        !warm_begin(warm, timeout, error))
         return false;
     EACH_STRING (source, &sitemaps)
         if (!warm_add_sitemap(warm, source, error))
@@ -67,7 +44,7 @@ static bool warm_up(struct invocation *invocation, struct larder_error *error)
     larder_time timeout = DAY;
     WARM(warm, larder);
     REFILL(refill);
-    if (!read_duration(invocation, "timeout", &timeout, error) ||
+    if (!option_read(invocation, "timeout", value_duration, &timeout, error) ||
         !gather(invocation, &warm, larger(timeout, MINUTE), error) ||
         /* This makes the daemon look at the queue at once. */
         (locks_daemon_runs(larder) && !indexing_catch_up(larder, MINUTE, error)) ||

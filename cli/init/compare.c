@@ -3,7 +3,6 @@
 #include <errno.h>
 #include <unistd.h>
 
-#include "cli/init/stale.h"
 #include "cli/init/survey.h"
 #include "engine/base/files.h"
 #include "engine/caches/cache.h"
@@ -12,19 +11,11 @@
 struct comparison {
     const struct cache *ours;
     const char *file;
-    finding_visitor *visit;
-    void *context;
+    const struct checker *checker;
 };
 
-PRINTF(5, 6)
-static void report(const struct comparison *comparison, bool problem, const char *topic,
-                   const char *fix, const char *format, ...)
-{
-    char what[2048];
-    FORMAT_ARGUMENTS(what, format);
-    comparison->visit(comparison->context,
-                      &(struct finding){problem, topic, comparison->ours->section.name, what, fix});
-}
+#define report(comparison, problem, topic, ...)                                                    \
+    found((comparison)->checker, problem, topic, (comparison)->ours, __VA_ARGS__)
 
 static const struct cache *cache_at(const struct config *config, const char *path)
 {
@@ -220,8 +211,9 @@ static void compare_cache(const struct comparison *comparison, const struct conf
     }
 }
 
-void compare_with_servers(const struct config *config, finding_visitor *visit, void *context)
+void compare_with_servers(const struct checker *checker)
 {
+    const struct config *config = checker->config;
     for (size_t i = 0; i < config->cache_count; i++) {
         const struct cache *cache = &config->caches[i];
         BUFFER(files);
@@ -230,6 +222,6 @@ void compare_with_servers(const struct config *config, finding_visitor *visit, v
         else
             survey_find_files(cache->kind->name, &files);
         EACH_STRING (file, &files)
-            compare_cache(&(struct comparison){cache, file, visit, context}, config);
+            compare_cache(&(struct comparison){cache, file, checker}, config);
     }
 }

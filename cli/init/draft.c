@@ -234,6 +234,11 @@ static void offer_fence(struct draft *draft, const struct proposal *proposal)
     draft_add_comment(out, "fence = /var/lib/larder/fence");
 }
 
+bool draft_unit_may_write(const char *path)
+{
+    return text_starts(path, "/var/cache/") || text_starts(path, "/var/lib/nginx/");
+}
+
 bool draft_add(struct draft *draft, struct proposal *proposal, struct larder_error *error)
 {
     if (strings_count(&draft->names) == MOST_CACHES)
@@ -274,8 +279,7 @@ bool draft_add(struct draft *draft, struct proposal *proposal, struct larder_err
             draft_add_comment(out,
                               "Under systemd, set PrivateTmp=no and ReadWritePaths=/tmp /var/tmp: "
                               "`systemctl edit larder`.");
-        else if (!text_starts(proposal->path.data, "/var/cache/") &&
-                 !text_starts(proposal->path.data, "/var/lib/nginx/"))
+        else if (!draft_unit_may_write(proposal->path.data))
             draft_add_comment(out,
                               "Under systemd, add this path's parent to ReadWritePaths: `systemctl "
                               "edit larder`.");

@@ -54,6 +54,8 @@ void proposal_free(struct proposal *proposal);
 void warn(struct buffer *warnings, const struct directive *about, const char *format, ...)
     PRINTF(3, 4);
 
+/* Whether deploy/larder.service lets larder change what is at that path. */
+bool draft_unit_may_write(const char *path);
 /* Without a `user`, takes the owner of the cache's directory, if there is one. */
 void draft_add_user(struct draft *draft, const char *user, const struct proposal *proposal);
 /* A section that larder would refuse or misread is written as a comment, with the reason. */

@@ -1,5 +1,6 @@
 /* Why a page that was fetched is not in the index. The surest reasons are tried first. */
-#include "cli/live/trial.h"
+#include "cli/live/absence.h"
+
 #include "engine/policy/storing.h"
 #include "engine/services/uncacheable.h"
 
@@ -11,7 +12,7 @@ enum likeness {
     ALIKE_AND_RECENT
 };
 
-struct clues {
+struct evidence {
     struct trial *trial;
     const struct buffer *headers;
     const char *start; /* of the message */
@@ -24,21 +25,21 @@ struct clues {
     const struct cache *other_cache;
 };
 
-static void clues_free(struct clues *clues)
+static void evidence_free(struct evidence *evidence)
 {
-    buffer_free(&clues->other);
+    buffer_free(&evidence->other);
 }
 
 static void note_own_row(void *context, const struct listed *listed)
 {
-    struct clues *clues = context;
-    clues->has_stale_row |= stored_since(listed, clues->trial->began_at);
+    struct evidence *evidence = context;
+    evidence->has_stale_row |= stored_since(listed, evidence->trial->began_at);
 }
 
 static void note_rule(void *context, const struct rule *rule)
 {
     (void)rule;
-    ((struct clues *)context)->has_rule = true;
+    ((struct evidence *)context)->has_rule = true;
 }
 
 static bool has_target(const struct listed *listed, const struct buffer *target)
@@ -50,9 +51,9 @@ static bool has_target(const struct listed *listed, const struct buffer *target)
 
 static void compare_row(void *context, const struct listed *listed)
 {
-    struct clues *clues = context;
-    const struct trial *trial = clues->trial;
-    const char *etag = headers_get(clues->headers, "ETag");
+    struct evidence *evidence = context;
+    const struct trial *trial = evidence->trial;
+    const char *etag = headers_get(evidence->headers, "ETag");
     bool same_target = has_target(listed, &trial->uri.target);
     bool same_body = listed->size == trial->client.size &&
                      (!etag || !listed->etag || text_equal(etag, listed->etag));
@@ -60,53 +61,56 @@ static void compare_row(void *context, const struct listed *listed)
     enum likeness likeness = recent ? (same_target || same_body ? ALIKE_AND_RECENT : ONLY_RECENT)
                              : same_body ? ALIKE
                                          : UNLIKE;
-    if (listed->status != 200 || likeness == UNLIKE || likeness < clues->likeness ||
-        (likeness == clues->likeness && !same_target))
+    if (listed->status != 200 || likeness == UNLIKE || likeness < evidence->likeness ||
+        (likeness == evidence->likeness && !same_target))
         return;
-    clues->likeness = likeness;
-    clues->other_has_target = same_target;
-    clues->other_cache = listed->cache;
-    buffer_copy(&clues->other, &listed->uri);
+    evidence->likeness = likeness;
+    evidence->other_has_target = same_target;
+    evidence->other_cache = listed->cache;
+    buffer_copy(&evidence->other, &listed->uri);
 }
 
-static bool gather(struct clues *clues)
+static bool gather(struct evidence *evidence)
 {
-    struct trial *trial = clues->trial;
+    struct trial *trial = evidence->trial;
     int64_t count;
     EVENT(everything);
     event_select_everything(&everything);
-    return trial_list(trial, &trial->purge, note_own_row, clues) &&
-           trial_list(trial, &everything, compare_row, clues) &&
-           listing_count(trial->larder, &trial->purge, &count, &clues->unindexed, trial->error) &&
-           uncacheable_visit(trial->larder, &scope_everything, &trial->purge, note_rule, clues,
+    return trial_list(trial, &trial->purge, note_own_row, evidence) &&
+           trial_list(trial, &everything, compare_row, evidence) &&
+           listing_count(trial->larder, &trial->purge, &count, &evidence->unindexed,
+                         trial->error) &&
+           uncacheable_visit(trial->larder, &scope_everything, &trial->purge, note_rule, evidence,
                              trial->error) &&
-           buffer_ok(&everything.selectors, trial->error) && buffer_ok(&clues->other, trial->error);
+           buffer_ok(&everything.selectors, trial->error) &&
+           buffer_ok(&evidence->other, trial->error);
 }
 
-static bool blame(const struct clues *clues, const char *reason, const char *fix)
+static bool blame(const struct evidence *evidence, const char *reason, const char *fix)
 {
-    return trial_fail(clues->trial, fix, "%s: %s", clues->start, reason);
+    return trial_fail(evidence->trial, fix, "%s: %s", evidence->start, reason);
 }
 
-static bool blame_other_uri(const struct clues *clues)
+static bool blame_other_uri(const struct evidence *evidence)
 {
-    const struct cache *cache = clues->other_cache;
-    const char *fix = clues->other_has_target ? "Set `scheme` or `origin` in that [cache] to what "
-                                                "visitors use, or check the URL that they use."
+    const struct cache *cache = evidence->other_cache;
+    const char *fix = evidence->other_has_target
+                          ? "Set `scheme` or `origin` in that [cache] to what "
+                            "visitors use, or check the URL that they use."
                       : cache->kind->key_advice ? cache->kind->key_advice
                                                 : "See `larder ls`.";
-    return trial_fail(clues->trial, fix,
+    return trial_fail(evidence->trial, fix,
                       "%s: cache %s %s it as %.600s, which a purge of this URL misses",
-                      clues->start, cache->section.name,
-                      clues->likeness == ALIKE_AND_RECENT ? "has stored" : "may have stored",
-                      buffer_text(&clues->other));
+                      evidence->start, cache->section.name,
+                      evidence->likeness == ALIKE_AND_RECENT ? "has stored" : "may have stored",
+                      buffer_text(&evidence->other));
 }
 
-static bool blame_unindexed(const struct clues *clues)
+static bool blame_unindexed(const struct evidence *evidence)
 {
     return blame(
-        clues,
-        clues->unindexed > clues->trial->unindexed
+        evidence,
+        evidence->unindexed > evidence->trial->unindexed
             ? "the server wrote a file that larder could not index"
             : "it may be in one of the cache's files that larder could not index",
         "Make `key` in larder.conf the same as the server's; the findings below say what is "
@@ -142,62 +146,62 @@ static const char *objection(const struct buffer *headers, const char **fix)
     return headers_get(headers, "Set-Cookie") ? "the response has Set-Cookie" : NULL;
 }
 
-static bool blame_lifetime(const struct clues *clues)
+static bool blame_lifetime(const struct evidence *evidence)
 {
-    return blame(clues, "the response states no lifetime",
+    return blame(evidence, "the response states no lifetime",
                  "Have the application send Cache-Control: max-age, or give the cache a default: "
                  "proxy_cache_valid or fastcgi_cache_valid in nginx, CacheDefaultExpire with "
                  "CacheIgnoreNoLastMod in Apache, default-ttl in the gateway's [site].");
 }
 
-static bool blame_other_cache(const struct clues *clues)
+static bool blame_other_cache(const struct evidence *evidence)
 {
-    return blame(clues, "a cache that larder does not purge seems to answer first",
+    return blame(evidence, "a cache that larder does not purge seems to answer first",
                  "Have that cache purged too, or add it to larder.conf if it is on this machine. "
                  "--via ADDRESS[:PORT] goes past a CDN or proxy, to check this server alone.");
 }
 
 bool explain_absence(struct trial *trial)
 {
-    AUTO(clues_free)
-    struct clues clues = {.trial = trial,
-                          .headers = &trial->client.headers,
-                          .start = trial->purged_at ? "it was not stored anew after the purge"
-                                                    : "it is not in the index"};
-    if (!gather(&clues))
+    AUTO(evidence_free)
+    struct evidence evidence = {.trial = trial,
+                                .headers = &trial->client.headers,
+                                .start = trial->purged_at ? "it was not stored anew after the purge"
+                                                          : "it is not in the index"};
+    if (!gather(&evidence))
         return trial_abort(trial);
-    const char *fix, *reason = objection(clues.headers, &fix);
-    if (clues.has_rule)
-        return blame(&clues, "it is marked uncacheable",
+    const char *fix, *reason = objection(evidence.headers, &fix);
+    if (evidence.has_rule)
+        return blame(&evidence, "it is marked uncacheable",
                      "Check another page, or see `larder uncacheable list`.");
-    if (clues.has_stale_row) {
-        clues.start = "it is stored, but is not fresh";
-        if (!reason && storing_states_lifetime(clues.headers))
-            return blame(&clues, "the cache gives it no time",
+    if (evidence.has_stale_row) {
+        evidence.start = "it is stored, but is not fresh";
+        if (!reason && storing_states_lifetime(evidence.headers))
+            return blame(&evidence, "the cache gives it no time",
                          "Give it a lifetime of a few seconds at least.");
-        return reason ? blame(&clues, reason, fix) : blame_lifetime(&clues);
+        return reason ? blame(&evidence, reason, fix) : blame_lifetime(&evidence);
     }
     /* A server may be set to ignore the response's fields, so what it has written comes first. */
-    if (clues.likeness == ALIKE_AND_RECENT && !trial->purged_at)
-        return blame_other_uri(&clues);
-    if (clues.unindexed > trial->unindexed)
-        return blame_unindexed(&clues);
+    if (evidence.likeness == ALIKE_AND_RECENT && !trial->purged_at)
+        return blame_other_uri(&evidence);
+    if (evidence.unindexed > trial->unindexed)
+        return blame_unindexed(&evidence);
     if (reason)
-        return blame(&clues, reason, fix);
+        return blame(&evidence, reason, fix);
     if (trial->purged_at)
-        return blame_other_cache(&clues);
-    if (clues.likeness == ALIKE)
-        return blame_other_uri(&clues);
-    if (clues.unindexed)
-        return blame_unindexed(&clues);
-    if (headers_get(clues.headers, "Age"))
-        return blame_other_cache(&clues);
-    if (!storing_states_lifetime(clues.headers))
-        return blame_lifetime(&clues);
-    if (clues.likeness == ONLY_RECENT)
-        return blame_other_uri(&clues);
+        return blame_other_cache(&evidence);
+    if (evidence.likeness == ALIKE)
+        return blame_other_uri(&evidence);
+    if (evidence.unindexed)
+        return blame_unindexed(&evidence);
+    if (headers_get(evidence.headers, "Age"))
+        return blame_other_cache(&evidence);
+    if (!storing_states_lifetime(evidence.headers))
+        return blame_lifetime(&evidence);
+    if (evidence.likeness == ONLY_RECENT)
+        return blame_other_uri(&evidence);
     return blame(
-        &clues, "the response may be cached, but no cache in larder.conf has stored it",
+        &evidence, "the response may be cached, but no cache in larder.conf has stored it",
         "See that the server caches this location, in the `path` that larder.conf names. If "
         "the host's name leads to a CDN or another machine, add --via ADDRESS[:PORT].");
 }

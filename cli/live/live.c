@@ -7,14 +7,18 @@
 
 #include <inttypes.h>
 
-#include "cli/live/trial.h"
+#include "cli/live/absence.h"
 #include "cli/output.h"
 #include "engine/base/clock.h"
+#include "engine/base/json_read.h"
 #include "engine/caches/fence.h"
 #include "engine/services/indexing.h"
 #include "engine/services/invalidation.h"
 
+#define FETCH_TIMEOUT (30 * SECOND)
+
 enum {
+    MOST_VALUES = 100000,
     /* nginx may be set to store a page only once it has been asked for a few times. */
     MOST_FETCHES = 4,
     MOST_FENCE_TRIES = 12
@@ -74,43 +78,43 @@ static bool step_fetch(struct trial *trial)
            trial_pass(trial, "fetched %.600s (%s)", trial->url, size_text(trial->client.size).text);
 }
 
-struct sighting {
-    larder_time since;
-    const struct cache *cache;
-};
-
-static void sight(void *context, const struct listed *listed)
+static void note_fresh_row(void *context, const struct listed *listed)
 {
-    struct sighting *sighting = context;
-    if (listed->state == LARDER_STATE_FRESH && stored_since(listed, sighting->since))
-        sighting->cache = listed->cache;
+    struct trial *trial = context;
+    if (listed->state == LARDER_STATE_FRESH && stored_since(listed, trial->purged_at))
+        trial->cache = listed->cache;
+}
+
+/* Sets `cache` to one that has stored the page since any purge, or to NULL. */
+static bool find_cache(struct trial *trial)
+{
+    trial->cache = NULL;
+    return trial_list(trial, &trial->purge, note_fresh_row, trial);
 }
 
 /* A server may store a response just after sending it. False if the step has failed. */
-static bool await_row(struct trial *trial, struct sighting *sighting)
+static bool await_row(struct trial *trial)
 {
     struct larder_error trouble;
-    for (int fetches = 1; fetches <= MOST_FETCHES && !sighting->cache; fetches++) {
+    for (int fetches = 1; fetches <= MOST_FETCHES; fetches++) {
         if (fetches > 1 && !fetch(trial))
             return false;
         clock_sleep(fetches * 40 * MILLISECOND);
         if (!indexing_catch_up(trial->larder, MINUTE, &trouble))
             return trial_fail(trial, "Mend that, or wait for the first scan to end, and try again.",
                               "the index is behind the caches' files: %s", trouble.message);
-        if (!trial_list(trial, &trial->purge, sight, sighting))
+        if (!find_cache(trial))
             return false;
+        if (trial->cache)
+            return true;
     }
-    return true;
+    return explain_absence(trial);
 }
 
 static bool step_stored(struct trial *trial)
 {
-    struct sighting sighting = {0};
-    if (!await_row(trial, &sighting))
-        return false;
-    return sighting.cache ? trial_pass(trial, "it is stored in cache %s, and indexed",
-                                       sighting.cache->section.name)
-                          : explain_absence(trial);
+    return await_row(trial) &&
+           trial_pass(trial, "it is stored in cache %s, and indexed", trial->cache->section.name);
 }
 
 static bool step_purge(struct trial *trial)
@@ -137,7 +141,6 @@ static bool step_purge(struct trial *trial)
 
 static bool step_renewed(struct trial *trial)
 {
-    struct sighting sighting = {.since = trial->purged_at};
     int64_t age;
     if (!fetch(trial))
         return false;
@@ -151,15 +154,12 @@ static bool step_renewed(struct trial *trial)
                           "after the purge, the page is still %" PRId64 " seconds old (Age), so "
                           "another cache has it",
                           age);
-    if (!await_row(trial, &sighting))
-        return false;
-    trial->cache = sighting.cache;
-    return sighting.cache ? trial_pass(trial, "it was fetched anew, and stored again in cache %s",
-                                       sighting.cache->section.name)
-                          : explain_absence(trial);
+    return await_row(trial) &&
+           trial_pass(trial, "it was fetched anew, and stored again in cache %s",
+                      trial->cache->section.name);
 }
 
-struct mover {
+struct fence_mover {
     const struct cache *cache;
     fence_links links;
     _Atomic bool stopping;
@@ -167,7 +167,7 @@ struct mover {
 
 static void *keep_moving(void *context)
 {
-    struct mover *mover = context;
+    struct fence_mover *mover = context;
     struct larder_error ignored;
     for (larder_time began = clock_steady();
          !mover->stopping && fence_move(mover->cache, mover->links, &ignored);)
@@ -176,10 +176,10 @@ static void *keep_moving(void *context)
 }
 
 /* Only the fence moves, with no invalidation, so it is nginx that must drop the response. */
-static bool fetch_across_fence(struct trial *trial, struct sighting *sighting)
+static bool fetch_across_fence(struct trial *trial, const struct cache *cache)
 {
     struct larder_error trouble;
-    struct mover mover = {trial->cache, fence_links_of(trial->cache, &trial->purge), false};
+    struct fence_mover mover = {cache, fence_links_of(cache, &trial->purge), false};
     pthread_t thread;
     RECEIPT(receipt);
     if (!invalidation_run(trial->larder, &trial->purge, "cli:check", LARDER_DONE, MINUTE, &receipt,
@@ -192,19 +192,19 @@ static bool fetch_across_fence(struct trial *trial, struct sighting *sighting)
     pthread_join(thread, NULL);
     clock_sleep(40 * MILLISECOND);
     indexing_catch_up(trial->larder, MINUTE, &trouble);
-    return fetched && trial_list(trial, &trial->purge, sight, sighting);
+    return fetched && find_cache(trial);
 }
 
 static bool step_fence(struct trial *trial)
 {
-    if (!trial->cache->fence)
+    const struct cache *fenced = trial->cache;
+    if (!fenced->fence)
         return true;
     /* An origin may answer between two moves, or another visitor fetch the page after them. */
     for (int i = 0; i < MOST_FENCE_TRIES; i++) {
-        struct sighting sighting = {0};
-        if (!fetch_across_fence(trial, &sighting))
+        if (!fetch_across_fence(trial, fenced))
             return false;
-        if (!sighting.cache)
+        if (!trial->cache)
             return fetch(trial) &&
                    trial_pass(trial, "the fence holds: nginx dropped a fill during which it moved");
     }
@@ -216,9 +216,59 @@ static bool step_fence(struct trial *trial)
         trial->url);
 }
 
+static bool judge_health(struct trial *trial)
+{
+    const char *url = trial->client.url.data;
+    struct larder_error ignored;
+    long status = trial->client.status;
+    JSON(answer) = json_read(&trial->client.body, MOST_VALUES, &ignored);
+    const char *detail = json_text(json_member(answer, "detail"));
+    bool is_health = json_member(answer, "caches") && json_member(answer, "status");
+    if (is_health && status == 200)
+        return trial_pass(trial, "the API answers at %.600s", url);
+    if (is_health)
+        return trial_fail(trial, "That answer says which cache, or the fleet, is not ready.",
+                          "the API is mounted, but %.600s says that larder is unavailable", url);
+    if (detail && strstr(detail, "larder is mounted at"))
+        return trial_fail(trial,
+                          "Give larder.conf's mount the path that the server passes on unchanged, "
+                          "and reload larder.",
+                          "%.600s reaches larder, which answers: %.300s", url, detail);
+    if (status >= 500)
+        return trial_fail(trial,
+                          "Start larder, and see that the server may open the socket that `listen` "
+                          "names. The server's error log has the cause.",
+                          "the API is broken: %.600s answered %ld", url, status);
+    if (status == 401 || status == 403)
+        return trial_note(trial, "If plugins are to use the API here, let them through.",
+                          "the server keeps this machine from the API: %.600s answered %ld", url,
+                          status);
+    return trial_note(
+        trial,
+        "If plugins are to use it here, include larder's file for this server, and "
+        "keep the site's rewrite rules away from that path.",
+        "the API is not mounted at this origin: %.600s answered %ld, but not as larder does", url,
+        status);
+}
+
+/* Whether the server passes the API's requests to larder. */
+static bool step_api(struct trial *trial)
+{
+    struct larder_error trouble;
+    URI(health);
+    health.origin = trial->uri.origin;
+    buffer_format(&health.target, "%s/health", trial->larder->config->mount);
+    if (!buffer_ok(&health.target, trial->error))
+        return trial_abort(trial);
+    if (!http_client_call(&trial->client, &health, NULL, FETCH_TIMEOUT, &trouble))
+        return trial_fail(trial, "See the web server's error log.", "the API does not answer: %s",
+                          trouble.message);
+    return judge_health(trial);
+}
+
 static const struct {
     const char *topic;
-    trial_step *run;
+    bool (*run)(struct trial *trial);
     bool stands_alone; /* it needs only a server that answers, not the steps before it */
 } steps[] = {
     {"live-fetch", step_fetch, false}, {"live-stored", step_stored, false},
@@ -233,14 +283,13 @@ static void trial_free(struct trial *trial)
     http_client_free(&trial->client);
 }
 
-bool live_check(struct larder *larder, const char *url, const char *via, finding_visitor *visit,
-                void *context, struct larder_error *error)
+bool live_check(const struct checker *checker, const char *url, const char *via,
+                struct larder_error *error)
 {
     AUTO(trial_free)
-    struct trial trial = {.larder = larder,
+    struct trial trial = {.larder = checker->larder,
                           .purge = {.type = SELECT_URI, .purge = true},
-                          .visit = visit,
-                          .context = context,
+                          .checker = checker,
                           .error = error};
     if (!uri_parse(slice_of(url), &trial.uri, error))
         return fail_within(error, "--live");

@@ -1,11 +1,11 @@
 /* `check --live`: proves the set-up by fetching a page through the real server, and purging it. */
 #pragma once
 
-#include "engine/check/check.h"
+#include "engine/check/checker.h"
 
 /*
  * Reports each step as a finding; one that passed has no `fix`. `via` is where to connect, or NULL.
  * False only if it could not finish.
  */
-bool live_check(struct larder *larder, const char *url, const char *via, finding_visitor *visit,
-                void *context, struct larder_error *error);
+bool live_check(const struct checker *checker, const char *url, const char *via,
+                struct larder_error *error);

@@ -1,14 +1,5 @@
 #include "cli/live/trial.h"
 
-bool trial_report(struct trial *trial, bool problem, const char *fix, const char *format, ...)
-{
-    char what[2048];
-    FORMAT_ARGUMENTS(what, format);
-    struct finding finding = {.problem = problem, .topic = trial->topic, .what = what, .fix = fix};
-    trial->visit(trial->context, &finding);
-    return !problem;
-}
-
 bool trial_abort(struct trial *trial)
 {
     trial->aborted = true;

@@ -2,10 +2,8 @@
 #pragma once
 
 #include "cli/client.h"
-#include "engine/check/check.h"
+#include "engine/check/checker.h"
 #include "engine/services/listing.h"
-
-#define FETCH_TIMEOUT (30 * SECOND)
 
 struct trial {
     struct larder *larder;
@@ -20,18 +18,14 @@ struct trial {
     int64_t unindexed; /* files, before the first fetch */
 
     const char *topic; /* of the present step */
-    finding_visitor *visit;
-    void *context;
+    const struct checker *checker;
     struct larder_error *error;
     bool aborted; /* larder itself failed, and `error` says how */
 };
 
-/* Returns whether later steps may build on it. */
-typedef bool trial_step(struct trial *trial);
-
-/* A step ends with one of these. */
-bool trial_report(struct trial *trial, bool problem, const char *fix, const char *format, ...)
-    PRINTF(4, 5);
+/* A step ends with one of these, which say whether later steps may build on it. */
+#define trial_report(trial, problem, ...)                                                          \
+    found((trial)->checker, problem, (trial)->topic, NULL, __VA_ARGS__)
 #define trial_pass(trial, ...) trial_report(trial, false, NULL, __VA_ARGS__)
 #define trial_note(trial, fix, ...) trial_report(trial, false, fix, __VA_ARGS__)
 #define trial_fail(trial, fix, ...) trial_report(trial, true, fix, __VA_ARGS__)
@@ -43,8 +37,3 @@ bool trial_list(struct trial *trial, const struct event *event, listing_visitor 
                 void *context);
 /* nginx records whole seconds. */
 bool stored_since(const struct listed *listed, larder_time instant);
-
-trial_step step_api;
-
-/* Fails the step, with the likeliest reason why the latest answer has no fresh row. */
-bool explain_absence(struct trial *trial);

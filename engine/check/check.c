@@ -5,6 +5,7 @@
 #include "engine/check/files.h"
 #include "engine/check/keys.h"
 #include "engine/check/misses.h"
+#include "engine/check/surroundings.h"
 #include "engine/handle/locks.h"
 #include "engine/services/indexing.h"
 
@@ -22,12 +23,12 @@ static bool database_is_sound(const struct checker *checker)
     bool sound = db && first_fault(db, &fault);
     if (db && handle_read_end(checker->larder, db, &fault) && sound)
         return true;
-    found(checker, true, "database", NULL,
-          "Stop larder, move larder.db and its -wal and -shm files aside, and start it again. The "
-          "index is rebuilt from the caches' files. Tokens, uncacheable rules, the advertisement "
-          "and external caches' rows must be made anew.",
-          "%s", fault.message);
-    return false;
+    return found(
+        checker, true, "database", NULL,
+        "Stop larder, move larder.db and its -wal and -shm files aside, and start it again. The "
+        "index is rebuilt from the caches' files. Tokens, uncacheable rules, the advertisement "
+        "and external caches' rows must be made anew.",
+        "%s", fault.message);
 }
 
 static int64_t watch_limit(const struct config *config)
@@ -117,33 +118,32 @@ static void check_daemon(struct checker *checker)
               trouble.message);
 }
 
-bool check_run(struct larder *larder, finding_visitor *visit, void *context,
-               struct larder_error *error)
+bool check_run(struct checker *checker, struct larder_error *error)
 {
-    const struct config *config = larder->config;
-    struct checker checker = {larder, config, false, visit, context};
-    if (!database_is_sound(&checker))
+    struct larder *larder = checker->larder;
+    const struct config *config = checker->config;
+    if (!database_is_sound(checker))
         return true;
-    check_daemon(&checker);
-    check_surroundings(&checker);
+    check_daemon(checker);
+    check_surroundings(checker);
 
     struct db *db = handle_read(larder, error);
     if (!db)
         return false;
     for (size_t i = 0; i < config->cache_count; i++) {
-        check_unindexed(&checker, db, &config->caches[i]);
-        check_keys(&checker, db, &config->caches[i]);
-        check_headers(&checker, db, &config->caches[i]);
+        check_unindexed(checker, db, &config->caches[i]);
+        check_keys(checker, db, &config->caches[i]);
+        check_headers(checker, db, &config->caches[i]);
     }
-    check_origins(&checker, db);
-    check_misses(&checker, db);
-    check_watches(&checker, db);
-    check_journal(&checker, db);
-    check_totals(&checker, db);
+    check_origins(checker, db);
+    check_misses(checker, db);
+    check_watches(checker, db);
+    check_journal(checker, db);
+    check_totals(checker, db);
     if (!handle_read_end(larder, db, error))
         return false;
     for (size_t i = 0; i < config->cache_count; i++)
-        if (config->caches[i].path && !check_files(&checker, &config->caches[i], error))
+        if (config->caches[i].path && !check_files(checker, &config->caches[i], error))
             return false;
     return true;
 }

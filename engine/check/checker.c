@@ -1,6 +1,6 @@
 #include "engine/check/checker.h"
 
-void found(const struct checker *checker, bool problem, const char *topic,
+bool found(const struct checker *checker, bool problem, const char *topic,
            const struct cache *cache, const char *fix, const char *format, ...)
 {
     char what[2048];
@@ -8,4 +8,5 @@ void found(const struct checker *checker, bool problem, const char *topic,
     checker->visit(
         checker->context,
         &(struct finding){problem, topic, cache ? cache->section.name : NULL, what, fix});
+    return !problem;
 }

@@ -25,7 +25,6 @@ struct checker {
     void *context;
 };
 
-void check_surroundings(const struct checker *checker);
-
-void found(const struct checker *checker, bool problem, const char *topic,
+/* Returns `!problem`. `cache` may be NULL. */
+bool found(const struct checker *checker, bool problem, const char *topic,
            const struct cache *cache, const char *fix, const char *format, ...) PRINTF(6, 7);

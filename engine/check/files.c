@@ -15,7 +15,7 @@ enum {
     MOST_DEPTH = 48
 };
 
-struct survey {
+struct file_check {
     const struct checker *checker;
     const struct cache *cache;
     int root;
@@ -27,11 +27,11 @@ struct survey {
     struct buffer secure_uri; /* stored as http, with a header that belongs to https */
 };
 
-static void survey_free(struct survey *survey)
+static void file_check_free(struct file_check *check)
 {
-    release_descriptor(&survey->root);
-    buffer_free(&survey->suspects);
-    buffer_free(&survey->secure_uri);
+    release_descriptor(&check->root);
+    buffer_free(&check->suspects);
+    buffer_free(&check->secure_uri);
 }
 
 static int open_root(const struct cache *cache)
@@ -60,57 +60,57 @@ enum reading check_read(const struct cache *cache, const char *directory, const 
 }
 
 /* What is wrong between a file and its row, or NULL. */
-static const char *compare(struct survey *survey, const char *directory, const char *name)
+static const char *compare(struct file_check *check, const char *directory, const char *name)
 {
     STORED(stored);
     BUFFER(uri);
-    struct place place = {survey->cache, survey->root, directory, name, NULL, 0};
+    struct place place = {check->cache, check->root, directory, name, NULL, 0};
     enum reading reading = read_at(&place, &stored);
-    QUERY(row, survey->db, SQL_CHECK_ROW, .cache = TEXT(survey->cache->section.name),
+    QUERY(row, check->db, SQL_CHECK_ROW, .cache = TEXT(check->cache->section.name),
           .path = TEXT(directory), .name = TEXT(name));
     bool has_row = query_next(&row);
     if (reading != READ_RESPONSE)
         return has_row && reading == READ_NOTHING &&
-                       !(row.invalid.number && survey->cache->kind->remembers_files)
+                       !(row.invalid.number && check->cache->kind->remembers_files)
                    ? "has a row, but is gone"
                    : NULL;
     uri_add(&uri, &stored.uri);
     if (stored.uri.origin.scheme == SCHEME_HTTP &&
         headers_get(&stored.headers, "Strict-Transport-Security"))
-        buffer_copy(&survey->secure_uri, &uri);
+        buffer_copy(&check->secure_uri, &uri);
     if (!has_row)
         return "has no row";
     if (!text_equal(row.uri.text, buffer_text(&uri)))
         return "has a row for another URI";
-    return cache_is_foreign(survey->cache) && row.invalid.number && !stored.invalid
+    return cache_is_foreign(check->cache) && row.invalid.number && !stored.invalid
                ? "is still served, though its row says invalid"
                : NULL;
 }
 
-static void suspect(struct survey *survey, const char *directory, const char *name)
+static void suspect(struct file_check *check, const char *directory, const char *name)
 {
-    if (survey->suspect_count++ < MOST_SUSPECTS) {
-        strings_add(&survey->suspects, directory);
-        strings_add(&survey->suspects, name);
+    if (check->suspect_count++ < MOST_SUSPECTS) {
+        strings_add(&check->suspects, directory);
+        strings_add(&check->suspects, name);
     }
 }
 
-static void meet_file(struct survey *survey, int parent, const char *directory, const char *name)
+static void meet_file(struct file_check *check, int parent, const char *directory, const char *name)
 {
-    struct place place = {survey->cache, survey->root, directory, name, NULL, 0};
-    if (compare(survey, directory, name))
-        suspect(survey, directory, name);
-    if (!survey->denial.code && faccessat(parent, name, W_OK, AT_EACCESS) != 0 && !files_absent())
-        place_fail(&place, "change", &survey->denial);
-    if (!survey->denial.code && faccessat(parent, ".", W_OK, AT_EACCESS) != 0 && !files_absent())
-        place_fail(&place, "remove", &survey->denial);
-    if (++survey->files % 1024 == 0 && survey->checker->larder->on_progress)
-        survey->checker->larder->on_progress("checking files", survey->files);
+    struct place place = {check->cache, check->root, directory, name, NULL, 0};
+    if (compare(check, directory, name))
+        suspect(check, directory, name);
+    if (!check->denial.code && faccessat(parent, name, W_OK, AT_EACCESS) != 0 && !files_absent())
+        place_fail(&place, "change", &check->denial);
+    if (!check->denial.code && faccessat(parent, ".", W_OK, AT_EACCESS) != 0 && !files_absent())
+        place_fail(&place, "remove", &check->denial);
+    if (++check->files % 1024 == 0 && check->checker->larder->on_progress)
+        check->checker->larder->on_progress("checking files", check->files);
 }
 
-static void walk_directory(struct survey *survey, const char *path, int depth)
+static void walk_directory(struct file_check *check, const char *path, int depth)
 {
-    int directory = files_open_beneath(survey->root, path, O_RDONLY | O_DIRECTORY);
+    int directory = files_open_beneath(check->root, path, O_RDONLY | O_DIRECTORY);
     DIR *listing = directory < 0 || depth > MOST_DEPTH ? NULL : fdopendir(directory);
     if (!listing) {
         release_descriptor(&directory);
@@ -119,46 +119,46 @@ static void walk_directory(struct survey *survey, const char *path, int depth)
     for (const struct dirent *entry; (entry = readdir(listing));) {
         char indexed[NAME_MAX + 1];
         BUFFER(inner);
-        if (survey->cache->kind->owns_file(entry->d_name, indexed)) {
+        if (check->cache->kind->owns_file(entry->d_name, indexed)) {
             if (text_equal(entry->d_name, indexed))
-                meet_file(survey, directory, path, indexed);
+                meet_file(check, directory, path, indexed);
         } else if (entry->d_name[0] != '.' &&
                    (entry->d_type == DT_DIR || entry->d_type == DT_UNKNOWN)) {
             buffer_format(&inner, "%s%s/", path, entry->d_name);
-            if (db_require(survey->db, &inner))
-                walk_directory(survey, inner.data, depth + 1);
+            if (db_require(check->db, &inner))
+                walk_directory(check, inner.data, depth + 1);
         }
     }
     closedir(listing);
 }
 
-static void walk_rows(struct survey *survey)
+static void walk_rows(struct file_check *check)
 {
-    QUERY(rows, survey->db, SQL_CHECK_FILES, .cache = TEXT(survey->cache->section.name));
+    QUERY(rows, check->db, SQL_CHECK_FILES, .cache = TEXT(check->cache->section.name));
     while (query_next(&rows)) {
         char path[PATH_MAX];
         snprintf(path, sizeof path, "%s%s", rows.path.text, rows.name.text);
-        if (faccessat(survey->root, path, F_OK, AT_EACCESS) != 0 && files_absent() &&
-            compare(survey, rows.path.text, rows.name.text))
-            suspect(survey, rows.path.text, rows.name.text);
+        if (faccessat(check->root, path, F_OK, AT_EACCESS) != 0 && files_absent() &&
+            compare(check, rows.path.text, rows.name.text))
+            suspect(check, rows.path.text, rows.name.text);
     }
 }
 
 /* On a live cache most differences are only moments old, so each must survive a second look. */
-static void confirm_suspects(struct survey *survey)
+static void confirm_suspects(struct file_check *check)
 {
     int64_t count = 0;
     char example[PATH_MAX + 100] = "";
-    EACH_HEADER (file, &survey->suspects) {
-        const char *wrong = compare(survey, file.name, file.value);
+    EACH_HEADER (file, &check->suspects) {
+        const char *wrong = compare(check, file.name, file.value);
         if (wrong && !count++)
-            snprintf(example, sizeof example, "%s/%s%s %s", survey->cache->path, file.name,
+            snprintf(example, sizeof example, "%s/%s%s %s", check->cache->path, file.name,
                      file.value, wrong);
     }
     if (count)
-        found(survey->checker, true, "index", survey->cache, "Run `larder reindex`.",
+        found(check->checker, true, "index", check->cache, "Run `larder reindex`.",
               "files and rows disagree in %s%" PRId64 " %s: %s",
-              survey->suspect_count > MOST_SUSPECTS ? "at least " : "", count,
+              check->suspect_count > MOST_SUSPECTS ? "at least " : "", count,
               count == 1 ? "place" : "places", example);
 }
 
@@ -166,30 +166,30 @@ bool check_files(const struct checker *checker, const struct cache *cache,
                  struct larder_error *error)
 {
     struct larder *larder = checker->larder;
-    AUTO(survey_free)
-    struct survey survey = {.checker = checker, .cache = cache, .root = open_root(cache)};
-    if (survey.root < 0)
+    AUTO(file_check_free)
+    struct file_check check = {.checker = checker, .cache = cache, .root = open_root(cache)};
+    if (check.root < 0)
         return true;
-    if (!(survey.db = handle_read(larder, error)))
+    if (!(check.db = handle_read(larder, error)))
         return false;
-    walk_directory(&survey, "", 0);
-    walk_rows(&survey);
-    if (!handle_read_end(larder, survey.db, error) || !buffer_ok(&survey.suspects, error))
+    walk_directory(&check, "", 0);
+    walk_rows(&check);
+    if (!handle_read_end(larder, check.db, error) || !buffer_ok(&check.suspects, error))
         return false;
 
-    if (survey.denial.code)
+    if (check.denial.code)
         found(checker, true, "permissions", cache,
               "Run larder as the user of the web server's workers, with the cache writable to it.",
-              "%s", survey.denial.message);
-    if (survey.secure_uri.length && cache_is_foreign(cache))
-        found(
-            checker, false, "scheme", cache, "If a TLS terminator is in front, set scheme = https.",
-            "%.500s is stored as http, but has Strict-Transport-Security", survey.secure_uri.data);
-    if (!survey.suspect_count)
+              "%s", check.denial.message);
+    if (check.secure_uri.length && cache_is_foreign(cache))
+        found(checker, false, "scheme", cache,
+              "If a TLS terminator is in front, set scheme = https.",
+              "%.500s is stored as http, but has Strict-Transport-Security", check.secure_uri.data);
+    if (!check.suspect_count)
         return true;
     indexing_catch_up(larder, MINUTE, error);
-    if (!(survey.db = handle_read(larder, error)))
+    if (!(check.db = handle_read(larder, error)))
         return false;
-    confirm_suspects(&survey);
-    return handle_read_end(larder, survey.db, error);
+    confirm_suspects(&check);
+    return handle_read_end(larder, check.db, error);
 }

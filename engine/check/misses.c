@@ -10,22 +10,22 @@ enum {
 };
 
 /* The entries of one sender that have one kind of hint. */
-struct habit {
+struct miss_group {
     struct entry latest;
     const char *kind;
     struct buffer example;
     int count;
 };
 
-struct habits {
-    struct habit list[MOST_FINDINGS];
+struct miss_groups {
+    struct miss_group list[MOST_FINDINGS];
     size_t count;
 };
 
-static void habits_free(struct habits *habits)
+static void miss_groups_free(struct miss_groups *groups)
 {
-    for (size_t i = 0; i < habits->count; i++)
-        buffer_free(&habits->list[i].example);
+    for (size_t i = 0; i < groups->count; i++)
+        buffer_free(&groups->list[i].example);
 }
 
 /* The configuration has been mended since, or the page was merely not stored at the time. */
@@ -41,25 +41,26 @@ static bool would_work_now(const struct checker *checker, struct db *db, const s
     return probe_selects(&prober, entry->type, hint->selector, hint->group);
 }
 
-static void count_miss(struct habits *habits, const struct entry *entry, const struct hint *hint)
+static void count_miss(struct miss_groups *groups, const struct entry *entry,
+                       const struct hint *hint)
 {
-    struct habit *habit = habits->list;
-    while (habit < habits->list + habits->count && !(text_equal(habit->kind, hint_kind(hint)) &&
-                                                     text_equal(habit->latest.actor, entry->actor)))
-        habit++;
-    if (habit == habits->list + MOST_FINDINGS)
+    struct miss_group *group = groups->list;
+    while (group < groups->list + groups->count && !(text_equal(group->kind, hint_kind(hint)) &&
+                                                     text_equal(group->latest.actor, entry->actor)))
+        group++;
+    if (group == groups->list + MOST_FINDINGS)
         return;
-    if (!habit->count++) {
-        habits->count++;
-        habit->latest = *entry;
-        habit->kind = hint_kind(hint);
-        hint_describe(&habit->example, hint);
+    if (!group->count++) {
+        groups->count++;
+        group->latest = *entry;
+        group->kind = hint_kind(hint);
+        hint_describe(&group->example, hint);
     }
 }
 
 void check_misses(const struct checker *checker, struct db *db)
 {
-    AUTO(habits_free) struct habits habits = {0};
+    AUTO(miss_groups_free) struct miss_groups groups = {0};
     HINTS(hints);
     struct entry entry;
     QUERY(query, db, SQL_HINTS_ENTRIES, .limit = INT(MOST_ENTRIES));
@@ -69,15 +70,15 @@ void check_misses(const struct checker *checker, struct db *db)
         /* check_unindexed() reports the files. */
         if (hints.count && hint->reasons != HINT_UNINDEXED &&
             !would_work_now(checker, db, &entry, hint))
-            count_miss(&habits, &entry, hint);
+            count_miss(&groups, &entry, hint);
     }
-    for (size_t i = 0; i < habits.count; i++) {
-        const struct habit *habit = &habits.list[i];
-        if (db_require(db, &habit->example))
+    for (size_t i = 0; i < groups.count; i++) {
+        const struct miss_group *group = &groups.list[i];
+        if (db_require(db, &group->example))
             found(checker, false, "misses", NULL,
                   "Correct what the sender names, or else the cache's key, scheme or origin. "
                   "`larder log` has each one.",
-                  "%d invalidation%s by %s missed in this way: %s", habit->count,
-                  habit->count == 1 ? "" : "s", habit->latest.actor, habit->example.data);
+                  "%d invalidation%s by %s missed in this way: %s", group->count,
+                  group->count == 1 ? "" : "s", group->latest.actor, group->example.data);
     }
 }

@@ -1,4 +1,5 @@
-/* Whether larder runs where it can follow the server: its user, its mounts and its processes. */
+#include "engine/check/surroundings.h"
+
 #include <pwd.h>
 #include <sys/stat.h>
 #include <unistd.h>
@@ -6,7 +7,6 @@
 #include "engine/base/log.h"
 #include "engine/caches/file_system.h"
 #include "engine/caches/nginx_processes.h"
-#include "engine/check/check.h"
 
 struct user_text {
     char text[64];
