@@ -2,8 +2,6 @@
 
 #include <inttypes.h>
 #include <pwd.h>
-#include <stdio.h>
-#include <unistd.h>
 
 #include "cli/output.h"
 #include "cli/refill.h"

@@ -1,8 +1,6 @@
 /* What the command says about itself. */
 #pragma once
 
-#include <stdio.h>
-
 #include "cli/command.h"
 
 /* Lists the commands whose first word is `family`. For "", gives examples and lists them all. */

@@ -1,7 +1,5 @@
 /* The larder command: finds the subcommand, opens the index, and turns errors into exit codes. */
-#include <stdio.h>
 #include <stdlib.h>
-#include <unistd.h>
 
 #include "cli/completion.h"
 #include "cli/help.h"

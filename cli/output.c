@@ -1,8 +1,6 @@
 #include "cli/output.h"
 
 #include <inttypes.h>
-#include <stdarg.h>
-#include <stdio.h>
 #include <stdlib.h>
 
 #include "engine/base/clock.h"

@@ -1,7 +1,6 @@
 #include "cli/refill.h"
 
 #include <inttypes.h>
-#include <unistd.h>
 
 #include "cli/output.h"
 #include "engine/base/log.h"

@@ -5,9 +5,9 @@
 
 #include "cli/carry_out.h"
 #include "cli/client.h"
-#include "cli/output.h"
 #include "engine/base/clock.h"
 #include "engine/base/json_read.h"
+#include "engine/base/json_write.h"
 #include "engine/base/log.h"
 
 enum {

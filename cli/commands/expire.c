@@ -1,6 +1,4 @@
 #include <inttypes.h>
-#include <stdio.h>
-#include <unistd.h>
 
 #include "cli/command.h"
 #include "cli/output.h"

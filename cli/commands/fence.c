@@ -1,5 +1,3 @@
-#include <stdio.h>
-#include <unistd.h>
 
 #include "cli/command.h"
 #include "cli/init/fence_lines.h"

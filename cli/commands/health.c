@@ -1,7 +1,6 @@
 /* It opens no database, so that it stays cheap and tests the socket that the web server uses. */
 
 #include "cli/command.h"
-#include "cli/output.h"
 #include "engine/base/json_read.h"
 #include "engine/check/surroundings.h"
 #include "engine/config/parse.h"

@@ -1,5 +1,4 @@
 #include <inttypes.h>
-#include <stdio.h>
 
 #include "cli/command.h"
 #include "cli/output.h"

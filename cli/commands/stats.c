@@ -1,7 +1,6 @@
 #include "engine/services/stats.h"
 
 #include <inttypes.h>
-#include <stdio.h>
 
 #include "cli/command.h"
 #include "cli/output.h"

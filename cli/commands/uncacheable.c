@@ -1,7 +1,5 @@
 #include "engine/services/uncacheable.h"
 
-#include <stdio.h>
-
 #include "cli/carry_out.h"
 #include "cli/command.h"
 #include "cli/output.h"

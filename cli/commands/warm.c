@@ -1,7 +1,6 @@
 #include "engine/refresh/warm.h"
 
 #include <inttypes.h>
-#include <unistd.h>
 
 #include "cli/command.h"
 #include "cli/output.h"

@@ -1,35 +1,32 @@
-/* Apache's disk caches: one for each CacheRoot that the main server or a virtual host fills. */
+#include "cli/init/apache_caches.h"
+
 #include <stdlib.h>
 
-#include "cli/init/servers.h"
+#include "cli/init/apache_rewrites.h"
+#include "cli/init/reader.h"
 #include "cli/init/stale.h"
-#include "engine/config/parse.h"
 
-struct roots {
+struct cache_roots {
     struct proposal *list;
     size_t count;
-    struct config *defaults; /* for the names of the tag headers */
 };
 
-static void roots_free(struct roots *roots)
+static void roots_free(struct cache_roots *roots)
 {
     for (size_t i = 0; i < roots->count; i++)
         proposal_free(&roots->list[i]);
     free(roots->list);
-    config_free(roots->defaults);
 }
 
-typedef bool test(const struct directive *directive, const struct roots *roots);
+typedef bool test(const struct directive *directive);
 
 /* Searches a block and its sections, but not other hosts. */
-static const struct directive *find_within(const struct directive *block, test *wanted,
-                                           const struct roots *roots)
+static const struct directive *find_within(const struct directive *block, test *wanted)
 {
     EACH_CHILD (child, block) {
         if (is_named(child, "<VirtualHost") || is_named(child, "<Macro"))
             continue;
-        const struct directive *found =
-            wanted(child, roots) ? child : find_within(child, wanted, roots);
+        const struct directive *found = wanted(child) ? child : find_within(child, wanted);
         if (found)
             return found;
     }
@@ -37,22 +34,19 @@ static const struct directive *find_within(const struct directive *block, test *
 }
 
 /* A virtual host inherits from the main server. */
-static const struct directive *find_for(const struct directive *host, test *wanted,
-                                        const struct roots *roots)
+static const struct directive *find_for(const struct directive *host, test *wanted)
 {
-    const struct directive *found = find_within(host, wanted, roots);
-    return found || !host->parent ? found : find_within(host->parent, wanted, roots);
+    const struct directive *found = find_within(host, wanted);
+    return found || !host->parent ? found : find_within(host->parent, wanted);
 }
 
-static bool enables_disk(const struct directive *directive, const struct roots *roots)
+static bool enables_disk(const struct directive *directive)
 {
-    (void)roots;
     return is_named(directive, "CacheEnable") && word_is(directive, 1, "disk");
 }
 
-static bool configures_disk(const struct directive *directive, const struct roots *roots)
+static bool configures_disk(const struct directive *directive)
 {
-    (void)roots;
     static const char *const names[] = {"CacheRoot",        "CacheDirLevels",   "CacheDirLength",
                                         "CacheMinFileSize", "CacheMaxFileSize", "CacheReadSize",
                                         "CacheReadTime"};
@@ -62,22 +56,23 @@ static bool configures_disk(const struct directive *directive, const struct root
     return false;
 }
 
-static bool is_tag_header(const char *name, const struct roots *roots)
+static bool is_tag_header(const char *name)
 {
-    return slice_is(slice_of(name), "Cache-Groups") ||
-           tag_separators(&roots->defaults->tag_headers, name);
+    struct tag_headers defaults;
+    struct larder_error ignored;
+    tag_headers_parse(TAG_HEADERS_DEFAULT, &defaults, &ignored);
+    return slice_is(slice_of(name), "Cache-Groups") || tag_separators(&defaults, name);
 }
 
-static bool unsets_tags(const struct directive *directive, const struct roots *roots)
+static bool unsets_tags(const struct directive *directive)
 {
     size_t action = word_is(directive, 1, "always") || word_is(directive, 1, "onsuccess") ? 2 : 1;
     return is_named(directive, "Header") && word_is(directive, action, "unset") &&
-           is_tag_header(word_of(directive, action + 1), roots);
+           is_tag_header(word_of(directive, action + 1));
 }
 
-static bool is_terminator_sign(const struct directive *directive, const struct roots *roots)
+static bool is_terminator_sign(const struct directive *directive)
 {
-    (void)roots;
     if (text_starts(word_of(directive, 0), "RemoteIP"))
         return true;
     EACH_STRING (word, &directive->words)
@@ -135,10 +130,9 @@ static void check_names(const struct directive *host, struct proposal *cache)
              "is a ServerName without a port.");
 }
 
-static void check_tags(const struct directive *host, const struct roots *roots,
-                       struct proposal *cache)
+static void check_tags(const struct directive *host, struct proposal *cache)
 {
-    const struct directive *found = find_for(host, unsets_tags, roots);
+    const struct directive *found = find_for(host, unsets_tags);
     if (found)
         warn(&cache->warnings, found,
              "Header unset takes the tags out of the cache's files too, so purges by group will "
@@ -149,22 +143,25 @@ static void check_tags(const struct directive *host, const struct roots *roots,
     /* A block's lines add up. */
     EACH_CHILD (line, found->parent)
         EACH_STRING (name, &line->words)
-            if (is_named(line, "CacheIgnoreHeaders") && is_tag_header(name, roots))
+            if (is_named(line, "CacheIgnoreHeaders") && is_tag_header(name))
                 warn(&cache->warnings, line,
                      "CacheIgnoreHeaders keeps %s out of the cache's files, so purges by group "
                      "will miss. Take it off the list.",
                      name);
 }
 
-static void check_terminator(const struct directive *host, const struct roots *roots,
-                             struct proposal *cache)
+static bool is_secure(const struct directive *host)
+{
+    return word_is(find_inherited(host, "SSLEngine"), 1, "on") ||
+           text_starts(word_of(find_inherited(host, "ServerName"), 1), "https://");
+}
+
+static void check_terminator(const struct directive *host, struct proposal *cache)
 {
     /* In each of these cases the keys do not say http merely because the connection does. */
-    if (cache->suggests_https || word_is(find_inherited(host, "SSLEngine"), 1, "on") ||
-        text_starts(word_of(find_inherited(host, "ServerName"), 1), "https://") ||
-        find_inherited(host, "CacheKeyBaseURL"))
+    if (cache->suggests_https || is_secure(host) || find_inherited(host, "CacheKeyBaseURL"))
         return;
-    const struct directive *sign = find_for(host, is_terminator_sign, roots);
+    const struct directive *sign = find_for(host, is_terminator_sign);
     if (!sign)
         return;
     cache->suggests_https = cache->has_terminator = true;
@@ -210,7 +207,7 @@ static void check_path(struct proposal *cache)
 }
 
 /* Hosts that share a directory share a cache. NULL if memory runs out. */
-static struct proposal *cache_at(struct roots *roots, const struct directive *root)
+static struct proposal *cache_at(struct cache_roots *roots, const struct directive *root)
 {
     BUFFER(path);
     path_resolve(&path, "/", word_of(root, 1));
@@ -235,13 +232,10 @@ static void add_origin(const struct directive *host, const char *name, struct bu
     struct origin origin;
     struct larder_error ignored;
     const char *authority = strstr(name, "://");
-    bool secure = text_starts(word_of(find_inherited(host, "ServerName"), 1), "https://") ||
-                  word_is(find_inherited(host, "SSLEngine"), 1, "on");
-    if (strpbrk(name, "*?$") ||
-        !origin_parse_authority(secure ? SCHEME_HTTPS : SCHEME_HTTP,
-                                slice_of(authority ? authority + 3 : name), &origin, &ignored))
-        return;
-    origins_add(origins, &origin);
+    if (!strpbrk(name, "*?$") &&
+        origin_parse_authority(is_secure(host) ? SCHEME_HTTPS : SCHEME_HTTP,
+                               slice_of(authority ? authority + 3 : name), &origin, &ignored))
+        origins_add(origins, &origin);
 }
 
 static void add_origins(const struct directive *host, struct proposal *cache)
@@ -252,14 +246,14 @@ static void add_origins(const struct directive *host, struct proposal *cache)
                 add_origin(host, word_of(child, i), &cache->origins);
 }
 
-static bool survey_host(const struct directive *host, struct roots *roots, struct draft *draft,
-                        struct larder_error *error)
+static bool survey_host(const struct directive *host, struct cache_roots *roots,
+                        struct draft *draft, struct larder_error *error)
 {
-    const struct directive *enable = find_for(host, enables_disk, roots);
+    const struct directive *enable = find_for(host, enables_disk);
     if (!enable)
         return true;
     /* mod_cache_disk does not merge: a host with any of its directives inherits none of them. */
-    const struct directive *own = find_within(host, configures_disk, roots);
+    const struct directive *own = find_within(host, configures_disk);
     const struct directive *root =
         own ? find_child(host, "CacheRoot") : find_inherited(host, "CacheRoot");
     if (!root) {
@@ -277,8 +271,8 @@ static bool survey_host(const struct directive *host, struct roots *roots, struc
     check_names(host, cache);
     apache_check_rewrites(host, cache);
     add_origins(host, cache);
-    check_tags(host, roots, cache);
-    check_terminator(host, roots, cache);
+    check_tags(host, cache);
+    check_terminator(host, cache);
     check_layout(root, cache);
     stale_add_host(host, cache);
     return true;
@@ -301,8 +295,8 @@ static void check_unseen(const struct directive *root, struct draft *draft)
 
 bool apache_propose(const struct directive *root, struct draft *draft, struct larder_error *error)
 {
-    AUTO(roots_free) struct roots roots = {.defaults = config_parse("larder.conf", "", error)};
-    if (!roots.defaults || !survey_host(root, &roots, draft, error))
+    AUTO(roots_free) struct cache_roots roots = {0};
+    if (!survey_host(root, &roots, draft, error))
         return false;
     EACH_CHILD (child, root)
         if (is_named(child, "<VirtualHost") && !survey_host(child, &roots, draft, error))

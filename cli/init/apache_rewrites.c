@@ -1,12 +1,9 @@
-/*
- * A RewriteRule in .htaccess or <Directory> starts the request again, and Apache's cache sees only
- * the second. One in the virtual host does not, and leaves the other nothing to do.
- */
-#include <glob.h>
-#include <unistd.h>
+#include "cli/init/apache_rewrites.h"
 
-#include "cli/init/servers.h"
-#include "engine/check/check.h"
+#include <glob.h>
+
+#include "cli/init/reader.h"
+#include "engine/check/checker.h"
 
 /* The path that a rule rewrites to, or NULL if it is no rule, or redirects the client. */
 static const char *new_path(const struct buffer *words)

@@ -1,11 +1,8 @@
-/*
- * Apache's syntax: one directive a line, and <Sections>. Variables, conditions and includes take
- * effect as they are read, so the tree has only what is in force.
- */
-#include <stdlib.h>
-#include <unistd.h>
+#include "cli/init/apache_syntax.h"
 
-#include "cli/init/servers.h"
+#include <stdlib.h>
+
+#include "cli/init/draft.h"
 
 #define SPACE " \t\f\v"
 
@@ -198,7 +195,7 @@ static bool obey(struct reader *reader, const struct directive *directive)
            buffer_ok(&reader->variables, reader->error);
 }
 
-struct source {
+struct apache_cursor {
     const char *file;
     const char *unread;
     int lines_read;
@@ -206,22 +203,22 @@ struct source {
 };
 
 /* Leaves `words` empty for a comment. A section's name keeps its "<", but the ">" is dropped. */
-static bool read_words(struct reader *reader, struct source *source, struct buffer *words)
+static bool read_words(struct reader *reader, struct apache_cursor *cursor, struct buffer *words)
 {
     BUFFER(joined);
     BUFFER(expanded);
-    source->line = source->lines_read + 1;
-    for (bool continues = true; continues && *source->unread; source->lines_read++) {
-        size_t length = strcspn(source->unread, "\n");
-        continues = length && source->unread[length - 1] == '\\';
-        buffer_add(&joined, source->unread, length - continues);
-        source->unread += length + (source->unread[length] == '\n');
+    cursor->line = cursor->lines_read + 1;
+    for (bool continues = true; continues && *cursor->unread; cursor->lines_read++) {
+        size_t length = strcspn(cursor->unread, "\n");
+        continues = length && cursor->unread[length - 1] == '\\';
+        buffer_add(&joined, cursor->unread, length - continues);
+        cursor->unread += length + (cursor->unread[length] == '\n');
     }
     const char *text = buffer_text(&joined) + strspn(buffer_text(&joined), SPACE);
     expand(reader, *text == '#' ? "" : text, false, &expanded);
     if (expanded.length > LONGEST_LINE)
-        return fail(reader->error, LARDER_TOO_LARGE, "%s:%d: the line is too long", source->file,
-                    source->line);
+        return fail(reader->error, LARDER_TOO_LARGE, "%s:%d: the line is too long", cursor->file,
+                    cursor->line);
     const char *close = *text == '<' ? strrchr(buffer_text(&expanded), '>') : NULL;
     if (close)
         buffer_cut(&expanded, (size_t)(close - buffer_text(&expanded)));
@@ -231,43 +228,43 @@ static bool read_words(struct reader *reader, struct source *source, struct buff
 }
 
 /* Reads up to the end of the section `opening`, or of the file. A NULL block discards it all. */
-static bool parse_section(struct reader *reader, struct source *source, const char *opening,
+static bool parse_section(struct reader *reader, struct apache_cursor *cursor, const char *opening,
                           struct directive *block, int depth)
 {
-    int opened_at = source->line;
+    int opened_at = cursor->line;
     if (depth > DEEPEST_SECTION)
         return fail(reader->error, LARDER_INVALID, "%s:%d: sections are nested too deeply",
-                    source->file, source->line);
+                    cursor->file, cursor->line);
     BUFFER(words);
-    while (*source->unread) {
-        if (!read_words(reader, source, &words))
+    while (*cursor->unread) {
+        if (!read_words(reader, cursor, &words))
             return false;
         const char *name = strings_at(&words, 0);
         if (text_starts(name, "</"))
             return (opening && slice_is(slice_of(name + 2), opening + 1)) ||
-                   fail(reader->error, LARDER_INVALID, "%s:%d: unexpected %.100s>", source->file,
-                        source->line, name);
+                   fail(reader->error, LARDER_INVALID, "%s:%d: unexpected %.100s>", cursor->file,
+                        cursor->line, name);
 
         struct directive *inner = NULL;
         bool holds;
         if (block && is_condition(reader, &words, &holds)) {
             inner = holds ? block : NULL;
         } else if (block && *name) {
-            inner = directive_add(block, &words, source->file, source->line, reader->error);
+            inner = directive_add(block, &words, cursor->file, cursor->line, reader->error);
             /* A macro's body is in force only where it is used. */
             if (!inner || (!find_enclosing(inner, "<Macro")->parent && !obey(reader, inner)))
                 return false;
         }
-        if (*name == '<' && !parse_section(reader, source, name, inner, depth + 1))
+        if (*name == '<' && !parse_section(reader, cursor, name, inner, depth + 1))
             return false;
     }
     return !opening || fail(reader->error, LARDER_INVALID, "%s:%d: %.100s> is never closed",
-                            source->file, opened_at, opening);
+                            cursor->file, opened_at, opening);
 }
 
 bool apache_parse(struct reader *reader, const char *file, const char *text,
                   struct directive *block)
 {
-    struct source source = {.file = file, .unread = text};
-    return parse_section(reader, &source, NULL, block, 0);
+    struct apache_cursor cursor = {.file = file, .unread = text};
+    return parse_section(reader, &cursor, NULL, block, 0);
 }

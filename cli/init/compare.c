@@ -1,7 +1,6 @@
 #include "cli/init/compare.h"
 
 #include <errno.h>
-#include <unistd.h>
 
 #include "cli/init/survey.h"
 #include "engine/base/files.h"
@@ -123,9 +122,9 @@ static void compare_keys(const struct comparison *comparison, const struct keys 
                        "a rewrite that changes $uri or $args, of which larder does not know");
 }
 
-static void compare_max_stale(const struct comparison *comparison, const struct config *config,
-                              larder_time needed)
+static void compare_max_stale(const struct comparison *comparison, larder_time needed)
 {
+    const struct config *config = comparison->checker->config;
     const struct cache *ours = comparison->ours;
     larder_time kept = ours->max_stale == NOT_GIVEN ? config->stale.max_stale : ours->max_stale;
     if (kept >= needed)
@@ -157,9 +156,9 @@ static void compare_fence(const struct comparison *comparison, const char *their
                "%s has a fence in %s, which larder does not move", comparison->file, theirs);
 }
 
-static void report_others(const struct comparison *comparison, const struct config *config,
-                          const struct config *theirs)
+static void report_others(const struct comparison *comparison, const struct config *theirs)
 {
+    const struct config *config = comparison->checker->config;
     /* Once for each file. */
     for (const struct cache *cache = config->caches; cache < comparison->ours; cache++)
         if (cache->path && cache_at(theirs, cache->path))
@@ -172,7 +171,7 @@ static void report_others(const struct comparison *comparison, const struct conf
                    theirs->caches[i].path);
 }
 
-static void compare_cache(const struct comparison *comparison, const struct config *config)
+static void compare_cache(const struct comparison *comparison)
 {
     const struct cache *ours = comparison->ours;
     struct larder_error error;
@@ -187,8 +186,7 @@ static void compare_cache(const struct comparison *comparison, const struct conf
         return;
     }
     bool has_fault = false;
-    EACH_HEADER(fault, &draft.faults)
-    {
+    EACH_HEADER (fault, &draft.faults) {
         if (files_are_same(fault.name, ours->path)) {
             has_fault = true;
             report(comparison, true, "server", "Change that, and reload the server.", "%s",
@@ -198,9 +196,9 @@ static void compare_cache(const struct comparison *comparison, const struct conf
     const struct cache *same = cache_at(theirs, ours->path);
     if (same) {
         compare_keys(comparison, &same->keys);
-        compare_max_stale(comparison, config, same->max_stale);
+        compare_max_stale(comparison, same->max_stale);
         compare_fence(comparison, same->fence);
-        report_others(comparison, config, theirs);
+        report_others(comparison, theirs);
     } else if (ours->server_config && !has_fault) {
         /* An include that could not be read may have it. */
         report(
@@ -222,6 +220,6 @@ void compare_with_servers(const struct checker *checker)
         else
             survey_find_files(cache->kind->name, &files);
         EACH_STRING (file, &files)
-            compare_cache(&(struct comparison){cache, file, checker}, config);
+            compare_cache(&(struct comparison){cache, file, checker});
     }
 }

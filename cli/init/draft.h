@@ -32,6 +32,7 @@ struct draft {
 struct proposal {
     const struct directive *source;
     const char *type;
+    const char *module;               /* for nginx: "proxy" or the like */
     struct buffer name, path, origin; /* the last may be empty */
     struct keys keys;                 /* only the settings */
     struct buffer origins;            /* a list of those that it caches for */

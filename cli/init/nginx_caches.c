@@ -1,32 +1,29 @@
-/* nginx's cache zones, and the keys under which the locations that use them store responses. */
-#include <stdlib.h>
-#include <unistd.h>
+#include "cli/init/nginx_caches.h"
 
-#include "cli/init/servers.h"
+#include <stdlib.h>
+
+#include "cli/init/nginx_fence.h"
+#include "cli/init/nginx_keys.h"
+#include "cli/init/nginx_personal.h"
+#include "cli/init/nginx_sites.h"
+#include "cli/init/nginx_variables.h"
+#include "cli/init/reader.h"
 #include "cli/init/stale.h"
 
-static const struct module {
-    const char *name, *path, *cache, *key, *pass, *intercept, *lock;
-} modules[] = {
-#define MODULE(name)                                                                               \
-    {                                                                                              \
-        name, name "_cache_path", name "_cache", name "_cache_key", name "_pass",                  \
-            name "_intercept_errors", name "_cache_lock"                                           \
-    }
-    MODULE("proxy"),
-    MODULE("fastcgi"),
-    MODULE("uwsgi"),
-    MODULE("scgi"),
-#undef MODULE
+/* A location that passes requests upstream through a cache. */
+struct cache_use {
+    const struct directive *pass, *location;
+    struct buffer zones;          /* a list of those it may name; empty if it could be any */
+    const struct cache_use *next; /* of the zone that is being described */
 };
 
-struct uses {
-    const struct module *module;
-    struct use *list;
+/* All those of one module. */
+struct cache_uses {
+    struct cache_use *list;
     size_t count;
 };
 
-static void uses_free(struct uses *uses)
+static void uses_free(struct cache_uses *uses)
 {
     for (size_t i = 0; i < uses->count; i++)
         buffer_free(&uses->list[i].zones);
@@ -43,19 +40,22 @@ static void list_zones(const struct directive *location, const char *variable, s
         buffer_cut(zones, 0);
 }
 
-static bool find_uses(const struct directive *root, struct uses *uses, struct larder_error *error)
+static bool find_uses(const struct directive *root, const char *module, struct cache_uses *uses,
+                      struct larder_error *error)
 {
+    struct directive_name pass = module_directive(module, "pass"),
+                          cache = module_directive(module, "cache");
     EACH_BENEATH (item, root) {
-        if (!is_named(item, uses->module->pass))
+        if (!is_named(item, pass.text))
             continue;
-        const char *zone = word_of(find_inherited(item->parent, uses->module->cache), 1);
+        const char *zone = word_of(find_inherited(item->parent, cache.text), 1);
         if (!*zone || text_equal(zone, "off"))
             continue;
         if (!array_grow(&uses->list, uses->count, sizeof *uses->list))
             return fail_memory(error);
-        struct use *use = &uses->list[uses->count++];
+        struct cache_use *use = &uses->list[uses->count++];
         use->pass = item;
-        use->key = find_inherited(item->parent, uses->module->key);
+        use->location = item->parent;
         if (strchr(zone, '$'))
             list_zones(item->parent, zone, &use->zones);
         else
@@ -66,9 +66,17 @@ static bool find_uses(const struct directive *root, struct uses *uses, struct la
     return true;
 }
 
-static bool fills(const struct use *use, const struct proposal *zone)
+/* Links those that fill the zone, and returns the first. */
+static const struct cache_use *link_uses(struct cache_uses *uses, const char *zone)
 {
-    return !use->zones.length || strings_contain(&use->zones, buffer_text(&zone->name));
+    const struct cache_use *first = NULL;
+    for (size_t i = uses->count; i-- > 0;) {
+        struct cache_use *use = &uses->list[i];
+        use->next = first;
+        if (!use->zones.length || strings_contain(&use->zones, zone))
+            first = use;
+    }
+    return first;
 }
 
 /* Prefers https. */
@@ -81,16 +89,12 @@ static void choose_origin(const struct buffer *origins, struct proposal *zone)
 }
 
 /* For a key that has no host. */
-static void describe_hosts(const struct uses *uses, struct proposal *zone)
+static void describe_hosts(const struct cache_use *first, struct proposal *zone)
 {
     BUFFER(names);
-    for (size_t i = 0; i < uses->count; i++) {
-        const struct use *use = &uses->list[i];
-        if (!fills(use, zone))
-            continue;
+    for (const struct cache_use *use = first; use; use = use->next) {
         nginx_site_names(find_enclosing(use->pass, "server"), &names);
-        if (!use->key)
-            nginx_check_upstream_path(use->pass, &zone->warnings);
+        nginx_check_default_key(use->pass, zone);
     }
     strings_remove_repeats(&names);
     choose_origin(&zone->origins, zone);
@@ -104,74 +108,65 @@ static void describe_hosts(const struct uses *uses, struct proposal *zone)
     } else if (*other || *name == '.' || strpbrk(name, "*~")) {
         warn(&zone->warnings, zone->source,
              "the key has no host, but several hosts share the zone (%s%s%s), so a purge at one "
-             "takes that URL at all of them. To tell them apart, set `%s " GOOD_KEY ";`.",
-             name, *other ? ", " : "", other, uses->module->key);
+             "takes that URL at all of them. To tell them apart, set `%s_cache_key " GOOD_KEY ";`.",
+             name, *other ? ", " : "", other, zone->module);
     } else if (strings_count(&zone->origins) == 1 && !zone->has_server_name) {
         lines_free(&zone->keys.server_names);
     }
 }
 
-static void check_terminator(const struct uses *uses, struct proposal *zone)
+static void check_terminator(const struct cache_use *first, struct proposal *zone)
 {
-    for (size_t i = 0; i < uses->count; i++) {
-        const struct use *use = &uses->list[i];
-        const struct directive *sign =
-            fills(use, zone) ? nginx_terminator_sign(use->pass->parent) : NULL;
-        if (!sign)
-            continue;
-        zone->has_terminator = true;
-        zone->suggests_https = !zone->origin.length;
-        if (!zone->lacks_host && !zone->has_scheme)
-            zone->suggests_https = false;
-        else
-            warn(&zone->warnings, sign,
-                 "%s suggests a TLS terminator in front of nginx. If visitors use https, purges "
-                 "will "
-                 "miss until you %s.",
-                 word_of(sign, 0),
-                 zone->suggests_https ? "set `scheme = https`" : "correct origin");
+    const struct directive *sign = NULL;
+    for (const struct cache_use *use = first; use && !sign; use = use->next)
+        sign = nginx_terminator_sign(use->location);
+    zone->has_terminator = sign;
+    if (!sign || (!zone->lacks_host && !zone->has_scheme))
         return;
-    }
+    zone->suggests_https = !zone->origin.length;
+    warn(&zone->warnings, sign,
+         "%s suggests a TLS terminator in front of nginx. If visitors use https, purges will miss "
+         "until you %s.",
+         word_of(sign, 0), zone->suggests_https ? "set `scheme = https`" : "correct origin");
 }
 
 /* A worker keeps open a file that another has replaced, and larder has no name to reach it by. */
-static void check_open_files(const struct uses *uses, struct proposal *zone)
+static void check_open_files(const struct cache_use *first, struct proposal *zone)
 {
-    for (size_t i = 0; i < uses->count; i++) {
-        const struct directive *location = uses->list[i].pass->parent;
-        const struct directive *held = find_inherited(location, "open_file_cache"),
-                               *workers = find_inherited(location, "worker_processes");
-        if (!fills(&uses->list[i], zone) || !held || word_is(held, 1, "off"))
+    struct directive_name lock = module_directive(zone->module, "cache_lock");
+    for (const struct cache_use *use = first; use; use = use->next) {
+        const struct directive *held = find_inherited(use->location, "open_file_cache"),
+                               *workers = find_inherited(use->location, "worker_processes");
+        if (!held || word_is(held, 1, "off"))
             continue;
-        if (!workers || word_is(workers, 1, "1")) {
-            if (!word_is(find_inherited(location, uses->module->lock), 1, "on"))
-                continue;
-            warn(&zone->warnings, held,
-                 "%s does not hold back requests for a purged response that open_file_cache has "
-                 "open. Set `open_file_cache off;` beside each %s.",
-                 uses->module->lock, uses->module->pass);
+        if (workers && !word_is(workers, 1, "1")) {
+            warn(&zone->faults, held,
+                 "with several workers, open_file_cache can serve a response after it is purged. "
+                 "Set `open_file_cache off;` beside each %s_pass.",
+                 zone->module);
             return;
         }
-        warn(&zone->faults, held,
-             "with several workers, open_file_cache can serve a response after it is purged. Set "
-             "`open_file_cache off;` beside each %s.",
-             uses->module->pass);
-        return;
+        if (word_is(find_inherited(use->location, lock.text), 1, "on")) {
+            warn(&zone->warnings, held,
+                 "%s does not hold back requests for a purged response that open_file_cache has "
+                 "open. Set `open_file_cache off;` beside each %s_pass.",
+                 lock.text, zone->module);
+            return;
+        }
     }
 }
 
 /* nginx notes an intercepted status in shared memory, and writes no file. */
-static void check_intercepts(const struct uses *uses, struct proposal *zone)
+static void check_intercepts(const struct cache_use *first, struct proposal *zone)
 {
-    for (size_t i = 0; i < uses->count; i++) {
-        const struct directive *location = uses->list[i].pass->parent;
-        const struct directive *intercept = find_inherited(location, uses->module->intercept);
-        if (fills(&uses->list[i], zone) && word_is(intercept, 1, "on") &&
-            find_inherited(location, "error_page"))
+    struct directive_name name = module_directive(zone->module, "intercept_errors");
+    for (const struct cache_use *use = first; use; use = use->next) {
+        const struct directive *intercept = find_inherited(use->location, name.text);
+        if (word_is(intercept, 1, "on") && find_inherited(use->location, "error_page"))
             warn(&zone->faults, intercept,
                  "a cacheable status that has an error_page, such as a 404, is kept where no purge "
-                 "can reach it. Set `%s off;` beside each %s.",
-                 uses->module->intercept, uses->module->pass);
+                 "can reach it. Set `%s off;` beside each %s_pass.",
+                 name.text, zone->module);
     }
 }
 
@@ -218,52 +213,53 @@ static void choose_path(const char *directory, struct proposal *zone)
          buffer_text(&zone->path));
 }
 
-static void describe_zone(const struct uses *uses, const char *directory, struct proposal *zone)
+static void describe_zone(struct cache_uses *uses, const char *directory, struct proposal *zone)
 {
     const char *name = parameter(zone->source, "keys_zone=");
     buffer_add(&zone->name, name, strcspn(name, ":"));
     choose_path(directory, zone);
 
-    for (size_t i = 0; i < uses->count; i++) {
-        if (fills(&uses->list[i], zone)) {
-            nginx_check_personal(uses->list[i].pass->parent, uses->module->name, &zone->faults);
-            nginx_add_keys(&uses->list[i], uses->module->key, zone);
-            nginx_site_origins(find_enclosing(uses->list[i].pass, "server"), &zone->origins);
-            stale_add_location(uses->list[i].pass->parent, uses->module->name,
-                               parameter(zone->source, "inactive="), zone);
-        }
+    const struct cache_use *first = link_uses(uses, buffer_text(&zone->name));
+    for (const struct cache_use *use = first; use; use = use->next) {
+        nginx_check_personal(use->location, zone);
+        nginx_add_keys(use->pass, zone);
+        nginx_site_origins(find_enclosing(use->pass, "server"), &zone->origins);
+        stale_add_location(use->location, parameter(zone->source, "inactive="), zone);
     }
     strings_remove_repeats(&zone->origins);
     zone->left_out = !zone->keys.texts.length;
     nginx_finish_keys(zone);
     if (zone->left_out && !zone->faults.length)
         warn(&zone->warnings, zone->source,
-             "no location uses this zone, so its key is unknown. Add `%s %s;` beside a %s.",
-             uses->module->cache, buffer_text(&zone->name), uses->module->pass);
+             "no location uses this zone, so its key is unknown. Add `%s_cache %s;` beside a "
+             "%s_pass.",
+             zone->module, buffer_text(&zone->name), zone->module);
     if (zone->lacks_host)
-        describe_hosts(uses, zone);
+        describe_hosts(first, zone);
     if (!zone->left_out)
-        check_terminator(uses, zone);
-    for (size_t i = 0; i < uses->count; i++)
-        if (fills(&uses->list[i], zone))
-            nginx_survey_fence(uses->list[i].pass->parent, uses->module->name, zone);
+        check_terminator(first, zone);
+    for (const struct cache_use *use = first; use; use = use->next)
+        nginx_survey_fence(use->location, zone);
     nginx_finish_fence(zone);
-    check_open_files(uses, zone);
-    check_intercepts(uses, zone);
+    check_open_files(first, zone);
+    check_intercepts(first, zone);
     check_levels(zone);
 }
 
 bool nginx_propose(const struct directive *root, const char *directory, struct draft *draft,
                    struct larder_error *error)
 {
+    static const char *const modules[] = {"proxy", "fastcgi", "uwsgi", "scgi"};
     for (size_t i = 0; i < COUNT(modules); i++) {
-        AUTO(uses_free) struct uses uses = {.module = &modules[i]};
-        if (!find_uses(root, &uses, error))
+        AUTO(uses_free) struct cache_uses uses = {0};
+        struct directive_name path = module_directive(modules[i], "cache_path");
+        if (!find_uses(root, modules[i], &uses, error))
             return false;
         EACH_BENEATH (item, root) {
-            if (!is_named(item, modules[i].path))
+            if (!is_named(item, path.text))
                 continue;
-            AUTO(proposal_free) struct proposal zone = {.source = item, .type = "nginx"};
+            AUTO(proposal_free)
+            struct proposal zone = {.source = item, .type = "nginx", .module = modules[i]};
             describe_zone(&uses, directory, &zone);
             draft_add_user(draft, word_of(find_child(root, "user"), 1), &zone);
             if (!draft_add(draft, &zone, error))

@@ -1,15 +1,6 @@
-/* Finds the fence's lines in the locations that fill a zone, and what is wrong with them. */
-#include "cli/init/fence_lines.h"
-#include "cli/init/servers.h"
+#include "cli/init/nginx_fence.h"
 
-/* Whether any line of that name, in the same block as `last`, has the word. */
-static bool any_has_word(const struct directive *last, const char *word)
-{
-    EACH_CHILD (line, last->parent)
-        if (is_named(line, word_of(last, 0)) && has_word(line, word))
-            return true;
-    return false;
-}
+#include "cli/init/fence_lines.h"
 
 static bool has_only_fence_lines(const struct directive *block, const char *name)
 {
@@ -37,7 +28,7 @@ static void note_inherited(const struct directive *location, const char *name,
     EACH_CHILD (line, last->parent) {
         for (size_t i = 1; is_named(line, name) && *word_of(line, i); i++) {
             strings_add(&zone->inherited_no_cache, word_of(line, i));
-            if (own && !any_has_word(own, word_of(line, i)))
+            if (own && !any_line_has_word(own, word_of(line, i)))
                 warn(&zone->faults, own,
                      "the fence's %s takes the place of the one at %s, so responses are stored "
                      "that should not be. Add %s to it.",
@@ -79,27 +70,25 @@ static void add_command(struct buffer *out, const struct directive *location, co
         buffer_format(out, " --root '%.*s'", (int)(detour ? detour - root : 4096), root);
 }
 
-void nginx_survey_fence(const struct directive *location, const char *module, struct proposal *zone)
+void nginx_survey_fence(const struct directive *location, struct proposal *zone)
 {
-    BUFFER(name);
     BUFFER(command);
-    buffer_format(&name, "%s_no_cache", module);
-    const struct directive *no_cache = find_inherited(location, buffer_text(&name));
-    note_inherited(location, buffer_text(&name), zone);
-    buffer_cut(&name, 0);
-    buffer_format(&name, "%s_bind", module);
-    const struct directive *bind = find_inherited(location, buffer_text(&name)),
-                           *outer = find_inherited(location->parent, buffer_text(&name));
+    struct directive_name name = module_directive(zone->module, "no_cache");
+    const struct directive *no_cache = find_inherited(location, name.text);
+    note_inherited(location, name.text, zone);
+    name = module_directive(zone->module, "bind");
+    const struct directive *bind = find_inherited(location, name.text),
+                           *outer = find_inherited(location->parent, name.text);
     if (outer && !word_is(outer, 1, "off") && !strstr(word_of(outer, 1), FENCE_SAMPLE)) {
         buffer_set(&zone->inherited_bind, word_of(outer, 1));
         buffer_add_byte(&zone->inherited_bind, '\0');
         strings_add(&zone->inherited_bind, word_of(outer, 2));
     }
 
-    add_command(&command, location, module);
+    add_command(&command, location, zone->module);
     const char *link = link_of(location), *variable = strrchr(link, '/');
-    bool is_whole = variable && strstr(word_of(bind, 1), FENCE_SAMPLE) && no_cache &&
-                    any_has_word(no_cache, FENCE_MOVED) && !find_child(location, "alias") &&
+    bool is_whole = variable && strstr(word_of(bind, 1), FENCE_SAMPLE) &&
+                    any_line_has_word(no_cache, FENCE_MOVED) && !find_child(location, "alias") &&
                     text_equal(variable + 1, fence_link_variable(&zone->keys));
     if (variable && !zone->fence.length)
         buffer_add(&zone->fence, link, (size_t)(variable - link));
@@ -107,7 +96,7 @@ void nginx_survey_fence(const struct directive *location, const char *module, st
         variable != link + zone->fence.length)
         warn(&zone->unfenced, location, "this location needs the output of `%s`.",
              buffer_text(&command));
-    zone->unfenced.failed |= name.failed || command.failed;
+    zone->unfenced.failed |= command.failed;
 }
 
 void nginx_finish_fence(struct proposal *zone)

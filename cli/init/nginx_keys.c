@@ -1,5 +1,7 @@
-/* The settings that say how a zone's keys are made: key, variable, server-name and rewritten. */
-#include "cli/init/servers.h"
+#include "cli/init/nginx_keys.h"
+
+#include "cli/init/nginx_sites.h"
+#include "cli/init/nginx_variables.h"
 
 enum {
     MOST_VALUES = 256
@@ -28,11 +30,11 @@ static bool is_plain(const char *value)
 /* A variable that is unknown in any one location is given ANY_VALUE, and left out in the end. */
 #define ANY_VALUE "$"
 
-static void add_values(const struct use *use, struct slice name, struct proposal *zone)
+static void add_values(const struct directive *location, struct slice name, struct proposal *zone)
 {
     struct lines *variables = &zone->keys.variables;
     BUFFER(values);
-    if (!nginx_variable_values(use->pass->parent, name, &values))
+    if (!nginx_variable_values(location, name, &values))
         strings_add(&values, ANY_VALUE);
     size_t i = 0;
     while (i < variables->count && !slice_is(name, buffer_text(&variables->list[i])))
@@ -81,17 +83,98 @@ static void add_server_names(const struct directive *server, struct proposal *zo
     zone->keys.texts.failed |= names.failed || !lines_add(lines, &line);
 }
 
-static void add_key(const struct use *use, const struct key_template *template,
+#define REMEDY " Set `proxy_cache_key " GOOD_KEY ";`."
+
+static bool has_own_uri(const char *url)
+{
+    const char *host = strstr(url, "://");
+    host = host ? host + 3 : url;
+    if (text_starts(host, "unix:")) {
+        const char *end = strchr(host + strlen("unix:"), ':');
+        return end && end[1];
+    }
+    return strchr(host, '/') || strstr(host, "$uri") || strstr(host, "${uri}");
+}
+
+/* The path that the directive sends a request on to within nginx, or NULL. */
+static const char *new_path(const struct directive *directive)
+{
+    /* The last word is where a request goes when no file is found. */
+    const char *last = word_of(directive, strings_count(&directive->words) - 1);
+    if (is_named(directive, "rewrite"))
+        return has_word(directive, "permanent") || has_word(directive, "redirect") ||
+                       strstr(word_of(directive, 2), "://")
+                   ? NULL
+                   : word_of(directive, 2);
+    return is_named(directive, "try_files") && is_one_of(*last, "/$") && !text_equal(last, "$uri")
+               ? last
+               : NULL;
+}
+
+/* A variable in it may be anything. */
+static void add_pattern(struct buffer *patterns, const char *path)
+{
+    size_t fixed = strcspn(path, "$?, \t\n;#");
+    buffer_add(patterns, path, *path == '/' ? fixed : 0);
+    strings_add(patterns, *path != '/' || (path[fixed] && path[fixed] != '?') ? "*" : "");
+}
+
+/* $uri and nginx's default key have the path as the upstream gets it, after any rewrite. */
+static void add_rewritten_paths(const struct directive *server, struct buffer *patterns)
+{
+    EACH_BENEATH (item, server) {
+        const char *last = word_of(item, strings_count(&item->words) - 1);
+        if (new_path(item))
+            add_pattern(patterns, new_path(item));
+        else if (is_named(item, "error_page") && *last == '/')
+            add_pattern(patterns, last);
+        else if (is_named(item, "set") && word_is(item, 1, "$args"))
+            strings_add(patterns, "$args");
+        /* A named location keeps the path, but try_files has changed it if it found a file. */
+        if (is_named(item, "try_files"))
+            EACH_STRING (file, &item->words)
+                if (file != last && *file == '/')
+                    add_pattern(patterns, file);
+        const struct directive *index =
+            is_named(item, "location") ? find_inherited(item, "index") : NULL;
+        for (size_t i = 1; *word_of(index, i); i++) {
+            buffer_add_text(patterns, *word_of(index, i) == '/' ? "" : "*/");
+            strings_add_bytes(patterns, word_of(index, i), strcspn(word_of(index, i), "$, ;#"));
+        }
+    }
+}
+
+void nginx_check_default_key(const struct directive *pass, struct proposal *zone)
+{
+    if (find_inherited(pass->parent, module_directive(zone->module, "cache_key").text))
+        return;
+    if (has_own_uri(word_of(pass, 1)))
+        warn(&zone->warnings, pass,
+             "proxy_pass has a URI, so the default key holds the upstream's path, decoded, and "
+             "purges of the visitor's can miss." REMEDY);
+    /* A request can come to this location from any other. */
+    const struct directive *server = find_enclosing(pass, "server");
+    EACH_BENEATH (item, server) {
+        if (new_path(item)) {
+            warn(&zone->warnings, item,
+                 "the default key holds the rewritten path, so purges of the visitor's will "
+                 "miss." REMEDY);
+            return;
+        }
+    }
+}
+
+static void add_key(const struct directive *location, const struct key_template *template,
                     struct proposal *zone)
 {
-    const struct directive *server = find_enclosing(use->pass, "server");
+    const struct directive *server = find_enclosing(location, "server");
     if (!has_key(zone, template))
         strings_add(&zone->keys.texts, template->text);
     for (size_t i = 0; i < template->count; i++)
         if (template->parts[i].field == KEY_OTHER)
-            add_values(use, template->parts[i].name, zone);
+            add_values(location, template->parts[i].name, zone);
     if (template->form & FORM_DECODED)
-        nginx_rewritten_paths(server, &zone->keys.rewritten);
+        add_rewritten_paths(server, &zone->keys.rewritten);
     if (template->host == NO_PART || template->parts[template->host].field == KEY_SERVER_NAME)
         add_server_names(server, zone);
     zone->lacks_host |= template->host == NO_PART;
@@ -100,29 +183,31 @@ static void add_key(const struct use *use, const struct key_template *template,
         template->host != NO_PART && template->parts[template->host].field == KEY_SERVER_NAME;
 }
 
-void nginx_add_keys(const struct use *use, const char *directive, struct proposal *zone)
+void nginx_add_keys(const struct directive *pass, struct proposal *zone)
 {
     BUFFER(texts);
     struct larder_error refusal;
-    bool refused = !use->key && !text_equal(directive, "proxy_cache_key");
+    struct directive_name name = module_directive(zone->module, "cache_key");
+    const struct directive *key = find_inherited(pass->parent, name.text);
+    bool refused = !key && !text_equal(zone->module, "proxy");
     if (refused)
-        error_set(&refusal, LARDER_INVALID, "there is no %s", directive);
+        error_set(&refusal, LARDER_INVALID, "there is no %s", name.text);
     else
-        nginx_expand_key(use->pass->parent, use->key ? word_of(use->key, 1) : DEFAULT_KEY, &texts);
+        nginx_expand_key(pass->parent, key ? word_of(key, 1) : DEFAULT_KEY, &texts);
     zone->keys.texts.failed |= texts.failed;
-    zone->has_own_key |= use->key != NULL;
+    zone->has_own_key |= key != NULL;
     EACH_STRING (text, &texts) {
         struct key_template template;
         if (key_template_parse(text, false, &template, &refusal))
-            add_key(use, &template, zone);
+            add_key(pass->parent, &template, zone);
         else
             refused = true;
     }
     if (refused)
-        warn(&zone->faults, use->key ? use->key : use->pass,
+        warn(&zone->faults, key ? key : pass,
              "larder cannot purge what is stored under this key: %s. One that works is "
              "`%s " GOOD_KEY ";`.",
-             refusal.message, directive);
+             refusal.message, name.text);
 }
 
 void nginx_finish_keys(struct proposal *zone)

@@ -1,8 +1,6 @@
-/*
- * deploy/nginx-wordpress.conf keeps logged-in users out of the cache with lines in the server
- * block. A location that has such lines of its own inherits none of them.
- */
-#include "cli/init/servers.h"
+#include "cli/init/nginx_personal.h"
+
+#include "cli/init/nginx_variables.h"
 
 enum {
     DEEPEST_VARIABLE = 4
@@ -67,11 +65,8 @@ static bool variable_marks_users(const struct directive *location, struct slice 
 static bool marks_users(const struct directive *location, const char *text, int depth)
 {
     while (depth < DEEPEST_VARIABLE && (text = strchr(text, '$'))) {
-        const char *start = text;
         struct slice name;
-        if (!key_take_variable(&text, &name))
-            text = start + 1;
-        else if (variable_marks_users(location, name, depth))
+        if (key_take_variable(&text, &name) && variable_marks_users(location, name, depth))
             return true;
     }
     return false;
@@ -85,33 +80,28 @@ static bool includes_shipped_file(const struct directive *server)
     return false;
 }
 
-static void check_rules(const struct directive *location, const char *verb, const char *harm,
-                        struct buffer *faults)
+static void check_rules(const struct directive *location, const char *ending, const char *harm,
+                        struct proposal *zone)
 {
-    const struct directive *last = find_inherited(location, verb);
+    struct directive_name verb = module_directive(zone->module, ending);
+    const struct directive *last = find_inherited(location, verb.text);
     if (!last)
         return;
     EACH_CHILD (rule, last->parent)
-        if (is_named(rule, verb))
+        if (is_named(rule, verb.text))
             EACH_STRING (word, &rule->words)
                 if (marks_users(location, word, 0))
                     return;
-    warn(faults, last,
+    warn(&zone->faults, last,
          "this %s takes the place of the one in nginx-wordpress.conf, and does not test for "
          "WordPress's cookies, so %s. Add $larder_personal to it.",
-         verb, harm);
+         verb.text, harm);
 }
 
-void nginx_check_personal(const struct directive *location, const char *module,
-                          struct buffer *faults)
+void nginx_check_personal(const struct directive *location, struct proposal *zone)
 {
     if (!includes_shipped_file(find_enclosing(location, "server")))
         return;
-    BUFFER(verb);
-    buffer_format(&verb, "%s_cache_bypass", module);
-    check_rules(location, buffer_text(&verb), "logged-in users get cached pages", faults);
-    buffer_cut(&verb, 0);
-    buffer_format(&verb, "%s_no_cache", module);
-    check_rules(location, buffer_text(&verb), "a logged-in user's page can be stored", faults);
-    faults->failed |= verb.failed;
+    check_rules(location, "cache_bypass", "logged-in users get cached pages", zone);
+    check_rules(location, "no_cache", "a logged-in user's page can be stored", zone);
 }

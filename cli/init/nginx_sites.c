@@ -1,5 +1,6 @@
-/* How visitors reach an nginx server block, as far as its own directives tell. */
-#include "cli/init/servers.h"
+#include "cli/init/nginx_sites.h"
+
+#include "engine/http/uri.h"
 
 void nginx_site_names(const struct directive *server, struct buffer *names)
 {

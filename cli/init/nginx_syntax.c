@@ -1,21 +1,20 @@
-/* nginx's syntax: words that end in ";" or open a "{ }" block. */
-#include "cli/init/servers.h"
+#include "cli/init/nginx_syntax.h"
 
 #define SPACE " \t\n"
 
-struct cursor {
+struct nginx_cursor {
     const char *at;
     int line;
 };
 
-static char take(struct cursor *cursor)
+static char take(struct nginx_cursor *cursor)
 {
     cursor->line += *cursor->at == '\n';
     return *cursor->at++;
 }
 
 /* "#" starts a comment only where a word could start. */
-static void skip_space(struct cursor *cursor)
+static void skip_space(struct nginx_cursor *cursor)
 {
     while (is_one_of(*cursor->at, SPACE "#"))
         if (take(cursor) == '#')
@@ -23,7 +22,7 @@ static void skip_space(struct cursor *cursor)
 }
 
 /* False if a quote is never closed. */
-static bool take_word(struct cursor *cursor, struct buffer *words)
+static bool take_word(struct nginx_cursor *cursor, struct buffer *words)
 {
     static const char escapes[] = "\"'\\trn", meanings[] = "\"'\\\t\r\n";
     bool quoted = is_one_of(*cursor->at, "\"'");
@@ -47,7 +46,7 @@ static bool take_word(struct cursor *cursor, struct buffer *words)
 }
 
 /* OpenResty's blocks hold Lua, in which only braces outside strings and comments count. */
-static bool skip_lua(struct cursor *cursor)
+static bool skip_lua(struct nginx_cursor *cursor)
 {
     BUFFER(ignored);
     int depth = 1;
@@ -76,7 +75,7 @@ static bool fail_syntax(struct reader *reader, const char *file, int line, const
 bool nginx_parse(struct reader *reader, const char *file, const char *text, struct directive *block)
 {
     const struct directive *outermost = block;
-    struct cursor cursor = {text, 1};
+    struct nginx_cursor cursor = {text, 1};
     BUFFER(words);
     for (skip_space(&cursor); *cursor.at; skip_space(&cursor)) {
         int line = cursor.line;

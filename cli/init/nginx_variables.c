@@ -1,5 +1,6 @@
-/* What nginx's configuration says of the values that a variable can have. */
-#include "cli/init/servers.h"
+#include "cli/init/nginx_variables.h"
+
+#include "engine/keys/template.h"
 
 enum {
     MOST_KEYS = 32,

@@ -1,7 +1,5 @@
 #include "cli/init/stale.h"
 
-#include <stdio.h>
-
 #include "engine/caches/retention.h"
 
 #define DEFAULT_INACTIVE (10 * MINUTE)
@@ -34,35 +32,22 @@ static void need(struct proposal *cache, larder_time duration, const char *reaso
     }
 }
 
-static const struct directive *find_for_module(const struct directive *location, const char *module,
-                                               const char *ending)
-{
-    char name[64];
-    snprintf(name, sizeof name, "%s_%s", module, ending);
-    return find_inherited(location, name);
-}
-
-static bool uses_stale(const struct directive *location, const char *module)
-{
-    const struct directive *last = find_for_module(location, module, "cache_use_stale");
-    if (!last)
-        return false;
-    /* A block's lines add up, and "off" in any of them wins. */
-    EACH_CHILD (line, last->parent)
-        if (is_named(line, word_of(last, 0)) && has_word(line, "off"))
-            return false;
-    return true;
-}
-
-void stale_add_location(const struct directive *location, const char *module, const char *inactive,
+void stale_add_location(const struct directive *location, const char *inactive,
                         struct proposal *zone)
 {
-    /* Each request starts `inactive` again, so in an outage it is no limit. */
-    if (uses_stale(location, module))
+    const struct directive *use_stale =
+        find_inherited(location, module_directive(zone->module, "cache_use_stale").text);
+    const struct directive *revalidate =
+        find_inherited(location, module_directive(zone->module, "cache_revalidate").text);
+    /*
+     * A block's lines add up, and "off" in any of them wins. Each request starts `inactive` again,
+     * so in an outage it is no limit.
+     */
+    if (use_stale && !any_line_has_word(use_stale, "off"))
         need(zone, NEVER,
              "nginx may serve an expired file for as long as the origin is down, and removes "
              "inactive ones itself.");
-    else if (word_is(find_for_module(location, module, "cache_revalidate"), 1, "on"))
+    else if (word_is(revalidate, 1, "on"))
         need(zone, *inactive ? nginx_duration(inactive) : DEFAULT_INACTIVE,
              "nginx can revalidate an expired file until it has been inactive for this long.");
 }

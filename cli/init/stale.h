@@ -3,7 +3,7 @@
 
 #include "cli/init/draft.h"
 
-/* Each takes one more user of the cache into account. `module` is "proxy" or the like. */
-void stale_add_location(const struct directive *location, const char *module, const char *inactive,
+/* Each takes one more user of the cache into account. */
+void stale_add_location(const struct directive *location, const char *inactive,
                         struct proposal *zone);
 void stale_add_host(const struct directive *host, struct proposal *cache);

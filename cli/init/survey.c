@@ -2,9 +2,11 @@
 
 #include <errno.h>
 #include <stdlib.h>
-#include <unistd.h>
 
-#include "cli/init/servers.h"
+#include "cli/init/apache_caches.h"
+#include "cli/init/apache_syntax.h"
+#include "cli/init/nginx_caches.h"
+#include "cli/init/nginx_syntax.h"
 #include "engine/base/files.h"
 
 static const struct {

@@ -75,6 +75,15 @@ bool is_named(const struct directive *directive, const char *name)
     return word_is(directive, 0, name);
 }
 
+bool any_line_has_word(const struct directive *directive, const char *text)
+{
+    if (directive)
+        EACH_CHILD (line, directive->parent)
+            if (is_named(line, word_of(directive, 0)) && has_word(line, text))
+                return true;
+    return false;
+}
+
 const struct directive *find_child(const struct directive *block, const char *name)
 {
     const struct directive *found = NULL;
@@ -97,4 +106,11 @@ const struct directive *find_enclosing(const struct directive *directive, const 
     while (directive->parent && !is_named(directive, name))
         directive = directive->parent;
     return directive;
+}
+
+struct directive_name module_directive(const char *module, const char *ending)
+{
+    struct directive_name name;
+    snprintf(name.text, sizeof name.text, "%s_%s", module, ending);
+    return name;
 }

@@ -34,9 +34,17 @@ const char *place_of(const struct directive *directive);
 bool word_is(const struct directive *directive, size_t index, const char *text);
 bool has_word(const struct directive *directive, const char *text);
 bool is_named(const struct directive *directive, const char *name);
+/* Whether any line of the same name, in the same block, has the word. False for NULL. */
+bool any_line_has_word(const struct directive *directive, const char *text);
 /* The last of that name directly in the block. */
 const struct directive *find_child(const struct directive *block, const char *name);
 /* The same, in the nearest block that has one, from this one outwards. */
 const struct directive *find_inherited(const struct directive *block, const char *name);
 /* The nearest block of that name around the directive, else the root. */
 const struct directive *find_enclosing(const struct directive *directive, const char *name);
+
+/* The name of one of nginx's directives, such as "proxy" and "pass" make. */
+struct directive_name {
+    char text[32];
+};
+struct directive_name module_directive(const char *module, const char *ending);

@@ -4,8 +4,6 @@
 #include <dirent.h>
 #include <fcntl.h>
 #include <inttypes.h>
-#include <stdio.h>
-#include <unistd.h>
 
 #include "engine/check/files.h"
 #include "engine/services/indexing.h"

@@ -1,6 +1,5 @@
 /* Whether the caches' keys give the URLs that people purge. */
 #include <inttypes.h>
-#include <stdio.h>
 
 #include "engine/check/files.h"
 #include "engine/check/keys.h"

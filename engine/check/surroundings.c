@@ -2,7 +2,6 @@
 
 #include <pwd.h>
 #include <sys/stat.h>
-#include <unistd.h>
 
 #include "engine/base/log.h"
 #include "engine/caches/file_system.h"

@@ -1,5 +1,8 @@
 /* The input is a web server's configuration, as `larder init` reads it. */
-#include "cli/init/servers.h"
+#include "cli/init/apache_caches.h"
+#include "cli/init/apache_syntax.h"
+#include "cli/init/nginx_caches.h"
+#include "cli/init/nginx_syntax.h"
 #include "engine/config/parse.h"
 #include "tests/fuzz/targets.h"
 

@@ -1,0 +1,10 @@
+/*
+ * A RewriteRule in .htaccess or <Directory> starts the request again, and Apache's cache sees only
+ * the second. One in the virtual host does not, and leaves the other nothing to do.
+ */
+#pragma once
+
+#include "cli/init/draft.h"
+
+/* Warns of the rewrites that hide a URL from the host's cache. */
+void apache_check_rewrites(const struct directive *host, struct proposal *cache);
