@@ -41,6 +41,16 @@ void option_values(const struct invocation *invocation, const char *name, struct
             strings_add(values, given.value);
 }
 
+bool option_check_single(const struct invocation *invocation, const char *name,
+                         struct larder_error *error)
+{
+    EACH_HEADER (given, &invocation->options)
+        if (text_equal(given.name, name) && !text_equal(given.value, option(invocation, name)))
+            return fail(error, LARDER_INVALID,
+                        "--%s takes one value; run the command once for each", name);
+    return true;
+}
+
 bool option_read(const struct invocation *invocation, const char *name, setting_parser *parse,
                  void *slot, struct larder_error *error)
 {

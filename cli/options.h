@@ -28,6 +28,9 @@ struct invocation {
 const char *option(const struct invocation *invocation, const char *name);
 /* Appends all its values to a list of strings. */
 void option_values(const struct invocation *invocation, const char *name, struct buffer *values);
+/* For an option of which a second value would be ignored, so that a purge missed. */
+bool option_check_single(const struct invocation *invocation, const char *name,
+                         struct larder_error *error);
 /* Parses its value as a setting's. If it is absent, `slot` stays as it is. */
 bool option_read(const struct invocation *invocation, const char *name, setting_parser *parse,
                  void *slot, struct larder_error *error);

@@ -208,6 +208,7 @@ bool remote_invalidate(const struct invocation *invocation, const struct event *
     bool dry_run = option(invocation, "dry-run");
     BUFFER(document);
     if (!option_read(invocation, "timeout", value_duration, &timeout, error) ||
+        !option_check_single(invocation, "gateway", error) ||
         !read_description(&remote, option(invocation, "gateway"), event, dry_run, error) ||
         !write_event(event, &document, error) || !prepare(&remote, error))
         return false;

@@ -325,6 +325,8 @@ bool uri_list_read(const struct invocation *invocation, const struct buffer *lis
                    const struct event_limits *limits, struct event *event,
                    struct larder_error *error)
 {
+    if (!option_check_single(invocation, "column", error))
+        return false;
     EACH_STRING (path, lists)
         if (!read_list(path, option(invocation, "column"), limits, event, error))
             return false;

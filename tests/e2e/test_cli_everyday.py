@@ -113,6 +113,8 @@ def test_a_tag_at_every_origin_with_no_daemon_and_no_index_yet(rig):
     (["purge", "--all", WWW], "takes no URIs"),
     (["purge", "--all", "--event", "-"], "--event takes one file"),
     (["purge", "--all", "--gateway", "none.json"], "name the origins"),
+    (["purge", "--gateway", "a.json", "--gateway", "b.json", WWW], "--gateway takes one value"),
+    (["purge", "--from", "a.csv", "--column", "1", "--column", "2"], "--column takes one value"),
     (["purge", f"{WWW}*"], "https://HOST/*"),
     (["ls", "--state", "old"], "fresh, stale or invalid"),
     (["ls", "--sort", "name"], "size or age"),
