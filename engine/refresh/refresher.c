@@ -204,11 +204,10 @@ static bool stand_in_tend(struct stand_in *own, struct larder *larder, bool daem
            (!own->indexer || (own->refresher = refresher_start(larder, own->indexer, error)));
 }
 
-bool refresher_await(struct larder *larder, int64_t run, larder_time timeout,
-                     void (*show)(const struct refresh_progress *progress),
-                     struct larder_error *error)
+static bool await_run(struct larder *larder, int64_t run, larder_time timeout,
+                      void (*show)(const struct refresh_progress *progress), struct stand_in *own,
+                      struct larder_error *error)
 {
-    AUTO(stand_in_stop) struct stand_in own = {0};
     AUTO(release_descriptor) int locks = locks_open(larder, error);
     if (locks < 0)
         return false;
@@ -229,7 +228,17 @@ bool refresher_await(struct larder *larder, int64_t run, larder_time timeout,
             return true;
         if (show)
             show(&progress);
-        if (!stand_in_tend(&own, larder, daemon_runs, error))
+        if (!stand_in_tend(own, larder, daemon_runs, error))
             return false;
     }
+}
+
+bool refresher_await(struct larder *larder, int64_t run, larder_time timeout,
+                     void (*show)(const struct refresh_progress *progress),
+                     struct larder_error *error)
+{
+    struct stand_in own = {0};
+    bool ok = await_run(larder, run, timeout, show, &own, error);
+    stand_in_stop(&own);
+    return ok;
 }
