@@ -14,10 +14,10 @@ enum {
     SEPARATOR = '\n' /* between a namespace and a name */
 };
 
-struct sitemap_parser {
+struct sitemap_reader {
     XML_Parser parser;
     struct sitemap *sitemap;
-    struct larder_error fault;
+    const char *refusal; /* the first, or NULL */
     int depth;
     bool in_entry, in_location;
     struct buffer namespace; /* the root's, with its separator */
@@ -29,22 +29,22 @@ void sitemap_free(struct sitemap *sitemap)
     buffer_free(&sitemap->locations);
 }
 
-static void reader_free(struct sitemap_parser *reader)
+static void reader_free(struct sitemap_reader *reader)
 {
     XML_ParserFree(reader->parser);
     buffer_free(&reader->namespace);
     buffer_free(&reader->text);
 }
 
-static void refuse(struct sitemap_parser *reader, const char *why)
+static void refuse(struct sitemap_reader *reader, const char *why)
 {
-    if (!reader->fault.code)
-        error_set(&reader->fault, LARDER_INVALID, "%s", why);
+    if (!reader->refusal)
+        reader->refusal = why;
     XML_StopParser(reader->parser, XML_FALSE);
 }
 
 /* Extensions, such as that for images, have a <loc> in a namespace of their own. */
-static bool is_named(const struct sitemap_parser *reader, const char *name, const char *wanted)
+static bool is_named(const struct sitemap_reader *reader, const char *name, const char *wanted)
 {
     return text_starts(name, buffer_text(&reader->namespace)) &&
            text_equal(name + reader->namespace.length, wanted);
@@ -52,7 +52,7 @@ static bool is_named(const struct sitemap_parser *reader, const char *name, cons
 
 static void on_start(void *context, const char *name, const char **attributes)
 {
-    struct sitemap_parser *reader = context;
+    struct sitemap_reader *reader = context;
     (void)attributes;
     if (++reader->depth > MOST_DEPTH) {
         refuse(reader, "its elements are nested too deeply");
@@ -71,7 +71,7 @@ static void on_start(void *context, const char *name, const char **attributes)
 
 static void on_end(void *context, const char *name)
 {
-    struct sitemap_parser *reader = context;
+    struct sitemap_reader *reader = context;
     (void)name;
     if (reader->depth-- != LOCATION_DEPTH || !reader->in_location)
         return;
@@ -85,7 +85,7 @@ static void on_end(void *context, const char *name)
 
 static void on_text(void *context, const char *text, int length)
 {
-    struct sitemap_parser *reader = context;
+    struct sitemap_reader *reader = context;
     if (reader->in_location && reader->text.length + (size_t)length > (size_t)2 * URI_LIMIT)
         refuse(reader, "a <loc> is too long");
     else if (reader->in_location)
@@ -105,7 +105,7 @@ static bool read_xml(struct slice text, const char *encoding, struct sitemap *si
                      struct larder_error *error)
 {
     AUTO(reader_free)
-    struct sitemap_parser reader = {.parser = XML_ParserCreateNS(encoding, SEPARATOR),
+    struct sitemap_reader reader = {.parser = XML_ParserCreateNS(encoding, SEPARATOR),
                                     .sitemap = sitemap};
     if (!reader.parser)
         return fail_memory(error);
@@ -124,7 +124,7 @@ static bool read_xml(struct slice text, const char *encoding, struct sitemap *si
         return fail_memory(error);
     return fail(error, LARDER_INVALID, "line %lu: %s",
                 lines + XML_GetCurrentLineNumber(reader.parser),
-                reader.fault.code ? reader.fault.message : XML_ErrorString(code));
+                reader.refusal ? reader.refusal : XML_ErrorString(code));
 }
 
 static bool read_lines(struct slice text, struct sitemap *sitemap, struct larder_error *error)

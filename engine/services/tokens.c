@@ -1,7 +1,6 @@
 #include "engine/services/tokens.h"
 
 #include <sodium.h>
-#include <stdio.h>
 #include <stdlib.h>
 
 #include "engine/base/digest.h"

@@ -6,17 +6,11 @@
 #include "engine/config/refresh_via.h"
 #include "fcgi/parameters.h"
 
-/* What has come of a request's events. */
-struct result {
-    struct receipt receipt;
-    int64_t also_id;
-    int64_t unfinished_id; /* an entry that is not in effect yet */
+/* The journal entries that an answer names, besides the receipt's. Each may be 0. */
+struct entry_ids {
+    int64_t also;
+    int64_t unfinished; /* one that is not in effect yet */
 };
-
-static void result_free(struct result *result)
-{
-    receipt_free(&result->receipt);
-}
 
 static int64_t unfinished_id(const struct receipt *receipt, bool ok)
 {
@@ -39,7 +33,8 @@ static void merge(struct receipt *receipt, const struct receipt *other)
 
 /* Both share one deadline. Once the first is journaled, so is the second, whatever else fails. */
 static bool carry_out(struct exchange *exchange, const struct event *event,
-                      const struct event *also, struct result *result, struct larder_error *error)
+                      const struct event *also, struct receipt *receipt, struct entry_ids *ids,
+                      struct larder_error *error)
 {
     const struct config *config = exchange->config;
     const char *actor = exchange->caller.name;
@@ -47,26 +42,27 @@ static bool carry_out(struct exchange *exchange, const struct event *event,
     if (also && !event_check(also, &config->limits, error))
         return false;
     bool ok = invalidation_run(exchange->larder, event, actor, LARDER_EFFECTIVE, config->deadline,
-                               &result->receipt, error);
-    result->unfinished_id = unfinished_id(&result->receipt, ok);
-    if (!also || !also->selectors.length || !result->receipt.outcome.id)
+                               receipt, error);
+    ids->unfinished = unfinished_id(receipt, ok);
+    if (!also || !also->selectors.length || !receipt->outcome.id)
         return ok;
 
     RECEIPT(second);
     struct larder_error trouble;
-    larder_time timeout = result->unfinished_id ? 0 : larger(end - clock_steady(), 0);
+    larder_time timeout = ids->unfinished ? 0 : larger(end - clock_steady(), 0);
     bool second_ok = invalidation_run(exchange->larder, also, actor, LARDER_EFFECTIVE, timeout,
                                       &second, &trouble);
-    result->also_id = second.outcome.id;
-    if (!result->unfinished_id)
-        result->unfinished_id = unfinished_id(&second, second_ok);
+    ids->also = second.outcome.id;
+    if (!ids->unfinished)
+        ids->unfinished = unfinished_id(&second, second_ok);
     if (!second_ok && !second.outcome.id) {
         /* An id in the answer would say that larder keeps trying. */
-        *result = (struct result){.receipt.owed = result->receipt.owed};
+        *receipt = (struct receipt){.owed = receipt->owed};
+        *ids = (struct entry_ids){0};
         *error = trouble;
         return fail_within(error, "the URI's queries are not purged");
     }
-    merge(&result->receipt, &second);
+    merge(receipt, &second);
     if (ok && !second_ok)
         *error = trouble;
     return ok && second_ok;
@@ -77,31 +73,31 @@ bool answer_event(struct exchange *exchange, const struct event *event,
 {
     const struct config *config = exchange->config;
     struct larder_error error;
-    AUTO(result_free) struct result result = {0};
-    struct receipt *receipt = &result.receipt;
+    struct entry_ids ids = {0};
+    RECEIPT(receipt);
     bool ok = options.dry_run
                   ? invalidation_dry_run(exchange->larder, event, larger(config->deadline, SECOND),
-                                         receipt, &error)
-                  : carry_out(exchange, event, options.also, &result, &error);
-    if (result.unfinished_id)
+                                         &receipt, &error)
+                  : carry_out(exchange, event, options.also, &receipt, &ids, &error);
+    if (ids.unfinished)
         buffer_format(&exchange->headers, "Location: %s/invalidations/%" PRId64 "\r\n",
-                      config->mount, result.unfinished_id);
+                      config->mount, ids.unfinished);
 
     BUFFER(body);
     if (ok) {
-        invalidation_explain(exchange->larder, event, &exchange->caller.scope, receipt);
+        invalidation_explain(exchange->larder, event, &exchange->caller.scope, &receipt);
         json_open(&body, NULL, '{');
     }
     if (ok && options.put) {
-        options.put(&body, receipt, event, options.context);
-    } else if (ok || receipt->outcome.id) {
-        receipt_put(&body, receipt, event, options.dry_run);
-        if (result.also_id)
-            json_put_number(&body, "also", result.also_id);
+        options.put(&body, &receipt, event, options.context);
+    } else if (ok || receipt.outcome.id) {
+        receipt_put(&body, &receipt, event, options.dry_run);
+        if (ids.also)
+            json_put_number(&body, "also", ids.also);
     }
+    int status = receipt.outcome.progress == LARDER_PENDING ? 202 : 200;
     if (ok)
-        return exchange_answer_object(
-            exchange, receipt->outcome.progress == LARDER_PENDING ? 202 : 200, &body);
+        return exchange_answer_object(exchange, status, &body);
     exchange_fail(exchange, &error, &body);
     return true;
 }
