@@ -55,7 +55,7 @@ void refill_print(const struct refill *refill)
         const struct buffer *example = &refill->examples[result];
         if (progress->results[result])
             print_safely("  %" PRId64 " %s: %s%s%.200s%s", progress->results[result],
-                         names[refetch_class_of(result)], refetch_result_text(result),
+                         names[refetch_results[result].class], refetch_results[result].text,
                          example->length ? " (" : "", buffer_text(example),
                          example->length ? ")" : "");
     }

@@ -1,5 +1,7 @@
 #include "engine/alto/capability.h"
 
+#define UNKNOWN(what) "unknown " what " \"%.100s\"; expected one of"
+
 static const char *const redirection_modes[] = {"DNS-I", "DNS-R", "HTTP-I", "HTTP-R", NULL};
 
 static const struct type {
@@ -24,27 +26,15 @@ static const struct type *type_of(struct json_object *capability)
     return NULL;
 }
 
-static bool refuse_among(const struct cursor *cursor, const char *what, const char *const *choices)
-{
-    BUFFER(list);
-    for (; *choices; choices++)
-        buffer_format(&list, "%s%s", list.length ? ", " : "", *choices);
-    return refuse(cursor, "unknown %s \"%.100s\"; expected one of %s", what,
-                  json_text(cursor->value), buffer_text(&list));
-}
-
 static bool check_list(const struct cursor *list, const char *const *choices)
 {
     if (!cursor_expect(list, json_type_array))
         return false;
     EACH_ITEM (item, list) {
-        const char *text = cursor_text(&item), *const *choice = choices;
-        if (!text)
+        const char *text = cursor_text(&item);
+        if (!text ||
+            (choices && !cursor_expect_among(&item, text, choices, UNKNOWN("value"), text)))
             return false;
-        while (choice && *choice && !text_equal(*choice, text))
-            choice++;
-        if (choice && !*choice)
-            return refuse_among(&item, "value", choices);
     }
     return true;
 }
@@ -80,7 +70,8 @@ static bool refuse_type(const struct cursor *name)
     const char *names[COUNT(types) + 1] = {0};
     for (size_t i = 0; i < COUNT(types); i++)
         names[i] = types[i].name;
-    return refuse_among(name, "capability type", names);
+    const char *text = cursor_text(name);
+    return text && cursor_expect_among(name, text, names, UNKNOWN("capability type"), text);
 }
 
 bool capability_read(const struct cursor *capability, struct buffer *out)
@@ -89,7 +80,7 @@ bool capability_read(const struct cursor *capability, struct buffer *out)
     struct cursor value = cursor_member(capability, "capability-value");
     const struct type *type = type_of(capability->value);
     if (!type)
-        return cursor_text(&name) && refuse_type(&name);
+        return refuse_type(&name);
     if (!cursor_expect_only(&value, type->members) || !check_value(type, &value, type->choices))
         return false;
     json_open(out, NULL, '{');

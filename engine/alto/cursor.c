@@ -49,15 +49,10 @@ static void add_pointer(struct buffer *out, const struct cursor *cursor)
     if (!cursor->parent)
         return;
     add_pointer(out, cursor->parent);
-    buffer_add_byte(out, '/');
-    if (!cursor->name)
-        buffer_format(out, "%zu", cursor->index);
-    for (const char *next = cursor->name; next && *next; next++) {
-        if (is_one_of(*next, "~/"))
-            buffer_add_text(out, *next == '~' ? "~0" : "~1");
-        else
-            buffer_add_byte(out, *next);
-    }
+    if (cursor->name)
+        json_pointer_add(out, slice_of(cursor->name));
+    else
+        buffer_format(out, "/%zu", cursor->index);
 }
 
 /* An item goes by the name of its array. */
@@ -124,22 +119,29 @@ const char *cursor_text(const struct cursor *cursor)
     return NULL;
 }
 
+bool cursor_expect_among(const struct cursor *cursor, const char *word, const char *const *choices,
+                         const char *format, ...)
+{
+    for (const char *const *choice = choices; *choice; choice++)
+        if (text_equal(*choice, word))
+            return true;
+    char complaint[200];
+    FORMAT_ARGUMENTS(complaint, format);
+    BUFFER(list);
+    for (; *choices; choices++)
+        buffer_format(&list, "%s%s", list.length ? ", " : "", *choices);
+    return refuse(cursor, "%s %s", complaint, buffer_text(&list));
+}
+
 bool cursor_expect_only(const struct cursor *cursor, const char *const *names)
 {
     if (!cursor_expect(cursor, json_type_object))
         return false;
     json_object_object_foreach (cursor->value, name, value) {
         (void)value;
-        const char *const *known = names;
-        while (*known && !text_equal(*known, name))
-            known++;
-        if (*known)
-            continue;
-        BUFFER(list);
-        for (known = names; *known; known++)
-            buffer_format(&list, "%s%s", list.length ? ", " : "", *known);
         struct cursor member = cursor_member(cursor, name);
-        return refuse(&member, "unknown member; this object takes %s", buffer_text(&list));
+        if (!cursor_expect_among(&member, name, names, "unknown member; this object takes"))
+            return false;
     }
     return true;
 }

@@ -56,5 +56,8 @@ void cursor_claim_fault(const struct cursor *cursor);
 bool cursor_expect(const struct cursor *cursor, enum json_type type);
 /* NULL, with a fault, unless it is a string that is not empty and has no NUL. */
 const char *cursor_text(const struct cursor *cursor);
+/* If the word is none of the choices, which end with NULL, they are listed after the complaint. */
+bool cursor_expect_among(const struct cursor *cursor, const char *word, const char *const *choices,
+                         const char *format, ...) PRINTF(4, 5);
 /* Expects an object with no members but these, of which the last is NULL. */
 bool cursor_expect_only(const struct cursor *cursor, const char *const *names);

@@ -1,39 +1,28 @@
 #include "engine/alto/edition.h"
 
-#include <stdio.h>
+#include <errno.h>
+#include <semaphore.h>
 
 /* A large map takes long to write out, and invalidations read through the same connections. */
 enum {
     MOST_OPEN = MOST_CONNECTIONS / 2
 };
 
-static pthread_mutex_t mutex = PTHREAD_MUTEX_INITIALIZER;
-static pthread_cond_t closed = PTHREAD_COND_INITIALIZER;
-static int open_count;
+static sem_t turns;
 
-static void take_turn(void)
+static void make_turns(void)
 {
-    pthread_mutex_lock(&mutex);
-    while (open_count == MOST_OPEN)
-        pthread_cond_wait(&closed, &mutex);
-    open_count++;
-    pthread_mutex_unlock(&mutex);
-}
-
-static void end_turn(void)
-{
-    pthread_mutex_lock(&mutex);
-    open_count--;
-    pthread_cond_signal(&closed);
-    pthread_mutex_unlock(&mutex);
+    sem_init(&turns, 0, MOST_OPEN);
 }
 
 bool edition_open(struct larder *larder, struct edition *edition, struct larder_error *error)
 {
-    take_turn();
+    static pthread_once_t once = PTHREAD_ONCE_INIT;
+    pthread_once(&once, make_turns);
+    TEMP_FAILURE_RETRY(sem_wait(&turns));
     *edition = (struct edition){.db = handle_read(larder, error)};
     if (!edition->db) {
-        end_turn();
+        sem_post(&turns);
         return false;
     }
     QUERY(query, edition->db, SQL_ALTO_EDITION);
@@ -51,7 +40,7 @@ bool edition_close(struct larder *larder, struct edition *edition, struct larder
 {
     bool ok = handle_read_end(larder, edition->db, error);
     edition->db = NULL;
-    end_turn();
+    sem_post(&turns);
     return ok;
 }
 

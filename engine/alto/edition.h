@@ -27,8 +27,8 @@ void edition_put_tag(struct buffer *out, const char *name, const char *resource_
                      const struct digest_text *tag);
 
 /*
- * Checks the input, if the resource takes any, and appends compact JSON. If `out` is NULL it only
- * checks, for which a closed edition will do.
+ * Appends compact JSON. A resource that takes input checks it first, and does only that if `out` is
+ * NULL, for which a closed edition will do.
  */
 typedef bool alto_writer(const struct edition *edition, const struct cursor *input,
                          struct buffer *out);

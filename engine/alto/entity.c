@@ -1,7 +1,6 @@
 #include "engine/alto/entity.h"
 
 #include <arpa/inet.h>
-#include <stdio.h>
 #include <stdlib.h>
 
 #include "engine/config/network.h"
@@ -63,8 +62,8 @@ static bool is_asn(struct slice text)
 {
     int64_t number;
     return text.length > 2 && text.length <= 12 && slice_is((struct slice){text.data, 2}, "as") &&
-           slice_number((struct slice){text.data + 2, text.length - 2}, &number) &&
-           number <= UINT32_MAX && (text.data[2] != '0' || text.length == 3);
+           slice_number(slice_from(text, 2), &number) && number <= UINT32_MAX &&
+           (text.data[2] != '0' || text.length == 3);
 }
 
 static bool parse(enum domain domain, struct slice text, struct entity *entity,

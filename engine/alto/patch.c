@@ -3,6 +3,7 @@
 #include <stdlib.h>
 
 #include "engine/base/json_scan.h"
+#include "engine/base/json_write.h"
 
 /* A member, whose key is its quoted name; or an item, which is its own key. */
 struct part {
@@ -66,15 +67,9 @@ static bool both_start(struct slice a, struct slice b, char bracket)
     return a.data[0] == bracket && b.data[0] == bracket;
 }
 
-static void separate(struct buffer *out)
-{
-    if (out->length && !is_one_of(out->data[out->length - 1], "[{"))
-        buffer_add_byte(out, ',');
-}
-
 static void add_name(struct buffer *out, struct slice name)
 {
-    separate(out);
+    json_begin_value(out, NULL);
     buffer_add(out, name.data, name.length);
     buffer_add_byte(out, ':');
 }
@@ -115,8 +110,8 @@ static void add_operation(struct operations *operations, const char *name, const
 {
     struct buffer *out = operations->out;
     out->failed |= operations->path.failed;
-    separate(out);
-    buffer_format(out, "{\"op\":\"%s\",\"path\":\"%s\"", name, buffer_text(&operations->path));
+    json_open(out, NULL, '{');
+    buffer_format(out, "\"op\":\"%s\",\"path\":\"%s\"", name, buffer_text(&operations->path));
     if (part) {
         buffer_add_text(out, ",\"value\":");
         buffer_add(out, part->value.data, part->value.length);
@@ -129,13 +124,7 @@ static void compare_member(struct operations *operations, struct slice name, con
 {
     struct buffer *path = &operations->path;
     size_t length = path->length;
-    buffer_add_byte(path, '/');
-    for (size_t i = 1; i + 1 < name.length; i++) {
-        if (is_one_of(name.data[i], "~/"))
-            buffer_add_text(path, name.data[i] == '~' ? "~0" : "~1");
-        else
-            buffer_add_byte(path, name.data[i]);
-    }
+    json_pointer_add(path, (struct slice){name.data + 1, name.length - strlen("\"\"")});
     compare(operations, old, new);
     buffer_cut(path, length);
 }

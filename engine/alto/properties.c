@@ -148,8 +148,7 @@ bool properties_put_all(const struct edition *edition, const struct cursor *inpu
                         struct buffer *out)
 {
     (void)input;
-    if (out)
-        put_map(edition, &(struct question){.properties = properties_on_offer(edition)}, out);
+    put_map(edition, &(struct question){.properties = properties_on_offer(edition)}, out);
     return true;
 }
 

@@ -7,8 +7,6 @@ static bool put_network_map(const struct edition *edition, const struct cursor *
                             struct buffer *out)
 {
     (void)input;
-    if (!out)
-        return true;
     json_open(out, NULL, '{');
     json_open(out, "meta", '{');
     edition_put_tag(out, "vtag", MAP_ID, &edition->map_tag);
@@ -60,8 +58,7 @@ static bool put_advertisement(const struct edition *edition, const struct cursor
                               struct buffer *out)
 {
     (void)input;
-    if (out)
-        put_offers(edition, &(struct cursor){0}, out);
+    put_offers(edition, &(struct cursor){0}, out);
     return true;
 }
 

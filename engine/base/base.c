@@ -2,10 +2,8 @@
 
 #include <errno.h>
 #include <pwd.h>
-#include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
-#include <unistd.h>
 
 static void append(struct larder_error *error, const char *separator, const char *text)
 {
@@ -42,8 +40,7 @@ void error_set_errno(struct larder_error *error, const char *format, ...)
     if (cause == EROFS)
         append(error, " ",
                "(under systemd, add it to the service's ReadWritePaths; in a container, mount a "
-               "volume "
-               "there)");
+               "volume there)");
     errno = cause;
 }
 

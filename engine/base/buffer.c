@@ -1,7 +1,5 @@
 #include "engine/base/buffer.h"
 
-#include <stdarg.h>
-#include <stdio.h>
 #include <stdlib.h>
 
 void buffer_free(struct buffer *buffer)
@@ -143,6 +141,19 @@ bool strings_contain(const struct buffer *list, const char *text)
     return false;
 }
 
+const char **strings_sorted(const struct buffer *list, int (*compare)(const void *, const void *),
+                            size_t *count)
+{
+    const char **items = list->failed ? NULL : calloc(strings_count(list) + 1, sizeof *items);
+    *count = 0;
+    if (!items)
+        return NULL;
+    EACH_STRING (item, list)
+        items[(*count)++] = item;
+    qsort(items, *count, sizeof *items, compare);
+    return items;
+}
+
 static int by_place(const void *a, const void *b)
 {
     const char *first = *(char *const *)a, *second = *(char *const *)b;
@@ -157,16 +168,14 @@ static int by_text(const void *a, const void *b)
 
 void strings_remove_repeats(struct buffer *list)
 {
-    size_t count = list->failed ? 0 : strings_count(list), distinct = 0, length = 0;
-    AUTO(release_memory) const char **items = count < 2 ? NULL : calloc(count, sizeof *items);
+    if (strings_count(list) < 2)
+        return;
+    size_t count, distinct = 0, length = 0;
+    AUTO(release_memory) const char **items = strings_sorted(list, by_text, &count);
     if (!items) {
-        list->failed |= count >= 2;
+        list->failed = true;
         return;
     }
-    count = 0;
-    EACH_STRING (item, list)
-        items[count++] = item;
-    qsort(items, count, sizeof *items, by_text);
     for (size_t i = 0; i < count; i++)
         if (!distinct || strcmp(items[i], items[distinct - 1]) != 0)
             items[distinct++] = items[i];

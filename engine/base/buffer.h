@@ -49,6 +49,9 @@ size_t strings_count(const struct buffer *list);
 /* "" if there are not so many. */
 const char *strings_at(const struct buffer *list, size_t index);
 bool strings_contain(const struct buffer *list, const char *text);
+/* A malloc'd array that points into the list, in qsort()'s order. NULL without memory. */
+const char **strings_sorted(const struct buffer *list, int (*compare)(const void *, const void *),
+                            size_t *count);
 /* Keeps the first of each, in order. */
 void strings_remove_repeats(struct buffer *list);
 

@@ -1,10 +1,8 @@
 #include "engine/base/clock.h"
 
 #include <errno.h>
-#include <stdatomic.h>
 #include <sys/mman.h>
 #include <sys/stat.h>
-#include <unistd.h>
 
 static larder_time clock_from_timespec(struct timespec time)
 {

@@ -4,10 +4,8 @@
 #include <fcntl.h>
 #include <limits.h>
 #include <linux/openat2.h>
-#include <stdio.h>
 #include <sys/stat.h>
 #include <sys/syscall.h>
-#include <unistd.h>
 
 /* For kernels and sandboxes without openat2(). A directory's path may end in a slash. */
 static int open_by_steps(int directory, const char *path, int flags)

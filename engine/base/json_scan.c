@@ -29,8 +29,7 @@ size_t json_unescape(const char **text, char utf8[4])
     static const char letters[] = "bfnrt", controls[] = "\b\f\n\r\t";
     int32_t point = escaped_unit(*text);
     if (point < 0) {
-        /* Any other byte stands for itself. json-c refuses those that may not follow a backslash.
-         */
+        /* Any other byte stands for itself; json-c refuses those that it must. */
         char byte = *++*text;
         utf8[0] =
             (char)(is_one_of(byte, letters) ? controls[strchr(letters, byte) - letters] : byte);

@@ -1,7 +1,6 @@
 #include "engine/base/json_write.h"
 
 #include <inttypes.h>
-#include <stdlib.h>
 
 static void add_string(struct buffer *out, const char *text)
 {
@@ -26,7 +25,7 @@ static void add_string(struct buffer *out, const char *text)
     buffer_add_byte(out, '"');
 }
 
-static void begin_value(struct buffer *out, const char *name)
+void json_begin_value(struct buffer *out, const char *name)
 {
     if (out->length && !is_one_of(out->data[out->length - 1], "[{:,\n"))
         buffer_add_byte(out, ',');
@@ -38,7 +37,7 @@ static void begin_value(struct buffer *out, const char *name)
 
 void json_open(struct buffer *out, const char *name, char bracket)
 {
-    begin_value(out, name);
+    json_begin_value(out, name);
     buffer_add_byte(out, bracket);
 }
 
@@ -49,13 +48,13 @@ void json_close(struct buffer *out, char bracket)
 
 void json_put_raw(struct buffer *out, const char *name, const char *json)
 {
-    begin_value(out, name);
+    json_begin_value(out, name);
     buffer_add_text(out, json);
 }
 
 void json_put_text(struct buffer *out, const char *name, const char *text)
 {
-    begin_value(out, name);
+    json_begin_value(out, name);
     if (text)
         add_string(out, text);
     else
@@ -64,7 +63,7 @@ void json_put_text(struct buffer *out, const char *name, const char *text)
 
 void json_put_number(struct buffer *out, const char *name, int64_t number)
 {
-    begin_value(out, name);
+    json_begin_value(out, name);
     buffer_format(out, "%" PRId64, number);
 }
 
@@ -76,7 +75,7 @@ void json_put_bool(struct buffer *out, const char *name, bool truth)
 void json_put_seconds(struct buffer *out, const char *name, larder_time time)
 {
     int64_t size = imaxabs(time);
-    begin_value(out, name);
+    json_begin_value(out, name);
     buffer_format(out, "%s%" PRId64, time < 0 ? "-" : "", size / SECOND);
     if (size % SECOND == 0)
         return;
@@ -92,4 +91,15 @@ void json_put_strings(struct buffer *out, const char *name, const struct buffer 
         json_put_text(out, NULL, item);
     json_close(out, ']');
     out->failed |= list->failed;
+}
+
+void json_pointer_add(struct buffer *pointer, struct slice name)
+{
+    buffer_add_byte(pointer, '/');
+    for (size_t i = 0; i < name.length; i++) {
+        if (is_one_of(name.data[i], "~/"))
+            buffer_add_text(pointer, name.data[i] == '~' ? "~0" : "~1");
+        else
+            buffer_add_byte(pointer, name.data[i]);
+    }
 }

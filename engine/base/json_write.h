@@ -6,6 +6,8 @@
 
 #include "engine/base/text.h"
 
+/* Only the comma and the name, for a caller that appends the rest itself. */
+void json_begin_value(struct buffer *out, const char *name);
 void json_open(struct buffer *out, const char *name, char bracket);
 void json_close(struct buffer *out, char bracket);
 /* NULL is written as null. */
@@ -17,3 +19,6 @@ void json_put_seconds(struct buffer *out, const char *name, larder_time time);
 void json_put_strings(struct buffer *out, const char *name, const struct buffer *list);
 /* `json` must be well-formed already. */
 void json_put_raw(struct buffer *out, const char *name, const char *json);
+
+/* Appends "/" and a member's name to a JSON Pointer (RFC 6901). */
+void json_pointer_add(struct buffer *pointer, struct slice name);

@@ -1,7 +1,6 @@
 #include "engine/base/log.h"
 
 #include <stdatomic.h>
-#include <stdio.h>
 
 #include "engine/base/text.h"
 

@@ -3,7 +3,6 @@
 #include <errno.h>
 #include <fcntl.h>
 #include <iconv.h>
-#include <unistd.h>
 
 struct slice slice_of(const char *text)
 {
@@ -15,6 +14,12 @@ struct slice slice_of_buffer(const struct buffer *buffer)
     return (struct slice){buffer_text(buffer), buffer->length};
 }
 
+struct slice slice_before(struct slice text, char end)
+{
+    const char *found = memchr(text.data, end, text.length);
+    return (struct slice){text.data, found ? (size_t)(found - text.data) : text.length};
+}
+
 static bool is_space(char byte)
 {
     return byte == ' ' || (byte >= '\t' && byte <= '\r');
@@ -23,7 +28,7 @@ static bool is_space(char byte)
 struct slice slice_trim(struct slice text)
 {
     while (text.length && is_space(text.data[0]))
-        text = (struct slice){text.data + 1, text.length - 1};
+        text = slice_from(text, 1);
     while (text.length && is_space(text.data[text.length - 1]))
         text.length--;
     return text;
@@ -37,8 +42,8 @@ struct slice slice_trim_typed(struct slice text)
         text = slice_trim(text);
         for (size_t i = 0; i < COUNT(spaces); i++) {
             size_t size = strlen(spaces[i]);
-            if (text.length >= size && memcmp(text.data, spaces[i], size) == 0)
-                text = (struct slice){text.data + size, text.length - size};
+            if (slice_starts(text, slice_of(spaces[i])))
+                text = slice_from(text, size);
             if (text.length >= size && memcmp(text.data + text.length - size, spaces[i], size) == 0)
                 text.length -= size;
         }
@@ -49,6 +54,11 @@ struct slice slice_trim_typed(struct slice text)
 bool slice_equal(struct slice a, struct slice b)
 {
     return a.length == b.length && memcmp(a.data, b.data, a.length) == 0;
+}
+
+bool slice_starts(struct slice text, struct slice start)
+{
+    return text.length >= start.length && memcmp(text.data, start.data, start.length) == 0;
 }
 
 bool slice_is(struct slice text, const char *word)
@@ -66,12 +76,17 @@ bool slice_next(struct slice *list, const char *separators, struct slice *item)
         while (length < list->length && !is_one_of(list->data[length], separators))
             length++;
         *item = slice_trim((struct slice){list->data, length});
-        length += length < list->length;
-        *list = (struct slice){list->data + length, list->length - length};
+        *list = slice_from(*list, length + (length < list->length));
         if (item->length)
             return true;
     }
     return false;
+}
+
+void strings_add_items(struct buffer *strings, struct slice list, const char *separators)
+{
+    for (struct slice item; slice_next(&list, separators, &item);)
+        strings_add_bytes(strings, item.data, item.length);
 }
 
 bool slice_number(struct slice text, int64_t *number)
@@ -175,7 +190,7 @@ size_t utf8_length(struct slice text)
 bool utf8_valid(struct slice text)
 {
     for (size_t i = 0, step; i < text.length; i += step)
-        if (!(step = utf8_length((struct slice){text.data + i, text.length - i})))
+        if (!(step = utf8_length(slice_from(text, i))))
             return false;
     return true;
 }
@@ -265,9 +280,7 @@ bool bytes_load(const char *path, size_t limit, struct buffer *document, struct 
         char *room = buffer_room(document, CHUNK);
         if (!room)
             return fail_memory(error);
-        ssize_t length = read(file, room, CHUNK);
-        if (length < 0 && errno == EINTR)
-            continue;
+        ssize_t length = TEMP_FAILURE_RETRY(read(file, room, CHUNK));
         if (length < 0)
             return fail_errno(error, "cannot read %s", name);
         if (length == 0)
@@ -297,6 +310,12 @@ void text_add_printable(struct buffer *out, const char *text)
             buffer_add(out, text, step);
         }
     }
+}
+
+void text_add_lower(struct buffer *out, struct slice text)
+{
+    for (size_t i = 0; i < text.length; i++)
+        buffer_add_byte(out, to_lower(text.data[i]));
 }
 
 bool is_escape(struct slice text, size_t i)

@@ -11,16 +11,27 @@ struct slice {
 
 struct slice slice_of(const char *text);
 struct slice slice_of_buffer(const struct buffer *buffer);
+/* What comes before the first `end`; all of it if there is none. */
+struct slice slice_before(struct slice text, char end);
 struct slice slice_trim(struct slice text);
 /* For what people type or paste: also trims no-break, wide and zero-width spaces. */
 struct slice slice_trim_typed(struct slice text);
 bool slice_equal(struct slice a, struct slice b);
+bool slice_starts(struct slice text, struct slice start);
 /* Ignores ASCII case. */
 bool slice_is(struct slice text, const char *word);
 /* Takes the next trimmed, non-empty item off a list. False at its end. */
 bool slice_next(struct slice *list, const char *separators, struct slice *item);
+/* Appends each such item to a list of strings. */
+void strings_add_items(struct buffer *strings, struct slice list, const char *separators);
 /* Decimal digits only. Clamps to INT64_MAX. */
 bool slice_number(struct slice text, int64_t *number);
+
+/* `offset` must not be past its end. */
+static inline struct slice slice_from(struct slice text, size_t offset)
+{
+    return (struct slice){text.data + offset, text.length - offset};
+}
 
 static inline bool text_equal(const char *a, const char *b)
 {
@@ -60,6 +71,7 @@ const char *text_source_name(const char *path);
 
 /* Appends text with control characters and bad UTF-8 as \xNN: safe for terminals and logs. */
 void text_add_printable(struct buffer *out, const char *text);
+void text_add_lower(struct buffer *out, struct slice text);
 /* Whether %XX starts there. */
 bool is_escape(struct slice text, size_t i);
 /* Appends it with each %XX decoded. */

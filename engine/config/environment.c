@@ -26,7 +26,7 @@ static bool take_section(struct slice *rest, const struct section_type *type)
     if (rest->length <= length || rest->data[length] != '_' ||
         !spells((struct slice){rest->data, length}, type->name))
         return false;
-    *rest = (struct slice){rest->data + length + 1, rest->length - length - 1};
+    *rest = slice_from(*rest, length + 1);
     return true;
 }
 
@@ -38,7 +38,7 @@ static bool find_setting(struct slice rest, struct override *override)
         if (start && rest.data[start - 1] != '_')
             continue;
         for (const struct setting *setting = override->type->settings; setting->name; setting++) {
-            if (spells((struct slice){rest.data + start, rest.length - start}, setting->name)) {
+            if (spells(slice_from(rest, start), setting->name)) {
                 override->setting = setting;
                 override->name = start ? (struct slice){rest.data, start - 1}
                                        : slice_of(named ? DEFAULT_SECTION_NAME : "");
@@ -60,7 +60,7 @@ static bool is_service_link(struct slice variable)
 static bool interpret(struct override *override, struct larder_error *error)
 {
     struct slice variable = override->variable;
-    struct slice rest = {variable.data + strlen(PREFIX), variable.length - strlen(PREFIX)};
+    struct slice rest = slice_from(variable, strlen(PREFIX));
     /* The first section is [larder], whose name need not be said twice. */
     override->type = section_types;
     if (find_setting(rest, override))

@@ -1,5 +1,6 @@
 /* The checks that span several settings, and the defaults that depend on others. */
 #include "engine/config/finish.h"
+
 #include "engine/caches/kinds.h"
 #include "engine/config/refresh_via.h"
 #include "engine/config/settings.h"
@@ -51,11 +52,9 @@ static bool finish_cache_path(const struct config *config, struct cache *cache,
 
 static bool check_fence(const struct cache *cache, struct larder_error *error)
 {
-    size_t length = strlen(cache->path);
     if (strchr(cache->fence, '$'))
         return fail(error, LARDER_INVALID, "nginx would take the $ in the fence for a variable");
-    return !text_starts(cache->fence, cache->path) ||
-           (cache->fence[length] && cache->fence[length] != '/') ||
+    return !lies_within(cache->fence, cache->path) ||
            fail(error, LARDER_INVALID,
                 "nginx would delete a fence that is inside the cache's path");
 }

@@ -1,7 +1,6 @@
 #include "engine/config/network.h"
 
 #include <arpa/inet.h>
-#include <stdio.h>
 
 enum {
     ALL_BITS = 128,
@@ -15,8 +14,7 @@ static bool bit_of(const struct network *network, int bit)
 
 bool network_parse(struct slice text, struct network *network, struct larder_error *error)
 {
-    const char *slash = memchr(text.data, '/', text.length);
-    size_t length = slash ? (size_t)(slash - text.data) : text.length;
+    size_t length = slice_before(text, '/').length;
     bool short_form = !memchr(text.data, ':', length);
     char address[INET6_ADDRSTRLEN + 8] = "";
     if (length < INET6_ADDRSTRLEN)
@@ -25,8 +23,8 @@ bool network_parse(struct slice text, struct network *network, struct larder_err
     int64_t most = short_form ? ALL_BITS - MAPPED_BITS : ALL_BITS, bits = most;
     if (inet_pton(AF_INET6, address, &network->address) != 1 ||
         (short_form && !memchr(text.data, '.', length)) ||
-        (slash && (!slice_number((struct slice){slash + 1, text.length - length - 1}, &bits) ||
-                   bits > most)))
+        (length < text.length &&
+         (!slice_number(slice_from(text, length + 1), &bits) || bits > most)))
         return fail(error, LARDER_INVALID,
                     "expected an IP address, or a block such as 192.0.2.0/24");
     network->bits = (int)(ALL_BITS - most + bits);

@@ -3,7 +3,6 @@
 
 #include <errno.h>
 #include <stdlib.h>
-#include <unistd.h>
 
 #include "engine/config/environment.h"
 #include "engine/config/finish.h"
@@ -72,6 +71,14 @@ static bool begin_section(struct config_parser *parser, struct slice name)
            (!parser->type->add || begin_named(parser, strchr(heading.data, ' ') + 1));
 }
 
+static bool note_given(struct config_parser *parser, const struct setting *setting)
+{
+    if (!setting->repeats && strings_contain(&parser->given, setting->name))
+        return fail(parser->error, LARDER_INVALID, "%s is set twice", setting->name);
+    strings_add(&parser->given, setting->name);
+    return buffer_ok(&parser->given, parser->error);
+}
+
 static bool set(struct config_parser *parser, const struct setting *setting, struct slice text)
 {
     BUFFER(value);
@@ -99,16 +106,15 @@ static bool apply_override(struct config_parser *parser, struct override *overri
         return fail(parser->error, LARDER_INVALID, "it fits the names of two sections");
     override->applied = true;
     for (struct slice lines = override->value, line; slice_next(&lines, "\n", &line);) {
-        if (!setting->repeats && strings_contain(&parser->given, setting->name))
-            return fail(parser->error, LARDER_INVALID, "%s is set twice", setting->name);
-        strings_add(&parser->given, setting->name);
+        if (!note_given(parser, setting))
+            return false;
         if (!unquoted(line).length)
             return fail(parser->error, LARDER_INVALID, "%s has no value", setting->name);
         if (!set(parser, setting, unquoted(line)))
             return false;
     }
     parser->at_fault = NULL;
-    return buffer_ok(&parser->given, parser->error);
+    return true;
 }
 
 static bool end_section(struct config_parser *parser)
@@ -175,12 +181,10 @@ static bool read_setting(struct config_parser *parser, struct slice line)
     if (!setting->name)
         return fail(error, LARDER_INVALID, "unknown setting \"%.*s\" in [%s]", (int)name.length,
                     name.data, parser->type->name);
-    if (!setting->repeats && strings_contain(&parser->given, setting->name))
-        return fail(error, LARDER_INVALID, "%s is set twice", setting->name);
-    strings_add(&parser->given, setting->name);
+    if (!note_given(parser, setting))
+        return false;
 
-    struct slice value =
-        without_comment((struct slice){line.data + length + 1, line.length - length - 1});
+    struct slice value = without_comment(slice_from(line, length + 1));
     if (value.length && is_one_of(value.data[0], "\"'") &&
         !memchr(value.data + 1, value.data[0], value.length - 1))
         return fail(error, LARDER_INVALID,
@@ -190,8 +194,7 @@ static bool read_setting(struct config_parser *parser, struct slice line)
     value = unquoted(value);
     if (!value.length || value.data[0] == ';')
         return fail(error, LARDER_INVALID, "%s has no value", setting->name);
-    return buffer_ok(&parser->given, error) &&
-           (is_overridden(parser, setting) || set(parser, setting, value));
+    return is_overridden(parser, setting) || set(parser, setting, value);
 }
 
 static bool read_file(struct config_parser *parser, const char *text)

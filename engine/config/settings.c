@@ -1,7 +1,5 @@
 #include "engine/config/settings.h"
 
-#include "engine/config/values.h"
-
 #define CONFIG(member) offsetof(struct config, member)
 #define CACHE(member) offsetof(struct cache, member)
 #define SITE(member) offsetof(struct site, member)

@@ -220,10 +220,9 @@ bool value_also(const char *text, void *slot, struct larder_error *error)
     return true;
 }
 
-bool value_words(const char *text, void *slot, struct larder_error *error)
+static bool add_words(const char *text, void *slot, struct larder_error *error)
 {
-    for (struct slice list = slice_of(text), item; slice_next(&list, ", \t", &item);)
-        strings_add_bytes(slot, item.data, item.length);
+    strings_add_items(slot, slice_of(text), ", \t");
     return buffer_ok(slot, error);
 }
 
@@ -234,7 +233,7 @@ bool value_cookie_names(const char *text, void *slot, struct larder_error *error
                     "expected names of cookies, in which only * is special, such as session_*");
     if (strchr(text, '|'))
         return fail(error, LARDER_INVALID, "put a space between names, not \"|\"");
-    return value_words(text, slot, error);
+    return add_words(text, slot, error);
 }
 
 bool value_paths(const char *text, void *slot, struct larder_error *error)
@@ -243,7 +242,7 @@ bool value_paths(const char *text, void *slot, struct larder_error *error)
         if (!is_one_of(item.data[0], "/*"))
             return fail(error, LARDER_INVALID,
                         "expected paths that start with / or *, such as /admin/*");
-    return value_words(text, slot, error);
+    return add_words(text, slot, error);
 }
 
 bool value_node_name(const char *text, void *slot, struct larder_error *error)
@@ -272,7 +271,7 @@ bool value_rewritten(const char *text, void *slot, struct larder_error *error)
     for (struct slice list = slice_of(text), item; slice_next(&list, ", \t", &item);)
         if (!is_one_of(item.data[0], "/*") && !slice_is(item, "$args"))
             return fail(error, LARDER_INVALID, "expected $args, or paths that start with / or *");
-    return value_words(text, slot, error);
+    return add_words(text, slot, error);
 }
 
 /* Words are separated by spaces. One that has a space, or is empty, is in quotes. */

@@ -25,12 +25,9 @@ enum change event_change(const struct event *event)
 bool event_add_selector(struct event *event, struct slice text, struct larder_error *error)
 {
     URI(uri);
-    if (event->type == SELECT_ORIGIN || event->type == SELECT_GROUP) {
-        if (!origin_parse(text, &uri.origin, error))
-            return false;
-    } else if (!uri_parse(text, &uri, error)) {
+    bool is_origin = event->type == SELECT_ORIGIN || event->type == SELECT_GROUP;
+    if (!(is_origin ? origin_parse(text, &uri.origin, error) : uri_parse(text, &uri, error)))
         return false;
-    }
     if (event->keeps_spelling)
         buffer_add(&event->selectors, text.data, text.length);
     else
@@ -84,9 +81,8 @@ static bool parse_type(struct json_object *root, struct event *event, struct lar
         error_set(error, LARDER_INVALID, "expected a string, such as \"uri\"");
         return fail_at(error, "/type");
     }
-    for (event->type = SELECT_URI; event->type <= SELECT_GROUP; event->type++)
-        if (text_equal(name, selector_type_name(event->type)))
-            return true;
+    if (selector_type_parse(name, &event->type) && event->type <= SELECT_GROUP)
+        return true;
     event->type = SELECT_URI;
     error_set(error, LARDER_UNSUPPORTED,
               "\"%.80s\" is not one of uri, uri-prefix, origin and group", name);

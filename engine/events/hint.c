@@ -52,8 +52,8 @@ bool hints_add(struct hints *hints, const struct hint *hint)
         buffer_free(&text);
         return false;
     }
-    for (size_t j = 0, offset = 0; j < COUNT(members); offset += strlen(*members[j++]) + 1)
-        *members[j] = text.data + offset;
+    for (size_t j = 0; j < COUNT(members); j++)
+        *members[j] = strings_at(&text, j);
     buffer_free(&hints->texts[i]);
     hints->texts[i] = text;
     hints->list[i] = copy;

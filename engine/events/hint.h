@@ -44,8 +44,7 @@ struct hints {
 #define HINTS(name) AUTO(hints_free) struct hints name = {0}
 /* Also makes it empty again. */
 void hints_free(struct hints *hints);
-/* Copies it, if there is room. Of two with the same advice, the simpler stays. False without
- * memory. */
+/* Copies it, if there is room. Of two that agree, the simpler stays. False without memory. */
 bool hints_add(struct hints *hints, const struct hint *hint);
 /* Leaves those to show: each tells no more than a dry run within the scope could. */
 void hints_restrict(struct hints *hints, const struct scope *scope);

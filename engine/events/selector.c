@@ -7,6 +7,14 @@ const char *selector_type_name(enum selector_type type)
     return names[type];
 }
 
+bool selector_type_parse(const char *name, enum selector_type *type)
+{
+    for (*type = SELECT_URI; !text_equal(name, selector_type_name(*type)); ++*type)
+        if (*type == SELECT_EVERYTHING)
+            return false;
+    return true;
+}
+
 struct spans selector_spans(enum selector_type type, const struct buffer *target,
                             bool merges_empty_query)
 {

@@ -17,6 +17,8 @@ enum selector_type {
 };
 
 const char *selector_type_name(enum selector_type type);
+/* False, and SELECT_EVERYTHING, if no type has that name. */
+bool selector_type_parse(const char *name, enum selector_type *type);
 
 /* One target, or every target that starts with it: `stem`, then `last` unless that is NUL. */
 struct span {

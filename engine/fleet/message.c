@@ -1,7 +1,5 @@
 #include "engine/fleet/message.h"
 
-#include <stdio.h>
-
 #include "engine/base/json_read.h"
 #include "engine/base/json_write.h"
 
@@ -130,9 +128,8 @@ static bool read_event(struct json_object *root, struct message *message,
         !copy_list(root, "selectors", &event->selectors) ||
         !copy_list(root, "groups", &event->groups))
         return fail(error, LARDER_INVALID, "a member is missing or malformed");
-    while (!text_equal(type, selector_type_name(event->type)))
-        if (event->type++ == SELECT_EVERYTHING)
-            return fail(error, LARDER_UNSUPPORTED, "the type %s is unknown", type);
+    if (!selector_type_parse(type, &event->type))
+        return fail(error, LARDER_UNSUPPORTED, "the type %s is unknown", type);
     return selectors_are_sound(event, error);
 }
 

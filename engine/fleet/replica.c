@@ -1,7 +1,6 @@
 #include "engine/fleet/replica.h"
 
 #include <inttypes.h>
-#include <stdio.h>
 
 #include "engine/base/log.h"
 

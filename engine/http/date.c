@@ -1,7 +1,5 @@
 #include "engine/http/date.h"
 
-#include <stdio.h>
-
 #include "engine/base/text.h"
 
 static const char *const days[] = {"Sunday",   "Monday", "Tuesday", "Wednesday",

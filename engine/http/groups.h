@@ -9,6 +9,7 @@
 /* Appends to a list of strings the names in a Cache-Groups or Cache-Group-Invalidation field. */
 void groups_from_field(const struct buffer *headers, const char *name, struct buffer *groups);
 
+/* The list's bytes are part of each cache's stored fingerprint, so its layout must stay. */
 struct tag_headers {
     struct {
         char name[64];

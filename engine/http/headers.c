@@ -1,7 +1,6 @@
 #include "engine/http/headers.h"
 
 #include <inttypes.h>
-#include <stdio.h>
 #include <stdlib.h>
 
 /* In bytes. A longer list of names is sorted, or the cost would be its length times the fields. */
@@ -62,7 +61,7 @@ bool headers_are_sound(struct slice bytes)
 static struct slice trim_value(struct slice value)
 {
     while ((value = slice_trim(value)).length && !value.data[0])
-        value = (struct slice){value.data + 1, value.length - 1};
+        value = slice_from(value, 1);
     while ((value = slice_trim(value)).length && !value.data[value.length - 1])
         value.length--;
     return value;
@@ -95,7 +94,7 @@ void headers_add(struct buffer *headers, const char *name, const char *value)
 
 void headers_add_line(struct buffer *headers, struct slice line)
 {
-    const char *colon = memchr(line.data, ':', line.length);
+    struct slice name = slice_before(line, ':');
     if (line.length && is_one_of(line.data[0], " \t")) {
         if (headers->length && !headers->failed && trim_value(line).length) {
             buffer_cut(headers, headers->length - 1);
@@ -103,10 +102,8 @@ void headers_add_line(struct buffer *headers, struct slice line)
                 buffer_add_byte(headers, ' ');
             add_value(headers, line);
         }
-    } else if (colon) {
-        size_t length = (size_t)(colon - line.data);
-        headers_add_slices(headers, slice_trim((struct slice){line.data, length}),
-                           (struct slice){colon + 1, line.length - length - 1});
+    } else if (name.length < line.length) {
+        headers_add_slices(headers, slice_trim(name), slice_from(line, name.length + 1));
     }
 }
 
@@ -117,7 +114,7 @@ size_t headers_take_line(char *data, size_t unit, size_t length, void *context)
     while (line.length && is_one_of(data[line.length - 1], "\r\n"))
         line.length--;
     /* Interim responses have headers of their own. */
-    if (line.length >= 5 && memcmp(data, "HTTP/", 5) == 0)
+    if (slice_starts(line, slice_of("HTTP/")))
         buffer_cut(headers, 0);
     else if (line.length)
         headers_add_line(headers, line);
@@ -131,7 +128,7 @@ bool headers_parse(struct buffer *headers, struct slice text)
         if (line.length == 0 || (line.length == 1 && line.data[0] == '\r'))
             return true;
         headers_add_line(headers, line);
-        text = (struct slice){end + 1, text.length - line.length - 1};
+        text = slice_from(text, line.length + 1);
     }
     return false;
 }
@@ -149,50 +146,29 @@ static bool is_listed(const char *name, const char *names, bool patterns)
     return false;
 }
 
-struct sorted_names {
-    struct buffer text;
-    const char **items;
-    size_t count;
-};
-
-static void sorted_names_free(struct sorted_names *sorted)
-{
-    buffer_free(&sorted->text);
-    free(sorted->items);
-}
-
 static int by_name(const void *a, const void *b)
 {
     return strcasecmp(*(char *const *)a, *(char *const *)b);
 }
 
-static bool sort_names(const char *names, struct sorted_names *sorted)
-{
-    for (struct slice list = slice_of(names), name; slice_next(&list, " ,\t", &name);)
-        strings_add_bytes(&sorted->text, name.data, name.length);
-    if (sorted->text.failed ||
-        !(sorted->items = calloc(strings_count(&sorted->text) + 1, sizeof *sorted->items)))
-        return false;
-    EACH_STRING (name, &sorted->text)
-        sorted->items[sorted->count++] = name;
-    qsort(sorted->items, sorted->count, sizeof *sorted->items, by_name);
-    return true;
-}
-
 void headers_remove_all(struct buffer *headers, const char *names, bool patterns)
 {
-    size_t kept = 0;
-    AUTO(sorted_names_free) struct sorted_names sorted = {0};
-    if (!patterns && strlen(names) > SHORT_LIST && !sort_names(names, &sorted))
-        headers->failed = true;
+    size_t kept = 0, count = 0;
+    BUFFER(list);
+    AUTO(release_memory) const char **sorted = NULL;
+    if (!patterns && strlen(names) > SHORT_LIST) {
+        strings_add_items(&list, slice_of(names), " ,\t");
+        sorted = strings_sorted(&list, by_name, &count);
+        headers->failed |= !sorted;
+    }
     if (headers->failed)
         return;
     for (size_t at = 0, size; at < headers->length; at += size) {
         const char *field = headers->data + at;
         size = strlen(field) + 1;
         size += strlen(field + size) + 1;
-        if (sorted.items ? !bsearch(&field, sorted.items, sorted.count, sizeof field, by_name)
-                         : !is_listed(field, names, patterns)) {
+        if (sorted ? !bsearch(&field, sorted, count, sizeof field, by_name)
+                   : !is_listed(field, names, patterns)) {
             memmove(headers->data + kept, field, size);
             kept += size;
         }

@@ -2,7 +2,6 @@
 
 #include <arpa/inet.h>
 #include <idn2.h>
-#include <stdio.h>
 
 static bool normalize_address(struct slice text, char host[HOST_SIZE], struct larder_error *error)
 {

@@ -87,13 +87,6 @@ static int by_weight_and_name(const void *first, const void *second)
     return order ? order : (int)a->name.length - (int)b->name.length;
 }
 
-static void add_folded(struct buffer *out, struct slice text)
-{
-    for (size_t i = 0; i < text.length; i++)
-        if (!is_one_of(text.data[i], " \t"))
-            buffer_add_byte(out, to_lower(text.data[i]));
-}
-
 void preferences_add_canonical(struct buffer *out, const char *value)
 {
     struct preferences all;
@@ -105,7 +98,7 @@ void preferences_add_canonical(struct buffer *out, const char *value)
     qsort(all.list, all.count, sizeof *all.list, by_weight_and_name);
     for (size_t i = 0; i < all.count; i++) {
         buffer_add_text(out, i ? "," : "");
-        add_folded(out, all.list[i].name);
+        text_add_lower(out, all.list[i].name);
         if (all.list[i].weight < FULL_WEIGHT)
             buffer_add_text(out, all.list[i].weight ? ";q=0." : ";q=0");
         for (int rest = all.list[i].weight % FULL_WEIGHT; rest; rest = rest % 100 * 10)

@@ -67,9 +67,7 @@ static void add_range(struct buffer *out, UriTextRangeA range)
 
 bool uri_parse_target(struct slice text, struct buffer *target, struct larder_error *error)
 {
-    const char *fragment = memchr(text.data, '#', text.length);
-    if (fragment)
-        text.length = (size_t)(fragment - text.data);
+    text = slice_before(text, '#');
     buffer_cut(target, 0);
     if (is_normal(text)) {
         buffer_add(target, text.data, text.length);
@@ -114,7 +112,7 @@ bool origin_parse_authority(enum scheme scheme, struct slice text, struct origin
     const char *colon = memrchr(text.data, ':', text.length);
     if (colon && text.data[text.length - 1] != ']') {
         host.length = (size_t)(colon - text.data);
-        port = (struct slice){colon + 1, text.length - host.length - 1};
+        port = slice_from(text, host.length + 1);
     }
     int64_t number = scheme_port(scheme);
     if (port.length && (!slice_number(port, &number) || number > 65535))
@@ -128,15 +126,14 @@ bool origin_parse_authority(enum scheme scheme, struct slice text, struct origin
 static struct slice after_scheme(struct slice text)
 {
     const char *mark = memmem(text.data, text.length, "://", 3);
-    size_t skipped = mark ? (size_t)(mark + 3 - text.data) : text.length;
-    return (struct slice){text.data + skipped, text.length - skipped};
+    return slice_from(text, mark ? (size_t)(mark + 3 - text.data) : text.length);
 }
 
 struct slice uri_raw_target(struct slice text)
 {
     text = after_scheme(slice_trim(text));
     while (text.length && !is_one_of(text.data[0], "/?#"))
-        text = (struct slice){text.data + 1, text.length - 1};
+        text = slice_from(text, 1);
     return text;
 }
 

@@ -65,9 +65,7 @@ bool journal_get(struct db *db, int64_t id, struct entry *entry, struct event *e
         .finished_at = query.finished_at.number,
     };
     snprintf(entry->actor, sizeof entry->actor, "%s", query.actor.text);
-    while (entry->type < SELECT_EVERYTHING &&
-           !text_equal(query.type.text, selector_type_name(entry->type)))
-        entry->type++;
+    selector_type_parse(query.type.text, &entry->type);
     for (enum larder_progress progress = LARDER_PENDING; progress <= LARDER_DONE; progress++)
         if (text_equal(query.state.text, progress_name(progress)))
             entry->outcome.progress = progress;

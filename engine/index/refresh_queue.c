@@ -50,7 +50,7 @@ struct refresh_progress refresh_queue_progress(struct db *db, int64_t run, struc
     while (query_next(&tally) && (uint64_t)tally.result.number < REFETCH_RESULT_COUNT) {
         enum refetch_result result = (enum refetch_result)tally.result.number;
         progress.results[result] = tally.count.number;
-        progress.classes[refetch_class_of(result)] += tally.count.number;
+        progress.classes[refetch_results[result].class] += tally.count.number;
         if (examples)
             query_copy(&tally, example, &examples[result]);
     }
@@ -65,10 +65,10 @@ int64_t refresh_queue_run_of(struct db *db, int64_t entry)
 void refresh_progress_put(struct buffer *out, const struct refresh_progress *progress)
 {
     for (enum refetch_class class = 0; class < CLASS_COUNT; class ++)
-        json_put_number(out, refetch_class_name(class), progress->classes[class]);
+        json_put_number(out, refetch_class_names[class], progress->classes[class]);
     json_open(out, "reasons", '{');
     for (enum refetch_result result = REFETCH_STORED + 1; result < REFETCH_RESULT_COUNT; result++)
         if (progress->results[result])
-            json_put_number(out, refetch_result_name(result), progress->results[result]);
+            json_put_number(out, refetch_results[result].name, progress->results[result]);
     json_close(out, '}');
 }

@@ -1,8 +1,6 @@
 /* A backtracking search over the lengths of a template's parts. */
 #include "engine/keys/split.h"
 
-#include <stdio.h>
-
 enum {
     MOST_STEPS = 200000
 };
@@ -27,11 +25,6 @@ struct key_search {
     size_t past_url; /* the first part after all that the URL is read from */
     struct slice values[MOST_PARTS + 1];
 };
-
-static bool starts(struct slice text, struct slice start)
-{
-    return text.length >= start.length && memcmp(text.data, start.data, start.length) == 0;
-}
 
 static size_t run_without(struct slice text, size_t from, const char *stops)
 {
@@ -201,12 +194,11 @@ static struct bounds host_lengths(enum key_field field, struct slice text)
 static struct bounds upstream_lengths(struct slice text)
 {
     size_t slash = run_without(text, 0, "/ ");
-    if (starts(text, slice_of("://unix:"))) {
+    if (slice_starts(text, slice_of("://unix:"))) {
         size_t length = run_without(text, strlen("://unix:"), ":") + 1;
         return (struct bounds){length, length};
     }
-    if (slash &&
-        starts((struct slice){text.data + slash - 1, text.length - slash + 1}, slice_of("://")))
+    if (slash && slice_starts(slice_from(text, slash - 1), slice_of("://")))
         return (struct bounds){slash + 2, run_without(text, slash + 2, "/ ")};
     return (struct bounds){0, slash};
 }
@@ -215,7 +207,7 @@ static struct bounds upstream_lengths(struct slice text)
 static struct bounds slice_lengths(struct slice text)
 {
     size_t label = strlen("bytes="), dash = run_of_digits(text, label);
-    if (!starts(text, slice_of("bytes=")) || dash == label || dash >= text.length ||
+    if (!slice_starts(text, slice_of("bytes=")) || dash == label || dash >= text.length ||
         text.data[dash] != '-')
         return (struct bounds){1, 0};
     return (struct bounds){dash + 2, run_of_digits(text, dash + 1)};
@@ -226,7 +218,7 @@ static struct bounds lengths_of(const struct key_search *search, size_t index, s
 {
     const struct key_template *template = search->template;
     enum key_field field = template->parts[index].field;
-    bool is_path = starts(text, slice_of("/"));
+    bool is_path = slice_starts(text, slice_of("/"));
     switch (field) {
     case KEY_HOST:
     case KEY_AUTHORITY:
@@ -243,7 +235,7 @@ static struct bounds lengths_of(const struct key_search *search, size_t index, s
     case KEY_PATH:
         return (struct bounds){1, is_path ? text.length : 0};
     case KEY_MARKED_QUERY:
-        return (struct bounds){2, starts(text, slice_of("?")) ? text.length : 0};
+        return (struct bounds){2, slice_starts(text, slice_of("?")) ? text.length : 0};
     case KEY_SLICE:
         return slice_lengths(text);
     default:
@@ -260,13 +252,13 @@ static bool match_from(struct key_search *search, size_t index, struct slice tex
 static bool try_length(struct key_search *search, size_t index, struct slice text, size_t length)
 {
     search->values[index] = (struct slice){text.data, length};
-    return match_from(search, index + 1, (struct slice){text.data + length, text.length - length});
+    return match_from(search, index + 1, slice_from(text, length));
 }
 
 static bool try_value(struct key_search *search, size_t index, struct slice text,
                       struct slice value)
 {
-    return starts(text, value) && try_length(search, index, text, value.length);
+    return slice_starts(text, value) && try_length(search, index, text, value.length);
 }
 
 /* After the URL's parts, one way to finish is as good as another. */

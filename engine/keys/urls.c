@@ -1,8 +1,5 @@
 #include "engine/keys/urls.h"
 
-#include <stdio.h>
-#include <stdlib.h>
-
 enum {
     /* Beyond this, one alias that every purge selects costs less. */
     MOST_ALIAS_BYTES = 64 * 1024

@@ -4,9 +4,9 @@
 
 static bool strip_weakness(struct slice *tag)
 {
-    bool weak = tag->length >= 2 && memcmp(tag->data, "W/", 2) == 0;
+    bool weak = slice_starts(*tag, slice_of("W/"));
     if (weak)
-        *tag = (struct slice){tag->data + 2, tag->length - 2};
+        *tag = slice_from(*tag, 2);
     return weak;
 }
 

@@ -120,14 +120,13 @@ static struct directives parse_cache_control(const struct buffer *headers, struc
     struct directives directives = none;
     EACH_HEADER (field, headers) {
         const char *text = header_is(field.name, "Cache-Control") ? field.value : "";
-        for (struct slice name, value, item; next_directive(&text, &name, &value);) {
+        for (struct slice name, value; next_directive(&text, &name, &value);) {
             const struct directive *directive = find(name);
             if (!directive)
                 continue;
             apply(&directives, directive, value);
             if (listed && lists_fields(directive, value))
-                while (slice_next(&value, ",", &item))
-                    strings_add_bytes(listed, item.data, item.length);
+                strings_add_items(listed, value, ", \t");
         }
     }
     directives.no_store |= headers->failed;

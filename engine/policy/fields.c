@@ -42,10 +42,9 @@ void fields_remove_private(struct buffer *headers, bool keep_cookies)
     directives_listed_fields(headers, &names);
     /* Without these, the response would be reused more freely than the origin allowed. */
     BUFFER(removed);
-    EACH_STRING (item, &names)
-        for (struct slice list = slice_of(item), name; slice_next(&list, " \t", &name);)
-            if (!slice_is(name, "Cache-Control") && !slice_is(name, "Vary"))
-                buffer_format(&removed, "%.*s ", (int)name.length, name.data);
+    EACH_STRING (name, &names)
+        if (!header_is(name, "Cache-Control") && !header_is(name, "Vary"))
+            buffer_format(&removed, "%s ", name);
     if (removed.length)
         headers_remove_all(headers, removed.data, false);
     if (!keep_cookies)

@@ -32,8 +32,7 @@ struct decision late_fill_judge(struct fill fill, struct tombstones tombstones, 
     bool latest = !fill.was_expired && late_fill_possible(fill, tombstones.id, tombstones.at);
     if (!hard && !latest)
         return (struct decision){0};
-    /* A soft purge lets old responses be served for a while, so with a refresh one sweep will do.
-     */
+    /* A soft purge lets old responses be served a while, so with a refresh one sweep will do. */
     larder_time due =
         smaller(hard ? sweep_time(fill, tombstones.hard_at, false) : NEVER,
                 latest ? sweep_time(fill, tombstones.at, tombstones.refreshes) : NEVER);

@@ -6,8 +6,7 @@
 
 #include "engine/events/event.h"
 
-/* Of the entries that select a response: the latest, the latest that is not soft, the latest purge.
- */
+/* Of the entries that select a response: the latest, the latest hard one, the latest purge. */
 struct tombstones {
     int64_t id, hard_id, purge_id; /* zero if there is none */
     larder_time at, hard_at, purge_at;

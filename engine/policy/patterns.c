@@ -1,13 +1,5 @@
 #include "engine/policy/patterns.h"
 
-#include "engine/http/uri.h"
-
-static struct slice before(struct slice text, char end)
-{
-    const char *found = memchr(text.data, end, text.length);
-    return (struct slice){text.data, found ? (size_t)(found - text.data) : text.length};
-}
-
 static bool is_listed(struct slice name, const struct buffer *patterns)
 {
     EACH_STRING (pattern, patterns)
@@ -19,10 +11,10 @@ static bool is_listed(struct slice name, const struct buffer *patterns)
 /* Apache joins Cookie lines with commas, and some origins also end a value at a space. */
 static bool pair_has(struct slice pair, const struct buffer *patterns, bool listed)
 {
-    if (is_listed(before(pair, '='), patterns) == listed)
+    if (is_listed(slice_before(pair, '='), patterns) == listed)
         return true;
     for (struct slice word; slice_next(&pair, ", \t", &word);) {
-        struct slice name = before(word, '=');
+        struct slice name = slice_before(word, '=');
         if (name.length < word.length && is_token(name) && is_listed(name, patterns) == listed)
             return true;
     }
@@ -55,7 +47,7 @@ bool set_cookies_all_listed(const struct buffer *response, const struct buffer *
 {
     EACH_HEADER (field, response)
         if (header_is(field.name, "Set-Cookie") &&
-            !is_listed(before(before(slice_of(field.value), ';'), '='), patterns))
+            !is_listed(slice_before(slice_before(slice_of(field.value), ';'), '='), patterns))
             return false;
     return true;
 }
@@ -103,12 +95,11 @@ static size_t separator_length(struct slice text, unsigned reading)
 static struct slice take_segment(struct slice *path, unsigned reading)
 {
     size_t start = separator_length(*path, reading), end = start;
-    while (end < path->length &&
-           !separator_length((struct slice){path->data + end, path->length - end}, reading))
+    while (end < path->length && !separator_length(slice_from(*path, end), reading))
         end++;
     struct slice segment = {path->data + start, end - start};
-    *path = (struct slice){path->data + end, path->length - end};
-    return reading & KEEP_PARAMETERS ? segment : before(segment, ';');
+    *path = slice_from(*path, end);
+    return reading & KEEP_PARAMETERS ? segment : slice_before(segment, ';');
 }
 
 static void read_path(struct slice path, unsigned reading, struct buffer *out)
@@ -146,7 +137,7 @@ bool path_is_listed(const char *target, const struct buffer *patterns)
 {
     if (!patterns->length)
         return false;
-    struct slice path = before(slice_of(target), '?');
+    struct slice path = slice_before(slice_of(target), '?');
     unsigned readings = is_plain(path) ? 1 : READINGS;
     BUFFER(query);
     BUFFER(text);

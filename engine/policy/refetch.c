@@ -61,10 +61,7 @@ bool refetch_target_is_sound(struct slice target)
     return target.length && target.data[0] == '/';
 }
 
-static const struct {
-    enum refetch_class class;
-    const char *name, *text;
-} results[REFETCH_RESULT_COUNT] = {
+const struct refetch_result_info refetch_results[REFETCH_RESULT_COUNT] = {
     [REFETCH_QUEUED] = {CLASS_QUEUED, "queued", "still queued"},
     [REFETCH_STORED] = {CLASS_STORED, "stored", "stored"},
     [REFETCH_UNCACHEABLE] = {CLASS_NOT_STORABLE, "uncacheable", "the URI is set uncacheable"},
@@ -91,27 +88,8 @@ static const struct {
     [REFETCH_ERROR_PAGE] = {CLASS_SKIPPED, "error_page", "what was stored is an error"},
 };
 
-enum refetch_class refetch_class_of(enum refetch_result result)
-{
-    return results[result].class;
-}
-
-const char *refetch_class_name(enum refetch_class class)
-{
-    static const char *const names[CLASS_COUNT] = {"queued", "stored", "not_storable", "failed",
-                                                   "skipped"};
-    return names[class];
-}
-
-const char *refetch_result_name(enum refetch_result result)
-{
-    return results[result].name;
-}
-
-const char *refetch_result_text(enum refetch_result result)
-{
-    return results[result].text;
-}
+const char *const refetch_class_names[CLASS_COUNT] = {"queued", "stored", "not_storable", "failed",
+                                                      "skipped"};
 
 enum refetch_result refetch_explain(int status, const struct buffer *answer)
 {

@@ -63,11 +63,13 @@ enum refetch_class {
     CLASS_COUNT
 };
 
-enum refetch_class refetch_class_of(enum refetch_result result);
-const char *refetch_class_name(enum refetch_class class);
-/* One word for programs, and a clause for people. */
-const char *refetch_result_name(enum refetch_result result);
-const char *refetch_result_text(enum refetch_result result);
+extern const char *const refetch_class_names[CLASS_COUNT];
+
+extern const struct refetch_result_info {
+    enum refetch_class class;
+    const char *name; /* one word, for programs */
+    const char *text; /* a clause, for people */
+} refetch_results[REFETCH_RESULT_COUNT];
 
 /* The likeliest reason why a cache did not store this answer. */
 enum refetch_result refetch_explain(int status, const struct buffer *answer);

@@ -1,9 +1,11 @@
 #include "engine/policy/storing.h"
 
 #include "engine/http/preferences.h"
-
 #include "engine/policy/conditions.h"
 #include "engine/policy/timers.h"
+
+/* These describe the stored bytes, which a 304 does not replace. New values would mislabel them. */
+#define BODY_FIELDS "Content-Length Content-Encoding Content-Range Content-Digest Content-MD5 Vary"
 
 bool status_is_failure(int status)
 {
@@ -94,8 +96,7 @@ void vary_names(const struct buffer *response, struct buffer *names)
         struct slice list = slice_of(field.value), name;
         while (header_is(field.name, "Vary") && slice_next(&list, ", \t", &name)) {
             buffer_add_text(names, names->length ? "," : "");
-            for (size_t i = 0; i < name.length; i++)
-                buffer_add_byte(names, to_lower(name.data[i]));
+            text_add_lower(names, name);
         }
     }
 }
@@ -137,17 +138,6 @@ bool validation_matches(const struct buffer *stored, const struct buffer *update
     return !ours || !theirs || entity_tags_match(slice_of(ours), slice_of(theirs), false);
 }
 
-/* These describe the stored bytes, which a 304 does not replace. New values would mislabel them. */
-static bool describes_body(const char *name)
-{
-    static const char *const names[] = {"Content-Length", "Content-Encoding", "Content-Range",
-                                        "Content-Digest", "Content-MD5",      "Vary"};
-    for (size_t i = 0; i < COUNT(names); i++)
-        if (header_is(name, names[i]))
-            return true;
-    return false;
-}
-
 static bool has_name(const struct buffer *names, struct slice wanted)
 {
     for (struct slice list = slice_of_buffer(names), name; slice_next(&list, ",", &name);)
@@ -171,18 +161,18 @@ static void widen_vary(struct buffer *stored, const struct buffer *update)
 
 void validation_update(struct buffer *stored, const struct buffer *update)
 {
+    BUFFER(fields);
+    buffer_copy(&fields, update);
+    headers_remove_all(&fields, BODY_FIELDS, false);
     /* The old Age was about the old exchange. */
     BUFFER(replaced);
     buffer_add_text(&replaced, "Age");
-    EACH_HEADER (field, update)
-        if (!describes_body(field.name))
-            buffer_format(&replaced, " %s", field.name);
+    EACH_HEADER (field, &fields)
+        buffer_format(&replaced, " %s", field.name);
     headers_remove_all(stored, buffer_text(&replaced), false);
-    EACH_HEADER (field, update)
-        if (!describes_body(field.name))
-            headers_add(stored, field.name, field.value);
+    buffer_add(stored, fields.data, fields.length);
     widen_vary(stored, update);
-    stored->failed |= update->failed || replaced.failed;
+    stored->failed |= fields.failed || replaced.failed;
 }
 
 bool validation_ask(struct buffer *request, const struct buffer *stored)

@@ -235,7 +235,7 @@ static void record(struct db *db, void *context)
     struct attempt *attempt = context;
     const struct refresh_request *request = attempt->request;
     enum refetch_result result = attempt->result;
-    bool has_failed = refetch_class_of(result) == CLASS_FAILED;
+    bool has_failed = refetch_results[result].class == CLASS_FAILED;
     if (attempt->fetched && (!has_failed || result == REFETCH_OVERTAKEN))
         db_run(db, SQL_REFRESH_RESUME, .origin = TEXT_OF(&request->origin));
     if (has_failed
@@ -292,9 +292,9 @@ bool attempt_run(struct larder *larder, struct fetcher *fetcher,
         return true;
     if (!access_write(larder, DB_WRITE, record, &attempt, error))
         return false;
-    larder->counters.refreshes[refetch_class_of(attempt.result)] += attempt.ended;
+    larder->counters.refreshes[refetch_results[attempt.result].class] += attempt.ended;
     log_debug("refresh of %s%.500s: %s%s", buffer_text(&request->origin),
-              buffer_text(&request->target), refetch_result_text(attempt.result),
+              buffer_text(&request->target), refetch_results[attempt.result].text,
               attempt.ended ? "" : ", but it stays queued");
     return true;
 }

@@ -246,7 +246,7 @@ static bool load_url(struct warm *warm, const char *url, struct sitemap *sitemap
     if (!find_via(warm, &uri.origin, &via, &result, error))
         return false;
     return via ? download(warm, url, &uri, via, sitemap, error)
-               : fail(error, LARDER_INVALID, "%s", refetch_result_text(result));
+               : fail(error, LARDER_INVALID, "%s", refetch_results[result].text);
 }
 
 static bool load_file(struct warm *warm, const char *path, struct sitemap *sitemap,

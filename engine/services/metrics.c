@@ -88,7 +88,7 @@ static void put_counters(struct buffer *out, const struct counters *counters)
     heading(out, "refreshes_total", "Requests of refresh and warm that have ended.");
     for (enum refetch_class class = CLASS_STORED; class < CLASS_COUNT; class ++)
         buffer_format(out, "larder_refreshes_total{result=\"%s\"} %" PRId64 "\n",
-                      refetch_class_name(class), (int64_t)counters->refreshes[class]);
+                      refetch_class_names[class], (int64_t)counters->refreshes[class]);
     heading(out, "api_requests_total", "Requests to the API.");
     for (size_t i = 2; i < COUNT(counters->api); i++)
         buffer_format(out, "larder_api_requests_total{code=\"%zuxx\"} %" PRId64 "\n", i,

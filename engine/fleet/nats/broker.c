@@ -1,7 +1,5 @@
 #include "engine/fleet/nats/broker.h"
 
-#include <stdio.h>
-
 #include "engine/base/digest.h"
 
 /* In milliseconds, as libnats has them. */
@@ -57,8 +55,7 @@ static natsStatus configure(natsOptions *options, const struct fleet_settings *s
     BUFFER(urls);
     const char *servers[MOST_SERVERS];
     int count = 0;
-    for (struct slice list = slice_of(settings->url), url; slice_next(&list, ", \t", &url);)
-        strings_add_bytes(&urls, url.data, url.length);
+    strings_add_items(&urls, slice_of(settings->url), ", \t");
     EACH_STRING (url, &urls)
         if (count < MOST_SERVERS)
             servers[count++] = url;

@@ -2,7 +2,6 @@
 
 #include <inttypes.h>
 #include <stdatomic.h>
-#include <stdio.h>
 
 enum {
     LARGEST_MESSAGE = 1 << 20

@@ -1,7 +1,5 @@
 #include "engine/fleet/nats/receipts.h"
 
-#include <stdio.h>
-
 #include "engine/base/clock.h"
 #include "engine/base/json_read.h"
 #include "engine/base/json_write.h"
