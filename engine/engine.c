@@ -13,6 +13,7 @@
 #include "engine/fleet/fleet.h"
 #include "engine/gateway/evict.h"
 #include "engine/handle/locks.h"
+#include "engine/index/migrate.h"
 #include "engine/indexer/indexer.h"
 #include "engine/refresh/refresher.h"
 

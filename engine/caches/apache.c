@@ -31,7 +31,7 @@ enum {
     INVALIDATED = 0x20000,
 };
 
-struct file_header {
+struct apache_header {
     uint32_t format;
     int status;
     size_t key_length;
@@ -78,7 +78,7 @@ static uint32_t format_of(const struct buffer *start)
     return format;
 }
 
-static bool recognise(const struct buffer *start, struct file_header *header)
+static bool recognise(const struct buffer *start, struct apache_header *header)
 {
     if (start->length < sizeof *header)
         return false;
@@ -163,11 +163,11 @@ static larder_time plausible(int64_t time)
     return smaller(larger(time, 0), NEVER / 2);
 }
 
-struct variant {
+struct apache_variant {
     struct buffer names, request;
 };
 
-static void variant_free(struct variant *variant)
+static void variant_free(struct apache_variant *variant)
 {
     buffer_free(&variant->names);
     buffer_free(&variant->request);
@@ -175,7 +175,7 @@ static void variant_free(struct variant *variant)
 
 static bool selects_variant(const struct buffer *request, const void *context)
 {
-    const struct variant *variant = context;
+    const struct apache_variant *variant = context;
     for (struct slice names = slice_of_buffer(&variant->names), name;
          slice_next(&names, ",", &name);) {
         char field[NAME_MAX + 1];
@@ -199,10 +199,10 @@ static bool read_request(int file, size_t offset, struct buffer *start, struct b
                          (struct slice){end + 4, (size_t)(start->data + start->length - end - 4)});
 }
 
-static void find_original(int file, const struct file_header *header, struct buffer *start,
+static void find_original(int file, const struct apache_header *header, struct buffer *start,
                           struct stored *stored)
 {
-    AUTO(variant_free) struct variant variant = {0};
+    AUTO(variant_free) struct apache_variant variant = {0};
     size_t offset = sizeof *header + header->key_length;
     struct slice target =
         uri_raw_target((struct slice){start->data + sizeof *header, header->key_length});
@@ -223,7 +223,7 @@ static enum reading read_file(const struct place *place, int file, larder_time b
 {
     (void)born_at;
     BUFFER(start);
-    struct file_header header;
+    struct apache_header header;
     if (!files_read_start(file, FIRST_READ, &start)) {
         error_set_errno(error, "it cannot be read");
         return READ_UNREADABLE;
@@ -263,7 +263,7 @@ static bool read_traits(const struct place *place, int file, struct trait_sink s
     BUFFER(start);
     BUFFER(request);
     BUFFER(response);
-    struct file_header header;
+    struct apache_header header;
     if (!files_read_start(file, MOST_READ, &start))
         return fail_errno(error, "it cannot be read");
     if (!recognise(&start, &header) || start.length < sizeof header + header.key_length)
@@ -342,7 +342,7 @@ static void tidy_variants(const struct place *place)
 static bool invalidate(const struct place *place, enum change change, struct larder_error *error)
 {
     OPENED(opened);
-    struct file_header header;
+    struct apache_header header;
     if (!place_open(place, sizeof header, &opened, error))
         return false;
     if (!recognise(&opened.start, &header))
@@ -355,7 +355,7 @@ static bool invalidate(const struct place *place, enum change change, struct lar
     unsigned bits =
         header.control.bits | INVALIDATED | (change == CHANGE_EXPIRE ? 0 : MUST_REVALIDATE);
     if (bits != header.control.bits &&
-        !files_write(opened.file, &bits, sizeof bits, offsetof(struct file_header, control.bits)))
+        !files_write(opened.file, &bits, sizeof bits, offsetof(struct apache_header, control.bits)))
         return place_fail(place, "change", error);
     return change != CHANGE_PURGE;
 }

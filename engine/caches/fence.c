@@ -20,13 +20,13 @@ enum {
     UNUSED_MODE = 0711
 };
 
-struct name {
+struct fence_name {
     char text[TARGET_LENGTH + 8];
 };
 
-static struct name link_name(int number)
+static struct fence_name link_name(int number)
 {
-    struct name name = {OTHER_LINK};
+    struct fence_name name = {OTHER_LINK};
     if (number < FENCE_SHARES)
         snprintf(name.text, sizeof name.text, "%d", number);
     return name;
@@ -125,7 +125,7 @@ bool fence_move(const struct cache *cache, fence_links links, struct larder_erro
 {
     if (!links)
         return true;
-    struct name target, spare;
+    struct fence_name target, spare;
     snprintf(target.text, sizeof target.text, "%016" PRIx64 "%08" PRIx32, (uint64_t)larder_now(),
              randombytes_random());
     snprintf(spare.text, sizeof spare.text, "%.*s/link", TARGET_LENGTH, target.text);
@@ -157,7 +157,7 @@ static bool remove_in_two_steps(int directory, const char *name)
 
 bool fence_clean(const struct cache *cache)
 {
-    struct name used[FENCE_SHARES + 1] = {0};
+    struct fence_name used[FENCE_SHARES + 1] = {0};
     DIR *listing = opendir(cache->fence);
     if (!listing)
         return false;

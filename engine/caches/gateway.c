@@ -23,7 +23,7 @@ enum {
 };
 
 /* In the machine's byte order. The key, the headers and any small body follow. */
-struct file_header {
+struct gateway_header {
     char magic[6];
     uint8_t format;
     uint8_t invalid;
@@ -87,7 +87,7 @@ uint64_t gateway_next_serial(void)
 
 void response_encode(const struct buffer *key, const struct response *response, struct buffer *out)
 {
-    struct file_header header = {
+    struct gateway_header header = {
         .format = response->by_default ? FORMAT_BY_DEFAULT : FORMAT,
         .status = (uint32_t)response->status,
         .key_length = (uint32_t)key->length,
@@ -106,7 +106,7 @@ void response_encode(const struct buffer *key, const struct response *response, 
     out->failed |= key->failed || response->headers.failed || response->body.failed;
 }
 
-static bool is_sane(const struct file_header *header)
+static bool is_sane(const struct gateway_header *header)
 {
     return memcmp(header->magic, magic, sizeof magic) == 0 && header->key_length <= 2 * URI_LIMIT &&
            header->headers_length <= 2 * HEADERS_LIMIT && header->body_length <= INLINE_BODY &&
@@ -144,7 +144,7 @@ enum reading response_load(int directory, const char *path, int file, struct buf
                            struct response *response, struct larder_error *error)
 {
     BUFFER(content);
-    struct file_header header;
+    struct gateway_header header;
     if (!files_read_start(file, FIRST_READ, &content))
         return unreadable(error);
     if (content.length < sizeof header)
@@ -223,7 +223,7 @@ bool response_describe(const struct sites *sites, const struct buffer *key,
     stored->status = response->status;
     stored->size = response->size;
     stored->invalid = response->invalid;
-    stored->footprint = on_disk(sizeof(struct file_header) + key->length +
+    stored->footprint = on_disk(sizeof(struct gateway_header) + key->length +
                                 response->headers.length + response->body.length) +
                         on_disk((size_t)response->size - response->body.length);
     stored->fill = (struct fill){LARDER_NO_EPOCH, response->requested_at, 0, response->expired_at};
@@ -301,7 +301,7 @@ static bool read_traits(const struct place *place, int file, struct trait_sink s
 /* The flag is for the day when the rows have to be rebuilt. */
 static bool invalidate(const struct place *place, enum change change, struct larder_error *error)
 {
-    const size_t offset = offsetof(struct file_header, invalid);
+    const size_t offset = offsetof(struct gateway_header, invalid);
     if (change == CHANGE_PURGE)
         return remove_files(place, error);
     OPENED(opened);

@@ -21,7 +21,7 @@ enum {
     FIRST_READ = 4096
 };
 
-struct file_header {
+struct nginx_header {
     uintptr_t version;
     time_t valid_until;
     time_t updating_for;
@@ -40,7 +40,7 @@ struct file_header {
 };
 
 static const char key_label[] = "\nKEY: ";
-#define KEY_START (sizeof(struct file_header) + sizeof key_label - 1)
+#define KEY_START (sizeof(struct nginx_header) + sizeof key_label - 1)
 
 static bool configure(struct cache *cache, struct larder_error *error)
 {
@@ -70,7 +70,7 @@ static bool owns_temporary(const char *name, char indexed[NAME_MAX + 1])
     return text_is_hex(indexed, 32, 32) && name[32] == '.' && text_is_hex(name + 33, 10, 10);
 }
 
-static bool recognise(const struct buffer *start, struct file_header *header)
+static bool recognise(const struct buffer *start, struct nginx_header *header)
 {
     if (start->length < KEY_START)
         return false;
@@ -102,7 +102,7 @@ static enum reading reject(const struct buffer *start, struct larder_error *erro
 }
 
 /* Reads all that comes before the body, and sets the response's status and headers. */
-static enum reading read_start(int file, struct buffer *start, struct file_header *header,
+static enum reading read_start(int file, struct buffer *start, struct nginx_header *header,
                                struct stored *stored, struct larder_error *error)
 {
     bool readable = files_read_start(file, FIRST_READ, start);
@@ -119,7 +119,7 @@ static enum reading read_start(int file, struct buffer *start, struct file_heade
     return READ_RESPONSE;
 }
 
-static struct slice key_of(const struct buffer *start, const struct file_header *header)
+static struct slice key_of(const struct buffer *start, const struct nginx_header *header)
 {
     return (struct slice){start->data + KEY_START, header->header_start - KEY_START - 1};
 }
@@ -132,16 +132,16 @@ static void md5_of(struct slice bytes, unsigned char digest[MD5_DIGEST_LENGTH])
     MD5Final(digest, &state);
 }
 
-struct variant {
-    const struct file_header *header;
+struct nginx_variant {
+    const struct nginx_header *header;
     unsigned char key_digest[MD5_DIGEST_LENGTH];
 };
 
 /* nginx hashes the key's digest, and a line for each name in Vary, with no spaces in a list. */
 static bool selects_variant(const struct buffer *request, const void *context)
 {
-    const struct variant *variant = context;
-    const struct file_header *header = variant->header;
+    const struct nginx_variant *variant = context;
+    const struct nginx_header *header = variant->header;
     struct slice names = {(const char *)header->vary,
                           (size_t)smaller(header->vary_length, sizeof header->vary)};
     BUFFER(text);
@@ -159,10 +159,10 @@ static bool selects_variant(const struct buffer *request, const void *context)
     return memcmp(digest, header->variant, sizeof digest) == 0;
 }
 
-static void find_original(const struct cache *cache, const struct file_header *header,
+static void find_original(const struct cache *cache, const struct nginx_header *header,
                           struct slice key, struct key_hints hints, struct original *original)
 {
-    struct variant variant = {.header = header};
+    struct nginx_variant variant = {.header = header};
     enum key_request request = key_request(&cache->keys, key, hints, &original->target);
     md5_of(key, variant.key_digest);
     original->is_guess = request == KEY_REQUEST_GUESSED;
@@ -178,12 +178,12 @@ static bool read_traits(const struct place *place, int file, struct trait_sink s
     BUFFER(start);
     BUFFER(request);
     STORED(stored);
-    struct file_header header;
+    struct nginx_header header;
     if (read_start(file, &start, &header, &stored, error) != READ_RESPONSE)
         return false;
     struct slice key = key_of(&start, &header);
     struct key_hints hints = {place->cache->origin.host, stored.status == 206};
-    struct variant variant = {.header = &header};
+    struct nginx_variant variant = {.header = &header};
     md5_of(key, variant.key_digest);
     traits_of_key(&place->cache->keys, key, &hints, sink);
     bool is_known = refetch_recognise(selects_variant, &variant, &request);
@@ -194,7 +194,7 @@ static enum reading read_file(const struct place *place, int file, larder_time b
                               struct stored *stored, struct larder_error *error)
 {
     BUFFER(start);
-    struct file_header header;
+    struct nginx_header header;
     enum reading reading = read_start(file, &start, &header, stored, error);
     if (reading != READ_RESPONSE)
         return reading;
@@ -225,21 +225,21 @@ static enum reading read_file(const struct place *place, int file, larder_time b
  * nginx drops a 304 in flight if last_modified has changed meanwhile, and otherwise keeps that
  * field. So below -1, which is its "none", it also shows that the file has been expired before.
  */
-static bool expire(int file, struct file_header header)
+static bool expire(int file, struct nginx_header header)
 {
-    const size_t start = offsetof(struct file_header, valid_until);
+    const size_t start = offsetof(struct nginx_header, valid_until);
     /* One second would still be fresh, and would lose stale-while-revalidate. */
     header.valid_until = smaller(header.valid_until, larder_now() / SECOND - 2);
     header.last_modified = larger(smaller(header.last_modified, -1), INT32_MIN) - 1;
     return files_write(file, (const char *)&header + start,
-                       offsetof(struct file_header, date) - start, (off_t)start);
+                       offsetof(struct nginx_header, date) - start, (off_t)start);
 }
 
 static bool invalidate(const struct place *place, enum change change, struct larder_error *error)
 {
     static const uintptr_t no_version = 0;
     OPENED(opened);
-    struct file_header header;
+    struct nginx_header header;
     if (!place_open(place, KEY_START, &opened, error))
         return false;
     if (!recognise(&opened.start, &header))

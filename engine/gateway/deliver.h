@@ -1,7 +1,7 @@
 /* Sending an answer to the client: conditions, ranges, Age and Cache-Status (RFC 9211). */
 #pragma once
 
-#include "engine/gateway/fetch.h"
+#include "engine/gateway/shared_fetch.h"
 
 struct delivery {
     const struct request *request;

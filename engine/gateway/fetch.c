@@ -10,8 +10,12 @@
 #include "engine/policy/patterns.h"
 #include "engine/policy/storing.h"
 
+enum {
+    STACK_SIZE = 1 << 20
+};
+
 /* What only the fetch's own thread needs. */
-struct run {
+struct fetch_thread {
     struct fetch *fetch;
     struct larder *larder;
     bool conditional;
@@ -19,27 +23,6 @@ struct run {
     bool supersedes;
     bool settled; /* the store has had its update */
 };
-
-void fetch_release(struct fetch *fetch)
-{
-    pthread_mutex_lock(&fetch->mutex);
-    bool last = --fetch->references == 0;
-    pthread_mutex_unlock(&fetch->mutex);
-    if (!last)
-        return;
-    request_free(&fetch->request);
-    lookup_free(&fetch->before);
-    spool_free(&fetch->spool);
-    response_free(&fetch->response);
-    buffer_free(&fetch->shared_headers);
-    free(fetch);
-}
-
-int64_t fetch_size(const struct fetch *fetch)
-{
-    bool as_stated = fetch->response.size >= 0 || fetch->spool.state != SPOOL_COMPLETE;
-    return as_stated ? fetch->response.size : spool_length(&fetch->spool);
-}
 
 /* A cookie that is being set may be the start of a session, and the page may be made for it. */
 static bool earns_default(const struct request *request, const struct response *response)
@@ -76,9 +59,9 @@ static bool may_store(const struct fetch *fetch)
            response->size <= request->config->gateway.max_object_size;
 }
 
-static void update_store(struct run *run, bool storable)
+static void update_store(struct fetch_thread *thread, bool storable)
 {
-    struct fetch *fetch = run->fetch;
+    struct fetch *fetch = thread->fetch;
     struct spool *spool = &fetch->spool;
     /* A view of the fetch's own parts, which it goes on owning. */
     struct response stored = fetch->response;
@@ -86,40 +69,40 @@ static void update_store(struct run *run, bool storable)
     stored.size = storable ? spool_length(spool) : 0;
     stored.body = storable ? spool->window : (struct buffer){0};
     struct spooled body = spool->file;
-    store_update(run->larder, &(struct update){.request = &fetch->request,
-                                               .before = &fetch->before,
-                                               .response = &stored,
-                                               .storable = storable,
-                                               .validated = fetch->validated,
-                                               .body = storable && body.path[0] ? &body : NULL,
-                                               .outdated = &fetch->outdated});
+    store_update(thread->larder, &(struct update){.request = &fetch->request,
+                                                  .before = &fetch->before,
+                                                  .response = &stored,
+                                                  .storable = storable,
+                                                  .validated = fetch->validated,
+                                                  .body = storable && body.path[0] ? &body : NULL,
+                                                  .outdated = &fetch->outdated});
     memcpy(spool->file.path, body.path, sizeof body.path);
-    run->settled = true;
+    thread->settled = true;
 }
 
 /* For a response that will not be stored: the old one goes, or is left alone for a while. */
-static void settle_without_storing(struct run *run, bool failed)
+static void settle_without_storing(struct fetch_thread *thread, bool failed)
 {
-    struct fetch *fetch = run->fetch;
-    if (run->settled || fetch->kind == FETCH_PASS)
+    struct fetch *fetch = thread->fetch;
+    if (thread->settled || fetch->kind == FETCH_PASS)
         return;
-    run->settled = true;
+    thread->settled = true;
     if (failed && fetch->before.present)
-        store_note_failure(run->larder, &fetch->request, &fetch->before);
-    if (failed || !run->supersedes)
+        store_note_failure(thread->larder, &fetch->request, &fetch->before);
+    if (failed || !thread->supersedes)
         return;
     LOOKUP(now);
-    store_lookup(run->larder, &fetch->request, &now);
+    lookup_find(thread->larder, &fetch->request, &now);
     if (now.has_rows && !now.withheld)
-        update_store(run, false);
+        update_store(thread, false);
 }
 
 /* Whether an anonymous page has been stored since a personal request was looked up. */
-static bool would_displace(const struct run *run)
+static bool would_displace(const struct fetch_thread *thread)
 {
     LOOKUP(now);
-    if (run->fetch->request.personal)
-        store_lookup(run->larder, &run->fetch->request, &now);
+    if (thread->fetch->request.personal)
+        lookup_find(thread->larder, &thread->fetch->request, &now);
     return now.withheld;
 }
 
@@ -130,9 +113,9 @@ static bool has_no_body(const struct fetch *fetch, int status)
 }
 
 /* Fills in the response, and what follows from it. False without memory. */
-static bool take_head(struct run *run, int status, struct buffer *headers)
+static bool take_head(struct fetch_thread *thread, int status, struct buffer *headers)
 {
-    struct fetch *fetch = run->fetch;
+    struct fetch *fetch = thread->fetch;
     const struct request *request = &fetch->request;
     const struct response *old = &fetch->before.response;
     struct response *response = &fetch->response;
@@ -140,7 +123,7 @@ static bool take_head(struct run *run, int status, struct buffer *headers)
     if (!date_parse(headers_get(headers, "Date"), now, &date))
         headers_set(headers, "Date", date_text(now).text);
     fetch->origin_status = status;
-    fetch->validated = status == 304 && run->conditional;
+    fetch->validated = status == 304 && thread->conditional;
     response->status = fetch->validated ? old->status : status;
     response->size = fetch->validated             ? old->size
                      : has_no_body(fetch, status) ? 0
@@ -161,32 +144,32 @@ static bool take_head(struct run *run, int status, struct buffer *headers)
     fetch->timers = response_timers(response, &fetch->shared_headers, request->site->default_ttl,
                                     &request->site->stale);
     fetch->storable =
-        known && !fetch->shared_headers.failed && may_store(fetch) && !would_displace(run);
+        known && !fetch->shared_headers.failed && may_store(fetch) && !would_displace(thread);
     /* What one user is told says nothing of the response that others share. */
     bool for_all = !request->authorized && !request->personal;
-    run->supersedes = fetch->storable ||
-                      (status_supersedes(response->status) && (for_all || fetch->before.present));
+    thread->supersedes = fetch->storable || (status_supersedes(response->status) &&
+                                             (for_all || fetch->before.present));
     return !response->headers.failed;
 }
 
 static bool on_head(void *context, int status, struct buffer *headers)
 {
-    struct run *run = context;
-    struct fetch *fetch = run->fetch;
+    struct fetch_thread *thread = context;
+    struct fetch *fetch = thread->fetch;
     fields_clean_response(headers);
-    run->ask_again = status == 304 && run->conditional &&
-                     !validation_matches(&fetch->before.response.headers, headers);
-    if (run->ask_again || !take_head(run, status, headers))
+    thread->ask_again = status == 304 && thread->conditional &&
+                        !validation_matches(&fetch->before.response.headers, headers);
+    if (thread->ask_again || !take_head(thread, status, headers))
         return false;
     if (!method_is_safe(fetch->request.method))
         unsafe_invalidate(fetch->gateway->larder,
                           &(struct fetches_in_progress){fetch->gateway, shared_fetch_selected},
                           &fetch->request, status, &fetch->response.headers);
-    shared_fetch_answered(fetch, run->supersedes,
+    shared_fetch_answered(fetch, thread->supersedes,
                           fetch->storable &&
                               fetch->timers.expires_at > fetch->response.received_at);
     if (!fetch->storable) {
-        settle_without_storing(run, status_is_failure(status));
+        settle_without_storing(thread, status_is_failure(status));
         shared_fetch_end(fetch);
     }
 
@@ -202,13 +185,13 @@ static bool on_head(void *context, int status, struct buffer *headers)
 
 static bool on_body(void *context, const char *bytes, size_t length)
 {
-    struct run *run = context;
-    struct fetch *fetch = run->fetch;
+    struct fetch_thread *thread = context;
+    struct fetch *fetch = thread->fetch;
     struct spool *spool = &fetch->spool;
     pthread_mutex_lock(&fetch->mutex);
     if (spool_length(spool) + (int64_t)length > fetch->request.config->gateway.max_object_size)
         spool->keeping = false;
-    bool ok = spool_write(spool, run->larder, bytes, length), keeping = spool->keeping;
+    bool ok = spool_write(spool, thread->larder, bytes, length), keeping = spool->keeping;
     /* The last piece waits for the store, so that the client's next request finds it there. */
     if (!keeping || spool_length(spool) != fetch->response.size) {
         spool->published = spool_length(spool);
@@ -216,13 +199,13 @@ static bool on_body(void *context, const char *bytes, size_t length)
     }
     pthread_mutex_unlock(&fetch->mutex);
     if (!keeping)
-        settle_without_storing(run, status_is_failure(fetch->origin_status));
+        settle_without_storing(thread, status_is_failure(fetch->origin_status));
     return ok;
 }
 
-static bool transfer(struct run *run, bool may_validate, struct larder_error *error)
+static bool transfer(struct fetch_thread *thread, bool may_validate, struct larder_error *error)
 {
-    struct fetch *fetch = run->fetch;
+    struct fetch *fetch = thread->fetch;
     const struct request *request = &fetch->request;
     bool whole = fetch->kind < FETCH_VERBATIM;
     BUFFER(headers);
@@ -231,39 +214,39 @@ static bool transfer(struct run *run, bool may_validate, struct larder_error *er
         headers_remove_all(&headers, CONDITION_FIELDS, false);
     /* A body from before default-ttl was set may be one user's. A 304 must not give it to all. */
     const struct response *old = &fetch->before.response;
-    run->conditional = whole && may_validate && fetch->before.present &&
-                       (old->by_default || !earns_default(request, old)) &&
-                       validation_ask(&headers, &old->headers);
+    thread->conditional = whole && may_validate && fetch->before.present &&
+                          (old->by_default || !earns_default(request, old)) &&
+                          validation_ask(&headers, &old->headers);
     fetch->response.requested_at = larder_now();
     return backend_transfer(&fetch->gateway->backends,
                             &(struct transfer){request, whole ? "GET" : request->method, &headers,
-                                               fetch->uploader, on_head, on_body, run},
+                                               fetch->uploader, on_head, on_body, thread},
                             error);
 }
 
-void *fetch_run(void *context)
+static void *run_fetch(void *context)
 {
     struct fetch *fetch = context;
     struct gateway *gateway = fetch->gateway;
     struct spool *spool = &fetch->spool;
-    struct run run = {.fetch = fetch, .larder = gateway->larder};
+    struct fetch_thread thread = {.fetch = fetch, .larder = gateway->larder};
     struct larder_error error;
-    bool complete = transfer(&run, true, &error);
-    if (run.ask_again)
-        complete = transfer(&run, false, &error);
+    bool complete = transfer(&thread, true, &error);
+    if (thread.ask_again)
+        complete = transfer(&thread, false, &error);
     if (!complete && error.code && error.code != LARDER_INVALID)
         log_seldom("site %s: the backend failed: %s", fetch->request.site->section.name,
                    error.message);
 
     pthread_mutex_lock(&fetch->mutex);
     if (complete && spool->keeping && spool->window.length && spool_length(spool) > INLINE_BODY)
-        spool_flush(spool, run.larder);
+        spool_flush(spool, thread.larder);
     bool keeping = complete && spool->keeping;
     pthread_mutex_unlock(&fetch->mutex);
     if (keeping)
-        update_store(&run, true);
+        update_store(&thread, true);
     else
-        settle_without_storing(&run, !complete);
+        settle_without_storing(&thread, !complete);
     shared_fetch_end(fetch);
 
     pthread_mutex_lock(&fetch->mutex);
@@ -276,6 +259,91 @@ void *fetch_run(void *context)
     pthread_cond_broadcast(&fetch->changed);
     pthread_mutex_unlock(&fetch->mutex);
     fetch_release(fetch);
-    shared_fetch_thread_ended(gateway);
+    pthread_mutex_lock(&gateway->mutex);
+    if (--gateway->thread_count == 0)
+        pthread_cond_signal(&gateway->fetch_ended);
+    pthread_mutex_unlock(&gateway->mutex);
     return NULL;
+}
+
+static struct digest normalized_target(const struct request *request)
+{
+    struct larder_error ignored;
+    URI(uri);
+    return request_uri(request, &uri, &ignored) ? digest_of(slice_of_buffer(&uri.target))
+                                                : (struct digest){0};
+}
+
+/* With the gateway's mutex held. */
+static bool launch(struct gateway *gateway, enum fetch_kind kind, const struct request *request,
+                   struct lookup *lookup, struct digest variant, struct client *uploader,
+                   struct ticket *ticket)
+{
+    struct fetch *fetch = malloc(sizeof *fetch);
+    if (!fetch)
+        return false;
+    *fetch = (struct fetch){
+        .gateway = gateway,
+        .kind = kind,
+        .before = *lookup,
+        .uploader = uploader,
+        .variant = variant,
+        .target = normalized_target(request),
+        .joinable = kind == FETCH_SHARED,
+        .mutex = PTHREAD_MUTEX_INITIALIZER,
+        .changed = PTHREAD_COND_INITIALIZER,
+        .references = 1,
+        .spool = {.mutex = &fetch->mutex, .changed = &fetch->changed, .file.file = -1},
+        .transferring = true,
+        .response.body_file = -1,
+    };
+    *lookup = (struct lookup){.response.body_file = -1};
+    ticket_take(fetch, ticket, true);
+
+    pthread_t thread;
+    pthread_attr_t attributes;
+    pthread_attr_init(&attributes);
+    pthread_attr_setstacksize(&attributes, STACK_SIZE);
+    pthread_attr_setdetachstate(&attributes, PTHREAD_CREATE_DETACHED);
+    bool started = request_copy(&fetch->request, request) &&
+                   pthread_create(&thread, &attributes, run_fetch, fetch) == 0;
+    pthread_attr_destroy(&attributes);
+    if (!started) {
+        fetch->transferring = false;
+        fetch->references--;
+        ticket_release(ticket);
+        return false;
+    }
+    gateway->thread_count++;
+    if (kind != FETCH_PASS)
+        shared_fetch_add(fetch);
+    return true;
+}
+
+enum join_result fetch_join(struct gateway *gateway, enum fetch_kind kind,
+                            const struct request *request, struct lookup *lookup,
+                            uint64_t ended_count, struct client *uploader, struct ticket *ticket)
+{
+    struct digest variant;
+    if (!vary_digest(buffer_text(&lookup->vary), &request->headers, &variant))
+        return JOIN_FAILED;
+    enum join_result joined = JOIN_DONE;
+    pthread_mutex_lock(&gateway->mutex);
+    while (kind == FETCH_SHARED && shared_fetch_find(gateway, request, variant, ticket)) {
+        pthread_mutex_unlock(&gateway->mutex);
+        int64_t epoch = ticket->fetch->before.epoch;
+        if (epoch >= lookup->epoch || !lookup_overtaken(gateway->larder, request, epoch))
+            return JOIN_DONE;
+        pthread_mutex_lock(&gateway->mutex);
+        ticket->fetch->joinable = false;
+        ticket_release(ticket);
+    }
+    if (kind == FETCH_SHARED && ended_count != shared_fetch_ended_count(gateway, request))
+        joined = JOIN_LOOK_AGAIN;
+    /* Fetches that have lost their clients are bounded too. */
+    else if (gateway->thread_count >= 2 * (size_t)request->config->gateway.max_requests ||
+             !launch(gateway, kind, request, lookup, variant, uploader, ticket))
+        joined = JOIN_FAILED;
+    pthread_mutex_unlock(&gateway->mutex);
+    return joined;
 }

@@ -9,6 +9,7 @@
 #include "engine/base/clock.h"
 #include "engine/gateway/deliver.h"
 #include "engine/gateway/evict.h"
+#include "engine/gateway/fetch.h"
 #include "engine/policy/conditions.h"
 #include "engine/policy/storing.h"
 
@@ -75,7 +76,7 @@ static void look_up(struct visit *visit)
     const struct request *request = &visit->request;
     struct lookup *lookup = &visit->lookup;
     visit->ended_count = shared_fetch_ended_count(visit->gateway, request);
-    store_lookup(visit->gateway->larder, request, lookup);
+    lookup_find(visit->gateway->larder, request, lookup);
     if (visit->vary.length && !lookup->has_rows)
         buffer_copy(&lookup->vary, &visit->vary);
     visit->now = larder_now();
@@ -105,10 +106,10 @@ static void refresh(struct visit *visit)
     if (request->directives.no_store || request->directives.only_if_cached ||
         (request->authorized && shared_fetch_exists(visit->gateway, request)))
         return;
-    store_lookup(visit->gateway->larder, request, &lookup);
+    lookup_find(visit->gateway->larder, request, &lookup);
     if (lookup.present)
-        shared_fetch_join(visit->gateway, request->authorized ? FETCH_ALONE : FETCH_SHARED, request,
-                          &lookup, visit->ended_count, NULL, &ticket);
+        fetch_join(visit->gateway, request->authorized ? FETCH_ALONE : FETCH_SHARED, request,
+                   &lookup, visit->ended_count, NULL, &ticket);
 }
 
 /* RFC 9211 2.2 */
@@ -238,8 +239,8 @@ static bool forward(struct visit *visit, enum fetch_kind kind)
     bool has_fallback = visit->advice.fallback;
     TICKET(ticket);
     enum join_result joined =
-        shared_fetch_join(visit->gateway, kind, &visit->request, &visit->lookup, visit->ended_count,
-                          client->body_length ? client : NULL, &ticket);
+        fetch_join(visit->gateway, kind, &visit->request, &visit->lookup, visit->ended_count,
+                   client->body_length ? client : NULL, &ticket);
     if (joined == JOIN_FAILED)
         deliver_error(&visit->delivery, 503, "the gateway is overloaded");
     if (joined != JOIN_DONE)

@@ -1,8 +1,9 @@
+#include "engine/gateway/lookup.h"
+
 #include <fcntl.h>
 #include <stdio.h>
 
 #include "engine/base/files.h"
-#include "engine/gateway/store.h"
 #include "engine/index/journal.h"
 #include "engine/index/tombstones.h"
 #include "engine/policy/storing.h"
@@ -57,7 +58,7 @@ static void consult(struct db *db, const struct request *request, struct lookup 
     lookup->uncacheable = !lookup->present && tombstones_uncacheable(db, cache, &uri);
 }
 
-bool store_load(const struct larder *larder, const struct request *request, struct lookup *lookup)
+bool lookup_load(const struct larder *larder, const struct request *request, struct lookup *lookup)
 {
     char path[NAME_MAX + 32];
     struct larder_error ignored;
@@ -88,7 +89,7 @@ static void follow_default_ttl(const struct site *site, struct lookup *lookup)
     lookup->found.timers.failed_at = failed_at;
 }
 
-void store_lookup(struct larder *larder, const struct request *request, struct lookup *lookup)
+void lookup_find(struct larder *larder, const struct request *request, struct lookup *lookup)
 {
     struct larder_error ignored;
     lookup_free(lookup);
@@ -99,7 +100,7 @@ void store_lookup(struct larder *larder, const struct request *request, struct l
     lookup->ok = handle_read_end(larder, db, &ignored);
     /* A personal request must leave the anonymous variants alone too, so it looks at one. */
     bool loaded = lookup->ok && (lookup->present || (request->personal && lookup->has_rows)) &&
-                  store_load(larder, request, lookup);
+                  lookup_load(larder, request, lookup);
     lookup->present &= loaded;
     lookup->withheld = request->personal && lookup->response.status &&
                        !request_trusts_lifetime(request, &lookup->response);
@@ -107,7 +108,7 @@ void store_lookup(struct larder *larder, const struct request *request, struct l
         follow_default_ttl(request->site, lookup);
 }
 
-bool store_overtaken(struct larder *larder, const struct request *request, int64_t epoch)
+bool lookup_overtaken(struct larder *larder, const struct request *request, int64_t epoch)
 {
     struct larder_error ignored;
     URI(uri);

@@ -1,13 +1,11 @@
-/* The table of fetches in progress, by key. */
+#include "engine/gateway/shared_fetch.h"
+
 #include <stdlib.h>
 
 #include "engine/base/clock.h"
-#include "engine/gateway/fetch.h"
-#include "engine/gateway/gateway.h"
 #include "engine/policy/storing.h"
 
 enum {
-    STACK_SIZE = 1 << 20,
     TIME_BITS = 24
 };
 #define UNSHAREABLE_FOR MINUTE
@@ -63,15 +61,28 @@ bool shared_fetch_selected(struct gateway *gateway, const struct uri *uri)
     return found;
 }
 
-static struct digest normalized_target(const struct request *request)
+void fetch_release(struct fetch *fetch)
 {
-    struct larder_error ignored;
-    URI(uri);
-    return request_uri(request, &uri, &ignored) ? digest_of(slice_of_buffer(&uri.target))
-                                                : (struct digest){0};
+    pthread_mutex_lock(&fetch->mutex);
+    bool last = --fetch->references == 0;
+    pthread_mutex_unlock(&fetch->mutex);
+    if (!last)
+        return;
+    request_free(&fetch->request);
+    lookup_free(&fetch->before);
+    spool_free(&fetch->spool);
+    response_free(&fetch->response);
+    buffer_free(&fetch->shared_headers);
+    free(fetch);
 }
 
-static bool take_ticket(struct fetch *fetch, struct ticket *ticket, bool leads)
+int64_t fetch_size(const struct fetch *fetch)
+{
+    bool as_stated = fetch->response.size >= 0 || fetch->spool.state != SPOOL_COMPLETE;
+    return as_stated ? fetch->response.size : spool_length(&fetch->spool);
+}
+
+bool ticket_take(struct fetch *fetch, struct ticket *ticket, bool leads)
 {
     pthread_mutex_lock(&fetch->mutex);
     /* A body that is not being kept may have lost its start. */
@@ -101,92 +112,21 @@ void ticket_release(struct ticket *ticket)
     ticket->fetch = NULL;
 }
 
-/* With the gateway's mutex held. */
-static bool launch(struct gateway *gateway, enum fetch_kind kind, const struct request *request,
-                   struct lookup *lookup, struct digest variant, struct client *uploader,
-                   struct ticket *ticket)
+void shared_fetch_add(struct fetch *fetch)
 {
-    struct fetch *fetch = malloc(sizeof *fetch);
-    if (!fetch)
-        return false;
-    *fetch = (struct fetch){
-        .gateway = gateway,
-        .kind = kind,
-        .before = *lookup,
-        .uploader = uploader,
-        .variant = variant,
-        .target = normalized_target(request),
-        .joinable = kind == FETCH_SHARED,
-        .mutex = PTHREAD_MUTEX_INITIALIZER,
-        .changed = PTHREAD_COND_INITIALIZER,
-        .references = 1,
-        .spool = {.mutex = &fetch->mutex, .changed = &fetch->changed, .file.file = -1},
-        .transferring = true,
-        .response.body_file = -1,
-    };
-    *lookup = (struct lookup){.response.body_file = -1};
-    take_ticket(fetch, ticket, true);
-
-    pthread_t thread;
-    pthread_attr_t attributes;
-    pthread_attr_init(&attributes);
-    pthread_attr_setstacksize(&attributes, STACK_SIZE);
-    pthread_attr_setdetachstate(&attributes, PTHREAD_CREATE_DETACHED);
-    bool started = request_copy(&fetch->request, request) &&
-                   pthread_create(&thread, &attributes, fetch_run, fetch) == 0;
-    pthread_attr_destroy(&attributes);
-    if (!started) {
-        fetch->transferring = false;
-        fetch->references--;
-        ticket_release(ticket);
-        return false;
-    }
-    gateway->thread_count++;
-    if (kind != FETCH_PASS) {
-        fetch->next = gateway->fetches[bucket_of(request)];
-        gateway->fetches[bucket_of(request)] = fetch;
-    }
-    return true;
+    struct fetch **bucket = &fetch->gateway->fetches[bucket_of(&fetch->request)];
+    fetch->next = *bucket;
+    *bucket = fetch;
 }
 
-/* With the gateway's mutex held. */
-static bool join(struct gateway *gateway, const struct request *request, struct digest variant,
-                 struct ticket *ticket)
+bool shared_fetch_find(struct gateway *gateway, const struct request *request,
+                       struct digest variant, struct ticket *ticket)
 {
     for (struct fetch *fetch = gateway->fetches[bucket_of(request)]; fetch; fetch = fetch->next)
         if (fetch->joinable && !fetch->outdated && digest_equal(fetch->variant, variant) &&
-            buffer_equal(&fetch->request.key, &request->key) && take_ticket(fetch, ticket, false))
+            buffer_equal(&fetch->request.key, &request->key) && ticket_take(fetch, ticket, false))
             return true;
     return false;
-}
-
-enum join_result shared_fetch_join(struct gateway *gateway, enum fetch_kind kind,
-                                   const struct request *request, struct lookup *lookup,
-                                   uint64_t ended_count, struct client *uploader,
-                                   struct ticket *ticket)
-{
-    struct digest variant;
-    if (!vary_digest(buffer_text(&lookup->vary), &request->headers, &variant))
-        return JOIN_FAILED;
-    enum join_result joined = JOIN_DONE;
-    pthread_mutex_lock(&gateway->mutex);
-    while (kind == FETCH_SHARED && join(gateway, request, variant, ticket)) {
-        pthread_mutex_unlock(&gateway->mutex);
-        int64_t epoch = ticket->fetch->before.epoch;
-        if (epoch >= lookup->epoch || !store_overtaken(gateway->larder, request, epoch))
-            return JOIN_DONE;
-        pthread_mutex_lock(&gateway->mutex);
-        ticket->fetch->joinable = false;
-        ticket_release(ticket);
-    }
-    if (kind == FETCH_SHARED && ended_count != shared_fetch_ended_count(gateway, request))
-        joined = JOIN_LOOK_AGAIN;
-    /* Fetches that have lost their clients are bounded too. */
-    else if (gateway->thread_count >= 2 * (size_t)request->config->gateway.max_requests ||
-             !launch(gateway, kind, request, lookup, variant, uploader, ticket))
-        joined = JOIN_FAILED;
-    pthread_mutex_unlock(&gateway->mutex);
-    return joined;
 }
 
 void shared_fetch_answered(struct fetch *fetch, bool supersedes, bool shareable)
@@ -225,13 +165,5 @@ void shared_fetch_end(struct fetch *fetch)
             break;
         }
     }
-    pthread_mutex_unlock(&gateway->mutex);
-}
-
-void shared_fetch_thread_ended(struct gateway *gateway)
-{
-    pthread_mutex_lock(&gateway->mutex);
-    if (--gateway->thread_count == 0)
-        pthread_cond_signal(&gateway->fetch_ended);
     pthread_mutex_unlock(&gateway->mutex);
 }

@@ -55,7 +55,7 @@ bool shortcut_take(struct shortcuts *shortcuts, const struct larder *larder,
     gateway_name_finish(&name, shortcut->serial);
     memcpy(lookup->found.name, name.name, sizeof name.name);
     lookup->found.id = shortcut->id;
-    if (!store_load(larder, request, lookup) || lookup->found.invalid)
+    if (!lookup_load(larder, request, lookup) || lookup->found.invalid)
         return false;
 
     vary_names(&response->headers, &lookup->vary);

@@ -8,7 +8,7 @@
  */
 #pragma once
 
-#include "engine/gateway/store.h"
+#include "engine/gateway/lookup.h"
 
 enum {
     SHORTCUT_WAYS = 4

@@ -1,10 +1,12 @@
 #include "engine/index/db.h"
 
 #include <errno.h>
+#include <inttypes.h>
 #include <sqlite3.h>
 #include <stdlib.h>
 
 #include "engine/base/clock.h"
+#include "schema_files.h"
 
 struct db {
     sqlite3 *handle;
@@ -33,12 +35,15 @@ bool db_require(struct db *db, const struct buffer *buffer)
     return db_ok(db) && buffer_ok(buffer, &db->error);
 }
 
+bool db_require_memory(struct db *db, bool obtained)
+{
+    return obtained || (db_ok(db) && fail_memory(&db->error));
+}
+
 void *db_allocate(struct db *db, size_t size)
 {
     void *memory = calloc(1, size);
-    if (!memory && db_ok(db))
-        (void)fail_memory(&db->error);
-    return memory;
+    return db_require_memory(db, memory) ? memory : NULL;
 }
 
 static bool check(struct db *db, int result)
@@ -158,6 +163,19 @@ void db_require_file(struct db *db)
     if (moved && db_ok(db))
         error_set(&db->error, LARDER_FAILED, "%s was deleted or replaced; restart larder",
                   sqlite3_db_filename(db->handle, "main"));
+}
+
+int64_t db_require_format(struct db *db)
+{
+    struct larder_error error;
+    int64_t version = db_number(db, SQL_DB_VERSION);
+    if (version > SCHEMA_FILE_COUNT || version < 0) {
+        error_set(&error, LARDER_FAILED,
+                  "larder.db has format %" PRId64 ", from a newer larder; this one reads up to %d",
+                  version, SCHEMA_FILE_COUNT);
+        db_abort(db, &error);
+    }
+    return version;
 }
 
 bool db_begin(struct db *db, enum db_access access)

@@ -22,8 +22,6 @@ void db_tune_process(void);
 /* The file must exist. */
 struct db *db_open(const char *path, struct larder_error *error);
 void db_close(struct db *db);
-/* Applies the migrations of schema/ that the file lacks. Refuses a newer or foreign database. */
-bool db_migrate(struct db *db, struct larder_error *error);
 /* Dooms the transaction if a newer larder has migrated the file. Returns its version. */
 int64_t db_require_format(struct db *db);
 /* How long to wait for another process's write lock. */
@@ -46,6 +44,8 @@ bool db_ok(const struct db *db);
 void db_abort(struct db *db, const struct larder_error *cause);
 /* Dooms it if the buffer ran out of memory. Returns db_ok(). */
 bool db_require(struct db *db, const struct buffer *buffer);
+/* Dooms it unless memory was `obtained`. Returns that. */
+bool db_require_memory(struct db *db, bool obtained);
 /* Dooms it if the database has been deleted or replaced, so that a commit would be lost. */
 void db_require_file(struct db *db);
 /* Zeroed memory; or NULL, having doomed the transaction. */

@@ -1,27 +1,13 @@
-/* Brings a database up to date. Its version is the number of migrations applied to it. */
-#include <inttypes.h>
+#include "engine/index/migrate.h"
+
 #include <stdio.h>
 
 #include "engine/base/clock.h"
-#include "engine/index/db.h"
 #include "schema_files.h"
 
 enum {
     APPLICATION_ID = 0x6c617264 /* "lard" */
 };
-
-int64_t db_require_format(struct db *db)
-{
-    struct larder_error error;
-    int64_t version = db_number(db, SQL_DB_VERSION);
-    if (version > SCHEMA_FILE_COUNT || version < 0) {
-        error_set(&error, LARDER_FAILED,
-                  "larder.db has format %" PRId64 ", from a newer larder; this one reads up to %d",
-                  version, SCHEMA_FILE_COUNT);
-        db_abort(db, &error);
-    }
-    return version;
-}
 
 static int64_t read_version(struct db *db)
 {

@@ -15,7 +15,7 @@ enum {
 };
 
 /* One selector, and one group if the type has them. */
-struct search {
+struct hint_search {
     struct prober *prober;
     struct hints *hints;
     enum selector_type type; /* one that can be sent */
@@ -28,14 +28,13 @@ struct search {
     unsigned reasons;
 };
 
-static void add(const struct search *search, const struct hint *hint)
+static void add(const struct hint_search *search, const struct hint *hint)
 {
-    if (!hints_add(search->hints, hint))
-        db_require(search->prober->db, &(struct buffer){.failed = true});
+    db_require_memory(search->prober->db, hints_add(search->hints, hint));
 }
 
 /* Gives a hint if this selects something. */
-static bool offer(const struct search *search, unsigned reasons, enum selector_type type,
+static bool offer(const struct hint_search *search, unsigned reasons, enum selector_type type,
                   struct slice target, const char *group)
 {
     struct larder_error error;
@@ -53,13 +52,13 @@ static bool offer(const struct search *search, unsigned reasons, enum selector_t
     return true;
 }
 
-static bool offer_target(const struct search *search, unsigned reasons, enum selector_type type,
-                         const char *target, size_t length)
+static bool offer_target(const struct hint_search *search, unsigned reasons,
+                         enum selector_type type, const char *target, size_t length)
 {
     return offer(search, reasons, type, (struct slice){target, length}, "");
 }
 
-static void try_slash(const struct search *search, const char *target)
+static void try_slash(const struct hint_search *search, const char *target)
 {
     size_t path = strcspn(target, "?");
     bool has_slash = target[path - 1] == '/';
@@ -71,7 +70,7 @@ static void try_slash(const struct search *search, const char *target)
 }
 
 /* What is left of a list: a final separator, or the other cells of a row. */
-static bool try_comma(const struct search *search, const char *target)
+static bool try_comma(const struct hint_search *search, const char *target)
 {
     size_t length = strlen(target), first = strcspn(target, ",;"), kept = length;
     while (kept > first && is_one_of(target[kept - 1], ",;"))
@@ -80,7 +79,7 @@ static bool try_comma(const struct search *search, const char *target)
            (first < kept && offer_target(search, HINT_COMMA, search->type, target, first));
 }
 
-static void try_case(const struct search *search, const char *target)
+static void try_case(const struct hint_search *search, const char *target)
 {
     bool of_group = search->type == SELECT_GROUP;
     BUFFER(spellings);
@@ -92,7 +91,7 @@ static void try_case(const struct search *search, const char *target)
               of_group ? spelling : "");
 }
 
-static void try_queries(const struct search *search, const char *target)
+static void try_queries(const struct hint_search *search, const char *target)
 {
     size_t path = strcspn(target, "?");
     if (target[path] && offer_target(search, HINT_QUERY, SELECT_URI, target, path))
@@ -104,8 +103,8 @@ static void try_queries(const struct search *search, const char *target)
 }
 
 /* Offers the prefix that ends where a stored target's segment does. */
-static bool try_whole_segment(const struct search *search, unsigned reasons, const char *target,
-                              size_t length)
+static bool try_whole_segment(const struct hint_search *search, unsigned reasons,
+                              const char *target, size_t length)
 {
     BUFFER(start);
     BUFFER(stored);
@@ -122,7 +121,7 @@ static bool try_whole_segment(const struct search *search, unsigned reasons, con
     return false;
 }
 
-static bool try_wildcard(const struct search *search, const char *target)
+static bool try_wildcard(const struct hint_search *search, const char *target)
 {
     size_t stem = strcspn(target, "*");
     if (!target[stem])
@@ -133,12 +132,12 @@ static bool try_wildcard(const struct search *search, const char *target)
            try_whole_segment(search, HINT_WILDCARD, target, stem);
 }
 
-static void try_same_target(const struct search *search)
+static void try_same_target(const struct hint_search *search)
 {
     offer(search, 0, search->type, slice_of_buffer(&search->uri->target), search->group);
 }
 
-static void try_other_targets(const struct search *search)
+static void try_other_targets(const struct hint_search *search)
 {
     const char *target = buffer_text(&search->uri->target);
     if (search->type == SELECT_ORIGIN)
@@ -171,7 +170,7 @@ static unsigned difference(const struct origin *sent, const struct origin *held)
 }
 
 /* The host with and without "www.", under the schemes and ports that are stored. */
-static void add_related_origins(const struct search *search, struct buffer *origins)
+static void add_related_origins(const struct hint_search *search, struct buffer *origins)
 {
     const struct origin *sent = &search->uri->origin;
     const char *bare = without_www(sent->host);
@@ -183,9 +182,8 @@ static void add_related_origins(const struct search *search, struct buffer *orig
         /* An alias may have an origin under which no row is listed. */
         for (int turn = 0; has_aliases && turn < 2; turn++) {
             struct origin *form = &forms[i];
-            if (probe_origin(search->prober, form)) {
+            if (probe_origin(search->prober, form))
                 origins_add(origins, form);
-            }
             bool usual_port = form->port == scheme_port(form->scheme);
             form->scheme = form->scheme == SCHEME_HTTP ? SCHEME_HTTPS : SCHEME_HTTP;
             form->port = usual_port ? scheme_port(form->scheme) : form->port;
@@ -195,12 +193,12 @@ static void add_related_origins(const struct search *search, struct buffer *orig
     db_require(search->prober->db, origins);
 }
 
-static void try_at_others(const struct search *outer, const struct buffer *origins,
-                          void (*attempt)(const struct search *))
+static void try_at_others(const struct hint_search *outer, const struct buffer *origins,
+                          void (*attempt)(const struct hint_search *))
 {
     struct larder_error ignored;
     struct origin held;
-    struct search search = *outer;
+    struct hint_search search = *outer;
     search.host = held.host;
     EACH_STRING (text, origins) {
         search.origin = text;
@@ -211,7 +209,7 @@ static void try_at_others(const struct search *outer, const struct buffer *origi
 }
 
 /* Two differences at once are looked for only if one explains nothing. */
-static void try_related_origins(const struct search *outer)
+static void try_related_origins(const struct hint_search *outer)
 {
     BUFFER(origins);
     BUFFER(own);
@@ -219,7 +217,7 @@ static void try_related_origins(const struct search *outer)
     add_related_origins(outer, &origins);
     try_at_others(outer, &origins, try_same_target);
 
-    struct search search = *outer;
+    struct hint_search search = *outer;
     origin_add(&own, &outer->uri->origin);
     search.origin = buffer_text(&own);
     search.host = outer->uri->origin.host;
@@ -229,10 +227,10 @@ static void try_related_origins(const struct search *outer)
         try_at_others(outer, &origins, try_other_targets);
 }
 
-static void try_group_elsewhere(const struct search *outer)
+static void try_group_elsewhere(const struct hint_search *outer)
 {
     BUFFER(origins);
-    struct search search = *outer;
+    struct hint_search search = *outer;
     int found = 0;
     probe_origins_near(search.prober, &search.uri->origin, &origins);
     strings_remove_repeats(&origins);
@@ -257,7 +255,7 @@ static size_t likeness(const char *a, const char *b)
 }
 
 /* Names the held origin that has the same target, or else the likest host. */
-static void report_host(const struct search *search)
+static void report_host(const struct hint_search *search)
 {
     const struct origin *sent = &search->uri->origin;
     bool has_target = search->type == SELECT_URI || search->type == SELECT_PREFIX;
@@ -295,7 +293,7 @@ static void report_host(const struct search *search)
 /* The part of the event that is looked into. */
 struct sample {
     struct uri uris[MOST_SELECTORS];
-    struct search searches[MOST_SELECTORS];
+    struct hint_search searches[MOST_SELECTORS];
     size_t count;
 };
 
@@ -305,7 +303,7 @@ static void sample_free(struct sample *sample)
         uri_free(&sample->uris[i]);
 }
 
-static void add_to_sample(struct sample *sample, struct search search)
+static void add_to_sample(struct sample *sample, struct hint_search search)
 {
     struct larder_error error;
     if (strlen(search.selector) + strlen(search.group) > LONGEST_SELECTOR)
@@ -318,7 +316,7 @@ static void add_to_sample(struct sample *sample, struct search search)
         db_abort(search.prober->db, &error);
 }
 
-static void take_sample(struct sample *sample, const struct event *event, struct search search)
+static void take_sample(struct sample *sample, const struct event *event, struct hint_search search)
 {
     search.type = event->type == SELECT_STRING_PREFIX ? SELECT_PREFIX : event->type;
     size_t length = event->type == SELECT_GROUP ? event->groups.length : 1;
@@ -351,7 +349,7 @@ void near_misses_find(struct db *db, const struct config *config, const struct e
 {
     struct prober prober = {db, config, MOST_PROBES};
     AUTO(sample_free) struct sample sample = {0};
-    struct search blank = {.prober = &prober, .hints = hints};
+    struct hint_search blank = {.prober = &prober, .hints = hints};
     if (event->attribute || !event->selectors.length || !config->cache_count)
         return;
     if (event->type != SELECT_EVERYTHING)
@@ -430,8 +428,7 @@ void near_misses_load(struct db *db, int64_t id, const struct scope *scope, stru
             .instead = query.instead.text,
             .instead_group = query.instead_group.text,
         };
-        if (!hints_add(hints, &hint))
-            db_require(db, &(struct buffer){.failed = true});
+        db_require_memory(db, hints_add(hints, &hint));
     }
     hints_restrict(hints, scope);
 }

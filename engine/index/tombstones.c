@@ -18,7 +18,7 @@ static enum tombstone_kind kind_of_form(int form)
                               : (enum tombstone_kind)(TOMBSTONE_FORMS + 2 * form);
 }
 
-struct writer {
+struct tombstone_writer {
     struct db *db;
     enum tombstone_kind target_kind;
     bool removes;
@@ -29,8 +29,8 @@ struct writer {
     const struct config *config; /* set if there are any forms */
 };
 
-static void put(const struct writer *writer, const struct origin *origin, enum tombstone_kind kind,
-                struct value text)
+static void put(const struct tombstone_writer *writer, const struct origin *origin,
+                enum tombstone_kind kind, struct value text)
 {
     if (writer->removes)
         db_run(writer->db, SQL_TOMBSTONES_REMOVE, .host = TEXT(origin->host), .kind = INT(kind),
@@ -45,7 +45,7 @@ static void put(const struct writer *writer, const struct origin *origin, enum t
 }
 
 /* For the aliases whose host is wild. */
-static void put_anywhere(const struct writer *writer, const struct origin *origin,
+static void put_anywhere(const struct tombstone_writer *writer, const struct origin *origin,
                          enum tombstone_kind kind, struct value text)
 {
     bool is_unnamed = false;
@@ -58,8 +58,8 @@ static void put_anywhere(const struct writer *writer, const struct origin *origi
         put(writer, &(struct origin){origin->scheme, origin->port, UNNAMED_HOST}, kind, text);
 }
 
-static void put_in_forms(const struct writer *writer, const struct origin *origin, struct span span,
-                         struct buffer *text)
+static void put_in_forms(const struct tombstone_writer *writer, const struct origin *origin,
+                         struct span span, struct buffer *text)
 {
     for (int form = FORM_DECODED; writer->forms >> form; form++) {
         if (!(writer->forms & FORM_BIT(form)))
@@ -70,15 +70,16 @@ static void put_in_forms(const struct writer *writer, const struct origin *origi
     }
 }
 
-static void put_group(const struct writer *writer, const struct origin *origin, const char *group)
+static void put_group(const struct tombstone_writer *writer, const struct origin *origin,
+                      const char *group)
 {
     put(writer, origin, TOMBSTONE_GROUP, TEXT(group));
     if (writer->forms)
         put_anywhere(writer, origin, TOMBSTONE_GROUP_ANYWHERE, TEXT(group));
 }
 
-static void put_selector(const struct writer *writer, enum selector_type type, const char *selector,
-                         const struct buffer *groups)
+static void put_selector(const struct tombstone_writer *writer, enum selector_type type,
+                         const char *selector, const struct buffer *groups)
 {
     URI(uri);
     BUFFER(text);
@@ -105,7 +106,7 @@ static void put_selector(const struct writer *writer, enum selector_type type, c
 void tombstones_add(struct db *db, const struct event *event, const struct config *config,
                     int64_t id, larder_time at)
 {
-    struct writer writer = {
+    struct tombstone_writer writer = {
         db, TOMBSTONE_TARGET, false, id, at, event_change(event), config_forms(config), config};
     EACH_STRING (selector, &event->selectors)
         put_selector(&writer, event->type, selector, &event->groups);
@@ -113,7 +114,7 @@ void tombstones_add(struct db *db, const struct event *event, const struct confi
 
 void tombstones_remove(struct db *db, const struct event *event, int64_t id)
 {
-    struct writer writer = {.db = db, .removes = true, .id = id};
+    struct tombstone_writer writer = {.db = db, .removes = true, .id = id};
     EACH_STRING (selector, &event->selectors)
         put_selector(&writer, event->type, selector, &event->groups);
     db_run(db, SQL_TOMBSTONES_REMOVE_FORMS, .id = INT(id));
@@ -121,7 +122,7 @@ void tombstones_remove(struct db *db, const struct event *event, int64_t id)
 
 static void add_uncacheable(struct db *db, bool prefix, const char *selector, int64_t id)
 {
-    put_selector(&(struct writer){.db = db, .target_kind = UNCACHEABLE_TARGET, .id = id},
+    put_selector(&(struct tombstone_writer){.db = db, .target_kind = UNCACHEABLE_TARGET, .id = id},
                  prefix ? SELECT_PREFIX : SELECT_URI, selector, &(struct buffer){0});
 }
 
@@ -152,7 +153,7 @@ void tombstones_set_attribute(struct db *db, const struct event *event, int64_t 
     }
 }
 
-struct search {
+struct tombstone_search {
     struct db *db;
     const struct cache *cache;
     const struct origin *stored;
@@ -162,7 +163,7 @@ struct search {
     bool is_alias;
 };
 
-static bool has_marked_origin(const struct search *search)
+static bool has_marked_origin(const struct tombstone_search *search)
 {
     const struct origin *marked = &search->marked;
     if (marked->scheme == SCHEME_ANY)
@@ -172,7 +173,7 @@ static bool has_marked_origin(const struct search *search)
                             : origin_equal(search->stored, marked);
 }
 
-static void collect(struct search *search, enum tombstone_kind kind, struct value text)
+static void collect(struct tombstone_search *search, enum tombstone_kind kind, struct value text)
 {
     struct origin *marked = &search->marked;
     QUERY(query, search->db, SQL_TOMBSTONES_GET, .host = TEXT(marked->host), .kind = INT(kind),
@@ -196,7 +197,7 @@ static void collect(struct search *search, enum tombstone_kind kind, struct valu
  * The nearest mark at or before the text either is a prefix of it, or shares with it every prefix
  * that is marked. Either way the text gets shorter, so there are few steps.
  */
-static void collect_prefixes(struct search *search, struct buffer *text)
+static void collect_prefixes(struct tombstone_search *search, struct buffer *text)
 {
     BUFFER(nearest);
     while (text->length) {
@@ -219,7 +220,7 @@ static void collect_prefixes(struct search *search, struct buffer *text)
     }
 }
 
-static void search_target(struct search *search, const char *lead, const struct uri *uri)
+static void search_target(struct tombstone_search *search, const char *lead, const struct uri *uri)
 {
     BUFFER(text);
     buffer_add_text(&text, lead);
@@ -235,7 +236,8 @@ static void search_target(struct search *search, const char *lead, const struct 
 }
 
 /* Whether a mark of that kind starts with the text. */
-static bool any_starts(const struct search *search, enum tombstone_kind kind, const char *start)
+static bool any_starts(const struct tombstone_search *search, enum tombstone_kind kind,
+                       const char *start)
 {
     BUFFER(last);
     buffer_format(&last, "%s\x7f", start);
@@ -244,7 +246,8 @@ static bool any_starts(const struct search *search, enum tombstone_kind kind, co
     return query_next(&query) && text_starts(query.text.text, start);
 }
 
-static void search_host(struct search *search, const struct uri *uri, const struct buffer *groups)
+static void search_host(struct tombstone_search *search, const struct uri *uri,
+                        const struct buffer *groups)
 {
     /* Selectors with more than this many are not worth the probes. */
     static const char slashes[] = "////////";
@@ -265,7 +268,8 @@ static void search_host(struct search *search, const struct uri *uri, const stru
 struct tombstones tombstones_find(struct db *db, const struct cache *cache, const struct uri *uri,
                                   const struct buffer *groups)
 {
-    struct search search = {db, cache, &uri->origin, {.host = "*"}, TOMBSTONE_TARGET, {0}, false};
+    struct tombstone_search search = {db,  cache, &uri->origin, {.host = "*"}, TOMBSTONE_TARGET,
+                                      {0}, false};
     collect(&search, TOMBSTONE_TARGET, TEXT(""));
     search_host(&search, uri, groups);
     return search.found;
@@ -277,12 +281,12 @@ void tombstones_find_aliases(struct db *db, const struct aliases *aliases,
     for (size_t i = 0; i < aliases->count; i++) {
         const struct alias *alias = &aliases->list[i];
         bool is_wild = host_is_wild(alias->origin.host);
-        struct search search = {.db = db,
-                                .stored = &alias->origin,
-                                .marked = alias->origin,
-                                .target_kind = kind_of_form(alias->form),
-                                .found = *tombstones,
-                                .is_alias = true};
+        struct tombstone_search search = {.db = db,
+                                          .stored = &alias->origin,
+                                          .marked = alias->origin,
+                                          .target_kind = kind_of_form(alias->form),
+                                          .found = *tombstones,
+                                          .is_alias = true};
         search_target(&search, "", &(struct uri){.target = alias->text});
         EACH_STRING (group, groups)
             collect(&search, is_wild ? TOMBSTONE_GROUP_ANYWHERE : TOMBSTONE_GROUP, TEXT(group));
@@ -294,7 +298,7 @@ int64_t tombstones_uncacheable(struct db *db, const struct cache *cache, const s
 {
     if (!db_number(db, SQL_UNCACHEABLE_ANY))
         return 0;
-    struct search search = {db, cache, &uri->origin, {0}, UNCACHEABLE_TARGET, {0}, false};
+    struct tombstone_search search = {db, cache, &uri->origin, {0}, UNCACHEABLE_TARGET, {0}, false};
     search_host(&search, uri, &(struct buffer){0});
     return search.found.id;
 }

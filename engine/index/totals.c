@@ -29,7 +29,7 @@ struct group_change {
 };
 
 /* Each key has one slot that it may use. If another key is there, that one is written first. */
-struct changes {
+struct pending_totals {
     struct db_deferred deferred;
     larder_time clock;
     struct origin_change origins[SLOTS];
@@ -86,7 +86,7 @@ static void write_group(struct db *db, struct group_change *slot)
 
 static void write_changes(struct db *db, struct db_deferred *deferred)
 {
-    struct changes *changes = (struct changes *)deferred;
+    struct pending_totals *changes = (struct pending_totals *)deferred;
     for (size_t i = 0; i < SLOTS; i++) {
         write_origin(db, &changes->origins[i]);
         write_expiry(db, &changes->expiries[i]);
@@ -98,9 +98,9 @@ static void write_changes(struct db *db, struct db_deferred *deferred)
 }
 
 /* NULL if the transaction is doomed. */
-static struct changes *changes_of(struct db *db)
+static struct pending_totals *changes_of(struct db *db)
 {
-    struct changes *changes = (struct changes *)db_deferred(db);
+    struct pending_totals *changes = (struct pending_totals *)db_deferred(db);
     if (!changes && db_ok(db) && (changes = db_allocate(db, sizeof *changes))) {
         changes->deferred.finish = write_changes;
         changes->clock = db_number(db, SQL_TOTALS_CLOCK);
@@ -109,7 +109,8 @@ static struct changes *changes_of(struct db *db)
     return db_ok(db) ? changes : NULL;
 }
 
-static struct origin_change *origin_slot(struct db *db, struct changes *changes, int64_t origin_id)
+static struct origin_change *origin_slot(struct db *db, struct pending_totals *changes,
+                                         int64_t origin_id)
 {
     struct origin_change *slot = &changes->origins[(uint64_t)origin_id % SLOTS];
     if (slot->origin_id != origin_id)
@@ -118,8 +119,8 @@ static struct origin_change *origin_slot(struct db *db, struct changes *changes,
     return slot;
 }
 
-static struct expiry_change *expiry_slot(struct db *db, struct changes *changes, int64_t origin_id,
-                                         larder_time at)
+static struct expiry_change *expiry_slot(struct db *db, struct pending_totals *changes,
+                                         int64_t origin_id, larder_time at)
 {
     struct expiry_change *slot = &changes->expiries[((uint64_t)at + (uint64_t)origin_id) % SLOTS];
     if (slot->origin_id != origin_id || slot->at != at)
@@ -140,7 +141,7 @@ static bool has_unknown_groups(struct slice groups)
 
 static void count_share(struct db *db, struct share share, int64_t sign)
 {
-    struct changes *changes = changes_of(db);
+    struct pending_totals *changes = changes_of(db);
     if (!changes)
         return;
     struct origin_change *origin = origin_slot(db, changes, share.origin_id);
@@ -182,7 +183,7 @@ void totals_subtract(struct db *db, int64_t row_id)
 
 void totals_change_group(struct db *db, int64_t origin_id, const char *name, int change)
 {
-    struct changes *changes = changes_of(db);
+    struct pending_totals *changes = changes_of(db);
     if (!changes)
         return;
     uint64_t hash = (uint64_t)origin_id;
@@ -200,7 +201,7 @@ void totals_change_group(struct db *db, int64_t origin_id, const char *name, int
 
 void totals_note_entry(struct db *db, const char *cache, int64_t entry)
 {
-    struct changes *changes = changes_of(db);
+    struct pending_totals *changes = changes_of(db);
     if (!changes || !entry ||
         (entry == changes->noted_entry && text_equal(cache, buffer_text(&changes->noted_cache))))
         return;
@@ -230,7 +231,7 @@ void totals_move_clock(struct db *db, larder_time now)
     larder_time limit = now > clock ? nth_expiry(db, clock, now, LONGEST_MOVE) : 0;
     larder_time target = limit ? limit : now;
     db_run(db, SQL_TOTALS_SET_CLOCK, .at = INT(target));
-    struct changes *changes = changes_of(db);
+    struct pending_totals *changes = changes_of(db);
     EXPIRIES(passed, db, clock, target);
     while (changes && query_next(&passed))
         origin_slot(db, changes, passed.origin_id.number)->expired +=

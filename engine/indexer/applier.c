@@ -69,8 +69,6 @@ bool applier_load(struct applier *applier)
         if (applier->last_invalidation > round->now + SECOND)
             applier_clamp_times(applier);
     }
-    for (struct job *job = applier->jobs; job; job = job->next)
-        job_retry(job);
     move_fences(applier);
     return any;
 }
@@ -93,7 +91,7 @@ larder_time applier_run(struct applier *applier, bool *progressed)
             job_free(job);
             continue;
         }
-        if (job->pass || !job->passes)
+        if (job->pass || !job->passes || job->state == JOB_FENCING)
             pause = smaller(pause, larger(job->retry_at - clock_steady(), 0));
         applier->replays += job->replay;
         applier->holding_start += job->holds_start;

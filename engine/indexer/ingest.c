@@ -75,7 +75,7 @@ static bool carry_out(struct ingest *ingest, int64_t id, const struct uri *uri,
         !row.invalid)
         ingest_report_late_fill(ingest, decision.by, uri);
     /* A removed file that a power cut brings back has no row, and so is judged again anyway. */
-    if (decision.by && decision.change != CHANGE_PURGE && cache_is_foreign(row.cache))
+    if (decision.by && decision.change != CHANGE_PURGE)
         syncer_note_change(ingest->syncer, ingest->round->db, decision.by);
     return true;
 }

@@ -133,12 +133,6 @@ void job_fenced(struct job *job, bool moved, const struct larder_error *failure)
     move(job, JOB_WAITING, NULL);
 }
 
-void job_retry(struct job *job)
-{
-    if (job->state == JOB_STUCK && is_index_whole(job) && clock_steady() >= job->retry_at)
-        move(job, job->fence_failure ? JOB_FENCING : JOB_WAITING, NULL);
-}
-
 /* Whether the row is known to have been fetched after the entry was made. */
 static bool is_newer(const struct job *job, const struct row *row)
 {
@@ -260,7 +254,8 @@ void job_take_turn(struct job *job, int64_t steps, size_t *event_bytes)
 {
     const struct larder_error *blocker = &job->scanner->ingest->blocker;
     job->progressed = false;
-    job_retry(job);
+    if (job->state == JOB_STUCK && is_index_whole(job) && clock_steady() >= job->retry_at)
+        move(job, job->fence_failure ? JOB_FENCING : JOB_WAITING, NULL);
     if (job->state == JOB_WAITING && (!job->passes || is_index_whole(job)) &&
         *event_bytes <= MOST_EVENT_BYTES) {
         begin_pass(job);

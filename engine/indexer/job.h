@@ -43,8 +43,6 @@ struct job {
 
 /* Ends FENCING. `failure` is NULL unless a fence could not be moved. */
 void job_fenced(struct job *job, bool moved, const struct larder_error *failure);
-/* Lets a STUCK job try again, if it is time. */
-void job_retry(struct job *job);
 /* Walks up to `steps` rows. It begins a pass only if `event_bytes` leaves room for its event. */
 void job_take_turn(struct job *job, int64_t steps, size_t *event_bytes);
 size_t job_event_bytes(const struct job *job);

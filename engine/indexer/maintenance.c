@@ -9,8 +9,8 @@ enum {
     EXPIRY_STEPS = 256
 };
 
-struct task {
-    struct task *next;
+struct maintenance_task {
+    struct maintenance_task *next;
     int64_t id;
     enum maintenance_kind kind;
     int64_t round; /* in which it was loaded */
@@ -27,13 +27,13 @@ bool maintenance_load(struct maintenance *maintenance)
 {
     bool any = false;
     QUERY(query, maintenance->round->db, SQL_MAINTENANCE_AFTER, .id = INT(maintenance->last_task));
-    for (struct task *task;
+    for (struct maintenance_task *task;
          query_next(&query) && (task = db_allocate(maintenance->round->db, sizeof *task));) {
-        *task = (struct task){.next = maintenance->tasks,
-                              .id = query.id.number,
-                              .kind = (enum maintenance_kind)query.kind.number,
-                              .round = maintenance->round->number,
-                              .now = maintenance->round->now};
+        *task = (struct maintenance_task){.next = maintenance->tasks,
+                                          .id = query.id.number,
+                                          .kind = (enum maintenance_kind)query.kind.number,
+                                          .round = maintenance->round->number,
+                                          .now = maintenance->round->now};
         maintenance->tasks = task;
         maintenance->last_task = task->id;
         if (task->kind == MAINTENANCE_REINDEX)
@@ -44,7 +44,7 @@ bool maintenance_load(struct maintenance *maintenance)
 }
 
 /* True at the end. */
-static bool expire_rows(struct maintenance *maintenance, struct task *task)
+static bool expire_rows(struct maintenance *maintenance, struct maintenance_task *task)
 {
     int met = 0;
     struct throttle throttle = {0};
@@ -68,7 +68,7 @@ static bool expire_rows(struct maintenance *maintenance, struct task *task)
 }
 
 /* True at the end. */
-static bool take_turn(struct maintenance *maintenance, struct task *task)
+static bool take_turn(struct maintenance *maintenance, struct maintenance_task *task)
 {
     const struct config *config = maintenance->round->config;
     if (task->kind != MAINTENANCE_EXPIRE && task->kind != MAINTENANCE_EXPIRE_STALE)
@@ -88,7 +88,7 @@ static bool take_turn(struct maintenance *maintenance, struct task *task)
 bool maintenance_run(struct maintenance *maintenance, bool *progressed)
 {
     bool busy = false;
-    for (struct task **link = &maintenance->tasks, *task; (task = *link);) {
+    for (struct maintenance_task **link = &maintenance->tasks, *task; (task = *link);) {
         bool may_start = maintenance->scanner->listed_through >= task->round;
         if (!may_start || !take_turn(maintenance, task)) {
             busy |= may_start;
@@ -111,7 +111,7 @@ bool maintenance_run(struct maintenance *maintenance, bool *progressed)
 
 void maintenance_free(struct maintenance *maintenance)
 {
-    for (struct task *task = maintenance->tasks, *next; task; task = next) {
+    for (struct maintenance_task *task = maintenance->tasks, *next; task; task = next) {
         next = task->next;
         free(task);
     }

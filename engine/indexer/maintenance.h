@@ -14,7 +14,7 @@ enum maintenance_kind {
 struct maintenance {
     const struct round *round;
     struct scanner *scanner;
-    struct task *tasks;
+    struct maintenance_task *tasks;
     int64_t last_task;
 };
 

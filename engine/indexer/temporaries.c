@@ -25,12 +25,8 @@ void temporaries_note(struct temporaries *all, const struct file_key *file, cons
         all->list[index] = all->list[--all->count];
     if (index < all->count || !exists || strlen(directory) >= sizeof all->list->directory)
         return;
-    if (!array_grow(&all->list, all->count, sizeof *all->list)) {
-        struct larder_error error;
-        (void)fail_memory(&error);
-        db_abort(all->round->db, &error);
+    if (!db_require_memory(all->round->db, array_grow(&all->list, all->count, sizeof *all->list)))
         return;
-    }
     struct temporary *added = &all->list[all->count++];
     added->cache = (size_t)(file->cache - all->round->config->caches);
     added->directory_id = file->directory_id;

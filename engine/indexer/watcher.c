@@ -15,19 +15,19 @@ enum {
 
 /* Events in a row about one directory. All have happened, so one look serves those about one file.
  */
-struct run {
+struct event_run {
     int watch;
     struct file_key file; /* its cache is NULL if the directory is not known */
     struct buffer directory;
     char previous[NAME_MAX + 1]; /* the file last read */
 };
 
-static void run_free(struct run *run)
+static void run_free(struct event_run *run)
 {
     buffer_free(&run->directory);
 }
 
-static void begin_run(const struct round *round, int watch, struct run *run)
+static void begin_run(const struct round *round, int watch, struct event_run *run)
 {
     QUERY(query, round->db, SQL_DIRECTORIES_BY_WATCH, .watch = INT(watch));
     run->watch = watch;
@@ -40,7 +40,7 @@ static void begin_run(const struct round *round, int watch, struct run *run)
 }
 
 static void handle_event(struct watcher *watcher, const struct inotify_event *event,
-                         struct run *run)
+                         struct event_run *run)
 {
     if (event->wd != run->watch)
         begin_run(watcher->round, event->wd, run);
@@ -95,7 +95,7 @@ void watcher_drain(struct watcher *watcher, bool urgent)
 {
     struct throttle throttle = {0};
     _Alignas(struct inotify_event) char events[32768];
-    AUTO(run_free) struct run run = {0};
+    AUTO(run_free) struct event_run run = {0};
     int queued = 0, inotify = watcher->scanner->watches->inotify;
     if (inotify >= 0 && ioctl(inotify, FIONREAD, &queued) != 0)
         scanner_mark_all(watcher->scanner, false);

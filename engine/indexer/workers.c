@@ -10,7 +10,7 @@ enum {
     TASKS_A_THREAD = 32
 };
 
-struct task {
+struct file_task {
     struct row row;
     _Atomic enum {
         WAITING,
@@ -19,7 +19,7 @@ struct task {
     } state;
 };
 
-struct pool {
+struct worker_pool {
     const struct batch *batch;
     _Atomic size_t next;
     sem_t finished;
@@ -27,16 +27,13 @@ struct pool {
 
 void batch_add(struct batch *batch, struct row *row)
 {
-    struct larder_error error;
     if (batch->throttle)
         throttle_offer(batch->throttle);
-    if (array_grow(&batch->tasks, batch->count, sizeof *batch->tasks)) {
-        batch->tasks[batch->count++].row = *row;
-        *row = (struct row){0};
-    } else {
-        (void)fail_memory(&error);
-        db_abort(batch->roots->round->db, &error);
-    }
+    if (!db_require_memory(batch->roots->round->db,
+                           array_grow(&batch->tasks, batch->count, sizeof *batch->tasks)))
+        return;
+    batch->tasks[batch->count++].row = *row;
+    *row = (struct row){0};
 }
 
 bool batch_has(const struct batch *batch, int64_t row_id)
@@ -48,14 +45,14 @@ bool batch_has(const struct batch *batch, int64_t row_id)
 }
 
 /* False if no task is left. */
-static bool do_next(struct pool *pool)
+static bool do_next(struct worker_pool *pool)
 {
     const struct batch *batch = pool->batch;
     struct larder_error ignored;
     size_t index = pool->next++;
     if (index >= batch->count)
         return false;
-    struct task *task = &batch->tasks[index];
+    struct file_task *task = &batch->tasks[index];
     task->state =
         roots_change_file(batch->roots, &task->row, batch->change, &ignored) ? DONE : FAILED;
     sem_post(&pool->finished);
@@ -72,7 +69,7 @@ static void *work(void *pool)
 
 int64_t batch_finish(struct batch *batch, struct larder_error *failure)
 {
-    struct pool pool = {.batch = batch};
+    struct worker_pool pool = {.batch = batch};
     pthread_t threads[MOST_THREADS];
     size_t started = 0, allowed = batch->throttle ? throttle_spare_threads() : MOST_THREADS;
     int64_t changed = 0;
@@ -82,7 +79,7 @@ int64_t batch_finish(struct batch *batch, struct larder_error *failure)
         started++;
 
     for (size_t i = 0; i < batch->count; i++) {
-        struct task *task = &batch->tasks[i];
+        struct file_task *task = &batch->tasks[i];
         while (task->state == WAITING)
             if (!do_next(&pool))
                 sem_wait(&pool.finished);

@@ -12,7 +12,7 @@ struct batch {
     int64_t by;
     enum change change;
     struct throttle *throttle; /* NULL to go at full speed */
-    struct task *tasks;
+    struct file_task *tasks;
     size_t count;
 };
 

@@ -1,4 +1,5 @@
 #include "tests/unit/support.h"
+#include "engine/index/migrate.h"
 
 #include <ftw.h>
 

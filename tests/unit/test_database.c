@@ -1,6 +1,7 @@
 /* The embedded statements, their query plans, and migrations. */
 #include <sqlite3.h>
 
+#include "engine/index/migrate.h"
 #include "schema_files.h"
 #include "tests/unit/support.h"
 
