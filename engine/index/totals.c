@@ -6,6 +6,8 @@
 
 enum {
     SLOTS = 61,
+    /* Enough that the groups of one response each seldom displace a large one. */
+    GROUP_SLOTS = 509,
     /* In rows of `expiries`: how far the clock may lag, and how far it moves at once. */
     MOST_LAG = 256,
     LONGEST_MOVE = 20000
@@ -34,7 +36,7 @@ struct pending_totals {
     larder_time clock;
     struct origin_change origins[SLOTS];
     struct expiry_change expiries[SLOTS];
-    struct group_change groups[SLOTS];
+    struct group_change groups[GROUP_SLOTS];
     struct buffer noted_cache; /* the latest call of totals_note_entry() */
     int64_t noted_entry;
 };
@@ -90,6 +92,8 @@ static void write_changes(struct db *db, struct db_deferred *deferred)
     for (size_t i = 0; i < SLOTS; i++) {
         write_origin(db, &changes->origins[i]);
         write_expiry(db, &changes->expiries[i]);
+    }
+    for (size_t i = 0; i < GROUP_SLOTS; i++) {
         write_group(db, &changes->groups[i]);
         buffer_free(&changes->groups[i].name);
     }
@@ -189,7 +193,7 @@ void totals_change_group(struct db *db, int64_t origin_id, const char *name, int
     uint64_t hash = (uint64_t)origin_id;
     for (const char *next = name; *next; next++)
         hash = hash * 131 + (unsigned char)*next;
-    struct group_change *slot = &changes->groups[hash % SLOTS];
+    struct group_change *slot = &changes->groups[hash % GROUP_SLOTS];
     if (slot->origin_id != origin_id || !text_equal(buffer_text(&slot->name), name)) {
         write_group(db, slot);
         slot->origin_id = origin_id;

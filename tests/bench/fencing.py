@@ -5,7 +5,8 @@ import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
 
-from rigging import ROUNDS, WWW, Subject, medians, rate
+from purging import single_uris
+from rigging import ROUNDS, WWW, Subject, medians, ms, rate
 from stack.backend import HttpBackend, Response
 from stack.servers import Nginx
 
@@ -48,5 +49,7 @@ def run(table, sandbox, origin):
     for name, (plain, fenced), least in [("hits", hits, 0.9), ("fills", fills, None)]:
         table.row(f"nginx's {name} with a fence", rate(fenced), f"without {rate(plain)}",
                   fenced / plain, least=least)
+    plain, fenced = single_uris(*stacks, first=0)
+    table.row("Purge one URI with a fence", ms(fenced), f"without {ms(plain)}", fenced / plain)
     table.row("Fills stored, of 300 ms each, among 10 unrelated purges a second", "",
               ratio=100 * share_stored(sandbox), least=80, unit="%")

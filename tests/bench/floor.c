@@ -4,12 +4,15 @@
  *
  *   floor unlink < PATHS   unlinks them
  *   floor zero < PATHS     zeroes the first eight bytes of each first, as nginx's files need
- *   floor hold < PATHS     the same, but leaves them open, so that their space is freed later
+ *   floor hold-unlink, floor hold-zero
+ *                          the same with a thread for each processor, and the files left open, so
+ *                          that their space is freed later
  *   floor read DIRECTORY   reads the first block of every file beneath it
  */
 #include <dirent.h>
 #include <err.h>
 #include <fcntl.h>
+#include <pthread.h>
 #include <stdbool.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -18,10 +21,14 @@
 #include <unistd.h>
 
 enum {
-    MOST_PATHS = 10000
+    MOST_PATHS = 10000,
+    MOST_THREADS = 64
 };
 
 static char paths[MOST_PATHS][256];
+static long path_count;
+static _Atomic long next_path;
+static bool zero, hold;
 
 static long read_all(int parent, const char *name)
 {
@@ -44,27 +51,37 @@ static long read_all(int parent, const char *name)
     return count;
 }
 
-static void remove_file(const char *path, bool zero, bool hold)
+static void *remove_files(void *unused)
 {
     static const char zeroes[8];
-    int file = zero ? open(path, O_WRONLY) : -1;
-    if ((zero && pwrite(file, zeroes, sizeof zeroes, 0) < 0) || unlink(path) != 0)
-        err(1, "%s", path);
-    if (zero && !hold)
-        close(file);
+    for (long i; (i = next_path++) < path_count;) {
+        int file = zero || hold ? open(paths[i], zero ? O_WRONLY : O_PATH) : -1;
+        if ((zero && pwrite(file, zeroes, sizeof zeroes, 0) < 0) || unlink(paths[i]) != 0)
+            err(1, "%s", paths[i]);
+        if (zero && !hold)
+            close(file);
+    }
+    return unused;
 }
 
 int main(int argc, char **argv)
 {
-    long count = 0;
-    while (argc == 2 && count < MOST_PATHS && scanf("%255s", paths[count]) == 1)
-        count++;
+    while (argc == 2 && path_count < MOST_PATHS && scanf("%255s", paths[path_count]) == 1)
+        path_count++;
+    zero = strstr(argv[1], "zero");
+    hold = strstr(argv[1], "hold");
+    /* Growing the table of descriptors would stall the threads. */
+    close(fcntl(STDIN_FILENO, F_DUPFD, (int)path_count + 8));
+    pthread_t threads[MOST_THREADS];
+    long started = 0, others = hold ? sysconf(_SC_NPROCESSORS_ONLN) - 1 : 0;
     struct timespec start, end;
     clock_gettime(CLOCK_MONOTONIC, &start);
-    for (long i = 0; i < count; i++)
-        remove_file(paths[i], strcmp(argv[1], "unlink") != 0, strcmp(argv[1], "hold") == 0);
-    if (argc == 3)
-        count = read_all(AT_FDCWD, argv[2]);
+    while (started < others && started < MOST_THREADS)
+        pthread_create(&threads[started++], NULL, remove_files, NULL);
+    remove_files(NULL);
+    while (started)
+        pthread_join(threads[--started], NULL);
+    long count = argc == 3 ? read_all(AT_FDCWD, argv[2]) : path_count;
     clock_gettime(CLOCK_MONOTONIC, &end);
     printf("%ld %.7f\n", count,
            (double)(end.tv_sec - start.tv_sec) + (double)(end.tv_nsec - start.tv_nsec) / 1e9);

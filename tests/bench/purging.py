@@ -1,16 +1,17 @@
 """Purging and indexing nginx's and Apache's caches."""
 
+import contextlib
 import itertools
 import os
 import shlex
+import sqlite3
 import stat
 import statistics
 import subprocess
 import time
 from pathlib import Path
 
-from rigging import (ROUNDS, TOOLS, WWW, Subject, load, medians, ms, quiet_disk, rate, require,
-                     until)
+from rigging import TOOLS, WWW, Subject, medians, ms, quiet_disk, require, until
 from stack.sandbox import Sandbox, find_program
 from stack.servers import Nginx
 
@@ -42,7 +43,7 @@ def files_of(stack, name):
         JOIN memberships ON memberships.origin_id = origins.id AND memberships.name = '{name}'
         JOIN stored ON stored.id = stored_id JOIN directories ON directories.id = directory_id""")
     require(len(rows) == 1000, f"{name} has {len(rows)} rows")
-    files = [f"{stack.server.cache_path}/{row['file']}" for row in rows]
+    files = [f"{stack.cache_path}/{row['file']}" for row in rows]
     return files + [file.replace(".header", ".data") for file in files if ".header" in file]
 
 
@@ -84,6 +85,34 @@ def by_floor(stack, mode):
     return purge
 
 
+def rows_alone(stack, name):
+    """The seconds to delete a group by two statements and commit, in a copy of the index."""
+    with (contextlib.closing(sqlite3.connect(stack.larder.database)) as index,
+          contextlib.closing(sqlite3.connect(stack.sandbox.path / "copy.db")) as copy):
+        index.backup(copy)
+        copy.executescript("""PRAGMA wal_checkpoint(RESTART); PRAGMA wal_autocheckpoint = 0;
+            PRAGMA synchronous = OFF; PRAGMA secure_delete = OFF; PRAGMA cache_size = -100000;""")
+        copy.execute("""CREATE TEMP TABLE doomed AS SELECT * FROM memberships
+            WHERE stored_id IN (SELECT stored_id FROM memberships WHERE name = ?)""", [name])
+        copy.execute("PRAGMA quick_check").fetchall()  # reads every page
+        began = time.monotonic()
+        copy.execute("""DELETE FROM memberships
+            WHERE (origin_id, name, stored_id) IN (SELECT * FROM doomed)""")
+        removed = copy.execute("DELETE FROM stored WHERE id IN (SELECT stored_id FROM doomed)")
+        copy.commit()
+        require(removed.rowcount == 1000, f"{name} has {removed.rowcount} rows")
+        return time.monotonic() - began
+
+
+def floors(table, stack, victims, how, mode, peer):
+    """What must be done before a purge of 1,000 is answered, against the peer's whole time."""
+    files, rows = medians(lambda _: timed(stack, victims, how, by_floor(stack, mode)),
+                          lambda _: rows_alone(stack, "section-0099" if how == "prefix" else
+                                               "topic-0099"))
+    table.row("Floor: the files alone, on every processor", "", ms(files), files / peer)
+    table.row("Floor: the rows alone, by two statements", "", ms(rows), rows / peer)
+
+
 def by_peer(stack, how):
     path = shlex.quote(str(stack.server.cache_path))
 
@@ -103,12 +132,12 @@ def by_peer(stack, how):
     return purge
 
 
-def single_uris(*stacks):
+def single_uris(*stacks, first=VICTIMS):
     event = {"type": "uri", "selectors": [f"{WWW}@"], "purge": True}
 
     def purge_in(stack):
         stack.settle()
-        return lambda number: stack.time_event(event, '"matched":1,', VICTIMS + number * 997)
+        return lambda number: stack.time_event(event, '"matched":1,', first + number * 997)
 
     return medians(*map(purge_in, stacks), rounds=39)
 
@@ -184,45 +213,6 @@ def first_scan(table, stack):
     read = stack.metric("files_read_total")
     require(read == 100, f"a restart read {read} files, of which 100 had changed")
     table.row("Restart after 100 new files", f"{ms(took)}; 100 read")
-
-
-def beside_nginx(table, sandbox, origin):
-    stack = Subject(sandbox, Nginx, origin)
-    stack.fill(0, BASE)
-    stored, batch, lags, costs = BASE, 10_000, [], []
-
-    def fill(attached):
-        nonlocal stored
-        if not attached:
-            stack.larder.stop()
-        quiet_disk()
-        used = attached and stack.processor_time()
-        rates = stack.fill(stored, batch).rate
-        stored += batch
-        if attached:
-            began = time.monotonic()
-            stack.api.get("/responses", limit=1)
-            lags.append(time.monotonic() - began)
-            costs.append((stack.processor_time() - used) / batch)
-        else:
-            stack.time_start()
-        require(stack.count() == stored, "the index lacks responses")
-        return rates
-
-    def hits(attached):
-        if not attached:
-            stack.larder.stop()
-        result = load(stack.port, count=BASE, seconds=2, expected=stack.hit).rate
-        if not attached:
-            stack.time_start()
-        return result
-
-    for name, measure, least in [("hits", hits, 0.97), ("fills", fill, 0.9)]:
-        ours, alone = medians(lambda _: measure(True), lambda _: measure(False), rounds=ROUNDS + 2)
-        table.row(f"nginx's {name} with larder attached", rate(ours), f"alone {rate(alone)}",
-                  ours / alone, least=least)
-    table.row("larder's processor time for each fill", f"{statistics.median(costs) * 1e6:.0f} µs")
-    table.row("Backlog after the fills, at worst", ms(max(lags)))
 
 
 def with_an_ambiguous_key(stack):

@@ -6,7 +6,7 @@ import statistics
 import time
 from pathlib import Path
 
-from purging import BASE, VICTIMS, Victims, by_floor, by_larder, files_of, timed
+from purging import BASE, VICTIMS, Victims, by_larder, files_of, floors, timed
 from rigging import HOST, WWW, Subject, load, medians, ms, quiet_disk, require, until
 from stack.servers import DEPLOYED_SOCKET, Nginx
 
@@ -67,12 +67,11 @@ def purge_thousands(table, stack, module):
         stack.freeing.clear()
         theirs, ours = medians(lambda _: module.purge_thousand(how, stack),
                                lambda _: timed(stack, victims, how, by_larder(stack)), rounds=9)
-        [floor] = medians(lambda _: timed(stack, victims, how, by_floor(stack, "hold")))
         table.row(f"Purge 1,000 by {name}", ms(ours), f"module {ms(theirs)}", ours / theirs,
                   most=0.1)
-        table.row("", "", f"zeroing and unlinking alone {ms(floor)}", ours / floor)
         freed = ours + statistics.median(stack.freeing)
         table.row("... until the space is free", ms(freed), "", freed / theirs)
+        floors(table, stack, victims, how, "hold-zero", theirs)
 
 
 def flusher(sandbox):

@@ -11,6 +11,7 @@ from pathlib import Path
 sys.path.insert(0, str(Path(__file__).resolve().parents[2] / "scripts"))
 
 import advertising  # noqa: E402
+import attached  # noqa: E402
 import fencing  # noqa: E402
 import monitoring  # noqa: E402
 import purging  # noqa: E402
@@ -31,7 +32,7 @@ LARGE_PARTS = {
     "totals": lambda table, sandbox, origin, large: monitoring.run(table, sandbox, large),
 }
 PARTS = LARGE_PARTS | {
-    "attached": lambda *given, large: purging.beside_nginx(*given),
+    "attached": lambda *given, large: attached.run(*given),
     "xkey": lambda *given, large: serving.xkey_purge(*given),
     "module": lambda *given, large: racing.run(*given),
     "fence": lambda *given, large: fencing.run(*given),

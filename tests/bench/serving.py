@@ -5,8 +5,9 @@ import statistics
 import subprocess
 import time
 
+from purging import Victims, by_larder, floors, timed
 from rigging import (GET, HOST, SECONDS, WWW, Subject, load, load_command, load_result, medians, ms,
-                     post, quiet_disk, rate, require, start_empty_app, start_varnish, until, wrk)
+                     post, quiet_disk, rate, require, start_empty_app, start_varnish, wrk)
 from stack.servers import Apache, Lighttpd
 
 BASE = 100_000
@@ -106,25 +107,18 @@ def xkey_purge(table, sandbox, origin):
     gateway, varnish = Subject(sandbox, Lighttpd, origin), start_varnish(sandbox, origin)
     gateway.fill(0, BASE)
     load(varnish, count=BASE)
-    freeing = []
-
-    def by_larder(number):
-        event = {"type": "group", "selectors": [WWW], "groups": [f"topic-009{number}"]}
-        quiet_disk()
-        took = gateway.time_event(event | {"purge": True}, '"matched":1000,')
-        answered = time.monotonic()
-        until(lambda: not gateway.larder.holds_removed_files(), "the space is freed")
-        freeing.append(took + time.monotonic() - answered)
-        return took
+    victims = Victims()
 
     def by_varnish(number):
         request = varnish_request("PURGE", fields=f"xkey: topic-009{number}\r\n")
         return load(varnish, request, expected="n=1000").p50
 
-    ours, theirs = medians(by_larder, by_varnish, rounds=9)
+    ours, theirs = medians(lambda _: timed(gateway, victims, "group", by_larder(gateway)),
+                           by_varnish, rounds=9)
     table.row("Purge 1,000 of 100,000 by group, gateway", ms(ours), f"Varnish xkey {ms(theirs)}",
               ours / theirs, most=8)
-    table.row("... until the space is free", ms(statistics.median(freeing)))
+    table.row("... until the space is free", ms(ours + statistics.median(gateway.freeing)))
+    floors(table, gateway, victims, "group", "hold-unlink", theirs)
 
 
 def latency_under_work(table, gateway):
