@@ -100,11 +100,6 @@ bool slice_number(struct slice text, int64_t *number)
     return text.length > 0;
 }
 
-bool text_starts(const char *text, const char *prefix)
-{
-    return strncmp(text, prefix, strlen(prefix)) == 0;
-}
-
 bool text_ends(const char *text, const char *suffix)
 {
     size_t length = strlen(text), wanted = strlen(suffix);
@@ -136,29 +131,6 @@ bool text_is_hex(const char *text, size_t least, size_t most)
 {
     size_t length = strspn(text, "0123456789abcdef");
     return !text[length] && length >= least && length <= most;
-}
-
-bool is_one_of(char byte, const char *set)
-{
-    for (; *set; set++)
-        if (*set == byte)
-            return true;
-    return false;
-}
-
-bool is_digit(char byte)
-{
-    return byte >= '0' && byte <= '9';
-}
-
-bool is_letter(char byte)
-{
-    return to_lower(byte) >= 'a' && to_lower(byte) <= 'z';
-}
-
-char to_lower(char byte)
-{
-    return (char)(byte >= 'A' && byte <= 'Z' ? byte + ('a' - 'A') : byte);
 }
 
 int hex_value(char byte)

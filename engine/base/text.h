@@ -38,17 +38,41 @@ static inline bool text_equal(const char *a, const char *b)
     return strcmp(a, b) == 0;
 }
 
-bool text_starts(const char *text, const char *prefix);
+static inline bool text_starts(const char *text, const char *prefix)
+{
+    return strncmp(text, prefix, strlen(prefix)) == 0;
+}
+
 bool text_ends(const char *text, const char *suffix);
 /* Whether the pattern matches all of the text. Only "*" is special: it stands for any bytes. */
 bool text_matches(const char *pattern, struct slice text);
 /* Whether it is all lower-case hexadecimal digits, and of such a length. */
 bool text_is_hex(const char *text, size_t least, size_t most);
+
 /* Unlike strchr(), never finds NUL. */
-bool is_one_of(char byte, const char *set);
-bool is_digit(char byte);
-bool is_letter(char byte);
-char to_lower(char byte);
+static inline bool is_one_of(char byte, const char *set)
+{
+    for (; *set; set++)
+        if (*set == byte)
+            return true;
+    return false;
+}
+
+static inline bool is_digit(char byte)
+{
+    return byte >= '0' && byte <= '9';
+}
+
+static inline char to_lower(char byte)
+{
+    return (char)(byte >= 'A' && byte <= 'Z' ? byte + ('a' - 'A') : byte);
+}
+
+static inline bool is_letter(char byte)
+{
+    return to_lower(byte) >= 'a' && to_lower(byte) <= 'z';
+}
+
 /* -1 if it is not a hexadecimal digit. */
 int hex_value(char byte);
 

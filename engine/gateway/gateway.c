@@ -291,8 +291,8 @@ static void serve_cacheable(struct visit *visit)
     for (int turn = 1;; turn++) {
         look_up(visit);
         delivery->forwarded = NULL;
-        if (visit->advice.verdict == LARDER_FRESH)
-            shortcut_remember(&visit->gateway->shortcuts, &visit->request, &visit->lookup.found);
+        if (visit->advice.verdict == LARDER_FRESH && !visit->lookup.found.expired_at)
+            shortcut_remember(&visit->gateway->shortcuts, &visit->request, &visit->lookup);
         if (is_usable(&visit->advice)) {
             if (visit->advice.refresh) {
                 delivery->detail = "stale-while-revalidate";

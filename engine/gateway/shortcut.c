@@ -19,6 +19,12 @@ static uint32_t tag_of(uint64_t hash)
     return (uint32_t)(hash >> 16) | 1;
 }
 
+/* Threads may interleave their writes to a shortcut, so one word ties the epoch to its file. */
+static uint64_t proof_of(uint64_t hash, uint64_t serial, int64_t epoch)
+{
+    return (hash ^ serial) * 0x9e3779b97f4a7c15U + (uint64_t)epoch;
+}
+
 static struct shortcut *find(struct shortcuts *shortcuts, uint64_t hash, uint32_t tag)
 {
     struct shortcut *set = shortcuts->sets[hash % COUNT(shortcuts->sets)];
@@ -29,16 +35,17 @@ static struct shortcut *find(struct shortcuts *shortcuts, uint64_t hash, uint32_
 }
 
 void shortcut_remember(struct shortcuts *shortcuts, const struct request *request,
-                       const struct found *found)
+                       const struct lookup *lookup)
 {
-    uint64_t hash = hash_of(request), serial = gateway_name_serial(found->name);
+    uint64_t hash = hash_of(request), serial = gateway_name_serial(lookup->found.name);
     struct shortcut *shortcut = find(shortcuts, hash, tag_of(hash));
     if (!shortcut)
         shortcut = find(shortcuts, hash, 0);
     if (!shortcut)
         shortcut = &shortcuts->sets[hash % COUNT(shortcuts->sets)][serial % SHORTCUT_WAYS];
     shortcut->serial = serial;
-    shortcut->id = (uint32_t)found->id;
+    shortcut->id = (uint32_t)lookup->found.id;
+    shortcut->proof = proof_of(hash, serial, lookup->epoch);
     shortcut->tag = tag_of(hash);
 }
 
@@ -47,12 +54,16 @@ bool shortcut_take(struct shortcuts *shortcuts, const struct larder *larder,
 {
     uint64_t hash = hash_of(request);
     const struct shortcut *shortcut = find(shortcuts, hash, tag_of(hash));
-    if (!shortcut || !larder->journal_applied)
+    if (!shortcut)
+        return false;
+    uint64_t serial = shortcut->serial;
+    int64_t unapplied = larder->unapplied;
+    if (unapplied && shortcut->proof != proof_of(hash, serial, unapplied))
         return false;
     const struct response *response = &lookup->response;
     struct gateway_name name = request->name;
     struct digest variant;
-    gateway_name_finish(&name, shortcut->serial);
+    gateway_name_finish(&name, serial);
     memcpy(lookup->found.name, name.name, sizeof name.name);
     lookup->found.id = shortcut->id;
     if (!lookup_load(larder, request, lookup) || lookup->found.invalid)

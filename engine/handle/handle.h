@@ -8,7 +8,8 @@
 #include "engine/index/db.h"
 
 enum {
-    MOST_CONNECTIONS = 8
+    MOST_CONNECTIONS = 8,
+    UNKNOWN_ENTRY = -1
 };
 
 struct larder {
@@ -26,10 +27,10 @@ struct larder {
                   larder_time now);
     struct counters counters;
     /*
-     * In the daemon: whether every journal entry that anyone has been told of has reached the
-     * files.
+     * In the daemon: 0 if every journal entry that anyone has been told of has reached the files.
+     * Otherwise the latest entry, or UNKNOWN_ENTRY.
      */
-    _Atomic bool journal_applied;
+    _Atomic int64_t unapplied;
     /* Called now and then during long work, and with NULL at its end. May be NULL. */
     void (*on_progress)(const char *what, int64_t count);
 

@@ -21,25 +21,6 @@ bool is_token(struct slice text)
     return text.length > 0;
 }
 
-bool header_is(const char *name, const char *wanted)
-{
-    while (*name && to_lower(*name) == to_lower(*wanted)) {
-        name++;
-        wanted++;
-    }
-    return *name == *wanted;
-}
-
-bool headers_next(const struct buffer *headers, struct larder_header *field)
-{
-    const char *end = buffer_text(headers) + headers->length;
-    field->name = field->value ? field->value + strlen(field->value) + 1 : buffer_text(headers);
-    if (field->name >= end)
-        return false;
-    field->value = field->name + strlen(field->name) + 1;
-    return field->value < end;
-}
-
 bool headers_are_sound(struct slice bytes)
 {
     const char *end = bytes.data + bytes.length;

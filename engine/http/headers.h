@@ -11,7 +11,15 @@ enum {
 };
 
 /* Starting from {0}, steps through the fields. False at the end. */
-bool headers_next(const struct buffer *headers, struct larder_header *field);
+static inline bool headers_next(const struct buffer *headers, struct larder_header *field)
+{
+    const char *end = buffer_text(headers) + headers->length;
+    field->name = field->value ? field->value + strlen(field->value) + 1 : buffer_text(headers);
+    if (field->name >= end)
+        return false;
+    field->value = field->name + strlen(field->name) + 1;
+    return field->value < end;
+}
 
 /* NOLINTBEGIN(bugprone-macro-parentheses): `field` is being declared */
 #define EACH_HEADER(field, headers)                                                                \
@@ -43,6 +51,13 @@ bool headers_join(const struct buffer *headers, const char *name, struct buffer 
 /* Whether a comma-separated field has this member. */
 bool headers_list_has(const struct buffer *headers, const char *name, const char *member);
 
-bool header_is(const char *name, const char *wanted);
+static inline bool header_is(const char *name, const char *wanted)
+{
+    while (*name && to_lower(*name) == to_lower(*wanted)) {
+        name++;
+        wanted++;
+    }
+    return *name == *wanted;
+}
 bool is_token_character(char byte);
 bool is_token(struct slice text);

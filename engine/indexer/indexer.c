@@ -64,21 +64,23 @@ static void let_commands_write(struct indexer *indexer)
         clock_sleep(MILLISECOND / 2);
 }
 
-/* The gateway serves from files alone only while this is true, so it falls before any commit. */
-static void set_journal_applied(struct indexer *indexer, bool may_be)
+/* The gateway's shortcut goes by this, so it moves before any commit that adds an entry. */
+static void set_unapplied(struct indexer *indexer, bool is_known)
 {
     const struct session *session = &indexer->session;
-    indexer->larder->journal_applied = may_be && session_ready(session) && !session->applier.jobs;
+    indexer->larder->unapplied = !is_known || !session_ready(session) ? UNKNOWN_ENTRY
+                                 : session->applier.jobs              ? session->applier.last_entry
+                                                                      : 0;
 }
 
 static void before_durable_write(void *indexer)
 {
-    set_journal_applied(indexer, false);
+    set_unapplied(indexer, false);
 }
 
 static void publish(struct indexer *indexer, const struct larder_error *trouble)
 {
-    set_journal_applied(indexer, !trouble->code);
+    set_unapplied(indexer, !trouble->code);
     indexer->ready_for = session_ready(&indexer->session) ? indexer->session.round.config : NULL;
     indexer->started_for =
         session_started(&indexer->session) ? indexer->session.round.config : NULL;
@@ -119,7 +121,7 @@ static larder_time run_round(struct indexer *indexer)
                           indexer->mode == INDEXER_IN_DAEMON ? &indexer->placer : NULL});
     if (db_ok(indexer->db)) {
         pause = session_round(session, &call);
-        set_journal_applied(indexer, indexer->larder->journal_applied);
+        set_unapplied(indexer, indexer->larder->unapplied != UNKNOWN_ENTRY);
         if (call.housekeeping)
             queue_extend_log(&indexer->queue, indexer->db);
         syncer_tend(&indexer->syncer, &session->round);
@@ -201,6 +203,7 @@ static void *run(void *context)
 static bool prepare(struct indexer *indexer, struct larder_error *error)
 {
     struct larder *larder = indexer->larder;
+    larder->unapplied = UNKNOWN_ENTRY;
     if ((indexer->queue.wake = locks_open_wake(larder, error)) < 0 ||
         !(indexer->db = db_open(larder->database_path.data, error)))
         return false;

@@ -177,6 +177,21 @@ def test_rereading_a_file_that_cannot_be_changed_does_not_revive_it(site):
     assert site.is_current(PAGE)
 
 
+@pytest.mark.parametrize("soft", [False, True])
+def test_a_hit_while_one_entry_is_unapplied_does_not_outlast_the_next(site, soft):
+    other, padding = f"{WWW}/other", [f"{WWW}/{number}" for number in range(100)]
+    site.store(PAGE, other)
+    site.origin.publish()
+    site.forbid_writing()
+    site.invalidate("uri-prefix", *padding, other)
+    # Twice, since the second hit takes the shortcut.
+    assert site.renewed([PAGE, PAGE, other]) == [other]
+
+    site.invalidate("uri-prefix", *padding, PAGE, soft=soft)
+
+    assert site.is_current(PAGE)
+
+
 def test_an_earlier_fetch_does_not_replace_a_later_one(site):
     barrier, download = begin_fill(site, "headers")
     site.origin.publish()
