@@ -199,6 +199,13 @@ static bool is_small(const struct round *round, const struct pass *pass)
                     NULL);
 }
 
+/* Whether the rest of the pass meets only caches that already obey the entry's tombstones. */
+static bool is_obeyed(const struct job *job)
+{
+    return job->pass->walk.skipped == SERVED_FROM_FILES ||
+           !(job->scanner->round->config->servings & SERVED_FROM_FILES);
+}
+
 /* True at the end of the pass. */
 static bool walk_some(struct job *job, int64_t steps)
 {
@@ -215,6 +222,9 @@ static bool walk_some(struct job *job, int64_t steps)
         job->retry_at = clock_steady() + HEAD_START;
         return false;
     }
+    /* No visitor can get an old response meanwhile, so a long job gives way to them. */
+    pass->batch.throttle =
+        (struct throttle){.active = is_obeyed(job) && job->round < round->number};
     bool ended = walk_run(round->db, round->config, &pass->event, &pass->walk, steps, true,
                           apply_to_row, job);
     int64_t matched = batch_finish(&pass->batch, &pass->failure);

@@ -47,9 +47,8 @@ bool maintenance_load(struct maintenance *maintenance)
 static bool expire_rows(struct maintenance *maintenance, struct maintenance_task *task)
 {
     int met = 0;
-    struct throttle throttle = {0};
     struct batch batch = {
-        .roots = maintenance->scanner->roots, .change = CHANGE_PURGE, .throttle = &throttle};
+        .roots = maintenance->scanner->roots, .change = CHANGE_PURGE, .throttle.active = true};
     ROW(row);
     QUERY(query, maintenance->round->db,
           task->kind == MAINTENANCE_EXPIRE ? SQL_EXPIRE_OVERDUE : SQL_EXPIRE_STALE,

@@ -2,23 +2,12 @@
 
 #include <sched.h>
 
-enum {
-    /* One for the web server, and one for the gateway. */
-    SPARED_PROCESSORS = 2
-};
-
 #define BETWEEN_OFFERS (MILLISECOND / 5)
-
-size_t throttle_spare_threads(void)
-{
-    cpu_set_t usable;
-    /* It fails if there are more processors than the set can hold. */
-    int count = sched_getaffinity(0, sizeof usable, &usable) ? CPU_SETSIZE : CPU_COUNT(&usable);
-    return count > SPARED_PROCESSORS ? (size_t)(count - SPARED_PROCESSORS) : 0;
-}
 
 void throttle_offer(struct throttle *throttle)
 {
+    if (!throttle->active)
+        return;
     larder_time now = clock_steady();
     if (!throttle->resumed_at)
         throttle->resumed_at = now;

@@ -93,7 +93,7 @@ static void handle_event(struct watcher *watcher, const struct inotify_event *ev
 
 void watcher_drain(struct watcher *watcher, bool urgent)
 {
-    struct throttle throttle = {0};
+    struct throttle throttle = {.active = !urgent};
     _Alignas(struct inotify_event) char events[32768];
     AUTO(run_free) struct event_run run = {0};
     int queued = 0, inotify = watcher->scanner->watches->inotify;
@@ -116,8 +116,7 @@ void watcher_drain(struct watcher *watcher, bool urgent)
                 scanner_mark_all(watcher->scanner, false);
             } else {
                 handle_event(watcher, event, &run);
-                if (!urgent)
-                    throttle_offer(&throttle);
+                throttle_offer(&throttle);
             }
         }
     }

@@ -27,8 +27,7 @@ struct worker_pool {
 
 void batch_add(struct batch *batch, struct row *row)
 {
-    if (batch->throttle)
-        throttle_offer(batch->throttle);
+    throttle_offer(&batch->throttle);
     if (!db_require_memory(batch->roots->round->db,
                            array_grow(&batch->tasks, batch->count, sizeof *batch->tasks)))
         return;
@@ -59,11 +58,13 @@ static bool do_next(struct worker_pool *pool)
     return true;
 }
 
-static void *work(void *pool)
+static void *work(void *context)
 {
+    struct worker_pool *pool = context;
+    struct throttle throttle = {.active = pool->batch->throttle.active};
     background_lower_priority();
     while (do_next(pool))
-        ;
+        throttle_offer(&throttle);
     return NULL;
 }
 
@@ -71,10 +72,10 @@ int64_t batch_finish(struct batch *batch, struct larder_error *failure)
 {
     struct worker_pool pool = {.batch = batch};
     pthread_t threads[MOST_THREADS];
-    size_t started = 0, allowed = batch->throttle ? throttle_spare_threads() : MOST_THREADS;
+    size_t started = 0;
     int64_t changed = 0;
     sem_init(&pool.finished, 0, 0);
-    while (started < MOST_THREADS && started < allowed && started < batch->count / TASKS_A_THREAD &&
+    while (started < MOST_THREADS && started < batch->count / TASKS_A_THREAD &&
            pthread_create(&threads[started], NULL, work, &pool) == 0)
         started++;
 
@@ -88,8 +89,7 @@ int64_t batch_finish(struct batch *batch, struct larder_error *failure)
             (!failure->code && roots_change_file(batch->roots, &task->row, batch->change, failure)))
             changed += roots_note_change(batch->roots, &task->row, batch->by, batch->change);
         row_free(&task->row);
-        if (batch->throttle)
-            throttle_offer(batch->throttle);
+        throttle_offer(&batch->throttle);
     }
     while (started)
         pthread_join(threads[--started], NULL);

@@ -11,7 +11,7 @@ struct batch {
     const struct roots *roots;
     int64_t by;
     enum change change;
-    struct throttle *throttle; /* NULL to go at full speed */
+    struct throttle throttle;
     struct file_task *tasks;
     size_t count;
 };
