@@ -36,9 +36,9 @@ bool refill_await(struct larder *larder, int64_t run, larder_time timeout, struc
     locks_wake_indexer(larder);
     bool ok = refresher_await(larder, run, timeout, isatty(STDERR_FILENO) ? show_bar : NULL, error);
     progress_show(NULL, 0);
-    struct db *db = ok ? handle_read(larder, error) : NULL;
-    if (!db)
+    if (!ok)
         return false;
+    struct db *db = handle_read(larder);
     refill->progress = refresh_queue_progress(db, run, refill->examples);
     return handle_read_end(larder, db, error);
 }
@@ -69,10 +69,10 @@ void refill_after(const struct invocation *invocation, int64_t entry, larder_tim
     if (locks_daemon_runs(larder))
         return;
     fflush(stdout);
-    struct db *db = handle_read(larder, &error);
-    int64_t run = db ? refresh_queue_run_of(db, entry) : 0;
+    struct db *db = handle_read(larder);
+    int64_t run = refresh_queue_run_of(db, entry);
     /* The invalidation is done, whatever becomes of this. */
-    if (!db || !handle_read_end(larder, db, &error) ||
+    if (!handle_read_end(larder, db, &error) ||
         !refill_await(larder, run, timeout, &refill, &error)) {
         log_warning("the refresh stays queued: %s", error.message);
         return;

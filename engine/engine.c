@@ -53,9 +53,12 @@ static bool open_state(struct larder *larder, struct larder_error *error)
         files_hand_over(larder->state, GATEWAY_NAME);
 
     buffer_format(&larder->database_path, "%s/%s", path, name);
-    struct db *db = buffer_ok(&larder->database_path, error) ? handle_borrow(larder, error) : NULL;
-    if (!db)
+    if (!buffer_ok(&larder->database_path, error))
         return false;
+    for (; larder->idle_count < MOST_CONNECTIONS; larder->idle_count++)
+        if (!(larder->idle[larder->idle_count] = db_open(larder->database_path.data, error)))
+            return false;
+    struct db *db = handle_borrow(larder);
     bool migrated = db_migrate(db, error);
     handle_give_back(larder, db);
     return migrated;

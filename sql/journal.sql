@@ -14,8 +14,8 @@
 /* latest */ SELECT id, at FROM journal WHERE id = (SELECT max(id) FROM journal);
 /* oldest */ SELECT min(id) FROM journal;
 -- The latest entry, and the latest that has not been applied to every row.
-/* horizon */ SELECT (SELECT max(id) FROM journal) AS latest,
-        (SELECT max(id) FROM journal WHERE state != 'done') AS unapplied;
+/* horizon */ SELECT id AS latest, at, (SELECT max(id) FROM journal WHERE state != 'done') AS unapplied
+    FROM journal WHERE id = (SELECT max(id) FROM journal);
 /* groups_since */ SELECT 1 FROM journal WHERE id > :epoch AND type = 'group' LIMIT 1;
 /* backlog */ SELECT count(*) FROM journal WHERE state != 'done';
 -- The 95th percentile, by nearest rank, of the latest thousand that are done. No row without data.

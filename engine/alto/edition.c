@@ -15,16 +15,12 @@ static void make_turns(void)
     sem_init(&turns, 0, MOST_OPEN);
 }
 
-bool edition_open(struct larder *larder, struct edition *edition, struct larder_error *error)
+void edition_open(struct larder *larder, struct edition *edition)
 {
     static pthread_once_t once = PTHREAD_ONCE_INIT;
     pthread_once(&once, make_turns);
     TEMP_FAILURE_RETRY(sem_wait(&turns));
-    *edition = (struct edition){.db = handle_read(larder, error)};
-    if (!edition->db) {
-        sem_post(&turns);
-        return false;
-    }
+    *edition = (struct edition){.db = handle_read(larder)};
     QUERY(query, edition->db, SQL_ALTO_EDITION);
     if (query_next(&query)) {
         size_t size = sizeof edition->map_tag.text;
@@ -33,7 +29,6 @@ bool edition_open(struct larder *larder, struct edition *edition, struct larder_
         snprintf(edition->advertisement_tag.text, size, "%s", query.advertisement_tag.text);
         edition->uses_map = query.uses_map.number;
     }
-    return true;
 }
 
 bool edition_close(struct larder *larder, struct edition *edition, struct larder_error *error)

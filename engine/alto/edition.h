@@ -17,8 +17,8 @@ struct edition {
     bool uses_map;                        /* the advertisement has an altopid footprint */
 };
 
-/* If it succeeds, edition_close() must follow. Waits while a few others are open. */
-bool edition_open(struct larder *larder, struct edition *edition, struct larder_error *error);
+/* edition_close() must follow, and reports any failure. Waits while a few others are open. */
+void edition_open(struct larder *larder, struct edition *edition);
 /* Leaves all but `db` valid. */
 bool edition_close(struct larder *larder, struct edition *edition, struct larder_error *error);
 

@@ -73,8 +73,7 @@ static void fetch_document(struct edition_draft *draft, const char *member, stru
 static bool fetch(struct larder *larder, struct edition_draft *draft, struct larder_error *error)
 {
     BUFFER(stored);
-    if (!edition_open(larder, &draft->base, error))
-        return false;
+    edition_open(larder, &draft->base);
     fetch_withdrawn(draft->base.db, &draft->withdrawn);
     json_open(&stored, NULL, '{');
     if (!draft->base.revision)
@@ -192,9 +191,9 @@ static bool plan_rows(struct larder *larder, struct edition_draft *draft,
                       struct larder_error *error)
 {
     struct edition edition;
-    if (!inheritance_work_out(&draft->advertisement, &draft->map, &draft->inheritance, error) ||
-        !edition_open(larder, &edition, error))
+    if (!inheritance_work_out(&draft->advertisement, &draft->map, &draft->inheritance, error))
         return false;
+    edition_open(larder, &edition);
     row_changes_find(edition.db, &draft->inheritance, &draft->row_changes);
     return edition_close(larder, &edition, error);
 }
@@ -296,8 +295,7 @@ bool alto_restore(struct larder *larder, const struct entities *values, struct l
 bool alto_status(struct larder *larder, struct edition *edition, struct entities *withdrawn,
                  struct larder_error *error)
 {
-    if (!edition_open(larder, edition, error))
-        return false;
+    edition_open(larder, edition);
     fetch_withdrawn(edition->db, withdrawn);
     return edition_close(larder, edition, error);
 }

@@ -124,8 +124,7 @@ const char *alto_answer(struct larder *larder, struct slice id, const struct cur
 {
     struct larder_error *error = input->fault->error;
     struct edition edition;
-    if (!edition_open(larder, &edition, error))
-        return NULL;
+    edition_open(larder, &edition);
     const struct alto_resource *resource = alto_find(&edition, id);
     bool written = resource ? resource->put(&edition, input, out) : not_loaded(error);
     return edition_close(larder, &edition, error) && written ? resource->media_type : NULL;
@@ -166,8 +165,8 @@ bool alto_directory(struct larder *larder, const char *base, struct buffer *out,
                     struct larder_error *error)
 {
     struct edition edition;
-    if (!edition_open(larder, &edition, error) || !edition_close(larder, &edition, error) ||
-        !alto_require_loaded(&edition, error))
+    edition_open(larder, &edition);
+    if (!edition_close(larder, &edition, error) || !alto_require_loaded(&edition, error))
         return false;
     json_open(out, NULL, '{');
     json_open(out, "meta", '{');

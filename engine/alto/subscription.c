@@ -157,8 +157,7 @@ static bool catch_up(struct larder *larder, struct subscription *subscription,
                      struct buffer *events, struct larder_error *error)
 {
     struct edition edition;
-    if (!edition_open(larder, &edition, error))
-        return false;
+    edition_open(larder, &edition);
     sort_by_resource(subscription);
     for (size_t i = 0; edition.revision != subscription->revision && i < subscription->count; i++) {
         BUFFER(current);
@@ -339,7 +338,8 @@ bool subscription_request(struct larder *larder, struct subscription *subscripti
 {
     struct larder_error *error = request->fault->error;
     struct edition edition;
-    if (!edition_open(larder, &edition, error) || !edition_close(larder, &edition, error))
+    edition_open(larder, &edition);
+    if (!edition_close(larder, &edition, error))
         return false;
     struct substream_changes changes = {0};
     pthread_mutex_lock(&subscription->mutex);

@@ -224,10 +224,8 @@ static enum reading read_file(const struct place *place, int file, larder_time b
     (void)born_at;
     BUFFER(start);
     struct apache_header header;
-    if (!files_read_start(file, FIRST_READ, &start)) {
-        error_set_errno(error, "it cannot be read");
-        return READ_UNREADABLE;
-    }
+    if (!files_read_start(file, FIRST_READ, &start))
+        return reading_failed(error);
     if (!recognise(&start, &header))
         return reject(&start, error);
     if (!read_headers(file, sizeof header + header.key_length, &start, stored, error))

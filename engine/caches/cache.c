@@ -54,6 +54,12 @@ bool place_fail(const struct place *place, const char *verb, struct larder_error
                       place->name);
 }
 
+enum reading reading_failed(struct larder_error *error)
+{
+    error_set_errno(error, "it cannot be read");
+    return READ_UNREADABLE;
+}
+
 bool place_remove_open(const struct place *place, int directory, const char *name, int *file)
 {
     struct removed_files *removed = place->removed;

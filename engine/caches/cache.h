@@ -162,6 +162,9 @@ bool cache_origin_matches(const struct origin *stored, const struct origin *want
 /* Sets the error from errno, naming the file. Returns false. */
 bool place_fail(const struct place *place, const char *verb, struct larder_error *error);
 
+/* Sets the error from errno. Returns READ_UNREADABLE. */
+enum reading reading_failed(struct larder_error *error);
+
 /* Like files_remove(), and adds the file to the place's removed files if there is room. */
 bool place_remove(const struct place *place, int directory, const char *name);
 /* The same for a file that is open already. It may take the descriptor over. */

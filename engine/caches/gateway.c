@@ -122,12 +122,6 @@ static enum reading damaged(struct larder_error *error)
     return READ_DAMAGED;
 }
 
-static enum reading unreadable(struct larder_error *error)
-{
-    error_set_errno(error, "it cannot be read");
-    return READ_UNREADABLE;
-}
-
 static enum reading open_body(int directory, const char *path, struct response *response,
                               struct larder_error *error)
 {
@@ -136,7 +130,7 @@ static enum reading open_body(int directory, const char *path, struct response *
     snprintf(body_path, sizeof body_path, "%s" BODY_SUFFIX, path);
     response->body_file = files_open_beneath(directory, body_path, O_RDONLY);
     if (response->body_file < 0 || fstat(response->body_file, &status) != 0)
-        return files_absent() ? damaged(error) : unreadable(error);
+        return files_absent() ? damaged(error) : reading_failed(error);
     return status.st_size == response->size ? READ_RESPONSE : damaged(error);
 }
 
@@ -146,7 +140,7 @@ enum reading response_load(int directory, const char *path, int file, struct buf
     BUFFER(content);
     struct gateway_header header;
     if (!files_read_start(file, FIRST_READ, &content))
-        return unreadable(error);
+        return reading_failed(error);
     if (content.length < sizeof header)
         return damaged(error);
     memcpy(&header, content.data, sizeof header);
@@ -154,7 +148,7 @@ enum reading response_load(int directory, const char *path, int file, struct buf
         return damaged(error);
     size_t length = sizeof header + header.key_length + header.headers_length + header.body_length;
     if (!files_read_start(file, length, &content))
-        return unreadable(error);
+        return reading_failed(error);
     const char *headers = content.data + sizeof header + header.key_length;
     if (content.length != length ||
         !headers_are_sound((struct slice){headers, header.headers_length}))

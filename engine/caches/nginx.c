@@ -107,10 +107,8 @@ static enum reading read_start(int file, struct buffer *start, struct nginx_head
 {
     bool readable = files_read_start(file, FIRST_READ, start);
     bool known = readable && recognise(start, header);
-    if (!readable || (known && !files_read_start(file, header->body_start, start))) {
-        error_set_errno(error, "it cannot be read");
-        return READ_UNREADABLE;
-    }
+    if (!readable || (known && !files_read_start(file, header->body_start, start)))
+        return reading_failed(error);
     if (!known || start->length < header->body_start)
         return reject(start, error);
     nginx_headers_read((struct slice){start->data + header->header_start,

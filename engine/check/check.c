@@ -19,9 +19,9 @@ static bool first_fault(struct db *db, struct larder_error *fault)
 static bool database_is_sound(const struct checker *checker)
 {
     struct larder_error fault;
-    struct db *db = handle_read(checker->larder, &fault);
-    bool sound = db && first_fault(db, &fault);
-    if (db && handle_read_end(checker->larder, db, &fault) && sound)
+    struct db *db = handle_read(checker->larder);
+    bool sound = first_fault(db, &fault);
+    if (handle_read_end(checker->larder, db, &fault) && sound)
         return true;
     return found(
         checker, true, "database", NULL,
@@ -127,9 +127,7 @@ bool check_run(struct checker *checker, struct larder_error *error)
     check_daemon(checker);
     check_surroundings(checker);
 
-    struct db *db = handle_read(larder, error);
-    if (!db)
-        return false;
+    struct db *db = handle_read(larder);
     for (size_t i = 0; i < config->cache_count; i++) {
         check_unindexed(checker, db, &config->caches[i]);
         check_keys(checker, db, &config->caches[i]);

@@ -168,8 +168,7 @@ bool check_files(const struct checker *checker, const struct cache *cache,
     struct file_check check = {.checker = checker, .cache = cache, .root = open_root(cache)};
     if (check.root < 0)
         return true;
-    if (!(check.db = handle_read(larder, error)))
-        return false;
+    check.db = handle_read(larder);
     walk_directory(&check, "", 0);
     walk_rows(&check);
     if (!handle_read_end(larder, check.db, error) || !buffer_ok(&check.suspects, error))
@@ -186,8 +185,7 @@ bool check_files(const struct checker *checker, const struct cache *cache,
     if (!check.suspect_count)
         return true;
     indexing_catch_up(larder, MINUTE, error);
-    if (!(check.db = handle_read(larder, error)))
-        return false;
+    check.db = handle_read(larder);
     confirm_suspects(&check);
     return handle_read_end(larder, check.db, error);
 }

@@ -93,9 +93,7 @@ void lookup_find(struct larder *larder, const struct request *request, struct lo
 {
     struct larder_error ignored;
     lookup_free(lookup);
-    struct db *db = handle_read(larder, &ignored);
-    if (!db)
-        return;
+    struct db *db = handle_read(larder);
     consult(db, request, lookup);
     lookup->ok = handle_read_end(larder, db, &ignored);
     /* A personal request must leave the anonymous variants alone too, so it looks at one. */
@@ -112,9 +110,9 @@ bool lookup_overtaken(struct larder *larder, const struct request *request, int6
 {
     struct larder_error ignored;
     URI(uri);
-    struct db *db = request_uri(request, &uri, &ignored) ? handle_read(larder, &ignored) : NULL;
-    if (!db)
+    if (!request_uri(request, &uri, &ignored))
         return true;
+    struct db *db = handle_read(larder);
     bool overtaken =
         journal_lost(db, epoch) || db_number(db, SQL_JOURNAL_GROUPS_SINCE, .epoch = INT(epoch)) ||
         tombstones_since(db, request->config->gateway.cache, &uri, &(struct buffer){0}, epoch).by;

@@ -1,13 +1,11 @@
 #include "engine/handle/handle.h"
 
-struct db *handle_borrow(struct larder *larder, struct larder_error *error)
+struct db *handle_borrow(struct larder *larder)
 {
     pthread_mutex_lock(&larder->mutex);
-    while (larder->idle_count == 0 && larder->open_count == MOST_CONNECTIONS)
+    while (!larder->idle_count)
         pthread_cond_wait(&larder->returned, &larder->mutex);
-    struct db *db = larder->idle_count ? larder->idle[--larder->idle_count] : NULL;
-    if (!db && (db = db_open(larder->database_path.data, error)))
-        larder->open_count++;
+    struct db *db = larder->idle[--larder->idle_count];
     pthread_mutex_unlock(&larder->mutex);
     return db;
 }
@@ -20,11 +18,10 @@ void handle_give_back(struct larder *larder, struct db *db)
     pthread_mutex_unlock(&larder->mutex);
 }
 
-struct db *handle_read(struct larder *larder, struct larder_error *error)
+struct db *handle_read(struct larder *larder)
 {
-    struct db *db = handle_borrow(larder, error);
-    if (db)
-        db_begin(db, DB_READ);
+    struct db *db = handle_borrow(larder);
+    db_begin(db, DB_READ);
     return db;
 }
 

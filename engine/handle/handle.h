@@ -38,13 +38,13 @@ struct larder {
     pthread_cond_t returned;
     struct db *idle[MOST_CONNECTIONS];
     size_t idle_count;
-    size_t open_count;
 };
 
-/* Begins a read transaction. A thread may have only one at a time. */
-struct db *handle_read(struct larder *larder, struct larder_error *error);
+/* Begins a read transaction, whose end reports any failure. A thread may have only one at a time.
+ */
+struct db *handle_read(struct larder *larder);
 bool handle_read_end(struct larder *larder, struct db *db, struct larder_error *error);
 
 /* The same without the transaction. */
-struct db *handle_borrow(struct larder *larder, struct larder_error *error);
+struct db *handle_borrow(struct larder *larder);
 void handle_give_back(struct larder *larder, struct db *db);

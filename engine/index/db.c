@@ -9,7 +9,7 @@
 #include "schema_files.h"
 
 struct db {
-    sqlite3 *handle;
+    sqlite3 *handle; /* NULL until it is first used */
     sqlite3_stmt *statements[SQL_STATEMENT_COUNT];
     bool syncs_commits;
     larder_time timeout;
@@ -17,6 +17,7 @@ struct db {
     int64_t log_length;
     struct db_deferred *deferred;
     struct larder_error error; /* LARDER_OK until something fails */
+    char path[];
 };
 
 bool db_ok(const struct db *db)
@@ -50,8 +51,7 @@ static bool check(struct db *db, int result)
 {
     if (result == SQLITE_OK || result == SQLITE_ROW || result == SQLITE_DONE || !db_ok(db))
         return db_ok(db);
-    const char *path = sqlite3_db_filename(db->handle, "main");
-    const char *message = sqlite3_errmsg(db->handle);
+    const char *path = db->path, *message = sqlite3_errmsg(db->handle);
     if (result == SQLITE_BUSY)
         return fail(&db->error, LARDER_BUSY, "%s is locked by another program", path);
     if (result == SQLITE_CORRUPT || result == SQLITE_NOTADB)
@@ -118,24 +118,36 @@ void db_tune_process(void)
 
 struct db *db_open(const char *path, struct larder_error *error)
 {
-    struct db *db = calloc(1, sizeof *db);
+    struct db *db = calloc(1, sizeof *db + strlen(path) + 1);
     if (!db) {
         (void)fail_memory(error);
         return NULL;
     }
     db->timeout = 5 * SECOND;
-    if (sqlite3_open_v2(path, &db->handle, SQLITE_OPEN_READWRITE | SQLITE_OPEN_NOMUTEX, NULL)) {
+    memcpy(db->path, path, strlen(path) + 1);
+    return db;
+}
+
+/* Returns db_ok(). After a failure, the next transaction tries again. */
+static bool connect_once(struct db *db)
+{
+    if (db->handle || !db_ok(db))
+        return db_ok(db);
+    if (sqlite3_open_v2(db->path, &db->handle, SQLITE_OPEN_READWRITE | SQLITE_OPEN_NOMUTEX, NULL)) {
         errno = db->handle ? sqlite3_system_errno(db->handle) : ENOMEM;
-        error_set_errno(&db->error, "cannot open %s", path);
+        error_set_errno(&db->error, "cannot open %s", db->path);
     } else {
         sqlite3_busy_handler(db->handle, wait_for_lock, db);
         db_script(db, SQL_DB_CONFIGURE);
     }
-    if (db_ok(db))
-        return db;
-    *error = db->error;
-    db_close(db);
-    return NULL;
+    if (!db_ok(db) && sqlite3_close(db->handle) == SQLITE_OK)
+        db->handle = NULL;
+    return db_ok(db);
+}
+
+static bool in_transaction(const struct db *db)
+{
+    return db->handle && !sqlite3_get_autocommit(db->handle);
 }
 
 void db_close(struct db *db)
@@ -152,17 +164,18 @@ void db_close(struct db *db)
 
 void db_execute(struct db *db, const char *text)
 {
-    if (db_ok(db))
+    if (connect_once(db))
         check(db, sqlite3_exec(db->handle, text, NULL, NULL, NULL));
 }
 
 void db_require_file(struct db *db)
 {
     int moved = 0;
-    sqlite3_file_control(db->handle, "main", SQLITE_FCNTL_HAS_MOVED, &moved);
-    if (moved && db_ok(db))
+    if (connect_once(db))
+        sqlite3_file_control(db->handle, "main", SQLITE_FCNTL_HAS_MOVED, &moved);
+    if (moved)
         error_set(&db->error, LARDER_FAILED, "%s was deleted or replaced; restart larder",
-                  sqlite3_db_filename(db->handle, "main"));
+                  db->path);
 }
 
 int64_t db_require_format(struct db *db)
@@ -214,12 +227,12 @@ void db_finish_deferred(struct db *db)
 bool db_end(struct db *db, struct larder_error *error)
 {
     db_finish_deferred(db);
-    if (!sqlite3_get_autocommit(db->handle))
+    if (in_transaction(db))
         db_run(db, SQL_DB_COMMIT);
     if (db_ok(db))
         return true;
     *error = db->error;
-    for (int tries = 0; tries < 2 && !sqlite3_get_autocommit(db->handle); tries++) {
+    for (int tries = 0; tries < 2 && in_transaction(db); tries++) {
         db->error.code = LARDER_OK;
         db_run(db, SQL_DB_ROLLBACK);
     }
@@ -246,7 +259,7 @@ struct query db_query(struct db *db, const struct statement *sql, const void *va
                       int columns)
 {
     sqlite3_stmt **statement = &db->statements[sql - sql_statements];
-    if (db_ok(db) && !*statement)
+    if (!*statement && connect_once(db))
         check(db, sqlite3_prepare_v3(db->handle, sql->text, -1, SQLITE_PREPARE_PERSISTENT,
                                      statement, NULL));
     /* SQLite knows nothing of the last parameters if the statement ignores them. */

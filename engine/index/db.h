@@ -19,7 +19,7 @@ enum db_access {
 
 /* Settings that affect all use of SQLite in the process, so not for the library. Call it first. */
 void db_tune_process(void);
-/* The file must exist. */
+/* Fails only for memory. The file is opened by the first statement, and must exist then. */
 struct db *db_open(const char *path, struct larder_error *error);
 void db_close(struct db *db);
 /* Dooms the transaction if a newer larder has migrated the file. Returns its version. */
@@ -27,8 +27,9 @@ int64_t db_require_format(struct db *db);
 /* How long to wait for another process's write lock. */
 void db_set_timeout(struct db *db, larder_time timeout);
 
-/* Leaves checkpoints to the caller. The length is in pages, as of this connection's last commit. */
+/* After a first transaction. Leaves checkpoints to the caller. */
 void db_watch_log(struct db *db);
+/* In pages, as of this connection's last commit. */
 int64_t db_log_length(const struct db *db);
 const char *db_log_path(const struct db *db);
 /*

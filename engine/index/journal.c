@@ -105,16 +105,9 @@ bool journal_lost(struct db *db, int64_t epoch)
     return epoch + 1 < db_number(db, SQL_JOURNAL_OLDEST);
 }
 
-larder_time journal_latest_time(struct db *db)
-{
-    QUERY(query, db, SQL_JOURNAL_LATEST);
-    return query_next(&query) ? query.at.number : 0;
-}
-
 struct horizon journal_horizon(struct db *db)
 {
     QUERY(query, db, SQL_JOURNAL_HORIZON);
-    if (!query_next(&query))
-        return (struct horizon){0};
-    return (struct horizon){query.latest.number, query.unapplied.number};
+    query_next(&query); /* without a row, every column is zero */
+    return (struct horizon){query.latest.number, query.at.number, query.unapplied.number};
 }

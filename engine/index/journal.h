@@ -54,12 +54,11 @@ bool journal_trim(struct db *db, const struct config *config, larder_time before
 
 /* Whether entries after the epoch have been trimmed, so that a fill cannot be judged by them. */
 bool journal_lost(struct db *db, int64_t epoch);
-/* When the latest entry was made. Zero if there is none. */
-larder_time journal_latest_time(struct db *db);
 
-/* For lookups: the latest entry, and the latest that rows may not show yet. Zero if none. */
+/* The latest entry, and the latest that rows may not show yet. Zero if none. */
 struct horizon {
     int64_t latest;
+    larder_time latest_at;
     int64_t unapplied;
 };
 struct horizon journal_horizon(struct db *db);

@@ -11,9 +11,9 @@ bool access_write(struct larder *larder, enum db_access access, db_writer *write
         return indexer_write(larder->resident, access, write, context, error);
 
     AUTO(release_descriptor) int locks = locks_open(larder, error);
-    struct db *db = locks < 0 ? NULL : handle_borrow(larder, error);
-    if (!db)
+    if (locks < 0)
         return false;
+    struct db *db = handle_borrow(larder);
     locks_take(locks, LOCK_TURN);
     bool begun = db_begin(db, access);
     release_descriptor(&locks);
@@ -25,9 +25,7 @@ bool access_write(struct larder *larder, enum db_access access, db_writer *write
 static bool test(struct larder *larder, db_condition *holds, void *context, bool *held,
                  struct larder_error *error)
 {
-    struct db *db = handle_read(larder, error);
-    if (!db)
-        return false;
+    struct db *db = handle_read(larder);
     *held = holds(db, context);
     return handle_read_end(larder, db, error);
 }

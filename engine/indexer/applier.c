@@ -65,7 +65,7 @@ bool applier_load(struct applier *applier)
     if (round->number == 1) {
         /* A late fill may make an older entry unsynced again, which is no cause to replay it. */
         applier->last_entry = journal_horizon(round->db).latest;
-        applier->last_invalidation = journal_latest_time(round->db);
+        applier->last_invalidation = journal_horizon(round->db).latest_at;
         if (applier->last_invalidation > round->now + SECOND)
             applier_clamp_times(applier);
     }

@@ -7,21 +7,11 @@ enum {
 };
 
 /* A failure loses nothing, since the pages stay in the log. */
-static void checkpoint(struct db *db)
+static void checkpoint(void *db)
 {
     struct larder_error ignored;
     db_script(db, SQL_DB_CHECKPOINT);
     db_end(db, &ignored);
-}
-
-static void copy(void *context)
-{
-    struct checkpointer *checkpointer = context;
-    struct larder_error ignored;
-    if (!checkpointer->db)
-        checkpointer->db = db_open(checkpointer->larder->database_path.data, &ignored);
-    if (checkpointer->db)
-        checkpoint(checkpointer->db);
 }
 
 void checkpointer_tend(struct checkpointer *checkpointer, struct db *writer)
@@ -41,7 +31,7 @@ void checkpointer_tend(struct checkpointer *checkpointer, struct db *writer)
     if (length >= LONGEST_LOG)
         checkpoint(writer);
     else
-        background_start(&checkpointer->background, copy, checkpointer);
+        background_start(&checkpointer->background, checkpoint, checkpointer->db);
 }
 
 void checkpointer_stop(struct checkpointer *checkpointer)

@@ -4,11 +4,10 @@
  */
 #pragma once
 
-#include "engine/handle/handle.h"
+#include "engine/index/db.h"
 #include "engine/indexer/background.h"
 
 struct checkpointer {
-    struct larder *larder;
     struct db *db; /* its own */
     struct background background;
     int64_t copied; /* the log's length when the last copy began */

@@ -194,7 +194,6 @@ static void *run(void *context)
     }
     syncer_finish(&indexer->syncer, &indexer->session.round, !lingering);
     session_end(&indexer->session);
-    checkpointer_stop(&indexer->checkpointer);
     if (indexer->mode == INDEXER_IN_DAEMON)
         placer_stop(&indexer->placer, indexer->larder->config);
     return NULL;
@@ -205,14 +204,15 @@ static bool prepare(struct indexer *indexer, struct larder_error *error)
     struct larder *larder = indexer->larder;
     larder->unapplied = UNKNOWN_ENTRY;
     if ((indexer->queue.wake = locks_open_wake(larder, error)) < 0 ||
-        !(indexer->db = db_open(larder->database_path.data, error)))
+        !(indexer->db = db_open(larder->database_path.data, error)) ||
+        !(indexer->checkpointer.db = db_open(larder->database_path.data, error)))
         return false;
     db_set_timeout(indexer->db, indexer->mode == INDEXER_IN_DAEMON ? SECOND / 2 : 5 * SECOND);
-    db_watch_log(indexer->db);
     db_script(indexer->db, SQL_DB_CONFIGURE_INDEXER);
     if (!db_end(indexer->db, error) || (indexer->mode == INDEXER_IN_DAEMON &&
                                         !queue_start(&indexer->queue, larder, indexer->db, error)))
         return false;
+    db_watch_log(indexer->db);
     if (indexer->mode == INDEXER_AFTER_COMMAND)
         return true;
     if (indexer->mode == INDEXER_IN_DAEMON)
@@ -232,7 +232,6 @@ bool indexer_start(struct larder *larder, enum indexer_mode mode, struct indexer
     **indexer = (struct indexer){.larder = larder,
                                  .mode = mode,
                                  .locks = locks,
-                                 .checkpointer.larder = larder,
                                  .queue = {.mutex = PTHREAD_MUTEX_INITIALIZER,
                                            .committed = PTHREAD_COND_INITIALIZER,
                                            .wake = -1,
@@ -258,6 +257,7 @@ void indexer_stop(struct indexer *indexer)
     }
     queue_stop(&indexer->queue);
     closer_stop(&indexer->closer);
+    checkpointer_stop(&indexer->checkpointer);
     db_close(indexer->db);
     release_descriptor(&indexer->locks);
     free(indexer);

@@ -97,10 +97,8 @@ enum reading ingest_read(struct ingest *ingest, const struct place *place, struc
     }
     if (opened < 0 && files_absent())
         return READ_NOTHING;
-    if (opened < 0 || !file_status(opened, "", &status)) {
-        error_set_errno(error, "it cannot be read");
-        return READ_UNREADABLE;
-    }
+    if (opened < 0 || !file_status(opened, "", &status))
+        return reading_failed(error);
     if (!S_ISREG(status.stx_mode))
         return READ_NOTHING;
     ingest->round->larder->counters.files_read++;

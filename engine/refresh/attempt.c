@@ -55,15 +55,13 @@ static void attempt_free(struct attempt *attempt)
 static bool look(struct attempt *attempt, struct sighting *sighting, larder_time lenient_from,
                  struct larder_error *error)
 {
-    struct db *db = handle_read(attempt->larder, error);
-    if (!db)
-        return false;
+    struct db *db = handle_read(attempt->larder);
     struct horizon journal = journal_horizon(db);
     if (!attempt->fetched)
         attempt->journal = journal;
     attempt->overtaken = attempt->journal.unapplied || journal.latest != attempt->journal.latest;
     attempt->may_be_swept = attempt->cache->kind->remembers_files && !attempt->cache->fence &&
-                            attempt->began < journal_latest_time(db) + attempt->cache->fill_window;
+                            attempt->began < journal.latest_at + attempt->cache->fill_window;
     attempt->uncacheable = tombstones_uncacheable(db, attempt->cache, &attempt->uri);
     sighting_find(db, attempt->config, attempt->request, &attempt->uri, lenient_from, sighting);
     return handle_read_end(attempt->larder, db, error);

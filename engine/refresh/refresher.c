@@ -73,7 +73,7 @@ static larder_time choose(struct db *db, const struct refresher *refresher,
         return 0;
     }
     /* A sweep queues again what it removes, and tells nobody. */
-    bool may_sweep = now < journal_latest_time(db) + config->fill_window + SECOND;
+    bool may_sweep = now < journal_horizon(db).latest_at + config->fill_window + SECOND;
     return may_sweep || db_number(db, SQL_REFRESH_ANY_QUEUED) ? 100 * MILLISECOND : SECOND;
 }
 
@@ -90,7 +90,6 @@ static larder_time take_turn(struct refresh_worker *worker, struct fetcher *fetc
     struct refresher *refresher = worker->refresher;
     struct larder *larder = refresher->larder;
     struct larder_error error;
-    larder_time wait = 0;
     REFRESH_REQUEST(request);
     if (worker - refresher->workers >= larder->config->refresh_concurrency)
         return SECOND;
@@ -98,10 +97,9 @@ static larder_time take_turn(struct refresh_worker *worker, struct fetcher *fetc
         return 20 * MILLISECOND;
 
     pthread_mutex_lock(&refresher->mutex);
-    struct db *db = handle_read(larder, &error);
-    if (db)
-        wait = choose(db, refresher, &request);
-    bool ok = db && handle_read_end(larder, db, &error);
+    struct db *db = handle_read(larder);
+    larder_time wait = choose(db, refresher, &request);
+    bool ok = handle_read_end(larder, db, &error);
     worker->busy = ok && request.id ? &request : NULL;
     pthread_mutex_unlock(&refresher->mutex);
 
@@ -216,9 +214,7 @@ static bool await_run(struct larder *larder, int64_t run, larder_time timeout,
     larder->on_progress = NULL;
     for (larder_time deadline = clock_steady() + timeout;; clock_sleep(25 * MILLISECOND)) {
         bool daemon_runs = locks_held(locks, LOCK_DAEMON);
-        struct db *db = handle_read(larder, error);
-        if (!db)
-            return false;
+        struct db *db = handle_read(larder);
         struct refresh_progress progress = refresh_queue_progress(db, run, NULL);
         bool more = db_number(db, SQL_REFRESH_ANY_QUEUED_IN_RUN, .run_id = INT(run),
                               .except = TEXT(unreachable_cache(daemon_runs)));

@@ -157,9 +157,7 @@ static bool find_via(struct warm *warm, const struct origin *origin, const struc
                      enum refetch_result *result, struct larder_error *error)
 {
     const struct cache *cache = NULL;
-    struct db *db = handle_read(warm->larder, error);
-    if (!db)
-        return false;
+    struct db *db = handle_read(warm->larder);
     *result = route(db, warm, origin, &cache);
     *via = cache ? refresh_via_find(cache, origin) : NULL;
     return handle_read_end(warm->larder, db, error);

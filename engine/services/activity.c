@@ -83,9 +83,7 @@ bool activity_put(struct larder *larder, const struct scope *scope, larder_time 
                   struct buffer *out, struct larder_error *error)
 {
     struct period periods[PERIODS] = {0};
-    struct activity_reader reader = {handle_read(larder, error), scope, BUDGET};
-    if (!reader.db)
-        return false;
+    struct activity_reader reader = {handle_read(larder), scope, BUDGET};
     larder_time start = (now / PERIOD + 1) * PERIOD - DAY;
     larder_time counted_from = count_entries(reader, start, periods);
     put_held_up(reader, out);

@@ -39,9 +39,7 @@ bool description_put(struct larder *larder, const struct origin *origin, const c
                      struct buffer *out, struct larder_error *error)
 {
     const struct config *config = larder->config;
-    struct db *db = handle_read(larder, error);
-    if (!db)
-        return false;
+    struct db *db = handle_read(larder);
     larder_time latency = db_number(db, SQL_JOURNAL_LATENCY);
     if (!handle_read_end(larder, db, error))
         return false;

@@ -86,9 +86,9 @@ bool larder_lookup(struct larder *larder, const struct larder_key *key, larder_t
     const struct config *config = larder->config;
     struct address address;
     URI(uri);
-    struct db *db = resolve(config, key, &address, &uri, error) ? handle_read(larder, error) : NULL;
-    if (!db)
+    if (!resolve(config, key, &address, &uri, error))
         return false;
+    struct db *db = handle_read(larder);
     advise(db, config, &address, &uri, now, advice);
     return handle_read_end(larder, db, error);
 }

@@ -62,9 +62,7 @@ bool indexing_catch_up(struct larder *larder, larder_time timeout, struct larder
 bool indexing_catch_up_if_cheap(struct larder *larder, larder_time timeout,
                                 struct larder_error *error)
 {
-    struct db *db = handle_read(larder, error);
-    if (!db)
-        return false;
+    struct db *db = handle_read(larder);
     bool costly = db_number(db, SQL_CACHES_UNWATCHED) > MOST_POLLED;
     return handle_read_end(larder, db, error) &&
            ((costly && (larder->resident || locks_daemon_runs(larder))) ||
@@ -74,9 +72,7 @@ bool indexing_catch_up_if_cheap(struct larder *larder, larder_time timeout,
 /* A recount holds up every other write, so it is made only if it is needed. */
 static bool mend_totals(struct larder *larder, struct larder_error *error)
 {
-    struct db *db = handle_read(larder, error);
-    if (!db)
-        return false;
+    struct db *db = handle_read(larder);
     bool right = db_number(db, SQL_TOTALS_ARE_RIGHT);
     return handle_read_end(larder, db, error) &&
            (right || access_write(larder, DB_WRITE, totals_recount, NULL, error));
@@ -98,9 +94,7 @@ bool indexing_expire(struct larder *larder, bool stale, bool dry_run, int64_t *c
     *count = task.count;
     if (!ok || !dry_run)
         return ok;
-    struct db *db = handle_read(larder, error);
-    if (!db)
-        return false;
+    struct db *db = handle_read(larder);
     *count = db_number(db, stale ? SQL_EXPIRE_COUNT_STALE : SQL_EXPIRE_COUNT_OVERDUE,
                        .now = INT(larder_now()));
     return handle_read_end(larder, db, error);
@@ -108,9 +102,7 @@ bool indexing_expire(struct larder *larder, bool stale, bool dry_run, int64_t *c
 
 bool indexing_check_settings(struct larder *larder, struct larder_error *error)
 {
-    struct db *db = handle_read(larder, error);
-    if (!db)
-        return false;
+    struct db *db = handle_read(larder);
     const struct cache *other = registry_first_mismatch(db, larder->config);
     return handle_read_end(larder, db, error) &&
            (!other || fail(error, LARDER_FAILED,
@@ -126,10 +118,8 @@ bool indexing_should_linger(struct larder *larder)
     AUTO(release_descriptor) int locks = locks_open(larder, &ignored);
     if (locks < 0 || locks_held(locks, LOCK_INDEXER) || !(config->servings & SERVED_FROM_FILES))
         return false;
-    struct db *db = handle_read(larder, &ignored);
-    if (!db)
-        return false;
-    larder_time latest = journal_latest_time(db);
+    struct db *db = handle_read(larder);
+    larder_time latest = journal_horizon(db).latest_at;
     return handle_read_end(larder, db, &ignored) && larder_now() < latest + config->fill_window;
 }
 
@@ -141,9 +131,7 @@ bool indexing_status(struct larder *larder, bool *healthy, status_visitor *visit
     bool ready = *healthy = !indexer || (indexer_ready(indexer) && indexer_sound(indexer, error));
     /* With no daemon nothing is watched, and that is no fault of the cache's. */
     bool watching = indexer || locks_daemon_runs(larder);
-    struct db *db = handle_read(larder, error);
-    if (!db)
-        return false;
+    struct db *db = handle_read(larder);
     db_require_file(db);
     for (size_t i = 0; i < config->cache_count; i++) {
         struct cache_status status = {.cache = &config->caches[i]};

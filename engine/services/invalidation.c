@@ -140,9 +140,7 @@ void invalidation_explain(struct larder *larder, const struct event *event,
     struct larder_error error;
     if (outcome->progress != LARDER_DONE || outcome->matched)
         return;
-    struct db *db = handle_read(larder, &error);
-    if (!db)
-        return;
+    struct db *db = handle_read(larder);
     if (outcome->id) {
         near_misses_load(db, outcome->id, scope, &receipt->hints);
     } else {
@@ -211,18 +209,14 @@ bool invalidation_history(struct larder *larder, const struct scope *scope, int6
                           int64_t last, entry_visitor *visit, void *context,
                           struct larder_error *error)
 {
-    struct db *db = handle_read(larder, error);
-    if (!db)
-        return false;
+    struct db *db = handle_read(larder);
     visit_history(db, larder->config, scope, first, last, visit, context);
     return handle_read_end(larder, db, error);
 }
 
 bool invalidation_backlog(struct larder *larder, int64_t *count, struct larder_error *error)
 {
-    struct db *db = handle_read(larder, error);
-    if (!db)
-        return false;
+    struct db *db = handle_read(larder);
     *count = db_number(db, SQL_JOURNAL_BACKLOG);
     return handle_read_end(larder, db, error);
 }
@@ -231,10 +225,9 @@ bool invalidation_latest(struct larder *larder, const char *text, const struct b
                          int64_t *id, struct larder_error *error)
 {
     URI(uri);
-    struct db *db =
-        uri_parse_stored(slice_of(text), &uri, error) ? handle_read(larder, error) : NULL;
-    if (!db)
+    if (!uri_parse_stored(slice_of(text), &uri, error))
         return false;
+    struct db *db = handle_read(larder);
     *id = tombstones_find(db, NULL, &uri, groups).id;
     return handle_read_end(larder, db, error);
 }

@@ -102,9 +102,7 @@ static void run(struct lister *lister, const struct event *event, struct walk *w
 bool listing_visit(struct larder *larder, const struct event *event, struct walk *walk,
                    struct listing *listing, struct larder_error *error)
 {
-    struct lister lister = {handle_read(larder, error), larder->config, listing, false};
-    if (!lister.db)
-        return false;
+    struct lister lister = {handle_read(larder), larder->config, listing, false};
     run(&lister, event, walk);
     return handle_read_end(larder, lister.db, error);
 }
@@ -155,9 +153,7 @@ bool listing_choose(struct larder *larder, const struct event *event, struct lis
                     listing_visitor *visit, void *context, struct larder_error *error)
 {
     WALK(walk);
-    struct db *db = handle_read(larder, error);
-    if (!db)
-        return false;
+    struct db *db = handle_read(larder);
     struct listing listing = {.visit = visit, .context = context};
     struct chooser chooser = {.lister = {db, larder->config, &listing, false}, .choice = choice};
     struct lister *lister = &chooser.lister;
@@ -178,9 +174,7 @@ bool listing_count(struct larder *larder, const struct event *event, int64_t *co
                    int64_t *unindexed, struct larder_error *error)
 {
     struct listing listing = {.limit = INT64_MAX};
-    struct lister lister = {handle_read(larder, error), larder->config, &listing, false};
-    if (!lister.db)
-        return false;
+    struct lister lister = {handle_read(larder), larder->config, &listing, false};
     run(&lister, event, NULL);
     *count = listing.count;
     *unindexed = db_number(lister.db, SQL_CACHES_UNINDEXED);
@@ -199,9 +193,7 @@ bool listing_origins(struct larder *larder, struct buffer *origins, struct larde
     const struct config *config = larder->config;
     for (size_t i = 0; i < config->sites.count; i++)
         origins_add(origins, &config->sites.list[i].origin);
-    struct db *db = handle_read(larder, error);
-    if (!db)
-        return false;
+    struct db *db = handle_read(larder);
     add_origins(db, origins);
     return handle_read_end(larder, db, error) && buffer_ok(origins, error);
 }

@@ -111,9 +111,7 @@ bool metrics_put(struct larder *larder, struct buffer *out, struct larder_error 
     heading(out, "build_info", "The version.");
     buffer_add_text(out, "larder_build_info{version=\"" LARDER_VERSION "\"} 1\n");
 
-    struct db *db = handle_read(larder, error);
-    if (!db)
-        return false;
+    struct db *db = handle_read(larder);
     single(out, "unfinished_invalidations", "Journal entries that are not done.",
            db_number(db, SQL_JOURNAL_BACKLOG));
     single(out, "queued_refreshes", "Requests of refresh and warm that have yet to end.",

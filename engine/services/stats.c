@@ -146,9 +146,7 @@ static bool count_part(struct larder *larder, const struct uri *prefix, struct s
 bool stats_gather(struct larder *larder, const struct scope *scope, bool with_groups,
                   struct stats *stats, struct larder_error *error)
 {
-    struct db *db = handle_read(larder, error);
-    if (!db)
-        return false;
+    struct db *db = handle_read(larder);
     bool had_memory = list_origins(db, larder->config, scope, stats);
     if (had_memory && stats->origin_count) {
         totals_read(db, larder_now(), find_tally, stats);

@@ -129,9 +129,7 @@ bool tokens_check(struct larder *larder, struct slice secret, struct caller *cal
                   struct larder_error *error)
 {
     struct digest digest = digest_of(secret);
-    struct db *db = handle_read(larder, error);
-    if (!db)
-        return false;
+    struct db *db = handle_read(larder);
     bool found = find(db, digest, caller, error);
     return handle_read_end(larder, db, error) && found;
 }
@@ -179,9 +177,7 @@ static void visit_all(struct db *db, token_visitor *visit, void *context)
 bool tokens_list(struct larder *larder, token_visitor *visit, void *context,
                  struct larder_error *error)
 {
-    struct db *db = handle_read(larder, error);
-    if (!db)
-        return false;
+    struct db *db = handle_read(larder);
     visit_all(db, visit, context);
     return handle_read_end(larder, db, error);
 }

@@ -31,9 +31,7 @@ static void visit_rules(struct db *db, const struct scope *scope, const struct e
 bool uncacheable_visit(struct larder *larder, const struct scope *scope, const struct event *about,
                        rule_visitor *visit, void *context, struct larder_error *error)
 {
-    struct db *db = handle_read(larder, error);
-    if (!db)
-        return false;
+    struct db *db = handle_read(larder);
     visit_rules(db, scope, about, visit, context);
     return handle_read_end(larder, db, error);
 }

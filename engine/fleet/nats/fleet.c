@@ -123,9 +123,7 @@ struct fleet_health fleet_health(struct fleet *fleet)
 static bool list_nodes(struct larder *larder, const struct broker *broker, struct buffer *nodes,
                        struct larder_error *error)
 {
-    struct db *db = handle_read(larder, error);
-    if (!db)
-        return false;
+    struct db *db = handle_read(larder);
     replica_members(db, nodes);
     if (!handle_read_end(larder, db, error))
         return false;

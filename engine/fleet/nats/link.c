@@ -8,9 +8,7 @@ bool link_holds(const struct link *link)
 bool link_standing(const struct link *link, struct replica_state *standing,
                    struct larder_error *error)
 {
-    struct db *db = handle_read(link->larder, error);
-    if (!db)
-        return false;
+    struct db *db = handle_read(link->larder);
     *standing = replica_state(db);
     return handle_read_end(link->larder, db, error);
 }

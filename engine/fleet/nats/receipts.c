@@ -65,9 +65,7 @@ static bool ask_server(const struct link *link, struct receipts *receipts,
                        struct larder_error *error)
 {
     BUFFER(nodes);
-    struct db *db = handle_read(link->larder, error);
-    if (!db)
-        return false;
+    struct db *db = handle_read(link->larder);
     list_lagging(db, link->node, &nodes);
     if (!handle_read_end(link->larder, db, error))
         return false;
