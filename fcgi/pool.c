@@ -9,11 +9,11 @@
 
 #include "engine/base/clock.h"
 #include "engine/base/log.h"
+#include "engine/base/thread.h"
 #include "fcgi/transfer_rate.h"
 
 enum {
-    SPARE_THREADS = 2,
-    STACK_SIZE = 1 << 20
+    SPARE_THREADS = 2
 };
 
 /*
@@ -27,7 +27,7 @@ enum {
 struct worker {
     struct worker *next;
     struct pool *pool;
-    pthread_t thread;
+    struct thread thread;
     _Atomic int connection;
     struct transfer_rate rate;
     bool finished;
@@ -41,7 +41,7 @@ struct pool {
     int most_threads;
     _Atomic int idle;
     _Atomic bool closed;
-    pthread_t monitor;
+    struct thread monitor;
 
     pthread_mutex_t mutex; /* guards the rest */
     pthread_cond_t emptied;
@@ -50,7 +50,7 @@ struct pool {
     int running;
 };
 
-static void *work(void *context);
+static void work(void *context);
 
 static void set_timeout(int socket, int option, larder_time span)
 {
@@ -67,16 +67,13 @@ static void join_finished(struct pool *pool)
             continue;
         }
         *link = worker->next;
-        pthread_join(worker->thread, NULL);
+        thread_join(&worker->thread);
         free(worker);
     }
 }
 
 static bool add_thread(struct pool *pool)
 {
-    pthread_attr_t attributes;
-    pthread_attr_init(&attributes);
-    pthread_attr_setstacksize(&attributes, STACK_SIZE);
     pthread_mutex_lock(&pool->mutex);
     struct worker *worker = pool->running < pool->most_threads ? malloc(sizeof *worker) : NULL;
     if (worker)
@@ -85,7 +82,7 @@ static bool add_thread(struct pool *pool)
                                   .connection = -1,
                                   .rate.mutex = PTHREAD_MUTEX_INITIALIZER};
     pool->idle++;
-    bool started = worker && pthread_create(&worker->thread, &attributes, work, worker) == 0;
+    bool started = worker && thread_start(&worker->thread, work, worker, NULL);
     if (started) {
         pool->workers = worker;
         pool->running++;
@@ -95,7 +92,6 @@ static bool add_thread(struct pool *pool)
         pthread_cond_signal(&pool->filled);
     }
     pthread_mutex_unlock(&pool->mutex);
-    pthread_attr_destroy(&attributes);
     return started;
 }
 
@@ -132,7 +128,7 @@ static bool retire(struct pool *pool)
     return surplus;
 }
 
-static void *work(void *context)
+static void work(void *context)
 {
     struct worker *worker = context;
     struct pool *pool = worker->pool;
@@ -155,7 +151,6 @@ static void *work(void *context)
     if (--pool->running == 0)
         pthread_cond_signal(&pool->emptied);
     pthread_mutex_unlock(&pool->mutex);
-    return NULL;
 }
 
 /* With the mutex held. False if every thread is at work, or its client is keeping up. */
@@ -176,7 +171,7 @@ static bool cut_off_slowest(struct pool *pool)
 }
 
 /* Sleeps until every thread is taken, and then makes room for connections that are waiting. */
-static void *make_room(void *context)
+static void make_room(void *context)
 {
     struct pool *pool = context;
     pthread_mutex_lock(&pool->mutex);
@@ -194,7 +189,6 @@ static void *make_room(void *context)
         pthread_mutex_lock(&pool->mutex);
     }
     pthread_mutex_unlock(&pool->mutex);
-    return NULL;
 }
 
 struct pool *pool_start(struct larder *larder, int listener, pool_handler *handle, void *context,
@@ -211,7 +205,7 @@ struct pool *pool_start(struct larder *larder, int listener, pool_handler *handl
                               .emptied = PTHREAD_COND_INITIALIZER,
                               .filled = PTHREAD_COND_INITIALIZER};
     set_timeout(listener, SO_RCVTIMEO, ACCEPT_TIMEOUT);
-    if (!pool || pthread_create(&pool->monitor, NULL, make_room, pool) != 0)
+    if (!pool || !thread_start(&pool->monitor, make_room, pool, NULL))
         free(pool);
     else if (!add_thread(pool))
         pool_stop(pool, 0);
@@ -243,6 +237,6 @@ void pool_stop(struct pool *pool, larder_time grace)
     }
     join_finished(pool);
     pthread_mutex_unlock(&pool->mutex);
-    pthread_join(pool->monitor, NULL);
+    thread_join(&pool->monitor);
     free(pool);
 }

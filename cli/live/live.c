@@ -11,6 +11,7 @@
 #include "cli/output.h"
 #include "engine/base/clock.h"
 #include "engine/base/json_read.h"
+#include "engine/base/thread.h"
 #include "engine/caches/fence.h"
 #include "engine/services/indexing.h"
 #include "engine/services/invalidation.h"
@@ -165,14 +166,13 @@ struct fence_mover {
     _Atomic bool stopping;
 };
 
-static void *keep_moving(void *context)
+static void keep_moving(void *context)
 {
     struct fence_mover *mover = context;
     struct larder_error ignored;
     for (larder_time began = clock_steady();
          !mover->stopping && fence_move(mover->cache, mover->links, &ignored);)
         clock_sleep(smaller((clock_steady() - began) / 100, SECOND / 10));
-    return NULL;
 }
 
 /* Only the fence moves, with no invalidation, so it is nginx that must drop the response. */
@@ -180,16 +180,15 @@ static bool fetch_across_fence(struct trial *trial, const struct cache *cache)
 {
     struct larder_error trouble;
     struct fence_mover mover = {cache, fence_links_of(cache, &trial->purge), false};
-    pthread_t thread;
+    struct thread thread;
     RECEIPT(receipt);
     if (!invalidation_run(trial->larder, &trial->purge, "cli:check", LARDER_DONE, MINUTE, &receipt,
                           trial->error) ||
-        (pthread_create(&thread, NULL, keep_moving, &mover) != 0 &&
-         !fail(trial->error, LARDER_FAILED, "cannot start a thread")))
+        !thread_start(&thread, keep_moving, &mover, trial->error))
         return trial_abort(trial);
     bool fetched = fetch(trial);
     mover.stopping = true;
-    pthread_join(thread, NULL);
+    thread_join(&thread);
     clock_sleep(40 * MILLISECOND);
     indexing_catch_up(trial->larder, MINUTE, &trouble);
     return fetched && find_cache(trial);

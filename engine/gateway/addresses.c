@@ -6,6 +6,7 @@
 
 #include "engine/base/clock.h"
 #include "engine/base/log.h"
+#include "engine/base/thread.h"
 
 /*
  * getaddrinfo() cannot be interrupted, so it runs on a thread that nobody waits for, and these
@@ -88,11 +89,7 @@ static bool refresh(struct name *name, larder_time ttl, const struct stale_rules
     struct larder_advice advice = addresses_advise(name->age, ttl, rules, now);
     if (advice.verdict != LARDER_VALIDATE)
         return true;
-    pthread_t thread;
-    if (!name->resolving && pthread_create(&thread, NULL, resolve, name) == 0) {
-        pthread_detach(thread);
-        name->resolving = true;
-    }
+    name->resolving = name->resolving || thread_detach(resolve, name);
     larder_time deadline = now + (advice.fallback ? rules->client_response : rules->resolution);
     while (name->resolving && clock_wait(&resolved, &mutex, deadline))
         ;

@@ -3,16 +3,13 @@
 #include <stdlib.h>
 
 #include "engine/base/log.h"
+#include "engine/base/thread.h"
 #include "engine/gateway/unsafe.h"
 #include "engine/http/date.h"
 #include "engine/policy/conditions.h"
 #include "engine/policy/fields.h"
 #include "engine/policy/patterns.h"
 #include "engine/policy/storing.h"
-
-enum {
-    STACK_SIZE = 1 << 20
-};
 
 /* What only the fetch's own thread needs. */
 struct fetch_thread {
@@ -300,15 +297,7 @@ static bool launch(struct gateway *gateway, enum fetch_kind kind, const struct r
     *lookup = (struct lookup){.response.body_file = -1};
     ticket_take(fetch, ticket, true);
 
-    pthread_t thread;
-    pthread_attr_t attributes;
-    pthread_attr_init(&attributes);
-    pthread_attr_setstacksize(&attributes, STACK_SIZE);
-    pthread_attr_setdetachstate(&attributes, PTHREAD_CREATE_DETACHED);
-    bool started = request_copy(&fetch->request, request) &&
-                   pthread_create(&thread, &attributes, run_fetch, fetch) == 0;
-    pthread_attr_destroy(&attributes);
-    if (!started) {
+    if (!request_copy(&fetch->request, request) || !thread_detach(run_fetch, fetch)) {
         fetch->transferring = false;
         fetch->references--;
         ticket_release(ticket);

@@ -17,9 +17,9 @@ static void checkpoint(void *db)
 void checkpointer_tend(struct checkpointer *checkpointer, struct db *writer)
 {
     int64_t length = db_log_length(writer);
-    if (background_busy(&checkpointer->background) && length < 2 * LONGEST_LOG)
+    if (thread_busy(&checkpointer->thread) && length < 2 * LONGEST_LOG)
         return;
-    background_join(&checkpointer->background);
+    thread_join(&checkpointer->thread);
     if (length < checkpointer->copied)
         checkpointer->copied = 0;
     if (length - checkpointer->copied < WORTH_COPYING)
@@ -31,11 +31,11 @@ void checkpointer_tend(struct checkpointer *checkpointer, struct db *writer)
     if (length >= LONGEST_LOG)
         checkpoint(writer);
     else
-        background_start(&checkpointer->background, checkpoint, checkpointer->db);
+        thread_start(&checkpointer->thread, checkpoint, checkpointer->db, NULL);
 }
 
 void checkpointer_stop(struct checkpointer *checkpointer)
 {
-    background_join(&checkpointer->background);
+    thread_join(&checkpointer->thread);
     db_close(checkpointer->db);
 }

@@ -4,12 +4,12 @@
  */
 #pragma once
 
+#include "engine/base/thread.h"
 #include "engine/index/db.h"
-#include "engine/indexer/background.h"
 
 struct checkpointer {
     struct db *db; /* its own */
-    struct background background;
+    struct thread thread;
     int64_t copied; /* the log's length when the last copy began */
 };
 

@@ -35,7 +35,7 @@ void closer_start(struct closer *closer)
 static void close_files(void *context)
 {
     struct closer *closer = context;
-    background_lower_priority();
+    thread_lower_priority();
     removed_files_close(&closer->closing);
 }
 
@@ -44,24 +44,24 @@ larder_time closer_tend(struct closer *closer)
     if (!closer->held.count)
         return NEVER;
     larder_time now = clock_steady();
-    if (!closer->due || background_busy(&closer->background))
+    if (!closer->due || thread_busy(&closer->thread))
         closer->due = now + DELAY;
     if (now < closer->due)
         return closer->due - now;
 
-    background_join(&closer->background);
+    thread_join(&closer->thread);
     struct removed_files emptied = closer->closing;
     closer->closing = closer->held;
     closer->held = emptied;
     closer->due = 0;
-    if (!background_start(&closer->background, close_files, closer))
+    if (!thread_start(&closer->thread, close_files, closer, NULL))
         removed_files_close(&closer->closing);
     return NEVER;
 }
 
 void closer_stop(struct closer *closer)
 {
-    background_join(&closer->background);
+    thread_join(&closer->thread);
     removed_files_close(&closer->held);
     free(closer->held.files);
     free(closer->closing.files);

@@ -5,14 +5,14 @@
  */
 #pragma once
 
+#include "engine/base/thread.h"
 #include "engine/caches/cache.h"
-#include "engine/indexer/background.h"
 
 struct closer {
     struct removed_files held;    /* filled during the indexer's rounds */
     struct removed_files closing; /* the thread's */
     larder_time due;              /* on the steady clock; 0 while nothing is held */
-    struct background background;
+    struct thread thread;
 };
 
 /* Without this, or without memory, nothing is held and files are freed as they are removed. */

@@ -36,8 +36,7 @@ struct indexer {
     struct placer placer;
     larder_time next_housekeeping;
     larder_time resume_at; /* after a failure */
-    pthread_t thread;
-    bool has_thread;
+    struct thread thread;
     _Atomic bool stopping;
     const struct config *_Atomic ready_for; /* NULL until every cache is indexed */
     const struct config *_Atomic started_for;
@@ -175,7 +174,7 @@ static bool has_lingered_enough(struct indexer *indexer)
            (session_ready(session) && !session_expects_late_fills(session));
 }
 
-static void *run(void *context)
+static void run(void *context)
 {
     struct indexer *indexer = context;
     bool lingering = indexer->mode == INDEXER_AFTER_COMMAND;
@@ -196,7 +195,6 @@ static void *run(void *context)
     session_end(&indexer->session);
     if (indexer->mode == INDEXER_IN_DAEMON)
         placer_stop(&indexer->placer, indexer->larder->config);
-    return NULL;
 }
 
 static bool prepare(struct indexer *indexer, struct larder_error *error)
@@ -217,8 +215,7 @@ static bool prepare(struct indexer *indexer, struct larder_error *error)
         return true;
     if (indexer->mode == INDEXER_IN_DAEMON)
         closer_start(&indexer->closer);
-    indexer->has_thread = pthread_create(&indexer->thread, NULL, run, indexer) == 0;
-    return indexer->has_thread || fail(error, LARDER_FAILED, "cannot start a thread");
+    return thread_start(&indexer->thread, run, indexer, error);
 }
 
 bool indexer_start(struct larder *larder, enum indexer_mode mode, struct indexer **indexer,
@@ -251,10 +248,8 @@ void indexer_stop(struct indexer *indexer)
     if (!indexer)
         return;
     indexer->stopping = true;
-    if (indexer->has_thread) {
-        locks_wake(indexer->queue.wake);
-        pthread_join(indexer->thread, NULL);
-    }
+    locks_wake(indexer->queue.wake);
+    thread_join(&indexer->thread);
     queue_stop(&indexer->queue);
     closer_stop(&indexer->closer);
     checkpointer_stop(&indexer->checkpointer);

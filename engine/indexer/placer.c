@@ -35,16 +35,16 @@ static void place_all(void *context)
 
 static void place_in_background(void *list)
 {
-    background_lower_priority();
+    thread_lower_priority();
     place_all(list);
 }
 
 static void start(struct placer *placer)
 {
-    background_join(&placer->background);
+    thread_join(&placer->thread);
     placer->placing = placer->waiting;
     placer->waiting = (struct buffer){0};
-    if (!background_start(&placer->background, place_in_background, &placer->placing))
+    if (!thread_start(&placer->thread, place_in_background, &placer->placing, NULL))
         place_all(&placer->placing);
 }
 
@@ -81,7 +81,7 @@ larder_time placer_tend(struct placer *placer, const struct config *config)
     larder_time now = clock_steady();
     if (now >= placer->next_look)
         placer->next_look = now + set_targets(config, false);
-    if (placer->waiting.length && background_busy(&placer->background))
+    if (placer->waiting.length && thread_busy(&placer->thread))
         placer->due = larger(placer->due, now + DELAY / 10);
     if (placer->waiting.length && now >= placer->due)
         start(placer);
@@ -90,7 +90,7 @@ larder_time placer_tend(struct placer *placer, const struct config *config)
 
 void placer_stop(struct placer *placer, const struct config *config)
 {
-    background_join(&placer->background);
+    thread_join(&placer->thread);
     if (placer->waiting.length)
         place_all(&placer->waiting);
     buffer_free(&placer->waiting);

@@ -1,15 +1,15 @@
 /* Leaves placeholders (caches/placeholder.h) for removed files, on a thread of its own. */
 #pragma once
 
+#include "engine/base/thread.h"
 #include "engine/index/rows.h"
-#include "engine/indexer/background.h"
 
 struct placer {
     struct buffer waiting; /* a list of strings: a cache's path, a directory, a name, and so on */
     struct buffer placing; /* the thread's */
     larder_time due;       /* on the steady clock */
     larder_time next_look; /* for nginx's loader */
-    struct background background;
+    struct thread thread;
 };
 
 /* The row's file has been removed. `placer` may be NULL, as it is outside the daemon. */

@@ -199,11 +199,11 @@ static bool sync_log(struct queue *queue, struct larder_error *error)
     return fail_errno(error, "cannot sync the journal");
 }
 
-static void *flush(void *context)
+static void flush(void *context)
 {
     struct queue *queue = context;
     pthread_mutex_lock(&queue->mutex);
-    while (queue->flushing || queue->unsynced) {
+    while (!queue->stopping || queue->unsynced) {
         struct write_request *taken = queue->unsynced;
         if (!taken) {
             pthread_cond_wait(&queue->committed, &queue->mutex);
@@ -225,7 +225,6 @@ static void *flush(void *context)
         pthread_mutex_lock(&queue->mutex);
     }
     pthread_mutex_unlock(&queue->mutex);
-    return NULL;
 }
 
 bool queue_start(struct queue *queue, const struct larder *larder, struct db *db,
@@ -237,22 +236,16 @@ bool queue_start(struct queue *queue, const struct larder *larder, struct db *db
     /* Its name must be on the disk too. */
     if (queue->log < 0 || fsync(larder->state) != 0)
         return fail_errno(error, "cannot sync %s", queue->log_path);
-    queue->flushing = true;
-    if (pthread_create(&queue->flusher, NULL, flush, queue) == 0)
-        return true;
-    queue->flushing = false;
-    return fail(error, LARDER_FAILED, "cannot start a thread");
+    return thread_start(&queue->flusher, flush, queue, error);
 }
 
 void queue_stop(struct queue *queue)
 {
     pthread_mutex_lock(&queue->mutex);
-    bool started = queue->flushing;
-    queue->flushing = false;
+    queue->stopping = true;
     pthread_cond_signal(&queue->committed);
     pthread_mutex_unlock(&queue->mutex);
-    if (started)
-        pthread_join(queue->flusher, NULL);
+    thread_join(&queue->flusher);
     release_descriptor(&queue->log);
     release_descriptor(&queue->wake);
 }

@@ -7,6 +7,7 @@
  */
 #pragma once
 
+#include "engine/base/thread.h"
 #include "engine/handle/handle.h"
 
 struct write_request;
@@ -22,9 +23,9 @@ struct queue {
     _Atomic bool log_torn;      /* a sync has failed since the log was last emptied */
     int64_t written_back;       /* the length of the log, when that was last done */
     larder_time write_back_due; /* on the steady clock, or 0 */
-    pthread_t flusher;
+    struct thread flusher;
     pthread_cond_t committed;
-    bool flushing;
+    bool stopping;
     uint64_t commits, rounds; /* equal, except during the round after a durable commit */
 };
 

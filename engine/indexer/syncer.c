@@ -56,7 +56,7 @@ static void take_over(struct syncer *syncer, const struct round *round)
 /* Entries that are neither marked here nor handed back are replayed at the next start. */
 static void collect(struct syncer *syncer, const struct round *round)
 {
-    background_join(&syncer->background);
+    thread_join(&syncer->thread);
     for (size_t i = 0; round->db && syncer->ok && i < syncer->covered.count; i++) {
         int64_t id = syncer->covered.list[i];
         if (syncer->oldest_changed && id >= syncer->oldest_changed)
@@ -70,15 +70,15 @@ static void collect(struct syncer *syncer, const struct round *round)
 
 void syncer_tend(struct syncer *syncer, const struct round *round)
 {
-    struct background *background = &syncer->background;
-    if (background->started && !background_busy(background))
+    struct thread *thread = &syncer->thread;
+    if (thread->started && !thread_busy(thread))
         collect(syncer, round);
-    if (background->started || !syncer->unsynced.count)
+    if (thread->started || !syncer->unsynced.count)
         syncer->next_start = clock_steady() + INTERVAL;
     if (clock_steady() < syncer->next_start)
         return;
     take_over(syncer, round);
-    if (!background_start(background, sync_caches, syncer))
+    if (!thread_start(thread, sync_caches, syncer, NULL))
         collect(syncer, round);
 }
 

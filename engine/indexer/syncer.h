@@ -4,7 +4,7 @@
  */
 #pragma once
 
-#include "engine/indexer/background.h"
+#include "engine/base/thread.h"
 #include "engine/indexer/round.h"
 
 struct ids {
@@ -15,7 +15,7 @@ struct ids {
 struct syncer {
     struct ids unsynced;    /* entries that are done, and whose file changes may not be on disk */
     int64_t oldest_changed; /* the first with a late change since the last sync began, or 0 */
-    struct background background;
+    struct thread thread;
     bool ok;
     const struct config *config;
     struct ids covered;

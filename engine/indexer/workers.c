@@ -3,7 +3,7 @@
 #include <semaphore.h>
 #include <stdlib.h>
 
-#include "engine/indexer/background.h"
+#include "engine/base/thread.h"
 
 enum {
     MOST_THREADS = 8,
@@ -58,25 +58,24 @@ static bool do_next(struct worker_pool *pool)
     return true;
 }
 
-static void *work(void *context)
+static void work(void *context)
 {
     struct worker_pool *pool = context;
     struct throttle throttle = {.active = pool->batch->throttle.active};
-    background_lower_priority();
+    thread_lower_priority();
     while (do_next(pool))
         throttle_offer(&throttle);
-    return NULL;
 }
 
 int64_t batch_finish(struct batch *batch, struct larder_error *failure)
 {
     struct worker_pool pool = {.batch = batch};
-    pthread_t threads[MOST_THREADS];
+    struct thread threads[MOST_THREADS];
     size_t started = 0;
     int64_t changed = 0;
     sem_init(&pool.finished, 0, 0);
     while (started < MOST_THREADS && started < batch->count / TASKS_A_THREAD &&
-           pthread_create(&threads[started], NULL, work, &pool) == 0)
+           thread_start(&threads[started], work, &pool, NULL))
         started++;
 
     for (size_t i = 0; i < batch->count; i++) {
@@ -92,7 +91,7 @@ int64_t batch_finish(struct batch *batch, struct larder_error *failure)
         throttle_offer(&batch->throttle);
     }
     while (started)
-        pthread_join(threads[--started], NULL);
+        thread_join(&threads[--started]);
     sem_destroy(&pool.finished);
     free(batch->tasks);
     batch->tasks = NULL;

@@ -4,6 +4,7 @@
 
 #include "engine/base/clock.h"
 #include "engine/base/log.h"
+#include "engine/base/thread.h"
 #include "engine/config/refresh_via.h"
 #include "engine/handle/locks.h"
 #include "engine/index/journal.h"
@@ -15,7 +16,7 @@
 
 struct refresh_worker {
     struct refresher *refresher;
-    pthread_t thread;
+    struct thread thread;
     /* What it is fetching, or NULL. nginx would store two variants at once under one name. */
     const struct refresh_request *busy;
 };
@@ -115,7 +116,7 @@ static larder_time take_turn(struct refresh_worker *worker, struct fetcher *fetc
     return ok ? wait : SECOND;
 }
 
-static void *work(void *context)
+static void work(void *context)
 {
     struct refresh_worker *worker = context;
     struct refresher *refresher = worker->refresher;
@@ -128,7 +129,6 @@ static void *work(void *context)
         /* So that a stream of invalidations does not wake it for each. */
         clock_sleep(5 * MILLISECOND);
     }
-    return NULL;
 }
 
 void refresher_adjust(struct refresher *refresher)
@@ -141,7 +141,7 @@ void refresher_adjust(struct refresher *refresher)
     while ((int64_t)refresher->count < config->refresh_concurrency) {
         struct refresh_worker *worker = &refresher->workers[refresher->count];
         worker->refresher = refresher;
-        if (pthread_create(&worker->thread, NULL, work, worker) != 0) {
+        if (!thread_start(&worker->thread, work, worker, NULL)) {
             log_warning("refresh: cannot start a thread");
             break;
         }
@@ -171,7 +171,7 @@ void refresher_stop(struct refresher *refresher)
     refresher->stopping = true;
     indexer_announce(refresher->indexer);
     for (size_t i = 0; i < refresher->count; i++)
-        pthread_join(refresher->workers[i].thread, NULL);
+        thread_join(&refresher->workers[i].thread);
     free(refresher);
 }
 

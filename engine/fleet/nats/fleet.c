@@ -15,17 +15,15 @@ struct link_task {
     struct link *link;
     bool (*run)(struct link *link, struct larder_error *error);
     struct larder_error error;
-    pthread_t thread;
-    bool started;
+    struct thread thread;
 };
 
-static void *run_task(void *context)
+static void run_task(void *context)
 {
     struct link_task *task = context;
     if (task->run(task->link, &task->error))
         task->error.code = LARDER_OK;
     task->link->broken = true;
-    return NULL;
 }
 
 static void meet_stream(struct db *db, void *context)
@@ -57,13 +55,12 @@ static bool run_link(struct fleet *fleet, struct larder_error *error)
     bool ok = true;
     for (size_t i = 0; i < COUNT(tasks) && ok; i++) {
         tasks[i].link = &link;
-        tasks[i].started = pthread_create(&tasks[i].thread, NULL, run_task, &tasks[i]) == 0;
-        ok = tasks[i].started || fail(error, LARDER_FAILED, "cannot start a thread");
+        ok = thread_start(&tasks[i].thread, run_task, &tasks[i], error);
     }
     if (!ok)
         link.broken = true;
-    for (size_t i = 0; i < COUNT(tasks) && tasks[i].started; i++) {
-        pthread_join(tasks[i].thread, NULL);
+    for (size_t i = 0; i < COUNT(tasks) && tasks[i].thread.started; i++) {
+        thread_join(&tasks[i].thread);
         fleet->connected = fleet->caught_up = false;
         if (ok && tasks[i].error.code) {
             *error = tasks[i].error;
@@ -73,7 +70,7 @@ static bool run_link(struct fleet *fleet, struct larder_error *error)
     return ok;
 }
 
-static void *follow(void *context)
+static void follow(void *context)
 {
     struct fleet *fleet = context;
     struct larder_error error, reported = {0};
@@ -89,7 +86,6 @@ static void *follow(void *context)
         reported = error;
     }
     broker_close(&fleet->broker);
-    return NULL;
 }
 
 struct fleet *fleet_start(struct larder *larder, struct larder_error *error)
@@ -98,7 +94,7 @@ struct fleet *fleet_start(struct larder *larder, struct larder_error *error)
     struct fleet *fleet = malloc(sizeof *fleet);
     if (fleet)
         *fleet = (struct fleet){.larder = larder, .broker.settings = &config->fleet};
-    if (fleet && pthread_create(&fleet->thread, NULL, follow, fleet) == 0)
+    if (fleet && thread_start(&fleet->thread, follow, fleet, NULL))
         return fleet;
     free(fleet);
     error_set(error, LARDER_FAILED, "cannot start a thread");
@@ -110,7 +106,7 @@ void fleet_stop(struct fleet *fleet)
     if (!fleet)
         return;
     fleet->stopping = true;
-    pthread_join(fleet->thread, NULL);
+    thread_join(&fleet->thread);
     free(fleet);
 }
 

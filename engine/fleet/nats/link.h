@@ -5,13 +5,14 @@
  */
 #pragma once
 
+#include "engine/base/thread.h"
 #include "engine/fleet/fleet.h"
 #include "engine/fleet/nats/broker.h"
 
 struct fleet {
     struct larder *larder;
     struct broker broker;
-    pthread_t thread;
+    struct thread thread;
     _Atomic bool stopping;
     _Atomic bool connected;
     _Atomic bool caught_up;

@@ -1,0 +1,27 @@
+/* Starting threads, and waiting for them. */
+#pragma once
+
+#include <pthread.h>
+
+#include "engine/base/base.h"
+
+/* Zero is one that has not been started. */
+struct thread {
+    pthread_t id;
+    bool started; /* and not yet joined */
+    _Atomic bool finished;
+    void (*work)(void *context);
+    void *context;
+};
+
+/* Its last work must have been joined. `error` may be NULL. */
+bool thread_start(struct thread *thread, void (*work)(void *), void *context,
+                  struct larder_error *error);
+bool thread_busy(const struct thread *thread);
+/* Waits for the work, if there is any. */
+void thread_join(struct thread *thread);
+/* Starts one that nobody will join. */
+bool thread_detach(void *(*work)(void *), void *context);
+
+/* Of the calling thread, since visitors come first. */
+void thread_lower_priority(void);
