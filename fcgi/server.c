@@ -1,7 +1,10 @@
 #include "fcgi/server.h"
 
 #include <signal.h>
+#include <stdlib.h>
 #include <sys/resource.h>
+#include <sys/socket.h>
+#include <sys/un.h>
 
 #include "engine/base/log.h"
 #include "engine/check/surroundings.h"
@@ -10,7 +13,6 @@
 #include "engine/services/tokens.h"
 #include "fcgi/gateway.h"
 #include "fcgi/listener.h"
-#include "fcgi/notify.h"
 #include "fcgi/pool.h"
 #include "fcgi/routes.h"
 #include "fcgi/streams.h"
@@ -28,6 +30,21 @@ static void raise_descriptor_limit(void)
         limit.rlim_cur = limit.rlim_max;
         setrlimit(RLIMIT_NOFILE, &limit);
     }
+}
+
+/* Tells systemd how the daemon is doing, if it is listening (see sd_notify(3)). */
+static void notify_supervisor(const char *state)
+{
+    const char *path = getenv("NOTIFY_SOCKET");
+    struct sockaddr_un address = {.sun_family = AF_UNIX};
+    if (!path || strlen(path) >= sizeof address.sun_path)
+        return;
+    memcpy(address.sun_path, path, strlen(path));
+    if (path[0] == '@')
+        address.sun_path[0] = '\0';
+    AUTO(release_descriptor) int channel = socket(AF_UNIX, SOCK_DGRAM | SOCK_CLOEXEC, 0);
+    sendto(channel, state, strlen(state), MSG_DONTWAIT, (const struct sockaddr *)&address,
+           (socklen_t)(offsetof(struct sockaddr_un, sun_path) + strlen(path)));
 }
 
 static void warn_of_loopback(const struct config *config)

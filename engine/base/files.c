@@ -125,3 +125,22 @@ void files_hand_over(int directory, const char *name)
         fchownat(directory, name, owner.st_uid, owner.st_gid, AT_SYMLINK_NOFOLLOW) != 0)
         errno = 0; /* The daemon will name the file if it cannot open it. */
 }
+
+bool files_status(int directory, const char *path, struct statx *status)
+{
+    return statx(directory, path, AT_SYMLINK_NOFOLLOW | AT_EMPTY_PATH,
+                 STATX_BASIC_STATS | STATX_BTIME, status) == 0;
+}
+
+int64_t files_stamp(const struct statx *status)
+{
+    const uint64_t parts[] = {status->stx_ino, status->stx_size, (uint64_t)status->stx_ctime.tv_sec,
+                              status->stx_ctime.tv_nsec};
+    uint64_t mixed = 0;
+    for (size_t i = 0; i < COUNT(parts); i++) {
+        mixed = (mixed ^ parts[i]) * 0x9e3779b97f4a7c15U;
+        mixed ^= mixed >> 32;
+    }
+    /* SQLite stores this many bits in six bytes. */
+    return (int64_t)(mixed >> 17) | 1;
+}

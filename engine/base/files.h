@@ -1,7 +1,7 @@
 /* File operations that stay beneath a directory and follow no symlink. All report by errno. */
 #pragma once
 
-#include <sys/types.h>
+#include <sys/stat.h>
 
 #include "engine/base/buffer.h"
 
@@ -30,3 +30,8 @@ bool files_make_directories(const char *path, mode_t mode);
  * be able to use it.
  */
 void files_hand_over(int directory, const char *name);
+
+/* Follows no symbolic link. An empty path means the descriptor itself. */
+bool files_status(int directory, const char *path, struct statx *status);
+/* A digest of the inode, size and change time. It is odd. */
+int64_t files_stamp(const struct statx *status);

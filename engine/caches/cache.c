@@ -2,6 +2,7 @@
 
 #include <errno.h>
 #include <fcntl.h>
+#include <stdio.h>
 
 #include "engine/base/files.h"
 
@@ -12,6 +13,11 @@ void stored_free(struct stored *stored)
     buffer_free(&stored->headers);
     buffer_free(&stored->vary);
     buffer_free(&stored->original.target);
+}
+
+int cache_open(const struct cache *cache)
+{
+    return cache->path ? open(cache->path, O_PATH | O_DIRECTORY | O_CLOEXEC) : -1;
 }
 
 static void publish_origin(const struct cache *cache, struct origin *origin)
@@ -46,6 +52,12 @@ bool cache_origin_matches(const struct origin *stored, const struct origin *want
         return true;
     return stored->port == scheme_port(stored->scheme) &&
            wanted->port == scheme_port(wanted->scheme);
+}
+
+const char *place_path(const struct place *place, char path[PATH_MAX])
+{
+    snprintf(path, PATH_MAX, "%s%s", place->directory, place->name);
+    return path;
 }
 
 bool place_fail(const struct place *place, const char *verb, struct larder_error *error)

@@ -74,7 +74,7 @@ struct stored {
     struct buffer headers;
     bool partial_headers;      /* so it stays in the groups that it was last seen in */
     const char *headers_fault; /* why its groups are not known, or NULL; a literal */
-    int64_t inode;
+    int64_t inode, stamp;      /* zero unless it was read from a file */
     struct original original;
     /* For the gateway only. */
     struct buffer vary;
@@ -152,6 +152,8 @@ static inline bool cache_is_foreign(const struct cache *cache)
 /* Of the gateway's cache, and of its directory beneath the state directory. */
 #define GATEWAY_NAME "gateway"
 
+/* Opens its directory. -1 if it has none. */
+int cache_open(const struct cache *cache);
 /* Applies the cache's `scheme` and `origin` settings to the origins that a key gave. */
 void cache_publish_origins(const struct cache *cache, struct stored *stored);
 /* Whether responses indexed under `stored` may have been served for `wanted`. */
@@ -159,6 +161,8 @@ bool cache_origin_matches(const struct origin *stored, const struct origin *want
 
 /* For the kinds' own use. */
 
+/* Writes the path beneath the root, and returns it. */
+const char *place_path(const struct place *place, char path[PATH_MAX]);
 /* Sets the error from errno, naming the file. Returns false. */
 bool place_fail(const struct place *place, const char *verb, struct larder_error *error);
 

@@ -266,8 +266,8 @@ static enum reading read_file(const struct place *place, int file, larder_time b
     char path[PATH_MAX];
     BUFFER(key);
     RESPONSE(response);
-    snprintf(path, sizeof path, "%s%s", place->directory, place->name);
-    enum reading reading = response_load(place->root, path, file, &key, &response, error);
+    enum reading reading =
+        response_load(place->root, place_path(place, path), file, &key, &response, error);
     if (reading == READ_RESPONSE &&
         !response_describe(place->cache->sites, &key, &response, stored, error))
         reading = error->code == LARDER_FAILED ? READ_UNREADABLE : READ_DAMAGED;
@@ -283,8 +283,8 @@ static bool read_traits(const struct place *place, int file, struct trait_sink s
     BUFFER(request);
     RESPONSE(response);
     STORED(stored);
-    snprintf(path, sizeof path, "%s%s", place->directory, place->name);
-    if (response_load(place->root, path, file, &key, &response, error) != READ_RESPONSE ||
+    if (response_load(place->root, place_path(place, path), file, &key, &response, error) !=
+            READ_RESPONSE ||
         !response_describe(place->cache->sites, &key, &response, &stored, error))
         return false;
     bool is_known = refetch_recognise(selects_variant, &stored, &request);

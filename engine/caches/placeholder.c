@@ -33,14 +33,13 @@ void placeholder_add(const struct place *place)
 bool placeholder_is(const struct place *place)
 {
     char path[PATH_MAX], target[256] = "";
-    snprintf(path, sizeof path, "%s%s", place->directory, place->name);
-    return readlinkat(place->root, path, target, sizeof target - 1) > 0 &&
+    return readlinkat(place->root, place_path(place, path), target, sizeof target - 1) > 0 &&
            text_ends(target, TARGET);
 }
 
 void placeholder_set_target(const struct cache *cache, bool present)
 {
-    AUTO(release_descriptor) int root = open(cache->path, O_PATH | O_DIRECTORY | O_CLOEXEC);
+    AUTO(release_descriptor) int root = cache_open(cache);
     if (!present) {
         files_remove(root, TARGET);
         return;

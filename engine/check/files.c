@@ -1,5 +1,6 @@
 /* A second opinion on the index: a walk of the files that shares nothing with the indexer's. */
 #include "engine/base/files.h"
+#include "engine/caches/read.h"
 
 #include <dirent.h>
 #include <fcntl.h>
@@ -32,29 +33,13 @@ static void file_check_free(struct file_check *check)
     buffer_free(&check->secure_uri);
 }
 
-static int open_root(const struct cache *cache)
-{
-    return open(cache->path, O_PATH | O_DIRECTORY | O_CLOEXEC);
-}
-
-static enum reading read_at(const struct place *place, struct stored *stored)
-{
-    char path[PATH_MAX];
-    struct larder_error ignored;
-    snprintf(path, sizeof path, "%s%s", place->directory, place->name);
-    AUTO(release_descriptor) int file = files_open_beneath(place->root, path, O_RDONLY);
-    if (file < 0)
-        return files_absent() ? READ_NOTHING : READ_UNREADABLE;
-    enum reading reading = place->cache->kind->read(place, file, NEVER, stored, &ignored);
-    cache_publish_origins(place->cache, stored);
-    return reading;
-}
-
 enum reading check_read(const struct cache *cache, const char *directory, const char *name,
                         struct stored *stored)
 {
-    AUTO(release_descriptor) int root = open_root(cache);
-    return read_at(&(struct place){cache, root, directory, name, NULL, 0}, stored);
+    struct larder_error ignored;
+    AUTO(release_descriptor) int root = cache_open(cache);
+    return read_response(&(struct place){cache, root, directory, name, NULL, 0}, NULL, stored,
+                         &ignored);
 }
 
 /* What is wrong between a file and its row, or NULL. */
@@ -63,12 +48,13 @@ static const char *compare(struct file_check *check, const char *directory, cons
     STORED(stored);
     BUFFER(uri);
     struct place place = {check->cache, check->root, directory, name, NULL, 0};
-    enum reading reading = read_at(&place, &stored);
+    struct larder_error ignored;
+    enum reading reading = read_response(&place, NULL, &stored, &ignored);
     QUERY(row, check->db, SQL_CHECK_ROW, .cache = TEXT(check->cache->section.name),
           .path = TEXT(directory), .name = TEXT(name));
     bool has_row = query_next(&row);
     if (reading != READ_RESPONSE)
-        return has_row && reading == READ_NOTHING &&
+        return has_row && (reading == READ_NOTHING || reading == READ_PLACEHOLDER) &&
                        !(row.invalid.number && check->cache->kind->remembers_files)
                    ? "has a row, but is gone"
                    : NULL;
@@ -165,7 +151,7 @@ bool check_files(const struct checker *checker, const struct cache *cache,
 {
     struct larder *larder = checker->larder;
     AUTO(file_check_free)
-    struct file_check check = {.checker = checker, .cache = cache, .root = open_root(cache)};
+    struct file_check check = {.checker = checker, .cache = cache, .root = cache_open(cache)};
     if (check.root < 0)
         return true;
     check.db = handle_read(larder);

@@ -38,8 +38,7 @@ bool evict_row(struct db *db, const struct larder *larder, const struct config *
         return false;
     AUTO(release_descriptor)
     int root = files_open_beneath(larder->state, GATEWAY_NAME, O_PATH | O_DIRECTORY);
-    struct place place = {row.cache, root, buffer_text(&row.directory), buffer_text(&row.name),
-                          NULL,      0};
+    struct place place = row_place(&row, root);
     if (root < 0 ? files_absent() || place_fail(&place, "reach", &error)
                  : row.cache->kind->invalidate(&place, CHANGE_PURGE, &error)) {
         rows_remove(db, &row);

@@ -162,7 +162,7 @@ static int64_t admit(struct db *db, struct commit *commit, bool *invalidated)
                                 commit->name.name};
     int64_t id;
     commit->stored.fill.epoch = before->epoch;
-    struct decision decision = rows_admit(db, &file_key, &commit->stored, 0, larder_now(), &id);
+    struct decision decision = rows_admit(db, &file_key, &commit->stored, larder_now(), &id);
     /* The old row, by whose groups a 304 is also judged, may be gone by now. */
     if (!decision.by && update->validated && before->groups.length)
         decision = tombstones_since(db, cache, &commit->stored.uri, &before->groups, before->epoch);

@@ -31,5 +31,3 @@ struct counters {
     _Atomic int64_t refreshes[CLASS_COUNT];
     _Atomic int64_t api[6]; /* by the first digit of the status */
 };
-
-void counters_add_invalidation(struct counters *counters, larder_time took, int64_t matched);

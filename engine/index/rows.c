@@ -14,6 +14,13 @@ void row_free(struct row *row)
     buffer_free(&row->groups);
 }
 
+struct place row_place(const struct row *row, int root)
+{
+    return (struct place){
+        row->cache, root,          buffer_text(&row->directory), buffer_text(&row->name),
+        NULL,       row->footprint};
+}
+
 bool rows_get(struct db *db, const struct config *config, int64_t id, struct row *row)
 {
     QUERY(query, db, SQL_STORED_GET, .id = INT(id));
@@ -212,7 +219,7 @@ static void add_aliases(struct db *db, const struct aliases *aliases, int64_t or
 }
 
 struct decision rows_admit(struct db *db, const struct file_key *file_key,
-                           const struct stored *stored, int64_t stamp, larder_time now, int64_t *id)
+                           const struct stored *stored, larder_time now, int64_t *id)
 {
     ROW(old);
     BUFFER(old_target);
@@ -256,7 +263,7 @@ struct decision rows_admit(struct db *db, const struct file_key *file_key,
         .target = TEXT_OF(&stored->uri.target), .directory_id = INT(file_key->directory_id),
         .name = TEXT(file_key->name), .groups = BLOB(groups.data, groups.length),
         .variant = BLOB(stored->variant.bytes, digest_is_zero(stored->variant) ? 0 : DIGEST_SIZE),
-        .stamp = INT(stamp), .status = INT(stored->status), .size = INT(stored->size),
+        .stamp = INT(stored->stamp), .status = INT(stored->status), .size = INT(stored->size),
         .stored_at = INT(timers->stored_at), .age = INT(timers->age),
         .expires_at = INT(timers->expires_at), .refresh_for = INT(timers->refresh_for),
         .stale_for = INT(timers->stale_for), .keep_until = INT(timers->keep_until),

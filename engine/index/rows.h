@@ -22,6 +22,8 @@ struct row {
 
 #define ROW(name) AUTO(row_free) struct row name = {0}
 void row_free(struct row *row);
+/* Where its file is, given the cache's open directory. */
+struct place row_place(const struct row *row, int root);
 
 /* False if there is no such row, or its cache is not configured. */
 bool rows_get(struct db *db, const struct config *config, int64_t id, struct row *row);
@@ -46,8 +48,7 @@ int64_t rows_directory(struct db *db, const struct cache *cache, const char *pat
  * key. The caller carries out the decision: the row is recorded as the response stands.
  */
 struct decision rows_admit(struct db *db, const struct file_key *file_key,
-                           const struct stored *stored, int64_t stamp, larder_time now,
-                           int64_t *id);
+                           const struct stored *stored, larder_time now, int64_t *id);
 struct tombstones rows_tombstones(struct db *db, const struct cache *cache,
                                   const struct stored *stored);
 /*

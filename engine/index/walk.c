@@ -40,7 +40,8 @@ static bool walk_rows(struct walker *walker, struct query *query, const struct c
         walk->row_id = id->number;
         if (target)
             db_copy(walker->db, target->bytes, &walk->target);
-        walker->visit(walker->context, walk->row_id);
+        if (walker->visit)
+            walker->visit(walker->context, walk->row_id);
     }
     return true;
 }
@@ -162,7 +163,7 @@ static bool walk_alias_span(struct walker *walker, const struct place_in_walk *a
         bool was_met = at->is_listed && db_ok(walker->db) &&
                        selector_covers(walker->event->type, at->selector, SELECT_URI, &listed);
         walker->steps -= !was_met || walker->count_queries;
-        if (!was_met)
+        if (!was_met && walker->visit)
             walker->visit(walker->context, walk->row_id);
     }
     return true;

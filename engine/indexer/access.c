@@ -101,9 +101,3 @@ bool access_await(struct larder *larder, db_condition *holds, void *context, lar
         larder->on_progress(NULL, 0);
     return ok;
 }
-
-void access_announce(struct larder *larder)
-{
-    if (larder->resident)
-        indexer_announce(larder->resident);
-}

@@ -22,5 +22,3 @@ bool access_await(struct larder *larder, db_condition *holds, void *context, lar
 /* The same, but for a condition that needs no indexer. */
 bool access_watch(struct larder *larder, db_condition *holds, void *context, larder_time timeout,
                   struct larder_error *error);
-/* Makes the threads that wait in either of those look again. */
-void access_announce(struct larder *larder);

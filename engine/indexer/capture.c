@@ -1,32 +1,17 @@
 #include "engine/indexer/capture.h"
 
-#include <fcntl.h>
-#include <stdio.h>
 #include <strings.h>
 
-#include "engine/base/files.h"
+#include "engine/caches/read.h"
 #include "engine/config/refresh_via.h"
 
-int capture_open_root(const struct cache *cache)
+bool capture_read(const struct row *row, int root, int *file, struct stored *stored)
 {
-    return cache->path ? open(cache->path, O_PATH | O_DIRECTORY | O_CLOEXEC) : -1;
-}
-
-int64_t capture_read(const struct row *row, int root, int *file, struct stored *stored)
-{
-    struct place place = {row->cache, root, buffer_text(&row->directory), buffer_text(&row->name),
-                          NULL,       0};
+    struct place place = row_place(row, root);
     struct larder_error ignored;
-    struct statx status;
-    char path[PATH_MAX];
-    snprintf(path, sizeof path, "%s%s", place.directory, place.name);
     stored->original.wanted = true;
-    if (root < 0 || (*file = files_open_beneath(root, path, O_RDONLY)) < 0 ||
-        !file_status(*file, "", &status) || !S_ISREG(status.stx_mode) ||
-        file_read(&place, *file, &status, stored, &ignored) != READ_RESPONSE)
-        return 0;
-    cache_publish_origins(row->cache, stored);
-    return stored->original.target.failed ? 0 : file_stamp(&status);
+    return root >= 0 && read_response(&place, file, stored, &ignored) == READ_RESPONSE &&
+           !stored->original.target.failed;
 }
 
 /* Where the key leaves out the scheme or the port, any will do. */
@@ -60,8 +45,7 @@ enum refetch_result capture_request(struct db *db, const struct row *row, int ro
         return REFETCH_UNKNOWN_REQUEST;
 
     STORED(stored);
-    AUTO(release_descriptor) int file = -1;
-    if (capture_read(row, root, &file, &stored)) {
+    if (capture_read(row, root, NULL, &stored)) {
         if (stored.original.is_guess || !stored.original.encodings ||
             !refetch_target_is_sound(slice_of_buffer(&stored.original.target)))
             return REFETCH_UNKNOWN_REQUEST;

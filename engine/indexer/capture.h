@@ -4,10 +4,8 @@
 #include "engine/index/refresh_queue.h"
 #include "engine/indexer/roots.h"
 
-/* The cache's directory, for those that are not the indexer. -1 if it has none. */
-int capture_open_root(const struct cache *cache);
-/* Opens and reads the row's file, with `stored->original`. Returns its stamp; 0 if it cannot. */
-int64_t capture_read(const struct row *row, int root, int *file, struct stored *stored);
+/* read_response() for the row's file, with `stored->original`. False if it has no response. */
+bool capture_read(const struct row *row, int root, int *file, struct stored *stored);
 
 /* Fills in the request's cache, origin, target and encoding, or says why there is none. */
 enum refetch_result capture_request(struct db *db, const struct row *row, int root,

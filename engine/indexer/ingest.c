@@ -1,13 +1,11 @@
 #include "engine/indexer/ingest.h"
 
-#include <errno.h>
-#include <fcntl.h>
 #include <inttypes.h>
 #include <stdio.h>
 
 #include "engine/base/files.h"
 #include "engine/base/log.h"
-#include "engine/caches/placeholder.h"
+#include "engine/caches/read.h"
 #include "engine/indexer/capture.h"
 
 enum {
@@ -27,8 +25,8 @@ bool ingest_unchanged(struct ingest *ingest, const struct file_key *file, const 
         return false;
     snprintf(path, sizeof path, "%s%s", directory, file->name);
     return file->cache->kind->stores_with_rows ||
-           (file_status(roots_descriptor(ingest->roots, file->cache), path, &status) &&
-            file_stamp(&status) == stamp);
+           (files_status(roots_descriptor(ingest->roots, file->cache), path, &status) &&
+            files_stamp(&status) == stamp);
 }
 
 void ingest_unindexed(struct ingest *ingest, const struct file_key *file, const char *directory,
@@ -81,43 +79,23 @@ static bool carry_out(struct ingest *ingest, int64_t id, const struct uri *uri,
 }
 
 enum reading ingest_read(struct ingest *ingest, const struct place *place, struct stored *stored,
-                         int64_t *stamp, struct larder_error *error)
+                         struct larder_error *error)
 {
-    char path[PATH_MAX];
-    struct statx status;
-    snprintf(path, sizeof path, "%s%s", place->directory, place->name);
-    int root = roots_descriptor(ingest->roots, place->cache);
-    AUTO(release_descriptor)
-    int opened = root < 0 ? -1 : files_open_quietly(root, path, O_RDONLY);
-    if (opened < 0 && errno == ELOOP) {
-        if (placeholder_is(place))
-            return READ_PLACEHOLDER;
-        error_set(error, LARDER_INVALID, "it is a symbolic link, which larder does not follow");
-        return READ_NO_URL;
-    }
-    if (opened < 0 && files_absent())
-        return READ_NOTHING;
-    if (opened < 0 || !file_status(opened, "", &status))
-        return reading_failed(error);
-    if (!S_ISREG(status.stx_mode))
-        return READ_NOTHING;
-    ingest->round->larder->counters.files_read++;
-    *stamp = file_stamp(&status);
-    return file_read(place, opened, &status, stored, error);
+    enum reading reading = read_response(place, NULL, stored, error);
+    ingest->round->larder->counters.files_read += stored->stamp != 0;
+    return reading;
 }
 
 bool ingest_revived(struct ingest *ingest, const struct file_key *file, const char *directory)
 {
     struct place place = roots_place(ingest->roots, file, directory);
     struct larder_error ignored;
-    int64_t stamp;
     ROW(row);
     STORED(stored);
     return rows_get(ingest->round->db, ingest->round->config,
                     rows_find(ingest->round->db, file, NULL), &row) &&
            row.invalid &&
-           (ingest_read(ingest, &place, &stored, &stamp, &ignored) != READ_RESPONSE ||
-            !stored.invalid);
+           (ingest_read(ingest, &place, &stored, &ignored) != READ_RESPONSE || !stored.invalid);
 }
 
 void ingest_absent(struct ingest *ingest, const struct file_key *file)
@@ -151,14 +129,12 @@ bool ingest_file(struct ingest *ingest, const struct file_key *file, const char 
     const struct cache *cache = file->cache;
     struct place place = roots_place(ingest->roots, file, directory);
     struct larder_error error;
-    int64_t stamp = 0, id;
+    int64_t id;
     STORED(stored);
-    enum reading reading = ingest_read(ingest, &place, &stored, &stamp, &error);
+    enum reading reading = ingest_read(ingest, &place, &stored, &error);
 
     if (reading == READ_RESPONSE) {
-        cache_publish_origins(cache, &stored);
-        struct decision decision =
-            rows_admit(ingest->round->db, file, &stored, stamp, larder_now(), &id);
+        struct decision decision = rows_admit(ingest->round->db, file, &stored, larder_now(), &id);
         log_reading(&place, &stored, decision);
         /* A soft purge has nothing to add to what is invalid. */
         if (stored.invalid && decision.change == CHANGE_EXPIRE)

@@ -21,7 +21,7 @@ void ingest_unindexed(struct ingest *ingest, const struct file_key *file, const 
                       bool blocks, const char *reason);
 
 enum reading ingest_read(struct ingest *ingest, const struct place *place, struct stored *stored,
-                         int64_t *stamp, struct larder_error *error);
+                         struct larder_error *error);
 /* Whether the file has a row that is not in doubt, and is as it was when last read. */
 bool ingest_unchanged(struct ingest *ingest, const struct file_key *file, const char *directory);
 /*

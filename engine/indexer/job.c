@@ -64,6 +64,17 @@ static void require_dealt_with(void *context, int64_t id)
               (row.invalid && !job->pass->event.purge));
 }
 
+static void count_invalidation(struct counters *counters, larder_time took, int64_t matched)
+{
+    static const larder_time bounds[] = {DURATION_BOUNDS};
+    size_t bucket = 0;
+    while (took > bounds[bucket])
+        bucket++;
+    counters->durations[bucket]++;
+    counters->duration_sum += larger(took, 0);
+    counters->matched += matched;
+}
+
 static void finish(struct job *job)
 {
     const struct round *round = job->scanner->round;
@@ -86,7 +97,7 @@ static void finish(struct job *job)
                 .synced = INT(!to_sync)))
         return;
     event_summarize(&what, event);
-    counters_add_invalidation(&round->larder->counters, now - entry.at, matched);
+    count_invalidation(&round->larder->counters, now - entry.at, matched);
     log_notice("invalidation %" PRId64 " by %s: %s: %" PRId64 " matched in %.1f ms", job->id,
                entry.actor, buffer_text(&what), matched, (double)(now - entry.at) / MILLISECOND);
     if (!matched)
@@ -185,18 +196,11 @@ static void begin_pass(struct job *job)
     move(job, JOB_APPLYING, NULL);
 }
 
-static void ignore_row(void *context, int64_t id)
-{
-    (void)context;
-    (void)id;
-}
-
 static bool is_small(const struct round *round, const struct pass *pass)
 {
     WALK(walk);
     walk.skipped = pass->walk.skipped;
-    return walk_run(round->db, round->config, &pass->event, &walk, SMALL_STEPS, true, ignore_row,
-                    NULL);
+    return walk_run(round->db, round->config, &pass->event, &walk, SMALL_STEPS, true, NULL, NULL);
 }
 
 /* Whether the rest of the pass meets only caches that already obey the entry's tombstones. */

@@ -39,7 +39,7 @@ bool roots_refresh(struct roots *roots, const struct cache *cache)
                                    held.st_ino == named.st_ino && held.st_dev == named.st_dev)
         return false;
     release_descriptor(&root->descriptor);
-    root->descriptor = open(cache->path, O_PATH | O_DIRECTORY | O_CLOEXEC);
+    root->descriptor = cache_open(cache);
     root->cause = root->descriptor < 0 ? errno : 0;
     if (root->descriptor >= 0)
         db_run(roots->round->db, SQL_CACHES_SET_SEEN, .name = TEXT(cache->section.name));
@@ -64,9 +64,8 @@ struct place roots_place(const struct roots *roots, const struct file_key *file,
 bool roots_change_file(const struct roots *roots, const struct row *row, enum change change,
                        struct larder_error *error)
 {
-    struct file_key file = {row->cache, row->directory_id, buffer_text(&row->name)};
-    struct place place = roots_place(roots, &file, buffer_text(&row->directory));
-    place.footprint = row->footprint;
+    struct place place = row_place(row, roots_descriptor(roots, row->cache));
+    place.removed = roots->removed;
     if (place.root < 0)
         return !row->cache->path || files_absent() || place_fail(&place, "reach", error);
     return row->cache->kind->invalidate(&place, change, error);
@@ -88,35 +87,4 @@ bool roots_note_change(const struct roots *roots, const struct row *row, int64_t
     if (change != CHANGE_EXPIRE)
         placer_add(roots->placer, row);
     return rows_invalidate(roots->round->db, row, by, change);
-}
-
-bool file_status(int directory, const char *path, struct statx *status)
-{
-    return statx(directory, path, AT_SYMLINK_NOFOLLOW | AT_EMPTY_PATH,
-                 STATX_BASIC_STATS | STATX_BTIME, status) == 0;
-}
-
-int64_t file_stamp(const struct statx *status)
-{
-    const uint64_t parts[] = {status->stx_ino, status->stx_size, (uint64_t)status->stx_ctime.tv_sec,
-                              status->stx_ctime.tv_nsec};
-    uint64_t mixed = 0;
-    for (size_t i = 0; i < COUNT(parts); i++) {
-        mixed = (mixed ^ parts[i]) * 0x9e3779b97f4a7c15U;
-        mixed ^= mixed >> 32;
-    }
-    /* SQLite stores this many bits in six bytes. */
-    return (int64_t)(mixed >> 17) | 1;
-}
-
-enum reading file_read(const struct place *place, int file, const struct statx *status,
-                       struct stored *stored, struct larder_error *error)
-{
-    const struct statx_timestamp *birth = &status->stx_btime;
-    bool has_birth = (status->stx_mask & STATX_BTIME) && birth->tv_sec;
-    stored->size = (int64_t)status->stx_size;
-    stored->inode = (int64_t)status->stx_ino;
-    return place->cache->kind->read(
-        place, file, has_birth ? birth->tv_sec * SECOND + birth->tv_nsec / 1000 : NEVER, stored,
-        error);
 }

@@ -1,8 +1,6 @@
 /* The caches' directories, held open, and the changing of the files beneath them. */
 #pragma once
 
-#include <sys/stat.h>
-
 #include "engine/index/rows.h"
 #include "engine/indexer/round.h"
 
@@ -28,10 +26,3 @@ bool roots_change_file(const struct roots *roots, const struct row *row, enum ch
 /* Records that it did so for that journal entry, or 0. False if the row said so already. */
 bool roots_note_change(const struct roots *roots, const struct row *row, int64_t by,
                        enum change change);
-
-bool file_status(int directory, const char *path, struct statx *status);
-/* A digest of the inode, size and change time. It is odd. */
-int64_t file_stamp(const struct statx *status);
-/* Has the cache's kind read the open file. */
-enum reading file_read(const struct place *place, int file, const struct statx *status,
-                       struct stored *stored, struct larder_error *error);

@@ -105,11 +105,11 @@ static void note_unlistable(struct scanner *scanner)
 static int64_t settled_stamp(int directory)
 {
     struct statx status;
-    if (!file_status(directory, "", &status))
+    if (!files_status(directory, "", &status))
         return 0;
     larder_time changed = status.stx_ctime.tv_sec * SECOND + status.stx_ctime.tv_nsec / 1000;
     larder_time grain = status.stx_ctime.tv_nsec ? 25 * MILLISECOND : 2 * SECOND;
-    return larder_now() - changed > grain ? file_stamp(&status) : 0;
+    return larder_now() - changed > grain ? files_stamp(&status) : 0;
 }
 
 static bool start(struct scanner *scanner)
@@ -171,7 +171,7 @@ static void meet_entry(struct scanner *scanner, const struct dirent *entry)
     struct file_key file = key_of(scan, name);
     struct statx status;
     int directory = dirfd(scan->listing), type = entry->d_type;
-    if (type == DT_UNKNOWN && file_status(directory, name, &status))
+    if (type == DT_UNKNOWN && files_status(directory, name, &status))
         type = IFTODT(status.stx_mode);
 
     char indexed[NAME_MAX + 1];
@@ -250,7 +250,7 @@ static bool check_some_rows(struct scanner *scanner)
         bool surely_gone = scan->gone && (!scan->cache->kind->stores_with_rows || root < 0);
         if (surely_gone)
             rows_forget(scanner->round->db, &file);
-        else if (db_require(scanner->round->db, &path) && !file_status(root, path.data, &status) &&
+        else if (db_require(scanner->round->db, &path) && !files_status(root, path.data, &status) &&
                  files_absent())
             ingest_absent(scanner->ingest, &file);
         buffer_set(&scan->last_checked, name);

@@ -43,16 +43,14 @@ static bool stop_fill(struct temporaries *all, const struct temporary *file, int
         cache, roots_descriptor(all->ingest->roots, cache), file->directory, file->name, NULL, 0};
     struct larder_error error;
     enum reading reading;
-    int64_t stamp;
     STORED(stored);
     for (larder_time deadline = clock_steady() + HEADER_WAIT;
-         (reading = ingest_read(all->ingest, &place, &stored, &stamp, &error)) == READ_DAMAGED &&
+         (reading = ingest_read(all->ingest, &place, &stored, &error)) == READ_DAMAGED &&
          clock_steady() < deadline;)
         clock_sleep(MILLISECOND / 4);
 
     bool has_failed = reading == READ_UNREADABLE;
     if (reading == READ_RESPONSE && !stored.invalid) {
-        cache_publish_origins(cache, &stored);
         struct tombstones latest = rows_tombstones(all->round->db, cache, &stored);
         bool is_soft = latest.hard_id < entry;
         if (latest.id < entry || (is_soft && stored.fill.was_expired))

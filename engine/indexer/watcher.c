@@ -6,6 +6,7 @@
 #include <unistd.h>
 
 #include "engine/base/clock.h"
+#include "engine/base/files.h"
 #include "engine/base/log.h"
 #include "engine/indexer/throttle.h"
 
@@ -131,8 +132,8 @@ static bool poll_directories(struct watcher *watcher, const struct cache *cache)
     while (root >= 0 && query_next(&query)) {
         struct statx status;
         any = true;
-        if (query.stamp.null || !file_status(root, query.path.text, &status) ||
-            file_stamp(&status) != query.stamp.number)
+        if (query.stamp.null || !files_status(root, query.path.text, &status) ||
+            files_stamp(&status) != query.stamp.number)
             scanner_mark(watcher->scanner, query.id.number);
     }
     return any;

@@ -16,12 +16,11 @@ static bool examine(struct sighting *seen, const struct refresh_request *request
 {
     const struct cache *cache = seen->row.cache;
     const struct original *original = &seen->stored.original;
-    AUTO(release_descriptor) int root = capture_open_root(cache);
-    int64_t stamp = capture_read(&seen->row, root, &seen->file, &seen->stored);
-    if (!stamp || seen->stored.invalid)
+    AUTO(release_descriptor) int root = cache_open(cache);
+    if (!capture_read(&seen->row, root, &seen->file, &seen->stored) || seen->stored.invalid)
         return false;
     /* The index has yet to catch up with a file that has changed. */
-    seen->fresh &= !cache_is_foreign(cache) || stamp == seen->stamp;
+    seen->fresh &= cache->kind->stores_with_rows || seen->stored.stamp == seen->stamp;
     seen->varies = original->encodings && original->encodings != ALL_ENCODINGS;
     if (!(original->encodings & 1U << request->encoding))
         return lenient && !original->encodings;
@@ -93,9 +92,8 @@ void sighting_expire(struct db *db, void *context)
     const struct sighting *sighting = context;
     const struct row *row = &sighting->row;
     struct larder_error error;
-    AUTO(release_descriptor) int root = capture_open_root(row->cache);
-    struct place place = {row->cache, root, buffer_text(&row->directory), buffer_text(&row->name),
-                          NULL,       0};
+    AUTO(release_descriptor) int root = cache_open(row->cache);
+    struct place place = row_place(row, root);
     if (!sighting_stands(db, sighting))
         return;
     if (row->cache->kind->invalidate(&place, CHANGE_EXPIRE, &error))

@@ -317,7 +317,7 @@ static void queue_expiring(struct db *db, void *context)
         expiring->after_id = query.id.number;
         if (!query.expiring.number || !rows_get(db, warm->larder->config, query.id.number, &row))
             continue;
-        AUTO(release_descriptor) int root = capture_open_root(row.cache);
+        AUTO(release_descriptor) int root = cache_open(row.cache);
         request.run = warm->run;
         request.is_warm = true;
         request.outlast = query.expires_at.number;

@@ -66,7 +66,7 @@ static bool read_traits(const struct listed *listed, struct trait_sink sink,
 {
     const struct cache *cache = listed->cache;
     const char *path = listed->file.data + strlen(cache->path) + 1;
-    AUTO(release_descriptor) int root = open(cache->path, O_PATH | O_DIRECTORY | O_CLOEXEC);
+    AUTO(release_descriptor) int root = cache_open(cache);
     AUTO(release_descriptor) int file = root < 0 ? -1 : files_open_beneath(root, path, O_RDONLY);
     if (file < 0)
         return files_absent() ? fail(error, LARDER_NOT_FOUND, "its file has been removed")

@@ -215,7 +215,7 @@ static enum larder_state file_record(struct db *db, const struct record_batch *b
     stored->invalid = stored->fill.epoch > latest || journal_lost(db, stored->fill.epoch);
 
     ROW(row);
-    struct decision decision = rows_admit(db, &file_key, stored, 0, batch->now, &id);
+    struct decision decision = rows_admit(db, &file_key, stored, batch->now, &id);
     if (decision.by && rows_get(db, batch->config, id, &row)) {
         rows_invalidate(db, &row, decision.by, decision.change);
         db_run(db, SQL_JOURNAL_CREDIT, .id = INT(decision.by), .count = INT(1));

@@ -102,7 +102,7 @@ int64_t index_admit(struct index *index, const struct cache *cache, const struct
     snprintf(name, sizeof name, "%lld", (long long)++index->files);
     struct file_key file_key = {cache, rows_directory(index->db, cache, "", 0), name};
     int64_t id = 0;
-    rows_admit(index->db, &file_key, stored, 1, SECOND, &id);
+    rows_admit(index->db, &file_key, stored, SECOND, &id);
     CHECK(id == index->files, "row %s was not filed", name);
     return id;
 }

@@ -55,7 +55,7 @@ static void store(struct model *model, int number)
     stored.timers.expires_at = response->expires_at = draw_time(model);
     stored.invalid = response->invalid = !draw(model, 10);
     struct file_key key = {config->caches, rows_directory(db, config->caches, "", 0), name};
-    rows_admit(db, &key, &stored, 1, model->start, &response->id);
+    rows_admit(db, &key, &stored, model->start, &response->id);
     assert_true(rows_get(db, config, response->id, &row));
     response->origin_id = row.origin_id;
 }

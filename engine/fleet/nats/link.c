@@ -1,5 +1,7 @@
 #include "engine/fleet/nats/link.h"
 
+#include "engine/indexer/indexer.h"
+
 bool link_holds(const struct link *link)
 {
     return !link->broken && !link->fleet->stopping;
@@ -32,7 +34,7 @@ bool link_write(const struct link *link, enum db_access access, db_writer *write
 {
     struct settling settling = {link, write, context, false};
     bool ok = access_write(link->larder, access, write_and_settle, &settling, error);
-    if (ok && settling.settled_some)
-        access_announce(link->larder);
+    if (ok && settling.settled_some && link->larder->resident)
+        indexer_announce(link->larder->resident);
     return ok;
 }
