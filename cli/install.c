@@ -244,11 +244,10 @@ static void print_unit_overrides(const struct draft *draft)
         add_user(&lines, user);
     AUTO(config_release)
     struct config *config = config_parse("larder.conf", buffer_text(&draft->settings), &ignored);
-    for (size_t i = 0; config && i < config->cache_count; i++) {
-        const struct cache *cache = &config->caches[i];
-        if (cache_is_foreign(cache) && !draft_unit_may_write(cache->path))
-            buffer_format(&lines, "ReadWritePaths=\"%s\"%c", cache->path, 0);
-    }
+    if (config)
+        EACH_FOREIGN_CACHE (cache, config)
+            if (!draft_unit_may_write(cache->path))
+                buffer_format(&lines, "ReadWritePaths=\"%s\"%c", cache->path, 0);
     if (!lines.length)
         return;
     puts("\nRun `systemctl edit larder` and `systemctl edit larder-expire`, and add to each:\n"

@@ -1,6 +1,6 @@
 #!/bin/sh
 # Fails if an #include goes up the layers that docs/architecture.md lists, or if files include each
-# other in a circle. Run it in the top directory.
+# other in a circle, or if a kind of cache is named outside its layer. Run it in the top directory.
 set -eu
 
 sources=$(find cli fcgi engine -name '*.[ch]' | sort)
@@ -32,3 +32,10 @@ includes=$(awk '
     END { exit failed }' docs/architecture.md $sources)
 
 echo "$includes" | tsort >/dev/null
+
+# shellcheck disable=SC2086
+if grep -nE "\b(nginx|apache|external)_cache\b|'(nginx|apache|external|gateway)'" $sources sql/*.sql |
+    grep -v '^engine/caches/'; then
+    echo "Only engine/caches/ may name a kind of cache." >&2
+    exit 1
+fi

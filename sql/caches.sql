@@ -15,7 +15,7 @@
          WHERE cache = :name) AS unknown_groups
     FROM caches WHERE name = :name;
 -- The gateway's directories never have a watch, and need none.
-/* unwatched */ SELECT sum(unwatched) FROM caches WHERE type IN ('nginx', 'apache');
+/* unwatched */ SELECT sum(unwatched) FROM caches WHERE instr(:foreign, char(10) || name || char(10));
 -- The valid responses whose headers could not be read: how many, and one's file.
 /* unknown_groups */ SELECT count(*) AS count, directories.path, stored.name FROM origins
     CROSS JOIN memberships ON memberships.origin_id = origins.id AND memberships.name = :name

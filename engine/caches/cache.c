@@ -20,6 +20,11 @@ int cache_open(const struct cache *cache)
     return cache->path ? open(cache->path, O_PATH | O_DIRECTORY | O_CLOEXEC) : -1;
 }
 
+bool cache_keys_by_scheme(const struct cache *cache)
+{
+    return cache->keys.count ? keys_have_scheme(&cache->keys) : cache_is_foreign(cache);
+}
+
 static void publish_origin(const struct cache *cache, struct origin *origin)
 {
     const char *host = cache->origin.host;

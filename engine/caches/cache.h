@@ -154,6 +154,8 @@ static inline bool cache_is_foreign(const struct cache *cache)
 
 /* Opens its directory. -1 if it has none. */
 int cache_open(const struct cache *cache);
+/* Whether a page is stored apart for each scheme over which the server is asked for it. */
+bool cache_keys_by_scheme(const struct cache *cache);
 /* Applies the cache's `scheme` and `origin` settings to the origins that a key gave. */
 void cache_publish_origins(const struct cache *cache, struct stored *stored);
 /* Whether responses indexed under `stored` may have been served for `wanted`. */

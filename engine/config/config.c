@@ -36,6 +36,7 @@ void config_free(struct config *config)
     free(config->sites.list);
     free(config->gateway.listen);
     free(config->caches);
+    buffer_free(&config->foreign_names);
     free(config->file);
     free(config->state);
     free(config->listen);

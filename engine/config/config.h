@@ -80,7 +80,8 @@ struct config {
     struct stale_rules stale;
     struct cache *caches;
     size_t cache_count;
-    unsigned servings; /* the set of its caches' */
+    unsigned servings;           /* the set of its caches' */
+    struct buffer foreign_names; /* for SQL: those of the foreign caches, each between newlines */
     struct gateway_settings gateway;
     struct alto_settings alto;
     struct sites sites;

@@ -168,6 +168,10 @@ bool settings_finish(struct config *config, int *line, struct larder_error *erro
             return fail_within(error, "[cache %s]", cache->section.name);
         config->servings |= cache->kind->serving;
     }
+    EACH_FOREIGN_CACHE (cache, config)
+        buffer_format(&config->foreign_names, "\n%s\n", cache->section.name);
+    if (!buffer_ok(&config->foreign_names, error))
+        return false;
     config->sites.stale = &config->stale;
     for (size_t i = 0; i < config->sites.count; i++) {
         struct site *site = &config->sites.list[i];

@@ -37,8 +37,7 @@ const struct origin *refresh_via_find(const struct cache *cache, const struct or
         return same;
     /* A key that has the scheme would file the response under the other one. */
     bool is_published = cache->scheme != SCHEME_ANY || text_equal(cache->origin.host, origin->host);
-    bool scheme_matters =
-        cache_is_foreign(cache) && !is_published && keys_have_scheme(&cache->keys);
+    bool scheme_matters = !is_published && cache_keys_by_scheme(cache);
     return other->host[0] && !scheme_matters ? other : NULL;
 }
 

@@ -53,7 +53,8 @@ static bool expire_rows(struct maintenance *maintenance, struct maintenance_task
     QUERY(query, maintenance->round->db,
           task->kind == MAINTENANCE_EXPIRE ? SQL_EXPIRE_OVERDUE : SQL_EXPIRE_STALE,
           .now = INT(task->now), .after_time = INT(task->last_deadline),
-          .after_id = INT(task->last_id), .limit = INT(EXPIRY_STEPS));
+          .after_id = INT(task->last_id), .limit = INT(EXPIRY_STEPS),
+          .foreign = TEXT_OF(&maintenance->round->config->foreign_names));
     for (; query_next(&query); met++) {
         task->last_id = query.id.number;
         task->last_deadline = query.keep_until.number;

@@ -63,7 +63,8 @@ bool indexing_catch_up_if_cheap(struct larder *larder, larder_time timeout,
                                 struct larder_error *error)
 {
     struct db *db = handle_read(larder);
-    bool costly = db_number(db, SQL_CACHES_UNWATCHED) > MOST_POLLED;
+    bool costly = db_number(db, SQL_CACHES_UNWATCHED,
+                            .foreign = TEXT_OF(&larder->config->foreign_names)) > MOST_POLLED;
     return handle_read_end(larder, db, error) &&
            ((costly && (larder->resident || locks_daemon_runs(larder))) ||
             indexing_catch_up(larder, timeout, error));
@@ -95,8 +96,9 @@ bool indexing_expire(struct larder *larder, bool stale, bool dry_run, int64_t *c
     if (!ok || !dry_run)
         return ok;
     struct db *db = handle_read(larder);
-    *count = db_number(db, stale ? SQL_EXPIRE_COUNT_STALE : SQL_EXPIRE_COUNT_OVERDUE,
-                       .now = INT(larder_now()));
+    *count =
+        db_number(db, stale ? SQL_EXPIRE_COUNT_STALE : SQL_EXPIRE_COUNT_OVERDUE,
+                  .now = INT(larder_now()), .foreign = TEXT_OF(&larder->config->foreign_names));
     return handle_read_end(larder, db, error);
 }
 

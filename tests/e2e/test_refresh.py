@@ -173,6 +173,14 @@ def test_behind_a_tls_terminator_the_origin_is_told_the_public_scheme(rig):
     assert site.origin.requests[-1].headers["x-forwarded-proto"] == "https"
 
 
+@pytest.mark.parametrize("setup", ["nginx", "apache"])
+def test_a_page_is_not_fetched_over_a_scheme_that_would_store_another(rig):
+    site = rig.start(refresh_via=f"https://{rig.server.address}")
+    site.store(PAGE)
+
+    assert refresh(site) == {"stored": 0, "no_refresh_via": 1}
+
+
 def test_over_the_limit_the_shortest_paths_are_kept_and_go_first(rig):
     rig.larder.settings |= {"refresh-limit": 3, "refresh-concurrency": 1}
     site = start(rig)

@@ -21,26 +21,27 @@ int sched_yield(void)
 static void it_works_for_as_long_as_it_gave_way(void **state)
 {
     (void)state;
-    struct throttle throttle = {0};
+    struct throttle throttle = {.active = true};
     for (began = clock_steady(); offers < 4 && clock_steady() < began + MINUTE;)
         throttle_offer(&throttle);
     assert_int_equal(offers, 4);
 }
 
-static void one_processor_has_none_to_spare(void **state)
+static void urgent_work_never_gives_way(void **state)
 {
     (void)state;
-    cpu_set_t one = {0};
-    CPU_SET((size_t)sched_getcpu(), &one);
-    assert_int_equal(sched_setaffinity(0, sizeof one, &one), 0);
-    assert_int_equal(throttle_spare_threads(), 0);
+    struct throttle throttle = {0};
+    offers = 0;
+    for (int i = 0; i < 5; i++, clock_sleep(MILLISECOND))
+        throttle_offer(&throttle);
+    assert_int_equal(offers, 0);
 }
 
 int main(void)
 {
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(it_works_for_as_long_as_it_gave_way),
-        cmocka_unit_test(one_processor_has_none_to_spare),
+        cmocka_unit_test(urgent_work_never_gives_way),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }
