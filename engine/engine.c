@@ -58,15 +58,15 @@ static bool open_state(struct larder *larder, struct larder_error *error)
     for (; larder->idle_count < MOST_CONNECTIONS; larder->idle_count++)
         if (!(larder->idle[larder->idle_count] = db_open(larder->database_path.data, error)))
             return false;
-    struct db *db = handle_borrow(larder);
-    bool migrated = db_migrate(db, error);
-    handle_give_back(larder, db);
-    return migrated;
+    /* The one that will be borrowed first. */
+    return db_migrate(larder->idle[MOST_CONNECTIONS - 1], error);
 }
 
-/* Takes over `config`, even on failure. */
-static struct larder *engine_open(struct config *config, struct larder_error *error)
+struct larder *larder_open(const char *config_path, struct larder_error *error)
 {
+    struct config *config = config_load(config_path, error);
+    if (!config)
+        return NULL;
     struct larder *larder = malloc(sizeof *larder);
     if (!larder) {
         config_free(config);
@@ -83,12 +83,6 @@ static struct larder *engine_open(struct config *config, struct larder_error *er
         return larder;
     larder_close(larder);
     return NULL;
-}
-
-struct larder *larder_open(const char *config_path, struct larder_error *error)
-{
-    struct config *config = config_load(config_path, error);
-    return config ? engine_open(config, error) : NULL;
 }
 
 void larder_close(struct larder *larder)

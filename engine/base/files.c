@@ -46,6 +46,15 @@ int files_open_quietly(int root, const char *path, int flags)
     return file;
 }
 
+DIR *files_list(int root, const char *path)
+{
+    int directory = files_open_beneath(root, path, O_RDONLY | O_DIRECTORY);
+    DIR *listing = directory < 0 ? NULL : fdopendir(directory);
+    if (!listing)
+        release_descriptor(&directory);
+    return listing;
+}
+
 bool files_absent(void)
 {
     return errno == ENOENT || errno == ENOTDIR || errno == ELOOP || errno == EISDIR ||

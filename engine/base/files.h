@@ -1,6 +1,7 @@
 /* File operations that stay beneath a directory and follow no symlink. All report by errno. */
 #pragma once
 
+#include <dirent.h>
 #include <sys/stat.h>
 
 #include "engine/base/buffer.h"
@@ -9,6 +10,8 @@
 int files_open_beneath(int root, const char *path, int flags);
 /* The same, for a file whose access time need not change, which would cost a write. */
 int files_open_quietly(int root, const char *path, int flags);
+/* The same for a directory that is to be listed. */
+DIR *files_list(int root, const char *path);
 /* Whether errno, after that, says only that nothing of ours is there. */
 bool files_absent(void);
 

@@ -79,37 +79,23 @@ static larder_time start_time(int pid)
            strtoll(stat_field(&stat, START_TIME_FIELD), NULL, 10) * (SECOND / sysconf(_SC_CLK_TCK));
 }
 
-static void note_helper(void *context, int pid, const char *role)
-{
-    (void)pid;
-    struct nginx_processes *found = context;
-    found->has_worker |= text_starts(role, "worker");
-    found->has_manager |= text_starts(role, "cache manager");
-}
-
-struct nginx_processes nginx_processes_find(void)
-{
-    struct nginx_processes found = {0};
-    visit_processes(note_helper, &found);
-    return found;
-}
-
-struct loader_search {
+struct role_search {
+    const char *role;
     larder_time since, first;
 };
 
-static void note_loader(void *context, int pid, const char *role)
+static void note_start(void *context, int pid, const char *role)
 {
-    struct loader_search *search = context;
-    larder_time began = text_starts(role, "cache loader") ? start_time(pid) : NEVER;
+    struct role_search *search = context;
+    larder_time began = text_starts(role, search->role) ? start_time(pid) : NEVER;
     if (began >= search->since)
         search->first = smaller(search->first, began);
 }
 
-larder_time nginx_processes_first_loader(larder_time since)
+larder_time nginx_processes_first(const char *role, larder_time since)
 {
-    struct loader_search search = {since, NEVER};
-    visit_processes(note_loader, &search);
+    struct role_search search = {role, since, NEVER};
+    visit_processes(note_start, &search);
     return search.first;
 }
 

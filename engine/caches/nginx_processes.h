@@ -5,14 +5,11 @@
 
 #include "engine/base/base.h"
 
-struct nginx_processes {
-    bool has_worker;
-    bool has_manager; /* a cache manager, which evicts files */
-};
-
-struct nginx_processes nginx_processes_find(void);
-/* When the first cache loader that is still running began, of those since then; or NEVER. */
-larder_time nginx_processes_first_loader(larder_time since);
+/*
+ * When the first running process began whose title starts with the role, such as "worker" or "cache
+ * loader", of those since then; or NEVER.
+ */
+larder_time nginx_processes_first(const char *role, larder_time since);
 
 /* Whether workers' mounts can be read, and none of them has the file system of that device. */
 bool nginx_processes_lack_mount(dev_t device);

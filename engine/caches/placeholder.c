@@ -58,7 +58,7 @@ larder_time placeholder_target_due(const struct cache *cache)
     struct statx status;
     bool is_dated = statx(AT_FDCWD, cache->path, 0, STATX_BTIME, &status) == 0 &&
                     (status.stx_mask & STATX_BTIME);
-    larder_time began =
-        nginx_processes_first_loader(is_dated ? (status.stx_btime.tv_sec - 1) * SECOND : 0);
+    larder_time began = nginx_processes_first(
+        "cache loader", is_dated ? (status.stx_btime.tv_sec - 1) * SECOND : 0);
     return began == NEVER ? NEVER : began + LOADER_DELAY;
 }

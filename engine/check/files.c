@@ -2,7 +2,6 @@
 #include "engine/base/files.h"
 #include "engine/caches/read.h"
 
-#include <dirent.h>
 #include <fcntl.h>
 #include <inttypes.h>
 
@@ -94,18 +93,15 @@ static void meet_file(struct file_check *check, int parent, const char *director
 
 static void walk_directory(struct file_check *check, const char *path, int depth)
 {
-    int directory = files_open_beneath(check->root, path, O_RDONLY | O_DIRECTORY);
-    DIR *listing = directory < 0 || depth > MOST_DEPTH ? NULL : fdopendir(directory);
-    if (!listing) {
-        release_descriptor(&directory);
+    DIR *listing = depth > MOST_DEPTH ? NULL : files_list(check->root, path);
+    if (!listing)
         return;
-    }
     for (const struct dirent *entry; (entry = readdir(listing));) {
         char indexed[NAME_MAX + 1];
         BUFFER(inner);
         if (check->cache->kind->owns_file(entry->d_name, indexed)) {
             if (text_equal(entry->d_name, indexed))
-                meet_file(check, directory, path, indexed);
+                meet_file(check, dirfd(listing), path, indexed);
         } else if (entry->d_name[0] != '.' &&
                    (entry->d_type == DT_DIR || entry->d_type == DT_UNKNOWN)) {
             buffer_format(&inner, "%s%s/", path, entry->d_name);

@@ -44,7 +44,7 @@ static void check_nginx(const struct checker *checker, const struct cache *cache
     /* Each container gets its own of these, even at the same path. */
     bool may_be_private =
         file_system.kind == FILE_SYSTEM_MEMORY || file_system.kind == FILE_SYSTEM_OVERLAY;
-    if (!nginx_processes_find().has_worker) {
+    if (nginx_processes_first("worker", -NEVER) == NEVER) {
         if (checker->has_daemon)
             found(checker, false, "processes", cache,
                   "Start nginx. If it runs in another container, share the process namespace: "

@@ -4,7 +4,6 @@
  */
 #include "engine/gateway/store.h"
 
-#include <dirent.h>
 #include <errno.h>
 #include <fcntl.h>
 #include <inttypes.h>
@@ -17,7 +16,6 @@
 #include "engine/gateway/evict.h"
 #include "engine/index/journal.h"
 #include "engine/index/tombstones.h"
-#include "engine/policy/storing.h"
 
 enum {
     MOST_VARIANTS = 64,
@@ -52,15 +50,12 @@ void spooled_remove(struct spooled *spooled)
 
 void store_clear_spool(const struct larder *larder)
 {
-    int directory = files_open_beneath(larder->state, SPOOL_NAME, O_RDONLY | O_DIRECTORY);
-    DIR *listing = directory < 0 ? NULL : fdopendir(directory);
-    if (!listing) {
-        release_descriptor(&directory);
+    DIR *listing = files_list(larder->state, SPOOL_NAME);
+    if (!listing)
         return;
-    }
     for (const struct dirent *entry; (entry = readdir(listing));)
         if (is_digit(entry->d_name[0]))
-            unlinkat(directory, entry->d_name, 0);
+            unlinkat(dirfd(listing), entry->d_name, 0);
     closedir(listing);
 }
 

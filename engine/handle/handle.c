@@ -10,14 +10,6 @@ struct db *handle_borrow(struct larder *larder)
     return db;
 }
 
-void handle_give_back(struct larder *larder, struct db *db)
-{
-    pthread_mutex_lock(&larder->mutex);
-    larder->idle[larder->idle_count++] = db;
-    pthread_cond_signal(&larder->returned);
-    pthread_mutex_unlock(&larder->mutex);
-}
-
 struct db *handle_read(struct larder *larder)
 {
     struct db *db = handle_borrow(larder);
@@ -28,6 +20,9 @@ struct db *handle_read(struct larder *larder)
 bool handle_read_end(struct larder *larder, struct db *db, struct larder_error *error)
 {
     bool ok = db_end(db, error);
-    handle_give_back(larder, db);
+    pthread_mutex_lock(&larder->mutex);
+    larder->idle[larder->idle_count++] = db;
+    pthread_cond_signal(&larder->returned);
+    pthread_mutex_unlock(&larder->mutex);
     return ok;
 }

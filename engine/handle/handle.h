@@ -45,6 +45,5 @@ struct larder {
 struct db *handle_read(struct larder *larder);
 bool handle_read_end(struct larder *larder, struct db *db, struct larder_error *error);
 
-/* The same without the transaction. */
+/* handle_read() without the beginning of the transaction. */
 struct db *handle_borrow(struct larder *larder);
-void handle_give_back(struct larder *larder, struct db *db);

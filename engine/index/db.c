@@ -180,14 +180,11 @@ void db_require_file(struct db *db)
 
 int64_t db_require_format(struct db *db)
 {
-    struct larder_error error;
     int64_t version = db_number(db, SQL_DB_VERSION);
-    if (version > SCHEMA_FILE_COUNT || version < 0) {
-        error_set(&error, LARDER_FAILED,
+    if (version > SCHEMA_FILE_COUNT || version < 0)
+        error_set(&db->error, LARDER_FAILED,
                   "larder.db has format %" PRId64 ", from a newer larder; this one reads up to %d",
                   version, SCHEMA_FILE_COUNT);
-        db_abort(db, &error);
-    }
     return version;
 }
 
@@ -206,14 +203,9 @@ bool db_begin(struct db *db, enum db_access access)
     return db_ok(db);
 }
 
-void db_defer(struct db *db, struct db_deferred *deferred)
+struct db_deferred **db_deferred(struct db *db)
 {
-    db->deferred = deferred;
-}
-
-struct db_deferred *db_deferred(const struct db *db)
-{
-    return db->deferred;
+    return &db->deferred;
 }
 
 void db_finish_deferred(struct db *db)
@@ -297,7 +289,9 @@ bool query_step(struct query *query)
 
 void query_end(void *row)
 {
-    sqlite3_reset(((struct query *)row)->statement);
+    struct query *query = row;
+    sqlite3_reset(query->statement);
+    query->statement = NULL;
 }
 
 int64_t query_run(struct query query, bool wants_id)

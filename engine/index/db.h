@@ -57,9 +57,8 @@ struct db_deferred {
     /* Makes them, and frees the set. It is called even if the transaction is doomed. */
     void (*finish)(struct db *db, struct db_deferred *deferred);
 };
-void db_defer(struct db *db, struct db_deferred *deferred);
-/* NULL if there is none. */
-struct db_deferred *db_deferred(const struct db *db);
+/* Where the connection keeps it. That holds NULL if there is none. */
+struct db_deferred **db_deferred(struct db *db);
 /* db_end() does this. Call it earlier before a statement that depends on those writes. */
 void db_finish_deferred(struct db *db);
 
@@ -137,6 +136,7 @@ extern const struct statement {
 #define db_script(db, sql) db_execute(db, STATEMENT(sql)->text)
 #define STATEMENT(sql) ((const struct statement *)(sql))
 void db_execute(struct db *db, const char *text);
+/* The end of its scope does this. Call it earlier if the transaction ends in the same scope. */
 void query_end(void *row);
 
 /* The rest serves the macros above. DB_COUNT counts the arguments after the statement. */

@@ -1,7 +1,5 @@
 #include "engine/index/probe.h"
 
-#include <stdio.h>
-
 #include "engine/index/rows.h"
 
 enum {

@@ -104,11 +104,11 @@ static void write_changes(struct db *db, struct db_deferred *deferred)
 /* NULL if the transaction is doomed. */
 static struct pending_totals *changes_of(struct db *db)
 {
-    struct pending_totals *changes = (struct pending_totals *)db_deferred(db);
+    struct pending_totals *changes = (struct pending_totals *)*db_deferred(db);
     if (!changes && db_ok(db) && (changes = db_allocate(db, sizeof *changes))) {
         changes->deferred.finish = write_changes;
         changes->clock = db_number(db, SQL_TOTALS_CLOCK);
-        db_defer(db, &changes->deferred);
+        *db_deferred(db) = &changes->deferred;
     }
     return db_ok(db) ? changes : NULL;
 }
@@ -134,15 +134,6 @@ static struct expiry_change *expiry_slot(struct db *db, struct pending_totals *c
     return slot;
 }
 
-static bool has_unknown_groups(struct slice groups)
-{
-    for (const char *name = groups.data; name < groups.data + groups.length;
-         name += strlen(name) + 1)
-        if (text_equal(name, UNKNOWN_GROUPS))
-            return true;
-    return false;
-}
-
 static void count_share(struct db *db, struct share share, int64_t sign)
 {
     struct pending_totals *changes = changes_of(db);
@@ -154,9 +145,10 @@ static void count_share(struct db *db, struct share share, int64_t sign)
         origin->invalid += sign;
         return;
     }
+    struct buffer groups = {.data = (char *)share.groups.data, .length = share.groups.length};
     origin->valid += sign;
     origin->expired += share.expires_at <= changes->clock ? sign : 0;
-    origin->unknown_groups += has_unknown_groups(share.groups) ? sign : 0;
+    origin->unknown_groups += strings_contain(&groups, UNKNOWN_GROUPS) ? sign : 0;
     expiry_slot(db, changes, share.origin_id, share.expires_at)->change += sign;
 }
 

@@ -1,7 +1,6 @@
 #include "engine/index/walk.h"
 
 #include <inttypes.h>
-#include <stdio.h>
 
 #include "engine/index/rows.h"
 

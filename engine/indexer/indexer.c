@@ -63,18 +63,14 @@ static void let_commands_write(struct indexer *indexer)
         clock_sleep(MILLISECOND / 2);
 }
 
-/* The gateway's shortcut goes by this, so it moves before any commit that adds an entry. */
+/* The gateway's shortcut goes by this, so it moves before the commit that puts an entry in effect.
+ */
 static void set_unapplied(struct indexer *indexer, bool is_known)
 {
     const struct session *session = &indexer->session;
     indexer->larder->unapplied = !is_known || !session_ready(session) ? UNKNOWN_ENTRY
                                  : session->applier.jobs              ? session->applier.last_entry
                                                                       : 0;
-}
-
-static void before_durable_write(void *indexer)
-{
-    set_unapplied(indexer, false);
 }
 
 static void publish(struct indexer *indexer, const struct larder_error *trouble)
@@ -180,7 +176,7 @@ static void run(void *context)
     bool lingering = indexer->mode == INDEXER_AFTER_COMMAND;
     while (!indexer->stopping && !(lingering && has_lingered_enough(indexer))) {
         let_commands_write(indexer);
-        queue_commit(&indexer->queue, indexer->db, before_durable_write, indexer);
+        queue_commit(&indexer->queue, indexer->db, indexer->larder);
         larder_time pause = run_round(indexer);
         queue_note_round(&indexer->queue);
         checkpointer_tend(&indexer->checkpointer, indexer->db);

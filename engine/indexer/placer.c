@@ -20,7 +20,7 @@ static void place_all(void *context)
     AUTO(release_descriptor) int root = -1;
     const char *opened = "";
     /* Unless nginx is in sight, its loader could not be foreseen. */
-    bool wanted = nginx_processes_find().has_manager && !list->failed;
+    bool wanted = nginx_processes_first("cache manager", -NEVER) != NEVER && !list->failed;
     for (const char *path = list->data; wanted && path < list->data + list->length;) {
         const char *directory = path + strlen(path) + 1, *name = directory + strlen(directory) + 1;
         if (!text_equal(path, opened)) {

@@ -88,7 +88,7 @@ static void release(struct write_request *request, const struct larder_error *er
     sem_post(&request->released);
 }
 
-void queue_commit(struct queue *queue, struct db *db, void (*before_durable)(void *), void *context)
+void queue_commit(struct queue *queue, struct db *db, struct larder *larder)
 {
     struct larder_error error;
     if (queue_is_empty(queue))
@@ -111,7 +111,7 @@ void queue_commit(struct queue *queue, struct db *db, void (*before_durable)(voi
     pthread_mutex_unlock(&queue->mutex);
 
     if (begun && durable) {
-        before_durable(context);
+        larder->unapplied = UNKNOWN_ENTRY;
         db_require_file(db);
     }
     for (struct write_request *request = taken; request && begun; request = request->next)

@@ -44,8 +44,8 @@ bool queue_start(struct queue *queue, const struct larder *larder, struct db *db
 void queue_stop(struct queue *queue);
 
 bool queue_is_empty(struct queue *queue);
-void queue_commit(struct queue *queue, struct db *db, void (*before_durable)(void *),
-                  void *context);
+/* A durable write may add a journal entry, so before one it makes `unapplied` unknown. */
+void queue_commit(struct queue *queue, struct db *db, struct larder *larder);
 void queue_note_round(struct queue *queue);
 
 /*

@@ -1,7 +1,6 @@
 #include "engine/indexer/roots.h"
 
 #include <errno.h>
-#include <fcntl.h>
 #include <inttypes.h>
 #include <stdlib.h>
 

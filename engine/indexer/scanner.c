@@ -1,8 +1,6 @@
 #include "engine/indexer/scanner.h"
 
 #include <errno.h>
-#include <fcntl.h>
-#include <unistd.h>
 
 #include "engine/base/clock.h"
 #include "engine/base/files.h"
@@ -74,13 +72,10 @@ static struct file_key key_of(const struct scan *scan, const char *name)
  */
 static bool could_hold_responses(const struct scan *scan)
 {
-    BUFFER(name);
-    struct slice rest = slice_of_buffer(&scan->path), step;
-    while (slice_next(&rest, "/", &step)) {
-        buffer_cut(&name, 0);
-        buffer_add(&name, step.data, step.length);
-    }
-    return !name.length || scan->cache->kind->owns_directory(name.data);
+    char name[NAME_MAX + 1] = "";
+    for (struct slice rest = slice_of_buffer(&scan->path), step; slice_next(&rest, "/", &step);)
+        snprintf(name, sizeof name, "%.*s", (int)step.length, step.data);
+    return !*name || scan->cache->kind->owns_directory(name);
 }
 
 static void note_unlistable(struct scanner *scanner)
@@ -140,16 +135,13 @@ static bool start(struct scanner *scanner)
 
     scan->had_rows =
         db_number(scanner->round->db, SQL_STORED_ANY_IN_DIRECTORY, .directory_id = INT(scan->id));
-    int directory = roots_descriptor(scanner->roots, scan->cache) < 0
-                        ? -1
-                        : files_open_beneath(root, path, O_RDONLY | O_DIRECTORY);
-    scan->listing = directory < 0 ? NULL : fdopendir(directory);
-    if (scan->listing) {
-        scan->stamp = settled_stamp(directory);
-    } else {
-        release_descriptor(&directory);
+    /* Asking again sets errno. */
+    scan->listing =
+        roots_descriptor(scanner->roots, scan->cache) < 0 ? NULL : files_list(root, path);
+    if (scan->listing)
+        scan->stamp = settled_stamp(dirfd(scan->listing));
+    else
         note_unlistable(scanner);
-    }
     return true;
 }
 

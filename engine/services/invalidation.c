@@ -177,9 +177,11 @@ void receipt_put(struct buffer *out, const struct receipt *receipt, const struct
     receipt_put_shortfall(out, receipt);
 }
 
-static void visit_history(struct db *db, const struct config *config, const struct scope *scope,
-                          int64_t first, int64_t last, entry_visitor *visit, void *context)
+bool invalidation_history(struct larder *larder, const struct scope *scope, int64_t first,
+                          int64_t last, entry_visitor *visit, void *context,
+                          struct larder_error *error)
 {
+    struct db *db = handle_read(larder);
     EVENT(event);
     struct entry entry;
     QUERY(query, db, SQL_JOURNAL_BETWEEN, .highest = INT(first), .lowest = INT(last));
@@ -188,7 +190,7 @@ static void visit_history(struct db *db, const struct config *config, const stru
         HINTS(hints);
         if (!journal_get(db, query.id.number, &entry, &event) || !scope_covers_event(scope, &event))
             continue;
-        if (replica_owed(db, config, entry.outcome.id, &owed)) {
+        if (replica_owed(db, larder->config, entry.outcome.id, &owed)) {
             entry.owed = &owed;
             entry.outcome.progress = LARDER_PENDING;
         }
@@ -201,16 +203,9 @@ static void visit_history(struct db *db, const struct config *config, const stru
             entry.refresh = &refresh;
         }
         if (!visit(context, &entry, &event))
-            return;
+            break;
     }
-}
-
-bool invalidation_history(struct larder *larder, const struct scope *scope, int64_t first,
-                          int64_t last, entry_visitor *visit, void *context,
-                          struct larder_error *error)
-{
-    struct db *db = handle_read(larder);
-    visit_history(db, larder->config, scope, first, last, visit, context);
+    query_end(&query);
     return handle_read_end(larder, db, error);
 }
 

@@ -181,20 +181,16 @@ bool listing_count(struct larder *larder, const struct event *event, int64_t *co
     return handle_read_end(larder, lister.db, error);
 }
 
-static void add_origins(struct db *db, struct buffer *origins)
-{
-    QUERY(query, db, SQL_ORIGINS_LIST);
-    while (query_next(&query))
-        strings_add(origins, query.origin.text);
-}
-
 bool listing_origins(struct larder *larder, struct buffer *origins, struct larder_error *error)
 {
     const struct config *config = larder->config;
     for (size_t i = 0; i < config->sites.count; i++)
         origins_add(origins, &config->sites.list[i].origin);
     struct db *db = handle_read(larder);
-    add_origins(db, origins);
+    QUERY(query, db, SQL_ORIGINS_LIST);
+    while (query_next(&query))
+        strings_add(origins, query.origin.text);
+    query_end(&query);
     return handle_read_end(larder, db, error) && buffer_ok(origins, error);
 }
 

@@ -167,17 +167,13 @@ bool tokens_check_address(const struct config *config, const char *address, stru
     return buffer_ok(&scopes, error) && scope_parse(&caller->scope, scopes.data, error);
 }
 
-static void visit_all(struct db *db, token_visitor *visit, void *context)
-{
-    QUERY(query, db, SQL_TOKENS_LIST);
-    while (query_next(&query))
-        visit(context, query.name.text, query.scope.text, query.created_at.number);
-}
-
 bool tokens_list(struct larder *larder, token_visitor *visit, void *context,
                  struct larder_error *error)
 {
     struct db *db = handle_read(larder);
-    visit_all(db, visit, context);
+    QUERY(query, db, SQL_TOKENS_LIST);
+    while (query_next(&query))
+        visit(context, query.name.text, query.scope.text, query.created_at.number);
+    query_end(&query);
     return handle_read_end(larder, db, error);
 }

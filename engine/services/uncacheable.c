@@ -7,32 +7,26 @@ static enum selector_type type_of(const struct rule *rule)
     return rule->prefix ? SELECT_PREFIX : SELECT_URI;
 }
 
-static void visit_rules(struct db *db, const struct scope *scope, const struct event *about,
-                        rule_visitor *visit, void *context)
+bool uncacheable_visit(struct larder *larder, const struct scope *scope, const struct event *about,
+                       rule_visitor *visit, void *context, struct larder_error *error)
 {
-    struct larder_error error;
+    struct db *db = handle_read(larder);
     URI(asked);
     URI(uri);
-    if (about && !uri_parse_stored(slice_of(buffer_text(&about->selectors)), &asked, &error))
-        db_abort(db, &error);
+    if (about && !uri_parse_stored(slice_of(buffer_text(&about->selectors)), &asked, error))
+        db_abort(db, error);
     QUERY(query, db, SQL_UNCACHEABLE_LIST, .first_host = TEXT(about ? asked.origin.host : ""),
           .last_host = TEXT(about ? asked.origin.host : "\xff"));
     while (query_next(&query)) {
         struct rule rule = {query.uri.text, &uri, query.prefix.number, query.at.number,
                             query.actor.text};
-        if (!uri_parse_stored(slice_of(rule.text), &uri, &error))
-            db_abort(db, &error);
+        if (!uri_parse_stored(slice_of(rule.text), &uri, error))
+            db_abort(db, error);
         else if (about ? selector_covers(type_of(&rule), &uri, about->type, &asked)
                        : scope_covers(scope, type_of(&rule), &uri))
             visit(context, &rule);
     }
-}
-
-bool uncacheable_visit(struct larder *larder, const struct scope *scope, const struct event *about,
-                       rule_visitor *visit, void *context, struct larder_error *error)
-{
-    struct db *db = handle_read(larder);
-    visit_rules(db, scope, about, visit, context);
+    query_end(&query);
     return handle_read_end(larder, db, error);
 }
 

@@ -90,14 +90,12 @@ static void follow(void *context)
 
 struct fleet *fleet_start(struct larder *larder, struct larder_error *error)
 {
-    const struct config *config = larder->config;
     struct fleet *fleet = malloc(sizeof *fleet);
     if (fleet)
-        *fleet = (struct fleet){.larder = larder, .broker.settings = &config->fleet};
-    if (fleet && thread_start(&fleet->thread, follow, fleet, NULL))
+        *fleet = (struct fleet){.larder = larder, .broker.settings = &larder->config->fleet};
+    if (fleet ? thread_start(&fleet->thread, follow, fleet, error) : fail_memory(error))
         return fleet;
     free(fleet);
-    error_set(error, LARDER_FAILED, "cannot start a thread");
     return NULL;
 }
 
