@@ -86,22 +86,29 @@ def by_floor(stack, mode):
 
 
 def rows_alone(stack, name):
-    """The seconds to delete a group by two statements and commit, in a copy of the index."""
+    """The seconds to delete a group's rows and commit, in a copy of the index.
+
+    Every page has been read, SQLite loops over the rows itself, and nothing is flushed.
+    """
     with (contextlib.closing(sqlite3.connect(stack.larder.database)) as index,
           contextlib.closing(sqlite3.connect(stack.sandbox.path / "copy.db")) as copy):
+        copy.execute("PRAGMA journal_mode = WAL")
         index.backup(copy)
-        copy.executescript("""PRAGMA wal_checkpoint(RESTART); PRAGMA wal_autocheckpoint = 0;
-            PRAGMA synchronous = OFF; PRAGMA secure_delete = OFF; PRAGMA cache_size = -100000;""")
-        copy.execute("""CREATE TEMP TABLE doomed AS SELECT * FROM memberships
-            WHERE stored_id IN (SELECT stored_id FROM memberships WHERE name = ?)""", [name])
-        copy.execute("PRAGMA quick_check").fetchall()  # reads every page
+        copy.executescript(f"""PRAGMA wal_checkpoint(RESTART); PRAGMA wal_autocheckpoint = 0;
+            PRAGMA synchronous = OFF; PRAGMA secure_delete = OFF; PRAGMA cache_size = -100000;
+            CREATE TEMP TABLE doomed AS SELECT * FROM memberships
+            WHERE stored_id IN (SELECT stored_id FROM memberships WHERE name = '{name}');
+            CREATE TEMP TRIGGER follow AFTER DELETE ON doomed BEGIN DELETE FROM memberships
+            WHERE origin_id = OLD.origin_id AND name = OLD.name AND stored_id = OLD.stored_id; END;
+            PRAGMA quick_check;""")
         began = time.monotonic()
-        copy.execute("""DELETE FROM memberships
-            WHERE (origin_id, name, stored_id) IN (SELECT * FROM doomed)""")
         removed = copy.execute("DELETE FROM stored WHERE id IN (SELECT stored_id FROM doomed)")
+        copy.execute("DELETE FROM doomed")
         copy.commit()
-        require(removed.rowcount == 1000, f"{name} has {removed.rowcount} rows")
-        return time.monotonic() - began
+        took = time.monotonic() - began
+        require(removed.rowcount == 1000 and not copy.execute(
+            "SELECT 1 FROM memberships WHERE name = ?", [name]).fetchall(), f"{name} has rows left")
+        return took
 
 
 def floors(table, stack, victims, how, mode, peer):
