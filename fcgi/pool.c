@@ -127,10 +127,23 @@ static bool retire(struct pool *pool)
     return surplus;
 }
 
+/*
+ * The web server connects, and then writes. A thread that took its processor at the first would
+ * only have to wait for the second. A policy that the operator has chosen stays.
+ */
+static void stop_preempting(void)
+{
+    struct sched_param parameters;
+    int policy;
+    if (pthread_getschedparam(pthread_self(), &policy, &parameters) == 0 && policy == SCHED_OTHER)
+        pthread_setschedparam(pthread_self(), SCHED_BATCH, &parameters);
+}
+
 static void work(void *context)
 {
     struct worker *worker = context;
     struct pool *pool = worker->pool;
+    stop_preempting();
     while (!pool->closed) {
         int connection = accept4(pool->listener, NULL, NULL, SOCK_CLOEXEC);
         if (connection >= 0) {

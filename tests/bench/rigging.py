@@ -62,7 +62,7 @@ def load(port, request=GET, first=0, count=1, seconds=0, expected="", connection
 def wrk(port, count):
     """Requests a second, from `wrk -t1 -c32`. It checks each status, but not what follows."""
     output = subprocess.check_output([
-        find_program("wrk"), "-t1", "-c32", f"-d{SECONDS}s", "-s", Path(__file__).with_name(
+        find_program("wrk"), "-t1", "-c32", "-d1s", "-s", Path(__file__).with_name(
             "pages.lua"), f"http://{LOOPBACK}:{port}", "--", str(count), HOST], text=True)
     return load_result(output.splitlines()[-1]).rate
 

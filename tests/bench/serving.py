@@ -20,19 +20,18 @@ def varnish_request(method, target="/", fields=""):
 
 
 def hit_rates(table, gateway, apache, varnish, empty):
-    peers = [(gateway.port, gateway.hit), (empty, "xxxx"), (apache.port, apache.hit),
-             (varnish, "X-Cache: HIT")]
+    peers = [("", gateway.port, gateway.hit, None), ("empty app", empty, "xxxx", 0.75),
+             ("Apache", apache.port, apache.hit, 1.2), ("Varnish", varnish, "X-Cache: HIT", None)]
     for count in (5000, BASE):
-        for port, expected in peers:
+        for _, port, expected, _ in peers:
             load(port, count=count, expected=expected)
-        ours, floor, disk, memory = medians(
-            *(lambda _, port=port: wrk(port, count) for port, _ in peers), rounds=7)
-        table.row(f"Gateway hits, over {count:,} URIs", rate(ours), f"empty app {rate(floor)}",
-                  ours / floor, least=0.75)
-        table.row("", "", f"Apache {rate(disk)}", ours / disk, least=1.2)
-        table.row("", "", f"Varnish {rate(memory)}", ours / memory)
-        table.row("The empty app in its place", rate(floor),
-                  f"Apache {rate(disk)}", floor / disk)
+        ours, *others = zip(*([wrk(port, count) for _, port, _, _ in peers] for _ in range(21)))
+        first = [f"Gateway hits, over {count:,} URIs", rate(statistics.median(ours))]
+        for (name, _, _, least), theirs in zip(peers[1:], others):
+            # Each ratio is taken within a round, since the machine's speed drifts.
+            table.row(*first, f"{name} {rate(statistics.median(theirs))}",
+                      statistics.median(a / b for a, b in zip(ours, theirs)), least=least)
+            first = ["", ""]
 
 
 def as_debian_has_it(stack):
