@@ -41,7 +41,8 @@ static long read_all(int parent, const char *name)
     for (const struct dirent *entry; (entry = readdir(listing));) {
         if (entry->d_type == DT_DIR && entry->d_name[0] != '.') {
             count += read_all(directory, entry->d_name);
-        } else if (entry->d_type == DT_REG && !strstr(entry->d_name, ".data")) {
+        } else if (entry->d_type == DT_REG && !strstr(entry->d_name, ".data") &&
+                   !strstr(entry->d_name, "placeholders")) {
             int file = openat(directory, entry->d_name, O_RDONLY);
             count += read(file, block, sizeof block) > 0;
             close(file);
