@@ -173,10 +173,11 @@ def purge_at_a_million(table, large, small):
                   most=1.5)
 
     sides = [(stack, Victims()) for stack in (large, small)]
-    for how in ("prefix", "group"):
-        compare(f"1,000 of 1,000,000 by {how}", *medians(
-            *(lambda _, side=side: timed(*side, how, by_larder(side[0])) for side in sides),
-            rounds=15))
+    # The two ways take turns as well, or the first would pay for all that the fill left undone.
+    times = medians(*(lambda _, side=side, how=how: timed(*side, how, by_larder(side[0]))
+                      for how in ("prefix", "group") for side in sides), rounds=15)
+    compare("1,000 of 1,000,000 by prefix", *times[:2])
+    compare("1,000 of 1,000,000 by group", *times[2:])
     compare("one URI of 1,000,000", *single_uris(large, small))
 
 
