@@ -11,6 +11,7 @@ import pytest
 from fleet import Fleet
 from rig import WWW, www
 from shim import Shim
+from stack import LOOPBACK
 from stack.sandbox import wait_until
 
 PAGES = www(*(f"/page/{number}" for number in range(12)))
@@ -97,6 +98,15 @@ def test_events_wait_out_the_whole_of_nats_even_if_their_node_is_killed(fleet):
         for location in locations:
             node.await_done(location)
     assert_nothing_lost_or_repeated(fleet)
+
+
+def test_the_last_of_many_servers_is_tried(sandbox):
+    fleet = Fleet(sandbox, 1, "c")
+    [node] = fleet.nodes
+    closed = [f"nats://{LOOPBACK}:{sandbox.reserve_port()}" for _ in range(40)]
+    node.membership["url"] = ",".join([*closed, fleet.nats.url])
+    fleet.start()
+    assert node.fleet_health()["connected"]
 
 
 def test_a_node_that_is_cut_off_is_unhealthy_until_it_has_caught_up(fleet):

@@ -1,13 +1,14 @@
 #include "engine/fleet/nats/broker.h"
 
+#include <stdlib.h>
+
 #include "engine/base/digest.h"
 
 /* In milliseconds, as libnats has them. */
 enum {
     ANSWER_TIMEOUT = 1500,
     PING_INTERVAL = 1000,
-    RECONNECT_WAIT = 100,
-    MOST_SERVERS = 32
+    RECONNECT_WAIT = 100
 };
 
 bool broker_check(natsStatus status, const char *doing, struct larder_error *error)
@@ -53,13 +54,14 @@ static void ignore_error(natsConnection *connection, natsSubscription *subscript
 static natsStatus configure(natsOptions *options, const struct fleet_settings *settings)
 {
     BUFFER(urls);
-    const char *servers[MOST_SERVERS];
-    int count = 0;
     strings_add_items(&urls, slice_of(settings->url), ", \t");
+    AUTO(release_memory) const char **servers = calloc(strings_count(&urls) + 1, sizeof *servers);
+    if (urls.failed || !servers)
+        return NATS_NO_MEMORY;
+    int count = 0;
     EACH_STRING (url, &urls)
-        if (count < MOST_SERVERS)
-            servers[count++] = url;
-    bool refused = urls.failed || natsOptions_SetServers(options, servers, count) ||
+        servers[count++] = url;
+    bool refused = natsOptions_SetServers(options, servers, count) ||
                    natsOptions_SetName(options, settings->node) ||
                    natsOptions_SetTimeout(options, ANSWER_TIMEOUT) ||
                    natsOptions_SetPingInterval(options, PING_INTERVAL) ||
