@@ -62,14 +62,22 @@ static bool check(struct invocation *invocation, struct larder_error *error)
                               .config = invocation->larder->config,
                               .visit = print_finding,
                               .context = &printer};
-    const char *url = option(invocation, "live"), *via = option(invocation, "via");
-    if (via && !url)
+    const char *via = option(invocation, "via");
+    BUFFER(urls);
+    option_values(invocation, "live", &urls);
+    if (!buffer_ok(&urls, error) || !option_check_single(invocation, "via", error))
+        return false;
+    if (via && !urls.length)
         return fail(error, LARDER_INVALID, "--via needs --live URL");
     /* The server's files may be closed to the daemon's user. */
     compare_with_servers(&checker);
-    /* The live check comes first, since the others learn from the files that it leaves. */
-    if (!become_owner(invocation->larder, error) ||
-        (url && !live_check(&checker, url, via, error)) || !check_run(&checker, error))
+    if (!become_owner(invocation->larder, error))
+        return false;
+    /* The live checks come first, since the others learn from the files that they leave. */
+    EACH_STRING (url, &urls)
+        if (!live_check(&checker, url, via, error))
+            return false;
+    if (!check_run(&checker, error))
         return false;
     progress_show(NULL, 0);
     if (printer.json && !stream_end(&printer.stream, error))
@@ -82,7 +90,7 @@ static bool check(struct invocation *invocation, struct larder_error *error)
 
 const struct command check_command = {
     .name = "check",
-    .synopsis = "[--live URL [--via ADDRESS[:PORT]]]",
+    .synopsis = "[--live URL]... [--via ADDRESS[:PORT]]",
     .summary = "Find what would make purges miss, and say how to mend it.",
     .options =
         (const struct option_spec[]){

@@ -50,6 +50,15 @@ def test_a_sound_site_passes_every_step(site):
     assert len(site.origin.answers) == 3
 
 
+def test_each_of_several_pages_is_tried(site):
+    site.origin.page("/private", cache_control="private")
+    result = site.larder.run("check", "--live", PAGE, "--live", WWW + "/private",
+                             "--via", site.server.address)
+    assert result.returncode == 1 and "1 problem found" in result.stderr
+    assert f"ok: fetched {PAGE} " in result.stdout and "ok: purged 1 response" in result.stdout
+    assert f"ok: fetched {WWW}/private " in result.stdout
+
+
 def test_a_page_that_is_stored_only_on_its_third_use(rig):
     rig.server.extra = "proxy_cache_min_uses 3;"
     assert {each["severity"] for each in steps(rig.start()).values()} == {"ok"}
@@ -190,6 +199,7 @@ def test_via_without_a_port_keeps_the_urls(site):
     (["--live", "/page"], "--live: a URI must start with http"),
     (["--via", LOOPBACK], "--via needs --live"),
     (["--live", PAGE, "--via", f"{LOOPBACK}:99999"], "--via: the port"),
+    (["--live", PAGE, "--via", "127.0.0.1", "--via", "127.0.0.2"], "--via takes one value"),
     (["--live", PAGE, "--via", ""], "--via: ")])
 def test_misuse(rig, arguments, complaint):
     result = rig.larder.run("check", *arguments)
