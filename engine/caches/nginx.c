@@ -176,7 +176,7 @@ static bool read_traits(const struct place *place, int file, struct trait_sink s
     BUFFER(start);
     BUFFER(request);
     STORED(stored);
-    struct nginx_header header;
+    struct nginx_header header = {0};
     if (read_start(file, &start, &header, &stored, error) != READ_RESPONSE)
         return false;
     struct slice key = key_of(&start, &header);
@@ -192,7 +192,7 @@ static enum reading read_file(const struct place *place, int file, larder_time b
                               struct stored *stored, struct larder_error *error)
 {
     BUFFER(start);
-    struct nginx_header header;
+    struct nginx_header header = {0};
     enum reading reading = read_start(file, &start, &header, stored, error);
     if (reading != READ_RESPONSE)
         return reading;
@@ -237,7 +237,7 @@ static bool invalidate(const struct place *place, enum change change, struct lar
 {
     static const uintptr_t no_version = 0;
     OPENED(opened);
-    struct nginx_header header;
+    struct nginx_header header = {0};
     if (!place_open(place, KEY_START, &opened, error))
         return false;
     if (!recognise(&opened.start, &header))

@@ -1,7 +1,5 @@
 #include "engine/fleet/nats/broker.h"
 
-#include <stdlib.h>
-
 #include "engine/base/digest.h"
 
 /* In milliseconds, as libnats has them. */
@@ -55,13 +53,14 @@ static natsStatus configure(natsOptions *options, const struct fleet_settings *s
 {
     BUFFER(urls);
     strings_add_items(&urls, slice_of(settings->url), ", \t");
-    AUTO(release_memory) const char **servers = calloc(strings_count(&urls) + 1, sizeof *servers);
-    if (urls.failed || !servers)
-        return NATS_NO_MEMORY;
-    int count = 0;
-    EACH_STRING (url, &urls)
+    AUTO(release_memory) const char **servers = NULL;
+    size_t count = 0;
+    EACH_STRING (url, &urls) {
+        if (!array_grow(&servers, count, sizeof *servers))
+            return NATS_NO_MEMORY;
         servers[count++] = url;
-    bool refused = natsOptions_SetServers(options, servers, count) ||
+    }
+    bool refused = urls.failed || natsOptions_SetServers(options, servers, (int)count) ||
                    natsOptions_SetName(options, settings->node) ||
                    natsOptions_SetTimeout(options, ANSWER_TIMEOUT) ||
                    natsOptions_SetPingInterval(options, PING_INTERVAL) ||
