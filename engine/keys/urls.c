@@ -135,13 +135,22 @@ static void add_at(struct adder *adder, struct origin origin)
                  aliases_add(adder->aliases, &origin, form, slice_of_buffer(&adder->target));
 }
 
+static bool is_first_name(const struct keys *keys, const char *host)
+{
+    for (size_t i = 0; i < keys->server_names.count; i++)
+        if (text_equal(host, buffer_text(&keys->server_names.list[i])))
+            return true;
+    return false;
+}
+
 /* Without a host in the key, it may be any server block's. */
 static void add_at_server_names(struct adder *adder, const struct keys *keys, struct origin origin)
 {
+    /* A first name such as "_" or "*.a.example" is listed as ANY_HOST. */
+    const char *first = is_first_name(keys, origin.host) ? origin.host : ANY_HOST;
     for (size_t i = 0; i < keys->server_names.count; i++) {
         const struct buffer *names = &keys->server_names.list[i];
-        if (*origin.host && !text_equal(origin.host, buffer_text(names)) &&
-            !text_equal(origin.host, ANY_HOST))
+        if (*origin.host && !text_equal(first, buffer_text(names)))
             continue;
         EACH_STRING (name, names)
             if (!text_equal(name, origin.host) && !strpbrk(name, "*~"))
