@@ -96,6 +96,12 @@ static bool has_own_uri(const char *url)
     return strchr(host, '/') || strstr(host, "$uri") || strstr(host, "${uri}");
 }
 
+/* Whether nginx takes it for another address, and sends the client there. */
+static bool is_url(const char *target)
+{
+    return text_starts(target, "$scheme") || text_starts(target + strcspn(target, ":/?"), "://");
+}
+
 /* The path that the directive sends a request on to within nginx, or NULL. */
 static const char *new_path(const struct directive *directive)
 {
@@ -103,7 +109,7 @@ static const char *new_path(const struct directive *directive)
     const char *last = word_of(directive, strings_count(&directive->words) - 1);
     if (is_named(directive, "rewrite"))
         return has_word(directive, "permanent") || has_word(directive, "redirect") ||
-                       strstr(word_of(directive, 2), "://")
+                       is_url(word_of(directive, 2))
                    ? NULL
                    : word_of(directive, 2);
     return is_named(directive, "try_files") && is_one_of(*last, "/$") && !text_equal(last, "$uri")
@@ -114,33 +120,56 @@ static const char *new_path(const struct directive *directive)
 /* A variable in it may be anything. */
 static void add_pattern(struct buffer *patterns, const char *path)
 {
-    size_t fixed = strcspn(path, "$?, \t\n;#");
-    buffer_add(patterns, path, *path == '/' ? fixed : 0);
-    strings_add(patterns, *path != '/' || (path[fixed] && path[fixed] != '?') ? "*" : "");
+    bool extends_uri = text_starts(path, "$uri.") || text_starts(path, "$uri/");
+    path += extends_uri ? strlen("$uri") : 0;
+    size_t fixed = extends_uri || *path == '/' ? strcspn(path, "$?, \t\n;#") : 0;
+    buffer_add(patterns, "*", extends_uri);
+    buffer_add(patterns, path, fixed);
+    strings_add(patterns, !fixed || (path[fixed] && path[fixed] != '?') ? "*" : "");
+}
+
+/* If try_files finds one of its files, the request stays in its location under that name. */
+static void add_tried_files(const struct directive *tries, const char *module,
+                            struct buffer *patterns)
+{
+    if (!find_child(tries->parent, module_directive(module, "pass").text))
+        return;
+    for (size_t i = 1; i + 1 < strings_count(&tries->words); i++)
+        if (!word_is(tries, i, "$uri") && !word_is(tries, i, "$uri/") &&
+            !word_is(tries, i, "$fastcgi_script_name"))
+            add_pattern(patterns, word_of(tries, i));
+}
+
+/* A block's lines add up. */
+static void add_index_files(const struct directive *location, struct buffer *patterns)
+{
+    const struct directive *last = find_inherited(location, "index");
+    if (!last)
+        return;
+    EACH_CHILD (line, last->parent) {
+        for (size_t i = 1; is_named(line, "index") && *word_of(line, i); i++) {
+            buffer_add_text(patterns, *word_of(line, i) == '/' ? "" : "*/");
+            strings_add_bytes(patterns, word_of(line, i), strcspn(word_of(line, i), "$, ;#"));
+        }
+    }
 }
 
 /* $uri and nginx's default key have the path as the upstream gets it, after any rewrite. */
-static void add_rewritten_paths(const struct directive *server, struct buffer *patterns)
+static void add_rewritten_paths(const struct directive *server, const char *module,
+                                struct buffer *patterns)
 {
     EACH_BENEATH (item, server) {
         const char *last = word_of(item, strings_count(&item->words) - 1);
         if (new_path(item))
             add_pattern(patterns, new_path(item));
-        else if (is_named(item, "error_page") && *last == '/')
+        else if (is_named(item, "error_page") && is_one_of(*last, "/$") && !is_url(last))
             add_pattern(patterns, last);
         else if (is_named(item, "set") && word_is(item, 1, "$args"))
             strings_add(patterns, "$args");
-        /* A named location keeps the path, but try_files has changed it if it found a file. */
         if (is_named(item, "try_files"))
-            EACH_STRING (file, &item->words)
-                if (file != last && *file == '/')
-                    add_pattern(patterns, file);
-        const struct directive *index =
-            is_named(item, "location") ? find_inherited(item, "index") : NULL;
-        for (size_t i = 1; *word_of(index, i); i++) {
-            buffer_add_text(patterns, *word_of(index, i) == '/' ? "" : "*/");
-            strings_add_bytes(patterns, word_of(index, i), strcspn(word_of(index, i), "$, ;#"));
-        }
+            add_tried_files(item, module, patterns);
+        if (is_named(item, "location"))
+            add_index_files(item, patterns);
     }
 }
 
@@ -174,7 +203,7 @@ static void add_key(const struct directive *location, const struct key_template 
         if (template->parts[i].field == KEY_OTHER)
             add_values(location, template->parts[i].name, zone);
     if (template->form & FORM_DECODED)
-        add_rewritten_paths(server, &zone->keys.rewritten);
+        add_rewritten_paths(server, zone->module, &zone->keys.rewritten);
     if (template->host == NO_PART || template->parts[template->host].field == KEY_SERVER_NAME)
         add_server_names(server, zone);
     zone->lacks_host |= template->host == NO_PART;

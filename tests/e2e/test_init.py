@@ -140,6 +140,12 @@ def test_a_zone_that_a_variable_names(init):
      {"key": "$host$request_uri\n$host$uri"}),
     ("", "proxy_cache_key $host$uri; index a.php; try_files $uri /b.php?c; rewrite ^/d /e/$1;",
      {"key": "$host$uri", "rewritten": "/b.php /e/* */a.php"}),
+    ("", "proxy_cache_key $host$uri; rewrite ^/a /b?u=http://c; rewrite ^/d $scheme://e;"
+         "error_page 404 = $uri.cgi; error_page 403 https://f; index g; index h;",
+     {"key": "$host$uri", "rewritten": "/b *.cgi */g */h"}),
+    ("", "proxy_cache_key $host$uri; location /a { try_files $uri.html @b; }"
+         "location /c { try_files $uri $uri/ $uri.php $uri/d.php /e =404; proxy_pass http://a; }",
+     {"key": "$host$uri", "rewritten": "*.php */d.php /e"}),
     ("", "proxy_cache_key $host$uri$args; set $args '';",
      {"key": "$host$uri$args", "rewritten": "$args"}),
     ("", "server_name A.example *.a.example; proxy_cache_key $server_name$request_uri;",
@@ -148,7 +154,7 @@ def test_a_zone_that_a_variable_names(init):
      "listen 443 ssl; server_name a.example;",
      {"origin": "https://a.example", "server-name": "a.example"}),
 ], ids=["map", "no default", "set", "geo and split", "capture", "script", "hidden", "two hidden",
-        "rewrites", "own query", "names", "two schemes"])
+        "rewrites", "more rewrites", "found files", "own query", "names", "two schemes"])
 def test_what_a_key_can_hold(init, http, server, settings):
     outcome = init(nginx(server + PASS, http))
 
