@@ -145,6 +145,22 @@ def test_a_server_is_purged_under_each_of_its_names(rig):
     assert site.renewed(pages) == pages[:1]
 
 
+def test_a_stock_server_name_is_not_taken_for_the_only_host(rig):
+    site = start_from_init(rig, None, "server_name localhost;")
+    pages = www("/a", "/bystander")
+    site.store(*pages)
+    site.origin.publish()
+
+    site.invalidate("uri", pages[0])
+    assert site.renewed(pages) == pages[:1]
+
+    site.larder.stop()
+    del site.cache["server-name"]
+    site.cache["origin"] = WWW
+    site.start_larder()
+    assert findings(site, "problem") == []
+
+
 def test_a_token_is_not_shown_what_an_alias_brings_into_its_scope(rig):
     site = start_from_init(rig, "$host$request_uri$http_accept_encoding")
     site.store(*www("/blog/a", "/blogroll"))
