@@ -186,8 +186,9 @@ static const struct server_steps {
     const char *files, *wordpress_files;
 } servers[] = {
     {"nginx", "nginx", "Add to the server block of each cached site:",
-     "Add to the end of the site's server block:", "include ", ";", "nginx.conf",
-     "nginx.conf nginx-purge.conf nginx-wordpress.conf"},
+     "Add to the end of the site's server block, but ahead of any `rewrite` that is in no "
+     "location:",
+     "include ", ";", "nginx.conf", "nginx.conf nginx-purge.conf nginx-wordpress.conf"},
     {"apache", "apache2",
      "Run `a2enmod env proxy_fcgi`, and add to the virtual host of each cached site:",
      "Run `a2enmod env headers proxy_fcgi rewrite setenvif`, and add to the end of the site's "

@@ -102,16 +102,19 @@ static bool is_url(const char *target)
     return text_starts(target, "$scheme") || text_starts(target + strcspn(target, ":/?"), "://");
 }
 
+bool nginx_redirects(const struct directive *rewrite)
+{
+    return has_word(rewrite, "permanent") || has_word(rewrite, "redirect") ||
+           is_url(word_of(rewrite, 2));
+}
+
 /* The path that the directive sends a request on to within nginx, or NULL. */
 static const char *new_path(const struct directive *directive)
 {
     /* The last word is where a request goes when no file is found. */
     const char *last = word_of(directive, strings_count(&directive->words) - 1);
     if (is_named(directive, "rewrite"))
-        return has_word(directive, "permanent") || has_word(directive, "redirect") ||
-                       is_url(word_of(directive, 2))
-                   ? NULL
-                   : word_of(directive, 2);
+        return nginx_redirects(directive) ? NULL : word_of(directive, 2);
     return is_named(directive, "try_files") && is_one_of(*last, "/$") && !text_equal(last, "$uri")
                ? last
                : NULL;

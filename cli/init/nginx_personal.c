@@ -1,5 +1,6 @@
 #include "cli/init/nginx_personal.h"
 
+#include "cli/init/nginx_keys.h"
 #include "cli/init/nginx_variables.h"
 
 enum {
@@ -72,12 +73,60 @@ static bool marks_users(const struct directive *location, const char *text, int 
     return false;
 }
 
+static bool starts_wordpress_file(const struct directive *directive)
+{
+    return is_named(directive, "set") && word_is(directive, 1, "$larder_personal");
+}
+
 static bool includes_shipped_file(const struct directive *server)
 {
     EACH_CHILD (child, server)
-        if (is_named(child, "set") && word_is(child, 1, "$larder_personal"))
+        if (starts_wordpress_file(child))
             return true;
     return false;
+}
+
+static bool routes_purges(const struct directive *directive)
+{
+    return is_named(directive, "rewrite") && word_is(directive, 2, "/.larder/");
+}
+
+/* Whether nginx goes on with the request, but skips the rest of the block's `set`s and rules. */
+static bool ends_rules(const struct directive *directive)
+{
+    return is_named(directive, "break") ||
+           (is_named(directive, "rewrite") && !routes_purges(directive) &&
+            !nginx_redirects(directive) &&
+            (word_is(directive, 3, "last") || word_is(directive, 3, "break")));
+}
+
+/* The directive if it passes the test, or else the first in its `if` block that does, or NULL. */
+static const struct directive *find_rule(const struct directive *directive,
+                                         bool (*wanted)(const struct directive *))
+{
+    if (is_named(directive, "if"))
+        EACH_CHILD (child, directive)
+            if (wanted(child))
+                return child;
+    return wanted(directive) ? directive : NULL;
+}
+
+static void check_order(const struct directive *server, struct proposal *zone)
+{
+    const struct directive *end = NULL;
+    EACH_CHILD (child, server) {
+        if (end && find_rule(child, routes_purges))
+            warn(&zone->faults, end,
+                 "a request that this %s takes never comes to nginx-purge.conf, so the site "
+                 "answers a plugin's purge of it. Move it after the includes, or into a location.",
+                 word_of(end, 0));
+        if (end && starts_wordpress_file(child))
+            warn(&zone->faults, end,
+                 "a request that this %s takes never comes to nginx-wordpress.conf, so logged-in "
+                 "users can get cached pages. Move it after the includes, or into a location.",
+                 word_of(end, 0));
+        end = end ? end : find_rule(child, ends_rules);
+    }
 }
 
 static void check_rules(const struct directive *location, const char *ending, const char *harm,
@@ -100,7 +149,9 @@ static void check_rules(const struct directive *location, const char *ending, co
 
 void nginx_check_personal(const struct directive *location, struct proposal *zone)
 {
-    if (!includes_shipped_file(find_enclosing(location, "server")))
+    const struct directive *server = find_enclosing(location, "server");
+    check_order(server, zone);
+    if (!includes_shipped_file(server))
         return;
     check_rules(location, "cache_bypass", "logged-in users get cached pages", zone);
     check_rules(location, "no_cache", "a logged-in user's page can be stored", zone);

@@ -6,5 +6,5 @@
 
 #include "cli/init/draft.h"
 
-/* Adds a fault if the location loses those rules. */
+/* Adds a fault if the location loses those rules, or its server block skips them. */
 void nginx_check_personal(const struct directive *location, struct proposal *zone);

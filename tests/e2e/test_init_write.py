@@ -175,6 +175,25 @@ def test_an_nginx_location_that_loses_the_rules_for_wordpress(init, http, server
     assert init(text).stderr == ""
 
 
+@pytest.mark.parametrize("name", ["nginx-purge.conf", "nginx-wordpress.conf"])
+@pytest.mark.parametrize("rule, skips", [
+    ("rewrite ^/a /index.php last;", True),
+    ("if (!-e $request_filename) { rewrite ^ /index.php break; }", True),
+    ("if (-f $request_filename) { break; }", True),
+    ("rewrite ^/a /b;", False),
+    ("rewrite ^/a https://b.example last;", False),
+    ("location /a { rewrite ^ /index.php last; }", False),
+])
+def test_an_nginx_rule_that_skips_larders(init, name, rule, skips):
+    shipped = (REPOSITORY / "deploy" / name).read_text()
+
+    def warnings(lines):
+        return init(NGINX.replace("location /", f"{lines}\nlocation /")).stderr
+
+    assert warnings(f"{rule}\n{shipped}").count(f"never comes to {name}") == skips
+    assert warnings(f"{shipped}\n{rule}") == ""
+
+
 def test_loopback_is_not_trusted_behind_a_terminator(init):
     result = init(NGINX.replace("443 ssl", "80 proxy_protocol"), "--for", "wordpress")
 
