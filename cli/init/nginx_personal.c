@@ -129,6 +129,16 @@ static void check_order(const struct directive *server, struct proposal *zone)
     }
 }
 
+/* Whether the shipped line is the only one of its name in its block. */
+static bool stands_alone(const struct directive *rule)
+{
+    EACH_CHILD (line, rule->parent)
+        if (line != rule && is_named(line, word_of(rule, 0)))
+            return false;
+    return is_named(rule->parent, "server") && strings_count(&rule->words) == 2 &&
+           word_is(rule, 1, "$larder_personal");
+}
+
 static void check_rules(const struct directive *location, const char *ending, const char *harm,
                         struct proposal *zone)
 {
@@ -136,6 +146,12 @@ static void check_rules(const struct directive *location, const char *ending, co
     const struct directive *last = find_inherited(location, verb.text);
     if (!last)
         return;
+    const struct directive *outer = find_inherited(last->parent->parent, verb.text);
+    if (outer && stands_alone(last))
+        warn(&zone->faults, outer,
+             "the %s in nginx-wordpress.conf takes the place of this one, so what this keeps from "
+             "the cache is now cached. Repeat it in the server block.",
+             verb.text);
     EACH_CHILD (rule, last->parent)
         if (is_named(rule, verb.text))
             EACH_STRING (word, &rule->words)

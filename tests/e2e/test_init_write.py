@@ -175,6 +175,19 @@ def test_an_nginx_location_that_loses_the_rules_for_wordpress(init, http, server
     assert init(text).stderr == ""
 
 
+@pytest.mark.parametrize("server, location, lost", [
+    ("", "", True),
+    ("fastcgi_no_cache $cookie_cart;", "", False),
+    ("", "fastcgi_no_cache $cookie_cart $larder_personal;", False),
+])
+def test_a_rule_in_the_http_block_that_larders_overrides(init, server, location, lost):
+    text = NGINX.replace("http {", "http { fastcgi_no_cache $cookie_cart;")
+    shipped = (REPOSITORY / "deploy/nginx-wordpress.conf").read_text()
+    text = text.replace("location / {", f"{server}\n{shipped}\nlocation / {{ {location}")
+
+    assert init(text).stderr.count("Repeat it in the server block") == lost
+
+
 @pytest.mark.parametrize("name", ["nginx-purge.conf", "nginx-wordpress.conf"])
 @pytest.mark.parametrize("rule, skips", [
     ("rewrite ^/a /index.php last;", True),
