@@ -179,6 +179,8 @@ static void find_deployed_files(struct buffer *directory)
     }
 }
 
+#define APACHE_ORDER "If that has a RewriteRule of its own, put apache-purge.conf ahead of it:"
+
 static const struct server_steps {
     const char *name, *service;
     const char *instruction, *wordpress_instruction;
@@ -192,7 +194,7 @@ static const struct server_steps {
     {"apache", "apache2",
      "Run `a2enmod env proxy_fcgi`, and add to the virtual host of each cached site:",
      "Run `a2enmod env headers proxy_fcgi rewrite setenvif`, and add to the end of the site's "
-     "virtual host:",
+     "virtual host.\n" APACHE_ORDER,
      "Include ", "", "apache.conf", "apache.conf apache-purge.conf apache-wordpress.conf"},
     {"lighttpd", "lighttpd", "Add to the end of lighttpd.conf:",
      "Add to the end of lighttpd.conf, in this order, since lighttpd-wordpress.conf must come "
@@ -213,7 +215,7 @@ static struct server_steps as_installed(struct server_steps server, const struct
                 "Load mod_env and mod_proxy_fcgi, and add to the virtual host of each cached site:";
             server.wordpress_instruction =
                 "Load mod_env, mod_headers, mod_proxy_fcgi, mod_rewrite and mod_setenvif, and add "
-                "to the end of the site's virtual host:";
+                "to the end of the site's virtual host.\n" APACHE_ORDER;
         }
     }
     return server;

@@ -5,13 +5,26 @@
 #include "cli/init/reader.h"
 #include "engine/check/checker.h"
 
-/* The path that a rule rewrites to, or NULL if it is no rule, or redirects the client. */
+/* Whether the rule has any of the flags, with or without a value. */
+static bool has_flag(const struct buffer *words, const char *names)
+{
+    for (struct slice flags = slice_of(strings_at(words, 3)), flag;
+         slice_next(&flags, "[,]", &flag);) {
+        flag.length = (size_t)smaller((int64_t)flag.length, (int64_t)strcspn(flag.data, "="));
+        for (struct slice list = slice_of(names), name; slice_next(&list, " ", &name);)
+            if (name.length == flag.length && strncasecmp(name.data, flag.data, name.length) == 0)
+                return true;
+    }
+    return false;
+}
+
+/* The path that a rule rewrites to, or NULL if it is no rule, or answers the client itself. */
 static const char *new_path(const struct buffer *words)
 {
-    const char *path = strings_at(words, 2), *flags = strings_at(words, 3);
+    const char *path = strings_at(words, 2);
     bool rewrites = slice_is(slice_of(strings_at(words, 0)), "RewriteRule") && *path &&
-                    !text_equal(path, "-") && !strstr(path, "://") && !strstr(flags, "R=") &&
-                    !strstr(flags, "R]") && !strstr(flags, "R,");
+                    !text_equal(path, "-") && !strstr(path, "://") &&
+                    !has_flag(words, "R redirect F forbidden G gone");
     return rewrites ? path : NULL;
 }
 
@@ -120,10 +133,25 @@ static bool judge_files(const struct directive *host, struct proposal *cache)
     return true;
 }
 
+/* A host inherits no rules, so only its own can come before that of apache-purge.conf. */
+static void check_order(const struct directive *host, struct proposal *cache)
+{
+    const struct directive *end = NULL;
+    EACH_CHILD (child, host) {
+        if (end && is_named(child, "RewriteCond") && word_is(child, 2, "^(PURGE|PURGEKEYS|BAN)$"))
+            warn(&cache->faults, end,
+                 "a request that this RewriteRule takes never comes to apache-purge.conf, so the "
+                 "site answers a plugin's purge of it. Include that file ahead of it.");
+        if (!end && new_path(&child->words) && has_flag(&child->words, "L last END PT passthrough"))
+            end = child;
+    }
+}
+
 void apache_check_rewrites(const struct directive *host, struct proposal *cache)
 {
     const struct directive *root = find_enclosing(host, ""), *overrides = NULL;
     bool proxies_all = false;
+    check_order(host, cache);
     EACH_BENEATH (item, root) {
         if (!applies_to(item, host))
             continue;

@@ -207,6 +207,19 @@ def test_an_nginx_rule_that_skips_larders(init, name, rule, skips):
     assert warnings(f"{shipped}\n{rule}") == ""
 
 
+@pytest.mark.parametrize("rule, skips", [
+    ("^ /index.php [L]", True), ("^/a /b [nc,End]", True), ("^/a /b [E=L:1]", False),
+    ("^/a /b [redirect=301,L]", False), ("^/a /b [L,r]", False), ("^/a - [F,L]", False)])
+def test_an_apache_rule_that_skips_larders(init, rule, skips):
+    shipped = (REPOSITORY / "deploy/apache-purge.conf").read_text()
+
+    def warnings(lines):
+        return init(APACHE.replace("</V", f"{lines}\n</V")).stderr
+
+    assert warnings(f"RewriteRule {rule}\n{shipped}").count("never comes to") == skips
+    assert warnings(f"{shipped}\nRewriteRule {rule}") == ""
+
+
 def test_loopback_is_not_trusted_behind_a_terminator(init):
     result = init(NGINX.replace("443 ssl", "80 proxy_protocol"), "--for", "wordpress")
 
