@@ -28,10 +28,16 @@ static const char *new_path(const struct buffer *words)
     return rewrites ? path : NULL;
 }
 
+/* mod_rewrite treats <Location>, <Files> and <If> as it does <Directory>. */
 static bool is_in_directory(const struct directive *directive)
 {
-    return find_enclosing(directive, "<Directory")->parent ||
-           find_enclosing(directive, "<DirectoryMatch")->parent;
+    return directive->parent->parent && !is_named(directive->parent, "<VirtualHost");
+}
+
+static bool takes_every_page(const struct buffer *words)
+{
+    const char *pattern = strings_at(words, 1);
+    return !pattern[strspn(pattern, "^/(.*+?)$")];
 }
 
 /* A virtual host has the main server's directives too, but not those of other hosts. */
@@ -52,9 +58,8 @@ static struct slice file_name(const char *path)
 static const char *whole_directory(const struct directive *host, const struct buffer *words,
                                    const char *directory)
 {
-    const char *root = word_of(find_inherited(host, "DocumentRoot"), 1),
-               *pattern = strings_at(words, 1);
-    if (!*root || !text_starts(directory, root) || pattern[strspn(pattern, "^/(.*+?)$")])
+    const char *root = word_of(find_inherited(host, "DocumentRoot"), 1);
+    if (!*root || !text_starts(directory, root) || !takes_every_page(words))
         return NULL;
     directory += strlen(root);
     return directory + strspn(directory, "/");
@@ -93,7 +98,7 @@ static void judge_rule(const struct directive *host, const struct buffer *words,
         return;
     /* With nothing of the request in the new path or its query, all pages share one key. */
     bool merges = !strpbrk(path, "$%") && !strstr(strings_at(words, 1), "\\.");
-    warn(merges ? &cache->faults : &cache->warnings, NULL,
+    warn(merges || takes_every_page(words) ? &cache->faults : &cache->warnings, NULL,
          "%s: what a RewriteRule in .htaccess or <Directory> rewrites is stored under the new "
          "path, %.200s, so purges of the visitor's miss%s. " APACHE_REWRITE_FIX,
          place, path, merges ? ", and the first page is served for all" : "");

@@ -298,8 +298,11 @@ def test_apache_stores_an_alias_under_its_canonical_name(rig):
 @on("apache")
 @pytest.mark.parametrize("rules, stored, warned", [
     ("<Directory {}>\nRewriteEngine On\nRewriteRule ^wiki/ real\n</Directory>", "/real", True),
+    ("<Location /wiki>\nRewriteEngine On\nRewriteRule ^ /real\n</Location>", "/real", True),
+    ("<Directory {}>\nRewriteEngine On\nRewriteCond %{{REQUEST_FILENAME}} !-f\n"
+     "RewriteRule ^(.*)$ real?q=$1\n</Directory>", "/real?q=wiki/a", True),
     ("RewriteEngine On\nRewriteRule ^/wiki/ {}/real", "/wiki/a", False),
-], ids=["directory", "host"])
+], ids=["directory", "location", "path in query", "host"])
 def test_only_a_rewrite_in_a_directory_hides_the_url_from_apaches_cache(rig, rules, stored, warned):
     server = rig.server
     (server.home / "real").write_text("text")
@@ -311,6 +314,10 @@ def test_only_a_rewrite_in_a_directory_hides_the_url_from_apaches_cache(rig, rul
 
     assert [row["uri"] for row in wait_until(rig.listed, "it is indexed")] == www(stored)
     assert ("<Directory> rewrites" in rig.larder.execute("init", "site.conf").stderr) == warned
+    rig.larder.stop()
+    rig.cache["server-config"] = rig.sandbox.path / "site.conf"
+    rig.start_larder()
+    assert ("<Directory> rewrites" in rig.larder.run("check").stdout) == warned
 
 
 @pytest.mark.parametrize("intercepts, status", [("on", 404), ("off", 200)])
