@@ -85,15 +85,15 @@ static void add_server_names(const struct directive *server, struct proposal *zo
 
 #define REMEDY " Set `proxy_cache_key " GOOD_KEY ";`."
 
-static bool has_own_uri(const char *url)
+/* The path in proxy_pass's URL, or "". */
+static const char *own_uri(const char *url)
 {
     const char *host = strstr(url, "://");
     host = host ? host + 3 : url;
-    if (text_starts(host, "unix:")) {
-        const char *end = strchr(host + strlen("unix:"), ':');
-        return end && end[1];
-    }
-    return strchr(host, '/') || strstr(host, "$uri") || strstr(host, "${uri}");
+    if (!text_starts(host, "unix:"))
+        return host + strcspn(host, "/");
+    const char *end = strchr(host + strlen("unix:"), ':');
+    return end ? end + 1 : "";
 }
 
 /* Whether nginx takes it for another address, and sends the client there. */
@@ -180,7 +180,13 @@ void nginx_check_default_key(const struct directive *pass, struct proposal *zone
 {
     if (find_inherited(pass->parent, module_directive(zone->module, "cache_key").text))
         return;
-    if (has_own_uri(word_of(pass, 1)))
+    const char *url = word_of(pass, 1), *uri = own_uri(url),
+               *prefix = word_of(pass->parent, strings_count(&pass->parent->words) - 1);
+    if (*uri && !strchr(url, '$') && !text_equal(uri, prefix + strspn(prefix, "=^~")))
+        warn(&zone->faults, pass,
+             "proxy_pass has a URI that is not the location's, so the default key holds the "
+             "upstream's path, and purges of the visitor's miss." REMEDY);
+    else if (*uri || strstr(url, "$uri") || strstr(url, "${uri}"))
         warn(&zone->warnings, pass,
              "proxy_pass has a URI, so the default key holds the upstream's path, decoded, and "
              "purges of the visitor's can miss." REMEDY);
