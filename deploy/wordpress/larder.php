@@ -282,6 +282,8 @@ final class Changes
         $watch('transition_post_status', fn ($new, $old, $post) => $new === $old
             || $this->move($post, $old) || $this->move($post));
         $watch('before_delete_post add_attachment', fn ($id) => $this->move($id));
+        // Its children get another parent, and no hook says so.
+        $watch('before_delete_post', fn ($id) => $this->moveDescendants(get_post($id)));
         $watch('clean_post_cache edit_attachment', fn ($id) => $this->edit($id));
         $watch('added_post_meta updated_post_meta deleted_post_meta', function ($_, $id, $key) {
             // Counters and the like are written while a page is shown.
@@ -296,6 +298,10 @@ final class Changes
         $watch('added_term_meta updated_term_meta deleted_term_meta', fn ($_, $id) =>
             $this->changeTerm($id, get_term($id)->taxonomy ?? 'any'));
         $watch('user_register profile_update', fn ($id) => $this->add("user-$id", 'users'));
+        // Most of a user's other fields are sessions and preferences.
+        $watch('added_user_meta updated_user_meta deleted_user_meta', fn ($_, $id, $key) =>
+            in_array($key, ['description', 'nickname', 'first_name', 'last_name'], true)
+            && $this->add("user-$id", 'users'));
         $watch('deleted_user wp_update_nav_menu', fn () => $this->add('site'));
         $watch('added_option updated_option deleted_option', fn ($name) => $this->set($name));
 
@@ -385,11 +391,16 @@ final class Changes
             $this->move($before);
             $this->move($after);
         }
-        // The addresses of its descendants have its own in them.
+        $place = fn ($post) => [$post->post_name, $post->post_parent];
+        $place($before) === $place($after) || $this->moveDescendants($after);
+    }
+
+    /** Their addresses have the post's own in them. */
+    private function moveDescendants(\WP_Post $post): void
+    {
         if (
-            [$before->post_name, $before->post_parent] !== [$after->post_name, $after->post_parent]
-            && is_post_type_hierarchical($after->post_type)
-            && get_posts(['post_parent' => $after->ID, 'post_type' => $after->post_type])
+            is_post_type_hierarchical($post->post_type)
+            && get_posts(['post_parent' => $post->ID, 'post_type' => $post->post_type])
         ) {
             $this->add('site');
         }

@@ -144,6 +144,9 @@ def test_comments_terms_and_authors(sandbox, larder):
     renewed = story.change("POST", "users/2", name="Beatrice")
     assert {"/p101/", "/author/bea/"} <= renewed and "/p107/" not in renewed
 
+    story.blog.evaluate("update_user_meta(2, 'description', 'Makes jam');")
+    assert story.renewed() & {"/p101/", "/p107/"} == {"/p101/"}
+
     story.blog.evaluate("update_post_meta(107, 'price', 3);")
     assert story.renewed() & POSTS == {"/p107/"}
 
@@ -162,6 +165,12 @@ def test_what_every_page_shows(sandbox, larder):
                         instance={"raw": {"content": '<!-- wp:latest-posts /-->'}}) == pages
     assert story.change("POST", "posts/109", title="In the sidebar") == pages
     assert story.shows("/p104/", "In the sidebar") and story.shows("/p104/", "Shop")
+
+    blog.evaluate("$page = ['post_type' => 'page', 'post_name' => 'old', 'post_status' => 'draft'];"
+                  "wp_insert_post(['import_id' => 200] + $page);"
+                  "wp_insert_post(['post_parent' => 200, 'post_status' => 'publish'] + $page);")
+    story.renewed()
+    assert story.change("DELETE", "pages/200", force=True) == pages
 
     blog.evaluate("update_option('some_plugin', 1);")
     assert story.renewed() == pages
