@@ -22,6 +22,11 @@ static bool defines(const struct directive *block, struct slice name)
     return is_table && nginx_is_variable(word_of(block, strings_count(&block->words) - 1), name);
 }
 
+static bool sets(const struct directive *directive, struct slice name)
+{
+    return is_named(directive, "set") && nginx_is_variable(word_of(directive, 1), name);
+}
+
 static void add_table(const struct directive *table, struct buffer *values)
 {
     bool has_default = false;
@@ -62,7 +67,7 @@ bool nginx_variable_values(const struct directive *location, struct slice name,
         if (defines(item, name)) {
             add_table(item, values);
             known = always_set = true;
-        } else if (is_named(item, "set") && nginx_is_variable(word_of(item, 1), name)) {
+        } else if (sets(item, name)) {
             known = true;
             always_set |= item->parent == server || item->parent == location;
             if (find_enclosing(item, "server") == server || server == root)
@@ -125,7 +130,69 @@ static void substitute(struct buffer *out, const char *key, const char *start, c
     }
 }
 
-/* False if there would be too many, as when a variable is built up from itself. */
+/* Where the text first has the variable, or NULL. */
+static const char *find_variable(const char *text, struct slice name, const char **end)
+{
+    struct slice found;
+    for (const char *start; (*end = start = strchr(text, '$')); text = *end)
+        if (key_take_variable(end, &found) && found.length == name.length &&
+            strncasecmp(found.data, name.data, name.length) == 0)
+            return start;
+    return NULL;
+}
+
+/* Takes the values that the variable may have before the block's `set`s to those after them. */
+static void follow_sets(const struct directive *block, struct slice name, struct buffer *values)
+{
+    EACH_CHILD (child, block) {
+        if ((!is_named(child, "if") && !sets(child, name)) || strings_count(values) > MOST_KEYS)
+            continue;
+        const char *text = word_of(child, 2), *end, *start = find_variable(text, name, &end);
+        BUFFER(after);
+        if (is_named(child, "if")) {
+            buffer_copy(&after, values);
+            follow_sets(child, name, &after);
+            buffer_add(&after, values->data, values->length);
+        } else if (!start) {
+            strings_add(&after, text);
+        } else {
+            EACH_STRING (value, values) {
+                BUFFER(built);
+                substitute(&built, text, start, end, value);
+                strings_add(&after, buffer_text(&built));
+                after.failed |= built.failed;
+            }
+        }
+        strings_remove_repeats(&after);
+        after.failed |= values->failed;
+        buffer_copy(values, &after);
+    }
+}
+
+/* For a variable that is built up from itself. Where it stays in a value, that is not known. */
+static void build_up(const struct directive *place, struct slice name, struct buffer *values)
+{
+    const struct directive *server = find_enclosing(place, "server"),
+                           *location = find_enclosing(place, "location");
+    const char *end;
+    bool has_itself = false, is_set_elsewhere = false;
+    EACH_STRING (value, values)
+        has_itself |= find_variable(value, name, &end) != NULL;
+    if (!has_itself)
+        return;
+    EACH_BENEATH (item, server) {
+        const struct directive *owner = find_enclosing(item, "location");
+        is_set_elsewhere |= sets(item, name) && owner->parent && owner != location;
+    }
+    buffer_cut(values, 0);
+    buffer_format(values, "$%.*s%c", (int)name.length, name.data, 0);
+    /* A request can come to this location from any other. */
+    if (!is_set_elsewhere)
+        follow_sets(server, name, values);
+    follow_sets(location, name, values);
+}
+
+/* False if there would be too many, or a variable never ceases to stand for itself. */
 static bool expand(const struct directive *location, const char *key, int depth,
                    struct buffer *keys)
 {
@@ -138,6 +205,7 @@ static bool expand(const struct directive *location, const char *key, int depth,
             !nginx_variable_values(location, name, &values) ||
             !is_worth_expanding(location, &values))
             continue;
+        build_up(location, name, &values);
         keys->failed |= values.failed;
         EACH_STRING (value, &values) {
             BUFFER(expanded);

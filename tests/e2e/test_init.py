@@ -136,6 +136,12 @@ def test_a_zone_that_a_variable_names(init):
      {"key": "$m$host$request_uri"}),
     ("", "set $k $host$request_uri; proxy_cache_key ${k}x$scheme;",
      {"key": "$host${request_uri}x$scheme"}),
+    ("", "location /a { if ($a) { set $k ${k}m; } proxy_pass http://a; }"
+         "set $k $host; set $k $k$request_uri; proxy_cache_key $host$k;"
+         "proxy_cache off; location /b { proxy_cache main; proxy_pass http://a; }",
+     {"key": "$host$k"}),
+    ("", "set $k $scheme; set $k $k$host$request_uri; if ($a) { set $k m$k; } proxy_cache_key $k;",
+     {"key": "m$scheme$host$request_uri\n$scheme$host$request_uri"}),
     ("map $a $p { default $request_uri; 1 $uri; }", "proxy_cache_key $host$p;",
      {"key": "$host$request_uri\n$host$uri"}),
     ("", "proxy_cache_key $host$uri; index a.php; try_files $uri /b.php?c; rewrite ^/d /e/$1;",
@@ -153,7 +159,8 @@ def test_a_zone_that_a_variable_names(init):
     (f"server {{ server_name a.example; proxy_cache main; {PASS} }}",
      "listen 443 ssl; server_name a.example;",
      {"origin": "https://a.example", "server-name": "a.example"}),
-], ids=["map", "no default", "set", "geo and split", "capture", "script", "hidden", "two hidden",
+], ids=["map", "no default", "set", "geo and split", "capture", "script", "hidden",
+        "built up elsewhere", "built up", "two hidden",
         "rewrites", "more rewrites", "found files", "own query", "names", "two schemes"])
 def test_what_a_key_can_hold(init, http, server, settings):
     outcome = init(nginx(server + PASS, http))
