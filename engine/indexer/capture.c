@@ -4,6 +4,7 @@
 
 #include "engine/caches/read.h"
 #include "engine/config/refresh_via.h"
+#include "engine/index/tombstones.h"
 
 bool capture_read(const struct row *row, int root, int *file, struct stored *stored)
 {
@@ -14,14 +15,45 @@ bool capture_read(const struct row *row, int root, int *file, struct stored *sto
            !stored->original.target.failed;
 }
 
-/* Where the key leaves out the scheme or the port, any will do. */
-static struct origin complete(const struct cache *cache, struct origin origin)
+static struct origin with_scheme(struct origin origin, enum scheme scheme)
 {
-    if (origin.scheme == SCHEME_ANY)
-        origin.scheme = cache->refresh_via.https.host[0] ? SCHEME_HTTPS : SCHEME_HTTP;
-    if (origin.port == PORT_ANY)
-        origin.port = scheme_port(origin.scheme);
+    if (origin.port == PORT_ANY || origin.port == scheme_port(origin.scheme))
+        origin.port = scheme_port(scheme);
+    origin.scheme = scheme;
     return origin;
+}
+
+/* The latest journal entry that selected the row by naming this very origin, or 0. */
+static int64_t last_named(struct db *db, const struct row *row, const struct origin *origin,
+                          const char *target)
+{
+    URI(uri);
+    uri.origin = *origin;
+    buffer_set(&uri.target, target);
+    return tombstones_find(db, NULL, &uri, &row->groups).id;
+}
+
+/*
+ * The application sees the scheme and the port even if the key leaves them out, and builds links
+ * and redirects from them. So the selector is asked. It cannot make https into http, which is what
+ * some plugins name for any site.
+ */
+static struct origin complete(struct db *db, const struct row *row, struct origin listed,
+                              const char *target)
+{
+    bool lacks_scheme = listed.scheme == SCHEME_ANY;
+    enum scheme usual = row->cache->refresh_via.https.host[0] ? SCHEME_HTTPS : SCHEME_HTTP;
+    struct origin best = with_scheme(listed, lacks_scheme ? usual : listed.scheme);
+    struct origin others[] = {lacks_scheme ? with_scheme(listed, SCHEME_HTTPS) : best, best};
+    const struct origin *via = refresh_via_find(row->cache, &best);
+    if (via && listed.port == PORT_ANY)
+        others[1].port = via->port;
+    for (const struct origin *other = others; other < others + COUNT(others); other++) {
+        int64_t named = origin_equal(other, &best) ? 0 : last_named(db, row, other, target);
+        if (named && named > last_named(db, row, &best, target))
+            best = *other;
+    }
+    return best;
 }
 
 enum refetch_result capture_request(struct db *db, const struct row *row, int root,
@@ -30,7 +62,7 @@ enum refetch_result capture_request(struct db *db, const struct row *row, int ro
     QUERY(listed, db, SQL_REFRESH_DESCRIBE_ROW, .id = INT(row->id));
     if (!query_next(&listed))
         return REFETCH_UNKNOWN_REQUEST;
-    struct origin origin = complete(row->cache, ORIGIN_OF(&listed));
+    struct origin origin = complete(db, row, ORIGIN_OF(&listed), listed.target.text);
     buffer_set(&request->cache, row->cache->section.name);
     origin_add(&request->origin, &origin);
     buffer_set(&request->target, listed.target.text);

@@ -173,6 +173,23 @@ def test_behind_a_tls_terminator_the_origin_is_told_the_public_scheme(rig):
     assert site.origin.requests[-1].headers["x-forwarded-proto"] == "https"
 
 
+@pytest.mark.parametrize("key, named, asked", [
+    ("$host$request_uri", ["https://{}"], "https://{}"),
+    ("$http_host$request_uri", ["https://{}"], "https://{}"),
+    ("$host$request_uri", ["http://{}", "https://{}"], "http://{}"),
+    ("$scheme://$host$request_uri", ["http://{}:{}"], "http://{}:{}")])
+def test_the_selector_gives_what_the_key_leaves_out(rig, key, named, asked):
+    rig.server.key = key
+    site = start(rig, key=key)
+    parts = "www.example.test", site.server.port
+    site.store(PAGE)
+
+    assert refresh(site, *(f"{origin}/page".format(*parts) for origin in named)) == {"stored": 1}
+
+    headers = site.origin.requests[-1].headers
+    assert f"{headers.get('x-forwarded-proto', 'http')}://{headers['host']}" == asked.format(*parts)
+
+
 @pytest.mark.parametrize("setup", ["nginx", "apache"])
 def test_a_page_is_not_fetched_over_a_scheme_that_would_store_another(rig):
     site = rig.start(refresh_via=f"https://{rig.server.address}")
