@@ -39,7 +39,7 @@ struct attempt {
     struct sighting before, after;
     bool fetched;
     struct fetch_answer answer;
-    bool is_ours;
+    bool is_ours, is_loop;
     enum refetch_result result;
     bool ended;
 };
@@ -113,6 +113,14 @@ static bool await_storing(struct attempt *attempt, const struct fetcher *fetcher
 static enum refetch_result judge(struct attempt *attempt)
 {
     const struct fetch_answer *answer = &attempt->answer;
+    attempt->is_loop = is_renewed(attempt) && sighting_is_loop(&attempt->after);
+    if (attempt->is_loop) {
+        log_seldom("%s%.500s redirects to itself when larder asks for it. Check scheme, origin and "
+                   "refresh-via in [cache %s]",
+                   buffer_text(&attempt->request->origin), buffer_text(&attempt->request->target),
+                   attempt->after.row.cache->section.name);
+        return REFETCH_STATUS;
+    }
     if (is_renewed(attempt)) {
         attempt->is_ours = attempt->after.review_at && sighting_is_from(&attempt->after, answer);
         return REFETCH_STORED;
@@ -234,6 +242,8 @@ static void record(struct db *db, void *context)
     const struct refresh_request *request = attempt->request;
     enum refetch_result result = attempt->result;
     bool has_failed = refetch_results[result].class == CLASS_FAILED;
+    if (attempt->is_loop)
+        sighting_remove(db, &attempt->after);
     if (attempt->fetched && (!has_failed || result == REFETCH_OVERTAKEN))
         db_run(db, SQL_REFRESH_RESUME, .origin = TEXT_OF(&request->origin));
     if (has_failed
@@ -286,7 +296,7 @@ bool attempt_run(struct larder *larder, struct fetcher *fetcher,
     if (!carry_out(&attempt, fetcher, error))
         return false;
     /* What was cut short stays queued. */
-    if (*fetcher->stopping && attempt.result != REFETCH_STORED)
+    if (*fetcher->stopping && attempt.result != REFETCH_STORED && !attempt.is_loop)
         return true;
     if (!access_write(larder, DB_WRITE, record, &attempt, error))
         return false;

@@ -9,6 +9,8 @@
  *     the request stays queued, and is made again after the sweep.
  *  4. A fill that an invalidation overtook, or a fence dropped, is tried again at once.
  *  5. A failure pauses the origin, for twice as long with each further request that fails.
+ *  6. A redirect to the page itself is removed. The origin has missed something that visitors'
+ *     requests have, such as a TLS terminator's field, and they would all be sent in a circle.
  */
 #pragma once
 

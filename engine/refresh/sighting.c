@@ -87,17 +87,40 @@ bool sighting_is_from(const struct sighting *sighting, const struct fetch_answer
     return answer_has_body(answer, sighting->file, stored->original.body_start);
 }
 
-void sighting_expire(struct db *db, void *context)
+bool sighting_is_loop(const struct sighting *sighting)
 {
-    const struct sighting *sighting = context;
+    const struct stored *stored = &sighting->stored;
+    const char *location = headers_get(&stored->headers, "Location");
+    struct larder_error ignored;
+    URI(next);
+    /* Another spelling of the target has another key. */
+    return stored->status / 100 == 3 && location && cache_is_foreign(sighting->row.cache) &&
+           uri_parse(slice_of(location), &next, &ignored) &&
+           cache_origin_matches(&stored->uri.origin, &next.origin) &&
+           slice_equal(uri_raw_target(slice_of(location)),
+                       slice_of_buffer(&stored->original.target));
+}
+
+static void change_file(struct db *db, const struct sighting *sighting, enum change change)
+{
     const struct row *row = &sighting->row;
     struct larder_error error;
     AUTO(release_descriptor) int root = cache_open(row->cache);
     struct place place = row_place(row, root);
     if (!sighting_stands(db, sighting))
         return;
-    if (row->cache->kind->invalidate(&place, CHANGE_EXPIRE, &error))
-        rows_invalidate(db, row, 0, CHANGE_EXPIRE);
+    if (row->cache->kind->invalidate(&place, change, &error))
+        rows_invalidate(db, row, 0, change);
     else
         log_seldom("%s", error.message);
+}
+
+void sighting_expire(struct db *db, void *context)
+{
+    change_file(db, context, CHANGE_EXPIRE);
+}
+
+void sighting_remove(struct db *db, const struct sighting *sighting)
+{
+    change_file(db, sighting, CHANGE_PURGE);
 }

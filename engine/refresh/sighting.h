@@ -32,5 +32,8 @@ bool sighting_same(const struct sighting *a, const struct sighting *b);
 bool sighting_stands(struct db *db, const struct sighting *sighting);
 /* Whether nginx stored it from the origin's answer to the request that got this answer. */
 bool sighting_is_from(const struct sighting *sighting, const struct fetch_answer *answer);
+/* Whether nginx or Apache holds a redirect that it would also give to whoever follows it. */
+bool sighting_is_loop(const struct sighting *sighting);
 /* A db_writer that makes the sighting stale. The transaction keeps the indexer out meanwhile. */
 void sighting_expire(struct db *db, void *context);
+void sighting_remove(struct db *db, const struct sighting *sighting);

@@ -190,6 +190,21 @@ def test_the_selector_gives_what_the_key_leaves_out(rig, key, named, asked):
     assert f"{headers.get('x-forwarded-proto', 'http')}://{headers['host']}" == asked.format(*parts)
 
 
+@on("nginx", "apache")
+@pytest.mark.parametrize("location, result", [
+    ("https://www.example.test/page", "status"), ("https://www.example.test/%70age", "stored"),
+    ("https://example.test/page", "stored")])
+def test_a_redirect_to_the_page_itself_is_not_left_in_the_cache(rig, location, result):
+    site = start(rig, scheme="https")
+    site.store(PAGE)
+    site.origin.page("/page", status=301, headers=[("Location", location)])
+
+    assert refresh(site, "https://www.example.test/page", purge=True) == {"stored": 0, result: 1}
+
+    site.origin.page("/page")
+    assert site.server.fetch(PAGE).status == (301 if result == "stored" else 200)
+
+
 @pytest.mark.parametrize("setup", ["nginx", "apache"])
 def test_a_page_is_not_fetched_over_a_scheme_that_would_store_another(rig):
     site = rig.start(refresh_via=f"https://{rig.server.address}")
