@@ -59,7 +59,9 @@ static bool is_comment(const struct csv *csv, struct slice line)
     size_t first = 1;
     while (first < line.length && line.data[first] != csv->separator)
         first++;
-    return first == line.length || memchr(line.data, ' ', first) || memchr(line.data, ':', first);
+    if (first == line.length || line.data[1] == ' ' || text_starts(line.data, "#http"))
+        return true;
+    return !csv->is_table && (memchr(line.data, ' ', first) || memchr(line.data, ':', first));
 }
 
 bool csv_next(struct csv *csv)

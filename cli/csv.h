@@ -6,6 +6,7 @@
 struct csv {
     const char *rest; /* of a text whose lines end in LF */
     char separator;   /* NUL for one cell a row */
+    bool is_table;    /* for certain, so that "#1 best seller" is a cell and no comment */
     int lines_read;
     /* The latest row. */
     int line;

@@ -255,9 +255,11 @@ static bool read_rows(const struct uri_list *list, const struct layout *layout, 
 {
     bool is_named = list->column && !list->number;
     ROWS(row, list, layout->separator);
+    row.is_table = true;
     while (csv_next(&row)) {
         const char *cell = strings_at(&row.cells, column);
-        if (!*cell || (is_named && row.line <= layout->header_line))
+        if (!*cell || (is_named && row.line <= layout->header_line) ||
+            (*row.start == '#' && !is_url(cell)))
             continue;
         if (row.line < layout->first_url_line && may_be_heading(cell)) {
             if (!layout->separator && !names_urls(cell))

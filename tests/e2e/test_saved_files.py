@@ -102,6 +102,7 @@ TABLES = {
     "tabs.tsv": f"{A}\t200\n{B}\t404\n",
     "pasted.txt": f'Title\tPage\n"Best, ever\t{A}\n5" nails\t{B}\n',
     "numbered.csv": f'#,Note,URL\n#1,"two\nlines",{A}\n# 2,,{A}/old\n#3,,"{B}"\n',
+    "ranked.csv": f'Title,URL\n#1 best seller,{A}\n#TODO: check, too\n#{A},{A}/old\nB,"{B}"\n',
     "unnamed.txt": f'URL,Status\n{A},200\n"{B}",404\n',
     "indented.txt": f"\t{A}\n{B}\t\n",
 }
