@@ -253,7 +253,7 @@ static bool names_urls(const char *heading)
 static bool read_rows(const struct uri_list *list, const struct layout *layout, size_t column,
                       struct event *event, struct larder_error *error)
 {
-    bool is_named = list->column && !list->number;
+    bool is_named = list->column && !list->number, has_warned = false;
     ROWS(row, list, layout->separator);
     row.is_table = true;
     while (csv_next(&row)) {
@@ -262,7 +262,7 @@ static bool read_rows(const struct uri_list *list, const struct layout *layout, 
             (*row.start == '#' && !is_url(cell)))
             continue;
         if (row.line < layout->first_url_line && may_be_heading(cell)) {
-            if (!layout->separator && !names_urls(cell))
+            if ((!layout->separator && !names_urls(cell)) || strstr(cell, "://"))
                 log_warning("%s:%d: skipped as a heading: %.100s", list->name, row.line, cell);
         } else if (!is_url(cell)) {
             return fail(error, LARDER_INVALID,
@@ -270,6 +270,11 @@ static bool read_rows(const struct uri_list *list, const struct layout *layout, 
                         list->name, row.line, cell);
         } else if (!add_uri(event, slice_of(cell), error)) {
             return fail_within(error, "%s:%d", list->name, row.line);
+        } else if (!layout->separator && !has_warned && strchr(cell, ' ')) {
+            /* It may be a table whose columns are lined up with spaces. */
+            log_warning("%s:%d: taking the space and what follows as part of the URI: %.100s",
+                        list->name, row.line, cell);
+            has_warned = true;
         }
     }
     return buffer_ok(&row.cells, error);

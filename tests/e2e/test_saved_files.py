@@ -125,6 +125,17 @@ def test_a_plain_list_keeps_its_commas_and_semicolons(larder):
     assert journaled(larder) == [uris]
 
 
+@pytest.mark.parametrize("text, warning", [
+    (f"- https://a.test/page\n{A}\n", ":1: skipped as a heading"),
+    (f"Id,URL\n1,see {A}\n2,{A}\n", ":2: skipped as a heading"),
+    (f"{A}\n{A} 200\n{A} 404\n", ":2: taking the space and what follows as part of the URI")])
+def test_a_line_that_may_have_been_misread_is_named(larder, text, warning):
+    result = larder.run("invalidate", "--from", save(larder.sandbox, "list.txt", text.encode()))
+
+    assert result.returncode == 0 and result.stderr.count("list.txt:") == 1
+    assert "list.txt" + warning in result.stderr
+
+
 def test_one_of_several_columns_has_to_be_chosen(larder):
     text = f'Site,https://a.test/\nFrom,Code,To\n{A},301,{A}/1\n"{B}",301,{A}/2\n'
     path = save(larder.sandbox, "redirects.csv", text.encode())
