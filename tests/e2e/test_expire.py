@@ -119,6 +119,26 @@ def test_a_response_stays_for_its_own_stale_time(rig, options):
     assert indexed(site) == {f"{WWW}/refresh"}
 
 
+@on("nginx")
+@pytest.mark.parametrize("options", [(), ("--stale",)], ids=["overdue", "stale"])
+def test_the_file_that_leads_nginx_to_a_variant_stays_as_long_as_that(rig, options):
+    site = rig.start(max_stale="1ms")
+    for language, expired in ("en", True), ("de", True), ("fr", False):
+        site.origin.page("/old", vary="Accept-Language", expired=expired)
+        assert site.is_current(OLD, {"Accept-Language": language})
+    # Stored a moment ago, they count as overdue only from then on.
+    wait_until(lambda: len(site.larder.query(
+        f"SELECT 1 FROM stored WHERE keep_until < {time.time() * 1e6}")) == 2, "two are overdue")
+    site.await_indexed(3)
+
+    assert expire(site, "--dry-run", *options) == expire(site, *options) == 1
+
+    site.origin.down = True
+    assert site.is_current(OLD, {"Accept-Language": "fr"})
+    site.invalidate("uri", OLD, soft=True)
+    wait_until(lambda: expire(site, "--dry-run", *options) == 2, "the last two are due")
+
+
 @on_every_format
 def test_never_leaves_removal_to_the_server(rig):
     rig.larder.sections["stale"] = {"max-stale": "1ms"}
