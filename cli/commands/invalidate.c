@@ -84,6 +84,22 @@ static bool extract_wildcards(struct event *event, struct event *prefixes,
     return true;
 }
 
+/* The first may fail and yet be journaled. Whoever waits for it to finish expects the second too.
+ */
+static bool submit_both(const struct invocation *invocation, const struct event *first,
+                        const struct event *second, struct larder_error *error)
+{
+    if (submit(invocation, first, error))
+        return submit(invocation, second, error);
+    struct larder_error other;
+    bool misuse = error->code == LARDER_INVALID || error->code == LARDER_UNSUPPORTED;
+    if (!misuse && !submit(invocation, second, &other)) {
+        log_warning("%s", error->message);
+        *error = other;
+    }
+    return false;
+}
+
 static bool purge(struct invocation *invocation, struct larder_error *error)
 {
     EVENT(event);
@@ -96,8 +112,8 @@ static bool purge(struct invocation *invocation, struct larder_error *error)
     if (!prefixes.selectors.length)
         return submit(invocation, &event, error);
     /* An event has one type of selector, so a mixture takes two. */
-    return (!event.selectors.length || submit(invocation, &event, error)) &&
-           submit(invocation, &prefixes, error);
+    return event.selectors.length ? submit_both(invocation, &event, &prefixes, error)
+                                  : submit(invocation, &prefixes, error);
 }
 
 /* `purge` takes all but the first. */

@@ -59,6 +59,22 @@ def test_a_final_star_is_a_prefix(site, targets, gone):
     assert set(site.renewed(PAGES)) in expected
 
 
+def test_the_stars_are_journaled_even_if_the_other_uris_are_held_up(site):
+    site.store(*PAGES)
+    site.await_indexed(len(PAGES))
+    site.origin.publish()
+    site.forbid_writing()
+
+    result = site.larder.run("purge", *www("/shop", "/blog/*"))
+
+    site.allow_writing()
+    assert result.returncode == 1
+    assert re.findall(r"invalidation (\d) is journaled", result.stderr) == ["1", "2"]
+    site.await_done("/invalidations/1")
+    site.await_done("/invalidations/2")
+    assert site.renewed(PAGES) == www("/blog/post", "/shop")
+
+
 def test_a_star_counts_in_a_list_but_not_for_invalidate(site):
     site.store(*PAGES)
 
