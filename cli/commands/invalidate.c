@@ -38,6 +38,13 @@ static bool has_star_in_host(const char *selector)
     return host[strcspn(host, "*/")] == '*';
 }
 
+/* Without its star, "/.*" would be normalized to "/", and take the whole site. */
+static bool ends_in_dot_segment(const char *selector, size_t length)
+{
+    struct slice start = {selector, length};
+    return !strchr(selector, '?') && (text_matches("*/.", start) || text_matches("*/..", start));
+}
+
 static void announce(const struct buffer *prefixes)
 {
     size_t count = strings_count(prefixes);
@@ -62,8 +69,8 @@ static bool extract_wildcards(struct event *event, struct event *prefixes,
     EACH_STRING (selector, &event->selectors) {
         if (has_star_in_host(selector))
             return fail(error, LARDER_INVALID,
-                        "%.200s has a * in its host; for a whole site write https://HOST/*, and "
-                        "for every site --all",
+                        "%.200s has a * in its host; name the site, as in https://HOST/page or "
+                        "https://HOST/*, or give --all for everything",
                         selector);
         size_t length = strlen(selector);
         while (length > 1 && selector[length - 1] == '*')
@@ -72,6 +79,11 @@ static bool extract_wildcards(struct event *event, struct event *prefixes,
             strings_add(&plain, selector);
             continue;
         }
+        if (ends_in_dot_segment(selector, length))
+            return fail(error, LARDER_INVALID,
+                        "%.200s is unclear, since this is not a regular expression and a prefix "
+                        "cannot end in \"/.\"; for everything beneath a path, end it with /*",
+                        selector);
         /* The standard's prefix has whole segments only, but "/blog*" means "/blogs" too. */
         if (selector[length - 1] != '/' && !strchr(selector, '?'))
             prefixes->type = SELECT_STRING_PREFIX;
