@@ -37,6 +37,22 @@ static bool has_authority(const char *candidate, struct slice authority)
            text_equal(origin.host, typed.host) && (!has_port || origin.port == typed.port);
 }
 
+/*
+ * A cache's key may have no host, or one name for several. Its responses are then listed under
+ * another host than the one that was typed, which selects them all the same.
+ */
+static void add_unlisted_host(struct buffer *origins, const struct buffer *candidates,
+                              struct slice authority)
+{
+    struct origin listed, typed;
+    struct larder_error ignored;
+    EACH_STRING (candidate, candidates)
+        if (origin_parse(slice_of(candidate), &listed, &ignored) &&
+            origin_parse_authority(listed.scheme, authority, &typed, &ignored))
+            origins_add(origins, &typed);
+    strings_remove_repeats(origins);
+}
+
 static bool read_uri(struct slice text, struct typed_prefix *prefix, struct larder_error *error)
 {
     URI(uri);
@@ -68,6 +84,10 @@ static bool read_prefix(struct larder *larder, const struct scope *scope, const 
     EACH_STRING (candidate, &candidates)
         if (authority.length && has_authority(candidate, authority))
             strings_add(&prefix->origins, candidate);
+    /* "shop.example/" is a host; "robots.txt", "blog/" and ".well-known/" are paths. */
+    if (!prefix->origins.length && text_matches("*.*", authority) && authority.data[0] != '.' &&
+        typed.data[authority.length] == '/')
+        add_unlisted_host(&prefix->origins, &candidates, authority);
     size_t start = prefix->origins.length ? authority.length : 0;
     if (!start)
         buffer_copy(&prefix->origins, &candidates);

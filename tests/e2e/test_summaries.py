@@ -3,7 +3,7 @@
 import pytest
 
 from page import record
-from rig import problem
+from rig import WWW, on, problem
 from stack.client import MOUNT
 
 SHOP, BLOG, PORT = "https://shop.example", "https://blog.example", "http://shop.example:8080"
@@ -50,6 +50,21 @@ def test_a_search_takes_what_people_type(site):
     assert "search: " in problem(site.api.get("/responses", search="ftp://a/"), 400)["detail"]
     problem(site.api.get("/responses", search="/", origin=SHOP), 400)
     problem(site.api.get("/responses", search="/", after="x"), 400)
+
+
+@on("nginx")
+@pytest.mark.parametrize("key, names", [
+    ("$scheme$proxy_host$request_uri", {}),
+    ("$server_name$request_uri", {"server_name": "example.test www.example.test"})])
+def test_a_search_takes_a_host_that_the_key_does_not_have(rig, key, names):
+    rig.server.key = key
+    rig.server.extra += "server_name example.test www.example.test;"
+    site = rig.start(key=key, **names)
+    site.store(f"{WWW}/product", f"{WWW}/.well-known/a")
+
+    for text, target in [("www.example.test/pro", "/product"), (".well-known/", "/.well-known/a")]:
+        [row] = site.listed(search=text)
+        assert row["uri"].endswith(target) and not row["uri"].startswith(WWW)
 
 
 def test_a_search_stays_within_the_scope(site):
