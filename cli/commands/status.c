@@ -5,6 +5,7 @@
 #include "cli/output.h"
 #include "engine/base/json_read.h"
 #include "engine/caches/cache.h"
+#include "engine/caches/file_system.h"
 #include "engine/handle/locks.h"
 #include "engine/services/indexing.h"
 #include "engine/services/invalidation.h"
@@ -128,6 +129,12 @@ static void add_troubles(struct status_report *report, const struct cache_status
         json_put_number(&report->json, troubles[i].name, troubles[i].count);
         if (troubles[i].count)
             buffer_format(&text, "%s: %" PRId64 "; ", troubles[i].words, troubles[i].count);
+    }
+    struct file_system file_system = file_system_at(status->cache->path);
+    if (file_system.kind == FILE_SYSTEM_REMOTE) {
+        json_put_text(&report->json, "remote_file_system", file_system.name);
+        buffer_format(&text, "it is on %s, so purges miss what other machines store; ",
+                      file_system.name);
     }
     report->lines.failed |= text.failed;
     add_line(report, "  Troubles", "%s%s", buffer_text(&text),

@@ -239,7 +239,7 @@ def test_state_that_the_cache_would_outlast_is_noted(rig):
 @needs_root
 @pytest.mark.skipif(not os.path.exists("/dev/fuse") or not shutil.which("bindfs"),
                     reason="there is no FUSE")
-def test_a_file_system_that_others_can_write_to_is_reported(rig):
+def test_a_file_system_that_others_can_write_to_is_reported(rig, visit):
     """Like NFS, bindfs tells inotify nothing of writes that do not go through it."""
     seen = rig.sandbox.directory("remote")
     mount_privately(rig.sandbox, f"bindfs -f {rig.cache_path} {seen} &\n"
@@ -250,6 +250,8 @@ def test_a_file_system_that_others_can_write_to_is_reported(rig):
     [finding] = findings(rig.larder, "file-system")
     assert finding["severity"] == "problem" and "other machines" in finding["what"]
     assert "other machines" in log_of(rig.larder)
+    assert "it is on FUSE" in rig.larder.output("status")
+    assert "it is on FUSE" in visit(rig).text("health")
 
 
 def test_the_pod_has_the_files_that_compose_mounts():

@@ -20,6 +20,8 @@ function cacheTrouble(cache) {
     cache.unwatched > 0 && `${number(cache.unwatched)} of its directories not watched`,
     cache.unreadable_headers > 0 &&
       `${count(cache.unreadable_headers, "response")} with unreadable headers`,
+    cache.remote_file_system &&
+      `it is on ${cache.remote_file_system}, so purges miss what other machines store`,
   ]);
   return faults.length > 0 && note(cache.ready && !cache.unreadable ? "" : "problem",
     "Cache ", code(cache.name), `: ${faults.join("; ")}. Run `, code("larder check"), ".");
