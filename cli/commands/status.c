@@ -71,7 +71,8 @@ static void add_daemon(struct status_report *report)
     struct larder *larder = report->larder;
     struct larder_error why_not = {.message = "the API is down, and the counts below may be old"};
     bool running = locks_daemon_runs(larder);
-    bool healthy = running && ask_daemon(larder->config, &why_not);
+    bool healthy = running && ask_daemon(larder->config, &why_not) &&
+                   indexing_check_settings(larder, &why_not);
     if (healthy)
         indexing_catch_up_if_cheap(larder, SECOND / 4, &why_not);
     json_put_bool(&report->json, "running", running);

@@ -221,6 +221,14 @@ def test_status_with_no_daemon_reads_no_file(rig):
     assert "not running" in site.larder.output("status")
 
 
+def test_status_notices_a_cache_that_the_daemon_has_not_loaded(site):
+    site.larder.sections["cache new"] = {"type": "apache", "path": site.sandbox.directory("new")}
+
+    report = status(site)
+
+    assert not report["healthy"] and "other settings for cache new" in report["reason"]
+
+
 def test_status_names_troubles(rig):
     rig.larder.settings["max-watches"] = 2
     site = rig.start()
