@@ -301,5 +301,14 @@ struct config *config_load(const char *path, struct larder_error *error)
                          access(path, F_OK) != 0 && errno == ENOENT;
     if (!needs_no_file && !text_load(path, LARGEST_FILE, &text, error))
         return NULL;
-    return build(absolute.data, buffer_text(&text), overrides, error);
+    struct config *config = build(absolute.data, buffer_text(&text), overrides, error);
+    /* Otherwise one stray variable would hide a missing file, and every purge would "succeed". */
+    if (config && needs_no_file && !config->cache_count && !config->fleet.present) {
+        error_set(error, LARDER_INVALID,
+                  "%s does not exist, and no variable such as LARDER_CACHE_TYPE names a cache",
+                  path);
+        config_free(config);
+        return NULL;
+    }
+    return config;
 }

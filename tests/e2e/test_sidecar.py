@@ -48,6 +48,15 @@ def test_variables_and_a_secret_need_no_file(rig):
     assert larder.execute("check").stdout == "no problems found\n"
 
 
+def test_variables_that_name_no_cache_do_not_stand_in_for_the_file(sandbox, larder):
+    if os.path.exists("/etc/larder"):
+        mount_privately(sandbox, "mount -t tmpfs none /etc/larder")
+
+    result = larder.execute("purge", PAGE, LARDER_STATE=str(larder.state))
+
+    assert result.returncode == 2 and "larder.conf does not exist" in result.stderr
+
+
 def test_the_secret_can_be_narrowed_replaced_and_withdrawn(rig):
     larder, path = rig.larder, rig.sandbox.write("token", "")
     path.write_bytes(f"{SECRET}\r\n".encode("utf-16"))
