@@ -2,6 +2,8 @@
 
 #include <stdlib.h>
 
+#include "engine/base/log.h"
+
 #define PREFIX "LARDER_"
 
 static char folded(char byte)
@@ -70,6 +72,19 @@ static bool interpret(struct override *override, struct larder_error *error)
     return !override->type->name || find_setting(rest, override) || is_service_link(variable) ||
            fail(error, LARDER_INVALID, "the variable %.*s names no setting of [%s]",
                 (int)variable.length, variable.data, override->type->name);
+}
+
+void overrides_warn_of_unused(char *const *variables)
+{
+    for (; variables && *variables; variables++) {
+        struct override override = {.variable = {*variables, strcspn(*variables, "=")}};
+        struct larder_error ignored;
+        if (text_starts(*variables, PREFIX) && !text_starts(*variables, PREFIX "CONFIG=") &&
+            !is_service_link(override.variable) && interpret(&override, &ignored) &&
+            !override.setting)
+            log_warning("the variable %.*s names no setting, so it is ignored",
+                        (int) override.variable.length, override.variable.data);
+    }
 }
 
 static int by_variable(const void *a, const void *b)

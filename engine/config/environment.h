@@ -28,6 +28,8 @@ struct overrides {
 bool overrides_read(char *const *variables, struct overrides *overrides,
                     struct larder_error *error);
 void overrides_free(struct overrides *overrides);
+/* Logs the names of the LARDER_ variables that are not ours, since they may be misspelled. */
+void overrides_warn_of_unused(char *const *variables);
 
 /* `name` is the section's, or "" for an unnamed type. */
 bool override_is_for(const struct override *override, const struct section_type *type,

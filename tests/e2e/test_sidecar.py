@@ -57,6 +57,18 @@ def test_variables_that_name_no_cache_do_not_stand_in_for_the_file(sandbox, lard
     assert result.returncode == 2 and "larder.conf does not exist" in result.stderr
 
 
+def test_the_daemon_names_the_variables_that_it_ignores(larder):
+    ignored = {"LARDER_TOKEN_SCOPES": WWW, "LARDER_TOKEN": SECRET}
+    others = {"LARDER_DEADLINE": "5s", "LARDER_CONFIG": "none", "LARDER_PORT_80_TCP": "x"}
+    larder.environment |= ignored | others
+
+    larder.start()
+
+    log = log_of(larder)
+    assert all(f"{name} names no setting" in log for name in ignored)
+    assert not any(text in log for text in [*others, SECRET])
+
+
 def test_the_secret_can_be_narrowed_replaced_and_withdrawn(rig):
     larder, path = rig.larder, rig.sandbox.write("token", "")
     path.write_bytes(f"{SECRET}\r\n".encode("utf-16"))
