@@ -3,6 +3,7 @@
 #include "cli/command.h"
 #include "cli/output.h"
 #include "engine/base/clock.h"
+#include "engine/base/log.h"
 #include "engine/services/tokens.h"
 
 bool token_issue(const struct invocation *invocation, const char *name, struct buffer *secret,
@@ -71,7 +72,15 @@ static bool list(struct invocation *invocation, struct larder_error *error)
 
 static bool revoke_token(struct invocation *invocation, struct larder_error *error)
 {
-    return tokens_revoke(invocation->larder, invocation->operands[0], error);
+    struct larder *larder = invocation->larder;
+    bool comes_back = tokens_file_holds(larder, invocation->operands[0]);
+    if (!tokens_revoke(larder, invocation->operands[0], error))
+        return false;
+    if (comes_back)
+        log_warning("this token is in %s, so it will work again when larder is restarted or "
+                    "reloaded; put a new one in that file",
+                    larder->config->token_file);
+    return true;
 }
 
 const struct command token_add_command = {

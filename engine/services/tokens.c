@@ -134,6 +134,19 @@ bool tokens_check(struct larder *larder, struct slice secret, struct caller *cal
     return handle_read_end(larder, db, error) && found;
 }
 
+bool tokens_file_holds(struct larder *larder, const char *name)
+{
+    const char *path = larder->config->token_file;
+    struct larder_error ignored;
+    struct digest digest;
+    if (!path || !read_secret(path, &digest, &ignored))
+        return path && text_equal(name, FILE_TOKEN);
+    AUTO(caller_free) struct caller caller = {0};
+    struct db *db = handle_read(larder);
+    bool found = find(db, digest, &caller, &ignored);
+    return handle_read_end(larder, db, &ignored) && found && text_equal(caller.name, name);
+}
+
 static bool has_address(const struct purge_client *client, const struct network *address)
 {
     for (size_t i = 0; i < client->from.count; i++)

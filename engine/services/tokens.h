@@ -22,6 +22,8 @@ bool tokens_add(struct larder *larder, const char *name, const struct scope *sco
  * Without that setting, it only revokes the old one.
  */
 bool tokens_load_file(struct larder *larder, struct larder_error *error);
+/* Whether tokens_load_file() is likely to bring this token back once it is revoked. */
+bool tokens_file_holds(struct larder *larder, const char *name);
 bool tokens_revoke(struct larder *larder, const char *name, struct larder_error *error);
 /* Fails with LARDER_NOT_FOUND for a wrong token. The caller must be freed. */
 bool tokens_check(struct larder *larder, struct slice secret, struct caller *caller,

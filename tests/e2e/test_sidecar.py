@@ -98,6 +98,19 @@ def test_the_secret_can_be_narrowed_replaced_and_withdrawn(rig):
     assert (status(SECRET.upper()), status(admin)) == (401, 200)
 
 
+@pytest.mark.parametrize("name", ["(token-file)", "cms"])
+def test_revoking_the_secret_warns_that_it_would_come_back(sandbox, larder, name):
+    made = larder.add_token("cms", WWW)
+    larder.add_token("other", WWW)
+    larder.settings["token-file"] = sandbox.write("token", made if name == "cms" else SECRET)
+    larder.start()
+
+    other, own = [larder.run("token", "revoke", each) for each in ("other", name)]
+
+    assert (other.returncode, other.stderr) == (0, "")
+    assert own.returncode == 0 and "it will work again" in own.stderr
+
+
 @pytest.mark.parametrize("text, cause", [(None, "No such file"), ("", "at least 20"),
                                          ("hunter2", "at least 20"),
                                          (f"{SECRET}\n{SECRET}", "one random word")])
