@@ -38,6 +38,16 @@ def test_an_unhealthy_cache_stands_on_top(rig, visit):
     rig.cache_path.chmod(0o700)
 
 
+def test_a_group_is_found_under_both_schemes_of_a_host(site, visit):
+    members = [f"{WWW}/a", "https://www.example.test/b"]
+    record(site, *members, groups=["news"])
+    page = visit(site)
+
+    page.search("www.example.test", group="news")
+
+    assert uris(page, "found") == members
+
+
 def test_a_path_or_a_host_is_enough(site, visit):
     product, products, elsewhere = *www("/product", "/products/1"), f"{OTHER}/product"
     record(site, product, products, elsewhere, SHOP)

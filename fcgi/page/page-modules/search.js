@@ -1,20 +1,22 @@
 // The search form.
 
 import {link} from "./api.js";
-import {byId, onSubmit} from "./dom.js";
+import {byId, html, onSubmit} from "./dom.js";
 import {complete} from "./origins.js";
-import {Pages, caveats} from "./places.js";
+import {Pages, caveats, load} from "./places.js";
 import {responses} from "./responses.js";
 
 const limit = 20;
 
-const results = page => [caveats(page), responses(page.responses, "Nothing stored matches.", true)];
+const results = (place, query, whenEmpty = "Nothing stored matches.") =>
+  new Pages(place, link("responses", {...query, limit}),
+    page => [caveats(page), responses(page.responses, whenEmpty, true)]);
 
 export class Search {
   // `origins` gives those that are known to be stored.
   constructor(origins) {
     this.origins = origins;
-    this.pages = null;
+    this.lists = [];
     onSubmit("search", () => this.#run());
     byId("search-type").onchange = () => this.#fit();
     this.#fit();
@@ -32,7 +34,7 @@ export class Search {
   }
 
   repeat() {
-    this.pages?.load();
+    this.lists.forEach(list => list.load());
   }
 
   #fit() {
@@ -44,11 +46,19 @@ export class Search {
   }
 
   #run() {
-    const text = byId("search-text").value.trim();
-    const query = byId("search-type").value === "group"
-      ? {origin: complete(text, this.origins()).at(-1), group: byId("search-group").value}
-      : {search: text};
-    this.pages = new Pages(byId("found"), link("responses", {...query, limit}), results);
-    this.pages.load();
+    const text = byId("search-text").value.trim(), group = byId("search-group").value;
+    const found = byId("found");
+    const queries = byId("search-type").value === "group"
+      ? complete(text, this.origins()).map(origin => ({origin, group})) : [{search: text}];
+    if (queries.length === 1) {
+      this.lists = [results(found, queries[0])];
+    } else {
+      // A host that is stored under both schemes is two origins, each with groups of its own.
+      this.lists = queries.map(query =>
+        results(html("div", {tabindex: -1}), query, `Nothing matches at ${query.origin}.`));
+      const places = this.lists.map(list => list.place);
+      load(found, async () => places);
+    }
+    this.repeat();
   }
 }
