@@ -9,6 +9,9 @@ enum {
 
 const char *fence_link_variable(const struct keys *keys)
 {
+    /* Despite its name, the default key has a subrequest's own path, and any rewritten one. */
+    if (!keys->texts.length || strings_contain(&keys->texts, DEFAULT_KEY))
+        return "$larder_uri_link";
     EACH_STRING (text, &keys->texts) {
         struct key_template template;
         struct larder_error ignored;
@@ -69,8 +72,12 @@ static const char comparison[] =
     "map \"$larder_probe$realpath_root|\" $larder_now {\n"
     "    volatile; \"~(?s)^(?<larder_real>.*)\\|(?<larder_probing>)\" $larder_real;\n}\n"
     "\n# Where it led when the origin was asked, and whether it has moved since.\n"
-    "map 1 $larder_before { default $larder_now; }\n"
-    "map $larder_before " FENCE_SAMPLE " { default \"\"; }\n"
+    "# A request shares its variables with its subrequests, which may go by the other link.\n"
+    "map 1 $larder_own_before { default $larder_now; }\n"
+    "map 1 $larder_other_before { default $larder_now; }\n"
+    "map $larder_uri_link $larder_before {\n"
+    "    volatile; " OTHER_LINK " $larder_other_before; default $larder_own_before;\n}\n"
+    "map $larder_before " FENCE_SAMPLE " { volatile; default \"\"; }\n"
     "map \"$larder_before|$larder_now\" " FENCE_MOVED " {\n"
     "    volatile; \"~^(.*)\\|\\1$\" \"\"; default 1;\n}\n"
     "\n# Empty, unless nginx-wordpress.conf sets it.\n"

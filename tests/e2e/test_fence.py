@@ -8,6 +8,7 @@ import pytest
 
 from origin import LARGE, edition_of
 from rig import WWW, on, on_recent_nginx_too, sections_of, www
+from stack.backend import Response
 from stack.sandbox import wait_until
 
 PAGE, BYSTANDER = www("/page", "/bystander")
@@ -88,6 +89,45 @@ def test_a_key_with_the_rewritten_path_is_fenced_too(rig):
     download.finish()
 
     assert site.is_current(f"{WWW}/new")
+
+
+def start_with_frame(rig):
+    """/frame is never stored, and nginx includes /page in it."""
+    def application(request):
+        if request.target != "/frame":
+            return rig.origin(request)
+        body = b'<!--# include virtual="/page" -->'
+        return Response(200, [("Content-Type", "text/html"), ("Content-Length", str(len(body)))],
+                        [body])
+
+    rig.server.extra = "ssi on;"
+    rig.backend.application = application
+    return start(rig)
+
+
+@on("nginx-default-key")
+def test_an_included_part_is_fenced_under_the_default_key(rig):
+    site = start_with_frame(rig)
+    barrier = site.origin.hold("/page", "headers")
+    download = site.server.begin(f"{WWW}/frame")
+    barrier.await_arrival()
+    site.origin.publish()
+
+    site.invalidate("uri", PAGE)
+    barrier.release()
+    download.finish()
+
+    assert edition_of(site.server.fetch(f"{WWW}/frame")) == site.origin.edition
+
+
+def test_an_included_part_is_stored_whatever_links_have_moved_before(rig):
+    rig.server.key = rig.cache["key"] = "$scheme://$host$uri$is_args$args"
+    site = start_with_frame(rig)
+    site.invalidate("uri", BYSTANDER)
+
+    site.server.fetch(f"{WWW}/frame")
+
+    site.await_indexed(1)
 
 
 @on_recent_nginx_too
