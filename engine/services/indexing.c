@@ -96,9 +96,12 @@ bool indexing_expire(struct larder *larder, bool stale, bool dry_run, int64_t *c
     if (!ok || !dry_run)
         return ok;
     struct db *db = handle_read(larder);
-    *count =
-        db_number(db, stale ? SQL_EXPIRE_COUNT_STALE : SQL_EXPIRE_COUNT_OVERDUE,
-                  .now = INT(larder_now()), .foreign = TEXT_OF(&larder->config->foreign_names));
+    QUERY(rows, db, stale ? SQL_EXPIRE_STALE : SQL_EXPIRE_OVERDUE, .now = INT(larder_now()),
+          .after_time = INT(0), .after_id = INT(0), .limit = INT(INT64_MAX),
+          .foreign = TEXT_OF(&larder->config->foreign_names));
+    while (query_next(&rows))
+        *count += rows.expired.number;
+    query_end(&rows);
     return handle_read_end(larder, db, error);
 }
 
