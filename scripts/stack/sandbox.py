@@ -62,6 +62,10 @@ class Sandbox(contextlib.ExitStack):
 
     def __init__(self) -> None:
         super().__init__()
+        # The user's own settings would override the sandbox's, and lead larder to real caches.
+        for name in os.environ.keys() - {"LARDER_BIN", "LARDER_SANDBOXES"}:
+            if name.startswith("LARDER_"):
+                del os.environ[name]
         self.privileged = os.geteuid() == 0
         self.user = pwd.getpwnam("nobody") if self.privileged else pwd.getpwuid(os.geteuid())
         # root's own TMPDIR may be private.
