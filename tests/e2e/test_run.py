@@ -50,6 +50,16 @@ def test_the_demo_passes(server):
     assert ("STALE" in result.stdout) == (server == "lighttpd")
 
 
+def test_the_users_own_settings_are_left_out(sandbox, monkeypatch):
+    own = sandbox.directory("own-state")
+    monkeypatch.setenv("LARDER_STATE", str(own))
+
+    result = run(*RUN, "--server", "nginx", "--port", "0", "--demo")
+
+    assert result.returncode == 0, result.stdout + result.stderr
+    assert list(own.iterdir()) == []
+
+
 @pytest.mark.parametrize("server, number", [("apache", signal.SIGINT), ("nginx", signal.SIGTERM)])
 def test_the_printed_commands_work_and_nothing_is_left_behind(server, number):
     with running("--server", server, "--port", "0") as (process, printed):
@@ -63,6 +73,21 @@ def test_the_printed_commands_work_and_nothing_is_left_behind(server, number):
     assert first == second != third
     assert not accepts_connections(re.search(rf"{LOOPBACK}:\d+", printed)[0])
     assert not Path(re.search(r"removes (\S+)\.", printed)[1]).exists()
+
+
+def test_the_readmes_commands_work():
+    [block] = re.findall(r"```sh\n(curl .*?)```", (REPOSITORY / "README.md").read_text(), re.S)
+    with running("--port", "0") as (_, printed):
+        block = block.replace(f"{LOOPBACK}:8080", re.search(rf"{LOOPBACK}:\d+", printed)[0])
+        token = re.search(r"Bearer (\S+)'", printed)[1]
+        state = re.search(r"-box (\S+)/larder.db", printed)[1]
+        fetch = block.splitlines()[0]
+        pasted = run("env", f"TOKEN={token}", f"STATE={state}", "sh", "-ec", f"{fetch}\n{block}")
+
+    assert pasted.returncode == 0, pasted.stderr
+    assert re.findall(r"X-Cache: (\w+)", pasted.stdout) == ["MISS", "HIT"]
+    assert re.search(r"^# (.*)", block, re.M)[1] in pasted.stdout
+    assert "/blog/bread|invalid" in pasted.stdout
 
 
 def test_the_gateway_outlives_the_sample_origin():
