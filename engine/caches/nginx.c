@@ -13,6 +13,7 @@
 #include "engine/base/files.h"
 #include "engine/caches/kinds.h"
 #include "engine/caches/nginx_headers.h"
+#include "engine/caches/nginx_request.h"
 #include "engine/caches/retention.h"
 #include "engine/keys/urls.h"
 
@@ -158,16 +159,14 @@ static bool selects_variant(const struct buffer *request, const void *context)
 }
 
 static void find_original(const struct cache *cache, const struct nginx_header *header,
-                          struct slice key, struct key_hints hints, struct original *original)
+                          struct slice key, struct key_hints hints, struct stored *stored)
 {
     struct nginx_variant variant = {.header = header};
-    enum key_request request = key_request(&cache->keys, key, hints, &original->target);
     md5_of(key, variant.key_digest);
-    original->is_guess = request == KEY_REQUEST_GUESSED;
-    original->body_start = header->body_start;
-    if (request != KEY_REQUEST_NOT_GET)
-        original->encodings =
-            header->vary_length ? refetch_encodings(selects_variant, &variant) : ALL_ENCODINGS;
+    nginx_request_find(&cache->keys, key, hints, stored);
+    stored->original.body_start = header->body_start;
+    if (header->vary_length)
+        stored->original.encodings &= refetch_encodings(selects_variant, &variant);
 }
 
 static bool read_traits(const struct place *place, int file, struct trait_sink sink,
@@ -202,7 +201,7 @@ static enum reading read_file(const struct place *place, int file, larder_time b
     if (!key_urls(&place->cache->keys, key, hints, &stored->uri, &stored->aliases, error))
         return error->code == LARDER_FAILED ? READ_UNREADABLE : READ_NO_URL;
     if (stored->original.wanted)
-        find_original(place->cache, &header, key, hints, &stored->original);
+        find_original(place->cache, &header, key, hints, stored);
     if (header.vary_length)
         memcpy(stored->variant.bytes, header.variant, DIGEST_SIZE);
     stored->size -= header.body_start;

@@ -19,6 +19,11 @@ static const char *const encodings[ENCODING_COUNT] = {
     "deflate, gzip, br, zstd",
 };
 
+const char *refetch_encoding_text(int encoding)
+{
+    return encoding > ENCODING_NONE && encoding < ENCODING_COUNT ? encodings[encoding] : "";
+}
+
 unsigned refetch_browser_encodings(enum scheme scheme)
 {
     return scheme == SCHEME_HTTPS ? 1U << 1 | 1U << 2 : 1U << 3;

@@ -12,6 +12,8 @@ enum {
 /* A set of encodings has the bit 1 << n for each. */
 #define ALL_ENCODINGS ((1U << ENCODING_COUNT) - 1)
 
+/* The value of the field, or "" for ENCODING_NONE. */
+const char *refetch_encoding_text(int encoding);
 /* Those that browsers send under the scheme. */
 unsigned refetch_browser_encodings(enum scheme scheme);
 /* Appends the request's fields, apart from Host. They include no cookie and no credential. */

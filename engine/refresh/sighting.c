@@ -27,11 +27,10 @@ static bool examine(struct sighting *seen, const struct refresh_request *request
     return lenient || buffer_equal(&original->target, &request->target);
 }
 
-void sighting_find(struct db *db, const struct config *config,
-                   const struct refresh_request *request, const struct uri *uri,
-                   larder_time lenient_from, struct sighting *sighting)
+static void find_under(struct db *db, const struct config *config,
+                       const struct refresh_request *request, const struct uri *uri,
+                       larder_time lenient_from, struct sighting *sighting)
 {
-    sighting_free(sighting);
     QUERY(query, db, SQL_REFRESH_ROWS, .host = TEXT(uri->origin.host),
           .target = TEXT_OF(&uri->target));
     while (!sighting->fresh && query_next(&query)) {
@@ -57,6 +56,29 @@ void sighting_find(struct db *db, const struct config *config,
             *sighting = seen;
             seen = former;
         }
+    }
+}
+
+void sighting_find(struct db *db, const struct config *config,
+                   const struct refresh_request *request, const struct uri *uri,
+                   larder_time lenient_from, struct sighting *sighting)
+{
+    sighting_free(sighting);
+    find_under(db, config, request, uri, lenient_from, sighting);
+    /* Where nginx's key runs on into the encoding, the row's target has its first word, or all. */
+    const char *value = refetch_encoding_text(request->encoding);
+    const size_t lengths[] = {strcspn(value, " "), strlen(value)};
+    for (size_t i = 0; i < COUNT(lengths) && strchr(value, ' ') && !sighting->row.id; i++) {
+        struct larder_error error;
+        BUFFER(text);
+        URI(listed);
+        listed.origin = uri->origin;
+        buffer_format(&text, "%s%.*s", buffer_text(&request->target), (int)lengths[i], value);
+        if (!buffer_ok(&text, &error) ||
+            !uri_parse_target(slice_of_buffer(&text), &listed.target, &error))
+            db_require_memory(db, error.code != LARDER_FAILED);
+        else
+            find_under(db, config, request, &listed, NEVER, sighting);
     }
 }
 

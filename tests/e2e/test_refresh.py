@@ -119,6 +119,23 @@ def test_each_common_encoding_that_was_stored_is_fetched_once(rig):
     assert all(is_warm(site, PAGE, headers) for headers in common)
 
 
+@pytest.mark.parametrize("key, certain", [
+    ("$host$request_uri|$http_accept_encoding", 4), ("$host$request_uri$http_accept_encoding", 2),
+    ("$host$uri$is_args$args$http_accept_encoding", 2)])
+def test_so_is_each_that_is_in_the_key(rig, key, certain):
+    rig.server.key = key
+    site = start(rig, key=key)
+    values = ["gzip, deflate, br", "gzip, deflate", "gzip", "identity", "zstd", "x-gzip, deflate"]
+    for value in values:
+        site.store(PAGE, headers={"Accept-Encoding": value})
+    site.origin.publish()
+
+    assert refresh(site, purge=True) == {"stored": certain, "unknown_request": 6 - certain}
+
+    assert fetched(site) == ["/page"] * certain
+    assert all(is_warm(site, PAGE, {"Accept-Encoding": value}) for value in values[:certain])
+
+
 @on_each_kind
 def test_no_cookie_or_credential_is_sent(rig):
     site = start(rig)

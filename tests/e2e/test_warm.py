@@ -67,6 +67,17 @@ def test_a_page_that_varies_is_stored_for_browsers_too(rig):
     assert is_warm(site, PAGE, {"Accept-Encoding": "gzip, deflate"})
 
 
+@pytest.mark.parametrize("joint", ["", " "])
+def test_so_is_one_whose_key_has_the_encoding(rig, joint):
+    rig.server.key = key = f"$host$request_uri{joint}$http_accept_encoding"
+    site = start(rig, key=key)
+    site.store(PAGE, headers={"Accept-Encoding": "gzip"})
+
+    assert warm(site, PAGE) == {"stored": 2}
+    assert is_warm(site, PAGE, {"Accept-Encoding": "gzip, deflate"})
+    assert warm(site, PAGE) == {"stored": 0, "fresh": 2}
+
+
 def test_it_says_why_a_page_was_not_stored(rig):
     site = start(rig, origin=WWW)
     site.origin.page("/private", cache_control="private")
