@@ -20,7 +20,15 @@
       AND origin NOT IN (SELECT origin FROM refresh_pauses WHERE until BETWEEN :now + 1 AND :now + :longest_wait)
       AND run_id NOT IN (SELECT refresh_runs.id FROM journal JOIN refresh_runs ON entry_id = journal.id
                          WHERE state != 'done')
+      AND NOT (outlast AND origin IN (SELECT origin FROM refresh_pauses))
     ORDER BY is_warm, attempts, length(target);
+-- A renewal makes its page stale, so an origin that is in doubt has just this one until a request succeeds.
+/* trials */ SELECT id, run_id, cache, origin, target, encoding, is_warm, outlast, attempts FROM refresh_requests
+    WHERE due NOT BETWEEN :now + 1 AND :now + :longest_wait AND id IN (
+        SELECT (SELECT id FROM refresh_requests INDEXED BY refresh_renewals
+                WHERE result = 0 AND outlast AND origin = refresh_pauses.origin AND cache != :except
+                ORDER BY attempts DESC, id LIMIT 1)
+        FROM refresh_pauses WHERE until NOT BETWEEN :now + 1 AND :now + :longest_wait);
 /* any_queued */ SELECT EXISTS (SELECT 1 FROM refresh_requests WHERE result = 0);
 /* count_queued */ SELECT count(*) FROM refresh_requests WHERE result = 0;
 /* any_queued_in_run */ SELECT EXISTS (SELECT 1 FROM refresh_requests INDEXED BY refresh_requests_in_order
@@ -30,7 +38,17 @@
     WHERE target = :target AND origin = :origin AND encoding = :encoding AND cache = :cache AND result = 0
       AND (id = :id OR (SELECT entry_id FROM refresh_runs WHERE refresh_runs.id = run_id) <= :epoch);
 /* put_off */ UPDATE refresh_requests SET due = :due, attempts = attempts + :attempts WHERE id = :id;
-/* give_up_warm */ UPDATE refresh_requests SET result = :result WHERE result = 0 AND is_warm AND origin = :origin;
+/* give_up_warm */ UPDATE refresh_requests SET result = :result
+    WHERE result = 0 AND is_warm AND origin = :origin AND (outlast OR :entirely);
+-- The pages that a failed renewal has left stale before their time, at origins that have not answered since.
+/* add_failed_renewals */ INSERT INTO refresh_requests (run_id, cache, origin, target, encoding, is_warm, outlast)
+    SELECT :run_id, cache, origin, target, encoding, is_warm, outlast FROM refresh_requests
+    WHERE EXISTS (SELECT 1 FROM refresh_pauses WHERE failures)
+      AND origin IN (SELECT origin FROM refresh_pauses WHERE failures)
+      AND outlast > :now AND attempts AND result BETWEEN :first_failure AND :last_failure
+    ON CONFLICT DO NOTHING;
+-- Puts an origin in doubt, without pausing it.
+/* doubt */ INSERT INTO refresh_pauses VALUES (:origin, 0, :now) ON CONFLICT DO NOTHING;
 /* failures */ SELECT failures FROM refresh_pauses WHERE origin = :origin AND until > :since;
 /* pause */ REPLACE INTO refresh_pauses VALUES (:origin, :failures, :until);
 /* resume */ DELETE FROM refresh_pauses WHERE origin = :origin;

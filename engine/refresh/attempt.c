@@ -192,10 +192,13 @@ static void pause_origin(struct db *db, const struct attempt *attempt, larder_ti
     failures += !request->attempts || request->is_warm;
     db_run(db, SQL_REFRESH_PAUSE, .origin = TEXT_OF(&request->origin), .failures = INT(failures),
            .until = INT(now + pause_after(failures)));
-    if (failures >= MOST_WARM_FAILURES)
+    /* The next renewal would only make another page stale. */
+    bool ends_renewals = request->outlast && cache_is_foreign(attempt->cache) &&
+                         request->attempts + 1 >= MOST_WARM_ATTEMPTS;
+    if (failures >= MOST_WARM_FAILURES || ends_renewals)
         attempt->larder->counters.refreshes[CLASS_FAILED] +=
             db_run(db, SQL_REFRESH_GIVE_UP_WARM, .origin = TEXT_OF(&request->origin),
-                   .result = INT(attempt->result));
+                   .result = INT(attempt->result), .entirely = INT(failures >= MOST_WARM_FAILURES));
 }
 
 /* False if the request is to be made again. */

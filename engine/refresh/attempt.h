@@ -11,6 +11,8 @@
  *  5. A failure pauses the origin, for twice as long with each further request that fails.
  *  6. A redirect to the page itself is removed. The origin has missed something that visitors'
  *     requests have, such as a TLS terminator's field, and they would all be sent in a circle.
+ *  7. To renew a fresh page, nginx and Apache must have it made stale, which is never undone. So an
+ *     origin gets one renewal until a request there succeeds, and no more if that one fails.
  */
 #pragma once
 

@@ -48,16 +48,14 @@ static bool is_busy(const struct refresher *refresher, const char *origin, const
     return false;
 }
 
-/* Finds a request, or else returns how long to wait before looking again. */
-static larder_time choose(struct db *db, const struct refresher *refresher,
-                          struct refresh_request *request)
+static bool take_first(struct db *db, const struct refresher *refresher,
+                       __typeof__(SQL_REFRESH_READY) sql, larder_time now,
+                       struct refresh_request *request)
 {
     const struct larder *larder = refresher->larder;
     const struct config *config = larder->config;
-    larder_time now = larder_now();
     /* A time that is further off was set before the clock was turned back. */
-    QUERY(next, db, SQL_REFRESH_READY, .now = INT(now),
-          .longest_wait = INT(config->fill_window + 2 * MINUTE),
+    QUERY(next, db, sql, .now = INT(now), .longest_wait = INT(config->fill_window + 2 * MINUTE),
           .except = TEXT(unreachable_cache(larder->resident)));
     while (query_next(&next)) {
         if (is_busy(refresher, next.origin.text, next.target.text))
@@ -71,8 +69,20 @@ static larder_time choose(struct db *db, const struct refresher *refresher,
         query_copy(&next, cache, &request->cache);
         query_copy(&next, origin, &request->origin);
         query_copy(&next, target, &request->target);
-        return 0;
+        return true;
     }
+    return false;
+}
+
+/* Finds a request, or else returns how long to wait before looking again. */
+static larder_time choose(struct db *db, const struct refresher *refresher,
+                          struct refresh_request *request)
+{
+    const struct config *config = refresher->larder->config;
+    larder_time now = larder_now();
+    if (take_first(db, refresher, SQL_REFRESH_TRIALS, now, request) ||
+        take_first(db, refresher, SQL_REFRESH_READY, now, request))
+        return 0;
     /* A sweep queues again what it removes, and tells nobody. */
     bool may_sweep = now < journal_horizon(db).latest_at + config->fill_window + SECOND;
     return may_sweep || db_number(db, SQL_REFRESH_ANY_QUEUED) ? 100 * MILLISECOND : SECOND;

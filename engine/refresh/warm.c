@@ -304,8 +304,13 @@ static void queue_expiring(struct db *db, void *context)
     struct expiring *expiring = context;
     struct warm *warm = expiring->warm;
     start_run(db, warm);
-    if (!expiring->after_id)
+    if (!expiring->after_id) {
         expiring->last_id = db_number(db, SQL_REFRESH_LAST_ROW);
+        /* Being first, these find out whether an outage is over, and have nothing left to lose. */
+        db_run(db, SQL_REFRESH_ADD_FAILED_RENEWALS, .run_id = INT(warm->run),
+               .now = INT(expiring->now), .first_failure = INT(REFETCH_NO_ANSWER),
+               .last_failure = INT(REFETCH_STILL_STALE));
+    }
     expiring->more = false;
     QUERY(query, db, SQL_REFRESH_EXPIRING, .after_id = INT(expiring->after_id),
           .last_id = INT(expiring->last_id), .now = INT(expiring->now),
@@ -326,6 +331,9 @@ static void queue_expiring(struct db *db, void *context)
             refresh_queue_add(db, &request);
         else
             refresh_queue_skip(db, &request, result);
+        if (result == REFETCH_QUEUED && cache_is_foreign(row.cache))
+            db_run(db, SQL_REFRESH_DOUBT, .origin = TEXT_OF(&request.origin),
+                   .now = INT(expiring->now));
     }
 }
 

@@ -1,13 +1,16 @@
 """`larder warm` fills a cache through the web server, from lists, sitemaps or the index."""
 
+import contextlib
 import gzip
 import json
+import sqlite3
 
 import pytest
 
 from refill import counts, fetched, is_warm, on_each_cache, on_each_kind, start
 from rig import WWW, on, www
 from stack.backend import Response
+from stack.sandbox import TIMEOUT
 
 PAGE, OTHER = www("/page", "/other")
 NAMESPACE = 'xmlns="http://www.sitemaps.org/schemas/sitemap/0.9"'
@@ -192,3 +195,35 @@ def test_what_is_about_to_expire_is_renewed(rig, changed):
     assert fetched(site) == ["/page"] and is_warm(site, PAGE)
     assert warm(site, "--expiring", "10m") == {"stored": 0}
     assert site.larder.query("SELECT 1 FROM invalidations") == []
+
+
+@on("nginx", "apache")
+def test_an_outage_costs_one_fresh_page_however_many_runs_it_lasts(rig):
+    site = start(rig)
+    pages = www("/oldest", "/", "/a", "/b")
+    for page in pages:
+        site.origin.page(page.removeprefix(WWW), cache_control="max-age=3000")
+        site.store(page)
+        site.listed()
+    refused = set()
+
+    def refuse(request):
+        refused.add(request.target)
+        return Response(429, [("Content-Length", "0"), ("Cache-Control", "no-store")], [])
+
+    # The servers pass on this failure, and do not hide it behind the stale page.
+    serve_all = site.backend.application
+    site.backend.application = refuse
+
+    for _ in range(2):
+        assert warm(site, "--expiring", "55m", status=1) == {"stored": 0, "server_error": 4}
+        assert refused == {"/oldest"}
+        assert all(is_warm(site, page) for page in pages[1:])
+        # Five minutes pass.
+        with contextlib.closing(sqlite3.connect(site.larder.database, TIMEOUT)) as database:
+            database.executescript("UPDATE refresh_pauses SET until = until - 300000000")
+
+    site.backend.application = serve_all
+    site.origin.publish()
+    assert warm(site, "--expiring", "55m") == {"stored": 4}
+    assert all(is_warm(site, page) for page in pages)
