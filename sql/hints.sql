@@ -13,3 +13,7 @@
     WHERE origin_id = :origin_id AND target >= :from ORDER BY target LIMIT 1;
 /* next_group */ SELECT name AS text FROM memberships
     WHERE origin_id = :origin_id AND name >= :from ORDER BY name LIMIT 1;
+-- The first group of any of a host's origins, or nothing.
+/* next_group_of_host */ SELECT min((SELECT min(name) FROM memberships WHERE origin_id = listed.id AND name >= :from))
+        AS text
+    FROM (SELECT id FROM origins WHERE host = :host LIMIT 8) AS listed;

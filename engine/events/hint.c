@@ -18,6 +18,8 @@ static const struct {
     {"wildcard", "\"*\" is not a wildcard"},
     {"host", "no cache here holds that origin"},
     {"unindexed", "some cache files could not be indexed, and no selector reaches them"},
+    {"list", "several groups were sent as one name"},
+    {"quotes", "quotes count as part of a group's name"},
 };
 
 void hints_free(struct hints *hints)

@@ -17,6 +17,8 @@ enum hint_reason {
     HINT_WILDCARD = 1 << 9,
     HINT_HOST = 1 << 10, /* no cache holds the origin; `instead` is at the nearest that one does */
     HINT_UNINDEXED = 1 << 11,
+    HINT_LIST = 1 << 12, /* what was sent as one group is several */
+    HINT_QUOTES = 1 << 13,
 };
 
 /* The two halves are normalized selectors, each with a group if the type has one. */

@@ -2,8 +2,10 @@
 
 #include <inttypes.h>
 #include <stdio.h>
+#include <stdlib.h>
 
 #include "engine/base/log.h"
+#include "engine/index/letter_case.h"
 #include "engine/index/probe.h"
 
 enum {
@@ -11,6 +13,7 @@ enum {
     MOST_SELECTORS = 16,
     LONGEST_SELECTOR = 2048,
     MOST_OTHER_ORIGINS = 4,
+    MOST_GROUPS = 8, /* that are tried in place of one */
     MOST_LOGGED = 3,
 };
 
@@ -79,16 +82,118 @@ static bool try_comma(const struct hint_search *search, const char *target)
            (first < kept && offer_target(search, HINT_COMMA, search->type, target, first));
 }
 
+static bool offer_group(const struct hint_search *search, unsigned reasons, struct slice name)
+{
+    BUFFER(group);
+    buffer_add(&group, name.data, name.length);
+    return name.length && db_require(search->prober->db, &group) &&
+           offer(search, reasons, SELECT_GROUP, slice_of(""), group.data);
+}
+
+/* Turns a normalized target's escapes back into UTF-8, and leaves those of ASCII. */
+static void add_unescaped(struct buffer *out, const char *target)
+{
+    while (*target) {
+        bool is_high = target[0] == '%' && is_one_of(target[1], "89ABCDEF") && target[2];
+        if (is_high)
+            buffer_add_byte(out, (char)strtol((char[]){target[1], target[2], '\0'}, NULL, 16));
+        else
+            buffer_add_byte(out, *target);
+        target += is_high ? strlen("%FF") : 1;
+    }
+}
+
+/* The text is a group's name, or a normalized target. */
+static void add_other_letters(const struct hint_search *search, const char *text,
+                              struct buffer *spellings)
+{
+    bool of_group = search->type == SELECT_GROUP;
+    struct larder_error ignored;
+    BUFFER(letters);
+    BUFFER(variants);
+    if (!of_group)
+        add_unescaped(&letters, text);
+    letter_case_variants(of_group ? text : buffer_text(&letters), &variants);
+    spellings->failed |= letters.failed || variants.failed;
+    EACH_STRING (variant, &variants) {
+        BUFFER(target);
+        BUFFER(found);
+        if (!of_group && !uri_parse_target(slice_of(variant), &target, &ignored))
+            continue;
+        const char *spelling = of_group ? variant : buffer_text(&target);
+        strings_add(spellings, spelling);
+        probe_spellings(search->prober, search->host, of_group, spelling, &found);
+        buffer_add(spellings, found.data, found.length);
+        spellings->failed |= found.failed;
+    }
+}
+
 static void try_case(const struct hint_search *search, const char *target)
 {
     bool of_group = search->type == SELECT_GROUP;
+    const char *text = of_group ? search->group : target;
     BUFFER(spellings);
-    probe_spellings(search->prober, search->host, of_group, of_group ? search->group : target,
-                    &spellings);
+    probe_spellings(search->prober, search->host, of_group, text, &spellings);
+    add_other_letters(search, text, &spellings);
     db_require(search->prober->db, &spellings);
     EACH_STRING (spelling, &spellings)
         offer(search, HINT_CASE, search->type, slice_of(of_group ? "" : spelling),
               of_group ? spelling : "");
+}
+
+static struct slice without_quotes(struct slice name)
+{
+    bool is_quoted = name.length >= 2 && is_one_of(name.data[0], "\"'") &&
+                     name.data[name.length - 1] == name.data[0];
+    return is_quoted ? (struct slice){name.data + 1, name.length - 2} : name;
+}
+
+/* A header's whole value may have been taken for one name. */
+static bool try_group_list(const struct hint_search *search, const char *separators)
+{
+    struct slice list = without_quotes(slice_of(search->group)), name;
+    bool found = false;
+    /* The quotes of "a", "b" are not around it all. */
+    if (memchr(list.data, '"', list.length))
+        list = slice_of(search->group);
+    if (!strpbrk(search->group, separators))
+        return false;
+    for (int i = 0; i < MOST_GROUPS && slice_next(&list, separators, &name); i++)
+        found |= offer_group(search, HINT_LIST, without_quotes(name));
+    return found;
+}
+
+/* Offers the first few groups that start with what comes before a final "*" or ".*". */
+static void try_group_wildcard(const struct hint_search *search)
+{
+    struct db *db = search->prober->db;
+    if (!text_ends(search->group, "*"))
+        return;
+    struct slice stem = {search->group, strlen(search->group) - 1 - text_ends(search->group, ".*")};
+    BUFFER(from);
+    buffer_add(&from, stem.data, stem.length);
+    for (int i = 0; i < MOST_GROUPS && db_require(db, &from) && search->prober->budget-- > 0; i++) {
+        BUFFER(name);
+        QUERY(next, db, SQL_HINTS_NEXT_GROUP_OF_HOST, .host = TEXT(search->host),
+              .from = TEXT(buffer_text(&from)));
+        if (query_next(&next))
+            query_copy(&next, text, &name);
+        if (!name.length || !slice_starts(slice_of_buffer(&name), stem))
+            return;
+        offer_group(search, HINT_WILDCARD, slice_of_buffer(&name));
+        buffer_copy(&from, &name);
+        buffer_add_byte(&from, '\1');
+    }
+}
+
+static void try_other_groups(const struct hint_search *search)
+{
+    struct slice bare = without_quotes(slice_of(search->group));
+    if ((bare.data != search->group && offer_group(search, HINT_QUOTES, bare)) ||
+        try_group_list(search, ",|") || try_group_list(search, ",| \t"))
+        return;
+    try_group_wildcard(search);
+    try_case(search, "");
 }
 
 static void try_queries(const struct hint_search *search, const char *target)
@@ -143,7 +248,7 @@ static void try_other_targets(const struct hint_search *search)
     if (search->type == SELECT_ORIGIN)
         return;
     if (search->type == SELECT_GROUP) {
-        try_case(search, target);
+        try_other_groups(search);
         return;
     }
     if (try_wildcard(search, target) || try_comma(search, target))

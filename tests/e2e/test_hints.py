@@ -1,6 +1,7 @@
 """An invalidation that matches nothing says what to send instead, within the reader's scope."""
 
 import json
+from urllib.parse import quote
 
 import pytest
 from jsonschema import Draft202012Validator
@@ -70,6 +71,36 @@ def test_each_near_miss_names_what_to_send(rig):
     assert site.renewed(STORED) == []
     assert "hints" not in site.invalidate("uri", f"{WWW}/never-stored")
     assert "hints" not in site.invalidate("uri", f"{WWW}/about", f"{WWW}/blog")
+
+
+@on("nginx-api")
+def test_a_group_that_is_a_list_or_quoted_or_a_pattern(site):
+    reply = site.api.post("/responses", {"responses": [{"uri": f"{WWW}/a", "headers": {
+        "Cache-Control": "max-age=600", "Cache-Groups": '"a", "b", "c d", "post-1", "post-2", "q"',
+        "xkey": "Été"}}]})
+    assert reply.status == 200, reply
+
+    for sent, kind, groups in [
+            ("a,b", "list", ["a", "b"]), ("a b", "list", ["a", "b"]), ("x|b", "list", ["b"]),
+            ('"a", "c d"', "list", ["a", "c d"]), ('"a b"', "list", ["a", "b"]),
+            ('"c d"', "quotes", ["c d"]), ("'a'", "quotes", ["a"]), ("été", "case", ["Été"]),
+            ("post-*", "wildcard", ["post-1", "post-2"]), ("z*", None, []), ('""', None, [])]:
+        answer = site.invalidate("group", WWW, groups=[sent])
+        assert advice(answer) == [
+            (kind, {"type": "group", "selectors": [WWW], "groups": [name]}) for name in groups]
+        Draft202012Validator(closed(schema("receipt.json"))).validate(answer)
+
+
+@on("nginx-api")
+def test_letter_case_beyond_ascii(site):
+    pairs = [("/CAFÉ", "/café"), ("/москва", "/Москва"), ("/οδός", "/ΟΔΌΣ"),
+             ("/wiki/нижний_новгород", "/Wiki/Нижний_Новгород")]
+    record(site, *(WWW + stored for _, stored in pairs))
+
+    for sent, stored in pairs:
+        assert advice(site.invalidate("uri", WWW + sent)) == [
+            ("case", event(f"uri {WWW}{quote(stored)}"))]
+    assert advice(site.invalidate("uri", f"{WWW}/%FF%C3")) == []
 
 
 @on("nginx-http-host")
