@@ -4,6 +4,7 @@
  */
 #include "cli/uri_list.h"
 
+#include <arpa/inet.h>
 #include <strings.h>
 
 #include "cli/csv.h"
@@ -311,6 +312,26 @@ static bool read_list(const char *path, const char *column, const struct event_l
            read_rows(&list, &layout, chosen, event, error);
 }
 
+/* Such as "shop.example" or "shop.example:8080/". A tag may look so too, and so is not refused. */
+static bool may_be_host(const char *text)
+{
+    size_t length = strcspn(text, ":/");
+    const char *dot = memrchr(text, '.', length);
+    struct in_addr address;
+    char host[HOST_SIZE];
+    snprintf(host, sizeof host, "%.*s", (int)length, text);
+    return (text[length] != ':' || is_digit(text[length + 1])) &&
+           ((dot && is_letter(dot[1])) || text_equal(host, "localhost") ||
+            inet_pton(AF_INET, host, &address) == 1);
+}
+
+static void add_group(struct event *event, const char *operand)
+{
+    if (may_be_host(operand))
+        log_warning("taking %.200s as a tag; an origin starts with http:// or https://", operand);
+    strings_add(&event->groups, operand);
+}
+
 bool uri_list_take_operands(const struct invocation *invocation, struct event *event,
                             struct buffer *lists, struct larder_error *error)
 {
@@ -320,7 +341,7 @@ bool uri_list_take_operands(const struct invocation *invocation, struct event *e
         if (text_equal(operand, "-"))
             strings_add(lists, operand);
         else if (event->type == SELECT_GROUP && !event->selectors.length && !strstr(operand, "://"))
-            strings_add(&event->groups, operand);
+            add_group(event, operand);
         else if (!add_uri(event, slice_of(operand), error))
             return fail_within(error, "%.200s", operand);
     }

@@ -165,6 +165,16 @@ def test_a_doubtful_list_is_refused_whole(larder, name, text, complaint):
     assert journaled(larder) == []
 
 
+def test_a_tag_that_looks_like_a_host_is_named(larder):
+    hosts = ["shop.example", "shop.example:8080/", "192.0.2.1"]
+
+    result = larder.run("invalidate", "--tag", "a.test", *hosts, "v1.2", "config:system.site",
+                        "https://a.test")
+
+    assert result.returncode == 0
+    assert [line.split()[2] for line in result.stderr.splitlines() if "as a tag" in line] == hosts
+
+
 def test_an_event_for_the_command(larder):
     for form in FORMS.values():
         larder.output("invalidate", "--event", save(larder.sandbox, "event.json", form(EVENT)))
