@@ -34,6 +34,8 @@ struct layout {
     } fit;
     int header_line; /* 0 if there is none */
     size_t header_width;
+    bool may_head_urls; /* the header is like "URL" or "Landing page", and no title */
+    bool starts_bare;   /* a row starts with a URL that is not in quotes */
     size_t width;       /* of the first row with a URL */
     int first_url_line; /* 0 if there is none */
     int ragged_line;
@@ -71,6 +73,15 @@ static size_t find_heading(const struct csv *row, const char *heading)
     return 0;
 }
 
+static bool names_urls(const char *heading)
+{
+    static const char *const words[] = {"url", "uri", "address", "link", "page"};
+    for (size_t i = 0; i < COUNT(words); i++)
+        if (strcasestr(heading, words[i]))
+            return true;
+    return false;
+}
+
 struct row_facts {
     bool has_url;
     size_t filled; /* cells with something other than a comment */
@@ -95,7 +106,8 @@ static struct row_facts note_row(const struct csv *row, struct layout *layout)
 static bool is_even(const struct uri_list *list, const struct layout *layout, const struct csv *row,
                     struct row_facts facts)
 {
-    bool is_title = layout->header_width == 1 && list->number;
+    bool is_title = layout->header_width == 1 &&
+                    (list->number || !layout->may_head_urls || !layout->starts_bare);
     if (layout->separator == '\t')
         return true;
     if (!layout->header_line || is_title)
@@ -114,8 +126,10 @@ static void survey(const struct uri_list *list, char separator, struct layout *l
     while (csv_next(&row)) {
         if (is_named && !found_heading && find_heading(&row, list->column)) {
             /* Whatever came before was a title, even if it had a URL. */
-            *layout = (struct layout){
-                .separator = separator, .header_line = row.line, .header_width = row.width};
+            *layout = (struct layout){.separator = separator,
+                                      .header_line = row.line,
+                                      .header_width = row.width,
+                                      .may_head_urls = true};
             found_heading = header_is_word = true;
             continue;
         }
@@ -123,11 +137,14 @@ static void survey(const struct uri_list *list, char separator, struct layout *l
         if (!facts.has_url && !layout->first_url_line && !found_heading) {
             layout->header_line = row.line;
             layout->header_width = row.width;
-            header_is_word = !strchr(strings_at(&row.cells, 0), ' ');
+            const char *first = strings_at(&row.cells, 0);
+            header_is_word = !strchr(first, ' ');
+            layout->may_head_urls = names_urls(first) && strchr(first, ' ') == strrchr(first, ' ');
         }
         has_lone_url |= row.width == 1 && is_url(row.start + (*row.start == '"'));
         if (!facts.has_url)
             continue;
+        layout->starts_bare |= is_url(row.start);
         if (!layout->first_url_line) {
             layout->first_url_line = row.line;
             layout->width = row.width;
@@ -242,13 +259,27 @@ static bool may_be_heading(const char *text)
     return !memchr(text, '/', word) && (text[word] || !dot || !is_letter(dot[1]));
 }
 
-static bool names_urls(const char *heading)
+/* Where a separator is followed by another URL, or NULL. */
+static const char *find_second_url(const char *text)
 {
-    static const char *const words[] = {"url", "uri", "address", "link", "page"};
-    for (size_t i = 0; i < COUNT(words); i++)
-        if (strcasestr(heading, words[i]))
-            return true;
-    return false;
+    while ((text = strpbrk(text, ",;|")) && !is_url(text + 1 + (text[1] == '"')))
+        text++;
+    return text;
+}
+
+/* A line that was not split may still be a row of URLs. A query may well hold a list of them. */
+static bool check_one_url(const struct uri_list *list, const struct csv *row, const char *cell,
+                          struct larder_error *error)
+{
+    const char *second = *row->start == '"' ? NULL : find_second_url(cell);
+    if (second && !memchr(cell, '?', (size_t)(second - cell)))
+        return fail(error, LARDER_INVALID,
+                    "%s:%d: expected one URI, and found several; put each on a line of its own, "
+                    "give --column, or put the line in quotes if it is one",
+                    list->name, row->line);
+    if (second)
+        log_warning("%s:%d: taking \"%.100s\" as part of the query", list->name, row->line, second);
+    return true;
 }
 
 static bool read_rows(const struct uri_list *list, const struct layout *layout, size_t column,
@@ -269,6 +300,8 @@ static bool read_rows(const struct uri_list *list, const struct layout *layout, 
             return fail(error, LARDER_INVALID,
                         "%s:%d: a URI must start with http:// or https://, unlike \"%.100s\"",
                         list->name, row.line, cell);
+        } else if (!layout->separator && !check_one_url(list, &row, cell, error)) {
+            return false;
         } else if (!add_uri(event, slice_of(cell), error)) {
             return fail_within(error, "%s:%d", list->name, row.line);
         } else if (!layout->separator && !has_warned && strchr(cell, ' ')) {
@@ -308,6 +341,11 @@ static bool read_list(const char *path, const char *column, const struct event_l
                     layout.header_line ? layout.header_line : layout.first_url_line,
                     layout.separator,
                     layout.header_width == 1 ? ", or give --column if that line is a title" : "");
+    /* It may be a heading after all, above URIs that each have the separator. */
+    if (!column && is_one_of(layout.separator, ",;|") && layout.header_width == 1 &&
+        layout.width > 1 && layout.starts_bare)
+        log_warning("%s:%d: taking this line as a title, and each URI below it to end at \"%c\"",
+                    list.name, layout.header_line, layout.separator);
     return choose_column(&list, &layout, &chosen, error) &&
            read_rows(&list, &layout, chosen, event, error);
 }

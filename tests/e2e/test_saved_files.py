@@ -97,6 +97,8 @@ TABLES = {
     "bare.csv": f'{A},200\n"{B}",404\n',
     "quoted.txt": f'"{A}","200"\n"{B}","404"\n',
     "titled.csv": f'Export of 1/2/2026\n\nId,Address,Size\n1,{A},5\n,,\n2,"{B}"\n',
+    "only-titled.csv": f'Pages to purge\n{A},200\n"{B}",404\n',
+    "only-titled.txt": f'Top pages\n1,{A}\n2,"{B}"\n',
     "semicolons.csv": f"URL;Time\n{A};1,5\n{B};2,5\n",
     "declared.csv": f"sep=|\n{A}|1\n{B}|2\n",
     "tabs.tsv": f"{A}\t200\n{B}\t404\n",
@@ -128,6 +130,8 @@ def test_a_plain_list_keeps_its_commas_and_semicolons(larder):
 @pytest.mark.parametrize("text, warning", [
     (f"- https://a.test/page\n{A}\n", ":1: skipped as a heading"),
     (f"Id,URL\n1,see {A}\n2,{A}\n", ":2: skipped as a heading"),
+    (f"{A}?p=1,{A}?p=2\n", ':1: taking ",https://'),
+    (f"sep=,\nExport\n{A},200\n", ":2: taking this line as a title"),
     (f"{A}\n{A} 200\n{A} 404\n", ":2: taking the space and what follows as part of the URI")])
 def test_a_line_that_may_have_been_misread_is_named(larder, text, warning):
     result = larder.run("invalidate", "--from", save(larder.sandbox, "list.txt", text.encode()))
@@ -155,6 +159,9 @@ def test_one_of_several_columns_has_to_be_chosen(larder):
     ("list.csv", f"{A}\n{B}\n", ":2: this row does not have as many columns as line 1"),
     ("LIST.CSV", f"URL,Status\n{B},200\n", ":2: this row does not have as many columns"),
     ("list.csv", f"{B};200\n", ': the columns may be separated by "," or by ";"'),
+    ("list.csv", f"Page URL\n{B}\n{B}\n", ":2: this row does not have as many columns"),
+    ("list.txt", f"{A},{A}/2", ":1: expected one URI, and found several"),
+    ("list.txt", f"{A}\n{A};{A}/2\n", ":2: expected one URI, and found several"),
     ("list.txt", f"a.test/forgotten\n{A}\n", ":1: a URI must start with"),
     ("list.csv", f"URL,Status\n/path,200\n{A},200\n", ":2: a URI must start with"),
     ("list.csv", f"URL,Status\n{A},200\noops,200\n", ":3: a URI must start with")])
@@ -163,6 +170,12 @@ def test_a_doubtful_list_is_refused_whole(larder, name, text, complaint):
 
     assert result.returncode == 2 and name + complaint in result.stderr
     assert journaled(larder) == []
+
+
+def test_a_uri_in_quotes_may_hold_another(larder):
+    larder.output("invalidate", "-", stdin='"https://a.test/w,https://b.test/"')
+
+    assert journaled(larder) == [["https://a.test/w,https://b.test/"]]
 
 
 def test_a_tag_that_looks_like_a_host_is_named(larder):
