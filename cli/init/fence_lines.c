@@ -66,29 +66,61 @@ static void add_links(struct buffer *out)
 }
 
 /* Captures are the only way to set a variable after the rewrite phase. */
-static const char comparison[] =
-    "\n# Where that link leads now. $larder_probing is set only while nginx resolves it.\n"
-    "map 1 $larder_probe { volatile; \"~(?<larder_probing>1)\" \"\"; }\n"
-    "map \"$larder_probe$realpath_root|\" $larder_now {\n"
+#define END_OF_PROBE                                                                               \
     "    volatile; \"~(?s)^(?<larder_real>.*)\\|(?<larder_probing>)\" $larder_real;\n}\n"
-    "\n# Where it led when the origin was asked, and whether it has moved since.\n"
-    "# A request shares its variables with its subrequests, which may go by the other link.\n"
-    "map 1 $larder_own_before { default $larder_now; }\n"
-    "map 1 $larder_other_before { default $larder_now; }\n"
-    "map $larder_uri_link $larder_before {\n"
-    "    volatile; " OTHER_LINK " $larder_other_before; default $larder_own_before;\n}\n"
-    "map $larder_before " FENCE_SAMPLE " { volatile; default \"\"; }\n"
-    "map \"$larder_before|$larder_now\" " FENCE_MOVED " {\n"
-    "    volatile; \"~^(.*)\\|\\1$\" \"\"; default 1;\n}\n"
-    "\n# Empty, unless nginx-wordpress.conf sets it.\n"
-    "map 1 $larder_personal { default \"\"; }\n"
-    "\n# The way from a site's root to the link.\n";
+
+static const char probes[] =
+    "\n# That link, and where it leads now. $larder_probing is set only while nginx looks.\n"
+    "map 1 $larder_probe { volatile; \"~(?<larder_probing>1)\" \"\"; }\n"
+    "map \"$larder_probe$document_root|\" $larder_place {\n" END_OF_PROBE
+    "map \"$larder_probe$realpath_root|\" $larder_now {\n" END_OF_PROBE;
+
+/* The first fence has the variables without a number. */
+static void add_samples(struct buffer *out, const struct config *config)
+{
+    BUFFER(fences);
+    BUFFER(choices);
+    buffer_add_text(
+        out, "\n# Where it led when the origin was asked, and whether it has moved since.\n"
+             "# A request keeps its variables through subrequests and internal redirects, which\n"
+             "# may go by the other link, or by another fence.\n"
+             "map 1 $larder_own { default $larder_now; }\n"
+             "map 1 $larder_other { default $larder_now; }\n");
+    for (size_t i = 0; i < config->cache_count; i++) {
+        const char *fence = config->caches[i].fence;
+        if (!fence || strings_contain(&fences, fence))
+            continue;
+        for (int other = 0; fences.length && other <= 1; other++) {
+            const char *name = other ? "other" : "own";
+            buffer_format(out, "map 1 $larder_%s_%zu { default $larder_now; }\n", name, i);
+            buffer_add_text(&choices, "    \"~(?:^|/\\.\\.)\\Q");
+            add_escaped(&choices, fence);
+            buffer_format(&choices, "\\E/%s$\" $larder_%s_%zu;\n", other ? OTHER_LINK : "[0-9]+",
+                          name, i);
+        }
+        strings_add(&fences, fence);
+    }
+    buffer_format(out,
+                  "map $larder_place $larder_before {\n    volatile;\n%s"
+                  "    \"~/" OTHER_LINK "$\" $larder_other;\n    default $larder_own;\n}\n",
+                  buffer_text(&choices));
+    out->failed |= fences.failed || choices.failed;
+}
+
+static const char comparison[] = "map $larder_before " FENCE_SAMPLE " { volatile; default \"\"; }\n"
+                                 "map \"$larder_before|$larder_now\" " FENCE_MOVED " {\n"
+                                 "    volatile; \"~^(.*)\\|\\1$\" \"\"; default 1;\n}\n"
+                                 "\n# Empty, unless nginx-wordpress.conf sets it.\n"
+                                 "map 1 $larder_personal { default \"\"; }\n"
+                                 "\n# The way from a site's root to the link.\n";
 
 void fence_add_http_lines(struct buffer *out, const struct config *config)
 {
     buffer_add_text(out,
                     "# Made by `larder fence http`. Include it at the end of the http block.\n\n");
     add_links(out);
+    buffer_add_text(out, probes);
+    add_samples(out, config);
     buffer_add_text(out, comparison);
     for (size_t i = 0; i < config->cache_count; i++) {
         const struct cache *cache = &config->caches[i];

@@ -130,6 +130,35 @@ def test_an_included_part_is_stored_whatever_links_have_moved_before(rig):
     site.await_indexed(1)
 
 
+@pytest.mark.parametrize("same_fence, options", [(True, []), (False, []), (False, ["--root", "/"])])
+def test_a_request_that_misses_in_two_caches_is_stored_and_fenced(rig, same_fence, options):
+    """As with a cached auth_request in front of an application that rewrites its paths."""
+    path = rig.sandbox.directory("guard-cache")
+    fence = rig.larder.state / "site-fence"
+    rig.larder.sections["cache guard"] = {"type": "nginx", "path": path, "origin": WWW,
+                                          "fence": fence if same_fence else f"{fence}+guard"}
+    rig.server.extra_http = f"proxy_cache_path {path} keys_zone=guard:1m use_temp_path=off;"
+    rig.server.extra_location = "rewrite ^ /index break; auth_request /guard;"
+    rig.server.extra = f"""location = /guard {{
+        {rig.larder.output("fence", "location", "--cache", "guard", *options)}
+        proxy_cache guard; proxy_cache_key $scheme$proxy_host$uri;
+        proxy_pass http://{rig.backend.address};
+    }}"""
+    rig.origin.page("/guard", cache_control="no-store")
+    site = start(rig, "--cache", "site", *options)
+    barrier = site.origin.hold("/index", "headers")
+    download = site.server.begin(PAGE)
+    barrier.await_arrival()
+
+    site.invalidate("uri", PAGE)
+    barrier.release()
+    download.finish()
+    site.invalidate("uri", BYSTANDER)
+
+    assert [site.server.fetch(PAGE).cache_status for _ in "12"] == ["MISS", "HIT"]
+    assert complaints(site) == []
+
+
 @on_recent_nginx_too
 def test_a_background_update_is_fenced(rig):
     rig.server.extra_location = "proxy_cache_background_update on; proxy_cache_revalidate off;"
