@@ -218,6 +218,12 @@ static void add_aliases(struct db *db, const struct aliases *aliases, int64_t or
     }
 }
 
+static int severity(struct decision decision)
+{
+    static const int ranks[] = {[CHANGE_EXPIRE] = 1, [CHANGE_INVALIDATE] = 2, [CHANGE_PURGE] = 3};
+    return decision.by ? ranks[decision.change] : 0;
+}
+
 struct decision rows_admit(struct db *db, const struct file_key *file_key,
                            const struct stored *stored, larder_time now, int64_t *id)
 {
@@ -237,9 +243,9 @@ struct decision rows_admit(struct db *db, const struct file_key *file_key,
     int64_t epoch, origin = origin_id(db, file_key->cache, &stored->uri.origin);
     struct decision decision = judge(db, file_key->cache, stored, &groups, now, &epoch);
     /* A 304 may change the groups, but the body was in the old ones. */
-    if (!decision.by && old.groups.length && !buffer_equal(&old.groups, &groups)) {
+    if (old.groups.length && !buffer_equal(&old.groups, &groups)) {
         struct decision former = judge(db, file_key->cache, stored, &old.groups, now, &epoch);
-        if (former.by) {
+        if (severity(former) > severity(decision)) {
             /* The row stays in them, in case the decision cannot be carried out at once. */
             decision = former;
             buffer_add(&groups, old.groups.data, old.groups.length);

@@ -138,6 +138,31 @@ def test_a_late_fill_gets_the_strongest_treatment(rig, fenced, events):
     assert site.is_current(PAGE)
 
 
+@on("apache")
+def test_it_does_not_shield_a_304_from_an_invalidation_of_the_old_groups(rig):
+    def application(request):
+        response = rig.origin(request)
+        if response.status == 304:
+            response.headers.append(("Cache-Groups", '"archive"'))
+        return response
+
+    rig.backend.application = application
+    site = rig.start()
+    site.origin.page("/page", groups=("news",))
+    site.store(PAGE)
+    barrier, download = site.begin_held(PAGE, headers=REVALIDATE)
+
+    site.invalidate("group", WWW, groups=["news"])
+    soft_purge(site)
+    barrier.release()
+    download.finish()
+    settle(site)
+
+    assert site.states() == {PAGE: "invalid"}
+    site.origin.down = True
+    assert site.server.fetch(PAGE).status != 200
+
+
 @on_both_caches
 def test_overlapping_selectors_count_a_response_once(site):
     site.store(PAGE)
