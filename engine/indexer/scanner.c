@@ -194,6 +194,21 @@ static void meet_entry(struct scanner *scanner, const struct dirent *entry)
     }
 }
 
+/*
+ * A file that is renamed during a listing may be shown under neither name, and a fence must miss no
+ * fill. Each is renamed only once, so a second listing shows it. True if one has begun.
+ */
+static bool list_again(struct scan *scan)
+{
+    if (!scan->cache->fence || scan->rewound ||
+        (scan->stamp && scan->stamp == settled_stamp(dirfd(scan->listing))))
+        return false;
+    rewinddir(scan->listing);
+    scan->had_rows |= scan->rows_met > 0;
+    scan->rows_met = 0;
+    return scan->rewound = true;
+}
+
 /* True while entries remain. */
 static bool list_some(struct scanner *scanner)
 {
@@ -204,6 +219,8 @@ static bool list_some(struct scanner *scanner)
         if (!entry) {
             if (errno)
                 note_unlistable(scanner);
+            else if (list_again(scan))
+                return true;
             closedir(scan->listing);
             scan->listing = NULL;
             return false;

@@ -19,6 +19,7 @@ struct scan {
     int64_t stamp;
     DIR *listing; /* NULL once only the search for vanished files remains */
     bool gone;
+    bool rewound;
     bool had_rows;
     int64_t rows_met;
     struct buffer last_checked;

@@ -6,6 +6,7 @@ import shutil
 
 import pytest
 
+from consistency.preload import launcher_with
 from origin import LARGE, edition_of
 from rig import WWW, on, on_recent_nginx_too, sections_of, www
 from stack.backend import Response
@@ -228,6 +229,21 @@ def test_the_command_moves_the_fence_without_a_daemon(rig, before):
     site.origin.page("/page", size=LARGE)
 
     assert overtake(site, PAGE, lambda: site.larder.output("invalidate", PAGE), before)
+
+
+def test_a_fill_that_ends_while_its_directory_is_listed(rig):
+    rig.add_fence()
+    rig.server.start()
+    rig.store(PAGE)
+    [file] = rig.files()
+    file.rename(f"{file}.0000000001")
+    rig.origin.publish()
+
+    result = rig.sandbox.run([*launcher_with(rig.sandbox, "missed_rename"), rig.larder.binary,
+                              "-c", rig.larder.write_configuration(), "invalidate", PAGE])
+
+    assert result.stdout.startswith("invalidated 1 response"), result
+    assert rig.is_current(PAGE)
 
 
 def test_nginx_caches_without_larder_and_without_the_links(rig):
