@@ -59,7 +59,12 @@ static bool open_state(struct larder *larder, struct larder_error *error)
         if (!(larder->idle[larder->idle_count] = db_open(larder->database_path.data, error)))
             return false;
     /* The one that will be borrowed first. */
-    return db_migrate(larder->idle[MOST_CONNECTIONS - 1], error);
+    struct db *db = larder->idle[MOST_CONNECTIONS - 1];
+    /* It would refuse the converted database, and so stop purging and caching. */
+    if (locks_daemon_runs(larder) && db_is_outdated(db))
+        return fail(error, LARDER_BUSY, "an earlier version is still serving %s; restart larder",
+                    path);
+    return db_migrate(db, error);
 }
 
 struct larder *larder_open(const char *config_path, struct larder_error *error)

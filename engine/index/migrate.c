@@ -34,6 +34,14 @@ static bool use_wal(struct db *db, struct larder_error *error)
     }
 }
 
+bool db_is_outdated(struct db *db)
+{
+    struct larder_error ignored;
+    db_begin(db, DB_READ);
+    int64_t version = read_version(db);
+    return db_end(db, &ignored) && version < SCHEMA_FILE_COUNT;
+}
+
 bool db_migrate(struct db *db, struct larder_error *error)
 {
     db_begin(db, DB_READ);

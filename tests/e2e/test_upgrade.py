@@ -61,6 +61,21 @@ def test_its_state_opens_whole(rig):
     assert "no problems found" in larder.output("check")
 
 
+def test_a_newer_command_leaves_its_running_daemon_at_work(rig):
+    """As when cron runs between `make install` and the restart."""
+    current = go_back(rig.larder)
+    site = rig.start()
+    site.store(PAGES[0])
+    site.larder.binary = current
+
+    result = site.larder.run("token", "list")
+
+    assert result.returncode == 1 and "restart larder" in result.stderr
+    assert site.invalidate("uri", PAGES[0])["matched"] == 1
+    upgrade(site, current)
+    assert "admin" in site.larder.output("token", "list")
+
+
 def test_it_refuses_the_upgraded_state_and_says_why(rig):
     rig.larder.add_token("cms", "*")
     go_back(rig.larder)
