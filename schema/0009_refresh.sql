@@ -28,6 +28,8 @@ CREATE TABLE refresh_requests (
 CREATE INDEX refresh_requests_in_order ON refresh_requests (is_warm, attempts, length(target))
 WHERE result = 0;
 CREATE INDEX refresh_requests_by_run ON refresh_requests (run_id, length(target));
+-- Finds the one request of a warm --expiring that an origin in refresh_pauses may have.
+CREATE INDEX refresh_renewals ON refresh_requests (origin, attempts DESC) WHERE result = 0 AND outlast;
 
 -- How many of a run's requests have each result. Also counts those that were never queued.
 CREATE TABLE refresh_tallies (
@@ -38,7 +40,8 @@ CREATE TABLE refresh_tallies (
     PRIMARY KEY (run_id, result)
 ) WITHOUT ROWID;
 
--- The origins whose latest requests have failed.
+-- The origins whose latest requests have failed; and, with no failures, those that have yet to answer a
+-- warm --expiring.
 CREATE TABLE refresh_pauses (
     origin    TEXT PRIMARY KEY,
     failures  INTEGER NOT NULL,
