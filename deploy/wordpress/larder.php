@@ -280,10 +280,12 @@ final class Changes
         $watch = watcher(fn () => $this->add('site'));
         $watch('post_updated', fn ($id, $after, $before) => $this->compare($before, $after));
         $watch('transition_post_status', fn ($new, $old, $post) => $new === $old
-            || $this->move($post, $old) || $this->move($post));
+            || (($this->move($post, $old) || $this->move($post))
+                && $this->moveAttachments($post->ID)));
         $watch('before_delete_post add_attachment', fn ($id) => $this->move($id));
         // Its children get another parent, and no hook says so.
         $watch('before_delete_post', fn ($id) => $this->moveDescendants(get_post($id)));
+        $watch('before_delete_post', fn ($id) => $this->moveAttachments($id));
         $watch('clean_post_cache edit_attachment', fn ($id) => $this->edit($id));
         $watch('added_post_meta updated_post_meta deleted_post_meta', function ($_, $id, $key) {
             // Counters and the like are written while a page is shown.
@@ -403,6 +405,15 @@ final class Changes
             && get_posts(['post_parent' => $post->ID, 'post_type' => $post->post_type])
         ) {
             $this->add('site');
+        }
+    }
+
+    /** Visitors can see an attachment if they can see its post, or it has none. */
+    private function moveAttachments(int $post): void
+    {
+        $query = ['post_parent' => $post, 'post_type' => 'attachment', 'fields' => 'ids'];
+        foreach (get_children($query) as $id) {
+            $this->add("post-$id", 'list-attachment', 'posts-attachment', 'posts-any');
         }
     }
 

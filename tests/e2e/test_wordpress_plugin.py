@@ -123,6 +123,19 @@ def test_posts_come_and_go(sandbox, larder):
     assert "/" in story.renewed() and story.shows("/", "Later")
 
 
+def test_attachments_come_and_go_with_their_post(sandbox, larder):
+    media = "/wp-json/wp/v2/media"
+    story = Story(Blog(sandbox, larder, "nginx"), {media})
+    story.blog.evaluate("wp_insert_attachment(['post_title' => 'A jar'], 'jar.txt', 104);")
+    story.renewed()
+
+    for status in ("draft", "publish", "draft"):
+        assert story.change("POST", "posts/104", status=status) == {media}
+        assert story.shows(media, "A jar") == (status == "publish")
+    assert story.change("DELETE", "posts/104", force=True) == {media}
+    assert story.shows(media, "A jar")
+
+
 def test_comments_terms_and_authors(sandbox, larder):
     story = Story(Blog(sandbox, larder, "nginx"))
 
