@@ -190,6 +190,27 @@ static struct bounds host_lengths(enum key_field field, struct slice text)
     return (struct bounds){1, most};
 }
 
+/* A regular expression may have a slash in a class or a group, as in "~^[^/]+\.example$". */
+static struct bounds server_name_lengths(struct slice text)
+{
+    struct bounds lengths = {0, 0};
+    bool is_pattern = slice_starts(text, slice_of("~")), in_class = false, escaped = false;
+    for (int depth = 0; lengths.end < text.length; lengths.end++) {
+        char byte = text.data[lengths.end];
+        if (is_one_of(byte, "/ ") && !in_class && !escaped && depth <= 0)
+            return lengths;
+        if (is_one_of(byte, "/ "))
+            lengths.start = lengths.end + 1;
+        if (is_pattern && !escaped) {
+            in_class = in_class ? byte != ']' : byte == '[';
+            depth += in_class ? 0 : (byte == '(') - (byte == ')');
+        }
+        escaped = is_pattern && !escaped && byte == '\\';
+    }
+    /* A bracket that is never closed was no part of the name. */
+    return (struct bounds){0, text.length};
+}
+
 /* Left unset, the key is the upstream's URL, which may be "http://unix:/path:". */
 static struct bounds upstream_lengths(struct slice text)
 {
@@ -224,7 +245,7 @@ static struct bounds lengths_of(const struct key_search *search, size_t index, s
     case KEY_AUTHORITY:
         return host_lengths(field, text);
     case KEY_SERVER_NAME:
-        return (struct bounds){0, run_without(text, 0, "/ ")};
+        return server_name_lengths(text);
     case KEY_UPSTREAM:
         return upstream_lengths(text);
     case KEY_PORT:

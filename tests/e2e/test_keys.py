@@ -145,6 +145,16 @@ def test_a_server_is_purged_under_each_of_its_names(rig):
     assert site.renewed(pages) == pages[:1]
 
 
+def test_a_server_whose_first_name_is_a_pattern_with_a_slash(rig):
+    site = start_from_init(rig, "$server_name$request_uri", r"server_name ~^[^/]+\.test$;")
+    pages = www("/a", "/b/a")
+    site.store(*pages)
+    site.origin.publish()
+
+    site.invalidate("uri", pages[0])
+    assert site.renewed(pages) == pages[:1]
+
+
 def test_a_stock_server_name_is_not_taken_for_the_only_host(rig):
     site = start_from_init(rig, None, "server_name localhost;")
     pages = www("/a", "/bystander")
