@@ -1,5 +1,6 @@
 #include "cli/init/nginx_keys.h"
 
+#include "cli/init/nginx_locations.h"
 #include "cli/init/nginx_sites.h"
 #include "cli/init/nginx_variables.h"
 
@@ -143,10 +144,24 @@ static void add_tried_files(const struct directive *tries, const char *module,
             add_pattern(patterns, word_of(tries, i));
 }
 
-/* A block's lines add up. */
-static void add_index_files(const struct directive *location, struct buffer *patterns)
+/* Whether a request for a directory can come to the cached location as one for its index.html. */
+static bool gets_default_index(const struct directive *block, const struct directive *cached)
 {
-    const struct directive *last = find_inherited(location, "index");
+    const char *own = nginx_location_pattern(block);
+    bool takes_only_directories =
+        !nginx_location_is_prefix(block) &&
+        (text_ends(own, "/") || text_ends(own, "/$") || text_ends(own, "/?$"));
+    return block != cached && !find_child(block, "return") &&
+           (takes_only_directories || strcasestr(nginx_location_pattern(cached), "htm"));
+}
+
+/* A block's lines add up. */
+static void add_index_files(const struct directive *block, const struct directive *cached,
+                            struct buffer *patterns)
+{
+    const struct directive *last = find_inherited(block, "index");
+    if (!last && gets_default_index(block, cached))
+        strings_add(patterns, "*/index.html");
     if (!last)
         return;
     EACH_CHILD (line, last->parent) {
@@ -158,9 +173,10 @@ static void add_index_files(const struct directive *location, struct buffer *pat
 }
 
 /* $uri and nginx's default key have the path as the upstream gets it, after any rewrite. */
-static void add_rewritten_paths(const struct directive *server, const char *module,
+static void add_rewritten_paths(const struct directive *cached, const char *module,
                                 struct buffer *patterns)
 {
+    const struct directive *server = find_enclosing(cached, "server");
     EACH_BENEATH (item, server) {
         const char *last = word_of(item, strings_count(&item->words) - 1);
         if (new_path(item))
@@ -172,8 +188,10 @@ static void add_rewritten_paths(const struct directive *server, const char *modu
         if (is_named(item, "try_files"))
             add_tried_files(item, module, patterns);
         if (is_named(item, "location"))
-            add_index_files(item, patterns);
+            add_index_files(item, cached, patterns);
     }
+    /* It serves what no location takes. */
+    add_index_files(server, cached, patterns);
 }
 
 void nginx_check_default_key(const struct directive *pass, struct proposal *zone)
@@ -212,7 +230,8 @@ static void add_key(const struct directive *location, const struct key_template 
         if (template->parts[i].field == KEY_OTHER)
             add_values(location, template->parts[i].name, zone);
     if (template->form & FORM_DECODED)
-        add_rewritten_paths(server, zone->module, &zone->keys.rewritten);
+        add_rewritten_paths(find_enclosing(location, "location"), zone->module,
+                            &zone->keys.rewritten);
     if (template->host == NO_PART || template->parts[template->host].field == KEY_SERVER_NAME)
         add_server_names(server, zone);
     zone->lacks_host |= template->host == NO_PART;

@@ -155,6 +155,21 @@ def test_a_server_whose_first_name_is_a_pattern_with_a_slash(rig):
     assert site.renewed(pages) == pages[:1]
 
 
+@pytest.mark.parametrize("locations", [
+    "location /docs/ {{}} location ~ html$ {{ proxy_pass http://{}; }}", "location = /docs/ {{}}"],
+    ids=["pattern", "exact"])
+def test_the_index_file_that_nginx_has_by_default(rig, locations):
+    (rig.server.home / "docs").mkdir()
+    (rig.server.home / "docs/index.html").touch()
+    site = start_from_init(rig, "$host$uri", locations.format(rig.backend.address))
+    pages = www("/docs/", "/bystander")
+    site.store(*pages)
+    site.origin.publish()
+
+    site.invalidate("uri", pages[0])
+    assert site.renewed(pages) == pages[:1]
+
+
 def test_a_stock_server_name_is_not_taken_for_the_only_host(rig):
     site = start_from_init(rig, None, "server_name localhost;")
     pages = www("/a", "/bystander")

@@ -1,0 +1,8 @@
+/* Which requests nginx gives to which location. */
+#pragma once
+
+#include "cli/init/tree.h"
+
+/* The path or regular expression, without its modifier. "" for any other block. */
+const char *nginx_location_pattern(const struct directive *location);
+bool nginx_location_is_prefix(const struct directive *location);
