@@ -81,27 +81,50 @@ static bool is_terminator_sign(const struct directive *directive)
     return false;
 }
 
+/* Of a URL, or of a name that may have a scheme and a port. */
+static struct slice host_part(const char *text)
+{
+    const char *mark = strstr(text, "://"), *host = mark ? mark + strlen("://") : text;
+    return (struct slice){host, strcspn(host, ":/")};
+}
+
+/* The main server's name is often only the machine's, so it shows nothing. */
+static bool has_other_name(const struct directive *host, const char *url)
+{
+    struct slice base = host_part(url);
+    EACH_CHILD (child, host) {
+        if (!host->parent || (!is_named(child, "ServerName") && !is_named(child, "ServerAlias")))
+            continue;
+        for (size_t i = 1; *word_of(child, i); i++) {
+            struct slice name = host_part(word_of(child, i));
+            if (name.length != base.length || strncasecmp(name.data, base.data, name.length) != 0)
+                return true;
+        }
+    }
+    return false;
+}
+
 static void check_key(const struct directive *host, struct proposal *cache)
 {
     const struct directive *found = find_inherited(host, "CacheQuickHandler");
     if (word_is(found, 1, "off"))
-        warn(&cache->warnings, found,
+        warn(&cache->faults, found,
              "with CacheQuickHandler off, Apache stores the decoded and rewritten path, such as "
              "/index.php, and purges of the visitor's will miss. Set it to on, unless the cache "
              "must come after access control.");
     found = find_inherited(host, "CacheIgnoreQueryString");
     if (word_is(found, 1, "on"))
-        warn(&cache->warnings, found,
+        warn(&cache->faults, found,
              "CacheIgnoreQueryString drops the query from keys, so a purge that names one will "
              "miss. Purge without the query, or set it to off.");
     found = find_inherited(host, "CacheIgnoreURLSessionIdentifiers");
     if (found && !word_is(found, 1, "None"))
-        warn(&cache->warnings, found,
+        warn(&cache->doubts, found,
              "CacheIgnoreURLSessionIdentifiers drops those from keys, so a purge that names one "
              "will miss. Purge without them.");
     found = find_inherited(host, "CacheKeyBaseURL");
     if (found)
-        warn(&cache->warnings, found,
+        warn(has_other_name(host, word_of(found, 1)) ? &cache->faults : &cache->doubts, found,
              "CacheKeyBaseURL stores every response under %s, so purges of any other origin will "
              "miss. Purge under that one, or remove the directive.",
              word_of(found, 1));
@@ -121,7 +144,7 @@ static void check_names(const struct directive *host, struct proposal *cache)
     const struct directive *name = find_child(host, "ServerName");
     const struct directive *canonical = find_inherited(host, "UseCanonicalName");
     if (word_is(canonical, 1, "on") && find_child(host, "ServerAlias"))
-        warn(&cache->warnings, canonical,
+        warn(&cache->faults, canonical,
              "UseCanonicalName stores every ServerAlias under the ServerName, so purges of an "
              "alias will miss. Purge under that name, or set it to off.");
     if (has_odd_port(word_of(name ? name : host, 1)))
@@ -134,7 +157,7 @@ static void check_tags(const struct directive *host, struct proposal *cache)
 {
     const struct directive *found = find_for(host, unsets_tags);
     if (found)
-        warn(&cache->warnings, found,
+        warn(&cache->doubts, found,
              "Header unset takes the tags out of the cache's files too, so purges by group will "
              "miss. Unset them in a virtual host in front, as apache-hide-tags.conf does.");
     found = find_inherited(host, "CacheIgnoreHeaders");
@@ -144,7 +167,7 @@ static void check_tags(const struct directive *host, struct proposal *cache)
     EACH_CHILD (line, found->parent)
         EACH_STRING (name, &line->words)
             if (is_named(line, "CacheIgnoreHeaders") && is_tag_header(name))
-                warn(&cache->warnings, line,
+                warn(&cache->doubts, line,
                      "CacheIgnoreHeaders keeps %s out of the cache's files, so purges by group "
                      "will miss. Take it off the list.",
                      name);

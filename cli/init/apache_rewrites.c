@@ -98,7 +98,7 @@ static void judge_rule(const struct directive *host, const struct buffer *words,
         return;
     /* With nothing of the request in the new path or its query, all pages share one key. */
     bool merges = !strpbrk(path, "$%") && !strstr(strings_at(words, 1), "\\.");
-    warn(merges || takes_every_page(words) ? &cache->faults : &cache->warnings, NULL,
+    warn(merges || takes_every_page(words) ? &cache->faults : &cache->doubts, NULL,
          "%s: what a RewriteRule in .htaccess or <Directory> rewrites is stored under the new "
          "path, %.200s, so purges of the visitor's miss%s. " APACHE_REWRITE_FIX,
          place, path, merges ? ", and the first page is served for all" : "");
@@ -171,7 +171,7 @@ void apache_check_rewrites(const struct directive *host, struct proposal *cache)
     /* A rule is meant to be used, but overrides may be allowed for another host's sake. */
     if (overrides && !proxies_all && !judge_files(host, cache) &&
         !is_forestalled(host, "index.php", NULL))
-        warn(&cache->warnings, overrides,
+        warn(&cache->doubts, overrides,
              "what a RewriteRule in .htaccess rewrites is stored under the new path, such as "
              "/index.php, and purges of the visitor's will miss. " APACHE_REWRITE_FIX);
 }

@@ -194,6 +194,10 @@ static void compare_cache(const struct comparison *comparison)
                    fault.value);
         }
     }
+    EACH_HEADER (doubt, &draft.doubts)
+        if (files_are_same(doubt.name, ours->path))
+            report(comparison, false, "server", "If your site has such pages, change that.", "%s",
+                   doubt.value);
     const struct cache *same = cache_at(theirs, ours->path);
     if (same) {
         compare_keys(comparison, &same->keys);

@@ -27,6 +27,7 @@ void draft_free(struct draft *draft)
     buffer_free(&draft->servers);
     buffer_free(&draft->origins);
     buffer_free(&draft->faults);
+    buffer_free(&draft->doubts);
     buffer_free(&draft->inherited_no_cache);
     buffer_free(&draft->inherited_bind);
 }
@@ -38,6 +39,7 @@ void proposal_free(struct proposal *proposal)
     keys_free(&proposal->keys);
     buffer_free(&proposal->origins);
     buffer_free(&proposal->faults);
+    buffer_free(&proposal->doubts);
     buffer_free(&proposal->fence);
     buffer_free(&proposal->unfenced);
     buffer_free(&proposal->inherited_no_cache);
@@ -255,8 +257,10 @@ bool draft_add(struct draft *draft, struct proposal *proposal, struct larder_err
     buffer_add_byte(out, '\n');
     draft_add_comment(out, "From %s", place_of(proposal->source));
     add_warnings(draft, out, &proposal->faults);
+    add_warnings(draft, out, &proposal->doubts);
     add_warnings(draft, out, &proposal->warnings);
     add_by_path(&draft->faults, proposal, &proposal->faults);
+    add_by_path(&draft->doubts, proposal, &proposal->doubts);
     add_by_path(&draft->inherited_no_cache, proposal, &proposal->inherited_no_cache);
     add_by_path(&draft->inherited_bind, proposal, &proposal->inherited_bind);
     if (proposal->left_out) {

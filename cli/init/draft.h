@@ -21,6 +21,7 @@ struct draft {
     struct buffer servers;   /* a list of the kinds that have a usable cache */
     struct buffer origins;   /* a list of those whose responses are cached */
     struct buffer faults; /* a list of strings: a cache's path, then what makes its purges miss */
+    struct buffer doubts; /* the same, with what may */
     /* Lists of strings: a cache's path, then one word of its proposal's list of that name. */
     struct buffer inherited_no_cache, inherited_bind;
     bool offers_fence;
@@ -37,7 +38,8 @@ struct proposal {
     struct keys keys;                 /* only the settings */
     struct buffer origins;            /* a list of those that it caches for */
     struct buffer warnings;
-    struct buffer faults;   /* warnings of what is certain, which `check` repeats */
+    struct buffer faults;   /* warnings of what is certain, which fail `check` */
+    struct buffer doubts;   /* warnings of what may make purges miss, which `check` notes */
     struct buffer fence;    /* the directory that its locations name, if they do */
     struct buffer unfenced; /* a list of what its locations need for a fence */
     struct buffer inherited_no_cache, inherited_bind; /* as in struct fenced_location */

@@ -194,30 +194,52 @@ static void add_rewritten_paths(const struct directive *cached, const char *modu
     add_index_files(server, cached, patterns);
 }
 
+/* Whether the path that the directive makes goes on to the location. */
+static bool leads_to(const struct directive *directive, const struct directive *location)
+{
+    const struct directive *own = find_enclosing(directive, "location");
+    if (own->parent && is_named(directive, "rewrite") && word_is(directive, 3, "break"))
+        return own == location;
+    return nginx_likely_location(find_enclosing(location, "server"), new_path(directive)) ==
+           location;
+}
+
+/* A request can come to this location from any other, in more ways than leads_to() sees. */
+static void check_rewrites(const struct directive *location, struct proposal *zone)
+{
+    const struct directive *server = find_enclosing(location, "server"), *first = NULL;
+    EACH_BENEATH (item, server) {
+        if (!new_path(item) || text_equal(new_path(item), "/.larder/"))
+            continue;
+        if (leads_to(item, location)) {
+            warn(&zone->faults, item,
+                 "the default key holds the rewritten path, so purges of the visitor's "
+                 "miss." REMEDY);
+            return;
+        }
+        first = first ? first : item;
+    }
+    if (first)
+        warn(&zone->doubts, first,
+             "if this leads to a cached location, the default key holds the rewritten path, and "
+             "purges of the visitor's miss." REMEDY);
+}
+
 void nginx_check_default_key(const struct directive *pass, struct proposal *zone)
 {
     if (find_inherited(pass->parent, module_directive(zone->module, "cache_key").text))
         return;
     const char *url = word_of(pass, 1), *uri = own_uri(url),
-               *prefix = word_of(pass->parent, strings_count(&pass->parent->words) - 1);
-    if (*uri && !strchr(url, '$') && !text_equal(uri, prefix + strspn(prefix, "=^~")))
+               *prefix = nginx_location_pattern(pass->parent);
+    if (*uri && !strchr(url, '$') && !text_equal(uri, prefix))
         warn(&zone->faults, pass,
              "proxy_pass has a URI that is not the location's, so the default key holds the "
              "upstream's path, and purges of the visitor's miss." REMEDY);
     else if (*uri || strstr(url, "$uri") || strstr(url, "${uri}"))
-        warn(&zone->warnings, pass,
+        warn(&zone->doubts, pass,
              "proxy_pass has a URI, so the default key holds the upstream's path, decoded, and "
              "purges of the visitor's can miss." REMEDY);
-    /* A request can come to this location from any other. */
-    const struct directive *server = find_enclosing(pass, "server");
-    EACH_BENEATH (item, server) {
-        if (new_path(item)) {
-            warn(&zone->warnings, item,
-                 "the default key holds the rewritten path, so purges of the visitor's will "
-                 "miss." REMEDY);
-            return;
-        }
-    }
+    check_rewrites(find_enclosing(pass, "location"), zone);
 }
 
 static void add_key(const struct directive *location, const struct key_template *template,
