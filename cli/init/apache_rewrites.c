@@ -104,6 +104,55 @@ static void judge_rule(const struct directive *host, const struct buffer *words,
          place, path, merges ? ", and the first page is served for all" : "");
 }
 
+static bool is_script(struct slice name)
+{
+    return text_matches("*.php", name) || text_matches("*.cgi", name) ||
+           text_matches("*.fcgi", name) || text_matches("*.pl", name);
+}
+
+/* Whether a line that names the file, less its extension, keeps responses out of the cache. */
+static bool is_kept_out(const struct directive *host, struct slice name)
+{
+    struct slice stem = slice_before(name, '.');
+    const struct directive *root = find_enclosing(host, "");
+    EACH_BENEATH (item, root) {
+        const char *line = buffer_text(&item->words);
+        if (applies_to(item, host) && memmem(line, item->words.length, stem.data, stem.length) &&
+            (is_named(item, "CacheDisable") ||
+             memmem(line, item->words.length, "no-cache", strlen("no-cache"))))
+            return true;
+    }
+    return false;
+}
+
+/* These two also send the pages that are no files to one script. */
+static void judge_fallback(const struct directive *host, const struct buffer *words,
+                           const char *place, struct proposal *cache)
+{
+    struct slice verb = slice_of(strings_at(words, 0));
+    bool is_error = slice_is(verb, "ErrorDocument") && text_equal(strings_at(words, 1), "404");
+    const char *path = strings_at(words, is_error ? 2 : 1);
+    struct slice name = file_name(path);
+    if ((is_error ? *path != '/' || !is_script(name)
+                  : !slice_is(verb, "FallbackResource") || slice_is(name, "disabled")) ||
+        is_forestalled(host, path, NULL) || is_kept_out(host, name))
+        return;
+    /* The cache answers the subrequest that looks for it, and mod_dir then finds no file. */
+    if (!is_error)
+        warn(&cache->faults, NULL,
+             "%s: once someone asks for %.200s itself and Apache stores it, FallbackResource "
+             "gives 404 for every page that is not stored. Add `SetEnvIf Request_URI /%.*s$ "
+             "no-cache` to the virtual host.",
+             place, path, (int)name.length, name.data);
+    else
+        warn(slice_starts(name, slice_of("index.")) && !strchr(path, '?') ? &cache->faults
+                                                                          : &cache->doubts,
+             NULL,
+             "%s: if %.200s makes pages as the ErrorDocument, they are all stored under that path, "
+             "so purges miss, and the first page is served for all. " APACHE_REWRITE_FIX,
+             place, path);
+}
+
 static void judge_file(const struct directive *host, const char *path, struct proposal *cache)
 {
     BUFFER(text);
@@ -115,6 +164,7 @@ static void judge_file(const struct directive *host, const char *path, struct pr
         for (struct slice word; slice_next(&line, " \t\"", &word);)
             strings_add_bytes(&words, word.data, word.length);
         judge_rule(host, &words, path, path, cache);
+        judge_fallback(host, &words, path, cache);
     }
 }
 
@@ -157,10 +207,14 @@ void apache_check_rewrites(const struct directive *host, struct proposal *cache)
     const struct directive *root = find_enclosing(host, ""), *overrides = NULL;
     bool proxies_all = false;
     check_order(host, cache);
+    EACH_BENEATH (item, root)
+        proxies_all |=
+            is_named(item, "ProxyPass") && word_is(item, 1, "/") && applies_to(item, host);
     EACH_BENEATH (item, root) {
         if (!applies_to(item, host))
             continue;
-        proxies_all |= is_named(item, "ProxyPass") && word_is(item, 1, "/");
+        if (!proxies_all)
+            judge_fallback(host, &item->words, place_of(item), cache);
         if (is_named(item, "AllowOverride") &&
             (has_word(item, "All") || has_word(item, "FileInfo")))
             overrides = item;

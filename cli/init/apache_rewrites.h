@@ -1,6 +1,7 @@
 /*
- * A RewriteRule in .htaccess or <Directory> starts the request again, and Apache's cache sees only
- * the second. One in the virtual host does not, and leaves the other nothing to do.
+ * A RewriteRule in .htaccess or <Directory> starts the request again, as an ErrorDocument does, and
+ * Apache's cache sees only the second. One in the virtual host does not, and leaves the others
+ * nothing to do.
  */
 #pragma once
 

@@ -6,8 +6,11 @@ import pytest
 
 from rig import on, www
 
-[PAGE] = www("/wiki/a")
+PAGE, OTHER_PAGE = www("/wiki/a", "/wiki/b")
 HOST = "<VirtualHost *>\nServerName {}\n</VirtualHost>"
+SCRIPT = r"""#!/bin/sh
+printf 'Status: 200 OK\nCache-Control: max-age=600\n\n%s' "$REQUEST_URI"
+"""
 
 
 def start_from_init(rig):
@@ -63,3 +66,47 @@ def test_a_rewrite_under_nginxs_default_key(rig, server, location, purged, sever
 
     assert is_purged(rig, PAGE) == purged
     assert told(rig) == severities
+
+
+def start_with_script(rig, host, htaccess):
+    """Apache runs index.cgi, which answers with the path that was asked for."""
+    server = rig.server
+    (server.home / "index.cgi").write_text(SCRIPT)
+    (server.home / "index.cgi").chmod(0o755)
+    (server.home / ".htaccess").write_text(htaccess)
+    server.modules = ("cgi", "dir", "rewrite")
+    server.configuration = lambda includes, whole=server.configuration: "\n".join(
+        line for line in whole(includes).splitlines() if "ProxyPass / " not in line)
+    server.extra = (f"<Directory {server.home}>\nAllowOverride All\nOptions +ExecCGI\n"
+                    f"</Directory>\n<Files index.cgi>\nSetHandler cgi-script\n</Files>\n{host}")
+    start_from_init(rig)
+
+
+@on("apache")
+@pytest.mark.parametrize("host, htaccess, merges", [
+    ("ErrorDocument 404 /index.cgi", "", True),
+    ("", "ErrorDocument 404 /index.cgi", True),
+    ("RewriteEngine On\nRewriteRule ^/wiki/ /index.cgi", "ErrorDocument 404 /index.cgi", False),
+], ids=["host", "file", "cured"])
+def test_an_error_document_that_makes_the_pages(rig, host, htaccess, merges):
+    start_with_script(rig, host, htaccess)
+    rig.store(PAGE)
+
+    assert rig.server.fetch(OTHER_PAGE).body == (b"/wiki/a" if merges else b"/wiki/b")
+    assert told(rig) == (["problem"] if merges else [])
+
+
+@on("apache")
+@pytest.mark.parametrize("host, htaccess, breaks", [
+    ("FallbackResource /index.cgi", "", True),
+    ("", "FallbackResource /index.cgi", True),
+    ('SetEnvIf Request_URI "/index\\.cgi$" no-cache', "FallbackResource /index.cgi", False),
+], ids=["host", "file", "cured"])
+def test_a_fallback_resource_that_is_stored_itself(rig, host, htaccess, breaks):
+    start_with_script(rig, host, htaccess)
+    rig.store(PAGE)
+    rig.server.fetch(*www("/index.cgi"))
+    rig.invalidate("uri", PAGE, purge=True)
+
+    assert rig.server.fetch(PAGE).status == (404 if breaks else 200)
+    assert told(rig) == (["problem"] if breaks else [])

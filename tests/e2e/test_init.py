@@ -387,6 +387,7 @@ WARNINGS = {
     "host's port": (f"<VirtualHost *:8080>\n{DISK}</VirtualHost>", "port goes into the keys"),
     "name's port": (DISK + "ServerName a.example:8080", "port goes into the keys"),
     "htaccess": (DISK + "<Directory /a>\nAllowOverride All\n</Directory>", "in .htaccess"),
+    "error script": (DISK + "ErrorDocument 404 /lost.php", "if /lost.php makes pages"),
     "layout": ("CacheRoot /cache/main\nCacheEnable disk /", "CacheDirLength 1"),
     "apache terminator": (DISK + "SetEnvIf X-Forwarded-Proto https HTTPS=on", "`scheme = https`"),
     "socache": (DISK + "CacheEnable socache /b", "cannot purge CacheEnable socache"),
@@ -416,8 +417,10 @@ def test_what_makes_purges_miss_is_said_in_both_places(init, case):
     DISK + "<Directory /a>\nAllowOverride All\n</Directory>\nProxyPass / http://app/",
     f"<VirtualHost *:8080>\nServerName a.example\n{DISK}</VirtualHost>",
     nginx(NAMED + "try_files $uri @app; location @app { proxy_pass http://$a$request_uri; }", ""),
+    DISK + "ErrorDocument 404 /index.html\nErrorDocument 500 /index.php\nFallbackResource disabled",
+    DISK + "ErrorDocument 404 /index.php\nProxyPass / http://app/",
 ], ids=["no scheme", "same key", "socket", "other headers", "own TLS", "unset in front",
-        "redirect", "proxy", "named", "same path"])
+        "redirect", "proxy", "named", "same path", "error pages", "unused error page"])
 def test_harmless_settings_draw_no_warning(init, text):
     outcome = init(text)
 
