@@ -3,8 +3,9 @@
 #include <stdlib.h>
 
 #include "cli/init/nginx_fence.h"
+#include "cli/init/nginx_includes.h"
 #include "cli/init/nginx_keys.h"
-#include "cli/init/nginx_personal.h"
+#include "cli/init/nginx_rewrites.h"
 #include "cli/init/nginx_sites.h"
 #include "cli/init/nginx_variables.h"
 #include "cli/init/reader.h"
@@ -228,7 +229,7 @@ static void describe_zone(struct cache_uses *uses, const char *directory, struct
 
     const struct cache_use *first = link_uses(uses, buffer_text(&zone->name));
     for (const struct cache_use *use = first; use; use = use->next) {
-        nginx_check_personal(use->location, zone);
+        nginx_check_includes(use->location, zone);
         nginx_add_keys(use->pass, zone);
         nginx_site_origins(find_enclosing(use->pass, "server"), &zone->origins);
         stale_add_location(use->location, parameter(zone->source, "inactive="), zone);

@@ -1,6 +1,6 @@
-#include "cli/init/nginx_personal.h"
+#include "cli/init/nginx_includes.h"
 
-#include "cli/init/nginx_keys.h"
+#include "cli/init/nginx_rewrites.h"
 #include "cli/init/nginx_variables.h"
 
 enum {
@@ -163,7 +163,7 @@ static void check_rules(const struct directive *location, const char *ending, co
          verb.text, harm);
 }
 
-void nginx_check_personal(const struct directive *location, struct proposal *zone)
+void nginx_check_includes(const struct directive *location, struct proposal *zone)
 {
     const struct directive *server = find_enclosing(location, "server");
     check_order(server, zone);
