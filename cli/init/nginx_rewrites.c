@@ -62,6 +62,15 @@ static void add_tried_files(const struct directive *tries, const char *module,
             add_pattern(patterns, word_of(tries, i));
 }
 
+/* If it does, nginx looks for no index file there. */
+static bool answers_itself(const struct directive *block)
+{
+    EACH_CHILD (child, block)
+        if (is_named(child, "return") || text_ends(word_of(child, 0), "_pass"))
+            return true;
+    return false;
+}
+
 /* Whether a request for a directory can come to the cached location as one for its index.html. */
 static bool gets_default_index(const struct directive *block, const struct directive *cached)
 {
@@ -69,7 +78,7 @@ static bool gets_default_index(const struct directive *block, const struct direc
     bool takes_only_directories =
         !nginx_location_is_prefix(block) &&
         (text_ends(own, "/") || text_ends(own, "/$") || text_ends(own, "/?$"));
-    return block != cached && !find_child(block, "return") &&
+    return !answers_itself(block) &&
            (takes_only_directories || strcasestr(nginx_location_pattern(cached), "htm"));
 }
 
@@ -121,22 +130,43 @@ static bool leads_to(const struct directive *directive, const struct directive *
            location;
 }
 
+/* Whether an `index` or `error_page` has the location answer for pages that are not its own. */
+static bool hands_over(const struct directive *directive, const struct directive *location)
+{
+    const struct directive *server = find_enclosing(location, "server");
+    size_t last = strings_count(&directive->words) - 1;
+    /* Without "=", what is served keeps the error's status. */
+    if (is_named(directive, "error_page"))
+        return last > 1 &&
+               (word_is(directive, last - 1, "=") || word_is(directive, last - 1, "=200")) &&
+               nginx_likely_location(server, word_of(directive, last)) == location;
+    const struct directive *top = nginx_likely_location(server, "/"),
+                           *index = find_inherited(top, "index");
+    if (!is_named(directive, "index") || !index || index->parent != directive->parent ||
+        answers_itself(top))
+        return false;
+    BUFFER(path);
+    buffer_format(&path, "%s%s", *word_of(directive, 1) == '/' ? "" : "/", word_of(directive, 1));
+    return nginx_likely_location(server, buffer_text(&path)) == location;
+}
+
 /* A request can come to this location from any other, in more ways than leads_to() sees. */
 static void check_rewrites(const struct directive *location, struct proposal *zone)
 {
-    const struct directive *server = find_enclosing(location, "server"), *first = NULL;
+    const struct directive *server = find_enclosing(location, "server"), *first = NULL,
+                           *sure = find_inherited(server, "index");
+    sure = sure && hands_over(sure, location) ? sure : NULL;
     EACH_BENEATH (item, server) {
-        if (!new_path(item) || text_equal(new_path(item), "/.larder/"))
-            continue;
-        if (leads_to(item, location)) {
-            warn(&zone->faults, item,
-                 "the default key holds the rewritten path, so purges of the visitor's "
-                 "miss." REMEDY);
-            return;
-        }
-        first = first ? first : item;
+        bool rewrites = new_path(item) && !text_equal(new_path(item), "/.larder/");
+        if (!sure && (rewrites ? leads_to(item, location) : hands_over(item, location)))
+            sure = item;
+        if (!first && rewrites)
+            first = item;
     }
-    if (first)
+    if (sure)
+        warn(&zone->faults, sure,
+             "the default key holds the rewritten path, so purges of the visitor's miss." REMEDY);
+    else if (first)
         warn(&zone->doubts, first,
              "if this leads to a cached location, the default key holds the rewritten path, and "
              "purges of the visitor's miss." REMEDY);

@@ -68,6 +68,21 @@ def test_a_rewrite_under_nginxs_default_key(rig, server, location, purged, sever
     assert told(rig) == severities
 
 
+@pytest.mark.parametrize("lines, target, purged", [
+    ("index index.php; location = / {}", "/", False),
+    ("location /wiki/ { error_page 404 = /index.php; }", "/wiki/a", False),
+    ("index index.php; error_page 500 /500.html;", "/", True),
+], ids=["index", "error page", "neither used"])
+def test_a_page_that_nginx_hands_over_under_its_default_key(rig, lines, target, purged):
+    (rig.server.home / "index.php").touch()
+    rig.server.key = None
+    rig.server.extra = f"server_name www.example.test; {lines}"
+    start_from_init(rig)
+
+    assert is_purged(rig, *www(target)) == purged
+    assert told(rig) == ([] if purged else ["problem"])
+
+
 def start_with_script(rig, host, htaccess):
     """Apache runs index.cgi, which answers with the path that was asked for."""
     server = rig.server
