@@ -164,6 +164,21 @@ static void check_open_files(const struct cache_use *first, struct proposal *zon
     }
 }
 
+/* An application may give a 404 a lifetime, but seldom a 5xx. A block's lines add up. */
+static bool has_page_for_cacheable(const struct directive *location, const char *module)
+{
+    const struct directive *last = find_inherited(location, "error_page"),
+                           *valid = find_inherited(location,
+                                                   module_directive(module, "cache_valid").text);
+    EACH_CHILD (line, last->parent)
+        EACH_STRING (status, &line->words)
+            if (is_named(line, "error_page") && is_digit(*status) &&
+                (*status != '5' || any_line_has_word(valid, status) ||
+                 any_line_has_word(valid, "any")))
+                return true;
+    return false;
+}
+
 /* nginx notes an intercepted status in shared memory, and writes no file. */
 static void check_intercepts(const struct cache_use *first, struct proposal *zone)
 {
@@ -171,7 +186,9 @@ static void check_intercepts(const struct cache_use *first, struct proposal *zon
     for (const struct cache_use *use = first; use; use = use->next) {
         const struct directive *intercept = find_inherited(use->location, name.text);
         if (word_is(intercept, 1, "on") && find_inherited(use->location, "error_page"))
-            warn(&zone->faults, intercept,
+            warn(has_page_for_cacheable(use->location, zone->module) ? &zone->faults
+                                                                     : &zone->doubts,
+                 intercept,
                  "a cacheable status that has an error_page, such as a 404, is kept where no purge "
                  "can reach it. Set `%s off;` beside each %s_pass.",
                  name.text, zone->module);

@@ -83,6 +83,20 @@ def test_a_page_that_nginx_hands_over_under_its_default_key(rig, lines, target, 
     assert told(rig) == ([] if purged else ["problem"])
 
 
+@pytest.mark.parametrize("valid, status", [("200", 200), ("200 503", 503), ("any", 503)])
+def test_an_error_page_for_a_status_that_nginx_may_not_keep(rig, valid, status):
+    rig.server.extra = (f"proxy_intercept_errors on; proxy_cache_valid {valid} 1h;"
+                        "error_page 500 503 /50x.html; location = /50x.html { return 200; }")
+    rig.origin.page("/wiki/a", status=503, cache_control="public")
+    start_from_init(rig)
+    rig.server.fetch(PAGE)
+    rig.origin.page("/wiki/a")
+    rig.invalidate("uri", PAGE, purge=True)
+
+    assert rig.server.fetch(PAGE).status == status
+    assert told(rig) == ["note" if status == 200 else "problem"]
+
+
 def start_with_script(rig, host, htaccess):
     """Apache runs index.cgi, which answers with the path that was asked for."""
     server = rig.server
