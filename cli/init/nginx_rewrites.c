@@ -65,6 +65,9 @@ static void add_tried_files(const struct directive *tries, const char *module,
 /* If it does, nginx looks for no index file there. */
 static bool answers_itself(const struct directive *block)
 {
+    const struct directive *tries = find_child(block, "try_files");
+    if (tries && !has_word(tries, "$uri/"))
+        return true;
     EACH_CHILD (child, block)
         if (is_named(child, "return") || text_ends(word_of(child, 0), "_pass"))
             return true;

@@ -69,14 +69,16 @@ def test_a_rewrite_under_nginxs_default_key(rig, server, location, purged, sever
 
 
 @pytest.mark.parametrize("lines, target, purged", [
-    ("index index.php; location = / {}", "/", False),
-    ("location /wiki/ { error_page 404 = /index.php; }", "/wiki/a", False),
+    ("index index.php; location = / {{}}", "/", False),
+    ("location /wiki/ {{ error_page 404 = /index.php; }}", "/wiki/a", False),
     ("index index.php; error_page 500 /500.html;", "/", True),
-], ids=["index", "error page", "neither used"])
+    ("index index.php; location = / {{ try_files $uri @app; }}"
+     "location @app {{ proxy_pass http://{}; }}", "/", True),
+], ids=["index", "error page", "neither used", "no directories"])
 def test_a_page_that_nginx_hands_over_under_its_default_key(rig, lines, target, purged):
     (rig.server.home / "index.php").touch()
     rig.server.key = None
-    rig.server.extra = f"server_name www.example.test; {lines}"
+    rig.server.extra = f"server_name www.example.test; {lines.format(rig.backend.address)}"
     start_from_init(rig)
 
     assert is_purged(rig, *www(target)) == purged
