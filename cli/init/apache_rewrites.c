@@ -197,7 +197,10 @@ static void check_order(const struct directive *host, struct proposal *cache)
             warn(&cache->faults, end,
                  "a request that this RewriteRule takes never comes to apache-purge.conf, so the "
                  "site answers a plugin's purge of it. Include that file ahead of it.");
-        if (!end && new_path(&child->words) && has_flag(&child->words, "L last END PT passthrough"))
+        bool proxies = is_named(child, "RewriteRule") && has_flag(&child->words, "P proxy");
+        if (!end && (proxies ? !text_ends(word_of(child, 2), "|fcgi://larder/")
+                             : new_path(&child->words) &&
+                                   has_flag(&child->words, "L last END PT passthrough")))
             end = child;
     }
 }

@@ -209,7 +209,8 @@ def test_an_nginx_rule_that_skips_larders(init, name, rule, skips):
 
 @pytest.mark.parametrize("rule, skips", [
     ("^ /index.php [L]", True), ("^/a /b [nc,End]", True), ("^/a /b [E=L:1]", False),
-    ("^/a /b [redirect=301,L]", False), ("^/a /b [L,r]", False), ("^/a - [F,L]", False)])
+    ("^/a /b [redirect=301,L]", False), ("^/a /b [L,r]", False), ("^/a - [F,L]", False),
+    ("^/(.*) http://app/$1 [P]", True)])
 def test_an_apache_rule_that_skips_larders(init, rule, skips):
     shipped = (REPOSITORY / "deploy/apache-purge.conf").read_text()
 
