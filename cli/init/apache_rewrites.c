@@ -2,7 +2,7 @@
 
 #include <glob.h>
 
-#include "cli/init/reader.h"
+#include "cli/init/apache_syntax.h"
 #include "engine/check/checker.h"
 
 /* Whether the rule has any of the flags, with or without a value. */
@@ -159,10 +159,9 @@ static void judge_file(const struct directive *host, const char *path, struct pr
     struct larder_error ignored;
     if (!reader_load(path, &text, &ignored))
         return;
-    for (struct slice lines = slice_of_buffer(&text), line; slice_next(&lines, "\n", &line);) {
+    for (const char *unread = buffer_text(&text); *unread;) {
         BUFFER(words);
-        for (struct slice word; slice_next(&line, " \t\"", &word);)
-            strings_add_bytes(&words, word.data, word.length);
+        apache_take_words(&unread, &words);
         judge_rule(host, &words, path, path, cache);
         judge_fallback(host, &words, path, cache);
     }

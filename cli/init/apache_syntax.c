@@ -56,10 +56,13 @@ static void expand(const struct reader *reader, const char *text, bool shell, st
 
 static void split_words(const char *text, struct buffer *words)
 {
+    /* mod_rewrite splits its own arguments, and lets a backslash protect a space. */
+    bool is_rewrite = strncasecmp(text + strspn(text, SPACE), "Rewrite", strlen("Rewrite")) == 0;
     while (*(text += strspn(text, SPACE))) {
         const char *quote = is_one_of(*text, "\"'") ? text++ : NULL;
         for (; *text && (quote ? *text != *quote : !is_one_of(*text, SPACE)); text++) {
-            text += *text == '\\' && (text[1] == '\\' || (quote && text[1] == *quote));
+            text += *text == '\\' && (text[1] == '\\' || (quote && text[1] == *quote) ||
+                                      (is_rewrite && text[1] == ' '));
             buffer_add_byte(words, *text);
         }
         text += quote && *text;
@@ -195,6 +198,26 @@ static bool obey(struct reader *reader, const struct directive *directive)
            buffer_ok(&reader->variables, reader->error);
 }
 
+/* Takes a line and those that continue it, and returns their number. */
+static int join_lines(const char **unread, struct buffer *joined)
+{
+    int count = 0;
+    for (bool continues = true; continues && **unread; count++) {
+        size_t length = strcspn(*unread, "\n");
+        continues = length && (*unread)[length - 1] == '\\';
+        buffer_add(joined, *unread, length - continues);
+        *unread += length + ((*unread)[length] == '\n');
+    }
+    return count;
+}
+
+void apache_take_words(const char **unread, struct buffer *words)
+{
+    BUFFER(joined);
+    join_lines(unread, &joined);
+    split_words(buffer_text(&joined), words);
+}
+
 struct apache_cursor {
     const char *file;
     const char *unread;
@@ -208,12 +231,7 @@ static bool read_words(struct reader *reader, struct apache_cursor *cursor, stru
     BUFFER(joined);
     BUFFER(expanded);
     cursor->line = cursor->lines_read + 1;
-    for (bool continues = true; continues && *cursor->unread; cursor->lines_read++) {
-        size_t length = strcspn(cursor->unread, "\n");
-        continues = length && cursor->unread[length - 1] == '\\';
-        buffer_add(&joined, cursor->unread, length - continues);
-        cursor->unread += length + (cursor->unread[length] == '\n');
-    }
+    cursor->lines_read += join_lines(&cursor->unread, &joined);
     const char *text = buffer_text(&joined) + strspn(buffer_text(&joined), SPACE);
     expand(reader, *text == '#' ? "" : text, false, &expanded);
     if (expanded.length > LONGEST_LINE)

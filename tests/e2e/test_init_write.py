@@ -136,6 +136,22 @@ def test_a_hosts_rewrite_has_to_reach_the_pages_of_htaccess(sandbox, init, direc
     assert ("the first page is served for all" not in result.stderr) == cures
 
 
+@pytest.mark.parametrize("rule, rewrites", [
+    ('"^old page$" /new [R=301,L]', False),
+    (r"^old\ page$ /new [R=301,L]", False),
+    ("^old$ \\\r\n  /new [R=301,L]", False),
+    ("'.' \\\n  index.php", True),
+], ids=["quoted", "escaped", "continued", "rewrite"])
+def test_htaccess_is_read_as_apache_reads_it(sandbox, init, rule, rewrites):
+    root = sandbox.directory("www")
+    (root / ".htaccess").write_text(f"RewriteRule {rule}\n")
+    own = f"DocumentRoot {root}\n<Directory {root}>\nAllowOverride All\n</Directory>"
+
+    said = init(APACHE.replace("</V", f"{own}\n</V")).stderr
+
+    assert "new path, index.php," in said if rewrites else said == ""
+
+
 def test_apache_is_told_each_module_that_its_files_need(sandbox, larder, init, target):
     put(sandbox, target, f"[larder]\nstate = {larder.state}\n")
     advice = init(APACHE, "--write", "--force", "--for", "wordpress").stdout
