@@ -2,6 +2,7 @@
 
 #include <glob.h>
 
+#include "cli/init/apache_scope.h"
 #include "cli/init/apache_syntax.h"
 #include "engine/check/checker.h"
 
@@ -38,13 +39,6 @@ static bool takes_every_page(const struct buffer *words)
 {
     const char *pattern = strings_at(words, 1);
     return !pattern[strspn(pattern, "^/(.*+?)$")];
-}
-
-/* A virtual host has the main server's directives too, but not those of other hosts. */
-static bool applies_to(const struct directive *directive, const struct directive *host)
-{
-    const struct directive *owner = find_enclosing(directive, "<VirtualHost");
-    return (owner == host || !owner->parent) && !find_enclosing(directive, "<Macro")->parent;
 }
 
 static struct slice file_name(const char *path)
@@ -94,7 +88,8 @@ static void judge_rule(const struct directive *host, const struct buffer *words,
                        const char *directory, const char *place, struct proposal *cache)
 {
     const char *path = new_path(words);
-    if (!path || is_forestalled(host, path, whole_directory(host, words, directory)))
+    if (!path || !apache_may_store(host, directory, path) ||
+        is_forestalled(host, path, whole_directory(host, words, directory)))
         return;
     /* With nothing of the request in the new path or its query, all pages share one key. */
     bool merges = !strpbrk(path, "$%") && !strstr(strings_at(words, 1), "\\.");
@@ -117,9 +112,10 @@ static bool is_kept_out(const struct directive *host, struct slice name)
     const struct directive *root = find_enclosing(host, "");
     EACH_BENEATH (item, root) {
         const char *line = buffer_text(&item->words);
-        if (applies_to(item, host) && memmem(line, item->words.length, stem.data, stem.length) &&
+        if (memmem(line, item->words.length, stem.data, stem.length) &&
             (is_named(item, "CacheDisable") ||
-             memmem(line, item->words.length, "no-cache", strlen("no-cache"))))
+             memmem(line, item->words.length, "no-cache", strlen("no-cache"))) &&
+            apache_applies_to(item, host))
             return true;
     }
     return false;
@@ -135,7 +131,8 @@ static void judge_fallback(const struct directive *host, const struct buffer *wo
     struct slice name = file_name(path);
     if ((is_error ? *path != '/' || !is_script(name)
                   : !slice_is(verb, "FallbackResource") || slice_is(name, "disabled")) ||
-        is_forestalled(host, path, NULL) || is_kept_out(host, name))
+        !apache_may_store(host, "", path) || is_forestalled(host, path, NULL) ||
+        is_kept_out(host, name))
         return;
     /* The cache answers the subrequest that looks for it, and mod_dir then finds no file. */
     if (!is_error)
@@ -157,12 +154,14 @@ static void judge_file(const struct directive *host, const char *path, struct pr
 {
     BUFFER(text);
     struct larder_error ignored;
-    if (!reader_load(path, &text, &ignored))
+    BUFFER(directory);
+    if (!apache_obeys_file(host, path) || !reader_load(path, &text, &ignored))
         return;
+    buffer_add(&directory, path, (size_t)(strrchr(path, '/') - path));
     for (const char *unread = buffer_text(&text); *unread;) {
         BUFFER(words);
         apache_take_words(&unread, &words);
-        judge_rule(host, &words, path, path, cache);
+        judge_rule(host, &words, buffer_text(&directory), path, cache);
         judge_fallback(host, &words, path, cache);
     }
 }
@@ -211,14 +210,13 @@ void apache_check_rewrites(const struct directive *host, struct proposal *cache)
     check_order(host, cache);
     EACH_BENEATH (item, root)
         proxies_all |=
-            is_named(item, "ProxyPass") && word_is(item, 1, "/") && applies_to(item, host);
+            is_named(item, "ProxyPass") && word_is(item, 1, "/") && apache_applies_to(item, host);
     EACH_BENEATH (item, root) {
-        if (!applies_to(item, host))
+        if (!apache_applies_to(item, host))
             continue;
         if (!proxies_all)
             judge_fallback(host, &item->words, place_of(item), cache);
-        if (is_named(item, "AllowOverride") &&
-            (has_word(item, "All") || has_word(item, "FileInfo")))
+        if (apache_allows_rewrites(item))
             overrides = item;
         if (is_in_directory(item))
             judge_rule(host, &item->words, word_of(find_enclosing(item, "<Directory"), 1),

@@ -99,7 +99,7 @@ def test_an_error_page_for_a_status_that_nginx_may_not_keep(rig, valid, status):
     assert told(rig) == ["note" if status == 200 else "problem"]
 
 
-def start_with_script(rig, host, htaccess):
+def start_with_script(rig, host, htaccess, cached="/"):
     """Apache runs index.cgi, which answers with the path that was asked for."""
     server = rig.server
     (server.home / "index.cgi").write_text(SCRIPT)
@@ -107,7 +107,8 @@ def start_with_script(rig, host, htaccess):
     (server.home / ".htaccess").write_text(htaccess)
     server.modules = ("cgi", "dir", "rewrite")
     server.configuration = lambda includes, whole=server.configuration: "\n".join(
-        line for line in whole(includes).splitlines() if "ProxyPass / " not in line)
+        line.replace("disk /", f"disk {cached}")
+        for line in whole(includes).splitlines() if "ProxyPass / " not in line)
     server.extra = (f"<Directory {server.home}>\nAllowOverride All\nOptions +ExecCGI\n"
                     f"</Directory>\n<Files index.cgi>\nSetHandler cgi-script\n</Files>\n{host}")
     start_from_init(rig)
@@ -141,3 +142,26 @@ def test_a_fallback_resource_that_is_stored_itself(rig, host, htaccess, breaks):
 
     assert rig.server.fetch(PAGE).status == (404 if breaks else 200)
     assert told(rig) == (["problem"] if breaks else [])
+
+
+FRONT = "RewriteEngine On\nRewriteCond %{REQUEST_FILENAME} !-f\nRewriteRule . index.cgi\n"
+ELSEWHERE = "<Directory /srv/other>\n{}\n</Directory>\n"
+
+
+@on("apache")
+@pytest.mark.parametrize("host, htaccess, cached, merges", [
+    ("", FRONT, "/", True),
+    ("", FRONT, "/static", False),
+    ("", FRONT, "/index", True),
+    (ELSEWHERE.format(FRONT), "", "/", False),
+    ("<Directory HOME/>\nAllowOverride None\n</Directory>\n"
+     + ELSEWHERE.format("AllowOverride All"), FRONT, "/", False),
+], ids=["in force", "not cached", "cached", "another site's", "not read"])
+def test_a_rewrite_that_the_cache_never_meets(rig, host, htaccess, cached, merges):
+    start_with_script(rig, host.replace("HOME", str(rig.server.home)), htaccess, cached)
+    rig.server.fetch(PAGE)
+    if merges:
+        rig.store(PAGE)
+
+    assert (rig.server.fetch(OTHER_PAGE).body == b"/wiki/a") == merges
+    assert told(rig) == (["problem"] if merges else [])

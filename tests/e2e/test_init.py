@@ -388,6 +388,8 @@ WARNINGS = {
     "name's port": (DISK + "ServerName a.example:8080", "port goes into the keys"),
     "htaccess": (DISK + "<Directory /a>\nAllowOverride All\n</Directory>", "in .htaccess"),
     "error script": (DISK + "ErrorDocument 404 /lost.php", "if /lost.php makes pages"),
+    "alias to a directory": (DISK + "DocumentRoot /a\nAlias /b /c/d\n"
+                             "<Directory /c>\nRewriteRule . /b/e\n</Directory>", "new path"),
     "layout": ("CacheRoot /cache/main\nCacheEnable disk /", "CacheDirLength 1"),
     "apache terminator": (DISK + "SetEnvIf X-Forwarded-Proto https HTTPS=on", "`scheme = https`"),
     "socache": (DISK + "CacheEnable socache /b", "cannot purge CacheEnable socache"),
