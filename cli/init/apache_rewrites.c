@@ -41,6 +41,13 @@ static bool takes_every_page(const struct buffer *words)
     return !pattern[strspn(pattern, "^/(.*+?)$")];
 }
 
+/* Such as "^login/?$". */
+static bool takes_one_page(const struct buffer *words)
+{
+    const char *pattern = strings_at(words, 1);
+    return *pattern == '^' && text_ends(pattern, "$") && !strpbrk(pattern, ".*+[|{\\");
+}
+
 static struct slice file_name(const char *path)
 {
     size_t length = strcspn(path, "?");
@@ -92,7 +99,8 @@ static void judge_rule(const struct directive *host, const struct buffer *words,
         is_forestalled(host, path, whole_directory(host, words, directory)))
         return;
     /* With nothing of the request in the new path or its query, all pages share one key. */
-    bool merges = !strpbrk(path, "$%") && !strstr(strings_at(words, 1), "\\.");
+    bool merges =
+        !strpbrk(path, "$%") && !strstr(strings_at(words, 1), "\\.") && !takes_one_page(words);
     warn(merges || takes_every_page(words) ? &cache->faults : &cache->doubts, NULL,
          "%s: what a RewriteRule in .htaccess or <Directory> rewrites is stored under the new "
          "path, %.200s, so purges of the visitor's miss%s. " APACHE_REWRITE_FIX,

@@ -165,3 +165,12 @@ def test_a_rewrite_that_the_cache_never_meets(rig, host, htaccess, cached, merge
 
     assert (rig.server.fetch(OTHER_PAGE).body == b"/wiki/a") == merges
     assert told(rig) == (["problem"] if merges else [])
+
+
+@on("apache")
+def test_a_rewrite_of_one_page_draws_only_a_note(rig):
+    start_with_script(rig, "", "RewriteEngine On\nRewriteRule ^enter/?$ index.cgi\n")
+    rig.store(*www("/enter"))
+
+    assert rig.server.fetch(PAGE).status == 404
+    assert told(rig) == ["note"]
