@@ -137,7 +137,8 @@ def test_an_error_document_that_makes_the_pages(rig, host, htaccess, merges):
 def test_a_fallback_resource_that_is_stored_itself(rig, host, htaccess, breaks):
     start_with_script(rig, host, htaccess)
     rig.store(PAGE)
-    rig.server.fetch(*www("/index.cgi"))
+    # Apache may finish storing a response only after the client has it.
+    (rig.store if breaks else rig.server.fetch)(*www("/index.cgi"))
     rig.invalidate("uri", PAGE, purge=True)
 
     assert rig.server.fetch(PAGE).status == (404 if breaks else 200)
@@ -159,9 +160,7 @@ ELSEWHERE = "<Directory /srv/other>\n{}\n</Directory>\n"
 ], ids=["in force", "not cached", "cached", "another site's", "not read"])
 def test_a_rewrite_that_the_cache_never_meets(rig, host, htaccess, cached, merges):
     start_with_script(rig, host.replace("HOME", str(rig.server.home)), htaccess, cached)
-    rig.server.fetch(PAGE)
-    if merges:
-        rig.store(PAGE)
+    (rig.store if merges else rig.server.fetch)(PAGE)
 
     assert (rig.server.fetch(OTHER_PAGE).body == b"/wiki/a") == merges
     assert told(rig) == (["problem"] if merges else [])
