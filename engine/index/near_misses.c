@@ -2,7 +2,6 @@
 
 #include <inttypes.h>
 #include <stdio.h>
-#include <stdlib.h>
 
 #include "engine/base/log.h"
 #include "engine/index/letter_case.h"
@@ -96,7 +95,7 @@ static void add_unescaped(struct buffer *out, const char *target)
     while (*target) {
         bool is_high = target[0] == '%' && is_one_of(target[1], "89ABCDEF") && target[2];
         if (is_high)
-            buffer_add_byte(out, (char)strtol((char[]){target[1], target[2], '\0'}, NULL, 16));
+            buffer_add_byte(out, (char)(hex_value(target[1]) * 16 + hex_value(target[2])));
         else
             buffer_add_byte(out, *target);
         target += is_high ? strlen("%FF") : 1;
