@@ -145,6 +145,8 @@ static void send_answer(const struct delivery *delivery, struct answer *answer, 
     if (!answer->verbatim)
         range = apply_conditions(delivery->request, answer);
     hide_groups(&answer->headers, &delivery->request->config->tag_headers);
+    if (headers_get(&answer->headers, OWN_CONTROL))
+        headers_remove(&answer->headers, OWN_CONTROL);
     append_member(&answer->headers, "Via", "1.1 ", delivery->via);
     append_member(&answer->headers, "Cache-Status", "", buffer_text(&answer->cache_status));
     if (answer->headers.failed || answer->cache_status.failed) {

@@ -4,7 +4,6 @@
 
 #include "engine/http/preferences.h"
 #include "engine/policy/fields.h"
-#include "engine/policy/patterns.h"
 #include "engine/policy/storing.h"
 
 void request_free(struct request *request)
@@ -87,6 +86,18 @@ static void add_forwarding(struct request *request, const struct client *client,
     headers->failed |= value.failed;
 }
 
+static void review_cookies(struct request *request)
+{
+    const struct site *site = request->site;
+    if (!site->default_ttl && !site->bypass_cookies.length && !site->ignored_cookies.length)
+        return;
+    BUFFER(names);
+    request->cookies = cookies_review(&request->headers, site, &names);
+    if (names.length)
+        headers_add(&request->headers, IGNORED_COOKIES_FIELD, buffer_text(&names));
+    request->headers.failed |= names.failed;
+}
+
 int request_prepare(struct request *request, const struct config *config, struct client *client,
                     const char *via, struct larder_error *error)
 {
@@ -117,9 +128,9 @@ int request_prepare(struct request *request, const struct config *config, struct
     add_forwarding(request, client, via);
     request->directives = directives_of_request(&request->headers);
     request->authorized = headers_get(&request->headers, "Authorization");
-    request->personal = request->site->default_ttl &&
-                        (request->authorized ||
-                         !cookies_all_listed(&request->headers, &request->site->ignored_cookies));
+    review_cookies(request);
+    request->personal =
+        request->site->default_ttl && (request->authorized || request->cookies.unknown);
     return buffer_ok(&request->headers, error) ? 0 : 500;
 }
 
@@ -139,7 +150,7 @@ bool request_is_cacheable(const struct request *request, const struct client *cl
 
 const char *request_bypass(const struct request *request)
 {
-    if (cookies_any_listed(&request->headers, &request->site->bypass_cookies))
+    if (request->cookies.bypassed)
         return "bypass-cookie";
     return path_is_listed(request_target(request), &request->site->bypass_paths) ? "bypass-path"
                                                                                  : NULL;

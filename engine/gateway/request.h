@@ -4,6 +4,7 @@
 #include "engine/caches/gateway.h"
 #include "engine/gateway/client.h"
 #include "engine/indexer/access.h"
+#include "engine/policy/patterns.h"
 
 struct request {
     const struct config *config;
@@ -15,6 +16,7 @@ struct request {
     struct gateway_name name; /* the start of its files' names */
     struct buffer headers;
     struct directives directives;
+    struct cookie_review cookies;
     bool authorized;
     /* The site has a default-ttl, and this has credentials or a cookie that is not ignored. */
     bool personal;

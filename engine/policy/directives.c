@@ -41,6 +41,15 @@ static const struct directives none = {
     .stale_if_error = NOT_GIVEN,
 };
 
+/* The first that parses and is not empty governs (RFC 9213 2.2). */
+static const char *const targeted_fields[] = {OWN_CONTROL, CDN_CONTROL};
+
+bool is_control_field(const char *name)
+{
+    return header_is(name, "Cache-Control") || header_is(name, OWN_CONTROL) ||
+           header_is(name, CDN_CONTROL);
+}
+
 static const struct directive *find(struct slice name)
 {
     for (size_t i = 0; i < COUNT(known); i++)
@@ -139,7 +148,6 @@ static void apply_targeted(void *context, const struct structured_member *member
 {
     struct directives *directives = context;
     const struct directive *directive = find(member->key);
-    directives->targeted = true;
     if (directive && (directive->kind == FLAG || directive->kind == FLAG_OR_FIELDS))
         *(bool *)slot(directives, directive) = member->type != STRUCTURED_BOOLEAN || member->number;
     else if (directive && member->type == STRUCTURED_INTEGER && member->number >= 0)
@@ -150,9 +158,15 @@ struct directives directives_of_response(const struct buffer *headers)
 {
     BUFFER(field);
     struct directives directives = none;
-    headers_join(headers, "CDN-Cache-Control", &field);
-    if (!structured_dictionary(slice_of_buffer(&field), apply_targeted, &directives) ||
-        !directives.targeted || headers->failed)
+    for (size_t i = 0; i < COUNT(targeted_fields) && !directives.targeted && !field.failed; i++) {
+        directives = none;
+        buffer_cut(&field, 0);
+        headers_join(headers, targeted_fields[i], &field);
+        if (field.length &&
+            structured_dictionary(slice_of_buffer(&field), apply_targeted, &directives))
+            directives.targeted = targeted_fields[i];
+    }
+    if (!directives.targeted || headers->failed)
         directives = parse_cache_control(headers, NULL);
     directives.no_store |= field.failed;
     directives.no_cache |= field.failed;
@@ -184,8 +198,8 @@ static void add_all_but_lifetimes(struct buffer *out, const char *text)
 
 void directives_set_lifetime(struct buffer *headers, larder_time max_age)
 {
-    bool targeted = directives_of_response(headers).targeted;
-    const char *field_name = targeted ? "CDN-Cache-Control" : "Cache-Control";
+    const char *targeted = directives_of_response(headers).targeted;
+    const char *field_name = targeted ? targeted : "Cache-Control";
     BUFFER(old);
     BUFFER(new);
     buffer_format(&new, "max-age=%" PRId64, max_age / SECOND);

@@ -1,7 +1,11 @@
-/* Cache directives (RFC 9111 5.2, RFC 5861), from Cache-Control or CDN-Cache-Control. */
+/* Cache directives (RFC 9111 5.2, RFC 5861), from Cache-Control or a targeted field (RFC 9213). */
 #pragma once
 
 #include "engine/http/headers.h"
+
+/* The targeted field that is for larder alone. It outranks the one that is for any CDN. */
+#define OWN_CONTROL "Larder-Cache-Control"
+#define CDN_CONTROL "CDN-Cache-Control"
 
 #define NOT_GIVEN ((larder_time)-1)
 /* RFC 9111 1.2.2: larger numbers of seconds count as this one. */
@@ -12,13 +16,17 @@ struct directives {
     larder_time max_age, s_maxage, max_stale, min_fresh, stale_while_revalidate, stale_if_error;
     bool no_store, no_cache, is_private, is_public, must_revalidate, proxy_revalidate,
         must_understand, only_if_cached;
-    /* They came from CDN-Cache-Control, so Expires does not count (RFC 9213 2.2). */
-    bool targeted;
+    /* The targeted field that they came from, or NULL. Expires then does not count (RFC 9213 2.2).
+     */
+    const char *targeted;
 };
 
 /* Should memory run out, the result forbids storing and reuse. */
 struct directives directives_of_request(const struct buffer *headers);
 struct directives directives_of_response(const struct buffer *headers);
+
+/* Whether the field is one that directives_of_response() reads. */
+bool is_control_field(const char *name);
 
 /* Appends to a list of strings the fields that must not be stored with the response. */
 void directives_listed_fields(const struct buffer *headers, struct buffer *names);

@@ -21,9 +21,10 @@ void fields_clean_request(struct buffer *headers)
     remove_connection_options(headers);
     /* Origins take the last line's fields for the word of their own proxy. */
     headers_remove_all(headers,
-                       HOP_BY_HOP "Host Expect Content-Length HTTP2-Settings Proxy Via Forwarded "
-                                  "X-Forwarded* X-Real-IP X-Client-IP Client-IP True-Client-IP "
-                                  "X-Host X-Original-URL X-Rewrite-URL Front-End-Https",
+                       HOP_BY_HOP IGNORED_COOKIES_FIELD
+                       " Host Expect Content-Length HTTP2-Settings Proxy Via Forwarded "
+                       "X-Forwarded* X-Real-IP X-Client-IP Client-IP True-Client-IP "
+                       "X-Host X-Original-URL X-Rewrite-URL Front-End-Https",
                        true);
 }
 
@@ -43,7 +44,7 @@ void fields_remove_private(struct buffer *headers, bool keep_cookies)
     /* Without these, the response would be reused more freely than the origin allowed. */
     BUFFER(removed);
     EACH_STRING (name, &names)
-        if (!header_is(name, "Cache-Control") && !header_is(name, "Vary"))
+        if (!is_control_field(name) && !header_is(name, "Vary"))
             buffer_format(&removed, "%s ", name);
     if (removed.length)
         headers_remove_all(headers, removed.data, false);

@@ -3,6 +3,9 @@
 
 #include "engine/http/headers.h"
 
+/* Tells the origin which of a request's cookies the site's ignore-cookie lists. */
+#define IGNORED_COOKIES_FIELD "Larder-Ignore-Cookie"
+
 /* Leaves only what a client may say to the origin. */
 void fields_clean_request(struct buffer *headers);
 /* Leaves only what an origin may say to a client, and nothing that would steer the web server. */

@@ -2,45 +2,64 @@
 
 static bool is_listed(struct slice name, const struct buffer *patterns)
 {
+    name = slice_trim(name);
+    /* A list may be long, and the first byte rules out most of it. */
     EACH_STRING (pattern, patterns)
-        if (text_matches(pattern, slice_trim(name)))
+        if ((*pattern == '*' || (name.length && *pattern == *name.data)) &&
+            text_matches(pattern, name))
             return true;
     return false;
 }
 
-/* Apache joins Cookie lines with commas, and some origins also end a value at a space. */
-static bool pair_has(struct slice pair, const struct buffer *patterns, bool listed)
+/* Wider than a token, since names such as "a[b]" and "a@b" are in use. */
+static bool is_cookie_name(struct slice name)
 {
-    if (is_listed(slice_before(pair, '='), patterns) == listed)
-        return true;
-    for (struct slice word; slice_next(&pair, ", \t", &word);) {
-        struct slice name = slice_before(word, '=');
-        if (name.length < word.length && is_token(name) && is_listed(name, patterns) == listed)
+    for (size_t i = 0; i < name.length; i++)
+        if (!is_token_character(name.data[i]) && !is_one_of(name.data[i], "@[]:/"))
+            return false;
+    return name.length > 0;
+}
+
+static bool is_bypassed(struct slice name, bool ignored, const struct buffer *patterns)
+{
+    EACH_STRING (pattern, patterns)
+        if (text_equal(pattern, "*") ? !ignored : text_matches(pattern, name))
             return true;
+    return false;
+}
+
+static void review_cookie(struct slice pair, const struct site *site, struct cookie_review *review,
+                          struct buffer *ignored_names)
+{
+    struct slice before = slice_before(pair, '='), name = slice_trim(before);
+    /* Without "=", some origins take the text for a name, and others for a nameless value. */
+    bool ignored = before.length < pair.length && is_cookie_name(name) &&
+                   is_listed(name, &site->ignored_cookies);
+    review->unknown |= !ignored;
+    review->bypassed = review->bypassed || is_bypassed(name, ignored, &site->bypass_cookies);
+    if (ignored) {
+        buffer_add_text(ignored_names, ignored_names->length ? " " : "");
+        buffer_add(ignored_names, name.data, name.length);
     }
-    return false;
 }
 
-static bool has_cookie(const struct buffer *request, const struct buffer *patterns, bool listed)
+struct cookie_review cookies_review(const struct buffer *request, const struct site *site,
+                                    struct buffer *ignored_names)
 {
+    struct cookie_review review = {0};
     EACH_HEADER (field, request) {
-        if (!header_is(field.name, "Cookie"))
-            continue;
-        for (struct slice list = slice_of(field.value), pair; slice_next(&list, ";", &pair);)
-            if (pair_has(pair, patterns, listed))
-                return true;
+        struct slice list = slice_of(header_is(field.name, "Cookie") ? field.value : "");
+        for (struct slice pair, word; slice_next(&list, ";", &pair);) {
+            review_cookie(pair, site, &review, ignored_names);
+            /* Apache joins Cookie lines with commas, and some origins end a value at a space. */
+            for (const char *start = pair.data; slice_next(&pair, ", \t", &word);) {
+                struct slice name = slice_before(word, '=');
+                if (word.data != start && name.length < word.length && is_cookie_name(name))
+                    review_cookie(word, site, &review, ignored_names);
+            }
+        }
     }
-    return false;
-}
-
-bool cookies_any_listed(const struct buffer *request, const struct buffer *patterns)
-{
-    return patterns->length && has_cookie(request, patterns, true);
-}
-
-bool cookies_all_listed(const struct buffer *request, const struct buffer *patterns)
-{
-    return !has_cookie(request, patterns, false);
+    return review;
 }
 
 bool set_cookies_all_listed(const struct buffer *response, const struct buffer *patterns)

@@ -2,12 +2,17 @@
 #pragma once
 
 #include "engine/http/headers.h"
+#include "engine/policy/sites.h"
 
-/* Whether the request has a cookie that one of the patterns names. */
-bool cookies_any_listed(const struct buffer *request, const struct buffer *patterns);
-/* Whether the patterns name every cookie that the request has. */
-bool cookies_all_listed(const struct buffer *request, const struct buffer *patterns);
-/* Whether they name every cookie that the response sets. */
+struct cookie_review {
+    bool unknown;  /* a cookie is malformed, or ignore-cookie does not list it */
+    bool bypassed; /* bypass-cookie lists one; a bare "*" there lists only the unknown ones */
+};
+
+/* Also appends the names of the cookies that ignore-cookie lists, with spaces between them. */
+struct cookie_review cookies_review(const struct buffer *request, const struct site *site,
+                                    struct buffer *ignored_names);
+/* Whether the patterns name every cookie that the response sets. */
 bool set_cookies_all_listed(const struct buffer *response, const struct buffer *patterns);
 
 /*

@@ -55,7 +55,9 @@ bool description_put(struct larder *larder, const struct origin *origin, const c
     }
     /* nginx and Apache decide lifetimes themselves, and know no targeted field. */
     json_put_raw(out, "targeted-cc",
-                 (config->servings & SERVED_AFTER_LOOKUP) ? "[\"CDN-Cache-Control\"]" : "[]");
+                 (config->servings & SERVED_AFTER_LOOKUP) ? "[\"" OWN_CONTROL "\",\"" CDN_CONTROL
+                                                            "\"]"
+                                                          : "[]");
     json_put_raw(out, "vendor", "{\"larder\":{\"version\":\"" LARDER_VERSION "\"}}");
     json_close(out, '}');
     return buffer_ok(out, error);

@@ -155,8 +155,8 @@ static void carry_over(struct stored *stored, const struct found *old, const cha
     stored->partial_headers = true;
     if (*etag && !headers_get(headers, "ETag"))
         headers_add(&stored->headers, "ETag", etag);
-    if (headers_get(headers, "Cache-Control") || headers_get(headers, "CDN-Cache-Control") ||
-        headers_get(headers, "Expires")) {
+    if (headers_get(headers, "Cache-Control") || headers_get(headers, OWN_CONTROL) ||
+        headers_get(headers, CDN_CONTROL) || headers_get(headers, "Expires")) {
         stored->timers =
             timers_of_response(old->status, headers, batch->now, batch->now,
                                sites_stale_rules(&batch->config->sites, &stored->uri.origin));

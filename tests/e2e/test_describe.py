@@ -24,7 +24,7 @@ def test_the_description(site):
     description = site.api.get("/description").json
     assert parsedate_to_datetime(description.pop("generated")).tzname() == "UTC"
     assert description.keys() == {"description", "invalidation", "targeted-cc", "vendor"}
-    assert description["targeted-cc"] == ["CDN-Cache-Control"]
+    assert description["targeted-cc"] == ["Larder-Cache-Control", "CDN-Cache-Control"]
     assert description["invalidation"] == {
         "uri": f"http://{site.server.address}/.larder/invalidate",
         "selectors": ["uri", "uri-prefix", "origin", "group"], "purge": True, "soft": True,

@@ -113,6 +113,23 @@ def test_directives_decide_what_is_stored(site):
         assert site.server.fetch(f"{WWW}/{number}").cache_status == second, (general, targeted)
 
 
+@on_every_gateway
+def test_the_gateways_own_field_governs_and_is_not_passed_on(site):
+    fields = [("Larder-Cache-Control", "max-age=3600"), ("CDN-Cache-Control", "no-store")]
+    site.origin.page("/page", cache_control="max-age=0", headers=fields)
+    site.origin.page("/old", cache_control="max-age=0", headers=fields, age=4000)
+    replies = [site.server.fetch(url) for url in (PAGE, PAGE, PAGE, WWW + "/old")]
+    replies.append(site.server.fetch(PAGE, {"If-Match": "*"}))
+    site.origin.down = True
+    replies.append(site.server.fetch(WWW + "/old"))
+
+    assert [replies[n].cache_status for n in (1, 2, 5)] == ["HIT", "HIT", "STALE"]
+    for reply in replies:
+        assert "Larder-Cache-Control" not in reply.headers
+        assert reply.headers["Cache-Control"] == "max-age=0"
+        assert reply.headers["CDN-Cache-Control"] == "no-store"
+
+
 def test_only_if_cached_never_asks_the_origin(site):
     assert site.server.fetch(PAGE, {"Cache-Control": "only-if-cached"}).status == 504
     assert site.origin.requests == []

@@ -188,6 +188,30 @@ def test_a_bypassed_request_keeps_away_from_the_store(site):
     assert site.is_current(public)
 
 
+@on_every_gateway
+def test_a_star_bypasses_for_every_cookie_that_is_not_ignored(rig):
+    lines = [" ".join(f"tracker{line}_{n}*" for n in range(30)) for line in range(5)]
+    site = rig.start(bypass_cookie="* _ga_admin",
+                     ignore_cookie="\nignore-cookie = ".join([*lines, "_ga*"]))
+    site.store(PAGE)
+
+    for cookie in "_ga=1", "tracker0_0=1; tracker4_29x=; _ga_X=2":
+        assert site.server.fetch(PAGE, {"Cookie": cookie}).cache_status == "HIT", cookie
+    for cookie in "_ga=1; member=ann", "=ann", "_ga", "_ga member=ann", "_ga_admin=1":
+        report = site.server.fetch(PAGE, {"Cookie": cookie}).gateway_report
+        assert report.get("detail") == "bypass-cookie", cookie
+
+
+@on_every_gateway
+def test_the_backend_is_told_which_cookies_are_ignored(site):
+    forged = {"Larder-Ignore-Cookie": "session", "Larder_Ignore_Cookie": "session"}
+    for number, cookie in enumerate(["_ga=1; session=ann; _ga_X=2", "session=ann"]):
+        site.server.fetch(f"{WWW}/{number}", forged | {"Cookie": cookie})
+
+    assert [[value for name, value in request.headers.items() if name.startswith("larder")]
+            for request in site.origin.requests] == [["_ga _ga_X"], []]
+
+
 @pytest.mark.parametrize("name, value, complaint", [
     ("bypass-path", "admin/*", "start with /"),
     ("bypass-cookie", "a|b", "a space between"),

@@ -45,6 +45,10 @@ static void what_is_stored(void **state)
         {"", CONTROL "no-store\nCDN-Cache-Control: max-age=1", 200, true},
         {"", CONTROL "max-age=1\nCDN-Cache-Control: no-store", 200, false},
         {"", CONTROL "no-store\nCDN-Cache-Control: max-age = 1", 200, false},
+        {"", "CDN-Cache-Control: no-store\nLarder-Cache-Control: max-age=1", 200, true},
+        {"", "CDN-Cache-Control: max-age=1\nLarder-Cache-Control: no-store", 200, false},
+        {"", "CDN-Cache-Control: no-store\nLarder-Cache-Control: max-age=1, &", 200, false},
+        {"", "CDN-Cache-Control: max-age=1\nLarder-Cache-Control:", 200, true},
         {CONTROL "no-store", CONTROL "max-age=1", 200, false},
         {"Authorization: x", CONTROL "max-age=1", 200, false},
         {"Authorization: x", CONTROL "max-age=1, public", 200, true},
@@ -108,7 +112,11 @@ static void listed_cookies(void **state)
     } cases[] = {
         {"", false, true},
         {"Cookie: ; ", false, true},
-        {"Cookie: _ga=1; _ga_X=2;seen", true, true},
+        {"Cookie: _ga=1; _ga_X=2;seen=", true, true},
+        {"Cookie: seen", true, false},
+        {"Cookie: _ga user=1", true, false},
+        {"Cookie: _ga\"=1", true, false},
+        {"Cookie: _ga=1, user[a]=1", true, false},
         {"Cookie: _ga={\"a\":1,\"b\":2} c", true, true},
         {"Cookie: user=_ga", false, false},
         {"Cookie: Seen=1", false, false},
@@ -120,12 +128,19 @@ static void listed_cookies(void **state)
     };
     struct larder_error error;
     BUFFER(patterns);
+    BUFFER(star);
     MUST(value_cookie_names("_ga*, seen", &patterns, &error));
+    MUST(value_cookie_names("*", &star, &error));
+    struct site named = {.bypass_cookies = patterns, .ignored_cookies = patterns};
+    struct site strict = {.bypass_cookies = star, .ignored_cookies = patterns};
     EACH_CASE (item, cases) {
         BUFFER(request);
+        BUFFER(names);
         headers_from(&request, item->request);
-        CHECK(cookies_any_listed(&request, &patterns) == item->any, "%s", item->request);
-        CHECK(cookies_all_listed(&request, &patterns) == item->all, "%s", item->request);
+        struct cookie_review review = cookies_review(&request, &named, &names);
+        CHECK(review.bypassed == item->any, "%s", item->request);
+        CHECK(review.unknown != item->all, "%s", item->request);
+        CHECK(cookies_review(&request, &strict, &names).bypassed != item->all, "%s", item->request);
     }
 }
 
