@@ -10,9 +10,10 @@ from .sandbox import Process, Sandbox, StackError, find_program
 class Php:
     """PHP-FPM and the command line, with the same settings. Neither can send mail."""
 
-    def __init__(self, sandbox: Sandbox) -> None:
+    def __init__(self, sandbox: Sandbox, name: str = "php") -> None:
         self.sandbox = sandbox
-        self.home = sandbox.directory("php")
+        self.name = name
+        self.home = sandbox.directory(name)
         self.address = str(self.home / "fpm.sock")
         self.process: Process | None = None
         self.children = 4  # set before start()
@@ -35,11 +36,11 @@ class Php:
 
     def start(self) -> None:
         version = self.run(["-r", "echo PHP_MAJOR_VERSION, '.', PHP_MINOR_VERSION;"])
-        configuration = self.sandbox.write("php-fpm.conf", "\n".join([
+        configuration = self.sandbox.write(f"{self.name}-fpm.conf", "\n".join([
             "[global]", f"error_log = {self.home}/fpm.log", "log_level = warning",
             "[site]", f"listen = {self.address}", "pm = static",
             f"pm.max_children = {self.children}", ""]))
-        self.process = Process(self.sandbox, "php-fpm", [
+        self.process = Process(self.sandbox, f"{self.name}-fpm", [
             find_program(f"php-fpm{version}"), "--nodaemonize", "--fpm-config", configuration,
             *self._options, "-ddisplay_errors=0"])
         self.sandbox.callback(self.process.stop, signal.SIGTERM)

@@ -1,13 +1,14 @@
 """A PHP application behind each server's cache, set up as such sites usually are."""
 
+import re
+
 from . import LOOPBACK, REPOSITORY
 from .larder import Larder
 from .php import Php
 from .sandbox import Sandbox
-from .servers import DEPLOYED_SOCKET, SERVERS, Apache, Nginx
+from .servers import DEPLOYED_GATEWAY, DEPLOYED_SOCKET, SERVERS, Apache, Lighttpd, Nginx
 from .stack import Stack
 
-DEPLOYED_BACKEND = "127.0.0.1:8081"
 DEPLOYED_PHP = "/run/php/php-fpm.sock"
 NGINX_KEY = "$scheme$request_method$host$request_uri"
 
@@ -17,7 +18,7 @@ class PhpSite(Stack):
 
     Before start(), `includes` may be changed: it names the files of deploy/ that the site's own
     configuration includes, in order. `directives` go before them, and `php_directives` into
-    nginx's PHP location.
+    nginx's PHP location. `other_hosts` are more names for the same documents and cache.
     """
 
     def __init__(self, sandbox: Sandbox, larder: Larder, kind: str, *, port: int | None = None,
@@ -29,6 +30,7 @@ class PhpSite(Stack):
         self.origin = f"http://{self.host}"
         self.backend_address = f"{LOOPBACK}:{sandbox.reserve_port()}"
         self.includes = ["purge"]
+        self.other_hosts: list[str] = []
         self.directives = ""
         self.php_directives = ""
         if self.has_gateway:
@@ -38,13 +40,14 @@ class PhpSite(Stack):
             self.add_cache({"type": kind, "path": self.cache_path, **key})
 
     def start(self) -> None:
-        own = "\n".join([self.directives, *map(self._include, self.includes)])
+        own = "\n".join([self.directives, *(self.deployed(f"{self.server.kind}-{purpose}.conf")
+                                            for purpose in self.includes)])
         if isinstance(self.server, Nginx):
             self._configure_nginx(self.server, own)
         elif isinstance(self.server, Apache):
             self._configure_apache(self.server, own)
-        else:
-            self._configure_lighttpd(own)
+        elif isinstance(self.server, Lighttpd):
+            self._configure_lighttpd(self.server, own)
         self.php.start()
         super().start(healthy=False)
         self.await_index()
@@ -52,11 +55,12 @@ class PhpSite(Stack):
     def await_index(self) -> None:
         self.await_health(local=1)
 
-    def _include(self, purpose: str) -> str:
-        name = f"{self.server.kind}-{purpose}.conf"
+    def deployed(self, name: str) -> str:
+        """The line that includes this file of deploy/, with the sandbox's addresses in it."""
         text = (REPOSITORY / "deploy" / name).read_text()
         for fixed, ours in ((DEPLOYED_SOCKET, self.larder.address),
-                            (DEPLOYED_BACKEND, self.backend_address),
+                            (DEPLOYED_GATEWAY, self.larder.gateway_address),
+                            (Lighttpd.deployed_backend, self.backend_address),
                             (DEPLOYED_PHP, self.php.address)):
             text = text.replace(fixed, ours)
         return self.server.include.format(self.sandbox.write(name, text))
@@ -69,7 +73,7 @@ class PhpSite(Stack):
             fastcgi_cache_key "{NGINX_KEY}";
         """
         server.later = rf"""
-            server_name {self.host.partition(":")[0]};
+            server_name {_names([self.host, *self.other_hosts])};
             index index.php;
             location / {{ try_files $uri $uri/ /index.php?$args; }}
             location ~ \.php$ {{
@@ -86,11 +90,14 @@ class PhpSite(Stack):
         """
 
     def _configure_apache(self, server: Apache, own: str) -> None:
-        server.modules = ("alias", "cache", "cache_disk", "dir", "headers", "mime", "rewrite")
+        server.modules = ("alias", "cache", "cache_disk", "dir", "filter", "headers", "mime",
+                          "rewrite")
+        aliases = f"ServerAlias {_names(self.other_hosts)}" if self.other_hosts else ""
         server.later = rf"""
             TypesConfig /etc/mime.types
             <VirtualHost {server.address}>
                 ServerName {self.host}
+                {aliases}
                 DocumentRoot "{self.root}"
                 DirectoryIndex index.html index.php
                 <Directory "{self.root}">
@@ -111,6 +118,24 @@ class PhpSite(Stack):
             </VirtualHost>
         """
 
-    def _configure_lighttpd(self, own: str) -> None:
-        self.server.document_root = self.root
-        self.server.later = f'include_shell "/usr/share/lighttpd/create-mime.conf.pl"\n{own}'
+    def _configure_lighttpd(self, server: Lighttpd, own: str) -> None:
+        for host in self.other_hosts:
+            self.add_origin(f"http://{host}", f"http://{self.backend_address}").update(
+                {name: value for name, value in self.cache.items() if name != "origin"})
+        hosts = "|".join(re.escape(str(section["origin"]).partition("://")[2])
+                         for name, section in self.larder.sections.items()
+                         if name.startswith("site "))
+        server.backend_address = self.backend_address
+        server.extra += f"""
+            var.larder_hosts = "^({hosts})$"
+            $HTTP["host"] =~ var.larder_hosts {{
+                server.document-root = "{self.root}"
+                fastcgi.server = ( ".php" => ((
+                    "socket" => "{self.php.address}", "broken-scriptfilename" => "enable" )))
+            }}
+        """
+        server.later = f'include_shell "/usr/share/lighttpd/create-mime.conf.pl"\n{own}'
+
+
+def _names(hosts: list[str]) -> str:
+    return " ".join(host.partition(":")[0] for host in hosts)

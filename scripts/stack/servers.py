@@ -241,6 +241,11 @@ class Lighttpd(WebServer):
     unix_form = f'"socket" => "{DEPLOYED_SOCKET}"'
     tcp_form = '"host" => "{host}", "port" => {port}'
     include = 'include "{}"'
+    deployed_backend = "127.0.0.1:8081"
+    backend_address = deployed_backend  # set before start(), if it is the gateway's backend too
+
+    def _gateway_snippet(self, path: str) -> str:
+        return super()._gateway_snippet(path).replace(self.deployed_backend, self.backend_address)
 
     def arguments(self, configuration: Path) -> list[object]:
         return [find_program("lighttpd"), "-D", "-f", configuration]

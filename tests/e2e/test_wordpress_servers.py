@@ -151,7 +151,8 @@ def test_lighttpds_backend_knows_the_visitor_and_shows_no_source(sandbox, larder
     forwarded = {"X-Forwarded-For": "192.0.2.7", "X-Forwarded-Proto": "https"}
     backend = int(blog.backend_address.rpartition(":")[2])
 
-    assert Exchange(backend, "GET", "/who.php", forwarded).finish().body == b"192.0.2.7 on"
+    direct = Exchange(backend, "GET", f"{blog.origin}/who.php", forwarded)
+    assert direct.finish().body == b"192.0.2.7 on"
     assert blog.get("/who.php", forwarded).body == b"127.0.0.1 off"
     for path in ("/wp-config.php", "/wp-config.php/", "/wp-config.ph%70", "//wp-config.php"):
         assert b"DB_NAME" not in blog.get(path).body
