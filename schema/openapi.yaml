@@ -103,6 +103,10 @@ paths:
           in: query
           description: The start of the URI. The scheme, or the scheme and host, may be left out.
           schema: {type: string}
+        - name: private
+          in: query
+          description: Only those with Set-Cookie, private or no-store.
+          schema: {type: boolean}
         - $ref: "#/components/parameters/limit"
         - name: after
           in: query

@@ -2,10 +2,10 @@
 /* add */ INSERT INTO stored (
         origin_id, target, directory_id, name, groups, variant, stamp, status, size,
         stored_at, age, expires_at, refresh_for, stale_for, keep_until, failed_at, epoch,
-        invalidated_by, review_at, last_modified, etag, vary, footprint, worth)
+        invalidated_by, review_at, last_modified, etag, vary, private_signs, footprint, worth)
     VALUES (:origin_id, :target, :directory_id, :name, :groups, :variant, :stamp, :status, :size,
         :stored_at, :age, :expires_at, :refresh_for, :stale_for, :keep_until, 0, :epoch,
-        :invalidated_by, :review_at, :last_modified, :etag, :vary, :footprint,
+        :invalidated_by, :review_at, :last_modified, :etag, :vary, :private_signs, :footprint,
         CASE WHEN :footprint THEN coalesce((SELECT min(worth) FROM stored WHERE worth IS NOT NULL), 0) + 1 END);
 -- For a row whose URI, groups and footprint are unchanged. A file that is read back after we invalidated it
 -- keeps the entry that did so. Ignores :origin_id, :target and :groups.
@@ -15,7 +15,7 @@
         keep_until = :keep_until, failed_at = 0, epoch = :epoch,
         invalidated_by = CASE WHEN :invalidated_by = 0 THEN coalesce(invalidated_by, 0) ELSE :invalidated_by END,
         review_at = :review_at, last_modified = :last_modified, etag = :etag, vary = :vary,
-        footprint = :footprint
+        private_signs = :private_signs, footprint = :footprint
     WHERE directory_id = :directory_id AND substr(name, 1, 8) = substr(:name, 1, 8) AND +name = :name;
 -- The journal entry may be 0.
 /* invalidate */ UPDATE stored
@@ -30,7 +30,7 @@
 /* set_failed */ UPDATE stored SET failed_at = :now WHERE id = :id;
 /* set_placeholder */ UPDATE stored SET stamp = :stamp WHERE id = :id AND invalidated_by IS NOT NULL;
 -- Without the "+", SQLite would put the name into substr() and lose the index.
-/* find */ SELECT id, stamp, origin_id, target, groups, footprint FROM stored
+/* find */ SELECT id, stamp, origin_id, target, groups, footprint, private_signs FROM stored
     WHERE directory_id = :directory_id AND substr(name, 1, 8) = substr(:name, 1, 8) AND +name = :name;
 /* get */ SELECT stored.origin_id, stored.directory_id, directories.cache, directories.path, stored.name,
         stored.groups, stored.invalidated_by, stored.epoch, stored.stored_at, stored.footprint
@@ -44,7 +44,7 @@
         stored.stored_at, stored.expires_at, max(stored.stale_for, stored.refresh_for) AS stale_for,
         stored.keep_until, stored.failed_at, stored.invalidated_by, stored.groups,
         nullif(lower(hex(stored.variant)), '') AS variant, stored.etag, stored.last_modified,
-        directories.path || stored.name AS file
+        stored.private_signs, directories.path || stored.name AS file
     FROM stored JOIN origins ON origins.id = stored.origin_id
     JOIN directories ON directories.id = stored.directory_id WHERE stored.id = :id;
 /* rank */ SELECT size, stored_at, expires_at, invalidated_by FROM stored WHERE id = :id;

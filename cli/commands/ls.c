@@ -5,12 +5,14 @@
 #include "engine/base/log.h"
 #include "engine/services/indexing.h"
 #include "engine/services/listing.h"
+#include "engine/services/stats.h"
 
 /* The list may have millions of lines, so the columns have fixed widths and nothing is held. */
 struct response_printer {
     bool json;
     struct json_stream stream;
     int cache_width;
+    bool with_signs;
     bool headed;
 };
 
@@ -25,12 +27,17 @@ static void print_response(void *context, const struct listed *listed)
         return;
     }
     if (!printer->headed)
-        printf("%-*s  STATE    STATUS   SIZE  EXPIRES    URI\n", printer->cache_width, "CACHE");
+        printf("%-*s  STATE    STATUS   SIZE  EXPIRES    URI%s\n", printer->cache_width, "CACHE",
+               printer->with_signs ? " (WHY)" : "");
     printer->headed = true;
-    print_safely(
-        "%-*s  %-7s  %6d  %5s  %-9s  %s", printer->cache_width, listed->cache->section.name,
-        state_name(listed->state), listed->status, size_text(listed->size).text,
-        relative_text(listed->timers.expires_at, larder_now()).text, buffer_text(&listed->uri));
+    BUFFER(why);
+    if (printer->with_signs)
+        buffer_format(&why, " (%s)", listed->private_signs);
+    print_safely("%-*s  %-7s  %6d  %5s  %-9s  %s%s", printer->cache_width,
+                 listed->cache->section.name, state_name(listed->state), listed->status,
+                 size_text(listed->size).text,
+                 relative_text(listed->timers.expires_at, larder_now()).text,
+                 buffer_text(&listed->uri), buffer_text(&why));
 }
 
 static bool read_states(const struct invocation *invocation, unsigned *states,
@@ -70,17 +77,20 @@ static bool ls(struct invocation *invocation, struct larder_error *error)
     struct larder *larder = invocation->larder;
     const struct config *config = larder->config;
     EVENT(event);
-    struct listing_choice choice = {.limit = INT64_MAX};
+    struct listing_choice choice = {.only_private = option(invocation, "private"),
+                                    .limit = INT64_MAX};
     if (!read_choice(invocation, &choice, error))
         return false;
     if (!selection_given(invocation))
         event_select_everything(&event);
     else if (!selection_read(invocation, &config->limits, &event, error))
         return false;
-    if (!indexing_catch_up(larder, 5 * SECOND, error))
+    if (!indexing_catch_up(larder, 5 * SECOND, error) ||
+        (choice.only_private && !stats_know_private(larder, &scope_everything, error)))
         log_warning("the list may be incomplete: %s", error->message);
 
     struct response_printer printer = {.json = invocation->json,
+                                       .with_signs = choice.only_private,
                                        .cache_width = (int)strlen("CACHE")};
     for (size_t i = 0; i < config->cache_count; i++)
         printer.cache_width =
@@ -97,6 +107,7 @@ const struct command ls_command = {
         (const struct option_spec[]){
             SELECTION_OPTIONS,
             {"state", "fresh|stale|invalid", "Only those in this state. May be repeated."},
+            {"private", NULL, "Only those with Set-Cookie, private or no-store."},
             {"sort", "size|age", "The largest first, or the oldest first."},
             {"limit", "N", "At most this many."},
             {0},

@@ -44,6 +44,11 @@ static void print_variant(void *context, const struct shown_variant *variant)
         print_trait(&variant->traits[i]);
     if (variant->trouble.code)
         print_safely("  %-14s not known: %s", "headers", variant->trouble.message);
+    if (!listed->private_signs)
+        printf("  %-14s not known\n", "private");
+    else if (*listed->private_signs)
+        print_safely("  %-14s %s (it may be one visitor's; see `larder check`)", "private",
+                     listed->private_signs);
     if (listed->etag)
         print_safely("  %-14s %s", "etag", listed->etag);
     if (listed->last_modified)

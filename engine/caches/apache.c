@@ -385,6 +385,8 @@ const struct cache_kind apache_cache = {
     .key_advice = "Apache files a page under what .htaccess rewrites it to, and then serves it for "
                   "other pages too. Move the rewrite into the virtual host.",
     .hides_rewritten_urls = true,
+    .private_advice = "Turn CacheStorePrivate and CacheStoreNoStore off, have pages that set a "
+                      "cookie send `Cache-Control: private`, and reload Apache.",
     .merges_empty_query = true,
     .merges_leading_slashes = true,
     .owns_directory = owns_directory,

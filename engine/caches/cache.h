@@ -86,7 +86,7 @@ void stored_free(struct stored *stored);
 
 /* Raise it when the same file would give another row, and every file is read again. */
 enum {
-    READING_VERSION = 3
+    READING_VERSION = 4
 };
 
 enum reading {
@@ -120,6 +120,8 @@ struct cache_kind {
     bool stores_with_rows;
     bool merges_empty_query, merges_leading_slashes;
 
+    /* For `check`: how to keep it from storing responses that are meant for one visitor. */
+    const char *private_advice;
     /* For `check`. Each may be NULL. */
     const char *size_advice;   /* on keeping the cache small, if the server does not */
     const char *key_advice;    /* for a response that is stored under another URI */

@@ -14,4 +14,8 @@ static bool configure(struct cache *cache, struct larder_error *error)
 }
 
 const struct cache_kind external_cache = {
-    .name = "external", .serving = SERVED_AFTER_LOOKUP, .configure = configure};
+    .name = "external",
+    .serving = SERVED_AFTER_LOOKUP,
+    .configure = configure,
+    .private_advice = "Have the cache leave out responses that set a cookie.",
+};

@@ -310,6 +310,7 @@ static bool invalidate(const struct place *place, enum change change, struct lar
 const struct cache_kind gateway_cache = {
     .name = GATEWAY_NAME,
     .serving = SERVED_AFTER_LOOKUP,
+    .private_advice = "Take `set-cookie = store` out of the [site], and reload larder.",
     .stores_with_rows = true,
     .owns_directory = owns_directory,
     .owns_file = owns_file,

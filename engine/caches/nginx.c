@@ -257,6 +257,8 @@ const struct cache_kind nginx_cache = {
     .configure = configure,
     .key_advice = "Make `key` in that [cache] the same as the server's. If the server rewrites the "
                   "URL, build its key from $request_uri.",
+    .private_advice = "Take Set-Cookie and Cache-Control out of nginx's *_ignore_headers, send no "
+                      "X-Accel-Expires with such pages, and reload nginx.",
     .remembers_files = true,
     .owns_directory = owns_directory,
     .owns_file = owns_file,

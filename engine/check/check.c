@@ -5,6 +5,7 @@
 #include "engine/check/files.h"
 #include "engine/check/keys.h"
 #include "engine/check/misses.h"
+#include "engine/check/private.h"
 #include "engine/check/surroundings.h"
 #include "engine/handle/locks.h"
 #include "engine/services/indexing.h"
@@ -132,6 +133,7 @@ bool check_run(struct checker *checker, struct larder_error *error)
         check_unindexed(checker, db, &config->caches[i]);
         check_keys(checker, db, &config->caches[i]);
         check_headers(checker, db, &config->caches[i]);
+        check_private(checker, db, &config->caches[i]);
     }
     check_origins(checker, db);
     check_misses(checker, db);

@@ -4,6 +4,7 @@
 
 #include "engine/http/date.h"
 #include "engine/http/groups.h"
+#include "engine/index/private_signs.h"
 #include "engine/index/tombstones.h"
 #include "engine/index/totals.h"
 
@@ -98,7 +99,7 @@ int64_t rows_find(struct db *db, const struct file_key *file_key, int64_t *stamp
 
 /* Fills in only what rows_remove() needs. */
 static bool find_row(struct db *db, const struct file_key *file_key, struct row *row,
-                     struct buffer *target)
+                     struct buffer *target, struct buffer *signs)
 {
     QUERY(query, db, SQL_STORED_FIND, .directory_id = INT(file_key->directory_id),
           .name = TEXT(file_key->name));
@@ -110,6 +111,8 @@ static bool find_row(struct db *db, const struct file_key *file_key, struct row 
     row->origin_id = query.origin_id.number;
     if (target)
         query_copy(&query, target, target);
+    if (signs)
+        query_copy(&query, private_signs, signs);
     query_copy(&query, groups, &row->groups);
     return true;
 }
@@ -117,7 +120,7 @@ static bool find_row(struct db *db, const struct file_key *file_key, struct row 
 void rows_forget(struct db *db, const struct file_key *file_key)
 {
     ROW(row);
-    if (find_row(db, file_key, &row, NULL))
+    if (find_row(db, file_key, &row, NULL, NULL))
         rows_remove(db, &row);
 }
 
@@ -230,7 +233,15 @@ struct decision rows_admit(struct db *db, const struct file_key *file_key,
     ROW(old);
     BUFFER(old_target);
     BUFFER(groups);
-    bool exists = find_row(db, file_key, &old, &old_target);
+    BUFFER(old_signs);
+    BUFFER(signs);
+    bool exists = find_row(db, file_key, &old, &old_target, &old_signs);
+    private_signs_find(file_key->cache, stored, &signs);
+    /* Fields that a 304 leaves out are still stored. */
+    if (stored->partial_headers && old_signs.length &&
+        (!signs.length || text_equal(signs.data, SIGNS_UNKNOWN)))
+        buffer_copy(&signs, &old_signs);
+    db_require(db, &signs);
     find_groups(file_key->cache, stored, &groups);
     /* The old ones may be from another field. The limit ends a growth by ever new names. */
     if (stored->partial_headers && !stored->headers_fault &&
@@ -278,6 +289,7 @@ struct decision rows_admit(struct db *db, const struct file_key *file_key,
         .last_modified = INT_IF(modified, modified),
         .etag = TEXT(headers_get(&stored->headers, "ETag")),
         .vary = TEXT(stored->vary.length ? stored->vary.data : NULL),
+        .private_signs = TEXT(signs.length ? signs.data : NULL),
         .footprint = INT_IF(stored->footprint, stored->footprint));
     *id = same ? old.id : added;
     if (same)

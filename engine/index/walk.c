@@ -28,6 +28,12 @@ void walk_free(struct walk *walk)
     *walk = (struct walk){0};
 }
 
+static bool is_wanted(const struct walker *walker)
+{
+    return !walker->walk->only_private ||
+           db_number(walker->db, SQL_PRIVATE_HAS_SIGNS, .id = INT(walker->walk->row_id));
+}
+
 static bool walk_rows(struct walker *walker, struct query *query, const struct column *id,
                       const struct column *target)
 {
@@ -35,10 +41,12 @@ static bool walk_rows(struct walker *walker, struct query *query, const struct c
     while (query_step(query)) {
         if (walker->steps <= 0)
             return false;
-        walker->steps--;
         walk->row_id = id->number;
         if (target)
             db_copy(walker->db, target->bytes, &walk->target);
+        if (!is_wanted(walker))
+            continue;
+        walker->steps--;
         if (walker->visit)
             walker->visit(walker->context, walk->row_id);
     }
@@ -67,8 +75,8 @@ static bool walk_span(struct walker *walker, struct span span)
         return true;
     /* Normalized targets are printable ASCII, so this sorts after all that share the prefix. */
     buffer_add_byte(&to, '\x7f');
-    QUERY(query, walker->db, SQL_SELECT_RANGE, .origin_id = INT(walk->origin_id),
-          .after = TEXT_OF(&from), .before = TEXT_OF(&to));
+    QUERY(query, walker->db, walk->only_private ? SQL_PRIVATE_RANGE : SQL_SELECT_RANGE,
+          .origin_id = INT(walk->origin_id), .after = TEXT_OF(&from), .before = TEXT_OF(&to));
     return walk_rows(walker, &query.query, &query.id, &query.target);
 }
 
@@ -159,6 +167,8 @@ static bool walk_alias_span(struct walker *walker, const struct place_in_walk *a
         walk->row_id = query.id.number;
         query_copy(&query, text, &walk->target);
         query_copy(&query, target, &listed.target);
+        if (!is_wanted(walker))
+            continue;
         bool was_met = at->is_listed && db_ok(walker->db) &&
                        selector_covers(walker->event->type, at->selector, SELECT_URI, &listed);
         walker->steps -= !was_met || walker->count_queries;

@@ -11,6 +11,7 @@
 /* Zero is the start. */
 struct walk {
     enum serving skipped; /* the caches to pass over, or 0 */
+    bool only_private;    /* pass over the rows that have no private_signs */
     size_t selector;      /* offsets into the event's lists */
     size_t stage; /* 0 for the URIs that rows are listed under; then one for each alias host */
     size_t part;  /* a span's number, counted through the forms; or a group's offset */

@@ -55,6 +55,8 @@ static void describe(struct lister *lister, int64_t id)
         .invalidated_by = query.invalidated_by.number,
         .variant = query.variant.null ? NULL : query.variant.text,
         .etag = query.etag.null ? NULL : query.etag.text,
+        .private_signs =
+            text_equal(query.private_signs.text, SIGNS_UNKNOWN) ? NULL : query.private_signs.text,
         .last_modified = query.last_modified.number,
     };
     listed.state = timers_state(&listed.timers, !query.invalidated_by.null, larder_now());
@@ -95,7 +97,9 @@ static void run(struct lister *lister, const struct event *event, struct walk *w
     WALK(start);
     struct listing *listing = lister->listing;
     prepare(lister, event);
-    listing->more = !walk_run(lister->db, lister->config, event, walk ? walk : &start,
+    walk = walk ? walk : &start;
+    walk->only_private = listing->only_private;
+    listing->more = !walk_run(lister->db, lister->config, event, walk,
                               listing->limit - listing->count, false, meet_row, lister);
 }
 
@@ -158,6 +162,7 @@ bool listing_choose(struct larder *larder, const struct event *event, struct lis
     struct chooser chooser = {.lister = {db, larder->config, &listing, false}, .choice = choice};
     struct lister *lister = &chooser.lister;
     prepare(lister, event);
+    walk.only_private = choice.only_private;
     while (listing.count < choice.limit && db_ok(db) &&
            !walk_run(db, larder->config, event, &walk, choice.limit - listing.count, false,
                      consider_row, &chooser))
@@ -208,4 +213,12 @@ void listed_put(struct buffer *out, const struct listed *listed)
     json_put_text(out, "variant", listed->variant);
     json_put_text(out, "etag", listed->etag);
     json_put_strings(out, "groups", &listed->groups);
+    if (!listed->private_signs) {
+        json_put_text(out, "private", NULL);
+        return;
+    }
+    BUFFER(signs);
+    strings_add_items(&signs, slice_of(listed->private_signs), " ");
+    json_put_strings(out, "private", &signs);
+    out->failed |= signs.failed;
 }

@@ -1,6 +1,7 @@
 /* Looking at the stored responses that an event selects. */
 #pragma once
 
+#include "engine/index/private_signs.h"
 #include "engine/index/walk.h"
 #include "engine/indexer/access.h"
 
@@ -10,8 +11,9 @@ struct listed {
     struct buffer uri;
     struct buffer file; /* empty for a cache that has none */
     struct buffer groups;
-    const char *variant; /* a digest, or NULL */
-    const char *etag;    /* or NULL */
+    const char *variant;       /* a digest, or NULL */
+    const char *etag;          /* or NULL */
+    const char *private_signs; /* separated by spaces; NULL if they are not known */
     int status;
     int64_t size;
     enum larder_state state;
@@ -28,6 +30,7 @@ struct listing {
     int64_t limit;
     /* If set, a response that only an alias brought into it is counted, but not visited. */
     const struct scope *scope;
+    bool only_private;
     /* What has come of it. */
     int64_t count;
     bool more; /* it stopped at the limit */
@@ -45,6 +48,7 @@ struct listing_choice {
         LISTING_LARGEST_FIRST,
         LISTING_OLDEST_FIRST
     } order;
+    bool only_private;
     int64_t limit;
 };
 /* An order costs 16 bytes of memory for each response that is selected. */

@@ -1,5 +1,6 @@
 #include "engine/services/stats.h"
 
+#include <inttypes.h>
 #include <stdlib.h>
 
 #include "engine/base/json_write.h"
@@ -119,11 +120,18 @@ static bool count_groups(struct db *db, struct stats *stats)
     return ranking.had_memory;
 }
 
+/* Counts it for the origin that was added last. */
 static void count_listed(void *context, const struct listed *listed)
 {
-    struct tally *tally = context;
+    struct stats *stats = context;
+    struct tally *tally = &stats->origins[stats->origin_count - 1].tally;
     tally->responses[listed->state]++;
     tally->bytes += listed->size;
+    if (listed->state == LARDER_STATE_INVALID || (listed->private_signs && !*listed->private_signs))
+        return;
+    int64_t *count =
+        listed->private_signs ? &stats->private_count.found : &stats->private_count.unknown;
+    *count += *count < MOST_PRIVATE_COUNTED;
 }
 
 static bool count_part(struct larder *larder, const struct uri *prefix, struct stats *stats,
@@ -139,18 +147,20 @@ static bool count_part(struct larder *larder, const struct uri *prefix, struct s
         text.failed || event.selectors.failed ? NULL : add_origin(stats, text.data);
     if (!origin)
         return fail_memory(error);
-    struct listing listing = {count_listed, &origin->tally, .limit = INT64_MAX};
+    struct listing listing = {count_listed, stats, .limit = INT64_MAX};
     return listing_visit(larder, &event, NULL, &listing, error);
 }
 
-bool stats_gather(struct larder *larder, const struct scope *scope, bool with_groups,
+bool stats_gather(struct larder *larder, const struct scope *scope, bool in_full,
                   struct stats *stats, struct larder_error *error)
 {
     struct db *db = handle_read(larder);
     bool had_memory = list_origins(db, larder->config, scope, stats);
     if (had_memory && stats->origin_count) {
         totals_read(db, larder_now(), find_tally, stats);
-        had_memory = !with_groups || count_groups(db, stats);
+        had_memory = !in_full || count_groups(db, stats);
+        for (size_t i = 0; in_full && i < stats->origin_count; i++)
+            private_count_add(db, stats->origins[i].id, &stats->private_count);
     }
     if (!handle_read_end(larder, db, error))
         return false;
@@ -159,6 +169,18 @@ bool stats_gather(struct larder *larder, const struct scope *scope, bool with_gr
             !count_part(larder, &scope->prefixes[i], stats, error))
             return false;
     return had_memory || fail_memory(error);
+}
+
+bool stats_know_private(struct larder *larder, const struct scope *scope,
+                        struct larder_error *error)
+{
+    STATS(stats);
+    if (!stats_gather(larder, scope, true, &stats, error))
+        return false;
+    int64_t count = stats.private_count.unknown;
+    return !count ||
+           fail(error, LARDER_BUSY, "larder has not read the headers of %" PRId64 "%s response%s",
+                count, count < MOST_PRIVATE_COUNTED ? "" : " or more", count == 1 ? "" : "s");
 }
 
 static int by_origin(const void *a, const void *b)
@@ -212,6 +234,10 @@ bool stats_put(struct larder *larder, struct stats *stats, struct buffer *out,
         json_close(out, '}');
     }
     json_close(out, ']');
+    if (stats->private_count.found)
+        json_put_number(out, "private", stats->private_count.found);
+    if (stats->private_count.unknown)
+        json_put_number(out, "private_unknown", stats->private_count.unknown);
     json_open(out, "caches", '[');
     bool healthy, ok = indexing_status(larder, &healthy, cache_status_put, out, error);
     json_close(out, ']');

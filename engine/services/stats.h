@@ -4,6 +4,7 @@
  */
 #pragma once
 
+#include "engine/index/private_signs.h"
 #include "engine/index/totals.h"
 #include "engine/indexer/access.h"
 
@@ -25,13 +26,15 @@ struct stats {
     size_t origin_count;
     struct group_stats groups[20]; /* the largest */
     size_t group_count;
+    struct private_count private_count;
 };
 
 #define STATS(name) AUTO(stats_free) struct stats name = {0}
 void stats_free(struct stats *stats);
 
-/* Groups are counted only if asked for, and only at origins that are wholly in the scope. */
-bool stats_gather(struct larder *larder, const struct scope *scope, bool with_groups,
+/* `in_full` also counts private responses, and the groups of origins that are wholly in the scope.
+ */
+bool stats_gather(struct larder *larder, const struct scope *scope, bool in_full,
                   struct stats *stats, struct larder_error *error);
 struct tally stats_of_cache(const struct stats *stats, const char *name);
 /* Appends its members to an open JSON object. */
@@ -43,3 +46,6 @@ void stats_by_origin(struct stats *stats, tally_visitor *visit, void *context);
 /* Appends a JSON object, which also has the caches' status. */
 bool stats_put(struct larder *larder, struct stats *stats, struct buffer *out,
                struct larder_error *error);
+/* Fails, saying why, if a list of the private responses in the scope could lack some. */
+bool stats_know_private(struct larder *larder, const struct scope *scope,
+                        struct larder_error *error);

@@ -1,6 +1,7 @@
 /* GET /responses: what is stored, a page at a time. */
 #include "engine/services/indexing.h"
 #include "engine/services/search.h"
+#include "engine/services/stats.h"
 #include "fcgi/parameters.h"
 #include "fcgi/routes.h"
 
@@ -38,9 +39,10 @@ bool get_responses(struct exchange *exchange, struct larder_error *error)
     const char *after = parameters_get(exchange, "after", &afters);
     const char *text = parameters_get(exchange, "search", &texts);
     if (!buffer_ok(&afters, error) || !buffer_ok(&texts, error) ||
+        !parameters_flag(exchange, "private", &listing.only_private, error) ||
         !parameters_number(exchange, "limit", 1000, &listing.limit, error))
         return false;
-    if (text && !parameters_check(exchange, "search limit after", error))
+    if (text && !parameters_check(exchange, "search private limit after", error))
         return fail_within(error, "with search");
     if (!text && (!read_selection(exchange, &event, error) ||
                   (after && !walk_load(after, &event, &walk, error))))
@@ -48,7 +50,9 @@ bool get_responses(struct exchange *exchange, struct larder_error *error)
 
     BUFFER(position);
     json_open(&body, NULL, '{');
-    if (!after && !indexing_catch_up(exchange->larder, SECOND, error))
+    if (!after &&
+        (!indexing_catch_up(exchange->larder, SECOND, error) ||
+         (listing.only_private && !stats_know_private(exchange->larder, listing.scope, error))))
         json_put_text(&body, "incomplete", error->message);
     json_open(&body, "responses", '[');
     if (text ? !search_visit(exchange->larder, text, after, &listing, &position, error)

@@ -66,7 +66,7 @@ export class Desk {
           this.#showStats(await call("stats"), asked);
         this.seen = seen;
         await renew(this.day, async () => activity(day));
-        return health(state, day);
+        return health(state, day, this.stats, () => this.search.findPrivate());
       } catch (error) {
         return outage(error);
       }

@@ -28,6 +28,8 @@ function identity(response) {
     ["Cache", code(response.cache)],
     ["Status", String(response.status)],
     ...response.traits.map(trait => [traitLabel(trait), traitValue(trait)]),
+    response.private === null && ["Private", span("quiet", "not known")],
+    response.private?.length > 0 && ["Private", names(response.private)],
     response.variant && !isExplained && ["Variant digest", code(response.variant.slice(0, 12))],
   ].filter(Boolean);
 }

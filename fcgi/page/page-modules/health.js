@@ -1,7 +1,7 @@
 // The line on top: whether larder is well, and each trouble if it is not.
 
 import {call} from "./api.js";
-import {badge, code, line, note, present, span} from "./dom.js";
+import {badge, button, code, line, note, present, span} from "./dom.js";
 import {count, names, number} from "./format.js";
 import {explain} from "./places.js";
 
@@ -33,8 +33,22 @@ function fleetTrouble({connected, caught_up: caughtUp}) {
     " its fleet, so it may still serve what other nodes have purged.");
 }
 
-export function health({status, caches, fleet}, {held_up: heldUp}) {
+// larder stops counting there.
+const MOST_COUNTED = 1000;
+const counted = total => `${total < MOST_COUNTED ? "" : "At least "}${count(total, "response")}`;
+
+const privateTroubles = (stats, list) => [
+  stats.private > 0 && note("problem", counted(stats.private), " with ", code("Set-Cookie"), ", ",
+    code("private"), " or ", code("no-store"), " may be shown to the wrong visitor. Stop the ",
+    "cache from storing such responses (", code("larder check"), " says what to change), then ",
+    "purge them. ", button("small", "List them", list)),
+  stats.private_unknown > 0 && note("", counted(stats.private_unknown),
+    " may or may not be private: larder has not read the headers."),
+];
+
+export function health({status, caches, fleet}, {held_up: heldUp}, stats, listPrivate) {
   const troubles = present([
+    privateTroubles(stats, listPrivate),
     caches.map(cacheTrouble),
     fleet && fleetTrouble(fleet),
     heldUp.map(({id, error}) => note("problem", `Invalidation #${id} is held up: `, error)),

@@ -32,7 +32,9 @@ class Row {
 
   describe(variants) {
     const groups = [...new Set(variants.flatMap(variant => variant.groups))];
-    show(this.summary, variants.length > 1 && count(variants.length, "variant"),
+    const signs = [...new Set(variants.flatMap(variant => variant.private ?? []))];
+    show(this.summary, signs.length > 0 && line("invalid", "Private: ", names(signs)),
+      variants.length > 1 && count(variants.length, "variant"),
       variants.length > 1 && groups.length > 0 && "; ", names(groups));
     show(this.state, states(variants));
     show(this.stored,

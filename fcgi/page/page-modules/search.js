@@ -33,6 +33,13 @@ export class Search {
     this.#run();
   }
 
+  findPrivate() {
+    this.lists = [results(byId("found"), {private: 1}, "No private response is stored.")];
+    byId("found").focus({preventScroll: true});
+    byId("search").scrollIntoView({block: "nearest"});
+    this.repeat();
+  }
+
   repeat() {
     this.lists.forEach(list => list.load());
   }
