@@ -29,7 +29,7 @@ void exchange_headers(const struct exchange *exchange, struct buffer *headers)
         headers_add_slices(headers, (struct slice){name, length}, slice_of(equals + 1));
         for (size_t i = start; i < headers->length && i < start + length; i++) {
             char *letter = &headers->data[i];
-            if (*letter == '_')
+            if (!is_letter(*letter) && !is_digit(*letter))
                 *letter = '-';
             else if (i > start && letter[-1] != '-')
                 *letter = to_lower(*letter);

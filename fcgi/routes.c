@@ -1,4 +1,5 @@
 #include "fcgi/routes.h"
+#include "engine/policy/fields.h"
 
 #include "engine/base/log.h"
 #include "engine/legacy/forms.h"
@@ -117,8 +118,14 @@ static bool check_address(struct exchange *exchange, struct larder_error *error)
 {
     /* Only the web server's word is taken for the address, never a header's. */
     const char *address = exchange_parameter(exchange, "REMOTE_ADDR");
-    if (tokens_check_address(exchange->config, address ? address : "", &exchange->caller, error))
+    BUFFER(headers);
+    exchange_headers(exchange, &headers);
+    if (buffer_ok(&headers, error) &&
+        tokens_check_address(exchange->config, address ? address : "",
+                             fields_sign_of_proxy(&headers), &exchange->caller, error))
         return true;
+    if (error->code == LARDER_FORBIDDEN)
+        log_seldom("a purge was refused: %s", error->message);
     if (error->code == LARDER_NOT_FOUND && address &&
         unloaded_has_client(exchange->config, address)) {
         error_set(error, LARDER_NOT_FOUND,

@@ -29,7 +29,7 @@ bool unloaded_has_client(const struct config *loaded, const char *address)
         written = config_load(loaded->file, &ignored);
         seen = status;
     }
-    bool found = written && tokens_check_address(written, address, &caller, &ignored);
+    bool found = written && tokens_check_address(written, address, NULL, &caller, &ignored);
     pthread_mutex_unlock(&mutex);
     return found;
 }

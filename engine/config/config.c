@@ -18,6 +18,7 @@ void config_free(struct config *config)
         free(config->sites.list[i].backend_host);
         free(config->sites.list[i].ca_file);
         buffer_free(&config->sites.list[i].bypass_cookies);
+        buffer_free(&config->sites.list[i].bypass_headers);
         buffer_free(&config->sites.list[i].bypass_paths);
         buffer_free(&config->sites.list[i].ignored_cookies);
     }

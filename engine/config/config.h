@@ -38,6 +38,7 @@ struct purge_client {
     struct networks from;
     struct scope scope;
     unsigned also; /* a set of enum also */
+    bool may_be_relayed;
     bool honours_soft;
     bool refreshes;
 };

@@ -78,6 +78,7 @@ static const struct setting site_settings[] = {
     {"set-cookie", value_cookies, SITE(cookies), "pass", false},
     {"default-ttl", value_duration, SITE(default_ttl), "0", false},
     {"bypass-cookie", value_cookie_names, SITE(bypass_cookies), NULL, true},
+    {"bypass-header", value_field_names, SITE(bypass_headers), NULL, true},
     {"bypass-path", value_paths, SITE(bypass_paths), NULL, true},
     {"ignore-cookie", value_cookie_names, SITE(ignored_cookies), NULL, true},
     {"client-response", value_duration, SITE(stale.client_response), NULL, false},
@@ -106,6 +107,7 @@ static const struct setting fleet_settings[] = {
 static const struct setting client_settings[] = {
     {"from", value_networks, offsetof(struct purge_client, from), NULL, true},
     {"scope", value_scope, offsetof(struct purge_client, scope), NULL, true},
+    {"relayed", value_yes_no, offsetof(struct purge_client, may_be_relayed), NULL, false},
     {"soft", value_soft, offsetof(struct purge_client, honours_soft), NULL, false},
     {"refresh", value_yes_no, offsetof(struct purge_client, refreshes), NULL, false},
     {"also", value_also, offsetof(struct purge_client, also), NULL, true},

@@ -236,6 +236,22 @@ bool value_cookie_names(const char *text, void *slot, struct larder_error *error
     return add_words(text, slot, error);
 }
 
+bool value_field_names(const char *text, void *slot, struct larder_error *error)
+{
+    BUFFER(names);
+    text_add_lower(&names, slice_of(text));
+    for (size_t i = 0; i < names.length; i++) {
+        char *byte = &names.data[i];
+        /* As the gateway gets them from the web server. */
+        if (is_one_of(*byte, "_."))
+            *byte = '-';
+        if (!is_letter(*byte) && !is_digit(*byte) && !is_one_of(*byte, "-*, \t"))
+            return fail(error, LARDER_INVALID,
+                        "expected names of headers, in which only * is special, such as X-Auth-*");
+    }
+    return buffer_ok(&names, error) && add_words(buffer_text(&names), slot, error);
+}
+
 bool value_paths(const char *text, void *slot, struct larder_error *error)
 {
     for (struct slice list = slice_of(text), item; slice_next(&list, ", \t", &item);)

@@ -32,6 +32,7 @@ setting_parser value_scope;        /* struct scope */
 setting_parser value_refresh_via;  /* struct refresh_via */
 setting_parser value_also;         /* unsigned, a set of enum also */
 setting_parser value_cookie_names; /* struct buffer, a list of strings */
+setting_parser value_field_names;  /* the same, in lower case */
 setting_parser value_paths;        /* the same */
 /* These are about nginx's keys, and add to what is there too. */
 setting_parser value_key;          /* struct buffer, a list of strings */

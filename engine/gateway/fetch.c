@@ -53,6 +53,7 @@ static bool may_store(const struct fetch *fetch)
             storing_allowed(&request->headers, response->status, &response->headers)) &&
            (request->site->cookies != COOKIES_PASS ||
             !headers_get(&response->headers, "Set-Cookie")) &&
+           !set_cookies_any_bypassed(&response->headers, request->site) &&
            response->size <= request->config->gateway.max_object_size;
 }
 

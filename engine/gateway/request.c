@@ -129,8 +129,8 @@ int request_prepare(struct request *request, const struct config *config, struct
     request->directives = directives_of_request(&request->headers);
     request->authorized = headers_get(&request->headers, "Authorization");
     review_cookies(request);
-    request->personal =
-        request->site->default_ttl && (request->authorized || request->cookies.unknown);
+    request->personal = request->site->default_ttl &&
+                        (request->cookies.unknown || fields_have_credentials(&request->headers));
     return buffer_ok(&request->headers, error) ? 0 : 500;
 }
 
@@ -152,6 +152,8 @@ const char *request_bypass(const struct request *request)
 {
     if (request->cookies.bypassed)
         return "bypass-cookie";
+    if (fields_any_listed(&request->headers, &request->site->bypass_headers))
+        return "bypass-header";
     return path_is_listed(request_target(request), &request->site->bypass_paths) ? "bypass-path"
                                                                                  : NULL;
 }

@@ -127,6 +127,11 @@ static bool is_listed(const char *name, const char *names, bool patterns)
     return false;
 }
 
+bool header_is_listed(const char *name, const char *patterns)
+{
+    return is_listed(name, patterns, true);
+}
+
 static int by_name(const void *a, const void *b)
 {
     return strcasecmp(*(char *const *)a, *(char *const *)b);

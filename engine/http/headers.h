@@ -59,5 +59,7 @@ static inline bool header_is(const char *name, const char *wanted)
     }
     return *name == *wanted;
 }
+/* The list is as for headers_remove_all(), with patterns. */
+bool header_is_listed(const char *name, const char *patterns);
 bool is_token_character(char byte);
 bool is_token(struct slice text);

@@ -41,9 +41,6 @@ static const struct directives none = {
     .stale_if_error = NOT_GIVEN,
 };
 
-/* The first that parses and is not empty governs (RFC 9213 2.2). */
-static const char *const targeted_fields[] = {OWN_CONTROL, CDN_CONTROL};
-
 bool is_control_field(const char *name)
 {
     return header_is(name, "Cache-Control") || header_is(name, OWN_CONTROL) ||
@@ -124,6 +121,59 @@ static void apply(struct directives *directives, const struct directive *directi
         *span = slice_number(value, &seconds) ? from_seconds(seconds) : 0;
 }
 
+/* RFC 9111 5.2: a token, and perhaps "=" with a token or a quoted string. */
+static bool is_well_formed(struct slice directive)
+{
+    struct slice name = slice_before(directive, '=');
+    if (!is_token(name) || name.length == directive.length)
+        return is_token(name);
+    struct slice value = slice_from(directive, name.length + 1);
+    if (!value.length || value.data[0] != '"')
+        return is_token(value);
+    size_t end = 1;
+    while (end < value.length && value.data[end] != '"')
+        end += value.data[end] == '\\' ? 2 : 1;
+    return end == value.length - 1;
+}
+
+/* Whether an unknown name has the letters of a known one, as "nocache" and "max_age" do. */
+static bool is_misspelt(struct slice name)
+{
+    for (size_t i = 0; i < COUNT(known); i++) {
+        const char *rest = known[i].name;
+        size_t at = 0;
+        for (; at < name.length; at++) {
+            rest += *rest == '-';
+            if (is_letter(name.data[at]) && to_lower(name.data[at]) != *rest)
+                break;
+            rest += is_letter(name.data[at]);
+        }
+        if (at == name.length && !*rest)
+            return true;
+    }
+    return false;
+}
+
+/* In text that does not parse, a word that restricts is obeyed wherever it stands. */
+static void apply_malformed(struct directives *directives, struct slice text)
+{
+    directives->malformed = true;
+    for (struct slice word; slice_next(&text, ",;:=\"'() \t", &word);) {
+        directives->no_store |= slice_is(word, "no-store");
+        directives->no_cache |= slice_is(word, "no-cache");
+        directives->is_private |= slice_is(word, "private");
+        directives->must_revalidate |= slice_is(word, "must-revalidate");
+        directives->proxy_revalidate |= slice_is(word, "proxy-revalidate");
+    }
+}
+
+bool directives_mention_restriction(const char *text)
+{
+    struct directives found = none;
+    apply_malformed(&found, slice_of(text));
+    return found.no_store || found.no_cache || found.is_private;
+}
+
 static struct directives parse_cache_control(const struct buffer *headers, struct buffer *listed)
 {
     struct directives directives = none;
@@ -131,6 +181,9 @@ static struct directives parse_cache_control(const struct buffer *headers, struc
         const char *text = header_is(field.name, "Cache-Control") ? field.value : "";
         for (struct slice name, value; next_directive(&text, &name, &value);) {
             const struct directive *directive = find(name);
+            struct slice whole = slice_trim((struct slice){name.data, (size_t)(text - name.data)});
+            if (!is_well_formed(whole) || (!directive && is_misspelt(name)))
+                apply_malformed(&directives, whole);
             if (!directive)
                 continue;
             apply(&directives, directive, value);
@@ -154,22 +207,43 @@ static void apply_targeted(void *context, const struct structured_member *member
         *(larder_time *)slot(directives, directive) = from_seconds(member->number);
 }
 
-struct directives directives_of_response(const struct buffer *headers)
+/* False if the field is to be ignored. Appends to `doubtful` what may have been meant otherwise. */
+static bool parse_targeted(const struct buffer *headers, const char *field_name,
+                           struct directives *directives, struct buffer *doubtful)
 {
     BUFFER(field);
-    struct directives directives = none;
-    for (size_t i = 0; i < COUNT(targeted_fields) && !directives.targeted && !field.failed; i++) {
-        directives = none;
-        buffer_cut(&field, 0);
-        headers_join(headers, targeted_fields[i], &field);
-        if (field.length &&
-            structured_dictionary(slice_of_buffer(&field), apply_targeted, &directives))
-            directives.targeted = targeted_fields[i];
+    headers_join(headers, field_name, &field);
+    doubtful->failed |= field.failed;
+    if (!field.length)
+        return false;
+    *directives = none;
+    directives->targeted = field_name;
+    const char *text = buffer_text(&field);
+    if (!structured_dictionary(slice_of_buffer(&field), apply_targeted, directives)) {
+        buffer_format(doubtful, "%s,", text);
+        return false;
     }
-    if (!directives.targeted || headers->failed)
+    /* "max-age=600; private" parses, with "private" as a parameter. */
+    for (struct slice name, value; next_directive(&text, &name, &value);) {
+        const char *parameters = memchr(name.data, ';', (size_t)(text - name.data));
+        if (parameters)
+            buffer_format(doubtful, "%.*s,", (int)(text - parameters), parameters);
+    }
+    return true;
+}
+
+struct directives directives_of_response(const struct buffer *headers)
+{
+    BUFFER(doubtful);
+    struct directives directives;
+    /* RFC 9213 2.2: the first that parses and is not empty governs. */
+    if (headers->failed || !(parse_targeted(headers, OWN_CONTROL, &directives, &doubtful) ||
+                             parse_targeted(headers, CDN_CONTROL, &directives, &doubtful)))
         directives = parse_cache_control(headers, NULL);
-    directives.no_store |= field.failed;
-    directives.no_cache |= field.failed;
+    if (doubtful.length)
+        apply_malformed(&directives, slice_of_buffer(&doubtful));
+    directives.no_store |= doubtful.failed;
+    directives.no_cache |= doubtful.failed;
     return directives;
 }
 
@@ -198,7 +272,8 @@ static void add_all_but_lifetimes(struct buffer *out, const char *text)
 
 void directives_set_lifetime(struct buffer *headers, larder_time max_age)
 {
-    const char *targeted = directives_of_response(headers).targeted;
+    struct directives before = directives_of_response(headers);
+    const char *targeted = before.targeted;
     const char *field_name = targeted ? targeted : "Cache-Control";
     BUFFER(old);
     BUFFER(new);
@@ -210,6 +285,12 @@ void directives_set_lifetime(struct buffer *headers, larder_time max_age)
         if (!targeted && header_is(field.name, field_name))
             add_all_but_lifetimes(&new, field.value);
     headers_set(headers, field_name, buffer_text(&new));
+    /* A malformed lifetime may have held these, as "max-age=600; private" does. */
+    struct directives after = before.malformed ? directives_of_response(headers) : before;
+    if (before.no_store && !after.no_store)
+        headers_add(headers, field_name, "no-store");
+    if (before.is_private && !after.is_private)
+        headers_add(headers, field_name, "private");
     if (!targeted)
         headers_remove(headers, "Expires");
     headers->failed |= old.failed || new.failed;

@@ -16,6 +16,8 @@ struct directives {
     larder_time max_age, s_maxage, max_stale, min_fresh, stale_while_revalidate, stale_if_error;
     bool no_store, no_cache, is_private, is_public, must_revalidate, proxy_revalidate,
         must_understand, only_if_cached;
+    /* A field does not parse, or misspells a directive, so no lifetime may be guessed. */
+    bool malformed;
     /* The targeted field that they came from, or NULL. Expires then does not count (RFC 9213 2.2).
      */
     const char *targeted;
@@ -25,6 +27,8 @@ struct directives {
 struct directives directives_of_request(const struct buffer *headers);
 struct directives directives_of_response(const struct buffer *headers);
 
+/* Whether the text has a word such as no-store or private, whatever its syntax. */
+bool directives_mention_restriction(const char *text);
 /* Whether the field is one that directives_of_response() reads. */
 bool is_control_field(const char *name);
 

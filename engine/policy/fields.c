@@ -62,6 +62,43 @@ void fields_not_modified(struct buffer *headers)
         false);
 }
 
+static bool contains_any(const char *name, const char *const *words)
+{
+    for (; *words; words++)
+        if (strcasestr(name, *words))
+            return true;
+    return false;
+}
+
+bool fields_have_credentials(const struct buffer *request)
+{
+    static const char *const words[] = {
+        "auth",       "token",      "key",       "secret", "sess",      "nonce",    "passw",
+        "pwd",        "credential", "signature", "hmac",   "jwt",       "bearer",   "cert",
+        "ssl-client", "csrf",       "xsrf",      "user",   "login",     "identity", "principal",
+        "assertion",  "oidc",       "saml",      "ticket", "client-id", "account",  "customer",
+        "member",     "tenant",     "email",     NULL};
+    EACH_HEADER (field, request)
+        if (!header_is_listed(field.name, "User-Agent Sec-Fetch-* Sec-CH-* Accept Accept-Encoding "
+                                          "Accept-Language Host Via Forwarded X-Forwarded-For "
+                                          "X-Forwarded-Host X-Forwarded-Proto X-Real-IP") &&
+            contains_any(field.name, words))
+            return true;
+    return false;
+}
+
+const char *fields_sign_of_proxy(const struct buffer *request)
+{
+    static const char *const words[] = {"forwarded",     "real-ip",   "client-ip",      "clientip",
+                                        "connecting-ip", "remote-ip", "originating-ip", NULL};
+    EACH_HEADER (field, request)
+        if (contains_any(field.name, words) ||
+            header_is_listed(field.name, "Via CDN-Loop X-Varnish X-Envoy-* X-Scheme X-Url-Scheme "
+                                         "Front-End-Https X-Original-URL X-Original-URI"))
+            return field.name;
+    return NULL;
+}
+
 int64_t fields_content_length(const struct buffer *headers)
 {
     const char *field = headers_get(headers, "Content-Length");

@@ -1,4 +1,4 @@
-/* Which header fields cross the gateway. Pure functions. */
+/* Which header fields cross the gateway, and what they reveal of a request. Pure functions. */
 #pragma once
 
 #include "engine/http/headers.h"
@@ -14,6 +14,11 @@ void fields_clean_response(struct buffer *headers);
 void fields_remove_private(struct buffer *headers, bool keep_cookies);
 /* Turns a response's fields into those of a 304 (RFC 9110 15.4.5). */
 void fields_not_modified(struct buffer *headers);
+
+/* Whether a field's name suggests that it says who is asking. Cookie is left to other rules. */
+bool fields_have_credentials(const struct buffer *request);
+/* The name of a field which shows that a proxy relayed the request, or NULL. */
+const char *fields_sign_of_proxy(const struct buffer *request);
 
 /* -1 if it has none, or no valid one. */
 int64_t fields_content_length(const struct buffer *headers);

@@ -71,6 +71,30 @@ bool set_cookies_all_listed(const struct buffer *response, const struct buffer *
     return true;
 }
 
+bool set_cookies_any_bypassed(const struct buffer *response, const struct site *site)
+{
+    struct cookie_review review = {0};
+    BUFFER(names);
+    EACH_HEADER (field, response)
+        if (header_is(field.name, "Set-Cookie"))
+            review_cookie(slice_before(slice_of(field.value), ';'), site, &review, &names);
+    return review.bypassed;
+}
+
+bool fields_any_listed(const struct buffer *request, const struct buffer *patterns)
+{
+    if (!patterns->length)
+        return false;
+    BUFFER(name);
+    EACH_HEADER (field, request) {
+        buffer_cut(&name, 0);
+        text_add_lower(&name, slice_of(field.name));
+        if (name.failed || is_listed(slice_of_buffer(&name), patterns))
+            return true;
+    }
+    return false;
+}
+
 /* Replaces the buffer's contents with the text, unescaped and in lower case. */
 static void fold(struct buffer *out, struct slice text)
 {

@@ -1,4 +1,4 @@
-/* Cookies and paths, matched against a site's lists of patterns. Pure functions. */
+/* Cookies, fields and paths, matched against a site's lists of patterns. Pure functions. */
 #pragma once
 
 #include "engine/http/headers.h"
@@ -14,6 +14,11 @@ struct cookie_review cookies_review(const struct buffer *request, const struct s
                                     struct buffer *ignored_names);
 /* Whether the patterns name every cookie that the response sets. */
 bool set_cookies_all_listed(const struct buffer *response, const struct buffer *patterns);
+/* Whether the response sets a cookie that would make the next request bypass the cache. */
+bool set_cookies_any_bypassed(const struct buffer *response, const struct site *site);
+
+/* Whether a pattern, in lower case, matches the name of one of the fields. True without memory. */
+bool fields_any_listed(const struct buffer *request, const struct buffer *patterns);
 
 /*
  * Whether an origin could take the target for one that a pattern matches, with or without its

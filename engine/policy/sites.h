@@ -32,7 +32,7 @@ struct site {
     struct stale_rules stale;
     larder_time default_ttl; /* 0 for none */
     /* Lists of patterns for text_matches(). */
-    struct buffer bypass_cookies, bypass_paths, ignored_cookies;
+    struct buffer bypass_cookies, bypass_headers, bypass_paths, ignored_cookies;
 };
 
 struct sites {

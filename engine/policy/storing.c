@@ -40,16 +40,30 @@ bool method_is_safe(const char *method)
 bool storing_ignores_authorization(const struct buffer *response)
 {
     struct directives directives = directives_of_response(response);
-    return directives.is_public || directives.must_revalidate || directives.s_maxage != NOT_GIVEN;
+    return !directives.malformed &&
+           (directives.is_public || directives.must_revalidate || directives.s_maxage != NOT_GIVEN);
+}
+
+/* With "*", or a name such as "Cookie;", nobody can tell which requests the response is for. */
+static bool varies_unknowably(const struct buffer *response)
+{
+    EACH_HEADER (field, response) {
+        struct slice list = slice_of(field.value), name;
+        while (header_is(field.name, "Vary") && slice_next(&list, ", \t", &name))
+            if (!is_token(name) || memchr(name.data, '*', name.length) || name.data[0] == '\'')
+                return true;
+    }
+    return false;
 }
 
 static bool is_forbidden(const struct buffer *request, int status, const struct buffer *response,
                          const struct directives *directives)
 {
     if (status < 200 || answers_conditions(status) || response->failed || directives->is_private ||
-        directives_of_request(request).no_store || headers_list_has(response, "Vary", "*"))
+        directives_of_request(request).no_store || varies_unknowably(response))
         return true;
-    if (directives->must_understand ? !status_is_understood(status) : directives->no_store)
+    if ((directives->malformed && directives->no_store) ||
+        (directives->must_understand ? !status_is_understood(status) : directives->no_store))
         return true;
     return headers_get(request, "Authorization") && !storing_ignores_authorization(response);
 }
@@ -84,7 +98,10 @@ bool storing_allowed_by_default(const struct buffer *request, int status,
     /* Any sign that the origin has thought about caching, and has not asked for it, is enough. */
     bool reluctant = directives.targeted || directives.no_cache || directives.no_store ||
                      directives.must_revalidate || directives.proxy_revalidate ||
-                     headers_list_has(response, "Pragma", "no-cache");
+                     directives.malformed;
+    EACH_HEADER (field, response)
+        if (header_is(field.name, "Pragma") || header_is(field.name, "Surrogate-Control"))
+            reluctant |= directives_mention_restriction(field.value);
     return !reluctant && !states_lifetime(response, &directives) &&
            status_allows_heuristics(status) && !status_is_failure(status) &&
            !is_forbidden(request, status, response, &directives);
@@ -121,7 +138,19 @@ bool vary_digest(const char *names, const struct buffer *request, struct digest 
         BUFFER(name);
         BUFFER(value);
         buffer_add(&name, item.data, item.length);
-        bool present = headers_join(request, buffer_text(&name), &value);
+        /* FastCGI loses a name's punctuation: "api_key" arrives, and is sent on, as "Api-Key". */
+        for (size_t i = 0; i < name.length; i++)
+            if (!is_letter(name.data[i]) && !is_digit(name.data[i]))
+                name.data[i] = '-';
+        /* An empty line counts too, since the origin may read only that one. */
+        bool present = false;
+        EACH_HEADER (field, request) {
+            if (header_is(field.name, buffer_text(&name))) {
+                buffer_add_text(&value, present ? ", " : "");
+                buffer_add_text(&value, field.value);
+                present = true;
+            }
+        }
         /* An absent field differs from an empty one. */
         buffer_format(&selection, "%s%s", buffer_text(&name), present ? ":" : "");
         add_normalized(&selection, buffer_text(&name), buffer_text(&value));

@@ -29,7 +29,7 @@ static larder_time lifetime(int status, const struct buffer *headers,
     const char *expires = directives->targeted ? NULL : headers_get(headers, "Expires");
     if (expires)
         return date_parse(expires, date, &instant) ? larger(instant - date, 0) : 0;
-    if ((status_allows_heuristics(status) || directives->is_public) &&
+    if ((status_allows_heuristics(status) || directives->is_public) && !directives->malformed &&
         date_parse(headers_get(headers, "Last-Modified"), date, &instant))
         return smaller(larger(date - instant, 0) / HEURISTIC_DIVISOR, HEURISTIC_LIMIT);
     return 0;

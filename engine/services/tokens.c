@@ -155,16 +155,21 @@ static bool has_address(const struct purge_client *client, const struct network 
     return false;
 }
 
-bool tokens_check_address(const struct config *config, const char *address, struct caller *caller,
-                          struct larder_error *error)
+bool tokens_check_address(const struct config *config, const char *address, const char *relayed,
+                          struct caller *caller, struct larder_error *error)
 {
     struct network parsed;
     BUFFER(scopes);
+    bool refused = false;
     bool known = !strchr(address, '/') && network_parse(slice_of(address), &parsed, error);
     for (size_t i = 0; known && i < config->client_count; i++) {
         const struct purge_client *client = &config->clients[i];
         if (!has_address(client, &parsed))
             continue;
+        if (relayed && !client->may_be_relayed) {
+            refused = true;
+            continue;
+        }
         struct purge_clients *clients = &caller->clients;
         if (!array_grow(&clients->list, clients->count, sizeof(const struct purge_client *)))
             return fail_memory(error);
@@ -174,6 +179,12 @@ bool tokens_check_address(const struct config *config, const char *address, stru
         scope_add_text(&scopes, &client->scope);
         buffer_add_byte(&scopes, ' ');
     }
+    if (!scopes.length && refused)
+        return fail(error, LARDER_FORBIDDEN,
+                    "the header %.60s shows that a proxy relayed this request, so its address "
+                    "proves nothing; send a token, or set \"relayed = yes\" in the [purge-client] "
+                    "for %.60s if no visitor can come that way",
+                    relayed, address);
     if (!scopes.length && !scopes.failed)
         return fail(error, LARDER_NOT_FOUND,
                     "no token was sent, and no [purge-client] has the address %.60s", address);

@@ -29,9 +29,13 @@ bool tokens_revoke(struct larder *larder, const char *name, struct larder_error 
 bool tokens_check(struct larder *larder, struct slice secret, struct caller *caller,
                   struct larder_error *error);
 
-/* For a client with no token: the scopes of every [purge-client] that has its address. */
-bool tokens_check_address(const struct config *config, const char *address, struct caller *caller,
-                          struct larder_error *error);
+/*
+ * For a client with no token: the scopes of every [purge-client] that has its address. `relayed`
+ * names the header which shows that a proxy relayed the request, or is NULL. Such a request fails
+ * with LARDER_FORBIDDEN unless one of those sections allows it.
+ */
+bool tokens_check_address(const struct config *config, const char *address, const char *relayed,
+                          struct caller *caller, struct larder_error *error);
 
 typedef void token_visitor(void *context, const char *name, const char *scope,
                            larder_time created_at);

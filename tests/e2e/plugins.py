@@ -15,14 +15,14 @@ def include(site, purpose, module, old="", new=""):
     return server.include.format(site.sandbox.write(f"{purpose}.conf", text.replace(old, new)))
 
 
-def start_with_hidden_tags(site):
+def start_with_hidden_tags(site, inner_rules=""):
     server = site.server
     if server.kind == "apache" and not server.gateway:
         # The site and its cache move behind a virtual host on the public port.
         inner = f"127.0.0.1:{site.sandbox.reserve_port()}"
         public = include(site, "hide-tags", "headers", "127.0.0.1:8081", inner)
         server.cache_host = (f"Listen {inner}\n<VirtualHost {inner}>\n"
-                             "ServerName www.example.test\n{}\n</VirtualHost>")
+                             f"ServerName www.example.test\n{inner_rules}\n{{}}\n</VirtualHost>")
         server.later = f"<VirtualHost {server.address}>\n{public}\n</VirtualHost>"
     elif not server.gateway:
         server.later = include(site, "hide-tags", "headers")

@@ -105,6 +105,34 @@ def test_the_origins_own_fields_win(site):
     assert int(site.server.fetch(WWW + "/short", USER).gateway_report["ttl"]) <= 100
 
 
+def test_a_field_that_does_not_parse_gives_no_lifetime(site):
+    fields = [("Cache-Control", "public; no-store"), ("Cache-Control", "max-age=600; private"),
+              ("Cache-Control", "public; max-age=0"), ("CDN-Cache-Control", "max-age = 0"),
+              ("Larder-Cache-Control", "max-age=600; private"), ("Vary", "Cookie; Accept")]
+    for number, field in enumerate(fields):
+        site.origin.page(f"/{number}", cache_control="",
+                         headers=[field, ("Last-Modified", "Tue, 14 Nov 2023 20:00:00 GMT")])
+        site.server.fetch(f"{WWW}/{number}")
+        site.origin.publish()
+
+        assert site.is_current(f"{WWW}/{number}"), field
+
+
+@on_every_gateway
+def test_a_header_that_looks_like_a_credential_makes_a_request_personal(site):
+    names = ["X-API-Key", "Cart-Token", "X-WP-Nonce", "X-Auth", "X-Session-Id", "Remote-User",
+             "Cf-Access-Jwt-Assertion", "Client-Cert", "Signature", "X-Password"]
+    for name in names:
+        assert "stored" not in site.server.fetch(PAGE, {name: "ann"}).gateway_report, name
+    site.store(PAGE, PAGE)
+
+    for name in names:
+        assert site.server.fetch(PAGE, {name: "ann"}).gateway_report["detail"] == "personal", name
+    browser = {"User-Agent": "a", "Sec-Fetch-User": "?1", "Sec-CH-UA": "a", "Priority": "u=0",
+               "Upgrade-Insecure-Requests": "1", "Referer": WWW, "DNT": "1", "Cookie": "_ga=1"}
+    assert site.server.fetch(PAGE, browser).cache_status == "HIT"
+
+
 def test_a_user_gets_no_guess_from_last_modified_either(site):
     site.origin.page("/page", cache_control="",
                      headers=[("Last-Modified", "Tue, 14 Nov 2023 20:00:00 GMT")])
@@ -215,6 +243,7 @@ def test_the_backend_is_told_which_cookies_are_ignored(site):
 @pytest.mark.parametrize("name, value, complaint", [
     ("bypass-path", "admin/*", "start with /"),
     ("bypass-cookie", "a|b", "a space between"),
+    ("bypass-header", "Accept: a", "names of headers"),
     ("ignore-cookie", "^_ga", "only * is special")])
 def test_patterns_in_another_syntax_are_refused(rig, name, value, complaint):
     rig.cache[name] = value

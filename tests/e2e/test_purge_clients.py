@@ -1,14 +1,16 @@
-"""[purge-client]: the twins that `also` adds to a purge, and a section that is not loaded yet."""
+"""[purge-client]: the twins that `also` adds, relayed requests, and a section not loaded yet."""
 
 import ctypes
 import os
 import signal
+from types import SimpleNamespace
 
 import pytest
 
-from plugins import allow_plugins, send
-from rig import WWW, on, problem, www
+from plugins import allow_plugins, include, send, start_with_hidden_tags
+from rig import WWW, on, on_every_gateway, problem, www
 from stack.sandbox import wait_until
+from stack.servers import DEPLOYED_SOCKET
 
 BARE = "http://example.test"
 TARGETS = ["/post/", "/post/?utm_source=x", "/post", "/post?a"]
@@ -126,6 +128,61 @@ def test_an_unknown_kind_of_twin_is_refused(rig):
     allow_plugins(rig)
     rig.larder.sections["purge-client cms"]["also"] = "queries www"
     assert "expected any of queries, slash and hosts" in rig.larder.run("stats").stderr
+
+
+@on("nginx", "apache", "lighttpd-gateway")
+def test_an_address_does_not_authorize_a_relayed_request(rig):
+    site = start(rig, "slash")
+    site.store(WWW + "/post/")
+    site.origin.publish()
+
+    for name in ("X-Forwarded-For", "Forwarded", "X-Forwarded-Proto", "X-Real-IP", "Via",
+                 "CF-Connecting-IP", "True-Client-IP", "CDN-Loop"):
+        detail = problem(send(site, "GET /purge/post/", {name: "127.0.0.1"}), 403)["detail"]
+        assert name.lower() in detail.lower() and "relayed = yes" in detail
+
+    assert not site.is_current(WWW + "/post/")
+    assert "a purge was refused" in site.sandbox.logs()["larder.log"]
+    token = {"Authorization": f"Bearer {site.api.token}", "X-Forwarded-For": "192.0.2.1"}
+    assert send(site, "GET /purge/post/", token).json["matched"] == 1
+
+
+def test_a_relayed_request_gets_only_the_sections_that_allow_it(rig):
+    rig.larder.sections["purge-client far"] = {"from": "127.0.0.1", "scope": BARE, "relayed": "yes"}
+    site = start(rig, "slash", WWW)
+    relayed = {"X-Forwarded-For": "192.0.2.1"}
+
+    assert taken_by(site, f"PURGE {BARE}/post/", relayed) == [BARE + "/post/"]
+    problem(send(site, "PURGE /post/", relayed), 403)
+
+
+# A visitor may ask a proxy to drop fields, by naming them in Connection.
+HIDING = {"Connection": "close, Via, Forwarded, X-Real-IP, X-Forwarded-For, X-Forwarded-Host, "
+                        "X-Forwarded-Proto, X-Forwarded-Server"}
+
+
+@on("apache")
+def test_a_visitor_cannot_purge_through_the_host_that_hides_tags(rig):
+    rig.larder.sections["purge-client cms"] = {"from": "127.0.0.1", "scope": WWW}
+    rules = include(rig, "purge", "rewrite", DEPLOYED_SOCKET, rig.server.api)
+    site = start_with_hidden_tags(rig, inner_rules=rules)
+
+    for headers in {}, HIDING:
+        assert "relayed" in problem(send(site, "PURGE /post/", headers), 403)["detail"]
+
+
+@on_every_gateway
+def test_a_visitor_cannot_purge_through_the_gateways_backend(rig):
+    rig.larder.sections["purge-client cms"] = {"from": "127.0.0.1", "scope": WWW}
+    backend = type(rig.server)(rig.sandbox, rig.larder.address, name="backend")
+    backend.later = include(SimpleNamespace(server=backend, sandbox=rig.sandbox), "purge",
+                            "rewrite", DEPLOYED_SOCKET, backend.api)
+    backend.start()
+    site = rig.start(backend=f"http://{backend.address}")
+
+    for headers in {}, HIDING:
+        assert "relayed" in problem(send(site, "GET /purge/post/", headers), 403)["detail"]
+    assert backend.fetch(WWW + "/purge/post/").status == 200
 
 
 def test_a_client_that_is_not_loaded_yet_is_told_to_reload(rig):
