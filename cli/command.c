@@ -32,6 +32,7 @@ const struct command_row commands[] = {
     {EXCLUDING, &uncacheable_clear_command},
     {EXCLUDING, &uncacheable_list_command},
     {EXCLUDING, &uncacheable_config_command},
+    {EXCLUDING, &uncacheable_confirm_command},
     {PEERS, &fleet_status_command},
     {PEERS, &fleet_remove_command},
     {PEERS, &alto_load_command},

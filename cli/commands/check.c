@@ -7,6 +7,7 @@
 
 #include "cli/command.h"
 #include "cli/init/compare.h"
+#include "cli/init/rule_check.h"
 #include "cli/live/live.h"
 #include "cli/output.h"
 
@@ -71,7 +72,9 @@ static bool check(struct invocation *invocation, struct larder_error *error)
         return fail(error, LARDER_INVALID, "--via needs --live URL");
     /* The server's files may be closed to the daemon's user. */
     compare_with_servers(&checker);
-    if (!become_owner(invocation->larder, error))
+    RULE_SURVEY(rules);
+    if (!rule_survey_take(checker.config, false, &rules, error) ||
+        !become_owner(invocation->larder, error))
         return false;
     /* The live checks come first, since the others learn from the files that they leave. */
     EACH_STRING (url, &urls)
@@ -79,6 +82,11 @@ static bool check(struct invocation *invocation, struct larder_error *error)
             return false;
     if (!check_run(&checker, error))
         return false;
+    struct larder_error trouble;
+    /* A database that cannot be used has been reported already. */
+    if (!rule_survey_report(&rules, &checker, &trouble) && !printer.problems)
+        found(&checker, true, "uncacheable", NULL, "Mend the cause, and check again.",
+              "the uncacheable rules could not be checked: %s", trouble.message);
     progress_show(NULL, 0);
     if (printer.json && !stream_end(&printer.stream, error))
         return false;

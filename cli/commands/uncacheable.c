@@ -2,9 +2,12 @@
 
 #include "cli/carry_out.h"
 #include "cli/command.h"
+#include "cli/init/rule_check.h"
 #include "cli/output.h"
 #include "cli/selection.h"
 #include "engine/base/clock.h"
+#include "engine/base/log.h"
+#include "engine/services/indexing.h"
 #include "engine/services/server_rules.h"
 
 static bool change(struct invocation *invocation, bool set, struct larder_error *error)
@@ -17,9 +20,58 @@ static bool change(struct invocation *invocation, bool set, struct larder_error 
     return carry_out(invocation, &event, error);
 }
 
+static void note_problem(void *problems, const struct finding *finding)
+{
+    BUFFER(line);
+    buffer_format(&line, "cache %s: %s. %s", finding->cache, finding->what, finding->fix);
+    strings_add(problems, buffer_text(&line));
+}
+
+/* Fails unless the web servers enforce every rule within `patience`. */
+static bool require_enforcement(struct larder *larder, bool trusted, larder_time patience,
+                                struct larder_error *error)
+{
+    BUFFER(problems);
+    struct checker checker = {
+        .larder = larder, .config = larder->config, .visit = note_problem, .context = &problems};
+    for (larder_time deadline = clock_steady() + patience;; clock_sleep(100 * MILLISECOND)) {
+        RULE_SURVEY(survey);
+        buffer_cut(&problems, 0);
+        if (!rule_survey_take(larder->config, trusted, &survey, error) ||
+            !rule_survey_report(&survey, &checker, error) || !buffer_ok(&problems, error))
+            return false;
+        if (!problems.length || clock_steady() >= deadline)
+            break;
+    }
+    if (larder->config->fleet.present)
+        log_warning("on each other node with nginx or Apache, run `larder uncacheable confirm`");
+    fflush(stdout);
+    EACH_STRING (problem, &problems)
+        log_warning("%s", problem);
+    return !problems.length ||
+           fail(error, LARDER_FAILED, "the rules are recorded, but not all are in force");
+}
+
 static bool set(struct invocation *invocation, struct larder_error *error)
 {
-    return change(invocation, true, error);
+    return change(invocation, true, error) &&
+           require_enforcement(invocation->larder, false, 0, error);
+}
+
+/* A reload takes effect a moment after its command returns. */
+#define RELOAD_TIME (2 * SECOND)
+
+static bool confirm(struct invocation *invocation, struct larder_error *error)
+{
+    struct larder *larder = invocation->larder;
+    bool trusted = option(invocation, "trust");
+    /* The first catch-up may show a rule to be broken; the second removes what came meanwhile. */
+    if (!indexing_catch_up(larder, DEFAULT_TIMEOUT, error) ||
+        !require_enforcement(larder, trusted, RELOAD_TIME, error) ||
+        !indexing_catch_up(larder, DEFAULT_TIMEOUT, error))
+        return false;
+    puts(invocation->json ? "{\"in_force\": true}" : "every rule is in force");
+    return true;
 }
 
 static bool clear(struct invocation *invocation, struct larder_error *error)
@@ -102,4 +154,16 @@ const struct command uncacheable_config_command = {
     .least_operands = 1,
     .most_operands = 1,
     .run = print_configuration,
+};
+
+const struct command uncacheable_confirm_command = {
+    .name = "uncacheable confirm",
+    .synopsis = "[--trust]",
+    .summary = "See that nginx or Apache has loaded the rules.",
+    .options =
+        (const struct option_spec[]){
+            {"trust", NULL, "Take your word for it, where larder cannot see the server."},
+            {0},
+        },
+    .run = confirm,
 };

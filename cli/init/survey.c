@@ -61,10 +61,10 @@ static bool find_directory(const char *path, struct buffer *directory, struct la
     return buffer_ok(directory, error);
 }
 
-bool survey_file(const char *path, struct draft *draft, struct larder_error *error)
+bool survey_tree(const char *path, struct draft *draft, struct directive *root,
+                 struct larder_error *error)
 {
     BUFFER(text);
-    AUTO(directive_free) struct directive root = {0};
     AUTO(reader_free) struct reader reader = {.warnings = &draft->warnings, .error = error};
     if (!reader_load(path, &text, error) || !find_directory(path, &reader.base, error))
         return false;
@@ -80,13 +80,19 @@ bool survey_file(const char *path, struct draft *draft, struct larder_error *err
     }
     if (is_nginx(slice_of_buffer(&text))) {
         reader.parse = nginx_parse;
-        return reader_start(&reader, name, buffer_text(&text), &root) &&
-               nginx_propose(&root, buffer_text(&reader.base), draft, error);
+        return reader_start(&reader, name, buffer_text(&text), root) &&
+               nginx_propose(root, buffer_text(&reader.base), draft, error);
     }
     reader.parse = apache_parse;
     apache_read_environment(&reader);
-    return reader_start(&reader, name, buffer_text(&text), &root) &&
-           apache_propose(&root, draft, error);
+    return reader_start(&reader, name, buffer_text(&text), root) &&
+           apache_propose(root, draft, error);
+}
+
+bool survey_file(const char *path, struct draft *draft, struct larder_error *error)
+{
+    AUTO(directive_free) struct directive root = {0};
+    return survey_tree(path, draft, &root, error);
 }
 
 void survey_find_files(const char *server, struct buffer *paths)

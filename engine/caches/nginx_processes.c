@@ -8,6 +8,7 @@
 #include <unistd.h>
 
 #include "engine/base/clock.h"
+#include "engine/base/files.h"
 #include "engine/base/text.h"
 
 /* Far more processor time than a worker needs for one response's headers. */
@@ -17,6 +18,7 @@
 
 enum {
     MOST_WORKERS = 512,
+    PARENT_FIELD = 4,
     START_TIME_FIELD = 22
 };
 
@@ -97,6 +99,41 @@ larder_time nginx_processes_first(const char *role, larder_time since)
     struct role_search search = {role, since, NEVER};
     visit_processes(note_start, &search);
     return search.first;
+}
+
+struct load_search {
+    const char *file;
+    /* The oldest worker of a master that names the file, and of one that names none. */
+    larder_time named, unnamed;
+};
+
+static void note_load(void *context, int pid, const char *role)
+{
+    struct load_search *search = context;
+    /* One that is shutting down takes no more requests, and says so in its title. */
+    if (!text_starts(role, "worker") || strstr(role, "shutting down"))
+        return;
+    struct proc_text stat = read_proc(pid, "stat");
+    struct proc_text master =
+        read_proc((int)strtol(stat_field(&stat, PARENT_FIELD), NULL, 10), "cmdline");
+    char *file = strstr(master.text, " -c ");
+    if (!file) {
+        search->unnamed = smaller(search->unnamed, start_time(pid));
+        return;
+    }
+    file += strlen(" -c ");
+    file[strcspn(file, " ")] = '\0';
+    if (files_are_same(file, search->file))
+        search->named = smaller(search->named, start_time(pid));
+}
+
+larder_time nginx_processes_loaded_at(const char *file)
+{
+    struct load_search search = {file, NEVER, NEVER};
+    visit_processes(note_load, &search);
+    larder_time began = search.named != NEVER ? search.named : search.unnamed;
+    /* A start time is rounded down to a tick. */
+    return began == NEVER ? 0 : began + SECOND / sysconf(_SC_CLK_TCK);
 }
 
 struct mount_search {

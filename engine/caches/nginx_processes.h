@@ -11,6 +11,9 @@
  */
 larder_time nginx_processes_first(const char *role, larder_time since);
 
+/* When the nginx that runs with that main file last read it; 0 if none can be seen. */
+larder_time nginx_processes_loaded_at(const char *file);
+
 /* Whether workers' mounts can be read, and none of them has the file system of that device. */
 bool nginx_processes_lack_mount(dev_t device);
 

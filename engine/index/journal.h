@@ -37,6 +37,7 @@ struct entry {
     bool purge;
     /* Set only by invalidation_history(): NULL, or the nodes that have yet to apply it. */
     const struct buffer *owed;
+    const struct buffer *unenforced;        /* likewise: the caches whose servers lack its rules */
     const struct hints *hints;              /* likewise: those within the reader's scope */
     const struct refresh_progress *refresh; /* likewise; NULL unless it asks for one */
     struct larder_error trouble;            /* LARDER_OK unless something is holding it up */

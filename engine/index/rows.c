@@ -4,6 +4,7 @@
 
 #include "engine/http/date.h"
 #include "engine/http/groups.h"
+#include "engine/index/enforcement.h"
 #include "engine/index/private_signs.h"
 #include "engine/index/tombstones.h"
 #include "engine/index/totals.h"
@@ -186,6 +187,8 @@ static struct decision judge(struct db *db, const struct cache *cache, const str
     *epoch = query_next(&latest) ? latest.id.number : 0;
     int64_t forbidden_by = larger(tombstones_uncacheable(db, cache, &stored->uri),
                                   tombstones_uncacheable_aliases(db, &stored->aliases));
+    if (forbidden_by && cache_is_foreign(cache))
+        enforcement_note_breach(db, cache, stored, now);
     if (forbidden_by)
         return (struct decision){.by = forbidden_by, .change = CHANGE_PURGE};
     if (!*epoch || !late_fill_possible(fill, *epoch, latest.at.number))

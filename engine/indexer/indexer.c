@@ -153,9 +153,8 @@ static void sleep_until_needed(struct indexer *indexer, larder_time pause)
     int inotify = session->round.number ? session->watches.inotify : -1;
     struct pollfd waited[] = {{indexer->queue.wake, POLLIN, 0}, {inotify, POLLIN, 0}};
     larder_time until = clock_steady() + pause;
-    /* A late fill must be met at once. */
     if (pause > 0 && queue_is_empty(&indexer->queue) && wait_for(waited, 2, pause) &&
-        !waited[0].revents && !session_expects_late_fills(session))
+        !waited[0].revents && !session_is_urgent(session))
         let_events_gather(waited, inotify, smaller(until, clock_steady() + LONGEST_GATHERING));
     char wakes[256];
     while (read(indexer->queue.wake, wakes, sizeof wakes) == sizeof wakes)

@@ -5,6 +5,7 @@
 #include "engine/base/clock.h"
 #include "engine/base/log.h"
 #include "engine/caches/fence.h"
+#include "engine/index/enforcement.h"
 #include "engine/index/totals.h"
 #include "engine/indexer/registry.h"
 
@@ -91,6 +92,11 @@ bool session_expects_late_fills(const struct session *session)
     return false;
 }
 
+bool session_is_urgent(const struct session *session)
+{
+    return session->has_unenforced_rules || session_expects_late_fills(session);
+}
+
 struct time_slice {
     const struct round_call *call;
     bool has_fresh_work;
@@ -116,9 +122,11 @@ larder_time session_round(struct session *session, struct round_call *call)
     /* A new entry is to be published without waiting for it to be applied. */
     call->progressed = asked && round->config->fleet.present;
     asked |= maintenance_load(&session->maintenance);
-    watcher_drain(&session->watcher, asked || session_expects_late_fills(session));
+    if (asked || call->housekeeping || round->number == 1)
+        session->has_unenforced_rules = enforcement_is_lacking(round->db, round->config);
+    watcher_drain(&session->watcher, asked || session_is_urgent(session));
     if (asked || clock_steady() >= session->watcher.next_poll)
-        watcher_poll(&session->watcher, session_expects_late_fills(session));
+        watcher_poll(&session->watcher, session_is_urgent(session));
     if (session->ingest.blocker.code && (asked || call->housekeeping))
         ingest_retry(&session->ingest);
 

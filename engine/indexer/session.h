@@ -22,6 +22,7 @@ struct session {
     struct watcher watcher;
     struct applier applier;
     struct maintenance maintenance;
+    bool has_unenforced_rules;
 };
 
 /* What outlasts a session. */
@@ -53,3 +54,5 @@ larder_time session_round(struct session *session, struct round_call *call);
 bool session_ready(const struct session *session);
 bool session_started(const struct session *session);
 bool session_expects_late_fills(const struct session *session);
+/* Whether a server may store a file that must be removed at once, so that no event may wait. */
+bool session_is_urgent(const struct session *session);

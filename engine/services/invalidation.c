@@ -6,6 +6,7 @@
 #include "engine/fleet/fleet.h"
 #include "engine/fleet/replica.h"
 #include "engine/handle/locks.h"
+#include "engine/index/enforcement.h"
 #include "engine/index/near_misses.h"
 #include "engine/index/tombstones.h"
 #include "engine/services/indexing.h"
@@ -47,6 +48,7 @@ static bool is_settled(struct db *db, void *context)
 void receipt_free(struct receipt *receipt)
 {
     buffer_free(&receipt->owed);
+    buffer_free(&receipt->unenforced);
     hints_free(&receipt->hints);
 }
 
@@ -123,6 +125,18 @@ bool invalidation_run(struct larder *larder, const struct event *event, const ch
     return !submission.config->fleet.present || await_fleet(larder, began, receipt, error);
 }
 
+bool invalidation_note_unenforced(struct larder *larder, const struct event *event,
+                                  struct receipt *receipt, struct larder_error *error)
+{
+    if (event->attribute != ATTRIBUTE_SET)
+        return true;
+    struct db *db = handle_read(larder);
+    if (enforcement_list_lacking(db, larder->config, receipt->outcome.id, event,
+                                 &receipt->unenforced))
+        receipt->outcome.progress = LARDER_PENDING;
+    return handle_read_end(larder, db, error);
+}
+
 bool invalidation_dry_run(struct larder *larder, const struct event *event, larder_time timeout,
                           struct receipt *receipt, struct larder_error *error)
 {
@@ -155,6 +169,8 @@ void receipt_put_shortfall(struct buffer *out, const struct receipt *receipt)
 {
     if (receipt->awaits_fleet)
         json_put_strings(out, "owed", &receipt->owed);
+    if (receipt->unenforced.length)
+        json_put_strings(out, "unenforced", &receipt->unenforced);
     if (receipt->outcome.unindexed)
         json_put_number(out, "unindexed", receipt->outcome.unindexed);
     hints_put(out, &receipt->hints);
@@ -187,11 +203,16 @@ bool invalidation_history(struct larder *larder, const struct scope *scope, int6
     QUERY(query, db, SQL_JOURNAL_BETWEEN, .highest = INT(first), .lowest = INT(last));
     while (query_next(&query)) {
         BUFFER(owed);
+        BUFFER(unenforced);
         HINTS(hints);
         if (!journal_get(db, query.id.number, &entry, &event) || !scope_covers_event(scope, &event))
             continue;
         if (replica_owed(db, larder->config, entry.outcome.id, &owed)) {
             entry.owed = &owed;
+            entry.outcome.progress = LARDER_PENDING;
+        }
+        if (enforcement_list_lacking(db, larder->config, entry.outcome.id, &event, &unenforced)) {
+            entry.unenforced = &unenforced;
             entry.outcome.progress = LARDER_PENDING;
         }
         if (!entry.outcome.matched)
@@ -243,6 +264,8 @@ void entry_put(struct buffer *out, const struct entry *entry, const struct event
     json_put_strings(out, "ignored", with_ignored ? &event->ignored : &(struct buffer){0});
     if (entry->owed)
         json_put_strings(out, "owed", entry->owed);
+    if (entry->unenforced)
+        json_put_strings(out, "unenforced", entry->unenforced);
     hints_put(out, entry->hints);
     if (entry->refresh) {
         json_open(out, "refresh", '{');

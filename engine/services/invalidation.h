@@ -8,6 +8,8 @@ struct receipt {
     struct larder_outcome outcome;
     bool awaits_fleet;  /* then the outcome is pending, however far it has got here */
     struct buffer owed; /* a list of the nodes that are known to have yet to apply it */
+    /* A list of the caches whose servers lack the rules that it sets. Then it is pending too. */
+    struct buffer unenforced;
     struct hints hints; /* set only by invalidation_explain() */
 };
 
@@ -21,6 +23,9 @@ void receipt_free(struct receipt *receipt);
 bool invalidation_run(struct larder *larder, const struct event *event, const char *actor,
                       enum larder_progress goal, larder_time timeout, struct receipt *receipt,
                       struct larder_error *error);
+/* For one that sets the uncacheable attribute: it is pending until the web servers enforce that. */
+bool invalidation_note_unenforced(struct larder *larder, const struct event *event,
+                                  struct receipt *receipt, struct larder_error *error);
 /* Counts what the event would select, and changes nothing. */
 bool invalidation_dry_run(struct larder *larder, const struct event *event, larder_time timeout,
                           struct receipt *receipt, struct larder_error *error);

@@ -10,10 +10,12 @@
  * Rather than spell out each rule's every form, any target with needless escapes or dots is caught.
  */
 #define ODD_SPELLING ".*(?:%(?i:2[de]|3[0-9]|[46][1-9a-f]|[57][0-9a]|5f|7e)|/\\.\\.?[/? ])"
+/* A server may merge slashes, and decode reserved characters, before it makes its key. */
+#define ODD_PATH "(?:/[^? ]*)?(?://|%(?i:2[146-9a-cf]|3[abdf]|40))"
 
 struct rule_writer {
     struct buffer *out;
-    const char *line; /* with a %s for the expression */
+    bool nginx;
     char last_host[HOST_SIZE];
 };
 
@@ -51,58 +53,76 @@ static void add_target(struct buffer *pattern, const char *target)
     }
 }
 
+static void add_rule_pattern(struct buffer *pattern, const struct uri *uri, bool prefix)
+{
+    const char *target = buffer_text(&uri->target);
+    add_host(pattern, uri->origin.host);
+    add_target(pattern, target);
+    if (!prefix)
+        buffer_add_text(pattern, strchr(target, '?') ? "(?:\\x23| )" : "\\?{0,1}(?:\\x23| )");
+    else if (!strchr(target, '?') && !text_ends(target, "/"))
+        buffer_add_text(pattern, "[/?\\x23 ]");
+}
+
+static void add_condition(struct buffer *out, bool nginx, const struct buffer *pattern)
+{
+    buffer_format(out, nginx ? "~%s" : "'%%{HTTP_HOST} %%{THE_REQUEST}' =~ m#%s#",
+                  buffer_text(pattern));
+    out->failed |= pattern->failed;
+}
+
+void server_rules_add_condition(struct buffer *out, const char *server, const struct uri *uri,
+                                bool prefix)
+{
+    BUFFER(pattern);
+    add_rule_pattern(&pattern, uri, prefix);
+    add_condition(out, text_equal(server, "nginx"), &pattern);
+}
+
 static void write_line(struct rule_writer *writer, struct buffer *pattern)
 {
-    buffer_format(writer->out, writer->line, buffer_text(pattern));
-    writer->out->failed |= pattern->failed;
+    buffer_add_text(writer->out, writer->nginx ? "    \"" : "    SetEnvIfExpr \"");
+    add_condition(writer->out, writer->nginx, pattern);
+    buffer_add_text(writer->out, writer->nginx ? "\" 1;\n" : "\" no-cache\n");
     buffer_cut(pattern, 0);
 }
 
 static void write_rule(void *context, const struct rule *rule)
 {
     struct rule_writer *writer = context;
-    const char *host = rule->uri->origin.host, *target = buffer_text(&rule->uri->target);
+    const char *host = rule->uri->origin.host;
     BUFFER(pattern);
     if (!text_equal(host, writer->last_host)) {
-        buffer_format(writer->out, "    # %s: any target with needless escapes or dot segments\n",
-                      host);
+        buffer_format(writer->out, "    # %s: any target that could be stored as another\n", host);
         add_host(&pattern, host);
-        buffer_add_text(&pattern, ODD_SPELLING);
+        buffer_add_text(&pattern, "(?:" ODD_SPELLING "|" ODD_PATH ")");
         write_line(writer, &pattern);
         memcpy(writer->last_host, host, HOST_SIZE);
     }
     buffer_format(writer->out, "    # %s%s\n", rule->text,
                   rule->prefix ? " and all beneath it" : "");
-    add_host(&pattern, host);
-    add_target(&pattern, target);
-    if (!rule->prefix)
-        buffer_add_text(&pattern, strchr(target, '?') ? "(?:\\x23| )" : "\\?{0,1}(?:\\x23| )");
-    else if (!strchr(target, '?') && !text_ends(target, "/"))
-        buffer_add_text(&pattern, "[/?\\x23 ]");
+    add_rule_pattern(&pattern, rule->uri, rule->prefix);
     write_line(writer, &pattern);
 }
 
 bool server_rules_put(struct larder *larder, const char *server, struct buffer *out,
                       struct larder_error *error)
 {
+    static const char *const modules[] = {NGINX_MODULES};
     bool nginx = text_equal(server, "nginx");
     if (!nginx && !text_equal(server, "apache"))
         return fail(error, LARDER_INVALID, "expected nginx or apache");
-    struct rule_writer writer = {
-        out,
-        nginx ? "    \"~%s\" 1;\n"
-              : "    SetEnvIfExpr \"'%%{HTTP_HOST} %%{THE_REQUEST}' =~ m#%s#\" no-cache\n",
-        ""};
+    struct rule_writer writer = {out, nginx, ""};
     buffer_add_text(out,
                     nginx ? "# Include this in the http block.\n"
-                            "map \"$host $request_method $request_uri \" $larder_uncacheable {\n"
+                            "map \"" RULES_SUBJECT "\" " RULES_VARIABLE " {\n"
                           : "# Include this in the main configuration. It needs mod_setenvif.\n");
     bool ok = uncacheable_visit(larder, &scope_everything, NULL, write_rule, &writer, error);
     if (nginx)
         buffer_add_text(out,
                         "    default 0;\n}\n"
-                        "# A server or location that has its own *_no_cache must repeat these.\n"
-                        "proxy_no_cache $larder_uncacheable;\n"
-                        "fastcgi_no_cache $larder_uncacheable;\n");
+                        "# A server or location that has its own *_no_cache must repeat these.\n");
+    for (size_t i = 0; nginx && i < COUNT(modules); i++)
+        buffer_format(out, "%s_no_cache " RULES_VARIABLE ";\n", modules[i]);
     return ok && buffer_ok(out, error);
 }

@@ -42,7 +42,8 @@ static bool carry_out(struct exchange *exchange, const struct event *event,
     if (also && !event_check(also, &config->limits, error))
         return false;
     bool ok = invalidation_run(exchange->larder, event, actor, LARDER_EFFECTIVE, config->deadline,
-                               receipt, error);
+                               receipt, error) &&
+              invalidation_note_unenforced(exchange->larder, event, receipt, error);
     ids->unfinished = unfinished_id(receipt, ok);
     if (!also || !also->selectors.length || !receipt->outcome.id)
         return ok;

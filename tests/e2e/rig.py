@@ -149,6 +149,12 @@ class Site(Stack):
         assert reply.status == 200, reply
         return reply.json
 
+    def set_uncacheable(self, *arguments: str) -> None:
+        """The command fails for nginx and Apache, which have yet to be given the rule."""
+        result = self.larder.run("uncacheable", "set", *arguments)
+        needs_lines = self.server.backend is not None
+        assert (result.returncode, "not in force" in result.stderr) == (needs_lines, needs_lines)
+
     def await_done(self, location: str) -> dict:
         wait_until(lambda: self.api.get(location).json["state"] == "done", f"{location} is done",
                    self.timeout)

@@ -95,7 +95,7 @@ def test_the_uncacheable_attribute_travels_and_outlasts_retention(sandbox, pair)
     def rules(node):
         return json.loads(node.larder.output("--json", "uncacheable", "list"))
 
-    a.larder.output("uncacheable", "set", "--prefix", f"{WWW}/blog")
+    a.set_uncacheable("--prefix", f"{WWW}/blog")
     assert [c.server.fetch(PAGES[2]).cache_status for _ in range(3)] == ["MISS"] * 3
     for page in PAGES:
         a.invalidate("uri", page)

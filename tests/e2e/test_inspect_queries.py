@@ -122,8 +122,8 @@ def test_files_that_could_not_be_indexed(rig):
 
 
 def test_uncacheable_rules(site):
-    site.larder.output("uncacheable", "set", "--prefix", A)
-    site.larder.output("uncacheable", "set", B, C)
+    site.set_uncacheable("--prefix", A)
+    site.set_uncacheable(B, C)
     site.larder.output("uncacheable", "clear", C)
 
     actor = f"cli:{site.sandbox.user.pw_name}"

@@ -89,7 +89,7 @@ def test_a_fill_in_flight_is_caught_by_an_alias(rig, key):
 
 def test_an_uncacheable_rule_reaches_an_alias(rig):
     site = start_from_init(rig, "$host$request_uri$http_accept_encoding")
-    site.larder.output("uncacheable", "set", f"{WWW}/cart")
+    site.set_uncacheable(f"{WWW}/cart")
     for url in www("/cart", "/shop"):
         site.server.fetch(url, VISITORS[1])
 

@@ -249,7 +249,7 @@ def test_a_busy_queue_delays_no_invalidation_and_merges_duplicates(rig):
     for barrier in barriers:
         barrier.await_arrival()
     second = begin(site, f"{WWW}/later")
-    site.larder.output("uncacheable", "set", f"{WWW}/excluded")
+    site.set_uncacheable(f"{WWW}/excluded")
 
     assert all(barrier.is_holding for barrier in barriers)
     assert progress(site, first)["queued"] == 4 and sorted(fetched(site)) == ["/a", "/b"]

@@ -134,6 +134,9 @@ def tour_successes(tour):
     tour.expect(200, "POST", "/invalidate", {**EVENT, "selectors": []})
     tour.expect(200, "POST", "/invalidate", {**EVENT, "purge": True})
     tour.expect(200, "POST", "/invalidate", {"type": "group", "selectors": [WWW], "groups": ["g"]})
+    pending = tour.expect(202, "PUT", "/uncacheable", prefix=PAGE).json["id"]
+    assert tour.expect(200, "GET", "/invalidations/{id}", id=pending).json["unenforced"]
+    tour.site.larder.output("uncacheable", "confirm", "--trust")
     tour.expect(200, "PUT", "/uncacheable", prefix=PAGE)
     assert tour.expect(200, "GET", "/uncacheable", uri=PAGE).json["rules"]
     assert tour.expect(200, "GET", "/details", uri=PAGE).json["last_invalidation"]
@@ -171,10 +174,12 @@ def tour_delays(tour):
     for method, path, arguments in [("POST", "/invalidate", {"body": EVENT}),
                                     ("PUT", "/uncacheable", {"uri": PAGE}),
                                     ("DELETE", "/uncacheable", {"uri": PAGE})]:
-        site.await_done(tour.expect(202, method, path, **arguments).headers["Location"])
+        location = tour.expect(202, method, path, **arguments).headers["Location"]
+        site.larder.output("uncacheable", "confirm", "--trust")
+        site.await_done(location)
 
     tour.restart(**{"deadline": "10s", "max-backlog": 1})
-    tour.expect(200, "PUT", "/uncacheable", uri=PAGE)
+    assert tour.expect(202, "PUT", "/uncacheable", uri=PAGE).json["unenforced"]
     site.forbid_writing()
     held = tour.expect(503, "POST", "/invalidate", {**EVENT, "selectors": [HELD], "purge": True})
     assert tour.expect(200, "GET", "/invalidations/{id}", id=held.json["id"]).json["error"]

@@ -83,7 +83,7 @@ def test_setting_it_purges_and_clearing_it_lets_the_page_be_stored(rig):
     spared = site.files()
     site.store(ACCOUNT, ORDERS)
 
-    site.larder.output("uncacheable", "set", "--prefix", ACCOUNT)
+    site.set_uncacheable("--prefix", ACCOUNT)
     assert site.files() == spared
 
     site.larder.output("uncacheable", "clear", "--prefix", ACCOUNT)
@@ -175,8 +175,8 @@ def test_a_web_server_s_copy_is_removed_on_sight(rig):
 @on_every_format
 def test_the_printed_configuration_prevents_storing_without_larder(rig):
     rig.larder.settings["fill-window"] = "1ms"
-    rig.larder.output("uncacheable", "set", "--prefix", ACCOUNT, f"{WWW}/search?user=")
-    rig.larder.output("uncacheable", "set", *www("/a.b", "/н", "/l?f[]=a|b", "/it's", '/q"$x{'))
+    rig.set_uncacheable("--prefix", ACCOUNT, f"{WWW}/search?user=")
+    rig.set_uncacheable(*www("/a.b", "/н", "/l?f[]=a|b", "/it's", '/q"$x{'))
     rig.larder.wait_for_children()
     printed = rig.larder.output("uncacheable", "config", rig.server.kind)
     include = rig.server.include.format(rig.sandbox.write("uncacheable.conf", printed))

@@ -58,6 +58,8 @@ def test_its_state_opens_whole(rig):
     assert narrow.invalidate("uri", PAGES[2]).json["id"] == 4
     assert site.invalidate("group", WWW, groups=["news"])["matched"] == 1
     assert site.renewed(PAGES) == PAGES
+    assert ("not in force" in larder.run("check").stdout) == (not site.has_gateway)
+    larder.output("uncacheable", "confirm", "--trust")
     assert "no problems found" in larder.output("check")
 
 

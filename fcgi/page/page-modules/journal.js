@@ -1,6 +1,6 @@
 // The journal's entries, newest first.
 
-import {badge, line, note, span, table} from "./dom.js";
+import {badge, code, line, note, span, table} from "./dom.js";
 import {action, count, moment, names, number, refreshProgress, subject} from "./format.js";
 import {caveats} from "./places.js";
 
@@ -15,6 +15,8 @@ const selected = entry => [
   entry.late > 0 && [" ", badge("invalidate", `${count(entry.late, "late fill")} caught`),
     line("quiet", "A late fill is an old response that was on its way into the cache.")],
   refreshProgress(entry),
+  entry.unenforced && note("problem", "Not in force: the server of ", names(entry.unenforced),
+    " may still share these pages. Run ", code("larder uncacheable confirm"), "."),
   entry.owed?.length > 0 && note("", "Waiting for ", names(entry.owed)),
   caveats(entry),
   entry.error && note("problem", entry.error),
