@@ -40,10 +40,13 @@ objects = $(patsubst %.c,$(BUILD)/%.o,$(1))
 SQL_FILES    := $(sort $(wildcard sql/*.sql))
 schema_FILES := $(call files,schema,*.sql)
 page_FILES   := $(call files,fcgi/page,*.*)
-EMBEDDED     := $(addprefix $(BUILD)/generated/,sql_statements schema_files page_files)
+wordpress_FILES := deploy/wordpress/larder/ignore-cookie.txt
+IN_ENGINE    := $(addprefix $(BUILD)/generated/,sql_statements schema_files)
+IN_PROGRAM   := $(addprefix $(BUILD)/generated/,page_files wordpress_files)
+EMBEDDED     := $(IN_ENGINE) $(IN_PROGRAM)
 
-ENGINE  := $(call objects,$(filter-out $(LEFT_OUT),$(call files,engine,*.c))) $(filter-out %/page_files.o,$(EMBEDDED:=.o))
-PROGRAM := $(call objects,$(call files,fcgi cli,*.c)) $(BUILD)/generated/page_files.o
+ENGINE  := $(call objects,$(filter-out $(LEFT_OUT),$(call files,engine,*.c))) $(IN_ENGINE:=.o)
+PROGRAM := $(call objects,$(call files,fcgi cli,*.c)) $(IN_PROGRAM:=.o)
 UNITS   := $(patsubst %.c,$(BUILD)/%,$(call files,tests/unit,test_*.c))
 SUPPORT := $(call objects,$(filter-out tests/unit/test_%,$(call files,tests/unit,*.c)))
 C_FILES := $(call files,engine fcgi cli tests examples,*.[ch])

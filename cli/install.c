@@ -179,28 +179,44 @@ static void find_deployed_files(struct buffer *directory)
     }
 }
 
-#define APACHE_ORDER "If that has a RewriteRule of its own, put apache-purge.conf ahead of it:"
-
 static const struct server_steps {
     const char *name, *service;
     const char *instruction, *wordpress_instruction;
-    const char *before, *after; /* a file's path, in the line that includes it */
-    const char *files, *wordpress_files;
+    const char *before, *after;              /* a file's path, in the line that includes it */
+    const char *files;                       /* that every site needs */
+    const char *purge_note, *wordpress_note; /* said after the lines, or NULL */
+    const char *location_file;               /* for the location that runs WordPress, or NULL */
 } servers[] = {
-    {"nginx", "nginx", "Add to the server block of each cached site:",
-     "Add to the end of the site's server block, but ahead of any `rewrite` that is in no "
-     "location:",
-     "include ", ";", "nginx.conf", "nginx.conf nginx-purge.conf nginx-wordpress.conf"},
-    {"apache", "apache2",
-     "Run `a2enmod env proxy_fcgi`, and add to the virtual host of each cached site:",
-     "Run `a2enmod env headers proxy_fcgi rewrite setenvif`, and add to the end of the site's "
-     "virtual host.\n" APACHE_ORDER,
-     "Include ", "", "apache.conf", "apache.conf apache-purge.conf apache-wordpress.conf"},
-    {"lighttpd", "lighttpd", "Add to the end of lighttpd.conf:",
-     "Add to the end of lighttpd.conf, in this order, since lighttpd-wordpress.conf must come "
-     "last:",
-     "include \"", "\"", "lighttpd.conf lighttpd-gateway.conf",
-     "lighttpd.conf lighttpd-gateway.conf lighttpd-purge.conf lighttpd-wordpress.conf"},
+    {.name = "nginx",
+     .service = "nginx",
+     .instruction = "Add to the server block of each cached site:",
+     .wordpress_instruction = "Add to the end of the site's server block, but ahead of any "
+                              "`rewrite` that is in no location:",
+     .before = "include ",
+     .after = ";",
+     .files = "nginx.conf",
+     .wordpress_note = "Add to the location that runs PHP, after its fastcgi_param lines:",
+     .location_file = "nginx-wordpress-location.conf"},
+    {.name = "apache",
+     .service = "apache2",
+     .instruction =
+         "Run `a2enmod env proxy_fcgi`, and add to the virtual host of each cached site:",
+     .wordpress_instruction = "Run `a2enmod env headers proxy_fcgi rewrite setenvif`, and "
+                              "add to the end of the site's virtual host:",
+     .before = "Include ",
+     .after = "",
+     .files = "apache.conf",
+     .purge_note = "If the host has a RewriteRule of its own, put apache-purge.conf ahead of it."},
+    {.name = "lighttpd",
+     .service = "lighttpd",
+     .instruction = "Add to the end of lighttpd.conf, in this order:",
+     .wordpress_instruction = "Add to the end of lighttpd.conf, in this order:",
+     .before = "include \"",
+     .after = "\"",
+     .files = "lighttpd.conf lighttpd-gateway.conf",
+     .wordpress_note = "Each site keeps its own document root and PHP-FPM pool. Set them outside "
+                       "any $SERVER[\"socket\"] block.\nIf it has no pool yet, run "
+                       "`lighty-enable-mod fastcgi-php-fpm`."},
 };
 
 /* Outside Debian there is no a2enmod, and the services have other names. */
@@ -214,20 +230,43 @@ static struct server_steps as_installed(struct server_steps server, const struct
             server.instruction =
                 "Load mod_env and mod_proxy_fcgi, and add to the virtual host of each cached site:";
             server.wordpress_instruction =
-                "Load mod_env, mod_headers, mod_proxy_fcgi, mod_rewrite and mod_setenvif, and add "
-                "to the end of the site's virtual host.\n" APACHE_ORDER;
+                "Load mod_env, mod_headers, mod_proxy_fcgi, mod_rewrite and "
+                "mod_setenvif, and add to the end of the site's virtual host:";
         }
     }
     return server;
 }
 
-static void print_includes(const struct server_steps *server, const char *directory, bool wordpress)
+static void print_include(const struct server_steps *server, const char *directory,
+                          struct slice file)
 {
-    printf("\n%s\n", wordpress ? server->wordpress_instruction : server->instruction);
-    struct slice files = slice_of(wordpress ? server->wordpress_files : server->files), file;
-    while (slice_next(&files, " ", &file))
-        print_safely("    %s%s/%.*s%s", server->before, directory, (int)file.length, file.data,
-                     server->after);
+    print_safely("    %s%s/%.*s%s", server->before, directory, (int)file.length, file.data,
+                 server->after);
+}
+
+static void print_includes(const struct server_steps *server, const char *directory,
+                           const struct site_options *options)
+{
+    printf("\n%s\n", options->wordpress ? server->wordpress_instruction : server->instruction);
+    if (text_equal(server->name, "lighttpd")) {
+        BUFFER(hosts);
+        sites_add_lighttpd_hosts(&hosts, &options->origins);
+        print_safely("    %s", buffer_text(&hosts));
+    }
+    BUFFER(names);
+    buffer_add_text(&names, server->files);
+    if (options->purge_client)
+        buffer_format(&names, " %s-purge.conf", server->name);
+    if (options->wordpress)
+        buffer_format(&names, " %s-wordpress.conf", server->name);
+    for (struct slice files = slice_of_buffer(&names), file; slice_next(&files, " ", &file);)
+        print_include(server, directory, file);
+    if (options->purge_client && server->purge_note)
+        puts(server->purge_note);
+    if (options->wordpress && server->wordpress_note)
+        puts(server->wordpress_note);
+    if (options->wordpress && server->location_file)
+        print_include(server, directory, slice_of(server->location_file));
 }
 
 static void add_user(struct buffer *lines, const char *user)
@@ -267,14 +306,15 @@ static void print_steps(const struct draft *draft, const struct site_options *op
     for (size_t i = 0; i < COUNT(servers); i++) {
         if (strings_contain(&draft->servers, servers[i].name)) {
             struct server_steps server = as_installed(servers[i], draft);
-            print_includes(&server, buffer_text(&directory), options->wordpress);
+            print_includes(&server, buffer_text(&directory), options);
             buffer_format(&services, " %s", server.service);
         }
     }
     if (options->wordpress) {
         puts("\nIn WordPress's directory, add the plugin:");
-        print_safely("    install -D -m 644 -t wp-content/mu-plugins %s/wordpress/larder.php",
-                     buffer_text(&directory));
+        print_safely("    mkdir -p wp-content/mu-plugins && cp -r %s/wordpress/larder "
+                     "%s/wordpress/larder.php wp-content/mu-plugins/",
+                     buffer_text(&directory), buffer_text(&directory));
     }
     if (draft->offers_fence)
         puts(

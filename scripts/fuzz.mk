@@ -4,7 +4,8 @@
 
 FUZZ_SECONDS ?= 600
 FUZZ_TARGETS := $(notdir $(wildcard tests/fuzz/seeds/*))
-FUZZ_OBJECTS := $(call objects,$(filter-out %/libfuzzer.c,$(wildcard tests/fuzz/*.c cli/init/*.c)))
+FUZZ_OBJECTS := $(call objects,$(filter-out %/libfuzzer.c,$(wildcard tests/fuzz/*.c cli/init/*.c))) \
+                $(BUILD)/generated/wordpress_files.o
 FUZZ_LINKING := -Wl,--wrap=reader_include
 
 .PHONY: fuzz

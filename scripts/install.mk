@@ -24,7 +24,7 @@ PUBLIC  := $(BUILD)/public
 MANUALS       := $(if $(shell command -v lowdown),larder.1 larder.conf.5)
 SYSTEMD_UNITS := larder.service larder-expire.service larder-expire.timer
 SNIPPETS      := $(wildcard deploy/*.conf) deploy/larder.cron
-PLUGINS       := $(wildcard deploy/wordpress/*.php)
+PLUGIN_FILES  := $(call files,deploy/wordpress,*.*)
 QUERIES       := $(wildcard sql/inspect/*.sql)
 SCHEMAS       := $(sort $(wildcard schema/*.json schema/openapi.*))
 PAGES         := $(filter-out docs/man/%,$(call files,docs,*.*))
@@ -94,7 +94,7 @@ define manifest
 @$(call $@_write,$(ZSHDIR),_larder,cat deploy/larder.zsh)
 @$(foreach unit,$(SYSTEMD_UNITS),$(call $@_write,$(UNITDIR),$(unit),$(call relocate,$(unit))) &&) :
 @$(call $@_copy,$(DATADIR)/larder/deploy,$(SNIPPETS))
-@$(call $@_copy,$(DATADIR)/larder/deploy/wordpress,$(PLUGINS))
+@$(foreach part,$(PLUGIN_FILES),$(call $@_copy,$(DATADIR)/larder/$(dir $(part)),$(part)) &&) :
 @$(call $@_copy,$(DATADIR)/larder/sql/inspect,$(QUERIES))
 @$(call $@_copy,$(DATADIR)/larder/schema,$(SCHEMAS))
 @$(call $@_copy,$(DOCDIR),README.md CHANGELOG.md)

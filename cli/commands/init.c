@@ -31,6 +31,9 @@ static bool read_options(const struct invocation *invocation, struct site_option
     if (application && !slice_is(slice_of(application), "wordpress"))
         return fail(error, LARDER_INVALID, "--for knows only wordpress, not \"%.100s\"",
                     application);
+    options->purge_client = option(invocation, "purge-client");
+    if (options->purge_client && !options->wordpress)
+        return fail(error, LARDER_INVALID, "--purge-client goes with --for wordpress");
     BUFFER(origins);
     option_values(invocation, "origin", &origins);
     EACH_STRING (text, &origins) {
@@ -74,8 +77,13 @@ static bool add_sites(struct plan *plan, struct larder_error *error)
     if (!options->origins.length)
         buffer_copy(&options->origins, &draft->origins);
     strings_remove_repeats(&options->origins);
-    return !options->wordpress || !draft->usable ||
-           sites_add_wordpress_client(draft, &options->origins, error);
+    if (!options->wordpress || !draft->usable)
+        return true;
+    if (!options->origins.length)
+        return fail(error, LARDER_INVALID,
+                    "the server's files do not name the site. Add --origin with its address, "
+                    "such as https://blog.example");
+    return !options->purge_client || sites_add_wordpress_client(draft, &options->origins, error);
 }
 
 static bool init(struct invocation *invocation, struct larder_error *error)
@@ -106,13 +114,15 @@ static bool init(struct invocation *invocation, struct larder_error *error)
 
 const struct command init_command = {
     .name = "init",
-    .synopsis = "[--write [--force]] [--for wordpress] [--origin URL] [FILE]",
+    .synopsis = "[--write [--force]] [--for wordpress [--purge-client]] [--origin URL] [FILE]",
     .summary = "Make a larder.conf that matches the web server's configuration.",
     .options =
         (const struct option_spec[]){
             {"write", NULL, "Write it, and say what to include. Otherwise it is printed."},
             {"force", NULL, "Replace a larder.conf that has been edited, keeping it as .old."},
             {"for", "NAME", "Add the settings for an application: wordpress."},
+            {"purge-client", NULL,
+             "Let Nginx Helper or Proxy Cache Purge purge from this machine."},
             {"origin", "URL",
              "The site's address, if the server's files lack it. May be repeated."},
             {"backend", "URL", "With lighttpd, where the gateway fetches from."},

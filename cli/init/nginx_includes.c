@@ -7,27 +7,21 @@ enum {
     DEEPEST_VARIABLE = 4
 };
 
-static bool marks_users(const struct directive *location, const char *text, int depth);
+/* What nginx-wordpress.conf sets for a request that must pass the cache by. */
+#define PERSONAL "$larder_personal"
+#define LOCATION_FILE "nginx-wordpress-location.conf"
 
 static bool is_true(const char *value)
 {
     return *value && !text_equal(value, "0");
 }
 
-/* Whether an `if`, or a row of a `map` whose source is `subject`, picks out logged-in users. */
-static bool tests_users(const struct directive *location, const char *subject, const char *pattern,
-                        int depth)
-{
-    if (strcasestr(subject, "$http_cookie"))
-        return strcasestr(pattern, "wordpress") || strcasestr(pattern, "logged_in");
-    return marks_users(location, subject, depth + 1);
-}
+static bool marks_personal(const struct directive *location, const char *text, int depth);
 
-static bool condition_tests_users(const struct directive *location,
-                                  const struct directive *condition, int depth)
+/* Whether the `if` holds for every personal request. */
+static bool tests_personal(const struct directive *condition)
 {
-    size_t first = word_is(condition, 1, "(") ? 2 : 1;
-    return tests_users(location, word_of(condition, first), word_of(condition, first + 2), depth);
+    return word_is(condition, 1, "(" PERSONAL ")") && !*word_of(condition, 2);
 }
 
 /* Follows the block's `set` directives in order, since a later one undoes an earlier one. */
@@ -36,38 +30,28 @@ static void follow_sets(const struct directive *location, const struct directive
 {
     EACH_CHILD (child, block) {
         if (is_named(child, "set") && nginx_is_variable(word_of(child, 1), name))
-            *marks = marks_users(location, word_of(child, 2), depth + 1);
+            *marks = marks_personal(location, word_of(child, 2), depth + 1);
         if (!is_named(child, "if"))
             continue;
         EACH_CHILD (set, child)
-            if (!*marks && is_named(set, "set") && nginx_is_variable(word_of(set, 1), name))
-                *marks = is_true(word_of(set, 2)) && condition_tests_users(location, child, depth);
+            if (is_named(set, "set") && nginx_is_variable(word_of(set, 1), name))
+                *marks = is_true(word_of(set, 2)) && (*marks || tests_personal(child));
     }
 }
 
-static bool variable_marks_users(const struct directive *location, struct slice name, int depth)
+/* Whether the text has a variable that is true for every personal request in this location. */
+static bool marks_personal(const struct directive *location, const char *text, int depth)
 {
-    bool marks = slice_is(name, "http_cookie") || text_starts(name.data, "cookie_wordpress_");
     const struct directive *server = find_enclosing(location, "server");
-    EACH_CHILD (map, find_enclosing(location, "http"))
-        if (is_named(map, "map") && nginx_is_variable(word_of(map, 2), name))
-            EACH_CHILD (row, map)
-                marks = marks ||
-                        (is_true(word_of(row, 1)) &&
-                         tests_users(location, word_of(map, 1), word_of(row, 0), depth)) ||
-                        marks_users(location, word_of(row, 1), depth + 1);
-    follow_sets(location, server, name, depth, &marks);
-    if (location != server)
-        follow_sets(location, location, name, depth, &marks);
-    return marks;
-}
-
-/* Whether the text has a variable that is true for a logged-in user in this location. */
-static bool marks_users(const struct directive *location, const char *text, int depth)
-{
     while (depth < DEEPEST_VARIABLE && (text = strchr(text, '$'))) {
         struct slice name;
-        if (key_take_variable(&text, &name) && variable_marks_users(location, name, depth))
+        if (!key_take_variable(&text, &name))
+            continue;
+        bool marks = false;
+        follow_sets(location, server, name, depth, &marks);
+        if (location != server)
+            follow_sets(location, location, name, depth, &marks);
+        if (marks || nginx_is_variable(PERSONAL, name))
             return true;
     }
     return false;
@@ -75,7 +59,7 @@ static bool marks_users(const struct directive *location, const char *text, int 
 
 static bool starts_wordpress_file(const struct directive *directive)
 {
-    return is_named(directive, "set") && word_is(directive, 1, "$larder_personal");
+    return is_named(directive, "set") && word_is(directive, 1, PERSONAL);
 }
 
 static bool includes_shipped_file(const struct directive *server)
@@ -129,38 +113,68 @@ static void check_order(const struct directive *server, struct proposal *zone)
     }
 }
 
-/* Whether the shipped line is the only one of its name in its block. */
-static bool stands_alone(const struct directive *rule)
+/* Whether the block's lines of this name are all as larder ships them. */
+static bool has_only_shipped(const struct directive *block, const char *name)
 {
-    EACH_CHILD (line, rule->parent)
-        if (line != rule && is_named(line, word_of(rule, 0)))
-            return false;
-    return is_named(rule->parent, "server") && strings_count(&rule->words) == 2 &&
-           word_is(rule, 1, "$larder_personal");
+    EACH_CHILD (line, block)
+        if (is_named(line, name))
+            EACH_STRING (word, &line->words)
+                if (!text_equal(word, name) && !text_starts(word, "$larder_") &&
+                    !text_equal(word, "$upstream_http_set_cookie") &&
+                    !text_equal(word, "HTTP_LARDER_IGNORE_COOKIE") &&
+                    !text_equal(word, "if_not_empty"))
+                    return false;
+    return true;
 }
 
-static void check_rules(const struct directive *location, const char *ending, const char *harm,
-                        struct proposal *zone)
+/* A block that has a line of this name inherits none, even if that line is larder's. */
+static void check_inheritance(const struct directive *location, const char *name, const char *harm,
+                              struct proposal *zone)
 {
-    struct directive_name verb = module_directive(zone->module, ending);
-    const struct directive *last = find_inherited(location, verb.text);
-    if (!last)
-        return;
-    const struct directive *outer = find_inherited(last->parent->parent, verb.text);
-    if (outer && stands_alone(last))
-        warn(&zone->faults, outer,
-             "the %s in nginx-wordpress.conf takes the place of this one, so what this keeps from "
-             "the cache is now cached. Repeat it in the server block.",
-             verb.text);
+    const struct directive *last = find_inherited(location, name), *line = last;
+    while (line && has_only_shipped(line->parent, name))
+        line = find_inherited(line->parent->parent, name);
+    if (line && line != last)
+        warn(&zone->faults, line,
+             "the %s in %s takes the place of this one, so %s. Repeat it in the %s block.", name,
+             is_named(last->parent, "server") ? "nginx-wordpress.conf" : LOCATION_FILE, harm,
+             word_of(last->parent, 0));
+}
+
+static bool any_line_marks_personal(const struct directive *location, const struct directive *last)
+{
     EACH_CHILD (rule, last->parent)
-        if (is_named(rule, verb.text))
+        if (is_named(rule, word_of(last, 0)))
             EACH_STRING (word, &rule->words)
-                if (marks_users(location, word, 0))
-                    return;
-    warn(&zone->faults, last,
-         "this %s takes the place of the one in nginx-wordpress.conf, and does not test for "
-         "WordPress's cookies, so %s. Add $larder_personal to it.",
-         verb.text, harm);
+                if (marks_personal(location, word, 0))
+                    return true;
+    return false;
+}
+
+/* Why the *_no_cache lines do not do what larder's would, or NULL. */
+static const char *harm_of_storing(const struct directive *location, const struct directive *last,
+                                   const char *module)
+{
+    const struct directive *ignored =
+        find_inherited(location, module_directive(module, "ignore_headers").text);
+    const char *key = word_of(find_inherited(location, "fastcgi_cache_key"), 1);
+    if (!any_line_marks_personal(location, last))
+        return "one visitor's page can be stored for all";
+    if (any_line_has_word(ignored, "Set-Cookie") &&
+        !any_line_has_word(last, "$upstream_http_set_cookie"))
+        return "a response that sets a cookie can be stored";
+    if (text_equal(module, "fastcgi") && !strstr(key, "request_method") &&
+        !any_line_has_word(last, "$larder_unstored"))
+        return "the empty answer to a HEAD can be stored for a GET";
+    return NULL;
+}
+
+static void report_replaced(const struct directive *rule, const char *harm, struct proposal *zone)
+{
+    warn(&zone->faults, rule,
+         "this %s takes the place of the one in nginx-wordpress.conf, so %s. Include " LOCATION_FILE
+         " beside it.",
+         word_of(rule, 0), harm);
 }
 
 void nginx_check_includes(const struct directive *location, struct proposal *zone)
@@ -169,6 +183,19 @@ void nginx_check_includes(const struct directive *location, struct proposal *zon
     check_order(server, zone);
     if (!includes_shipped_file(server))
         return;
-    check_rules(location, "cache_bypass", "logged-in users get cached pages", zone);
-    check_rules(location, "no_cache", "a logged-in user's page can be stored", zone);
+    struct directive_name bypass = module_directive(zone->module, "cache_bypass"),
+                          no_cache = module_directive(zone->module, "no_cache");
+    const char *cached = "what this keeps from the cache is now cached";
+    check_inheritance(location, bypass.text, cached, zone);
+    check_inheritance(location, no_cache.text, cached, zone);
+    if (text_equal(zone->module, "fastcgi"))
+        check_inheritance(location, "fastcgi_param", "PHP does not get it", zone);
+
+    const struct directive *rule = find_inherited(location, bypass.text);
+    if (rule && !any_line_marks_personal(location, rule))
+        report_replaced(rule, "shoppers and logged-in users can get stored pages", zone);
+    rule = find_inherited(location, no_cache.text);
+    const char *harm = rule ? harm_of_storing(location, rule, zone->module) : NULL;
+    if (harm)
+        report_replaced(rule, harm, zone);
 }

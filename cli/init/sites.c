@@ -1,15 +1,44 @@
 #include "cli/init/sites.h"
 
+#include "wordpress_files.h"
+
 /* Where lighttpd-wordpress.conf serves PHP. */
 #define WORDPRESS_BACKEND "http://127.0.0.1:8081"
 
-static const char wordpress_site[] =
-    "; WordPress gives its pages no lifetime, and tells visitors apart only by these cookies.\n"
-    "default-ttl = 10m\n"
-    "bypass-cookie = wordpress_logged_in_* wordpress_sec_* wp-postpass_* comment_author_*\n"
-    "bypass-cookie = woocommerce_* wp_woocommerce_session_*\n"
-    "bypass-path = /wp-admin* /wp-login.php* /wp-cron.php* /xmlrpc.php*\n"
-    "ignore-cookie = _ga* _gid _gat* _fbp _pk_* wordpress_test_cookie wp-settings-*\n";
+static void add_wordpress_settings(struct buffer *out)
+{
+    buffer_add_text(out, "; larder's plugin gives pages their lifetime. A request with a cookie "
+                         "that ignore-cookie does not\n"
+                         "; list goes straight to WordPress.\n"
+                         "bypass-cookie = *\n"
+                         "bypass-header = Authorization Cart-Token Nonce X-WP-Nonce X-API-Key "
+                         "API-Key APIKey X-Auth-Token X-Access-Token X-Token\n"
+                         "bypass-path = /wp-admin* /wp-login.php* /wp-cron.php* /xmlrpc.php*\n");
+    struct slice lines = slice_of(wordpress_files[WORDPRESS_LARDER_IGNORE_COOKIE_TXT].text), line;
+    while (slice_next(&lines, "\n", &line))
+        if (line.data[0] != '#')
+            buffer_format(out, "ignore-cookie = %.*s\n", (int)line.length, line.data);
+}
+
+void sites_add_lighttpd_hosts(struct buffer *out, const struct buffer *origins)
+{
+    BUFFER(patterns);
+    EACH_STRING (origin, origins) {
+        const char *authority = strstr(origin, "://") + 3, *colon = strrchr(authority, ':');
+        for (const char *at = authority; *at; at++)
+            buffer_format(&patterns,
+                          is_letter(*at) || is_digit(*at) || is_one_of(*at, "-:") ? "%c" : "\\%c",
+                          *at);
+        /* Behind a TLS terminator, lighttpd does not know which port is the default. */
+        strings_add(&patterns, colon && !strchr(colon, ']') ? "" : "(:80|:443)?");
+    }
+    strings_remove_repeats(&patterns);
+    buffer_add_text(out, "var.larder_hosts = \"^(");
+    EACH_STRING (pattern, &patterns)
+        buffer_format(out, "%s%s", pattern == patterns.data ? "" : "|", pattern);
+    buffer_add_text(out, ")$\"");
+    out->failed |= patterns.failed;
+}
 
 bool sites_add_gateway(struct draft *draft, const struct site_options *options,
                        struct larder_error *error)
@@ -25,11 +54,16 @@ bool sites_add_gateway(struct draft *draft, const struct site_options *options,
         return fail_within(error, "--backend");
     struct buffer *out = &draft->body;
     size_t count = 0;
+    buffer_add_text(
+        out, "\n; Name the sites' hosts in lighttpd.conf too, ahead of larder's files:\n;   ");
+    sites_add_lighttpd_hosts(out, &options->origins);
     buffer_add_text(out, "\n[gateway]\nlisten = /run/larder/gateway.sock\nmax-size = 10G\n");
     EACH_STRING (origin, &options->origins) {
         buffer_format(out, "\n[site site-%zu]\norigin = %s\nbackend = ", ++count, origin);
         origin_add(out, &backend);
-        buffer_format(out, "\n%s", options->wordpress ? wordpress_site : "");
+        buffer_add_byte(out, '\n');
+        if (options->wordpress)
+            add_wordpress_settings(out);
     }
     strings_add(&draft->servers, "lighttpd");
     draft->usable++;
@@ -41,13 +75,10 @@ bool sites_add_wordpress_client(struct draft *draft, const struct buffer *origin
 {
     struct buffer *out = &draft->body;
     const char *margin = draft->has_terminator ? "; " : "";
-    if (!origins->length)
-        return fail(error, LARDER_INVALID,
-                    "the server's files do not name the site. Add --origin with its address, "
-                    "such as https://blog.example");
     buffer_add_byte(out, '\n');
-    draft_add_comment(out, "For purge plugins that cannot send a token. If WordPress reaches the "
-                           "site by another address than loopback, add that to `from`.");
+    draft_add_comment(out, "For purge plugins that cannot send a token. Any program on this "
+                           "machine can purge these sites too. If WordPress reaches the site by "
+                           "another address than loopback, add that to `from`.");
     draft_add_comment(out, draft->has_terminator
                                ? "It is left out because a proxy seems to stand in front of the "
                                  "server. If that is on this machine, every visitor could purge."

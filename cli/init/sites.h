@@ -7,11 +7,14 @@ struct site_options {
     struct buffer origins; /* a list, normalized */
     const char *backend;   /* or NULL */
     bool wordpress;
+    bool purge_client; /* for WordPress plugins that send no token */
 };
 
 /* A [site] for each origin, for a server that has no cache of its own. */
 bool sites_add_gateway(struct draft *draft, const struct site_options *options,
                        struct larder_error *error);
+/* Appends the line that tells larder's files for lighttpd which hosts they apply to. */
+void sites_add_lighttpd_hosts(struct buffer *out, const struct buffer *origins);
 /* Lets WordPress's purge plugins in from this machine. */
 bool sites_add_wordpress_client(struct draft *draft, const struct buffer *origins,
                                 struct larder_error *error);

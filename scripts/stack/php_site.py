@@ -90,8 +90,7 @@ class PhpSite(Stack):
         """
 
     def _configure_apache(self, server: Apache, own: str) -> None:
-        server.modules = ("alias", "cache", "cache_disk", "dir", "filter", "headers", "mime",
-                          "rewrite")
+        server.modules = ("alias", "cache", "cache_disk", "dir", "headers", "mime", "rewrite")
         aliases = f"ServerAlias {_names(self.other_hosts)}" if self.other_hosts else ""
         server.later = rf"""
             TypesConfig /etc/mime.types

@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from http.cookies import SimpleCookie
 from pathlib import Path
 from typing import Any
-from urllib.parse import urlencode
+from urllib.parse import urlencode, urlsplit
 
 from . import LOOPBACK, REPOSITORY
 from .client import Reply
@@ -23,12 +23,15 @@ USER = "admin"
 
 # What `larder init --for wordpress` writes.
 GATEWAY_SETTINGS = {
-    "default-ttl": "10m",
-    "bypass-cookie": "wordpress_logged_in_* wordpress_sec_* wp-postpass_* comment_author_* "
-                     "woocommerce_* wp_woocommerce_session_*",
+    "bypass-cookie": "*",
+    "bypass-header": "Authorization Cart-Token Nonce X-WP-Nonce X-API-Key API-Key APIKey "
+                     "X-Auth-Token X-Access-Token X-Token",
     "bypass-path": "/wp-admin* /wp-login.php* /wp-cron.php* /xmlrpc.php*",
-    "ignore-cookie": "_ga* _gid _gat* _fbp _pk_* wordpress_test_cookie wp-settings-*",
+    "ignore-cookie": " ".join(
+        line for line in (PLUGINS / "larder/ignore-cookie.txt").read_text().splitlines()
+        if line and not line.startswith("#")),
 }
+# What --purge-client adds.
 CLIENT_SETTINGS = {"from": LOOPBACK, "also": "queries slash hosts"}
 
 
@@ -43,6 +46,7 @@ class WordPress(PhpSite):
                  host: str | None = None) -> None:
         super().__init__(sandbox, larder, kind, port=port, host=host)
         self.includes.append("wordpress")
+        self.has_location_file = True  # nginx's second one
         self.plugins = [PLUGINS / "larder.php"]  # must-use
         self.password = secrets.token_urlsafe(12)
         self.token_file = sandbox.path / "wordpress.token"
@@ -55,9 +59,13 @@ class WordPress(PhpSite):
             # Allows application passwords without TLS.
             "WP_ENVIRONMENT_TYPE": "local",
         }
-        larder.sections["purge-client wordpress"] = {**CLIENT_SETTINGS, "scope": self.origin}
         if self.has_gateway:
             self.cache.update(GATEWAY_SETTINGS)
+
+    def add_purge_client(self, *other_origins: str) -> None:
+        """Before start(), lets in the plugins that send no token."""
+        self.larder.sections["purge-client wordpress"] = {
+            **CLIENT_SETTINGS, "scope": " ".join([self.origin, *other_origins])}
 
     def start(self) -> None:
         if not PACKAGE.is_dir():
@@ -76,6 +84,8 @@ class WordPress(PhpSite):
         for plugin in self.plugins:
             self.add_plugin(plugin)
         self.sandbox.hand_over(self.root / ".htaccess")
+        if self.server.kind == "nginx" and self.has_location_file and "wordpress" in self.includes:
+            self.php_directives += f'include "{REPOSITORY}/deploy/nginx-wordpress-location.conf";'
         super().start()
         # WordPress saves a few settings when it first shows a page. The cookie keeps it unstored.
         self.visitor().get("/", {"Cookie": "comment_author_=1", "Authorization": "None"})
@@ -90,18 +100,30 @@ class WordPress(PhpSite):
             self.sandbox.hand_over(path)
 
     def add_plugin(self, source: Path) -> None:
-        """Makes it a must-use plugin."""
-        self.sandbox.hand_over(Path(shutil.copy(source, self.root / "wp-content/mu-plugins")))
+        """Makes it a must-use plugin, along with the folder of the same name if it has one."""
+        plugins, folder = self.root / "wp-content/mu-plugins", source.with_suffix("")
+        self.sandbox.hand_over(Path(shutil.copy(source, plugins)))
+        if folder.is_dir():
+            shutil.copytree(folder, plugins / folder.name)
 
     def write_configuration(self) -> None:
         lines = [f"define('{name}', {_literal(value)});" for name, value in self.constants.items()]
         (self.root / "wp-config.php").write_text("\n".join([
             "<?php", *lines, "$table_prefix = 'wp_';", "require ABSPATH . 'wp-settings.php';", ""]))
 
-    def evaluate(self, code: str) -> Any:
-        """Runs a PHP function's body inside WordPress, as WP-CLI would, and returns its result."""
+    def evaluate(self, code: str, url: str = "") -> Any:
+        """Runs a PHP function's body inside WordPress, as WP-CLI would, and returns its result.
+
+        `url` chooses a network's site, as WP-CLI's --url does.
+        """
+        site = urlsplit(url or self.origin)
         return json.loads(self.php.run([], f"""<?php
-            $_SERVER['HTTP_HOST'] = {_literal(self.host)};
+            $_SERVER['SERVER_PROTOCOL'] = 'HTTP/1.0';
+            $_SERVER['HTTP_USER_AGENT'] = 'WP-CLI';
+            $_SERVER['REQUEST_METHOD'] = 'GET';
+            $_SERVER['REMOTE_ADDR'] = '{LOOPBACK}';
+            $_SERVER['HTTP_HOST'] = {_literal(site.netloc)};
+            $_SERVER['REQUEST_URI'] = {_literal(site.path)};
             require {_literal(str(self.root / "wp-load.php"))};
             echo json_encode((function () {{ {code} }})());
         """))
@@ -114,9 +136,10 @@ class WordPress(PhpSite):
     def visitor(self) -> "Visitor":
         return Visitor(self)
 
-    def log_in(self) -> "Visitor":
+    def log_in(self, user: str = USER) -> "Visitor":
+        """Other users need the administrator's password."""
         visitor = self.visitor()
-        reply = visitor.submit("/wp-login.php", log=USER, pwd=self.password)
+        reply = visitor.submit("/wp-login.php", log=user, pwd=self.password)
         if reply.status != 302:
             raise StackError(f"logging in was answered with {reply.status}")
         visitor.nonce = visitor.get("/wp-admin/admin-ajax.php?action=rest-nonce").body.decode()

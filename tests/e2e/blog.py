@@ -1,16 +1,21 @@
 """What the tests of WordPress share."""
 
 import html
+import os
 import re
+from pathlib import Path
 
 import pytest
 
 from stack.wordpress import WordPress
 
 HOST = "blog.example.test"
+# As careless guides have them.
+CARELESS = {"nginx": "fastcgi_ignore_headers Cache-Control Expires Set-Cookie;",
+            "apache": "CacheIgnoreCacheControl On", "lighttpd": ""}
 on_each_server = pytest.mark.parametrize("server", ["nginx", "apache", "lighttpd"])
 # Passes every cache by, yet WordPress shows what it shows to anyone.
-UNCACHED = {"Cookie": "woocommerce_items_in_cart=1"}
+UNCACHED = {"Cookie": "unknown=1"}
 
 
 class Blog(WordPress):
@@ -24,7 +29,8 @@ class Blog(WordPress):
     def store(self, *paths):
         for path in paths:
             if self.get(path).cache_status != "HIT":
-                assert self.get(path).cache_status == "HIT", path
+                reply = self.get(path)
+                assert reply.cache_status == "HIT", f"{path}: {reply.status}\n{reply.headers}"
 
     def stored(self):
         self.larder.output("invalidate", "--dry-run", "--origin", self.origin)  # catches up
@@ -47,7 +53,7 @@ class Blog(WordPress):
     def php_errors(self):
         """Those that larder's own files caused."""
         log = self.sandbox.logs().get("php/errors.log", "")
-        return re.findall(r"PHP .*/larder[\w-]*\.php.*", log)
+        return re.findall(r"PHP .*/larder(?:/?[\w-]*)\.php.*", log)
 
 
 def notice(administrator):
@@ -56,3 +62,10 @@ def notice(administrator):
     assert reply.status == 200
     found = re.search(r'notice-error"><p>(larder .*?)</p>', reply.body.decode())
     return html.unescape(found[1]) if found else None
+
+
+def real_plugin(name):
+    """The folder of somebody else's plugin, which is not part of this repository."""
+    if "WORDPRESS_PLUGINS" not in os.environ:
+        pytest.skip(f"WORDPRESS_PLUGINS names no directory that holds {name}/")
+    return Path(os.environ["WORDPRESS_PLUGINS"], name)

@@ -54,6 +54,7 @@ def test_wordpress(sandbox, larder, monkeypatch):
     sandbox.write(f"{nginx.name}.conf", nginx.configuration(nginx.later))
     guide.run()
     nginx.later += guide.take("nginx")
+    nginx.later = nginx.later.replace("fastcgi_pass", guide.take("nginx") + "fastcgi_pass")
     guide.run()
     guide.run()
 

@@ -1,12 +1,14 @@
 """`larder init --write` and `--for wordpress`."""
 
 import re
+import subprocess
 from pathlib import Path
 
 import pytest
 
 from rig import sections_of
 from stack import REPOSITORY
+from stack.wordpress import GATEWAY_SETTINGS
 
 NGINX = """http {
     fastcgi_cache_path /var/cache/site keys_zone=site:1m;
@@ -16,6 +18,7 @@ NGINX = """http {
         location / { fastcgi_pass php; fastcgi_cache site; fastcgi_cache_key $host$request_uri; }
     }
 }"""
+LOCATION_FILE = (REPOSITORY / "deploy/nginx-wordpress-location.conf").read_text()
 APACHE = """<VirtualHost *:80>
     ServerName blog.example
     CacheRoot /var/cache/site
@@ -83,21 +86,64 @@ def test_nothing_is_written_if_no_cache_would_work(init, target):
     (APACHE, [], "http://blog.example"),
     (LIGHTTPD, ["--origin", "https://Blog.example/"], "https://blog.example"),
 ], ids=["nginx", "apache", "lighttpd"])
-def test_for_wordpress(sandbox, larder, init, target, server, options, scope):
+@pytest.mark.parametrize("client", [[], ["--purge-client"]], ids=["token", "client"])
+def test_for_wordpress(sandbox, larder, init, target, server, options, scope, client):
     put(sandbox, target, f"[larder]\nstate = {larder.state}\n")
-    result = init(server, "--write", "--force", "--for", "wordpress", *options)
+    result = init(server, "--write", "--force", "--for", "wordpress", *options, *client)
 
     assert (result.returncode, result.stderr) == (0, "")
     sections = sections_of(target.read_text())
-    assert sections["purge-client wordpress"] == {
-        "from": "127.0.0.1 ::1", "scope": scope, "also": "queries slash hosts"}
+    assert sections.get("purge-client wordpress") == ({
+        "from": "127.0.0.1 ::1", "scope": scope, "also": "queries slash hosts"} if client else None)
+    assert ("-purge.conf" in result.stdout) == bool(client)
+    assert ("nginx-wordpress-location.conf" in result.stdout) == (server == NGINX)
     assert ("site site-1" in sections) == (server == LIGHTTPD)
     token = target.with_name("wordpress.token")
     assert token.read_text().startswith("larder_") and token.stat().st_mode & 0o007 == 0
     assert scope.split()[0] in larder.execute("-c", target, "token", "list").stdout
     named = re.findall(r"/deploy/([\w./-]+)", result.stdout)
     assert any("wordpress.conf" in name for name in named)
-    assert all((REPOSITORY / "deploy" / Path(name)).is_file() for name in named)
+    assert all((REPOSITORY / "deploy" / Path(name)).exists() for name in named)
+
+
+def test_the_printed_step_copies_the_whole_plugin(sandbox, larder, init, target):
+    put(sandbox, target, f"[larder]\nstate = {larder.state}\n")
+    advice = init(APACHE, "--write", "--force", "--for", "wordpress").stdout
+    step = re.sub(r"\S*/deploy/", f"{REPOSITORY}/deploy/", re.search("mkdir .*", advice)[0])
+    site = sandbox.directory("site")
+
+    for _ in ("install", "upgrade"):
+        subprocess.run(step, shell=True, check=True, cwd=site)
+
+    def beneath(directory):
+        return {str(path.relative_to(directory)) for path in directory.rglob("*")}
+
+    assert beneath(site / "wp-content/mu-plugins") == (
+        beneath(REPOSITORY / "deploy/wordpress") - {"larder-nginx-helper.php"})
+
+
+def test_the_gateways_settings_for_wordpress(init):
+    text = init(LIGHTTPD, "--for", "wordpress", "--origin", "https://blog.example").stdout
+
+    assert {name: " ".join(value.split()) for name, value in
+            sections_of(text)["site site-1"].items()} == {
+        "origin": "https://blog.example", "backend": "http://127.0.0.1:8081", **GATEWAY_SETTINGS}
+
+
+def test_lighttpd_is_told_the_hosts(init, target):
+    many = [f"site-{number}.network.example" for number in range(200)]
+    origins = ["https://Blog.example", "http://blog.example", "http://a.example:8080",
+               "http://[::1]", "http://bücher.example", *(f"http://{host}" for host in many)]
+    result = init(LIGHTTPD, "--write", "--backend", "http://127.0.0.1:9000",
+                  *(word for origin in origins for word in ("--origin", origin)))
+
+    line = re.search(r'var\.larder_hosts = "(.*)"', result.stdout)
+    assert line[0] in target.read_text() and line.start() < result.stdout.index("include")
+    named = ["blog.example", "blog.example:443", "a.example:8080", "[::1]", "xn--bcher-kva.example",
+             *many]
+    others = ["blog-example", "www.blog.example", "blog.example.org", "blog.example:81",
+              "a.example"]
+    assert [host for host in named + others if re.search(line[1], host)] == named
 
 
 def test_a_token_that_is_kept_has_to_serve_the_site(sandbox, larder, init, target):
@@ -173,22 +219,41 @@ def test_apache_is_told_each_module_that_its_files_need(sandbox, larder, init, t
     ("", "", "fastcgi_no_cache $larder_personal; fastcgi_no_cache $a;", []),
     ("", "", "fastcgi_no_cache $a${no_cache};", []),
     ("", "", "fastcgi_no_cache $no_cache_here;", ["no_cache"]),
-    ("", "", "fastcgi_no_cache $http_cookie;", []),
     ("", "", "set $skip_cache 0; fastcgi_no_cache $skip_cache;", ["no_cache"]),
-    ("", 'if ( $http_cookie ~* "wordpress_logged_in" ) { set $a 1; }', "fastcgi_no_cache $a;", []),
-    ("", "if ($http_cookie ~* PHPSESSID) { set $a 1; }", "fastcgi_no_cache $a;", ["no_cache"]),
-    ("map $http_cookie $a { default 0; ~wordpress_ 1; }", "", "fastcgi_no_cache $a;", []),
-    ("map $request_method $a { POST 1; }", "", "fastcgi_no_cache $a;", ["no_cache"]),
+    ("", "", "if ($arg_a) { set $skip_cache 0; } fastcgi_no_cache $skip_cache;", ["no_cache"]),
+    ("", "", 'set $no_cache 0; if ($http_cookie ~* "wordpress_logged_in") { set $no_cache 1; }'
+             "fastcgi_cache_bypass $no_cache;", ["cache_bypass"]),
+    ("map $http_cookie $a { default 0; ~wordpress_ 1; }", "", "fastcgi_no_cache $a;", ["no_cache"]),
     ("", "set $a $a$a;", "fastcgi_no_cache $a;", ["no_cache"]),
+    ("fastcgi_ignore_headers Set-Cookie;", "", "fastcgi_no_cache $larder_personal;", ["no_cache"]),
+    ("", "", "fastcgi_no_cache $larder_personal; fastcgi_cache_key $host$request_uri;",
+     ["no_cache"]),
 ])
 def test_an_nginx_location_that_loses_the_rules_for_wordpress(init, http, server, location, lost):
-    text = NGINX.replace("http {", f"http {{ {http}").replace("php;", f"php; {location}")
+    text = NGINX.replace("http {", f"http {{ {http}").replace(
+        "$host$request_uri;", f"$request_method$host$request_uri; fastcgi_param A a; {location}")
+    if "cache_key" in location:
+        text = text.replace("fastcgi_cache_key $request_method$host$request_uri;", "")
     shipped = (REPOSITORY / "deploy/nginx-wordpress.conf").read_text()
+    with_file = text.replace("location /", f"{server}\n{shipped}\nlocation /")
+    with_both = with_file.replace("A a;", f"A a;\n{LOCATION_FILE}")
 
-    warnings = init(text.replace("location /", f"{server}\n{shipped}\nlocation /")).stderr
+    def found(configuration):
+        return re.findall(r"this fastcgi_(\w+) .* Include nginx-wordpress-location.conf",
+                          init(configuration).stderr)
 
-    assert re.findall(r"this fastcgi_(\w+) .* Add \$larder_personal", warnings) == lost
+    assert (found(with_file), found(with_both)) == (lost, [])
     assert init(text).stderr == ""
+
+
+@pytest.mark.parametrize("line", ["fastcgi_param A a;", "fastcgi_cache_bypass $cookie_cart;"])
+@pytest.mark.parametrize("repeated", [False, True])
+def test_a_line_of_the_server_block_that_the_locations_file_overrides(init, line, repeated):
+    shipped = (REPOSITORY / "deploy/nginx-wordpress.conf").read_text()
+    text = NGINX.replace("location / {",
+                         f"{line}\n{shipped}\nlocation / {{ {line * repeated}\n{LOCATION_FILE}")
+
+    assert init(text).stderr.count("Repeat it in the location block") == (not repeated)
 
 
 @pytest.mark.parametrize("server, location, lost", [
@@ -238,7 +303,8 @@ def test_an_apache_rule_that_skips_larders(init, rule, skips):
 
 
 def test_loopback_is_not_trusted_behind_a_terminator(init):
-    result = init(NGINX.replace("443 ssl", "80 proxy_protocol"), "--for", "wordpress")
+    result = init(NGINX.replace("443 ssl", "80 proxy_protocol"), "--for", "wordpress",
+                  "--purge-client")
 
     assert result.returncode == 0
     assert "purge-client wordpress" not in sections_of(result.stdout)
@@ -248,12 +314,14 @@ def test_loopback_is_not_trusted_behind_a_terminator(init):
 @pytest.mark.parametrize("server, options, mention", [
     (NGINX, ["--for", "drupal"], "only wordpress"),
     (NGINX, ["--force"], "goes with --write"),
+    (NGINX, ["--purge-client"], "goes with --for wordpress"),
     (NGINX, ["--backend", "http://app"], "cache of its own"),
     (NGINX.replace("server_name", "#"), ["--for", "wordpress"], "--origin"),
     (LIGHTTPD, ["--for", "wordpress"], "--origin"),
     (LIGHTTPD, ["--origin", "https://a.example"], "--backend"),
     (LIGHTTPD, ["--origin", "a.example"], "http:// or https://"),
-], ids=["application", "force", "backend", "no name", "no origin", "no backend", "no scheme"])
+], ids=["application", "force", "client", "backend", "no name", "no origin", "no backend",
+        "no scheme"])
 def test_misuse(init, server, options, mention):
     result = init(server, *options)
 

@@ -1,19 +1,15 @@
 """Other people's purge plugins, in the real WordPress. They are not part of this repository."""
 
 import html
-import os
 import re
 import shutil
-from pathlib import Path
 
 import pytest
 
-from blog import HOST, Blog, notice, on_each_server
-from stack import REPOSITORY
+from blog import HOST, Blog, notice, on_each_server, real_plugin
 from stack.sandbox import wait_until
 from stack.wordpress import PLUGINS
 
-OUTSIDE = Path(os.environ.get("WORDPRESS_PLUGINS") or REPOSITORY / "../shared/outside")
 POST, PAGE = "/hello-world/", "/sample-page/"
 WWW = f"http://www.{HOST}"
 # Gives pages a lifetime, and lets the twins be pages rather than redirects.
@@ -27,18 +23,15 @@ ADMIN_FUNCTIONS = "<?php require_once ABSPATH . 'wp-admin/includes/plugin.php';"
 
 def start_with(blog, name, *must_use):
     """Returns the administrator."""
-    if not (OUTSIDE / name).is_dir():
-        pytest.skip(f"{OUTSIDE / name} is absent")
-    sandbox = blog.sandbox
+    source, sandbox = real_plugin(name), blog.sandbox
     blog.plugins = [*must_use, sandbox.write("admin-functions.php", ADMIN_FUNCTIONS),
                     sandbox.write("own.php", THE_SITES_OWN)]
     # Nginx Helper deletes whatever is there.
     blog.constants["RT_WP_NGINX_HELPER_CACHE_PATH"] = str(sandbox.directory("unused"))
-    blog.larder.sections["purge-client wordpress"]["scope"] += f" {WWW}"
-    if blog.server.gateway:
-        blog.larder.add_site("twin", WWW, f"http://{blog.backend_address}")
+    blog.add_purge_client(WWW)
+    blog.other_hosts = [WWW.removeprefix("http://")]
     blog.start()
-    shutil.copytree(OUTSIDE / name, blog.root / "wp-content/plugins" / name)
+    shutil.copytree(source, blog.root / "wp-content/plugins" / name)
     assert blog.evaluate(f"""
         wp_set_current_user(1);
         update_site_option('rt_wp_nginx_helper_options', ['enable_purge' => 1]);

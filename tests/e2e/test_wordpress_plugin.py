@@ -166,8 +166,12 @@ def test_comments_terms_and_authors(sandbox, larder):
 
 def test_what_every_page_shows(sandbox, larder):
     pages = {"/", "/p104/", "/latest/"}
-    story = Story(Blog(sandbox, larder, "nginx"), pages)
-    blog = story.blog
+    blog = Blog(sandbox, larder, "nginx")
+    blog.plugins.append(sandbox.write("settings.php", """<?php
+        foreach (['admin_post_save', 'admin_post_nopriv_save', 'save_post'] as $hook) {
+            add_action($hook, fn () => update_option('saved_at', microtime(true)));
+        }"""))
+    story = Story(blog, pages)
 
     assert story.change("POST", "settings", title="Pantry") == pages
     menu = story.editor.rest("POST", "menus", name="Main", locations=["primary"])["id"]
@@ -185,8 +189,21 @@ def test_what_every_page_shows(sandbox, larder):
     story.renewed()
     assert story.change("DELETE", "pages/200", force=True) == pages
 
+    assert story.change("POST", "pages/2", content="Saved with an option") == set()
     blog.evaluate("update_option('some_plugin', 1);")
     assert story.renewed() == pages
+    blog.evaluate("wp_insert_user(['user_login' => 'ed', 'role' => 'editor', 'user_pass' => "
+                  f"'{blog.password}']); update_post_meta(104, 'colour', 'red');")
+    story.renewed()
+    blog.evaluate("delete_post_meta_by_key('colour');")
+    assert story.renewed() == pages
+    blog.log_in("ed").submit("/wp-admin/admin-post.php", action="save")
+    assert story.renewed() == pages
+    story.editor.get("/wp-admin/admin-post.php?action=save&_wpnonce=1")
+    assert story.renewed() == pages
+    blog.evaluate("wp_update_post(['ID' => 104]); update_option('some_plugin', 2);")
+    assert story.renewed() == pages
+    blog.visitor().submit("/wp-admin/admin-post.php", action="save")
     blog.evaluate("set_transient('a', 1); update_post_meta(104, '_edit_lock', 1);")
     blog.log_in().get("/wp-admin/")
     assert story.renewed(events=0) == set()
@@ -218,7 +235,7 @@ def test_a_page_with_too_many_groups_is_still_purged(sandbox, larder, server):
     blog.store(SITEMAP, "/sample-page/")
 
     assert len(blog.get(SITEMAP).headers["Cache-Groups"]) < 1100
-    assert blog.get("/?early").headers["Cache-Groups"] == '"site", "any"'
+    assert "no-store" in blog.get("/?early").headers["Cache-Control"]
     editor.rest("POST", "posts/1000400", content="Edited")
 
     assert blog.renewed([SITEMAP, "/sample-page/"]) == {SITEMAP}
@@ -301,7 +318,7 @@ def test_a_failure_is_shown_and_then_made_good(sandbox, larder):
     run_retry(blog)
     wait_until(lambda: notice(editor) is None, "cron has purged the site")
     assert b"Seen at last" in blog.get("/hello-world/").body
-    assert "s-maxage=3600" in blog.get("/sample-page/").headers["Cache-Control"]
+    assert blog.get("/sample-page/").headers["Larder-Cache-Control"] == "max-age=3600"
     assert blog.php_errors() == []
 
 
@@ -342,8 +359,8 @@ def test_without_a_token_pages_get_no_lifetime(sandbox, larder, constant):
 
     headers = blog.get("/").headers
 
-    assert headers["Cache-Control"] == ("s-maxage=90, max-age=0" if constant else None)
-    assert headers["CDN-Cache-Control"] == ("max-age=90" if constant else None)
+    assert headers["Cache-Control"] == ("max-age=0" if constant else None)
+    assert headers["Larder-Cache-Control"] == ("max-age=90" if constant else None)
     said = notice(blog.log_in())
     assert said is None if constant else "no token" in said and missing in said
 

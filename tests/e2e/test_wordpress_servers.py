@@ -4,7 +4,7 @@ import base64
 
 import pytest
 
-from blog import Blog, on_each_server
+from blog import CARELESS, Blog, on_each_server
 from plugins import include
 from rig import WWW
 from stack.client import Exchange
@@ -64,19 +64,22 @@ def test_personal_pages_are_neither_cached_nor_stored(sandbox, larder, server, p
     if not plugin:
         # So nothing but the server's file, or the gateway's settings, stands in the way.
         blog.plugins = [sandbox.write("careless.php", CACHE_EVERYTHING)]
-    blog.directives = {"nginx": "fastcgi_ignore_headers Cache-Control Expires Set-Cookie;",
-                       "apache": "CacheIgnoreCacheControl On"}.get(server, "")
+        if blog.has_gateway:
+            blog.cache["default-ttl"] = "10m"
+    blog.directives = CARELESS[server]
     blog.start()
 
     check_personal_pages(blog)
 
 
-@pytest.mark.parametrize("variable", ["$skip_cache", "$larder_personal"])
-def test_an_nginx_location_may_have_rules_of_its_own(sandbox, larder, variable):
+@pytest.mark.parametrize("own, has_location_file", [
+    ("", False), ("fastcgi_cache_bypass $skip_cache; fastcgi_no_cache $skip_cache;", False),
+    ("set $no_cache 0; fastcgi_cache_bypass $no_cache; fastcgi_no_cache $no_cache;", True)])
+def test_an_nginx_location_may_have_rules_of_its_own(sandbox, larder, own, has_location_file):
     blog = Blog(sandbox, larder, "nginx")
     blog.plugins = [sandbox.write("careless.php", CACHE_EVERYTHING)]
     blog.directives = "set $skip_cache 0;"
-    blog.php_directives = f"fastcgi_cache_bypass {variable}; fastcgi_no_cache {variable};"
+    blog.php_directives, blog.has_location_file = own, has_location_file
     blog.start()
 
     check_personal_pages(blog)
@@ -97,6 +100,7 @@ def test_nginx_as_a_proxy_passes_personal_requests_by(rig):
 def test_without_its_file_apache_serves_one_page_for_all(sandbox, larder):
     blog = Blog(sandbox, larder, "apache")
     blog.includes.remove("wordpress")
+    blog.plugins = []
     blog.start()
 
     assert blog.get(POST).body == blog.get(PAGE).body
@@ -107,6 +111,7 @@ def test_without_its_file_apache_serves_one_page_for_all(sandbox, larder):
 def test_apache_stores_public_keys_and_keeps_its_other_routes(sandbox, larder, includes):
     blog = Blog(sandbox, larder, "apache")
     blog.includes = includes
+    blog.add_purge_client()
     elsewhere = sandbox.directory("elsewhere")
     (elsewhere / "note.txt").write_text("aliased")
     blog.directives = f'Alias /aliased "{elsewhere}"'

@@ -56,6 +56,7 @@ def live(blog):
 @on_each_server
 def test_the_three_steps_end_in_a_site_that_shows_an_edit(sandbox, larder, server):
     blog = Blog(sandbox, larder, server)
+    blog.includes.remove("purge")
     advice = set_up(blog)
 
     assert advice.stderr == ""
@@ -72,6 +73,18 @@ def test_the_three_steps_end_in_a_site_that_shows_an_edit(sandbox, larder, serve
     assert problems(findings(blog)) == []
 
 
+def test_the_gateway_shares_no_script_that_states_no_lifetime(sandbox, larder):
+    blog = Blog(sandbox, larder, "lighttpd")
+    set_up(blog)
+    (blog.root / "who.php").write_text("<?php echo $_SERVER['HTTP_X_NAME'];")
+    blog.store(POST)
+
+    assert [blog.get("/who.php", {"X-Name": name}).body for name in "ab"] == [b"a", b"b"]
+    assert blog.get(POST, {"Cookie": "_ga=1; CookieConsent=2"}).cache_status == "HIT"
+    assert blog.get(POST, {"Cookie": "_ga=1; member=2"}).cache_status != "HIT"
+    assert blog.get(f"/purge{POST}").status == 401
+
+
 def test_check_fails_on_apache_without_its_file(sandbox, larder):
     blog = Blog(sandbox, larder, "apache")
     blog.includes.remove("wordpress")
@@ -83,14 +96,19 @@ def test_check_fails_on_apache_without_its_file(sandbox, larder):
     assert "live-stored" in [each["topic"] for each in live(blog) if each["severity"] == "problem"]
 
 
-@pytest.mark.parametrize("rule, served_to_users", [("$arg_fresh", True), ("$skip_cache", False)])
-def test_check_tells_when_nginx_gives_users_cached_pages(sandbox, larder, rule, served_to_users):
+@pytest.mark.parametrize("own, location_file, served_to_users", [
+    ("fastcgi_cache_bypass $arg_fresh;", False, True),
+    ("fastcgi_cache_bypass $skip_cache;", False, False),
+    ("set $skip_cache 0; fastcgi_cache_bypass $skip_cache;", False, True),
+    ("set $skip_cache 0; fastcgi_cache_bypass $skip_cache;", True, False)])
+def test_check_tells_when_nginx_gives_users_cached_pages(sandbox, larder, own, location_file,
+                                                         served_to_users):
     blog = Blog(sandbox, larder, "nginx")
     blog.directives = "set $skip_cache 0;"
-    blog.php_directives = f"fastcgi_cache_bypass {rule};"
+    blog.php_directives, blog.has_location_file = own, location_file
     set_up(blog)
     blog.store(POST)
 
     assert (blog.log_in().get(POST).cache_status == "HIT") == served_to_users
-    assert ["$larder_personal" in each for each in problems(findings(blog))] == (
+    assert ["nginx-wordpress-location.conf" in each for each in problems(findings(blog))] == (
         [True] if served_to_users else [])
