@@ -43,6 +43,7 @@ void config_free(struct config *config)
     free(config->listen);
     free(config->mount);
     free(config->description);
+    free(config->ignored_purge_headers);
     free(config->token_file);
     scope_free(&config->token_scope);
     config_free(config->previous);

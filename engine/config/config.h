@@ -78,6 +78,7 @@ struct config {
     int64_t refresh_limit;
     struct event_limits limits;
     struct tag_headers tag_headers;
+    char *ignored_purge_headers; /* names and patterns, or NULL */
     struct stale_rules stale;
     struct cache *caches;
     size_t cache_count;

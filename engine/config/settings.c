@@ -18,6 +18,7 @@ static const struct setting larder_settings[] = {
     {"fill-window", value_duration, CONFIG(fill_window), "10s", false},
     {"journal-retention", value_duration, CONFIG(journal_retention), "7d", false},
     {"tag-headers", value_tag_headers, CONFIG(tag_headers), TAG_HEADERS_DEFAULT, false},
+    {"ignore-purge-headers", value_text, CONFIG(ignored_purge_headers), NULL, false},
     {"max-watches", value_count, CONFIG(max_watches), "0", false},
     {"max-backlog", value_count, CONFIG(max_backlog), "10000", false},
     {"refresh-concurrency", value_concurrency, CONFIG(refresh_concurrency), "2", false},

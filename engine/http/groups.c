@@ -2,11 +2,53 @@
 
 #include "engine/http/structured.h"
 
-static void add_member(void *groups, const struct structured_member *member)
+struct group_reader {
+    struct buffer *groups;
+    bool only_strings;
+};
+
+static void add_member(void *context, const struct structured_member *member)
 {
+    struct group_reader *reader = context;
+    reader->only_strings &= member->type == STRUCTURED_STRING;
     if (member->type == STRUCTURED_STRING) {
-        structured_add_string(groups, member);
-        buffer_add_byte(groups, '\0');
+        structured_add_string(reader->groups, member);
+        buffer_add_byte(reader->groups, '\0');
+    }
+}
+
+/* Takes a name off the text, which starts with a quote. False if that is never closed. */
+static bool take_quoted(const char **text, struct buffer *name)
+{
+    const char *next = *text + 1;
+    for (; *next && *next != **text; next++) {
+        next += *next == '\\' && next[1];
+        buffer_add_byte(name, *next);
+    }
+    if (*next)
+        *text = next + 1;
+    return *next;
+}
+
+/* Spaces may be within a name or between two, so a name without quotes is taken both ways. */
+static void add_plain_names(const char *text, struct buffer *groups)
+{
+    bool quotes_close = true;
+    while (*(text += strspn(text, ", \t()[]"))) {
+        BUFFER(name);
+        struct slice bare = {text, 1 + strcspn(text + 1, ",;\"")};
+        if (quotes_close && is_one_of(*text, "\"'") && (quotes_close = take_quoted(&text, &name))) {
+            groups_add_tags(groups, slice_of_buffer(&name), "");
+            groups->failed |= name.failed;
+            continue;
+        }
+        text += bare.length;
+        bool is_parameter = bare.data[0] == ';' && memchr(bare.data, '=', bare.length);
+        if (is_parameter)
+            continue;
+        bare = slice_from(bare, is_one_of(bare.data[0], ";\"'"));
+        groups_add_tags(groups, bare, "");
+        groups_add_tags(groups, bare, " \t()[]'");
     }
 }
 
@@ -14,13 +56,26 @@ void groups_from_field(const struct buffer *headers, const char *name, struct bu
 {
     BUFFER(field);
     size_t before = groups->length;
+    struct group_reader reader = {groups, true};
     headers_join(headers, name, &field);
-    bool well_formed = structured_list(slice_of_buffer(&field), add_member, groups);
+    bool well_formed = structured_list(slice_of_buffer(&field), add_member, &reader);
     bool failed = groups->failed || field.failed || headers->failed;
-    /* RFC 9651 4.2: a field that does not parse is ignored whole. */
-    if (!well_formed)
+    if (!well_formed || !reader.only_strings) {
         buffer_cut(groups, before);
-    groups->failed = failed;
+        add_plain_names(buffer_text(&field), groups);
+        strings_remove_repeats(groups);
+    }
+    groups->failed |= failed;
+}
+
+/* Servers join repeated lines with a comma, so that ends a tag among semicolons too. */
+static const char *separators_named(struct slice name)
+{
+    return slice_is(name, "comma")         ? ","
+           : slice_is(name, "space")       ? " \t"
+           : slice_is(name, "comma+space") ? ", \t"
+           : slice_is(name, "semicolon")   ? ";,"
+                                           : NULL;
 }
 
 bool tag_headers_parse(const char *text, struct tag_headers *tag_headers,
@@ -34,27 +89,22 @@ bool tag_headers_parse(const char *text, struct tag_headers *tag_headers,
             return fail(error, LARDER_INVALID, "at most %zu headers", i);
         bool named = slice_next(&item, ":", &name) && is_token(name) &&
                      name.length < sizeof tag_headers->list[i].name;
-        bool both = slice_is(item, "comma+space");
-        tag_headers->list[i].commas = both || slice_is(item, "comma");
-        tag_headers->list[i].spaces = both || slice_is(item, "space");
-        if (!named || (!tag_headers->list[i].commas && !tag_headers->list[i].spaces))
+        const char *separators = separators_named(item);
+        if (!named || !separators)
             return fail(error, LARDER_INVALID,
-                        "expected none, or a list of NAME:comma, NAME:space and NAME:comma+space");
+                        "expected none, or a list of NAME:comma, NAME:space, NAME:comma+space and "
+                        "NAME:semicolon");
+        memcpy(tag_headers->list[i].separators, separators, strlen(separators) + 1);
         memcpy(tag_headers->list[i].name, name.data, name.length);
     }
     return true;
-}
-
-static const char *separators_at(const struct tag_headers *tag_headers, size_t i)
-{
-    return !tag_headers->list[i].spaces ? "," : tag_headers->list[i].commas ? ", \t" : " \t";
 }
 
 const char *tag_separators(const struct tag_headers *tag_headers, const char *name)
 {
     for (size_t i = 0; i < tag_headers->count; i++)
         if (header_is(name, tag_headers->list[i].name))
-            return separators_at(tag_headers, i);
+            return tag_headers->list[i].separators;
     return NULL;
 }
 
@@ -80,6 +130,6 @@ void groups_of_response(const struct buffer *headers, const struct tag_headers *
     EACH_HEADER (field, headers)
         for (size_t i = 0; i < tag_headers->count; i++)
             if (header_is(field.name, tag_headers->list[i].name))
-                groups_add_tags(groups, slice_of(field.value), separators_at(tag_headers, i));
+                groups_add_tags(groups, slice_of(field.value), tag_headers->list[i].separators);
     strings_remove_repeats(groups);
 }

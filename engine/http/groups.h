@@ -6,14 +6,18 @@
 /* The group of a response whose headers cannot be read. Every group selector selects it. */
 #define UNKNOWN_GROUPS "(unreadable headers)"
 
-/* Appends to a list of strings the names in a Cache-Groups or Cache-Group-Invalidation field. */
+/*
+ * Appends to a list of strings the names in a Cache-Groups or Cache-Group-Invalidation field. One
+ * that is not a list of strings is taken in its plain meaning, since to ignore it, as RFC 9651 4.2
+ * would, leaves pages that no purge finds.
+ */
 void groups_from_field(const struct buffer *headers, const char *name, struct buffer *groups);
 
-/* The list's bytes are part of each cache's stored fingerprint, so its layout must stay. */
+/* The list's bytes are part of each cache's stored fingerprint. */
 struct tag_headers {
     struct {
         char name[64];
-        bool commas, spaces;
+        char separators[4];
     } list[32];
     size_t count;
 };
@@ -26,9 +30,10 @@ struct tag_headers {
     "X-Cache-Tags:comma X-Cache-Tags:comma+space X-Magento-Tags:comma X-Magento-Tags:comma+space " \
     "Cache-Tag:comma Cache-Tag:comma+space Cache-Tags:comma+space "                                \
     "Surrogate-Key:comma+space Surrogate-Key:space "                                               \
-    "Purge-Cache-Tags:space Purge-Cache-Tags:comma+space xkey:space xkey:comma+space"
+    "Purge-Cache-Tags:space Purge-Cache-Tags:comma+space xkey:space xkey:comma+space "             \
+    "X-Drupal-Cache-Tags:space X-Drupal-Cache-Tags:comma+space X-Shopware-Cache-Id:semicolon"
 
-/* "Name:comma Name:space Name:comma+space", or "none". */
+/* "Name:comma Name:space Name:comma+space Name:semicolon", or "none". */
 bool tag_headers_parse(const char *text, struct tag_headers *tag_headers,
                        struct larder_error *error);
 /* Those of the field's first listing, or NULL if it has none. */

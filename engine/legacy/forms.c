@@ -3,6 +3,7 @@
 
 #include "engine/base/json_read.h"
 #include "engine/legacy/pattern.h"
+#include "engine/legacy/unread.h"
 
 enum {
     MOST_VALUES = 100000
@@ -105,7 +106,23 @@ static const struct {
     {"Surrogate-Key", LIST, ", \t", "Surrogate-Key", ""},                 /* API Platform, Fastly */
     {"Cache-Tags", PLAIN_PATTERN, ", \t", "Cache-Tags", ""},              /* Drupal */
     {"Purge-Cache-Tags", PLAIN_PATTERN, ", \t", "Purge-Cache-Tags", ""},  /* Drupal */
+    {"X-Shopware-Invalidates", PLAIN_PATTERN, ";,", "X-Shopware-Cache-Id", ""}, /* Shopware 5 */
+    {"key", LIST, ", \t", "xkey", ""},                                          /* eZ Platform */
 };
+
+/* Of applications whose one installation serves several hosts, and purges them all at once. */
+#define FIELDS_FOR_EVERY_HOST "X-Magento-Tags-Pattern X-Shopware-Invalidates key"
+
+static bool is_tag_field(const struct legacy_request *request, const char *name)
+{
+    /* Beside a path of its own, "key" is more likely a password. */
+    if (header_is(name, "key") && !text_equal(request->target, "/"))
+        return false;
+    for (size_t i = 0; i < COUNT(tag_fields); i++)
+        if (header_is(name, tag_fields[i].name))
+            return true;
+    return tag_separators(request->tag_headers, name);
+}
 
 static bool read_tag_field(struct larder_header field, const struct tag_headers *tag_headers,
                            struct plugin_purge *asked, bool *hard, struct larder_error *error)
@@ -125,8 +142,8 @@ static bool read_tag_field(struct larder_header field, const struct tag_headers 
     }
     /* A site that tags its responses with a header of its own purges with that too. */
     const char *separators = tag_separators(tag_headers, field.name);
-    *hard |= separators != NULL;
-    return !separators || add_pattern(asked, field.value, DOTS_PLAIN, separators, error);
+    *hard = true;
+    return add_pattern(asked, field.value, DOTS_PLAIN, separators, error);
 }
 
 /* Leaves `asked->type` alone if the request has no such field. */
@@ -134,9 +151,15 @@ static bool read_tags(const struct legacy_request *request, struct plugin_purge 
                       struct larder_error *error)
 {
     bool hard = false;
-    EACH_HEADER (field, request->headers)
+    asked->reads_tags = true;
+    EACH_HEADER (field, request->headers) {
+        if (!is_tag_field(request, field.name))
+            continue;
         if (!read_tag_field(field, request->tag_headers, asked, &hard, error))
             return fail_within(error, "%s", field.name);
+        if (header_is_listed(field.name, FIELDS_FOR_EVERY_HOST))
+            asked->hint = HOST_UNSAID;
+    }
     asked->purge &= hard || asked->type != SELECT_GROUP;
     return true;
 }
@@ -158,12 +181,47 @@ static bool refuse_repeats(const struct legacy_request *request, const char *nam
     return count < 2 || fail(error, LARDER_INVALID, "%s is given more than once", name);
 }
 
-/* FOSHttpCache, API Platform and Drupal. */
+/* To pass over a header that selects would be to answer 200 and leave its pages in the cache. */
+static bool refuse_unread(const struct legacy_request *request, const struct plugin_purge *asked,
+                          bool in_doubt, struct larder_error *error)
+{
+    const char *host = headers_get(request->headers, "Host");
+    EACH_HEADER (field, request->headers) {
+        bool was_read = (asked->reads_tags && is_tag_field(request, field.name)) ||
+                        (asked->read_fields && header_is_listed(field.name, asked->read_fields));
+        if (!was_read && *field.value && !(host && text_equal(field.value, host)) &&
+            unread_may_select(field.name, in_doubt))
+            return fail(error, LARDER_UNSUPPORTED,
+                        "the header %.100s may say what to purge, and larder does not read it in "
+                        "this request; if it selects nothing, add it to ignore-purge-headers",
+                        field.name);
+    }
+    return true;
+}
+
+/* Shopware's way to purge everything. */
+static bool bare_ban(const struct legacy_request *request, struct plugin_purge *asked,
+                     struct larder_error *error)
+{
+    if (!refuse_unread(request, asked, true, error))
+        return false;
+    if (!text_equal(request->target, "/"))
+        return fail(error, LARDER_UNSUPPORTED,
+                    "a BAN of %.200s needs tags or an X-Url; PURGE takes one URI, or with a "
+                    "final * all that start so",
+                    request->target);
+    if (asked->hint == HOST_OF_REQUEST)
+        asked->hint = HOST_UNSAID;
+    return add_everything(asked, error);
+}
+
+/* FOSHttpCache, API Platform, Drupal and Shopware. */
 static bool ban(const struct legacy_request *request, struct plugin_purge *asked,
                 struct larder_error *error)
 {
     const char *host = headers_get(request->headers, "X-Host");
     const char *url = headers_get(request->headers, "X-Url");
+    asked->read_fields = "X-Host X-Url X-Content-Type";
     if (!refuse_repeats(request, "X-Host", error) || !refuse_repeats(request, "X-Url", error) ||
         !refuse_field(request, "X-Content-Type", error) || !read_tags(request, asked, error))
         return false;
@@ -176,8 +234,7 @@ static bool ban(const struct legacy_request *request, struct plugin_purge *asked
     if (asked->type == SELECT_GROUP)
         return refuse_field(request, "X-Url", error);
     if (!url)
-        return fail(error, LARDER_UNSUPPORTED,
-                    "a BAN needs tags or an X-Url; for %.200s, use PURGE", request->target);
+        return bare_ban(request, asked, error);
     BUFFER(targets);
     bool prefixes;
     if (!pattern_targets(url, &targets, &prefixes, error))
@@ -197,26 +254,22 @@ static bool purge_keys(const struct legacy_request *request, struct plugin_purge
             fail(error, LARDER_INVALID, "PURGEKEYS needs xkey-purge or xkey-softpurge"));
 }
 
-/* ngx_cache_purge, Nginx Helper, Proxy Cache Purge, WP Rocket, API Platform and Magento. */
+/* ngx_cache_purge, WordPress's plugins, API Platform, Magento, Shopware and eZ Platform. */
 static bool purge(const struct legacy_request *request, struct plugin_purge *asked,
                   struct larder_error *error)
 {
     const char *magento = headers_get(request->headers, "X-Magento-Tags-Pattern");
     const char *method = headers_get(request->headers, "X-Purge-Method");
-    /* One Magento installation serves all its stores' hosts. */
-    if (magento)
+    asked->read_fields = "X-Purge-Method X-Magento-Tags-Pattern";
+    if (magento && pattern_matches_all(magento)) {
         asked->hint = HOST_UNSAID;
-    if (magento && pattern_matches_all(magento))
         return add_everything(asked, error);
+    }
     if (!read_tags(request, asked, error))
         return false;
     if (asked->type == SELECT_GROUP)
         return true;
 
-    /* Taking any of these for a purge of "/" would be a silent miss. */
-    EACH_HEADER (field, request->headers)
-        if (header_is(field.name, "X-Pool") || header_is(field.name, "X-Purge-Regex"))
-            return pattern_refuse(field.value, error) || fail_within(error, "%s", field.name);
     /* A "?" is taken to start the query, but "/blog/?.*" may as well mean an optional slash. */
     if (method && slice_is(slice_of(method), "regex"))
         return text_ends(request->target, "*") && !text_ends(request->target, "?.*")
@@ -370,6 +423,15 @@ bool legacy_read(const struct legacy_request *request, struct plugin_purge *aske
         return fail(error, LARDER_NOT_FOUND, "this is not a purge request");
     if (!buffer_ok(request->headers, error) || !read(request, asked, error))
         return false;
+    bool is_home = asked->type == SELECT_URI && strings_contain(&asked->targets, "/");
+    if (!refuse_unread(request, asked, is_home, error))
+        return false;
+    /* Some clients put an empty object where they have nothing to say. */
+    struct slice body = slice_trim(slice_of_buffer(request->body));
+    if (asked->answer != ANSWER_FASTLY_KEYS && body.length && !slice_is(body, "{}") &&
+        !slice_is(body, "[]"))
+        return fail(error, LARDER_UNSUPPORTED,
+                    "the body may say what to purge, and larder does not read it in this request");
     strings_remove_repeats(&asked->groups);
     return buffer_ok(&asked->hosts, error) && buffer_ok(&asked->targets, error) &&
            buffer_ok(&asked->groups, error) &&

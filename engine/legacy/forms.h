@@ -26,6 +26,9 @@ struct plugin_purge {
         ANSWER_FASTLY,
         ANSWER_FASTLY_KEYS
     } answer;
+    /* Which headers its form has read. */
+    bool reads_tags;
+    const char *read_fields; /* the names of the others, or NULL */
     /* Lists of strings. */
     struct buffer hosts;
     struct buffer targets; /* normalized */

@@ -87,14 +87,19 @@ bool fields_have_credentials(const struct buffer *request)
     return false;
 }
 
-const char *fields_sign_of_proxy(const struct buffer *request)
+bool fields_is_from_proxy(const char *name)
 {
     static const char *const words[] = {"forwarded",     "real-ip",   "client-ip",      "clientip",
                                         "connecting-ip", "remote-ip", "originating-ip", NULL};
+    return contains_any(name, words) ||
+           header_is_listed(name, "Via CDN-Loop X-Varnish X-Envoy-* X-Scheme X-Url-Scheme "
+                                  "Front-End-Https X-Original-URL X-Original-URI");
+}
+
+const char *fields_sign_of_proxy(const struct buffer *request)
+{
     EACH_HEADER (field, request)
-        if (contains_any(field.name, words) ||
-            header_is_listed(field.name, "Via CDN-Loop X-Varnish X-Envoy-* X-Scheme X-Url-Scheme "
-                                         "Front-End-Https X-Original-URL X-Original-URI"))
+        if (fields_is_from_proxy(field.name))
             return field.name;
     return NULL;
 }

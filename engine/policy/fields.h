@@ -19,6 +19,7 @@ void fields_not_modified(struct buffer *headers);
 bool fields_have_credentials(const struct buffer *request);
 /* The name of a field which shows that a proxy relayed the request, or NULL. */
 const char *fields_sign_of_proxy(const struct buffer *request);
+bool fields_is_from_proxy(const char *name);
 
 /* -1 if it has none, or no valid one. */
 int64_t fields_content_length(const struct buffer *headers);

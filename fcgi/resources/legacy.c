@@ -3,6 +3,7 @@
  */
 #include <inttypes.h>
 
+#include "engine/base/log.h"
 #include "engine/legacy/origins.h"
 #include "engine/services/indexing.h"
 #include "engine/services/listing.h"
@@ -14,10 +15,16 @@ static bool read_purge(struct exchange *exchange, struct plugin_purge *asked,
     BUFFER(headers);
     BUFFER(body);
     exchange_headers(exchange, &headers);
+    if (exchange->config->ignored_purge_headers)
+        headers_remove_all(&headers, exchange->config->ignored_purge_headers, true);
     struct legacy_request request = {exchange->method, exchange->argument.data, &headers, &body,
                                      &exchange->config->tag_headers};
-    return exchange_read_body(exchange, exchange->config->limits.size, &body, error) &&
-           legacy_read(&request, asked, error);
+    if (exchange_read_body(exchange, exchange->config->limits.size, &body, error) &&
+        legacy_read(&request, asked, error))
+        return true;
+    /* Few plugins show the answer to anyone. */
+    log_seldom("a purge was refused: %s", error->message);
+    return false;
 }
 
 /* Fastly's clients expect the id as a string: once, or for each key. */

@@ -55,6 +55,9 @@ FORMS = {
     "magento-all": (f"PURGE {CACHE_HOST}/", {"X-Magento-Tags-Pattern": ".*"}, None, ALL, True),
     "drupal": ("BAN /", {"Cache-Tags": "node:1|node_list"}, None, ["/a"], True),
     "drupal-purge": ("BAN /", {"Purge-Cache-Tags": "node:1|a.b"}, None, ALL[:2], True),
+    "ez-platform": ("PURGE /", {"key": "red blue"}, None, ALL[:2], True),
+    "shopware-5": ("BAN /", {"x-shopware-invalidates": "red"}, None, ["/a"], True),
+    "shopware-all": (f"BAN {CACHE_HOST}/", {}, None, ALL, True),
     "fastly-header": (f"POST {CACHE_HOST}/service/s/purge", {"Surrogate-Key": "red blue"}, None,
                       ALL[:2], True),
     "fastly-json": ("POST /service/s/purge", {}, b'{"surrogate_keys": ["red"]}', ["/a"], True),
@@ -119,6 +122,26 @@ def test_other_patterns_are_refused_by_name(rig):
     ]:
         assert named in problem(send(site, line, headers), 501)["detail"]
     assert site.renewed(www(*ALL)) == []
+
+
+@on("apache", "nginx")
+def test_what_may_select_and_is_not_read_is_refused_by_name(rig):
+    rig.larder.settings["ignore-purge-headers"] = "X-Purge-Key X-Shop-*"
+    site = start_for_plugins(rig)
+    urls = www("/", "/a")
+    site.store(*urls)
+    site.origin.publish()
+    for line, name in [("PURGE /", "X-Invalidate-Pattern"), ("PURGE /", "X-Location-Id"),
+                       ("PURGE /a", "X-Ban-Url"), ("BAN /", "X-Location-Id"),
+                       ("GET /purge/", "Xkey")]:
+        detail = problem(send(site, line, {name: "hunter2"}), 501)["detail"]
+        assert name in detail and "hunter2" not in detail
+    assert "body" in problem(send(site, "PURGE /", {}, b'{"tags": ["a"]}'), 501)["detail"]
+    assert "refused: the header X-Invalidate-Pattern" in site.sandbox.logs()["larder.log"]
+    assert site.renewed(urls) == []
+
+    assert send(site, "PURGE /", {"X-Purge-Key": "hunter2", "X-Shop-Id": "1"}).status == 200
+    assert site.renewed(urls) == www("/")
 
 
 @on("apache", "nginx")

@@ -14,6 +14,8 @@ HEADERS = {
     "drupal": ("Cache-Tags", " "),
     "drupal-purge": ("Purge-Cache-Tags", " "),
     "drupal-varnish": ("X-Cache-Tags", " "),
+    "drupal-core": ("X-Drupal-Cache-Tags", " "),
+    "shopware-5": ("X-Shopware-Cache-Id", ";"),
     "magento-fastly": ("X-Magento-Tags", " "),
     "xkey-commas": ("xkey", ","),
     "fastly": ("Surrogate-Key", " "),
@@ -51,6 +53,10 @@ PAIRS = [
     ("Purge-Cache-Tags: a:1 a:2", "a:3 a:20", "BAN /", "Purge-Cache-Tags: a:2,a:4"),
     ("xkey: k1,k2", "k1,k20", "PURGEKEYS /", "xkey-purge: k2"),
     ("xkey: k3 k4", "k3 k40", "PURGEKEYS /", "xkey-purge: k4,k5"),
+    ("xkey: ez-all content-5", "ez-all content-50", "PURGE /", "key: content-5"),
+    ("X-Shopware-Cache-Id: ;a5;c2;", ";a50;c2;", "BAN /", "x-shopware-invalidates: a5"),
+    ("X-Drupal-Cache-Tags: node:7 x", "node:70 x", "BAN /", "X-Drupal-Cache-Tags: node:7|node:8"),
+    ("Cache-Groups: prices, product-42", "prices, product-420", "PURGE /", "xkey: product-42"),
 ]
 
 

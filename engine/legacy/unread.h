@@ -1,0 +1,10 @@
+/* Whether a header that larder does not read may be what a purge request selects by. */
+#pragma once
+
+#include "engine/http/headers.h"
+
+/*
+ * Clients that select by a header send their requests to "/". So where the target is `in_doubt`,
+ * any header may select unless it is known not to. Elsewhere only one whose name suggests it does.
+ */
+bool unread_may_select(const char *name, bool in_doubt);
