@@ -9,24 +9,39 @@
 
 enum {
     MOST_DEPTH = 32,
-    LOCATION_DEPTH = 3, /* the root, an entry, and its <loc> */
     PIECE = 64 * 1024,
     SEPARATOR = '\n' /* between a namespace and a name */
+};
+
+/* Generators put lists within lists and mix their kinds, so an entry counts wherever it is. */
+struct element {
+    enum {
+        ELEMENT_EXTENSION, /* such as that for images, with a <loc> in a namespace of its own */
+        ELEMENT_UNKNOWN,
+        ELEMENT_LIST,
+        ELEMENT_PAGE,
+        ELEMENT_SITEMAP,
+        ELEMENT_LOCATION
+    } kind;
+    int64_t met_before; /* the reader's count at its start */
 };
 
 struct sitemap_reader {
     XML_Parser parser;
     struct sitemap *sitemap;
     const char *refusal; /* the first, or NULL */
+    unsigned long skipped_lines;
     int depth;
-    bool in_entry, in_location;
-    struct buffer namespace; /* the root's, with its separator */
+    struct element open[MOST_DEPTH + 1]; /* by depth */
+    int64_t met;                         /* locations and faults */
+    struct buffer namespace;             /* the root's */
     struct buffer text;
 };
 
 void sitemap_free(struct sitemap *sitemap)
 {
-    buffer_free(&sitemap->locations);
+    buffer_free(&sitemap->pages);
+    buffer_free(&sitemap->sitemaps);
 }
 
 static void reader_free(struct sitemap_reader *reader)
@@ -43,52 +58,98 @@ static void refuse(struct sitemap_reader *reader, const char *why)
     XML_StopParser(reader->parser, XML_FALSE);
 }
 
-/* Extensions, such as that for images, have a <loc> in a namespace of their own. */
-static bool is_named(const struct sitemap_reader *reader, const char *name, const char *wanted)
+static unsigned long current_line(const struct sitemap_reader *reader)
 {
-    return text_starts(name, buffer_text(&reader->namespace)) &&
-           text_equal(name + reader->namespace.length, wanted);
+    return reader->skipped_lines + XML_GetCurrentLineNumber(reader->parser);
+}
+
+static void note_fault(struct sitemap_reader *reader, const char *what)
+{
+    reader->met++;
+    if (!reader->sitemap->faults++)
+        error_set(&reader->sitemap->fault, LARDER_INVALID, "line %lu: %s", current_line(reader),
+                  what);
+}
+
+static struct element classify(struct sitemap_reader *reader, const char *name)
+{
+    const char *end = strrchr(name, SEPARATOR);
+    struct slice namespace = {name, end ? (size_t)(end - name) : 0};
+    struct slice local = slice_of(end ? end + 1 : name);
+    if (reader->depth == 1)
+        buffer_add(&reader->namespace, namespace.data, namespace.length);
+    bool is_ours = !end || slice_equal(namespace, slice_of_buffer(&reader->namespace)) ||
+                   strcasestr(name, "sitemaps.org/schemas/sitemap/");
+    bool in_list = reader->open[reader->depth - 1].kind == ELEMENT_LIST;
+    struct element element = {is_ours ? ELEMENT_UNKNOWN : ELEMENT_EXTENSION, reader->met};
+    if (slice_is(local, "urlset") || slice_is(local, "sitemapindex"))
+        element.kind = ELEMENT_LIST;
+    else if ((is_ours || in_list) && slice_is(local, "url"))
+        element.kind = ELEMENT_PAGE;
+    else if ((is_ours || in_list) && slice_is(local, "sitemap"))
+        element.kind = ELEMENT_SITEMAP;
+    else if (is_ours && slice_is(local, "loc"))
+        element.kind = ELEMENT_LOCATION;
+    return element;
 }
 
 static void on_start(void *context, const char *name, const char **attributes)
 {
     struct sitemap_reader *reader = context;
     (void)attributes;
-    if (++reader->depth > MOST_DEPTH) {
+    if (reader->depth == MOST_DEPTH) {
         refuse(reader, "its elements are nested too deeply");
-    } else if (reader->depth == 1) {
-        const char *end = strrchr(name, SEPARATOR);
-        buffer_add(&reader->namespace, name, end ? (size_t)(end + 1 - name) : 0);
-        reader->sitemap->is_index = is_named(reader, name, "sitemapindex");
-        if (!reader->sitemap->is_index && !is_named(reader, name, "urlset"))
-            refuse(reader, "expected <urlset> or <sitemapindex>");
-    } else if (reader->depth == LOCATION_DEPTH - 1) {
-        reader->in_entry = is_named(reader, name, reader->sitemap->is_index ? "sitemap" : "url");
-    } else if (reader->depth == LOCATION_DEPTH) {
-        reader->in_location = reader->in_entry && is_named(reader, name, "loc");
+        return;
     }
+    reader->depth++;
+    reader->open[reader->depth] = classify(reader, name);
+    if (reader->depth == 1 && reader->open[1].kind != ELEMENT_LIST)
+        refuse(reader, "expected <urlset> or <sitemapindex>");
+}
+
+static bool is_entry(struct element element)
+{
+    return element.kind == ELEMENT_PAGE || element.kind == ELEMENT_SITEMAP;
+}
+
+static void end_location(struct sitemap_reader *reader, struct element parent)
+{
+    struct sitemap *sitemap = reader->sitemap;
+    struct buffer *list = parent.kind == ELEMENT_SITEMAP ? &sitemap->sitemaps : &sitemap->pages;
+    struct slice location = slice_trim_typed(slice_of_buffer(&reader->text));
+    list->failed |= reader->text.failed;
+    if (is_entry(parent) && location.length) {
+        strings_add_bytes(list, location.data, location.length);
+        reader->met++;
+    } else if (!is_entry(parent) && parent.kind != ELEMENT_EXTENSION) {
+        note_fault(reader, "a <loc> is not in a <url> or a <sitemap>");
+    }
+    buffer_cut(&reader->text, 0);
 }
 
 static void on_end(void *context, const char *name)
 {
     struct sitemap_reader *reader = context;
     (void)name;
-    if (reader->depth-- != LOCATION_DEPTH || !reader->in_location)
+    if (reader->refusal)
         return;
-    struct slice location = slice_trim_typed(slice_of_buffer(&reader->text));
-    reader->sitemap->locations.failed |= reader->text.failed;
-    if (location.length)
-        strings_add_bytes(&reader->sitemap->locations, location.data, location.length);
-    buffer_cut(&reader->text, 0);
-    reader->in_location = false;
+    struct element element = reader->open[reader->depth--], parent = reader->open[reader->depth];
+    if (element.kind == ELEMENT_LOCATION)
+        end_location(reader, parent);
+    else if (reader->met == element.met_before &&
+             (is_entry(element) ||
+              (element.kind == ELEMENT_UNKNOWN && parent.kind == ELEMENT_LIST)))
+        note_fault(reader, "an entry has no <loc> with a URL");
 }
 
 static void on_text(void *context, const char *text, int length)
 {
     struct sitemap_reader *reader = context;
-    if (reader->in_location && reader->text.length + (size_t)length > (size_t)2 * URI_LIMIT)
+    if (reader->open[reader->depth].kind != ELEMENT_LOCATION)
+        return;
+    if (reader->text.length + (size_t)length > (size_t)2 * URI_LIMIT)
         refuse(reader, "a <loc> is too long");
-    else if (reader->in_location)
+    else
         buffer_add(&reader->text, text, (size_t)length);
 }
 
@@ -114,16 +175,14 @@ static bool read_xml(struct slice text, const char *encoding, struct sitemap *si
     XML_SetCharacterDataHandler(reader.parser, on_text);
     XML_SetStartDoctypeDeclHandler(reader.parser, on_doctype);
     /* PHP sites often send blank lines ahead of the declaration, which XML does not allow. */
-    unsigned long lines = 0;
     for (; text.length && is_one_of(*text.data, " \t\r\n"); text.data++, text.length--)
-        lines += *text.data == '\n';
+        reader.skipped_lines += *text.data == '\n';
     if (XML_Parse(reader.parser, text.data, (int)text.length, XML_TRUE) == XML_STATUS_OK)
         return true;
     enum XML_Error code = XML_GetErrorCode(reader.parser);
     if (code == XML_ERROR_NO_MEMORY || reader.namespace.failed)
         return fail_memory(error);
-    return fail(error, LARDER_INVALID, "line %lu: %s",
-                lines + XML_GetCurrentLineNumber(reader.parser),
+    return fail(error, LARDER_INVALID, "line %lu: %s", current_line(&reader),
                 reader.refusal ? reader.refusal : XML_ErrorString(code));
 }
 
@@ -136,9 +195,9 @@ static bool read_lines(struct slice text, struct sitemap *sitemap, struct larder
         if (line.length < strlen("http") || strncasecmp(line.data, "http", strlen("http")) != 0)
             return fail(error, LARDER_INVALID, "expected XML, or one URL a line, not \"%.*s\"",
                         (int)smaller((int64_t)line.length, 60), line.data);
-        strings_add_bytes(&sitemap->locations, line.data, line.length);
+        strings_add_bytes(&sitemap->pages, line.data, line.length);
     }
-    return sitemap->locations.length || sitemap->locations.failed ||
+    return sitemap->pages.length || sitemap->pages.failed ||
            fail(error, LARDER_INVALID, "it is empty");
 }
 
@@ -204,5 +263,5 @@ bool sitemap_parse(struct slice document, struct sitemap *sitemap, struct larder
         ok = read_xml(slice_of_buffer(&text), "UTF-8", sitemap, error);
     else
         ok = read_lines(slice_of_buffer(&text), sitemap, error);
-    return ok && buffer_ok(&sitemap->locations, error);
+    return ok && buffer_ok(&sitemap->pages, error) && buffer_ok(&sitemap->sitemaps, error);
 }

@@ -9,8 +9,9 @@ enum {
 };
 
 struct sitemap {
-    bool is_index;           /* so its locations are those of other sitemaps */
-    struct buffer locations; /* a list of strings, as written */
+    struct buffer pages, sitemaps; /* lists of strings, as written */
+    int64_t faults;                /* entries that give no URL */
+    struct larder_error fault;     /* the first */
 };
 
 #define SITEMAP(name) AUTO(sitemap_free) struct sitemap name = {0}

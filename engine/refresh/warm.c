@@ -1,5 +1,7 @@
 #include "engine/refresh/warm.h"
 
+#include <inttypes.h>
+
 #include "engine/base/log.h"
 #include "engine/config/refresh_via.h"
 #include "engine/indexer/capture.h"
@@ -188,19 +190,29 @@ static void pass_over(struct warm *warm, const char *what, const struct larder_e
     log_warning("%.300s: %s", what, why->message);
 }
 
-/* Adds the pages of a sitemap, or appends the sitemaps of an index to the list `deeper`. */
-static bool take_locations(struct warm *warm, const struct sitemap *sitemap, struct buffer *deeper,
-                           struct larder_error *error)
+static bool is_usable(struct warm *warm, const char *location)
 {
-    EACH_STRING (location, &sitemap->locations) {
-        URI(uri);
-        struct larder_error fault;
-        if (!uri_parse(slice_of(location), &uri, &fault)) {
-            pass_over(warm, location, &fault);
-        } else if (!sitemap->is_index) {
-            if (!add_waiting(warm, location, error))
-                return false;
-        } else if (!strings_contain(&warm->sitemaps, location)) {
+    URI(uri);
+    struct larder_error fault;
+    bool usable = uri_parse(slice_of(location), &uri, &fault);
+    if (!usable)
+        pass_over(warm, location, &fault);
+    return usable;
+}
+
+/* Adds the pages of a sitemap, and appends the sitemaps that it names to the list `deeper`. */
+static bool take_locations(struct warm *warm, const char *source, struct sitemap *sitemap,
+                           struct buffer *deeper, struct larder_error *error)
+{
+    if (sitemap->faults > 1)
+        error_prefix(&sitemap->fault, "%" PRId64 " entries are skipped, such as", sitemap->faults);
+    if (sitemap->faults)
+        pass_over(warm, source, &sitemap->fault);
+    EACH_STRING (location, &sitemap->pages)
+        if (is_usable(warm, location) && !add_waiting(warm, location, error))
+            return false;
+    EACH_STRING (location, &sitemap->sitemaps) {
+        if (is_usable(warm, location) && !strings_contain(&warm->sitemaps, location)) {
             if (++warm->sitemap_count > MOST_SITEMAPS)
                 return fail(error, LARDER_TOO_LARGE, "one warm reads at most %d sitemaps",
                             MOST_SITEMAPS);
@@ -226,7 +238,7 @@ static bool follow(struct warm *warm, const char *url, struct buffer *deeper,
     if (!via)
         return add_waiting(warm, url, error);
     if (download(warm, url, &uri, via, &sitemap, &fault))
-        return take_locations(warm, &sitemap, deeper, error);
+        return take_locations(warm, url, &sitemap, deeper, error);
     pass_over(warm, url, &fault);
     return true;
 }
@@ -258,7 +270,8 @@ static bool load_file(struct warm *warm, const char *path, struct sitemap *sitem
     if (!sitemap_parse(slice_of_buffer(&bytes), sitemap, error))
         return fail_within(error, "%s", text_source_name(path));
     /* The protocol gives each sitemap one origin. */
-    if (uri_parse(slice_of(buffer_text(&sitemap->locations)), &first, &ignored))
+    const struct buffer *locations = sitemap->pages.length ? &sitemap->pages : &sitemap->sitemaps;
+    if (uri_parse(slice_of(buffer_text(locations)), &first, &ignored))
         name_origin(warm, &first.origin);
     return true;
 }
@@ -268,10 +281,12 @@ bool warm_add_sitemap(struct warm *warm, const char *source, struct larder_error
     SITEMAP(sitemap);
     BUFFER(deeper);
     bool is_url = strstr(source, "://");
+    const char *name = is_url ? source : text_source_name(source);
+    int64_t met_before = warm->url_count + warm->faults;
     if (is_url && !load_url(warm, source, &sitemap, error))
         return fail_within(error, "%.300s", source);
     if ((!is_url && !load_file(warm, source, &sitemap, error)) ||
-        !take_locations(warm, &sitemap, &deeper, error))
+        !take_locations(warm, name, &sitemap, &deeper, error))
         return false;
     for (int depth = 1; deeper.length; depth++) {
         BUFFER(level);
@@ -288,6 +303,9 @@ bool warm_add_sitemap(struct warm *warm, const char *source, struct larder_error
             if (!follow(warm, url, &deeper, error))
                 return false;
     }
+    /* One that an earlier source has named too has been read already. */
+    if (warm->url_count + warm->faults == met_before && (!met_before || !sitemap.sitemaps.length))
+        pass_over(warm, name, &(struct larder_error){.message = "it lists no page"});
     return true;
 }
 

@@ -145,6 +145,21 @@ def test_a_broken_part_of_an_index_is_reported_and_the_rest_is_used(rig):
     assert f"{WWW}/1.xml: line 1" in result.stderr and "/relative: " in result.stderr
 
 
+def test_an_entry_counts_wherever_it_is_and_one_without_a_url_is_reported(rig):
+    site = start(rig)
+    serve(site, {"/more.xml": sitemap(f"{WWW}/3").encode()})
+    nested = (f"<urlset><urlset {NAMESPACE}><url><loc>{WWW}/1</loc></url></urlset>"
+              f"<posts><URL><LOC>{WWW}/2</LOC></URL></posts>"
+              f"<sitemap><loc>{WWW}/more.xml</loc></sitemap></urlset>")
+    assert warm(site, "--sitemap", save(site, nested)) == {"stored": 3}
+
+    for entry in f"<url>{PAGE}</url>", f"<loc>{PAGE}</loc>", f"<page><link>{PAGE}</link></page>":
+        text = f"<urlset><url><loc>{WWW}/1</loc></url>\n{entry}</urlset>"
+        result = site.larder.run("warm", "--sitemap", save(site, text))
+        assert result.returncode == 1 and "sitemap.xml: line 2: " in result.stderr
+        assert "1 skipped" in result.stdout
+
+
 def test_a_sitemap_reads_alike_however_it_was_saved(rig):
     site = start(rig)
     text = sitemap(f"{WWW}/café").replace(
@@ -172,6 +187,8 @@ def test_a_bad_sitemap_is_refused_with_its_cause(rig):
         (sitemap(WWW + "/" + "a" * 40000), "too long"),
         (sitemap(PAGE)[:-5], "line 6"),
         ("", "empty"),
+        (sitemap(), "lists no page"),
+        (index(), "lists no page"),
         (gzip.compress(sitemap(PAGE).encode())[:-12], "cut short"),
         (gzip.compress(b" " * (51 << 20), 1), "at most 50 MiB")]
 

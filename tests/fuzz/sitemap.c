@@ -2,6 +2,14 @@
 #include "engine/refresh/sitemap.h"
 #include "tests/fuzz/targets.h"
 
+static void check_locations(const struct buffer *locations)
+{
+    REQUIRE(locations->length <= (size_t)2 * SITEMAP_SIZE_LIMIT);
+    EACH_STRING (location, locations)
+        REQUIRE(*location && utf8_valid(slice_of(location)) &&
+                slice_trim(slice_of(location)).length == strlen(location));
+}
+
 bool fuzz_sitemap(struct slice input)
 {
     SITEMAP(sitemap);
@@ -10,9 +18,7 @@ bool fuzz_sitemap(struct slice input)
         require_refusal(&error);
         return false;
     }
-    REQUIRE(sitemap.locations.length <= (size_t)2 * SITEMAP_SIZE_LIMIT);
-    EACH_STRING (location, &sitemap.locations)
-        REQUIRE(*location && utf8_valid(slice_of(location)) &&
-                slice_trim(slice_of(location)).length == strlen(location));
+    check_locations(&sitemap.pages);
+    check_locations(&sitemap.sitemaps);
     return true;
 }
