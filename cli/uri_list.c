@@ -39,6 +39,8 @@ struct layout {
     size_t width;       /* of the first row with a URL */
     int first_url_line; /* 0 if there is none */
     int ragged_line;
+    bool splits_all;  /* every row with a URL has the separator */
+    bool splits_path; /* in some row it comes before any query */
     bool holds_urls[MOST_COLUMNS];
 };
 
@@ -119,7 +121,7 @@ static bool is_even(const struct uri_list *list, const struct layout *layout, co
 static void survey(const struct uri_list *list, char separator, struct layout *layout)
 {
     bool is_named = list->column && !list->number, is_split = false, found_heading = false;
-    bool is_evident = separator == '\t' || (separator != '|' && (list->is_csv || list->number));
+    bool is_evident = separator == '\t' || list->number || (separator != '|' && list->is_csv);
     bool header_is_word = false, has_lone_url = false;
     *layout = (struct layout){.separator = separator};
     ROWS(row, list, separator);
@@ -145,6 +147,7 @@ static void survey(const struct uri_list *list, char separator, struct layout *l
         if (!facts.has_url)
             continue;
         layout->starts_bare |= is_url(row.start);
+        layout->splits_path |= row.width > 1 && !strchr(buffer_text(&row.cells), '?');
         if (!layout->first_url_line) {
             layout->first_url_line = row.line;
             layout->width = row.width;
@@ -154,6 +157,7 @@ static void survey(const struct uri_list *list, char separator, struct layout *l
         if (!layout->ragged_line && !is_even(list, layout, &row, facts))
             layout->ragged_line = row.line;
     }
+    layout->splits_all = is_split && !has_lone_url;
     /* One column, from a spreadsheet that separates with something else and so did not quote. */
     if (separator != '\t' && layout->header_width == 1 && header_is_word && has_lone_url)
         return;
@@ -199,6 +203,30 @@ static bool choose_layout(struct uri_list *list, struct layout *best, struct lar
                         list->name, best->separator, *separator, *separator);
         if (layout.fit > best->fit)
             *best = layout;
+    }
+    return true;
+}
+
+/*
+ * A list that is no table on the evidence may still be one, as the rows that sqlite3 prints are.
+ * Paths seldom have a "|", while commas are common in paths, and both are in queries.
+ */
+static bool check_unsplit(const struct uri_list *list, struct larder_error *error)
+{
+    for (const char *separator = "|,;"; *separator; separator++) {
+        struct layout layout;
+        survey(list, *separator, &layout);
+        if (!layout.splits_all || (*separator != '|' && !layout.splits_path))
+            continue;
+        if (*separator == '|' && layout.splits_path)
+            return fail(error, LARDER_INVALID,
+                        "%s:%d: every row has a \"|\"; give --column 1 if it ends the URI, or put "
+                        "the URIs in quotes if it is part of them",
+                        list->name, layout.first_url_line);
+        log_warning("%s:%d: taking \"%c\" and what follows as part of each URI; give --column 1 if "
+                    "it ends them",
+                    list->name, layout.first_url_line, *separator);
+        break;
     }
     return true;
 }
@@ -302,6 +330,11 @@ static bool read_rows(const struct uri_list *list, const struct layout *layout, 
                         list->name, row.line, cell);
         } else if (!layout->separator && !check_one_url(list, &row, cell, error)) {
             return false;
+        } else if (!layout->separator && list->column && *row.start != '"' && strchr(cell, ' ')) {
+            return fail(error, LARDER_INVALID,
+                        "%s:%d: spaces do not separate columns; use tabs, commas, semicolons or "
+                        "\"|\", or put the URI in quotes if the space is part of it",
+                        list->name, row.line);
         } else if (!add_uri(event, slice_of(cell), error)) {
             return fail_within(error, "%s:%d", list->name, row.line);
         } else if (!layout->separator && !has_warned && strchr(cell, ' ')) {
@@ -347,7 +380,8 @@ static bool read_list(const char *path, const char *column, const struct event_l
         log_warning("%s:%d: taking this line as a title, and each URI below it to end at \"%c\"",
                     list.name, layout.header_line, layout.separator);
     return choose_column(&list, &layout, &chosen, error) &&
-           read_rows(&list, &layout, chosen, event, error);
+           read_rows(&list, &layout, chosen, event, error) &&
+           (layout.separator || check_unsplit(&list, error));
 }
 
 /* Such as "shop.example" or "shop.example:8080/". A tag may look so too, and so is not refused. */

@@ -1,10 +1,12 @@
 """Files as editors and spreadsheets save them give the clean result, or say what is wrong."""
 
 import json
+import subprocess
 
 import pytest
 
 from rig import on, problem
+from stack.sandbox import find_program
 
 URIS = ["https://a.test/café", "https://a.test/b?x=1,2"]
 NORMAL = ["https://a.test/caf%C3%A9", "https://a.test/b?x=1,2"]
@@ -119,6 +121,24 @@ def test_the_column_of_urls_is_found(larder, name):
     assert journaled(larder) == [NORMAL]
 
 
+@pytest.mark.parametrize("mode, column", [
+    ("-list", 1), ("-header", 1), ("-csv", 1), ("-tabs", 1), ("-markdown", 2), ("-table", 2)])
+def test_the_rows_that_sqlite3_prints(larder, mode, column):
+    rows = subprocess.check_output(
+        [find_program("sqlite3"), mode, ":memory:",
+         f"SELECT '{A}' AS uri, 26 AS size UNION ALL SELECT '{B}', 5"], encoding="utf-8")
+
+    larder.output("invalidate", "-", "--column", column, stdin=rows)
+
+    assert journaled(larder) == [NORMAL]
+
+
+def test_a_column_is_not_taken_from_rows_lined_up_with_spaces(larder):
+    result = larder.run("invalidate", "-", "--column", "1", stdin=f"{A}  26\n")
+
+    assert result.returncode == 2 and "spaces do not separate columns" in result.stderr
+
+
 def test_a_plain_list_keeps_its_commas_and_semicolons(larder):
     uris = ["https://a.test/map/1,2;z", "https://a.test/map/3,4;z"]
 
@@ -131,6 +151,8 @@ def test_a_plain_list_keeps_its_commas_and_semicolons(larder):
     (f"- https://a.test/page\n{A}\n", ":1: skipped as a heading"),
     (f"Id,URL\n1,see {A}\n2,{A}\n", ":2: skipped as a heading"),
     (f"{A}?p=1,{A}?p=2\n", ':1: taking ",https://'),
+    (f"{A},200\n{A}/2,404\n", ':1: taking "," and what follows as part of each URI'),
+    (f"{B}|26\n", ':1: taking "|" and what follows as part of each URI'),
     (f"sep=,\nExport\n{A},200\n", ":2: taking this line as a title"),
     (f"{A}\n{A} 200\n{A} 404\n", ":2: taking the space and what follows as part of the URI")])
 def test_a_line_that_may_have_been_misread_is_named(larder, text, warning):
@@ -162,6 +184,7 @@ def test_one_of_several_columns_has_to_be_chosen(larder):
     ("list.csv", f"Page URL\n{B}\n{B}\n", ":2: this row does not have as many columns"),
     ("list.txt", f"{A},{A}/2", ":1: expected one URI, and found several"),
     ("list.txt", f"{A}\n{A};{A}/2\n", ":2: expected one URI, and found several"),
+    ("list.txt", f"{A}|26\n{B}|5\n", ':1: every row has a "|"; give --column 1'),
     ("list.txt", f"a.test/forgotten\n{A}\n", ":1: a URI must start with"),
     ("list.csv", f"URL,Status\n/path,200\n{A},200\n", ":2: a URI must start with"),
     ("list.csv", f"URL,Status\n{A},200\noops,200\n", ":3: a URI must start with")])
