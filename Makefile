@@ -129,7 +129,8 @@ build/npm/%/installed:
 	npm install --silent --ignore-scripts --prefix $(@D) $(npm_$*)
 	@touch $@
 
-test: all build/npm/fastly/installed build/nginx/installed build/releases/0.1.0/larder
+test: all build/npm/fastly/installed build/nginx/installed build/releases/0.1.0/larder \
+      build/releases/0.2.0/larder
 	@$(DEPS) test node
 	@$(MAKE) -j$(JOBS) BUILD=$(BUILD)/sanitize SANITIZE=address,undefined CFLAGS='-O1 -g' programs units
 	@LARDER_BIN=$(BUILD)/sanitize/larder scripts/test.sh $(UNITS:$(BUILD)/%=$(BUILD)/sanitize/%)

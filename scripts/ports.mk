@@ -17,6 +17,7 @@ build/image-tools/installed:
 
 # For the tests of upgrades, which are skipped in a tarball or a shallow clone.
 commit_0.1.0 := d95776201718cd1968aab96852199ff318c1ce09
+commit_0.2.0 := ff401d7ef32eb461337e05d18eb9562b82ef729c
 build/releases/%/larder:
 	@$(DEPS) test
 	@if git cat-file -e $(commit_$*) 2>/dev/null; then \

@@ -4,6 +4,7 @@
 #include "engine/base/json_read.h"
 #include "engine/check/surroundings.h"
 #include "engine/config/parse.h"
+#include "engine/fleet/fleet.h"
 #include "fcgi/self_request.h"
 
 #define TIMEOUT (4 * SECOND)
@@ -27,6 +28,8 @@ static bool explain(const struct config *config, struct json_object *answer,
                         name ? name : "?", ours && ours->path ? ours->path : "its directory");
     }
     struct json_object *fleet = json_member(answer, "fleet");
+    if (json_member(fleet, "name_taken"))
+        return fail(error, LARDER_FAILED, "unavailable: " NAME_TAKEN);
     if (fleet && !json_object_get_boolean(json_member(fleet, "caught_up")))
         return fail(error, LARDER_FAILED,
                     "unavailable: this node has not caught up with its fleet");

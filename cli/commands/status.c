@@ -6,6 +6,7 @@
 #include "engine/base/json_read.h"
 #include "engine/caches/cache.h"
 #include "engine/caches/file_system.h"
+#include "engine/fleet/fleet.h"
 #include "engine/handle/locks.h"
 #include "engine/services/indexing.h"
 #include "engine/services/invalidation.h"
@@ -59,6 +60,8 @@ static bool ask_daemon(const struct config *config, struct larder_error *why_not
     struct json_object *fleet = json_member(answer, "fleet");
     if (!status)
         return fail(why_not, LARDER_FAILED, "%s gave no health report", config->listen);
+    if (json_member(fleet, "name_taken"))
+        return fail(why_not, LARDER_FAILED, NAME_TAKEN);
     if (fleet && !json_object_get_boolean(json_member(fleet, "caught_up")))
         return fail(why_not, LARDER_FAILED, "this node has not caught up with its fleet");
     return text_equal(status, "ok") ||

@@ -9,6 +9,7 @@
  *  4. A node acknowledges a message only once it is applied. An entry is settled when every other
  *     member has done so.
  *  5. A node that finds a message missing or unreadable purges everything.
+ *  6. No two running nodes follow the stream under one name.
  *
  * No message carries a time: each node stamps an entry with its own clock.
  */
@@ -25,7 +26,9 @@ void fleet_stop(struct fleet *fleet);
 struct fleet_health {
     bool connected;
     bool caught_up;
+    bool name_taken; /* by another machine, so that this one is a member under an alias */
 };
+#define NAME_TAKEN "another node of the fleet has this one's name; give each its own"
 struct fleet_health fleet_health(struct fleet *fleet);
 
 struct member {

@@ -11,7 +11,6 @@ struct replica_state replica_state(struct db *db)
     struct replica_state standing = {0};
     QUERY(query, db, SQL_FLEET_STATE);
     if (query_next(&query)) {
-        snprintf(standing.instance, UID_SIZE, "%s", query.instance.text);
         snprintf(standing.stream, UID_SIZE, "%s", query.stream.text);
         snprintf(standing.digest, UID_SIZE, "%s", query.digest.text);
         standing.position = query.position.number;
@@ -37,7 +36,7 @@ bool replica_owed(struct db *db, const struct config *config, int64_t id, struct
 {
     if (!config->fleet.present || !db_number(db, SQL_FLEET_IS_OPEN, .id = INT(id)))
         return false;
-    QUERY(query, db, SQL_FLEET_OWED, .id = INT(id), .self = TEXT(config->fleet.node));
+    QUERY(query, db, SQL_FLEET_OWED, .id = INT(id), .own = TEXT(config->fleet.node));
     while (query_next(&query))
         strings_add(nodes, query.node.text);
     return true;
@@ -65,7 +64,6 @@ static void purge_everything(struct db *db, const struct config *config, int64_t
 void replica_meet_stream(struct db *db, const struct config *config,
                          const struct stream_state *stream)
 {
-    db_run(db, SQL_FLEET_SET_INSTANCE);
     db_run(db, SQL_FLEET_DOUBT_RECEIPTS);
     struct replica_state standing = replica_state(db);
     bool replaced = !text_equal(standing.stream, stream->id) || stream->last < standing.position ||
@@ -123,5 +121,5 @@ void replica_receive(struct db *db, const struct config *config, int64_t sequenc
 
 bool replica_settle(struct db *db, const struct config *config)
 {
-    return db_run(db, SQL_FLEET_SETTLE, .self = TEXT(config->fleet.node));
+    return db_run(db, SQL_FLEET_SETTLE, .own = TEXT(config->fleet.node));
 }

@@ -4,7 +4,6 @@
 #include "engine/fleet/message.h"
 
 struct replica_state {
-    char instance[UID_SIZE];
     char stream[UID_SIZE];
     char digest[UID_SIZE]; /* of the message at `position`, or empty */
     int64_t position;      /* journaled up to here */

@@ -104,8 +104,10 @@ bool metrics_put(struct larder *larder, struct buffer *out, struct larder_error 
     if (!indexing_status(larder, &healthy, put_troubles, out, error) ||
         !stats_gather(larder, &scope_everything, false, &stats, error))
         return false;
-    bool caught_up = !larder->fleet || fleet_health(larder->fleet).caught_up;
-    single(out, "healthy", "Whether /health answers 200.", healthy && caught_up);
+    struct fleet_health fleet =
+        larder->fleet ? fleet_health(larder->fleet) : (struct fleet_health){.caught_up = true};
+    single(out, "healthy", "Whether /health answers 200.",
+           healthy && fleet.caught_up && !fleet.name_taken);
     put_contents(out, larder->config, &stats);
     put_counters(out, &larder->counters);
     heading(out, "build_info", "The version.");
@@ -119,7 +121,8 @@ bool metrics_put(struct larder *larder, struct buffer *out, struct larder_error 
     single(out, "refresh_paused_origins", "Origins that are left alone because they fail.",
            db_number(db, SQL_REFRESH_COUNT_PAUSED, .now = INT(larder_now())));
     if (larder->fleet) {
-        single(out, "fleet_caught_up", "Whether this node is following the stream.", caught_up);
+        single(out, "fleet_caught_up", "Whether this node is following the stream.",
+               fleet.caught_up);
         single(out, "fleet_unsent_invalidations",
                "Entries of this node that are not yet in the stream.",
                db_number(db, SQL_FLEET_UNSENT_COUNT));

@@ -20,8 +20,10 @@ bool get_health(struct exchange *exchange, struct larder_error *error)
         json_open(&caches, "fleet", '{');
         json_put_bool(&caches, "connected", fleet.connected);
         json_put_bool(&caches, "caught_up", fleet.caught_up);
+        if (fleet.name_taken)
+            json_put_bool(&caches, "name_taken", true);
         json_close(&caches, '}');
-        healthy &= local || fleet.caught_up;
+        healthy &= local || (fleet.caught_up && !fleet.name_taken);
     }
     if (!buffer_ok(&caches, error))
         return false;

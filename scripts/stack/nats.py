@@ -1,5 +1,6 @@
 """NATS servers with JetStream on loopback, and just enough of a client to look inside them."""
 
+import contextlib
 import json
 import signal
 import socket
@@ -29,12 +30,19 @@ class NatsClient:
     def request(self, subject: str, body: bytes = b"") -> Any:
         self._socket.sendall(f"PUB {subject} {self._inbox} {len(body)}\r\n".encode()
                              + body + b"\r\n")
+        return json.loads(self.receive())
+
+    def subscribe(self, subject: str) -> None:
+        self._socket.settimeout(ELECTIONS)
+        self._socket.sendall(f"SUB {subject} 2\r\n".encode())
+
+    def receive(self) -> bytes:
         while not (line := self._lines.readline()).startswith(b"MSG"):
             if not line:
                 raise ConnectionResetError
             if line.startswith(b"PING"):
                 self._socket.sendall(b"PONG\r\n")
-        return json.loads(self._lines.read(int(line.split()[-1]) + 2))
+        return self._lines.read(int(line.split()[-1]) + 2)
 
 
 class NatsServer:
@@ -96,6 +104,13 @@ class NatsCluster:
                 client.close()
 
         return wait_until(answer, f"NATS answers {subject}", ELECTIONS)
+
+    def await_messages(self, subject: str, count: int) -> None:
+        """Returns once others have published that many more."""
+        with contextlib.closing(NatsClient(self.servers[0].port)) as client:
+            client.subscribe(subject)
+            for _ in range(count):
+                client.receive()
 
     def leader(self, stream: str) -> NatsServer:
         name = wait_until(lambda: self.request(f"$JS.API.STREAM.INFO.{stream}")["cluster"]

@@ -34,6 +34,13 @@ class Node(Site):
     def fleet_health(self):
         return self.api.get("/health").json["fleet"]
 
+    def start_following(self):
+        """For a node that will not become healthy."""
+        self.server.start()
+        self.start_larder(healthy=False)
+        self.await_health(local=1)
+        wait_until(lambda: self.fleet_health()["caught_up"], "it has caught up", self.timeout)
+
     def await_cut_off(self):
         wait_until(lambda: not self.fleet_health()["connected"], "it notices that NATS is gone")
 
@@ -65,6 +72,16 @@ class Fleet:
         for node in self.nodes:
             node.await_members(len(self.nodes))
         return self.nodes
+
+    def clone(self, original, name="clone"):
+        """Starts a machine with a copy of the node's state and name, and lets it catch up."""
+        clone = Node(original.larder.sandbox, self.nats, name, KINDS["a"])
+        clone.membership.update(original.membership)
+        clone.api.token = original.api.token
+        original.larder.change(f".backup {clone.larder.database}")
+        clone.start_following()
+        self.nodes.append(clone)
+        return clone
 
     def cache(self, *urls):
         """Has every node store the URLs, and then changes them at every origin."""

@@ -127,18 +127,6 @@ def test_an_absent_node_is_named_until_it_is_removed(pair):
     assert len(c.entries()) == 2
 
 
-def test_a_second_node_of_the_same_name_stays_out(sandbox, pair):
-    a, _ = patient(pair)
-    twin = Node(sandbox, pair.nats, "b", "apache")
-    twin.membership["node"] = "a"
-    twin.server.start()
-    twin.start_larder(healthy=False)
-    wait_until(lambda: "another running node is named a" in twin.larder.process.log.read_text(),
-               "the clash is reported")
-    assert twin.api.get("/health").status == 503
-    a.invalidate("uri", PAGES[0])
-
-
 def test_the_fleet_cannot_be_changed_by_reloading(pair):
     a, _ = pair.start()
     a.membership["node"] = "z"

@@ -249,6 +249,47 @@ def test_an_absent_nodes_consumer_is_no_proof_of_what_it_has_applied(pair):
     assert (reply.status, reply.json.get("owed")) == (202, ["c"])
 
 
+def test_a_message_that_leaves_the_stream_is_not_taken_for_applied(pair):
+    a, c = pair.nodes
+    for node in pair.nodes:
+        node.membership.update(retain=5, wait="1ms")
+    pair.start()
+    pair.cache(*PAGES)
+    applied = a.members()["a"]["applied"] + a.members()["a"]["lag"]
+
+    with c.larder.paused():
+        locations = []
+        for page in PAGES:
+            locations += send(a, [page])
+            a.await_all_sent()
+        wait_until(lambda: pair.nats.request("$JS.API.CONSUMER.INFO.larder.c")["ack_floor"]
+                   ["stream_seq"] > applied, "NATS has acknowledged for c")
+        # Once the second poll has begun, what the first has learnt is recorded.
+        pair.nats.await_messages("$JS.API.CONSUMER.INFO.larder.c", 2)
+        assert [a.api.get(location).json.get("owed") for location in locations] == [["c"]] * 12
+        assert a.members()["c"]["lag"] >= len(PAGES)
+
+    a.await_done(locations[0])
+    assert c.is_current(PAGES[0])
+    a.await_done(locations[-1])
+    assert c.renewed(PAGES) == PAGES
+
+
+def test_a_receipt_that_was_lost_is_made_up_for(pair):
+    a, c = pair.nodes
+    a.membership["wait"] = "1ms"
+    pair.start()
+    with c.larder.paused():
+        [location] = send(a, PAGES[:1])
+        a.await_all_sent()
+        a.larder.stop()
+    wait_until(lambda: c.entries() and c.members()["c"]["lag"] == 0, "c has acknowledged it")
+
+    a.start_larder()
+
+    a.await_done(location)
+
+
 def test_a_small_backlog_does_not_keep_a_node_from_catching_up(pair):
     a, c = pair.nodes
     a.membership["wait"] = "10ms"

@@ -1,4 +1,4 @@
-"""From a real build of release 0.1.0, which `make test` makes from the repository's history."""
+"""From real builds of earlier releases, which `make test` makes from the repository's history."""
 
 import shutil
 
@@ -8,23 +8,24 @@ from fleet import Fleet
 from rig import WWW, on, www
 from stack import REPOSITORY
 
-EARLIER = REPOSITORY / "build/releases/0.1.0/larder"
+RELEASES = {version: REPOSITORY / f"build/releases/{version}/larder"
+            for version in ("0.1.0", "0.2.0")}
 PAGES = www("/a", "/b", "/blog/1", "/blog/2")
 VIEWS = ["SELECT cache, uri, status, size, stored_at, expires_at, state FROM responses "
          "ORDER BY uri",
          "SELECT uri, name FROM response_groups ORDER BY uri",
          "SELECT id, received_at, actor, type, selectors, purge, state, matched FROM invalidations"]
 
-pytestmark = pytest.mark.skipif(
-    not EARLIER.exists(), reason="`make test` builds release 0.1.0 only in a full git clone")
+pytestmark = pytest.mark.skipif(not all(path.exists() for path in RELEASES.values()),
+                                reason="`make test` builds the releases only in a full git clone")
 
 
-def go_back(larder):
+def go_back(larder, version="0.1.0"):
     """Returns the current program."""
-    current, larder.binary = larder.binary, larder.sandbox.path / f"{larder.name}-0.1.0"
-    shutil.copy(EARLIER, larder.binary)
+    current, larder.binary = larder.binary, larder.sandbox.path / f"{larder.name}-{version}"
+    shutil.copy(RELEASES[version], larder.binary)
     larder.binary.chmod(0o755)
-    assert larder.execute("--version").stdout == "larder 0.1.0\n"
+    assert larder.execute("--version").stdout == f"larder {version}\n"
     return current
 
 
@@ -97,19 +98,39 @@ def mixed(sandbox):
     return fleet
 
 
-def test_it_stays_in_the_fleet_and_is_upgraded_last(mixed):
-    old, new = mixed.start()
+@pytest.mark.parametrize("version", RELEASES)
+def test_a_fleet_is_upgraded_node_by_node(sandbox, version):
+    fleet = Fleet(sandbox, 1, "ac")
+    for node in fleet.nodes:
+        current = go_back(node.larder, version)
+        node.be_patient()
+    a, c = fleet.start()
 
-    def purge_from_each():
-        for node in (old, new):
-            mixed.cache(*PAGES)
-            node.invalidate("uri-prefix", f"{WWW}/blog", purge=node is new)
-            assert mixed.renewed(PAGES) == PAGES[2:]
+    for upgraded in (c, a):
+        upgrade(upgraded, current)
+        for node in (a, c):
+            fleet.cache(*PAGES)
+            node.invalidate("uri-prefix", f"{WWW}/blog", purge=node is c)
+            assert fleet.renewed(PAGES) == PAGES[2:]
+            assert list(node.members()) == ["a", "c"]
 
-    purge_from_each()
-    upgrade(old, new.larder.binary)
-    purge_from_each()
-    assert len(old.entries()) == len(new.entries()) == 4
+    assert len(a.entries()) == len(c.entries()) == 4
+
+
+def test_a_clone_of_a_node_that_is_not_upgraded_yet_leaves_it_its_name(sandbox):
+    fleet = Fleet(sandbox, 1, "a")
+    [old] = fleet.nodes
+    go_back(old.larder, "0.2.0")
+    old.be_patient()
+    fleet.start()
+
+    clone = fleet.clone(old)
+
+    for node in (old, clone):
+        fleet.cache(*PAGES[:2])
+        node.invalidate("uri", PAGES[0])
+        assert fleet.renewed(PAGES[:2]) == PAGES[:1]
+    assert [node.api.get("/health").status for node in (old, clone)] == [200, 503]
 
 
 @pytest.mark.parametrize("members", [{"soft": True}, {"refresh": True},

@@ -189,6 +189,15 @@ bool broker_publish_membership(const struct broker *broker, const char *node,
     return broker_publish(broker, topic, change == MEMBER_STAYS ? topic : NULL, &text, NULL, error);
 }
 
+bool broker_remove_member(const struct broker *broker, const char *node,
+                          const jsConsumerInfo *consumer, struct larder_error *error)
+{
+    return broker_publish_membership(broker, node, MEMBER_LEAVES, error) &&
+           (!consumer || broker_check(js_DeleteConsumer(broker->jetstream, broker->settings->stream,
+                                                        node, NULL, NULL),
+                                      "remove the consumer", error));
+}
+
 jsConsumerInfo *broker_consumer(const struct broker *broker, const char *node,
                                 struct larder_error *error)
 {
@@ -205,9 +214,18 @@ void consumer_release(jsConsumerInfo **consumer)
     *consumer = NULL;
 }
 
-int64_t consumer_applied(const jsConsumerInfo *consumer)
+int64_t broker_applied(const struct broker *broker, const jsConsumerInfo *consumer, int64_t known)
 {
-    /* Until its first acknowledgement, the server may count what the stream has dropped. */
-    return consumer->AckFloor.Consumer ? (int64_t)consumer->AckFloor.Stream
-                                       : larger((int64_t)consumer->Config->OptStartSeq - 1, 0);
+    known = larger(known, (int64_t)consumer->Config->OptStartSeq - 1);
+    if (!consumer->AckFloor.Consumer || (int64_t)consumer->AckFloor.Stream <= known)
+        return known;
+    /*
+     * When a message leaves the stream, the server acknowledges it on the node's behalf. So the
+     * acknowledgement is the node's own only if its message is still there afterwards.
+     */
+    natsMsg *message = NULL;
+    natsStatus status = js_GetMsg(&message, broker->jetstream, broker->settings->stream,
+                                  consumer->AckFloor.Stream, NULL, NULL);
+    natsMsg_Destroy(message);
+    return status == NATS_OK ? (int64_t)consumer->AckFloor.Stream : known;
 }

@@ -43,11 +43,14 @@ enum membership {
 };
 bool broker_publish_membership(const struct broker *broker, const char *node,
                                enum membership change, struct larder_error *error);
+/* `consumer` is the node's, or NULL if it has none. */
+bool broker_remove_member(const struct broker *broker, const char *node,
+                          const jsConsumerInfo *consumer, struct larder_error *error);
 /* NULL if the node has no consumer, or on failure; the error's code tells which. */
 jsConsumerInfo *broker_consumer(const struct broker *broker, const char *node,
                                 struct larder_error *error);
 
 #define CONSUMER(name) AUTO(consumer_release) jsConsumerInfo *name
 void consumer_release(jsConsumerInfo **consumer);
-/* How far its node has applied the stream. */
-int64_t consumer_applied(const jsConsumerInfo *consumer);
+/* How far its node has certainly applied the stream. It is at least `known`. */
+int64_t broker_applied(const struct broker *broker, const jsConsumerInfo *consumer, int64_t known);

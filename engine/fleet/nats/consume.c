@@ -4,6 +4,7 @@
 
 #include "engine/base/clock.h"
 #include "engine/base/log.h"
+#include "engine/fleet/nats/name.h"
 #include "engine/fleet/nats/receipts.h"
 
 enum {
@@ -28,6 +29,7 @@ struct consumer {
     struct buffer senders; /* a list of the nodes that are waiting to hear */
     int64_t idle_backlog;  /* what the server said was undelivered at the last check */
     larder_time next_check;
+    larder_time next_review; /* of its name */
     bool joined;
     bool must_vouch; /* the stream may no longer say who the members are */
 
@@ -35,6 +37,14 @@ struct consumer {
     int64_t sequences[BATCH];
     size_t count;
 };
+
+/* Two nodes that start at once may both find the name free. The later one replaces the consumer. */
+static bool check_owner(const struct link *link, struct larder_error *error)
+{
+    CONSUMER(info) = broker_consumer(link->broker, link->node, error);
+    return info && (name_owns(link, info) ||
+                    fail(error, LARDER_BUSY, "another process has connected as %s", link->node));
+}
 
 /*
  * The database, not the server, knows how far this node has got. So the consumer is made anew for
@@ -48,9 +58,8 @@ static bool subscribe(struct consumer *consumer, struct larder_error *error)
     CONSUMER(old) = broker_consumer(broker, link->node, error);
     /* One that does not answer has no leader, and deleting it is quicker than its election. */
     bool exists = old || error->code != LARDER_NOT_FOUND;
-    const char *owner = old ? old->Config->Description : NULL;
-    if (old && old->PushBound && !(owner && text_equal(owner, consumer->standing.instance)))
-        return fail(error, LARDER_FAILED, "another running node is named %s too", link->node);
+    if (name_is_held(link, old))
+        return fail(error, LARDER_BUSY, "another process has connected as %s", link->node);
     if (exists &&
         !broker_check(js_DeleteConsumer(broker->jetstream, stream, link->node, NULL, NULL),
                       "renew the consumer", error))
@@ -64,7 +73,8 @@ static bool subscribe(struct consumer *consumer, struct larder_error *error)
     jsConsumerConfig config;
     jsConsumerConfig_Init(&config);
     config.Durable = link->node;
-    config.Description = consumer->standing.instance;
+    link->fleet->claim = digest_random();
+    config.Description = link->fleet->claim.text;
     config.DeliverPolicy = js_DeliverByStartSequence;
     config.OptStartSeq = (uint64_t)consumer->standing.applied + 1;
     config.AckPolicy = js_AckAll;
@@ -78,7 +88,7 @@ static bool subscribe(struct consumer *consumer, struct larder_error *error)
         status = js_SubscribeSync(&consumer->subscription, broker->jetstream, NULL, NULL, &binding,
                                   NULL);
     natsInbox_Destroy(inbox);
-    return broker_check(status, "create the consumer", error);
+    return broker_check(status, "create the consumer", error) && check_owner(link, error);
 }
 
 /* Takes the message over. */
@@ -211,8 +221,7 @@ static bool check(struct consumer *consumer, int64_t received_before, struct lar
         return true;
     consumer->next_check = clock_steady() + CHECK_INTERVAL;
     struct stream_state stream;
-    CONSUMER(info) = broker_consumer(link->broker, link->node, error);
-    if (!info || !broker_stream(link->broker, false, &stream, error))
+    if (!check_owner(link, error) || !broker_stream(link->broker, false, &stream, error))
         return false;
     if (stream.first > link->stream.first)
         return fail(error, LARDER_BUSY, "NATS: the stream has lost its start");
@@ -290,6 +299,11 @@ static bool consume(struct consumer *consumer, struct larder_error *error)
         /* Only now does it know of every member that has left. */
         if (caught_up && consumer->must_vouch && !vouch(consumer, error))
             return false;
+        if (caught_up && clock_steady() >= consumer->next_review) {
+            if (!name_review(link, error))
+                return false;
+            consumer->next_review = fleet->has_alias ? clock_steady() + CHECK_INTERVAL : NEVER;
+        }
         if (caught_up && !fleet->caught_up)
             log_notice("fleet: caught up as %s", link->node);
         fleet->caught_up = caught_up;

@@ -5,6 +5,7 @@
 #include "engine/base/clock.h"
 #include "engine/base/log.h"
 #include "engine/fleet/nats/consume.h"
+#include "engine/fleet/nats/name.h"
 #include "engine/fleet/nats/publish.h"
 #include "engine/fleet/nats/receipts.h"
 #include "engine/handle/locks.h"
@@ -35,8 +36,7 @@ static void meet_stream(struct db *db, void *context)
 static bool run_link(struct fleet *fleet, struct larder_error *error)
 {
     struct broker *broker = &fleet->broker;
-    struct link link = {
-        .fleet = fleet, .larder = fleet->larder, .broker = broker, .node = broker->settings->node};
+    struct link link = {.fleet = fleet, .larder = fleet->larder, .broker = broker};
     if (broker->connection && natsConnection_IsClosed(broker->connection))
         broker_close(broker);
     if (!broker->connection && !broker_connect(broker, error))
@@ -47,7 +47,7 @@ static bool run_link(struct fleet *fleet, struct larder_error *error)
     if (!broker_stream(broker, true, &link.stream, error) ||
         !link_standing(&link, &standing, error) ||
         !broker_compare(broker, &standing, &link.stream, error) ||
-        !link_write(&link, DB_DURABLE, meet_stream, &link, error))
+        !link_write(&link, DB_DURABLE, meet_stream, &link, error) || !name_choose(&link, error))
         return false;
 
     struct link_task tasks[] = {
@@ -110,7 +110,7 @@ void fleet_stop(struct fleet *fleet)
 
 struct fleet_health fleet_health(struct fleet *fleet)
 {
-    return (struct fleet_health){fleet->connected, fleet->caught_up};
+    return (struct fleet_health){fleet->connected, fleet->caught_up, fleet->has_alias};
 }
 
 /* Those that this node has heard of, and those that have a consumer. */
@@ -155,7 +155,11 @@ bool fleet_status(struct larder *larder, member_visitor *visit, void *context,
         CONSUMER(info) = broker_consumer(&broker, node, error);
         if (!info && error->code != LARDER_NOT_FOUND)
             return false;
-        int64_t applied = info ? consumer_applied(info) : 0;
+        struct db *db = handle_read(larder);
+        int64_t heard = db_number(db, SQL_FLEET_APPLIED, .node = TEXT(node));
+        if (!handle_read_end(larder, db, error))
+            return false;
+        int64_t applied = info ? broker_applied(&broker, info, heard) : heard;
         visit(context, &(struct member){node, info && info->PushBound, applied,
                                         larger(stream.last - applied, 0)});
     }
@@ -175,8 +179,5 @@ bool fleet_remove(struct larder *larder, const char *node, struct larder_error *
     if (info && info->PushBound)
         return fail(error, LARDER_FAILED,
                     "%s is still running, and would join again; stop it first", node);
-    return broker_publish_membership(&broker, node, MEMBER_LEAVES, error) &&
-           (!info || broker_check(js_DeleteConsumer(broker.jetstream, broker.settings->stream, node,
-                                                    NULL, NULL),
-                                  "remove the consumer", error));
+    return broker_remove_member(&broker, node, info, error);
 }

@@ -16,13 +16,16 @@ struct fleet {
     _Atomic bool stopping;
     _Atomic bool connected;
     _Atomic bool caught_up;
+    _Atomic bool has_alias;
+    struct digest_text claim;  /* random; the description of the consumer that it made last */
+    larder_time handover_ends; /* on the steady clock, while it waits for its name; or 0 */
 };
 
 struct link {
     struct fleet *fleet;
     struct larder *larder;
     const struct broker *broker;
-    const char *node;
+    char node[NODE_SIZE];       /* the configured name, or an alias */
     struct stream_state stream; /* as it was when the link began */
     _Atomic bool broken;
     _Atomic int64_t last_sent; /* a journal id */

@@ -75,7 +75,7 @@ static bool ask_server(const struct link *link, struct receipts *receipts,
                              : NULL;
         /* That of a node which is away may be counting places that the stream has since reused. */
         if (info && info->PushBound)
-            add(receipts, node, consumer_applied(info));
+            add(receipts, node, broker_applied(link->broker, info, 0));
     }
     return true;
 }

@@ -27,11 +27,13 @@ function cacheTrouble(cache) {
     "Cache ", code(cache.name), `: ${faults.join("; ")}. Run `, code("larder check"), ".");
 }
 
-function fleetTrouble({connected, caught_up: caughtUp}) {
-  return !(connected && caughtUp) && note("problem", "This node ",
+const fleetTroubles = ({connected, caught_up: caughtUp, name_taken: nameTaken}) => [
+  !(connected && caughtUp) && note("problem", "This node ",
     connected ? "has not caught up with" : "is not connected to",
-    " its fleet, so it may still serve what other nodes have purged.");
-}
+    " its fleet, so it may still serve what other nodes have purged."),
+  nameTaken && note("problem", "Another node of the fleet has this one's name. Give each its own ",
+    code("node"), " in larder.conf."),
+];
 
 // larder stops counting there.
 const MOST_COUNTED = 1000;
@@ -50,7 +52,7 @@ export function health({status, caches, fleet}, {held_up: heldUp}, stats, listPr
   const troubles = present([
     privateTroubles(stats, listPrivate),
     caches.map(cacheTrouble),
-    fleet && fleetTrouble(fleet),
+    fleet && fleetTroubles(fleet),
     heldUp.map(({id, error}) => note("problem", `Invalidation #${id} is held up: `, error)),
   ]);
   const verdict = status !== "ok" ? badge("invalid", "Not healthy")
