@@ -14,6 +14,7 @@
 #include "engine/base/files.h"
 #include "engine/caches/kinds.h"
 #include "engine/caches/retention.h"
+#include "engine/keys/decoded.h"
 #include "engine/policy/storing.h"
 
 enum {
@@ -123,30 +124,34 @@ static bool read_headers(int file, size_t offset, struct buffer *start, struct s
     return true;
 }
 
-static bool parse_key(struct slice key, struct uri *uri, struct larder_error *error)
+/* Sets the URI and its aliases, and the original target if that is wanted. */
+static bool parse_key(struct slice key, struct stored *stored, struct larder_error *error)
 {
-    /* The key always has a "?", so "/a" and "/a?" are one entry. It is indexed as "/a". */
-    if (memchr(key.data, '?', key.length) == key.data + key.length - 1)
-        key.length--;
-    /* An IPv6 address comes without its brackets, and then the port. */
-    BUFFER(bracketed);
+    struct uri *uri = &stored->uri;
     const char *host = memmem(key.data, key.length, "://", 3), *target = uri_raw_target(key).data;
     const char *port = host ? memrchr(host + 3, ':', (size_t)(target - host - 3)) : NULL;
-    if (port && host[3] != '[' && memchr(host + 3, ':', (size_t)(port - host - 3))) {
-        buffer_add(&bracketed, key.data, (size_t)(host + 3 - key.data));
-        buffer_format(&bracketed, "[%.*s]", (int)(port - host - 3), host + 3);
-        buffer_add(&bracketed, port, (size_t)(key.data + key.length - port));
-        if (!buffer_ok(&bracketed, error))
-            return false;
-        key = slice_of_buffer(&bracketed);
-    }
-    if (!uri_parse_stored(key, uri, error))
+    BUFFER(url);
+    /* An IPv6 address comes without its brackets, and then the port. */
+    if (port && host[3] != '[' && memchr(host + 3, ':', (size_t)(port - host - 3)))
+        buffer_format(&url, "%.*s[%.*s]%.*s", (int)(host + 3 - key.data), key.data,
+                      (int)(port - host - 3), host + 3, (int)(target - port), port);
+    else
+        buffer_add(&url, key.data, (size_t)(target - key.data));
+    size_t origin_length = url.length;
+    decoded_add_target(&url, slice_from(key, (size_t)(target - key.data)));
+    if (!buffer_ok(&url, error))
+        return false;
+    if (!uri_parse_stored(slice_of_buffer(&url), uri, error))
         return fail_within(error, "its key is not a URL");
     /* Apache merges leading slashes, but not in an absolute target or after dot segments. */
     size_t extra = strspn(uri->target.data, "/") - 1;
     memmove(uri->target.data, uri->target.data + extra, uri->target.length - extra);
     buffer_cut(&uri->target, uri->target.length - extra);
-    return true;
+    if (stored->original.wanted)
+        buffer_add_text(&stored->original.target, url.data + origin_length);
+    return decoded_add_aliases(&stored->aliases, uri, url.data + origin_length,
+                               headers_get(&stored->headers, "Content-Location")) ||
+           fail_memory(error);
 }
 
 static int64_t body_size(const struct place *place)
@@ -204,11 +209,6 @@ static void find_original(int file, const struct apache_header *header, struct b
 {
     AUTO(variant_free) struct apache_variant variant = {0};
     size_t offset = sizeof *header + header->key_length;
-    struct slice target =
-        uri_raw_target((struct slice){start->data + sizeof *header, header->key_length});
-    if (target.length && memchr(target.data, '?', target.length) == target.data + target.length - 1)
-        target.length--;
-    buffer_add(&stored->original.target, target.data, target.length);
     vary_names(&stored->headers, &variant.names);
     if (!variant.names.length) {
         stored->original.encodings = digest_is_zero(stored->variant) ? ALL_ENCODINGS : 0;
@@ -232,8 +232,7 @@ static enum reading read_file(const struct place *place, int file, larder_time b
         return READ_UNREADABLE;
     if (start.length < sizeof header + header.key_length)
         return reject(&start, error);
-    if (!parse_key((struct slice){start.data + sizeof header, header.key_length}, &stored->uri,
-                   error))
+    if (!parse_key((struct slice){start.data + sizeof header, header.key_length}, stored, error))
         return error->code == LARDER_FAILED ? READ_UNREADABLE : READ_NO_URL;
 
     /* A variant's path is Apache's own hash of the values that select it. */
@@ -383,12 +382,13 @@ const struct cache_kind apache_cache = {
     .configure = kinds_refuse_keys,
     .size_advice = " Let htcacheclean limit the cache's size.",
     .key_advice = "Apache files a page under what .htaccess rewrites it to, and then serves it for "
-                  "other pages too. Move the rewrite into the virtual host.",
+                  "other pages too. Move the rewrite into the virtual host. With "
+                  "CacheQuickHandler Off, it must have no [PT] and leave the query alone.",
     .hides_rewritten_urls = true,
     .private_advice = "Turn CacheStorePrivate and CacheStoreNoStore off, have pages that set a "
                       "cookie send `Cache-Control: private`, and reload Apache.",
     .merges_empty_query = true,
-    .merges_leading_slashes = true,
+    .decodes_paths = true,
     .owns_directory = owns_directory,
     .owns_file = owns_file,
     .read = read_file,

@@ -118,7 +118,8 @@ struct cache_kind {
     /* Its files change only together with their rows, so there is nothing to watch or read again.
      */
     bool stores_with_rows;
-    bool merges_empty_query, merges_leading_slashes;
+    bool merges_empty_query;
+    bool decodes_paths; /* so selectors have other spellings too; see keys/decoded.h */
 
     /* For `check`: how to keep it from storing responses that are meant for one visitor. */
     const char *private_advice;

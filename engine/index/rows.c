@@ -163,7 +163,7 @@ static struct tombstones find_tombstones(struct db *db, const struct cache *cach
                                          const struct stored *stored, const struct buffer *groups)
 {
     struct tombstones tombstones = tombstones_find(db, cache, &stored->uri, groups);
-    tombstones_find_aliases(db, &stored->aliases, groups, &tombstones);
+    tombstones_find_aliases(db, cache, &stored->aliases, groups, &tombstones);
     return tombstones;
 }
 

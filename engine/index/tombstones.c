@@ -1,5 +1,10 @@
 #include "engine/index/tombstones.h"
 
+#include "engine/keys/decoded.h"
+
+/* Goes before a selector's other spellings, which count only for a cache that decodes paths. */
+#define RESPELLED "~"
+
 /* Stored in the database. Each PREFIX follows its TARGET. */
 enum tombstone_kind {
     TOMBSTONE_TARGET,
@@ -78,6 +83,27 @@ static void put_group(const struct tombstone_writer *writer, const struct origin
         put_anywhere(writer, origin, TOMBSTONE_GROUP_ANYWHERE, TEXT(group));
 }
 
+static void put_spellings(const struct tombstone_writer *writer, enum selector_type type,
+                          const struct uri *uri)
+{
+    BUFFER(spellings);
+    BUFFER(target);
+    BUFFER(text);
+    decoded_spellings(type, &uri->target, &spellings);
+    db_require(writer->db, &spellings);
+    EACH_STRING (spelling, &spellings) {
+        buffer_set(&target, RESPELLED);
+        buffer_add_text(&target, spelling);
+        if (!db_require(writer->db, &target))
+            return;
+        struct spans spans = selector_spans(type, &target, false);
+        for (size_t i = 0; i < spans.count; i++) {
+            span_text(spans.list[i], &text);
+            put(writer, &uri->origin, writer->target_kind + spans.list[i].prefix, TEXT_OF(&text));
+        }
+    }
+}
+
 static void put_selector(const struct tombstone_writer *writer, enum selector_type type,
                          const char *selector, const struct buffer *groups)
 {
@@ -100,6 +126,7 @@ static void put_selector(const struct tombstone_writer *writer, enum selector_ty
             put(writer, &uri.origin, writer->target_kind + spans.list[i].prefix, TEXT_OF(&text));
             put_in_forms(writer, &uri.origin, spans.list[i], &text);
         }
+        put_spellings(writer, type, &uri);
     }
 }
 
@@ -235,32 +262,28 @@ static void search_target(struct tombstone_search *search, const char *lead, con
     collect_prefixes(search, &text);
 }
 
-/* Whether a mark of that kind starts with the text. */
-static bool any_starts(const struct tombstone_search *search, enum tombstone_kind kind,
-                       const char *start)
+/* Whether a mark of that kind is of another spelling. Those sort after all the rest. */
+static bool any_respelled(const struct tombstone_search *search, enum tombstone_kind kind)
 {
-    BUFFER(last);
-    buffer_format(&last, "%s\x7f", start);
     QUERY(query, search->db, SQL_TOMBSTONES_PREFIX_BEFORE, .host = TEXT(search->marked.host),
-          .kind = INT(kind), .text = TEXT_OF(&last));
-    return query_next(&query) && text_starts(query.text.text, start);
+          .kind = INT(kind), .text = TEXT(RESPELLED "\x7f"));
+    return query_next(&query) && text_starts(query.text.text, RESPELLED);
+}
+
+static void search_spellings(struct tombstone_search *search, const struct uri *uri)
+{
+    search_target(search, "", uri);
+    if (search->cache && search->cache->kind->decodes_paths &&
+        (any_respelled(search, search->target_kind) ||
+         any_respelled(search, search->target_kind + 1)))
+        search_target(search, RESPELLED, uri);
 }
 
 static void search_host(struct tombstone_search *search, const struct uri *uri,
                         const struct buffer *groups)
 {
-    /* Selectors with more than this many are not worth the probes. */
-    static const char slashes[] = "////////";
     search->marked = uri->origin;
-    search_target(search, "", uri);
-    bool merges = search->cache && search->cache->kind->merges_leading_slashes;
-    for (size_t count = 2; merges && count <= strlen(slashes); count++) {
-        const char *lead = slashes + strlen(slashes) - count;
-        if (!any_starts(search, search->target_kind, lead) &&
-            !any_starts(search, search->target_kind + 1, lead))
-            break;
-        search_target(search, lead + 1, uri);
-    }
+    search_spellings(search, uri);
     EACH_STRING (group, groups)
         collect(search, TOMBSTONE_GROUP, TEXT(group));
 }
@@ -275,19 +298,21 @@ struct tombstones tombstones_find(struct db *db, const struct cache *cache, cons
     return search.found;
 }
 
-void tombstones_find_aliases(struct db *db, const struct aliases *aliases,
-                             const struct buffer *groups, struct tombstones *tombstones)
+void tombstones_find_aliases(struct db *db, const struct cache *cache,
+                             const struct aliases *aliases, const struct buffer *groups,
+                             struct tombstones *tombstones)
 {
     for (size_t i = 0; i < aliases->count; i++) {
         const struct alias *alias = &aliases->list[i];
         bool is_wild = host_is_wild(alias->origin.host);
         struct tombstone_search search = {.db = db,
+                                          .cache = cache,
                                           .stored = &alias->origin,
                                           .marked = alias->origin,
                                           .target_kind = kind_of_form(alias->form),
                                           .found = *tombstones,
                                           .is_alias = true};
-        search_target(&search, "", &(struct uri){.target = alias->text});
+        search_spellings(&search, &(struct uri){.target = alias->text});
         EACH_STRING (group, groups)
             collect(&search, is_wild ? TOMBSTONE_GROUP_ANYWHERE : TOMBSTONE_GROUP, TEXT(group));
         *tombstones = search.found;

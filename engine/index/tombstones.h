@@ -18,8 +18,9 @@ struct tombstones tombstones_find(struct db *db, const struct cache *cache, cons
                                   const struct buffer *groups);
 
 /* Takes into `tombstones` those that select any of the aliases. */
-void tombstones_find_aliases(struct db *db, const struct aliases *aliases,
-                             const struct buffer *groups, struct tombstones *tombstones);
+void tombstones_find_aliases(struct db *db, const struct cache *cache,
+                             const struct aliases *aliases, const struct buffer *groups,
+                             struct tombstones *tombstones);
 
 /* Like tombstones_find() for a row, against the entries after the last that it was checked against.
  */

@@ -3,9 +3,11 @@
 #include <inttypes.h>
 
 #include "engine/index/rows.h"
+#include "engine/keys/decoded.h"
 
 enum {
-    STAGES = 4,
+    HOST_STAGES = 4,
+    STAGES = HOST_STAGES * (1 + MOST_SPELLINGS),
     MOST_SPANS = COUNT((struct spans){0}.list)
 };
 
@@ -126,16 +128,16 @@ static bool walk_groups(struct walker *walker, const struct place_in_walk *at)
     return strings_contain(groups, UNKNOWN_GROUPS) || walk_group(walker, at, UNKNOWN_GROUPS);
 }
 
+static struct spans spans_at(const struct walker *walker, const struct place_in_walk *at)
+{
+    return selector_spans(walker->event->type, &at->selector->target,
+                          at->cache->kind->merges_empty_query);
+}
+
 static bool walk_targets(struct walker *walker, const struct place_in_walk *at)
 {
     struct walk *walk = walker->walk;
-    const struct cache_kind *kind = at->cache->kind;
-    struct buffer target = at->selector->target; /* borrowed */
-    while (kind->merges_leading_slashes && text_starts(buffer_text(&target), "//")) {
-        target.data++;
-        target.length--;
-    }
-    struct spans spans = selector_spans(walker->event->type, &target, kind->merges_empty_query);
+    struct spans spans = spans_at(walker, at);
     for (; walk->part < spans.count; begin_part(walk, walk->part + 1)) {
         if (is_spent(walker) || !walk_span(walker, spans.list[walk->part]))
             return false;
@@ -189,7 +191,7 @@ static size_t next_form(struct walker *walker, const struct place_in_walk *at, s
 static bool walk_aliases(struct walker *walker, const struct place_in_walk *at)
 {
     struct walk *walk = walker->walk;
-    struct spans spans = selector_spans(walker->event->type, &at->selector->target, false);
+    struct spans spans = spans_at(walker, at);
     for (size_t form; (form = next_form(walker, at, walk->part / MOST_SPANS)) < FORM_LIMIT;) {
         if (form != walk->part / MOST_SPANS)
             begin_part(walk, form * MOST_SPANS);
@@ -216,7 +218,8 @@ static bool walk_origin(struct walker *walker, const ROW_OF(SQL_SELECT_ORIGINS) 
         walk->origin_id = query->id.number;
         begin_part(walk, 0);
     }
-    if (!at.cache || walk->skipped == at.cache->kind->serving)
+    if (!at.cache || walk->skipped == at.cache->kind->serving ||
+        (walk->stage >= HOST_STAGES && !at.cache->kind->decodes_paths))
         return true;
     if (!at.alias_host)
         return !at.is_listed ||
@@ -252,7 +255,7 @@ static bool walk_aliased(struct walker *walker, const struct uri *selector, cons
     }
 }
 
-static bool walk_selector(struct walker *walker, const char *text, size_t stages)
+static bool walk_selector(struct walker *walker, const char *text, bool has_aliases)
 {
     struct walk *walk = walker->walk;
     bool everything = walker->event->type == SELECT_EVERYTHING;
@@ -262,17 +265,34 @@ static bool walk_selector(struct walker *walker, const char *text, size_t stages
         db_abort(walker->db, &error);
         return true;
     }
-    const char *alias_hosts[STAGES] = {NULL, selector.origin.host, ANY_HOST, UNNAMED_HOST};
-    for (; walk->stage < stages; walk->stage++, walk->origin_id = 0)
-        if (!(walk->stage ? walk_aliased(walker, &selector, alias_hosts[walk->stage])
-                          : walk_listed(walker, &selector)))
+    BUFFER(spellings);
+    decoded_spellings(walker->event->type, &selector.target, &spellings);
+    const char *alias_hosts[HOST_STAGES] = {NULL, selector.origin.host, ANY_HOST, UNNAMED_HOST};
+    size_t stages = HOST_STAGES * (1 + strings_count(&spellings));
+    for (; walk->stage < stages; walk->stage++, walk->origin_id = 0) {
+        const char *host = alias_hosts[walk->stage % HOST_STAGES];
+        if (walk->stage >= HOST_STAGES)
+            buffer_set(&selector.target, strings_at(&spellings, walk->stage / HOST_STAGES - 1));
+        if (!db_require(walker->db, &selector.target))
+            break;
+        if (host ? has_aliases && !walk_aliased(walker, &selector, host)
+                 : !walk_listed(walker, &selector))
             return false;
+    }
+    db_require(walker->db, &spellings);
     return true;
 }
 
-bool walk_meets_aliases(struct db *db, const struct event *event)
+static bool meets_aliases(struct db *db, const struct event *event)
 {
     return event->type != SELECT_EVERYTHING && db_number(db, SQL_ALIASES_ANY);
+}
+
+bool walk_may_repeat(struct db *db, const struct event *event)
+{
+    /* The spellings of "/a//" and of "/a%2F" include "/a/", which takes them in. */
+    const char *target = uri_raw_target(slice_of(buffer_text(&event->selectors))).data;
+    return strstr(target, "//") || strstr(target, "%2F") || meets_aliases(db, event);
 }
 
 bool walk_run(struct db *db, const struct config *config, const struct event *event,
@@ -280,10 +300,10 @@ bool walk_run(struct db *db, const struct config *config, const struct event *ev
               void *context)
 {
     struct walker walker = {db, config, event, walk, steps, count_queries, visit, context};
-    size_t stages = walk_meets_aliases(db, event) ? STAGES : 1;
+    bool has_aliases = meets_aliases(db, event);
     while (walk->selector < event->selectors.length && db_ok(db)) {
         const char *text = event->selectors.data + walk->selector;
-        if (is_spent(&walker) || !walk_selector(&walker, text, stages))
+        if (is_spent(&walker) || !walk_selector(&walker, text, has_aliases))
             return false;
         walker.steps -= count_queries;
         walk->selector += strlen(text) + 1;

@@ -13,8 +13,9 @@ struct walk {
     enum serving skipped; /* the caches to pass over, or 0 */
     bool only_private;    /* pass over the rows that have no private_signs */
     size_t selector;      /* offsets into the event's lists */
-    size_t stage; /* 0 for the URIs that rows are listed under; then one for each alias host */
-    size_t part;  /* a span's number, counted through the forms; or a group's offset */
+    /* For each spelling: the URIs that rows are listed under, and then each alias host. */
+    size_t stage;
+    size_t part; /* a span's number, counted through the forms; or a group's offset */
     int64_t origin_id;
     struct buffer target; /* with row_id, the last row met in this part */
     int64_t row_id;
@@ -36,7 +37,7 @@ bool walk_run(struct db *db, const struct config *config, const struct event *ev
               void *context);
 
 /* Whether a single selector could meet a row twice. */
-bool walk_meets_aliases(struct db *db, const struct event *event);
+bool walk_may_repeat(struct db *db, const struct event *event);
 
 /* A walk's position as URL-safe text, for paging. Loading checks it against the event. */
 void walk_save(const struct walk *walk, struct buffer *out);

@@ -1,6 +1,7 @@
 #include "engine/refresh/sighting.h"
 
 #include "engine/base/log.h"
+#include "engine/index/walk.h"
 #include "engine/indexer/capture.h"
 
 void sighting_free(struct sighting *sighting)
@@ -12,7 +13,8 @@ void sighting_free(struct sighting *sighting)
 }
 
 /* Reads the row's file. False if it is no answer to the request. */
-static bool examine(struct sighting *seen, const struct refresh_request *request, bool lenient)
+static bool examine(struct sighting *seen, const struct refresh_request *request, bool lenient,
+                    bool any_spelling)
 {
     const struct cache *cache = seen->row.cache;
     const struct original *original = &seen->stored.original;
@@ -24,12 +26,12 @@ static bool examine(struct sighting *seen, const struct refresh_request *request
     seen->varies = original->encodings && original->encodings != ALL_ENCODINGS;
     if (!(original->encodings & 1U << request->encoding))
         return lenient && !original->encodings;
-    return lenient || buffer_equal(&original->target, &request->target);
+    return lenient || any_spelling || buffer_equal(&original->target, &request->target);
 }
 
 static void find_under(struct db *db, const struct config *config,
                        const struct refresh_request *request, const struct uri *uri,
-                       larder_time lenient_from, struct sighting *sighting)
+                       larder_time lenient_from, bool any_spelling, struct sighting *sighting)
 {
     QUERY(query, db, SQL_REFRESH_ROWS, .host = TEXT(uri->origin.host),
           .target = TEXT_OF(&uri->target));
@@ -44,11 +46,13 @@ static void find_under(struct db *db, const struct config *config,
         if (!text_equal(cache->section.name, buffer_text(&request->cache)) &&
             !(request->is_warm && !request->outlast && cache_is_foreign(cache)))
             continue;
+        if (any_spelling && !cache->kind->decodes_paths)
+            continue;
         seen.stamp = query.stamp.number;
         seen.expires_at = query.expires_at.number;
         seen.review_at = query.review_at.number;
         seen.fresh = seen.expires_at > larder_now();
-        if (cache->path ? !examine(&seen, request, seen.row.stored_at >= lenient_from)
+        if (cache->path ? !examine(&seen, request, seen.row.stored_at >= lenient_from, any_spelling)
                         : query.varies.number && seen.row.stored_at < lenient_from)
             continue;
         if (seen.fresh || !sighting->row.id) {
@@ -59,12 +63,51 @@ static void find_under(struct db *db, const struct config *config,
     }
 }
 
+struct selected_targets {
+    struct db *db;
+    struct buffer list;
+};
+
+static void note_target(void *context, int64_t id)
+{
+    struct selected_targets *targets = context;
+    QUERY(row, targets->db, SQL_REFRESH_DESCRIBE_ROW, .id = INT(id));
+    if (query_next(&row) && !strings_contain(&targets->list, row.target.text))
+        strings_add(&targets->list, row.target.text);
+}
+
+/* Apache may have stored it under another spelling, or under the name of an index file. */
+static void find_decoded(struct db *db, const struct config *config,
+                         const struct refresh_request *request, const struct uri *uri,
+                         larder_time lenient_from, struct sighting *sighting)
+{
+    struct selected_targets targets = {db, {0}};
+    EVENT(event);
+    WALK(walk);
+    URI(listed);
+    event.type = SELECT_URI;
+    uri_add(&event.selectors, uri);
+    buffer_add_byte(&event.selectors, '\0');
+    if (db_require(db, &event.selectors))
+        walk_run(db, config, &event, &walk, INT64_MAX, false, note_target, &targets);
+    db_require(db, &targets.list);
+    listed.origin = uri->origin;
+    EACH_STRING (target, &targets.list) {
+        buffer_set(&listed.target, target);
+        find_under(db, config, request, &listed, lenient_from, true, sighting);
+    }
+    buffer_free(&targets.list);
+}
+
 void sighting_find(struct db *db, const struct config *config,
                    const struct refresh_request *request, const struct uri *uri,
                    larder_time lenient_from, struct sighting *sighting)
 {
     sighting_free(sighting);
-    find_under(db, config, request, uri, lenient_from, sighting);
+    find_under(db, config, request, uri, lenient_from, false, sighting);
+    /* Other requests take their target from a key, and so make the same key again. */
+    if (!sighting->row.id && request->is_warm && !request->outlast)
+        find_decoded(db, config, request, uri, lenient_from, sighting);
     /* Where nginx's key runs on into the encoding, the row's target has its first word, or all. */
     const char *value = refetch_encoding_text(request->encoding);
     const size_t lengths[] = {strcspn(value, " "), strlen(value)};
@@ -78,7 +121,7 @@ void sighting_find(struct db *db, const struct config *config,
             !uri_parse_target(slice_of_buffer(&text), &listed.target, &error))
             db_require_memory(db, error.code != LARDER_FAILED);
         else
-            find_under(db, config, request, &listed, NEVER, sighting);
+            find_under(db, config, request, &listed, NEVER, false, sighting);
     }
 }
 

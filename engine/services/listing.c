@@ -86,8 +86,7 @@ static void meet_row(void *context, int64_t id)
 static void prepare(struct lister *lister, const struct event *event)
 {
     lister->may_overlap = strings_count(&event->selectors) > 1 ||
-                          strings_count(&event->groups) > 1 ||
-                          walk_meets_aliases(lister->db, event);
+                          strings_count(&event->groups) > 1 || walk_may_repeat(lister->db, event);
     if (lister->may_overlap)
         db_script(lister->db, SQL_SELECT_SEEN_RESET);
 }

@@ -60,7 +60,7 @@ static int finders(struct index *index, const struct stored *stored, enum select
         CHECK(turns < 100000, "the walk for %s does not end", selector);
     tombstones_add(index->db, &event, index->config, ++entry, SECOND);
     struct tombstones tombstones = tombstones_find(index->db, cache, &stored->uri, &event.groups);
-    tombstones_find_aliases(index->db, &stored->aliases, &event.groups, &tombstones);
+    tombstones_find_aliases(index->db, NULL, &stored->aliases, &event.groups, &tombstones);
     return (visits[index->files] ? BY_WALK : 0) | (tombstones.id == entry ? BY_MARKS : 0);
 }
 
