@@ -109,7 +109,13 @@ static bool init(struct invocation *invocation, struct larder_error *error)
         fputs(text.data, stdout);
     if (!plan.draft.usable)
         return fail(error, LARDER_FAILED, "every cache was left out, for the reasons above");
-    return !writes || install_draft(path, &text, &plan.draft, &plan.options, error);
+    if (writes && !install_draft(path, &text, &plan.draft, &plan.options, error))
+        return false;
+    /* apache-wordpress.conf, which has yet to be included, turns the quick handler off. */
+    return !plan.draft.skips_access_rules || plan.options.wordpress ||
+           fail(error, LARDER_FAILED,
+                "the configuration is complete, but Apache serves stored pages without applying "
+                "its access rules. Set CacheQuickHandler Off");
 }
 
 const struct command init_command = {

@@ -2,6 +2,7 @@
 
 #include <stdlib.h>
 
+#include "cli/init/apache_access.h"
 #include "cli/init/apache_rewrites.h"
 #include "cli/init/reader.h"
 #include "cli/init/stale.h"
@@ -106,13 +107,7 @@ static bool has_other_name(const struct directive *host, const char *url)
 
 static void check_key(const struct directive *host, struct proposal *cache)
 {
-    const struct directive *found = find_inherited(host, "CacheQuickHandler");
-    if (word_is(found, 1, "off"))
-        warn(&cache->faults, found,
-             "with CacheQuickHandler off, Apache stores the decoded and rewritten path, such as "
-             "/index.php, and purges of the visitor's will miss. Set it to on, unless the cache "
-             "must come after access control.");
-    found = find_inherited(host, "CacheIgnoreQueryString");
+    const struct directive *found = find_inherited(host, "CacheIgnoreQueryString");
     if (word_is(found, 1, "on"))
         warn(&cache->faults, found,
              "CacheIgnoreQueryString drops the query from keys, so a purge that names one will "
@@ -290,6 +285,7 @@ static bool survey_host(const struct directive *host, struct cache_roots *roots,
     struct proposal *cache = cache_at(roots, root);
     if (!cache)
         return fail_memory(error);
+    draft->skips_access_rules |= !apache_check_access(host, cache);
     check_key(host, cache);
     check_names(host, cache);
     apache_check_rewrites(host, cache);

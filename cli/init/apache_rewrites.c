@@ -1,10 +1,8 @@
 #include "cli/init/apache_rewrites.h"
 
-#include <glob.h>
-
 #include "cli/init/apache_scope.h"
-#include "cli/init/apache_syntax.h"
 #include "engine/check/checker.h"
+#include "engine/keys/decoded.h"
 
 /* Whether the rule has any of the flags, with or without a value. */
 static bool has_flag(const struct buffer *words, const char *names)
@@ -139,8 +137,16 @@ static void judge_fallback(const struct directive *host, const struct buffer *wo
     struct slice name = file_name(path);
     if ((is_error ? *path != '/' || !is_script(name)
                   : !slice_is(verb, "FallbackResource") || slice_is(name, "disabled")) ||
-        !apache_may_store(host, "", path) || is_forestalled(host, path, NULL) ||
-        is_kept_out(host, name))
+        !apache_may_store(host, "", path) || is_forestalled(host, path, NULL))
+        return;
+    if (!is_error && !apache_has_quick_handler(host)) {
+        warn(&cache->faults, NULL,
+             "%s: with CacheQuickHandler off, every page of a FallbackResource is stored as "
+             "%.200s, so purges miss, and the first page is served for all. " APACHE_REWRITE_FIX,
+             place, path);
+        return;
+    }
+    if (is_kept_out(host, name))
         return;
     /* The cache answers the subrequest that looks for it, and mod_dir then finds no file. */
     if (!is_error)
@@ -158,40 +164,65 @@ static void judge_fallback(const struct directive *host, const struct buffer *wo
              place, path);
 }
 
-static void judge_file(const struct directive *host, const char *path, struct proposal *cache)
+/* Without the quick handler, a directory's page is stored under its index file's name. */
+static void judge_index(const struct directive *host, const struct buffer *words, const char *place,
+                        void *context)
 {
-    BUFFER(text);
-    struct larder_error ignored;
-    BUFFER(directory);
-    if (!apache_obeys_file(host, path) || !reader_load(path, &text, &ignored))
+    struct proposal *cache = context;
+    if (!slice_is(slice_of(strings_at(words, 0)), "DirectoryIndex") ||
+        apache_has_quick_handler(host))
         return;
-    buffer_add(&directory, path, (size_t)(strrchr(path, '/') - path));
-    for (const char *unread = buffer_text(&text); *unread;) {
-        BUFFER(words);
-        apache_take_words(&unread, &words);
-        judge_rule(host, &words, buffer_text(&directory), path, cache);
-        judge_fallback(host, &words, path, cache);
+    for (size_t i = 1; *strings_at(words, i); i++) {
+        const char *name = strings_at(words, i);
+        bool is_known = decoded_is_index(slice_of(name)) || text_equal(name, "index");
+        if (strchr(name, '/') || !(is_known || slice_is(slice_of(name), "disabled")))
+            warn(&cache->faults, NULL,
+                 "%s: with CacheQuickHandler off, a directory's page is stored as %.200s, which a "
+                 "purge of the directory misses. Name only index.* or default.* files, with no "
+                 "path, or rewrite to this one in the virtual host instead.",
+                 place, name);
     }
 }
 
-/* Those in the document root, and in the directories directly beneath it. False if it is unknown.
- */
-static bool judge_files(const struct directive *host, struct proposal *cache)
+static bool changes_query(const struct buffer *words)
 {
-    const char *root = word_of(find_inherited(host, "DocumentRoot"), 1);
-    const struct directive *named = find_inherited(host, "AccessFileName");
-    if (*root != '/' || strpbrk(root, "*?[") || access(root, R_OK | X_OK) != 0)
-        return false;
-    for (int depth = 0; depth <= 1; depth++) {
-        BUFFER(pattern);
-        AUTO(globfree) glob_t files = {0};
-        buffer_format(&pattern, "%s/%s%s", root, depth ? "*/" : "",
-                      named ? word_of(named, 1) : ".htaccess");
-        if (glob(buffer_text(&pattern), 0, NULL, &files) == 0)
-            for (size_t i = 0; i < files.gl_pathc; i++)
-                judge_file(host, files.gl_pathv[i], cache);
-    }
-    return true;
+    const char *query = strchr(strings_at(words, 2), '?');
+    if (!query)
+        return has_flag(words, "QSD qsdiscard");
+    return has_flag(words, "QSA qsappend") ? query[1] : !text_equal(query, "?%{QUERY_STRING}");
+}
+
+/* Without the quick handler, even a virtual host's rule can change the key. */
+static void judge_host_rule(const struct directive *host, const struct directive *rule,
+                            struct proposal *cache)
+{
+    const struct buffer *words = &rule->words;
+    const char *path = new_path(words);
+    bool proxies = is_named(rule, "RewriteRule") && has_flag(words, "P proxy");
+    if (apache_has_quick_handler(host) || !(path || proxies) ||
+        (strstr(strings_at(words, 3), "E=no-cache") || text_starts(word_of(rule, 2), "/.larder")))
+        return;
+    if (path && has_flag(words, "PT passthrough") && apache_may_store(host, "", path))
+        warn(&cache->faults, rule,
+             "with CacheQuickHandler off, what a RewriteRule with [PT] rewrites is stored under "
+             "the new path, %.200s, so purges of the visitor's miss, and pages that share it are "
+             "served for each other. Rewrite to the file, or with [P] to the backend, without "
+             "[PT]; or add [E=no-cache:1].",
+             path);
+    else if (changes_query(words))
+        warn(&cache->faults, rule,
+             "with CacheQuickHandler off, a page is stored with the query that this RewriteRule "
+             "gives it, so purges of the visitor's URL miss. Leave the query alone, and let the "
+             "application read REQUEST_URI; or add [E=no-cache:1].");
+}
+
+static void judge_line(const struct directive *host, const struct buffer *words, const char *path,
+                       void *cache)
+{
+    BUFFER(directory);
+    buffer_add(&directory, path, (size_t)(strrchr(path, '/') - path));
+    judge_rule(host, words, buffer_text(&directory), path, cache);
+    judge_fallback(host, words, path, cache);
 }
 
 /* A host inherits no rules, so only its own can come before that of apache-purge.conf. */
@@ -214,24 +245,27 @@ static void check_order(const struct directive *host, struct proposal *cache)
 void apache_check_rewrites(const struct directive *host, struct proposal *cache)
 {
     const struct directive *root = find_enclosing(host, ""), *overrides = NULL;
-    bool proxies_all = false;
+    bool proxies_all = apache_proxies_all(host);
     check_order(host, cache);
-    EACH_BENEATH (item, root)
-        proxies_all |=
-            is_named(item, "ProxyPass") && word_is(item, 1, "/") && apache_applies_to(item, host);
+    EACH_CHILD (child, host)
+        judge_host_rule(host, child, cache);
     EACH_BENEATH (item, root) {
         if (!apache_applies_to(item, host))
             continue;
-        if (!proxies_all)
+        if (!proxies_all) {
             judge_fallback(host, &item->words, place_of(item), cache);
-        if (apache_allows_rewrites(item))
+            judge_index(host, &item->words, place_of(item), cache);
+        }
+        if (apache_allows(item, "FileInfo"))
             overrides = item;
         if (is_in_directory(item))
             judge_rule(host, &item->words, word_of(find_enclosing(item, "<Directory"), 1),
                        place_of(item), cache);
     }
+    if (!proxies_all)
+        apache_visit_files(host, "Indexes", judge_index, cache);
     /* A rule is meant to be used, but overrides may be allowed for another host's sake. */
-    if (overrides && !proxies_all && !judge_files(host, cache) &&
+    if (overrides && !proxies_all && !apache_visit_files(host, "FileInfo", judge_line, cache) &&
         !is_forestalled(host, "index.php", NULL))
         warn(&cache->doubts, overrides,
              "what a RewriteRule in .htaccess rewrites is stored under the new path, such as "

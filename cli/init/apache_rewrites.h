@@ -1,7 +1,8 @@
 /*
  * A RewriteRule in .htaccess or <Directory> starts the request again, as an ErrorDocument does, and
  * Apache's cache sees only the second. One in the virtual host does not, and leaves the others
- * nothing to do.
+ * nothing to do. With CacheQuickHandler Off, the key also follows [PT], a new query,
+ * FallbackResource and DirectoryIndex.
  */
 #pragma once
 

@@ -1,5 +1,9 @@
 #include "cli/init/apache_scope.h"
 
+#include <glob.h>
+
+#include "cli/init/apache_syntax.h"
+
 static bool is_literal(const char *path)
 {
     return *path == '/' && !strpbrk(path, "*?[$%") && !strstr(path, "//") && !strstr(path, "/.");
@@ -57,13 +61,32 @@ bool apache_applies_to(const struct directive *directive, const struct directive
            (!section->parent || section->parent->parent || may_serve(host, word_of(section, 1)));
 }
 
-bool apache_allows_rewrites(const struct directive *directive)
+bool apache_has_quick_handler(const struct directive *host)
 {
-    return is_named(directive, "AllowOverride") &&
-           (has_word(directive, "All") || has_word(directive, "FileInfo"));
+    return !word_is(find_inherited(host, "CacheQuickHandler"), 1, "off");
 }
 
-bool apache_obeys_file(const struct directive *host, const char *path)
+bool apache_proxies_all(const struct directive *host)
+{
+    const struct directive *root = find_enclosing(host, "");
+    EACH_BENEATH (item, root)
+        if (is_named(item, "ProxyPass") && word_is(item, 1, "/") && apache_applies_to(item, host))
+            return true;
+    return false;
+}
+
+bool apache_allows(const struct directive *directive, const char *classes)
+{
+    if (!is_named(directive, "AllowOverride"))
+        return false;
+    EACH_STRING (word, &directive->words)
+        for (struct slice list = slice_of(classes), name; slice_next(&list, " ", &name);)
+            if (slice_is(name, word))
+                return true;
+    return has_word(directive, "All");
+}
+
+static bool obeys_file(const struct directive *host, const char *classes, const char *path)
 {
     const struct directive *root = find_enclosing(host, "");
     bool obeys = false;
@@ -72,16 +95,51 @@ bool apache_obeys_file(const struct directive *host, const char *path)
         if (!is_named(item, "AllowOverride") || !is_shared_with(item, host))
             continue;
         const char *directory = word_of(item->parent, 1);
-        if (!is_literal(directory) && apache_allows_rewrites(item))
+        if (!is_literal(directory) && apache_allows(item, classes))
             return true;
         /* The nearest directory counts, and of two the virtual host's. */
         size_t rank = 2 * length_of(directory) + (find_enclosing(item, "<VirtualHost") != root);
         if (is_literal(directory) && contains(directory, path) && rank >= best) {
             best = rank;
-            obeys = apache_allows_rewrites(item);
+            obeys = apache_allows(item, classes);
         }
     }
     return obeys || !is_literal(word_of(find_inherited(host, "DocumentRoot"), 1));
+}
+
+static void visit_file(const struct directive *host, const char *path, apache_line_visitor *visit,
+                       void *context)
+{
+    BUFFER(text);
+    struct larder_error ignored;
+    if (!reader_load(path, &text, &ignored))
+        return;
+    for (const char *unread = buffer_text(&text); *unread;) {
+        BUFFER(words);
+        apache_take_words(&unread, &words);
+        visit(host, &words, path, context);
+    }
+}
+
+bool apache_visit_files(const struct directive *host, const char *classes,
+                        apache_line_visitor *visit, void *context)
+{
+    const char *root = word_of(find_inherited(host, "DocumentRoot"), 1);
+    const struct directive *named = find_inherited(host, "AccessFileName");
+    if (*root != '/' || strpbrk(root, "*?[") || access(root, R_OK | X_OK) != 0)
+        return false;
+    for (int depth = 0; depth <= 1; depth++) {
+        BUFFER(pattern);
+        AUTO(globfree) glob_t files = {0};
+        buffer_format(&pattern, "%s/%s%s", root, depth ? "*/" : "",
+                      named ? word_of(named, 1) : ".htaccess");
+        if (glob(buffer_text(&pattern), 0, NULL, &files) != 0)
+            continue;
+        for (size_t i = 0; i < files.gl_pathc; i++)
+            if (obeys_file(host, classes, files.gl_pathv[i]))
+                visit_file(host, files.gl_pathv[i], visit, context);
+    }
+    return true;
 }
 
 bool apache_may_store(const struct directive *host, const char *directory, const char *path)

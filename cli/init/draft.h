@@ -25,8 +25,9 @@ struct draft {
     /* Lists of strings: a cache's path, then one word of its proposal's list of that name. */
     struct buffer inherited_no_cache, inherited_bind;
     bool offers_fence;
-    bool has_lighttpd;   /* which has no cache */
-    bool has_terminator; /* visitors may seem to come from this machine */
+    bool skips_access_rules; /* a cache answers before them */
+    bool has_lighttpd;       /* which has no cache */
+    bool has_terminator;     /* visitors may seem to come from this machine */
 };
 
 /* One cache, as the server's configuration describes it. */

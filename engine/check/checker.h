@@ -4,8 +4,7 @@
 #include "engine/indexer/access.h"
 
 #define APACHE_REWRITE_FIX                                                                         \
-    "Do the rewrite in the virtual host, as apache-wordpress.conf does, keep CacheQuickHandler "   \
-    "on, and purge the origin."
+    "Do the rewrite in the virtual host, as apache-wordpress.conf does, and purge the origin."
 
 struct finding {
     bool problem;      /* otherwise only a note */

@@ -96,9 +96,12 @@ void check_keys(const struct checker *checker, struct db *db, const struct cache
         return;
     /* Visitors may really ask for it. Apache's own files can tell, if they are known. */
     const char *uri = query.uri.text;
+    /* With CacheQuickHandler Off, that is also the key of any site's first page. */
+    if (cache->server_config && !text_ends(uri, ".php"))
+        return;
     found(checker, text_ends(uri, ".php") && !cache->server_config, "key", cache,
-          APACHE_REWRITE_FIX " If visitors do ask for that URL, set server-config, so that check "
-                             "can see it.",
+          APACHE_REWRITE_FIX " If that is only the directory's own page, set server-config, so "
+                             "that check can see it.",
           "%s is stored, but no page that it could have made; Apache seems to store pages under "
           "the rewritten path, where no purge finds them, and to serve the first for all",
           uri);

@@ -111,6 +111,7 @@ class PhpSite(Stack):
                 CacheDirLength 1
                 CacheEnable disk /
                 CacheHeader on
+                CacheQuickHandler {"On" if server.quick_handler else "Off"}
                 CacheIgnoreNoLastMod On
                 CacheDefaultExpire 600
                 {own}

@@ -108,9 +108,14 @@ class Apache(WebServer):
     # Set before start() to wrap the site and its cache in a virtual host.
     cache_host = "{}"
     modules: tuple[str, ...] = ()  # to load beyond those that the API and the cache need
+    quick_handler = False  # Apache's own default is on
 
     def arguments(self, configuration: Path) -> list[object]:
         return [find_program("apache2"), "-f", configuration, "-DFOREGROUND"]
+
+    def store_every_spelling(self) -> None:
+        """Before start(). As for a site whose cache is beyond the reach of apache.conf."""
+        self.later += '\n<If "%{REQUEST_URI} !~ /larder/">\nUnsetEnv no-cache\n</If>'
 
     def configuration(self, includes: str) -> str:
         modules = ["mpm_event", "authz_core", "env", "setenvif", "proxy", "proxy_fcgi",
@@ -125,6 +130,7 @@ class Apache(WebServer):
                 CacheDirLength 1
                 CacheEnable disk /
                 CacheHeader on
+                CacheQuickHandler {"On" if self.quick_handler else "Off"}
                 AllowEncodedSlashes NoDecode
                 ProxyPreserveHost On
                 ProxyPass / http://{self.backend.address}/ nocanon retry=0 disablereuse=on

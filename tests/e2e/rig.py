@@ -33,10 +33,12 @@ class Setup:
     backend: type[Backend] | None = None  # without one, the server only mounts the API
     key: str | None = None
     gateway: bool = False  # larder does the caching
+    quick_handler: bool = False
 
 
 SETUPS = {
     "apache": Setup(Apache, HttpBackend),
+    "apache-quick": Setup(Apache, HttpBackend, quick_handler=True),
     "nginx": Setup(Nginx, HttpBackend, KEYS["host"]),
     "nginx-http-host": Setup(Nginx, HttpBackend, KEYS["http-host"]),
     "nginx-wordpress": Setup(Nginx, HttpBackend, KEYS["wordpress"]),
@@ -62,6 +64,7 @@ CACHES = [name for name, setup in SETUPS.items() if setup.backend]
 GATEWAYS = [name for name, setup in SETUPS.items() if setup.gateway]
 on_every_key = on(*CACHES)
 on_every_format = on("apache", "nginx", "fastcgi")
+on_both_apaches = on("apache", "apache-quick")
 on_both_caches = on("apache", "nginx")
 on_every_gateway = on(*GATEWAYS)
 on_every_cache = on("apache", "nginx", *GATEWAYS)
@@ -85,6 +88,8 @@ class Site(Stack):
         super().__init__(sandbox, larder, setup.server, backend, gateway=setup.gateway, name=name)
         # A response still held by a test that failed would hold up the server's stop.
         sandbox.callback(self.origin.release_all)
+        if setup.quick_handler:
+            self.server.quick_handler = True
         if setup.gateway:
             self.add_origin(WWW)
         elif not backend:

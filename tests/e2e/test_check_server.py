@@ -4,7 +4,7 @@ import json
 
 import pytest
 
-from rig import on, www
+from rig import on, on_both_apaches, www
 
 PAGE, OTHER_PAGE = www("/wiki/a", "/wiki/b")
 HOST = "<VirtualHost *>\nServerName {}\n</VirtualHost>"
@@ -32,15 +32,14 @@ def is_purged(rig, page):
     return rig.is_current(page)
 
 
-@on("apache")
+@on_both_apaches
 @pytest.mark.parametrize("lines, target, severity", [
-    ("CacheQuickHandler Off", "/a%2Bb", "problem"),
     ("CacheIgnoreQueryString On", "/a?b", "problem"),
     (HOST.format("shop.test\nServerAlias www.example.test\nUseCanonicalName On"), "/a", "problem"),
     (HOST.format("www.example.test\nCacheKeyBaseURL http://shop.test/"), "/a", "problem"),
     (HOST.format("www.example.test\nCacheKeyBaseURL http://www.example.test/"), "/a", "note"),
     ("CacheIgnoreURLSessionIdentifiers sid", "/a?b", "note"),
-], ids=["slow handler", "query", "alias", "other base", "own base", "sessions"])
+], ids=["query", "alias", "other base", "own base", "sessions"])
 def test_what_changes_apaches_keys(rig, lines, target, severity):
     rig.server.extra = lines
     start_from_init(rig)
@@ -105,7 +104,7 @@ def start_with_script(rig, host, htaccess, cached="/"):
     (server.home / "index.cgi").write_text(SCRIPT)
     (server.home / "index.cgi").chmod(0o755)
     (server.home / ".htaccess").write_text(htaccess)
-    server.modules = ("cgi", "dir", "rewrite")
+    server.modules = ("cgi", "dir", "headers", "rewrite")
     server.configuration = lambda includes, whole=server.configuration: "\n".join(
         line.replace("disk /", f"disk {cached}")
         for line in whole(includes).splitlines() if "ProxyPass / " not in line)
@@ -114,7 +113,7 @@ def start_with_script(rig, host, htaccess, cached="/"):
     start_from_init(rig)
 
 
-@on("apache")
+@on_both_apaches
 @pytest.mark.parametrize("host, htaccess, merges", [
     ("ErrorDocument 404 /index.cgi", "", True),
     ("", "ErrorDocument 404 /index.cgi", True),
@@ -128,7 +127,7 @@ def test_an_error_document_that_makes_the_pages(rig, host, htaccess, merges):
     assert told(rig) == (["problem"] if merges else [])
 
 
-@on("apache")
+@on("apache-quick")
 @pytest.mark.parametrize("host, htaccess, breaks", [
     ("FallbackResource /index.cgi", "", True),
     ("", "FallbackResource /index.cgi", True),
@@ -149,7 +148,7 @@ FRONT = "RewriteEngine On\nRewriteCond %{REQUEST_FILENAME} !-f\nRewriteRule . in
 ELSEWHERE = "<Directory /srv/other>\n{}\n</Directory>\n"
 
 
-@on("apache")
+@on_both_apaches
 @pytest.mark.parametrize("host, htaccess, cached, merges", [
     ("", FRONT, "/", True),
     ("", FRONT, "/static", False),
@@ -166,7 +165,7 @@ def test_a_rewrite_that_the_cache_never_meets(rig, host, htaccess, cached, merge
     assert told(rig) == (["problem"] if merges else [])
 
 
-@on("apache")
+@on_both_apaches
 def test_a_rewrite_of_one_page_draws_only_a_note(rig):
     start_with_script(rig, "", "RewriteEngine On\nRewriteRule ^enter/?$ index.cgi\n")
     rig.store(*www("/enter"))

@@ -58,7 +58,7 @@ def nginx(server=PASS, http=f"proxy_cache_key {KEY};", zone=ZONE):
 
 @on(*(name for name in CACHES if name not in GATEWAYS))
 def test_the_output_purges_the_real_server(rig, setup):
-    if setup != "apache":
+    if rig.server.kind != "apache":
         rig.server.extra = "server_name www.example.test;"
     rig.server.start()
     result = rig.larder.execute("init", "site.conf")
@@ -374,7 +374,8 @@ WARNINGS = {
                            zone=ZONE + "proxy_cache_path /cache/main/b keys_zone=b:1m;"),
                      "overlaps"),
     "lost include": (nginx(PASS + "include lost;"), "cannot open", "etc/lost"),
-    "slow handler": (DISK + "CacheQuickHandler Off", "main.conf:5: with CacheQuickHandler off"),
+    "passed through": (DISK + "CacheQuickHandler Off\nRewriteRule ^/a /b [PT]",
+                       "main.conf:6: with CacheQuickHandler off"),
     "query": (DISK + "CacheIgnoreQueryString On", "Purge without the query"),
     "sessions": (DISK + "CacheIgnoreURLSessionIdentifiers sid", "SessionIdentifiers drops"),
     "base URL": (DISK + "CacheKeyBaseURL http://b.example/", "under http://b.example/"),

@@ -95,7 +95,7 @@ def check_forms(site, forms):
             == www(*gone), name
 
 
-@on("apache", "nginx", "fastcgi", "nginx-gateway", "apache-gateway")
+@on("apache", "apache-quick", "nginx", "fastcgi", "nginx-gateway", "apache-gateway")
 def test_every_form_spares_its_near_misses(rig):
     check_forms(start_for_plugins(rig), FORMS)
 

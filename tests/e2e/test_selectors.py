@@ -2,8 +2,9 @@
 
 import pytest
 
-from rig import (CACHES, GATEWAYS, SETUPS, WWW, Site, on, on_every_cache, on_every_format,
-                 on_every_format_and_gateway, on_every_key, with_and_without_purge, www)
+from rig import (CACHES, GATEWAYS, SETUPS, WWW, Site, on, on_both_apaches, on_every_cache,
+                 on_every_format, on_every_format_and_gateway, on_every_key,
+                 with_and_without_purge, www)
 
 # nginx's default key does not hold the host that the client asked for.
 on_every_key_with_a_host = on(*(name for name in CACHES if name != "nginx-default-key"))
@@ -97,7 +98,8 @@ def test_the_last_of_very_many_groups_still_selects(rig, buffers, lines):
     check_selection(site, www("/a"), www("/b"), "group", WWW, groups=[names[-1][-1]])
 
 
-@on_every_format_and_gateway
+# Without its quick handler, Apache keeps one entry for them all.
+@on("apache-quick", "nginx", "fastcgi", *GATEWAYS)
 @pytest.mark.parametrize("selector", [f"{WWW}/н/", "HTTP://WWW.Example.test:80/x/../%d0%bd/#top"],
                          ids=["iri", "unnormalized"])
 def test_every_spelling_goes(site, selector):
@@ -133,13 +135,16 @@ def test_apache_keeps_one_entry_for_an_empty_query_and_none(site):
     check_selection(site, www("/a"), www("/a?b"), "uri", f"{WWW}/a?")
 
 
-@on("apache")
-def test_apache_keeps_one_entry_for_any_number_of_leading_slashes(site):
-    check_selection(site, www("//a"), www("/a/", "/b"), "uri", f"{WWW}//a")
+@on_both_apaches
+def test_apache_keeps_one_entry_for_any_number_of_leading_slashes(rig):
+    rig.server.store_every_spelling()
+    check_selection(rig.start(), www("//a"), www("/a/", "/b"), "uri", f"{WWW}//a")
 
 
-@on("apache")
-def test_leading_slashes_that_apache_leaves_in_a_key(site):
+@on_both_apaches
+def test_leading_slashes_that_apache_leaves_in_a_key(rig):
+    rig.server.store_every_spelling()
+    site = rig.start()
     url = f"{WWW}/x/..//a"
     site.origin.page("/a")
     check_selection(site, [url], www("/b"), "uri", url, purge=True)
@@ -233,9 +238,8 @@ def test_one_event_reaches_several_caches(sandbox, larder):
 
 @on("apache")
 @pytest.mark.parametrize("directives", ["CacheDirLevels 2\nCacheDirLength 2",
-                                        "CacheDirLevels 5\nCacheDirLength 4",
-                                        "CacheQuickHandler off"],
-                         ids=["built-in-layout", "deepest-layout", "no-quick-handler"])
+                                        "CacheDirLevels 5\nCacheDirLength 4"],
+                         ids=["built-in-layout", "deepest-layout"])
 def test_other_apache_settings(rig, directives):
     rig.server.extra = directives
     check_selection(rig.start(), www("/a?b"), www("/a"), "uri", f"{WWW}/a?b", purge=True)

@@ -59,6 +59,7 @@ dpkg -i /given/apache2*.deb
 echo 'Listen 127.0.0.1:8081' >/etc/apache2/ports.conf
 cat >/etc/apache2/conf-enabled/shop.conf <<'APACHE'
 CacheEnable disk /
+CacheQuickHandler Off
 ProxyPass /page http://127.0.0.1:81/page
 APACHE
 a2enmod cache_disk proxy_http
