@@ -7,6 +7,7 @@
 #include <stdlib.h>
 #include <sys/stat.h>
 
+#include "cli/init/fence_lines.h"
 #include "cli/output.h"
 #include "engine/base/digest.h"
 #include "engine/base/files.h"
@@ -185,7 +186,10 @@ static const struct server_steps {
     const char *before, *after;              /* a file's path, in the line that includes it */
     const char *files;                       /* that every site needs */
     const char *purge_note, *wordpress_note; /* said after the lines, or NULL */
-    const char *location_file;               /* for the location that runs WordPress, or NULL */
+    /* The fence's lines that all its locations share, or NULL; and where they go. */
+    void (*add_shared_fence)(struct buffer *out, const struct config *config);
+    const char *shared_fence_instruction;
+    const char *location_file; /* for the location that runs WordPress, or NULL */
 } servers[] = {
     {.name = "nginx",
      .service = "nginx",
@@ -196,6 +200,9 @@ static const struct server_steps {
      .after = ";",
      .files = "nginx.conf",
      .wordpress_note = "Add to the location that runs PHP, after its fastcgi_param lines:",
+     .add_shared_fence = fence_add_http_lines,
+     .shared_fence_instruction =
+         "Add to the end of the http block, unless it has the fence's lines already:",
      .location_file = "nginx-wordpress-location.conf"},
     {.name = "apache",
      .service = "apache2",
@@ -269,6 +276,86 @@ static void print_includes(const struct server_steps *server, const char *direct
         print_include(server, directory, slice_of(server->location_file));
 }
 
+/* The server may include an earlier file of the same name, so one that differs is left alone. */
+static void choose_fence_file(const char *stem, const char *lines, struct buffer *path)
+{
+    for (int number = 1;; number++) {
+        BUFFER(old);
+        struct larder_error ignored;
+        buffer_set(path, stem);
+        if (number > 1)
+            buffer_format(path, "-%d", number);
+        buffer_add_text(path, ".conf");
+        struct stat status;
+        if (path->failed || lstat(path->data, &status) != 0 ||
+            (text_load(path->data, 1 << 20, &old, &ignored) &&
+             text_equal(buffer_text(&old), lines)))
+            return;
+    }
+}
+
+/* `cache` is NULL for the lines that are shared. */
+static bool provide_fence_file(const struct server_steps *server, const char *directory,
+                               const char *cache, const char *lines, struct larder_error *error)
+{
+    BUFFER(stem);
+    BUFFER(path);
+    BUFFER(text);
+    buffer_set(&text, lines);
+    buffer_format(&stem, "%s/%s-fence%s%s", directory, server->name, cache ? "-" : "",
+                  cache ? cache : "");
+    if (cache)
+        choose_fence_file(buffer_text(&stem), lines, &path);
+    else
+        buffer_format(&path, "%s.conf", buffer_text(&stem));
+    if (!buffer_ok(&stem, error) || !buffer_ok(&path, error) || !buffer_ok(&text, error) ||
+        !replace_file(path.data, &text, 0644, NULL, error))
+        return false;
+    print_safely("    %s%s%s", server->before, path.data, server->after);
+    return true;
+}
+
+static const char *next_string(const char *string)
+{
+    return string + strlen(string) + 1;
+}
+
+/* Writes the fence's files beside larder.conf, and says where to include them. */
+static bool provide_fence(const char *config_path, const struct server_steps *server,
+                          const struct draft *draft, struct larder_error *error)
+{
+    BUFFER(directory);
+    BUFFER(shared);
+    AUTO(config_release) struct config *config = NULL;
+    const struct buffer *steps = &draft->fence_steps;
+    if (!buffer_ok(steps, error))
+        return false;
+    for (const char *type = buffer_text(steps), *lines; type < buffer_text(steps) + steps->length;
+         type = next_string(lines)) {
+        const char *cache = next_string(type), *instruction = next_string(cache);
+        lines = next_string(instruction);
+        if (!text_equal(type, server->name))
+            continue;
+        if (!config) {
+            if (!(config = config_load(config_path, error)))
+                return false;
+            directory_of(config->file, &directory);
+            puts("\nFor the fence, which keeps an old page from being stored after a purge:");
+            if (server->add_shared_fence) {
+                server->add_shared_fence(&shared, config);
+                puts(server->shared_fence_instruction);
+                if (!buffer_ok(&shared, error) ||
+                    !provide_fence_file(server, buffer_text(&directory), NULL, shared.data, error))
+                    return false;
+            }
+        }
+        print_safely("%s", instruction);
+        if (*lines && !provide_fence_file(server, buffer_text(&directory), cache, lines, error))
+            return false;
+    }
+    return true;
+}
+
 static void add_user(struct buffer *lines, const char *user)
 {
     const struct passwd *entry = getpwnam(user);
@@ -298,7 +385,8 @@ static void print_unit_overrides(const struct draft *draft)
         print_safely("    %s", line);
 }
 
-static void print_steps(const struct draft *draft, const struct site_options *options)
+static bool print_steps(const char *path, const struct draft *draft,
+                        const struct site_options *options, struct larder_error *error)
 {
     BUFFER(directory);
     BUFFER(services);
@@ -307,6 +395,8 @@ static void print_steps(const struct draft *draft, const struct site_options *op
         if (strings_contain(&draft->servers, servers[i].name)) {
             struct server_steps server = as_installed(servers[i], draft);
             print_includes(&server, buffer_text(&directory), options);
+            if (!provide_fence(path, &server, draft, error))
+                return false;
             buffer_format(&services, " %s", server.service);
         }
     }
@@ -316,14 +406,12 @@ static void print_steps(const struct draft *draft, const struct site_options *op
                      "%s/wordpress/larder.php wp-content/mu-plugins/",
                      buffer_text(&directory), buffer_text(&directory));
     }
-    if (draft->offers_fence)
-        puts(
-            "\nIf your origin is ever slow, add a fence too. The comments in larder.conf say how.");
     print_unit_overrides(draft);
     puts("\nThen load both, and prove that a purge works:");
     print_safely("    systemctl restart larder && systemctl reload%s", buffer_text(&services));
     print_safely("    larder check --live %s/",
                  options->origins.length ? options->origins.data : "https://YOUR-SITE");
+    return true;
 }
 
 bool install_draft(const char *path, const struct buffer *text, const struct draft *draft,
@@ -333,6 +421,5 @@ bool install_draft(const char *path, const struct buffer *text, const struct dra
         return false;
     if (options->wordpress)
         provide_token(path, &options->origins);
-    print_steps(draft, options);
-    return true;
+    return print_steps(path, draft, options, error);
 }

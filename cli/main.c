@@ -3,6 +3,7 @@
 
 #include "cli/completion.h"
 #include "cli/help.h"
+#include "cli/init/server_files.h"
 #include "cli/output.h"
 #include "cli/process.h"
 #include "engine/base/log.h"
@@ -25,6 +26,7 @@ static bool run(const struct command *command, struct invocation *invocation,
             return false;
         if (invocation->larder->config->log_level == LOG_DEBUG)
             log_set_level(LOG_DEBUG);
+        invocation->larder->view_server = server_files_view;
         invocation->larder->on_progress = isatty(STDERR_FILENO) ? progress_show : NULL;
     }
 

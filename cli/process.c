@@ -5,6 +5,7 @@
 #include <stdlib.h>
 #include <sys/syscall.h>
 
+#include "cli/init/server_files.h"
 #include "engine/base/log.h"
 #include "engine/indexer/indexer.h"
 
@@ -29,8 +30,10 @@ static void linger(const char *config_path)
 {
     struct larder_error error;
     struct larder *larder = larder_open(config_path, &error);
-    if (larder)
-        indexer_linger(larder, &error);
+    if (!larder)
+        return;
+    larder->view_server = server_files_view;
+    indexer_linger(larder, &error);
     larder_close(larder);
 }
 

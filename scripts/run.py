@@ -35,6 +35,8 @@ class Site(Stack):
             # The gateway refuses hosts that it does not know, and people type either of these.
             for host in (self.server.address, f"localhost:{port}"):
                 self.add_origin(f"http://{host}", url.geturl(), backend_host=url.netloc)
+        elif kind == "nginx":
+            self.add_fence()
 
     @property
     def description(self) -> str:

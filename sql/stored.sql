@@ -58,5 +58,7 @@
 /* to_review */ SELECT id FROM stored WHERE review_at <= :now ORDER BY review_at LIMIT 1;
 /* next_review */ SELECT min(review_at) FROM stored WHERE review_at IS NOT NULL;
 /* clear_review */ UPDATE stored SET review_at = NULL WHERE id = :id;
+/* review_recent */ UPDATE stored SET review_at = :now
+    WHERE origin_id IN (SELECT id FROM origins WHERE cache = :cache) AND stored_at >= :since AND invalidated_by IS NULL;
 -- After the clock is set back, a slow fill would be served until it caught up.
 /* clamp_reviews */ UPDATE stored SET review_at = :now WHERE review_at > :now;

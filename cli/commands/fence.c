@@ -49,7 +49,7 @@ static bool print_http(struct invocation *invocation, struct larder_error *error
 static void take_words(const struct buffer *by_path, const char *path, struct buffer *words)
 {
     EACH_HEADER (item, by_path)
-        if (files_are_same(item.name, path) && !text_equal(item.value, "$larder_personal"))
+        if (files_are_same(item.name, path))
             strings_add(words, item.value);
     strings_remove_repeats(words);
     words->failed |= by_path->failed;
@@ -67,16 +67,10 @@ static void find_inherited_lines(const struct cache *cache, struct fenced_locati
     take_words(&draft.inherited_bind, cache->path, &location->bind);
 }
 
-static void location_free(struct fenced_location *location)
-{
-    buffer_free(&location->no_cache);
-    buffer_free(&location->bind);
-}
-
 static bool print_location(struct invocation *invocation, struct larder_error *error)
 {
     static const char *const modules[] = {"fastcgi", "uwsgi", "scgi"};
-    AUTO(location_free)
+    AUTO(fenced_location_free)
     struct fenced_location location = {.module = "proxy", .root = option(invocation, "root")};
     for (size_t i = 0; i < COUNT(modules); i++) {
         if (option(invocation, modules[i]) && !text_equal(location.module, "proxy"))

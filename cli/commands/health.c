@@ -2,6 +2,8 @@
 
 #include "cli/command.h"
 #include "engine/base/json_read.h"
+#include "engine/base/log.h"
+#include "engine/caches/fence.h"
 #include "engine/check/surroundings.h"
 #include "engine/config/parse.h"
 #include "engine/fleet/fleet.h"
@@ -38,6 +40,18 @@ static bool explain(const struct config *config, struct json_object *answer,
                 "its log says which");
 }
 
+static void warn_of_fences(struct json_object *answer)
+{
+    struct json_object *caches = json_member(answer, "caches");
+    for (size_t i = 0; i < json_count(caches); i++) {
+        struct json_object *cache = json_object_array_get_idx(caches, i);
+        const char *name = json_text(json_member(cache, "name"));
+        const char *warning = fence_state_warning(json_text(json_member(cache, "fence")));
+        if (name && warning)
+            log_warning("cache %s: %s; run `larder check`", name, warning);
+    }
+}
+
 static bool health(struct invocation *invocation, struct larder_error *error)
 {
     AUTO(config_release) struct config *config = config_load(invocation->config_path, error);
@@ -59,6 +73,7 @@ static bool health(struct invocation *invocation, struct larder_error *error)
 
     bool healthy = text_equal(status, "ok");
     check_log_surroundings(config);
+    warn_of_fences(answer);
     if (invocation->json)
         fputs(buffer_text(&body), stdout);
     else if (healthy)

@@ -91,6 +91,9 @@ static bool init(struct invocation *invocation, struct larder_error *error)
     AUTO(plan_free) struct plan plan = {0};
     const char *path = config_choose_path(invocation->config_path);
     bool writes = option(invocation, "write");
+    /* The tokens and the journal stay where they are. */
+    plan.old = writes ? config_load(path, error) : NULL;
+    buffer_format(&plan.draft.new_fence, "%s/fence", draft_state(plan.old));
     if (!read_options(invocation, &plan.options, error) ||
         (writes && !option(invocation, "force") && !install_check_vacant(path, error)) ||
         !(invocation->operand_count ? survey_file(invocation->operands[0], &plan.draft, error)
@@ -99,8 +102,6 @@ static bool init(struct invocation *invocation, struct larder_error *error)
         return false;
 
     BUFFER(text);
-    /* The tokens and the journal stay where they are. */
-    plan.old = writes ? config_load(path, error) : NULL;
     draft_add_text(&text, &plan.draft, plan.old);
     log_all(&plan.draft.said);
     if (!buffer_ok(&text, error))

@@ -4,10 +4,11 @@
 #include "cli/command.h"
 #include "cli/output.h"
 #include "engine/base/json_read.h"
-#include "engine/caches/cache.h"
+#include "engine/caches/fence.h"
 #include "engine/caches/file_system.h"
 #include "engine/fleet/fleet.h"
 #include "engine/handle/locks.h"
+#include "engine/http/headers.h"
 #include "engine/services/indexing.h"
 #include "engine/services/invalidation.h"
 #include "engine/services/stats.h"
@@ -23,8 +24,9 @@ struct status_report {
     struct larder *larder;
     struct stats stats;
     struct buffer json;
-    struct buffer lines; /* a list of strings */
-    struct buffer entry; /* a few words on the journal entry last looked up */
+    struct buffer lines;  /* a list of strings */
+    struct buffer entry;  /* a few words on the journal entry last looked up */
+    struct buffer fences; /* as headers: a cache's name, and the state that the daemon gives */
     bool failed;
     struct larder_error *error;
 };
@@ -35,6 +37,7 @@ static void report_free(struct status_report *report)
     buffer_free(&report->json);
     buffer_free(&report->lines);
     buffer_free(&report->entry);
+    buffer_free(&report->fences);
 }
 
 PRINTF(3, 4)
@@ -47,7 +50,8 @@ static void add_line(struct status_report *report, const char *label, const char
 }
 
 /* Only the daemon knows whether it has listed every directory, and has caught up with its fleet. */
-static bool ask_daemon(const struct config *config, struct larder_error *why_not)
+static bool ask_daemon(const struct config *config, struct buffer *fences,
+                       struct larder_error *why_not)
 {
     BUFFER(target);
     BUFFER(body);
@@ -58,6 +62,16 @@ static bool ask_daemon(const struct config *config, struct larder_error *why_not
     JSON(answer) = json_read(&body, MOST_VALUES, why_not);
     const char *status = json_text(json_member(answer, "status"));
     struct json_object *fleet = json_member(answer, "fleet");
+    struct json_object *caches = json_member(answer, "caches");
+    for (size_t i = 0; i < json_count(caches); i++) {
+        struct json_object *cache = json_object_array_get_idx(caches, i);
+        const char *name = json_text(json_member(cache, "name")),
+                   *fence = json_text(json_member(cache, "fence"));
+        if (name && fence) {
+            strings_add(fences, name);
+            strings_add(fences, fence);
+        }
+    }
     if (!status)
         return fail(why_not, LARDER_FAILED, "%s gave no health report", config->listen);
     if (json_member(fleet, "name_taken"))
@@ -74,7 +88,7 @@ static void add_daemon(struct status_report *report)
     struct larder *larder = report->larder;
     struct larder_error why_not = {.message = "the API is down, and the counts below may be old"};
     bool running = locks_daemon_runs(larder);
-    bool healthy = running && ask_daemon(larder->config, &why_not) &&
+    bool healthy = running && ask_daemon(larder->config, &report->fences, &why_not) &&
                    indexing_check_settings(larder, &why_not);
     if (healthy)
         indexing_catch_up_if_cheap(larder, SECOND / 4, &why_not);
@@ -140,7 +154,14 @@ static void add_troubles(struct status_report *report, const struct cache_status
         buffer_format(&text, "it is on %s, so purges miss what other machines store; ",
                       file_system.name);
     }
-    report->lines.failed |= text.failed;
+    EACH_HEADER (fence, &report->fences) {
+        if (!text_equal(fence.name, status->cache->section.name))
+            continue;
+        json_put_text(&report->json, "fence", fence.value);
+        if (fence_state_warning(fence.value))
+            buffer_format(&text, "%s; ", fence_state_warning(fence.value));
+    }
+    report->lines.failed |= text.failed || report->fences.failed;
     add_line(report, "  Troubles", "%s%s", buffer_text(&text),
              text.length ? "run `larder check`" : "none");
 }

@@ -2,6 +2,7 @@
 
 #include <errno.h>
 
+#include "cli/init/server_files.h"
 #include "cli/init/survey.h"
 #include "engine/base/files.h"
 #include "engine/caches/cache.h"
@@ -148,7 +149,8 @@ static void compare_fence(const struct comparison *comparison, const char *their
     const char *ours = comparison->ours->fence;
     if (ours && !(theirs && files_are_same(ours, theirs)))
         report(comparison, true, "fence",
-               "Include the output of `larder fence http` and `larder fence location`, and reload "
+               "Include the fence's files that `larder init --write` named, or the output of "
+               "`larder fence http` and `larder fence location`, and reload "
                "nginx; or remove the `fence` line.",
                "%s does not use the fence in %s, so a slow fill can outlive a purge",
                comparison->file, ours);
@@ -214,6 +216,30 @@ static void compare_cache(const struct comparison *comparison)
     }
 }
 
+/* What only the daemon's log would say otherwise. compare_cache() reports missing lines. */
+static void check_fence_is_used(const struct checker *checker, const struct cache *cache)
+{
+    SERVER_VIEW(view);
+    BUFFER(why);
+    server_files_view(cache, &view);
+    enum fence_state state = server_view_judge_fence(&view, cache, &why);
+    larder_time loaded_at = server_view_loaded_at(&view);
+    if (state == FENCE_UNREACHABLE)
+        found(checker, true, "fence", cache, "Let the server's workers search that directory.",
+              "the server cannot reach the fence, so a slow fill can outlive a purge: %s",
+              buffer_text(&why));
+    else if (state == FENCE_UNSEEN && checker->config->fill_window)
+        found(checker, false, "fence", cache,
+              "Mend that. Or prove the fence with `check --live`, and set `fill-window = 0`.",
+              "larder cannot tell whether the fence is in force, so it goes on sweeping: %s",
+              buffer_text(&why));
+    else if (state == FENCE_IN_FORCE && loaded_at &&
+             loaded_at < server_view_changed_at(&view, NULL))
+        found(
+            checker, false, "fence", cache, "Reload the server.",
+            "the server's files have changed since it read them, so it may not have the fence yet");
+}
+
 void compare_with_servers(const struct checker *checker)
 {
     const struct config *config = checker->config;
@@ -226,5 +252,7 @@ void compare_with_servers(const struct checker *checker)
             survey_find_files(cache->kind->name, &files);
         EACH_STRING (file, &files)
             compare_cache(&(struct comparison){cache, file, checker});
+        if (cache->fence)
+            check_fence_is_used(checker, cache);
     }
 }

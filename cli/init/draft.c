@@ -6,6 +6,7 @@
 
 #include "engine/caches/cache.h"
 #include "engine/config/parse.h"
+#include "engine/http/headers.h"
 
 enum {
     WIDTH = 96,
@@ -17,6 +18,7 @@ enum {
 void draft_free(struct draft *draft)
 {
     buffer_free(&draft->sources);
+    buffer_free(&draft->included);
     buffer_free(&draft->users);
     buffer_free(&draft->warnings);
     buffer_free(&draft->body);
@@ -30,6 +32,8 @@ void draft_free(struct draft *draft)
     buffer_free(&draft->doubts);
     buffer_free(&draft->inherited_no_cache);
     buffer_free(&draft->inherited_bind);
+    buffer_free(&draft->new_fence);
+    buffer_free(&draft->fence_steps);
 }
 
 void proposal_free(struct proposal *proposal)
@@ -42,6 +46,8 @@ void proposal_free(struct proposal *proposal)
     buffer_free(&proposal->doubts);
     buffer_free(&proposal->fence);
     buffer_free(&proposal->unfenced);
+    buffer_free(&proposal->fence_steps);
+    buffer_free(&proposal->fence_roots);
     buffer_free(&proposal->inherited_no_cache);
     buffer_free(&proposal->inherited_bind);
     buffer_free(&proposal->origin);
@@ -182,7 +188,8 @@ static void write_section(struct draft *draft, const struct proposal *proposal, 
         draft_add_duration(out, proposal->max_stale);
         buffer_add_byte(out, '\n');
     }
-    add_setting(out, "fence", buffer_text(&proposal->fence), "");
+    add_setting(out, "fence",
+                proposal->new_fence ? proposal->new_fence : buffer_text(&proposal->fence), "");
     add_setting(out, "server-config", buffer_text(&draft->main_file), "");
 }
 
@@ -223,17 +230,33 @@ static void add_by_path(struct buffer *out, const struct proposal *proposal,
     out->failed |= list->failed;
 }
 
-static void offer_fence(struct draft *draft, const struct proposal *proposal)
+const char *draft_choose_fence(const struct draft *draft, const struct proposal *proposal)
 {
-    struct buffer *out = &draft->body;
-    draft->offers_fence = true;
-    draft_add_comment(out,
-                      "A fence keeps nginx from storing a response that it asked for before "
-                      "a purge. For one, enable the `fence` line below, set use_temp_path=off, "
-                      "and include the output of `larder fence http` in the http block.");
+    const char *fence = buffer_text(&draft->new_fence), *path = buffer_text(&proposal->path);
+    if (*fence && proposal->fence.length)
+        return buffer_text(&proposal->fence);
+    bool is_inside = text_starts(fence, path) && (!path[1] || fence[strlen(path)] == '/');
+    return *fence && !is_inside && !strchr(fence, '$') ? fence : NULL;
+}
+
+static void add_fence_steps(struct draft *draft, const struct proposal *proposal)
+{
+    const char *name = strings_at(&draft->names, strings_count(&draft->names) - 1);
+    EACH_HEADER (step, &proposal->fence_steps) {
+        strings_add(&draft->fence_steps, proposal->type);
+        strings_add(&draft->fence_steps, name);
+        strings_add(&draft->fence_steps, step.name);
+        strings_add(&draft->fence_steps, step.value);
+    }
+    draft->fence_steps.failed |= proposal->fence_steps.failed;
+    if (proposal->fence.length)
+        return;
+    draft_add_comment(&draft->body,
+                      "The fence keeps the server from storing a response that it asked for "
+                      "before a purge. `larder init --write` writes its lines, and says where to "
+                      "include them.");
     EACH_STRING (location, &proposal->unfenced)
-        draft_add_comment(out, "%s", location);
-    draft_add_comment(out, "fence = /var/lib/larder/fence");
+        draft_add_comment(&draft->body, "%s", location);
 }
 
 bool draft_unit_may_write(const char *path)
@@ -252,6 +275,8 @@ bool draft_add(struct draft *draft, struct proposal *proposal, struct larder_err
         return fail_memory(error);
     if (!proposal->left_out)
         try_section(draft, proposal, buffer_text(&section));
+    if (draft->visit)
+        draft->visit(draft->context, proposal);
 
     struct buffer *out = &draft->body;
     buffer_add_byte(out, '\n');
@@ -272,8 +297,8 @@ bool draft_add(struct draft *draft, struct proposal *proposal, struct larder_err
         buffer_add_text(out, buffer_text(&section));
         if (proposal->max_stale)
             draft_add_comment(out, "About max-stale: %s", proposal->max_stale_reason);
-        if (proposal->unfenced.length && !proposal->fence.length)
-            offer_fence(draft, proposal);
+        if (proposal->new_fence && proposal->fence_steps.length)
+            add_fence_steps(draft, proposal);
         draft->usable++;
         draft->has_terminator |= proposal->has_terminator;
         strings_add(&draft->servers, proposal->type);
@@ -293,6 +318,11 @@ bool draft_add(struct draft *draft, struct proposal *proposal, struct larder_err
     return buffer_ok(out, error) && buffer_ok(&draft->settings, error);
 }
 
+const char *draft_state(const struct config *old)
+{
+    return old ? old->state : "/var/lib/larder";
+}
+
 void draft_add_text(struct buffer *out, struct draft *draft, const struct config *old)
 {
     EACH_STRING (source, &draft->sources)
@@ -307,7 +337,7 @@ void draft_add_text(struct buffer *out, struct draft *draft, const struct config
              user, other);
     add_warnings(draft, out, &draft->warnings);
     buffer_add_text(out, "\n[larder]\n");
-    add_setting(out, "state", old ? old->state : "/var/lib/larder", "");
+    add_setting(out, "state", draft_state(old), "");
     add_setting(out, "listen", old ? old->listen : "/run/larder/api.sock", "");
     buffer_add_text(out, buffer_text(&draft->body));
     out->failed |= draft->body.failed || draft->origins.failed || draft->servers.failed;

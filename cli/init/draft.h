@@ -7,8 +7,11 @@
 #include "cli/init/tree.h"
 #include "engine/config/config.h"
 
+struct proposal;
+
 struct draft {
     struct buffer sources;  /* a list of the files that were asked for */
+    struct buffer included; /* a list of those that they include, and the directories searched */
     struct buffer users;    /* a list of those that the servers' workers run as */
     struct buffer warnings; /* a list of those that concern no one cache */
     struct buffer said;     /* a list of all the warnings, for the terminal */
@@ -24,10 +27,17 @@ struct draft {
     struct buffer doubts; /* the same, with what may */
     /* Lists of strings: a cache's path, then one word of its proposal's list of that name. */
     struct buffer inherited_no_cache, inherited_bind;
-    bool offers_fence;
     bool skips_access_rules; /* a cache answers before them */
-    bool has_lighttpd;       /* which has no cache */
-    bool has_terminator;     /* visitors may seem to come from this machine */
+    /* Set by `init`: the fence for a cache that has none yet. Empty if none is to be proposed. */
+    struct buffer new_fence;
+    /* A list of strings: a cache's type and name, then one pair of its proposal's list. */
+    struct buffer fence_steps;
+    bool lacks_includes; /* some could not be read */
+    bool has_lighttpd;   /* which has no cache */
+    bool has_terminator; /* visitors may seem to come from this machine */
+    /* Shown each proposal once it is complete. May be NULL. */
+    void (*visit)(void *context, const struct proposal *proposal);
+    void *context;
 };
 
 /* One cache, as the server's configuration describes it. */
@@ -43,6 +53,11 @@ struct proposal {
     struct buffer doubts;   /* warnings of what may make purges miss, which `check` notes */
     struct buffer fence;    /* the directory that its locations name, if they do */
     struct buffer unfenced; /* a list of what its locations need for a fence */
+    /* The fence to set up, or NULL; and a list of pairs for that: what to do, and any lines. */
+    const char *new_fence;
+    struct buffer fence_steps;
+    struct buffer fence_roots; /* a list of the directories through which they reach it */
+    larder_time fetch_timeout; /* the longest that any waits for a response's headers, or 0 */
     struct buffer inherited_no_cache, inherited_bind; /* as in struct fenced_location */
     larder_time max_stale; /* 0 if the server has no use for expired files; may be NEVER */
     const char *max_stale_reason;
@@ -60,6 +75,8 @@ void warn(struct buffer *warnings, const struct directive *about, const char *fo
 
 /* Whether deploy/larder.service lets larder change what is at that path. */
 bool draft_unit_may_write(const char *path);
+/* The fence that the cache's locations name, or else the draft's new one if it will do, or NULL. */
+const char *draft_choose_fence(const struct draft *draft, const struct proposal *proposal);
 /* Without a `user`, takes the owner of the cache's directory, if there is one. */
 void draft_add_user(struct draft *draft, const char *user, const struct proposal *proposal);
 /* A section that larder would refuse or misread is written as a comment, with the reason. */
@@ -70,5 +87,7 @@ void draft_add_keys(struct buffer *out, const struct keys *keys);
 void draft_add_duration(struct buffer *out, larder_time duration);
 /* Wraps it, and makes it harmless. */
 void draft_add_comment(struct buffer *out, const char *format, ...) PRINTF(2, 3);
+/* The state directory that the file names, given the configuration that it replaces or NULL. */
+const char *draft_state(const struct config *old);
 /* Appends the whole file. `old` gives the state directory and the socket, or is NULL. */
 void draft_add_text(struct buffer *out, struct draft *draft, const struct config *old);

@@ -109,10 +109,22 @@ static void add_samples(struct buffer *out, const struct config *config)
 
 static const char comparison[] = "map $larder_before " FENCE_SAMPLE " { volatile; default \"\"; }\n"
                                  "map \"$larder_before|$larder_now\" " FENCE_MOVED " {\n"
-                                 "    volatile; \"~^(.*)\\|\\1$\" \"\"; default 1;\n}\n"
-                                 "\n# Empty, unless nginx-wordpress.conf sets it.\n"
-                                 "map 1 $larder_personal { default \"\"; }\n"
-                                 "\n# The way from a site's root to the link.\n";
+                                 "    volatile; \"~^(.*)\\|\\1$\" \"\"; default 1;\n}\n";
+
+/* The fence's *_no_cache hides those in the files of deploy/, so it repeats their conditions. */
+static const char *const shipped[] = {"$larder_personal", "$larder_unstored", "$larder_visitor",
+                                      "$larder_magento"};
+
+static void add_shipped_defaults(struct buffer *out)
+{
+    buffer_add_text(out,
+                    "\n# Empty, unless one of larder's files in the server block sets them.\n");
+    for (size_t i = 0; i < COUNT(shipped); i++)
+        buffer_format(out, "map 1 %s { default \"\"; }\n", shipped[i]);
+    buffer_add_text(out, "map 1 " REFUSES_COOKIES " { default \"\"; }\n"
+                         "map " REFUSES_COOKIES " " SETS_COOKIE
+                         " { volatile; \"\" \"\"; default $upstream_http_set_cookie; }\n");
+}
 
 void fence_add_http_lines(struct buffer *out, const struct config *config)
 {
@@ -122,6 +134,8 @@ void fence_add_http_lines(struct buffer *out, const struct config *config)
     buffer_add_text(out, probes);
     add_samples(out, config);
     buffer_add_text(out, comparison);
+    add_shipped_defaults(out);
+    buffer_add_text(out, "\n# The way from a site's root to the link.\n");
     for (size_t i = 0; i < config->cache_count; i++) {
         const struct cache *cache = &config->caches[i];
         BUFFER(variable);
@@ -139,9 +153,25 @@ void fence_add_http_lines(struct buffer *out, const struct config *config)
     }
 }
 
+static bool is_own_condition(const char *word)
+{
+    for (size_t i = 0; i < COUNT(shipped); i++)
+        if (text_equal(word, shipped[i]))
+            return true;
+    return text_equal(word, FENCE_MOVED) || text_equal(word, SETS_COOKIE);
+}
+
+void fenced_location_free(struct fenced_location *location)
+{
+    buffer_free(&location->no_cache);
+    buffer_free(&location->bind);
+}
+
 static void add_words(struct buffer *out, const struct buffer *words)
 {
     EACH_STRING (word, words) {
+        if (is_own_condition(word))
+            continue;
         const char *quote = !*word || strpbrk(word, " \t\r\n\"'\\;{}#") ? "\"" : "";
         buffer_format(out, " %s", quote);
         add_escaped(out, word);
@@ -169,11 +199,13 @@ static void add_root(struct buffer *out, const struct cache *cache, const char *
 void fence_add_location_lines(struct buffer *out, const struct cache *cache,
                               const struct fenced_location *location)
 {
-    buffer_format(out,
-                  "# Made by `larder fence location`. Include it in each location that fills the "
-                  "cache %s.\n\n",
-                  cache->section.name);
+    buffer_add_text(
+        out, "# Made as by `larder fence location`, for a location that fills the cache in\n# ");
+    text_add_printable(out, cache->path);
+    buffer_add_text(out, "\n\n");
     add_root(out, cache, location->root);
+    buffer_add_text(out, "\n# A worker would go on serving a purged file that it has open.\n"
+                         "open_file_cache off;\n");
 
     const char *address = buffer_text(&location->bind);
     buffer_format(out,
@@ -186,8 +218,10 @@ void fence_add_location_lines(struct buffer *out, const struct cache *cache,
 
     buffer_format(out,
                   "\n# A location with this line inherits no %s_no_cache, so list here any that it "
-                  "needs.\n%s_no_cache " FENCE_MOVED " $larder_personal",
+                  "needs.\n%s_no_cache " FENCE_MOVED " " SETS_COOKIE,
                   location->module, location->module);
+    for (size_t i = 0; i < COUNT(shipped); i++)
+        buffer_format(out, " %s", shipped[i]);
     add_words(out, &location->no_cache);
     buffer_add_text(out, ";\n");
 }

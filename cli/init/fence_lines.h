@@ -6,6 +6,9 @@
 /* Evaluating the first notes where the request's link leads. The second is true if it has moved. */
 #define FENCE_SAMPLE "$larder_sample"
 #define FENCE_MOVED "$larder_moved"
+/* Where a server block sets the second, the first is true for a response that sets a cookie. */
+#define SETS_COOKIE "$larder_sets_cookie"
+#define REFUSES_COOKIES "$larder_refuses_cookies"
 /* How the variables start that lead from a site's root to a link. */
 #define FENCE_DETOUR "$larder_to_"
 
@@ -20,5 +23,7 @@ struct fenced_location {
     /* Lists of the arguments that it would inherit, were it not for these lines. */
     struct buffer no_cache, bind;
 };
+void fenced_location_free(struct fenced_location *location);
+/* Of the cache it needs only the path, the keys and the fence. */
 void fence_add_location_lines(struct buffer *out, const struct cache *cache,
                               const struct fenced_location *location);

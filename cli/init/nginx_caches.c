@@ -7,6 +7,7 @@
 #include "cli/init/nginx_keys.h"
 #include "cli/init/nginx_rewrites.h"
 #include "cli/init/nginx_sites.h"
+#include "cli/init/nginx_syntax.h"
 #include "cli/init/nginx_variables.h"
 #include "cli/init/reader.h"
 #include "cli/init/stale.h"
@@ -150,14 +151,16 @@ static void check_open_files(const struct cache_use *first, struct proposal *zon
         if (workers && !word_is(workers, 1, "1")) {
             warn(&zone->faults, held,
                  "with several workers, open_file_cache can serve a response after it is purged. "
-                 "Set `open_file_cache off;` beside each %s_pass.",
+                 "The fence's lines turn it off; without them, set `open_file_cache off;` beside "
+                 "each %s_pass.",
                  zone->module);
             return;
         }
         if (word_is(find_inherited(use->location, lock.text), 1, "on")) {
             warn(&zone->warnings, held,
                  "%s does not hold back requests for a purged response that open_file_cache has "
-                 "open. Set `open_file_cache off;` beside each %s_pass.",
+                 "open. The fence's lines turn it off; without them, set `open_file_cache off;` "
+                 "beside each %s_pass.",
                  lock.text, zone->module);
             return;
         }
@@ -238,7 +241,37 @@ static void choose_path(const char *directory, struct proposal *zone)
          buffer_text(&zone->path));
 }
 
-static void describe_zone(struct cache_uses *uses, const char *directory, struct proposal *zone)
+static void add_timeout(const struct directive *location, struct proposal *zone)
+{
+    const struct directive *line =
+        find_inherited(location, module_directive(zone->module, "read_timeout").text);
+    larder_time timeout = line ? nginx_duration(word_of(line, 1)) : NEVER;
+    zone->fetch_timeout =
+        larger(zone->fetch_timeout, timeout == NEVER ? USUAL_FILL_WINDOW : timeout);
+}
+
+static void describe_fence(const struct cache_use *first, const struct draft *draft,
+                           struct proposal *zone)
+{
+    const struct directive *alias = NULL;
+    for (const struct cache_use *use = first; use; use = use->next) {
+        nginx_survey_fence(use->location, zone);
+        alias = alias ? alias : find_child(use->location, "alias");
+    }
+    nginx_finish_fence(zone);
+    if (alias && !zone->fence.length) {
+        warn(&zone->warnings, alias,
+             "a location with `alias` cannot have a fence, so this cache has none, and an old "
+             "response that was on its way during a purge can be served for a while.");
+    } else if (!zone->left_out && (zone->new_fence = draft_choose_fence(draft, zone))) {
+        nginx_plan_temporary_files(zone);
+        for (const struct cache_use *use = first; use; use = use->next)
+            nginx_plan_fence(use->location, zone);
+    }
+}
+
+static void describe_zone(struct cache_uses *uses, const char *directory, const struct draft *draft,
+                          struct proposal *zone)
 {
     const char *name = parameter(zone->source, "keys_zone=");
     buffer_add(&zone->name, name, strcspn(name, ":"));
@@ -249,6 +282,7 @@ static void describe_zone(struct cache_uses *uses, const char *directory, struct
         nginx_check_includes(use->location, zone);
         nginx_add_keys(use->pass, zone);
         nginx_site_origins(find_enclosing(use->pass, "server"), &zone->origins);
+        add_timeout(use->location, zone);
         stale_add_location(use->location, parameter(zone->source, "inactive="), zone);
     }
     strings_remove_repeats(&zone->origins);
@@ -263,9 +297,7 @@ static void describe_zone(struct cache_uses *uses, const char *directory, struct
         describe_hosts(first, zone);
     if (!zone->left_out)
         check_terminator(first, zone);
-    for (const struct cache_use *use = first; use; use = use->next)
-        nginx_survey_fence(use->location, zone);
-    nginx_finish_fence(zone);
+    describe_fence(first, draft, zone);
     check_open_files(first, zone);
     check_intercepts(first, zone);
     check_levels(zone);
@@ -285,7 +317,7 @@ bool nginx_propose(const struct directive *root, const char *directory, struct d
                 continue;
             AUTO(proposal_free)
             struct proposal zone = {.source = item, .type = "nginx", .module = modules[i]};
-            describe_zone(&uses, directory, &zone);
+            describe_zone(&uses, directory, draft, &zone);
             draft_add_user(draft, word_of(find_child(root, "user"), 1), &zone);
             if (!draft_add(draft, &zone, error))
                 return false;

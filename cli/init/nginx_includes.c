@@ -1,5 +1,6 @@
 #include "cli/init/nginx_includes.h"
 
+#include "cli/init/fence_lines.h"
 #include "cli/init/nginx_rewrites.h"
 #include "cli/init/nginx_variables.h"
 
@@ -161,7 +162,8 @@ static const char *harm_of_storing(const struct directive *location, const struc
     if (!any_line_marks_personal(location, last))
         return "one visitor's page can be stored for all";
     if (any_line_has_word(ignored, "Set-Cookie") &&
-        !any_line_has_word(last, "$upstream_http_set_cookie"))
+        !any_line_has_word(last, "$upstream_http_set_cookie") &&
+        !any_line_has_word(last, SETS_COOKIE))
         return "a response that sets a cookie can be stored";
     if (text_equal(module, "fastcgi") && !strstr(key, "request_method") &&
         !any_line_has_word(last, "$larder_unstored"))

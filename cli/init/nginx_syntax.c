@@ -1,5 +1,7 @@
 #include "cli/init/nginx_syntax.h"
 
+#include "engine/caches/retention.h"
+
 #define SPACE " \t\n"
 
 struct nginx_cursor {
@@ -108,4 +110,24 @@ bool nginx_parse(struct reader *reader, const char *file, const char *text, stru
     }
     return block == outermost ||
            fail(reader->error, LARDER_INVALID, "%s: the block has no \"}\"", place_of(block));
+}
+
+larder_time nginx_duration(const char *text)
+{
+    static const char letters[] = "yMwdhms";
+    static const larder_time units[] = {365 * DAY, 30 * DAY, 7 * DAY, DAY, HOUR, MINUTE, SECOND};
+    larder_time total = 0;
+    while (*(text += strspn(text, " "))) {
+        struct slice digits = {text, strspn(text, "0123456789")};
+        text += digits.length;
+        bool is_milli = text_starts(text, "ms");
+        const char *letter = *text ? strchr(letters, *text) : NULL;
+        larder_time unit = is_milli ? MILLISECOND : letter ? units[letter - letters] : SECOND;
+        int64_t number;
+        if (!slice_number(digits, &number) || number > (LONGEST_STALE - total) / unit)
+            return NEVER;
+        total += number * unit;
+        text += (letter != NULL) + is_milli;
+    }
+    return total;
 }

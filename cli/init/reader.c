@@ -85,6 +85,7 @@ static bool include_path(struct reader *reader, const struct directive *include,
 {
     struct stat status;
     AUTO(release_memory) char *real = realpath(path, NULL);
+    strings_add(reader->included, path);
     if (!real || stat(real, &status) != 0) {
         if (!optional || errno != ENOENT)
             warn(reader->warnings, include,
@@ -118,6 +119,18 @@ static int stop_unless_absent(const char *path, int cause)
     return cause != ENOENT && cause != ENOTDIR;
 }
 
+/* It changes when a file comes that the pattern may match. */
+static void note_directory(struct reader *reader, const char *directory, const char *pattern)
+{
+    BUFFER(fixed);
+    BUFFER(path);
+    const char *slash = memrchr(pattern, '/', strcspn(pattern, "*?["));
+    buffer_add(&fixed, pattern, slash ? (size_t)(slash + 1 - pattern) : 0);
+    path_resolve(&path, directory, buffer_text(&fixed));
+    strings_add(reader->included, buffer_text(&path));
+    reader->included->failed |= fixed.failed || path.failed;
+}
+
 static bool include_matches(struct reader *reader, const struct directive *include,
                             const char *directory, const char *pattern, bool optional)
 {
@@ -134,6 +147,7 @@ static bool include_matches(struct reader *reader, const struct directive *inclu
     if (!wild)
         return include_path(reader, include, buffer_text(&path), optional);
 
+    note_directory(reader, directory, pattern);
     AUTO(globfree) glob_t matches = {0};
     int outcome = glob(buffer_text(&path), 0, stop_unless_absent, &matches);
     if (outcome != 0 && outcome != GLOB_NOMATCH)

@@ -11,6 +11,7 @@ struct reader {
     struct buffer open_files; /* a list of the real paths of those being read */
     size_t files, bytes;      /* read so far */
     struct buffer *warnings;
+    struct buffer *included; /* a list of the files, and the directories searched for them */
     struct larder_error *error;
     /* Apache's alone; both are lists. */
     struct buffer variables; /* NAME=VALUE or NAME; "!NAME" undoes one, and the last counts */

@@ -1,41 +1,8 @@
 #include "cli/init/rule_lines.h"
 
-#include "cli/init/reader.h"
-#include "cli/init/survey.h"
+#include "cli/init/server_files.h"
 #include "engine/base/files.h"
-#include "engine/caches/nginx_processes.h"
-#include "engine/config/parse.h"
 #include "engine/services/server_rules.h"
-
-static larder_time change_time(const struct stat *status)
-{
-    return status->st_ctim.tv_sec * SECOND + status->st_ctim.tv_nsec / 1000;
-}
-
-/* A new link to an old file is a change too. */
-static larder_time file_changed_at(const char *path)
-{
-    struct stat file, link;
-    return stat(path, &file) == 0 && lstat(path, &link) == 0
-               ? larger(change_time(&file), change_time(&link))
-               : NEVER;
-}
-
-static larder_time files_changed_at(const char *main_file, const struct directive *root)
-{
-    BUFFER(path);
-    larder_time latest = file_changed_at(main_file);
-    EACH_BENEATH (item, root) {
-        const char *place = place_of(item), *colon = strrchr(place, ':');
-        struct slice file = {place, colon ? (size_t)(colon - place) : 0};
-        if (!file.length || slice_equal(file, slice_of_buffer(&path)))
-            continue;
-        buffer_cut(&path, 0);
-        buffer_add(&path, file.data, file.length);
-        latest = larger(latest, file_changed_at(buffer_text(&path)));
-    }
-    return latest;
-}
 
 /* Whether the location may fill the cache. A zone that a variable names could be any. */
 static bool may_fill(const struct directive *location, const char *module,
@@ -78,8 +45,7 @@ static void check_location(const struct directive *pass, const char *module,
                       place_of(pass->parent), name.text);
 }
 
-static void read_nginx(const char *file, const struct directive *root,
-                       struct server_evidence *evidence)
+static void read_nginx(const struct directive *root, struct server_evidence *evidence)
 {
     static const char *const modules[] = {NGINX_MODULES};
     EACH_BENEATH (item, root) {
@@ -94,29 +60,9 @@ static void read_nginx(const char *file, const struct directive *root,
             if (is_named(item, module_directive(modules[i], "pass").text))
                 check_location(item, modules[i], evidence);
     }
-    evidence->loaded_at = nginx_processes_loaded_at(file);
 }
 
-/* Apache writes its PidFile anew at each start and each reload. */
-static larder_time apache_loaded_at(const char *file, const struct directive *root)
-{
-    const char *name = word_of(find_child(root, "PidFile"), 1);
-    const char *home = word_of(find_child(root, "ServerRoot"), 1), *slash = strrchr(file, '/');
-    BUFFER(base);
-    BUFFER(path);
-    if (*home || !slash)
-        buffer_add_text(&base, *home ? home : ".");
-    else
-        buffer_add(&base, file, (size_t)(slash - file));
-    path_resolve(&path, buffer_text(&base), *name ? name : "logs/httpd.pid");
-    larder_time written = file_changed_at(buffer_text(&path));
-    if (written == NEVER && !*name)
-        written = file_changed_at("/run/httpd/httpd.pid");
-    return written == NEVER ? 0 : written;
-}
-
-static void read_apache(const char *file, const struct directive *root,
-                        struct server_evidence *evidence)
+static void read_apache(const struct directive *root, struct server_evidence *evidence)
 {
     EACH_CHILD (line, root)
         if (is_named(line, "SetEnvIfExpr") && word_is(line, 2, "no-cache"))
@@ -127,37 +73,16 @@ static void read_apache(const char *file, const struct directive *root,
             buffer_format(&evidence->fault,
                           "The %s at %s unsets no-cache, which the rules set. Remove it",
                           word_of(line, 0), place_of(line));
-    evidence->loaded_at = apache_loaded_at(file, root);
-}
-
-static bool fills(const struct draft *draft, const struct cache *cache)
-{
-    struct larder_error ignored;
-    AUTO(config_release)
-    struct config *theirs = config_parse("larder.conf", buffer_text(&draft->settings), &ignored);
-    for (size_t i = 0; theirs && i < theirs->cache_count; i++)
-        if (theirs->caches[i].path && files_are_same(theirs->caches[i].path, cache->path))
-            return true;
-    return false;
 }
 
 void rule_lines_find(struct server_evidence *evidence)
 {
-    const struct cache *cache = evidence->cache;
-    BUFFER(files);
-    if (cache->server_config)
-        strings_add(&files, cache->server_config);
-    else
-        survey_find_files(cache->kind->name, &files);
-    EACH_STRING (file, &files) {
-        struct larder_error ignored;
-        AUTO(draft_free) struct draft draft = {0};
-        AUTO(directive_free) struct directive root = {0};
-        if (!survey_tree(file, &draft, &root, &ignored) || !fills(&draft, cache))
-            continue;
-        (text_equal(cache->kind->name, "nginx") ? read_nginx : read_apache)(file, &root, evidence);
-        evidence->changed_at = files_changed_at(file, &root);
-        evidence->kind = EVIDENCE_FILES;
+    SERVER_VIEW(view);
+    AUTO(directive_free) struct directive root = {0};
+    if (!server_files_read(evidence->cache, &view, &root))
         return;
-    }
+    (text_equal(evidence->cache->kind->name, "nginx") ? read_nginx : read_apache)(&root, evidence);
+    evidence->changed_at = server_view_changed_at(&view, NULL);
+    evidence->loaded_at = server_view_loaded_at(&view);
+    evidence->kind = EVIDENCE_FILES;
 }

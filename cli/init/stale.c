@@ -1,28 +1,8 @@
 #include "cli/init/stale.h"
 
-#include "engine/caches/retention.h"
+#include "cli/init/nginx_syntax.h"
 
 #define DEFAULT_INACTIVE (10 * MINUTE)
-
-/* One such as "1h 30m". NEVER if larder.conf could not hold it, or nginx would refuse it. */
-static larder_time nginx_duration(const char *text)
-{
-    static const char letters[] = "yMwdhms";
-    static const larder_time units[] = {365 * DAY, 30 * DAY, 7 * DAY, DAY, HOUR, MINUTE, SECOND};
-    larder_time total = 0;
-    while (*(text += strspn(text, " "))) {
-        struct slice digits = {text, strspn(text, "0123456789")};
-        text += digits.length;
-        const char *letter = *text ? strchr(letters, *text) : NULL;
-        larder_time unit = letter ? units[letter - letters] : SECOND;
-        int64_t number;
-        if (!slice_number(digits, &number) || number > (LONGEST_STALE - total) / unit)
-            return NEVER;
-        total += number * unit;
-        text += letter != NULL;
-    }
-    return total;
-}
 
 static void need(struct proposal *cache, larder_time duration, const char *reason)
 {

@@ -65,7 +65,9 @@ bool survey_tree(const char *path, struct draft *draft, struct directive *root,
                  struct larder_error *error)
 {
     BUFFER(text);
-    AUTO(reader_free) struct reader reader = {.warnings = &draft->warnings, .error = error};
+    AUTO(reader_free)
+    struct reader reader = {
+        .warnings = &draft->warnings, .included = &draft->included, .error = error};
     if (!reader_load(path, &text, error) || !find_directory(path, &reader.base, error))
         return false;
     const char *name = text_source_name(path);
@@ -78,15 +80,16 @@ bool survey_tree(const char *path, struct draft *draft, struct directive *root,
         draft->has_lighttpd = true;
         return true;
     }
-    if (is_nginx(slice_of_buffer(&text))) {
-        reader.parse = nginx_parse;
-        return reader_start(&reader, name, buffer_text(&text), root) &&
-               nginx_propose(root, buffer_text(&reader.base), draft, error);
-    }
-    reader.parse = apache_parse;
-    apache_read_environment(&reader);
-    return reader_start(&reader, name, buffer_text(&text), root) &&
-           apache_propose(root, draft, error);
+    bool nginx = is_nginx(slice_of_buffer(&text));
+    reader.parse = nginx ? nginx_parse : apache_parse;
+    if (!nginx)
+        apache_read_environment(&reader);
+    size_t warned = draft->warnings.length;
+    if (!reader_start(&reader, name, buffer_text(&text), root))
+        return false;
+    draft->lacks_includes |= draft->warnings.length != warned || draft->warnings.failed;
+    return nginx ? nginx_propose(root, buffer_text(&reader.base), draft, error)
+                 : apache_propose(root, draft, error);
 }
 
 bool survey_file(const char *path, struct draft *draft, struct larder_error *error)

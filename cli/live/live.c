@@ -175,8 +175,15 @@ static void keep_moving(void *context)
         clock_sleep(smaller((clock_steady() - began) / 100, SECOND / 10));
 }
 
+static bool note_late_fills(void *was_swept, const struct entry *entry, const struct event *event)
+{
+    (void)event;
+    *(bool *)was_swept = entry->late > 0;
+    return false;
+}
+
 /* Only the fence moves, with no invalidation, so it is nginx that must drop the response. */
-static bool fetch_across_fence(struct trial *trial, const struct cache *cache)
+static bool fetch_across_fence(struct trial *trial, const struct cache *cache, bool *was_swept)
 {
     struct larder_error trouble;
     struct fence_mover mover = {cache, fence_links_of(cache, &trial->purge), false};
@@ -191,7 +198,11 @@ static bool fetch_across_fence(struct trial *trial, const struct cache *cache)
     thread_join(&thread);
     clock_sleep(40 * MILLISECOND);
     indexing_catch_up(trial->larder, MINUTE, &trouble);
-    return fetched && find_cache(trial);
+    int64_t id = receipt.outcome.id;
+    return fetched && find_cache(trial) &&
+           (invalidation_history(trial->larder, &scope_everything, id, id, note_late_fills,
+                                 was_swept, trial->error) ||
+            trial_abort(trial));
 }
 
 static bool step_fence(struct trial *trial)
@@ -201,9 +212,10 @@ static bool step_fence(struct trial *trial)
         return true;
     /* An origin may answer between two moves, or another visitor fetch the page after them. */
     for (int i = 0; i < MOST_FENCE_TRIES; i++) {
-        if (!fetch_across_fence(trial, fenced))
+        bool was_swept = false;
+        if (!fetch_across_fence(trial, fenced, &was_swept))
             return false;
-        if (!trial->cache)
+        if (!trial->cache && !was_swept)
             return fetch(trial) &&
                    trial_pass(trial, "the fence holds: nginx dropped a fill during which it moved");
     }

@@ -99,6 +99,19 @@ larder_time files_modified_at(int file)
     return smaller(seconds * SECOND + status.st_mtim.tv_nsec / 1000, now);
 }
 
+static larder_time change_time(const struct stat *status)
+{
+    return status->st_ctim.tv_sec * SECOND + status->st_ctim.tv_nsec / 1000;
+}
+
+larder_time files_changed_at(const char *path)
+{
+    struct stat file, link;
+    return stat(path, &file) == 0 && lstat(path, &link) == 0
+               ? larger(change_time(&file), change_time(&link))
+               : 0;
+}
+
 bool files_remove(int directory, const char *name)
 {
     return unlinkat(directory, name, 0) == 0 || errno == ENOENT;

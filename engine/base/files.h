@@ -20,6 +20,8 @@ bool files_read_start(int file, size_t length, struct buffer *content);
 bool files_write(int file, const void *bytes, size_t length, off_t offset);
 /* Never in the future. 0 on failure. */
 larder_time files_modified_at(int file);
+/* The change time of the file or, if later, of the link that names it. 0 on failure. */
+larder_time files_changed_at(const char *path);
 /* Succeeds if it is gone already. */
 bool files_remove(int directory, const char *name);
 

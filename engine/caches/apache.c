@@ -245,7 +245,7 @@ static enum reading read_file(const struct place *place, int file, larder_time b
     stored->invalid = (header.control.bits & INVALIDATED) &&
                       ((header.control.bits & MUST_REVALIDATE) || stored->partial_headers);
     stored->fill = (struct fill){LARDER_NO_EPOCH, plausible(header.request_time), 0,
-                                 header.control.bits & INVALIDATED};
+                                 header.control.bits & INVALIDATED, 0};
     struct server_times times = {plausible(header.response_time), plausible(header.expires), 0, 0};
     if (stored->fill.was_expired && !stored->invalid)
         times.expires_at = smaller(times.expires_at, files_modified_at(file));

@@ -14,6 +14,19 @@
 #include "engine/policy/refetch.h"
 #include "engine/policy/sites.h"
 
+/* How long nginx and Apache wait for a response, unless they are told otherwise. */
+#define USUAL_FILL_WINDOW (60 * SECOND)
+
+/* Whether larder can rely on a cache's fence, and if not, why. */
+enum fence_state {
+    FENCE_NONE, /* it has none, or nobody has looked */
+    FENCE_IN_FORCE,
+    FENCE_UNSEEN,     /* the server's configuration cannot be read, or does not show it */
+    FENCE_INCOMPLETE, /* something fills the cache without the fence's lines */
+    FENCE_NOT_LOADED,
+    FENCE_UNREACHABLE /* by the server's workers */
+};
+
 struct cache {
     struct section section;
     const struct cache_kind *kind;
@@ -30,7 +43,12 @@ struct cache {
     /* The same for every cache. */
     const struct tag_headers *tag_headers;
     const struct sites *sites;
-    larder_time fill_window;
+    larder_time first_sweep; /* as in struct fill */
+
+    /* Only these change: the indexer keeps them in step with the web server's configuration. */
+    _Atomic larder_time fill_window;    /* the longest that a fetch can wait for its headers */
+    _Atomic larder_time unfenced_until; /* a fill that arrives later has passed the fence */
+    _Atomic enum fence_state fence_state;
 };
 
 /* Files that are removed but still open, so that freeing them can wait. Any thread may add one. */

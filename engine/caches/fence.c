@@ -174,3 +174,27 @@ bool fence_clean(const struct cache *cache)
     closedir(listing);
     return more;
 }
+
+#define NOT_IN_FORCE(why) "late fills can be served, since " why
+
+static const struct {
+    const char *name, *warning;
+} states[] = {
+    [FENCE_IN_FORCE] = {"in-force", NULL},
+    [FENCE_UNSEEN] = {"unseen", "larder cannot tell whether the fence is in force"},
+    [FENCE_INCOMPLETE] = {"incomplete", NOT_IN_FORCE("the server lacks lines of the fence")},
+    [FENCE_NOT_LOADED] = {"not-loaded", NOT_IN_FORCE("the server has not loaded the fence")},
+    [FENCE_UNREACHABLE] = {"unreachable", NOT_IN_FORCE("the server cannot reach the fence")}};
+
+const char *fence_state_name(enum fence_state state)
+{
+    return states[state].name;
+}
+
+const char *fence_state_warning(const char *name)
+{
+    for (size_t i = FENCE_IN_FORCE; name && i < COUNT(states); i++)
+        if (text_equal(name, states[i].name))
+            return states[i].warning;
+    return NULL;
+}

@@ -30,3 +30,8 @@ fence_links fence_links_missing(const struct cache *cache);
 bool fence_move(const struct cache *cache, fence_links links, struct larder_error *error);
 /* Removes the directories that no link led to at the last call either. True if more are to go. */
 bool fence_clean(const struct cache *cache);
+
+/* For all but FENCE_NONE: its name in JSON, and what it means to an operator. */
+const char *fence_state_name(enum fence_state state);
+/* NULL unless the name is that of a fence on which larder cannot rely. */
+const char *fence_state_warning(const char *name);

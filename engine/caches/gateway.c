@@ -220,7 +220,8 @@ bool response_describe(const struct sites *sites, const struct buffer *key,
     stored->footprint = on_disk(sizeof(struct gateway_header) + key->length +
                                 response->headers.length + response->body.length) +
                         on_disk((size_t)response->size - response->body.length);
-    stored->fill = (struct fill){LARDER_NO_EPOCH, response->requested_at, 0, response->expired_at};
+    stored->fill =
+        (struct fill){LARDER_NO_EPOCH, response->requested_at, 0, response->expired_at, 0};
     const struct site *site = sites_find(sites, &stored->uri.origin);
     stored->timers = response_timers(response, &response->headers, site ? site->default_ttl : 0,
                                      sites_stale_rules(sites, &stored->uri.origin));

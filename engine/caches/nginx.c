@@ -209,9 +209,11 @@ static enum reading read_file(const struct place *place, int file, larder_time b
 
     /* No request time is recorded. These two mark the arrival of the headers. */
     larder_time date = from_seconds(header.date);
-    stored->fill = (struct fill){LARDER_NO_EPOCH, smaller(born_at, date + SECOND - 1),
-                                 place->cache->fence ? 0 : place->cache->fill_window,
-                                 header.last_modified < -1};
+    larder_time arrived_at = smaller(born_at, date + SECOND - 1);
+    bool is_fenced = arrived_at > place->cache->unfenced_until;
+    stored->fill =
+        (struct fill){LARDER_NO_EPOCH, arrived_at, is_fenced ? 0 : place->cache->fill_window,
+                      header.last_modified < -1, place->cache->first_sweep};
     struct server_times times = {date, from_seconds(header.valid_until),
                                  from_seconds(header.updating_for), from_seconds(header.error_for)};
     stored->timers = retention_timers(place->cache, stored, times);

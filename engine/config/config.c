@@ -71,6 +71,14 @@ const struct cache *config_next_foreign(const struct config *config, const struc
     return NULL;
 }
 
+larder_time config_fill_window(const struct config *config)
+{
+    larder_time longest = 0;
+    for (size_t i = 0; i < config->cache_count; i++)
+        longest = larger(longest, config->caches[i].fill_window);
+    return longest;
+}
+
 uint64_t config_forms(const struct config *config)
 {
     uint64_t forms = 0;

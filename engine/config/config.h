@@ -1,4 +1,5 @@
-/* The configuration file, checked and with its defaults filled in. Never changes once loaded. */
+/* The configuration file, checked and with its defaults filled in. No setting changes once loaded.
+ */
 #pragma once
 
 #include "engine/base/log.h"
@@ -70,7 +71,7 @@ struct config {
     struct scope token_scope;
     enum log_level log_level;
     larder_time deadline;
-    larder_time fill_window;
+    larder_time fill_window; /* NOT_GIVEN to follow each cache's server */
     larder_time journal_retention;
     int64_t max_watches;
     int64_t max_backlog;
@@ -107,6 +108,8 @@ const struct cache *config_next_foreign(const struct config *config, const struc
 
 /* NULL if there is none of that name. */
 const struct cache *config_cache(const struct config *config, const char *name);
+/* The longest of its caches'. */
+larder_time config_fill_window(const struct config *config);
 /* The set of inexact forms that any cache's aliases can have. */
 uint64_t config_forms(const struct config *config);
 

@@ -67,7 +67,10 @@ static bool finish_cache(const struct config *config, struct cache *cache,
         kinds_add_names(&names);
         return fail(error, LARDER_INVALID, "it needs a type: %s", buffer_text(&names));
     }
-    cache->fill_window = config->fill_window;
+    cache->fill_window = config->fill_window == NOT_GIVEN ? USUAL_FILL_WINDOW : config->fill_window;
+    /* Most origins answer far sooner than their servers would give up. */
+    cache->first_sweep = config->fill_window == NOT_GIVEN ? SECOND : 0;
+    cache->unfenced_until = NEVER;
     if (!cache->kind->configure(cache, error) ||
         (cache->server_config && !anchor_path(config, &cache->server_config, error)) ||
         (cache->fence && !anchor_path(config, &cache->fence, error)))

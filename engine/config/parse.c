@@ -238,6 +238,7 @@ static bool parse(struct config_parser *parser, const char *path, const char *te
 {
     if (!value_text(path, &parser->config->file, parser->error))
         return false;
+    parser->config->fill_window = NOT_GIVEN;
     for (const struct section_type *type = section_types; type->name; type++)
         if (!type->add && !set_defaults(type, parser->config, parser->error))
             return false;

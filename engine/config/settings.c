@@ -15,7 +15,7 @@ static const struct setting larder_settings[] = {
     {"token-file", value_text, CONFIG(token_file), NULL, false},
     {"token-scope", value_scope, CONFIG(token_scope), NULL, true},
     {"deadline", value_duration, CONFIG(deadline), "10s", false},
-    {"fill-window", value_duration, CONFIG(fill_window), "10s", false},
+    {"fill-window", value_duration, CONFIG(fill_window), NULL, false},
     {"journal-retention", value_duration, CONFIG(journal_retention), "7d", false},
     {"tag-headers", value_tag_headers, CONFIG(tag_headers), TAG_HEADERS_DEFAULT, false},
     {"ignore-purge-headers", value_text, CONFIG(ignored_purge_headers), NULL, false},

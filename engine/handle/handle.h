@@ -3,6 +3,7 @@
 
 #include <pthread.h>
 
+#include "engine/caches/server_view.h"
 #include "engine/config/config.h"
 #include "engine/handle/counters.h"
 #include "engine/index/db.h"
@@ -25,6 +26,8 @@ struct larder {
     /* The gateway's. The indexer calls it in each round, and again soon if it returns false. */
     bool (*evict)(struct db *db, struct larder *larder, const struct config *config, int64_t spared,
                   larder_time now);
+    /* Reads the configuration of a cache's web server, for the indexer. May be NULL. */
+    void (*view_server)(const struct cache *cache, struct server_view *view);
     struct counters counters;
     /*
      * In the daemon: 0 if every journal entry that anyone has been told of has reached the files.

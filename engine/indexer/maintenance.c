@@ -78,7 +78,7 @@ static bool take_turn(struct maintenance *maintenance, struct maintenance_task *
         return false;
     }
     /* An entry's tombstones must outlast any fill that may be in flight. */
-    larder_time kept = larger(config->journal_retention, config->fill_window);
+    larder_time kept = larger(config->journal_retention, config_fill_window(config));
     if (!journal_trim(maintenance->round->db, config, task->now - kept, EXPIRY_STEPS))
         return false;
     db_run(maintenance->round->db, SQL_EXPIRE_EMPTY_ORIGINS);

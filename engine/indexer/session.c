@@ -31,7 +31,8 @@ void session_begin(struct session *session, const struct session_setup *setup)
                     .temporaries = &session->temporaries},
         .watcher = {.round = round, .roots = &session->roots, .scanner = scanner},
         .applier = {.round = round, .scanner = scanner},
-        .maintenance = {.round = round, .scanner = scanner}};
+        .maintenance = {.round = round, .scanner = scanner},
+        .servers = {.round = round}};
     roots_open(&session->roots);
     for (const struct cache *cache = config->caches; cache < config->caches + config->cache_count;
          cache++) {
@@ -49,6 +50,7 @@ void session_end(struct session *session)
 {
     if (!session->round.number)
         return;
+    server_watch_free(&session->servers);
     maintenance_free(&session->maintenance);
     applier_free(&session->applier);
     scanner_abandon(&session->scanner);
@@ -86,9 +88,10 @@ bool session_expects_late_fills(const struct session *session)
     const struct round *round = &session->round;
     if (!round->number)
         return false;
+    larder_time latest = session->applier.last_invalidation;
     EACH_FOREIGN_CACHE (cache, round->config)
-        if (!cache->fence)
-            return round->now <= session->applier.last_invalidation + cache->fill_window;
+        if (latest <= cache->unfenced_until && round->now <= latest + cache->fill_window)
+            return true;
     return false;
 }
 
@@ -116,6 +119,8 @@ larder_time session_round(struct session *session, struct round_call *call)
     round->now = larder_now();
     if (round->now < before - SECOND)
         applier_clamp_times(&session->applier);
+    if (call->housekeeping || session->servers.config != round->config)
+        server_watch_look(&session->servers);
 
     /* New work is noted first, so that the drain covers all that was stored before it came. */
     bool asked = applier_load(&session->applier);

@@ -10,6 +10,7 @@
 
 #include "engine/indexer/applier.h"
 #include "engine/indexer/maintenance.h"
+#include "engine/indexer/server_watch.h"
 #include "engine/indexer/watcher.h"
 
 struct session {
@@ -22,6 +23,7 @@ struct session {
     struct watcher watcher;
     struct applier applier;
     struct maintenance maintenance;
+    struct server_watch servers;
     bool has_unenforced_rules;
 };
 

@@ -1,8 +1,8 @@
 #include "engine/policy/late_fill.h"
 
-/* The early sweep comes after this fraction of the window. */
+/* Each sweep comes this many times as long after the invalidation as the one before. */
 enum {
-    EARLY_DIVISOR = 10
+    SWEEP_FACTOR = 10
 };
 
 bool late_fill_possible(struct fill fill, int64_t latest_id, larder_time latest_at)
@@ -14,15 +14,21 @@ bool late_fill_possible(struct fill fill, int64_t latest_id, larder_time latest_
 
 /*
  * One that arrived within the window may well be the new response. Refusing all of those would
- * flood the origin, so it is served until the next of two sweeps. Origins mostly answer long before
- * the window ends, so the early sweep takes most of the old responses. 0 if it is certainly old.
+ * flood the origin, so it is served until the next sweep. Origins mostly answer long before the
+ * window ends, so the first sweep takes most of the old responses. 0 if it is certainly old.
  */
-static larder_time sweep_time(struct fill fill, larder_time invalidated_at, bool once)
+static larder_time sweep_time(struct fill fill, larder_time invalidated_at, bool skips_first)
 {
-    larder_time early = invalidated_at + fill.window / EARLY_DIVISOR;
     if (fill.epoch != LARDER_NO_EPOCH || fill.at <= invalidated_at)
         return 0;
-    return fill.at <= early && !once ? early : invalidated_at + fill.window;
+    larder_time first = fill.window / SWEEP_FACTOR;
+    if (fill.first_sweep)
+        first = smaller(first, fill.first_sweep);
+    larder_time delay = first;
+    while (delay && delay < fill.window &&
+           (fill.at > invalidated_at + delay || (skips_first && delay == first)))
+        delay *= SWEEP_FACTOR;
+    return invalidated_at + (delay ? smaller(delay, fill.window) : fill.window);
 }
 
 struct decision late_fill_judge(struct fill fill, struct tombstones tombstones, larder_time now)
@@ -32,7 +38,7 @@ struct decision late_fill_judge(struct fill fill, struct tombstones tombstones, 
     bool latest = !fill.was_expired && late_fill_possible(fill, tombstones.id, tombstones.at);
     if (!hard && !latest)
         return (struct decision){0};
-    /* A soft purge lets old responses be served a while, so with a refresh one sweep will do. */
+    /* A soft purge lets old ones be served a while, so with a refresh it needs no early sweep. */
     larder_time due =
         smaller(hard ? sweep_time(fill, tombstones.hard_at, false) : NEVER,
                 latest ? sweep_time(fill, tombstones.at, tombstones.refreshes) : NEVER);

@@ -20,7 +20,8 @@ struct fill {
     larder_time at;
     /* How much earlier than `at` the request may have been sent: 0 unless `at` is the arrival. */
     larder_time window;
-    bool was_expired; /* by a soft purge, so it was in place for the later ones to find */
+    bool was_expired;        /* by a soft purge, so it was in place for the later ones to find */
+    larder_time first_sweep; /* after an invalidation; 0 for a tenth of the window */
 };
 
 struct decision {

@@ -60,7 +60,8 @@ static bool look(struct attempt *attempt, struct sighting *sighting, larder_time
     if (!attempt->fetched)
         attempt->journal = journal;
     attempt->overtaken = attempt->journal.unapplied || journal.latest != attempt->journal.latest;
-    attempt->may_be_swept = attempt->cache->kind->remembers_files && !attempt->cache->fence &&
+    attempt->may_be_swept = attempt->cache->kind->remembers_files &&
+                            attempt->began <= attempt->cache->unfenced_until &&
                             attempt->began < journal.latest_at + attempt->cache->fill_window;
     attempt->uncacheable = tombstones_uncacheable(db, attempt->cache, &attempt->uri);
     sighting_find(db, attempt->config, attempt->request, &attempt->uri, lenient_from, sighting);

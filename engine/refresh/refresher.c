@@ -55,7 +55,8 @@ static bool take_first(struct db *db, const struct refresher *refresher,
     const struct larder *larder = refresher->larder;
     const struct config *config = larder->config;
     /* A time that is further off was set before the clock was turned back. */
-    QUERY(next, db, sql, .now = INT(now), .longest_wait = INT(config->fill_window + 2 * MINUTE),
+    QUERY(next, db, sql, .now = INT(now),
+          .longest_wait = INT(config_fill_window(config) + 2 * MINUTE),
           .except = TEXT(unreachable_cache(larder->resident)));
     while (query_next(&next)) {
         if (is_busy(refresher, next.origin.text, next.target.text))
@@ -84,14 +85,14 @@ static larder_time choose(struct db *db, const struct refresher *refresher,
         take_first(db, refresher, SQL_REFRESH_READY, now, request))
         return 0;
     /* A sweep queues again what it removes, and tells nobody. */
-    bool may_sweep = now < journal_horizon(db).latest_at + config->fill_window + SECOND;
+    bool may_sweep = now < journal_horizon(db).latest_at + config_fill_window(config) + SECOND;
     return may_sweep || db_number(db, SQL_REFRESH_ANY_QUEUED) ? 100 * MILLISECOND : SECOND;
 }
 
 static void trim(struct db *db, void *context)
 {
     struct refresher *refresher = context;
-    larder_time before = larder_now() - RETENTION - refresher->larder->config->fill_window;
+    larder_time before = larder_now() - RETENTION - config_fill_window(refresher->larder->config);
     refresher->next_trim = clock_steady() + (refresh_queue_trim(db, before) ? 0 : MINUTE);
 }
 

@@ -2,6 +2,7 @@
 
 #include "engine/base/json_write.h"
 #include "engine/caches/cache.h"
+#include "engine/caches/fence.h"
 #include "engine/caches/file_system.h"
 #include "engine/handle/locks.h"
 #include "engine/index/journal.h"
@@ -125,7 +126,8 @@ bool indexing_should_linger(struct larder *larder)
         return false;
     struct db *db = handle_read(larder);
     larder_time latest = journal_horizon(db).latest_at;
-    return handle_read_end(larder, db, &ignored) && larder_now() < latest + config->fill_window;
+    return handle_read_end(larder, db, &ignored) &&
+           larder_now() < latest + config_fill_window(config);
 }
 
 bool indexing_status(struct larder *larder, bool *healthy, status_visitor *visit, void *context,
@@ -166,6 +168,9 @@ void cache_status_put(void *out, const struct cache_status *status)
     json_put_number(out, "unreadable", status->unreadable);
     json_put_number(out, "unwatched", status->unwatched);
     json_put_number(out, "unreadable_headers", status->unreadable_headers);
+    enum fence_state fence = status->cache->fence_state;
+    if (fence)
+        json_put_text(out, "fence", fence_state_name(fence));
     struct file_system file_system = file_system_at(status->cache->path);
     if (file_system.kind == FILE_SYSTEM_REMOTE)
         json_put_text(out, "remote_file_system", file_system.name);

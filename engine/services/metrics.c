@@ -38,6 +38,20 @@ static void put_contents(struct buffer *out, const struct config *config, const 
     out->failed |= bytes.failed;
 }
 
+static void put_fences(struct buffer *out, const struct config *config)
+{
+    bool any = false;
+    EACH_FOREIGN_CACHE (cache, config) {
+        if (!cache->fence)
+            continue;
+        if (!any)
+            heading(out, "fence_in_force", "Whether the web server is known to have the fence.");
+        any = true;
+        buffer_format(out, "larder_fence_in_force{cache=\"%s\"} %d\n", cache->section.name,
+                      cache->fence_state == FENCE_IN_FORCE);
+    }
+}
+
 static void put_troubles(void *out, const struct cache_status *status)
 {
     static const char *const kinds[] = {"unindexed", "unreadable", "unwatched",
@@ -109,6 +123,7 @@ bool metrics_put(struct larder *larder, struct buffer *out, struct larder_error 
     single(out, "healthy", "Whether /health answers 200.",
            healthy && fleet.caught_up && !fleet.name_taken);
     put_contents(out, larder->config, &stats);
+    put_fences(out, larder->config);
     put_counters(out, &larder->counters);
     heading(out, "build_info", "The version.");
     buffer_add_text(out, "larder_build_info{version=\"" LARDER_VERSION "\"} 1\n");

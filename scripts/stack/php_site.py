@@ -33,6 +33,7 @@ class PhpSite(Stack):
         self.other_hosts: list[str] = []
         self.directives = ""
         self.php_directives = ""
+        self.has_fence = True  # as `larder init` sets one up
         if self.has_gateway:
             self.add_origin(self.origin, f"http://{self.backend_address}")
         else:
@@ -67,9 +68,12 @@ class PhpSite(Stack):
 
     def _configure_nginx(self, server: Nginx, own: str) -> None:
         server.document_root = self.root
+        if self.has_fence:
+            server.add_fence(self.larder, self.cache, "--fastcgi", "--root", self.root)
         server.extra_http += f"""
             include /etc/nginx/mime.types;
-            fastcgi_cache_path "{server.cache_path}" levels=1:2 keys_zone=site:4m inactive=1d;
+            fastcgi_cache_path "{server.cache_path}" levels=1:2 keys_zone=site:4m inactive=1d
+                               use_temp_path=off;
             fastcgi_cache_key "{NGINX_KEY}";
         """
         server.later = rf"""
@@ -84,6 +88,7 @@ class PhpSite(Stack):
                 fastcgi_cache site;
                 fastcgi_cache_valid 200 301 404 10m;
                 add_header X-Cache $upstream_cache_status always;
+                {server.extra_location}
                 {self.php_directives}
             }}
             {own}

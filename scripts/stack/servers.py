@@ -179,11 +179,12 @@ class Nginx(WebServer):
 
     def add_fence(self, larder: Larder, section: dict[str, object], *options: object) -> None:
         """Before start(). `section` is larder's for this cache; `options` are for the location."""
-        section["fence"] = larder.state / f"{self.name}-fence"
+        section.setdefault("fence", larder.state / f"{self.name}-fence")
         if self.backend and self.backend.protocol == "fastcgi":
             options += ("--fastcgi",)
         self.extra_http += larder.output("fence", "http")
         self.extra_location += larder.output("fence", "location", *options)
+        section.setdefault("server-config", self.sandbox.path / f"{self.name}.conf")
 
     def configuration(self, includes: str) -> str:
         zone, site = self._cache(self.backend) if self.backend else ("", "")

@@ -107,7 +107,11 @@ class Site(Stack):
         return self
 
     def adopt(self, text: str) -> None:
-        """Takes the sections of a larder.conf, apart from [larder], in place of its own."""
+        """Takes the sections of a larder.conf, apart from [larder], in place of its own.
+
+        The fence that `init` proposes is left out, since the server was not given its lines.
+        """
+        text = text.replace("fence = /var/lib/larder/fence\n", "")
         sections = {name: {key: value.replace("\n", f"\n{key} = ") for key, value in lines.items()}
                     for name, lines in sections_of(text).items()}
         self.larder.sections = sections | {"larder": self.larder.settings}

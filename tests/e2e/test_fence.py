@@ -337,7 +337,7 @@ def test_check_finds_a_gap(rig, fault):
 
 
 @on("fastcgi")
-def test_init_offers_a_fence_and_then_finds_it(rig):
+def test_init_proposes_a_fence_and_then_finds_it(rig):
     offer = " ".join(rig.larder.output("init", survey(rig)).replace("\n;", "").split())
     assert f"larder fence location --fastcgi --root '{rig.server.document_root}'" in offer
 

@@ -10,7 +10,7 @@ from rig import SETUPS, Site
 from stack import REPOSITORY
 from stack.sandbox import wait_until
 from stack.wordpress import WordPress
-from test_upgrade import EARLIER
+from test_upgrade import RELEASES
 
 
 @pytest.fixture
@@ -41,18 +41,20 @@ def test_wordpress(sandbox, larder, monkeypatch):
     guide.places["/var/www/html"] = str(blog.root)
     # The site begins with no cache, and with nothing of larder's.
     blog.includes, blog.plugins, blog.await_index = [], [], lambda: None
+    blog.has_fence = False
     blog.constants["LARDER_TOKEN_FILE"] = str(guide.configuration.with_name("wordpress.token"))
     monkeypatch.setattr(stack.servers, "_deployed", lambda name, address: "")
     blog.start()
     larder.output("token", "revoke", "wordpress")
     guide.use_own_configuration()
-    caching = re.compile(r"^ *(fastcgi_cache|add_header).*\n", re.MULTILINE)
+    caching = re.compile(r"^ *(fastcgi_cache|use_temp_path|add_header).*\n", re.MULTILINE)
 
     nginx.extra_http = caching.sub("", nginx.extra_http) + guide.take("nginx")
     nginx.later = caching.sub("", nginx.later).replace(
         "fastcgi_pass", guide.take("nginx") + "fastcgi_pass")
     sandbox.write(f"{nginx.name}.conf", nginx.configuration(nginx.later))
     guide.run()
+    nginx.extra_http += guide.take("nginx")
     nginx.later += guide.take("nginx")
     nginx.later = nginx.later.replace("fastcgi_pass", guide.take("nginx") + "fastcgi_pass")
     guide.run()
@@ -119,7 +121,7 @@ def test_no_match(shop):
 def test_upgrade(shop):
     """From release 0.1.0 and back, where `make test` has built it."""
     guide = Guide("upgrade.md", shop, "https://shop.example")
-    first = EARLIER if EARLIER.exists() else stack.larder.BINARY
+    first = RELEASES["0.1.0"] if RELEASES["0.1.0"].exists() else stack.larder.BINARY
     guide.install(first)
     guide.start()
     a, b, c, d = (guide.origin + path for path in ("/a", "/b", "/c", "/d"))

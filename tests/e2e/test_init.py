@@ -23,7 +23,7 @@ class Outcome:
     @property
     def caches(self):
         return {name.removeprefix("cache "): {key: value for key, value in section.items()
-                                              if key != "server-config"}
+                                              if key not in ("server-config", "fence")}
                 for name, section in sections_of(self.text).items() if name != "larder"}
 
     @property
@@ -462,7 +462,7 @@ def test_text_from_the_files_adds_no_settings_and_no_escapes(init):
     assert "/d" in outcome.paths
     assert {line.split()[0] for line in outcome.text.splitlines() if line} == {
         ";", "[larder]", "state", "listen", "[cache", "type", "path", "origin", "server-name",
-        "server-config"}
+        "fence", "server-config"}
     assert all(line.isprintable() for line in (outcome.text + outcome.errors).split("\n"))
 
 

@@ -64,7 +64,8 @@ def test_the_three_steps_end_in_a_site_that_shows_an_edit(sandbox, larder, serve
     assert problems(findings(blog)) == []
     found = live(blog)
     assert problems(found) == []
-    assert [each["severity"] for each in found if each["topic"].startswith("live-")] == ["ok"] * 5
+    assert [each["severity"] for each in found if each["topic"].startswith("live-")] == (
+        ["ok"] * (6 if server == "nginx" else 5))
 
     editor = blog.log_in()
     blog.store(POST)

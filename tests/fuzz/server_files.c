@@ -25,7 +25,9 @@ static bool survey(struct slice input, bool is_nginx)
     BUFFER(text);
     AUTO(draft_free) struct draft draft = {0};
     AUTO(directive_free) struct directive root = {0};
-    AUTO(reader_free) struct reader reader = {.warnings = &draft.warnings, .error = &error};
+    AUTO(reader_free)
+    struct reader reader = {
+        .warnings = &draft.warnings, .included = &draft.included, .error = &error};
     reader.parse = is_nginx ? nginx_parse : apache_parse;
     buffer_set(&reader.base, "/etc");
     buffer_add(&text, input.data, input.length);

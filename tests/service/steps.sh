@@ -39,7 +39,7 @@ purges() {
 # A machine on which nginx and Apache cache. nginx is the origin too.
 rm -rf /usr/sbin/policy-rc.d /etc/nginx/sites-enabled/* /etc/nginx/conf.d/* /etc/lighttpd/conf-enabled/*
 cat >/etc/nginx/sites-enabled/shop <<'NGINX'
-proxy_cache_path /var/cache/shop levels=1:2 keys_zone=shop:1m;
+proxy_cache_path /var/cache/shop levels=1:2 keys_zone=shop:1m use_temp_path=off;
 server {
     listen 127.0.0.1:81;
     location / { add_header Cache-Control max-age=600; return 200 $msec; }
@@ -50,6 +50,7 @@ server {
         proxy_cache shop;
         proxy_cache_key $scheme://$http_host$request_uri;
         proxy_pass http://127.0.0.1:81;
+        # Fence
     }
     # API
 }
@@ -82,7 +83,11 @@ origin = http://localhost:8080
 backend = http://127.0.0.1:81
 SITE
 install -m 640 -g www-data larder.conf /etc/larder/larder.conf
+larder fence http >/etc/nginx/conf.d/larder-fence.conf
+larder fence location >/etc/nginx/snippets/larder-fence.conf
+sed -i 's|# Fence|include snippets/larder-fence.conf;|' /etc/nginx/sites-enabled/shop
 systemctl restart larder
+systemctl reload nginx
 runuser -u www-data -- larder check
 [ "$(larder --json ls | grep -c 'http://localhost/page')" = 1 ]
 echo "ok: what was cached beforehand is indexed"

@@ -134,7 +134,7 @@ static void nginx_proxy_file(void **state)
     assert_int_equal(stored.size, strlen(BODY));
     assert_int_equal(stored.timers.expires_at, (DATE + 60) * SECOND);
     assert_int_equal(stored.fill.at / SECOND, DATE);
-    assert_int_equal(stored.fill.window, config->fill_window);
+    assert_int_equal(stored.fill.window, USUAL_FILL_WINDOW);
     assert_true(digest_is_zero(stored.variant) && !stored.invalid);
     check_header(&stored, "Cache-Groups", "\"g\"");
 

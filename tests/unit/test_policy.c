@@ -158,6 +158,32 @@ static void advice_as_time_passes(void **state)
     }
 }
 
+static void sweeps(void **state)
+{
+    (void)state;
+    /* In seconds after the invalidation. 0 is for no sweep. */
+    static const struct {
+        int window;
+        bool soft_with_refresh;
+        double arrived;
+        int swept;
+    } cases[] = {{60, false, 0.5, 1},   {60, false, 2, 10},    {60, false, 12, 60},
+                 {60, false, 61, 0},    {60, true, 0.5, 10},   {10, true, 0.5, 10},
+                 {300, false, 12, 100}, {300, false, 101, 300}};
+    EACH_CASE (item, cases) {
+        struct tombstones tombstones = {.id = 1, .at = DAY, .refreshes = item->soft_with_refresh};
+        if (!item->soft_with_refresh) {
+            tombstones.hard_id = 1;
+            tombstones.hard_at = DAY;
+        }
+        struct fill fill = {LARDER_NO_EPOCH, DAY + (larder_time)(item->arrived * SECOND),
+                            item->window * SECOND, false, SECOND};
+        CHECK(late_fill_judge(fill, tombstones, fill.at).review_at ==
+                  (item->swept ? DAY + item->swept * SECOND : 0),
+              "after %.1f s of %d", item->arrived, item->window);
+    }
+}
+
 static void late_fills(void **state)
 {
     (void)state;
@@ -170,29 +196,29 @@ static void late_fills(void **state)
         larder_time now;
         struct decision decision;
     } cases[] = {
-        {"epoch before the purge", {2, 999, 0, false}, 999, {.by = 3, .change = CHANGE_PURGE}},
-        {"epoch between", {3, 0, 0, false}, 999, {.by = 5}},
-        {"epoch after", {5, 0, 0, false}, 999, {0}},
+        {"epoch before the purge", {2, 999, 0, false, 0}, 999, {.by = 3, .change = CHANGE_PURGE}},
+        {"epoch between", {3, 0, 0, false, 0}, 999, {.by = 5}},
+        {"epoch after", {5, 0, 0, false, 0}, 999, {0}},
         {"asked as it was purged",
-         {LARDER_NO_EPOCH, 100, 0, false},
+         {LARDER_NO_EPOCH, 100, 0, false, 0},
          999,
          {.by = 3, .change = CHANGE_PURGE}},
-        {"asked as it was invalidated", {LARDER_NO_EPOCH, 200, 0, false}, 201, {.by = 5}},
-        {"asked just after", {LARDER_NO_EPOCH, 201, 0, false}, 201, {0}},
-        {"arrived before", {LARDER_NO_EPOCH, 199, 10, false}, 201, {.by = 5}},
-        {"arrived in the window", {LARDER_NO_EPOCH, 205, 10, false}, 209, {.review_at = 210}},
-        {"reviewed", {LARDER_NO_EPOCH, 205, 10, false}, 210, {.by = 5}},
-        {"arrived early", {LARDER_NO_EPOCH, 205, 50, false}, 204, {.review_at = 205}},
-        {"reviewed early", {LARDER_NO_EPOCH, 203, 50, false}, 205, {.by = 5}},
+        {"asked as it was invalidated", {LARDER_NO_EPOCH, 200, 0, false, 0}, 201, {.by = 5}},
+        {"asked just after", {LARDER_NO_EPOCH, 201, 0, false, 0}, 201, {0}},
+        {"arrived before", {LARDER_NO_EPOCH, 199, 10, false, 0}, 201, {.by = 5}},
+        {"arrived in the window", {LARDER_NO_EPOCH, 205, 10, false, 0}, 209, {.review_at = 210}},
+        {"reviewed", {LARDER_NO_EPOCH, 205, 10, false, 0}, 210, {.by = 5}},
+        {"arrived early", {LARDER_NO_EPOCH, 205, 50, false, 0}, 204, {.review_at = 205}},
+        {"reviewed early", {LARDER_NO_EPOCH, 203, 50, false, 0}, 205, {.by = 5}},
         {"arrived after the early sweep",
-         {LARDER_NO_EPOCH, 206, 50, false},
+         {LARDER_NO_EPOCH, 206, 50, false, 0},
          207,
          {.review_at = 250}},
         {"arrived in the purge's window",
-         {LARDER_NO_EPOCH, 105, 10, false},
+         {LARDER_NO_EPOCH, 105, 10, false, 0},
          201,
          {.by = 3, .change = CHANGE_PURGE}},
-        {"arrived after the window", {LARDER_NO_EPOCH, 211, 10, false}, 211, {0}},
+        {"arrived after the window", {LARDER_NO_EPOCH, 211, 10, false, 0}, 211, {0}},
     };
     EACH_CASE (item, cases) {
         struct decision got = late_fill_judge(item->fill, tombstones, item->now);
@@ -217,7 +243,7 @@ int main(void)
     const struct CMUnitTest tests[] = {
         cmocka_unit_test(dates),      cmocka_unit_test(directives),
         cmocka_unit_test(lifetimes),  cmocka_unit_test(advice_as_time_passes),
-        cmocka_unit_test(late_fills),
+        cmocka_unit_test(late_fills), cmocka_unit_test(sweeps),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
 }

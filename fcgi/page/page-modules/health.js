@@ -12,6 +12,13 @@ export const fetchHealth = () => call("health").catch(error => {
   return error.details;
 });
 
+const FENCE_TROUBLES = {
+  "unseen": "larder cannot tell whether its fence is in force",
+  "incomplete": "the server lacks lines of its fence, so late fills can be served",
+  "not-loaded": "the server has not loaded its fence, so late fills can be served",
+  "unreachable": "the server cannot reach its fence, so late fills can be served",
+};
+
 function cacheTrouble(cache) {
   const faults = present([
     !cache.ready && "not ready, so its counts may be incomplete",
@@ -22,6 +29,7 @@ function cacheTrouble(cache) {
       `${count(cache.unreadable_headers, "response")} with unreadable headers`,
     cache.remote_file_system &&
       `it is on ${cache.remote_file_system}, so purges miss what other machines store`,
+    FENCE_TROUBLES[cache.fence],
   ]);
   return faults.length > 0 && note(cache.ready && !cache.unreadable ? "" : "problem",
     "Cache ", code(cache.name), `: ${faults.join("; ")}. Run `, code("larder check"), ".");

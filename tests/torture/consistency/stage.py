@@ -13,7 +13,7 @@ from .pages import HOSTS, Page, Versions
 KINDS = ("nginx", "nginx-workers", "nginx-fenced", "apache", "gateway")
 # On these, nothing excuses an old answer.
 EXACT_KINDS = ("nginx-fenced", "gateway")
-# larder's default, in seconds.
+# In seconds. It is shorter than the default, so that a run sees every sweep.
 FILL_WINDOW = 10.0
 
 
@@ -29,6 +29,7 @@ class Stage(Stack):
         self.origin = Origin(sandbox, pages, self.versions, seed)
         super().__init__(sandbox, Larder(sandbox), Apache if kind == "apache" else Nginx,
                          self.origin, gateway=kind == "gateway")
+        self.larder.settings["fill-window"] = f"{FILL_WINDOW:.0f}s"
         for host in HOSTS if self.has_gateway else ():
             self.add_origin(f"http://{host}")
         if kind == "nginx":
