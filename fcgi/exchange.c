@@ -45,11 +45,19 @@ enum scheme exchange_scheme(const struct exchange *exchange)
     return secure ? SCHEME_HTTPS : SCHEME_HTTP;
 }
 
+const char *exchange_authority(const struct exchange *exchange)
+{
+    const char *host = exchange_parameter(exchange, "HTTP_HOST");
+    /* nginx has no Host under HTTP/3, so its files pass $host and its own port too. */
+    if (!host || !*host)
+        host = exchange_parameter(exchange, "LARDER_AUTHORITY");
+    return host ? host : "";
+}
+
 bool exchange_origin(const struct exchange *exchange, struct origin *origin,
                      struct larder_error *error)
 {
     const struct config *config = exchange->config;
-    const char *host = exchange_parameter(exchange, "HTTP_HOST");
     enum scheme scheme = exchange_scheme(exchange);
     *origin = config->api_origin;
     if (origin->host[0])
@@ -58,7 +66,7 @@ bool exchange_origin(const struct exchange *exchange, struct origin *origin,
     for (size_t i = 0; i < config->cache_count; i++)
         if (config->caches[i].scheme == SCHEME_HTTPS)
             scheme = SCHEME_HTTPS;
-    if (!origin_parse_authority(scheme, slice_of(host ? host : ""), origin, error))
+    if (!origin_parse_authority(scheme, slice_of(exchange_authority(exchange)), origin, error))
         return fail_within(error, "Host");
     const struct site *site = sites_find(&config->sites, origin);
     if (site && site->origin.scheme == SCHEME_HTTPS)

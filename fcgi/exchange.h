@@ -12,6 +12,7 @@
 struct exchange {
     FCGX_Request request;
     struct larder *larder;
+    struct pool *pool;
     const struct config *config;
     const char *method;
     const char *target;    /* path and query, as the client sent them */
@@ -31,6 +32,8 @@ const char *exchange_parameter(const struct exchange *exchange, const char *name
 void exchange_headers(const struct exchange *exchange, struct buffer *headers);
 /* The scheme on which the web server took the request. */
 enum scheme exchange_scheme(const struct exchange *exchange);
+/* The host, and any port, that the request was for. Empty if it is not known. */
+const char *exchange_authority(const struct exchange *exchange);
 /* The origin by which the client reached the API, for absolute links. */
 bool exchange_origin(const struct exchange *exchange, struct origin *origin,
                      struct larder_error *error);

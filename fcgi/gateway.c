@@ -1,9 +1,11 @@
 #include "fcgi/gateway.h"
 
+#include <poll.h>
 #include <stdio.h>
 #include <sys/socket.h>
 
 #include "engine/gateway/gateway.h"
+#include "fcgi/pool.h"
 
 struct connection {
     struct client client; /* first, so that each converts to the other */
@@ -65,6 +67,17 @@ static void finish(struct client *client, bool complete)
     exchange_finish(exchange);
 }
 
+static bool has_left(struct client *client)
+{
+    struct pollfd connection = {.fd = request_of(client)->ipcFd, .events = POLLRDHUP};
+    return poll(&connection, 1, 0) > 0;
+}
+
+static bool cut_off_slowest(struct client *client)
+{
+    return pool_cut_off_slowest(((struct connection *)client)->exchange->pool);
+}
+
 static int64_t body_length(const struct exchange *exchange)
 {
     const char *stated = exchange_parameter(exchange, "CONTENT_LENGTH");
@@ -88,16 +101,20 @@ void gateway_handle(struct exchange *exchange, void *gateway)
     struct connection connection = {
         .client = {.method = exchange->method,
                    .target = exchange->target,
-                   .authority = parameter_or(exchange, "HTTP_HOST", ""),
+                   .authority = exchange_authority(exchange),
                    .scheme = exchange_scheme(exchange),
                    .address = parameter_or(exchange, "REMOTE_ADDR", ""),
                    .protocol = parameter_or(exchange, "SERVER_PROTOCOL", "HTTP/1.1"),
                    .body_length = body_length(exchange),
+                   .wants_compression =
+                       text_equal(parameter_or(exchange, "LARDER_COMPRESS", ""), "on"),
                    .read = read_body,
                    .send_head = send_head,
                    .send = send_bytes,
                    .flush = flush,
-                   .finish = finish},
+                   .finish = finish,
+                   .has_left = has_left,
+                   .cut_off_slowest = cut_off_slowest},
         .exchange = exchange,
     };
     exchange_headers(exchange, &connection.client.headers);

@@ -22,6 +22,7 @@ enum {
 #define SILENCE_TIMEOUT (10 * SECOND)
 #define SEND_TIMEOUT (60 * SECOND)
 #define TOLERATED_ARREARS SECOND
+#define SEARCH_INTERVAL (50 * MILLISECOND)
 
 struct worker {
     struct worker *next;
@@ -47,6 +48,7 @@ struct pool {
     pthread_cond_t filled;
     struct worker *workers;
     int running;
+    larder_time search_at; /* for a slow client; later than now after a search has found none */
 };
 
 static void work(void *context);
@@ -97,7 +99,7 @@ static bool add_thread(struct pool *pool)
 /* libfcgi is given a connection instead of the listener, so that the timeouts are ours. */
 static void serve(struct worker *worker, int connection)
 {
-    struct exchange exchange = {.larder = worker->pool->larder};
+    struct exchange exchange = {.larder = worker->pool->larder, .pool = worker->pool};
     set_timeout(connection, SO_RCVTIMEO, SILENCE_TIMEOUT);
     set_timeout(connection, SO_SNDTIMEO, SEND_TIMEOUT);
     FCGX_InitRequest(&exchange.request, -1, 0);
@@ -165,20 +167,27 @@ static void work(void *context)
     pthread_mutex_unlock(&pool->mutex);
 }
 
-/* With the mutex held. False if every thread is at work, or its client is keeping up. */
-static bool cut_off_slowest(struct pool *pool)
+bool pool_cut_off_slowest(struct pool *pool)
 {
     struct worker *slowest = NULL;
-    larder_time most = TOLERATED_ARREARS;
-    for (struct worker *worker = pool->workers; worker; worker = worker->next) {
-        larder_time arrears = transfer_rate_arrears(&worker->rate);
-        if (arrears > most) {
-            most = arrears;
-            slowest = worker;
+    larder_time most = TOLERATED_ARREARS, now = clock_steady();
+    pthread_mutex_lock(&pool->mutex);
+    if (now >= pool->search_at) {
+        for (struct worker *worker = pool->workers; worker; worker = worker->next) {
+            larder_time arrears = transfer_rate_arrears(&worker->rate);
+            if (arrears > most) {
+                most = arrears;
+                slowest = worker;
+            }
         }
+        if (slowest)
+            transfer_rate_cut_off(&slowest->rate);
+        else
+            pool->search_at = now + SEARCH_INTERVAL;
     }
+    pthread_mutex_unlock(&pool->mutex);
     if (slowest)
-        transfer_rate_cut_off(&slowest->rate);
+        log_seldom("requests are waiting, so a slow client was cut off");
     return slowest;
 }
 
@@ -192,12 +201,10 @@ static void make_room(void *context)
             pthread_cond_wait(&pool->filled, &pool->mutex);
             continue;
         }
-        struct pollfd queue = {.fd = pool->listener, .events = POLLIN};
-        bool made_room = poll(&queue, 1, 0) > 0 && cut_off_slowest(pool);
         pthread_mutex_unlock(&pool->mutex);
-        if (made_room)
-            log_seldom("every thread is taken, so a slow client was cut off");
-        clock_sleep((made_room ? 2 : 50) * MILLISECOND);
+        struct pollfd queue = {.fd = pool->listener, .events = POLLIN};
+        bool made_room = poll(&queue, 1, 0) > 0 && pool_cut_off_slowest(pool);
+        clock_sleep(made_room ? 2 * MILLISECOND : SEARCH_INTERVAL);
         pthread_mutex_lock(&pool->mutex);
     }
     pthread_mutex_unlock(&pool->mutex);

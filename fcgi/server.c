@@ -8,6 +8,7 @@
 
 #include "engine/base/log.h"
 #include "engine/check/surroundings.h"
+#include "engine/gateway/admission.h"
 #include "engine/gateway/gateway.h"
 #include "engine/indexer/indexer.h"
 #include "engine/services/tokens.h"
@@ -116,7 +117,7 @@ static bool start(struct server *server, struct larder *larder, struct larder_er
           (server->gateway = gateway_open(larder, error)) &&
           (server->gateway_pool =
                pool_start(larder, server->gateway_listener.socket, gateway_handle, server->gateway,
-                          (int)larger(gateway->max_requests, 1), error))))
+                          admission_threads(gateway), error))))
         return false;
     int threads = (int)smaller(API_THREADS + config->alto.max_streams, INT32_MAX);
     server->api_pool =

@@ -75,6 +75,7 @@ static const struct setting site_settings[] = {
     {"backend", value_origin, SITE(backend), NULL, false},
     {"refresh-via", value_refresh_via, SITE(refresh_via), NULL, true},
     {"backend-host", value_authority, SITE(backend_host), NULL, false},
+    {"backend-timeout", value_duration, SITE(backend_timeout), "10m", false},
     {"ca-file", value_text, SITE(ca_file), NULL, false},
     {"set-cookie", value_cookies, SITE(cookies), "pass", false},
     {"default-ttl", value_duration, SITE(default_ttl), "0", false},

@@ -15,7 +15,8 @@
 struct name {
     struct name *next;
     char host[HOST_SIZE];
-    char addresses[512];
+    char addresses[512]; /* joined by commas */
+    char preferred[INET6_ADDRSTRLEN + 2];
     struct address_age age;
     bool resolving;
     int fault;
@@ -108,8 +109,23 @@ bool addresses_get(const char *host, larder_time ttl, const struct stale_rules *
     pthread_mutex_lock(&mutex);
     struct name *name = find(host);
     bool ok = name ? refresh(name, ttl, rules, error) : fail_memory(error);
-    if (ok)
-        buffer_add_text(addresses, name->addresses);
+    for (int preferred = 1; ok && preferred >= 0; preferred--) {
+        for (struct slice list = slice_of(name->addresses), each; slice_next(&list, ",", &each);) {
+            if (slice_is(each, name->preferred) == preferred) {
+                buffer_add(addresses, each.data, each.length);
+                buffer_add_byte(addresses, '\0');
+            }
+        }
+    }
     pthread_mutex_unlock(&mutex);
     return ok && buffer_ok(addresses, error);
+}
+
+void addresses_prefer(const char *host, const char *address)
+{
+    pthread_mutex_lock(&mutex);
+    struct name *name = find(host);
+    if (name)
+        snprintf(name->preferred, sizeof name->preferred, "%s", address);
+    pthread_mutex_unlock(&mutex);
 }

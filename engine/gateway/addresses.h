@@ -18,6 +18,8 @@ struct address_age {
 struct larder_advice addresses_advise(struct address_age age, larder_time ttl,
                                       const struct stale_rules *rules, larder_time now);
 
-/* Appends the host's addresses, joined by commas, in the form that libcurl takes. Thread-safe. */
+/* Adds the host's addresses to a list of strings, as they stand in a URL. Thread-safe. */
 bool addresses_get(const char *host, larder_time ttl, const struct stale_rules *rules,
                    struct buffer *addresses, struct larder_error *error);
+/* Has addresses_get() put this one first, for as long as the host has it. Thread-safe. */
+void addresses_prefer(const char *host, const char *address);

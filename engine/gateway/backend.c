@@ -9,8 +9,11 @@
 
 enum {
     MOST_IDLE = 64,
-    KEPT_CONNECTIONS = 8
+    KEPT_CONNECTIONS = 8,
+    AUTHORITIES_SECONDS = 300
 };
+/* How long one address may take to connect, while there is another to try. */
+#define ADDRESS_TIMEOUT (2 * SECOND)
 
 /* libcurl keeps connections in the multi handle, which one thread uses at a time. */
 struct connector {
@@ -22,7 +25,9 @@ struct connector {
 struct exchange_state {
     const struct transfer *transfer;
     struct curl_slist *lines;
-    struct curl_slist *addresses;
+    struct curl_slist *address;
+    larder_time connect_timeout;
+    bool sent; /* any of the request */
     int status;
     struct buffer headers;
     bool head_done;
@@ -167,18 +172,12 @@ static bool list_headers(struct exchange_state *state)
     return ok && !transfer->headers->failed;
 }
 
-static bool list_addresses(struct exchange_state *state, struct larder_error *error)
+/* libcurl matches kept connections against this too, as it would not against a resolved name. */
+static bool list_address(struct exchange_state *state, const char *address)
 {
-    const struct request *request = state->transfer->request;
-    const struct origin *backend = &request->site->backend;
-    struct in_addr literal;
-    if (backend->host[0] == '[' || inet_pton(AF_INET, backend->host, &literal) == 1)
-        return true;
     BUFFER(line);
-    buffer_format(&line, "%s:%d:", backend->host, backend->port);
-    return addresses_get(backend->host, request->config->gateway.address_ttl, &request->site->stale,
-                         &line, error) &&
-           (append(&state->addresses, &line) || fail_memory(error));
+    buffer_format(&line, "::%s:", address);
+    return append(&state->address, &line);
 }
 
 static bool configure(CURL *easy, struct exchange_state *state, char *message)
@@ -196,7 +195,9 @@ static bool configure(CURL *easy, struct exchange_state *state, char *message)
     SET(CURLOPT_CUSTOMREQUEST, transfer->method);
     SET(CURLOPT_NOBODY, (long)text_equal(transfer->method, "HEAD"));
     SET(CURLOPT_HTTPHEADER, state->lines);
-    SET(CURLOPT_RESOLVE, state->addresses);
+    SET(CURLOPT_CONNECT_TO, state->address);
+    SET(CURLOPT_CONNECTTIMEOUT_MS,
+        (long)smaller(state->connect_timeout / MILLISECOND + 1, INT32_MAX));
     SET(CURLOPT_HTTP_VERSION, (long)CURL_HTTP_VERSION_1_1);
     SET(CURLOPT_PROXY, ""); /* whatever the environment says */
     SET(CURLOPT_NOSIGNAL, 1L);
@@ -209,10 +210,15 @@ static bool configure(CURL *easy, struct exchange_state *state, char *message)
     SET(CURLOPT_HEADERDATA, state);
     SET(CURLOPT_WRITEFUNCTION, on_body);
     SET(CURLOPT_WRITEDATA, state);
-    if (site->ca_file) {
+    if (site->ca_file)
         SET(CURLOPT_CAINFO, site->ca_file);
-        SET(CURLOPT_CAPATH, NULL);
-    }
+    /* With a directory of authorities as well, libcurl loads them anew for each connection. */
+    if (site->backend.scheme == SCHEME_HTTPS &&
+        (site->ca_file || curl_version_info(CURLVERSION_NOW)->cainfo))
+        curl_easy_setopt(easy, CURLOPT_CAPATH, NULL);
+#if CURL_AT_LEAST_VERSION(7, 87, 0)
+    curl_easy_setopt(easy, CURLOPT_CA_CACHE_TIMEOUT, (long)AUTHORITIES_SECONDS);
+#endif
     if (transfer->uploader) {
         SET(CURLOPT_UPLOAD, 1L);
         SET(CURLOPT_INFILESIZE_LARGE, (curl_off_t)transfer->uploader->body_length);
@@ -225,7 +231,7 @@ static bool configure(CURL *easy, struct exchange_state *state, char *message)
 
 static CURLcode drive(struct backends *backends, CURLM *multi, struct exchange_state *state)
 {
-    larder_time timeout = state->transfer->request->site->stale.resolution;
+    const struct transfer *transfer = state->transfer;
     for (;;) {
         int running, queued;
         if (curl_multi_perform(multi, &running) != CURLM_OK)
@@ -235,7 +241,12 @@ static CURLcode drive(struct backends *backends, CURLM *multi, struct exchange_s
             return message ? message->data.result : CURLE_FAILED_INIT;
         }
         larder_time now = clock_steady(), give_up_at = backends->give_up_at;
-        larder_time left = state->last_sign + timeout - now;
+        larder_time patience = transfer->patience(transfer->context);
+        larder_time left = state->last_sign + patience - now;
+        state->ended_by_us = !patience;
+        if (left <= 0 && patience)
+            error_set(&state->fault, LARDER_BUSY, "it was silent for %.1f s",
+                      (double)patience / SECOND);
         if (left <= 0 || (give_up_at && now >= give_up_at))
             return CURLE_OPERATION_TIMEDOUT;
         curl_multi_poll(multi, NULL, 0, (int)smaller(left / MILLISECOND + 1, 250), NULL);
@@ -245,40 +256,86 @@ static CURLcode drive(struct backends *backends, CURLM *multi, struct exchange_s
 static void state_free(struct exchange_state *state)
 {
     curl_slist_free_all(state->lines);
-    curl_slist_free_all(state->addresses);
+    curl_slist_free_all(state->address);
     buffer_free(&state->headers);
 }
 
-bool backend_transfer(struct backends *backends, const struct transfer *transfer,
-                      struct larder_error *error)
+/* libcurl's word for a header line that is over its limit. */
+static bool is_long_line(const struct exchange_state *state, CURLcode result)
 {
-    AUTO(state_free)
-    struct exchange_state state = {.transfer = transfer, .last_sign = clock_steady()};
-    if (!list_addresses(&state, error))
-        return false;
+#if CURL_AT_LEAST_VERSION(8, 6, 0)
+    if (result == CURLE_TOO_LARGE)
+        return true;
+#endif
+    return result == CURLE_OUT_OF_MEMORY && state->status && !state->head_done;
+}
+
+static bool exchange(struct backends *backends, struct exchange_state *state,
+                     struct larder_error *error)
+{
     struct connector *connector = borrow(backends);
     if (!connector)
         return fail_memory(error);
 
     char message[CURL_ERROR_SIZE] = "";
     CURLcode result = CURLE_OUT_OF_MEMORY;
-    if (configure(connector->easy, &state, message) &&
+    long sent = 0;
+    if (configure(connector->easy, state, message) &&
         curl_multi_add_handle(connector->multi, connector->easy) == CURLM_OK) {
-        result = drive(backends, connector->multi, &state);
+        result = drive(backends, connector->multi, state);
+        curl_easy_getinfo(connector->easy, CURLINFO_REQUEST_SIZE, &sent);
         curl_multi_remove_handle(connector->multi, connector->easy);
     }
+    state->sent = sent > 0;
     /* A handle that has once run out of memory may fail every later transfer. */
     if (result == CURLE_OUT_OF_MEMORY || result == CURLE_FAILED_INIT)
         connector_free(connector);
     else
         give_back(backends, connector);
 
-    if (state.ended_by_us || state.fault.code) {
-        *error = state.fault;
+    if (state->ended_by_us || state->fault.code) {
+        *error = state->fault;
         return false;
     }
     if (result == CURLE_OK)
-        return state.head_done || fail(error, LARDER_FAILED, "it hung up amid its headers");
+        return state->head_done || fail(error, LARDER_FAILED, "it hung up amid its headers");
+    if (is_long_line(state, result))
+        return fail(error, LARDER_FAILED, "it sent a header line of over %d KiB",
+                    CURL_MAX_HTTP_HEADER / 1024);
     return fail(error, result == CURLE_OPERATION_TIMEDOUT ? LARDER_BUSY : LARDER_FAILED, "%s",
                 *message ? message : curl_easy_strerror(result));
+}
+
+bool backend_transfer(struct backends *backends, const struct transfer *transfer,
+                      struct larder_error *error)
+{
+    const struct site *site = transfer->request->site;
+    const char *host = site->backend.host;
+    struct in_addr literal;
+    BUFFER(addresses);
+    if (host[0] == '[' || inet_pton(AF_INET, host, &literal) == 1)
+        strings_add(&addresses, host);
+    else if (!addresses_get(host, transfer->request->config->gateway.address_ttl, &site->stale,
+                            &addresses, error))
+        return false;
+    if (!buffer_ok(&addresses, error))
+        return false;
+
+    larder_time deadline = clock_steady() + site->stale.resolution;
+    EACH_STRING (address, &addresses) {
+        bool last = address + strlen(address) + 1 == addresses.data + addresses.length;
+        larder_time now = clock_steady(), left = larger(deadline - now, 0);
+        AUTO(state_free)
+        struct exchange_state state = {.transfer = transfer,
+                                       .last_sign = now,
+                                       .connect_timeout =
+                                           last ? left : smaller(left / 2, ADDRESS_TIMEOUT)};
+        bool complete =
+            list_address(&state, address) ? exchange(backends, &state, error) : fail_memory(error);
+        if (state.sent && address != addresses.data)
+            addresses_prefer(host, address);
+        if (complete || state.sent || state.ended_by_us || state.fault.code)
+            return complete;
+    }
+    return false;
 }

@@ -21,12 +21,14 @@ struct transfer {
     /* Either may return false to end the transfer. on_head() may take the headers over. */
     bool (*on_head)(void *context, int status, struct buffer *headers);
     bool (*on_body)(void *context, const char *bytes, size_t length);
+    /* How long the backend may be silent. Asked a few times a second; 0 ends the transfer. */
+    larder_time (*patience)(void *context);
     void *context;
 };
 
 /*
- * True if the whole response arrived. The backend may be silent for at most the site's resolution
- * timer; that failure is LARDER_BUSY. If a callback ended it, the code is LARDER_OK.
+ * True if the whole response arrived. Connecting may take the site's resolution timer. A timeout is
+ * LARDER_BUSY. If a callback ended it, the code is LARDER_OK.
  */
 bool backend_transfer(struct backends *backends, const struct transfer *transfer,
                       struct larder_error *error);

@@ -13,9 +13,10 @@ struct client {
     const char *authority; /* the Host header */
     enum scheme scheme;
     const char *address;
-    const char *protocol;  /* such as "HTTP/1.1" */
-    struct buffer headers; /* gateway_serve() takes them over */
-    int64_t body_length;   /* 0 for none, or UNKNOWN_LENGTH */
+    const char *protocol;   /* such as "HTTP/1.1" */
+    struct buffer headers;  /* gateway_serve() takes them over */
+    int64_t body_length;    /* 0 for none, or UNKNOWN_LENGTH */
+    bool wants_compression; /* the web server leaves that to the gateway */
 
     /* Returns 0 at the end and -1 if the body was cut short. Called from another thread. */
     int64_t (*read)(struct client *client, char *into, size_t room);
@@ -25,4 +26,8 @@ struct client {
     bool (*flush)(struct client *client);
     /* Ends the answer. An incomplete one must not be made to look whole. */
     void (*finish)(struct client *client, bool complete);
+    /* As far as the web server has let on. */
+    bool (*has_left)(struct client *client);
+    /* Hangs up on the slowest of the other clients. False if none is too slow. */
+    bool (*cut_off_slowest)(struct client *client);
 };

@@ -5,6 +5,9 @@
 #include <stdio.h>
 #include <unistd.h>
 
+#include "engine/base/clock.h"
+#include "engine/gateway/compress.h"
+#include "engine/policy/compression.h"
 #include "engine/policy/conditions.h"
 #include "engine/policy/fields.h"
 
@@ -12,7 +15,9 @@ enum {
     CHUNK = 64 * 1024,
     /* Web servers refuse a response whose headers are long, and tags can be very long. */
     MOST_GROUP_BYTES = 4096,
+    MOST_HELD = 4 << 20,
 };
+#define HOLD_TIME (500 * MILLISECOND)
 
 /* One of the two is set. */
 struct body {
@@ -57,12 +62,15 @@ static bool send_fetched(struct client *client, struct ticket *ticket, struct ra
     int64_t end = range.kind == RANGE_PART ? range.first + range.length : INT64_MAX;
     char chunk[CHUNK];
     for (int64_t offset = range.first, length = 0; offset < end; offset += larger(length, 0)) {
+        bool flushed = length == SPOOL_LATER;
         pthread_mutex_lock(&fetch->mutex);
         ticket->reader.offset = offset;
-        length = spool_read(&fetch->spool, &ticket->reader, chunk,
-                            (size_t)smaller(end - offset, CHUNK), length == SPOOL_LATER);
+        do {
+            length = spool_read(&fetch->spool, &ticket->reader, chunk,
+                                (size_t)smaller(end - offset, CHUNK));
+        } while (length == SPOOL_LATER && flushed && ticket_wait(ticket, NEVER));
         pthread_mutex_unlock(&fetch->mutex);
-        if (length == SPOOL_END || length == SPOOL_FAILED)
+        if (length == SPOOL_END || length == SPOOL_FAILED || ticket->abandoned)
             return length == SPOOL_END;
         if (!(length == SPOOL_LATER ? client->flush(client)
                                     : client->send(client, chunk, (size_t)length)))
@@ -138,26 +146,78 @@ static struct range apply_conditions(const struct request *request, struct answe
     return range;
 }
 
+/*
+ * Without Content-Length, lighttpd and nginx make a body that was cut short look whole. So the head
+ * waits a little for the body's end. If that does not come, nobody may store what is sent. False
+ * if the fetch has broken.
+ */
+static bool hold_head(struct answer *answer, struct ticket *ticket)
+{
+    struct fetch *fetch = ticket->fetch;
+    struct spool *spool = &fetch->spool;
+    bool storable =
+        fields_let_others_store(&answer->headers) && !fields_announce_stream(&answer->headers);
+    larder_time deadline = clock_steady() + HOLD_TIME;
+    pthread_mutex_lock(&fetch->mutex);
+    if (storable) {
+        ticket->reader.holding = true;
+        pthread_cond_broadcast(&fetch->changed);
+        while (spool->state == SPOOL_OPEN && spool_length(spool) < MOST_HELD &&
+               ticket_wait(ticket, deadline))
+            ;
+        ticket->reader.holding = false;
+    }
+    bool open = spool->state == SPOOL_OPEN, broken = spool->state == SPOOL_BROKEN;
+    pthread_mutex_unlock(&fetch->mutex);
+    if (open && storable)
+        fields_forbid_storing(&answer->headers);
+    return !broken;
+}
+
+static bool send_body(struct client *client, struct body body, struct range range)
+{
+    return body.stored ? send_stored(client, body.stored, range)
+                       : send_fetched(client, body.ticket, range);
+}
+
 static void send_answer(const struct delivery *delivery, struct answer *answer, struct body body)
 {
     struct client *client = delivery->client;
+    const struct request *request = delivery->request;
+    bool is_shared = body.stored || body.ticket->fetch->storable;
+    enum compression compression =
+        client->wants_compression
+            ? compression_choose(&request->headers, &answer->headers, answer->size, is_shared)
+            : COMPRESSION_NEVER;
     struct range range = {RANGE_WHOLE, 0, answer->size};
     if (!answer->verbatim)
-        range = apply_conditions(delivery->request, answer);
+        range = apply_conditions(request, answer);
+    bool compressed = compression_announce(compression, answer->status, &answer->headers);
+    bool has_body = range.kind != RANGE_UNSATISFIABLE && !text_equal(client->method, "HEAD");
+    if (has_body && body.ticket && (compressed || answer->size < 0) &&
+        !hold_head(answer, body.ticket)) {
+        deliver_failure(delivery, body.ticket);
+        return;
+    }
     hide_groups(&answer->headers, &delivery->request->config->tag_headers);
     if (headers_get(&answer->headers, OWN_CONTROL))
         headers_remove(&answer->headers, OWN_CONTROL);
     append_member(&answer->headers, "Via", "1.1 ", delivery->via);
     append_member(&answer->headers, "Cache-Status", "", buffer_text(&answer->cache_status));
-    if (answer->headers.failed || answer->cache_status.failed) {
+    struct compressor compressor;
+    compressed &= has_body;
+    if (answer->headers.failed || answer->cache_status.failed ||
+        (compressed && !compressor_start(&compressor, client))) {
+        if (body.ticket)
+            ticket_release(body.ticket);
         deliver_error(delivery, 500, "out of memory");
         return;
     }
 
     client->send_head(client, answer->status, &answer->headers);
-    bool complete = range.kind == RANGE_UNSATISFIABLE || text_equal(client->method, "HEAD") ||
-                    (body.stored ? send_stored(client, body.stored, range)
-                                 : send_fetched(client, body.ticket, range));
+    bool complete = !has_body || send_body(compressed ? &compressor.client : client, body, range);
+    if (compressed)
+        complete = compressor_finish(&compressor, complete);
     if (body.ticket)
         ticket_release(body.ticket);
     client->finish(client, complete);
@@ -217,6 +277,23 @@ void deliver_fetched(const struct delivery *delivery, struct ticket *ticket)
     if (delivery->detail)
         buffer_format(&answer.cache_status, "; detail=%s", delivery->detail);
     send_answer(delivery, &answer, (struct body){.ticket = ticket});
+}
+
+void deliver_failure(const struct delivery *delivery, struct ticket *ticket)
+{
+    enum larder_code code = ticket->abandoned ? LARDER_OK : ticket->fetch->trouble.code;
+    struct delivery failure = *delivery;
+    ticket_free(ticket);
+    /* The cause is in the log. It names addresses that are not the client's business. */
+    failure.detail = code == LARDER_INVALID ? "refused" : "origin-failed";
+    if (ticket->abandoned)
+        failure.client->finish(failure.client, false);
+    else if (code == LARDER_INVALID)
+        deliver_error(&failure, 400, "the request's body was cut short");
+    else if (code == LARDER_BUSY)
+        deliver_error(&failure, 504, "the origin server did not answer in time");
+    else
+        deliver_error(&failure, 502, "the origin server failed");
 }
 
 void deliver_error(const struct delivery *delivery, int status, const char *message)

@@ -2,6 +2,7 @@
 
 #include <stdlib.h>
 
+#include "engine/base/clock.h"
 #include "engine/base/log.h"
 #include "engine/base/thread.h"
 #include "engine/gateway/unsafe.h"
@@ -18,7 +19,8 @@ struct fetch_thread {
     bool conditional;
     bool ask_again; /* the 304 was about some other response */
     bool supersedes;
-    bool settled; /* the store has had its update */
+    bool settled;          /* the store has had its update */
+    larder_time wanted_at; /* on the steady clock, when it was last seen to have a client */
 };
 
 /* A cookie that is being set may be the start of a session, and the page may be made for it. */
@@ -34,7 +36,7 @@ static bool may_store(const struct fetch *fetch)
     const struct request *request = &fetch->request;
     const struct response *response = &fetch->response;
     const struct lookup *before = &fetch->before;
-    if (fetch->kind == FETCH_PASS ||
+    if (fetch->kind == FETCH_PASS || fields_announce_stream(&response->headers) ||
         (fetch->kind == FETCH_VERBATIM && !text_equal(request->method, "GET")))
         return false;
     if (status_is_failure(response->status) && before->present &&
@@ -187,8 +189,6 @@ static bool on_body(void *context, const char *bytes, size_t length)
     struct fetch *fetch = thread->fetch;
     struct spool *spool = &fetch->spool;
     pthread_mutex_lock(&fetch->mutex);
-    if (spool_length(spool) + (int64_t)length > fetch->request.config->gateway.max_object_size)
-        spool->keeping = false;
     bool ok = spool_write(spool, thread->larder, bytes, length), keeping = spool->keeping;
     /* The last piece waits for the store, so that the client's next request finds it there. */
     if (!keeping || spool_length(spool) != fetch->response.size) {
@@ -199,6 +199,32 @@ static bool on_body(void *context, const char *bytes, size_t length)
     if (!keeping)
         settle_without_storing(thread, status_is_failure(fetch->origin_status));
     return ok;
+}
+
+/* How long the backend may be silent, as things stand. 0 if the fetch is of no more use. */
+static larder_time patience(void *context)
+{
+    struct fetch_thread *thread = context;
+    struct fetch *fetch = thread->fetch;
+    const struct site *site = fetch->request.site;
+    pthread_mutex_lock(&fetch->mutex);
+    bool wanted = fetch->spool.readers, answered = fetch->answered;
+    bool may_keep = answered ? fetch->spool.keeping : fetch->kind != FETCH_PASS;
+    pthread_mutex_unlock(&fetch->mutex);
+    if (wanted || !thread->wanted_at)
+        thread->wanted_at = clock_steady();
+    /* The answer to a POST invalidates, whether or not anyone waits for it. */
+    if (!answered && !method_is_safe(fetch->request.method))
+        return site->backend_timeout;
+    /* Not every web server says when a client has left, so a slot is not held long against others.
+     */
+    bool in_the_way = !answered && fetch->gateway->admission.queued;
+    if (wanted)
+        return (fetch->has_fallback && may_keep) || in_the_way ? site->stale.resolution
+                                                               : site->backend_timeout;
+    bool may_be_endless = answered && fetch->response.size < 0 &&
+                          clock_steady() - thread->wanted_at > site->stale.resolution;
+    return may_keep && !may_be_endless ? site->stale.resolution : 0;
 }
 
 static bool transfer(struct fetch_thread *thread, bool may_validate, struct larder_error *error)
@@ -218,7 +244,7 @@ static bool transfer(struct fetch_thread *thread, bool may_validate, struct lard
     fetch->response.requested_at = larder_now();
     return backend_transfer(&fetch->gateway->backends,
                             &(struct transfer){request, whole ? "GET" : request->method, &headers,
-                                               fetch->uploader, on_head, on_body, thread},
+                                               fetch->uploader, on_head, on_body, patience, thread},
                             error);
 }
 
@@ -274,8 +300,7 @@ static struct digest normalized_target(const struct request *request)
 
 /* With the gateway's mutex held. */
 static bool launch(struct gateway *gateway, enum fetch_kind kind, const struct request *request,
-                   struct lookup *lookup, struct digest variant, struct client *uploader,
-                   struct ticket *ticket)
+                   struct lookup *lookup, struct digest variant, struct ticket *ticket)
 {
     struct fetch *fetch = malloc(sizeof *fetch);
     if (!fetch)
@@ -284,18 +309,27 @@ static bool launch(struct gateway *gateway, enum fetch_kind kind, const struct r
         .gateway = gateway,
         .kind = kind,
         .before = *lookup,
-        .uploader = uploader,
+        .uploader = ticket->client && ticket->client->body_length ? ticket->client : NULL,
+        .slot = ticket->slot,
+        .has_fallback = lookup->present &&
+                        timers_advise(&lookup->found.timers, lookup->found.invalid,
+                                      &request->directives, &request->site->stale, larder_now())
+                            .fallback,
         .variant = variant,
         .target = normalized_target(request),
         .joinable = kind == FETCH_SHARED,
         .mutex = PTHREAD_MUTEX_INITIALIZER,
         .changed = PTHREAD_COND_INITIALIZER,
         .references = 1,
-        .spool = {.mutex = &fetch->mutex, .changed = &fetch->changed, .file.file = -1},
+        .spool = {.mutex = &fetch->mutex,
+                  .changed = &fetch->changed,
+                  .most_kept = request->config->gateway.max_object_size,
+                  .file.file = -1},
         .transferring = true,
         .response.body_file = -1,
     };
     *lookup = (struct lookup){.response.body_file = -1};
+    ticket->slot = (struct slot){0};
     ticket_take(fetch, ticket, true);
 
     if (!request_copy(&fetch->request, request) || !thread_detach(run_fetch, fetch)) {
@@ -312,7 +346,7 @@ static bool launch(struct gateway *gateway, enum fetch_kind kind, const struct r
 
 enum join_result fetch_join(struct gateway *gateway, enum fetch_kind kind,
                             const struct request *request, struct lookup *lookup,
-                            uint64_t ended_count, struct client *uploader, struct ticket *ticket)
+                            uint64_t ended_count, struct ticket *ticket)
 {
     struct digest variant;
     if (!vary_digest(buffer_text(&lookup->vary), &request->headers, &variant))
@@ -330,9 +364,7 @@ enum join_result fetch_join(struct gateway *gateway, enum fetch_kind kind,
     }
     if (kind == FETCH_SHARED && ended_count != shared_fetch_ended_count(gateway, request))
         joined = JOIN_LOOK_AGAIN;
-    /* Fetches that have lost their clients are bounded too. */
-    else if (gateway->thread_count >= 2 * (size_t)request->config->gateway.max_requests ||
-             !launch(gateway, kind, request, lookup, variant, uploader, ticket))
+    else if (!launch(gateway, kind, request, lookup, variant, ticket))
         joined = JOIN_FAILED;
     pthread_mutex_unlock(&gateway->mutex);
     return joined;

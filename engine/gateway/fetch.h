@@ -17,7 +17,10 @@ enum join_result {
     JOIN_LOOK_AGAIN,
     JOIN_FAILED
 };
-/* Joins a fetch of the same response if it may, or else starts one, which takes over `lookup`. */
+/*
+ * Joins a fetch of the same response if it may, or else starts one, which takes over `lookup`. The
+ * ticket has its client and its slot already.
+ */
 enum join_result fetch_join(struct gateway *gateway, enum fetch_kind kind,
                             const struct request *request, struct lookup *lookup,
-                            uint64_t ended_count, struct client *uploader, struct ticket *ticket);
+                            uint64_t ended_count, struct ticket *ticket);

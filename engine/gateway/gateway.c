@@ -7,6 +7,7 @@
 #include <stdlib.h>
 
 #include "engine/base/clock.h"
+#include "engine/base/log.h"
 #include "engine/gateway/deliver.h"
 #include "engine/gateway/evict.h"
 #include "engine/gateway/fetch.h"
@@ -44,6 +45,8 @@ struct gateway *gateway_open(struct larder *larder, struct larder_error *error)
     gateway->larder = larder;
     /* The comment tells this gateway from others, so that a loop is noticed and a chain is not. */
     snprintf(gateway->via, sizeof gateway->via, "larder (%08x)", randombytes_random());
+    pthread_mutex_init(&gateway->admission.mutex, NULL);
+    pthread_cond_init(&gateway->admission.freed, NULL);
     pthread_mutex_init(&gateway->backends.mutex, NULL);
     pthread_mutex_init(&gateway->mutex, NULL);
     pthread_cond_init(&gateway->fetch_ended, NULL);
@@ -107,9 +110,10 @@ static void refresh(struct visit *visit)
         (request->authorized && shared_fetch_exists(visit->gateway, request)))
         return;
     lookup_find(visit->gateway->larder, request, &lookup);
-    if (lookup.present)
+    if (lookup.present &&
+        slot_take(&visit->gateway->admission, request, visit->delivery.client, 0, &ticket.slot))
         fetch_join(visit->gateway, request->authorized ? FETCH_ALONE : FETCH_SHARED, request,
-                   &lookup, visit->ended_count, NULL, &ticket);
+                   &lookup, visit->ended_count, &ticket);
 }
 
 /* RFC 9211 2.2 */
@@ -148,20 +152,19 @@ enum outcome {
 /*
  * With a stale response in hand, a new one that can be stored must also arrive whole, and in time.
  */
-static enum outcome await(struct fetch *fetch, bool has_fallback, larder_time deadline)
+static enum outcome await(struct ticket *ticket, bool has_fallback, larder_time deadline)
 {
+    struct fetch *fetch = ticket->fetch;
     enum outcome outcome = TOO_SLOW;
     pthread_mutex_lock(&fetch->mutex);
     do {
-        bool broken = fetch->spool.state == SPOOL_BROKEN;
-        if ((broken && (has_fallback || !fetch->answered || !fetch->spool.published)) ||
+        if (fetch->spool.state == SPOOL_BROKEN ||
             (has_fallback && fetch->answered && status_is_failure(fetch->origin_status)))
             outcome = FAILED;
         else if (fetch->answered &&
                  (!has_fallback || !fetch->spool.keeping || fetch->spool.state == SPOOL_COMPLETE))
             outcome = ANSWERED;
-    } while (outcome == TOO_SLOW &&
-             clock_wait(&fetch->changed, &fetch->mutex, has_fallback ? deadline : NEVER));
+    } while (outcome == TOO_SLOW && ticket_wait(ticket, has_fallback ? deadline : NEVER));
     pthread_mutex_unlock(&fetch->mutex);
     return outcome;
 }
@@ -170,8 +173,9 @@ static enum outcome await(struct fetch *fetch, bool has_fallback, larder_time de
  * Whether the client should get its range from a fetch of the whole response. A small one is
  * awaited whole, so that its length is known, and the client's next request finds it stored.
  */
-static bool await_range(struct fetch *fetch, const struct request *request)
+static bool await_range(struct ticket *ticket, const struct request *request)
 {
+    struct fetch *fetch = ticket->fetch;
     const char *field = headers_get(&request->headers, "Range");
     const struct response *response = &fetch->response;
     const struct spool *spool = &fetch->spool;
@@ -179,8 +183,9 @@ static bool await_range(struct fetch *fetch, const struct request *request)
         return true;
     pthread_mutex_lock(&fetch->mutex);
     while (spool->keeping && spool->state == SPOOL_OPEN &&
-           larger(response->size, spool_length(spool)) <= MOST_UNWANTED)
-        pthread_cond_wait(&fetch->changed, &fetch->mutex);
+           larger(response->size, spool_length(spool)) <= MOST_UNWANTED &&
+           ticket_wait(ticket, NEVER))
+        ;
     int64_t size = fetch_size(fetch), received = spool_length(spool);
     pthread_mutex_unlock(&fetch->mutex);
     struct range range = conditions_range(&request->headers, response->status, &response->headers,
@@ -197,7 +202,7 @@ static bool fall_back(struct visit *visit, struct ticket *ticket, enum outcome o
     if (outcome == FAILED && ticket->fetch->answered)
         visit->delivery.origin_status = ticket->fetch->origin_status;
     visit->delivery.detail = outcome == FAILED ? "stale-origin-failed" : "stale-origin-slow";
-    ticket_release(ticket);
+    ticket_free(ticket);
     serve_stored(visit);
     return true;
 }
@@ -218,49 +223,57 @@ static bool may_share(struct visit *visit, const struct fetch *fetch)
            digest_equal(variant, fetch->response.variant);
 }
 
-static void report_failure(struct visit *visit, struct ticket *ticket)
+/* False if the client has had its answer instead. */
+static bool admit(struct visit *visit, struct ticket *ticket)
 {
-    enum larder_code code = ticket->fetch->trouble.code;
-    ticket_release(ticket);
-    /* The cause is in the log. It names addresses that are not the client's business. */
-    visit->delivery.detail = code == LARDER_INVALID ? "refused" : "origin-failed";
-    if (code == LARDER_INVALID)
-        deliver_error(&visit->delivery, 400, "the request's body was cut short");
-    else if (code == LARDER_BUSY)
-        deliver_error(&visit->delivery, 504, "the origin server did not answer in time");
-    else
-        deliver_error(&visit->delivery, 502, "the origin server failed");
+    const struct request *request = &visit->request;
+    struct admission *admission = &visit->gateway->admission;
+    if (visit->advice.fallback) {
+        if (slot_take(admission, request, ticket->client, visit->stale_at, &ticket->slot))
+            return true;
+        if (fall_back(visit, ticket, TOO_SLOW))
+            return false;
+    }
+    if (slot_take(admission, request, ticket->client,
+                  clock_steady() + request->site->stale.resolution, &ticket->slot))
+        return true;
+    log_seldom("site %s: a request was refused, since max-requests are waiting for backends",
+               request->site->section.name);
+    visit->delivery.detail = "overloaded";
+    deliver_error(&visit->delivery, 503, "too many requests are waiting for the origin server");
+    return false;
 }
 
 /* False if the request should start over. */
 static bool forward(struct visit *visit, enum fetch_kind kind)
 {
-    struct client *client = visit->delivery.client;
-    bool has_fallback = visit->advice.fallback;
     TICKET(ticket);
-    enum join_result joined =
-        fetch_join(visit->gateway, kind, &visit->request, &visit->lookup, visit->ended_count,
-                   client->body_length ? client : NULL, &ticket);
+    ticket.client = visit->delivery.client;
+    if (!admit(visit, &ticket))
+        return true;
+    bool has_fallback = visit->advice.fallback;
+    enum join_result joined = fetch_join(visit->gateway, kind, &visit->request, &visit->lookup,
+                                         visit->ended_count, &ticket);
     if (joined == JOIN_FAILED)
         deliver_error(&visit->delivery, 503, "the gateway is overloaded");
     if (joined != JOIN_DONE)
         return joined == JOIN_FAILED;
 
-    enum outcome outcome = await(ticket.fetch, has_fallback, visit->stale_at);
-    if (has_fallback && outcome != ANSWERED) {
+    enum outcome outcome = await(&ticket, has_fallback, visit->stale_at);
+    if (has_fallback && outcome != ANSWERED && !ticket.abandoned) {
         if (fall_back(visit, &ticket, outcome))
             return true;
-        outcome = await(ticket.fetch, false, NEVER);
+        outcome = await(&ticket, false, NEVER);
     }
-    if (outcome == FAILED) {
-        report_failure(visit, &ticket);
+    if (outcome != ANSWERED) {
+        deliver_failure(&visit->delivery, &ticket);
         return true;
     }
     if (!ticket.leads && !may_share(visit, ticket.fetch))
         return false;
-    if (!await_range(ticket.fetch, &visit->request)) {
+    if (!await_range(&ticket, &visit->request) && !ticket.abandoned) {
         /* The fetch goes on if its response can be stored. */
-        ticket_release(&ticket);
+        ticket_free(&ticket);
         return forward(visit, FETCH_PASS);
     }
     visit->delivery.origin_status = ticket.fetch->origin_status;

@@ -9,6 +9,7 @@ enum {
     TIME_BITS = 24
 };
 #define UNSHAREABLE_FOR MINUTE
+#define CHECK_INTERVAL (500 * MILLISECOND)
 
 static size_t bucket_of(const struct request *request)
 {
@@ -25,7 +26,7 @@ static _Atomic uint64_t *unshareable_slot(struct gateway *gateway, const struct 
     return &gateway->unshareable[request->name.key_number % COUNT(gateway->unshareable)];
 }
 
-/* The key's top bits and the present minute: it lapses by no longer being equal. */
+/* The key's top bits and the present minute, so a note from an earlier minute does not match. */
 static uint64_t unshareable_note(const struct request *request)
 {
     uint64_t period = (uint64_t)(clock_steady() / UNSHAREABLE_FOR);
@@ -68,6 +69,7 @@ void fetch_release(struct fetch *fetch)
     pthread_mutex_unlock(&fetch->mutex);
     if (!last)
         return;
+    slot_release(&fetch->slot);
     request_free(&fetch->request);
     lookup_free(&fetch->before);
     spool_free(&fetch->spool);
@@ -91,6 +93,7 @@ bool ticket_take(struct fetch *fetch, struct ticket *ticket, bool leads)
         fetch->references++;
         ticket->fetch = fetch;
         ticket->leads = leads;
+        ticket->check_at = clock_steady() + CHECK_INTERVAL;
         spool_attach(&fetch->spool, &ticket->reader);
     }
     pthread_mutex_unlock(&fetch->mutex);
@@ -110,6 +113,24 @@ void ticket_release(struct ticket *ticket)
     pthread_mutex_unlock(&fetch->mutex);
     fetch_release(fetch);
     ticket->fetch = NULL;
+}
+
+void ticket_free(struct ticket *ticket)
+{
+    ticket_release(ticket);
+    slot_release(&ticket->slot);
+}
+
+bool ticket_wait(struct ticket *ticket, larder_time deadline)
+{
+    struct fetch *fetch = ticket->fetch;
+    clock_wait(&fetch->changed, &fetch->mutex, smaller(deadline, ticket->check_at));
+    larder_time now = clock_steady();
+    if (now >= ticket->check_at) {
+        ticket->check_at = now + CHECK_INTERVAL;
+        ticket->abandoned = ticket->client->has_left(ticket->client);
+    }
+    return now < deadline && !ticket->abandoned;
 }
 
 void shared_fetch_add(struct fetch *fetch)

@@ -1,6 +1,7 @@
 /* The fetches in progress, by key, and the hold that requests have on them. */
 #pragma once
 
+#include "engine/gateway/admission.h"
 #include "engine/gateway/backend.h"
 #include "engine/gateway/shortcut.h"
 #include "engine/gateway/spool.h"
@@ -12,6 +13,7 @@ enum {
 struct gateway {
     struct larder *larder;
     char via[32];
+    struct admission admission;
     struct backends backends;
     struct shortcuts shortcuts;
 
@@ -39,6 +41,8 @@ struct fetch {
     struct request request;
     struct lookup before;
     struct client *uploader;
+    struct slot slot;
+    bool has_fallback;     /* its clients can be given a stale response */
     struct digest variant; /* of the request, under the Vary known beforehand */
     struct digest target;  /* normalized; zero if that failed */
 
@@ -72,10 +76,21 @@ struct ticket {
     struct fetch *fetch;
     struct spool_reader reader;
     bool leads;
+    struct client *client; /* NULL for a refresh in the background */
+    struct slot slot;      /* a fetch that it begins takes this over */
+    larder_time check_at;  /* on the steady clock, when to ask whether the client has left */
+    bool abandoned;
 };
 
-#define TICKET(name) AUTO(ticket_release) struct ticket name = {0}
+#define TICKET(name) AUTO(ticket_free) struct ticket name = {0}
+void ticket_free(struct ticket *ticket);
+/* Lets go of the fetch, but not of a slot. */
 void ticket_release(struct ticket *ticket);
+/*
+ * With the fetch's mutex held, waits a while for it to change. False once the steady clock has
+ * reached the deadline, or the ticket is abandoned because its client has left.
+ */
+bool ticket_wait(struct ticket *ticket, larder_time deadline);
 
 /* To be read before the lookup, and passed to fetch_join(). */
 uint64_t shared_fetch_ended_count(struct gateway *gateway, const struct request *request);

@@ -4,8 +4,16 @@
 #include <fcntl.h>
 #include <unistd.h>
 
+#include "engine/base/clock.h"
 #include "engine/base/files.h"
 #include "engine/base/log.h"
+
+enum {
+    /* How far a reader may fall behind the fastest, beyond what could have been kept. */
+    MOST_LAG = 64 << 20
+};
+/* With no room on disk, how long the slower readers get to finish the window. */
+#define CATCH_UP_TIME (2 * SECOND)
 
 void spool_free(struct spool *spool)
 {
@@ -30,21 +38,19 @@ void spool_detach(struct spool *spool, struct spool_reader *reader)
     while (*link != reader)
         link = &(*link)->next;
     *link = reader->next;
-    if (!spool->keeping)
+    if (spool->producer_waits)
         pthread_cond_broadcast(spool->changed);
 }
 
-int64_t spool_read(struct spool *spool, struct spool_reader *reader, char *into, size_t room,
-                   bool wait)
+int64_t spool_read(struct spool *spool, struct spool_reader *reader, char *into, size_t room)
 {
     /* A reader may have skipped ahead, and so be what the producer is waiting for. */
-    if (!spool->keeping)
+    if (spool->producer_waits && reader->offset >= spool_length(spool))
         pthread_cond_broadcast(spool->changed);
-    while (reader->offset >= spool->published && spool->state == SPOOL_OPEN) {
-        if (!wait)
-            return SPOOL_LATER;
-        pthread_cond_wait(spool->changed, spool->mutex);
-    }
+    if (reader->dropped)
+        return SPOOL_FAILED;
+    if (reader->offset >= spool->published && spool->state == SPOOL_OPEN)
+        return SPOOL_LATER;
     if (reader->offset >= spool->published)
         return spool->state == SPOOL_COMPLETE ? SPOOL_END : SPOOL_FAILED;
 
@@ -60,10 +66,10 @@ int64_t spool_read(struct spool *spool, struct spool_reader *reader, char *into,
     } else {
         length = 0;
     }
-    if (length <= 0)
+    if (length <= 0 || reader->dropped)
         return SPOOL_FAILED;
     reader->offset += length;
-    if (!spool->keeping)
+    if (spool->producer_waits)
         pthread_cond_broadcast(spool->changed);
     return length;
 }
@@ -74,7 +80,7 @@ static void empty_window(struct spool *spool)
     buffer_cut(&spool->window, 0);
 }
 
-void spool_flush(struct spool *spool, const struct larder *larder)
+bool spool_flush(struct spool *spool, const struct larder *larder)
 {
     struct larder_error error;
     struct spooled file = spool->file;
@@ -82,11 +88,11 @@ void spool_flush(struct spool *spool, const struct larder *larder)
     pthread_mutex_unlock(spool->mutex);
     bool written =
         (file.file >= 0 || spooled_create(larder, &file, &error)) &&
-        (files_write(file.file, spool->window.data, spool->window.length, spool->file_end) ||
+        (files_write(file.file, spool->window.data, spool->window.length, spool->window_start) ||
          fail_errno(&error, "cannot write in %s/" SPOOL_NAME, larder->config->state));
     pthread_mutex_lock(spool->mutex);
     spool->file = file;
-    spool->keeping = written;
+    spool->keeping &= written;
     if (written) {
         empty_window(spool);
         spool->file_end = spool->window_start;
@@ -94,27 +100,77 @@ void spool_flush(struct spool *spool, const struct larder *larder)
         log_seldom("not stored: %s", error.message);
         pthread_cond_broadcast(spool->changed);
     }
+    return written;
 }
 
-static bool someone_is_behind(const struct spool *spool)
+/* The offset of the slowest reader that is still served, or the end if none is behind. */
+static int64_t slowest_offset(const struct spool *spool)
+{
+    int64_t offset = spool_length(spool);
+    for (const struct spool_reader *reader = spool->readers; reader; reader = reader->next)
+        offset = reader->dropped ? offset : smaller(offset, reader->offset);
+    return offset;
+}
+
+static bool someone_wants_more(const struct spool *spool)
 {
     for (const struct spool_reader *reader = spool->readers; reader; reader = reader->next)
-        if (reader->offset < spool_length(spool))
+        if (!reader->dropped && (reader->holding || reader->offset >= spool_length(spool)))
             return true;
     return false;
 }
 
-bool spool_write(struct spool *spool, const struct larder *larder, const char *bytes, size_t length)
+static bool someone_is_behind(const struct spool *spool)
 {
-    if (spool->keeping && spool->window.length + length > INLINE_BODY)
-        spool_flush(spool, larder);
-    if (!spool->keeping && spool->window.length + length > INLINE_BODY) {
-        spool->published = spool_length(spool);
-        pthread_cond_broadcast(spool->changed);
-        while (someone_is_behind(spool))
-            pthread_cond_wait(spool->changed, spool->mutex);
+    return slowest_offset(spool) < spool_length(spool);
+}
+
+static void drop_readers_before(struct spool *spool, int64_t offset)
+{
+    for (struct spool_reader *reader = spool->readers; reader; reader = reader->next)
+        reader->dropped |= reader->offset < offset;
+}
+
+/* Gives back the disk that no reader needs any more. False if the file system cannot. */
+static bool trim_file(struct spool *spool)
+{
+    int64_t start = smaller(slowest_offset(spool), spool->file_end) / INLINE_BODY * INLINE_BODY;
+    if (start > spool->file_start &&
+        fallocate(spool->file.file, FALLOC_FL_PUNCH_HOLE | FALLOC_FL_KEEP_SIZE, spool->file_start,
+                  start - spool->file_start) != 0)
+        return false;
+    spool->file_start = larger(spool->file_start, start);
+    return true;
+}
+
+/* Empties the window of a body that is not being kept. */
+static void pass_window_on(struct spool *spool, const struct larder *larder)
+{
+    spool->published = spool_length(spool);
+    pthread_cond_broadcast(spool->changed);
+    spool->producer_waits = true;
+    while (someone_is_behind(spool) && !someone_wants_more(spool))
+        pthread_cond_wait(spool->changed, spool->mutex);
+    drop_readers_before(spool, spool_length(spool) - MOST_LAG - spool->most_kept);
+    bool trimmed = trim_file(spool);
+    if (!someone_is_behind(spool) || !trimmed || !spool_flush(spool, larder)) {
+        larder_time deadline = clock_steady() + CATCH_UP_TIME;
+        while (someone_is_behind(spool) && clock_wait(spool->changed, spool->mutex,
+                                                      someone_wants_more(spool) ? deadline : NEVER))
+            ;
+        drop_readers_before(spool, spool_length(spool));
         empty_window(spool);
     }
+    spool->producer_waits = false;
+}
+
+bool spool_write(struct spool *spool, const struct larder *larder, const char *bytes, size_t length)
+{
+    spool->keeping &= spool_length(spool) + (int64_t)length <= spool->most_kept;
+    if (spool->keeping && spool->window.length + length > INLINE_BODY)
+        spool_flush(spool, larder);
+    if (!spool->keeping && spool->window.length + length > INLINE_BODY)
+        pass_window_on(spool, larder);
     buffer_add(&spool->window, bytes, length);
     return !spool->window.failed && (spool->keeping || spool->readers);
 }

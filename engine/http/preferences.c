@@ -61,6 +61,15 @@ static bool parse(const char *value, struct preferences *all)
     return true;
 }
 
+bool preferences_accept(const char *value, const char *name)
+{
+    struct preferences all;
+    for (size_t i = parse(value, &all) ? all.count : 0; i > 0; i--)
+        if (slice_is(all.list[i - 1].name, name))
+            return all.list[i - 1].weight > 0;
+    return false;
+}
+
 static int by_weight(const void *first, const void *second)
 {
     const struct preference *a = first, *b = second;

@@ -5,6 +5,9 @@
 
 bool is_preference_field(const char *name);
 
+/* Whether the value plainly lists the name, with a weight above zero. */
+bool preferences_accept(const char *value, const char *name);
+
 /* Appends a text that is the same for all values that state the same preferences. */
 void preferences_add_canonical(struct buffer *out, const char *value);
 /*

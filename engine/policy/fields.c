@@ -62,6 +62,29 @@ void fields_not_modified(struct buffer *headers)
         false);
 }
 
+#define CDN_FIELDS CDN_CONTROL " Cloudflare-CDN-Cache-Control Surrogate-Control Edge-Control"
+
+bool fields_let_others_store(const struct buffer *response)
+{
+    EACH_HEADER (field, response)
+        if (header_is_listed(field.name, CDN_FIELDS) && !text_equal(field.value, "no-store"))
+            return true;
+    return !headers_list_has(response, "Cache-Control", "no-store");
+}
+
+void fields_forbid_storing(struct buffer *response)
+{
+    headers_remove_all(response, CDN_FIELDS " Cache-Control Expires", false);
+    headers_add(response, "Cache-Control", "no-store");
+}
+
+bool fields_announce_stream(const struct buffer *response)
+{
+    const char *field = headers_get(response, "Content-Type");
+    struct slice type = slice_trim(slice_before(slice_of(field ? field : ""), ';'));
+    return slice_is(type, "text/event-stream") || slice_is(type, "multipart/x-mixed-replace");
+}
+
 static bool contains_any(const char *name, const char *const *words)
 {
     for (; *words; words++)

@@ -14,6 +14,11 @@ void fields_clean_response(struct buffer *headers);
 void fields_remove_private(struct buffer *headers, bool keep_cookies);
 /* Turns a response's fields into those of a 304 (RFC 9110 15.4.5). */
 void fields_not_modified(struct buffer *headers);
+/* Whether a browser or a CDN might store the response; and the change that keeps them from it. */
+bool fields_let_others_store(const struct buffer *response);
+void fields_forbid_storing(struct buffer *response);
+/* Whether the response is of a type that need never end, as an event stream is. */
+bool fields_announce_stream(const struct buffer *response);
 
 /* Whether a field's name suggests that it says who is asking. Cookie is left to other rules. */
 bool fields_have_credentials(const struct buffer *request);

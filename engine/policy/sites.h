@@ -30,6 +30,7 @@ struct site {
     char *ca_file;
     enum cookie_policy cookies;
     struct stale_rules stale;
+    larder_time backend_timeout;
     larder_time default_ttl; /* 0 for none */
     /* Lists of patterns for text_matches(). */
     struct buffer bypass_cookies, bypass_headers, bypass_paths, ignored_cookies;

@@ -2,6 +2,7 @@
 
 #include "engine/http/preferences.h"
 #include "engine/policy/conditions.h"
+#include "engine/policy/fields.h"
 #include "engine/policy/timers.h"
 
 /* These describe the stored bytes, which a 304 does not replace. New values would mislabel them. */
@@ -131,6 +132,32 @@ static void add_normalized(struct buffer *out, const char *name, const char *val
         buffer_add_text(out, value);
 }
 
+/* Whether the pair is just one cookie, and among the names. An origin may split at more than ";".
+ */
+static bool is_ignored_cookie(struct slice pair, const char *names)
+{
+    struct slice name = slice_before(pair, '='), rest = pair, word;
+    slice_next(&rest, ", \t", &word);
+    if (name.length == pair.length || memchr(rest.data, '=', rest.length))
+        return false;
+    for (struct slice list = slice_of(names); slice_next(&list, " ", &word);)
+        if (slice_equal(word, name))
+            return true;
+    return false;
+}
+
+/* Appends the request's cookies, but for those that are named. False if there are no others. */
+static bool add_other_cookies(struct buffer *out, const struct buffer *request, const char *names)
+{
+    EACH_HEADER (field, request) {
+        struct slice list = slice_of(header_is(field.name, "Cookie") ? field.value : ""), pair;
+        while (slice_next(&list, ";", &pair))
+            if (!is_ignored_cookie(pair, names))
+                buffer_format(out, "%s%.*s", out->length ? "; " : "", (int)pair.length, pair.data);
+    }
+    return out->length;
+}
+
 bool vary_digest(const char *names, const struct buffer *request, struct digest *digest)
 {
     BUFFER(selection);
@@ -142,10 +169,12 @@ bool vary_digest(const char *names, const struct buffer *request, struct digest 
         for (size_t i = 0; i < name.length; i++)
             if (!is_letter(name.data[i]) && !is_digit(name.data[i]))
                 name.data[i] = '-';
+        const char *ignored =
+            slice_is(item, "cookie") ? headers_get(request, IGNORED_COOKIES_FIELD) : NULL;
+        bool present = ignored && add_other_cookies(&value, request, ignored);
         /* An empty line counts too, since the origin may read only that one. */
-        bool present = false;
         EACH_HEADER (field, request) {
-            if (header_is(field.name, buffer_text(&name))) {
+            if (!ignored && header_is(field.name, buffer_text(&name))) {
                 buffer_add_text(&value, present ? ", " : "");
                 buffer_add_text(&value, field.value);
                 present = true;

@@ -43,6 +43,7 @@ data:
         fastcgi_param SERVER_PROTOCOL $server_protocol;
         fastcgi_param REMOTE_ADDR     $remote_addr;
         fastcgi_param HTTP_HOST       $http_host;
+        fastcgi_param LARDER_AUTHORITY $host:$server_port;
     }
 ---
 apiVersion: v1

@@ -138,6 +138,26 @@ def test_a_truncated_body_is_never_stored(site, setup, chunked):
     wait_until(lambda: not any((site.larder.state / "spool").iterdir()), "the spool is empty")
 
 
+@on_every_gateway
+@pytest.mark.parametrize("cache_control", ["max-age=60", "private, max-age=60"])
+def test_a_body_with_no_length_is_whole_or_not_to_be_stored(site, cache_control):
+    page = {"size": LARGE, "chunked": True, "cache_control": cache_control,
+            "headers": [("CDN-Cache-Control", cache_control)]}
+    site.origin.page("/cut", cut_short=True, **page)
+    for path in ("/quick", "/slow"):
+        site.origin.page(path, **page)
+
+    cut, quick = site.server.fetch(f"{WWW}/cut"), site.server.fetch(f"{WWW}/quick")
+    barrier, download = site.begin_held(f"{WWW}/slow", "end")
+    barrier.release()
+    slow = download.finish()
+
+    assert (cut.status, len(quick.body), len(slow.body)) == (502, LARGE, LARGE)
+    assert quick.headers["Cache-Control"] == quick.headers["CDN-Cache-Control"] == cache_control
+    assert (slow.headers["Cache-Control"], slow.headers["CDN-Cache-Control"]) == ("no-store", None)
+    assert site.server.fetch(f"{WWW}/slow").headers["Cache-Control"] == cache_control
+
+
 def test_a_fill_outlasts_the_client_that_began_it(site):
     site.origin.page("/page", size=LARGE)
     barrier, download = site.begin_held(PAGE, "end")

@@ -1,14 +1,16 @@
 """The gateway as a proxy: whom it serves, whom it believes, and what it passes on."""
 
+import socket
 import ssl
 import subprocess
+from pathlib import Path
 
 import pytest
 
 from origin import edition_of
-from rig import WWW, on_every_gateway, www
+from rig import WWW, on, on_every_gateway, www
 from stack import LOOPBACK
-from stack.sandbox import TIMEOUT, find_program
+from stack.sandbox import TIMEOUT, find_program, wait_until
 
 PAGE, OTHER = www("/page", "/other")
 
@@ -218,3 +220,40 @@ def test_cache_group_invalidation_counts_on_unsafe_methods_alone(rig):
 
     site.server.fetch(f"{WWW}/form", method="POST", body=b"edit")
     assert site.renewed(urls) == [PAGE]
+
+
+@on("lighttpd-gateway")
+def test_the_systems_authorities_are_not_read_for_each_connection(rig):
+    rig.backend.tls = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
+    rig.backend.tls.load_cert_chain(*certify(rig.sandbox, "backend"))
+    site = rig.start(backend=f"https://{rig.backend.address}")
+
+    def bytes_read():
+        assert site.server.fetch(f"{WWW}/page").status == 502
+        return int(Path(f"/proc/{site.larder.process.pid}/io").read_text().split()[1])
+
+    first, *_, last = (bytes_read() for _ in range(4))
+
+    assert last - first < Path("/etc/ssl/certs/ca-certificates.crt").stat().st_size
+
+
+@on("lighttpd-gateway")
+def test_the_log_names_a_header_line_that_is_too_long(site):
+    site.origin.page("/page", headers=[("Cache-Tag", "x" * 110_000)])
+
+    assert site.server.fetch(f"{WWW}/page").status == 502
+    wait_until(lambda: "a header line of over 100 KiB" in site.larder.process.log.read_text(),
+               "the log says why")
+
+
+@on("nginx-gateway")
+def test_nginx_may_have_no_host_field_as_under_http3(rig):
+    origin = f"http://www.example.test:{rig.server.port}"
+    site = rig.start(origin)
+    # A request in absolute form sets $host and leaves $http_host empty too.
+    for path, shown in (("/page", b"1 /page"), ("/.larder/description", origin.encode())):
+        with socket.create_connection((LOOPBACK, site.server.port), TIMEOUT) as connection:
+            connection.sendall(f"GET {origin}{path} HTTP/1.0\r\n"
+                               f"Authorization: Bearer {site.api.token}\r\n\r\n".encode())
+            answer = connection.makefile("rb").read()
+        assert answer.startswith(b"HTTP/1.1 200") and shown in answer

@@ -50,3 +50,18 @@ def test_callers_do_not_share_a_fetch(site):
     barrier.release()
 
     assert (ann.finish().body, bob.finish().body) == (b"ann", b"bob")
+
+
+@on_every_gateway
+def test_ignored_cookies_make_no_variant(rig):
+    site = rig.start(ignore_cookie="_ga* consent")
+    site.origin.page("/page", vary="Cookie")
+
+    def status(cookies):
+        return site.server.fetch(PAGE, {"Cookie": cookies} if cookies else {}).cache_status
+
+    alike = [["_ga=1", "_ga=2; _ga_x=3", "consent=a:yes,b:no", ""],
+             ["_ga=1; lang=eu", "lang=eu", "lang=eu; _ga=2"],
+             ["lang=fi"], ["_ga=1, lang=eu"], ["_ga=1 lang=fi"], ["_ga"], ["Consent=1"]]
+    for group in alike:
+        assert [status(each) for each in group] == ["MISS"] + ["HIT"] * (len(group) - 1), group

@@ -52,6 +52,10 @@ def occupy(sandbox, address, count, first, piece=b""):
     keep_sending(sandbox, [connection.sendall for connection in connections], piece)
 
 
+# What the gateway has when max-requests is 2.
+GATEWAY_THREADS = 50
+
+
 def start_small(rig):
     rig.larder.sections["gateway"]["max-requests"] = 2
     return rig.start()
@@ -74,7 +78,8 @@ def test_they_cannot_hold_every_thread_of_the_api(site, manner):
 @pytest.mark.parametrize("manner", MANNERS)
 def test_they_cannot_hold_every_thread_of_the_gateway(rig, manner):
     site = start_small(rig)
-    occupy(site.sandbox, site.larder.gateway_address, 3, *MANNERS[manner]("/form"))
+    count = 3 if manner == "slow-body" else GATEWAY_THREADS + 1
+    occupy(site.sandbox, site.larder.gateway_address, count, *MANNERS[manner]("/form"))
 
     assert site.is_current(PAGE)
     assert made_room(site)
@@ -98,7 +103,7 @@ def test_nor_can_clients_that_do_not_read(rig):
     site = start_small(rig)
     site.origin.page("/other", size=4 << 20)
     site.store(OTHER)
-    occupy(site.sandbox, site.larder.gateway_address, 2,
+    occupy(site.sandbox, site.larder.gateway_address, GATEWAY_THREADS,
            fastcgi.head("GET", "/other", HOST) + fastcgi.records(fastcgi.STDIN, b""))
 
     assert site.is_current(PAGE)

@@ -1,7 +1,10 @@
 """Serving stale (RFC 8767, carried over to HTTP): each timer, and what is never served so."""
 
 import re
+import http.server
+import socket
 import subprocess
+import threading
 import time
 
 import pytest
@@ -58,8 +61,8 @@ def test_the_client_response_timer_gives_a_stale_answer_and_the_refresh_goes_on(
     assert len(site.origin.requests) == 2
 
 
-def test_the_resolution_timer_ends_a_fetch(rig):
-    site = rig.start(client_response="1m", resolution="700ms")
+def test_the_resolution_timer_ends_a_refresh_and_backend_timeout_a_miss(rig):
+    site = rig.start(client_response="1m", resolution="700ms", backend_timeout="900ms")
     store_stale(site)
 
     held = [site.begin_held(url) for url in (PAGE, OTHER)]
@@ -226,7 +229,7 @@ def test_an_older_variant_never_resurfaces(site, newer):
     assert len(site.listed(uri=PAGE)) == 1
 
 
-# Resolves every name to what the file `address` says, and never asks the network.
+# Resolves every name to the one or two addresses in the file `address`, and never asks the network.
 RESOLVER = r"""
 #define _GNU_SOURCE
 #include <dlfcn.h>
@@ -236,15 +239,16 @@ RESOLVER = r"""
 int getaddrinfo(const char *name, const char *service, const struct addrinfo *hints,
                 struct addrinfo **found)
 {
-    char address[64] = "";
+    char address[64] = "", second[64] = "";
     FILE *file = fopen("address", "r");
     if (!file)
         return EAI_AGAIN;
-    fgets(address, sizeof address, file);
+    fscanf(file, "%63s %63s", address, second);
     fclose(file);
     struct addrinfo numeric = {.ai_flags = AI_NUMERICHOST, .ai_socktype = SOCK_STREAM};
     __typeof__(getaddrinfo) *real = dlsym(RTLD_NEXT, "getaddrinfo");
-    return real(address, service, &numeric, found);
+    int fault = real(address, service, &numeric, found);
+    return fault || !*second ? fault : real(second, service, &numeric, &(*found)->ai_next);
 }
 """
 
@@ -257,7 +261,8 @@ def start_with_resolver(rig, **settings):
     library.chmod(0o755)
     address = rig.sandbox.write("address", LOOPBACK)
     rig.larder.sections["gateway"]["address-ttl"] = "100ms"
-    rig.cache.update(settings, backend="http://" + rig.backend.address.replace(LOOPBACK, "in.test"))
+    rig.cache["backend"] = "http://" + rig.backend.address.replace(LOOPBACK, "in.test")
+    rig.cache.update(settings)
     rig.server.start()
     rig.start_larder(launcher=[
         "sh", "-c", 'ASAN_OPTIONS=$ASAN_OPTIONS:verify_asan_link_order=0 LD_PRELOAD=$0 exec "$@"',
@@ -289,3 +294,42 @@ def test_a_new_address_replaces_the_old_after_address_ttl(rig):
     time.sleep(0.1)
 
     assert rig.server.fetch(OTHER).status == 502
+
+
+def test_a_kept_connection_is_not_used_for_a_name_that_has_moved(rig):
+    asked = []
+
+    class KeepsAlive(http.server.BaseHTTPRequestHandler):
+        protocol_version = "HTTP/1.1"
+
+        def do_GET(self):
+            asked.append((self.connection.getsockname()[0], self.client_address))
+            self.wfile.write(b"HTTP/1.1 204 No Content\r\nCache-Control: no-store\r\n\r\n")
+
+    port = 0
+    for host in (LOOPBACK, "127.0.0.2"):
+        server = http.server.ThreadingHTTPServer((host, port), KeepsAlive)
+        rig.sandbox.enter_context(server)
+        port = server.server_port
+        threading.Thread(target=server.serve_forever, args=[0.05], daemon=True).start()
+        rig.sandbox.callback(server.shutdown)
+    address = start_with_resolver(rig, backend=f"http://in.test:{port}")
+    assert [rig.server.fetch(PAGE).status for _ in range(2)] == [204, 204]
+
+    address.write_text("127.0.0.2")
+    time.sleep(0.1)
+
+    assert rig.server.fetch(PAGE).status == 204
+    assert asked[0] == asked[1] and asked[2][0] == "127.0.0.2"
+
+
+def test_a_silent_first_address_gives_way_to_the_second(rig):
+    silent = ("127.0.0.2", int(rig.backend.address.rpartition(":")[2]))
+    # A listener whose queue is full does not answer.
+    rig.sandbox.enter_context(socket.create_server(silent, backlog=0))
+    rig.sandbox.enter_context(socket.create_connection(silent))
+    address = start_with_resolver(rig, resolution="2s")
+    address.write_text(f"127.0.0.2 {LOOPBACK}")
+
+    assert rig.server.fetch(PAGE, method="POST", body=b"text").status == 200
+    assert rig.is_current(PAGE)

@@ -148,6 +148,21 @@ def test_apache_stores_public_keys_and_keeps_its_other_routes(sandbox, larder, i
     assert blog.renewed(paths) == {POST, PAGE}
 
 
+def test_lighttpd_passes_on_the_progress_of_a_script(sandbox, larder):
+    blog = Blog(sandbox, larder, "lighttpd")
+    blog.start()
+    (blog.root / "import.php").write_text("""<?php echo "begun\\n";
+        while (@ob_end_flush());
+        flush();
+        while (!file_exists(__DIR__ . '/go')) { usleep(20000); }
+        echo 'done';""")
+    download = blog.server.begin(f"{blog.origin}/import.php")
+
+    assert download.read_line() == b"begun\n"
+    (blog.root / "go").touch()
+    assert download.finish().body == b"done"
+
+
 def test_lighttpds_backend_knows_the_visitor_and_shows_no_source(sandbox, larder):
     blog = Blog(sandbox, larder, "lighttpd")
     blog.start()
