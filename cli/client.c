@@ -71,12 +71,20 @@ bool http_client_go_direct(struct http_client *client, const char *address,
     return true;
 }
 
+bool http_client_act_as_terminator(struct http_client *client, struct larder_error *error)
+{
+    client->is_terminator = true;
+    return http_client_add_field(client, "X-Forwarded-Proto: https", error);
+}
+
 bool http_client_call(struct http_client *client, const struct uri *uri, const char *document,
                       larder_time timeout, struct larder_error *error)
 {
     struct buffer *url = &client->url;
     buffer_cut(url, 0);
-    uri_add(url, uri);
+    uri_add(url, &(struct uri){client->is_terminator ? origin_with_scheme(uri->origin, SCHEME_HTTP)
+                                                     : uri->origin,
+                               uri->target});
     buffer_cut(&client->headers, 0);
     buffer_cut(&client->body, 0);
     client->size = client->status = 0;

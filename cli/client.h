@@ -9,6 +9,7 @@
 struct http_client {
     CURL *easy;
     struct curl_slist *fields, *route;
+    bool is_terminator; /* it asks for https URIs over http, as a TLS terminator would */
     /* The latest call. */
     struct buffer url;
     long status;
@@ -28,6 +29,8 @@ bool http_client_add_field(struct http_client *client, const char *line,
 /* Uses no proxy. Unless `address` is NULL, connects to that HOST[:PORT] whatever the URI's host. */
 bool http_client_go_direct(struct http_client *client, const char *address,
                            struct larder_error *error);
+
+bool http_client_act_as_terminator(struct http_client *client, struct larder_error *error);
 
 /* A POST of `document`, or without one a GET. Any status is a success. */
 bool http_client_call(struct http_client *client, const struct uri *uri, const char *document,

@@ -177,16 +177,8 @@ static bool is_secure(const struct directive *host)
 static void check_terminator(const struct directive *host, struct proposal *cache)
 {
     /* In each of these cases the keys do not say http merely because the connection does. */
-    if (cache->suggests_https || is_secure(host) || find_inherited(host, "CacheKeyBaseURL"))
-        return;
-    const struct directive *sign = find_for(host, is_terminator_sign);
-    if (!sign)
-        return;
-    cache->suggests_https = cache->has_terminator = true;
-    warn(&cache->warnings, sign,
-         "%s suggests a TLS terminator in front of Apache. If visitors use https, purges will miss "
-         "until you set `scheme = https`.",
-         word_of(sign, 0));
+    if (!cache->terminator_sign && !is_secure(host) && !find_inherited(host, "CacheKeyBaseURL"))
+        cache->terminator_sign = find_for(host, is_terminator_sign);
 }
 
 /* Both default to 2. Apache allows neither to pass 20. */
@@ -235,7 +227,7 @@ static struct proposal *cache_at(struct cache_roots *roots, const struct directi
     if (!array_grow(&roots->list, roots->count, sizeof *roots->list))
         return NULL;
     struct proposal *cache = &roots->list[roots->count++];
-    *cache = (struct proposal){.source = root, .type = "apache"};
+    *cache = (struct proposal){.source = root, .type = "apache", .has_scheme = true};
     buffer_copy(&cache->path, &path);
     const char *name = root->depth > 1 ? word_of(find_child(root->parent, "ServerName"), 1) : "";
     const char *slash = strrchr(name, '/');

@@ -4,6 +4,7 @@
 #include <pwd.h>
 #include <sys/stat.h>
 
+#include "cli/init/public_origin.h"
 #include "engine/caches/cache.h"
 #include "engine/config/parse.h"
 #include "engine/http/headers.h"
@@ -183,6 +184,7 @@ static void write_section(struct draft *draft, const struct proposal *proposal, 
     add_setting(out, "path", buffer_text(&proposal->path), "");
     draft_add_keys(out, &proposal->keys);
     add_setting(out, "origin", buffer_text(&proposal->origin), "");
+    add_setting(out, "scheme", proposal->is_https ? "https" : "", "");
     if (proposal->max_stale) {
         buffer_add_text(out, "max-stale = ");
         draft_add_duration(out, proposal->max_stale);
@@ -269,6 +271,8 @@ bool draft_add(struct draft *draft, struct proposal *proposal, struct larder_err
     if (strings_count(&draft->names) == MOST_CACHES)
         return fail(error, LARDER_TOO_LARGE, "there are more than %d caches", MOST_CACHES);
     BUFFER(section);
+    public_origin_settle(proposal,
+                         draft->given_origins ? draft->given_origins : &(struct buffer){0});
     write_section(draft, proposal, &section);
     if (proposal->name.failed || proposal->path.failed || proposal->origins.failed ||
         proposal->faults.failed || proposal->origin.failed || section.failed || draft->names.failed)

@@ -20,6 +20,9 @@ struct draft {
     struct buffer names;    /* a list of the sections' */
     size_t usable;
 
+    /* A list of the origins that the operator has named, or NULL. */
+    const struct buffer *given_origins;
+
     struct buffer main_file; /* absolute, of the server being read; empty for standard input */
     struct buffer servers;   /* a list of the kinds that have a usable cache */
     struct buffer origins;   /* a list of those whose responses are cached */
@@ -62,8 +65,9 @@ struct proposal {
     larder_time max_stale; /* 0 if the server has no use for expired files; may be NEVER */
     const char *max_stale_reason;
     bool has_own_key, lacks_host, has_scheme, has_server_name; /* true of any of its keys */
-    bool has_terminator, suggests_https;
-    bool left_out; /* the warnings say why */
+    const struct directive *terminator_sign;                   /* or NULL */
+    bool has_terminator, suggests_https, is_https;             /* as public_origin.h settles them */
+    bool left_out;                                             /* the warnings say why */
 };
 
 void draft_free(struct draft *draft);

@@ -126,17 +126,8 @@ static void describe_hosts(const struct cache_use *first, struct proposal *zone)
 
 static void check_terminator(const struct cache_use *first, struct proposal *zone)
 {
-    const struct directive *sign = NULL;
-    for (const struct cache_use *use = first; use && !sign; use = use->next)
-        sign = nginx_terminator_sign(use->location);
-    zone->has_terminator = sign;
-    if (!sign || (!zone->lacks_host && !zone->has_scheme))
-        return;
-    zone->suggests_https = !zone->origin.length;
-    warn(&zone->warnings, sign,
-         "%s suggests a TLS terminator in front of nginx. If visitors use https, purges will miss "
-         "until you %s.",
-         word_of(sign, 0), zone->suggests_https ? "set `scheme = https`" : "correct origin");
+    for (const struct cache_use *use = first; use && !zone->terminator_sign; use = use->next)
+        zone->terminator_sign = nginx_terminator_sign(use->location);
 }
 
 /* A worker keeps open a file that another has replaced, and larder has no name to reach it by. */

@@ -50,13 +50,38 @@ static const char *fix_for_status(long status)
                          : "Give the URL of a page that anyone may see.";
 }
 
+/* How many of the caches take the origin, over http, for its https twin. */
+static size_t count_behind_terminator(const struct config *config, const struct origin *origin)
+{
+    struct origin plain = origin_with_scheme(*origin, SCHEME_HTTP);
+    struct origin secure = origin_with_scheme(*origin, SCHEME_HTTPS);
+    const struct site *site = sites_find(&config->sites, origin);
+    size_t count = site && origin_equal(&site->origin, &secure);
+    EACH_FOREIGN_CACHE (cache, config)
+        count += cache_publishes_as(cache, plain, &secure);
+    return count;
+}
+
+/* Whether the server behind a TLS terminator may have been reached, and speaks only http. */
+static bool may_lack_tls(const struct trial *trial)
+{
+    const struct http_client *client = &trial->client;
+    return !trial->reached && !client->is_terminator && trial->uri.origin.scheme == SCHEME_HTTPS &&
+           (client->result == CURLE_COULDNT_CONNECT || client->result == CURLE_SSL_CONNECT_ERROR) &&
+           count_behind_terminator(trial->larder->config, &trial->uri.origin);
+}
+
 /* Fails the step unless the answer is a page. */
 static bool fetch(struct trial *trial)
 {
     struct http_client *client = &trial->client;
     struct larder_error trouble;
-    if (!http_client_call(client, &trial->uri, NULL, FETCH_TIMEOUT, &trouble))
-        return fail_to_connect(trial, &trouble);
+    if (!http_client_call(client, &trial->uri, NULL, FETCH_TIMEOUT, &trouble)) {
+        if (!may_lack_tls(trial))
+            return fail_to_connect(trial, &trouble);
+        return http_client_act_as_terminator(client, trial->error) ? fetch(trial)
+                                                                   : trial_abort(trial);
+    }
     trial->reached = true;
     const char *location = headers_get(&client->headers, "Location");
     if (client->status / 100 == 3 && location)
@@ -76,7 +101,9 @@ static bool step_fetch(struct trial *trial)
         return trial_abort(trial);
     trial->began_at = larder_now();
     return fetch(trial) &&
-           trial_pass(trial, "fetched %.600s (%s)", trial->url, size_text(trial->client.size).text);
+           trial_pass(trial, "fetched %.600s (%s)%s", trial->url,
+                      size_text(trial->client.size).text,
+                      trial->client.is_terminator ? " over http, as a TLS terminator does" : "");
 }
 
 static void note_fresh_row(void *context, const struct listed *listed)
@@ -304,8 +331,20 @@ bool live_check(const struct checker *checker, const char *url, const char *via,
                           .error = error};
     if (!uri_parse(slice_of(url), &trial.uri, error))
         return fail_within(error, "--live");
-    if (!event_add_selector(&trial.purge, slice_of(url), error) ||
-        !http_client_open(&trial.client, error))
+    if (!http_client_open(&trial.client, error))
+        return false;
+    /* What the server is asked for over http is then the page of the https address. */
+    size_t behind = count_behind_terminator(checker->config, &trial.uri.origin);
+    if (trial.uri.origin.scheme == SCHEME_HTTP && behind &&
+        behind == checker->config->cache_count) {
+        trial.uri.origin = origin_with_scheme(trial.uri.origin, SCHEME_HTTPS);
+        if (!http_client_act_as_terminator(&trial.client, error))
+            return false;
+    }
+    BUFFER(public);
+    uri_add(&public, &trial.uri);
+    if (!buffer_ok(&public, error) ||
+        !event_add_selector(&trial.purge, slice_of_buffer(&public), error))
         return false;
     if (!http_client_go_direct(&trial.client, via, error))
         return fail_within(error, "--via");

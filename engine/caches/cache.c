@@ -25,7 +25,7 @@ bool cache_keys_by_scheme(const struct cache *cache)
     return cache->keys.count ? keys_have_scheme(&cache->keys) : cache_is_foreign(cache);
 }
 
-static void publish_origin(const struct cache *cache, struct origin *origin)
+void cache_publish_origin(const struct cache *cache, struct origin *origin)
 {
     const char *host = cache->origin.host;
     if (*host && (!origin->host[0] || text_equal(origin->host, host))) {
@@ -39,13 +39,20 @@ static void publish_origin(const struct cache *cache, struct origin *origin)
 
 void cache_publish_origins(const struct cache *cache, struct stored *stored)
 {
-    publish_origin(cache, &stored->uri.origin);
+    cache_publish_origin(cache, &stored->uri.origin);
     for (size_t i = 0; i < stored->aliases.count; i++) {
         struct origin *origin = &stored->aliases.list[i].origin;
         /* One that has a host but no scheme is meant under both. */
         if (!origin->host[0] || origin->scheme != SCHEME_ANY)
-            publish_origin(cache, origin);
+            cache_publish_origin(cache, origin);
     }
+}
+
+bool cache_publishes_as(const struct cache *cache, struct origin keyed, const struct origin *public)
+{
+    bool was_so = cache_origin_matches(&keyed, public);
+    cache_publish_origin(cache, &keyed);
+    return !was_so && cache_origin_matches(&keyed, public);
 }
 
 bool cache_origin_matches(const struct origin *stored, const struct origin *wanted)

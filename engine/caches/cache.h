@@ -104,7 +104,7 @@ void stored_free(struct stored *stored);
 
 /* Raise it when the same file would give another row, and every file is read again. */
 enum {
-    READING_VERSION = 4
+    READING_VERSION = 5
 };
 
 enum reading {
@@ -177,8 +177,12 @@ static inline bool cache_is_foreign(const struct cache *cache)
 int cache_open(const struct cache *cache);
 /* Whether a page is stored apart for each scheme over which the server is asked for it. */
 bool cache_keys_by_scheme(const struct cache *cache);
-/* Applies the cache's `scheme` and `origin` settings to the origins that a key gave. */
+/* Applies the cache's `scheme` and `origin` settings to an origin that a key gave, or to all. */
+void cache_publish_origin(const struct cache *cache, struct origin *origin);
 void cache_publish_origins(const struct cache *cache, struct stored *stored);
+/* Whether those settings make the one origin into the other. */
+bool cache_publishes_as(const struct cache *cache, struct origin keyed,
+                        const struct origin *public);
 /* Whether responses indexed under `stored` may have been served for `wanted`. */
 bool cache_origin_matches(const struct origin *stored, const struct origin *wanted);
 

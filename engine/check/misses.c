@@ -28,6 +28,23 @@ static void miss_groups_free(struct miss_groups *groups)
         buffer_free(&groups->list[i].example);
 }
 
+/* Whether what was stored under the hint's other origin would now be stored under the selector's.
+ */
+static bool is_published_now(const struct config *config, const struct hint *hint)
+{
+    struct larder_error ignored;
+    URI(sent);
+    URI(held);
+    if ((hint->reasons & ~(unsigned)(HINT_SCHEME | HINT_PORT)) ||
+        !uri_parse_stored(slice_of(hint->selector), &sent, &ignored) ||
+        !uri_parse_stored(slice_of(hint->instead), &held, &ignored))
+        return false;
+    EACH_FOREIGN_CACHE (cache, config)
+        if (cache_publishes_as(cache, held.origin, &sent.origin))
+            return true;
+    return false;
+}
+
 /* The configuration has been mended since, or the page was merely not stored at the time. */
 static bool would_work_now(const struct checker *checker, struct db *db, const struct entry *entry,
                            const struct hint *hint)
@@ -38,7 +55,8 @@ static bool would_work_now(const struct checker *checker, struct db *db, const s
     if (hint->reasons == HINT_HOST)
         return uri_parse_stored(slice_of(hint->selector), &uri, &ignored) &&
                probe_origin(&prober, &uri.origin);
-    return probe_selects(&prober, entry->type, hint->selector, hint->group);
+    return is_published_now(checker->config, hint) ||
+           probe_selects(&prober, entry->type, hint->selector, hint->group);
 }
 
 static void count_miss(struct miss_groups *groups, const struct entry *entry,

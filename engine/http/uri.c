@@ -194,6 +194,14 @@ bool origin_parse(struct slice text, struct origin *origin, struct larder_error 
     return true;
 }
 
+struct origin origin_with_scheme(struct origin origin, enum scheme scheme)
+{
+    if (origin.port == PORT_ANY || origin.port == scheme_port(origin.scheme))
+        origin.port = scheme_port(scheme);
+    origin.scheme = scheme;
+    return origin;
+}
+
 bool origin_equal(const struct origin *a, const struct origin *b)
 {
     return a->scheme == b->scheme && a->port == b->port && text_equal(a->host, b->host);

@@ -53,6 +53,8 @@ bool origin_parse(struct slice text, struct origin *origin, struct larder_error 
 /* Host and optional port, as in a Host header. */
 bool origin_parse_authority(enum scheme scheme, struct slice text, struct origin *origin,
                             struct larder_error *error);
+/* A default or unknown port becomes the new scheme's default. */
+struct origin origin_with_scheme(struct origin origin, enum scheme scheme);
 bool origin_equal(const struct origin *a, const struct origin *b);
 
 /* SCHEME_ANY if it is neither. */

@@ -15,14 +15,6 @@ bool capture_read(const struct row *row, int root, int *file, struct stored *sto
            !stored->original.target.failed;
 }
 
-static struct origin with_scheme(struct origin origin, enum scheme scheme)
-{
-    if (origin.port == PORT_ANY || origin.port == scheme_port(origin.scheme))
-        origin.port = scheme_port(scheme);
-    origin.scheme = scheme;
-    return origin;
-}
-
 /* The latest journal entry that selected the row by naming this very origin, or 0. */
 static int64_t last_named(struct db *db, const struct row *row, const struct origin *origin,
                           const char *target)
@@ -43,8 +35,8 @@ static struct origin complete(struct db *db, const struct row *row, struct origi
 {
     bool lacks_scheme = listed.scheme == SCHEME_ANY;
     enum scheme usual = row->cache->refresh_via.https.host[0] ? SCHEME_HTTPS : SCHEME_HTTP;
-    struct origin best = with_scheme(listed, lacks_scheme ? usual : listed.scheme);
-    struct origin others[] = {lacks_scheme ? with_scheme(listed, SCHEME_HTTPS) : best, best};
+    struct origin best = origin_with_scheme(listed, lacks_scheme ? usual : listed.scheme);
+    struct origin others[] = {lacks_scheme ? origin_with_scheme(listed, SCHEME_HTTPS) : best, best};
     const struct origin *via = refresh_via_find(row->cache, &best);
     if (via && listed.port == PORT_ANY)
         others[1].port = via->port;

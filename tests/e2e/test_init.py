@@ -73,6 +73,23 @@ def test_the_output_purges_the_real_server(rig, setup):
     assert rig.renewed([PAGE, BYSTANDER]) == [PAGE]
 
 
+@on("nginx", "apache", "nginx-default-key")
+def test_an_https_origin_on_a_plain_server_is_purged(rig):
+    secure = "https://www.example.test"
+    if rig.server.kind != "apache":
+        rig.server.extra = "server_name www.example.test;"
+    rig.server.start()
+    result = rig.larder.execute("init", "site.conf", "--origin", secure)
+    assert (result.returncode, result.stderr) == (0, "")
+    rig.adopt(result.stdout)
+    rig.start_larder()
+    rig.store(PAGE, BYSTANDER)
+    rig.origin.publish()
+
+    assert rig.invalidate("uri", PAGE.replace("http:", "https:"))["matched"] == 1
+    assert rig.renewed([PAGE, BYSTANDER]) == [PAGE]
+
+
 def test_nginx_includes_and_inheritance(init):
     outcome = init("""
         user web staff;  # proxy_cache_path /no keys_zone=no:1m;

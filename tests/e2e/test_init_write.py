@@ -302,6 +302,28 @@ def test_an_apache_rule_that_skips_larders(init, rule, skips):
     assert warnings(f"{shipped}\nRewriteRule {rule}") == ""
 
 
+PLAIN = NGINX.replace("443 ssl", "80").replace("$host", "$scheme$host")
+SHARED = PLAIN.replace("www.blog.example", "other.example")
+
+
+@pytest.mark.parametrize("server, origins, settings, warning", [
+    (PLAIN, ["blog"], {"scheme": "https"}, ""),
+    (PLAIN.replace("80", "80 proxy_protocol"), ["blog"], {"scheme": "https"}, ""),
+    (PLAIN.replace("server_name", "#"), ["blog"], {"scheme": "https"}, ""),
+    (APACHE, ["blog"], {"scheme": "https"}, ""),
+    (PLAIN, ["elsewhere"], {}, ""),
+    (PLAIN.replace("80", "443 ssl"), ["blog"], {}, ""),
+    (SHARED, ["blog", "other"], {"scheme": "https"}, ""),
+    (SHARED, ["blog"], {"origin": "https://blog.example"}, "also holds http://other.example")],
+    ids=["plain", "sign", "nameless", "apache", "elsewhere", "tls", "both", "one"])
+def test_an_https_origin_on_a_server_without_tls(init, server, origins, settings, warning):
+    result = init(server, *(f"--origin=https://{name}.example" for name in origins))
+
+    [cache] = [lines for name, lines in sections_of(result.stdout).items() if name != "larder"]
+    assert {key: cache[key] for key in ("scheme", "origin") if key in cache} == settings
+    assert warning in result.stderr if warning else "https" not in result.stderr
+
+
 def test_loopback_is_not_trusted_behind_a_terminator(init):
     result = init(NGINX.replace("443 ssl", "80 proxy_protocol"), "--for", "wordpress",
                   "--purge-client")
