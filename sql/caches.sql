@@ -12,7 +12,9 @@
 /* unindexed */ SELECT sum(unindexed) FROM caches;
 /* status */ SELECT unindexed, unreadable, unwatched, latest_entry,
         (SELECT sum(unknown_groups) FROM origins CROSS JOIN totals ON origin_id = origins.id
-         WHERE cache = :name) AS unknown_groups
+         WHERE cache = :name) AS unknown_groups,
+        (SELECT sum(valid) FROM origins CROSS JOIN totals ON origin_id = origins.id
+         WHERE host = :unknown_host AND cache = :name) AS unknown_keys
     FROM caches WHERE name = :name;
 -- The gateway's directories never have a watch, and need none.
 /* unwatched */ SELECT sum(unwatched) FROM caches WHERE instr(:foreign, char(10) || name || char(10));

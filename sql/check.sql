@@ -9,6 +9,11 @@
     JOIN origins ON origins.id = stored.origin_id
     WHERE directories.cache = :cache AND directories.path = :path
       AND substr(stored.name, 1, 8) = substr(:name, 1, 8) AND +stored.name = :name;
+-- The valid responses whose keys are of an unknown shape: how many, and one's file.
+/* unknown_keys */ SELECT count(*) AS count, directories.path, stored.name FROM origins
+    CROSS JOIN stored ON stored.origin_id = origins.id AND stored.target = '/' || '*'
+    CROSS JOIN directories ON directories.id = stored.directory_id
+    WHERE origins.host = :host AND origins.cache = :cache AND stored.invalidated_by IS NULL;
 -- Whether any invalidation has named a host.
 /* any_named */ SELECT EXISTS (SELECT 1 FROM marks WHERE scheme != 0);
 -- The origins that invalidations have named, leaving out a host that one entry names under both schemes, as

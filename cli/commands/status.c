@@ -141,6 +141,7 @@ static void add_troubles(struct status_report *report, const struct cache_status
         {"unindexed", status->unindexed, "files not indexed"},
         {"unwatched", status->unwatched, "directories not watched"},
         {"unreadable_headers", status->unreadable_headers, "responses with unreadable headers"},
+        {"unknown_keys", status->unknown_keys, "responses whose keys fit no key setting"},
     };
     BUFFER(text);
     for (size_t i = 0; i < COUNT(troubles); i++) {

@@ -108,13 +108,11 @@ static bool blame_other_uri(const struct evidence *evidence)
 
 static bool blame_unindexed(const struct evidence *evidence)
 {
-    return blame(
-        evidence,
-        evidence->unindexed > evidence->trial->unindexed
-            ? "the server wrote a file that larder could not index"
-            : "it may be in one of the cache's files that larder could not index",
-        "Make `key` in larder.conf the same as the server's; the findings below say what is "
-        "wrong with the files.");
+    return blame(evidence,
+                 evidence->unindexed > evidence->trial->unindexed
+                     ? "the server wrote a file that larder could not index"
+                     : "it may be in one of the cache's files that larder could not index",
+                 "The findings below say what is wrong with the files.");
 }
 
 /* What the answer itself says against storing it, or NULL. */

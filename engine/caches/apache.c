@@ -15,6 +15,7 @@
 #include "engine/caches/kinds.h"
 #include "engine/caches/retention.h"
 #include "engine/keys/decoded.h"
+#include "engine/keys/unknown.h"
 #include "engine/policy/storing.h"
 
 enum {
@@ -142,7 +143,7 @@ static bool parse_key(struct slice key, struct stored *stored, struct larder_err
     if (!buffer_ok(&url, error))
         return false;
     if (!uri_parse_stored(slice_of_buffer(&url), uri, error))
-        return fail_within(error, "its key is not a URL");
+        return false;
     /* Apache merges leading slashes, but not in an absolute target or after dot segments. */
     size_t extra = strspn(uri->target.data, "/") - 1;
     memmove(uri->target.data, uri->target.data + extra, uri->target.length - extra);
@@ -152,6 +153,17 @@ static bool parse_key(struct slice key, struct stored *stored, struct larder_err
     return decoded_add_aliases(&stored->aliases, uri, url.data + origin_length,
                                headers_get(&stored->headers, "Content-Location")) ||
            fail_memory(error);
+}
+
+static bool read_key(const struct place *place, struct slice key, struct stored *stored,
+                     struct larder_error *error)
+{
+    if (parse_key(key, stored, error))
+        return true;
+    stored->original.is_guess = true;
+    return error->code != LARDER_FAILED &&
+           (unknown_key_urls(&place->cache->keys, key, &stored->uri, &stored->aliases) ||
+            fail_memory(error));
 }
 
 static int64_t body_size(const struct place *place)
@@ -232,8 +244,9 @@ static enum reading read_file(const struct place *place, int file, larder_time b
         return READ_UNREADABLE;
     if (start.length < sizeof header + header.key_length)
         return reject(&start, error);
-    if (!parse_key((struct slice){start.data + sizeof header, header.key_length}, stored, error))
-        return error->code == LARDER_FAILED ? READ_UNREADABLE : READ_NO_URL;
+    if (!read_key(place, (struct slice){start.data + sizeof header, header.key_length}, stored,
+                  error))
+        return READ_UNREADABLE;
 
     /* A variant's path is Apache's own hash of the values that select it. */
     if (strstr(place->directory, ".vary/"))

@@ -199,7 +199,7 @@ static enum reading read_file(const struct place *place, int file, larder_time b
     struct slice key = key_of(&start, &header);
     struct key_hints hints = {place->cache->origin.host, stored->status == 206};
     if (!key_urls(&place->cache->keys, key, hints, &stored->uri, &stored->aliases, error))
-        return error->code == LARDER_FAILED ? READ_UNREADABLE : READ_NO_URL;
+        return READ_UNREADABLE;
     if (stored->original.wanted)
         find_original(place->cache, &header, key, hints, stored);
     if (header.vary_length)

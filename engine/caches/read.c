@@ -5,6 +5,7 @@
 
 #include "engine/base/files.h"
 #include "engine/caches/placeholder.h"
+#include "engine/keys/unknown.h"
 
 enum reading read_response(const struct place *place, int *kept, struct stored *stored,
                            struct larder_error *error)
@@ -37,5 +38,10 @@ enum reading read_response(const struct place *place, int *kept, struct stored *
         place, *file, has_birth ? birth->tv_sec * SECOND + birth->tv_nsec / 1000 : NEVER, stored,
         error);
     cache_publish_origins(place->cache, stored);
+    if (reading == READ_RESPONSE && place->cache->refuse_unindexed && stored->aliases.count &&
+        text_equal(stored->uri.origin.host, UNKNOWN_KEY_HOST)) {
+        error_set(error, LARDER_INVALID, "its key does not fit, and unindexed is set to refuse");
+        return READ_NO_URL;
+    }
     return reading;
 }

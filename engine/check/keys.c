@@ -5,6 +5,7 @@
 #include "engine/check/keys.h"
 #include "engine/index/rows.h"
 #include "engine/keys/excess.h"
+#include "engine/keys/unknown.h"
 
 /* Appends a common key that fits the file, with the origin that it gives, which may be wrong. */
 static void add_fitting_key(const struct cache *cache, const char *directory, const char *name,
@@ -29,12 +30,24 @@ static void add_fitting_key(const struct cache *cache, const char *directory, co
     for (size_t i = 0; cache->keys.count && i < COUNT(common); i++) {
         STORED(stored);
         if (key_template_parse(common[i], false, &template, &ignored) &&
-            check_read(&trial, directory, name, &stored) == READ_RESPONSE) {
+            check_read(&trial, directory, name, &stored) == READ_RESPONSE &&
+            !text_equal(stored.uri.origin.host, UNKNOWN_KEY_HOST)) {
             buffer_format(out, "; if that file is from the host %s, this one fits: %s",
                           stored.uri.origin.host, common[i]);
             return;
         }
     }
+}
+
+static void add_key_fix(const struct cache *cache, const char *directory, const char *name,
+                        struct buffer *fix)
+{
+    if (cache->keys.count) {
+        buffer_add_text(fix, "Set key to exactly what the server has");
+        add_fitting_key(cache, directory, name, fix);
+        buffer_add_text(fix, ". ");
+    }
+    buffer_add_text(fix, "If the files are from an earlier key, remove them");
 }
 
 static void report_unindexed(const struct checker *checker, const struct cache *cache, bool blocks,
@@ -46,12 +59,9 @@ static void report_unindexed(const struct checker *checker, const struct cache *
         "Remove what does not belong there, or what the server no longer uses.";
     if (strstr(reason, "its key")) {
         topic = "key";
-        BUFFER(key);
-        add_fitting_key(cache, directory, name, &key);
-        snprintf(fix, sizeof fix,
-                 "Set key to exactly what the server has%s. If the files are from an "
-                 "earlier key, remove them.",
-                 buffer_text(&key));
+        BUFFER(advice);
+        add_key_fix(cache, directory, name, &advice);
+        snprintf(fix, sizeof fix, "%s.", buffer_text(&advice));
     } else if (strstr(reason, " for user ")) {
         topic = "permissions";
         snprintf(fix, sizeof fix, "Run larder as the user of the web server's workers.");
@@ -68,8 +78,26 @@ static void report_unindexed(const struct checker *checker, const struct cache *
           name, reason);
 }
 
+static void check_unknown_keys(const struct checker *checker, struct db *db,
+                               const struct cache *cache)
+{
+    QUERY(files, db, SQL_CHECK_UNKNOWN_KEYS, .host = TEXT(UNKNOWN_KEY_HOST),
+          .cache = TEXT(cache->section.name));
+    if (!query_next(&files) || !files.count.number)
+        return;
+    BUFFER(fix);
+    add_key_fix(cache, files.path.text, files.name.text, &fix);
+    buffer_add_text(&fix, ": `larder purge --origin http://" UNKNOWN_KEY_HOST "`.");
+    if (db_require(db, &fix))
+        found(checker, true, "key", cache, fix.data,
+              "the key of %" PRId64 " of its files does not fit, so purges must guess at their "
+              "URLs; one is %s/%s%s",
+              files.count.number, cache->path, files.path.text, files.name.text);
+}
+
 void check_unindexed(const struct checker *checker, struct db *db, const struct cache *cache)
 {
+    check_unknown_keys(checker, db, cache);
     for (int blocks = 1; blocks >= 0; blocks--) {
         BUFFER(reasons);
         QUERY(query, db, SQL_UNINDEXED_LIST, .cache = TEXT(cache->section.name),
@@ -117,6 +145,9 @@ static void check_named(const struct checker *checker, struct db *db, const stru
     while (query_next(&query)) {
         const struct cache *cache = config_cache(checker->config, query.cache.text);
         struct origin stored = ORIGIN_OF(&query);
+        /* It may be left from before `scheme` or `origin` was set. */
+        if (cache)
+            cache_publish_origin(cache, &stored);
         if (cache && cache_origin_matches(&stored, named))
             return;
         if (cache && cache_is_foreign(cache)) {
@@ -164,7 +195,8 @@ static void check_held(const struct checker *checker, struct db *db, const struc
             return;
     QUERY(query, db, SQL_CHECK_ORIGINS_HELD, .cache = TEXT(cache->section.name));
     while (query_next(&query)) {
-        if (query.named.number || strings_contain(scoped_hosts, query.host.text))
+        if (query.named.number || text_equal(query.host.text, UNKNOWN_KEY_HOST) ||
+            strings_contain(scoped_hosts, query.host.text))
             return;
         query_copy(&query, origin, &example);
     }

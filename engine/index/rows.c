@@ -52,7 +52,7 @@ bool rows_remove(struct db *db, const struct row *row)
         if (db_run(db, SQL_MEMBERSHIPS_REMOVE, .origin_id = INT(row->origin_id),
                    .name = TEXT(group), .stored_id = INT(row->id)))
             totals_change_group(db, row->origin_id, group, -1);
-    if (row->cache->keys.count)
+    if (cache_is_foreign(row->cache))
         db_run(db, SQL_ALIASES_REMOVE, .stored_id = INT(row->id));
     if (row->footprint)
         db_run(db, SQL_CACHES_GROW, .name = TEXT(row->cache->section.name),
@@ -159,9 +159,30 @@ static void find_groups(const struct cache *cache, const struct stored *stored,
         groups_of_response(&stored->headers, cache->tag_headers, groups);
 }
 
+/* Tombstones are written only in the forms that the cache's own keys can give. */
+static bool has_unforeseen_alias(const struct cache *cache, const struct aliases *aliases)
+{
+    for (size_t i = 0; i < aliases->count; i++)
+        if (!((cache->keys.forms | FORM_BIT(FORM_EXACT)) & FORM_BIT(aliases->list[i].form)))
+            return true;
+    return false;
+}
+
+/* For a response that any entry may have selected. */
+static struct tombstones latest_as_purge(struct db *db)
+{
+    QUERY(latest, db, SQL_JOURNAL_LATEST);
+    query_next(&latest); /* without a row, every column is zero */
+    int64_t id = latest.id.number;
+    larder_time at = smaller(latest.at.number, larder_now());
+    return (struct tombstones){id, id, id, at, at, at, false};
+}
+
 static struct tombstones find_tombstones(struct db *db, const struct cache *cache,
                                          const struct stored *stored, const struct buffer *groups)
 {
+    if (has_unforeseen_alias(cache, &stored->aliases))
+        return latest_as_purge(db);
     struct tombstones tombstones = tombstones_find(db, cache, &stored->uri, groups);
     tombstones_find_aliases(db, cache, &stored->aliases, groups, &tombstones);
     return tombstones;
@@ -300,7 +321,7 @@ struct decision rows_admit(struct db *db, const struct file_key *file_key,
     else
         totals_add_share(db, (struct share){origin, stored->size, timers->expires_at,
                                             !stored->invalid, slice_of_buffer(&groups)});
-    if (same && file_key->cache->keys.count)
+    if (same && cache_is_foreign(file_key->cache))
         db_run(db, SQL_ALIASES_REMOVE, .stored_id = INT(old.id));
     add_aliases(db, &stored->aliases, origin, *id);
     if (same)

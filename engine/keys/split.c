@@ -15,6 +15,7 @@ struct key_search {
     struct slice key;
     struct key_hints hints;
     bool trusts_values;
+    bool allows_gaps; /* a request may lack a host, or have a query and no path */
     struct key_readings *readings;
     int64_t steps;
     int64_t best_rank;
@@ -182,12 +183,12 @@ static bool is_host_byte(enum key_field field, char byte)
            is_one_of(byte, "-._~!$&'()*+,;=%:[]");
 }
 
-static struct bounds host_lengths(enum key_field field, struct slice text)
+static struct bounds host_lengths(enum key_field field, struct slice text, size_t least)
 {
     size_t most = 0;
     while (most < text.length && most < HOST_SIZE + 8 && is_host_byte(field, text.data[most]))
         most++;
-    return (struct bounds){1, most};
+    return (struct bounds){least, most};
 }
 
 /* A regular expression may have a slash in a class or a group, as in "~^[^/]+\.example$". */
@@ -243,7 +244,7 @@ static struct bounds lengths_of(const struct key_search *search, size_t index, s
     switch (field) {
     case KEY_HOST:
     case KEY_AUTHORITY:
-        return host_lengths(field, text);
+        return host_lengths(field, text, !search->allows_gaps);
     case KEY_SERVER_NAME:
         return server_name_lengths(text);
     case KEY_UPSTREAM:
@@ -251,6 +252,7 @@ static struct bounds lengths_of(const struct key_search *search, size_t index, s
     case KEY_PORT:
         return (struct bounds){1, (size_t)smaller((int64_t)run_of_digits(text, 0), 5)};
     case KEY_TARGET:
+        is_path |= search->allows_gaps && slice_starts(text, slice_of("?"));
         /* nginx refuses a request with a space in its target. */
         return (struct bounds){1, is_path ? run_without(text, 0, " ") : 0};
     case KEY_PATH:
@@ -413,6 +415,11 @@ void key_split(const struct keys *keys, struct slice key, struct key_hints hints
     /* nginx may have been given a value that larder has not been told of. */
     if (!readings->count && keys->variables.count) {
         search.trusts_values = false;
+        search_templates(&search);
+    }
+    /* $http_host is empty under HTTP/3, and "GET http://a.test?x" has the $request_uri "?x". */
+    if (!readings->count) {
+        search.allows_gaps = true;
         search_templates(&search);
     }
     for (size_t i = 0; i < readings->count; i++)

@@ -1,5 +1,7 @@
 #include "engine/keys/urls.h"
 
+#include "engine/keys/unknown.h"
+
 enum {
     /* Beyond this, one alias that every purge selects costs less. */
     MOST_ALIAS_BYTES = 64 * 1024
@@ -24,11 +26,11 @@ static bool origin_of(const struct key_reading *reading, struct key_hints hints,
     enum key_field field = host_field(reading->template);
     struct origin unknown = {reading->scheme, PORT_ANY, ANY_HOST};
     *origin = field == KEY_LITERAL && *hints.host ? with_host(unknown, "") : unknown;
-    if (field == KEY_LITERAL || reading->host_is_private)
+    if (field == KEY_LITERAL || reading->host_is_private || !reading->host.length)
         return true;
     if (!origin_parse_authority(reading->scheme, reading->host, origin, error)) {
         *origin = unknown;
-        /* It may be empty, or a regular expression. */
+        /* It may be a regular expression. */
         return field == KEY_SERVER_NAME && error->code != LARDER_FAILED;
     }
     /* $server_port is where nginx listens, which need not be the port that clients use. */
@@ -40,6 +42,7 @@ static bool origin_of(const struct key_reading *reading, struct key_hints hints,
 /* The target and any separate query, as the key has them. */
 static void add_raw_target(const struct key_reading *reading, struct buffer *out)
 {
+    buffer_add(out, "/", slice_starts(reading->target, slice_of("?")));
     buffer_add(out, reading->target.data, reading->target.length);
     if (reading->query.length && !reading->open) {
         bool marked = reading->template->parts[reading->template->query].field == KEY_MARKED_QUERY;
@@ -193,7 +196,7 @@ static bool choose_listed(const struct key_readings *readings, struct key_hints 
     for (size_t i = 0; i < readings->count && error->code != LARDER_FAILED; i++)
         if (origin_of(&readings->list[i], hints, &uri->origin, error))
             return listed_target(readings->list[i], &uri->target, error);
-    return fail_within(error, "its key has no usable host");
+    return false;
 }
 
 bool key_urls(const struct keys *keys, struct slice key, struct key_hints hints, struct uri *uri,
@@ -201,14 +204,13 @@ bool key_urls(const struct keys *keys, struct slice key, struct key_hints hints,
 {
     struct key_readings readings;
     key_split(keys, key, hints, &readings);
-    if (!readings.count && !readings.incomplete)
-        return fail(error, LARDER_INVALID, "its key does not fit the cache's key setting");
     /* A search that was cut short has not found all that is private either. */
     if (readings.incomplete) {
         uri->origin = any_origin;
         buffer_set(&uri->target, "/*");
-    } else if (!choose_listed(&readings, hints, uri, error)) {
-        return false;
+    } else if (!readings.count || !choose_listed(&readings, hints, uri, error)) {
+        return (!readings.count || error->code != LARDER_FAILED) &&
+               (unknown_key_urls(keys, key, uri, aliases) || fail_memory(error));
     }
 
     for (size_t i = 0; i < readings.count && !readings.incomplete; i++) {

@@ -10,6 +10,7 @@
 #include "engine/indexer/indexer.h"
 #include "engine/indexer/maintenance.h"
 #include "engine/indexer/registry.h"
+#include "engine/keys/unknown.h"
 
 enum {
     MOST_POLLED = 1000 /* directories, which take a few milliseconds */
@@ -142,7 +143,8 @@ bool indexing_status(struct larder *larder, bool *healthy, status_visitor *visit
     db_require_file(db);
     for (size_t i = 0; i < config->cache_count; i++) {
         struct cache_status status = {.cache = &config->caches[i]};
-        QUERY(query, db, SQL_CACHES_STATUS, .name = TEXT(status.cache->section.name));
+        QUERY(query, db, SQL_CACHES_STATUS, .name = TEXT(status.cache->section.name),
+              .unknown_host = TEXT(UNKNOWN_KEY_HOST));
         if (query_next(&query)) {
             status.unindexed = query.unindexed.number;
             status.unreadable = query.unreadable.number;
@@ -150,6 +152,7 @@ bool indexing_status(struct larder *larder, bool *healthy, status_visitor *visit
                 cache_is_foreign(status.cache) && watching ? query.unwatched.number : 0;
             status.ready = ready && !status.unreadable;
             status.unreadable_headers = query.unknown_groups.number;
+            status.unknown_keys = query.unknown_keys.number;
             status.latest_entry = query.latest_entry.number;
         }
         *healthy &= status.ready;
@@ -171,6 +174,7 @@ void cache_status_put(void *out, const struct cache_status *status)
     enum fence_state fence = status->cache->fence_state;
     if (fence)
         json_put_text(out, "fence", fence_state_name(fence));
+    json_put_number(out, "unknown_keys", status->unknown_keys);
     struct file_system file_system = file_system_at(status->cache->path);
     if (file_system.kind == FILE_SYSTEM_REMOTE)
         json_put_text(out, "remote_file_system", file_system.name);

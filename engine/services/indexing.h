@@ -34,6 +34,7 @@ struct cache_status {
     int64_t unreadable;
     int64_t unwatched;
     int64_t unreadable_headers;
+    int64_t unknown_keys;
     int64_t latest_entry; /* the latest that changed one of its responses, or 0 */
 };
 

@@ -55,9 +55,9 @@ static void put_fences(struct buffer *out, const struct config *config)
 static void put_troubles(void *out, const struct cache_status *status)
 {
     static const char *const kinds[] = {"unindexed", "unreadable", "unwatched",
-                                        "unreadable_headers"};
+                                        "unreadable_headers", "unknown_keys"};
     const int64_t counts[] = {status->unindexed, status->unreadable, status->unwatched,
-                              status->unreadable_headers};
+                              status->unreadable_headers, status->unknown_keys};
     for (size_t i = 0; i < COUNT(kinds); i++)
         buffer_format(out, "larder_troubled_files{cache=\"%s\",kind=\"%s\"} %" PRId64 "\n",
                       status->cache->section.name, kinds[i], counts[i]);

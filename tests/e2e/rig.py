@@ -184,6 +184,14 @@ class Site(Stack):
     def files(self) -> list[Path]:
         return sorted(path for path in self.cache_path.rglob("*") if path.is_file())
 
+    def add_damaged_file(self) -> Path:
+        """Returns once larder has counted it. The cache must be nginx's, and have a file."""
+        path = self.files()[0].with_name("0" * 32)
+        path.write_text("not a response")
+        self.sandbox.hand_over(path)
+        wait_until(lambda: self.health()["unindexed"], "the file has been seen")
+        return path
+
     def directories(self) -> list[Path]:
         root = self.cache_path
         return [root, *(path for path in root.rglob("*") if path.is_dir())]

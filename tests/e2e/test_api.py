@@ -37,7 +37,7 @@ def test_health_needs_no_token(site):
     assert reply.status == 200
     assert reply.json == {"status": "ok", "caches": [
         {"name": "site", "ready": True, "unindexed": 0, "unreadable": 0, "unwatched": 0,
-         "unreadable_headers": 0}]}
+         "unreadable_headers": 0, "unknown_keys": 0}]}
 
 
 @on_every_server

@@ -58,8 +58,28 @@ def test_a_key_that_does_not_fit_gets_one_that_does(rig):
     site = rig.start()
     site.store(*PAGES)
     problem = problems(site)["key"]
-    assert problem["what"].startswith("2 files cannot be purged")
+    assert problem["what"].startswith("the key of 2 of its files does not fit")
     assert KEYS["wordpress"] in problem["fix"]
+
+    site.larder.output(*problem["fix"].split("`")[1].split()[1:])
+    assert site.files() == [] and problems(site) == {}
+
+
+@on_both_caches
+def test_once_the_scheme_is_set_it_is_not_asked_for(site):
+    secure = WWW.replace("http:", "https:")
+    site.larder.add_token("cms", secure)
+    site.store(*PAGES)
+    assert site.invalidate("uri", f"{secure}/a")["matched"] == 0
+    assert "set scheme = https" in problems(site)["scheme"]["fix"]
+    for file in site.files():
+        file.unlink()
+
+    site.larder.stop()
+    site.cache["scheme"] = "https"
+    site.start_larder()
+
+    assert site.larder.output("check") == "no problems found\n"
 
 
 @pytest.mark.parametrize("key, held", [(None, "127.0.0.1"),

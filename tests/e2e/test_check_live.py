@@ -100,9 +100,20 @@ def test_a_location_that_is_not_cached(rig):
 
 
 @on_both_caches
-def test_a_page_that_is_stored_under_another_scheme(rig):
-    text = failure(rig.start(scheme="https"), "stored")
-    assert "has stored it as https://www.example.test/page" in text and "`scheme`" in text
+def test_a_page_that_is_stored_under_another_origin(rig):
+    text = failure(rig.start(origin=f"{WWW}:8080"), "stored")
+    assert f"has stored it as {WWW}:8080/page" in text and "`origin`" in text
+
+
+@on_both_caches
+@pytest.mark.parametrize("scheme", ["https", "http"])
+def test_a_server_behind_a_tls_terminator(rig, scheme):
+    taken = steps(rig.start(scheme="https"), f"{scheme}://www.example.test/page")
+
+    assert {name: each["severity"] for name, each in taken.items()} == dict.fromkeys(STEPS, "ok")
+    assert "https://www.example.test/page" in taken["fetch"]["what"]
+    assert "over http" in taken["fetch"]["what"]
+    assert [each.headers["x-forwarded-proto"] for each in rig.origin.requests] == ["https"] * 2
 
 
 def test_a_page_that_is_stored_under_another_path(rig):
@@ -134,9 +145,11 @@ def test_a_page_that_htaccess_hides_from_apaches_cache(rig):
         assert f"stored it as {WWW}/index.php" in text and "into the virtual host" in text
 
 
-def test_a_file_that_cannot_be_indexed(rig):
+def test_a_key_that_does_not_fit_is_purged_all_the_same_and_reported(rig):
     rig.server.key = "opaque"
-    assert "a file that larder could not index" in failure(rig.start(), "stored")
+    result = rig.start().larder.run("check", "--live", PAGE, "--via", rig.server.address)
+    assert "ok: it was fetched anew" in result.stdout
+    assert result.returncode == 1 and "does not fit" in result.stdout
 
 
 def test_a_purge_that_fails(site):

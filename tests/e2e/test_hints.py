@@ -121,9 +121,9 @@ def test_a_response_that_only_an_alias_reaches(rig):
 
 
 def test_files_that_could_not_be_indexed(rig):
-    rig.server.key = "$request_method|$host|$request_uri"
     site = rig.start()
-    site.store(f"{WWW}/a")
+    site.store(f"{WWW}/elsewhere")
+    site.add_damaged_file()
 
     assert advice(site.invalidate("uri", f"{WWW}/a"))[-1] == ("unindexed", None)
 

@@ -108,17 +108,13 @@ def test_recent_stuck_and_slow_invalidations(site):
 
 
 def test_files_that_could_not_be_indexed(rig):
-    rig.server.extra = (f"location /opaque {{ proxy_pass http://{rig.backend.address};"
-                        " proxy_cache_key opaque; }")
-    rig.start().store(f"{WWW}/opaque")
-    [file] = rig.files()
-    rig.store(A)
-    wait_until(lambda: rig.health()["unindexed"], "the file has been seen")
+    rig.start().store(A)
+    file = rig.add_damaged_file()
 
     [(cache, name, kind, reason)] = ask(rig, "unindexed_files", "cache", "file", "kind", "reason")
 
     assert (cache, rig.cache_path / name, kind) == ("site", file, "unindexed")
-    assert "key does not fit" in reason
+    assert "not a whole nginx cache file" in reason
 
 
 def test_uncacheable_rules(site):

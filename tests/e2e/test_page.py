@@ -268,10 +268,8 @@ def test_unfinished_work_is_followed_to_its_end(rig, visit, deadline):
 
 @on("nginx")
 def test_unindexed_files_are_pointed_out(rig, visit):
-    rig.server.extra = (f"location /opaque {{ proxy_pass http://{rig.backend.address};"
-                        " proxy_cache_key opaque; }")
-    rig.start().store(f"{WWW}/opaque", POST)
-    wait_until(lambda: rig.health()["unindexed"], "the file has been seen")
+    rig.start().store(POST)
+    rig.add_damaged_file()
     page = visit(rig)
     assert page.text("health").startswith("Needs attention")
     assert "Cache site: 1 unindexed file" in page.text("health")

@@ -192,22 +192,31 @@ def store_under_an_opaque_key(rig):
     rig.origin.publish()
 
 
-def test_files_without_a_recoverable_url_are_reported(rig):
+def test_any_purge_takes_a_file_whose_key_shows_no_url(rig):
     store_under_an_opaque_key(rig)
+    wait_until(lambda: rig.health()["unknown_keys"] == 1, "the file has been seen")
 
-    outcome = rig.invalidate("origin", WWW, purge=True)
+    outcome = rig.invalidate("uri", f"{WWW}/opaque", purge=True)
+
+    assert outcome["matched"] == 1 and "unindexed" not in outcome
+    assert rig.health()["unknown_keys"] == 0
+    assert rig.renewed(www("/opaque", "/page")) == www("/opaque")
+
+
+def test_a_damaged_file_is_reported_and_left_alone(site):
+    site.store(PAGE)
+    damaged = site.add_damaged_file()
+
+    outcome = site.invalidate("origin", WWW, purge=True)
 
     assert (outcome["matched"], outcome["unindexed"]) == (1, 1)
-    assert rig.health()["unindexed"] == 1
-    [opaque] = rig.files()
-    assert rig.renewed(www("/opaque", "/page")) == [PAGE]
-
-    opaque.unlink()
-    assert "unindexed" not in rig.invalidate("origin", WWW)
-    assert rig.health()["unindexed"] == 0
+    assert site.files() == [damaged]
+    damaged.unlink()
+    assert "unindexed" not in site.invalidate("origin", WWW)
+    assert site.health()["unindexed"] == 0
 
 
-def test_such_files_can_be_made_an_error(rig):
+def test_a_key_that_does_not_fit_can_be_made_an_error(rig):
     rig.cache["unindexed"] = "refuse"
     store_under_an_opaque_key(rig)
 

@@ -144,7 +144,8 @@ static void nginx_proxy_file(void **state)
     assert_memory_equal(stored.variant.bytes, "vvvvvvvvvvvvvvvv", DIGEST_SIZE);
 
     build_nginx(&file, "a key of another shape", proxied);
-    assert_int_equal(read_back(&nginx, slice_of_buffer(&file), &stored), READ_NO_URL);
+    assert_int_equal(read_back(&nginx, slice_of_buffer(&file), &stored), READ_RESPONSE);
+    assert_string_equal(stored.uri.origin.host, "unknown.invalid");
 }
 
 static void add_record(struct buffer *out, unsigned char type, const char *content, size_t overrun,
@@ -214,7 +215,8 @@ static void apache_file(void **state)
     assert_string_equal(stored.headers_fault, "its headers are too long");
 
     build_apache(&file, "no URL", tables);
-    assert_int_equal(read_back(&apache, slice_of_buffer(&file), &stored), READ_NO_URL);
+    assert_int_equal(read_back(&apache, slice_of_buffer(&file), &stored), READ_RESPONSE);
+    assert_string_equal(stored.uri.origin.host, "unknown.invalid");
     POKE(&file, 0, uint32_t, 5);
     assert_int_equal(read_back(&apache, slice_of_buffer(&file), &stored), READ_NOTHING);
 }

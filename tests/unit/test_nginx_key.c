@@ -369,26 +369,34 @@ static void excess_is_explained(void **state)
 static void keys_of_another_shape(void **state)
 {
     (void)state;
-    static const struct {
-        const char *template, *key;
-    } cases[] = {
-        {"$scheme://$host$request_uri", ""},
-        {"$scheme://$host$request_uri", "httpGETa.test/secret"},
-        {"$scheme://$host$request_uri", "http:///secret"},
-        {"$scheme://$host$request_uri", "http://a.test/b secret"},
-        {"$scheme$host$request_uri", "httpGETa.test/secret"},
-        {"$scheme$request_method$host$request_uri", "http://a.test/secret"},
+    static const struct key_case cases[] = {
+        {PLAIN, "http://a.test?x", "http://a.test/?x", true},
+        {PLAIN, "http://a.test?x", "http://a.test/", false},
+        {DECODED, "a.test/?x", "http://a.test/?x", true},
+        {PORTED, "https:///b?c", "https://a.test/b?c", true},
+        {PORTED, "https:///b?c", "https://a.test/b", false},
+        {PORTED, "https:///b?c", "http://a.test/b?c", false},
+        {PLAIN, "httpGETa.test/secret", "https://b.test/secret", true},
+        {PLAIN, "httpGETa.test/secret", "http://a.test/secret?dropped", true},
+        {PLAIN, "httpGETa.test/secret", "http://a.test/public", false},
+        {PLAIN, "v/2|a.test/caf%c3%a9//x|gzip", "http://a.test/café/x", true},
+        {PLAIN, "http://a.test/b secret", "http://a.test/b", true},
+        {PLAIN, "GET a.test/b/./c", "http://a.test/b/c", true},
+        {PLAIN, "GET a.test/index.php?q=b", "http://a.test/b", true},
+        {PLAIN "rewritten = /app", "GET a.test/app/run", "http://a.test/b", true},
+        {PLAIN, "https://0123abcd", "http://a.test/b", true},
+        {PLAIN, "", "http://a.test/b", true},
     };
     EACH_CASE (item, cases) {
-        struct larder_error error;
-        BUFFER(settings);
+        AUTO(index_close) struct index index = index_with(item->settings);
         STORED(stored);
-        buffer_format(&settings, "key = %s", item->template);
-        AUTO(index_close) struct index index = index_with(settings.data);
-        CHECK(!key_urls(&index.config->caches[0].keys, slice_of(item->key),
-                        (struct key_hints){"", false}, &stored.uri, &stored.aliases, &error),
-              "%s fits %s", item->key, item->template);
-        assert_null(strstr(error.message, "secret"));
+        read_key(&index, item->key, &stored);
+        index_admit(&index, &index.config->caches[0], &stored);
+        bool found = finders(&index, &stored, SELECT_URI, item->selector) & BY_WALK;
+        CHECK(found == item->selected, "%s against %s", item->selector, item->key);
+        assert_null(strstr(stored.uri.target.data, "secret"));
+        for (size_t i = 0; i < stored.aliases.count; i++)
+            assert_null(strstr(stored.aliases.list[i].text.data, "secret"));
     }
 }
 

@@ -27,6 +27,8 @@ function cacheTrouble(cache) {
     cache.unwatched > 0 && `${number(cache.unwatched)} of its directories not watched`,
     cache.unreadable_headers > 0 &&
       `${count(cache.unreadable_headers, "response")} with unreadable headers`,
+    cache.unknown_keys > 0 &&
+      `${count(cache.unknown_keys, "response")} whose key does not fit, so purges take more`,
     cache.remote_file_system &&
       `it is on ${cache.remote_file_system}, so purges miss what other machines store`,
     FENCE_TROUBLES[cache.fence],
