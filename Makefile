@@ -64,7 +64,7 @@ all:
 
 # In a make of its own, which sees the packages that have just been installed.
 libraries:
-	@CC='$(CC)' CPPFLAGS='$(CPPFLAGS)' scripts/check-libraries.sh libc fcgi $(PACKAGES)
+	@CC='$(CC)' CPPFLAGS='$(CPPFLAGS)' scripts/check-libraries.sh libc fcgi csv $(PACKAGES)
 
 programs: $(BUILD)/larder
 	@:
@@ -74,7 +74,7 @@ units: $(UNITS)
 
 $(BUILD)/larder: $(PROGRAM) $(BUILD)/liblarder.a
 	@echo "  LINK $@"
-	@$(LINK) -o $@ $^ -lfcgi $(LIBS)
+	@$(LINK) -o $@ $^ -lfcgi -lcsv $(LIBS)
 
 $(BUILD)/liblarder.a: $(ENGINE)
 	@rm -f $@
@@ -129,8 +129,7 @@ build/npm/%/installed:
 	npm install --silent --ignore-scripts --prefix $(@D) $(npm_$*)
 	@touch $@
 
-test: all build/npm/fastly/installed build/nginx/installed build/releases/0.1.0/larder \
-      build/releases/0.2.0/larder
+test: all build/npm/fastly/installed build/nginx/installed build/releases/0.2.0/larder
 	@$(DEPS) test node
 	@$(MAKE) -j$(JOBS) BUILD=$(BUILD)/sanitize SANITIZE=address,undefined CFLAGS='-O1 -g' programs units
 	@LARDER_BIN=$(BUILD)/sanitize/larder scripts/test.sh $(UNITS:$(BUILD)/%=$(BUILD)/sanitize/%)

@@ -7,7 +7,7 @@
 #include <arpa/inet.h>
 #include <strings.h>
 
-#include "cli/csv.h"
+#include "cli/csv_rows.h"
 #include "engine/base/log.h"
 
 enum {
@@ -61,10 +61,10 @@ static bool add_uri(struct event *event, struct slice text, struct larder_error 
 }
 
 #define ROWS(name, list, byte)                                                                     \
-    CSV(name, .rest = (list)->text, .separator = (byte), .lines_read = (list)->first_line - 1)
+    CSV_ROWS(name, .rest = (list)->text, .separator = (byte), .lines_read = (list)->first_line - 1)
 
 /* The column with that heading, from 1; or 0. */
-static size_t find_heading(const struct csv *row, const char *heading)
+static size_t find_heading(const struct csv_rows *row, const char *heading)
 {
     size_t number = 1;
     EACH_STRING (cell, &row->cells) {
@@ -90,7 +90,7 @@ struct row_facts {
     size_t used;   /* up to the last that is not empty */
 };
 
-static struct row_facts note_row(const struct csv *row, struct layout *layout)
+static struct row_facts note_row(const struct csv_rows *row, struct layout *layout)
 {
     struct row_facts facts = {0};
     size_t column = 0;
@@ -105,8 +105,8 @@ static struct row_facts note_row(const struct csv *row, struct layout *layout)
 }
 
 /* A URL that has an unquoted separator makes its row wider than the rest. */
-static bool is_even(const struct uri_list *list, const struct layout *layout, const struct csv *row,
-                    struct row_facts facts)
+static bool is_even(const struct uri_list *list, const struct layout *layout,
+                    const struct csv_rows *row, struct row_facts facts)
 {
     bool is_title = layout->header_width == 1 &&
                     (list->number || !layout->may_head_urls || !layout->starts_bare);
@@ -125,7 +125,7 @@ static void survey(const struct uri_list *list, char separator, struct layout *l
     bool header_is_word = false, has_lone_url = false;
     *layout = (struct layout){.separator = separator};
     ROWS(row, list, separator);
-    while (csv_next(&row)) {
+    while (csv_rows_next(&row)) {
         if (is_named && !found_heading && find_heading(&row, list->column)) {
             /* Whatever came before was a title, even if it had a URL. */
             *layout = (struct layout){.separator = separator,
@@ -172,7 +172,7 @@ static void survey(const struct uri_list *list, char separator, struct layout *l
 static char take_separator_line(struct uri_list *list)
 {
     ROWS(row, list, '\0');
-    if (!csv_next(&row))
+    if (!csv_rows_next(&row))
         return '\0';
     const char *text = row.start + (*row.start == '"');
     if (strncasecmp(text, "sep=", strlen("sep=")) != 0 || text[strlen("sep=")] == '\n')
@@ -231,9 +231,9 @@ static bool check_unsplit(const struct uri_list *list, struct larder_error *erro
     return true;
 }
 
-static bool read_header(const struct layout *layout, struct csv *row)
+static bool read_header(const struct layout *layout, struct csv_rows *row)
 {
-    while (layout->header_line && csv_next(row))
+    while (layout->header_line && csv_rows_next(row))
         if (row->line == layout->header_line)
             return true;
     return false;
@@ -296,7 +296,7 @@ static const char *find_second_url(const char *text)
 }
 
 /* A line that was not split may still be a row of URLs. A query may well hold a list of them. */
-static bool check_one_url(const struct uri_list *list, const struct csv *row, const char *cell,
+static bool check_one_url(const struct uri_list *list, const struct csv_rows *row, const char *cell,
                           struct larder_error *error)
 {
     const char *second = *row->start == '"' ? NULL : find_second_url(cell);
@@ -315,8 +315,8 @@ static bool read_rows(const struct uri_list *list, const struct layout *layout, 
 {
     bool is_named = list->column && !list->number, has_warned = false;
     ROWS(row, list, layout->separator);
-    row.is_table = true;
-    while (csv_next(&row)) {
+    row.is_certain = true;
+    while (csv_rows_next(&row)) {
         const char *cell = strings_at(&row.cells, column);
         if (!*cell || (is_named && row.line <= layout->header_line) ||
             (*row.start == '#' && !is_url(cell)))

@@ -1,12 +1,13 @@
 #!/bin/sh
 # Fails, naming the packages to install, unless these libraries are present and recent enough.
-# Usage: check-libraries.sh LIBRARY...   by their names in pkg-config, or `fcgi` or `libc`
+# Usage: check-libraries.sh LIBRARY...   by their names in pkg-config, or `fcgi`, `csv` or `libc`
 set -eu
 
 # library, oldest version, and its package in Debian, Fedora and Alpine
 TABLE="
 libc         -       libc6-dev             glibc-devel       musl-dev,linux-headers
 fcgi         -       libfcgi-dev           fcgi-devel        fcgi-dev
+csv          -       libcsv-dev            libcsv-devel      -
 sqlite3      3.38    libsqlite3-dev        sqlite-devel      sqlite-dev
 json-c       0.14    libjson-c-dev         json-c-devel      json-c-dev
 liburiparser 0.9.0   liburiparser-dev      uriparser-devel   uriparser-dev
@@ -45,6 +46,7 @@ fault_of() {
                 echo "glibc 2.30 or musl 1.2.5 is needed, with the headers of Linux 5.6" ;;
         # Only its latest releases have a file for pkg-config.
         fcgi) compiles '#include <fcgiapp.h>' || echo "libfcgi is missing" ;;
+        csv) compiles '#include <csv.h>' || echo "libcsv is missing" ;;
         *)
             if ! version=$(pkg-config --modversion "$1" 2>/dev/null); then
                 echo "$1 is missing; $2 or later is needed"

@@ -6,7 +6,7 @@ set -eu
 # lowdown turns the docs into manual pages.
 BUILD="gcc make lowdown libc6-dev pkg-config libsqlite3-dev libfcgi-dev libjson-c-dev liburiparser-dev
        libidn2-dev libsodium-dev libcurl4-openssl-dev libnats-dev libnghttp2-dev
-       libmd-dev libexpat1-dev zlib1g-dev"
+       libcsv-dev libmd-dev libexpat1-dev zlib1g-dev"
 # apache2-bin is the server without its system service.
 RUN="$BUILD python3 apache2-bin nginx lighttpd curl sqlite3"
 # apt goes by the order: unless php-fpm comes first, it adds Apache's own PHP module.
@@ -14,11 +14,11 @@ PHP="php-fpm php-cli php"
 WORDPRESS="$PHP php-curl php-mysql php-xml mariadb-server wordpress
            wordpress-theme-twentytwentyone wordpress-theme-twentytwentythree"
 DEB="$BUILD build-essential debhelper"
-# prometheus is here for promtool, and libinih-dev to build release 0.1.0.
+# prometheus is here for promtool.
 TEST="$RUN $DEB libcmocka-dev openssl python3-pytest python3-pytest-xdist python3-jsonschema
       python3-jsonpatch python3-yaml python3-selenium chromium chromium-driver prometheus
       nats-server git lintian man-db strace systemd procps $WORDPRESS php-sqlite3 mediawiki
-      libinih-dev bindfs zsh"
+      bindfs zsh"
 IMAGE="buildah crun mmdebstrap iproute2 openssl procps python3-pytest python3-yaml"
 FUZZ="$BUILD clang libclang-rt-dev"
 BENCH="$RUN varnish varnish-modules apache2-utils nats-server wrk $WORDPRESS"

@@ -16,7 +16,6 @@ build/image-tools/installed:
 	@$(call from_conda,docker-compose kubernetes-server kubernetes-client etcd)
 
 # For the tests of upgrades, which are skipped in a tarball or a shallow clone.
-commit_0.1.0 := d95776201718cd1968aab96852199ff318c1ce09
 commit_0.2.0 := ff401d7ef32eb461337e05d18eb9562b82ef729c
 build/releases/%/larder:
 	@$(DEPS) test

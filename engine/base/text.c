@@ -167,20 +167,20 @@ bool utf8_valid(struct slice text)
     return true;
 }
 
-/* Without a mark, the NULs around a first ASCII character give a wide encoding away. */
-static const char *wide_encoding(const struct buffer *document)
+/* The encoding that a byte-order mark names, if that is not UTF-8. */
+static const char *marked_encoding(const struct buffer *document)
 {
-    const unsigned char *b = (const unsigned char *)document->data;
-    if (document->length < 2)
-        return NULL;
-    bool little = (b[0] == 0xff && b[1] == 0xfe) || (b[0] && !b[1]);
-    if (document->length >= 4 && little && !b[2] && !b[3])
-        return "UTF-32LE";
-    if (document->length >= 4 && !b[0] && !b[1] && b[3])
-        return "UTF-32BE";
-    if ((b[0] == 0xfe && b[1] == 0xff) || (!b[0] && b[1]))
-        return "UTF-16BE";
-    return little ? "UTF-16LE" : NULL;
+    static const struct {
+        struct slice mark;
+        const char *name;
+    } encodings[] = {{{"\xff\xfe\0\0", 4}, "UTF-32LE"},
+                     {{"\0\0\xfe\xff", 4}, "UTF-32BE"},
+                     {{"\xff\xfe", 2}, "UTF-16LE"},
+                     {{"\xfe\xff", 2}, "UTF-16BE"}};
+    for (size_t i = 0; i < COUNT(encodings); i++)
+        if (slice_starts(slice_of_buffer(document), encodings[i].mark))
+            return encodings[i].name;
+    return NULL;
 }
 
 static bool convert(struct buffer *document, const char *encoding, struct larder_error *error)
@@ -206,7 +206,7 @@ static bool convert(struct buffer *document, const char *encoding, struct larder
 bool text_decode(struct buffer *document, struct larder_error *error)
 {
     static const char mark[] = "\xef\xbb\xbf";
-    const char *encoding = wide_encoding(document);
+    const char *encoding = marked_encoding(document);
     if (encoding && !convert(document, encoding, error))
         return false;
 
@@ -216,8 +216,9 @@ bool text_decode(struct buffer *document, struct larder_error *error)
         step = data[i] ? utf8_length((struct slice){data + i, document->length - i}) : 0;
         if (!step)
             return fail(error, LARDER_INVALID,
-                        "line %zu is not UTF-8 text (byte 0x%02X); save it as UTF-8", line,
-                        (unsigned char)data[i]);
+                        "line %zu is not UTF-8 text (byte 0x%02X%s); save it as UTF-8", line,
+                        (unsigned char)data[i],
+                        data[i] ? "" : ", as in UTF-16 with no byte-order mark");
         /* Files that were joined carry a mark at the start of each part. */
         if ((kept == 0 || data[kept - 1] == '\n') && text_starts(data + i, mark))
             continue;

@@ -82,7 +82,7 @@ bool utf8_valid(struct slice text);
 
 /*
  * Turns a document into UTF-8 with no byte-order mark and with LF line ends, in place. Reads
- * UTF-8, UTF-16 and UTF-32; anything else is an error that names the line.
+ * UTF-8, and UTF-16 or UTF-32 with a mark; anything else is an error that names the line.
  */
 bool text_decode(struct buffer *document, struct larder_error *error);
 /* Reads a file of at most `limit` bytes. "-" is standard input. */

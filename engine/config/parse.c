@@ -1,4 +1,4 @@
-/* inih will not do: outside Debian it is built for lines of 200 bytes. */
+/* INI syntax. The usual library, inih, is built for lines of 200 bytes outside Debian. */
 #include "engine/config/parse.h"
 
 #include <errno.h>

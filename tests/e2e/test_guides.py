@@ -10,7 +10,7 @@ from rig import SETUPS, Site
 from stack import REPOSITORY
 from stack.sandbox import wait_until
 from stack.wordpress import WordPress
-from test_upgrade import RELEASES
+from test_upgrade import LAST_RELEASE
 
 
 @pytest.fixture
@@ -119,9 +119,9 @@ def test_no_match(shop):
 
 
 def test_upgrade(shop):
-    """From release 0.1.0 and back, where `make test` has built it."""
+    """From the last release and back, where `make test` has built it."""
     guide = Guide("upgrade.md", shop, "https://shop.example")
-    first = RELEASES["0.1.0"] if RELEASES["0.1.0"].exists() else stack.larder.BINARY
+    first = LAST_RELEASE if LAST_RELEASE.exists() else stack.larder.BINARY
     guide.install(first)
     guide.start()
     a, b, c, d = (guide.origin + path for path in ("/a", "/b", "/c", "/d"))

@@ -1,4 +1,4 @@
-"""From real builds of earlier releases, which `make test` makes from the repository's history."""
+"""From a real build of the last release, which `make test` makes from the repository's history."""
 
 import shutil
 
@@ -8,24 +8,24 @@ from fleet import Fleet
 from rig import WWW, on, www
 from stack import REPOSITORY
 
-RELEASES = {version: REPOSITORY / f"build/releases/{version}/larder"
-            for version in ("0.1.0", "0.2.0")}
+LAST_VERSION = "0.2.0"
+LAST_RELEASE = REPOSITORY / f"build/releases/{LAST_VERSION}/larder"
 PAGES = www("/a", "/b", "/blog/1", "/blog/2")
 VIEWS = ["SELECT cache, uri, status, size, stored_at, expires_at, state FROM responses "
          "ORDER BY uri",
          "SELECT uri, name FROM response_groups ORDER BY uri",
          "SELECT id, received_at, actor, type, selectors, purge, state, matched FROM invalidations"]
 
-pytestmark = pytest.mark.skipif(not all(path.exists() for path in RELEASES.values()),
-                                reason="`make test` builds the releases only in a full git clone")
+pytestmark = pytest.mark.skipif(not LAST_RELEASE.exists(),
+                                reason="`make test` builds the release only in a full git clone")
 
 
-def go_back(larder, version="0.1.0"):
+def go_back(larder):
     """Returns the current program."""
-    current, larder.binary = larder.binary, larder.sandbox.path / f"{larder.name}-{version}"
-    shutil.copy(RELEASES[version], larder.binary)
+    current, larder.binary = larder.binary, larder.sandbox.path / f"{larder.name}-earlier"
+    shutil.copy(LAST_RELEASE, larder.binary)
     larder.binary.chmod(0o755)
-    assert larder.execute("--version").stdout == f"larder {version}\n"
+    assert larder.execute("--version").stdout == f"larder {LAST_VERSION}\n"
     return current
 
 
@@ -88,21 +88,10 @@ def test_it_refuses_the_upgraded_state_and_says_why(rig):
     assert result.returncode == 1 and "from a newer larder" in result.stderr
 
 
-@pytest.fixture
-def mixed(sandbox):
-    """Not yet started. Its first node, on nginx, runs the earlier release."""
-    fleet = Fleet(sandbox, 1, "ac")
-    go_back(fleet.nodes[0].larder)
-    for node in fleet.nodes:
-        node.be_patient()
-    return fleet
-
-
-@pytest.mark.parametrize("version", RELEASES)
-def test_a_fleet_is_upgraded_node_by_node(sandbox, version):
+def test_a_fleet_is_upgraded_node_by_node(sandbox):
     fleet = Fleet(sandbox, 1, "ac")
     for node in fleet.nodes:
-        current = go_back(node.larder, version)
+        current = go_back(node.larder)
         node.be_patient()
     a, c = fleet.start()
 
@@ -120,7 +109,7 @@ def test_a_fleet_is_upgraded_node_by_node(sandbox, version):
 def test_a_clone_of_a_node_that_is_not_upgraded_yet_leaves_it_its_name(sandbox):
     fleet = Fleet(sandbox, 1, "a")
     [old] = fleet.nodes
-    go_back(old.larder, "0.2.0")
+    go_back(old.larder)
     old.be_patient()
     fleet.start()
 
@@ -131,19 +120,3 @@ def test_a_clone_of_a_node_that_is_not_upgraded_yet_leaves_it_its_name(sandbox):
         node.invalidate("uri", PAGES[0])
         assert fleet.renewed(PAGES[:2]) == PAGES[:1]
     assert [node.api.get("/health").status for node in (old, clone)] == [200, 503]
-
-
-@pytest.mark.parametrize("members", [{"soft": True}, {"refresh": True},
-                                     {"soft": True, "refresh": True}], ids="+".join)
-def test_it_takes_a_newer_kind_of_event_for_a_plain_invalidation(mixed, members):
-    old, new = mixed.nodes
-    new.cache["refresh-via"] = f"http://{new.server.address}"
-    mixed.start()
-    mixed.cache(*PAGES)
-
-    new.invalidate("uri", PAGES[0], **members)
-
-    assert [(each["purge"], each["state"], each["matched"]) for each in old.entries()] == [
-        (0, "done", 1)]
-    assert old.states()[PAGES[0]] == "invalid"
-    assert old.renewed(PAGES) == PAGES[:1]

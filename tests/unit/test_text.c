@@ -16,8 +16,6 @@ static void decoding(void **state)
         {"line ends", BYTES("x\r\ny\rz\n\r"), "x\ny\nz\n\n"},
         {"UTF-16LE", BYTES("\xff\xfex\0\r\0\n\0\xe9\0"), "x\né"},
         {"UTF-16BE", BYTES("\xfe\xff\0x\xd8\x3d\xde\x00"), "x\U0001F600"},
-        {"unmarked UTF-16LE", BYTES("{\0}\0"), "{}"},
-        {"unmarked UTF-16BE", BYTES("\0{\0}"), "{}"},
         {"UTF-32LE", BYTES("\xff\xfe\0\0x\0\0\0"), "x"},
         {"UTF-32BE", BYTES("\0\0\xfe\xff\0\0\0x"), "x"},
     };
@@ -44,6 +42,8 @@ static void undecodable_text(void **state)
         {"past Unicode", BYTES("\xf4\x90\x80\x80"), "line 1"},
         {"cut short", BYTES("x\n\xe2\x82"), "line 2"},
         {"a NUL", BYTES("xyz\0x"), "0x00"},
+        {"unmarked UTF-16LE", BYTES("{\0}\0"), "UTF-16 with no byte-order mark"},
+        {"unmarked UTF-16BE", BYTES("\0{\0}"), "UTF-16 with no byte-order mark"},
         {"odd UTF-16", BYTES("\xff\xfex\0y"), "UTF-16LE"},
     };
     EACH_CASE (item, cases) {
