@@ -1,12 +1,17 @@
 #include "cli/init/nginx_fence.h"
 
 #include "cli/init/fence_lines.h"
+#include "engine/services/server_rules.h"
 
 static bool has_only_fence_lines(const struct directive *block, const char *name)
 {
-    EACH_CHILD (line, block)
-        if (is_named(line, name) && !has_word(line, FENCE_MOVED))
+    bool has_fence = any_line_has_word(find_child(block, name), FENCE_MOVED);
+    EACH_CHILD (line, block) {
+        /* It is the fence that makes this line necessary. */
+        bool repeats_rules = has_fence && word_is(line, 1, RULES_VARIABLE) && !*word_of(line, 2);
+        if (is_named(line, name) && !has_word(line, FENCE_MOVED) && !repeats_rules)
             return false;
+    }
     return true;
 }
 

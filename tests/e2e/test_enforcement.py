@@ -123,6 +123,23 @@ def test_a_location_s_own_line_is_noticed(rig):
     assert shared(site, [PAGE, ORDERS, f"{PAGE}?preview=1"]) == [PAGE]
 
 
+def test_the_rules_work_beside_a_fence_and_hide_no_lost_condition(rig):
+    rig.add_fence()
+    site = start(rig)
+    put(site, ACCOUNT)
+    write_lines(site)
+    assert "Put `proxy_no_cache $larder_uncacheable;`" in complaint(site)
+
+    site.server.stop()
+    site.server.extra_location += "proxy_no_cache $larder_uncacheable;"
+    site.server.extra = "proxy_no_cache $cookie_id;"
+    site.server.start()
+
+    wait_until(lambda: not complaint(site), "the rule is in force")
+    assert shared(site, [PAGE, ORDERS]) == [PAGE]
+    assert "Add $cookie_id to it" in site.larder.run("check").stdout
+
+
 def test_the_lines_cover_each_of_nginx_s_modules(rig):
     site = start(rig)
     put(site, ACCOUNT)

@@ -1,6 +1,7 @@
 """`init` sets up the fence, and one that is only half set up is no worse than none."""
 
 import json
+import os
 import re
 import signal
 
@@ -152,6 +153,25 @@ def test_a_fill_is_swept_that_came_just_as_the_fence_went_out_of_reach(rig):
     assert is_swept(site) and site.health()["fence"] == "unreachable"
     result = site.larder.run("check")
     assert result.returncode == 1 and "cannot reach the fence" in result.stdout
+
+
+@pytest.mark.skipif(os.geteuid() != 0, reason="larder and nginx have to be different users")
+def test_a_state_directory_that_only_larder_may_enter(rig, monkeypatch):
+    del rig.larder.settings["fill-window"]
+    rig.larder.settings["socket-mode"] = "0666"
+    rig.add_fence()
+    rig.server.start()
+    os.chown(rig.larder.state, 0, 0)
+    rig.larder.state.chmod(0o755)
+    monkeypatch.setattr(rig.sandbox, "privileged", False)  # so larder stays root
+    rig.start_larder()
+    assert rig.health()["fence"] == "in-force"
+
+    rig.larder.state.chmod(0o700)
+
+    assert is_swept(rig) and rig.health()["fence"] == "unreachable"
+    result = rig.larder.run("check")
+    assert result.returncode == 1 and f"may not enter {rig.larder.state}" in result.stdout
 
 
 def test_a_directory_on_the_way_to_the_fence_is_closed(rig):
