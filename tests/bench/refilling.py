@@ -21,6 +21,8 @@ FROM_THE_CACHE = {"HIT", "STALE", "UPDATING"}
 
 def build(sandbox, kind):
     site = WordPress(sandbox, Larder(sandbox), kind, host="blog.example.test")
+    site.has_fence = False
+    site.larder.settings["fill-window"] = "10s"
     site.php.children = 16
     site.plugins.append(Path(__file__).with_name("slow_origin.php"))
     site.constants["BENCH_LOG"] = str(site.php.home / "requests")

@@ -100,6 +100,8 @@ class Subject(Stack):
         larder = Larder(sandbox, f"larder-{name}")
         super().__init__(sandbox, larder, kind, origin, gateway=kind is Lighttpd, name=name)
         larder.settings["deadline"] = "100s"
+        # A longer one would let the sweeps of one measurement fall in the next.
+        larder.settings["fill-window"] = "10s"
         if fleet:
             larder.sections["fleet"] = fleet
         if self.has_gateway:
