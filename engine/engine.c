@@ -1,71 +1,17 @@
 #include "engine/engine.h"
 
-#include <errno.h>
-#include <fcntl.h>
 #include <sodium.h>
 #include <stdlib.h>
-#include <sys/stat.h>
-#include <unistd.h>
 
 #include "engine/base/clock.h"
-#include "engine/base/files.h"
 #include "engine/config/parse.h"
 #include "engine/fleet/fleet.h"
 #include "engine/gateway/evict.h"
 #include "engine/handle/locks.h"
-#include "engine/index/migrate.h"
+#include "engine/handle/state.h"
+#include "engine/index/journal.h"
 #include "engine/indexer/indexer.h"
 #include "engine/refresh/refresher.h"
-
-static bool lacks(const struct larder *larder, const char *name)
-{
-    return faccessat(larder->state, name, F_OK, 0) != 0 && errno == ENOENT;
-}
-
-/* A new file would share the old one's memory map with the daemon, and both would be corrupted. */
-static bool check_not_deleted(const struct larder *larder, const char *name,
-                              struct larder_error *error)
-{
-    /* The second look is for a daemon that has only just started. */
-    return !lacks(larder, name) || !locks_daemon_runs(larder) || !lacks(larder, name) ||
-           fail(error, LARDER_FAILED, "%s/%s was deleted while larder is running; restart larder",
-                larder->config->state, name);
-}
-
-static bool open_state(struct larder *larder, struct larder_error *error)
-{
-    static const char name[] = "larder.db";
-    const char *path = larder->config->state;
-    if (sodium_init() < 0)
-        return fail(error, LARDER_FAILED, "cannot start libsodium");
-    if (!files_make_directories(path, 0750) ||
-        (larder->state = open(path, O_RDONLY | O_DIRECTORY | O_CLOEXEC)) < 0)
-        return fail_errno(error, "cannot open the state directory %s", path);
-    if (!check_not_deleted(larder, name, error) ||
-        !check_not_deleted(larder, "larder.db-wal", error))
-        return false;
-    /* SQLite would make it world-readable. Its other files copy this one's mode and owner. */
-    larder->made_database = mknodat(larder->state, name, S_IFREG | 0640, 0) == 0;
-    if (!larder->made_database && errno != EEXIST)
-        return fail_errno(error, "cannot create %s/%s", path, name);
-    files_hand_over(larder->state, name);
-    if (larder->config->gateway.present && mkdirat(larder->state, GATEWAY_NAME, 0700) == 0)
-        files_hand_over(larder->state, GATEWAY_NAME);
-
-    buffer_format(&larder->database_path, "%s/%s", path, name);
-    if (!buffer_ok(&larder->database_path, error))
-        return false;
-    for (; larder->idle_count < MOST_CONNECTIONS; larder->idle_count++)
-        if (!(larder->idle[larder->idle_count] = db_open(larder->database_path.data, error)))
-            return false;
-    /* The one that will be borrowed first. */
-    struct db *db = larder->idle[MOST_CONNECTIONS - 1];
-    /* It would refuse the converted database, and so stop purging and caching. */
-    if (locks_daemon_runs(larder) && db_is_outdated(db))
-        return fail(error, LARDER_BUSY, "an earlier version is still serving %s; restart larder",
-                    path);
-    return db_migrate(db, error);
-}
 
 struct larder *larder_open(const char *config_path, struct larder_error *error)
 {
@@ -80,35 +26,48 @@ struct larder *larder_open(const char *config_path, struct larder_error *error)
     }
     *larder = (struct larder){.config = config,
                               .state = -1,
+                              .identity.mutex = PTHREAD_MUTEX_INITIALIZER,
+                              .held_lock = -1,
+                              .held_wake = -1,
+                              .in_use = PTHREAD_RWLOCK_INITIALIZER,
                               .daemon_lock = -1,
                               .evict = evict_some,
                               .mutex = PTHREAD_MUTEX_INITIALIZER,
                               .returned = PTHREAD_COND_INITIALIZER};
-    if (open_state(larder, error))
+    if (sodium_init() < 0)
+        error_set(error, LARDER_FAILED, "cannot start libsodium");
+    else if (state_open(larder, error))
         return larder;
     larder_close(larder);
     return NULL;
+}
+
+static void stop_serving(struct larder *larder)
+{
+    refresher_stop(larder->refresher);
+    fleet_stop(larder->fleet);
+    indexer_stop(larder->resident);
+    larder->refresher = NULL;
+    larder->fleet = NULL;
+    larder->resident = NULL;
+    larder->unapplied = UNKNOWN_ENTRY;
+    /* Ahead of the last connection, which removes the log. */
+    locks_tell_identity(larder, -1);
+    release_descriptor(&larder->daemon_lock);
 }
 
 void larder_close(struct larder *larder)
 {
     if (!larder)
         return;
-    refresher_stop(larder->refresher);
-    fleet_stop(larder->fleet);
-    indexer_stop(larder->resident);
-    /* Ahead of the last connection, which removes the log. */
-    release_descriptor(&larder->daemon_lock);
-    while (larder->idle_count)
-        db_close(larder->idle[--larder->idle_count]);
-    release_descriptor(&larder->state);
-    buffer_free(&larder->database_path);
+    stop_serving(larder);
+    state_close(larder);
     config_free(larder->config);
     free(larder->uses);
     free(larder);
 }
 
-bool engine_serve(struct larder *larder, struct larder_error *error)
+static bool become_daemon(struct larder *larder, struct larder_error *error)
 {
     larder->daemon_lock = locks_open(larder, error);
     if (larder->daemon_lock < 0)
@@ -116,14 +75,47 @@ bool engine_serve(struct larder *larder, struct larder_error *error)
     if (!locks_take(larder->daemon_lock, LOCK_DAEMON))
         return fail(error, LARDER_BUSY, "another larder is already serving %s",
                     larder->config->state);
-    if (!(larder->uses = calloc(1, sizeof *larder->uses)))
-        return fail_memory(error);
+    larder->is_daemon = true;
+    locks_tell_identity(larder, identity_number(&larder->identity));
+    return true;
+}
+
+static bool start_serving(struct larder *larder, struct larder_error *error)
+{
     /* A command may be keeping the index just now. It will not be long. */
     while (indexer_start(larder, INDEXER_IN_DAEMON, &larder->resident, error) && !larder->resident)
         clock_sleep(5 * MILLISECOND);
     return larder->resident &&
            (larder->refresher = refresher_start(larder, larder->resident, error)) &&
            (!larder->config->fleet.present || (larder->fleet = fleet_start(larder, error)));
+}
+
+bool engine_serve(struct larder *larder, struct larder_error *error)
+{
+    if (!(larder->uses = calloc(1, sizeof *larder->uses)))
+        return fail_memory(error);
+    return become_daemon(larder, error) && start_serving(larder, error);
+}
+
+static bool make_up_for_lost_entries(struct larder *larder, struct larder_error *error)
+{
+    struct db *db = handle_borrow(larder);
+    db_begin(db, DB_DURABLE);
+    journal_require_entry(db, larder->config, larder->seen_entry, larder->seen_entry_at);
+    return handle_read_end(larder, db, error);
+}
+
+bool engine_reopen(struct larder *larder, struct larder_error *error)
+{
+    stop_serving(larder);
+    if (!state_reopen(larder, error))
+        return false;
+    if (make_up_for_lost_entries(larder, error) && become_daemon(larder, error) &&
+        start_serving(larder, error))
+        return true;
+    stop_serving(larder);
+    identity_lose(&larder->identity, error);
+    return false;
 }
 
 /* The first setting that differs and cannot change while the daemon runs, or NULL. */
@@ -149,15 +141,22 @@ bool engine_reload(struct larder *larder, struct larder_error *error)
 {
     struct config *old = larder->config, *new = config_load(old->file, error);
     const char *fixed = new ? fixed_setting(old, new) : NULL;
-    if (!new || fixed) {
+    /* More likely than not, the file is being written, or its writer has failed. */
+    bool emptied = new && old->cache_count && !new->cache_count;
+    if (emptied)
+        error_set(error, LARDER_INVALID, "%s names no cache", old->file);
+    else if (fixed)
+        error_set(error, LARDER_INVALID, "changing %s needs a restart", fixed);
+    if (!new || emptied || fixed) {
         config_free(new);
         larder->counters.failed_reloads++;
-        return fixed && fail(error, LARDER_INVALID, "changing %s needs a restart", fixed);
+        return false;
     }
     new->previous = old;
     larder->config = new;
     locks_wake_indexer(larder);
-    refresher_adjust(larder->refresher);
+    if (larder->refresher)
+        refresher_adjust(larder->refresher);
     return true;
 }
 

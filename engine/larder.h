@@ -7,6 +7,8 @@
  *
  * Every function is thread-safe, except that nothing else may use a handle during larder_close().
  * Any number of processes may open the same configuration, with or without `larder serve`.
+ * If the state's files are deleted or replaced, one call fails with LARDER_BUSY, and the next opens
+ * them again.
  * Functions that return false or NULL say why in `error`. Arguments stay the caller's.
  */
 #ifndef LARDER_H

@@ -129,6 +129,22 @@ bool listener_open(struct listener *listener, const char *address, int64_t mode,
                                 : fail(error, LARDER_INVALID, "cannot listen on %s", address);
 }
 
+bool listener_renew(const struct listener *listener, int64_t mode, struct larder_error *error)
+{
+    struct listener new = {.socket = -1};
+    struct timeval timeout;
+    socklen_t size = sizeof timeout;
+    bool ok = open_unix(&new, listener->path, (mode_t)mode, error) &&
+              ((getsockopt(listener->socket, SOL_SOCKET, SO_RCVTIMEO, &timeout, &size) == 0 &&
+                setsockopt(new.socket, SOL_SOCKET, SO_RCVTIMEO, &timeout, size) == 0 &&
+                dup3(new.socket, listener->socket, O_CLOEXEC) >= 0) ||
+               fail_errno(error, "cannot listen on %s", listener->path));
+    if (ok)
+        new.path = NULL;
+    listener_close(&new);
+    return ok;
+}
+
 static int connect_within(const struct sockaddr *address, socklen_t size, larder_time timeout)
 {
     struct timeval limit = {timeout / SECOND, timeout % SECOND};

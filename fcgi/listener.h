@@ -14,6 +14,8 @@ struct listener {
  */
 bool listener_open(struct listener *listener, const char *address, int64_t mode, int position,
                    struct larder_error *error);
+/* Listens on its path again, which has been deleted. The descriptor keeps its number. */
+bool listener_renew(const struct listener *listener, int64_t mode, struct larder_error *error);
 /* A client's socket, or -1. The timeout applies to each read and write as well. */
 int listener_connect(const char *address, larder_time timeout, struct larder_error *error);
 void listener_close(struct listener *listener);

@@ -6,10 +6,12 @@
 #include <sys/socket.h>
 #include <sys/un.h>
 
+#include "engine/base/clock.h"
 #include "engine/base/log.h"
 #include "engine/check/surroundings.h"
 #include "engine/gateway/admission.h"
 #include "engine/gateway/gateway.h"
+#include "engine/handle/locks.h"
 #include "engine/indexer/indexer.h"
 #include "engine/services/tokens.h"
 #include "fcgi/gateway.h"
@@ -23,6 +25,10 @@ enum {
     API_THREADS = 256
 };
 #define GRACE (3 * SECOND)
+/* How often the state's files and the sockets are checked, besides whenever they are used. */
+#define LOOK_INTERVAL (200 * MILLISECOND)
+#define QUIET_TIME (300 * MILLISECOND)
+#define RETRY_INTERVAL MINUTE
 
 static void raise_descriptor_limit(void)
 {
@@ -78,66 +84,152 @@ static void reload(struct larder *larder)
     }
 }
 
-/* Returns on SIGTERM or SIGINT. */
-static void attend(struct larder *larder, const sigset_t *signals)
+struct server {
+    struct larder *larder;
+    struct listener listeners[SOCKET_COUNT];
+    struct pool *api_pool, *gateway_pool;
+    struct gateway *gateway;
+    /* While the state is lost. The times are on the steady clock. */
+    int64_t activity;
+    larder_time reopen_at;
+    larder_time next_complaint;
+};
+
+static bool open_listener(struct server *server, enum socket_role role, const char *address,
+                          int position, struct larder_error *error)
 {
-    for (bool announced = false;;) {
-        struct timespec pause = {announced ? 3600 : 0, 10 * MILLISECOND * 1000};
-        int number = sigtimedwait(signals, NULL, &pause);
-        if (number == SIGHUP) {
-            reload(larder);
-            announced = false;
-        } else if (number > 0) {
-            return;
-        } else if (!announced && indexer_started(larder->resident)) {
-            notify_supervisor("READY=1");
-            log_notice("ready");
-            announced = true;
-        }
+    struct listener *listener = &server->listeners[role];
+    if (!listener_open(listener, address, server->larder->config->socket_mode, position, error))
+        return false;
+    if (listener->path)
+        identity_record_socket(&server->larder->identity, role, listener->path);
+    return true;
+}
+
+/* The gateway has its own socket and threads, so that a slow origin cannot starve the API. */
+static bool open_listeners(struct server *server, struct larder_error *error)
+{
+    const struct config *config = server->larder->config;
+    return open_listener(server, SOCKET_API, config->listen, 0, error) &&
+           (!config->gateway.present ||
+            open_listener(server, SOCKET_GATEWAY, config->gateway.listen,
+                          text_equal(config->listen, "inherit"), error));
+}
+
+static void close_listeners(struct server *server)
+{
+    for (enum socket_role role = 0; role < SOCKET_COUNT; role++) {
+        /* What has taken its place is not ours to remove. */
+        if (!identity_holds_socket(&server->larder->identity, role))
+            server->listeners[role].path = NULL;
+        listener_close(&server->listeners[role]);
     }
 }
 
-struct server {
-    struct listener api_listener, gateway_listener;
-    struct pool *api_pool, *gateway_pool;
-    struct gateway *gateway;
-};
-
-static bool start(struct server *server, struct larder *larder, struct larder_error *error)
+static bool start_pools(struct server *server, struct larder_error *error)
 {
+    struct larder *larder = server->larder;
     const struct config *config = larder->config;
-    const struct gateway_settings *gateway = &config->gateway;
-    if (!tokens_load_file(larder, error) ||
-        !listener_open(&server->api_listener, config->listen, config->socket_mode, 0, error))
-        return false;
-    /* It has its own socket and threads, so that a slow origin cannot starve the API. */
-    if (gateway->present &&
-        !(listener_open(&server->gateway_listener, gateway->listen, config->socket_mode,
-                        text_equal(config->listen, "inherit"), error) &&
-          (server->gateway = gateway_open(larder, error)) &&
+    streams_open();
+    if (config->gateway.present &&
+        !((server->gateway = gateway_open(larder, error)) &&
           (server->gateway_pool =
-               pool_start(larder, server->gateway_listener.socket, gateway_handle, server->gateway,
-                          admission_threads(gateway), error))))
+               pool_start(larder, server->listeners[SOCKET_GATEWAY].socket, gateway_handle,
+                          server->gateway, admission_threads(&config->gateway), error))))
         return false;
     int threads = (int)smaller(API_THREADS + config->alto.max_streams, INT32_MAX);
-    server->api_pool =
-        pool_start(larder, server->api_listener.socket, routes_handle, NULL, threads, error);
+    server->api_pool = pool_start(larder, server->listeners[SOCKET_API].socket, routes_handle, NULL,
+                                  threads, error);
     return server->api_pool;
 }
 
-static void stop(struct server *server, struct larder *larder)
+static void stop_pools(struct server *server)
 {
     pool_close(server->api_pool);
     pool_close(server->gateway_pool);
     streams_close();
-    indexer_hurry(larder->resident);
+    indexer_hurry(server->larder->resident);
     gateway_wind_down(server->gateway, GRACE);
     pool_stop(server->api_pool, GRACE);
     pool_stop(server->gateway_pool, GRACE);
     gateway_close(server->gateway);
-    unloaded_forget();
-    listener_close(&server->api_listener);
-    listener_close(&server->gateway_listener);
+    server->api_pool = server->gateway_pool = NULL;
+    server->gateway = NULL;
+}
+
+static void renew_listeners(struct server *server)
+{
+    struct larder *larder = server->larder;
+    struct larder_error error;
+    for (enum socket_role role = 0; role < SOCKET_COUNT; role++) {
+        const struct listener *listener = &server->listeners[role];
+        if (identity_holds_socket(&larder->identity, role))
+            continue;
+        if (listener_renew(listener, larder->config->socket_mode, &error)) {
+            identity_record_socket(&larder->identity, role, listener->path);
+            log_warning("%s was deleted or replaced; listening there again", listener->path);
+        } else if (clock_steady() >= server->next_complaint) {
+            log_warning("%s was deleted or replaced: %s", listener->path, error.message);
+            server->next_complaint = clock_steady() + RETRY_INTERVAL;
+        }
+    }
+}
+
+/* Whoever is changing the state's files gets the time to finish. */
+static bool is_time_to_reopen(struct server *server)
+{
+    struct larder *larder = server->larder;
+    struct larder_error ignored;
+    identity_check(&larder->identity, &ignored);
+    if (!larder->identity.lost)
+        return false;
+    /* Commands wait from here on. */
+    locks_tell_identity(larder, -1);
+    int64_t activity = identity_activity(larder->config->state);
+    if (activity != server->activity)
+        server->reopen_at = clock_steady() + QUIET_TIME;
+    server->activity = activity;
+    return clock_steady() >= server->reopen_at;
+}
+
+/* New connections wait meanwhile. Without its state the gateway still passes requests on. */
+static bool reopen(struct server *server, struct larder_error *error)
+{
+    struct larder *larder = server->larder;
+    struct larder_error trouble;
+    identity_check(&larder->identity, &trouble);
+    log_warning("%s; opening the state again", trouble.message);
+    stop_pools(server);
+    bool reopened = engine_reopen(larder, &trouble);
+    if (!reopened || !tokens_load_file(larder, &trouble))
+        log_warning("%s", trouble.message);
+    server->activity = reopened ? 0 : identity_activity(larder->config->state);
+    server->reopen_at = clock_steady() + RETRY_INTERVAL;
+    return start_pools(server, error);
+}
+
+/* Succeeds on SIGTERM or SIGINT. */
+static bool attend(struct server *server, const sigset_t *signals, struct larder_error *error)
+{
+    for (bool announced = false;;) {
+        struct timespec pause = clock_to_timespec(announced ? LOOK_INTERVAL : 10 * MILLISECOND);
+        int number = sigtimedwait(signals, NULL, &pause);
+        if (number == SIGHUP) {
+            reload(server->larder);
+            server->reopen_at = 0;
+            announced = false;
+        } else if (number > 0) {
+            return true;
+        } else if (!announced &&
+                   (!server->larder->resident || indexer_started(server->larder->resident))) {
+            notify_supervisor("READY=1");
+            log_notice("ready");
+            announced = true;
+        }
+        renew_listeners(server);
+        if (is_time_to_reopen(server) && !reopen(server, error))
+            return false;
+    }
 }
 
 bool server_run(struct larder *larder, struct larder_error *error)
@@ -156,9 +248,10 @@ bool server_run(struct larder *larder, struct larder_error *error)
 
     if (!engine_serve(larder, error))
         return false;
-    struct server server = {.api_listener.socket = -1, .gateway_listener.socket = -1};
-    bool started = start(&server, larder, error);
-    if (started) {
+    struct server server = {.larder = larder, .listeners = {{.socket = -1}, {.socket = -1}}};
+    bool ok = tokens_load_file(larder, error) && open_listeners(&server, error) &&
+              start_pools(&server, error);
+    if (ok) {
         log_notice("version %s, listening on %s", LARDER_VERSION, larder->config->listen);
         warn_of_loopback(larder->config);
         if (larder->made_database)
@@ -166,10 +259,12 @@ bool server_run(struct larder *larder, struct larder_error *error)
                        "earlier token from `larder token add` is known",
                        larder->config->state);
         check_log_surroundings(larder->config);
-        attend(larder, &signals);
+        ok = attend(&server, &signals, error);
         notify_supervisor("STOPPING=1");
         log_notice("stopping");
     }
-    stop(&server, larder);
-    return started;
+    stop_pools(&server);
+    unloaded_forget();
+    close_listeners(&server);
+    return ok;
 }

@@ -185,6 +185,11 @@ bool streams_control(struct exchange *exchange, struct slice secret, const struc
     return ok;
 }
 
+void streams_open(void)
+{
+    registry.closed = false;
+}
+
 void streams_close(void)
 {
     pthread_mutex_lock(&registry.mutex);

@@ -17,3 +17,5 @@ bool streams_serve(struct exchange *exchange, const struct cursor *request,
 bool streams_control(struct exchange *exchange, struct slice secret, const struct cursor *request);
 /* Ends them all without waiting, and lets no more in. */
 void streams_close(void);
+/* Takes new ones again. */
+void streams_open(void);

@@ -8,6 +8,8 @@
 /* identify */ SELECT application_id, (SELECT count(*) FROM sqlite_schema) AS objects
     FROM pragma_application_id;
 /* version */ PRAGMA user_version;
+/* schema_version */ PRAGMA schema_version;
+/* copy */ VACUUM INTO :path;
 -- A pragma takes no parameters, so the numbers are filled in as text.
 /* set_version */ PRAGMA application_id = %d;
     PRAGMA user_version = %d;

@@ -52,3 +52,10 @@
                EXISTS (SELECT 1 FROM outbox WHERE outbox.id = journal.id AND outbox.sequence IS NULL));
 /* remove */ DELETE FROM journal WHERE id = :id;
 /* remove_event */ DELETE FROM events WHERE id = :id;
+-- So that the next entry's id is higher than this one. It is removed again at once.
+/* take_id */ INSERT OR IGNORE INTO journal (id, at, actor, type, purge, state)
+    VALUES (:id, 0, '', '', 0, 'done');
+-- These three are for a clock that has been set back, and read the whole journal.
+/* any_after */ SELECT 1 FROM journal WHERE at > :now LIMIT 1;
+/* soft_after */ SELECT id FROM journal WHERE soft AND at > :now ORDER BY id;
+/* clamp */ UPDATE journal SET at = :now, finished_at = finished_at - at + :now WHERE at > :now;

@@ -20,10 +20,16 @@ static int open_by_steps(int directory, const char *path, int flags)
     return inner < 0 ? -1 : open_by_steps(inner, slash + 1, flags);
 }
 
+static _Atomic bool old_kernel;
+
+static int with_usual_flags(int flags)
+{
+    return flags | O_CLOEXEC | (flags & O_PATH ? 0 : O_NONBLOCK | O_NOCTTY);
+}
+
 int files_open_beneath(int root, const char *path, int flags)
 {
-    static _Atomic bool old_kernel;
-    flags |= O_CLOEXEC | (flags & O_PATH ? 0 : O_NONBLOCK | O_NOCTTY);
+    flags = with_usual_flags(flags);
     path = *path ? path : ".";
     if (!old_kernel) {
         struct open_how how = {.flags = (unsigned)flags,
@@ -35,6 +41,21 @@ int files_open_beneath(int root, const char *path, int flags)
         old_kernel = errno == ENOSYS;
     }
     return open_by_steps(root, path, flags);
+}
+
+int files_open_under(const char *root, const char *path, int flags)
+{
+    /* Mostly there is no link anywhere, and one call will do. */
+    char whole[PATH_MAX];
+    struct open_how how = {.flags = (unsigned)with_usual_flags(flags),
+                           .resolve = RESOLVE_NO_SYMLINKS};
+    if (!old_kernel && snprintf(whole, sizeof whole, "%s/%s", root, path) < PATH_MAX) {
+        int file = (int)syscall(SYS_openat2, AT_FDCWD, whole, &how, sizeof how);
+        if (file >= 0 || errno == ENOENT)
+            return file;
+    }
+    AUTO(release_descriptor) int directory = open(root, O_PATH | O_DIRECTORY | O_CLOEXEC);
+    return directory < 0 ? -1 : files_open_beneath(directory, path, flags);
 }
 
 int files_open_quietly(int root, const char *path, int flags)
@@ -165,4 +186,11 @@ int64_t files_stamp(const struct statx *status)
     }
     /* SQLite stores this many bits in six bytes. */
     return (int64_t)(mixed >> 17) | 1;
+}
+
+int64_t files_settled_stamp(const struct statx *status)
+{
+    larder_time changed = status->stx_ctime.tv_sec * SECOND + status->stx_ctime.tv_nsec / 1000;
+    larder_time grain = status->stx_ctime.tv_nsec ? 25 * MILLISECOND : 2 * SECOND;
+    return larder_now() - changed > grain ? files_stamp(status) : 0;
 }

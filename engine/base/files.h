@@ -8,7 +8,9 @@
 
 /* Opens a relative path; "" is `root` itself. Never blocks on a FIFO. */
 int files_open_beneath(int root, const char *path, int flags);
-/* The same, for a file whose access time need not change, which would cost a write. */
+/* The same beneath a directory that is given by its path, in which links are followed. */
+int files_open_under(const char *root, const char *path, int flags);
+/* Like the first, for a file whose access time need not change, which would cost a write. */
 int files_open_quietly(int root, const char *path, int flags);
 /* The same for a directory that is to be listed. */
 DIR *files_list(int root, const char *path);
@@ -40,3 +42,5 @@ void files_hand_over(int directory, const char *name);
 bool files_status(int directory, const char *path, struct statx *status);
 /* A digest of the inode, size and change time. It is odd. */
 int64_t files_stamp(const struct statx *status);
+/* The same, or zero if it changed so lately that another change might leave the same time. */
+int64_t files_settled_stamp(const struct statx *status);

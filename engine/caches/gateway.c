@@ -122,20 +122,21 @@ static enum reading damaged(struct larder_error *error)
     return READ_DAMAGED;
 }
 
-static enum reading open_body(int directory, const char *path, struct response *response,
-                              struct larder_error *error)
+static enum reading open_body(const struct cache *cache, const char *path,
+                              struct response *response, struct larder_error *error)
 {
     char body_path[PATH_MAX];
     struct stat status;
     snprintf(body_path, sizeof body_path, "%s" BODY_SUFFIX, path);
-    response->body_file = files_open_beneath(directory, body_path, O_RDONLY);
+    response->body_file = files_open_under(cache->path, body_path, O_RDONLY);
     if (response->body_file < 0 || fstat(response->body_file, &status) != 0)
         return files_absent() ? damaged(error) : reading_failed(error);
     return status.st_size == response->size ? READ_RESPONSE : damaged(error);
 }
 
-enum reading response_load(int directory, const char *path, int file, struct buffer *key,
-                           struct response *response, struct larder_error *error)
+enum reading response_load(const struct cache *cache, const char *path, int file,
+                           struct buffer *key, struct response *response,
+                           struct larder_error *error)
 {
     BUFFER(content);
     struct gateway_header header;
@@ -169,7 +170,7 @@ enum reading response_load(int directory, const char *path, int file, struct buf
         !buffer_ok(&response->body, error))
         return READ_UNREADABLE;
     return header.size == header.body_length ? READ_RESPONSE
-                                             : open_body(directory, path, response, error);
+                                             : open_body(cache, path, response, error);
 }
 
 static int64_t on_disk(size_t bytes)
@@ -268,7 +269,7 @@ static enum reading read_file(const struct place *place, int file, larder_time b
     BUFFER(key);
     RESPONSE(response);
     enum reading reading =
-        response_load(place->root, place_path(place, path), file, &key, &response, error);
+        response_load(place->cache, place_path(place, path), file, &key, &response, error);
     if (reading == READ_RESPONSE &&
         !response_describe(place->cache->sites, &key, &response, stored, error))
         reading = error->code == LARDER_FAILED ? READ_UNREADABLE : READ_DAMAGED;
@@ -284,7 +285,7 @@ static bool read_traits(const struct place *place, int file, struct trait_sink s
     BUFFER(request);
     RESPONSE(response);
     STORED(stored);
-    if (response_load(place->root, place_path(place, path), file, &key, &response, error) !=
+    if (response_load(place->cache, place_path(place, path), file, &key, &response, error) !=
             READ_RESPONSE ||
         !response_describe(place->cache->sites, &key, &response, &stored, error))
         return false;

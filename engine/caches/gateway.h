@@ -32,9 +32,10 @@ void response_free(struct response *response);
 
 /* `key` is the origin, and the target as the origin received it. */
 void response_encode(const struct buffer *key, const struct response *response, struct buffer *out);
-/* Reads a head file, and opens its body. `path` is that of the head file, from `directory`. */
-enum reading response_load(int directory, const char *path, int file, struct buffer *key,
-                           struct response *response, struct larder_error *error);
+/* Reads a head file, and opens its body. `path` is that of the head file, in the cache. */
+enum reading response_load(const struct cache *cache, const char *path, int file,
+                           struct buffer *key, struct response *response,
+                           struct larder_error *error);
 /* Under the site's present settings. */
 struct timers response_timers(const struct response *response, const struct buffer *headers,
                               larder_time default_ttl, const struct stale_rules *rules);

@@ -232,7 +232,7 @@ void deliver_stored(const struct delivery *delivery, struct lookup *lookup,
                     const struct larder_advice *advice, larder_time now)
 {
     const struct response *response = &lookup->response;
-    larder_time left = lookup->found.timers.expires_at - now;
+    larder_time left = timers_left(&lookup->found.timers, now);
     AUTO(answer_free)
     struct answer answer = {
         .status = response->status, .headers = response->headers, .size = response->size};
@@ -267,7 +267,9 @@ void deliver_fetched(const struct delivery *delivery, struct ticket *ticket)
                                                           : RESULT_MISS]++;
     buffer_copy(&answer.headers, ticket->leads ? &response->headers : &fetch->shared_headers);
     start_cache_status(delivery, &answer);
-    buffer_add_text(&answer.cache_status, fetch->storable ? "; stored" : "");
+    /* The head goes out before the store is tried, so this goes by the last attempt. */
+    if (fetch->storable && !fetch->gateway->larder->cannot_store)
+        buffer_add_text(&answer.cache_status, "; stored");
     if (!ticket->leads) {
         buffer_add_text(&answer.cache_status, "; collapsed");
         headers_set_number(&answer.headers, "Age",

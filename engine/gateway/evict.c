@@ -1,6 +1,5 @@
 #include "engine/gateway/evict.h"
 
-#include <fcntl.h>
 #include <stdatomic.h>
 
 #include "engine/base/files.h"
@@ -30,14 +29,13 @@ int uses_take(struct uses *uses, int64_t id)
     return uses ? atomic_exchange_explicit(slot(uses, id), 0, memory_order_relaxed) : 0;
 }
 
-bool evict_row(struct db *db, const struct larder *larder, const struct config *config, int64_t id)
+bool evict_row(struct db *db, const struct config *config, int64_t id)
 {
     ROW(row);
     struct larder_error error;
     if (!rows_get(db, config, id, &row))
         return false;
-    AUTO(release_descriptor)
-    int root = files_open_beneath(larder->state, GATEWAY_NAME, O_PATH | O_DIRECTORY);
+    AUTO(release_descriptor) int root = cache_open(row.cache);
     struct place place = row_place(&row, root);
     if (root < 0 ? files_absent() || place_fail(&place, "reach", &error)
                  : row.cache->kind->invalidate(&place, CHANGE_PURGE, &error)) {
@@ -65,7 +63,7 @@ bool evict_some(struct db *db, struct larder *larder, const struct config *confi
         int uses = uses_take(larder->uses, id);
         if (uses && !decayed)
             db_run(db, SQL_EVICT_REWARD, .id = INT(id), .uses = INT(uses));
-        else if (evict_row(db, larder, config, id))
+        else if (evict_row(db, config, id))
             larder->counters.evictions++;
         else
             break;

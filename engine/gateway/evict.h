@@ -20,4 +20,4 @@ int uses_take(struct uses *uses, int64_t id);
 bool evict_some(struct db *db, struct larder *larder, const struct config *config, int64_t spared,
                 larder_time now);
 /* Removes one of the gateway's responses: files, then row. */
-bool evict_row(struct db *db, const struct larder *larder, const struct config *config, int64_t id);
+bool evict_row(struct db *db, const struct config *config, int64_t id);

@@ -124,7 +124,7 @@ static const char *reason_to_forward(const struct visit *visit)
         return "bypass";
     if (!lookup->present)
         return lookup->has_rows ? "vary-miss" : "uri-miss";
-    bool fresh = !lookup->found.invalid && visit->now < lookup->found.timers.expires_at;
+    bool fresh = !lookup->found.invalid && timers_left(&lookup->found.timers, visit->now) > 0;
     return fresh ? "request" : "stale";
 }
 

@@ -58,15 +58,16 @@ static void consult(struct db *db, const struct request *request, struct lookup 
     lookup->uncacheable = !lookup->present && tombstones_uncacheable(db, cache, &uri);
 }
 
-bool lookup_load(const struct larder *larder, const struct request *request, struct lookup *lookup)
+bool lookup_load(const struct request *request, struct lookup *lookup)
 {
+    const struct cache *cache = request->config->gateway.cache;
     char path[NAME_MAX + 32];
     struct larder_error ignored;
     BUFFER(key);
-    snprintf(path, sizeof path, GATEWAY_NAME "/%s%s", request->name.directory, lookup->found.name);
-    AUTO(release_descriptor) int file = files_open_beneath(larder->state, path, O_RDONLY);
-    if (file < 0 || response_load(larder->state, path, file, &key, &lookup->response, &ignored) !=
-                        READ_RESPONSE)
+    snprintf(path, sizeof path, "%s%s", request->name.directory, lookup->found.name);
+    AUTO(release_descriptor) int file = files_open_under(cache->path, path, O_RDONLY);
+    if (file < 0 ||
+        response_load(cache, path, file, &key, &lookup->response, &ignored) != READ_RESPONSE)
         return false;
     lookup->found.invalid |= lookup->response.invalid;
     if (!request_trusts_lifetime(request, &lookup->response))
@@ -98,7 +99,7 @@ void lookup_find(struct larder *larder, const struct request *request, struct lo
     lookup->ok = handle_read_end(larder, db, &ignored);
     /* A personal request must leave the anonymous variants alone too, so it looks at one. */
     bool loaded = lookup->ok && (lookup->present || (request->personal && lookup->has_rows)) &&
-                  lookup_load(larder, request, lookup);
+                  lookup_load(request, lookup);
     lookup->present &= loaded;
     lookup->withheld = request->personal && lookup->response.status &&
                        !request_trusts_lifetime(request, &lookup->response);

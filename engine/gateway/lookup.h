@@ -24,7 +24,7 @@ struct lookup {
 void lookup_free(struct lookup *lookup);
 
 /* Reads the file that `found` names. False unless it could answer the request's key. */
-bool lookup_load(const struct larder *larder, const struct request *request, struct lookup *lookup);
+bool lookup_load(const struct request *request, struct lookup *lookup);
 void lookup_find(struct larder *larder, const struct request *request, struct lookup *lookup);
 
 /*

@@ -66,7 +66,7 @@ bool shortcut_take(struct shortcuts *shortcuts, const struct larder *larder,
     gateway_name_finish(&name, serial);
     memcpy(lookup->found.name, name.name, sizeof name.name);
     lookup->found.id = shortcut->id;
-    if (!lookup_load(larder, request, lookup) || lookup->found.invalid)
+    if (!lookup_load(request, lookup) || lookup->found.invalid || response->expired_at)
         return false;
 
     vary_names(&response->headers, &lookup->vary);

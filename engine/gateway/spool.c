@@ -5,7 +5,6 @@
 #include <unistd.h>
 
 #include "engine/base/clock.h"
-#include "engine/base/files.h"
 #include "engine/base/log.h"
 
 enum {
@@ -80,16 +79,14 @@ static void empty_window(struct spool *spool)
     buffer_cut(&spool->window, 0);
 }
 
-bool spool_flush(struct spool *spool, const struct larder *larder)
+bool spool_flush(struct spool *spool, struct larder *larder)
 {
     struct larder_error error;
     struct spooled file = spool->file;
     /* Only the producer changes the window, so readers may go on using it meanwhile. */
     pthread_mutex_unlock(spool->mutex);
-    bool written =
-        (file.file >= 0 || spooled_create(larder, &file, &error)) &&
-        (files_write(file.file, spool->window.data, spool->window.length, spool->window_start) ||
-         fail_errno(&error, "cannot write in %s/" SPOOL_NAME, larder->config->state));
+    bool written = (file.file >= 0 || spooled_create(larder, &file, &error)) &&
+                   spooled_write(&file, &spool->window, spool->window_start, &error);
     pthread_mutex_lock(spool->mutex);
     spool->file = file;
     spool->keeping &= written;
@@ -97,6 +94,7 @@ bool spool_flush(struct spool *spool, const struct larder *larder)
         empty_window(spool);
         spool->file_end = spool->window_start;
     } else {
+        larder->cannot_store = true;
         log_seldom("not stored: %s", error.message);
         pthread_cond_broadcast(spool->changed);
     }
@@ -144,7 +142,7 @@ static bool trim_file(struct spool *spool)
 }
 
 /* Empties the window of a body that is not being kept. */
-static void pass_window_on(struct spool *spool, const struct larder *larder)
+static void pass_window_on(struct spool *spool, struct larder *larder)
 {
     spool->published = spool_length(spool);
     pthread_cond_broadcast(spool->changed);
@@ -164,7 +162,7 @@ static void pass_window_on(struct spool *spool, const struct larder *larder)
     spool->producer_waits = false;
 }
 
-bool spool_write(struct spool *spool, const struct larder *larder, const char *bytes, size_t length)
+bool spool_write(struct spool *spool, struct larder *larder, const char *bytes, size_t length)
 {
     spool->keeping &= spool_length(spool) + (int64_t)length <= spool->most_kept;
     if (spool->keeping && spool->window.length + length > INLINE_BODY)

@@ -56,9 +56,8 @@ void spool_detach(struct spool *spool, struct spool_reader *reader);
 int64_t spool_read(struct spool *spool, struct spool_reader *reader, char *into, size_t room);
 
 /* False if there is no point in going on: it is not being kept, and nobody is reading. */
-bool spool_write(struct spool *spool, const struct larder *larder, const char *bytes,
-                 size_t length);
+bool spool_write(struct spool *spool, struct larder *larder, const char *bytes, size_t length);
 /* Moves the window into the file. On failure it is no longer kept. */
-bool spool_flush(struct spool *spool, const struct larder *larder);
+bool spool_flush(struct spool *spool, struct larder *larder);
 /* Makes a stored response's body the whole content. */
 bool spool_adopt(struct spool *spool, const struct response *response);

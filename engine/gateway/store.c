@@ -18,39 +18,64 @@
 #include "engine/index/tombstones.h"
 
 enum {
-    MOST_VARIANTS = 64,
-    PATH_SIZE = NAME_MAX + 32
+    MOST_VARIANTS = 64
 };
+
+/* The cache's directory may be a link, or be replaced, so it is looked up each time. */
+static const char *path_of(char path[PATH_MAX], const struct cache *cache, const char *directory,
+                           const char *name, const char *suffix)
+{
+    snprintf(path, PATH_MAX, "%s/%s%s%s", cache->path, directory, name, suffix);
+    return path;
+}
+
+static void make_directory(const struct cache *cache, const char *directory)
+{
+    char path[PATH_MAX];
+    mkdir(cache->path, 0700);
+    mkdir(path_of(path, cache, directory, "", ""), 0700);
+}
 
 bool spooled_create(const struct larder *larder, struct spooled *spooled,
                     struct larder_error *error)
 {
     static _Atomic uint64_t serial;
-    *spooled = (struct spooled){.state = larder->state, .file = -1};
+    const struct cache *cache = larder->config->gateway.cache;
+    char path[PATH_MAX];
+    *spooled = (struct spooled){.cache = cache, .file = -1};
     snprintf(spooled->path, sizeof spooled->path, SPOOL_NAME "/%" PRIu64, serial++);
+    path_of(path, cache, "", spooled->path, "");
     for (int tries = 0; tries < 2 && spooled->file < 0; tries++) {
         if (tries)
-            mkdirat(larder->state, SPOOL_NAME, 0700);
-        spooled->file =
-            openat(larder->state, spooled->path, O_RDWR | O_CREAT | O_EXCL | O_CLOEXEC, 0600);
+            make_directory(cache, SPOOL_NAME);
+        spooled->file = open(path, O_RDWR | O_CREAT | O_EXCL | O_CLOEXEC, 0600);
     }
     if (spooled->file >= 0)
         return true;
     spooled->path[0] = '\0';
-    return fail_errno(error, "cannot create a file in %s/" SPOOL_NAME, larder->config->state);
+    return fail_errno(error, "cannot create a file in %s/" SPOOL_NAME, cache->path);
+}
+
+bool spooled_write(const struct spooled *spooled, const struct buffer *bytes, int64_t offset,
+                   struct larder_error *error)
+{
+    return files_write(spooled->file, bytes->data, bytes->length, offset) ||
+           fail_errno(error, "cannot write in %s/" SPOOL_NAME, spooled->cache->path);
 }
 
 void spooled_remove(struct spooled *spooled)
 {
+    char path[PATH_MAX];
     if (spooled->path[0])
-        unlinkat(spooled->state, spooled->path, 0);
+        unlink(path_of(path, spooled->cache, "", spooled->path, ""));
     spooled->path[0] = '\0';
     release_descriptor(&spooled->file);
 }
 
 void store_clear_spool(const struct larder *larder)
 {
-    DIR *listing = files_list(larder->state, SPOOL_NAME);
+    AUTO(release_descriptor) int root = cache_open(larder->config->gateway.cache);
+    DIR *listing = files_list(root, SPOOL_NAME);
     if (!listing)
         return;
     for (const struct dirent *entry; (entry = readdir(listing));)
@@ -76,21 +101,14 @@ static void commit_free(struct commit *commit)
     spooled_remove(&commit->head);
 }
 
-static void path_of(char path[PATH_SIZE], const char *directory, const char *name,
-                    const char *suffix)
-{
-    snprintf(path, PATH_SIZE, GATEWAY_NAME "/%s%s%s", directory, name, suffix);
-}
-
 static bool move(struct spooled *spooled, const struct gateway_name *name, const char *suffix)
 {
-    char path[PATH_SIZE], directory[PATH_SIZE];
-    path_of(path, name->directory, name->name, suffix);
-    if (renameat(spooled->state, spooled->path, spooled->state, path) != 0) {
-        path_of(directory, name->directory, "", "");
-        mkdirat(spooled->state, GATEWAY_NAME, 0700);
-        mkdirat(spooled->state, directory, 0700);
-        if (renameat(spooled->state, spooled->path, spooled->state, path) != 0)
+    char old[PATH_MAX], new[PATH_MAX];
+    path_of(old, spooled->cache, "", spooled->path, "");
+    path_of(new, spooled->cache, name->directory, name->name, suffix);
+    if (renameat(AT_FDCWD, old, AT_FDCWD, new) != 0) {
+        make_directory(spooled->cache, name->directory);
+        if (renameat(AT_FDCWD, old, AT_FDCWD, new) != 0)
             return false;
     }
     spooled->path[0] = '\0';
@@ -101,16 +119,16 @@ static bool place_files(struct commit *commit)
 {
     const struct update *update = commit->update;
     const struct gateway_name *name = &commit->name;
-    char old[PATH_SIZE], new[PATH_SIZE];
+    char old[PATH_MAX], new[PATH_MAX];
     if (!(commit->placed = move(&commit->head, name, "")))
         return false;
     if (update->body)
         return move(update->body, name, BODY_SUFFIX);
     if (update->response->size == (int64_t)update->response->body.length)
         return true;
-    path_of(old, name->directory, update->before->found.name, BODY_SUFFIX);
-    path_of(new, name->directory, name->name, BODY_SUFFIX);
-    return linkat(commit->larder->state, old, commit->larder->state, new, 0) == 0;
+    path_of(old, commit->head.cache, name->directory, update->before->found.name, BODY_SUFFIX);
+    path_of(new, commit->head.cache, name->directory, name->name, BODY_SUFFIX);
+    return linkat(AT_FDCWD, old, AT_FDCWD, new, 0) == 0;
 }
 
 /*
@@ -139,7 +157,7 @@ static void supersede(struct db *db, struct commit *commit, int64_t new_id)
         int uses = uses_take(commit->larder->uses, doomed[i]);
         if (new_id)
             uses_add(commit->larder->uses, new_id, uses);
-        evict_row(db, commit->larder, request->config, doomed[i]);
+        evict_row(db, request->config, doomed[i]);
     }
 }
 
@@ -168,7 +186,7 @@ static int64_t admit(struct db *db, struct commit *commit, bool *invalidated)
         return id;
     else if (errno != ENOENT)
         error_set_errno(&commit->trouble, "cannot move a file into %s", cache->path);
-    evict_row(db, commit->larder, config, id);
+    evict_row(db, config, id);
     return 0;
 }
 
@@ -203,8 +221,7 @@ static bool write_head(struct commit *commit, struct larder_error *error)
     BUFFER(content);
     response_encode(&commit->update->request->key, commit->update->response, &content);
     return buffer_ok(&content, error) && spooled_create(commit->larder, &commit->head, error) &&
-           (files_write(commit->head.file, content.data, content.length, 0) ||
-            fail_errno(error, "cannot write in %s/" SPOOL_NAME, commit->larder->config->state));
+           spooled_write(&commit->head, &content, 0, error);
 }
 
 void store_update(struct larder *larder, const struct update *update)
@@ -224,14 +241,15 @@ void store_update(struct larder *larder, const struct update *update)
         plain.storable = false;
     ok = ok && access_write(larder, DB_WRITE, write_update, &commit, &error);
     if (!ok && commit.placed) {
-        char path[PATH_SIZE];
-        for (int body = 1; body >= 0; body--) {
-            path_of(path, commit.name.directory, commit.name.name, body ? BODY_SUFFIX : "");
-            unlinkat(larder->state, path, 0);
-        }
+        char path[PATH_MAX];
+        for (int body = 1; body >= 0; body--)
+            unlink(path_of(path, commit.head.cache, commit.name.directory, commit.name.name,
+                           body ? BODY_SUFFIX : ""));
     }
     while (ok && commit.needs_room)
         ok = access_write(larder, DB_WRITE, make_room, &commit, &error);
+    if (update->storable)
+        larder->cannot_store = !ok || commit.trouble.code;
     if (!ok || commit.trouble.code)
         log_seldom("not stored: %s", ok ? commit.trouble.message : error.message);
 }

@@ -3,17 +3,19 @@
 
 #include "engine/gateway/lookup.h"
 
-/* Where files are written, beneath the state directory, until they are whole. */
+/* Where files are written until they are whole: in the cache, and so on its file system. */
 #define SPOOL_NAME "spool"
 
 /* A file in the spool. It is removed with this, unless it has been moved into the store. */
 struct spooled {
-    int state; /* the state directory; not owned */
+    const struct cache *cache;
     int file;
     char path[48];
 };
 bool spooled_create(const struct larder *larder, struct spooled *spooled,
                     struct larder_error *error);
+bool spooled_write(const struct spooled *spooled, const struct buffer *bytes, int64_t offset,
+                   struct larder_error *error);
 void spooled_remove(struct spooled *spooled);
 /* Empties the spool, at the daemon's start. */
 void store_clear_spool(const struct larder *larder);

@@ -1,5 +1,13 @@
 #include "engine/handle/handle.h"
 
+struct db *handle_connect(struct larder *larder, struct larder_error *error)
+{
+    struct db *db = db_open(larder->database_path.data, error);
+    if (db)
+        db_set_guard(db, identity_guard, &larder->identity);
+    return db;
+}
+
 struct db *handle_borrow(struct larder *larder)
 {
     pthread_mutex_lock(&larder->mutex);

@@ -6,7 +6,7 @@
 #include "engine/caches/server_view.h"
 #include "engine/config/config.h"
 #include "engine/handle/counters.h"
-#include "engine/index/db.h"
+#include "engine/handle/identity.h"
 
 enum {
     MOST_CONNECTIONS = 8,
@@ -16,6 +16,10 @@ enum {
 struct larder {
     struct config *_Atomic config;
     int state; /* the directory */
+    struct identity identity;
+    int held_lock, held_wake; /* open, so that no new file can get their inode numbers */
+    pthread_rwlock_t in_use;  /* see state_enter() */
+    bool is_daemon;
     struct buffer database_path;
     bool made_database; /* there was none before this handle was opened */
     struct indexer *resident;
@@ -34,6 +38,10 @@ struct larder {
      * Otherwise the latest entry, or UNKNOWN_ENTRY.
      */
     _Atomic int64_t unapplied;
+    /* The latest journal entry that the indexer has seen, by which a loss of entries is noticed. */
+    int64_t seen_entry;
+    larder_time seen_entry_at;
+    _Atomic bool cannot_store; /* the gateway's latest attempt failed */
     /* Called now and then during long work, and with NULL at its end. May be NULL. */
     void (*on_progress)(const char *what, int64_t count);
 
@@ -42,6 +50,9 @@ struct larder {
     struct db *idle[MOST_CONNECTIONS];
     size_t idle_count;
 };
+
+/* A new connection, whose transactions check the handle's identity. */
+struct db *handle_connect(struct larder *larder, struct larder_error *error);
 
 /* Begins a read transaction, whose end reports any failure. A thread may have only one at a time.
  */

@@ -22,7 +22,7 @@ static int open_shared(const struct larder *larder, const char *name, mode_t typ
 
 int locks_open(const struct larder *larder, struct larder_error *error)
 {
-    return open_shared(larder, "lock", S_IFREG, error);
+    return open_shared(larder, state_file_name(STATE_LOCK), S_IFREG, error);
 }
 
 bool locks_take(int locks, enum lock lock)
@@ -32,10 +32,36 @@ bool locks_take(int locks, enum lock lock)
     return fcntl(locks, F_OFD_SETLK, &range) == 0;
 }
 
+static bool is_locked(int file, off_t byte)
+{
+    struct flock range = {.l_type = F_WRLCK, .l_start = byte, .l_len = 1};
+    return fcntl(file, F_OFD_GETLK, &range) == 0 && range.l_type != F_UNLCK;
+}
+
 bool locks_held(int locks, enum lock lock)
 {
-    struct flock range = {.l_type = F_WRLCK, .l_start = lock, .l_len = 1};
-    return fcntl(locks, F_OFD_GETLK, &range) == 0 && range.l_type != F_UNLCK;
+    return is_locked(locks, lock);
+}
+
+/* Byte 0 says that there is a daemon. These follow it, and leave a gap so that no locks merge. */
+static off_t byte_of_identity(int64_t number)
+{
+    return (off_t)(2 + number % ((int64_t)1 << (8 * sizeof(off_t) - 2)));
+}
+
+void locks_tell_identity(const struct larder *larder, int64_t number)
+{
+    struct flock all = {.l_type = F_UNLCK, .l_start = 1};
+    struct flock files = {.l_type = F_RDLCK, .l_start = byte_of_identity(number), .l_len = 1};
+    struct flock daemon = {.l_type = F_RDLCK, .l_len = 1};
+    fcntl(larder->state, F_OFD_SETLK, &all);
+    if (number >= 0 && fcntl(larder->state, F_OFD_SETLK, &files) == 0)
+        fcntl(larder->state, F_OFD_SETLK, &daemon);
+}
+
+bool locks_daemon_agrees(const struct larder *larder, int64_t number)
+{
+    return !is_locked(larder->state, 0) || is_locked(larder->state, byte_of_identity(number));
 }
 
 bool locks_daemon_runs(const struct larder *larder)
@@ -47,7 +73,7 @@ bool locks_daemon_runs(const struct larder *larder)
 
 int locks_open_wake(const struct larder *larder, struct larder_error *error)
 {
-    return open_shared(larder, "wake", S_IFIFO, error);
+    return open_shared(larder, state_file_name(STATE_WAKE), S_IFIFO, error);
 }
 
 void locks_wake(int wake)

@@ -23,6 +23,14 @@ bool locks_take(int locks, enum lock lock);
 bool locks_held(int locks, enum lock lock);
 bool locks_daemon_runs(const struct larder *larder);
 
+/*
+ * That file may be deleted, so the daemon also tells which files it has open, as their
+ * identity_number(), by locks on the directory itself. With -1 it tells that it has none just now.
+ */
+void locks_tell_identity(const struct larder *larder, int64_t number);
+/* True also if no daemon in another process has told anything. */
+bool locks_daemon_agrees(const struct larder *larder, int64_t number);
+
 /* Not blocking, and open for both reading and writing. */
 int locks_open_wake(const struct larder *larder, struct larder_error *error);
 void locks_wake(int wake);

@@ -1,5 +1,6 @@
 #include "engine/index/db.h"
 
+#include <endian.h>
 #include <errno.h>
 #include <inttypes.h>
 #include <sqlite3.h>
@@ -16,6 +17,9 @@ struct db {
     larder_time busy_since;
     int64_t log_length;
     struct db_deferred *deferred;
+    db_guard *guard;
+    void *guard_context;
+    bool is_damaged;
     struct larder_error error; /* LARDER_OK until something fails */
     char path[];
 };
@@ -54,7 +58,8 @@ static bool check(struct db *db, int result)
     const char *path = db->path, *message = sqlite3_errmsg(db->handle);
     if (result == SQLITE_BUSY)
         return fail(&db->error, LARDER_BUSY, "%s is locked by another program", path);
-    if (result == SQLITE_CORRUPT || result == SQLITE_NOTADB)
+    db->is_damaged = result == SQLITE_CORRUPT || result == SQLITE_NOTADB;
+    if (db->is_damaged)
         return fail(&db->error, LARDER_FAILED,
                     "%s is damaged (%s); stop larder and move it aside, and the index will be "
                     "rebuilt from the caches' files",
@@ -150,15 +155,36 @@ static bool in_transaction(const struct db *db)
     return db->handle && !sqlite3_get_autocommit(db->handle);
 }
 
+bool db_is_connected(const struct db *db)
+{
+    return db->handle;
+}
+
+bool db_is_damaged(const struct db *db)
+{
+    return db->is_damaged;
+}
+
+void db_disconnect(struct db *db, bool may_checkpoint)
+{
+    for (size_t i = 0; i < COUNT(db->statements); i++) {
+        sqlite3_finalize(db->statements[i]);
+        db->statements[i] = NULL;
+    }
+    if (db->handle)
+        sqlite3_db_config(db->handle, SQLITE_DBCONFIG_NO_CKPT_ON_CLOSE, !may_checkpoint, NULL);
+    sqlite3_close(db->handle);
+    db->handle = NULL;
+    db->syncs_commits = db->is_damaged = false;
+}
+
 void db_close(struct db *db)
 {
     if (!db)
         return;
     db_abort(db, &(struct larder_error){.code = LARDER_FAILED});
     db_finish_deferred(db);
-    for (size_t i = 0; i < COUNT(db->statements); i++)
-        sqlite3_finalize(db->statements[i]);
-    sqlite3_close(db->handle);
+    db_disconnect(db, true);
     free(db);
 }
 
@@ -168,14 +194,32 @@ void db_execute(struct db *db, const char *text)
         check(db, sqlite3_exec(db->handle, text, NULL, NULL, NULL));
 }
 
-void db_require_file(struct db *db)
+void db_set_guard(struct db *db, db_guard *guard, void *context)
 {
-    int moved = 0;
-    if (connect_once(db))
-        sqlite3_file_control(db->handle, "main", SQLITE_FCNTL_HAS_MOVED, &moved);
-    if (moved)
-        error_set(&db->error, LARDER_FAILED, "%s was deleted or replaced; restart larder",
-                  db->path);
+    db->guard = guard;
+    db->guard_context = context;
+}
+
+static void call_guard(struct db *db, enum db_moment moment)
+{
+    if (db->guard && db_ok(db))
+        db->guard(db, moment, db->guard_context);
+}
+
+int64_t db_schema_version_in_file(struct db *db)
+{
+    enum {
+        OFFSET = 40
+    };
+    sqlite3_file *file = NULL;
+    uint32_t version = 0;
+    /* Closing a descriptor of our own would drop SQLite's locks. */
+    if (connect_once(db) &&
+        check(db, sqlite3_file_control(db->handle, "main", SQLITE_FCNTL_FILE_POINTER, &file))) {
+        int result = file->pMethods->xRead(file, &version, sizeof version, OFFSET);
+        check(db, result == SQLITE_IOERR_SHORT_READ ? SQLITE_OK : result);
+    }
+    return (int32_t)be32toh(version);
 }
 
 int64_t db_require_format(struct db *db)
@@ -191,15 +235,15 @@ int64_t db_require_format(struct db *db)
 bool db_begin(struct db *db, enum db_access access)
 {
     bool durable = access == DB_DURABLE;
+    call_guard(db, DB_OUTSIDE);
     if (access != DB_READ && durable != db->syncs_commits) {
         db_script(db, durable ? SQL_DB_SYNC_COMMITS : SQL_DB_SYNC_CHECKPOINTS);
         db->syncs_commits ^= db_ok(db);
     }
-    if (durable)
-        db_require_file(db);
     db_run(db, access == DB_READ ? SQL_DB_BEGIN_READ : SQL_DB_BEGIN_WRITE);
     if (access != DB_READ)
         db_require_format(db);
+    call_guard(db, access == DB_READ ? DB_BEGUN_READ : DB_BEGUN_WRITE);
     return db_ok(db);
 }
 
@@ -219,8 +263,11 @@ void db_finish_deferred(struct db *db)
 bool db_end(struct db *db, struct larder_error *error)
 {
     db_finish_deferred(db);
+    bool writes = in_transaction(db) && sqlite3_txn_state(db->handle, "main") == SQLITE_TXN_WRITE;
     if (in_transaction(db))
         db_run(db, SQL_DB_COMMIT);
+    if (writes)
+        call_guard(db, DB_OUTSIDE);
     if (db_ok(db))
         return true;
     *error = db->error;

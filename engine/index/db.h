@@ -22,6 +22,23 @@ void db_tune_process(void);
 /* Fails only for memory. The file is opened by the first statement, and must exist then. */
 struct db *db_open(const char *path, struct larder_error *error);
 void db_close(struct db *db);
+/* Between transactions: closes the file, which the next statement opens again. */
+void db_disconnect(struct db *db, bool may_checkpoint);
+bool db_is_connected(const struct db *db);
+/* Whether its latest failure was that of a damaged file. */
+bool db_is_damaged(const struct db *db);
+/* From the header of the file itself, whatever the log says. */
+int64_t db_schema_version_in_file(struct db *db);
+
+enum db_moment {
+    DB_OUTSIDE, /* before any transaction, and after one that wrote */
+    DB_BEGUN_READ,
+    DB_BEGUN_WRITE,
+};
+/* Called at each of those moments. It may doom the transaction. */
+typedef void db_guard(struct db *db, enum db_moment moment, void *context);
+void db_set_guard(struct db *db, db_guard *guard, void *context);
+
 /* Dooms the transaction if a newer larder has migrated the file. Returns its version. */
 int64_t db_require_format(struct db *db);
 /* How long to wait for another process's write lock. */
@@ -47,8 +64,6 @@ void db_abort(struct db *db, const struct larder_error *cause);
 bool db_require(struct db *db, const struct buffer *buffer);
 /* Dooms it unless memory was `obtained`. Returns that. */
 bool db_require_memory(struct db *db, bool obtained);
-/* Dooms it if the database has been deleted or replaced, so that a commit would be lost. */
-void db_require_file(struct db *db);
 /* Zeroed memory; or NULL, having doomed the transaction. */
 void *db_allocate(struct db *db, size_t size);
 

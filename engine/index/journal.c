@@ -4,7 +4,12 @@
 
 #include "engine/base/json_read.h"
 #include "engine/base/json_write.h"
+#include "engine/base/log.h"
 #include "engine/index/tombstones.h"
+
+enum {
+    MOST_REPEATED = 1000 /* soft purges; more are replaced by one of everything */
+};
 
 const char *progress_name(enum larder_progress progress)
 {
@@ -98,6 +103,45 @@ bool journal_trim(struct db *db, const struct config *config, larder_time before
         steps -= 1 + (int64_t)(strings_count(&event.selectors) + strings_count(&event.groups));
     }
     return true;
+}
+
+void journal_require_entry(struct db *db, const struct config *config, int64_t id, larder_time at)
+{
+    struct entry entry;
+    if (!id || (journal_get(db, id, &entry, NULL) && entry.at == at) || !db_ok(db))
+        return;
+    EVENT(event);
+    event_select_everything(&event);
+    event.purge = true;
+    log_warning("this database lacks the latest invalidations; purging everything. It may also "
+                "have tokens that were revoked: see `larder token list`");
+    bool skips = db_run(db, SQL_JOURNAL_TAKE_ID, .id = INT(id));
+    journal_add(db, config, &event, "recovery", larder_now());
+    if (skips)
+        db_run(db, SQL_JOURNAL_REMOVE, .id = INT(id));
+}
+
+void journal_clamp_times(struct db *db, const struct config *config, larder_time now)
+{
+    int64_t ids[MOST_REPEATED + 1];
+    size_t count = 0;
+    QUERY(soft, db, SQL_JOURNAL_SOFT_AFTER, .now = INT(now));
+    while (count < COUNT(ids) && query_next(&soft))
+        ids[count++] = soft.id.number;
+    query_end(&soft);
+    db_run(db, SQL_JOURNAL_CLAMP, .now = INT(now));
+    db_run(db, SQL_TOMBSTONES_CLAMP, .now = INT(now));
+    for (size_t i = 0; i < (count > MOST_REPEATED ? 1 : count); i++) {
+        EVENT(event);
+        struct entry entry;
+        if (count > MOST_REPEATED)
+            event_select_everything(&event);
+        else if (!journal_get(db, ids[i], &entry, &event))
+            continue;
+        event.soft = true;
+        event.refresh = false;
+        journal_add(db, config, &event, "recovery", now);
+    }
 }
 
 bool journal_lost(struct db *db, int64_t epoch)

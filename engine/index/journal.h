@@ -53,6 +53,18 @@ bool journal_get(struct db *db, int64_t id, struct entry *entry, struct event *e
  * `steps`. */
 bool journal_trim(struct db *db, const struct config *config, larder_time before, int64_t steps);
 
+/*
+ * For a database that has taken the place of one whose latest entry was this. If it lacks that
+ * entry, everything is purged, under an id that neither has used.
+ */
+void journal_require_entry(struct db *db, const struct config *config, int64_t id, larder_time at);
+
+/*
+ * After the clock has been set back: brings the entries that now lie in the future to the present.
+ * A soft purge among them has left responses fresh until its old time, so it is journaled again.
+ */
+void journal_clamp_times(struct db *db, const struct config *config, larder_time now);
+
 /* Whether entries after the epoch have been trimmed, so that a fill cannot be judged by them. */
 bool journal_lost(struct db *db, int64_t epoch);
 

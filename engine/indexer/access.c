@@ -7,6 +7,8 @@
 bool access_write(struct larder *larder, enum db_access access, db_writer *write, void *context,
                   struct larder_error *error)
 {
+    if (!identity_check(&larder->identity, error))
+        return false;
     if (larder->resident)
         return indexer_write(larder->resident, access, write, context, error);
 

@@ -61,13 +61,14 @@ static void move_fences(struct applier *applier)
 bool applier_load(struct applier *applier)
 {
     const struct round *round = applier->round;
+    if (round->number == 1 &&
+        db_number(round->db, SQL_JOURNAL_ANY_AFTER, .now = INT(round->now + SECOND)))
+        applier_clamp_times(applier);
     bool any = add_jobs(applier);
     if (round->number == 1) {
         /* A late fill may make an older entry unsynced again, which is no cause to replay it. */
         applier->last_entry = journal_horizon(round->db).latest;
         applier->last_invalidation = journal_horizon(round->db).latest_at;
-        if (applier->last_invalidation > round->now + SECOND)
-            applier_clamp_times(applier);
     }
     move_fences(applier);
     return any;
@@ -113,7 +114,7 @@ void applier_clamp_times(struct applier *applier)
 {
     const struct round *round = applier->round;
     log_warning("the clock has been set back");
-    db_run(round->db, SQL_TOMBSTONES_CLAMP, .now = INT(round->now));
+    journal_clamp_times(round->db, round->config, round->now);
     db_run(round->db, SQL_STORED_CLAMP_REVIEWS, .now = INT(round->now));
     applier->last_invalidation = smaller(applier->last_invalidation, round->now);
 }

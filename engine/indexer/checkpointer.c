@@ -6,10 +6,13 @@ enum {
     LONGEST_LOG = 16000
 };
 
-/* A failure loses nothing, since the pages stay in the log. */
+/* A failure loses nothing, since the pages stay in the log. The read has the files checked. */
 static void checkpoint(void *db)
 {
     struct larder_error ignored;
+    db_begin(db, DB_READ);
+    if (!db_end(db, &ignored))
+        return;
     db_script(db, SQL_DB_CHECKPOINT);
     db_end(db, &ignored);
 }

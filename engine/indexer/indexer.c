@@ -9,10 +9,12 @@
 #include "engine/base/clock.h"
 #include "engine/base/log.h"
 #include "engine/handle/locks.h"
+#include "engine/index/journal.h"
 #include "engine/indexer/checkpointer.h"
 #include "engine/indexer/closer.h"
 #include "engine/indexer/placer.h"
 #include "engine/indexer/queue.h"
+#include "engine/indexer/registry.h"
 #include "engine/indexer/session.h"
 
 #define GATHERING_STEP (20 * MILLISECOND)
@@ -121,13 +123,17 @@ static larder_time run_round(struct indexer *indexer)
             queue_extend_log(&indexer->queue, indexer->db);
         syncer_tend(&indexer->syncer, &session->round);
     }
-    if (!db_end(indexer->db, &trouble) && trouble.code != LARDER_BUSY) {
+    struct horizon horizon = journal_horizon(indexer->db);
+    if (db_end(indexer->db, &trouble)) {
+        indexer->larder->seen_entry = horizon.latest;
+        indexer->larder->seen_entry_at = horizon.latest_at;
+    } else if (trouble.code != LARDER_BUSY || indexer->larder->identity.lost) {
         if (begun)
             end_session(indexer);
         indexer->resume_at = clock_steady() + SECOND / 2;
     }
     publish(indexer, &trouble);
-    if (call.progressed)
+    if (call.progressed || indexer->larder->identity.lost)
         indexer_announce(indexer);
     return smaller(pause, SECOND);
 }
@@ -197,11 +203,13 @@ static bool prepare(struct indexer *indexer, struct larder_error *error)
     struct larder *larder = indexer->larder;
     larder->unapplied = UNKNOWN_ENTRY;
     if ((indexer->queue.wake = locks_open_wake(larder, error)) < 0 ||
-        !(indexer->db = db_open(larder->database_path.data, error)) ||
-        !(indexer->checkpointer.db = db_open(larder->database_path.data, error)))
+        !(indexer->db = handle_connect(larder, error)) ||
+        !(indexer->checkpointer.db = handle_connect(larder, error)))
         return false;
     db_set_timeout(indexer->db, indexer->mode == INDEXER_IN_DAEMON ? SECOND / 2 : 5 * SECOND);
+    db_begin(indexer->db, DB_READ);
     db_script(indexer->db, SQL_DB_CONFIGURE_INDEXER);
+    registry_require_cache(indexer->db, larder->config);
     if (!db_end(indexer->db, error) || (indexer->mode == INDEXER_IN_DAEMON &&
                                         !queue_start(&indexer->queue, larder, indexer->db, error)))
         return false;
@@ -299,6 +307,8 @@ void indexer_announce(struct indexer *indexer)
 
 void indexer_hurry(struct indexer *indexer)
 {
+    if (!indexer)
+        return;
     pthread_mutex_lock(&indexer->mutex);
     indexer->hurried = true;
     pthread_cond_broadcast(&indexer->progressed);
@@ -312,12 +322,12 @@ bool indexer_sound(struct indexer *indexer, struct larder_error *error)
     if (!sound)
         *error = indexer->trouble;
     pthread_mutex_unlock(&indexer->mutex);
-    return sound && queue_has_log(&indexer->queue, error);
+    return sound;
 }
 
 bool indexer_ready(struct indexer *indexer)
 {
-    return indexer->ready_for == indexer->larder->config;
+    return indexer && indexer->ready_for == indexer->larder->config;
 }
 
 bool indexer_started(struct indexer *indexer)

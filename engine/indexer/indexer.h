@@ -32,9 +32,9 @@ bool indexer_wait(struct indexer *indexer, uint64_t seen, larder_time deadline);
 void indexer_announce(struct indexer *indexer);
 void indexer_hurry(struct indexer *indexer);
 
-/* False, with the cause, if its last round failed or its log is gone. */
+/* False, with the cause, if its last round failed. */
 bool indexer_sound(struct indexer *indexer, struct larder_error *error);
-/* Whether every directory has been listed, and the journal replayed. */
+/* Whether there is one, every directory has been listed, and the journal replayed. */
 bool indexer_ready(struct indexer *indexer);
 /*
  * Whether the web server may start: every directory has been listed, and each entry that was

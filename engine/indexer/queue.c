@@ -97,7 +97,7 @@ void queue_commit(struct queue *queue, struct db *db, struct larder *larder)
         queue->log_torn = false;
     bool begun = db_begin(db, DB_WRITE);
     /* While another program holds the lock, the requests wait out their own timeout. */
-    if (!begun && !db_end(db, &error) && error.code == LARDER_BUSY)
+    if (!begun && !db_end(db, &error) && error.code == LARDER_BUSY && !larder->identity.lost)
         return;
 
     bool durable = false;
@@ -110,10 +110,8 @@ void queue_commit(struct queue *queue, struct db *db, struct larder *larder)
     }
     pthread_mutex_unlock(&queue->mutex);
 
-    if (begun && durable) {
+    if (begun && durable)
         larder->unapplied = UNKNOWN_ENTRY;
-        db_require_file(db);
-    }
     for (struct write_request *request = taken; request && begun; request = request->next)
         request->write(db, request->context);
     bool ok = begun && db_end(db, &error);
@@ -175,13 +173,6 @@ larder_time queue_write_log_back(struct queue *queue, const struct db *db)
     return NEVER;
 }
 
-bool queue_has_log(const struct queue *queue, struct larder_error *error)
-{
-    struct stat status;
-    return queue->log < 0 || fstat(queue->log, &status) != 0 || status.st_nlink ||
-           fail(error, LARDER_FAILED, "%s was deleted; restart larder", queue->log_path);
-}
-
 /*
  * The kernel reports pages that it could not write only once, and SQLite recovers nothing that
  * follows a gap in its log. So after a failure no sync counts until the log has started over.
@@ -194,7 +185,7 @@ static bool sync_log(struct queue *queue, struct larder_error *error)
             "cannot sync the journal until %s, which failed to reach the disk, can be checkpointed",
             queue->log_path);
     if (fdatasync(queue->log) == 0)
-        return queue_has_log(queue, error);
+        return identity_check(queue->identity, error);
     queue->log_torn = true;
     return fail_errno(error, "cannot sync the journal");
 }
@@ -227,9 +218,10 @@ static void flush(void *context)
     pthread_mutex_unlock(&queue->mutex);
 }
 
-bool queue_start(struct queue *queue, const struct larder *larder, struct db *db,
+bool queue_start(struct queue *queue, struct larder *larder, struct db *db,
                  struct larder_error *error)
 {
+    queue->identity = &larder->identity;
     /* SQLite keeps this file for as long as a connection is open, and holds no lock on it. */
     queue->log_path = db_log_path(db);
     queue->log = open(queue->log_path, O_RDWR | O_CLOEXEC);

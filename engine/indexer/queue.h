@@ -18,6 +18,7 @@ struct queue {
     struct write_request *unsynced;
     int wake;
 
+    struct identity *identity;
     int log; /* the database's write-ahead log */
     const char *log_path;
     _Atomic bool log_torn;      /* a sync has failed since the log was last emptied */
@@ -33,13 +34,10 @@ struct queue {
 bool queue_submit(struct queue *queue, enum db_access access, db_writer *write, void *context,
                   struct larder_error *error);
 
-/* False if the log has been deleted, so that no commit would outlive the process. */
-bool queue_has_log(const struct queue *queue, struct larder_error *error);
-
 /* The rest are for the indexer. */
 
 /* Without this, the queue must stay empty. */
-bool queue_start(struct queue *queue, const struct larder *larder, struct db *db,
+bool queue_start(struct queue *queue, struct larder *larder, struct db *db,
                  struct larder_error *error);
 void queue_stop(struct queue *queue);
 

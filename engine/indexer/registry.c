@@ -63,6 +63,19 @@ bool registry_update(struct db *db, const struct config *config)
     return reparse;
 }
 
+void registry_require_cache(struct db *db, const struct config *config)
+{
+    struct larder_error error;
+    QUERY(known, db, SQL_CACHES_LIST);
+    if (config->cache_count || !query_next(&known))
+        return;
+    error_set(&error, LARDER_FAILED,
+              "%s names no cache, but the index has cache %s; if that is meant, stop larder and "
+              "run `larder reindex`",
+              config->file, known.name.text);
+    db_abort(db, &error);
+}
+
 const struct cache *registry_first_mismatch(struct db *db, const struct config *config)
 {
     for (size_t i = 0; i < config->cache_count; i++) {

@@ -8,6 +8,9 @@
 
 /* Records the configuration's caches, and forgets others. True if files must be read again. */
 bool registry_update(struct db *db, const struct config *config);
+/* Dooms the transaction if the configuration has no cache and the index has, as for an empty file.
+ */
+void registry_require_cache(struct db *db, const struct config *config);
 /* The first cache that is recorded with other settings, or not at all; else NULL. */
 const struct cache *registry_first_mismatch(struct db *db, const struct config *config);
 /* Whether both have the same caches in the same order, and read their files in the same way. */

@@ -32,14 +32,16 @@ bool roots_refresh(struct roots *roots, const struct cache *cache)
 {
     struct root *root = &roots->list[cache - roots->round->config->caches];
     struct stat named, held;
-    int cause = stat(cache->path, &named) == 0 ? 0 : errno;
+    int cause = identity_mount_is_stale(&roots->round->larder->identity, cache->path) ? ESTALE
+                : stat(cache->path, &named) == 0                                      ? 0
+                                                                                      : errno;
     if (root->descriptor < 0 ? cause && cause == root->cause
                              : !cause && fstat(root->descriptor, &held) == 0 &&
                                    held.st_ino == named.st_ino && held.st_dev == named.st_dev)
         return false;
     release_descriptor(&root->descriptor);
-    root->descriptor = cache_open(cache);
-    root->cause = root->descriptor < 0 ? errno : 0;
+    root->descriptor = cause ? -1 : cache_open(cache);
+    root->cause = cause || root->descriptor >= 0 ? cause : errno;
     if (root->descriptor >= 0)
         db_run(roots->round->db, SQL_CACHES_SET_SEEN, .name = TEXT(cache->section.name));
     return true;
@@ -65,6 +67,8 @@ bool roots_change_file(const struct roots *roots, const struct row *row, enum ch
 {
     struct place place = row_place(row, roots_descriptor(roots, row->cache));
     place.removed = roots->removed;
+    if (place.root < 0 && errno == ESTALE && row->cache->path)
+        return fail(error, LARDER_FAILED, "%s: " STALE_MOUNT, row->cache->path);
     if (place.root < 0)
         return !row->cache->path || files_absent() || place_fail(&place, "reach", error);
     return row->cache->kind->invalidate(&place, change, error);

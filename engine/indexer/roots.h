@@ -15,7 +15,10 @@ void roots_open(struct roots *roots);
 void roots_close(struct roots *roots);
 /* Opens it again if it has been removed, created or replaced, and then returns true. */
 bool roots_refresh(struct roots *roots, const struct cache *cache);
-/* -1, with errno set, if it cannot be opened. */
+/* -1, with errno set, if it cannot be opened. ESTALE means this: */
+#define STALE_MOUNT                                                                                \
+    "it was removed or renamed outside its mount, so the server may be using another; mount it "   \
+    "again, or restart larder's container"
 int roots_descriptor(const struct roots *roots, const struct cache *cache);
 struct place roots_place(const struct roots *roots, const struct file_key *file,
                          const char *directory);

@@ -84,7 +84,10 @@ static void note_unlistable(struct scanner *scanner)
     struct larder_error error;
     struct file_key file = key_of(scan, "");
     bool absent = files_absent();
-    error_set_errno(&error, "it cannot be listed");
+    if (errno == ESTALE)
+        error_set(&error, LARDER_FAILED, STALE_MOUNT);
+    else
+        error_set_errno(&error, "it cannot be listed");
     if (absent && !scan->path.length) {
         /* A cache that has been wiped is empty. One that never was may be a slip in the path. */
         QUERY(query, scanner->round->db, SQL_CACHES_GET, .name = TEXT(scan->cache->section.name));
@@ -96,15 +99,10 @@ static void note_unlistable(struct scanner *scanner)
                          could_hold_responses(scan), error.message);
 }
 
-/* Zero if it changed so lately that another change might leave the same time. */
 static int64_t settled_stamp(int directory)
 {
     struct statx status;
-    if (!files_status(directory, "", &status))
-        return 0;
-    larder_time changed = status.stx_ctime.tv_sec * SECOND + status.stx_ctime.tv_nsec / 1000;
-    larder_time grain = status.stx_ctime.tv_nsec ? 25 * MILLISECOND : 2 * SECOND;
-    return larder_now() - changed > grain ? files_stamp(&status) : 0;
+    return files_status(directory, "", &status) ? files_settled_stamp(&status) : 0;
 }
 
 static bool start(struct scanner *scanner)

@@ -105,6 +105,12 @@ void timers_expire(struct timers *timers, larder_time at)
     timers->keep_until -= cut;
 }
 
+larder_time timers_left(const struct timers *timers, larder_time now)
+{
+    larder_time left = timers->expires_at - now;
+    return timers->stored_at > now + 2 * SECOND ? smaller(left, 0) : left;
+}
+
 /* RFC 9111 5.2.1 */
 static bool client_accepts(const struct directives *request, larder_time age, larder_time left)
 {
@@ -122,7 +128,7 @@ struct larder_advice timers_advise(const struct timers *timers, bool invalid,
                                    const struct directives *request,
                                    const struct stale_rules *rules, larder_time now)
 {
-    larder_time left = timers->expires_at - now, staleness = -left;
+    larder_time left = timers_left(timers, now), staleness = -left;
     struct larder_advice advice = {
         .verdict = LARDER_VALIDATE,
         .client_response = rules->client_response,

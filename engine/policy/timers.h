@@ -48,3 +48,6 @@ struct larder_advice timers_advise(const struct timers *timers, bool invalid,
 
 enum larder_state timers_state(const struct timers *timers, bool invalid, larder_time now);
 const char *state_name(enum larder_state state);
+
+/* Of its freshness. None if it was stored before the clock was set back, as its age is unknown. */
+larder_time timers_left(const struct timers *timers, larder_time now);

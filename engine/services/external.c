@@ -4,6 +4,7 @@
  */
 #include <stdlib.h>
 
+#include "engine/handle/state.h"
 #include "engine/index/journal.h"
 #include "engine/index/rows.h"
 #include "engine/index/tombstones.h"
@@ -88,6 +89,7 @@ bool larder_lookup(struct larder *larder, const struct larder_key *key, larder_t
     URI(uri);
     if (!resolve(config, key, &address, &uri, error))
         return false;
+    STATE_IN_USE(larder);
     struct db *db = handle_read(larder);
     advise(db, config, &address, &uri, now, advice);
     return handle_read_end(larder, db, error);
@@ -243,6 +245,7 @@ bool larder_record(struct larder *larder, const struct larder_response *response
     for (size_t i = 0; i < count; i++)
         if (!prepare(&batch, &responses[i], &batch.records[i], error))
             return count > 1 && fail_within(error, "response %zu", i);
+    STATE_IN_USE(larder);
     return access_write(larder, DB_WRITE, file_batch, &batch, error);
 }
 
@@ -265,6 +268,7 @@ bool larder_report_failure(struct larder *larder, const struct larder_key *key, 
 {
     struct failure_report report = {.now = now};
     URI(uri);
+    STATE_IN_USE(larder);
     return resolve(larder->config, key, &report.address, &uri, error) &&
            access_write(larder, DB_WRITE, note_failure, &report, error);
 }

@@ -81,8 +81,17 @@ static bool mend_totals(struct larder *larder, struct larder_error *error)
            (right || access_write(larder, DB_WRITE, totals_recount, NULL, error));
 }
 
+static void forget_caches(struct db *db, void *context)
+{
+    const struct larder *larder = context;
+    registry_update(db, larder->config);
+}
+
 bool indexing_reindex(struct larder *larder, struct larder_error *error)
 {
+    if (!larder->config->cache_count && !locks_daemon_runs(larder) &&
+        !access_write(larder, DB_WRITE, forget_caches, larder, error))
+        return false;
     return run_task(larder, &(struct task_wait){.kind = MAINTENANCE_REINDEX}, DAY, error) &&
            mend_totals(larder, error);
 }
@@ -140,7 +149,8 @@ bool indexing_status(struct larder *larder, bool *healthy, status_visitor *visit
     /* With no daemon nothing is watched, and that is no fault of the cache's. */
     bool watching = indexer || locks_daemon_runs(larder);
     struct db *db = handle_read(larder);
-    db_require_file(db);
+    for (enum socket_role role = 0; role < SOCKET_COUNT; role++)
+        *healthy &= identity_holds_socket(&larder->identity, role);
     for (size_t i = 0; i < config->cache_count; i++) {
         struct cache_status status = {.cache = &config->caches[i]};
         QUERY(query, db, SQL_CACHES_STATUS, .name = TEXT(status.cache->section.name),
@@ -150,6 +160,9 @@ bool indexing_status(struct larder *larder, bool *healthy, status_visitor *visit
             status.unreadable = query.unreadable.number;
             status.unwatched =
                 cache_is_foreign(status.cache) && watching ? query.unwatched.number : 0;
+            /* The indexer may not have looked yet. */
+            if (!status.unreadable && status.cache->path)
+                status.unreadable = identity_mount_is_stale(&larder->identity, status.cache->path);
             status.ready = ready && !status.unreadable;
             status.unreadable_headers = query.unknown_groups.number;
             status.unknown_keys = query.unknown_keys.number;

@@ -6,6 +6,7 @@
 #include "engine/fleet/fleet.h"
 #include "engine/fleet/replica.h"
 #include "engine/handle/locks.h"
+#include "engine/handle/state.h"
 #include "engine/index/enforcement.h"
 #include "engine/index/near_misses.h"
 #include "engine/index/tombstones.h"
@@ -281,6 +282,7 @@ bool larder_invalidate(struct larder *larder, const char *text, size_t length,
                        struct larder_outcome *outcome, struct larder_error *error)
 {
     const struct config *config = larder->config;
+    STATE_IN_USE(larder);
     RECEIPT(receipt);
     BUFFER(document);
     EVENT(event);

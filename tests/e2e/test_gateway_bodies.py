@@ -135,7 +135,7 @@ def test_a_truncated_body_is_never_stored(site, setup, chunked):
     site.origin.page("/page", size=LARGE, chunked=chunked)
     reply = site.server.fetch(PAGE)
     assert (reply.cache_status, len(reply.body)) == ("MISS", LARGE)
-    wait_until(lambda: not any((site.larder.state / "spool").iterdir()), "the spool is empty")
+    wait_until(lambda: not any((site.cache_path / "spool").iterdir()), "the spool is empty")
 
 
 @on_every_gateway

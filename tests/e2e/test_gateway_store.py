@@ -117,7 +117,7 @@ def test_a_crash_amid_a_fill_leaves_nothing(site):
     site.origin.page("/a", size=LARGE)
     _, download = site.begin_held(A, "end")
     download.read(LARGE // 4)
-    spool = site.larder.state / "spool"
+    spool = site.cache_path / "spool"
     assert any(spool.iterdir())
 
     site.larder.kill()

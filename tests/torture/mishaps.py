@@ -98,12 +98,13 @@ def read_only_caches(world: World) -> None:
 
 @mishap
 def read_only_gateway(world: World) -> None:
-    state = world.larder.state
-    for name in ("spool", "gateway"):
-        with read_only(state / name):
+    gateway = world.larder.state / "gateway"
+    for spool_mode in (0o500, 0o700):
+        with read_only(gateway):
+            (gateway / "spool").chmod(spool_mode)
             assert_proxies(world)
             # A response is stored after it is sent.
-            wait_until(lambda: not list(state.glob("spool/*")), "the spool is empty")
+            wait_until(lambda: not list(gateway.glob("spool/*")), "the spool is empty")
         assert "not stored" in world.log()
 
 
@@ -205,6 +206,46 @@ def clock_set_back_within_the_fill_window(world: World) -> None:
     wait_until(lambda: nginx.served(PAGES[0]) is None, "the slow fill is removed")
 
 
+def soft_purge_while_the_clock_is_ahead(world: World, restart: bool) -> None:
+    nginx = world.planted[0]
+    world.larder.settings["journal-retention"] = "1ms"
+    world.stop()
+    world.start()
+    assert "; hit" in world.fetch(PAGES[0]).head
+    world.shim.control.clock_shift = 1800
+    event = {"type": "uri", "selectors": [WWW + PAGES[0]], "soft": True}
+    assert world.api("POST", "/invalidate", event).status == 200
+    assert world.fetch("/new/small").status == 200
+    if restart:
+        world.stop()
+    world.shim.control.clock_shift = 0
+    if restart:
+        world.start()
+
+    wait_until(lambda: nginx.valid_until(PAGES[0]) < time.time(), "nginx's file is stale")
+    world.await_journal()
+    assert world.query(f"SELECT state FROM responses WHERE target = '{PAGES[0]}'") == \
+        3 * [("stale",)]
+    for target in (PAGES[0], "/new/small"):
+        assert "fwd=stale" in world.fetch(target).head
+    assert "; hit" in world.fetch(PAGES[2]).head
+    # This brings the entries' changes to the disk.
+    world.stop()
+    world.start()
+    assert world.command("expire").returncode == 0
+    assert len(world.query("SELECT 1 FROM journal")) == 1
+
+
+@mishap
+def clock_was_ahead(world: World) -> None:
+    soft_purge_while_the_clock_is_ahead(world, restart=False)
+
+
+@mishap
+def clock_was_ahead_until_a_restart(world: World) -> None:
+    soft_purge_while_the_clock_is_ahead(world, restart=True)
+
+
 @mishap
 def operator_holds_the_write_lock(world: World) -> None:
     with operator(world, "BEGIN IMMEDIATE"):
@@ -231,12 +272,15 @@ def database_deleted(world: World) -> None:
 
 
 def delete_while_running(world: World, name: str) -> None:
+    """What was acknowledged before is in the journal afterwards, as endure() checks."""
+    assert world.invalidate("uri", "b", purge=False).status == 200
     (world.larder.state / name).unlink()
     assert_refused(world.invalidate("uri", "a", purge=True), "deleted")
-    assert not world.is_healthy()
-    assert_command_fails(world, "deleted")
     assert_proxies(world)
-    start_afresh(world)
+    world.await_health()
+    assert world.invalidate("uri", "a", purge=True).status == 200
+    world.kill()
+    world.start()
 
 
 @mishap
@@ -247,6 +291,16 @@ def database_deleted_while_running(world: World) -> None:
 @mishap
 def log_deleted_while_running(world: World) -> None:
     delete_while_running(world, "larder.db-wal")
+
+
+@mishap
+def index_of_the_log_deleted_while_running(world: World) -> None:
+    delete_while_running(world, "larder.db-shm")
+
+
+@mishap
+def lock_deleted_while_running(world: World) -> None:
+    delete_while_running(world, "lock")
 
 
 def scribble(path: Path, start: int) -> None:

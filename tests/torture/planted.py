@@ -54,6 +54,9 @@ class NginxFiles(Planted):
                                   start, start + len(head))
         self._put(self._stem(target), header + label + head + b"%d" % edition)
 
+    def valid_until(self, target: str) -> int:
+        return self.HEADER.unpack_from(self._stem(target).read_bytes())[1]
+
     def served(self, target: str) -> int | None:
         """The edition that the server would give without asking the origin."""
         try:

@@ -221,7 +221,7 @@ class World:
         The exception is nginx, whose invalid responses have a row and no file.
         """
         state = self.larder.state
-        assert not list(state.glob("spool/*")), "the spool was not cleared"
+        assert not list(state.glob("gateway/spool/*")), "the spool was not cleared"
         rows = self.query("SELECT cache, path || name FROM stored "
                           "JOIN directories ON directories.id = directory_id "
                           "WHERE cache != 'nginx' OR invalidated_by IS NULL")

@@ -197,6 +197,25 @@ static void a_batch_is_recorded_whole_or_not_at_all(void **state)
     }
 }
 
+static void a_handle_follows_its_files(void **state)
+{
+    (void)state;
+    struct larder_error error;
+    struct larder_advice advice;
+    struct larder_outcome outcome;
+    const char *event = EVENT_FOR("uri", PAGE, PURGE);
+    fill(PAGE, NULL);
+    assert_int_equal(unlink(scratch_path("state/larder.db-shm")), 0);
+
+    assert_false(larder_lookup(larder, &(struct larder_key){.uri = PAGE}, START, &advice, &error));
+    assert_int_equal(error.code, LARDER_BUSY);
+    assert_int_equal(verdict(PAGE, NULL), LARDER_FRESH);
+    struct larder *other = open_handle();
+    MUST(larder_invalidate(other, event, strlen(event), &outcome, &error));
+    larder_close(other);
+    assert_int_equal(verdict(PAGE, NULL), LARDER_MISS);
+}
+
 #define library_test(test) cmocka_unit_test_setup_teardown(test, open_larder, close_larder)
 
 int main(void)
@@ -208,6 +227,7 @@ int main(void)
         library_test(an_epoch_from_another_database_proves_nothing),
         library_test(the_normalized_uri_selects_but_never_serves),
         library_test(handles_share_the_index),
+        library_test(a_handle_follows_its_files),
         library_test(a_malformed_event_changes_nothing),
         library_test(a_batch_is_recorded_whole_or_not_at_all),
     };
