@@ -9,6 +9,10 @@
 #include "engine/config/refresh_via.h"
 #include "engine/services/invalidation.h"
 
+enum {
+    MOST_UNMATCHED_SHOWN = 20
+};
+
 static void name_actor(char *actor, size_t size)
 {
     const struct passwd *user = getpwuid(getuid());
@@ -25,6 +29,29 @@ void warn_of_unindexed(int64_t count)
                     count, plural(count), count == 1 ? "it" : "them");
 }
 
+static void warn_of_each(const struct buffer *list, const char *kind)
+{
+    size_t count = 0;
+    EACH_STRING (text, list)
+        if (count++ < MOST_UNMATCHED_SHOWN)
+            log_warning("nothing stored matched %s%.500s", kind, text);
+    if (count > MOST_UNMATCHED_SHOWN)
+        log_warning("nothing stored matched %zu more; --json lists them all",
+                    count - MOST_UNMATCHED_SHOWN);
+}
+
+void warn_of_unmatched(const struct invocation *invocation, const struct event *event,
+                       bool all_missed, const struct unmatched *unmatched)
+{
+    /* `purge` makes two events of a list in which only some end in "*", so one may stand alone. */
+    bool is_list = invocation->operand_count > 1 || option(invocation, "from");
+    if (event->attribute)
+        return;
+    if (!option(invocation, "all"))
+        warn_of_each(is_list && all_missed ? &event->selectors : &unmatched->selectors, "");
+    warn_of_each(&unmatched->groups, "the group ");
+}
+
 void warn_of_no_cache(const struct config *config)
 {
     if (!config->cache_count && !config->fleet.present)
@@ -38,6 +65,8 @@ static bool print_receipt(const struct invocation *invocation, const struct rece
     const struct larder_outcome *outcome = &receipt->outcome;
     warn_of_no_cache(invocation->larder->config);
     warn_of_unindexed(receipt->outcome.unindexed);
+    if (outcome->progress == LARDER_DONE)
+        warn_of_unmatched(invocation, event, !outcome->matched, &receipt->unmatched);
     for (size_t i = 0; i < receipt->hints.count; i++) {
         BUFFER(line);
         hint_describe(&line, &receipt->hints.list[i]);

@@ -176,12 +176,27 @@ static void print_hints(struct json_object *hints)
     }
 }
 
-static bool report(const struct invocation *invocation, const struct remote *remote,
-                   struct larder_error *error)
+static void read_list(struct json_object *array, struct buffer *list)
+{
+    for (size_t i = 0; i < json_count(array); i++) {
+        const char *text = json_text(json_object_array_get_idx(array, i));
+        if (text)
+            strings_add(list, text);
+    }
+}
+
+static bool report(const struct invocation *invocation, const struct event *event,
+                   const struct remote *remote, struct larder_error *error)
 {
     struct json_object *matched = json_member(remote->answer, "matched");
     struct json_object *ignored = json_member(remote->answer, "ignored");
     warn_of_unindexed(json_object_get_int64(json_member(remote->answer, "unindexed")));
+    UNMATCHED(unmatched);
+    read_list(json_member(remote->answer, "unmatched"), &unmatched.selectors);
+    read_list(json_member(remote->answer, "unmatched_groups"), &unmatched.groups);
+    if (json_object_is_type(matched, json_type_int))
+        warn_of_unmatched(invocation, event,
+                          !json_object_get_int64(matched) && !json_count(ignored), &unmatched);
     print_hints(json_member(remote->answer, "hints"));
     if (invocation->json)
         puts(remote->answer
@@ -219,5 +234,5 @@ bool remote_invalidate(const struct invocation *invocation, const struct event *
     return buffer_ok(&remote.resource.target, error) &&
            call(&remote, &remote.resource, document.data, error) &&
            (remote.client.status != 202 || follow(&remote, error)) &&
-           report(invocation, &remote, error);
+           report(invocation, event, &remote, error);
 }

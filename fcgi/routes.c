@@ -31,6 +31,7 @@ static const struct route {
     {"GET", "/uncacheable", get_uncacheable, "uri prefix", TOKEN},
     {"PUT", "/uncacheable", put_uncacheable, "uri prefix", TOKEN},
     {"DELETE", "/uncacheable", delete_uncacheable, "uri prefix", TOKEN},
+    {"GET", "/token", get_token, "", TOKEN},
     {"GET", "/stats", get_stats, "", TOKEN},
     {"GET", "/metrics", get_metrics, NULL, TOKEN},
     {"GET", "/description", get_description, "", TOKEN},

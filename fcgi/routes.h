@@ -16,7 +16,7 @@ resource get_invalidations, get_invalidation;
 resource get_responses, get_details, get_paths, get_activity;
 resource post_responses, post_failures, get_lookup;
 resource get_uncacheable, put_uncacheable, delete_uncacheable;
-resource get_health, get_stats, get_metrics, get_description;
+resource get_health, get_stats, get_metrics, get_description, get_token;
 resource get_alto_directory, get_alto_resource, post_alto_resource;
 resource post_alto_updates, post_alto_control;
 resource get_page, get_mount;

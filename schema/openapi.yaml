@@ -205,6 +205,20 @@ paths:
         "401": {$ref: "#/components/responses/Unauthorized"}
         default: {$ref: "#/components/responses/Failed"}
 
+  /token:
+    get:
+      operationId: getToken
+      summary: The name and scope of the token that the request carries.
+      responses:
+        "200":
+          description: The token.
+          content:
+            application/json:
+              schema: {$ref: token.json}
+        "400": {$ref: "#/components/responses/Malformed"}
+        "401": {$ref: "#/components/responses/Unauthorized"}
+        default: {$ref: "#/components/responses/Failed"}
+
   /failures:
     post:
       operationId: reportFailures

@@ -37,6 +37,7 @@ class Site(Stack):
                 self.add_origin(f"http://{host}", url.geturl(), backend_host=url.netloc)
         elif kind == "nginx":
             self.add_fence()
+        self.allow_refresh()
 
     @property
     def description(self) -> str:

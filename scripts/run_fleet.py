@@ -28,6 +28,7 @@ def start_node(sandbox: Sandbox, kind: str, sample: Backend, nats: NatsCluster) 
     node.timeout = ELECTIONS
     if node.has_gateway:
         node.add_origin(f"http://{HOST}")
+    node.allow_refresh()
     node.start()
     return node
 

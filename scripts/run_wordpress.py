@@ -44,6 +44,7 @@ def serve(sandbox: Sandbox, kind: str, port: int) -> NoReturn:
     site = WordPress(sandbox, Larder(sandbox), kind, port=port)
     # Scheduled posts should appear by themselves.
     site.constants["DISABLE_WP_CRON"] = False
+    site.allow_refresh()
     site.start()
     print_commands(site)
     watch(site.larder.process, site.server.process, site.php.process, site.database)

@@ -86,6 +86,7 @@ def main() -> None:
         stack = Stack(sandbox, Larder(sandbox), Apache, HttpBackend(sandbox, shop_page),
                       name="shop")
         stack.cache["scheme"] = "https"
+        stack.allow_refresh()
         stack.larder.sections["cache app"] = {"type": "external"}
         api, shop, editor = (stack.api_for(name, scope) for name, scope
                              in [("deploy", "*"), ("shop", SHOP), ("wordpress", BLOG)])

@@ -36,6 +36,8 @@
 /* note_expired */ INSERT OR IGNORE INTO expired_rows (entry_id, stored_id)
     SELECT id, :stored FROM journal WHERE id = :id AND state != 'done';
 /* forget_expired */ DELETE FROM expired_rows WHERE entry_id = :id;
+/* matches */ SELECT matches, matched FROM journal WHERE id = :id;
+/* set_matches */ UPDATE journal SET matches = :matches WHERE id = :id;
 /* add_late */ UPDATE journal SET late = late + 1 WHERE id = :id;
 /* set_effective */ UPDATE journal SET state = 'effective', error = NULL WHERE id = :id AND state = 'pending';
 /* set_done */ UPDATE journal SET state = 'done', finished_at = :now, synced = :synced, error = NULL

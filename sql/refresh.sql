@@ -9,7 +9,7 @@
 -- An event queues a request again if what it stored has been removed.
 /* add */ INSERT INTO refresh_requests (run_id, cache, origin, target, encoding, is_warm, outlast)
     VALUES (:run_id, :cache, :origin, :target, :encoding, :is_warm, :outlast)
-    ON CONFLICT DO UPDATE SET result = 0, due = 0 WHERE NOT is_warm;
+    ON CONFLICT DO UPDATE SET result = 0, due = 0, failure = 0 WHERE NOT is_warm;
 /* longest */ SELECT id, length(target) AS length FROM refresh_requests
     WHERE run_id = :run_id ORDER BY length(target) DESC LIMIT 1;
 /* remove */ DELETE FROM refresh_requests WHERE id = :id;
@@ -37,7 +37,15 @@
 /* end */ UPDATE refresh_requests SET result = :result
     WHERE target = :target AND origin = :origin AND encoding = :encoding AND cache = :cache AND result = 0
       AND (id = :id OR (SELECT entry_id FROM refresh_runs WHERE refresh_runs.id = run_id) <= :epoch);
-/* put_off */ UPDATE refresh_requests SET due = :due, attempts = attempts + :attempts WHERE id = :id;
+/* put_off */ UPDATE refresh_requests SET due = :due, attempts = attempts + :attempts, failure = :failure
+    WHERE id = :id;
+/* retries */ SELECT failure, count(*) AS count FROM refresh_requests INDEXED BY refresh_retries
+    WHERE run_id = :run_id AND result = 0 AND failure GROUP BY failure;
+-- Those that have not failed themselves, but wait for an origin that has.
+/* paused_in_run */ SELECT count(*) FROM refresh_requests
+    WHERE EXISTS (SELECT 1 FROM refresh_pauses WHERE until > :now)
+      AND run_id = :run_id AND result = 0 AND NOT failure
+      AND origin IN (SELECT origin FROM refresh_pauses WHERE until > :now);
 /* give_up_warm */ UPDATE refresh_requests SET result = :result
     WHERE result = 0 AND is_warm AND origin = :origin AND (outlast OR :entirely);
 -- The pages that a failed renewal has left stale before their time, at origins that have not answered since.

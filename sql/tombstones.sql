@@ -16,3 +16,8 @@
 /* remove */ DELETE FROM marks
     WHERE host = :host AND kind = :kind AND text = :text AND scheme = :scheme AND port = :port AND id = :id;
 /* remove_forms */ DELETE FROM marks WHERE id = :id AND kind >= 16;
+/* note_catch */ UPDATE marks SET caught_id = purge_id
+    WHERE host = :host AND kind = :kind AND text = :text AND scheme = :scheme AND port = :port;
+/* has_caught */ SELECT 1 FROM marks
+    WHERE host = :host AND kind = :kind AND text = :text AND scheme = :scheme AND port = :port
+      AND caught_id >= :id;

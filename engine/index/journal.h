@@ -21,6 +21,7 @@
 
 #include "engine/config/config.h"
 #include "engine/events/hint.h"
+#include "engine/index/matches.h"
 #include "engine/index/refresh_queue.h"
 
 enum {
@@ -39,6 +40,7 @@ struct entry {
     const struct buffer *owed;
     const struct buffer *unenforced;        /* likewise: the caches whose servers lack its rules */
     const struct hints *hints;              /* likewise: those within the reader's scope */
+    const struct unmatched *unmatched;      /* likewise */
     const struct refresh_progress *refresh; /* likewise; NULL unless it asks for one */
     struct larder_error trouble;            /* LARDER_OK unless something is holding it up */
 };

@@ -62,13 +62,54 @@ int64_t refresh_queue_run_of(struct db *db, int64_t entry)
     return db_column(db, id, SQL_REFRESH_RUN_OF_ENTRY, .entry_id = INT(entry));
 }
 
+void refresh_queue_find_delays(struct db *db, int64_t run, larder_time now,
+                               struct refresh_progress *progress)
+{
+    if (!progress->classes[CLASS_QUEUED])
+        return;
+    QUERY(retry, db, SQL_REFRESH_RETRIES, .run_id = INT(run));
+    while (query_next(&retry) && (uint64_t)retry.failure.number < REFETCH_RESULT_COUNT)
+        progress->retries[retry.failure.number] = retry.count.number;
+    progress->paused =
+        db_number(db, SQL_REFRESH_PAUSED_IN_RUN, .run_id = INT(run), .now = INT(now));
+}
+
+static bool has_reasons(const int64_t counts[REFETCH_RESULT_COUNT])
+{
+    for (enum refetch_result result = REFETCH_STORED + 1; result < REFETCH_RESULT_COUNT; result++)
+        if (counts[result])
+            return true;
+    return false;
+}
+
+static void put_reasons(struct buffer *out, const char *name,
+                        const int64_t counts[REFETCH_RESULT_COUNT])
+{
+    json_open(out, name, '{');
+    for (enum refetch_result result = REFETCH_STORED + 1; result < REFETCH_RESULT_COUNT; result++)
+        if (counts[result])
+            json_put_number(out, refetch_results[result].name, counts[result]);
+    json_close(out, '}');
+}
+
 void refresh_progress_put(struct buffer *out, const struct refresh_progress *progress)
 {
     for (enum refetch_class class = 0; class < CLASS_COUNT; class ++)
         json_put_number(out, refetch_class_names[class], progress->classes[class]);
-    json_open(out, "reasons", '{');
+    put_reasons(out, "reasons", progress->results);
+    if (has_reasons(progress->retries))
+        put_reasons(out, "retrying", progress->retries);
+    if (progress->paused)
+        json_put_number(out, "paused", progress->paused);
+}
+
+void refresh_explanations_put(struct buffer *out, const struct refresh_progress *progress)
+{
+    if (!has_reasons(progress->results) && !has_reasons(progress->retries))
+        return;
+    json_open(out, "explanations", '{');
     for (enum refetch_result result = REFETCH_STORED + 1; result < REFETCH_RESULT_COUNT; result++)
-        if (progress->results[result])
-            json_put_number(out, refetch_results[result].name, progress->results[result]);
+        if (progress->results[result] || progress->retries[result])
+            json_put_text(out, refetch_results[result].name, refetch_results[result].text);
     json_close(out, '}');
 }

@@ -36,11 +36,18 @@ bool refresh_queue_trim(struct db *db, larder_time before);
 struct refresh_progress {
     int64_t results[REFETCH_RESULT_COUNT];
     int64_t classes[CLASS_COUNT];
+    /* Of those that are queued; set only by refresh_queue_find_delays(). */
+    int64_t retries[REFETCH_RESULT_COUNT]; /* by how their latest attempt failed */
+    int64_t paused;                        /* others, that wait for an origin which is failing */
 };
 
 /* `examples` is NULL, or an array with a buffer for each result, which gets one of its URIs. */
 struct refresh_progress refresh_queue_progress(struct db *db, int64_t run, struct buffer *examples);
+void refresh_queue_find_delays(struct db *db, int64_t run, larder_time now,
+                               struct refresh_progress *progress);
 /* The entry's run, or 0. */
 int64_t refresh_queue_run_of(struct db *db, int64_t entry);
 /* Appends its members to an open JSON object. */
 void refresh_progress_put(struct buffer *out, const struct refresh_progress *progress);
+/* Appends the member "explanations", with the words for each reason in it, if it has any. */
+void refresh_explanations_put(struct buffer *out, const struct refresh_progress *progress);

@@ -288,6 +288,8 @@ struct decision rows_admit(struct db *db, const struct file_key *file_key,
             db_require(db, &groups);
         }
     }
+    if (decision.change == CHANGE_PURGE)
+        tombstones_note_catch(db, file_key->cache, stored, &groups);
     bool same = exists && old.origin_id == origin && old.footprint == stored->footprint &&
                 buffer_equal(&old.groups, &groups) &&
                 buffer_equal(&old_target, &stored->uri.target);

@@ -32,12 +32,18 @@ struct tombstone_writer {
     enum change change;
     uint64_t forms;
     const struct config *config; /* set if there are any forms */
+    bool *caught; /* if set, nothing is written; it learns whether any has caught a file */
 };
 
 static void put(const struct tombstone_writer *writer, const struct origin *origin,
                 enum tombstone_kind kind, struct value text)
 {
-    if (writer->removes)
+    if (writer->caught)
+        *writer->caught |=
+            db_number(writer->db, SQL_TOMBSTONES_HAS_CAUGHT, .host = TEXT(origin->host),
+                      .kind = INT(kind), .text = text, .scheme = INT(origin->scheme),
+                      .port = INT(origin->port), .id = INT(writer->id)) != 0;
+    else if (writer->removes)
         db_run(writer->db, SQL_TOMBSTONES_REMOVE, .host = TEXT(origin->host), .kind = INT(kind),
                .text = text, .scheme = INT(origin->scheme), .port = INT(origin->port),
                .id = INT(writer->id));
@@ -134,7 +140,8 @@ void tombstones_add(struct db *db, const struct event *event, const struct confi
                     int64_t id, larder_time at)
 {
     struct tombstone_writer writer = {
-        db, TOMBSTONE_TARGET, false, id, at, event_change(event), config_forms(config), config};
+        db,  TOMBSTONE_TARGET, false, id, at, event_change(event), config_forms(config), config,
+        NULL};
     EACH_STRING (selector, &event->selectors)
         put_selector(&writer, event->type, selector, &event->groups);
 }
@@ -145,6 +152,17 @@ void tombstones_remove(struct db *db, const struct event *event, int64_t id)
     EACH_STRING (selector, &event->selectors)
         put_selector(&writer, event->type, selector, &event->groups);
     db_run(db, SQL_TOMBSTONES_REMOVE_FORMS, .id = INT(id));
+}
+
+bool tombstones_have_caught(struct db *db, const struct event *event, const struct config *config,
+                            int64_t id)
+{
+    bool caught = false;
+    struct tombstone_writer writer = {
+        .db = db, .id = id, .forms = config_forms(config), .config = config, .caught = &caught};
+    EACH_STRING (selector, &event->selectors)
+        put_selector(&writer, event->type, selector, &event->groups);
+    return caught;
 }
 
 static void add_uncacheable(struct db *db, bool prefix, const char *selector, int64_t id)
@@ -188,6 +206,7 @@ struct tombstone_search {
     enum tombstone_kind target_kind;
     struct tombstones found;
     bool is_alias;
+    bool notes_catch;
 };
 
 static bool has_marked_origin(const struct tombstone_search *search)
@@ -210,6 +229,10 @@ static void collect(struct tombstone_search *search, enum tombstone_kind kind, s
         marked->port = (int)query.port.number;
         if (!has_marked_origin(search))
             continue;
+        if (search->notes_catch)
+            db_run(search->db, SQL_TOMBSTONES_NOTE_CATCH, .host = TEXT(marked->host),
+                   .kind = INT(kind), .text = text, .scheme = INT(marked->scheme),
+                   .port = INT(marked->port));
         struct tombstones *found = &search->found;
         found->id = larger(found->id, query.id.number);
         found->at = larger(found->at, query.at.number);
@@ -292,15 +315,15 @@ struct tombstones tombstones_find(struct db *db, const struct cache *cache, cons
                                   const struct buffer *groups)
 {
     struct tombstone_search search = {db,  cache, &uri->origin, {.host = "*"}, TOMBSTONE_TARGET,
-                                      {0}, false};
+                                      {0}, false, false};
     collect(&search, TOMBSTONE_TARGET, TEXT(""));
     search_host(&search, uri, groups);
     return search.found;
 }
 
-void tombstones_find_aliases(struct db *db, const struct cache *cache,
-                             const struct aliases *aliases, const struct buffer *groups,
-                             struct tombstones *tombstones)
+static void search_aliases(struct db *db, const struct cache *cache, const struct aliases *aliases,
+                           const struct buffer *groups, bool notes_catch,
+                           struct tombstones *tombstones)
 {
     for (size_t i = 0; i < aliases->count; i++) {
         const struct alias *alias = &aliases->list[i];
@@ -311,7 +334,8 @@ void tombstones_find_aliases(struct db *db, const struct cache *cache,
                                           .marked = alias->origin,
                                           .target_kind = kind_of_form(alias->form),
                                           .found = *tombstones,
-                                          .is_alias = true};
+                                          .is_alias = true,
+                                          .notes_catch = notes_catch};
         search_spellings(&search, &(struct uri){.target = alias->text});
         EACH_STRING (group, groups)
             collect(&search, is_wild ? TOMBSTONE_GROUP_ANYWHERE : TOMBSTONE_GROUP, TEXT(group));
@@ -319,11 +343,28 @@ void tombstones_find_aliases(struct db *db, const struct cache *cache,
     }
 }
 
+void tombstones_find_aliases(struct db *db, const struct cache *cache,
+                             const struct aliases *aliases, const struct buffer *groups,
+                             struct tombstones *tombstones)
+{
+    search_aliases(db, cache, aliases, groups, false, tombstones);
+}
+
+void tombstones_note_catch(struct db *db, const struct cache *cache, const struct stored *stored,
+                           const struct buffer *groups)
+{
+    struct tombstone_search search = {
+        .db = db, .cache = cache, .stored = &stored->uri.origin, .notes_catch = true};
+    search_host(&search, &stored->uri, groups);
+    search_aliases(db, cache, &stored->aliases, groups, true, &search.found);
+}
+
 int64_t tombstones_uncacheable(struct db *db, const struct cache *cache, const struct uri *uri)
 {
     if (!db_number(db, SQL_UNCACHEABLE_ANY))
         return 0;
-    struct tombstone_search search = {db, cache, &uri->origin, {0}, UNCACHEABLE_TARGET, {0}, false};
+    struct tombstone_search search = {db,  cache, &uri->origin, {0}, UNCACHEABLE_TARGET,
+                                      {0}, false, false};
     search_host(&search, uri, &(struct buffer){0});
     return search.found.id;
 }

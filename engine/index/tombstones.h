@@ -22,6 +22,13 @@ void tombstones_find_aliases(struct db *db, const struct cache *cache,
                              const struct aliases *aliases, const struct buffer *groups,
                              struct tombstones *tombstones);
 
+/* Notes on each tombstone that selects it that a purge has caught a file before it was indexed. */
+void tombstones_note_catch(struct db *db, const struct cache *cache, const struct stored *stored,
+                           const struct buffer *groups);
+/* Whether that has happened to any of the event's, since the given entry was made. */
+bool tombstones_have_caught(struct db *db, const struct event *event, const struct config *config,
+                            int64_t id);
+
 /* Like tombstones_find() for a row, against the entries after the last that it was checked against.
  */
 struct decision tombstones_since(struct db *db, const struct cache *cache, const struct uri *uri,

@@ -6,6 +6,7 @@
 #include "engine/base/clock.h"
 #include "engine/base/log.h"
 #include "engine/index/journal.h"
+#include "engine/index/matches.h"
 #include "engine/index/near_misses.h"
 #include "engine/index/walk.h"
 #include "engine/indexer/capture.h"
@@ -22,6 +23,7 @@ enum {
 struct pass {
     struct entry entry;
     struct event event;
+    struct match_search matches;
     struct walk walk;
     bool final;
     struct batch batch;
@@ -32,6 +34,7 @@ static void end_pass(struct job *job)
 {
     if (job->pass) {
         event_free(&job->pass->event);
+        match_search_free(&job->pass->matches);
         walk_free(&job->pass->walk);
     }
     free(job->pass);
@@ -226,6 +229,9 @@ static bool walk_some(struct job *job, int64_t steps)
         job->retry_at = clock_steady() + HEAD_START;
         return false;
     }
+    if (!job->replay &&
+        !matches_find(round->db, round->config, &pass->event, job->id, &pass->matches, steps))
+        return false;
     /* No visitor can get an old response meanwhile, so a long job gives way to them. */
     pass->batch.throttle =
         (struct throttle){.active = is_obeyed(job) && job->round < round->number};

@@ -180,8 +180,9 @@ static larder_time pause_after(int64_t failures)
 
 static void put_off(struct db *db, const struct attempt *attempt, larder_time due, bool counts)
 {
+    bool has_failed = refetch_results[attempt->result].class == CLASS_FAILED;
     db_run(db, SQL_REFRESH_PUT_OFF, .id = INT(attempt->request->id), .due = INT(due),
-           .attempts = INT(counts));
+           .attempts = INT(counts), .failure = INT(has_failed ? attempt->result : 0));
 }
 
 /* Only a request's first failure lengthens the pause, so that one broken page holds up no other. */

@@ -51,6 +51,7 @@ void receipt_free(struct receipt *receipt)
     buffer_free(&receipt->owed);
     buffer_free(&receipt->unenforced);
     hints_free(&receipt->hints);
+    unmatched_free(&receipt->unmatched);
 }
 
 struct fleet_wait {
@@ -153,17 +154,20 @@ void invalidation_explain(struct larder *larder, const struct event *event,
 {
     const struct larder_outcome *outcome = &receipt->outcome;
     struct larder_error error;
-    if (outcome->progress != LARDER_DONE || outcome->matched)
+    if (outcome->progress != LARDER_DONE || (outcome->matched && !matches_are_sought(event)))
         return;
     struct db *db = handle_read(larder);
-    if (outcome->id) {
+    unmatched_load(db, larder->config, event, outcome, &receipt->unmatched);
+    if (!outcome->matched && outcome->id) {
         near_misses_load(db, outcome->id, scope, &receipt->hints);
-    } else {
+    } else if (!outcome->matched) {
         near_misses_find(db, larder->config, event, &receipt->hints);
         hints_restrict(&receipt->hints, scope);
     }
-    if (!handle_read_end(larder, db, &error))
+    if (!handle_read_end(larder, db, &error)) {
         hints_free(&receipt->hints);
+        unmatched_free(&receipt->unmatched);
+    }
 }
 
 void receipt_put_shortfall(struct buffer *out, const struct receipt *receipt)
@@ -191,6 +195,7 @@ void receipt_put(struct buffer *out, const struct receipt *receipt, const struct
     if (event->soft)
         json_put_bool(out, "soft", true);
     json_put_strings(out, "ignored", &event->ignored);
+    unmatched_put(out, &receipt->unmatched);
     receipt_put_shortfall(out, receipt);
 }
 
@@ -206,8 +211,12 @@ bool invalidation_history(struct larder *larder, const struct scope *scope, int6
         BUFFER(owed);
         BUFFER(unenforced);
         HINTS(hints);
+        UNMATCHED(unmatched);
         if (!journal_get(db, query.id.number, &entry, &event) || !scope_covers_event(scope, &event))
             continue;
+        if (entry.outcome.progress == LARDER_DONE)
+            unmatched_load(db, larder->config, &event, &entry.outcome, &unmatched);
+        entry.unmatched = &unmatched;
         if (replica_owed(db, larder->config, entry.outcome.id, &owed)) {
             entry.owed = &owed;
             entry.outcome.progress = LARDER_PENDING;
@@ -221,7 +230,9 @@ bool invalidation_history(struct larder *larder, const struct scope *scope, int6
         entry.hints = &hints;
         struct refresh_progress refresh;
         if (event.refresh) {
-            refresh = refresh_queue_progress(db, refresh_queue_run_of(db, entry.outcome.id), NULL);
+            int64_t run = refresh_queue_run_of(db, entry.outcome.id);
+            refresh = refresh_queue_progress(db, run, NULL);
+            refresh_queue_find_delays(db, run, larder_now(), &refresh);
             entry.refresh = &refresh;
         }
         if (!visit(context, &entry, &event))
@@ -263,6 +274,8 @@ void entry_put(struct buffer *out, const struct entry *entry, const struct event
     json_put_number(out, "matched", entry->outcome.matched);
     json_put_number(out, "late", entry->late);
     json_put_strings(out, "ignored", with_ignored ? &event->ignored : &(struct buffer){0});
+    if (entry->unmatched)
+        unmatched_put(out, entry->unmatched);
     if (entry->owed)
         json_put_strings(out, "owed", entry->owed);
     if (entry->unenforced)
@@ -272,6 +285,7 @@ void entry_put(struct buffer *out, const struct entry *entry, const struct event
         json_open(out, "refresh", '{');
         refresh_progress_put(out, entry->refresh);
         json_close(out, '}');
+        refresh_explanations_put(out, entry->refresh);
     }
     if (entry->trouble.code)
         json_put_text(out, "error", entry->trouble.message);

@@ -10,7 +10,8 @@ struct receipt {
     struct buffer owed; /* a list of the nodes that are known to have yet to apply it */
     /* A list of the caches whose servers lack the rules that it sets. Then it is pending too. */
     struct buffer unenforced;
-    struct hints hints; /* set only by invalidation_explain() */
+    struct hints hints;         /* set only by invalidation_explain() */
+    struct unmatched unmatched; /* likewise */
 };
 
 #define RECEIPT(name) AUTO(receipt_free) struct receipt name = {0}
@@ -30,8 +31,8 @@ bool invalidation_note_unenforced(struct larder *larder, const struct event *eve
 bool invalidation_dry_run(struct larder *larder, const struct event *event, larder_time timeout,
                           struct receipt *receipt, struct larder_error *error);
 /*
- * If the event has matched nothing, gives its receipt the hints within the scope. They are only
- * advice, so if they cannot be read there are none.
+ * Gives the receipt the selectors that matched nothing; and if none matched, the hints within the
+ * scope. They are only advice, so if they cannot be read there are none.
  */
 void invalidation_explain(struct larder *larder, const struct event *event,
                           const struct scope *scope, struct receipt *receipt);

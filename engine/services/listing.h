@@ -33,7 +33,8 @@ struct listing {
     bool only_private;
     /* What has come of it. */
     int64_t count;
-    bool more; /* it stopped at the limit */
+    bool more;          /* it stopped at the limit */
+    bool outside_scope; /* a search could look nowhere */
 };
 
 /* Visits each response once, from where `walk` stands; or if that is NULL, from the start. */

@@ -110,6 +110,7 @@ bool search_visit(struct larder *larder, const char *text, const char *after,
             return fail(error, LARDER_INVALID, "\"after\" is not a position that larder gave out");
         after += digits.length + 1;
     }
+    listing->outside_scope = !listing->scope->everything;
     EACH_STRING (origin, &prefix.origins) {
         if (++index < first)
             continue;
@@ -123,10 +124,13 @@ bool search_visit(struct larder *larder, const char *text, const char *after,
         if (!scope_narrow(listing->scope, &event, error)) {
             if (error->code != LARDER_FORBIDDEN)
                 return false;
-        } else if ((after && index == first && !walk_load(after, &event, &walk, error)) ||
-                   !listing_visit(larder, &event, &walk, listing, error)) {
+            continue;
+        }
+        listing->outside_scope = false;
+        if ((after && index == first && !walk_load(after, &event, &walk, error)) ||
+            !listing_visit(larder, &event, &walk, listing, error))
             return false;
-        } else if (listing->more) {
+        if (listing->more) {
             buffer_format(position, "%" PRId64 ".", index);
             walk_save(&walk, position);
             break;

@@ -4,6 +4,7 @@ import {Problem, beginSession, call, endSession} from "./page-modules/api.js";
 import {Desk} from "./page-modules/desk.js";
 import {byId, onSubmit, show} from "./page-modules/dom.js";
 import {explain} from "./page-modules/places.js";
+import {showToken} from "./page-modules/scope.js";
 
 let desk = null;
 
@@ -11,6 +12,7 @@ function signOut(problem) {
   endSession();
   desk?.close();
   desk = null;
+  showToken(null);
   show(byId("door-notes"), problem && explain(problem));
   byId("session").hidden = true;
   byId("door").hidden = false;
@@ -26,7 +28,9 @@ async function signIn() {
   signOut();
   beginSession(token, signOut);
   try {
-    desk = new Desk(await call("stats"));
+    const [about, stats] = await Promise.all([call("token"), call("stats")]);
+    showToken(about);
+    desk = new Desk(stats);
     byId("door").hidden = true;
     byId("session").hidden = false;
   } catch (error) {

@@ -1,4 +1,4 @@
-/* GET /stats, /metrics and /description: larder about itself. */
+/* GET /stats, /metrics, /description and /token: larder about itself, and about its caller. */
 #include "engine/services/description.h"
 #include "engine/services/indexing.h"
 #include "engine/services/metrics.h"
@@ -33,4 +33,18 @@ bool get_description(struct exchange *exchange, struct larder_error *error)
     return exchange_origin(exchange, &origin, error) &&
            description_put(exchange->larder, &origin, NULL, &body, error) &&
            exchange_answer_json(exchange, 200, JSON_TYPE, &body);
+}
+
+bool get_token(struct exchange *exchange, struct larder_error *error)
+{
+    BUFFER(text);
+    BUFFER(prefixes);
+    BUFFER(body);
+    scope_add_text(&text, &exchange->caller.scope);
+    strings_add_items(&prefixes, slice_of_buffer(&text), " ");
+    json_open(&body, NULL, '{');
+    json_put_text(&body, "name", exchange->caller.name);
+    json_put_strings(&body, "scope", &prefixes);
+    return buffer_ok(&text, error) && buffer_ok(&prefixes, error) &&
+           exchange_answer_object(exchange, 200, &body);
 }

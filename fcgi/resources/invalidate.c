@@ -87,6 +87,9 @@ bool answer_event(struct exchange *exchange, const struct event *event,
     BUFFER(body);
     if (ok) {
         invalidation_explain(exchange->larder, event, &exchange->caller.scope, &receipt);
+        /* The second entry may have found what the first did not. */
+        if (ids.also)
+            unmatched_free(&receipt.unmatched);
         json_open(&body, NULL, '{');
     }
     if (ok && options.put) {

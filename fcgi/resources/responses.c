@@ -1,4 +1,5 @@
 /* GET /responses: what is stored, a page at a time. */
+#include "engine/config/refresh_via.h"
 #include "engine/services/indexing.h"
 #include "engine/services/search.h"
 #include "engine/services/stats.h"
@@ -21,10 +22,20 @@ static bool read_selection(const struct exchange *exchange, struct event *event,
            scope_narrow(&exchange->caller.scope, event, error);
 }
 
+static bool is_refreshable(const struct listed *listed)
+{
+    struct larder_error ignored;
+    URI(uri);
+    return uri_parse_stored(slice_of_buffer(&listed->uri), &uri, &ignored) &&
+           refresh_via_find(listed->cache, &uri.origin);
+}
+
 static void add_response(void *body, const struct listed *listed)
 {
     json_open(body, NULL, '{');
     listed_put(body, listed);
+    if (is_refreshable(listed))
+        json_put_bool(body, "refreshable", true);
     json_close(body, '}');
 }
 
@@ -54,10 +65,16 @@ bool get_responses(struct exchange *exchange, struct larder_error *error)
         (!indexing_catch_up(exchange->larder, SECOND, error) ||
          (listing.only_private && !stats_know_private(exchange->larder, listing.scope, error))))
         json_put_text(&body, "incomplete", error->message);
+    size_t before_list = body.length;
     json_open(&body, "responses", '[');
     if (text ? !search_visit(exchange->larder, text, after, &listing, &position, error)
              : !listing_visit(exchange->larder, &event, &walk, &listing, error))
         return false;
+    if (listing.outside_scope && !body.failed) {
+        buffer_cut(&body, before_list);
+        json_put_bool(&body, "outside_scope", true);
+        json_open(&body, "responses", '[');
+    }
     if (!text)
         walk_save(&walk, &position);
     return buffer_ok(&position, error) &&

@@ -47,6 +47,12 @@ class Stack:
         self.cache = self.cache or section
         return section
 
+    def allow_refresh(self) -> None:
+        """Gives refresh-via to every cache and site that there is so far."""
+        for name, section in self.larder.sections.items():
+            if name.startswith(("cache ", "site ")):
+                section["refresh-via"] = f"http://{self.server.address}"
+
     def add_fence(self, *options: object) -> None:
         """For nginx only. `options` are those of `larder fence location`."""
         self.server.add_fence(self.larder, self.cache, *options)

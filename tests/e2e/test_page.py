@@ -59,7 +59,7 @@ def test_another_mount_and_nothing_from_elsewhere(rig, visit):
     modules = [f"page-modules/{path.name}"
                for path in (REPOSITORY / "fcgi/page/page-modules").iterdir()]
     assert {url.removeprefix(base).partition("?")[0] for url in loaded} == {
-        "page.css", "page.js", *modules, "stats", "health", "activity", "invalidations"}
+        "page.css", "page.js", *modules, "token", "stats", "health", "activity", "invalidations"}
 
 
 @pytest.mark.parametrize("token, complaint", [("larder_wrong", "401"), ("cl\u00e9", "Not a token")])
@@ -177,7 +177,7 @@ def test_only_what_was_previewed_can_be_sent(site, visit):
     page.driver.execute_script("arguments[0].value = arguments[1]",
                                page.element("event-selectors"), SHOP)
     page.press("preview", "Purge")
-    page.await_text("outcomes", "Purged")
+    page.await_text("outcomes", "nothing was purged")
     assert [entry["selectors"] for entry in journal(site)] == [[POST]]
 
 
@@ -228,8 +228,8 @@ def test_a_narrow_token_sees_and_changes_only_its_own(site, visit):
 def test_problems_are_shown(site, visit):
     page = visit(site)
 
-    page.preview("uri", POST, "/no-origin")
-    detail = site.api.invalidate("uri", POST, "/no-origin").json["detail"]
+    page.preview("uri", POST, "ftp://a.test/")
+    detail = site.api.invalidate("uri", POST, "ftp://a.test/").json["detail"]
     assert page.text("preview") == f"400 Bad Request: {detail}"
 
     site.larder.stop()
@@ -288,13 +288,13 @@ def test_the_keyboard_is_enough(site, visit):
     page.keys("/blog", Keys.ENTER)
     page.keys(Keys.TAB * 2, Keys.SPACE)
     assert "No invalidation in the journal selects it" in page.text("found")
-    page.keys(Keys.TAB * 2, Keys.ENTER)
+    page.keys(Keys.TAB, Keys.ENTER)
     page.await_text("found", "Purged 1 response")
 
-    # Past the second row's three buttons, and the form's type.
-    page.keys(Keys.TAB * 5, SHOP, Keys.TAB, Keys.ENTER)
-    # Past the previewed row, and the option to refresh.
-    page.keys(Keys.TAB * 3, Keys.ENTER)
+    # Past the second row's two buttons, and the form's type.
+    page.keys(Keys.TAB * 4, SHOP, Keys.TAB, Keys.ENTER)
+    # Past the previewed row.
+    page.keys(Keys.TAB * 2, Keys.ENTER)
     page.await_text("outcomes", "Invalidated")
     assert site.states() == {OTHER_POST: "fresh", SHOP: "invalid"}
 

@@ -62,7 +62,7 @@ def test_a_path_or_a_host_is_enough(site, visit):
     assert uris(page, "preview") == [product]
     # Two sites have it, so the page does not guess which is to be purged.
     page.preview("uri", "/product")
-    assert "400" in page.text("preview")
+    assert "several sites" in page.text("preview")
 
 
 @on("apache")
@@ -126,21 +126,8 @@ def test_a_soft_purge_with_refresh_says_what_was_not_stored(rig, visit):
     page.press("preview", "Soft purge")
 
     for place in ("outcomes", "journal"):
-        page.await_text(place, "Refresh: 1 stored, 1 not storable (forbidden)")
+        page.await_text(place, "Refresh: 1 stored, 1 not storable\n1 request: the response has no-store")
     assert page.rows("journal")[0][3] == "soft purge"
-
-
-@on("nginx")
-def test_a_refresh_that_is_not_set_up_names_the_setting(site, visit):
-    site.store(POST)
-    page = visit(site)
-    page.search("/blog/a")
-
-    page.press("found", f"Refresh {POST}")
-
-    page.await_text("found", "refresh-via")
-    assert "journaled" not in page.text("found")
-    assert site.states() == {POST: "fresh"}
 
 
 @on("nginx")
@@ -171,11 +158,12 @@ def test_the_journal_updates_by_itself_and_marks_misses_and_late_fills(site, vis
     barrier.release()
     download.finish()
 
-    page.await_text("journal", "1 late fill caught")
+    page.await_text("journal", "1 possible late fill caught")
+    assert "may well be up to date" in page.text("journal")
     missed, late = (row[4] for row in page.rows("journal"))
     assert missed.startswith(f"uri {SHOP}/ matched nothing\nHint:") and "late" not in missed
     assert "matched nothing" not in late.partition("\n")[0]
-    page.await_text("activity", "caught 1 late fill")
+    page.await_text("activity", "caught 1 possible late fill")
     assert page.driver.switch_to.active_element.get_property("value") == "typing"
 
 

@@ -2,6 +2,7 @@
 
 import contextlib
 import re
+import shlex
 import signal
 import subprocess
 import sys
@@ -12,7 +13,7 @@ import pytest
 from origin import Origin
 from stack import LOOPBACK, REPOSITORY
 from stack.backend import HttpBackend
-from stack.sandbox import TIMEOUT, accepts_connections
+from stack.sandbox import TIMEOUT, accepts_connections, wait_until
 
 RUN = [sys.executable, str(REPOSITORY / "scripts/run.py")]
 on_each_server = pytest.mark.parametrize("server", ["apache", "nginx", "lighttpd"])
@@ -73,6 +74,18 @@ def test_the_printed_commands_work_and_nothing_is_left_behind(server, number):
     assert first == second != third
     assert not accepts_connections(re.search(rf"{LOOPBACK}:\d+", printed)[0])
     assert not Path(re.search(r"removes (\S+)\.", printed)[1]).exists()
+
+
+@on_each_server
+def test_a_refresh_works_as_it_is_set_up(server):
+    with running("--server", server, "--port", "0") as (_, printed):
+        origin = re.search(rf"http://{LOOPBACK}:\d+", printed)[0]
+        larder = shlex.split(re.search(r"^(.*) ls$", printed, re.MULTILINE)[1])
+        run("curl", "-s", f"{origin}/blog/jam")
+
+        assert run(*larder, "purge", "--refresh", f"{origin}/blog/jam").returncode == 0
+
+        wait_until(lambda: '"stored":1' in run(*larder, "--json", "log").stdout, "it is refreshed")
 
 
 def test_the_readmes_commands_work():

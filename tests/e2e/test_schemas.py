@@ -124,6 +124,7 @@ def tour_successes(tour):
     tour.expect(200, "POST", "/responses", {"responses": [RECORD, {"uri": ELSEWHERE}]})
     tour.expect(200, "POST", "/failures", {"uri": PAGE, "variant": "gzip"})
     assert tour.expect(200, "GET", "/lookup", uri=PAGE, variant="gzip").json["usable"]
+    assert tour.expect(200, "GET", "/token").json["scope"] == ["*"]
     assert tour.expect(200, "GET", "/stats").json["groups"]
     assert len(tour.expect(200, "GET", "/responses").json["responses"]) == 3
     assert tour.expect(200, "GET", "/responses", limit=1).json["next"]

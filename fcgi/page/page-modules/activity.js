@@ -58,6 +58,6 @@ export function activity({periods, period: length, partial, since}) {
           key("purge", count(total("purges"), "purge")),
           key("stale round", `${number(total("unmatched"))} matched nothing`)),
         `They matched ${count(total("matched"), "response")}`,
-        total("late") > 0 && `, and caught ${count(total("late"), "late fill")}`, ".")),
+        total("late") > 0 && `, and caught ${count(total("late"), "possible late fill")}`, ".")),
   ];
 }

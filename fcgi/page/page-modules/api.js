@@ -27,6 +27,12 @@ export async function pause(milliseconds) {
   signal.throwIfAborted();
 }
 
+// Fails if the `work` takes longer.
+export const within = (milliseconds, work) => Promise.race([work, pause(milliseconds).then(() => {
+  const detail = `nothing came for ${milliseconds / 1000} seconds`;
+  throw new Problem({title: "No answer", detail});
+})]);
+
 export async function call(path, event) {
   if (!session)
     throw AbortSignal.abort().reason;

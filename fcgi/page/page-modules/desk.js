@@ -1,9 +1,9 @@
 // The signed-in page: puts its parts together, and keeps them current.
 
 import {activity} from "./activity.js";
-import {Problem, call, pause} from "./api.js";
+import {call, pause, within} from "./api.js";
 import {byId, show} from "./dom.js";
-import {fetchHealth, health, outage} from "./health.js";
+import {Health} from "./health.js";
 import {prepareInvalidation} from "./invalidate.js";
 import {JOURNAL, journal} from "./journal.js";
 import {showOrigins} from "./origins.js";
@@ -20,27 +20,26 @@ const LONGEST_POLL_MS = 60000;
 const STATS_MS = 30000;
 const TIMEOUT_MS = 15000;
 
-// A larder that hangs must not go on looking healthy.
-async function giveUp() {
-  await pause(TIMEOUT_MS);
-  throw new Problem({title: "No answer", detail: `nothing came for ${TIMEOUT_MS / 1000} seconds`});
-}
-
 export class Desk {
   constructor(stats) {
     show(byId("desk"), byId("desk-template").content.cloneNode(true));
     this.closed = new AbortController();
-    this.top = byId("health");
+    const {signal} = this.closed;
     this.day = byId("activity");
-    this.search = new Search(() => this.stats.origins);
+    this.search = new Search();
+    this.health = new Health(byId("health"), () => this.search.findPrivate(),
+      () => this.look(false));
     this.searchFor = (text, group) => this.search.find(text, group);
     this.paths = new Paths(byId("paths"), this.searchFor);
     this.journal = new Pages(byId("journal"), JOURNAL, journal);
-    prepareInvalidation(() => this.stats.origins, () => this.search.repeat());
-    journalNews.addEventListener("change", () => this.look(true), {signal: this.closed.signal});
+    prepareInvalidation(() => this.search.repeat());
+    journalNews.addEventListener("change", () => this.look(true), {signal});
+    document.addEventListener("visibilitychange", () => this.health.forget(), {signal});
     this.#showStats(stats, true);
     this.look(true, stats);
-    this.#poll();
+    // Health is cheap to ask for, so it does not slow down with the rest.
+    this.#poll(() => this.health.check(false), 0);
+    this.#poll(() => this.look(false), REST);
     byId("search-text").focus({preventScroll: true});
   }
 
@@ -56,38 +55,43 @@ export class Desk {
 
   // If the operator has not `asked`, it is done in the background.
   look(asked, knownStats) {
-    return (asked ? load : renew)(this.top, async () => {
+    if (asked)
+      this.health.check(true);
+    return (asked ? load : renew)(this.day, async () => {
       try {
-        const [state, day] = await Promise.race([giveUp(), Promise.all([
-          fetchHealth(), call("activity"), asked ? this.journal.load() : this.journal.renew(),
-        ])]);
-        const seen = JSON.stringify(day.periods);
-        if (!knownStats && (asked || seen !== this.seen || Date.now() > this.statsAt + STATS_MS))
-          this.#showStats(await call("stats"), asked);
-        this.seen = seen;
-        await renew(this.day, async () => activity(day));
-        return health(state, day, this.stats, () => this.search.findPrivate());
-      } catch (error) {
-        return outage(error);
+        await within(TIMEOUT_MS, this.#fetchFigures(asked, knownStats));
+        this.health.learn({heldUp: this.activity.held_up, failure: null});
+      } catch (failure) {
+        this.health.learn({failure});
       }
+      return this.activity && activity(this.activity);
     });
   }
 
+  async #fetchFigures(asked, knownStats) {
+    [this.activity] = await Promise.all(
+      [call("activity"), asked ? this.journal.load() : this.journal.renew()]);
+    const seen = JSON.stringify(this.activity.periods);
+    if (!knownStats && (asked || seen !== this.seen || Date.now() > this.statsAt + STATS_MS))
+      this.#showStats(await call("stats"), asked);
+    this.seen = seen;
+  }
+
   #showStats(stats, asked) {
-    this.stats = stats;
     this.statsAt = Date.now();
+    this.health.learn({stats});
     showOrigins(stats, this.searchFor);
     this.paths.show(stats.origins, asked);
   }
 
-  async #poll() {
+  async #poll(act, rest) {
     for (let took = 0; ;) {
-      await pause(Math.min(Math.max(POLL_MS, REST * took), LONGEST_POLL_MS)).catch(() => null);
+      await pause(Math.min(Math.max(POLL_MS, rest * took), LONGEST_POLL_MS)).catch(() => null);
       if (this.closed.signal.aborted)
         return;
       const began = performance.now();
       if (!document.hidden)
-        await this.look(false);
+        await act();
       took = performance.now() - began;
     }
   }

@@ -46,6 +46,16 @@ export function button(style, label, act, attributes = {}) {
   return node;
 }
 
+// For a button that changes the cache. The second click of a double click is no new request, even
+// if the first has been answered by then. Unlike `disabled`, aria-disabled keeps the focus.
+export function actionButton(style, label, act, attributes) {
+  const node = button(style, label, click => {
+    if (click.detail < 2 && node.ariaDisabled !== "true")
+      act();
+  }, attributes);
+  return node;
+}
+
 export function onSubmit(id, act) {
   byId(id).onsubmit = submission => {
     submission.preventDefault();

@@ -44,15 +44,27 @@ export function action(entry) {
     : span("invalidate", entry.soft ? "soft purge" : "invalidate");
 }
 
-export function refreshProgress({refresh}) {
-  const outcomes = {
-    queued: "queued", stored: "stored", not_storable: "not storable", failed: "failed",
-    skipped: "skipped",
-  };
-  const parts = Object.entries(outcomes).filter(([member]) => refresh?.[member] > 0)
-    .map(([member, words]) => `${number(refresh[member])} ${words}`);
-  const reasons = Object.keys(refresh?.reasons ?? {});
-  return refresh && html("div", {class: refresh.failed ? "invalid" : "quiet"},
+export const isRefreshFailing = ({refresh}) =>
+  Boolean(refresh?.failed || refresh?.retrying || refresh?.paused);
+
+export function refreshProgress(entry) {
+  const {refresh, explanations} = entry;
+  if (!refresh)
+    return null;
+  const {retrying = {}, paused = 0, reasons = {}} = refresh;
+  const failing = sum(Object.values(retrying), each => each);
+  const parts = [
+    [refresh.queued - failing - paused, "queued"], [failing, "failing"], [paused, "paused"],
+    [refresh.stored, "stored"], [refresh.not_storable, "not storable"], [refresh.failed, "failed"],
+    [refresh.skipped, "skipped"],
+  ].filter(([total]) => total > 0).map(([total, words]) => `${number(total)} ${words}`);
+  const why = (counts, sequel = "") => Object.entries(counts).map(([reason, total]) =>
+    `${count(total, "request")}: ${explanations[reason]}${sequel}`);
+  return html("div", {class: isRefreshFailing(entry) ? "invalid" : "quiet"},
     parts.length ? `Refresh: ${parts.join(", ")}` : "With refresh",
-    reasons.length > 0 && [" (", names(reasons, Infinity), ")"]);
+    [
+      ...why(retrying, "; larder will try again"),
+      ...paused ? [`${count(paused, "request")}: waiting, since the site is failing others`] : [],
+      ...why(reasons),
+    ].map(words => html("div", {class: "reason"}, words)));
 }

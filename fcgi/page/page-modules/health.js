@@ -1,12 +1,15 @@
 // The line on top: whether larder is well, and each trouble if it is not.
 
-import {call} from "./api.js";
-import {badge, button, code, line, note, present, span} from "./dom.js";
+import {call, within} from "./api.js";
+import {badge, button, code, line, note, present, span, update} from "./dom.js";
 import {count, names, number} from "./format.js";
-import {explain} from "./places.js";
+import {explain, load, renew} from "./places.js";
+
+// A larder that hangs must not go on looking healthy.
+const TIMEOUT_MS = 4000;
 
 // An unhealthy larder answers 503, with the same document.
-export const fetchHealth = () => call("health").catch(error => {
+const fetchHealth = () => call("health").catch(error => {
   if (!error.details?.caches)
     throw error;
   return error.details;
@@ -58,26 +61,70 @@ const privateTroubles = (stats, list) => [
     " may or may not be private: larder has not read the headers."),
 ];
 
-export function health({status, caches, fleet}, {held_up: heldUp}, stats, listPrivate) {
+function verdict({status, caches, fleet}, {heldUp = [], stats, failure}, listPrivate) {
   const troubles = present([
     privateTroubles(stats, listPrivate),
     caches.map(cacheTrouble),
     fleet && fleetTroubles(fleet),
     heldUp.map(({id, error}) => note("problem", `Invalidation #${id} is held up: `, error)),
+    failure && note("", "What is below may be out of date: ", failure.message),
   ]);
-  const verdict = status !== "ok" ? badge("invalid", "Not healthy")
+  const word = status !== "ok" ? badge("invalid", "Not healthy")
     : troubles.length ? badge("stale", "Needs attention") : badge("fresh", "Healthy");
   const ready = caches.filter(cache => cache.ready).map(cache => cache.name);
   return [
-    line("verdict", verdict,
+    line("verdict", word,
       ready.length > 0 && span("quiet", "Caches that are ready: ", names(ready)),
       fleet?.caught_up && span("quiet", "In step with the fleet")),
     troubles,
   ];
 }
 
-export const outage = error => [
+const outage = error => [
   line("verdict", badge("invalid", "No contact"),
     span("quiet", "What is below may be out of date. The page keeps trying.")),
   explain(error),
 ];
+
+export class Health {
+  // `onReturn` is called when larder answers again after an outage.
+  constructor(place, listPrivate, onReturn) {
+    this.place = place;
+    this.listPrivate = listPrivate;
+    this.onReturn = onReturn;
+    this.answer = null; // larder's latest, or the error that came instead
+    this.facts = {};
+  }
+
+  // If the operator has not `asked`, it is done in the background.
+  check(asked) {
+    return (asked ? load : renew)(this.place, async () => {
+      const answer = await within(TIMEOUT_MS, fetchHealth()).catch(error => error);
+      if (this.answer instanceof Error && !(answer instanceof Error))
+        this.onReturn();
+      this.answer = answer;
+      return this.#content();
+    });
+  }
+
+  // Takes in what other requests have brought: `stats`, `heldUp`, or their `failure`.
+  learn(facts) {
+    Object.assign(this.facts, facts);
+    update(this.place, this.#content());
+  }
+
+  // A hidden page does not ask, so what it knew says nothing once it is shown again.
+  forget() {
+    this.answer = null;
+    update(this.place, this.#content());
+    if (!document.hidden)
+      this.check(true);
+  }
+
+  #content() {
+    const {answer} = this;
+    if (!answer)
+      return line("verdict", badge("quiet", "Checking\u2026"));
+    return answer instanceof Error ? outage(answer) : verdict(answer, this.facts, this.listPrivate);
+  }
+}

@@ -1,7 +1,7 @@
 // The form that invalidates. Only what has been previewed can be sent.
 
 import {call, link} from "./api.js";
-import {button, byId, html, line, onSubmit, quiet, show, strong} from "./dom.js";
+import {actionButton, byId, html, line, onSubmit, quiet, show, strong} from "./dom.js";
 import {count, number, subject} from "./format.js";
 import {complete} from "./origins.js";
 import {caveats, load} from "./places.js";
@@ -20,12 +20,23 @@ const KINDS = {
 
 const dryRun = event => call("invalidate?dry-run=1", event);
 
-function readEvent(origins) {
+// larder refuses a refresh that it cannot make, in a dry run too.
+async function rehearse(event) {
+  try {
+    return {receipt: await dryRun({...event, refresh: true}), canRefresh: true};
+  } catch (error) {
+    if (error.details?.status !== 501)
+      throw error;
+    return {receipt: await dryRun(event), canRefresh: false};
+  }
+}
+
+function readEvent() {
   const lines = id => byId(id).value.split("\n").filter(text => text.trim());
   const type = byId("event-type").value;
   return {
     type,
-    selectors: lines("event-selectors").flatMap(text => complete(text.trim(), origins)),
+    selectors: lines("event-selectors").map(text => text.trim()),
     // Not trimmed: spaces count in a group's name.
     ...type === "group" && {groups: lines("event-groups")},
   };
@@ -68,9 +79,9 @@ async function firstMatches(event, {matched, ignored}) {
 
 const dropPreview = () => load(byId("preview"), async () => null);
 
-function choices(event, changed) {
+function choices(event, canRefresh, changed) {
   const refresh = html("input", {type: "checkbox", id: "event-refresh"});
-  const choice = (style, label, members) => button(style, label, () => {
+  const choice = (style, label, members) => actionButton(style, label, () => {
     const place = line("");
     const chosen = {...event, ...members, ...refresh.checked && {refresh: true}};
     dropPreview();
@@ -80,7 +91,7 @@ function choices(event, changed) {
     carryOut(place, chosen, changed);
   });
   return [
-    html("label", {class: "option"}, refresh, "Refresh: fetch them again afterwards"),
+    canRefresh && html("label", {class: "option"}, refresh, "Refresh: fetch them again afterwards"),
     line("actions",
       choice("primary", "Invalidate", {purge: false}),
       choice("", "Soft purge", {soft: true}),
@@ -90,10 +101,11 @@ function choices(event, changed) {
   ];
 }
 
-function preview(event, changed) {
+function preview(typed, changed) {
   show(byId("preview"), quiet("Counting\u2026"));
   load(byId("preview"), async () => {
-    const receipt = await dryRun(event);
+    const event = {...typed, selectors: await complete(typed.selectors)};
+    const {receipt, canRefresh} = await rehearse(event);
     const rows = await firstMatches(event, receipt);
     return [
       html("p", {}, strong(count(receipt.matched, "response")), " selected by ", subject(event)),
@@ -101,7 +113,7 @@ function preview(event, changed) {
       responses(rows),
       rows.length > 0 && receipt.matched > rows.length &&
         quiet(`and ${number(receipt.matched - rows.length)} more`),
-      choices(event, changed),
+      choices(event, canRefresh, changed),
     ];
   });
 }
@@ -113,9 +125,9 @@ function fit() {
   byId("event-groups").disabled = byId("event-groups").parentElement.hidden = type !== "group";
 }
 
-// `origins` gives those that are known to be stored. `changed` is called when an event is done.
-export function prepareInvalidation(origins, changed) {
-  onSubmit("event", () => preview(readEvent(origins()), changed));
+// `changed` is called when an event is done.
+export function prepareInvalidation(changed) {
+  onSubmit("event", () => preview(readEvent(), changed));
   byId("event").oninput = dropPreview;
   byId("event-type").onchange = () => {
     fit();

@@ -1,7 +1,9 @@
 // The counts for each origin, and the largest groups.
 
-import {button, byId, code, span, svg, table, update} from "./dom.js";
-import {count, number, size, sum} from "./format.js";
+import {Problem, call} from "./api.js";
+import {button, byId, code, note, span, svg, table, update} from "./dom.js";
+import {count, names, number, size, sum} from "./format.js";
+import {inScope, partsOfOrigins} from "./scope.js";
 
 const STATES = ["fresh", "stale", "invalid"];
 
@@ -38,21 +40,38 @@ export function showOrigins({origins, groups}, searchFor) {
     [span("stale", "Stale"), row => number(row.stale), "number"],
     [span("invalid", "Invalid"), row => number(row.invalid), "number"],
     ["Size", row => size(row.bytes), "number"],
-  ], origins, "Nothing is stored within this token's scope."));
+  ], origins, inScope("Nothing is stored")));
+  const parts = partsOfOrigins();
   update(byId("groups"), table([
     ["Group", row => link(row.name, row.origin, row.name), "text"],
     ["Origin", row => code(row.origin), "text"],
     ["Responses", row => number(row.responses), "number"],
-  ], merged(groups), "No stored response names a group."));
+  ], merged(groups), !parts.length && inScope("No stored response names a group")),
+  parts.length > 0 && note("", "Groups are counted only for origins that are wholly within this ",
+    "token's scope, and so not for ", names(parts), "."));
 }
 
-// Supplies the scheme, and for a path the host, where the stored origins leave no doubt of the
-// site. Anything else stays as it is, for larder to judge.
-export function complete(text, origins) {
+const isWhole = text => /^[^/?]*:\/\//.test(text);
+
+function completeOne(text, origins) {
+  if (isWhole(text))
+    return [text];
   const hostOf = origin => origin.split("://")[1];
-  const [authority] = text.split(/[/?]/, 1);
-  const found = origins.map(({origin}) => origin)
-    .filter(origin => !authority || hostOf(origin) === authority.toLowerCase());
-  return new Set(found.map(hostOf)).size === 1
-    ? found.map(origin => origin + text.slice(authority.length)) : [text];
+  const [authority] = text.split(/[/?]/, 1), rest = text.slice(authority.length);
+  const found = origins.filter(origin => !authority || hostOf(origin) === authority.toLowerCase());
+  const sites = new Set(found.map(hostOf)).size;
+  if (sites === 1)
+    return found.map(origin => origin + rest);
+  const why = sites ? "several sites are in the cache, so a path is not enough."
+    : inScope(authority ? `nothing of ${authority} is stored` : "nothing is stored");
+  const example = authority ? `https://${text}` : (found[0] ?? "https://shop.example") + rest;
+  throw new Problem(
+    {title: "No site", detail: `${why} Write the whole address, such as ${example}`});
+}
+
+// Supplies the scheme, and for a path the host, where what is stored now leaves no doubt of the
+// site. Whole addresses stay as they are, for larder to judge.
+export async function complete(texts) {
+  const {origins} = texts.every(isWhole) ? {origins: []} : await call("stats");
+  return texts.flatMap(text => completeOne(text, origins.map(({origin}) => origin)));
 }

@@ -5,6 +5,7 @@ import {button, code, html, line, note, quiet, span, svg} from "./dom.js";
 import {count, number, size, sum} from "./format.js";
 import {responsesOf} from "./origins.js";
 import {explain, load, renew} from "./places.js";
+import {inScope} from "./scope.js";
 
 const BARS = 8;
 // A lone origin is opened unasked only if that is quick.
@@ -32,7 +33,7 @@ function bars(paths, total) {
   const rows = rest.responses ? [...shown, rest] : shown;
   const most = Math.max(...rows.map(row => row.bytes));
   return rows.length ? html("ul", {class: "bars"}, rows.map(row => bar(row, most)))
-    : quiet("Nothing is stored here.");
+    : quiet(inScope("Nothing is stored here"));
 }
 
 export class Paths {

@@ -4,10 +4,21 @@ import {call} from "./api.js";
 import {button, line, note, show, span, strong, update} from "./dom.js";
 import {count, names} from "./format.js";
 
-export function caveats({ignored = [], unindexed, incomplete, hints = []}) {
+const LISTED = 50;
+
+// `most` is how many selectors of a kind are named.
+export function caveats(answer, most = LISTED) {
+  const {matched, unmatched, unmatched_groups: groups} = answer;
+  const {ignored = [], unindexed, incomplete, hints = []} = answer;
   return [
+    matched > 0 && [
+      unmatched && note("", "Nothing stored matched ", names(unmatched, most)),
+      groups && note("", `Nothing stored matched the group${groups.length > 1 ? "s" : ""} `,
+        names(groups, most)),
+    ],
     incomplete && note("", "This may be incomplete: ", incomplete),
-    ignored.length > 0 && note("", "Ignored, as outside this token's scope: ", names(ignored, 50)),
+    ignored.length > 0 &&
+      note("", "Ignored, as outside this token's scope: ", names(ignored, most)),
     unindexed > 0 && note("", `${count(unindexed, "unindexed file")} cannot be reached by any `,
       "selector, and may still be served."),
     hints.map(hint => note("hint", "Hint: ", hint.detail)),

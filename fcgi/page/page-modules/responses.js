@@ -2,7 +2,7 @@
 
 import {call, link, underEitherScheme} from "./api.js";
 import {details} from "./details.js";
-import {button, code, html, line, show, span, table} from "./dom.js";
+import {actionButton, button, code, html, line, show, span, table} from "./dom.js";
 import {count, names, relative, size, sum} from "./format.js";
 import {load} from "./places.js";
 import {carryOut} from "./sending.js";
@@ -23,6 +23,10 @@ class Row {
     this.size = span("");
     this.outcome = html("div", {"aria-live": "polite"});
     this.details = line("details");
+    this.buttons = [
+      variants.some(variant => variant.refreshable) && this.#action("", "Refresh", {refresh: true}),
+      this.#action("danger", "Purge", {purge: true}),
+    ].filter(Boolean);
     this.describe(variants);
   }
 
@@ -40,6 +44,12 @@ class Row {
     show(this.stored,
       variants.length > 0 && relative(Math.min(...variants.map(variant => variant.stored_at))));
     show(this.size, size(sum(variants, variant => variant.size)));
+    this.isGone = !variants.length;
+    this.#allowActions(!this.isGone);
+  }
+
+  #allowActions(allowed) {
+    this.buttons.forEach(each => each.ariaDisabled = !allowed);
   }
 
   look() {
@@ -58,14 +68,18 @@ class Row {
       load(this.details, async () => null);
   }
 
-  action(style, label, members) {
+  #action(style, label, members) {
     const event = {type: "uri", selectors: [this.uri], ...members};
     const send = () => underEitherScheme(this.uri,
       uri => call("invalidate", {...event, selectors: [uri]}));
-    return button(`small ${style}`, label, () => {
+    return actionButton(`small ${style}`, label, async () => {
       const place = line("");
       show(this.outcome, place);
-      carryOut(place, event, () => this.look(), send);
+      this.#allowActions(false);
+      let looked;
+      await carryOut(place, event, () => looked = this.look(), send);
+      await looked;
+      this.#allowActions(!this.isGone);
     }, {"aria-label": `${label} ${this.uri}`});
   }
 }
@@ -78,9 +92,7 @@ export function responses(listed, whenEmpty, withActions) {
   const rows = [...byUri].map(([uri, variants]) => new Row(uri, variants));
   if (withActions && rows.length === 1)
     rows[0].toggle();
-  const actions = [span("unseen", "Actions"), row => [
-    row.action("", "Refresh", {refresh: true}), row.action("danger", "Purge", {purge: true}),
-  ], "buttons"];
+  const actions = [span("unseen", "Actions"), row => row.buttons, "buttons"];
   return table([
     ["URI", row => [row.opener, row.summary], "text"],
     ["State", row => row.state],

@@ -1,21 +1,23 @@
 // The search form.
 
 import {link} from "./api.js";
-import {byId, html, onSubmit} from "./dom.js";
+import {byId, html, note, onSubmit} from "./dom.js";
 import {complete} from "./origins.js";
 import {Pages, caveats, load} from "./places.js";
 import {responses} from "./responses.js";
+import {inScope, outsideScope} from "./scope.js";
 
 const limit = 20;
 
-const results = (place, query, whenEmpty = "Nothing stored matches.") =>
-  new Pages(place, link("responses", {...query, limit}),
-    page => [caveats(page), responses(page.responses, whenEmpty, true)]);
+const results = (place, query, whenEmpty = "Nothing stored matches") =>
+  new Pages(place, link("responses", {...query, limit}), page => [
+    caveats(page),
+    page.outside_scope ? note("", outsideScope())
+      : responses(page.responses, inScope(whenEmpty), true),
+  ]);
 
 export class Search {
-  // `origins` gives those that are known to be stored.
-  constructor(origins) {
-    this.origins = origins;
+  constructor() {
     this.lists = [];
     onSubmit("search", () => this.#run());
     byId("search-type").onchange = () => this.#fit();
@@ -34,7 +36,7 @@ export class Search {
   }
 
   findPrivate() {
-    this.lists = [results(byId("found"), {private: 1}, "No private response is stored.")];
+    this.lists = [results(byId("found"), {private: 1}, "No private response is stored")];
     byId("found").focus({preventScroll: true});
     byId("search").scrollIntoView({block: "nearest"});
     this.repeat();
@@ -55,17 +57,18 @@ export class Search {
   #run() {
     const text = byId("search-text").value.trim(), group = byId("search-group").value;
     const found = byId("found");
-    const queries = byId("search-type").value === "group"
-      ? complete(text, this.origins()).map(origin => ({origin, group})) : [{search: text}];
-    if (queries.length === 1) {
-      this.lists = [results(found, queries[0])];
-    } else {
-      // A host that is stored under both schemes is two origins, each with groups of its own.
-      this.lists = queries.map(query =>
-        results(html("div", {tabindex: -1}), query, `Nothing matches at ${query.origin}.`));
-      const places = this.lists.map(list => list.place);
-      load(found, async () => places);
+    if (byId("search-type").value !== "group") {
+      this.lists = [results(found, {search: text})];
+      return this.repeat();
     }
-    this.repeat();
+    const lists = this.lists = [];
+    load(found, async () => {
+      // A host that is stored under both schemes is two origins, each with groups of its own.
+      const origins = await complete([text]);
+      lists.push(...origins.map(origin => results(html("div", {tabindex: -1}), {origin, group},
+        origins.length > 1 ? `Nothing matches at ${origin}` : undefined)));
+      await Promise.all(lists.map(list => list.load()));
+      return lists.map(list => list.place);
+    });
   }
 }

@@ -2,7 +2,7 @@
 
 import {call, pause} from "./api.js";
 import {note, quiet, show, strong} from "./dom.js";
-import {count, refreshProgress, subject} from "./format.js";
+import {count, isRefreshFailing, refreshProgress, subject} from "./format.js";
 import {caveats, explain} from "./places.js";
 
 const LONGEST_POLL_MS = 3000;
@@ -28,6 +28,20 @@ async function follow(id, isOver, report) {
 }
 
 const verb = event => event.purge ? "Purged" : event.soft ? "Soft-purged" : "Invalidated";
+
+// It is green only if all that was asked for has happened.
+function outcome(event, result) {
+  const {matched, unmatched, unmatched_groups: groups, ignored = [], unindexed} = result;
+  const isWhole = matched > 0 && !unmatched && !groups && !ignored.length && !unindexed &&
+    !isRefreshFailing(result);
+  return [
+    note(isWhole ? "done" : "",
+      strong(matched ? `${verb(event)} ${count(matched, "response")}`
+        : `Nothing stored matched, so nothing was ${verb(event).toLowerCase()}`),
+      ": ", subject(event), matched > 0 && refreshProgress(result)),
+    caveats(result),
+  ];
+}
 
 // Reports in `place`. Calls `changed` when the responses have changed: once the event is done, and
 // again at the end of a refresh.
@@ -57,10 +71,10 @@ export async function carryOut(place, event, changed, send = () => call("invalid
       journalNews.dispatchEvent(new Event("change"));
       entry = await follow(receipt.id, ({state}) => state === "done", unfinished);
     }
-    const done = (news, latest = event) => show(place,
-      note("done", strong(`${verb(event)} ${count(entry.matched, "response")}`), ": ",
-        subject(event), refreshProgress(latest)),
-      news, caveats({...receipt, hints: entry.hints}));
+    const done = (news, latest = entry) => {
+      entry = latest;
+      show(place, outcome(event, {...receipt, ...entry}), news);
+    };
     done();
     announce();
     if (event.refresh && receipt.id) {
