@@ -2,7 +2,7 @@
 #include "engine/policy/fields.h"
 
 #include "engine/base/log.h"
-#include "engine/legacy/forms.h"
+#include "engine/plugins/forms.h"
 #include "fcgi/parameters.h"
 #include "fcgi/unloaded.h"
 
@@ -61,14 +61,14 @@ static bool path_matches(const struct route *route, struct slice path, struct sl
 }
 
 /* These come at the site's own paths, or beneath the mount. The argument is the whole target. */
-static const struct route *find_legacy_route(struct exchange *exchange)
+static const struct route *find_plugin_route(struct exchange *exchange)
 {
-    static const struct route legacy = {.handle = legacy_purge, .access = TOKEN_OR_ADDRESS};
+    static const struct route plugin = {.handle = answer_plugin, .access = TOKEN_OR_ADDRESS};
     const char *mount = exchange->config->mount, *target = exchange->target;
     if (text_starts(target, mount) && !strcspn(target + strlen(mount), "/?"))
         target += strlen(mount);
     exchange->argument = slice_of(*target ? target : "/");
-    return legacy_claims(exchange->method, exchange->argument.data) ? &legacy : NULL;
+    return plugin_request_is_purge(exchange->method, exchange->argument.data) ? &plugin : NULL;
 }
 
 /* Answers 404 or 405 itself if there is none. */
@@ -88,12 +88,12 @@ static const struct route *find_route(struct exchange *exchange)
                       text_equal(routes[i].method, "GET") ? ", HEAD" : "");
     }
     /* "PURGE /" is about the site's home page, and so is any path when mounted at the root. */
-    const struct route *legacy =
+    const struct route *plugin =
         allowed.length && *mount && strcspn(target, "?") > strlen(mount) + 1
             ? NULL
-            : find_legacy_route(exchange);
-    if (legacy)
-        return legacy;
+            : find_plugin_route(exchange);
+    if (plugin)
+        return plugin;
     if (allowed.length) {
         exchange_add_header(exchange, "Allow", allowed.data);
         exchange_refuse(exchange, 405, "this resource takes %s", allowed.data);

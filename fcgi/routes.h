@@ -21,4 +21,4 @@ resource get_alto_directory, get_alto_resource, post_alto_resource;
 resource post_alto_updates, post_alto_control;
 resource get_page, get_mount;
 
-resource legacy_purge;
+resource answer_plugin;

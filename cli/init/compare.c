@@ -7,7 +7,6 @@
 #include "engine/base/files.h"
 #include "engine/caches/cache.h"
 #include "engine/config/parse.h"
-#include "engine/legacy/origins.h"
 
 struct comparison {
     const struct cache *ours;
@@ -114,7 +113,7 @@ static void compare_keys(const struct comparison *comparison, const struct keys 
         ours->server_names.count || (comparison->ours->origin.host[0] && lacks_host(ours));
     for (size_t i = 0; relies_on_names && i < theirs->server_names.count; i++) {
         struct buffer *line = &theirs->server_names.list[i];
-        bool is_nameless = strings_count(line) == 1 && legacy_looks_internal(buffer_text(line));
+        bool is_nameless = strings_count(line) == 1 && host_looks_internal(buffer_text(line));
         if (!is_nameless && !has_line(&ours->server_names, line))
             report_lacking(comparison, true, &(struct keys){.server_names = {line, 1}},
                            "server names that the key does not show and larder has not");

@@ -11,7 +11,6 @@
 #include "cli/init/nginx_variables.h"
 #include "cli/init/reader.h"
 #include "cli/init/stale.h"
-#include "engine/legacy/origins.h"
 
 /* A location that passes requests upstream through a cache. */
 struct cache_use {
@@ -113,7 +112,7 @@ static void describe_hosts(const struct cache_use *first, struct proposal *zone)
              "the key has no host, but several hosts share the zone (%s%s%s), so a purge at one "
              "takes that URL at all of them. To tell them apart, set `%s_cache_key " GOOD_KEY ";`.",
              name, *other ? ", " : "", other, zone->module);
-    } else if (legacy_looks_internal(name)) {
+    } else if (host_looks_internal(name)) {
         /* Its server-name line stays, so that a purge at any other host finds the responses. */
         warn(&zone->warnings, zone->source,
              "the key has no host, and server_name gives only %s. Set origin to the one that "

@@ -1,7 +1,5 @@
 #include "cli/init/public_origin.h"
 
-#include "engine/legacy/origins.h"
-
 static bool parse(const char *text, struct origin *origin)
 {
     struct larder_error ignored;
@@ -28,7 +26,7 @@ static bool is_nameless(const struct proposal *proposal)
 {
     struct origin origin;
     EACH_STRING (text, &proposal->origins)
-        if (parse(text, &origin) && !legacy_looks_internal(origin.host))
+        if (parse(text, &origin) && !host_looks_internal(origin.host))
             return false;
     return true;
 }
@@ -51,7 +49,7 @@ static const char *find_plain(const struct proposal *proposal, const struct buff
     struct origin origin;
     EACH_STRING (text, &proposal->origins)
         if (parse(text, &origin) && origin.scheme == SCHEME_HTTP &&
-            !legacy_looks_internal(origin.host) && !lists_site(given, SCHEME_HTTPS, origin.host))
+            !host_looks_internal(origin.host) && !lists_site(given, SCHEME_HTTPS, origin.host))
             return text;
     EACH_STRING (text, given)
         if (is_nameless(proposal) && parse(text, &origin) &&

@@ -74,3 +74,8 @@ bool host_normalize(struct slice text, char host[HOST_SIZE], struct larder_error
     host[name.length] = '\0';
     return true;
 }
+
+bool host_looks_internal(const char *host)
+{
+    return host[0] == '[' || !strchr(host, '.') || !host[strspn(host, "0123456789.")];
+}

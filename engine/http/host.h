@@ -8,3 +8,5 @@ enum {
 };
 
 bool host_normalize(struct slice text, char host[HOST_SIZE], struct larder_error *error);
+/* An IP address, or a name without a dot, such as "localhost" or "varnish". */
+bool host_looks_internal(const char *host);

@@ -3,7 +3,7 @@
 
 #include "engine/index/journal.h"
 #include "engine/indexer/access.h"
-#include "engine/legacy/twins.h"
+#include "engine/plugins/twins.h"
 
 /* Whoever is making a request. */
 struct caller {

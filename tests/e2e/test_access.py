@@ -64,10 +64,11 @@ SHOWING = {("GET", "/invalidations"): 200, ("GET", "/invalidations/*"): 404,
 OPEN = {("GET", "/health"): 200, ("GET", "/"): 200, ("GET", "/page.css"): 200,
         ("GET", "/page.js"): 200, ("GET", "/page-modules/*"): 404, ("GET", ""): 308}
 # The forms of purge plugins, each aimed at SECRET or its group.
-LEGACY = [("PURGE", "/secret", {}), ("PURGE", "/blog/../secret*", {}),
-          ("GET", "/purge/blog/%2e%2e/secret", {}), ("BAN", "/", {"X-Url": "^/secret"}),
-          ("PURGEKEYS", "/", {"xkey-purge": "secret"}), ("POST", "/service/s/purge/secret", {}),
-          ("POST", "/purge/shop.example/secret", {})]
+PLUGIN_PURGES = [
+    ("PURGE", "/secret", {}), ("PURGE", "/blog/../secret*", {}),
+    ("GET", "/purge/blog/%2e%2e/secret", {}), ("BAN", "/", {"X-Url": "^/secret"}),
+    ("PURGEKEYS", "/", {"xkey-purge": "secret"}), ("POST", "/service/s/purge/secret", {}),
+    ("POST", "/purge/shop.example/secret", {})]
 
 
 @pytest.fixture
@@ -179,7 +180,7 @@ def test_the_forms_of_purge_plugins(site):
     def statuses(credentials):
         return {fastcgi.request(site.larder.address, method, target,
                                 {"Host": "shop.example", **headers, **credentials}).status
-                for method, target, headers in LEGACY}
+                for method, target, headers in PLUGIN_PURGES}
 
     narrow = site.larder.add_token("blogger", SCOPE)
     before = snapshot(site)

@@ -13,7 +13,7 @@ const struct fuzz_target fuzz_targets[] = {
     {"nginx", fuzz_nginx},
     {"apache", fuzz_apache},
     {"gateway", fuzz_gateway},
-    {"legacy", fuzz_legacy},
+    {"plugins", fuzz_plugins},
     {"config", fuzz_config},
     {"alto", fuzz_alto},
     {"fleet", fuzz_fleet},

@@ -24,7 +24,7 @@ bool fuzz_freshness(struct slice input);
 bool fuzz_nginx(struct slice input);
 bool fuzz_apache(struct slice input);
 bool fuzz_gateway(struct slice input);
-bool fuzz_legacy(struct slice input);
+bool fuzz_plugins(struct slice input);
 bool fuzz_config(struct slice input);
 bool fuzz_alto(struct slice input);
 bool fuzz_fleet(struct slice input);

@@ -4,7 +4,7 @@
 #include <inttypes.h>
 
 #include "engine/base/log.h"
-#include "engine/legacy/origins.h"
+#include "engine/plugins/origins.h"
 #include "engine/services/indexing.h"
 #include "engine/services/listing.h"
 #include "fcgi/resources/invalidate.h"
@@ -17,10 +17,10 @@ static bool read_purge(struct exchange *exchange, struct plugin_purge *asked,
     exchange_headers(exchange, &headers);
     if (exchange->config->ignored_purge_headers)
         headers_remove_all(&headers, exchange->config->ignored_purge_headers, true);
-    struct legacy_request request = {exchange->method, exchange->argument.data, &headers, &body,
+    struct plugin_request request = {exchange->method, exchange->argument.data, &headers, &body,
                                      &exchange->config->tag_headers};
     if (exchange_read_body(exchange, exchange->config->limits.size, &body, error) &&
-        legacy_read(&request, asked, error))
+        plugin_purge_read(&request, asked, error))
         return true;
     /* Few plugins show the answer to anyone. */
     log_seldom("a purge was refused: %s", error->message);
@@ -52,9 +52,9 @@ static bool make_event(const struct exchange *exchange, const struct plugin_purg
 {
     const struct scope *scope = &exchange->caller.scope;
     BUFFER(known);
-    if ((legacy_needs_origins(asked, scope) != ORIGINS_NONE &&
+    if ((plugin_purge_needs_origins(asked, scope) != ORIGINS_NONE &&
          !listing_origins(exchange->larder, &known, error)) ||
-        !legacy_event(asked, scope, &known, &exchange->config->limits, event, error))
+        !plugin_purge_event(asked, scope, &known, &exchange->config->limits, event, error))
         return false;
     clients_apply_settings(&exchange->caller.clients, event);
     return twins_add(&exchange->caller.clients, event, queries, error);
@@ -78,7 +78,7 @@ static bool await_origins(struct exchange *exchange, const struct plugin_purge *
                           struct larder_error *error)
 {
     const struct scope *scope = &exchange->caller.scope;
-    enum origins_needed needed = legacy_needs_origins(asked, scope);
+    enum origins_needed needed = plugin_purge_needs_origins(asked, scope);
     larder_time timeout = larger(exchange->config->deadline, SECOND);
     struct larder_error doubt;
     RECEIPT(receipt);
@@ -97,7 +97,7 @@ static bool await_origins(struct exchange *exchange, const struct plugin_purge *
                        receipt.outcome.id);
 }
 
-bool legacy_purge(struct exchange *exchange, struct larder_error *error)
+bool answer_plugin(struct exchange *exchange, struct larder_error *error)
 {
     PLUGIN_PURGE(asked);
     EVENT(event);

@@ -1,7 +1,7 @@
 /* From the requests of existing purge clients to events. */
-#include "engine/legacy/origins.h"
-#include "engine/legacy/pattern.h"
-#include "engine/legacy/twins.h"
+#include "engine/plugins/origins.h"
+#include "engine/plugins/pattern.h"
+#include "engine/plugins/twins.h"
 #include "tests/unit/support.h"
 
 static void tag_patterns(void **state)
@@ -150,12 +150,12 @@ static void requests(void **state)
         struct larder_error error = {0};
         headers_from(&headers, item->headers);
         MUST(scope_parse(&scope, item->scope, &error));
-        struct legacy_request request = {item->method, item->target, &headers, &nothing,
+        struct plugin_request request = {item->method, item->target, &headers, &nothing,
                                          &config->tag_headers};
-        bool ok =
-            legacy_read(&request, &asked, &error) &&
-            legacy_event(&asked, &scope, legacy_needs_origins(&asked, &scope) ? &known : &nothing,
-                         &config->limits, &event, &error);
+        bool ok = plugin_purge_read(&request, &asked, &error) &&
+                  plugin_purge_event(&asked, &scope,
+                                     plugin_purge_needs_origins(&asked, &scope) ? &known : &nothing,
+                                     &config->limits, &event, &error);
         CHECK((ok ? LARDER_OK : error.code) == item->code, "%s %s: %s", item->target, item->headers,
               error.message);
         buffer_format(&got, "%s ", selector_type_name(event.type));

@@ -3,7 +3,7 @@
 
 #include "engine/config/config.h"
 
-struct legacy_request {
+struct plugin_request {
     const char *method;
     const char *target; /* without the mount, if it had that */
     const struct buffer *headers;
@@ -38,8 +38,8 @@ struct plugin_purge {
 #define PLUGIN_PURGE(name) AUTO(plugin_purge_free) struct plugin_purge name = {0}
 void plugin_purge_free(struct plugin_purge *asked);
 
-/* Whether the request is in one of the legacy forms at all. */
-bool legacy_claims(const char *method, const char *target);
+/* Whether the request is in one of the forms that plugins send. */
+bool plugin_request_is_purge(const char *method, const char *target);
 /* Pure. */
-bool legacy_read(const struct legacy_request *request, struct plugin_purge *asked,
-                 struct larder_error *error);
+bool plugin_purge_read(const struct plugin_request *request, struct plugin_purge *asked,
+                       struct larder_error *error);

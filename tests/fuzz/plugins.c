@@ -1,6 +1,6 @@
 /* The input is a method and a target, each on its line, then headers, a blank line and a body. */
-#include "engine/legacy/origins.h"
-#include "engine/legacy/twins.h"
+#include "engine/plugins/origins.h"
+#include "engine/plugins/twins.h"
 #include "tests/fuzz/targets.h"
 
 static void check_event(const struct plugin_purge *asked, const char *scope_text)
@@ -10,11 +10,11 @@ static void check_event(const struct plugin_purge *asked, const char *scope_text
     BUFFER(known);
     EVENT(event);
     REQUIRE(scope_parse(&scope, scope_text, &error));
-    if (legacy_needs_origins(asked, &scope)) {
+    if (plugin_purge_needs_origins(asked, &scope)) {
         strings_add(&known, "https://a.test");
         strings_add(&known, "http://c.test:8080");
     }
-    if (!legacy_event(asked, &scope, &known, &sample_config()->limits, &event, &error)) {
+    if (!plugin_purge_event(asked, &scope, &known, &sample_config()->limits, &event, &error)) {
         require_refusal(&error);
         return;
     }
@@ -30,7 +30,7 @@ static void check_event(const struct plugin_purge *asked, const char *scope_text
                 text_starts(selector, "http://b.test"));
 }
 
-bool fuzz_legacy(struct slice input)
+bool fuzz_plugins(struct slice input)
 {
     BUFFER(method);
     BUFFER(target);
@@ -43,15 +43,15 @@ bool fuzz_legacy(struct slice input)
     if (blank)
         buffer_add(&body, blank + 2, input.length - (size_t)(blank + 2 - input.data));
 
-    struct legacy_request request = {buffer_text(&method), buffer_text(&target), &headers, &body,
+    struct plugin_request request = {buffer_text(&method), buffer_text(&target), &headers, &body,
                                      &sample_config()->tag_headers};
     struct larder_error error = {0};
     PLUGIN_PURGE(asked);
-    if (!legacy_read(&request, &asked, &error)) {
+    if (!plugin_purge_read(&request, &asked, &error)) {
         require_refusal(&error);
         return false;
     }
-    REQUIRE(legacy_claims(request.method, request.target));
+    REQUIRE(plugin_request_is_purge(request.method, request.target));
     REQUIRE((asked.type == SELECT_GROUP) == (asked.targets.length == 0));
     EACH_STRING (group, &asked.groups)
         REQUIRE(*group && utf8_valid(slice_of(group)));

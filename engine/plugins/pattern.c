@@ -1,4 +1,4 @@
-#include "engine/legacy/pattern.h"
+#include "engine/plugins/pattern.h"
 
 bool pattern_refuse(const char *pattern, struct larder_error *error)
 {

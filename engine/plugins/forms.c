@@ -1,9 +1,9 @@
 /* The request forms of existing purge clients: one small function for each. */
-#include "engine/legacy/forms.h"
+#include "engine/plugins/forms.h"
 
 #include "engine/base/json_read.h"
-#include "engine/legacy/pattern.h"
-#include "engine/legacy/unread.h"
+#include "engine/plugins/pattern.h"
+#include "engine/plugins/unread.h"
 
 enum {
     MOST_VALUES = 100000
@@ -11,7 +11,7 @@ enum {
 
 #define SOUIN_PATH "/souin-api/souin"
 
-typedef bool form(const struct legacy_request *request, struct plugin_purge *asked,
+typedef bool form(const struct plugin_request *request, struct plugin_purge *asked,
                   struct larder_error *error);
 
 void plugin_purge_free(struct plugin_purge *asked)
@@ -113,7 +113,7 @@ static const struct {
 /* Of applications whose one installation serves several hosts, and purges them all at once. */
 #define FIELDS_FOR_EVERY_HOST "X-Magento-Tags-Pattern X-Shopware-Invalidates key"
 
-static bool is_tag_field(const struct legacy_request *request, const char *name)
+static bool is_tag_field(const struct plugin_request *request, const char *name)
 {
     /* Beside a path of its own, "key" is more likely a password. */
     if (header_is(name, "key") && !text_equal(request->target, "/"))
@@ -147,7 +147,7 @@ static bool read_tag_field(struct larder_header field, const struct tag_headers 
 }
 
 /* Leaves `asked->type` alone if the request has no such field. */
-static bool read_tags(const struct legacy_request *request, struct plugin_purge *asked,
+static bool read_tags(const struct plugin_request *request, struct plugin_purge *asked,
                       struct larder_error *error)
 {
     bool hard = false;
@@ -164,7 +164,7 @@ static bool read_tags(const struct legacy_request *request, struct plugin_purge 
     return true;
 }
 
-static bool refuse_field(const struct legacy_request *request, const char *name,
+static bool refuse_field(const struct plugin_request *request, const char *name,
                          struct larder_error *error)
 {
     const char *value = headers_get(request->headers, name);
@@ -172,7 +172,7 @@ static bool refuse_field(const struct legacy_request *request, const char *name,
            fail_within(error, "%s", name);
 }
 
-static bool refuse_repeats(const struct legacy_request *request, const char *name,
+static bool refuse_repeats(const struct plugin_request *request, const char *name,
                            struct larder_error *error)
 {
     int count = 0;
@@ -182,7 +182,7 @@ static bool refuse_repeats(const struct legacy_request *request, const char *nam
 }
 
 /* To pass over a header that selects would be to answer 200 and leave its pages in the cache. */
-static bool refuse_unread(const struct legacy_request *request, const struct plugin_purge *asked,
+static bool refuse_unread(const struct plugin_request *request, const struct plugin_purge *asked,
                           bool in_doubt, struct larder_error *error)
 {
     const char *host = headers_get(request->headers, "Host");
@@ -200,7 +200,7 @@ static bool refuse_unread(const struct legacy_request *request, const struct plu
 }
 
 /* Shopware's way to purge everything. */
-static bool bare_ban(const struct legacy_request *request, struct plugin_purge *asked,
+static bool bare_ban(const struct plugin_request *request, struct plugin_purge *asked,
                      struct larder_error *error)
 {
     if (!refuse_unread(request, asked, true, error))
@@ -216,7 +216,7 @@ static bool bare_ban(const struct legacy_request *request, struct plugin_purge *
 }
 
 /* FOSHttpCache, API Platform, Drupal and Shopware. */
-static bool ban(const struct legacy_request *request, struct plugin_purge *asked,
+static bool ban(const struct plugin_request *request, struct plugin_purge *asked,
                 struct larder_error *error)
 {
     const char *host = headers_get(request->headers, "X-Host");
@@ -246,7 +246,7 @@ static bool ban(const struct legacy_request *request, struct plugin_purge *asked
 }
 
 /* FOSHttpCache with xkey. */
-static bool purge_keys(const struct legacy_request *request, struct plugin_purge *asked,
+static bool purge_keys(const struct plugin_request *request, struct plugin_purge *asked,
                        struct larder_error *error)
 {
     return read_tags(request, asked, error) &&
@@ -255,7 +255,7 @@ static bool purge_keys(const struct legacy_request *request, struct plugin_purge
 }
 
 /* ngx_cache_purge, WordPress's plugins, API Platform, Magento, Shopware and eZ Platform. */
-static bool purge(const struct legacy_request *request, struct plugin_purge *asked,
+static bool purge(const struct plugin_request *request, struct plugin_purge *asked,
                   struct larder_error *error)
 {
     const char *magento = headers_get(request->headers, "X-Magento-Tags-Pattern");
@@ -289,7 +289,7 @@ static bool purge(const struct legacy_request *request, struct plugin_purge *ask
 }
 
 /* Souin's own API. What else may follow its path is a regular expression on Souin's keys. */
-static bool souin(const struct legacy_request *request, struct plugin_purge *asked,
+static bool souin(const struct plugin_request *request, struct plugin_purge *asked,
                   struct larder_error *error)
 {
     const char *rest = request->target + strlen(SOUIN_PATH);
@@ -305,14 +305,14 @@ static bool souin(const struct legacy_request *request, struct plugin_purge *ask
 }
 
 /* Nginx Helper. */
-static bool get_purge(const struct legacy_request *request, struct plugin_purge *asked,
+static bool get_purge(const struct plugin_request *request, struct plugin_purge *asked,
                       struct larder_error *error)
 {
     return add_wildcard(asked, request->target + strlen("/purge"), "*", error);
 }
 
 /* Fastly: POST /purge/URL, where the scheme may be left out. */
-static bool fastly_url(const struct legacy_request *request, struct plugin_purge *asked,
+static bool fastly_url(const struct plugin_request *request, struct plugin_purge *asked,
                        struct larder_error *error)
 {
     const char *text = request->target + strlen("/purge");
@@ -362,7 +362,7 @@ static const char *fastly_action(const char *target)
  * Fastly: POST /service/ID/purge, .../purge/KEY and .../purge_all. The scope stands for the
  * service.
  */
-static bool fastly_service(const struct legacy_request *request, struct plugin_purge *asked,
+static bool fastly_service(const struct plugin_request *request, struct plugin_purge *asked,
                            struct larder_error *error)
 {
     const char *action = fastly_action(request->target);
@@ -406,13 +406,13 @@ static form *find_form(const char *method, const char *target)
     return NULL;
 }
 
-bool legacy_claims(const char *method, const char *target)
+bool plugin_request_is_purge(const char *method, const char *target)
 {
     return find_form(method, target);
 }
 
-bool legacy_read(const struct legacy_request *request, struct plugin_purge *asked,
-                 struct larder_error *error)
+bool plugin_purge_read(const struct plugin_request *request, struct plugin_purge *asked,
+                       struct larder_error *error)
 {
     const char *soft = headers_get(request->headers, "Fastly-Soft-Purge");
     const char *host = headers_get(request->headers, "Host");

@@ -1,8 +1,8 @@
 /*
- * Which origins a legacy request means. Its scheme is never believed. Its host counts if it is a
+ * Which origins a plugin's request means. Its scheme is never believed. Its host counts if it is a
  * site's; if it is only the cache's own name, the caller's scope decides.
  */
-#include "engine/legacy/origins.h"
+#include "engine/plugins/origins.h"
 
 static void add_both_schemes(struct buffer *origins, struct slice authority)
 {
@@ -59,11 +59,6 @@ static size_t add_known_origins(const struct buffer *known, const struct origin 
     return count;
 }
 
-bool legacy_looks_internal(const char *host)
-{
-    return host[0] == '[' || !strchr(host, '.') || !host[strspn(host, "0123456789.")];
-}
-
 /* A name that only a private network resolves. */
 static bool looks_private(const char *host)
 {
@@ -84,8 +79,8 @@ static bool parse_host(const char *text, struct origin *named, struct larder_err
     return origin_parse_authority(SCHEME_HTTP, slice_of(text), named, error);
 }
 
-enum origins_needed legacy_needs_origins(const struct plugin_purge *asked,
-                                         const struct scope *scope)
+enum origins_needed plugin_purge_needs_origins(const struct plugin_purge *asked,
+                                               const struct scope *scope)
 {
     struct larder_error ignored;
     struct origin named;
@@ -94,7 +89,7 @@ enum origins_needed legacy_needs_origins(const struct plugin_purge *asked,
         return ORIGINS_NONE;
     bool may_be_site = asked->hint == HOST_OF_REQUEST &&
                        parse_host(asked->hosts.data, &named, &ignored) &&
-                       !legacy_looks_internal(named.host);
+                       !host_looks_internal(named.host);
     if (!scope->everything)
         return may_be_site && !add_scope_origins(scope, &named, &scrap) ? ORIGINS_SOME
                                                                         : ORIGINS_NONE;
@@ -112,7 +107,7 @@ static bool add_host_of_request(const struct plugin_purge *asked, const struct s
     if (!parse_host(asked->hosts.data, &named, &ignored))
         return false;
     /* A health check can put the cache's own address among the known origins. */
-    bool internal = legacy_looks_internal(named.host);
+    bool internal = host_looks_internal(named.host);
     if (!scope->everything)
         return add_scope_origins(scope, &named, origins) ||
                (!internal && add_known_origins(known, &named, origins));
@@ -148,9 +143,9 @@ static bool choose_origins(const struct plugin_purge *asked, const struct scope 
     return buffer_ok(origins, error) && buffer_ok(known, error);
 }
 
-bool legacy_event(const struct plugin_purge *asked, const struct scope *scope,
-                  const struct buffer *known, const struct event_limits *limits,
-                  struct event *event, struct larder_error *error)
+bool plugin_purge_event(const struct plugin_purge *asked, const struct scope *scope,
+                        const struct buffer *known, const struct event_limits *limits,
+                        struct event *event, struct larder_error *error)
 {
     BUFFER(origins);
     event->type = asked->type;

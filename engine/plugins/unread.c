@@ -1,4 +1,4 @@
-#include "engine/legacy/unread.h"
+#include "engine/plugins/unread.h"
 
 #include "engine/policy/fields.h"
 

@@ -1,6 +1,4 @@
-#include "engine/legacy/twins.h"
-
-#include "engine/legacy/origins.h"
+#include "engine/plugins/twins.h"
 
 struct twin_search {
     const struct purge_clients *clients;
@@ -55,14 +53,14 @@ static void offer_at(const struct twin_search *search, const struct origin *orig
     offer_with_queries(search, &twin, needed | ALSO_SLASH);
 }
 
-/* In both schemes, since a legacy request's own is never believed. */
+/* In both schemes, since the scheme of a plugin's request says nothing of the site. */
 static void offer_other_host(const struct twin_search *search)
 {
     const struct origin *origin = &search->original->origin;
     bool has_www = text_starts(origin->host, "www.");
     const char *bare = origin->host + (has_www ? strlen("www.") : 0);
     struct origin other;
-    if (legacy_looks_internal(bare) ||
+    if (host_looks_internal(bare) ||
         snprintf(other.host, sizeof other.host, "%s%s", has_www ? "" : "www.", bare) >= HOST_SIZE)
         return;
     for (other.scheme = SCHEME_HTTP; other.scheme <= SCHEME_HTTPS; other.scheme++) {
