@@ -20,6 +20,11 @@ bool thread_start(struct thread *thread, void (*work)(void *), void *context,
 bool thread_busy(const struct thread *thread);
 /* Waits for the work, if there is any. */
 void thread_join(struct thread *thread);
+/*
+ * The same, but from `deadline` on the steady clock, or once `stopping` is set, it makes the
+ * thread's blocking calls fail with EINTR, and returns false. `stopping` may be NULL.
+ */
+bool thread_join_by(struct thread *thread, larder_time deadline, const _Atomic bool *stopping);
 /* Starts one that nobody will join. */
 bool thread_detach(void *(*work)(void *), void *context);
 

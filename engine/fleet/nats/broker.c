@@ -2,13 +2,6 @@
 
 #include "engine/base/digest.h"
 
-/* In milliseconds, as libnats has them. */
-enum {
-    ANSWER_TIMEOUT = 1500,
-    PING_INTERVAL = 1000,
-    RECONNECT_WAIT = 100
-};
-
 bool broker_check(natsStatus status, const char *doing, struct larder_error *error)
 {
     natsStatus last = NATS_OK;
@@ -22,80 +15,6 @@ bool broker_check(natsStatus status, const char *doing, struct larder_error *err
         detail = natsStatus_GetText(status);
     return fail(error, status == NATS_NOT_FOUND ? LARDER_NOT_FOUND : LARDER_BUSY,
                 "NATS: cannot %s: %s", doing, detail);
-}
-
-static natsStatus set_security(natsOptions *options, const struct fleet_settings *settings)
-{
-    natsStatus status = NATS_OK;
-    if (settings->ca_file || settings->cert_file || strstr(settings->url, "tls://"))
-        status = natsOptions_SetSecure(options, true);
-    if (!status && settings->ca_file)
-        status = natsOptions_LoadCATrustedCertificates(options, settings->ca_file);
-    if (!status && settings->cert_file)
-        status =
-            natsOptions_LoadCertificatesChain(options, settings->cert_file, settings->key_file);
-    if (!status && settings->credentials)
-        status = natsOptions_SetUserCredentialsFromFiles(options, settings->credentials, NULL);
-    return status;
-}
-
-/* The threads find out for themselves; by default libnats would print. */
-static void ignore_error(natsConnection *connection, natsSubscription *subscription,
-                         natsStatus status, void *context)
-{
-    (void)connection;
-    (void)subscription;
-    (void)status;
-    (void)context;
-}
-
-static natsStatus configure(natsOptions *options, const struct fleet_settings *settings)
-{
-    BUFFER(urls);
-    strings_add_items(&urls, slice_of(settings->url), ", \t");
-    AUTO(release_memory) const char **servers = NULL;
-    size_t count = 0;
-    EACH_STRING (url, &urls) {
-        if (!array_grow(&servers, count, sizeof *servers))
-            return NATS_NO_MEMORY;
-        servers[count++] = url;
-    }
-    bool refused = urls.failed || natsOptions_SetServers(options, servers, (int)count) ||
-                   natsOptions_SetName(options, settings->node) ||
-                   natsOptions_SetTimeout(options, ANSWER_TIMEOUT) ||
-                   natsOptions_SetPingInterval(options, PING_INTERVAL) ||
-                   natsOptions_SetMaxPingsOut(options, 3) ||
-                   natsOptions_SetMaxReconnect(options, -1) ||
-                   natsOptions_SetReconnectWait(options, RECONNECT_WAIT) ||
-                   natsOptions_SetSendAsap(options, true) ||
-                   natsOptions_SetErrorHandler(options, ignore_error, NULL);
-    return refused ? NATS_NO_MEMORY : set_security(options, settings);
-}
-
-bool broker_connect(struct broker *broker, struct larder_error *error)
-{
-    natsOptions *options = NULL;
-    jsOptions timeouts;
-    jsOptions_Init(&timeouts);
-    timeouts.Wait = ANSWER_TIMEOUT;
-    bool ok =
-        broker_check(natsOptions_Create(&options), "start", error) &&
-        broker_check(configure(options, broker->settings), "use the [fleet] settings", error) &&
-        broker_check(natsConnection_Connect(&broker->connection, options), "connect", error) &&
-        broker_check(natsConnection_JetStream(&broker->jetstream, broker->connection, &timeouts),
-                     "use JetStream", error);
-    natsOptions_Destroy(options);
-    if (!ok)
-        broker_close(broker);
-    return ok;
-}
-
-void broker_close(struct broker *broker)
-{
-    jsCtx_Destroy(broker->jetstream);
-    natsConnection_Destroy(broker->connection);
-    broker->jetstream = NULL;
-    broker->connection = NULL;
 }
 
 struct subject_text broker_subject(const struct broker *broker, const char *branch,

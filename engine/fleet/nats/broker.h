@@ -1,4 +1,4 @@
-/* The connection to NATS, and the stream. */
+/* The stream and its consumers, over a connection that connect.h makes. */
 #pragma once
 
 #include <nats/nats.h>
@@ -7,12 +7,13 @@
 
 struct broker {
     const struct fleet_settings *settings;
-    natsConnection *connection; /* reconnects by itself */
+    natsConnection *connection;
     jsCtx *jetstream;
+    /* Lists of URLs: the cluster's other servers, and the one of those that is connected. */
+    struct buffer advertised, advertised_in_use;
+    /* The configured server's name, or empty. One advertised by number must be certified for it. */
+    char certified_host[256];
 };
-
-bool broker_connect(struct broker *broker, struct larder_error *error);
-void broker_close(struct broker *broker);
 
 /* Turns a status into an error, which says what was being done. */
 bool broker_check(natsStatus status, const char *doing, struct larder_error *error);

@@ -4,6 +4,7 @@
 
 #include "engine/base/clock.h"
 #include "engine/base/log.h"
+#include "engine/fleet/nats/connect.h"
 #include "engine/fleet/nats/consume.h"
 #include "engine/fleet/nats/name.h"
 #include "engine/fleet/nats/publish.h"
@@ -11,6 +12,7 @@
 #include "engine/handle/locks.h"
 
 #define RETRY_PAUSE (200 * MILLISECOND)
+#define LONGEST_REST SECOND
 
 struct link_task {
     struct link *link;
@@ -33,16 +35,25 @@ static void meet_stream(struct db *db, void *context)
     replica_meet_stream(db, link->larder->config, &link->stream);
 }
 
+/* Setting up TLS takes much processor time, so a failure is followed by a rest to match. */
+static bool connect_again(struct fleet *fleet, struct larder_error *error)
+{
+    larder_time began = clock_steady();
+    if (broker_connect(&fleet->broker, &fleet->stopping, error))
+        return true;
+    larder_time end = clock_steady() + smaller(4 * (clock_steady() - began), LONGEST_REST);
+    while (!fleet->stopping && clock_steady() < end)
+        clock_sleep(smaller(end - clock_steady(), LINK_PAUSE));
+    return false;
+}
+
 static bool run_link(struct fleet *fleet, struct larder_error *error)
 {
     struct broker *broker = &fleet->broker;
     struct link link = {.fleet = fleet, .larder = fleet->larder, .broker = broker};
-    if (broker->connection && natsConnection_IsClosed(broker->connection))
-        broker_close(broker);
-    if (!broker->connection && !broker_connect(broker, error))
+    if (natsConnection_Status(broker->connection) != NATS_CONN_STATUS_CONNECTED &&
+        !connect_again(fleet, error))
         return false;
-    if (natsConnection_Status(broker->connection) != NATS_CONN_STATUS_CONNECTED)
-        return fail(error, LARDER_BUSY, "NATS: the connection is lost");
     struct replica_state standing;
     if (!broker_stream(broker, true, &link.stream, error) ||
         !link_standing(&link, &standing, error) ||
@@ -81,7 +92,7 @@ static void follow(void *context)
         /* A command may be following the stream just now. */
         if (locks >= 0 && (!locks_take(locks, LOCK_FLEET) || run_link(fleet, &error)))
             continue;
-        if (!text_equal(error.message, reported.message))
+        if (!fleet->stopping && !text_equal(error.message, reported.message))
             log_warning("fleet: %s", error.message);
         reported = error;
     }
@@ -139,7 +150,7 @@ static bool open_broker(struct larder *larder, struct broker *broker, struct str
     if (!config->fleet.present)
         return fail(error, LARDER_INVALID, "%s has no [fleet] section", config->file);
     broker->settings = &config->fleet;
-    return broker_connect(broker, error) && broker_stream(broker, false, stream, error) &&
+    return broker_connect(broker, NULL, error) && broker_stream(broker, false, stream, error) &&
            list_nodes(larder, broker, nodes, error);
 }
 
