@@ -28,10 +28,15 @@ enum {
     REMEMBERED_REMOVALS = 8192,
     /* Room for the key and the response's headers. */
     MOST_READ = 4 * HEADERS_LIMIT,
+    HAS_MAX_AGE = 0x40,
+    HAS_S_MAXAGE = 0x10000,
     /* "Invalidated" alone would still be served under CacheStaleOnError. */
     MUST_REVALIDATE = 0x4000,
     INVALIDATED = 0x20000,
 };
+
+/* A file's modification time can lag the clock by this much. */
+#define FILE_CLOCK_TICK (10 * MILLISECOND)
 
 struct apache_header {
     uint32_t format;
@@ -166,18 +171,44 @@ static bool read_key(const struct place *place, struct slice key, struct stored 
             fail_memory(error));
 }
 
-static int64_t body_size(const struct place *place)
+/* All zero if the response has no body. */
+static struct stat body_status(const struct place *place)
 {
     char path[PATH_MAX];
     struct stat status;
     snprintf(path, sizeof path, "%s%.*s.data", place->directory, (int)hash_length(place->name),
              place->name);
-    return fstatat(place->root, path, &status, AT_SYMLINK_NOFOLLOW) == 0 ? status.st_size : 0;
+    return fstatat(place->root, path, &status, AT_SYMLINK_NOFOLLOW) == 0 ? status
+                                                                         : (struct stat){0};
 }
 
 static larder_time plausible(int64_t time)
 {
     return smaller(larger(time, 0), NEVER / 2);
+}
+
+static larder_time from_seconds(int64_t seconds)
+{
+    return smaller(larger(seconds, 0), NEVER / 4 / SECOND) * SECOND;
+}
+
+/*
+ * As Apache judges it when it serves: by s-maxage or max-age if there is one, less the age that the
+ * response came with. CacheMinExpire and CacheMaxExpire change only the expiry in the file.
+ */
+static larder_time expiry(const struct apache_header *header, const struct buffer *headers)
+{
+    larder_time date = plausible(header->date), lifetime = plausible(header->expires) - date;
+    if (header->control.bits & HAS_S_MAXAGE)
+        lifetime = from_seconds(header->control.s_maxage);
+    else if (header->control.bits & HAS_MAX_AGE)
+        lifetime = from_seconds(header->control.max_age);
+    int64_t age;
+    const char *field = headers_get(headers, "Age");
+    if (!field || !slice_number(slice_of(field), &age))
+        age = 0;
+    return plausible(plausible(header->request_time) + lifetime -
+                     larger(plausible(header->response_time) - date, from_seconds(age)));
 }
 
 struct apache_variant {
@@ -230,6 +261,34 @@ static void find_original(int file, const struct apache_header *header, struct b
         stored->original.encodings = refetch_encodings(selects_variant, &variant);
 }
 
+/* Whether a 304 to that request speaks of the stored response. */
+static bool asks_about(const struct buffer *request, const struct buffer *response)
+{
+    const char *tags = headers_get(request, "If-None-Match"), *tag = headers_get(response, "ETag");
+    const char *since = headers_get(request, "If-Modified-Since"),
+               *modified = headers_get(response, "Last-Modified");
+    if (tags)
+        return tag && strstr(tags, tag);
+    return !since || (modified && text_equal(since, modified));
+}
+
+/*
+ * When the backend last vouched for the body. Apache passes on a visitor's condition that its own
+ * copy does not meet, and then takes the 304 as if it were about that copy.
+ */
+static larder_time confirmed_at(int file, const struct apache_header *header,
+                                const struct stat *body, struct buffer *start,
+                                const struct buffer *response)
+{
+    BUFFER(request);
+    larder_time written_at = from_seconds(body->st_mtim.tv_sec) + body->st_mtim.tv_nsec / 1000;
+    bool is_renewed = written_at && written_at + FILE_CLOCK_TICK < header->response_time;
+    return is_renewed && read_request(file, sizeof *header + header->key_length, start, &request) &&
+                   !asks_about(&request, response)
+               ? smaller(written_at, plausible(header->request_time))
+               : plausible(header->request_time);
+}
+
 static enum reading read_file(const struct place *place, int file, larder_time born_at,
                               struct stored *stored, struct larder_error *error)
 {
@@ -254,12 +313,15 @@ static enum reading read_file(const struct place *place, int file, larder_time b
     if (stored->original.wanted)
         find_original(file, &header, &start, stored);
     stored->status = header.status;
-    stored->size = body_size(place);
+    struct stat body = body_status(place);
+    stored->size = body.st_size;
     stored->invalid = (header.control.bits & INVALIDATED) &&
                       ((header.control.bits & MUST_REVALIDATE) || stored->partial_headers);
-    stored->fill = (struct fill){LARDER_NO_EPOCH, plausible(header.request_time), 0,
-                                 header.control.bits & INVALIDATED, 0};
-    struct server_times times = {plausible(header.response_time), plausible(header.expires), 0, 0};
+    stored->fill =
+        (struct fill){LARDER_NO_EPOCH, confirmed_at(file, &header, &body, &start, &stored->headers),
+                      0, header.control.bits & INVALIDATED, 0};
+    struct server_times times = {plausible(header.response_time), expiry(&header, &stored->headers),
+                                 0, 0};
     if (stored->fill.was_expired && !stored->invalid)
         times.expires_at = smaller(times.expires_at, files_modified_at(file));
     stored->timers = retention_timers(place->cache, stored, times);

@@ -197,7 +197,8 @@ static void apache_file(void **state)
     assert_string_equal(stored.uri.target.data, "/b");
     assert_int_equal(stored.status, 203);
     assert_int_equal(stored.size, strlen(BODY));
-    assert_int_equal(stored.timers.expires_at, (DATE + 60) * SECOND);
+    /* The second that the fetch took counts toward its age. */
+    assert_int_equal(stored.timers.expires_at, (DATE + 59) * SECOND);
     assert_int_equal(stored.fill.at, (DATE - 1) * SECOND);
     assert_false(stored.invalid || stored.partial_headers);
     check_header(&stored, "Cache-Groups", "\"g\"");
