@@ -22,6 +22,7 @@ const struct command_row commands[] = {
     {RUNNING, &health_command},
     {RUNNING, &serve_command},
     {RUNNING, &reindex_command},
+    {RUNNING, &fence_apache_command},
     {RUNNING, &fence_http_command},
     {RUNNING, &fence_location_command},
     {ACCESS, &token_add_command},

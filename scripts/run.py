@@ -35,7 +35,7 @@ class Site(Stack):
             # The gateway refuses hosts that it does not know, and people type either of these.
             for host in (self.server.address, f"localhost:{port}"):
                 self.add_origin(f"http://{host}", url.geturl(), backend_host=url.netloc)
-        elif kind == "nginx":
+        else:
             self.add_fence()
         self.allow_refresh()
 

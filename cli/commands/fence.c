@@ -1,5 +1,6 @@
 
 #include "cli/command.h"
+#include "cli/init/apache_fence.h"
 #include "cli/init/fence_lines.h"
 #include "cli/init/survey.h"
 #include "engine/base/files.h"
@@ -7,16 +8,26 @@
 #include "engine/config/parse.h"
 #include "engine/http/headers.h"
 
+/* What the lines depend on, and so what two caches must share to need no choice. */
+enum dependence {
+    ON_NOTHING,
+    ON_FENCE,
+    ON_CACHE
+};
+
 /* `name` may be NULL. */
-static const struct cache *choose_cache(const struct config *config, const char *name,
-                                        bool must_be_one, struct larder_error *error)
+static const struct cache *choose_cache(const struct config *config, const char *type,
+                                        const char *name, enum dependence dependence,
+                                        struct larder_error *error)
 {
     const struct cache *chosen = NULL;
     for (size_t i = 0; i < config->cache_count; i++) {
         const struct cache *cache = &config->caches[i];
-        if (!cache->fence || (name && !text_equal(name, cache->section.name)))
+        if (!cache->fence || !text_equal(cache->kind->name, type) ||
+            (name && !text_equal(name, cache->section.name)))
             continue;
-        if (chosen && must_be_one) {
+        if (chosen && (dependence == ON_CACHE ||
+                       (dependence == ON_FENCE && !text_equal(chosen->fence, cache->fence)))) {
             error_set(error, LARDER_INVALID, "both %s and %s have a fence; choose one with --cache",
                       chosen->section.name, cache->section.name);
             return NULL;
@@ -25,8 +36,9 @@ static const struct cache *choose_cache(const struct config *config, const char 
     }
     if (!chosen)
         error_set(error, LARDER_INVALID,
-                  "%s has no [cache%s%.100s] with a fence. Add a line such as `fence = %s/fence`",
-                  config->file, name ? " " : "", name ? name : "", config->state);
+                  "%s has no [cache%s%.100s] with a fence and `type = %s`. Add a line such as "
+                  "`fence = %s/fence`",
+                  config->file, name ? " " : "", name ? name : "", type, config->state);
     return chosen;
 }
 
@@ -40,7 +52,7 @@ static bool print_http(struct invocation *invocation, struct larder_error *error
 {
     BUFFER(lines);
     AUTO(config_release) struct config *config = config_load(invocation->config_path, error);
-    if (!config || !choose_cache(config, NULL, false, error))
+    if (!config || !choose_cache(config, "nginx", NULL, ON_NOTHING, error))
         return false;
     fence_add_http_lines(&lines, config);
     return print_lines(&lines, error);
@@ -88,13 +100,39 @@ static bool print_location(struct invocation *invocation, struct larder_error *e
     BUFFER(lines);
     AUTO(config_release) struct config *config = config_load(invocation->config_path, error);
     const struct cache *cache =
-        config ? choose_cache(config, option(invocation, "cache"), true, error) : NULL;
+        config ? choose_cache(config, "nginx", option(invocation, "cache"), ON_CACHE, error) : NULL;
     if (!cache)
         return false;
     find_inherited_lines(cache, &location);
     fence_add_location_lines(&lines, cache, &location);
     return print_lines(&lines, error);
 }
+
+static bool print_apache(struct invocation *invocation, struct larder_error *error)
+{
+    BUFFER(lines);
+    AUTO(config_release) struct config *config = config_load(invocation->config_path, error);
+    const struct cache *cache =
+        config ? choose_cache(config, "apache", option(invocation, "cache"), ON_FENCE, error)
+               : NULL;
+    if (!cache)
+        return false;
+    apache_add_fence_lines(&lines, cache->fence);
+    return print_lines(&lines, error);
+}
+
+const struct command fence_apache_command = {
+    .name = "fence apache",
+    .synopsis = "[--cache NAME]",
+    .summary = "Print the fence's lines for Apache.",
+    .options =
+        (const struct option_spec[]){
+            {"cache", "NAME", "Which cache it fills, if several have a fence."},
+            {0},
+        },
+    .stands_alone = true,
+    .run = print_apache,
+};
 
 const struct command fence_http_command = {
     .name = "fence http",

@@ -3,6 +3,7 @@
 #include <stdlib.h>
 
 #include "cli/init/apache_access.h"
+#include "cli/init/apache_fence.h"
 #include "cli/init/apache_rewrites.h"
 #include "cli/init/reader.h"
 #include "cli/init/stale.h"
@@ -285,6 +286,7 @@ static bool survey_host(const struct directive *host, struct cache_roots *roots,
     check_tags(host, cache);
     check_terminator(host, cache);
     check_layout(root, cache);
+    apache_survey_fence(host, cache);
     stale_add_host(host, cache);
     return true;
 }
@@ -316,6 +318,7 @@ bool apache_propose(const struct directive *root, struct draft *draft, struct la
 
     const char *user = word_of(find_child(root, "User"), 1);
     for (size_t i = 0; i < roots.count; i++) {
+        apache_finish_fence(draft, &roots.list[i]);
         draft_add_user(draft, strstr(user, "${") ? "" : user, &roots.list[i]);
         if (!draft_add(draft, &roots.list[i], error))
             return false;

@@ -5,7 +5,7 @@
 #include "cli/init/server_files.h"
 #include "cli/init/survey.h"
 #include "engine/base/files.h"
-#include "engine/caches/cache.h"
+#include "engine/caches/fence.h"
 #include "engine/config/parse.h"
 
 struct comparison {
@@ -147,10 +147,7 @@ static void compare_fence(const struct comparison *comparison, const char *their
 {
     const char *ours = comparison->ours->fence;
     if (ours && !(theirs && files_are_same(ours, theirs)))
-        report(comparison, true, "fence",
-               "Include the fence's files that `larder init --write` named, or the output of "
-               "`larder fence http` and `larder fence location`, and reload "
-               "nginx; or remove the `fence` line.",
+        report(comparison, true, "fence", comparison->ours->kind->fence->advice,
                "%s does not use the fence in %s, so a slow fill can outlive a purge",
                comparison->file, ours);
     else if (theirs && !ours)

@@ -241,6 +241,14 @@ const char *draft_choose_fence(const struct draft *draft, const struct proposal 
     return *fence && !is_inside && !strchr(fence, '$') ? fence : NULL;
 }
 
+void draft_fault_fence_gaps(struct proposal *proposal)
+{
+    if (proposal->fence.length)
+        EACH_STRING (gap, &proposal->unfenced)
+            warn(&proposal->faults, NULL, "%s Without the fence, a slow fill can outlive a purge.",
+                 gap);
+}
+
 static void add_fence_steps(struct draft *draft, const struct proposal *proposal)
 {
     const char *name = strings_at(&draft->names, strings_count(&draft->names) - 1);

@@ -56,6 +56,7 @@ struct proposal {
     struct buffer doubts;   /* warnings of what may make purges miss, which `check` notes */
     struct buffer fence;    /* the directory that its locations name, if they do */
     struct buffer unfenced; /* a list of what its locations need for a fence */
+    bool lacks_fence_lines; /* one of Apache's hosts does */
     /* The fence to set up, or NULL; and a list of pairs for that: what to do, and any lines. */
     const char *new_fence;
     struct buffer fence_steps;
@@ -81,6 +82,8 @@ void warn(struct buffer *warnings, const struct directive *about, const char *fo
 bool draft_unit_may_write(const char *path);
 /* The fence that the cache's locations name, or else the draft's new one if it will do, or NULL. */
 const char *draft_choose_fence(const struct draft *draft, const struct proposal *proposal);
+/* If the cache has a fence in part, what that lacks becomes a fault. */
+void draft_fault_fence_gaps(struct proposal *proposal);
 /* Without a `user`, takes the owner of the cache's directory, if there is one. */
 void draft_add_user(struct draft *draft, const char *user, const struct proposal *proposal);
 /* A section that larder would refuse or misread is written as a comment, with the reason. */

@@ -75,6 +75,11 @@ static const char probes[] =
     "map \"$larder_probe$document_root|\" $larder_place {\n" END_OF_PROBE
     "map \"$larder_probe$realpath_root|\" $larder_now {\n" END_OF_PROBE;
 
+static bool has_nginx_fence(const struct cache *cache)
+{
+    return cache->fence && cache->kind->fence == &nginx_fence;
+}
+
 /* The first fence has the variables without a number. */
 static void add_samples(struct buffer *out, const struct config *config)
 {
@@ -88,7 +93,7 @@ static void add_samples(struct buffer *out, const struct config *config)
              "map 1 $larder_other { default $larder_now; }\n");
     for (size_t i = 0; i < config->cache_count; i++) {
         const char *fence = config->caches[i].fence;
-        if (!fence || strings_contain(&fences, fence))
+        if (!has_nginx_fence(&config->caches[i]) || strings_contain(&fences, fence))
             continue;
         for (int other = 0; fences.length && other <= 1; other++) {
             const char *name = other ? "other" : "own";
@@ -139,7 +144,7 @@ void fence_add_http_lines(struct buffer *out, const struct config *config)
     for (size_t i = 0; i < config->cache_count; i++) {
         const struct cache *cache = &config->caches[i];
         BUFFER(variable);
-        if (cache->fence)
+        if (has_nginx_fence(cache))
             add_detour_variable(&variable, cache);
         out->failed |= variable.failed;
         if (strstr(buffer_text(out), buffer_text(&variable)))

@@ -163,10 +163,7 @@ void nginx_finish_fence(struct proposal *zone)
         warn(&zone->unfenced, zone->source,
              "the fence needs `" TEMPORARY_FILES "` here, or larder cannot reach a response that "
              "nginx is still receiving.");
-    if (zone->fence.length)
-        EACH_STRING (gap, &zone->unfenced)
-            warn(&zone->faults, NULL, "%s Without the fence, a slow fill can outlive a purge.",
-                 gap);
+    draft_fault_fence_gaps(zone);
 }
 
 void nginx_plan_fence(const struct directive *location, struct proposal *zone)

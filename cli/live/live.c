@@ -209,7 +209,7 @@ static bool note_late_fills(void *was_swept, const struct entry *entry, const st
     return false;
 }
 
-/* Only the fence moves, with no invalidation, so it is nginx that must drop the response. */
+/* Only the fence moves, with no invalidation, so it is the server that must drop the response. */
 static bool fetch_across_fence(struct trial *trial, const struct cache *cache, bool *was_swept)
 {
     struct larder_error trouble;
@@ -237,6 +237,7 @@ static bool step_fence(struct trial *trial)
     const struct cache *fenced = trial->cache;
     if (!fenced->fence)
         return true;
+    const struct fence_kind *kind = fenced->kind->fence;
     /* An origin may answer between two moves, or another visitor fetch the page after them. */
     for (int i = 0; i < MOST_FENCE_TRIES; i++) {
         bool was_swept = false;
@@ -244,14 +245,14 @@ static bool step_fence(struct trial *trial)
             return false;
         if (!trial->cache && !was_swept)
             return fetch(trial) &&
-                   trial_pass(trial, "the fence holds: nginx dropped a fill during which it moved");
+                   trial_pass(trial, "the fence holds: %s dropped a fill during which it moved",
+                              kind->server);
     }
-    return trial_fail(
-        trial,
-        "Include the output of `larder fence http` and `larder fence location`, and "
-        "reload nginx. If its log has \"realpath() failed\", let it reach that path.",
-        "the fence does not hold: nginx stored %.600s though it moved during the fetch",
-        trial->url);
+    BUFFER(fix);
+    buffer_format(&fix, "%s See that its workers can reach %s.", kind->advice, fenced->fence);
+    return trial_fail(trial, buffer_text(&fix),
+                      "the fence does not hold: %s stored %.600s though it moved during the fetch",
+                      kind->server, trial->url);
 }
 
 static bool judge_health(struct trial *trial)

@@ -12,6 +12,7 @@
 #include <unistd.h>
 
 #include "engine/base/files.h"
+#include "engine/caches/fence.h"
 #include "engine/caches/kinds.h"
 #include "engine/caches/retention.h"
 #include "engine/keys/decoded.h"
@@ -464,6 +465,7 @@ const struct cache_kind apache_cache = {
                       "cookie send `Cache-Control: private`, and reload Apache.",
     .merges_empty_query = true,
     .decodes_paths = true,
+    .fence = &apache_fence,
     .owns_directory = owns_directory,
     .owns_file = owns_file,
     .read = read_file,

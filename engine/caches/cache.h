@@ -139,6 +139,8 @@ struct cache_kind {
     bool merges_empty_query;
     bool decodes_paths; /* so selectors have other spellings too; see keys/decoded.h */
 
+    const struct fence_kind *fence; /* NULL if it can have none */
+
     /* For `check`: how to keep it from storing responses that are meant for one visitor. */
     const char *private_advice;
     /* For `check`. Each may be NULL. */

@@ -1,10 +1,10 @@
 /*
- * The fence makes stock nginx refuse to store a response that it asked for before an invalidation.
+ * The fence makes a stock server refuse to store a response that it asked for before an
+ * invalidation.
  *
- * The fence's directory holds symbolic links, each of which stands for a share of the paths. nginx
- * resolves a request's link when it asks the origin, and again when the headers arrive, and stores
- * the response only if both lead to the same directory. To move a link is to point it at a
- * directory that has never been used before.
+ * The fence's directory holds links, each of which stands for a share of the paths. An invalidation
+ * moves those that it concerns. When a response's headers arrive, the server stores it only if the
+ * request's link has not moved since the request began.
  */
 #pragma once
 
@@ -13,7 +13,8 @@
 
 enum {
     /* Links 0 to 49 share the plain paths. All others go by OTHER_LINK. */
-    FENCE_SHARES = 50
+    FENCE_SHARES = 50,
+    FENCE_MODE = 0755 /* of its directories */
 };
 #define OTHER_LINK "other"
 /* Besides letters and digits. No server or normalizer changes them. */
@@ -21,15 +22,39 @@ enum {
 
 /* A set of links. */
 typedef uint64_t fence_links;
+#define FENCE_LINK(number) ((fence_links)1 << (number))
+
+/* What a link is to one kind of server. Those of different kinds may share a directory. */
+struct fence_kind {
+    const char *server;
+    const char *advice;     /* on giving the server the fence's lines */
+    const char *unquotable; /* the bytes that those cannot have in the directory's path */
+    /* Some fills get past it even when it is in force, so larder must still watch for them. */
+    bool has_gap;
+    /* The links of a normalized plain path, which it may change. */
+    fence_links (*shares_of)(char *path);
+    bool (*is_sound)(int directory, int number);
+    /* Reports by errno. */
+    bool (*move)(int directory, fence_links links);
+    /* Returns once each fill that passed the fence before the call has its file. */
+    void (*await_workers)(void);
+    /* Stops all of those, for a server whose unfinished files have no key. May be NULL. */
+    bool (*stop_fills)(const struct cache *cache, struct larder_error *error);
+    /* Removes what no link led to at the last call either. True if more is to go. May be NULL. */
+    bool (*clean)(const struct cache *cache);
+};
+
+extern const struct fence_kind nginx_fence, apache_fence;
+
+/* Apache's links are files, named by this and OTHER_LINK, or else two digits from 0 to 6. */
+#define APACHE_LINK_PREFIX "apache-"
 
 /* Those by which a request could go whose response the event selects. */
 fence_links fence_links_of(const struct cache *cache, const struct event *event);
-/* Those that do not exist, or lead nowhere. */
+/* Those that do not exist, or are of no use as they are. */
 fence_links fence_links_missing(const struct cache *cache);
 /* Creates the directory if need be. Any process may call it at any time. */
 bool fence_move(const struct cache *cache, fence_links links, struct larder_error *error);
-/* Removes the directories that no link led to at the last call either. True if more are to go. */
-bool fence_clean(const struct cache *cache);
 
 /* For all but FENCE_NONE: its name in JSON, and what it means to an operator. */
 const char *fence_state_name(enum fence_state state);

@@ -30,5 +30,5 @@ bool kinds_refuse_keys(struct cache *cache, struct larder_error *error)
         keys->rewritten.length)
         return fail(error, LARDER_INVALID,
                     "only an nginx cache has a key, variable, server-name or rewritten");
-    return !cache->fence || fail(error, LARDER_INVALID, "only an nginx cache has a fence");
+    return true;
 }

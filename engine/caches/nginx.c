@@ -11,6 +11,7 @@
 #include <time.h>
 
 #include "engine/base/files.h"
+#include "engine/caches/fence.h"
 #include "engine/caches/kinds.h"
 #include "engine/caches/nginx_headers.h"
 #include "engine/caches/nginx_request.h"
@@ -262,6 +263,7 @@ const struct cache_kind nginx_cache = {
     .private_advice = "Take Set-Cookie and Cache-Control out of nginx's *_ignore_headers, send no "
                       "X-Accel-Expires with such pages, and reload nginx.",
     .remembers_files = true,
+    .fence = &nginx_fence,
     .owns_directory = owns_directory,
     .owns_file = owns_file,
     .owns_temporary = owns_temporary,

@@ -1,7 +1,5 @@
 #include "engine/caches/nginx_processes.h"
 
-#include <dirent.h>
-#include <fcntl.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <sys/sysmacros.h>
@@ -10,75 +8,43 @@
 #include "engine/base/clock.h"
 #include "engine/base/files.h"
 #include "engine/base/text.h"
-
-/* Far more processor time than a worker needs for one response's headers. */
-#define ENOUGH_WORK MILLISECOND
-#define LONGEST_WAIT (250 * MILLISECOND)
-#define WAIT_IF_UNSEEN (10 * MILLISECOND)
+#include "engine/caches/processes.h"
 
 enum {
-    MOST_WORKERS = 512,
     PARENT_FIELD = 4,
     START_TIME_FIELD = 22
 };
 
-struct proc_text {
-    char text[512];
+typedef void process_visitor(void *context, int pid, const char *role);
+
+struct role_visit {
+    process_visitor *visit;
+    void *context;
 };
 
-/* Empty if the process has gone. */
-static struct proc_text read_proc(int pid, const char *name)
+static void visit_role(void *context, int pid)
 {
-    struct proc_text result = {{0}};
-    char path[64];
-    snprintf(path, sizeof path, "/proc/%d/%s", pid, name);
-    AUTO(release_descriptor) int file = open(path, O_RDONLY | O_CLOEXEC);
-    if (file >= 0 && read(file, result.text, sizeof result.text - 1) < 0)
-        result.text[0] = '\0';
-    return result;
+    static const char label[] = "nginx: ";
+    const struct role_visit *outer = context;
+    struct proc_text title = processes_read(pid, "cmdline");
+    if (text_starts(title.text, label))
+        outer->visit(outer->context, pid, title.text + strlen(label));
 }
-
-/* Numbered as in proc(5), from 3. */
-static const char *stat_field(const struct proc_text *stat, int number)
-{
-    const char *field = strrchr(stat->text, ')');
-    for (int i = 2; field && i < number; i++)
-        field = strchr(field + 1, ' ');
-    return field ? field + 1 : "";
-}
-
-typedef void process_visitor(void *context, int pid, const char *role);
 
 static void visit_processes(process_visitor *visit, void *context)
 {
-    static const char label[] = "nginx: ";
-    DIR *listing = opendir("/proc");
-    if (!listing)
-        return;
-    for (const struct dirent *entry; (entry = readdir(listing));) {
-        int64_t pid;
-        if (!slice_number(slice_of(entry->d_name), &pid))
-            continue;
-        /* Reading a title can block on the process, which reading its name cannot. */
-        struct proc_text name = read_proc((int)pid, "comm");
-        if (!text_starts(name.text, "nginx") && !text_starts(name.text, "openresty"))
-            continue;
-        struct proc_text title = read_proc((int)pid, "cmdline");
-        if (text_starts(title.text, label))
-            visit(context, (int)pid, title.text + strlen(label));
-    }
-    closedir(listing);
+    processes_visit("nginx openresty", visit_role, &(struct role_visit){visit, context});
 }
 
 static larder_time start_time(int pid)
 {
-    struct proc_text stat = read_proc(pid, "stat");
+    struct proc_text stat = processes_read(pid, "stat");
     struct timespec uptime;
     if (!stat.text[0] || clock_gettime(CLOCK_BOOTTIME, &uptime) != 0)
         return NEVER;
     larder_time booted = larder_now() - uptime.tv_sec * SECOND - uptime.tv_nsec / 1000;
-    return booted +
-           strtoll(stat_field(&stat, START_TIME_FIELD), NULL, 10) * (SECOND / sysconf(_SC_CLK_TCK));
+    return booted + strtoll(processes_stat_field(&stat, START_TIME_FIELD), NULL, 10) *
+                        (SECOND / sysconf(_SC_CLK_TCK));
 }
 
 struct role_search {
@@ -113,9 +79,9 @@ static void note_load(void *context, int pid, const char *role)
     /* One that is shutting down takes no more requests, and says so in its title. */
     if (!text_starts(role, "worker") || strstr(role, "shutting down"))
         return;
-    struct proc_text stat = read_proc(pid, "stat");
+    struct proc_text stat = processes_read(pid, "stat");
     struct proc_text master =
-        read_proc((int)strtol(stat_field(&stat, PARENT_FIELD), NULL, 10), "cmdline");
+        processes_read((int)strtol(processes_stat_field(&stat, PARENT_FIELD), NULL, 10), "cmdline");
     char *file = strstr(master.text, " -c ");
     if (!file) {
         search->unnamed = smaller(search->unnamed, start_time(pid));
@@ -164,47 +130,15 @@ bool nginx_processes_lack_mount(dev_t device)
     return search.any_read && !search.found;
 }
 
-static bool is_busy(int pid)
+static void note_worker(void *busy, int pid, const char *role)
 {
-    struct proc_text stat = read_proc(pid, "stat");
-    return is_one_of(*stat_field(&stat, 3), "RD");
-}
-
-static larder_time processor_time(int pid)
-{
-    return strtoll(read_proc(pid, "schedstat").text, NULL, 10) / 1000;
-}
-
-struct busy_workers {
-    struct {
-        int pid;
-        larder_time processor_time;
-    } list[MOST_WORKERS];
-    size_t count;
-    bool any_seen;
-};
-
-static void note_worker(void *context, int pid, const char *role)
-{
-    struct busy_workers *busy = context;
-    if (!text_starts(role, "worker"))
-        return;
-    busy->any_seen = true;
-    if (busy->count < MOST_WORKERS && is_busy(pid)) {
-        busy->list[busy->count].pid = pid;
-        busy->list[busy->count++].processor_time = processor_time(pid);
-    }
+    if (text_starts(role, "worker"))
+        processes_note_worker(busy, pid);
 }
 
 void nginx_processes_await_workers(void)
 {
     struct busy_workers busy = {0};
     visit_processes(note_worker, &busy);
-    if (!busy.any_seen)
-        clock_sleep(WAIT_IF_UNSEEN);
-    larder_time deadline = clock_steady() + LONGEST_WAIT;
-    for (size_t i = 0; i < busy.count; i++)
-        while (is_busy(busy.list[i].pid) && clock_steady() < deadline &&
-               processor_time(busy.list[i].pid) < busy.list[i].processor_time + ENOUGH_WORK)
-            clock_sleep(MILLISECOND / 10);
+    processes_await(&busy);
 }

@@ -1,6 +1,7 @@
 /* The checks that span several settings, and the defaults that depend on others. */
 #include "engine/config/finish.h"
 
+#include "engine/caches/fence.h"
 #include "engine/caches/kinds.h"
 #include "engine/config/refresh_via.h"
 #include "engine/config/settings.h"
@@ -52,11 +53,14 @@ static bool finish_cache_path(const struct config *config, struct cache *cache,
 
 static bool check_fence(const struct cache *cache, struct larder_error *error)
 {
-    if (strchr(cache->fence, '$'))
-        return fail(error, LARDER_INVALID, "nginx would take the $ in the fence for a variable");
+    const struct fence_kind *kind = cache->kind->fence;
+    const char *bad = strpbrk(cache->fence, kind->unquotable);
+    if (bad)
+        return fail(error, LARDER_INVALID, "%s would misread the %c in the fence", kind->server,
+                    *bad);
     return !lies_within(cache->fence, cache->path) ||
-           fail(error, LARDER_INVALID,
-                "nginx would delete a fence that is inside the cache's path");
+           fail(error, LARDER_INVALID, "%s would delete a fence that is inside the cache's path",
+                kind->server);
 }
 
 static bool finish_cache(const struct config *config, struct cache *cache,
@@ -75,6 +79,8 @@ static bool finish_cache(const struct config *config, struct cache *cache,
         (cache->server_config && !anchor_path(config, &cache->server_config, error)) ||
         (cache->fence && !anchor_path(config, &cache->fence, error)))
         return false;
+    if (cache->fence && !cache->kind->fence)
+        return fail(error, LARDER_INVALID, "only an nginx or Apache cache has a fence");
     if (!cache->kind->owns_file)
         return true;
     return finish_cache_path(config, cache, error) && (!cache->fence || check_fence(cache, error));

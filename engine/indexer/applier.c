@@ -3,7 +3,6 @@
 #include "engine/base/clock.h"
 #include "engine/base/log.h"
 #include "engine/caches/fence.h"
-#include "engine/caches/nginx_processes.h"
 #include "engine/index/journal.h"
 #include "engine/indexer/job.h"
 
@@ -33,6 +32,22 @@ static bool add_jobs(struct applier *applier)
     return job;
 }
 
+/* Those that passed a fence before it moved. Where their files have keys, temporaries.c does it. */
+static void stop_fills(const struct config *config, struct larder_error *failure)
+{
+    const struct fence_kind *awaited = NULL;
+    EACH_FOREIGN_CACHE (cache, config) {
+        const struct fence_kind *kind = cache->kind->fence;
+        if (!cache->fence)
+            continue;
+        if (kind != awaited)
+            kind->await_workers();
+        awaited = kind;
+        if (kind->stop_fills)
+            kind->stop_fills(cache, failure);
+    }
+}
+
 static void move_fences(struct applier *applier)
 {
     const struct round *round = applier->round;
@@ -51,7 +66,7 @@ static void move_fences(struct applier *applier)
         moved |= links != 0;
     }
     if (moved)
-        nginx_processes_await_workers();
+        stop_fills(round->config, &failure);
     applier->fences_are_clean &= !moved;
     for (struct job *job = applier->jobs; job; job = job->next)
         if (job->state == JOB_FENCING)
@@ -101,12 +116,22 @@ larder_time applier_run(struct applier *applier, bool *progressed)
     return pause;
 }
 
+void applier_mend_fences(struct applier *applier)
+{
+    struct larder_error error;
+    EACH_FOREIGN_CACHE (cache, applier->round->config)
+        if (cache->fence && !fence_move(cache, fence_links_missing(cache), &error))
+            log_warning("%s", error.message);
+}
+
 void applier_clean_fences(struct applier *applier)
 {
     const struct config *config = applier->round->config;
     bool more = false;
-    for (size_t i = 0; !applier->fences_are_clean && i < config->cache_count; i++)
-        more |= config->caches[i].fence && fence_clean(&config->caches[i]);
+    if (applier->fences_are_clean)
+        return;
+    EACH_FOREIGN_CACHE (cache, config)
+        more |= cache->fence && cache->kind->fence->clean && cache->kind->fence->clean(cache);
     applier->fences_are_clean = !more;
 }
 
@@ -117,6 +142,7 @@ void applier_clamp_times(struct applier *applier)
     journal_clamp_times(round->db, round->config, round->now);
     db_run(round->db, SQL_STORED_CLAMP_REVIEWS, .now = INT(round->now));
     applier->last_invalidation = smaller(applier->last_invalidation, round->now);
+    applier_mend_fences(applier);
 }
 
 void applier_free(struct applier *applier)

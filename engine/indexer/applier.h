@@ -22,6 +22,8 @@ bool applier_load(struct applier *applier);
 larder_time applier_run(struct applier *applier, bool *progressed);
 /* About once a second. */
 void applier_clean_fences(struct applier *applier);
+/* Makes the links that are missing. */
+void applier_mend_fences(struct applier *applier);
 /* For when the clock has been set back. */
 void applier_clamp_times(struct applier *applier);
 void applier_free(struct applier *applier);

@@ -172,7 +172,7 @@ static void meet_entry(struct scanner *scanner, const struct dirent *entry)
         ingest_unindexed(scanner->ingest, &file, buffer_text(&scan->path),
                          scan->cache->refuse_unindexed,
                          "it is a symbolic link, which larder does not follow");
-    } else if (scan->cache->fence && kind->owns_temporary(name, indexed)) {
+    } else if (scan->cache->fence && kind->owns_temporary && kind->owns_temporary(name, indexed)) {
         temporaries_note(scanner->temporaries, &file, buffer_text(&scan->path), true);
     } else if (!kind->owns_file(name, indexed)) {
         return;

@@ -96,7 +96,7 @@ static void look_at(struct server_watch *watch, struct watched_server *server, s
                                          : larger(timeout, server->window);
     if (cache->fence)
         judge_fence(server, round, cache);
-    else
+    if (!cache->fence || cache->kind->fence->has_gap)
         server->unfenced_until = NEVER;
 
     cache->fill_window = server->window;

@@ -4,7 +4,6 @@
 
 #include "engine/base/clock.h"
 #include "engine/base/log.h"
-#include "engine/caches/fence.h"
 #include "engine/index/enforcement.h"
 #include "engine/index/totals.h"
 #include "engine/indexer/registry.h"
@@ -34,12 +33,7 @@ void session_begin(struct session *session, const struct session_setup *setup)
         .maintenance = {.round = round, .scanner = scanner},
         .servers = {.round = round}};
     roots_open(&session->roots);
-    for (const struct cache *cache = config->caches; cache < config->caches + config->cache_count;
-         cache++) {
-        struct larder_error error;
-        if (cache->fence && !fence_move(cache, fence_links_missing(cache), &error))
-            log_warning("%s", error.message);
-    }
+    applier_mend_fences(&session->applier);
     db_run(round->db, SQL_DIRECTORIES_FORGET_WATCHES);
     if (setup->uses_inotify && (config->servings & SERVED_FROM_FILES))
         watches_open(&session->watches);

@@ -75,7 +75,8 @@ static void handle_event(struct watcher *watcher, const struct inotify_event *ev
             return;
         memcpy(previous, name, sizeof name);
         ingest_file(ingest, &file, buffer_text(directory));
-    } else if (event->len && file.cache->fence && kind->owns_temporary(event->name, name)) {
+    } else if (event->len && file.cache->fence && kind->owns_temporary &&
+               kind->owns_temporary(event->name, name)) {
         file.name = event->name;
         if (!(event->mask & IN_CLOSE_WRITE))
             temporaries_note(watcher->scanner->temporaries, &file, buffer_text(directory),

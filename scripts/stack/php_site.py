@@ -96,6 +96,8 @@ class PhpSite(Stack):
 
     def _configure_apache(self, server: Apache, own: str) -> None:
         server.modules = ("alias", "cache", "cache_disk", "dir", "headers", "mime", "rewrite")
+        if self.has_fence:
+            server.add_fence(self.larder, self.cache)
         aliases = f"ServerAlias {_names(self.other_hosts)}" if self.other_hosts else ""
         server.later = rf"""
             TypesConfig /etc/mime.types

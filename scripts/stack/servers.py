@@ -108,10 +108,17 @@ class Apache(WebServer):
     # Set before start() to wrap the site and its cache in a virtual host.
     cache_host = "{}"
     modules: tuple[str, ...] = ()  # to load beyond those that the API and the cache need
+    fence_lines = ""
     quick_handler = False  # Apache's own default is on
 
     def arguments(self, configuration: Path) -> list[object]:
         return [find_program("apache2"), "-f", configuration, "-DFOREGROUND"]
+
+    def add_fence(self, larder: Larder, section: dict[str, object]) -> None:
+        """Before start(). `section` is larder's for this cache."""
+        section.setdefault("fence", larder.state / f"{self.name}-fence")
+        section.setdefault("server-config", self.sandbox.path / f"{self.name}.conf")
+        self.fence_lines = larder.output("fence", "apache")
 
     def store_every_spelling(self) -> None:
         """Before start(). As for a site whose cache is beyond the reach of apache.conf."""
@@ -120,6 +127,8 @@ class Apache(WebServer):
     def configuration(self, includes: str) -> str:
         modules = ["mpm_event", "authz_core", "env", "setenvif", "proxy", "proxy_fcgi",
                    *self.modules]
+        if self.fence_lines and "headers" not in modules:
+            modules.append("headers")
         site = ""
         if self.backend:
             modules += ["proxy_http", "cache", "cache_disk"]
@@ -149,6 +158,7 @@ class Apache(WebServer):
             StartServers 1
             MinSpareThreads 1
             {self.cache_host.format(site)}
+            {self.fence_lines}
             {self.extra}
             {includes}
         """

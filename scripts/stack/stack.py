@@ -54,7 +54,7 @@ class Stack:
                 section["refresh-via"] = f"http://{self.server.address}"
 
     def add_fence(self, *options: object) -> None:
-        """For nginx only. `options` are those of `larder fence location`."""
+        """`options` are for nginx: those of `larder fence location`."""
         self.server.add_fence(self.larder, self.cache, *options)
 
     def start(self, **options: Any) -> None:

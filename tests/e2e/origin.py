@@ -76,7 +76,7 @@ class Origin:
         self.edition += 1
 
     def hold(self, target: str, before: str) -> Barrier:
-        """Holds the next response for `target` before its "headers" or the "end" of its body."""
+        """Holds the next response for `target` before its "headers", "body" or "end"."""
         self._waiting[target] = barrier = Barrier(before)
         self._barriers.append(barrier)
         return barrier
@@ -119,6 +119,7 @@ class Origin:
 
 
 def _in_halves(body: bytes, barrier: Barrier, cut_short: bool) -> Iterator[bytes]:
+    barrier.stop_here("body")
     yield body[:len(body) // 2]
     barrier.stop_here("end")
     if cut_short:

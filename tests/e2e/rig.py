@@ -133,7 +133,7 @@ class Site(Stack):
         barrier = self.origin.hold(url.removeprefix(WWW), before)
         download = self.server.begin(url, headers)
         barrier.await_arrival()
-        if before == "end":
+        if before != "headers":
             download.await_headers()
         return barrier, download
 

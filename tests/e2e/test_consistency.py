@@ -49,6 +49,7 @@ def test_the_checker_notices_a_broken_drain(sandbox, kind):
     ("gateway", 2.5, 1.5, set()),
     ("gateway", 3.5, 3.2, {OLD}),
     ("nginx-fenced", 3.5, 3.2, {OLD}),
+    ("apache-fenced", 3.5, 3.2, {OLD}),
     ("apache", 3.5, 1.5, {OLD}),
     ("apache", 3.5, 3.2, set()),
     ("apache", 6.5, 3.2, {LEFT}),

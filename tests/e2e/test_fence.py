@@ -366,7 +366,7 @@ def test_check_live_proves_the_fence(rig, included):
     ("/f", ["location", "--root", "html"], "absolute"),
     ("/f", ["location", "--fastcgi", "--scgi"], "only one of"),
     ("/f", ["location", "--cache", "other"], "has no [cache other]"),
-    ("/f$x", ["http"], "for a variable"),
+    ("/f$x", ["http"], "misread the $"),
     ("{}/f", ["http"], "inside the cache's path"),
 ])
 def test_misuse(rig, fence, arguments, message):

@@ -90,8 +90,7 @@ def test_the_packaged_program_purges(packaged):
 @on_both_caches
 def test_the_steps_of_the_setup_page_lead_to_a_purge(packaged, sandbox):
     page = f"{WWW}/page"
-    if packaged.server.kind == "nginx":
-        packaged.add_fence()
+    packaged.add_fence()
     packaged.server.start()
     packaged.store(page)
     written = packaged.larder.execute("init", sandbox.path / "site.conf")

@@ -65,7 +65,7 @@ def test_the_three_steps_end_in_a_site_that_shows_an_edit(sandbox, larder, serve
     found = live(blog)
     assert problems(found) == []
     assert [each["severity"] for each in found if each["topic"].startswith("live-")] == (
-        ["ok"] * (6 if server == "nginx" else 5))
+        ["ok"] * (5 if server == "lighttpd" else 6))
 
     editor = blog.log_in()
     blog.store(POST)

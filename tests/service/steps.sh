@@ -86,7 +86,9 @@ install -m 640 -g www-data larder.conf /etc/larder/larder.conf
 larder fence http >/etc/nginx/conf.d/larder-fence.conf
 larder fence location >/etc/nginx/snippets/larder-fence.conf
 sed -i 's|# Fence|include snippets/larder-fence.conf;|' /etc/nginx/sites-enabled/shop
-systemctl restart larder
+larder fence apache >/etc/apache2/conf-enabled/fence.conf
+a2enmod headers
+systemctl restart larder apache2
 systemctl reload nginx
 runuser -u www-data -- larder check
 [ "$(larder --json ls | grep -c 'http://localhost/page')" = 1 ]

@@ -17,12 +17,15 @@ from consistency.totals import wrong_totals  # noqa: E402
 from stack.sandbox import Sandbox  # noqa: E402
 
 # The two runs without a fence make up one kind of cache between them.
-SHARES = {"nginx": 1 / 8, "nginx-workers": 1 / 8, "nginx-fenced": 1 / 4, "apache": 1 / 4,
-          "gateway": 1 / 4}
+SHARES = {"nginx": 1 / 10, "nginx-workers": 1 / 10, "nginx-fenced": 1 / 5, "apache": 1 / 5,
+          "apache-fenced": 1 / 5, "gateway": 1 / 5}
 # The cache, what the origin holds back, for how many seconds after the 200, and how often.
 EXPOSURES = [
     ("apache", "headers", (0, 0.02), 300),
     ("apache", "end", (0, 0.02), 300),
+    ("apache-fenced", "headers", (0, 0.02), 300),
+    ("apache-fenced", "end", (0, 0.02), 300),
+    ("apache-fenced", "body", (0, 0.02), 300),
     ("nginx", "end", (0, 0.02), 300),
     ("nginx", "headers", (0, 0.5), 30),
     ("nginx", "headers", (1.5, 3), 3),
@@ -61,7 +64,7 @@ def check(kind: str, operations: int, seed: int) -> bool:
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seed", type=int, default=1)
-    parser.add_argument("--operations", type=int, default=1_020_000, help="for all kinds together")
+    parser.add_argument("--operations", type=int, default=1_275_000, help="for all kinds together")
     parser.add_argument("--only", action="append", choices=[*KINDS, "exposure"])
     options = parser.parse_args()
     sys.stdout.reconfigure(line_buffering=True)

@@ -53,7 +53,7 @@ def _expose(stage: Stage, page: Page, place: str, delay: float) -> float:
 
 def measure(kind: str, place: str, delays: tuple[float, float], trials: int,
             seed: int) -> list[float]:
-    """Holds each fill before its "headers" or its "end", until some delay after the 200."""
+    """Holds each fill before its "headers", "body" or "end", until some delay after the 200."""
     chance = random.Random(seed)
     # Half of this overflows nginx's buffers, so that its file is born before the invalidation.
     size = 100_000 if place == "end" else 100
@@ -61,4 +61,5 @@ def measure(kind: str, place: str, delays: tuple[float, float], trials: int,
     with Sandbox() as sandbox:
         stage = Stage(sandbox, kind, pages, seed)
         stage.origin.failure_rate = 0
+        stage.origin.holds_body = place == "body"
         return [_expose(stage, page, place, chance.uniform(*delays)) for page in pages]

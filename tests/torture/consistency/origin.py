@@ -23,6 +23,8 @@ class Origin(Backend):
         self.failure_rate = 0.01
         # Called before the "headers" and the "end" of each answer, whose version is already fixed.
         self.pause: Callable[[Fetch, str], None] = self._dawdle
+        # Whether the headers are sent alone, with a pause before the "body" too.
+        self.holds_body = False
         self._pages = {(page.host, page.target): page for page in pages}
         self._versions = versions
         self._chance = random.Random(seed)
@@ -49,6 +51,10 @@ class Origin(Backend):
             self.pause(fetch, "headers")
             fetch.headers_sent = time.monotonic()
             for piece in pieces:
+                if self.holds_body:
+                    head, end, piece = piece.partition(b"\r\n\r\n")
+                    connection.sendall(head + end)
+                    self.pause(fetch, "body")
                 connection.sendall(piece)
                 self.pause(fetch, "end")
             fetch.finishing = time.monotonic()

@@ -10,9 +10,9 @@ from stack.stack import Stack
 from .origin import Origin
 from .pages import HOSTS, Page, Versions
 
-KINDS = ("nginx", "nginx-workers", "nginx-fenced", "apache", "gateway")
-# On these, nothing excuses an old answer.
-EXACT_KINDS = ("nginx-fenced", "gateway")
+KINDS = ("nginx", "nginx-workers", "nginx-fenced", "apache", "apache-fenced", "gateway")
+# On these, nothing excuses an old answer. The origin sends each body's start with its headers.
+EXACT_KINDS = ("nginx-fenced", "apache-fenced", "gateway")
 # In seconds. It is shorter than the default, so that a run sees every sweep.
 FILL_WINDOW = 10.0
 
@@ -27,7 +27,7 @@ class Stage(Stack):
         self.seed = seed
         self.versions = Versions(pages)
         self.origin = Origin(sandbox, pages, self.versions, seed)
-        super().__init__(sandbox, Larder(sandbox), Apache if kind == "apache" else Nginx,
+        super().__init__(sandbox, Larder(sandbox), Apache if "apache" in kind else Nginx,
                          self.origin, gateway=kind == "gateway")
         self.larder.settings["fill-window"] = f"{FILL_WINDOW:.0f}s"
         for host in HOSTS if self.has_gateway else ():
@@ -40,6 +40,6 @@ class Stage(Stack):
             self.server.workers = 4
             # New connections spread the clients over the workers.
             self.server.extra_http = "keepalive_requests 100;"
-        if kind == "nginx-fenced":
+        if kind.endswith("-fenced"):
             self.add_fence()
         self.start(launcher=launcher)
