@@ -12,6 +12,7 @@
 #include <unistd.h>
 
 #include "engine/base/files.h"
+#include "engine/caches/apache_header.h"
 #include "engine/caches/fence.h"
 #include "engine/caches/kinds.h"
 #include "engine/caches/retention.h"
@@ -38,20 +39,6 @@ enum {
 
 /* A file's modification time can lag the clock by this much. */
 #define FILE_CLOCK_TICK (10 * MILLISECOND)
-
-struct apache_header {
-    uint32_t format;
-    int status;
-    size_t key_length;
-    size_t entity_version;
-    int64_t date, expires, request_time, response_time;
-    uint64_t inode, device;
-    unsigned body_bits;
-    struct {
-        unsigned bits;
-        int64_t max_age, max_stale, min_fresh, s_maxage;
-    } control;
-};
 
 /* The length of the part of a name that is Apache's hash. */
 static size_t hash_length(const char *name)
@@ -88,11 +75,9 @@ static uint32_t format_of(const struct buffer *start)
 
 static bool recognise(const struct buffer *start, struct apache_header *header)
 {
-    if (start->length < sizeof *header)
-        return false;
-    memcpy(header, start->data, sizeof *header);
-    return header->format == FORMAT_RESPONSE && header->status >= 100 && header->status <= 999 &&
-           header->key_length > 0 && header->key_length < MOST_READ / 2;
+    return apache_header_decode(start, header) && header->format == FORMAT_RESPONSE &&
+           header->status >= 100 && header->status <= 999 && header->key_length > 0 &&
+           header->key_length < MOST_READ / 2;
 }
 
 static enum reading reject(const struct buffer *start, struct larder_error *error)
@@ -252,7 +237,7 @@ static void find_original(int file, const struct apache_header *header, struct b
                           struct stored *stored)
 {
     AUTO(variant_free) struct apache_variant variant = {0};
-    size_t offset = sizeof *header + header->key_length;
+    size_t offset = header->key_offset + header->key_length;
     vary_names(&stored->headers, &variant.names);
     if (!variant.names.length) {
         stored->original.encodings = digest_is_zero(stored->variant) ? ALL_ENCODINGS : 0;
@@ -284,7 +269,8 @@ static larder_time confirmed_at(int file, const struct apache_header *header,
     BUFFER(request);
     larder_time written_at = from_seconds(body->st_mtim.tv_sec) + body->st_mtim.tv_nsec / 1000;
     bool is_renewed = written_at && written_at + FILE_CLOCK_TICK < header->response_time;
-    return is_renewed && read_request(file, sizeof *header + header->key_length, start, &request) &&
+    return is_renewed &&
+                   read_request(file, header->key_offset + header->key_length, start, &request) &&
                    !asks_about(&request, response)
                ? smaller(written_at, plausible(header->request_time))
                : plausible(header->request_time);
@@ -300,11 +286,11 @@ static enum reading read_file(const struct place *place, int file, larder_time b
         return reading_failed(error);
     if (!recognise(&start, &header))
         return reject(&start, error);
-    if (!read_headers(file, sizeof header + header.key_length, &start, stored, error))
+    if (!read_headers(file, header.key_offset + header.key_length, &start, stored, error))
         return READ_UNREADABLE;
-    if (start.length < sizeof header + header.key_length)
+    if (start.length < header.key_offset + header.key_length)
         return reject(&start, error);
-    if (!read_key(place, (struct slice){start.data + sizeof header, header.key_length}, stored,
+    if (!read_key(place, (struct slice){start.data + header.key_offset, header.key_length}, stored,
                   error))
         return READ_UNREADABLE;
 
@@ -339,9 +325,9 @@ static bool read_traits(const struct place *place, int file, struct trait_sink s
     struct apache_header header;
     if (!files_read_start(file, MOST_READ, &start))
         return fail_errno(error, "it cannot be read");
-    if (!recognise(&start, &header) || start.length < sizeof header + header.key_length)
+    if (!recognise(&start, &header) || start.length < header.key_offset + header.key_length)
         return fail(error, LARDER_INVALID, "it is not a whole mod_cache_disk header file");
-    size_t offset = sizeof header + header.key_length;
+    size_t offset = header.key_offset + header.key_length;
     headers_parse(&response, (struct slice){start.data + offset, start.length - offset});
     bool has_request = read_request(file, offset, &start, &request);
     return traits_of_headers(has_request ? &request : NULL, &response, sink, error);
@@ -416,7 +402,7 @@ static bool invalidate(const struct place *place, enum change change, struct lar
 {
     OPENED(opened);
     struct apache_header header;
-    if (!place_open(place, sizeof header, &opened, error))
+    if (!place_open(place, APACHE_HEADER_SIZE, &opened, error))
         return false;
     if (!recognise(&opened.start, &header))
         return true;
@@ -428,7 +414,7 @@ static bool invalidate(const struct place *place, enum change change, struct lar
     unsigned bits =
         header.control.bits | INVALIDATED | (change == CHANGE_EXPIRE ? 0 : MUST_REVALIDATE);
     if (bits != header.control.bits &&
-        !files_write(opened.file, &bits, sizeof bits, offsetof(struct apache_header, control.bits)))
+        !files_write(opened.file, &bits, sizeof bits, (off_t)header.control.bits_offset))
         return place_fail(place, "change", error);
     return change != CHANGE_PURGE;
 }

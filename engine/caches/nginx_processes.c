@@ -24,16 +24,15 @@ struct role_visit {
 
 static void visit_role(void *context, int pid)
 {
-    static const char label[] = "nginx: ";
     const struct role_visit *outer = context;
     struct proc_text title = processes_read(pid, "cmdline");
-    if (text_starts(title.text, label))
-        outer->visit(outer->context, pid, title.text + strlen(label));
+    if (text_starts(title.text, "nginx: ") || text_starts(title.text, "angie: "))
+        outer->visit(outer->context, pid, strchr(title.text, ' ') + 1);
 }
 
 static void visit_processes(process_visitor *visit, void *context)
 {
-    processes_visit("nginx openresty", visit_role, &(struct role_visit){visit, context});
+    processes_visit("nginx openresty angie", visit_role, &(struct role_visit){visit, context});
 }
 
 static larder_time start_time(int pid)
@@ -88,7 +87,8 @@ static void note_load(void *context, int pid, const char *role)
         return;
     }
     file += strlen(" -c ");
-    file[strcspn(file, " ")] = '\0';
+    /* Angie puts its command line in brackets. */
+    file[strcspn(file, text_starts(master.text, "angie: ") ? " ]" : " ")] = '\0';
     if (files_are_same(file, search->file))
         search->named = smaller(search->named, start_time(pid));
 }

@@ -3,13 +3,15 @@
 import os
 import shutil
 import subprocess
+from pathlib import Path
 
 import pytest
 
 from installed import run
-from namespaces import mount_privately
+from namespaces import ALONE, mount_privately, require_namespaces
 from rig import sections_of
 from stack import REPOSITORY
+from stack.sandbox import find_program
 
 NGINX = """user nginx;
 http {
@@ -123,3 +125,23 @@ def test_check_compares_with_it_unasked(sandbox, larder):
     hide_and_plant(sandbox, {"/usr/local/nginx/conf/nginx.conf": NGINX % cache})
 
     assert "/usr/local/nginx/conf/nginx.conf has the key" in larder.run("check").stdout
+
+
+def test_angies_processes_are_seen(site):
+    """No distribution of ours has Angie, so nginx is given its name and its titles."""
+    sandbox, larder = site.sandbox, site.larder
+    require_namespaces(sandbox)
+    site.server.stop()
+    site.server.program = sandbox.path / "angie"
+    site.server.program.write_bytes(
+        Path(find_program("nginx")).read_bytes().replace(b"nginx: ", b"angie: "))
+    site.server.program.chmod(0o755)
+    script = f"""
+        "$@" &
+        until grep -qs '^angie: worker' /proc/[0-9]*/cmdline; do sleep 0.01; done
+        {larder.binary} -c {larder.write_configuration()} check"""
+
+    result = sandbox.run([*ALONE, "sh", "-c", script, "sh",
+                          *site.server.arguments(sandbox.path / "site.conf")])
+
+    assert result.stdout and "sees no nginx process" not in result.stdout

@@ -126,7 +126,8 @@ def test_a_soft_purge_with_refresh_says_what_was_not_stored(rig, visit):
     page.press("preview", "Soft purge")
 
     for place in ("outcomes", "journal"):
-        page.await_text(place, "Refresh: 1 stored, 1 not storable\n1 request: the response has no-store")
+        page.await_text(place, "Refresh: 1 stored, 1 not storable\n"
+                               "1 request: the response has no-store")
     assert page.rows("journal")[0][3] == "soft purge"
 
 

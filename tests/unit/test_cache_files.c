@@ -222,6 +222,37 @@ static void apache_file(void **state)
     assert_int_equal(read_back(&apache, slice_of_buffer(&file), &stored), READ_NOTHING);
 }
 
+/* The offsets are those of files that Debian's i386 build of Apache wrote. */
+static void apache_file_from_i386(void **state)
+{
+    (void)state;
+    static const char key[] = "http://a.test:80/bcdhttp?";
+    struct larder_error error;
+    BUFFER(file);
+    STORED(stored);
+    add_zeros(&file, 100);
+    POKE(&file, 0, uint32_t, 6);
+    POKE(&file, 4, int32_t, 203);
+    POKE(&file, 8, uint32_t, sizeof key - 1);
+    POKE(&file, 12, uint32_t, 1);
+    POKE(&file, 16, int64_t, DATE * SECOND);
+    POKE(&file, 24, int64_t, (DATE + 60) * SECOND);
+    POKE(&file, 32, int64_t, (DATE - 1) * SECOND);
+    POKE(&file, 40, int64_t, DATE * SECOND);
+    POKE(&file, 64, uint32_t, 1);
+    buffer_format(&file, "%s%s", key, tables);
+    assert_int_equal(read_back(&apache, slice_of_buffer(&file), &stored), READ_RESPONSE);
+    assert_string_equal(stored.uri.target.data, "/bcdhttp");
+    assert_int_equal(stored.status, 203);
+    assert_int_equal(stored.fill.at, (DATE - 1) * SECOND);
+    check_header(&stored, "Cache-Groups", "\"g\"");
+
+    MUST(apache_cache.invalidate(&apache, CHANGE_INVALIDATE, &error));
+    AUTO(release_descriptor) int changed = open(scratch_path(APACHE_NAME), O_RDONLY);
+    POKE(&file, 64, uint32_t, 0x24001);
+    check_content(changed, &file);
+}
+
 static void check_left_alone(const struct place *place, const struct buffer *content)
 {
     struct larder_error error;
@@ -398,6 +429,7 @@ int main(void)
         cache_test(nginx_proxy_file),
         cache_test(nginx_fastcgi_file),
         cache_test(apache_file),
+        cache_test(apache_file_from_i386),
         cache_test(unknown_versions_are_unreadable_and_untouched),
         cache_test(truncated_files_are_damaged),
         cache_test(garbled_fields_stay_in_range),
