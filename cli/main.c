@@ -20,6 +20,8 @@ static bool run(const struct command *command, struct invocation *invocation,
     if (count < command->least_operands ||
         (command->most_operands >= 0 && count > command->most_operands))
         return fail(error, LARDER_INVALID, "usage: larder %s %s", command->name, command->synopsis);
+    if (command == &serve_command && !log_never_wait(error))
+        return false;
     /* With --gateway, the work is some other larder's. */
     if (!command->stands_alone && !option(invocation, "gateway")) {
         if (!(invocation->larder = larder_open(invocation->config_path, error)))

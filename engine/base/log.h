@@ -11,6 +11,12 @@ enum log_level {
 };
 
 void log_set_level(enum log_level level);
+/*
+ * For a daemon, whose work must not wait for whoever reads standard error. From here on, a line for
+ * which there is no room is dropped.
+ */
+bool log_never_wait(struct larder_error *error);
+int64_t log_dropped(void);
 bool log_wants(enum log_level level);
 void log_line(enum log_level level, const char *format, ...) PRINTF(2, 3);
 

@@ -3,6 +3,7 @@
 
 #include <inttypes.h>
 
+#include "engine/base/log.h"
 #include "engine/fleet/fleet.h"
 #include "engine/services/indexing.h"
 #include "engine/services/stats.h"
@@ -93,6 +94,8 @@ static void put_counters(struct buffer *out, const struct counters *counters)
     single(out, "watch_overflows_total", "Overflows of the inotify queue.", counters->overflows);
     single(out, "failed_reloads_total", "Configurations refused on SIGHUP.",
            counters->failed_reloads);
+    single(out, "dropped_log_lines_total", "Lines that standard error would not take.",
+           log_dropped());
     single(out, "gateway_evictions_total", "Responses removed to keep within max-size.",
            counters->evictions);
     heading(out, "gateway_requests_total", "Requests to the gateway.");
