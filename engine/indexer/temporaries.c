@@ -1,11 +1,15 @@
 #include "engine/indexer/temporaries.h"
 
+#include <fcntl.h>
 #include <stdio.h>
+#include <sys/stat.h>
 
 #include "engine/base/clock.h"
 
 /* nginx writes the header as soon as it has created the file. */
 #define HEADER_WAIT (20 * MILLISECOND)
+/* A crash leaves files behind, and nginx never removes them. */
+#define LONGEST_SILENCE HOUR
 
 struct temporary {
     size_t cache;
@@ -34,9 +38,18 @@ void temporaries_note(struct temporaries *all, const struct file_key *file, cons
     snprintf(added->name, sizeof added->name, "%s", file->name);
 }
 
-/* True if the file needs no more attention. */
+static bool is_abandoned(const struct place *place, const struct stored *stored, larder_time now)
+{
+    char path[PATH_MAX];
+    struct stat status;
+    return stored->fill.at < now - LONGEST_SILENCE &&
+           fstatat(place->root, place_path(place, path), &status, AT_SYMLINK_NOFOLLOW) == 0 &&
+           status.st_mtime * SECOND < now - LONGEST_SILENCE;
+}
+
+/* True if the file needs no more attention. It waits for a header until `deadline`. */
 static bool stop_fill(struct temporaries *all, const struct temporary *file, int64_t entry,
-                      struct larder_error *failure)
+                      larder_time deadline, struct larder_error *failure)
 {
     const struct cache *cache = &all->round->config->caches[file->cache];
     struct place place = {
@@ -44,9 +57,8 @@ static bool stop_fill(struct temporaries *all, const struct temporary *file, int
     struct larder_error error;
     enum reading reading;
     STORED(stored);
-    for (larder_time deadline = clock_steady() + HEADER_WAIT;
-         (reading = ingest_read(all->ingest, &place, &stored, &error)) == READ_DAMAGED &&
-         clock_steady() < deadline;)
+    while ((reading = ingest_read(all->ingest, &place, &stored, &error)) == READ_DAMAGED &&
+           clock_steady() < deadline)
         clock_sleep(MILLISECOND / 4);
 
     bool has_failed = reading == READ_UNREADABLE;
@@ -54,7 +66,7 @@ static bool stop_fill(struct temporaries *all, const struct temporary *file, int
         struct tombstones latest = rows_tombstones(all->round->db, cache, &stored);
         bool is_soft = latest.hard_id < entry;
         if (latest.id < entry || (is_soft && stored.fill.was_expired))
-            return false;
+            return is_abandoned(&place, &stored, all->round->now);
         has_failed =
             !cache->kind->invalidate(&place, is_soft ? CHANGE_EXPIRE : CHANGE_INVALIDATE, &error);
         if (!has_failed && db_run(all->round->db, SQL_JOURNAL_ADD_LATE, .id = INT(entry)))
@@ -76,7 +88,9 @@ static bool stop_fill(struct temporaries *all, const struct temporary *file, int
 
 void temporaries_stop(struct temporaries *all, int64_t entry, struct larder_error *failure)
 {
+    /* They all exist by now, so one wait gives each of them its time. */
+    larder_time deadline = clock_steady() + HEADER_WAIT;
     for (size_t i = all->count; i-- > 0;)
-        if (stop_fill(all, &all->list[i], entry, failure))
+        if (stop_fill(all, &all->list[i], entry, deadline, failure))
             all->list[i] = all->list[--all->count];
 }
