@@ -2,6 +2,7 @@
 #include "tests/unit/support.h"
 
 enum {
+    MOST_DEPTH = 3,
     ROWS = 300,
     EVENTS = 400,
     IRIS = 20000
@@ -36,7 +37,7 @@ static const char *const group_names[] = {"g", "G", "gg", ""};
 /* Kept in pieces, so that the reference shares no parsing with the engine. */
 struct address {
     const char *origin;
-    const char *path[3];
+    const char *path[2 * MOST_DEPTH]; /* decoding may split each segment */
     size_t depth;
     const char *query;
 };
@@ -56,10 +57,10 @@ struct choice {
 
 static struct address random_address(void)
 {
-    struct address address = {.depth = 1 + below(3)};
+    struct address address = {.depth = 1 + below(MOST_DEPTH)};
     address.origin = PICK(origins);
     address.query = PICK(queries);
-    for (size_t i = 0; i < COUNT(address.path); i++)
+    for (size_t i = 0; i < MOST_DEPTH; i++)
         address.path[i] = PICK(segments);
     return address;
 }
@@ -99,12 +100,46 @@ static bool plainly_selects(enum selector_type type, const struct address *selec
 
 static struct address as_keyed_by(const struct cache *cache, struct address address)
 {
-    while (cache->kind->merges_leading_slashes && address.depth > 1 && !*address.path[0])
+    while (cache->kind->decodes_paths && address.depth > 1 && !*address.path[0])
         memmove(address.path, address.path + 1, --address.depth * sizeof *address.path);
     return address;
 }
 
-/* A walk meets a row once for each selector and group that selects it. */
+/* Apache may take "%2F" for a slash, and may merge slashes. */
+static struct address as_decoded(const struct address *address, bool splits, bool merges)
+{
+    struct address decoded = {.origin = address->origin, .query = address->query};
+    for (size_t i = 0; i < address->depth; i++) {
+        bool is_split = splits && text_equal(address->path[i], "a%2F");
+        const char *parts[] = {is_split ? "a" : address->path[i], ""};
+        for (size_t j = 0; j <= is_split; j++) {
+            if (decoded.depth && !*decoded.path[decoded.depth - 1] &&
+                (merges || decoded.depth == 1))
+                decoded.depth--;
+            decoded.path[decoded.depth++] = parts[j];
+        }
+    }
+    return decoded;
+}
+
+/* Returns how many different ones there are. */
+static size_t spellings_of(const struct cache *cache, enum selector_type type,
+                           const struct address *selector, struct address spellings[5])
+{
+    size_t count = 1;
+    spellings[0] = *selector;
+    bool has_path = type == SELECT_URI || type == SELECT_PREFIX;
+    for (int way = 0; way < 4 && has_path && cache->kind->decodes_paths; way++) {
+        spellings[count] = as_decoded(selector, way & 1, way & 2);
+        size_t first = 0;
+        while (!plainly_selects(SELECT_URI, &spellings[first], &spellings[count]))
+            first++;
+        count += first == count;
+    }
+    return count;
+}
+
+/* A walk meets a row once for each spelling of a selector, and each group, that selects it. */
 static int expected_visits(const struct choice *choice, const struct response *response)
 {
     struct address twin = response->address;
@@ -112,9 +147,12 @@ static int expected_visits(const struct choice *choice, const struct response *r
         twin.query = "?";
     int visits = 0;
     for (size_t i = 0; i < choice->count; i++) {
-        struct address selector = as_keyed_by(response->cache, choice->selectors[i]);
-        visits += plainly_selects(choice->type, &selector, &response->address) ||
-                  plainly_selects(choice->type, &selector, &twin);
+        struct address spellings[5];
+        size_t count =
+            spellings_of(response->cache, choice->type, &choice->selectors[i], spellings);
+        for (size_t j = 0; j < count; j++)
+            visits += plainly_selects(choice->type, &spellings[j], &response->address) ||
+                      plainly_selects(choice->type, &spellings[j], &twin);
     }
     if (choice->type == SELECT_GROUP)
         return visits * __builtin_popcount(choice->groups & response->groups);
