@@ -1,9 +1,11 @@
--- The id and the time are a journal entry's.
+-- The id and the time are a journal entry's. Those of a large event may come after a later entry's.
 /* add */ INSERT INTO marks (host, kind, text, scheme, port, id, at, purge_id, purge_at, hard_id, hard_at)
     VALUES (:host, :kind, :text, :scheme, :port, :id, :at, :id * :purge, :at * :purge,
         iif(:soft, 0, NULL), iif(:soft, 0, NULL)) ON CONFLICT DO UPDATE
-    SET hard_id = iif(:soft, coalesce(hard_id, id), NULL), hard_at = iif(:soft, coalesce(hard_at, at), NULL),
-        id = :id, at = :at, purge_id = iif(:purge, :id, purge_id), purge_at = iif(:purge, :at, purge_at);
+    SET hard_id = iif(:soft OR coalesce(hard_id, id) > :id, coalesce(hard_id, id), iif(id > :id, :id, NULL)),
+        hard_at = iif(:soft OR coalesce(hard_id, id) > :id, coalesce(hard_at, at), iif(id > :id, :at, NULL)),
+        id = max(id, :id), at = iif(id > :id, at, :at), purge_id = max(purge_id, :id * :purge),
+        purge_at = iif(purge_id > :id OR NOT :purge, purge_at, :at);
 /* get */ SELECT scheme, port, id, at, purge_id, purge_at,
         coalesce(hard_id, id) AS hard_id, coalesce(hard_at, at) AS hard_at FROM marks
     WHERE host = :host AND kind = :kind AND text = :text;
@@ -15,7 +17,9 @@
 -- The tombstone stays if a later entry has renewed it.
 /* remove */ DELETE FROM marks
     WHERE host = :host AND kind = :kind AND text = :text AND scheme = :scheme AND port = :port AND id = :id;
-/* remove_forms */ DELETE FROM marks WHERE id = :id AND kind >= 16;
+/* remove_forms */ DELETE FROM marks WHERE (host, kind, text, scheme, port) IN
+    (SELECT host, kind, text, scheme, port FROM marks WHERE id = :id AND kind >= 16 LIMIT :limit);
+/* has_forms */ SELECT EXISTS (SELECT 1 FROM marks WHERE id = :id AND kind >= 16);
 /* note_catch */ UPDATE marks SET caught_id = purge_id
     WHERE host = :host AND kind = :kind AND text = :text AND scheme = :scheme AND port = :port;
 /* has_caught */ SELECT 1 FROM marks

@@ -93,7 +93,7 @@ bool journal_trim(struct db *db, const struct config *config, larder_time before
     for (int64_t id;
          (id = db_number(db, SQL_JOURNAL_TRIMMABLE, .before = INT(before),
                                                     .in_fleet = INT(config->fleet.present)));) {
-        if (steps <= 0)
+        if (steps <= 0 || !tombstones_remove_forms(db, id))
             return false;
         if (journal_get(db, id, &entry, &event))
             tombstones_remove(db, &event, id);

@@ -5,6 +5,13 @@
 /* Goes before a selector's other spellings, which count only for a cache that decodes paths. */
 #define RESPELLED "~"
 
+enum {
+    /* In selectors and groups, and in bytes of them. */
+    SMALL_EVENT = 256,
+    SMALL_EVENT_BYTES = 64 * 1024,
+    MOST_REMOVED_FORMS = 16384
+};
+
 /* Stored in the database. Each PREFIX follows its TARGET. */
 enum tombstone_kind {
     TOMBSTONE_TARGET,
@@ -33,12 +40,31 @@ struct tombstone_writer {
     uint64_t forms;
     const struct config *config; /* set if there are any forms */
     bool *caught; /* if set, nothing is written; it learns whether any has caught a file */
+    struct tombstone_list *list; /* if set, those that are `wanted` go there instead */
+    enum {
+        WANT_EXACT,
+        WANT_OWN_HOSTS,
+        WANT_WILD_HOSTS
+    } wanted;
 };
+
+static void put_in_list(const struct tombstone_writer *writer, const struct origin *origin,
+                        enum tombstone_kind kind, struct value text)
+{
+    bool is_wild = host_is_wild(origin->host);
+    writer->list->items.failed |= text.type == VALUE_LOST;
+    if (writer->wanted == (kind < TOMBSTONE_FORMS ? WANT_EXACT
+                           : is_wild              ? WANT_WILD_HOSTS
+                                                  : WANT_OWN_HOSTS))
+        tombstone_list_add(writer->list, origin, (int)kind, (struct slice){text.data, text.length});
+}
 
 static void put(const struct tombstone_writer *writer, const struct origin *origin,
                 enum tombstone_kind kind, struct value text)
 {
-    if (writer->caught)
+    if (writer->list)
+        put_in_list(writer, origin, kind, text);
+    else if (writer->caught)
         *writer->caught |=
             db_number(writer->db, SQL_TOMBSTONES_HAS_CAUGHT, .host = TEXT(origin->host),
                       .kind = INT(kind), .text = text, .scheme = INT(origin->scheme),
@@ -62,7 +88,7 @@ static void put_anywhere(const struct tombstone_writer *writer, const struct ori
     bool is_unnamed = false;
     for (size_t i = 0; i < writer->config->cache_count; i++) {
         const struct keys *keys = &writer->config->caches[i].keys;
-        is_unnamed |= keys->forms && !keys_name_host(keys, origin->host);
+        is_unnamed |= keys->forms && keys->has_unnamed && !keys_name_host(keys, origin->host);
     }
     put(writer, &(struct origin){origin->scheme, origin->port, ANY_HOST}, kind, text);
     if (is_unnamed)
@@ -136,22 +162,103 @@ static void put_selector(const struct tombstone_writer *writer, enum selector_ty
     }
 }
 
+static void put_event(const struct tombstone_writer *writer, const struct event *event)
+{
+    EACH_STRING (selector, &event->selectors)
+        put_selector(writer, event->type, selector, &event->groups);
+}
+
+static bool is_small(const struct event *event)
+{
+    return event->selectors.length + event->groups.length <= SMALL_EVENT_BYTES &&
+           strings_count(&event->selectors) * (1 + strings_count(&event->groups)) <= SMALL_EVENT;
+}
+
+static void fill_list(struct tombstone_writer writer, const struct event *event,
+                      struct tombstone_list *list)
+{
+    writer.list = list;
+    put_event(&writer, event);
+    db_require_memory(writer.db, tombstone_list_sort(list));
+}
+
+/* True at the end of the list. */
+static bool put_listed(const struct tombstone_writer *writer, struct tombstone_list *list,
+                       int64_t count)
+{
+    for (struct listed_tombstone next; count-- > 0;) {
+        if (!db_ok(writer->db) || !tombstone_list_next(list, &next))
+            return true;
+        put(writer, &next.origin, (enum tombstone_kind)next.kind,
+            (struct value){VALUE_TEXT, 0, next.text.data, next.text.length});
+    }
+    return false;
+}
+
+/* Of a large event, only the exact ones. */
+static void put_at_once(struct tombstone_writer writer, const struct event *event)
+{
+    AUTO(tombstone_list_free) struct tombstone_list list = {0};
+    if (is_small(event)) {
+        put_event(&writer, event);
+        return;
+    }
+    writer.forms = 0;
+    fill_list(writer, event, &list);
+    put_listed(&writer, &list, INT64_MAX);
+}
+
+static struct tombstone_writer adder(struct db *db, const struct event *event,
+                                     const struct config *config, int64_t id, larder_time at)
+{
+    return (struct tombstone_writer){.db = db,
+                                     .id = id,
+                                     .at = at,
+                                     .change = event_change(event),
+                                     .forms = config_forms(config),
+                                     .config = config};
+}
+
 void tombstones_add(struct db *db, const struct event *event, const struct config *config,
                     int64_t id, larder_time at)
 {
-    struct tombstone_writer writer = {
-        db,  TOMBSTONE_TARGET, false, id, at, event_change(event), config_forms(config), config,
-        NULL};
-    EACH_STRING (selector, &event->selectors)
-        put_selector(&writer, event->type, selector, &event->groups);
+    put_at_once(adder(db, event, config, id, at), event);
+}
+
+bool tombstones_add_forms(struct db *db, const struct event *event, const struct config *config,
+                          int64_t id, larder_time at, struct forms_progress *progress,
+                          int64_t count)
+{
+    struct tombstone_writer writer = adder(db, event, config, id, at);
+    if (!progress->stage && is_small(event))
+        progress->stage = 2 * FORM_LIMIT;
+    /* Groups have one form, which any other brings with it. */
+    writer.forms &= event->type == SELECT_GROUP ? FORM_BIT(FORM_WHOLE) : ~FORM_BIT(FORM_EXACT);
+    while (progress->stage < 2 * FORM_LIMIT && !(writer.forms & FORM_BIT(progress->stage / 2)))
+        progress->stage++;
+    if (progress->stage == 2 * FORM_LIMIT)
+        return true;
+    writer.forms = FORM_BIT(progress->stage / 2);
+    writer.wanted = progress->stage % 2 ? WANT_WILD_HOSTS : WANT_OWN_HOSTS;
+    if (!progress->list.sorted)
+        fill_list(writer, event, &progress->list);
+    if (put_listed(&writer, &progress->list, count)) {
+        tombstone_list_free(&progress->list);
+        progress->stage++;
+    }
+    return false;
+}
+
+bool tombstones_remove_forms(struct db *db, int64_t id)
+{
+    return !db_run(db, SQL_TOMBSTONES_REMOVE_FORMS, .id = INT(id),
+                   .limit = INT(MOST_REMOVED_FORMS)) ||
+           !db_number(db, SQL_TOMBSTONES_HAS_FORMS, .id = INT(id));
 }
 
 void tombstones_remove(struct db *db, const struct event *event, int64_t id)
 {
-    struct tombstone_writer writer = {.db = db, .removes = true, .id = id};
-    EACH_STRING (selector, &event->selectors)
-        put_selector(&writer, event->type, selector, &event->groups);
-    db_run(db, SQL_TOMBSTONES_REMOVE_FORMS, .id = INT(id));
+    put_at_once((struct tombstone_writer){.db = db, .removes = true, .id = id}, event);
 }
 
 bool tombstones_have_caught(struct db *db, const struct event *event, const struct config *config,

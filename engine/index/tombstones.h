@@ -3,11 +3,30 @@
 
 #include "engine/config/config.h"
 #include "engine/index/db.h"
+#include "engine/index/tombstone_list.h"
 
-/* Also in each form in which the configuration's aliases will look for it. */
+/*
+ * Also in each form in which the configuration's aliases will look for it, unless the event is
+ * large. Then that is left to tombstones_add_forms(), so as not to hold up other writes.
+ */
 void tombstones_add(struct db *db, const struct event *event, const struct config *config,
                     int64_t id, larder_time at);
-/* Those that no later entry has renewed. */
+
+/* Zero is the start. */
+struct forms_progress {
+    int stage; /* two for each form: at the selectors' own hosts, and at the wild ones */
+    struct tombstone_list list;
+};
+
+/*
+ * Writes up to `count` of those. True at the end, after which the entry's rows may be walked: a
+ * file that has been judged without them by then has a row. It does no harm to start again.
+ */
+bool tombstones_add_forms(struct db *db, const struct event *event, const struct config *config,
+                          int64_t id, larder_time at, struct forms_progress *progress,
+                          int64_t count);
+/* These remove those that no later entry has renewed. The first is false until it has taken all. */
+bool tombstones_remove_forms(struct db *db, int64_t id);
 void tombstones_remove(struct db *db, const struct event *event, int64_t id);
 /* Sets or clears the uncacheable attribute, as the event says. */
 void tombstones_set_attribute(struct db *db, const struct event *event, int64_t id, larder_time at,

@@ -8,12 +8,14 @@
 #include "engine/index/journal.h"
 #include "engine/index/matches.h"
 #include "engine/index/near_misses.h"
+#include "engine/index/tombstones.h"
 #include "engine/index/walk.h"
 #include "engine/indexer/capture.h"
 #include "engine/indexer/workers.h"
 
 enum {
     SMALL_STEPS = 32,
+    TOMBSTONES_A_STEP = 4,
     MOST_EVENT_BYTES = 32 << 20,
 };
 
@@ -24,6 +26,8 @@ struct pass {
     struct entry entry;
     struct event event;
     struct match_search matches;
+    struct forms_progress forms;
+    bool is_prepared;
     struct walk walk;
     bool final;
     struct batch batch;
@@ -35,6 +39,7 @@ static void end_pass(struct job *job)
     if (job->pass) {
         event_free(&job->pass->event);
         match_search_free(&job->pass->matches);
+        tombstone_list_free(&job->pass->forms.list);
         walk_free(&job->pass->walk);
     }
     free(job->pass);
@@ -50,7 +55,10 @@ void job_free(struct job *job)
 
 size_t job_event_bytes(const struct job *job)
 {
-    return job->pass ? job->pass->event.selectors.length + job->pass->event.groups.length : 0;
+    const struct pass *pass = job->pass;
+    return pass ? pass->event.selectors.length + pass->event.groups.length +
+                      pass->forms.list.items.length
+                : 0;
 }
 
 static bool is_index_whole(const struct job *job)
@@ -193,8 +201,6 @@ static void begin_pass(struct job *job)
             round->config->servings & SERVED_FROM_FILES ? SERVED_AFTER_LOOKUP : SERVED_FROM_FILES;
     if (job->fence_failure)
         pass->failure = *job->fence_failure;
-    else if (!job->replay && pass->event.attribute != ATTRIBUTE_CLEAR)
-        temporaries_stop(job->scanner->temporaries, job->id, &pass->failure);
     job->passes++;
     move(job, JOB_APPLYING, NULL);
 }
@@ -213,6 +219,22 @@ static bool is_obeyed(const struct job *job)
            !(job->scanner->round->config->servings & SERVED_FROM_FILES);
 }
 
+/* What comes before the walk: a large event's remaining tombstones, and the fills in flight. */
+static bool prepare_walk(struct job *job, int64_t steps)
+{
+    const struct round *round = job->scanner->round;
+    struct pass *pass = job->pass;
+    if (pass->is_prepared || job->replay)
+        return true;
+    if (job->passes == 1 && !tombstones_add_forms(round->db, &pass->event, round->config, job->id,
+                                                  smaller(pass->entry.at, round->now), &pass->forms,
+                                                  steps * TOMBSTONES_A_STEP))
+        return false;
+    if (!job->fence_failure)
+        temporaries_stop(job->scanner->temporaries, job->id, &pass->failure);
+    return pass->is_prepared = true;
+}
+
 /* True at the end of the pass. */
 static bool walk_some(struct job *job, int64_t steps)
 {
@@ -220,6 +242,8 @@ static bool walk_some(struct job *job, int64_t steps)
     struct pass *pass = job->pass;
     if (pass->event.attribute == ATTRIBUTE_CLEAR)
         return pass->final = true;
+    if (!prepare_walk(job, steps))
+        return false;
     /*
      * The answer need not wait for these rows, nor compete with them for the disk and processors.
      * A small job is finished first, to say what matched.

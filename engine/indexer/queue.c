@@ -12,6 +12,9 @@
 /* A write that the indexer has not reached by then is withdrawn. */
 #define TIMEOUT (5 * SECOND)
 
+/* Senders have deadlines of their own, so a slow round does not keep them for longer. */
+#define ROUND_WAIT (100 * MILLISECOND)
+
 #define WRITE_BACK_DELAY (250 * MILLISECOND)
 
 enum {
@@ -206,8 +209,9 @@ static void flush(void *context)
         struct larder_error error;
         bool ok = sync_log(queue, &error);
         pthread_mutex_lock(&queue->mutex);
-        while (queue->rounds < commits)
-            pthread_cond_wait(&queue->committed, &queue->mutex);
+        for (larder_time deadline = clock_steady() + ROUND_WAIT;
+             queue->rounds < commits && clock_wait(&queue->committed, &queue->mutex, deadline);)
+            ;
         pthread_mutex_unlock(&queue->mutex);
         for (struct write_request *request = taken, *next; request; request = next) {
             next = request->next;

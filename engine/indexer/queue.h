@@ -3,7 +3,7 @@
  *
  * The indexer never waits for the disk. A thread of the queue's own syncs the log after a durable
  * write is committed, while the indexer goes on to its round. The sender is woken once both are
- * over, by when a small invalidation is done.
+ * over, by when a small invalidation is done; or earlier, if the round is a long one.
  */
 #pragma once
 

@@ -66,6 +66,9 @@ static void find_forms(struct keys *keys, bool has_origin)
     for (size_t i = 0; i < keys->count; i++) {
         const struct key_template *template = &keys->templates[i];
         int open = key_template_open_form(template);
+        keys->has_unnamed |= template->host == NO_PART
+                                 ? keys->server_names.count > 0
+                                 : template->parts[template->host].field == KEY_SERVER_NAME;
         /* What one key takes for a cookie is masked in the readings of the others too. */
         if (is_exact(keys, template, has_origin) && !(masks && keys->count > 1))
             continue;

@@ -19,7 +19,8 @@ struct keys {
     /* What keys_prepare() makes of them. */
     struct key_template *templates;
     size_t count;
-    uint64_t forms; /* those, other than FORM_EXACT, that its aliases can have */
+    uint64_t forms;   /* those, other than FORM_EXACT, that its aliases can have */
+    bool has_unnamed; /* whether they can be at UNNAMED_HOST */
 };
 
 void keys_free(struct keys *keys);

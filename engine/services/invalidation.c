@@ -108,7 +108,7 @@ bool invalidation_run(struct larder *larder, const struct event *event, const ch
     receipt->outcome.id = submission.id;
     if (timeout == 0)
         return true;
-    if (!access_await(larder, is_settled, &submission, timeout, error))
+    if (!access_await(larder, is_settled, &submission, began + timeout - clock_steady(), error))
         return false;
 
     const struct entry *entry = &submission.entry;

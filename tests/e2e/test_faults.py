@@ -5,6 +5,7 @@ import subprocess
 
 import pytest
 
+import stalls  # noqa: F401 (it adds to MISHAPS)
 from crashes import PHASES, crash
 from durability import MISHAPS, endure
 from shim import FAIL_FROM_THEN_ON, FAIL_ONCE

@@ -11,6 +11,7 @@ from pathlib import Path
 sys.path.insert(0, str(Path(__file__).resolve().parents[2] / "scripts"))
 
 import shim  # noqa: E402
+import stalls  # noqa: E402, F401 (it adds to MISHAPS)
 from durability import MISHAPS, endure  # noqa: E402
 from sweeps import SCENARIOS, sweep  # noqa: E402
 

@@ -4,10 +4,12 @@ Needs a build without sanitizers, since larder runs under caps on memory and pro
 Costs are the daemon's processor time, so other work on the machine hardly counts.
 """
 
+import hashlib
 import itertools
 import json
 import sys
 import time
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 sys.path.insert(0, str(Path(__file__).resolve().parents[2] / "scripts"))
@@ -29,12 +31,12 @@ ORIGIN = "http://a.test"
 
 
 class Bench:
-    def __init__(self, sandbox: Sandbox) -> None:
+    def __init__(self, sandbox: Sandbox, cache: dict | None = None, deadline: str = "60s") -> None:
         self.headers: list[tuple[str, str]] = []
         self.serial = itertools.count()
         self.larder = Larder(sandbox)
-        self.larder.sections["cache app"] = {"type": "external"}
-        self.larder.settings["deadline"] = "60s"
+        self.larder.sections["cache app"] = cache or {"type": "external"}
+        self.larder.settings["deadline"] = deadline
         self.larder.add_site("a", ORIGIN, f"http://{HttpBackend(sandbox, self.origin).address}")
         self.token = self.larder.add_token("admin", "*")
         self.larder.start(CAPS)
@@ -110,6 +112,20 @@ def pass_gigabytes(sandbox: Sandbox) -> int:
         if target != "no-store":
             wait_until(lambda: larder.query("SELECT 1 FROM responses"), "it is stored")
     return peak_megabytes(larder)
+
+
+def purge_many_prefixes(sandbox: Sandbox, key: str, count: int) -> tuple[int, set[int]]:
+    """Returns the megabytes written, and the statuses of that purge and of small ones meanwhile."""
+    bench = Bench(sandbox, {"type": "nginx", "path": sandbox.directory("cache"), "key": key}, "2s")
+    names = (hashlib.md5(b"%d" % number).hexdigest() for number in range(count))
+    statuses = set()
+    with ThreadPoolExecutor() as client:
+        large = client.submit(bench.event("uri-prefix", [f"{ORIGIN}/{name}" for name in names]))
+        while not large.done() or bench.larder.query("SELECT 1 FROM journal WHERE state != 'done'"):
+            statuses.add(bench.event("uri", uris(1))().status)
+            time.sleep(0.2)
+    written = Path(f"/proc/{bench.larder.process.pid}/io").read_text().partition("wchar:")[2]
+    return int(written.split()[0]) // MIB, statuses | {large.result().status}
 
 
 def uris(count: int) -> list[str]:
@@ -200,6 +216,13 @@ def main() -> int:
             report("over the limit" in result.stderr, f"an endless file for {option}")
         result = sandbox.run([*CAPS, bench.larder.binary, "-c", "/dev/zero", "stats"])
         report("over the limit" in result.stderr, "an endless configuration")
+    for key in "$host$uri$is_args$args", "$host$uri$cookie_id":
+        with Sandbox() as first, Sandbox() as second:
+            small, _ = purge_many_prefixes(first, key, 10_000)
+            large, statuses = purge_many_prefixes(second, key, 100_000)
+        report(large < MOST_GROWTH * small and statuses <= {200, 202},
+               f"prefixes under {key}: 10000 write {small} MB, 100000 write {large} MB; "
+               f"answers {sorted(statuses)}")
     with Sandbox() as sandbox:
         peak = pass_gigabytes(sandbox)
         report(peak < 64, f"bodies of 1 GiB through the gateway: peak memory {peak} MB")

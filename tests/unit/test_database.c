@@ -2,6 +2,7 @@
 #include <sqlite3.h>
 
 #include "engine/index/migrate.h"
+#include "engine/index/tombstones.h"
 #include "schema_files.h"
 #include "tests/unit/support.h"
 
@@ -256,6 +257,45 @@ static void an_error_rolls_the_transaction_back(void **state)
     assert_int_equal(db_run(index.db, SQL_CACHES_REMOVE, .name = TEXT("lost")), 0);
 }
 
+/* Entries 1 to 3, each of the kind that a digit of `kinds` gives in base 3, in the given order. */
+static struct tombstones tombstones_after(int kinds, const char *order)
+{
+    static const int powers[] = {0, 1, 3, 9};
+    AUTO(index_close) struct index index = index_open("");
+    struct larder_error error;
+    URI(uri);
+    MUST(uri_parse(slice_of("http://a.test/"), &uri, &error));
+    for (; *order; order++) {
+        int id = *order - '0', kind = kinds / powers[id] % 3;
+        EVENT(event);
+        event.soft = kind == 0;
+        event.purge = kind == 2;
+        strings_add(&event.selectors, "http://a.test/");
+        tombstones_add(index.db, &event, index.config, id, id * SECOND);
+    }
+    return tombstones_find(index.db, NULL, &uri, &(struct buffer){0});
+}
+
+static void tombstones_may_be_written_in_any_order(void **state)
+{
+    (void)state;
+    static const char *const orders[] = {"123", "132", "213", "231", "312", "321", "3112"};
+    for (int kinds = 0; kinds < 27; kinds++) {
+        int64_t hard = 0, purge = 0;
+        for (int id = 1, rest = kinds; id <= 3; id++, rest /= 3) {
+            hard = rest % 3 ? id : hard;
+            purge = rest % 3 == 2 ? id : purge;
+        }
+        EACH_CASE (order, orders) {
+            struct tombstones got = tombstones_after(kinds, *order);
+            CHECK(got.id == 3 && got.at == 3 * SECOND && got.hard_id == hard &&
+                      got.hard_at == hard * SECOND && got.purge_id == purge &&
+                      got.purge_at == purge * SECOND,
+                  "kinds %d in the order %s", kinds, *order);
+        }
+    }
+}
+
 int main(void)
 {
     const struct CMUnitTest tests[] = {
@@ -267,6 +307,7 @@ int main(void)
         scratch_test(a_newer_database_is_refused),
         scratch_test(a_foreign_database_is_left_alone),
         scratch_test(a_damaged_database_is_named),
+        cmocka_unit_test(tombstones_may_be_written_in_any_order),
         cmocka_unit_test(an_error_rolls_the_transaction_back),
     };
     return cmocka_run_group_tests(tests, NULL, NULL);
