@@ -5,6 +5,7 @@
 #include "cli/init/apache_access.h"
 #include "cli/init/apache_fence.h"
 #include "cli/init/apache_rewrites.h"
+#include "cli/init/public_origin.h"
 #include "cli/init/reader.h"
 #include "cli/init/stale.h"
 
@@ -320,6 +321,7 @@ bool apache_propose(const struct directive *root, struct draft *draft, struct la
     for (size_t i = 0; i < roots.count; i++) {
         apache_finish_fence(draft, &roots.list[i]);
         draft_add_user(draft, strstr(user, "${") ? "" : user, &roots.list[i]);
+        public_origin_settle(&roots.list[i], draft->given_origins);
         if (!draft_add(draft, &roots.list[i], error))
             return false;
     }

@@ -4,7 +4,6 @@
 #include <pwd.h>
 #include <sys/stat.h>
 
-#include "cli/init/public_origin.h"
 #include "engine/caches/cache.h"
 #include "engine/config/parse.h"
 #include "engine/http/headers.h"
@@ -279,8 +278,6 @@ bool draft_add(struct draft *draft, struct proposal *proposal, struct larder_err
     if (strings_count(&draft->names) == MOST_CACHES)
         return fail(error, LARDER_TOO_LARGE, "there are more than %d caches", MOST_CACHES);
     BUFFER(section);
-    public_origin_settle(proposal,
-                         draft->given_origins ? draft->given_origins : &(struct buffer){0});
     write_section(draft, proposal, &section);
     if (proposal->name.failed || proposal->path.failed || proposal->origins.failed ||
         proposal->faults.failed || proposal->origin.failed || section.failed || draft->names.failed)

@@ -9,6 +9,7 @@
 #include "cli/init/nginx_sites.h"
 #include "cli/init/nginx_syntax.h"
 #include "cli/init/nginx_variables.h"
+#include "cli/init/public_origin.h"
 #include "cli/init/reader.h"
 #include "cli/init/stale.h"
 
@@ -309,6 +310,7 @@ bool nginx_propose(const struct directive *root, const char *directory, struct d
             struct proposal zone = {.source = item, .type = "nginx", .module = modules[i]};
             describe_zone(&uses, directory, draft, &zone);
             draft_add_user(draft, word_of(find_child(root, "user"), 1), &zone);
+            public_origin_settle(&zone, draft->given_origins);
             if (!draft_add(draft, &zone, error))
                 return false;
         }

@@ -71,7 +71,8 @@ static void warn_of_terminator(struct proposal *proposal)
 void public_origin_settle(struct proposal *proposal, const struct buffer *given)
 {
     BUFFER(hidden);
-    find_hidden(proposal, given, &hidden);
+    if (given)
+        find_hidden(proposal, given, &hidden);
     proposal->origin.failed |= hidden.failed;
     proposal->has_terminator = proposal->terminator_sign || hidden.length;
     if (!proposal->lacks_host && !proposal->has_scheme)

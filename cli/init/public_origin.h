@@ -5,6 +5,6 @@
 
 /*
  * Gives the proposal the `scheme` or `origin` that the operator's `given` origins call for. Without
- * them, warns of any sign of a terminator.
+ * them, as when the list is NULL, warns of any sign of a terminator.
  */
 void public_origin_settle(struct proposal *proposal, const struct buffer *given);
