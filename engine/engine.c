@@ -12,6 +12,7 @@
 #include "engine/index/journal.h"
 #include "engine/indexer/indexer.h"
 #include "engine/refresh/refresher.h"
+#include "engine/services/explanation.h"
 
 struct larder *larder_open(const char *config_path, struct larder_error *error)
 {
@@ -46,10 +47,12 @@ static void stop_serving(struct larder *larder)
 {
     refresher_stop(larder->refresher);
     fleet_stop(larder->fleet);
+    explainer_stop(larder);
     indexer_stop(larder->resident);
     larder->refresher = NULL;
     larder->fleet = NULL;
     larder->resident = NULL;
+    explain_remaining(larder);
     larder->unapplied = UNKNOWN_ENTRY;
     /* Ahead of the last connection, which removes the log. */
     locks_tell_identity(larder, -1);
@@ -85,7 +88,7 @@ static bool start_serving(struct larder *larder, struct larder_error *error)
     /* A command may be keeping the index just now. It will not be long. */
     while (indexer_start(larder, INDEXER_IN_DAEMON, &larder->resident, error) && !larder->resident)
         clock_sleep(5 * MILLISECOND);
-    return larder->resident &&
+    return larder->resident && explainer_start(larder, error) &&
            (larder->refresher = refresher_start(larder, larder->resident, error)) &&
            (!larder->config->fleet.present || (larder->fleet = fleet_start(larder, error)));
 }

@@ -1,8 +1,7 @@
 /* Invalidations that matched nothing, though something like it was stored. */
 #include "engine/check/misses.h"
-#include "engine/index/journal.h"
-#include "engine/index/near_misses.h"
 #include "engine/index/probe.h"
+#include "engine/services/explanation.h"
 
 enum {
     MOST_ENTRIES = 1000,
@@ -49,7 +48,7 @@ static bool is_published_now(const struct config *config, const struct hint *hin
 static bool would_work_now(const struct checker *checker, struct db *db, const struct entry *entry,
                            const struct hint *hint)
 {
-    struct prober prober = {db, checker->config, 1};
+    struct prober prober = {db, checker->config, 2};
     struct larder_error ignored;
     URI(uri);
     if (hint->reasons == HINT_HOST)
@@ -83,7 +82,7 @@ void check_misses(const struct checker *checker, struct db *db)
     struct entry entry;
     QUERY(query, db, SQL_HINTS_ENTRIES, .limit = INT(MOST_ENTRIES));
     while (query_next(&query) && journal_get(db, query.id.number, &entry, NULL)) {
-        near_misses_load(db, entry.outcome.id, &scope_everything, &hints);
+        explanation_read(checker->larder, db, entry.outcome.id, &scope_everything, &hints);
         const struct hint *hint = hints.list;
         /* check_unindexed() reports the files. */
         if (hints.count && hint->reasons != HINT_UNINDEXED &&

@@ -1,8 +1,9 @@
 /* What is behind struct larder: the configuration, the state directory, and connections to read. */
 #pragma once
 
-#include <pthread.h>
+#include <semaphore.h>
 
+#include "engine/base/thread.h"
 #include "engine/caches/server_view.h"
 #include "engine/config/config.h"
 #include "engine/handle/counters.h"
@@ -10,6 +11,7 @@
 
 enum {
     MOST_CONNECTIONS = 8,
+    MOST_UNEXPLAINED = 1024,
     UNKNOWN_ENTRY = -1
 };
 
@@ -42,6 +44,10 @@ struct larder {
     int64_t seen_entry;
     larder_time seen_entry_at;
     _Atomic bool cannot_store; /* the gateway's latest attempt failed */
+    /* The latest entries that matched nothing and await their hints, each at its id's remainder. */
+    _Atomic int64_t unexplained[MOST_UNEXPLAINED];
+    struct thread explainer; /* in the daemon */
+    sem_t explainer_stop;
     /* Called now and then during long work, and with NULL at its end. May be NULL. */
     void (*on_progress)(const char *what, int64_t count);
 

@@ -79,3 +79,10 @@ bool host_looks_internal(const char *host)
 {
     return host[0] == '[' || !strchr(host, '.') || !host[strspn(host, "0123456789.")];
 }
+
+bool host_toggle_www(const char *host, char other[HOST_SIZE])
+{
+    bool has_www = text_starts(host, "www.");
+    const char *bare = host + (has_www ? strlen("www.") : 0);
+    return *bare && snprintf(other, HOST_SIZE, "%s%s", has_www ? "" : "www.", bare) < HOST_SIZE;
+}

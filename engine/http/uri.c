@@ -241,3 +241,12 @@ void uri_add(struct buffer *out, const struct uri *uri)
     origin_add(out, &uri->origin);
     buffer_add(out, uri->target.data, uri->target.length);
 }
+
+void target_add_other_slash(struct buffer *out, const char *target)
+{
+    int path = (int)strcspn(target, "?");
+    bool has_slash = target[path - 1] == '/';
+    if (path > 1)
+        buffer_format(out, "%.*s%s%s", path - has_slash, target, has_slash ? "" : "/",
+                      target + path);
+}

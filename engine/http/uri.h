@@ -71,3 +71,5 @@ void origin_add_as_written(struct buffer *out, const struct origin *origin, stru
 void uri_add(struct buffer *out, const struct uri *uri);
 /* Escapes all but unreserved characters, for a value in a query. */
 void uri_add_escaped(struct buffer *out, const char *text);
+/* A normalized target with its path's final slash added or taken off. Nothing for the path "/". */
+void target_add_other_slash(struct buffer *out, const char *target);

@@ -7,7 +7,6 @@
 #include "engine/base/log.h"
 #include "engine/index/journal.h"
 #include "engine/index/matches.h"
-#include "engine/index/near_misses.h"
 #include "engine/index/tombstones.h"
 #include "engine/index/walk.h"
 #include "engine/indexer/capture.h"
@@ -111,8 +110,9 @@ static void finish(struct job *job)
     count_invalidation(&round->larder->counters, now - entry.at, matched);
     log_notice("invalidation %" PRId64 " by %s: %s: %" PRId64 " matched in %.1f ms", job->id,
                entry.actor, buffer_text(&what), matched, (double)(now - entry.at) / MILLISECOND);
-    if (!matched)
-        near_misses_record(round->db, round->config, &entry, event);
+    /* The gateway invalidates for any visitor's POST, and nobody wants hints for that. */
+    if (!matched && !text_starts(entry.actor, "site:"))
+        round->larder->unexplained[job->id % MOST_UNEXPLAINED] = job->id;
 }
 
 /* The one place where a job changes state, and the journal with it. `cause` is for JOB_STUCK. */

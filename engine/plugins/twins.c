@@ -39,17 +39,14 @@ static void offer_with_queries(const struct twin_search *search, struct uri *twi
 static void offer_at(const struct twin_search *search, const struct origin *origin, unsigned needed)
 {
     const char *target = buffer_text(&search->original->target);
-    size_t length = strcspn(target, "?");
     URI(twin);
     twin.origin = *origin;
     buffer_set(&twin.target, target);
     offer_with_queries(search, &twin, needed);
-    if (search->type != SELECT_URI || length == 1)
+    if (search->type != SELECT_URI || strcspn(target, "?") == 1)
         return;
-    bool has_slash = target[length - 1] == '/';
     buffer_cut(&twin.target, 0);
-    buffer_add(&twin.target, target, length - has_slash);
-    buffer_format(&twin.target, "%s%s", has_slash ? "" : "/", target + length);
+    target_add_other_slash(&twin.target, target);
     offer_with_queries(search, &twin, needed | ALSO_SLASH);
 }
 
@@ -57,16 +54,13 @@ static void offer_at(const struct twin_search *search, const struct origin *orig
 static void offer_other_host(const struct twin_search *search)
 {
     const struct origin *origin = &search->original->origin;
-    bool has_www = text_starts(origin->host, "www.");
-    const char *bare = origin->host + (has_www ? strlen("www.") : 0);
-    struct origin other;
-    if (host_looks_internal(bare) ||
-        snprintf(other.host, sizeof other.host, "%s%s", has_www ? "" : "www.", bare) >= HOST_SIZE)
+    struct origin other = *origin;
+    if (!host_toggle_www(origin->host, other.host) || host_looks_internal(origin->host) ||
+        host_looks_internal(other.host))
         return;
-    for (other.scheme = SCHEME_HTTP; other.scheme <= SCHEME_HTTPS; other.scheme++) {
-        other.port =
-            origin->port == scheme_port(origin->scheme) ? scheme_port(other.scheme) : origin->port;
-        offer_at(search, &other, ALSO_HOSTS);
+    for (enum scheme scheme = SCHEME_HTTP; scheme <= SCHEME_HTTPS; scheme++) {
+        struct origin twin = origin_with_scheme(other, scheme);
+        offer_at(search, &twin, ALSO_HOSTS);
     }
 }
 

@@ -10,6 +10,7 @@
 #include "engine/index/enforcement.h"
 #include "engine/index/near_misses.h"
 #include "engine/index/tombstones.h"
+#include "engine/services/explanation.h"
 #include "engine/services/indexing.h"
 #include "engine/services/listing.h"
 
@@ -156,11 +157,11 @@ void invalidation_explain(struct larder *larder, const struct event *event,
     struct larder_error error;
     if (outcome->progress != LARDER_DONE || (outcome->matched && !matches_are_sought(event)))
         return;
+    if (!outcome->matched && outcome->id)
+        explanation_make(larder, outcome->id, scope, &receipt->hints);
     struct db *db = handle_read(larder);
     unmatched_load(db, larder->config, event, outcome, &receipt->unmatched);
-    if (!outcome->matched && outcome->id) {
-        near_misses_load(db, outcome->id, scope, &receipt->hints);
-    } else if (!outcome->matched) {
+    if (!outcome->matched && !outcome->id) {
         near_misses_find(db, larder->config, event, &receipt->hints);
         hints_restrict(&receipt->hints, scope);
     }
@@ -226,7 +227,7 @@ bool invalidation_history(struct larder *larder, const struct scope *scope, int6
             entry.outcome.progress = LARDER_PENDING;
         }
         if (!entry.outcome.matched)
-            near_misses_load(db, entry.outcome.id, scope, &hints);
+            explanation_read(larder, db, entry.outcome.id, scope, &hints);
         entry.hints = &hints;
         struct refresh_progress refresh;
         if (event.refresh) {
@@ -305,6 +306,8 @@ bool larder_invalidate(struct larder *larder, const char *text, size_t length,
               refresh_via_check(config, &event, error) &&
               invalidation_run(larder, &event, "library", LARDER_DONE, larger(config->deadline, 1),
                                &receipt, error);
+    if (ok)
+        invalidation_explain(larder, &event, &scope_everything, &receipt);
     *outcome = receipt.outcome;
     return ok && (outcome->progress != LARDER_PENDING ||
                   fail(error, LARDER_BUSY, "the invalidation is journaled, but not yet in effect"));

@@ -8,6 +8,7 @@ from jsonschema import Draft202012Validator
 
 from plugins import OTHER, allow_plugins, send, start_for_plugins
 from rig import WWW, on, www
+from stack.sandbox import wait_until
 from test_schemas import closed, schema
 
 HOST = "www.example.test"
@@ -49,6 +50,10 @@ def record(site, *uris):
     reply = site.api.post("/responses", {"responses": [
         {"uri": uri, "headers": {"Cache-Control": "max-age=600"}} for uri in uris]})
     assert reply.status == 200, reply
+
+
+def await_log(site, text):
+    wait_until(lambda: text in site.larder.process.log.read_text(), f"the daemon logs {text}")
 
 
 @on("nginx", "apache", "nginx-gateway")
@@ -94,7 +99,7 @@ def test_a_group_that_is_a_list_or_quoted_or_a_pattern(site):
 @on("nginx-api")
 def test_letter_case_beyond_ascii(site):
     pairs = [("/CAFÉ", "/café"), ("/москва", "/Москва"), ("/οδός", "/ΟΔΌΣ"),
-             ("/wiki/нижний_новгород", "/Wiki/Нижний_Новгород")]
+             ("/wiki/нижний_новгород", "/Wiki/Нижний_Новгород"), ("/éèê", "/éÈê")]
     record(site, *(WWW + stored for _, stored in pairs))
 
     for sent, stored in pairs:
@@ -159,10 +164,20 @@ def test_the_command_and_the_logs(site):
         assert (result.returncode, result.stderr) == (0, f"larder: {hint}"), options
 
     assert hint in site.larder.output("log")
-    assert f"invalidation 1: {hint}" in site.larder.process.log.read_text()
+    await_log(site, f"invalidation 1: {hint}")
     site.larder.stop()
     site.larder.settings["fill-window"] = "0s"
     assert site.larder.run("invalidate", f"{WWW}/a").stderr == f"larder: {hint}"
+
+
+def test_the_daemon_explains_an_entry_that_nobody_waits_for(site):
+    site.store(f"{WWW}/a/")
+
+    assert site.larder.run("invalidate", "--timeout=0s", f"{WWW}/a").returncode != 0
+
+    hint = f"hint: {WWW}/a matched nothing: the stored path differs by a final slash"
+    await_log(site, f"invalidation 1: {hint}")
+    assert hint in site.larder.output("log")
 
 
 def test_a_plugin_gets_one_hint_for_both_schemes(rig):
@@ -182,6 +197,9 @@ def test_a_plugin_that_purges_the_queries_too_is_not_told_to(rig):
     for line in "PURGE /a", "PURGE /b":
         assert send(site, line).json["matched"] == 1
 
+    # Stopping explains the entries that nobody has waited for.
+    site.larder.stop()
+    site.larder.settings["fill-window"] = "0s"
     assert "hint" not in site.larder.output("log")
 
 

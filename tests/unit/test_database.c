@@ -93,7 +93,7 @@ static const struct plan {
     {SQL_HINTS_NEXT_GROUP, "(origin_id=? AND name>?)"},
     {SQL_HINTS_ORIGINS_FROM, "(host>?)"},
     {SQL_HINTS_ORIGINS_BEFORE, "(host<?)"},
-    {SQL_HINTS_NEXT_GROUP_OF_HOST, "(origin_id=? AND name>?)"},
+    {SQL_HINTS_NEXT_ORIGIN, "(host=? AND origin_id>?)"},
     {SQL_HINTS_GET, "(id=?)"},
     {SQL_SELECT_ORIGINS, "(rowid>?)"},
     {SQL_ALIASES_NEXT_ORIGIN, "(host=? AND origin_id>?)"},
