@@ -1,4 +1,4 @@
-/* What the command must do differently as a container's first process, or to outlive itself. */
+/* Running as a container's first process, and leaving a child behind to catch late fills. */
 #pragma once
 
 /* The kernel drops any signal that process 1 has no handler for, so this gives it some. */

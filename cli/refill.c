@@ -71,7 +71,7 @@ void refill_after(const struct invocation *invocation, int64_t entry, larder_tim
     fflush(stdout);
     struct db *db = handle_read(larder);
     int64_t run = refresh_queue_run_of(db, entry);
-    /* The invalidation is done, whatever becomes of this. */
+    /* A failure here does not fail the invalidation, which is done. */
     if (!handle_read_end(larder, db, &error) ||
         !refill_await(larder, run, timeout, &refill, &error)) {
         log_warning("the refresh stays queued: %s", error.message);

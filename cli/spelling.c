@@ -32,7 +32,7 @@ void spelling_consider(struct spelling *spelling, const char *known)
 {
     size_t length = strlen(spelling->typed), allowed = length < 5 ? 1 : 2;
     size_t distance = count_edits(spelling->typed, known);
-    /* A word that was cut short counts too, but any slip of the finger is likelier. */
+    /* An abbreviation counts too, but ranks below any typing mistake. */
     bool cut_short = length > 1 && text_starts(known, spelling->typed);
     if (distance > allowed && !cut_short)
         return;

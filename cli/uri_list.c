@@ -1,6 +1,7 @@
 /*
  * A URL may contain commas and semicolons, and one that is cut short or runs on into the next cell
- * matches nothing. So a list is taken for a table only on evidence, and a doubt is an error.
+ * matches nothing. So a list is read as a table only if it clearly is one, and an ambiguous list is
+ * an error.
  */
 #include "cli/uri_list.h"
 
@@ -50,7 +51,7 @@ static bool is_url(const char *text)
            strncasecmp(text, "https://", strlen("https://")) == 0;
 }
 
-/* A space is allowed in a URI, so two together would pass for one that matches nothing. */
+/* A space is allowed in a URI, so two URIs on a line would be read as one that matches nothing. */
 static bool add_uri(struct event *event, struct slice text, struct larder_error *error)
 {
     text = slice_trim_typed(text);
@@ -208,8 +209,8 @@ static bool choose_layout(struct uri_list *list, struct layout *best, struct lar
 }
 
 /*
- * A list that is no table on the evidence may still be one, as the rows that sqlite3 prints are.
- * Paths seldom have a "|", while commas are common in paths, and both are in queries.
+ * A list that was not recognized as a table may still be one, such as the output of sqlite3. Paths
+ * seldom have a "|", while commas are common in paths, and both are in queries.
  */
 static bool check_unsplit(const struct uri_list *list, struct larder_error *error)
 {

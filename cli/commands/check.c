@@ -43,7 +43,7 @@ static void print_finding(void *context, const struct finding *finding)
     stream_element(&printer->stream);
 }
 
-/* Root may write anywhere, which says nothing of what the daemon may. */
+/* Check as the daemon's user, since root may write anywhere. */
 static bool become_owner(const struct larder *larder, struct larder_error *error)
 {
     struct stat state;

@@ -27,14 +27,14 @@ static void note_problem(void *problems, const struct finding *finding)
     strings_add(problems, buffer_text(&line));
 }
 
-/* Fails unless the web servers enforce every rule within `patience`. */
-static bool require_enforcement(struct larder *larder, bool trusted, larder_time patience,
+/* Fails unless the web servers enforce every rule within `timeout`. */
+static bool require_enforcement(struct larder *larder, bool trusted, larder_time timeout,
                                 struct larder_error *error)
 {
     BUFFER(problems);
     struct checker checker = {
         .larder = larder, .config = larder->config, .visit = note_problem, .context = &problems};
-    for (larder_time deadline = clock_steady() + patience;; clock_sleep(100 * MILLISECOND)) {
+    for (larder_time deadline = clock_steady() + timeout;; clock_sleep(100 * MILLISECOND)) {
         RULE_SURVEY(survey);
         buffer_cut(&problems, 0);
         if (!rule_survey_take(larder->config, trusted, &survey, error) ||

@@ -86,12 +86,12 @@ static bool gather(struct evidence *evidence)
            buffer_ok(&evidence->other, trial->error);
 }
 
-static bool blame(const struct evidence *evidence, const char *reason, const char *fix)
+static bool report_cause(const struct evidence *evidence, const char *reason, const char *fix)
 {
     return trial_fail(evidence->trial, fix, "%s: %s", evidence->start, reason);
 }
 
-static bool blame_other_uri(const struct evidence *evidence)
+static bool report_other_uri(const struct evidence *evidence)
 {
     const struct cache *cache = evidence->other_cache;
     const char *fix = evidence->other_has_target
@@ -106,17 +106,17 @@ static bool blame_other_uri(const struct evidence *evidence)
                       buffer_text(&evidence->other));
 }
 
-static bool blame_unindexed(const struct evidence *evidence)
+static bool report_unindexed(const struct evidence *evidence)
 {
-    return blame(evidence,
-                 evidence->unindexed > evidence->trial->unindexed
-                     ? "the server wrote a file that larder could not index"
-                     : "it may be in one of the cache's files that larder could not index",
-                 "The findings below say what is wrong with the files.");
+    return report_cause(evidence,
+                        evidence->unindexed > evidence->trial->unindexed
+                            ? "the server wrote a file that larder could not index"
+                            : "it may be in one of the cache's files that larder could not index",
+                        "The findings below say what is wrong with the files.");
 }
 
-/* What the answer itself says against storing it, or NULL. */
-static const char *objection(const struct buffer *headers, const char **fix)
+/* Why the answer's own fields prevent storing it, or NULL. */
+static const char *reason_not_to_store(const struct buffer *headers, const char **fix)
 {
     struct directives directives = directives_of_response(headers);
     const char *report = headers_get(headers, "Cache-Status");
@@ -144,19 +144,21 @@ static const char *objection(const struct buffer *headers, const char **fix)
     return headers_get(headers, "Set-Cookie") ? "the response has Set-Cookie" : NULL;
 }
 
-static bool blame_lifetime(const struct evidence *evidence)
+static bool report_lifetime(const struct evidence *evidence)
 {
-    return blame(evidence, "the response states no lifetime",
-                 "Have the application send Cache-Control: max-age, or give the cache a default: "
-                 "proxy_cache_valid or fastcgi_cache_valid in nginx, CacheDefaultExpire with "
-                 "CacheIgnoreNoLastMod in Apache, default-ttl in the gateway's [site].");
+    return report_cause(
+        evidence, "the response states no lifetime",
+        "Have the application send Cache-Control: max-age, or give the cache a default: "
+        "proxy_cache_valid or fastcgi_cache_valid in nginx, CacheDefaultExpire with "
+        "CacheIgnoreNoLastMod in Apache, default-ttl in the gateway's [site].");
 }
 
-static bool blame_other_cache(const struct evidence *evidence)
+static bool report_other_cache(const struct evidence *evidence)
 {
-    return blame(evidence, "a cache that larder does not purge seems to answer first",
-                 "Have that cache purged too, or add it to larder.conf if it is on this machine. "
-                 "--via ADDRESS[:PORT] goes past a CDN or proxy, to check this server alone.");
+    return report_cause(
+        evidence, "a cache that larder does not purge seems to answer first",
+        "Have that cache purged too, or add it to larder.conf if it is on this machine. "
+        "--via ADDRESS[:PORT] goes past a CDN or proxy, to check this server alone.");
 }
 
 bool explain_absence(struct trial *trial)
@@ -168,37 +170,37 @@ bool explain_absence(struct trial *trial)
                                                           : "it is not in the index"};
     if (!gather(&evidence))
         return trial_abort(trial);
-    const char *fix, *reason = objection(evidence.headers, &fix);
+    const char *fix, *reason = reason_not_to_store(evidence.headers, &fix);
     if (evidence.has_rule)
-        return blame(&evidence, "it is marked uncacheable",
-                     "Check another page, or see `larder uncacheable list`.");
+        return report_cause(&evidence, "it is marked uncacheable",
+                            "Check another page, or see `larder uncacheable list`.");
     if (evidence.has_stale_row) {
         evidence.start = "it is stored, but is not fresh";
         if (!reason && storing_states_lifetime(evidence.headers))
-            return blame(&evidence, "the cache gives it no time",
-                         "Give it a lifetime of a few seconds at least.");
-        return reason ? blame(&evidence, reason, fix) : blame_lifetime(&evidence);
+            return report_cause(&evidence, "the cache gives it no time",
+                                "Give it a lifetime of a few seconds at least.");
+        return reason ? report_cause(&evidence, reason, fix) : report_lifetime(&evidence);
     }
     /* A server may be set to ignore the response's fields, so what it has written comes first. */
     if (evidence.likeness == ALIKE_AND_RECENT && !trial->purged_at)
-        return blame_other_uri(&evidence);
+        return report_other_uri(&evidence);
     if (evidence.unindexed > trial->unindexed)
-        return blame_unindexed(&evidence);
+        return report_unindexed(&evidence);
     if (reason)
-        return blame(&evidence, reason, fix);
+        return report_cause(&evidence, reason, fix);
     if (trial->purged_at)
-        return blame_other_cache(&evidence);
+        return report_other_cache(&evidence);
     if (evidence.likeness == ALIKE)
-        return blame_other_uri(&evidence);
+        return report_other_uri(&evidence);
     if (evidence.unindexed)
-        return blame_unindexed(&evidence);
+        return report_unindexed(&evidence);
     if (headers_get(evidence.headers, "Age"))
-        return blame_other_cache(&evidence);
+        return report_other_cache(&evidence);
     if (!storing_states_lifetime(evidence.headers))
-        return blame_lifetime(&evidence);
+        return report_lifetime(&evidence);
     if (evidence.likeness == ONLY_RECENT)
-        return blame_other_uri(&evidence);
-    return blame(
+        return report_other_uri(&evidence);
+    return report_cause(
         &evidence, "the response may be cached, but no cache in larder.conf has stored it",
         "See that the server caches this location, in the `path` that larder.conf names. If "
         "the host's name leads to a CDN or another machine, add --via ADDRESS[:PORT].");

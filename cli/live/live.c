@@ -1,7 +1,7 @@
 /*
- * The proof rests on the index, not on what the server says of itself. A server writes a cache file
- * only for a response that it has just fetched, so a new file after the purge shows that the
- * request went to the origin.
+ * The check uses the index, not the server's cache status header. A server writes a cache file only
+ * for a response that it has just fetched, so a new file after the purge shows that the request
+ * went to the origin.
  */
 #include "cli/live/live.h"
 

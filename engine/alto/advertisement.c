@@ -50,7 +50,7 @@ static bool read_capability(const struct cursor *cursor, struct advertisement *a
 static bool read_offer(const struct cursor *cursor, const struct entities *pids,
                        struct advertisement *advertisement, struct offer *offer)
 {
-    /* Were unknown members ignored, a misspelt "footprints" would advertise the whole world. */
+    /* If unknown members were ignored, a misspelt "footprints" would advertise the whole world. */
     static const char *const members[] = {"capability-type", "capability-value", "footprints",
                                           NULL};
     struct cursor footprints = cursor_member(cursor, "footprints");

@@ -48,7 +48,7 @@ const char *cursor_json(const struct cursor *cursor);
 
 void cursor_fail(const struct cursor *cursor, const char *code, const char *format, ...)
     PRINTF(3, 4);
-/* Makes this cursor's value the culprit of a fault that was found inside it. */
+/* Attributes a fault that was found inside this cursor's value to the value as a whole. */
 void cursor_claim_fault(const struct cursor *cursor);
 /* An expression whose value is false, like fail(). */
 #define refuse(cursor, ...) (cursor_fail(cursor, E_INVALID_FIELD_VALUE, __VA_ARGS__), failure())

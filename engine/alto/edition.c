@@ -8,18 +8,18 @@ enum {
     MOST_OPEN = MOST_CONNECTIONS / 2
 };
 
-static sem_t turns;
+static sem_t open_slots;
 
-static void make_turns(void)
+static void init_open_slots(void)
 {
-    sem_init(&turns, 0, MOST_OPEN);
+    sem_init(&open_slots, 0, MOST_OPEN);
 }
 
 void edition_open(struct larder *larder, struct edition *edition)
 {
     static pthread_once_t once = PTHREAD_ONCE_INIT;
-    pthread_once(&once, make_turns);
-    TEMP_FAILURE_RETRY(sem_wait(&turns));
+    pthread_once(&once, init_open_slots);
+    TEMP_FAILURE_RETRY(sem_wait(&open_slots));
     *edition = (struct edition){.db = handle_read(larder)};
     QUERY(query, edition->db, SQL_ALTO_EDITION);
     if (query_next(&query)) {
@@ -35,7 +35,7 @@ bool edition_close(struct larder *larder, struct edition *edition, struct larder
 {
     bool ok = handle_read_end(larder, edition->db, error);
     edition->db = NULL;
-    sem_post(&turns);
+    sem_post(&open_slots);
     return ok;
 }
 

@@ -230,7 +230,7 @@ enum overlap {
     OVERLAP_ALL
 };
 
-/* Only the two that sort next to the entity can tell. */
+/* Only the two that sort next to the entity need checking. */
 static enum overlap find_overlap(const struct entities *disjoint, const struct entity *entity)
 {
     size_t after = 0;

@@ -5,7 +5,10 @@
 #include "engine/alto/row_changes.h"
 #include "engine/base/log.h"
 
-/* Serves until one is loaded, since a server must have a network map (RFC 7285 11.2.1). */
+/*
+ * The network map that is served until one is loaded, since a server must have a network map (RFC
+ * 7285 11.2.1).
+ */
 #define FIRST_MAP "{\"default\":{\"ipv4\":[\"0.0.0.0/0\"],\"ipv6\":[\"::/0\"]}}"
 
 enum {
@@ -112,8 +115,8 @@ static bool not_found(const struct entity *value, const char *cause, struct lard
                 entity_value(value).text, cause);
 }
 
-static bool warn_if_still_out(const struct entities *restored, const struct entities *withdrawn,
-                              struct larder_error *error)
+static bool warn_if_still_withdrawn(const struct entities *restored,
+                                    const struct entities *withdrawn, struct larder_error *error)
 {
     ENTITIES(out);
     for (size_t i = 0; i < withdrawn->count; i++)
@@ -151,7 +154,7 @@ static bool restore(struct edition_draft *draft, struct larder_error *error)
         if (!restored[i])
             withdrawn->list[kept++] = withdrawn->list[i];
     withdrawn->count = kept;
-    return warn_if_still_out(values, withdrawn, error);
+    return warn_if_still_withdrawn(values, withdrawn, error);
 }
 
 static bool withdraw(struct edition_draft *draft, struct larder_error *error)

@@ -200,7 +200,7 @@ static bool read_input(const struct edition *edition, const struct cursor *entry
                        struct substream *substream)
 {
     struct cursor input = cursor_member(entry, "input");
-    /* Without a parent, its faults are just those that the resource itself would report. */
+    /* The cursor has no parent, so that errors read as those of the resource itself. */
     input.parent = NULL;
     if (!substream->resource->put(edition, &input, NULL))
         return false;

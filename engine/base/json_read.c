@@ -49,7 +49,7 @@ static void unescape_pairs(struct buffer *document)
     buffer_cut(document, (size_t)(kept - document->data));
 }
 
-/* Takes off the counts what json-c kept, so that anything it dropped is left over. */
+/* Subtracts the tokens that json-c kept from the counts. Any remainder was dropped. */
 static void subtract(struct token_counts *counts, struct json_object *value)
 {
     if (json_object_is_type(value, json_type_string)) {

@@ -111,7 +111,7 @@ bool text_matches(const char *pattern, struct slice text)
     size_t length = strcspn(pattern, "*"), at = length;
     if (length > text.length || (length && memcmp(pattern, text.data, length) != 0))
         return false;
-    /* The earliest place for a part leaves the most for the rest, so none is tried twice. */
+    /* Matching each part at its earliest position is always right, so there is no backtracking. */
     while (pattern[length]) {
         pattern += length + 1;
         length = strcspn(pattern, "*");

@@ -63,7 +63,7 @@ static bool interpret(struct override *override, struct larder_error *error)
 {
     struct slice variable = override->variable;
     struct slice rest = slice_from(variable, strlen(PREFIX));
-    /* The first section is [larder], whose name need not be said twice. */
+    /* The first section is [larder], whose variables leave out the section's name. */
     override->type = section_types;
     if (find_setting(rest, override))
         return true;

@@ -72,7 +72,7 @@ static bool finish_cache(const struct config *config, struct cache *cache,
         return fail(error, LARDER_INVALID, "it needs a type: %s", buffer_text(&names));
     }
     cache->fill_window = config->fill_window == NOT_GIVEN ? USUAL_FILL_WINDOW : config->fill_window;
-    /* Most origins answer far sooner than their servers would give up. */
+    /* Most origins answer long before their web server's timeout. */
     cache->first_sweep = config->fill_window == NOT_GIVEN ? SECOND : 0;
     cache->unfenced_until = NEVER;
     if (!cache->kind->configure(cache, error) ||

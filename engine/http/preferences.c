@@ -100,7 +100,7 @@ void preferences_add_canonical(struct buffer *out, const char *value)
 {
     struct preferences all;
     if (!parse(value, &all)) {
-        /* It must not pass for a sound list, since the origin may read it otherwise. */
+        /* It must differ from every well-formed list, since the origin may read it otherwise. */
         buffer_format(out, "\"%s", value);
         return;
     }

@@ -32,7 +32,7 @@ static bool add_target(struct plugin_purge *asked, struct slice text, bool prefi
     const char *escape = strrchr(buffer_text(&raw), '%');
     if (prefix && escape && strlen(escape) < 3)
         return fail(error, LARDER_UNSUPPORTED, "the prefix %.400s ends within an escape", raw.data);
-    /* One more letter keeps a prefix such as "/a/." from passing for a dot segment. */
+    /* Append a letter, or the end of a prefix such as "/a/." is removed as a dot segment. */
     buffer_add_text(&raw, prefix ? "x" : "");
     if (!buffer_ok(&raw, error) || !uri_parse_target(slice_of_buffer(&raw), &target, error))
         return false;
@@ -110,12 +110,12 @@ static const struct {
     {"key", LIST, ", \t", "xkey", ""},                                          /* eZ Platform */
 };
 
-/* Of applications whose one installation serves several hosts, and purges them all at once. */
+/* Tag fields of applications that serve several hosts, and purge them all at once. */
 #define FIELDS_FOR_EVERY_HOST "X-Magento-Tags-Pattern X-Shopware-Invalidates key"
 
 static bool is_tag_field(const struct plugin_request *request, const char *name)
 {
-    /* Beside a path of its own, "key" is more likely a password. */
+    /* If the request names a path, "key" is more likely a password than a tag. */
     if (header_is(name, "key") && !text_equal(request->target, "/"))
         return false;
     for (size_t i = 0; i < COUNT(tag_fields); i++)
@@ -158,7 +158,7 @@ static bool read_tags(const struct plugin_request *request, struct plugin_purge 
         if (!read_tag_field(field, request->tag_headers, asked, &hard, error))
             return fail_within(error, "%s", field.name);
         if (header_is_listed(field.name, FIELDS_FOR_EVERY_HOST))
-            asked->hint = HOST_UNSAID;
+            asked->host_source = HOST_UNSPECIFIED;
     }
     asked->purge &= hard || asked->type != SELECT_GROUP;
     return true;
@@ -181,16 +181,16 @@ static bool refuse_repeats(const struct plugin_request *request, const char *nam
     return count < 2 || fail(error, LARDER_INVALID, "%s is given more than once", name);
 }
 
-/* To pass over a header that selects would be to answer 200 and leave its pages in the cache. */
+/* Ignoring a header that selects pages would answer 200 and leave those pages cached. */
 static bool refuse_unread(const struct plugin_request *request, const struct plugin_purge *asked,
-                          bool in_doubt, struct larder_error *error)
+                          bool may_be_placeholder, struct larder_error *error)
 {
     const char *host = headers_get(request->headers, "Host");
     EACH_HEADER (field, request->headers) {
         bool was_read = (asked->reads_tags && is_tag_field(request, field.name)) ||
                         (asked->read_fields && header_is_listed(field.name, asked->read_fields));
         if (!was_read && *field.value && !(host && text_equal(field.value, host)) &&
-            unread_may_select(field.name, in_doubt))
+            unread_may_select(field.name, may_be_placeholder))
             return fail(error, LARDER_UNSUPPORTED,
                         "the header %.100s may say what to purge, and larder does not read it in "
                         "this request; if it selects nothing, add it to ignore-purge-headers",
@@ -210,8 +210,8 @@ static bool bare_ban(const struct plugin_request *request, struct plugin_purge *
                     "a BAN of %.200s needs tags or an X-Url; PURGE takes one URI, or with a "
                     "final * all that start so",
                     request->target);
-    if (asked->hint == HOST_OF_REQUEST)
-        asked->hint = HOST_UNSAID;
+    if (asked->host_source == HOST_OF_REQUEST)
+        asked->host_source = HOST_UNSPECIFIED;
     return add_everything(asked, error);
 }
 
@@ -226,9 +226,9 @@ static bool ban(const struct plugin_request *request, struct plugin_purge *asked
         !refuse_field(request, "X-Content-Type", error) || !read_tags(request, asked, error))
         return false;
     if (host) {
-        asked->hint = pattern_matches_all(host) ? HOST_UNSAID : HOST_LISTED;
+        asked->host_source = pattern_matches_all(host) ? HOST_UNSPECIFIED : HOST_LISTED;
         buffer_cut(&asked->hosts, 0);
-        if (asked->hint == HOST_LISTED && !pattern_hosts(host, &asked->hosts, error))
+        if (asked->host_source == HOST_LISTED && !pattern_hosts(host, &asked->hosts, error))
             return fail_within(error, "X-Host");
     }
     if (asked->type == SELECT_GROUP)
@@ -262,7 +262,7 @@ static bool purge(const struct plugin_request *request, struct plugin_purge *ask
     const char *method = headers_get(request->headers, "X-Purge-Method");
     asked->read_fields = "X-Purge-Method X-Magento-Tags-Pattern";
     if (magento && pattern_matches_all(magento)) {
-        asked->hint = HOST_UNSAID;
+        asked->host_source = HOST_UNSPECIFIED;
         return add_everything(asked, error);
     }
     if (!read_tags(request, asked, error))
@@ -294,7 +294,7 @@ static bool souin(const struct plugin_request *request, struct plugin_purge *ask
 {
     const char *rest = request->target + strlen(SOUIN_PATH);
     if (text_equal(rest, "/flush")) {
-        asked->hint = HOST_UNSAID;
+        asked->host_source = HOST_UNSPECIFIED;
         return add_everything(asked, error);
     }
     if (*rest == '/' && rest[1])
@@ -330,7 +330,7 @@ static bool fastly_url(const struct plugin_request *request, struct plugin_purge
         text = strstr(text, "://") + 3;
     size_t length = strcspn(text, "/?#");
     asked->answer = ANSWER_FASTLY;
-    asked->hint = HOST_LISTED;
+    asked->host_source = HOST_LISTED;
     buffer_cut(&asked->hosts, 0);
     strings_add_bytes(&asked->hosts, text, length);
     return add_target(asked, slice_of(text + length), false, error);
@@ -359,15 +359,15 @@ static const char *fastly_action(const char *target)
 }
 
 /*
- * Fastly: POST /service/ID/purge, .../purge/KEY and .../purge_all. The scope stands for the
- * service.
+ * Fastly: POST /service/ID/purge, .../purge/KEY and .../purge_all. The service ID is ignored: the
+ * caller's scope selects the origins.
  */
 static bool fastly_service(const struct plugin_request *request, struct plugin_purge *asked,
                            struct larder_error *error)
 {
     const char *action = fastly_action(request->target);
     asked->answer = ANSWER_FASTLY;
-    asked->hint = HOST_UNSAID;
+    asked->host_source = HOST_UNSPECIFIED;
     if (text_equal(action, "purge_all"))
         return add_everything(asked, error);
     if (text_starts(action, "purge/") && action[strlen("purge/")]) {
@@ -426,7 +426,7 @@ bool plugin_purge_read(const struct plugin_request *request, struct plugin_purge
     bool is_home = asked->type == SELECT_URI && strings_contain(&asked->targets, "/");
     if (!refuse_unread(request, asked, is_home, error))
         return false;
-    /* Some clients put an empty object where they have nothing to say. */
+    /* Some clients send an empty object in place of no body. */
     struct slice body = slice_trim(slice_of_buffer(request->body));
     if (asked->answer != ANSWER_FASTLY_KEYS && body.length && !slice_is(body, "{}") &&
         !slice_is(body, "[]"))

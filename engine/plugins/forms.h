@@ -11,16 +11,16 @@ struct plugin_request {
     const struct tag_headers *tag_headers; /* by which responses are indexed */
 };
 
-enum host_hint {
-    HOST_OF_REQUEST, /* Host may name the site, or the cache */
-    HOST_UNSAID,     /* every origin in the caller's scope */
+enum host_source {
+    HOST_OF_REQUEST,  /* Host may name the site, or the cache */
+    HOST_UNSPECIFIED, /* every origin in the caller's scope */
     HOST_LISTED,
 };
 
 struct plugin_purge {
     enum selector_type type; /* URI, STRING_PREFIX or GROUP */
     bool purge;
-    enum host_hint hint;
+    enum host_source host_source;
     enum {
         ANSWER_PLAIN,
         ANSWER_FASTLY,

@@ -1,6 +1,6 @@
 /*
- * Which origins a plugin's request means. Its scheme is never believed. Its host counts if it is a
- * site's; if it is only the cache's own name, the caller's scope decides.
+ * Which origins a plugin's request means. Its scheme is ignored. Its host counts if it is a site's;
+ * if it is only the cache's own name, the caller's scope decides.
  */
 #include "engine/plugins/origins.h"
 
@@ -11,7 +11,7 @@ static void add_both_schemes(struct buffer *origins, struct slice authority)
     for (enum scheme scheme = SCHEME_HTTP; scheme <= SCHEME_HTTPS; scheme++) {
         if (!origin_parse_authority(scheme, authority, &origin, &ignored))
             return;
-        /* With the wrong scheme may come its port. */
+        /* A client that uses the wrong scheme may also send that scheme's default port. */
         if (origin.port == scheme_port(SCHEME_HTTP) || origin.port == scheme_port(SCHEME_HTTPS))
             origin.port = scheme_port(scheme);
         origins_add(origins, &origin);
@@ -19,7 +19,8 @@ static void add_both_schemes(struct buffer *origins, struct slice authority)
 }
 
 /*
- * Returns how many. A port that one of them has narrows the choice; any other is the cache's own.
+ * Returns how many. If one of the scope's origins has the named port, only those with it are added.
+ * Any other port is taken for the cache's own.
  */
 static size_t add_scope_origins(const struct scope *scope, const struct origin *named,
                                 struct buffer *origins)
@@ -85,9 +86,9 @@ enum origins_needed plugin_purge_needs_origins(const struct plugin_purge *asked,
     struct larder_error ignored;
     struct origin named;
     BUFFER(scrap);
-    if (asked->hint == HOST_LISTED)
+    if (asked->host_source == HOST_LISTED)
         return ORIGINS_NONE;
-    bool may_be_site = asked->hint == HOST_OF_REQUEST &&
+    bool may_be_site = asked->host_source == HOST_OF_REQUEST &&
                        parse_host(asked->hosts.data, &named, &ignored) &&
                        !host_looks_internal(named.host);
     if (!scope->everything)
@@ -115,7 +116,7 @@ static bool add_host_of_request(const struct plugin_purge *asked, const struct s
     add_both_schemes(origins, slice_of(asked->hosts.data));
     add_both_schemes(origins, slice_of(named.host));
     bool is_known = add_known_origins(known, &named, origins);
-    /* A site with nothing cached yet must not have its paths purged at every other. */
+    /* A purge for a site with nothing cached yet must not be applied to all the other sites. */
     return !internal && !looks_private(named.host) && (is_known || asked->type != SELECT_GROUP);
 }
 
@@ -124,7 +125,7 @@ static bool choose_origins(const struct plugin_purge *asked, const struct scope 
                            const struct buffer *known, struct buffer *origins, bool *all,
                            struct larder_error *error)
 {
-    if (asked->hint == HOST_LISTED) {
+    if (asked->host_source == HOST_LISTED) {
         EACH_STRING (host, &asked->hosts) {
             struct origin named;
             if (!parse_host(host, &named, error))
@@ -132,7 +133,8 @@ static bool choose_origins(const struct plugin_purge *asked, const struct scope 
             if (scope->everything || !add_scope_origins(scope, &named, origins))
                 add_both_schemes(origins, slice_of(host));
         }
-    } else if (asked->hint == HOST_UNSAID || !add_host_of_request(asked, scope, known, origins)) {
+    } else if (asked->host_source == HOST_UNSPECIFIED ||
+               !add_host_of_request(asked, scope, known, origins)) {
         *all = scope->everything;
         if (scope->everything)
             buffer_add(origins, known->data, known->length);
@@ -161,7 +163,7 @@ bool plugin_purge_event(const struct plugin_purge *asked, const struct scope *sc
         buffer_copy(&event->selectors, &origins);
         buffer_copy(&event->groups, &asked->groups);
     }
-    /* Two short lists can multiply to more than memory holds. */
+    /* Check the limits first, since there is a selector for each pair of origin and target. */
     size_t origin_count = strings_count(&origins), target_count = strings_count(&asked->targets);
     if ((int64_t)(origin_count * target_count) > limits->selectors ||
         (int64_t)(origin_count * asked->targets.length + target_count * origins.length) >

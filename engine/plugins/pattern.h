@@ -15,7 +15,7 @@ enum dots {
 
 bool pattern_matches_all(const char *pattern);
 
-/* "a|b", "(^|,)(a|b)(,|$)", "((^|,)a(,|$))|((^|,)b(,|$))" and their kin. */
+/* "a|b", "(^|,)(a|b)(,|$)", "((^|,)a(,|$))|((^|,)b(,|$))" and the like. */
 bool pattern_tags(const char *pattern, enum dots dots, struct buffer *tags,
                   struct larder_error *error);
 /* "^a$" or "^(a|b)$". */

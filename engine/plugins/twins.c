@@ -8,7 +8,8 @@ struct twin_search {
 };
 
 /* `needed` is the set of enum also that leads from the original to the twin. */
-static void offer(const struct twin_search *search, const struct uri *twin, unsigned needed)
+static void add_if_allowed(const struct twin_search *search, const struct uri *twin,
+                           unsigned needed)
 {
     enum selector_type type = needed & ALSO_QUERIES ? SELECT_STRING_PREFIX : search->type;
     struct buffer *out = needed & ALSO_QUERIES ? search->queries : search->twins;
@@ -27,31 +28,31 @@ static void offer(const struct twin_search *search, const struct uri *twin, unsi
 }
 
 /* A target with a query, such as "/?p=5", is a page of its own, so no other query goes with it. */
-static void offer_with_queries(const struct twin_search *search, struct uri *twin, unsigned needed)
+static void add_with_queries(const struct twin_search *search, struct uri *twin, unsigned needed)
 {
-    offer(search, twin, needed);
+    add_if_allowed(search, twin, needed);
     if (search->type != SELECT_URI || strchr(buffer_text(&twin->target), '?'))
         return;
     buffer_add_byte(&twin->target, '?');
-    offer(search, twin, needed | ALSO_QUERIES);
+    add_if_allowed(search, twin, needed | ALSO_QUERIES);
 }
 
-static void offer_at(const struct twin_search *search, const struct origin *origin, unsigned needed)
+static void add_at(const struct twin_search *search, const struct origin *origin, unsigned needed)
 {
     const char *target = buffer_text(&search->original->target);
     URI(twin);
     twin.origin = *origin;
     buffer_set(&twin.target, target);
-    offer_with_queries(search, &twin, needed);
+    add_with_queries(search, &twin, needed);
     if (search->type != SELECT_URI || strcspn(target, "?") == 1)
         return;
     buffer_cut(&twin.target, 0);
     target_add_other_slash(&twin.target, target);
-    offer_with_queries(search, &twin, needed | ALSO_SLASH);
+    add_with_queries(search, &twin, needed | ALSO_SLASH);
 }
 
 /* In both schemes, since the scheme of a plugin's request says nothing of the site. */
-static void offer_other_host(const struct twin_search *search)
+static void add_at_other_host(const struct twin_search *search)
 {
     const struct origin *origin = &search->original->origin;
     struct origin other = *origin;
@@ -60,7 +61,7 @@ static void offer_other_host(const struct twin_search *search)
         return;
     for (enum scheme scheme = SCHEME_HTTP; scheme <= SCHEME_HTTPS; scheme++) {
         struct origin twin = origin_with_scheme(other, scheme);
-        offer_at(search, &twin, ALSO_HOSTS);
+        add_at(search, &twin, ALSO_HOSTS);
     }
 }
 
@@ -95,8 +96,8 @@ bool twins_add(const struct purge_clients *clients, struct event *event, struct 
     EACH_STRING (text, &event->selectors) {
         if (!uri_parse_stored(slice_of(text), &original, error))
             return false;
-        offer_at(&search, &original.origin, 0);
-        offer_other_host(&search);
+        add_at(&search, &original.origin, 0);
+        add_at_other_host(&search);
     }
     buffer_add(&event->selectors, buffer_text(&twins), twins.length);
     strings_remove_repeats(&event->selectors);

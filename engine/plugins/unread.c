@@ -30,8 +30,9 @@ static bool has_word(const char *name, const char *words)
     return false;
 }
 
-bool unread_may_select(const char *name, bool in_doubt)
+bool unread_may_select(const char *name, bool may_be_placeholder)
 {
     return !header_is_listed(name, ORDINARY) && !fields_is_from_proxy(name) &&
-           !has_word(name, CREDENTIAL_WORDS) && (in_doubt || has_word(name, SELECTING_WORDS));
+           !has_word(name, CREDENTIAL_WORDS) &&
+           (may_be_placeholder || has_word(name, SELECTING_WORDS));
 }

@@ -4,7 +4,8 @@
 #include "engine/http/headers.h"
 
 /*
- * Clients that select by a header send their requests to "/". So where the target is `in_doubt`,
- * any header may select unless it is known not to. Elsewhere only one whose name suggests it does.
+ * Clients that select by a header send their requests to "/". So if the target
+ * `may_be_placeholder`, any header may select unless it is known not to. Elsewhere only one whose
+ * name suggests it does.
  */
-bool unread_may_select(const char *name, bool in_doubt);
+bool unread_may_select(const char *name, bool may_be_placeholder);

@@ -154,7 +154,7 @@ static bool is_misspelt(struct slice name)
     return false;
 }
 
-/* In text that does not parse, a word that restricts is obeyed wherever it stands. */
+/* In text that does not parse, a word such as no-store counts wherever it appears. */
 static void apply_malformed(struct directives *directives, struct slice text)
 {
     directives->malformed = true;
@@ -207,43 +207,43 @@ static void apply_targeted(void *context, const struct structured_member *member
         *(larder_time *)slot(directives, directive) = from_seconds(member->number);
 }
 
-/* False if the field is to be ignored. Appends to `doubtful` what may have been meant otherwise. */
+/* False if the field is to be ignored. Appends any text of unclear meaning to `ambiguous`. */
 static bool parse_targeted(const struct buffer *headers, const char *field_name,
-                           struct directives *directives, struct buffer *doubtful)
+                           struct directives *directives, struct buffer *ambiguous)
 {
     BUFFER(field);
     headers_join(headers, field_name, &field);
-    doubtful->failed |= field.failed;
+    ambiguous->failed |= field.failed;
     if (!field.length)
         return false;
     *directives = none;
     directives->targeted = field_name;
     const char *text = buffer_text(&field);
     if (!structured_dictionary(slice_of_buffer(&field), apply_targeted, directives)) {
-        buffer_format(doubtful, "%s,", text);
+        buffer_format(ambiguous, "%s,", text);
         return false;
     }
     /* "max-age=600; private" parses, with "private" as a parameter. */
     for (struct slice name, value; next_directive(&text, &name, &value);) {
         const char *parameters = memchr(name.data, ';', (size_t)(text - name.data));
         if (parameters)
-            buffer_format(doubtful, "%.*s,", (int)(text - parameters), parameters);
+            buffer_format(ambiguous, "%.*s,", (int)(text - parameters), parameters);
     }
     return true;
 }
 
 struct directives directives_of_response(const struct buffer *headers)
 {
-    BUFFER(doubtful);
+    BUFFER(ambiguous);
     struct directives directives;
     /* RFC 9213 2.2: the first that parses and is not empty governs. */
-    if (headers->failed || !(parse_targeted(headers, OWN_CONTROL, &directives, &doubtful) ||
-                             parse_targeted(headers, CDN_CONTROL, &directives, &doubtful)))
+    if (headers->failed || !(parse_targeted(headers, OWN_CONTROL, &directives, &ambiguous) ||
+                             parse_targeted(headers, CDN_CONTROL, &directives, &ambiguous)))
         directives = parse_cache_control(headers, NULL);
-    if (doubtful.length)
-        apply_malformed(&directives, slice_of_buffer(&doubtful));
-    directives.no_store |= doubtful.failed;
-    directives.no_cache |= doubtful.failed;
+    if (ambiguous.length)
+        apply_malformed(&directives, slice_of_buffer(&ambiguous));
+    directives.no_store |= ambiguous.failed;
+    directives.no_cache |= ambiguous.failed;
     return directives;
 }
 
@@ -263,7 +263,7 @@ static void add_all_but_lifetimes(struct buffer *out, const char *text)
         const struct directive *directive = find(name);
         bool unclosed;
         end_of_directive(name.data, &unclosed);
-        /* An open quote would swallow what the next line says. */
+        /* Drop a value with an unclosed quote, which would hide the directives after it. */
         size_t length = unclosed ? name.length : (size_t)(text - name.data);
         if (length && !slice_is(name, "immutable") && (!directive || directive->kind < SECONDS))
             buffer_format(out, ", %.*s", (int)length, name.data);

@@ -19,7 +19,7 @@ static void remove_connection_options(struct buffer *headers)
 void fields_clean_request(struct buffer *headers)
 {
     remove_connection_options(headers);
-    /* Origins take the last line's fields for the word of their own proxy. */
+    /* Origins trust Forwarded and the fields after it as coming from their own proxy. */
     headers_remove_all(headers,
                        HOP_BY_HOP IGNORED_COOKIES_FIELD
                        " Host Expect Content-Length HTTP2-Settings Proxy Via Forwarded "

@@ -6,9 +6,9 @@
 /* Tells the origin which of a request's cookies the site's ignore-cookie lists. */
 #define IGNORED_COOKIES_FIELD "Larder-Ignore-Cookie"
 
-/* Leaves only what a client may say to the origin. */
+/* Removes the fields that a client must not pass to the origin. */
 void fields_clean_request(struct buffer *headers);
-/* Leaves only what an origin may say to a client, and nothing that would steer the web server. */
+/* Removes the fields that must not reach a client, and those that control the web server. */
 void fields_clean_response(struct buffer *headers);
 /* Removes from a response what is meant only for the client that caused the fetch. */
 void fields_remove_private(struct buffer *headers, bool keep_cookies);

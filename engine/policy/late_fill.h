@@ -31,6 +31,6 @@ struct decision {
     larder_time at;        /* of that entry */
 };
 
-/* Whether any invalidation up to the given one could bear on the fill. */
+/* Whether the fill may have been in flight during any invalidation up to the given one. */
 bool late_fill_possible(struct fill fill, int64_t latest_id, larder_time latest_at);
 struct decision late_fill_judge(struct fill fill, struct tombstones tombstones, larder_time now);

@@ -166,7 +166,7 @@ static void read_path(struct slice path, unsigned reading, struct buffer *out)
     merge_slashes(out);
 }
 
-/* Whether every reading of the path comes to the same. */
+/* Whether all origins interpret the path alike. */
 static bool is_plain(struct slice path)
 {
     for (size_t i = 0; i < path.length; i++)

@@ -46,7 +46,7 @@ bool storing_ignores_authorization(const struct buffer *response)
 }
 
 /* With "*", or a name such as "Cookie;", nobody can tell which requests the response is for. */
-static bool varies_unknowably(const struct buffer *response)
+static bool has_unusable_vary(const struct buffer *response)
 {
     EACH_HEADER (field, response) {
         struct slice list = slice_of(field.value), name;
@@ -61,7 +61,7 @@ static bool is_forbidden(const struct buffer *request, int status, const struct 
                          const struct directives *directives)
 {
     if (status < 200 || answers_conditions(status) || response->failed || directives->is_private ||
-        directives_of_request(request).no_store || varies_unknowably(response))
+        directives_of_request(request).no_store || has_unusable_vary(response))
         return true;
     if ((directives->malformed && directives->no_store) ||
         (directives->must_understand ? !status_is_understood(status) : directives->no_store))
@@ -96,7 +96,7 @@ bool storing_allowed_by_default(const struct buffer *request, int status,
                                 const struct buffer *response)
 {
     struct directives directives = directives_of_response(response);
-    /* Any sign that the origin has thought about caching, and has not asked for it, is enough. */
+    /* Give no default lifetime if the origin shows any sign of not wanting it cached. */
     bool reluctant = directives.targeted || directives.no_cache || directives.no_store ||
                      directives.must_revalidate || directives.proxy_revalidate ||
                      directives.malformed;

@@ -83,7 +83,7 @@ struct timers timers_with_lifetime(int status, const struct buffer *headers,
         span = lifetime(status, headers, &directives, date);
     /* As with a DNS TTL, the cap is on the time that is left. */
     timers.expires_at = stored_at + smaller(span - timers.age, rules->max_ttl);
-    /* An error that is kept for its lifetime is no use as a stand-in for another. */
+    /* A stored error response is never served stale in place of a new error. */
     set_stale_timers(&timers, &directives, span > 0 && rules->max_ttl > 0 && status < 500, rules);
     return timers;
 }

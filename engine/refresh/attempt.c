@@ -10,7 +10,7 @@
 #include "engine/refresh/sighting.h"
 #include "engine/services/indexing.h"
 
-/* How long a response may take to be stored after its last byte, by what is expected of it. */
+/* How long to wait for a response to be stored, by whether it is likely to be. */
 #define WAIT_IF_UNSTORABLE (50 * MILLISECOND)
 #define WAIT_IF_STORABLE (500 * MILLISECOND)
 #define WAIT_IF_STALE (10 * SECOND)
@@ -19,7 +19,7 @@
 
 enum {
     MOST_ATTEMPTS = 10,
-    /* Somebody is waiting for a warm. */
+    /* Fewer for `larder warm`, since its user is waiting. */
     MOST_WARM_ATTEMPTS = 3,
     MOST_WARM_FAILURES = 7,
     TOO_MANY_REQUESTS = 429
@@ -52,8 +52,8 @@ static void attempt_free(struct attempt *attempt)
     answer_free(&attempt->answer);
 }
 
-static bool look(struct attempt *attempt, struct sighting *sighting, larder_time lenient_from,
-                 struct larder_error *error)
+static bool read_index(struct attempt *attempt, struct sighting *sighting, larder_time lenient_from,
+                       struct larder_error *error)
 {
     struct db *db = handle_read(attempt->larder);
     struct horizon journal = journal_horizon(db);
@@ -90,28 +90,28 @@ static bool may_have_been_stale(const struct attempt *attempt)
 static bool await_storing(struct attempt *attempt, const struct fetcher *fetcher,
                           struct larder_error *error)
 {
-    enum refetch_result doubt = refetch_explain(attempt->answer.status, &attempt->answer.headers);
+    enum refetch_result reason = refetch_explain(attempt->answer.status, &attempt->answer.headers);
     larder_time start = clock_steady();
-    larder_time longest_wait = doubt == REFETCH_NO_LIFETIME || doubt == REFETCH_DECLINED
+    larder_time longest_wait = reason == REFETCH_NO_LIFETIME || reason == REFETCH_DECLINED
                                    ? WAIT_IF_STORABLE
                                    : WAIT_IF_UNSTORABLE;
     for (larder_time pause = MILLISECOND; !*fetcher->stopping;
          pause = smaller(2 * pause, 20 * MILLISECOND)) {
         locks_wake_indexer(attempt->larder);
         clock_sleep(pause);
-        if (!look(attempt, &attempt->after, NEVER, error))
+        if (!read_index(attempt, &attempt->after, NEVER, error))
             return false;
         if (is_renewed(attempt))
             return true;
         /* nginx gives its files' times in whole seconds. */
         if (clock_steady() > start + (may_have_been_stale(attempt) ? WAIT_IF_STALE : longest_wait))
             return indexing_catch_up(attempt->larder, WAIT_IF_STALE, error) &&
-                   look(attempt, &attempt->after, attempt->began - SECOND, error);
+                   read_index(attempt, &attempt->after, attempt->began - SECOND, error);
     }
     return true;
 }
 
-static enum refetch_result judge(struct attempt *attempt)
+static enum refetch_result classify_result(struct attempt *attempt)
 {
     const struct fetch_answer *answer = &attempt->answer;
     attempt->is_loop = is_renewed(attempt) && sighting_is_loop(&attempt->after);
@@ -129,7 +129,7 @@ static enum refetch_result judge(struct attempt *attempt)
     enum refetch_result why = refetch_explain(answer->status, &answer->headers);
     if (attempt->uncacheable)
         return REFETCH_UNCACHEABLE;
-    /* Twice is enough to tell a response that was swept from one that is never stored. */
+    /* Two attempts distinguish a response removed as a late fill from one that is never stored. */
     bool is_recent = attempt->overtaken || attempt->may_be_swept;
     if (why == REFETCH_DECLINED
             ? attempt->overtaken || (is_recent && !attempt->request->attempts)
@@ -146,7 +146,7 @@ static bool fetch(struct attempt *attempt, struct fetcher *fetcher, const struct
     if (attempt->before.fresh && cache_is_foreign(attempt->before.row.cache) &&
         !(access_write(attempt->larder, DB_WRITE, sighting_expire, &attempt->before, error) &&
           indexing_catch_up(attempt->larder, WAIT_IF_STALE, error) &&
-          look(attempt, &attempt->before, NEVER, error)))
+          read_index(attempt, &attempt->before, NEVER, error)))
         return false;
 
     /* After a failure, the gateway would otherwise serve its stale response for failure-recheck. */
@@ -164,7 +164,7 @@ static bool fetch(struct attempt *attempt, struct fetcher *fetcher, const struct
     } else {
         if (!await_storing(attempt, fetcher, error))
             return false;
-        attempt->result = judge(attempt);
+        attempt->result = classify_result(attempt);
         return true;
     }
     if (!*fetcher->stopping)
@@ -178,7 +178,7 @@ static larder_time pause_after(int64_t failures)
     return smaller(FIRST_PAUSE << smaller(larger(failures - 1, 0), 16), LONGEST_PAUSE);
 }
 
-static void put_off(struct db *db, const struct attempt *attempt, larder_time due, bool counts)
+static void postpone(struct db *db, const struct attempt *attempt, larder_time due, bool counts)
 {
     bool has_failed = refetch_results[attempt->result].class == CLASS_FAILED;
     db_run(db, SQL_REFRESH_PUT_OFF, .id = INT(attempt->request->id), .due = INT(due),
@@ -194,7 +194,7 @@ static void pause_origin(struct db *db, const struct attempt *attempt, larder_ti
     failures += !request->attempts || request->is_warm;
     db_run(db, SQL_REFRESH_PAUSE, .origin = TEXT_OF(&request->origin), .failures = INT(failures),
            .until = INT(now + pause_after(failures)));
-    /* The next renewal would only make another page stale. */
+    /* Stop renewing: each try makes a fresh page stale, and the origin is failing. */
     bool ends_renewals = request->outlast && cache_is_foreign(attempt->cache) &&
                          request->attempts + 1 >= MOST_WARM_ATTEMPTS;
     if (failures >= MOST_WARM_FAILURES || ends_renewals)
@@ -204,31 +204,32 @@ static void pause_origin(struct db *db, const struct attempt *attempt, larder_ti
 }
 
 /* False if the request is to be made again. */
-static bool keep_failure(struct db *db, const struct attempt *attempt)
+static bool record_failure(struct db *db, const struct attempt *attempt)
 {
     const struct refresh_request *request = attempt->request;
     larder_time now = larder_now();
-    bool is_origins = attempt->result != REFETCH_OVERTAKEN;
-    if (is_origins)
+    bool origin_failed = attempt->result != REFETCH_OVERTAKEN;
+    if (origin_failed)
         pause_origin(db, attempt, now);
     if (request->attempts + 1 >=
-        (request->is_warm && is_origins ? MOST_WARM_ATTEMPTS : MOST_ATTEMPTS))
+        (request->is_warm && origin_failed ? MOST_WARM_ATTEMPTS : MOST_ATTEMPTS))
         return true;
-    put_off(db, attempt, now + pause_after(request->attempts + 1) / (is_origins ? 1 : 16), true);
+    postpone(db, attempt, now + pause_after(request->attempts + 1) / (origin_failed ? 1 : 16),
+             true);
     return false;
 }
 
 /* The same for a response that was found fresh. */
-static bool keep_response(struct db *db, const struct attempt *attempt)
+static bool record_fresh_response(struct db *db, const struct attempt *attempt)
 {
     const struct sighting *seen = attempt->fetched ? &attempt->after : &attempt->before;
     if (!sighting_stands(db, seen)) {
-        put_off(db, attempt, 0, attempt->fetched);
+        postpone(db, attempt, 0, attempt->fetched);
         return false;
     }
     if (seen->review_at && !(attempt->is_ours && rows_trust_fill(db, &seen->row, &seen->stored,
                                                                  attempt->journal.latest))) {
-        put_off(db, attempt, larger(seen->review_at, larder_now()) + 20 * MILLISECOND, false);
+        postpone(db, attempt, larger(seen->review_at, larder_now()) + 20 * MILLISECOND, false);
         return false;
     }
     /* A warm learns from the first response whether browsers need variants of their own. */
@@ -251,9 +252,9 @@ static void record(struct db *db, void *context)
         sighting_remove(db, &attempt->after);
     if (attempt->fetched && (!has_failed || result == REFETCH_OVERTAKEN))
         db_run(db, SQL_REFRESH_RESUME, .origin = TEXT_OF(&request->origin));
-    if (has_failed
-            ? !keep_failure(db, attempt)
-            : (result == REFETCH_STORED || result == REFETCH_FRESH) && !keep_response(db, attempt))
+    if (has_failed ? !record_failure(db, attempt)
+                   : (result == REFETCH_STORED || result == REFETCH_FRESH) &&
+                         !record_fresh_response(db, attempt))
         return;
     attempt->ended = db_run(db, SQL_REFRESH_END, .id = INT(request->id), .result = INT(result),
                             .cache = TEXT_OF(&request->cache), .origin = TEXT_OF(&request->origin),
@@ -276,7 +277,7 @@ static bool carry_out(struct attempt *attempt, struct fetcher *fetcher, struct l
     attempt->result = REFETCH_NO_ROUTE;
     if (!via)
         return true;
-    if (!look(attempt, &attempt->before, NEVER, error))
+    if (!read_index(attempt, &attempt->before, NEVER, error))
         return false;
     if (attempt->uncacheable)
         attempt->result = REFETCH_UNCACHEABLE;
@@ -300,7 +301,7 @@ bool attempt_run(struct larder *larder, struct fetcher *fetcher,
     attempt.cache = config_cache(attempt.config, buffer_text(&request->cache));
     if (!carry_out(&attempt, fetcher, error))
         return false;
-    /* What was cut short stays queued. */
+    /* A request that shutdown interrupted stays queued. */
     if (*fetcher->stopping && attempt.result != REFETCH_STORED && !attempt.is_loop)
         return true;
     if (!access_write(larder, DB_WRITE, record, &attempt, error))

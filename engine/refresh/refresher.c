@@ -84,7 +84,7 @@ static larder_time choose(struct db *db, const struct refresher *refresher,
     if (take_first(db, refresher, SQL_REFRESH_TRIALS, now, request) ||
         take_first(db, refresher, SQL_REFRESH_READY, now, request))
         return 0;
-    /* A sweep queues again what it removes, and tells nobody. */
+    /* A sweep of late fills queues requests without waking the workers, so poll often. */
     bool may_sweep = now < journal_horizon(db).latest_at + config_fill_window(config) + SECOND;
     return may_sweep || db_number(db, SQL_REFRESH_ANY_QUEUED) ? 100 * MILLISECOND : SECOND;
 }
@@ -187,24 +187,24 @@ void refresher_stop(struct refresher *refresher)
 }
 
 /* What a command runs in place of the daemon. */
-struct stand_in {
+struct command_workers {
     struct indexer *indexer;
     struct refresher *refresher;
 };
 
-static void stand_in_stop(struct stand_in *own)
+static void command_workers_stop(struct command_workers *own)
 {
     refresher_stop(own->refresher);
     indexer_stop(own->indexer);
-    *own = (struct stand_in){0};
+    *own = (struct command_workers){0};
 }
 
 /* It gives way to a daemon, which cannot start while a command has the indexer. */
-static bool stand_in_tend(struct stand_in *own, struct larder *larder, bool daemon_runs,
-                          struct larder_error *error)
+static bool command_workers_update(struct command_workers *own, struct larder *larder,
+                                   bool daemon_runs, struct larder_error *error)
 {
     if (daemon_runs) {
-        stand_in_stop(own);
+        command_workers_stop(own);
         return true;
     }
     if (own->indexer)
@@ -214,8 +214,8 @@ static bool stand_in_tend(struct stand_in *own, struct larder *larder, bool daem
 }
 
 static bool await_run(struct larder *larder, int64_t run, larder_time timeout,
-                      void (*show)(const struct refresh_progress *progress), struct stand_in *own,
-                      struct larder_error *error)
+                      void (*show)(const struct refresh_progress *progress),
+                      struct command_workers *own, struct larder_error *error)
 {
     AUTO(release_descriptor) int locks = locks_open(larder, error);
     if (locks < 0)
@@ -235,7 +235,7 @@ static bool await_run(struct larder *larder, int64_t run, larder_time timeout,
             return true;
         if (show)
             show(&progress);
-        if (!stand_in_tend(own, larder, daemon_runs, error))
+        if (!command_workers_update(own, larder, daemon_runs, error))
             return false;
     }
 }
@@ -244,8 +244,8 @@ bool refresher_await(struct larder *larder, int64_t run, larder_time timeout,
                      void (*show)(const struct refresh_progress *progress),
                      struct larder_error *error)
 {
-    struct stand_in own = {0};
+    struct command_workers own = {0};
     bool ok = await_run(larder, run, timeout, show, &own, error);
-    stand_in_stop(&own);
+    command_workers_stop(&own);
     return ok;
 }

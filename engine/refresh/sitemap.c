@@ -255,7 +255,7 @@ bool sitemap_parse(struct slice document, struct sitemap *sitemap, struct larder
     buffer_add(&text, document.data, document.length);
     if (!buffer_ok(&text, error))
         return false;
-    /* An editor that saves it as UTF-16 leaves the declaration as it was, so the bytes decide. */
+    /* A byte-order mark outranks the declaration, which editors leave as it was. */
     bool ok;
     if (!text_decode(&text, error))
         ok = is_xml(document) && read_xml(document, NULL, sitemap, error);

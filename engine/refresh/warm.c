@@ -9,7 +9,7 @@
 #include "engine/services/indexing.h"
 
 enum {
-    /* Of one transaction, for which an invalidation may have to wait. */
+    /* The size of one transaction, which may delay an invalidation. */
     BATCH = 200,
     MOST_SITEMAPS = 5000,
     MOST_INDEX_DEPTH = 3
@@ -30,9 +30,9 @@ bool warm_begin(struct warm *warm, larder_time timeout, struct larder_error *err
     return indexing_catch_up(warm->larder, timeout, error);
 }
 
-/* How sure it is that the cache is the origin's. 0 if it is not. */
-static int claim_of(struct db *db, const struct warm *warm, const struct cache *cache,
-                    const struct origin *origin)
+/* How certain it is that this cache holds the origin: from 0 for not at all, to 3. */
+static int confidence_of(struct db *db, const struct warm *warm, const struct cache *cache,
+                         const struct origin *origin)
 {
     if (cache == warm->larder->config->gateway.cache) {
         const struct site *site = sites_find(cache->sites, origin);
@@ -45,7 +45,7 @@ static int claim_of(struct db *db, const struct warm *warm, const struct cache *
     if (db_number(db, SQL_REFRESH_HOLDS_HOST, .host = TEXT(origin->host),
                   .cache = TEXT(cache->section.name)))
         return 2;
-    /* A cache whose settings name no origin has only the operator's word to go by. */
+    /* If the cache's settings name no origin, accept those that the operator named. */
     BUFFER(text);
     origin_add(&text, origin);
     return !cache->origin.host[0] && !cache->keys.server_names.count &&
@@ -60,12 +60,12 @@ static enum refetch_result route(struct db *db, const struct warm *warm,
     enum refetch_result result = REFETCH_OUTSIDE;
     int best = 0;
     for (size_t i = 0; i < config->cache_count; i++) {
-        int claim = claim_of(db, warm, &config->caches[i], origin);
-        if (claim > best && refresh_via_find(&config->caches[i], origin)) {
-            best = claim;
+        int confidence = confidence_of(db, warm, &config->caches[i], origin);
+        if (confidence > best && refresh_via_find(&config->caches[i], origin)) {
+            best = confidence;
             *cache = &config->caches[i];
         }
-        if (claim)
+        if (confidence)
             result = best ? REFETCH_QUEUED : REFETCH_NO_ROUTE;
     }
     return result;
@@ -184,7 +184,7 @@ static bool download(struct warm *warm, const char *url, const struct uri *uri,
     return sitemap_parse(slice_of_buffer(&answer.body), sitemap, error);
 }
 
-static void pass_over(struct warm *warm, const char *what, const struct larder_error *why)
+static void skip_with_warning(struct warm *warm, const char *what, const struct larder_error *why)
 {
     warm->faults++;
     log_warning("%.300s: %s", what, why->message);
@@ -196,7 +196,7 @@ static bool is_usable(struct warm *warm, const char *location)
     struct larder_error fault;
     bool usable = uri_parse(slice_of(location), &uri, &fault);
     if (!usable)
-        pass_over(warm, location, &fault);
+        skip_with_warning(warm, location, &fault);
     return usable;
 }
 
@@ -207,7 +207,7 @@ static bool take_locations(struct warm *warm, const char *source, struct sitemap
     if (sitemap->faults > 1)
         error_prefix(&sitemap->fault, "%" PRId64 " entries are skipped, such as", sitemap->faults);
     if (sitemap->faults)
-        pass_over(warm, source, &sitemap->fault);
+        skip_with_warning(warm, source, &sitemap->fault);
     EACH_STRING (location, &sitemap->pages)
         if (is_usable(warm, location) && !add_waiting(warm, location, error))
             return false;
@@ -239,7 +239,7 @@ static bool follow(struct warm *warm, const char *url, struct buffer *deeper,
         return add_waiting(warm, url, error);
     if (download(warm, url, &uri, via, &sitemap, &fault))
         return take_locations(warm, url, &sitemap, deeper, error);
-    pass_over(warm, url, &fault);
+    skip_with_warning(warm, url, &fault);
     return true;
 }
 
@@ -296,7 +296,7 @@ bool warm_add_sitemap(struct warm *warm, const char *source, struct larder_error
             struct larder_error fault;
             error_set(&fault, LARDER_TOO_LARGE, "it lies beneath more than %d indexes",
                       MOST_INDEX_DEPTH);
-            pass_over(warm, level.data, &fault);
+            skip_with_warning(warm, level.data, &fault);
             break;
         }
         EACH_STRING (url, &level)
@@ -305,7 +305,7 @@ bool warm_add_sitemap(struct warm *warm, const char *source, struct larder_error
     }
     /* One that an earlier source has named too has been read already. */
     if (warm->url_count + warm->faults == met_before && (!met_before || !sitemap.sitemaps.length))
-        pass_over(warm, name, &(struct larder_error){.message = "it lists no page"});
+        skip_with_warning(warm, name, &(struct larder_error){.message = "it lists no page"});
     return true;
 }
 
@@ -324,7 +324,7 @@ static void queue_expiring(struct db *db, void *context)
     start_run(db, warm);
     if (!expiring->after_id) {
         expiring->last_id = db_number(db, SQL_REFRESH_LAST_ROW);
-        /* Being first, these find out whether an outage is over, and have nothing left to lose. */
+        /* These are stale already, so they go first to test whether an outage is over. */
         db_run(db, SQL_REFRESH_ADD_FAILED_RENEWALS, .run_id = INT(warm->run),
                .now = INT(expiring->now), .first_failure = INT(REFETCH_NO_ANSWER),
                .last_failure = INT(REFETCH_STILL_STALE));

@@ -80,18 +80,20 @@ static bool await_origins(struct exchange *exchange, const struct plugin_purge *
     const struct scope *scope = &exchange->caller.scope;
     enum origins_needed needed = plugin_purge_needs_origins(asked, scope);
     larder_time timeout = larger(exchange->config->deadline, SECOND);
-    struct larder_error doubt;
+    struct larder_error index_error;
     RECEIPT(receipt);
     if (needed == ORIGINS_NONE ||
-        indexing_catch_up(exchange->larder, needed == ORIGINS_ALL ? timeout : SECOND, &doubt) ||
+        indexing_catch_up(exchange->larder, needed == ORIGINS_ALL ? timeout : SECOND,
+                          &index_error) ||
         !scope->everything)
         return true;
     if (!purge_in_part(exchange, asked, &receipt, error))
         return false;
     /* The site's usual ports have not had to wait, but a scan may still find it on another. */
-    if (needed == ORIGINS_SOME && indexing_catch_up(exchange->larder, timeout - SECOND, &doubt))
+    if (needed == ORIGINS_SOME &&
+        indexing_catch_up(exchange->larder, timeout - SECOND, &index_error))
         return true;
-    *error = doubt;
+    *error = index_error;
     return receipt.outcome.id &&
            fail_within(error, "invalidation %" PRId64 " reaches only the origins found so far",
                        receipt.outcome.id);
