@@ -13,6 +13,7 @@ struct exchange {
     FCGX_Request request;
     struct larder *larder;
     struct pool *pool;
+    _Atomic bool *uses_backend; /* for pool_cut_off_slowest() */
     const struct config *config;
     const char *method;
     const char *target;    /* path and query, as the client sent them */

@@ -75,7 +75,7 @@ static bool has_left(struct client *client)
 
 static bool cut_off_slowest(struct client *client)
 {
-    return pool_cut_off_slowest(((struct connection *)client)->exchange->pool);
+    return pool_cut_off_slowest(((struct connection *)client)->exchange->pool, true);
 }
 
 static int64_t body_length(const struct exchange *exchange)
@@ -108,6 +108,7 @@ void gateway_handle(struct exchange *exchange, void *gateway)
                    .body_length = body_length(exchange),
                    .wants_compression =
                        text_equal(parameter_or(exchange, "LARDER_COMPRESS", ""), "on"),
+                   .uses_backend = exchange->uses_backend,
                    .read = read_body,
                    .send_head = send_head,
                    .send = send_bytes,

@@ -30,6 +30,7 @@ struct worker {
     struct thread thread;
     _Atomic int connection;
     struct transfer_rate rate;
+    _Atomic bool uses_backend;
     bool finished;
 };
 
@@ -48,7 +49,8 @@ struct pool {
     pthread_cond_t filled;
     struct worker *workers;
     int running;
-    larder_time search_at; /* for a slow client; later than now after a search has found none */
+    /* For any slow client, and for one that uses a backend. Ahead after a search finds none. */
+    larder_time search_at[2];
 };
 
 static void work(void *context);
@@ -99,7 +101,10 @@ static bool add_thread(struct pool *pool)
 /* libfcgi is given a connection instead of the listener, so that the timeouts are ours. */
 static void serve(struct worker *worker, int connection)
 {
-    struct exchange exchange = {.larder = worker->pool->larder, .pool = worker->pool};
+    struct exchange exchange = {.larder = worker->pool->larder,
+                                .pool = worker->pool,
+                                .uses_backend = &worker->uses_backend};
+    worker->uses_backend = false;
     set_timeout(connection, SO_RCVTIMEO, SILENCE_TIMEOUT);
     set_timeout(connection, SO_SNDTIMEO, SEND_TIMEOUT);
     FCGX_InitRequest(&exchange.request, -1, 0);
@@ -167,15 +172,15 @@ static void work(void *context)
     pthread_mutex_unlock(&pool->mutex);
 }
 
-bool pool_cut_off_slowest(struct pool *pool)
+bool pool_cut_off_slowest(struct pool *pool, bool only_backend_users)
 {
     struct worker *slowest = NULL;
     larder_time most = TOLERATED_ARREARS, now = clock_steady();
     pthread_mutex_lock(&pool->mutex);
-    if (now >= pool->search_at) {
+    if (now >= pool->search_at[only_backend_users]) {
         for (struct worker *worker = pool->workers; worker; worker = worker->next) {
             larder_time arrears = transfer_rate_arrears(&worker->rate);
-            if (arrears > most) {
+            if (arrears > most && (worker->uses_backend || !only_backend_users)) {
                 most = arrears;
                 slowest = worker;
             }
@@ -183,7 +188,7 @@ bool pool_cut_off_slowest(struct pool *pool)
         if (slowest)
             transfer_rate_cut_off(&slowest->rate);
         else
-            pool->search_at = now + SEARCH_INTERVAL;
+            pool->search_at[only_backend_users] = now + SEARCH_INTERVAL;
     }
     pthread_mutex_unlock(&pool->mutex);
     if (slowest)
@@ -203,7 +208,7 @@ static void make_room(void *context)
         }
         pthread_mutex_unlock(&pool->mutex);
         struct pollfd queue = {.fd = pool->listener, .events = POLLIN};
-        bool made_room = poll(&queue, 1, 0) > 0 && pool_cut_off_slowest(pool);
+        bool made_room = poll(&queue, 1, 0) > 0 && pool_cut_off_slowest(pool, false);
         clock_sleep(made_room ? 2 * MILLISECOND : SEARCH_INTERVAL);
         pthread_mutex_lock(&pool->mutex);
     }

@@ -14,7 +14,7 @@ typedef void pool_handler(struct exchange *exchange, void *context);
 struct pool *pool_start(struct larder *larder, int listener, pool_handler *handle, void *context,
                         int most_threads, struct larder_error *error);
 /* False if every thread is at work, or its client is keeping up. */
-bool pool_cut_off_slowest(struct pool *pool);
+bool pool_cut_off_slowest(struct pool *pool, bool only_backend_users);
 /* Takes no more connections. */
 void pool_close(struct pool *pool);
 /* Waits for requests in progress, cutting them off after `grace`, and frees the pool. */

@@ -15,13 +15,24 @@ int admission_threads(const struct gateway_settings *settings)
     return (int)smaller(larger(settings->max_requests, 1) + 3 * reserve(settings), INT32_MAX);
 }
 
+static bool has_its_share(const struct admission *admission, const struct config *config,
+                          size_t site)
+{
+    return admission->taken_by_site[site] >=
+           larger(config->gateway.max_requests / (int64_t)config->sites.count, 1);
+}
+
 /* When one site has taken every slot, each of the others still gets its share. */
 static bool is_free(const struct admission *admission, const struct config *config, size_t site)
 {
     int64_t most = larger(config->gateway.max_requests, 1);
-    return admission->taken < most ||
-           (admission->taken < most + reserve(&config->gateway) &&
-            admission->taken_by_site[site] < larger(most / (int64_t)config->sites.count, 1));
+    return admission->taken < most || (admission->taken < most + reserve(&config->gateway) &&
+                                       !has_its_share(admission, config, site));
+}
+
+bool slot_is_in_the_way(const struct slot *slot, const struct config *config)
+{
+    return slot->admission->queued && has_its_share(slot->admission, config, slot->site);
 }
 
 bool slot_take(struct admission *admission, const struct request *request, struct client *client,

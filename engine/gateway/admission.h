@@ -13,7 +13,7 @@ struct admission {
     pthread_cond_t freed;
     int64_t taken;
     _Atomic int64_t queued;
-    int64_t taken_by_site[1024]; /* by the site's place in the configuration */
+    _Atomic int64_t taken_by_site[1024]; /* by the site's place in the configuration */
 };
 
 struct slot {
@@ -27,6 +27,9 @@ void slot_release(struct slot *slot);
 /* False if the queue is full, the steady clock reaches the deadline, or the client leaves. */
 bool slot_take(struct admission *admission, const struct request *request, struct client *client,
                larder_time deadline, struct slot *slot);
+
+/* Whether requests are queued while the slot's site has its whole share. */
+bool slot_is_in_the_way(const struct slot *slot, const struct config *config);
 
 /* How many requests the gateway must be able to serve at once, so that hits never wait. */
 int admission_threads(const struct gateway_settings *settings);

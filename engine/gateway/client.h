@@ -13,10 +13,11 @@ struct client {
     const char *authority; /* the Host header */
     enum scheme scheme;
     const char *address;
-    const char *protocol;   /* such as "HTTP/1.1" */
-    struct buffer headers;  /* gateway_serve() takes them over */
-    int64_t body_length;    /* 0 for none, or UNKNOWN_LENGTH */
-    bool wants_compression; /* the web server leaves that to the gateway */
+    const char *protocol;       /* such as "HTTP/1.1" */
+    struct buffer headers;      /* gateway_serve() takes them over */
+    int64_t body_length;        /* 0 for none, or UNKNOWN_LENGTH */
+    bool wants_compression;     /* the web server leaves that to the gateway */
+    _Atomic bool *uses_backend; /* the gateway sets it, and other threads read it */
 
     /* Returns 0 at the end and -1 if the body was cut short. Called from another thread. */
     int64_t (*read)(struct client *client, char *into, size_t room);
@@ -28,6 +29,6 @@ struct client {
     void (*finish)(struct client *client, bool complete);
     /* As far as the web server has let on. */
     bool (*has_left)(struct client *client);
-    /* Hangs up on the slowest of the other clients. False if none is too slow. */
+    /* Hangs up on the slowest of the clients that use a backend. False if none is too slow. */
     bool (*cut_off_slowest)(struct client *client);
 };

@@ -64,7 +64,8 @@ static bool send_fetched(struct client *client, struct ticket *ticket, struct ra
     for (int64_t offset = range.first, length = 0; offset < end; offset += larger(length, 0)) {
         bool flushed = length == SPOOL_LATER;
         pthread_mutex_lock(&fetch->mutex);
-        ticket->reader.offset = offset;
+        if (offset != ticket->reader.offset)
+            spool_seek(&fetch->spool, &ticket->reader, offset);
         do {
             length = spool_read(&fetch->spool, &ticket->reader, chunk,
                                 (size_t)smaller(end - offset, CHUNK));

@@ -208,7 +208,7 @@ static larder_time patience(void *context)
     struct fetch *fetch = thread->fetch;
     const struct site *site = fetch->request.site;
     pthread_mutex_lock(&fetch->mutex);
-    bool wanted = fetch->spool.readers, answered = fetch->answered;
+    bool wanted = spool_is_wanted(&fetch->spool), answered = fetch->answered;
     bool may_keep = answered ? fetch->spool.keeping : fetch->kind != FETCH_PASS;
     pthread_mutex_unlock(&fetch->mutex);
     if (wanted || !thread->wanted_at)
@@ -218,7 +218,7 @@ static larder_time patience(void *context)
         return site->backend_timeout;
     /* Not every web server says when a client has left, so a slot is not held long against others.
      */
-    bool in_the_way = !answered && fetch->gateway->admission.queued;
+    bool in_the_way = !answered && slot_is_in_the_way(&fetch->slot, fetch->request.config);
     if (wanted)
         return (fetch->has_fallback && may_keep) || in_the_way ? site->stale.resolution
                                                                : site->backend_timeout;

@@ -96,6 +96,7 @@ static bool is_usable(const struct larder_advice *advice)
 
 static void serve_stored(struct visit *visit)
 {
+    *visit->delivery.client->uses_backend = false;
     uses_add(visit->gateway->larder->uses, visit->lookup.found.id, 1);
     deliver_stored(&visit->delivery, &visit->lookup, &visit->advice, visit->now);
 }
@@ -251,6 +252,7 @@ static bool forward(struct visit *visit, enum fetch_kind kind)
     ticket.client = visit->delivery.client;
     if (!admit(visit, &ticket))
         return true;
+    *ticket.client->uses_backend = true;
     bool has_fallback = visit->advice.fallback;
     enum join_result joined = fetch_join(visit->gateway, kind, &visit->request, &visit->lookup,
                                          visit->ended_count, &ticket);

@@ -41,11 +41,23 @@ void spool_detach(struct spool *spool, struct spool_reader *reader)
         pthread_cond_broadcast(spool->changed);
 }
 
+void spool_seek(struct spool *spool, struct spool_reader *reader, int64_t offset)
+{
+    reader->offset = offset;
+    if (spool->producer_waits)
+        pthread_cond_broadcast(spool->changed);
+}
+
+bool spool_is_wanted(const struct spool *spool)
+{
+    for (const struct spool_reader *reader = spool->readers; reader; reader = reader->next)
+        if (!reader->dropped)
+            return true;
+    return false;
+}
+
 int64_t spool_read(struct spool *spool, struct spool_reader *reader, char *into, size_t room)
 {
-    /* A reader may have skipped ahead, and so be what the producer is waiting for. */
-    if (spool->producer_waits && reader->offset >= spool_length(spool))
-        pthread_cond_broadcast(spool->changed);
     if (reader->dropped)
         return SPOOL_FAILED;
     if (reader->offset >= spool->published && spool->state == SPOOL_OPEN)
@@ -67,9 +79,7 @@ int64_t spool_read(struct spool *spool, struct spool_reader *reader, char *into,
     }
     if (length <= 0 || reader->dropped)
         return SPOOL_FAILED;
-    reader->offset += length;
-    if (spool->producer_waits)
-        pthread_cond_broadcast(spool->changed);
+    spool_seek(spool, reader, reader->offset + length);
     return length;
 }
 
@@ -170,7 +180,7 @@ bool spool_write(struct spool *spool, struct larder *larder, const char *bytes, 
     if (!spool->keeping && spool->window.length + length > INLINE_BODY)
         pass_window_on(spool, larder);
     buffer_add(&spool->window, bytes, length);
-    return !spool->window.failed && (spool->keeping || spool->readers);
+    return !spool->window.failed && (spool->keeping || spool_is_wanted(spool));
 }
 
 bool spool_adopt(struct spool *spool, const struct response *response)

@@ -52,6 +52,9 @@ int64_t spool_length(const struct spool *spool);
 
 void spool_attach(struct spool *spool, struct spool_reader *reader);
 void spool_detach(struct spool *spool, struct spool_reader *reader);
+void spool_seek(struct spool *spool, struct spool_reader *reader, int64_t offset);
+/* Whether it has a reader that has not been dropped. */
+bool spool_is_wanted(const struct spool *spool);
 /* Returns a number of bytes, or one of the constants above. */
 int64_t spool_read(struct spool *spool, struct spool_reader *reader, char *into, size_t room);
 

@@ -8,6 +8,7 @@ import pytest
 
 from origin import Barrier, edition_of
 from rig import WWW, on, on_every_gateway
+from stack import fastcgi
 from stack.backend import HttpBackend, Response
 from stack.sandbox import TIMEOUT, wait_until
 from test_gateway_bodies import looks_whole
@@ -60,6 +61,30 @@ def test_a_visitor_who_stops_reading_holds_up_no_other(rig, megabytes, may_resum
         assert stalled.finish().body == reply.body
     else:
         assert not looks_whole(stalled)
+
+
+def test_nothing_is_fetched_for_a_visitor_who_has_been_dropped(rig):
+    barrier = Barrier("headers")
+
+    def endless():
+        yield bytes(MEGABYTE)
+        barrier.stop_here("headers")
+        yield from itertools.repeat(bytes(MEGABYTE))
+
+    rig.backend.application = lambda _: Response(200, [("Cache-Control", "max-age=60")], endless())
+    rig.larder.sections["gateway"]["max-object-size"] = "2M"
+    site = rig.start()
+    stalled, eager = site.server.begin(PAGE), site.server.begin(PAGE)
+    stalled.await_headers()
+    eager.await_headers()
+    barrier.release()
+    left = 100 * MEGABYTE
+    while left > 0:
+        left -= len(eager.read(MEGABYTE))
+
+    eager.abandon()
+
+    wait_until(lambda: backend_connections(site) == 0, "the fetch has ended")
 
 
 @pytest.mark.parametrize("setup, beats", [
@@ -139,6 +164,29 @@ def test_a_silent_fetch_gives_its_slot_to_one_that_waits(rig):
 
     assert site.is_current(PAGE)
     assert hung.finish().status == 504 and barrier.is_holding
+
+
+def test_a_queue_for_a_hung_backend_harms_nobody_who_is_not_in_its_way(rig):
+    rig.larder.sections["gateway"]["max-requests"] = 4
+    working = HttpBackend(rig.sandbox, rig.origin)
+    rig.larder.add_site("other", OTHER_SITE, f"http://{working.address}")["resolution"] = "200ms"
+    # The pause must outlast what the buffers on the way have earned.
+    site = rig.start(resolution="7s")
+    site.origin.page("/page", size=8 * MEGABYTE)
+    site.store(PAGE)
+    paused = site.sandbox.enter_context(fastcgi.connect(site.larder.gateway_address))
+    paused.sendall(fastcgi.head("GET", "/page", {"Host": WWW.removeprefix("http://")})
+                   + fastcgi.records(fastcgi.STDIN, b""))
+    barrier = site.origin.hold("/export", "headers")
+    export = site.server.begin(f"{OTHER_SITE}/export")
+    barrier.await_arrival()
+    for number in range(3):
+        site.begin_held(f"{WWW}/hung/{number}")
+
+    assert site.is_current(f"{WWW}/queued")
+
+    barrier.release()
+    assert (export.finish().status, len(fastcgi.read_reply(paused).body)) == (200, 8 * MEGABYTE)
 
 
 def test_a_full_gateway_serves_stale(rig):
