@@ -1,6 +1,8 @@
 """deploy/wordpress/larder.php, in the real WordPress."""
 
+import json
 import os
+import uuid
 
 import pytest
 
@@ -216,6 +218,30 @@ def test_what_every_page_shows(sandbox, larder):
     blog.store(*pages)
     story.editor.rest("POST", "template-parts/twentytwentythree//footer", content="A new foot")
     assert all(story.shows(path, "A new foot") for path in pages)
+
+
+def test_the_customizer_and_the_file_editor_renew_every_page(sandbox, larder):
+    blog = Blog(sandbox, larder, "nginx")
+    blog.plugins.append(sandbox.write("banner.php", """<?php
+        add_action('customize_register', fn ($it) =>
+            $it->add_setting('banner', ['type' => 'option']));
+        add_action('wp_footer', fn () => print get_option('banner'));
+        add_action('admin_post_nonce', fn () => print wp_create_nonce($_GET['for']));"""))
+    story = Story(blog, {"/", "/p104/"})
+
+    def save(purpose, **fields):
+        nonce = story.editor.get(f"/wp-admin/admin-post.php?action=nonce&for={purpose}").body
+        reply = story.editor.submit("/wp-admin/admin-ajax.php", nonce=nonce.decode(), **fields)
+        assert reply.json["success"], reply.body
+        assert story.renewed() == story.pages
+
+    for text in ("Open", "Closed"):
+        save("save-customize_twentytwentyone", action="customize_save", wp_customize="on",
+             customize_changeset_uuid=uuid.uuid4(), customize_changeset_status="publish",
+             customized=json.dumps({"banner": text}))
+        assert story.shows("/p104/", text)
+    save("edit-theme_twentytwentyone_readme.txt", action="edit-theme-plugin-file",
+         theme="twentytwentyone", file="readme.txt", newcontent="Edited")
 
 
 @on_each_server

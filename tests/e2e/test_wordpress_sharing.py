@@ -19,6 +19,7 @@ add_action('wp', function () {
     isset($_GET['early']) && setcookie('visitor', 'one');
     isset($_GET['last']) && add_action('shutdown', fn () => setcookie('visitor', 'one'), 0);
     isset($_GET['replaced']) && header_register_callback(fn () => setcookie('visitor', 'one'));
+    isset($_GET['nocache']) && nocache_headers();
     isset($_GET['never']) && do_action('larder_private');
 });
 add_action('rest_api_init', function () {
@@ -80,6 +81,7 @@ def test_only_harmless_cookies_fill_the_cache_or_get_its_pages(sandbox, larder, 
         assert b"Cookies: ." in blog.get(POST).body
         assert b"Cookies: bob." in blog.get(f"{POST}?never", cookie("_ga=bob")).body
         assert "no-store" in blog.get(POST, cookie("member=ann")).headers["Cache-Control"]
+        assert [blog.get(f"{POST}?nocache").cache_status for _ in range(2)] == ["MISS", "MISS"]
     assert blog.php_errors() == []
 
 
@@ -147,6 +149,27 @@ def test_what_a_credential_opened_is_never_stored(sandbox, larder, server, plugi
     assert blog.php_errors() == []
 
 
+@pytest.mark.parametrize("server, plugin", [
+    ("nginx", True), ("nginx", False), ("apache", False), ("lighttpd", True)])
+def test_a_get_with_a_body_or_another_method_is_not_stored(sandbox, larder, server, plugin):
+    blog = Blog(sandbox, larder, server)
+    if not plugin:
+        blog.plugins = [sandbox.write("lifetime.php", LIFETIME)]
+    elif server == "nginx":
+        blog.includes = []  # Either defence has to do.
+    blog.start()
+    blog.evaluate("wp_update_post(['ID' => 1, 'post_password' => 'sesame']);")
+
+    opened = blog.server.fetch(f"{blog.origin}{API}/1", {"Content-Type": "application/json"},
+                               "GET", b'{"password": "sesame"}')
+    assert opened.status == 400 if server == "lighttpd" else b"Welcome" in opened.body
+    assert blog.get(API, {"X-HTTP-Method-Override": "HEAD"}).body == b""
+
+    assert blog.stored() == set()
+    assert b"Welcome" not in blog.get(f"{API}/1").body
+    assert blog.get(f"{API}/1", {"Content-Length": "0"}).cache_status == "HIT"
+
+
 @with_and_without_plugin
 def test_a_head_leaves_no_empty_page(sandbox, larder, plugin):
     blog = Blog(sandbox, larder, "nginx")
@@ -189,6 +212,20 @@ def test_apache_enforces_access_rules_on_a_stored_page(sandbox, larder):
 
     assert [blog.get(POST, {"X-Office": "in"}).cache_status for _ in range(2)] == ["MISS", "HIT"]
     assert blog.get(POST).status == 403
+
+
+@pytest.mark.parametrize("table", ["", "always"])
+def test_header_lines_in_htaccess_share_nothing_more(sandbox, larder, table):
+    blog = start(sandbox, larder, "apache")
+    with open(blog.root / ".htaccess", "a") as rules:
+        rules.write(f"\nHeader {table} set Vary Accept-Encoding"
+                    f'\nHeader {table} set Cache-Control "public, max-age=600"\n')
+    blog.store(POST)
+
+    assert b"Cookies: ann." in blog.get(POST, cookie("member=ann")).body
+    for query in ("never", "early", "nocache"):
+        blog.get(f"{POST}?{query}")
+    assert blog.stored() == {POST}
 
 
 def test_without_its_folder_the_plugin_shares_nothing_and_says_so(sandbox, larder):

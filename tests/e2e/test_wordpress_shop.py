@@ -11,6 +11,7 @@ from blog import CARELESS, HOST, Blog, notice, on_each_server, real_plugin
 STAND_INS = Path(__file__).with_name("stand_ins")
 both_kinds = pytest.mark.parametrize("real", [False, True], ids=["stand-in", "real"])
 POST, PRODUCT, STORE = "/hello-world/", "/product/jam/", "/wp-json/wc/store/v1"
+API = "/wp-json/wp/v2/posts"
 GERMAN = {"Accept-Language": "de"}
 
 
@@ -79,10 +80,11 @@ def test_woocommerce(sandbox, larder, server, real):
     assert not any(STORE in path for path in blog.stored())
 
     # Neither shopping nor a manager's idle screen costs other pages their copies.
+    blog.store(API)
     manager.submit("/wp-admin/admin-ajax.php", action="heartbeat")
     assert blog.get(POST).cache_status == "HIT"
     manage(f"products/{product}", regular_price="20", stock_quantity=6)
-    assert blog.get(POST).cache_status == "HIT"
+    assert blog.get(POST).cache_status == blog.get(API).cache_status == "HIT"
     assert shows("&#36;</span>20.00") and shows("6 in stock")
 
     manage("settings/general/woocommerce_currency", value="EUR")
@@ -133,6 +135,19 @@ def test_polylang_redirects_each_browser_and_caches_the_rest(sandbox, larder, se
     assert [blog.get(POST).cache_status for _ in range(2)] == ["MISS", "HIT"]
     assert blog.get(POST, {"Cookie": "pll_language=de"}).cache_status == "HIT"
     assert blog.stored() == {POST}
+
+    # The neighbour keeps the translation from being the next post too.
+    blog.evaluate("""wp_update_post(['ID' => 50, 'post_status' => 'draft']);
+        wp_update_post(['ID' => 1, 'post_date' => '2001-01-01 00:00:00']);
+        wp_insert_post(['post_title' => 'Next', 'post_status' => 'publish',
+            'post_date' => '2002-01-01 00:00:00']);
+        if (function_exists('pll_save_post_translations')) {
+            pll_save_post_translations(['en' => 1, 'de' => 50]);
+        }""")
+    blog.store(POST)
+    assert b'hreflang="de"' not in blog.get(POST).body
+    blog.evaluate("wp_update_post(['ID' => 50, 'post_status' => 'publish']);")
+    assert b'hreflang="de"' in blog.get(POST).body
     assert blog.php_errors() == []
 
 

@@ -67,6 +67,12 @@ function is_read(): bool
     return PHP_SAPI !== 'cli' && in_array($_SERVER['REQUEST_METHOD'] ?? '', ['GET', 'HEAD'], true);
 }
 
+/** WooCommerce calls its own REST routes at that time, whichever route was asked for. */
+function adds_routes(): bool
+{
+    return doing_action('rest_api_init');
+}
+
 /** Returns a function that has a callback see the arguments of some filters or actions. */
 function watcher(callable $in_doubt): callable
 {

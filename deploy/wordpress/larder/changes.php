@@ -64,6 +64,8 @@ final class Changes
         $watch('deleted_user', fn () => $this->changeUser(0));
         $watch('wp_update_nav_menu add_link edit_link deleted_link', fn () => $this->add('site'));
         $watch('added_option updated_option deleted_option', fn ($name) => $this->set($name));
+        // The Customizer saves options while it publishes a post of its own.
+        $watch('customize_save_after', fn () => $this->add('site'));
         // Before it is saved, so that the old address is purged too.
         $watch('update_option', fn ($name) => $name === 'home' && $this->add('site'));
 
@@ -74,6 +76,7 @@ final class Changes
             fn () => $this->purge->addSite()
         );
         $watch('upgrader_process_complete', fn () => $this->purge->addInstallation());
+        $watch('admin_init', fn () => self::editsFile() && $this->purge->addInstallation());
         // Nor are pages that were stored before this plugin was installed.
         $watch('admin_init', fn () => $this->purge->addAddresses(Ledger::unpurged()));
         $watch('larder_retry', fn () => $this->purge->addAddresses(Ledger::toRetry()));
@@ -132,6 +135,13 @@ final class Changes
         return did_action('save_post') && (is_string($route)
             ? !preg_match('/setting|option/i', $route)
             : in_array($GLOBALS['pagenow'] ?? '', $screens, true));
+    }
+
+    /** The editors of themes' and plugins' files have no hook. */
+    private static function editsFile(): bool
+    {
+        return isset($_POST['newcontent'], $_POST['file'])
+            && (current_user_can('edit_themes') || current_user_can('edit_plugins'));
     }
 
     private function isUnseen(string $key): bool

@@ -33,6 +33,14 @@ add_action('pll_pre_init', function ($polylang) {
     // The translations of strings are among a language's fields.
     $watch('added_term_meta updated_term_meta', fn ($_, $id, $key) =>
         $key === '_pll_strings_translations' && !is_read() && do_action('larder_purge', 'site'));
+    // A post's page links to those of its translations that are public, and names no others.
+    $watch('transition_post_status', function ($new, $old, $post) use ($polylang) {
+        if ($new !== $old && !empty(get_post_status_object($new)->public)) {
+            foreach ($polylang->model->post->get_translations($post->ID) as $id) {
+                do_action('larder_purge', "post-$id");
+            }
+        }
+    });
 
     // Each language may have a domain or a subdomain.
     $site = get_current_blog_id();

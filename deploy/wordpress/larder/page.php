@@ -69,7 +69,7 @@ final class Page
         // Only for posts is it known what the REST API shows.
         $watch('rest_request_before_callbacks', function ($response, $handler) {
             $controller = is_array($handler['callback']) ? $handler['callback'][0] : null;
-            $controller instanceof \WP_REST_Posts_Controller || $this->add('any');
+            $controller instanceof \WP_REST_Posts_Controller || adds_routes() || $this->add('any');
         });
         $watch('larder_show', fn ($group) => $this->add('any', $group));
         $this->site = get_current_blog_id();

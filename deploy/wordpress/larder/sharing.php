@@ -31,8 +31,7 @@ final class Sharing
     public function __construct(?Page $page)
     {
         $this->page = $page;
-        // A HEAD has no body, and a cache's key need not tell it from a GET.
-        $this->is_private = $_SERVER['REQUEST_METHOD'] === 'HEAD' || self::hasUnknownCookie();
+        $this->is_private = !self::isPlainGet() || self::hasUnknownCookie();
         header('X-Accel-Expires: 0');
         header(self::UNDECIDED);
         header_register_callback(fn () => $this->sendHeaders());
@@ -44,10 +43,22 @@ final class Sharing
         $this->hideCookies();
         $watch = watcher(fn () => $this->keepPrivate());
         $watch('rest_request_before_callbacks', fn ($_, $handler, $request) =>
-            setting('REST_REQUEST', false) && $this->judgeRoute($handler, $request));
+            setting('REST_REQUEST', false) && !adds_routes()
+            && $this->judgeRoute($handler, $request));
         $watch('wp', fn () => $this->mayShare() || $this->keepPrivate());
         // By the time that an empty response's headers leave, the database may be closed.
         add_action('shutdown', fn () => $this->finish(), 0);
+    }
+
+    /**
+     * A cache's key need not have the method, and never has the body. The REST API takes another
+     * method from a header, and parameters from a GET's body, such as a post's password.
+     */
+    private static function isPlainGet(): bool
+    {
+        return $_SERVER['REQUEST_METHOD'] === 'GET'
+            && !isset($_SERVER['HTTP_X_HTTP_METHOD_OVERRIDE'])
+            && (string) file_get_contents('php://input', false, null, 0, 1) === '';
     }
 
     private static function hasUnknownCookie(): bool
@@ -167,7 +178,11 @@ final class Sharing
         $this->groups && header("Cache-Groups: $this->groups");
         $own = preg_grep('/^(X-Accel-Expires|Cache-Control):/i', $given);
         array_map(fn ($line) => header($line, false), $own);
-        if (preg_grep('/^Cache-Control:.*(private|no-store)/i', $own)) {
+        // nocache_headers() says only no-cache. WordPress calls it for every missing page too,
+        // even one that it then redirects.
+        $is_missing = in_array(http_response_code(), [301, 404], true);
+        $refusals = $is_missing ? 'private|no-store' : 'private|no-store|no-cache';
+        if (preg_grep("/^Cache-Control:.*($refusals)/i", $own)) {
             header('X-Accel-Expires: 0');
         } elseif (
             $this->is_purgeable && in_array(http_response_code(), [200, 301, 404], true)

@@ -7,9 +7,15 @@
 
 namespace Languages;
 
-final class Links
+// phpcs:disable PSR1.Methods.CamelCapsMethodName -- Polylang's names for them
+final class Model
 {
-    // phpcs:ignore PSR1.Methods.CamelCapsMethodName -- Polylang's name for it
+    public function get_translations(int $id): array
+    {
+        $posts = ['en' => 1, 'de' => 50];
+        return in_array($id, $posts, true) ? $posts : [];
+    }
+
     public function get_hosts(): array
     {
         $domains = get_option('polylang')['domains'] ?? [] ?: [get_option('home')];
@@ -41,8 +47,20 @@ function choose(): void
     }
 }
 
-add_action('plugins_loaded', fn () =>
-    do_action('pll_pre_init', (object) ['links_model' => new Links()]), 1);
+function link_translations(): void
+{
+    foreach ((new Model())->get_translations(get_queried_object_id()) as $language => $id) {
+        if (get_post($id)->post_status === 'publish') {
+            printf('<link href="%s" hreflang="%s" />', get_permalink($id), $language);
+        }
+    }
+}
+
+add_action('plugins_loaded', fn () => do_action(
+    'pll_pre_init',
+    (object) ['links_model' => new Model(), 'model' => (object) ['post' => new Model()]]
+), 1);
+add_action('wp_head', 'Languages\link_translations');
 add_action('wp', 'Languages\choose', 7);
 add_filter('redirect_canonical', fn ($url) =>
     empty(get_option('polylang')['domains']) ? $url : false);

@@ -63,6 +63,10 @@ function add_routes(): void
             }
             return ['id' => $id];
         }]);
+
+    // Its analytics ask for their own reports, to learn which routes to add.
+    register_rest_route('wc-analytics', '/reports', ['callback' => fn () => []] + $open);
+    rest_do_request('/wc-analytics/reports');
 }
 
 register_activation_hook(__FILE__, 'Shop\install');
