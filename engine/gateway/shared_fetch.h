@@ -38,11 +38,11 @@ struct fetch {
     /* These never change. */
     struct gateway *gateway;
     enum fetch_kind kind;
+    bool has_fallback; /* its clients can be given a stale response */
     struct request request;
     struct lookup before;
     struct client *uploader;
     struct slot slot;
-    bool has_fallback;     /* its clients can be given a stale response */
     struct digest variant; /* of the request, under the Vary known beforehand */
     struct digest target;  /* normalized; zero if that failed */
 
