@@ -7,7 +7,9 @@ enum {
     MOST_SELECTORS = 16,
     LONGEST_SELECTOR = 2048,
     MOST_OTHER_ORIGINS = 4,
-    MOST_ORIGIN_IDS = 8
+    MOST_ORIGIN_IDS = 8,
+    /* One of these explains the miss by itself, so no later rewrite is tried. */
+    CONCLUSIVE = HINT_WILDCARD | HINT_COMMA | HINT_QUOTES | HINT_LIST
 };
 
 /* One selector, and one group if the type has them. */
@@ -72,7 +74,7 @@ static void try_rewrites(const struct hint_search *search, const struct origin *
 
     unsigned explained = 0;
     for (const struct rewrite *rewrite = rewrites; rewrite->list; rewrite++) {
-        if (!(rewrite->types >> sent & 1) || (rewrite->reasons & explained) ||
+        if (!(rewrite->types >> sent & 1) || (explained & (rewrite->reasons | CONCLUSIVE)) ||
             (rewrite->signs && !strpbrk(search->text, rewrite->signs)))
             continue;
         BUFFER(candidates);

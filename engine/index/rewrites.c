@@ -8,7 +8,7 @@
 
 enum {
     MOST_CANDIDATES = 8,
-    MOST_LETTERS = 1024 /* whose case is tried, since each takes a call */
+    MOST_LETTERS = 256 /* whose case is tried, since each takes a stack frame */
 };
 
 /* Finds the first stored target or group that does not sort before `from`. */
@@ -140,15 +140,15 @@ static size_t both_cases(const char *text, bool is_group, struct buffer cases[2]
  * the result of the latest seek, and rules out every spelling before it. So few seeks are needed.
  * False once nothing further is stored.
  */
-static bool respell(const struct rewrite_input *input, const char *rest, struct buffer *spelling,
-                    struct buffer *found, struct buffer *out)
+static bool respell(const struct rewrite_input *input, const char *rest, int letters,
+                    struct buffer *spelling, struct buffer *found, struct buffer *out)
 {
     if (strcmp(buffer_text(found), buffer_text(spelling)) < 0 && !seek(input, spelling, found))
         return false;
     if (!text_starts(buffer_text(found), buffer_text(spelling)))
         return true;
     size_t before = spelling->length;
-    if (!*rest || before >= MOST_LETTERS) {
+    if (!*rest || letters == MOST_LETTERS) {
         buffer_format(out, "%s%s%c", buffer_text(spelling), rest, '\0');
         return strings_count(out) < MOST_CANDIDATES;
     }
@@ -160,8 +160,8 @@ static bool respell(const struct rewrite_input *input, const char *rest, struct 
     for (int i = 0; more && i < (order ? 2 : 1); i++) {
         buffer_cut(spelling, before);
         buffer_add_text(spelling, cases[order < 0 ? i : 1 - i].data);
-        more =
-            db_require(input->prober->db, spelling) && respell(input, rest, spelling, found, out);
+        more = db_require(input->prober->db, spelling) &&
+               respell(input, rest, letters + 1, spelling, found, out);
     }
     buffer_free(&cases[0]);
     buffer_free(&cases[1]);
@@ -182,7 +182,7 @@ static void other_cases(const struct rewrite_input *input, struct buffer *out)
     BUFFER(found);
     pthread_once(&once, load_locale);
     locale_t former = uselocale(utf8);
-    respell(input, input->text, &spelling, &found, out);
+    respell(input, input->text, 0, &spelling, &found, out);
     uselocale(former);
 }
 

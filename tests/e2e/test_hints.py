@@ -12,7 +12,8 @@ from stack.sandbox import wait_until
 from test_schemas import closed, schema
 
 HOST = "www.example.test"
-STORED = www("/about", "/blog/", "/blog/bread", "/Docs/ReadMe", "/search?q=1", "/news")
+STORED = www("/about", "/blog/", "/blog/bread", "/Docs/ReadMe", "/search?q=1", "/news",
+             "/news?q=1")
 # What is sent, the hint's kind, and what it names. Each is a type, a selector and any group.
 MISSES = [
     (f"uri https://{HOST}/about", "scheme", f"uri {WWW}/about"),
@@ -22,6 +23,7 @@ MISSES = [
     ("uri https://example.test/blog", "slash", f"uri {WWW}/blog/"),
     (f"uri {WWW}/about,", "comma", f"uri {WWW}/about"),
     (f"uri {WWW}/about,200", "comma", f"uri {WWW}/about"),
+    (f"uri {WWW}/news?q=1,", "comma", f"uri {WWW}/news?q=1"),
     (f"uri {WWW}/dOCS/readme", "case", f"uri {WWW}/Docs/ReadMe"),
     (f"uri-prefix {WWW}/docs", "case", f"uri-prefix {WWW}/Docs"),
     (f"uri {WWW}/search", "query", f"uri-prefix {WWW}/search?"),
