@@ -1,13 +1,41 @@
 #include "cli/output.h"
 
+#include <fcntl.h>
 #include <inttypes.h>
 #include <stdlib.h>
+#include <sys/mman.h>
 
 #include "engine/base/clock.h"
 
 enum {
     MOST_COLUMNS = 12
 };
+
+int output_hold(void)
+{
+    AUTO(release_descriptor) int memory = memfd_create("larder-output", MFD_CLOEXEC);
+    int real = memory < 0 ? -1 : fcntl(STDOUT_FILENO, F_DUPFD_CLOEXEC, 0);
+    fflush(stdout);
+    if (real >= 0 && dup2(memory, STDOUT_FILENO) < 0)
+        release_descriptor(&real);
+    return real;
+}
+
+void output_release(int *real)
+{
+    if (*real < 0)
+        return;
+    fflush(stdout);
+    AUTO(release_descriptor) int memory = dup(STDOUT_FILENO);
+    dup2(*real, STDOUT_FILENO);
+    release_descriptor(real);
+    char bytes[16384];
+    off_t offset = 0;
+    for (ssize_t length; (length = pread(memory, bytes, sizeof bytes, offset)) > 0;
+         offset += length)
+        fwrite(bytes, 1, (size_t)length, stdout);
+    fflush(stdout);
+}
 
 struct short_text size_text(int64_t bytes)
 {

@@ -4,6 +4,15 @@
 #include "engine/base/json_write.h"
 #include "engine/index/journal.h"
 
+/*
+ * A full pipe must not keep a transaction open, or the database's log would grow. So for the rest
+ * of the scope, standard output is gathered in memory.
+ */
+#define HOLD_OUTPUT AUTO(output_release) int held_output = output_hold()
+/* Returns the real standard output, or -1 if it could not be held. */
+int output_hold(void);
+void output_release(int *real);
+
 struct short_text {
     char text[32];
 };

@@ -1,5 +1,6 @@
 #include "engine/engine.h"
 
+#include <fcntl.h>
 #include <sodium.h>
 #include <stdlib.h>
 
@@ -30,6 +31,8 @@ struct larder *larder_open(const char *config_path, struct larder_error *error)
                               .identity.mutex = PTHREAD_MUTEX_INITIALIZER,
                               .held_lock = -1,
                               .held_wake = -1,
+                              .held_database = -1,
+                              .postponed.mutex = PTHREAD_MUTEX_INITIALIZER,
                               .in_use = PTHREAD_RWLOCK_INITIALIZER,
                               .daemon_lock = -1,
                               .evict = evict_some,
@@ -54,6 +57,7 @@ static void stop_serving(struct larder *larder)
     larder->resident = NULL;
     explain_remaining(larder);
     larder->unapplied = UNKNOWN_ENTRY;
+    larder->locked_out = false;
     /* Ahead of the last connection, which removes the log. */
     locks_tell_identity(larder, -1);
     release_descriptor(&larder->daemon_lock);
@@ -79,6 +83,7 @@ static bool become_daemon(struct larder *larder, struct larder_error *error)
         return fail(error, LARDER_BUSY, "another larder is already serving %s",
                     larder->config->state);
     larder->is_daemon = true;
+    larder->held_database = open(larder->database_path.data, O_WRONLY | O_CLOEXEC);
     locks_tell_identity(larder, identity_number(&larder->identity));
     return true;
 }

@@ -7,9 +7,9 @@
 bool engine_serve(struct larder *larder, struct larder_error *error);
 
 /*
- * For a daemon whose identity is lost, while no other thread uses the handle: opens the state
- * again, and starts over on it. After a failure the handle has no indexer, every transaction fails,
- * and this may be tried again.
+ * For a daemon whose identity is lost or that `must_move`, while no other thread uses the handle:
+ * opens the state again, and starts over on it. After a failure the handle has no indexer, every
+ * transaction fails, and this may be tried again.
  */
 bool engine_reopen(struct larder *larder, struct larder_error *error);
 

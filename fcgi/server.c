@@ -13,6 +13,7 @@
 #include "engine/gateway/gateway.h"
 #include "engine/handle/locks.h"
 #include "engine/indexer/indexer.h"
+#include "engine/services/postponed.h"
 #include "engine/services/tokens.h"
 #include "fcgi/gateway.h"
 #include "fcgi/listener.h"
@@ -182,7 +183,7 @@ static bool is_time_to_reopen(struct server *server)
     struct larder_error ignored;
     identity_check(&larder->identity, &ignored);
     if (!larder->identity.lost)
-        return false;
+        return larder->must_move;
     /* Commands wait from here on. */
     locks_tell_identity(larder, -1);
     int64_t activity = identity_activity(larder->config->state);
@@ -197,8 +198,10 @@ static bool reopen(struct server *server, struct larder_error *error)
 {
     struct larder *larder = server->larder;
     struct larder_error trouble;
-    identity_check(&larder->identity, &trouble);
-    log_warning("%s; opening the state again", trouble.message);
+    if (identity_check(&larder->identity, &trouble))
+        log_warning("going on in a copy of the database, and leaving that program the old one");
+    else
+        log_warning("%s; opening the state again", trouble.message);
     stop_pools(server);
     bool reopened = engine_reopen(larder, &trouble);
     if (!reopened || !tokens_load_file(larder, &trouble))
@@ -227,6 +230,7 @@ static bool attend(struct server *server, const sigset_t *signals, struct larder
             announced = true;
         }
         renew_listeners(server);
+        postponed_retry(server->larder);
         if (is_time_to_reopen(server) && !reopen(server, error))
             return false;
     }
@@ -264,6 +268,7 @@ bool server_run(struct larder *larder, struct larder_error *error)
         log_notice("stopping");
     }
     stop_pools(&server);
+    postponed_finish(larder);
     unloaded_forget();
     close_listeners(&server);
     return ok;

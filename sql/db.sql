@@ -2,6 +2,7 @@
 /* configure */ PRAGMA synchronous = NORMAL;
     PRAGMA secure_delete = OFF;
     PRAGMA cache_size = -1024;
+    PRAGMA wal_autocheckpoint = 0;
     PRAGMA journal_size_limit = 67108864;
 /* configure_indexer */ PRAGMA cache_size = -24576;
 /* use_wal */ PRAGMA journal_mode = WAL;
@@ -9,6 +10,7 @@
     FROM pragma_application_id;
 /* version */ PRAGMA user_version;
 /* schema_version */ PRAGMA schema_version;
+/* page_count */ PRAGMA page_count;
 /* copy */ VACUUM INTO :path;
 -- A pragma takes no parameters, so the numbers are filled in as text.
 /* set_version */ PRAGMA application_id = %d;

@@ -47,7 +47,7 @@
         stored.private_signs, directories.path || stored.name AS file
     FROM stored JOIN origins ON origins.id = stored.origin_id
     JOIN directories ON directories.id = stored.directory_id WHERE stored.id = :id;
-/* rank */ SELECT size, stored_at, expires_at, invalidated_by FROM stored WHERE id = :id;
+/* rank */ SELECT size, stored_at, expires_at, invalidated_by, name FROM stored WHERE id = :id;
 /* in_directory */ SELECT name FROM stored
     WHERE directory_id = :directory_id AND substr(name, 1, 8) >= substr(:after, 1, 8) AND name > :after
     ORDER BY substr(name, 1, 8), name LIMIT :limit;

@@ -80,6 +80,7 @@ static bool check(struct invocation *invocation, struct larder_error *error)
     EACH_STRING (url, &urls)
         if (!live_check(&checker, url, via, error))
             return false;
+    HOLD_OUTPUT;
     if (!check_run(&checker, error))
         return false;
     struct larder_error trouble;

@@ -165,6 +165,7 @@ static bool show_log(struct invocation *invocation, struct larder_error *error)
         return false;
     if (option(invocation, "follow"))
         return follow(invocation, printer.room, error);
+    HOLD_OUTPUT;
     if (printer.room && !invalidation_history(invocation->larder, &scope_everything, INT64_MAX, 1,
                                               add_entry, &printer, error))
         return false;

@@ -7,13 +7,14 @@
 #include "engine/services/listing.h"
 #include "engine/services/stats.h"
 
-/* The list may have millions of lines, so the columns have fixed widths and nothing is held. */
+/* The list may have millions of lines, so the columns have fixed widths and little is held. */
 struct response_printer {
     bool json;
     struct json_stream stream;
     int cache_width;
     bool with_signs;
     bool headed;
+    int held_output;
 };
 
 static void print_response(void *context, const struct listed *listed)
@@ -38,6 +39,13 @@ static void print_response(void *context, const struct listed *listed)
                  size_text(listed->size).text,
                  relative_text(listed->timers.expires_at, larder_now()).text,
                  buffer_text(&listed->uri), buffer_text(&why));
+}
+
+static void pass_output_on(void *context)
+{
+    struct response_printer *printer = context;
+    output_release(&printer->held_output);
+    printer->held_output = output_hold();
 }
 
 static bool read_states(const struct invocation *invocation, unsigned *states,
@@ -95,8 +103,11 @@ static bool ls(struct invocation *invocation, struct larder_error *error)
     for (size_t i = 0; i < config->cache_count; i++)
         printer.cache_width =
             (int)larger(printer.cache_width, (int64_t)strlen(config->caches[i].section.name));
-    return listing_choose(larder, &event, choice, print_response, &printer, error) &&
-           (!printer.json || stream_end(&printer.stream, error));
+    choice.pause = pass_output_on;
+    printer.held_output = output_hold();
+    bool ok = listing_choose(larder, &event, choice, print_response, &printer, error);
+    output_release(&printer.held_output);
+    return ok && (!printer.json || stream_end(&printer.stream, error));
 }
 
 const struct command ls_command = {

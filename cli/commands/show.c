@@ -121,6 +121,7 @@ static bool show(struct invocation *invocation, struct larder_error *error)
         return false;
     if (!indexing_catch_up(larder, 5 * SECOND, error))
         log_warning("this may be incomplete: %s", error->message);
+    HOLD_OUTPUT;
     if (!(invocation->json ? print_details_as_json : print_details)(larder, &event, &details,
                                                                     error))
         return false;

@@ -2,6 +2,7 @@
 
 #include <inttypes.h>
 
+#include "engine/base/disk.h"
 #include "engine/check/files.h"
 #include "engine/check/keys.h"
 #include "engine/check/misses.h"
@@ -90,6 +91,23 @@ static void check_journal(const struct checker *checker, struct db *db)
               "invalidation %" PRId64 " is stuck: %s", query.id.number, query.error.text);
 }
 
+static void check_space(const struct checker *checker, struct db *db)
+{
+    const char *state = checker->config->state;
+    struct db_log log = db_log(db);
+    struct disk disk = disk_at(state);
+    if (log.length - log.copied >= LONG_LOG)
+        found(checker, false, "database", NULL,
+              "End the program that keeps a transaction open, such as sqlite3 after BEGIN. larder "
+              "then empties the log.",
+              "the write-ahead log has grown to %" PRId64 " MB",
+              log.length * DB_FRAME_SIZE / 1000000);
+    if (disk.free < disk.margin / 2)
+        found(checker, true, "space", NULL,
+              "Free some space, or limit the size of the caches that share the disk.",
+              "the disk of %s has only %" PRId64 " kB free", state, disk.free / 1000);
+}
+
 static void check_totals(const struct checker *checker, struct db *db)
 {
     if (!db_number(db, SQL_TOTALS_ARE_RIGHT) && db_ok(db))
@@ -139,6 +157,7 @@ bool check_run(struct checker *checker, struct larder_error *error)
     check_misses(checker, db);
     check_watches(checker, db);
     check_journal(checker, db);
+    check_space(checker, db);
     check_totals(checker, db);
     if (!handle_read_end(larder, db, error))
         return false;

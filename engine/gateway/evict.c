@@ -2,6 +2,7 @@
 
 #include <stdatomic.h>
 
+#include "engine/base/disk.h"
 #include "engine/base/files.h"
 #include "engine/base/log.h"
 
@@ -52,7 +53,12 @@ bool evict_row(struct db *db, const struct config *config, int64_t id)
 bool evict_some(struct db *db, struct larder *larder, const struct config *config, int64_t spared,
                 larder_time now)
 {
+    struct disk disk = disk_at(config->gateway.cache->path);
     int64_t most = config->gateway.max_size;
+    if (disk_is_short(disk)) {
+        int64_t taken = db_number(db, SQL_CACHES_FOOTPRINT, .name = TEXT(GATEWAY_NAME));
+        most = smaller(most, larger(taken - (disk.margin - disk.free), 0));
+    }
     for (int i = 0; db_number(db, SQL_CACHES_FOOTPRINT, .name = TEXT(GATEWAY_NAME)) > most; i++) {
         if (i == BATCH)
             return false;

@@ -1,6 +1,7 @@
 /*
- * Keeps the gateway within max-size. Invalid responses go first, then stale ones, then the least
- * used. A hit only counts in memory; the count is added to the row when eviction reaches it.
+ * Keeps the gateway within max-size, and out of its disk's margin (disk.h). Invalid responses go
+ * first, then stale ones, then the least used. A hit only counts in memory; the count is added to
+ * the row when eviction reaches it.
  */
 #pragma once
 

@@ -325,7 +325,7 @@ static void serve_cacheable(struct visit *visit)
         delivery->detail = visit->lookup.uncacheable ? "uncacheable"
                            : visit->lookup.withheld  ? "personal"
                                                      : NULL;
-        visit->alone |= turn >= MOST_TURNS;
+        visit->alone |= turn >= MOST_TURNS || visit->gateway->larder->postponed.count;
         if (forward(visit, choose_kind(visit)))
             return;
     }

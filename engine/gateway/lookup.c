@@ -96,7 +96,7 @@ void lookup_find(struct larder *larder, const struct request *request, struct lo
     lookup_free(lookup);
     struct db *db = handle_read(larder);
     consult(db, request, lookup);
-    lookup->ok = handle_read_end(larder, db, &ignored);
+    lookup->ok = handle_read_end(larder, db, &ignored) && !larder->postponed.unapplied;
     /* A personal request must leave the anonymous variants alone too, so it looks at one. */
     bool loaded = lookup->ok && (lookup->present || (request->personal && lookup->has_rows)) &&
                   lookup_load(request, lookup);

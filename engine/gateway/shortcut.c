@@ -54,7 +54,7 @@ bool shortcut_take(struct shortcuts *shortcuts, const struct larder *larder,
 {
     uint64_t hash = hash_of(request);
     const struct shortcut *shortcut = find(shortcuts, hash, tag_of(hash));
-    if (!shortcut)
+    if (!shortcut || larder->postponed.unapplied)
         return false;
     uint64_t serial = shortcut->serial;
     int64_t unapplied = larder->unapplied;

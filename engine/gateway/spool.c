@@ -96,7 +96,7 @@ bool spool_flush(struct spool *spool, struct larder *larder)
     /* Only the producer changes the window, so readers may go on using it meanwhile. */
     pthread_mutex_unlock(spool->mutex);
     bool written = (file.file >= 0 || spooled_create(larder, &file, &error)) &&
-                   spooled_write(&file, &spool->window, spool->window_start, &error);
+                   spooled_write(larder, &file, &spool->window, spool->window_start, &error);
     pthread_mutex_lock(spool->mutex);
     spool->file = file;
     spool->keeping &= written;

@@ -11,6 +11,7 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
+#include "engine/base/disk.h"
 #include "engine/base/files.h"
 #include "engine/base/log.h"
 #include "engine/gateway/evict.h"
@@ -56,11 +57,33 @@ bool spooled_create(const struct larder *larder, struct spooled *spooled,
     return fail_errno(error, "cannot create a file in %s/" SPOOL_NAME, cache->path);
 }
 
-bool spooled_write(const struct spooled *spooled, const struct buffer *bytes, int64_t offset,
-                   struct larder_error *error)
+struct room_for_body {
+    struct larder *larder;
+    int64_t size;
+};
+
+/* One body must not push out everything else. */
+static void evict_for_body(struct db *db, void *context)
 {
+    const struct room_for_body *room = context;
+    if (db_number(db, SQL_CACHES_FOOTPRINT, .name = TEXT(GATEWAY_NAME)) > room->size)
+        evict_some(db, room->larder, room->larder->config, 0, larder_now());
+}
+
+bool spooled_write(struct larder *larder, const struct spooled *spooled, const struct buffer *bytes,
+                   int64_t offset, struct larder_error *error)
+{
+    const char *path = spooled->cache->path;
+    struct disk disk = disk_at(path);
+    int64_t length = (int64_t)bytes->length;
+    if (offset && disk_is_short(disk) &&
+        access_write_unless_locked(larder, DB_WRITE, evict_for_body,
+                                   &(struct room_for_body){larder, offset}, error))
+        disk = disk_at(path);
+    if (disk.free - length < disk.margin / 2)
+        return fail(error, LARDER_FAILED, "the disk of %s is nearly full", path);
     return files_write(spooled->file, bytes->data, bytes->length, offset) ||
-           fail_errno(error, "cannot write in %s/" SPOOL_NAME, spooled->cache->path);
+           fail_errno(error, "cannot write in %s/" SPOOL_NAME, path);
 }
 
 void spooled_remove(struct spooled *spooled)
@@ -200,6 +223,10 @@ static void write_update(struct db *db, void *context)
     commit->needs_room = false;
     if (*update->outdated)
         return;
+    if (commit->larder->postponed.count) {
+        error_set(&commit->trouble, LARDER_BUSY, "an invalidation has yet to be journaled");
+        return;
+    }
     if (update->storable && (id = admit(db, commit, &invalidated)))
         uses_take(commit->larder->uses, id);
     if (!invalidated)
@@ -221,7 +248,7 @@ static bool write_head(struct commit *commit, struct larder_error *error)
     BUFFER(content);
     response_encode(&commit->update->request->key, commit->update->response, &content);
     return buffer_ok(&content, error) && spooled_create(commit->larder, &commit->head, error) &&
-           spooled_write(&commit->head, &content, 0, error);
+           spooled_write(commit->larder, &commit->head, &content, 0, error);
 }
 
 void store_update(struct larder *larder, const struct update *update)
@@ -239,7 +266,7 @@ void store_update(struct larder *larder, const struct update *update)
     /* Even if it cannot be stored, the old one must go. */
     if (ok && plain.storable && !write_head(&commit, &commit.trouble))
         plain.storable = false;
-    ok = ok && access_write(larder, DB_WRITE, write_update, &commit, &error);
+    ok = ok && access_write_unless_locked(larder, DB_WRITE, write_update, &commit, &error);
     if (!ok && commit.placed) {
         char path[PATH_MAX];
         for (int body = 1; body >= 0; body--)
@@ -247,7 +274,7 @@ void store_update(struct larder *larder, const struct update *update)
                            body ? BODY_SUFFIX : ""));
     }
     while (ok && commit.needs_room)
-        ok = access_write(larder, DB_WRITE, make_room, &commit, &error);
+        ok = access_write_unless_locked(larder, DB_WRITE, make_room, &commit, &error);
     if (update->storable)
         larder->cannot_store = !ok || commit.trouble.code;
     if (!ok || commit.trouble.code)
@@ -270,6 +297,6 @@ void store_note_failure(struct larder *larder, const struct request *request,
 {
     struct larder_error error;
     struct update update = {.request = request, .before = before};
-    if (!access_write(larder, DB_WRITE, write_failure, &update, &error))
+    if (!access_write_unless_locked(larder, DB_WRITE, write_failure, &update, &error))
         log_seldom("%s", error.message);
 }

@@ -14,8 +14,9 @@ struct spooled {
 };
 bool spooled_create(const struct larder *larder, struct spooled *spooled,
                     struct larder_error *error);
-bool spooled_write(const struct spooled *spooled, const struct buffer *bytes, int64_t offset,
-                   struct larder_error *error);
+/* It evicts if the disk is short of space, and never takes the last of it. */
+bool spooled_write(struct larder *larder, const struct spooled *spooled, const struct buffer *bytes,
+                   int64_t offset, struct larder_error *error);
 void spooled_remove(struct spooled *spooled);
 /* Empties the spool, at the daemon's start. */
 void store_clear_spool(const struct larder *larder);

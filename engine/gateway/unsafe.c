@@ -2,20 +2,17 @@
 
 #include <stdio.h>
 
-#include "engine/base/log.h"
 #include "engine/http/groups.h"
+#include "engine/index/journal.h"
 #include "engine/indexer/indexer.h"
-#include "engine/services/invalidation.h"
 #include "engine/services/listing.h"
+#include "engine/services/postponed.h"
 
 static void journal(struct larder *larder, const struct request *request, const struct event *event)
 {
     char actor[ACTOR_SIZE];
-    RECEIPT(receipt);
-    struct larder_error error;
     snprintf(actor, sizeof actor, "site:%s", request->site->section.name);
-    if (!invalidation_run(larder, event, actor, LARDER_PENDING, 0, &receipt, &error))
-        log_seldom("a %s could not invalidate: %s", request->method, error.message);
+    postponed_invalidate(larder, event, &request->site->origin, actor);
 }
 
 static void add_selector(struct event *event, const struct uri *uri)

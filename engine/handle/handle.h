@@ -15,6 +15,15 @@ enum {
     UNKNOWN_ENTRY = -1
 };
 
+/* See services/postponed.h. */
+struct postponed {
+    _Atomic int64_t count;
+    _Atomic bool unapplied; /* one has not reached the files, so no stored response may be used */
+    pthread_mutex_t mutex;  /* guards the rest */
+    struct postponed_event *first;
+    size_t bytes;
+};
+
 struct larder {
     struct config *_Atomic config;
     int state; /* the directory */
@@ -43,6 +52,13 @@ struct larder {
     /* The latest journal entry that the indexer has seen, by which a loss of entries is noticed. */
     int64_t seen_entry;
     larder_time seen_entry_at;
+    /* In the daemon. Closing it would drop SQLite's locks, so it outlasts every connection. */
+    int held_database;
+    int64_t allocated_size;  /* of that file, ahead of the checkpoints */
+    _Atomic bool must_move;  /* to a copy of the database, away from a reader that holds the log */
+    larder_time next_move;   /* on the steady clock: the earliest, after one has failed */
+    _Atomic bool locked_out; /* the indexer has waited in vain for another program's write lock */
+    struct postponed postponed;
     _Atomic bool cannot_store; /* the gateway's latest attempt failed */
     /* The latest entries that matched nothing and await their hints, each at its id's remainder. */
     _Atomic int64_t unexplained[MOST_UNEXPLAINED];

@@ -2,6 +2,7 @@
 
 #include <errno.h>
 #include <fcntl.h>
+#include <sys/file.h>
 #include <sys/stat.h>
 
 #include "engine/base/clock.h"
@@ -9,9 +10,13 @@
 #include "engine/base/log.h"
 #include "engine/base/mounts.h"
 #include "engine/handle/locks.h"
+#include "engine/handle/reserve.h"
 #include "engine/index/migrate.h"
 
 #define COPY_NAME DATABASE_NAME "-copy"
+/* The same once it is whole, and about to take the database's name. */
+#define NEW_NAME DATABASE_NAME "-new"
+#define MOVE_INTERVAL (10 * MINUTE)
 /* For a daemon to notice a loss, finish its requests, and open the state again. */
 #define PATIENCE (10 * SECOND)
 
@@ -48,14 +53,45 @@ static void disconnect(struct larder *larder, bool may_checkpoint)
 {
     for (size_t i = 0; i < larder->idle_count; i++)
         db_disconnect(larder->idle[i], may_checkpoint);
+    release_descriptor(&larder->held_database);
+    larder->allocated_size = 0;
     release_descriptor(&larder->held_lock);
     release_descriptor(&larder->held_wake);
+}
+
+static bool remove_log(const struct larder *larder, bool only_ours)
+{
+    for (enum state_file file = STATE_LOG; file <= STATE_LOG_INDEX; file++)
+        if ((!only_ours || identity_holds(&larder->identity, file)) &&
+            !files_remove(larder->state, state_file_name(file)))
+            return false;
+    return true;
+}
+
+/* The old log would be taken for the copy's own, so it goes first. A crash may come between. */
+static bool install_copy(const struct larder *larder, struct larder_error *error)
+{
+    if (faccessat(larder->state, NEW_NAME, F_OK, 0) != 0)
+        return true;
+    flock(larder->state, LOCK_EX);
+    bool ok =
+        faccessat(larder->state, NEW_NAME, F_OK, 0) != 0 ||
+        (fsync(larder->state) == 0 && remove_log(larder, false) && fsync(larder->state) == 0 &&
+         renameat(larder->state, NEW_NAME, larder->state, DATABASE_NAME) == 0 &&
+         fsync(larder->state) == 0) ||
+        fail_errno(error, "cannot replace %s", larder->database_path.data);
+    flock(larder->state, LOCK_UN);
+    return ok;
 }
 
 static bool connect_and_record(struct larder *larder, struct larder_error *error)
 {
     struct larder_error ignored;
-    if (!create_database(larder, DATABASE_NAME, &larder->made_database, error))
+    /* SQLite must make its other files, even to read. A daemon has them, and room in them. */
+    if (!locks_daemon_runs(larder))
+        reserve_release(larder);
+    if (!install_copy(larder, error) ||
+        !create_database(larder, DATABASE_NAME, &larder->made_database, error))
         return false;
     if (larder->config->gateway.present && mkdirat(larder->state, GATEWAY_NAME, 0700) == 0)
         files_hand_over(larder->state, GATEWAY_NAME);
@@ -115,15 +151,6 @@ static struct db *find_open_connection(const struct larder *larder)
     return NULL;
 }
 
-static bool remove_log(const struct larder *larder, bool only_ours)
-{
-    for (enum state_file file = STATE_LOG; file <= STATE_LOG_INDEX; file++)
-        if ((!only_ours || identity_holds(&larder->identity, file)) &&
-            !files_remove(larder->state, state_file_name(file)))
-            return false;
-    return true;
-}
-
 /* Puts a new file with all that has been committed under the database's name. */
 static bool write_back(struct larder *larder, struct db *db, struct larder_error *error)
 {
@@ -136,17 +163,38 @@ static bool write_back(struct larder *larder, struct db *db, struct larder_error
         return false;
     AUTO(release_descriptor) int copy = files_open_beneath(larder->state, COPY_NAME, O_RDWR);
     db_run(db, SQL_DB_COPY, .path = TEXT_OF(&path));
-    /* With the copy, the old log would be taken for its own. So that goes first. */
-    bool ok = db_end(db, error) &&
-              ((fsync(copy) == 0 && remove_log(larder, false) &&
-                renameat(larder->state, COPY_NAME, larder->state, DATABASE_NAME) == 0 &&
-                fsync(larder->state) == 0) ||
-               fail_errno(error, "cannot write %s/" DATABASE_NAME, state));
+    bool ok =
+        db_end(db, error) &&
+        ((fsync(copy) == 0 && renameat(larder->state, COPY_NAME, larder->state, NEW_NAME) == 0) ||
+         fail_errno(error, "cannot write %s", path.data)) &&
+        install_copy(larder, error);
     if (ok)
         log_warning("wrote %s/" DATABASE_NAME " anew, with its tokens and its journal", state);
     else
         files_remove(larder->state, COPY_NAME);
     return ok;
+}
+
+/* The reader keeps the old database, but not the log's space. After a failure nothing has changed.
+ */
+static void move_to_copy(struct larder *larder, struct db *db)
+{
+    struct larder_error error;
+    AUTO(release_descriptor)
+    int log = files_open_beneath(larder->state, state_file_name(STATE_LOG), O_WRONLY);
+    /* Its lock keeps commands from committing what the copy would lack. */
+    struct db *writer = db_open(larder->database_path.data, &error);
+    bool moved = writer && (db_begin(writer, DB_WRITE) || db_end(writer, &error)) &&
+                 write_back(larder, db, &error);
+    if (writer)
+        db_disconnect(writer, false);
+    db_close(writer);
+    if (moved && ftruncate(log, 0) != 0)
+        log_warning("the old log's space stays taken until the reader has gone");
+    if (!moved) {
+        log_warning("%s", error.message);
+        larder->next_move = clock_steady() + MOVE_INTERVAL;
+    }
 }
 
 static bool lacks_database(const struct larder *larder)
@@ -173,6 +221,8 @@ static bool let_go(struct larder *larder, struct larder_error *error)
     if (larder->is_daemon && only_we_have_it) {
         if (!write_back(larder, db, error) && !db_is_damaged(db))
             return false;
+    } else if (has_database && larder->must_move && !identity->lost) {
+        move_to_copy(larder, db);
     } else if (!has_database && !remove_log(larder, true)) {
         return fail_errno(error, "cannot remove the old log from %s", larder->config->state);
     }
@@ -182,7 +232,9 @@ static bool let_go(struct larder *larder, struct larder_error *error)
 
 bool state_reopen(struct larder *larder, struct larder_error *error)
 {
-    if (!let_go(larder, error)) {
+    bool has_let_go = let_go(larder, error);
+    larder->must_move = false;
+    if (!has_let_go) {
         identity_lose(&larder->identity, error);
         return false;
     }

@@ -10,8 +10,8 @@
 bool state_open(struct larder *larder, struct larder_error *error);
 /*
  * The daemon writes a database that was deleted, or whose log was, back under its name. One that
- * was replaced is taken as it is. After a failure every transaction fails, and this may be
- * repeated.
+ * was replaced is taken as it is. With `must_move`, it goes on in a copy. After a failure every
+ * transaction fails, and this may be repeated.
  */
 bool state_reopen(struct larder *larder, struct larder_error *error);
 void state_close(struct larder *larder);

@@ -15,7 +15,7 @@ struct db {
     bool syncs_commits;
     larder_time timeout;
     larder_time busy_since;
-    int64_t log_length;
+    int64_t changes_before; /* this transaction */
     struct db_deferred *deferred;
     db_guard *guard;
     void *guard_context;
@@ -85,22 +85,29 @@ void db_set_timeout(struct db *db, larder_time timeout)
     db->timeout = timeout;
 }
 
-static int note_log_length(void *context, sqlite3 *handle, const char *name, int pages)
+/* The log's index in shared memory, as https://sqlite.org/walformat.html lays it out. */
+struct db_log db_log(const struct db *db)
 {
-    (void)handle;
-    (void)name;
-    ((struct db *)context)->log_length = pages;
-    return SQLITE_OK;
+    enum {
+        REGION_SIZE = 32768,
+        MX_FRAME = 16 / sizeof(uint32_t),
+        N_BACKFILL = 96 / sizeof(uint32_t)
+    };
+    sqlite3_file *file = NULL;
+    volatile void *region = NULL;
+    if (db->handle)
+        sqlite3_file_control(db->handle, "main", SQLITE_FCNTL_FILE_POINTER, &file);
+    if (!file || file->pMethods->xShmMap(file, 0, REGION_SIZE, 0, &region) != SQLITE_OK || !region)
+        return (struct db_log){0};
+    const volatile uint32_t *words = region;
+    int64_t length = __atomic_load_n(&words[MX_FRAME], __ATOMIC_RELAXED);
+    return (struct db_log){length,
+                           smaller(__atomic_load_n(&words[N_BACKFILL], __ATOMIC_RELAXED), length)};
 }
 
-void db_watch_log(struct db *db)
+int64_t db_rows_changed(const struct db *db)
 {
-    sqlite3_wal_hook(db->handle, note_log_length, db);
-}
-
-int64_t db_log_length(const struct db *db)
-{
-    return db->log_length;
+    return db->handle ? sqlite3_total_changes64(db->handle) - db->changes_before : 0;
 }
 
 const char *db_log_path(const struct db *db)
@@ -108,10 +115,16 @@ const char *db_log_path(const struct db *db)
     return sqlite3_filename_wal(sqlite3_db_filename(db->handle, "main"));
 }
 
-bool db_empty_log(struct db *db)
+bool db_empty_log(struct db *db, bool waits)
 {
     struct larder_error ignored;
+    larder_time timeout = db->timeout;
+    db_begin(db, DB_READ);
+    if (!db_end(db, &ignored))
+        return false;
+    db->timeout = waits ? timeout : 0;
     bool hindered = db_number(db, SQL_DB_EMPTY_LOG);
+    db->timeout = timeout;
     return db_end(db, &ignored) && !hindered;
 }
 
@@ -243,6 +256,8 @@ bool db_begin(struct db *db, enum db_access access)
     db_run(db, access == DB_READ ? SQL_DB_BEGIN_READ : SQL_DB_BEGIN_WRITE);
     if (access != DB_READ)
         db_require_format(db);
+    if (db->handle)
+        db->changes_before = sqlite3_total_changes64(db->handle);
     call_guard(db, access == DB_READ ? DB_BEGUN_READ : DB_BEGUN_WRITE);
     return db_ok(db);
 }

@@ -44,15 +44,26 @@ int64_t db_require_format(struct db *db);
 /* How long to wait for another process's write lock. */
 void db_set_timeout(struct db *db, larder_time timeout);
 
-/* After a first transaction. Leaves checkpoints to the caller. */
-void db_watch_log(struct db *db);
-/* In pages, as of this connection's last commit. */
-int64_t db_log_length(const struct db *db);
+enum {
+    DB_PAGE_SIZE = 4096,
+    DB_FRAME_SIZE = 24 + DB_PAGE_SIZE, /* a page in the log */
+    LONG_LOG = 4000 /* pages that wait to be copied: more than there are unless a reader is slow */
+};
+/* In pages: the write-ahead log, and how much of it is in the database too. */
+struct db_log {
+    int64_t length, copied;
+};
+/* After a first transaction. No connection makes checkpoints by itself, until the last is closed.
+ */
+struct db_log db_log(const struct db *db);
 const char *db_log_path(const struct db *db);
 /*
- * Between transactions: copies the whole log into the database, and syncs that. False if it cannot.
+ * Between transactions: copies the whole log into the database, syncs that, and cuts the log's
+ * file. False if it cannot. Unless it `waits`, any reader stands in the way.
  */
-bool db_empty_log(struct db *db);
+bool db_empty_log(struct db *db, bool waits);
+/* By this transaction, so far. */
+int64_t db_rows_changed(const struct db *db);
 
 /* Whether or not it succeeds, db_end() must follow. */
 bool db_begin(struct db *db, enum db_access access);

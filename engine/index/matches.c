@@ -35,7 +35,7 @@ static bool has_bit(const struct buffer *bits, size_t number)
 
 static void set_bit(struct buffer *bits, size_t number)
 {
-    ((unsigned char *)bits->data)[number / CHAR_BIT] |= 1U << number % CHAR_BIT;
+    ((unsigned char *)bits->data)[number / CHAR_BIT] |= (unsigned char)(1U << number % CHAR_BIT);
 }
 
 /* Returns the number of responses that the entry has matched so far. */

@@ -2,6 +2,7 @@
 
 #include "engine/base/clock.h"
 #include "engine/handle/locks.h"
+#include "engine/indexer/checkpointer.h"
 #include "engine/indexer/indexer.h"
 
 bool access_write(struct larder *larder, enum db_access access, db_writer *write, void *context,
@@ -10,7 +11,7 @@ bool access_write(struct larder *larder, enum db_access access, db_writer *write
     if (!identity_check(&larder->identity, error))
         return false;
     if (larder->resident)
-        return indexer_write(larder->resident, access, write, context, error);
+        return indexer_write(larder->resident, access, write, context, NULL, error);
 
     AUTO(release_descriptor) int locks = locks_open(larder, error);
     if (locks < 0)
@@ -21,7 +22,18 @@ bool access_write(struct larder *larder, enum db_access access, db_writer *write
     release_descriptor(&locks);
     if (begun)
         write(db, context);
-    return handle_read_end(larder, db, error);
+    bool ok = db_end(db, error);
+    if (ok)
+        checkpointer_stand_in(larder, db);
+    return handle_read_end(larder, db, error) && ok;
+}
+
+bool access_write_unless_locked(struct larder *larder, enum db_access access, db_writer *write,
+                                void *context, struct larder_error *error)
+{
+    if (!larder->resident || larder->identity.lost)
+        return access_write(larder, access, write, context, error);
+    return indexer_write(larder->resident, access, write, context, &larder->locked_out, error);
 }
 
 static bool test(struct larder *larder, db_condition *holds, void *context, bool *held,

@@ -11,6 +11,10 @@
 bool access_write(struct larder *larder, enum db_access access, db_writer *write, void *context,
                   struct larder_error *error);
 
+/* For a visitor's request, which must not wait for another program to give up the write lock. */
+bool access_write_unless_locked(struct larder *larder, enum db_access access, db_writer *write,
+                                void *context, struct larder_error *error);
+
 /* Runs inside a read transaction. */
 typedef bool db_condition(struct db *db, void *context);
 /*

@@ -9,6 +9,7 @@
 #include "engine/base/clock.h"
 #include "engine/base/log.h"
 #include "engine/handle/locks.h"
+#include "engine/handle/reserve.h"
 #include "engine/index/journal.h"
 #include "engine/indexer/checkpointer.h"
 #include "engine/indexer/closer.h"
@@ -119,10 +120,13 @@ static larder_time run_round(struct indexer *indexer)
     if (db_ok(indexer->db)) {
         pause = session_round(session, &call);
         set_unapplied(indexer, indexer->larder->unapplied != UNKNOWN_ENTRY);
-        if (call.housekeeping)
+        if (call.housekeeping) {
             queue_extend_log(&indexer->queue, indexer->db);
+            reserve_fill(indexer->larder, db_number(indexer->db, SQL_DB_PAGE_COUNT) * DB_PAGE_SIZE);
+        }
         syncer_tend(&indexer->syncer, &session->round);
     }
+    reserve_cover_commit(indexer->larder, indexer->db, indexer->queue.log);
     struct horizon horizon = journal_horizon(indexer->db);
     if (db_end(indexer->db, &trouble)) {
         indexer->larder->seen_entry = horizon.latest;
@@ -130,8 +134,11 @@ static larder_time run_round(struct indexer *indexer)
     } else if (trouble.code != LARDER_BUSY || indexer->larder->identity.lost) {
         if (begun)
             end_session(indexer);
+        reserve_release(indexer->larder);
         indexer->resume_at = clock_steady() + SECOND / 2;
     }
+    indexer->larder->locked_out =
+        !begun && trouble.code == LARDER_BUSY && !indexer->larder->identity.lost;
     publish(indexer, &trouble);
     if (call.progressed || indexer->larder->identity.lost)
         indexer_announce(indexer);
@@ -213,7 +220,6 @@ static bool prepare(struct indexer *indexer, struct larder_error *error)
     if (!db_end(indexer->db, error) || (indexer->mode == INDEXER_IN_DAEMON &&
                                         !queue_start(&indexer->queue, larder, indexer->db, error)))
         return false;
-    db_watch_log(indexer->db);
     if (indexer->mode == INDEXER_AFTER_COMMAND)
         return true;
     if (indexer->mode == INDEXER_IN_DAEMON)
@@ -232,6 +238,7 @@ bool indexer_start(struct larder *larder, enum indexer_mode mode, struct indexer
     **indexer = (struct indexer){.larder = larder,
                                  .mode = mode,
                                  .locks = locks,
+                                 .checkpointer.larder = larder,
                                  .queue = {.mutex = PTHREAD_MUTEX_INITIALIZER,
                                            .committed = PTHREAD_COND_INITIALIZER,
                                            .wake = -1,
@@ -273,9 +280,9 @@ bool indexer_linger(struct larder *larder, struct larder_error *error)
 }
 
 bool indexer_write(struct indexer *indexer, enum db_access access, db_writer *write, void *context,
-                   struct larder_error *error)
+                   const _Atomic bool *gives_up, struct larder_error *error)
 {
-    return queue_submit(&indexer->queue, access, write, context, error);
+    return queue_submit(&indexer->queue, access, write, context, gives_up, error);
 }
 
 uint64_t indexer_progress(struct indexer *indexer)

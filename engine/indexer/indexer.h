@@ -21,9 +21,9 @@ void indexer_stop(struct indexer *indexer);
 /* Does the work of INDEXER_AFTER_COMMAND, and returns when it is over. */
 bool indexer_linger(struct larder *larder, struct larder_error *error);
 
-/* See access_write(). */
+/* See queue_submit(). */
 bool indexer_write(struct indexer *indexer, enum db_access access, db_writer *write, void *context,
-                   struct larder_error *error);
+                   const _Atomic bool *gives_up, struct larder_error *error);
 
 /* A number that changes whenever a journal entry or a task has moved along. */
 uint64_t indexer_progress(struct indexer *indexer);

@@ -8,9 +8,11 @@
 #include "engine/base/clock.h"
 #include "engine/base/files.h"
 #include "engine/handle/locks.h"
+#include "engine/handle/reserve.h"
 
 /* A write that the indexer has not reached by then is withdrawn. */
 #define TIMEOUT (5 * SECOND)
+#define LOOK_INTERVAL (50 * MILLISECOND)
 
 /* Senders have deadlines of their own, so a slow round does not keep them for longer. */
 #define ROUND_WAIT (100 * MILLISECOND)
@@ -18,7 +20,6 @@
 #define WRITE_BACK_DELAY (250 * MILLISECOND)
 
 enum {
-    FRAME_SIZE = 24 + 4096,
     SPARE_LOG = 2 << 20
 };
 
@@ -48,9 +49,22 @@ static bool withdraw(struct queue *queue, struct write_request *request)
     return waiting;
 }
 
-bool queue_submit(struct queue *queue, enum db_access access, db_writer *write, void *context,
-                  struct larder_error *error)
+static bool await(struct write_request *request, const _Atomic bool *gives_up)
 {
+    larder_time deadline = clock_steady() + TIMEOUT;
+    do {
+        larder_time next_look = gives_up ? clock_steady() + LOOK_INTERVAL : deadline;
+        if (clock_wait_semaphore(&request->released, next_look))
+            return true;
+    } while (gives_up && !*gives_up && clock_steady() < deadline);
+    return false;
+}
+
+bool queue_submit(struct queue *queue, enum db_access access, db_writer *write, void *context,
+                  const _Atomic bool *gives_up, struct larder_error *error)
+{
+    if (gives_up && *gives_up)
+        return fail(error, LARDER_BUSY, "the index is locked by another program");
     struct write_request request = {
         .access = access, .write = write, .context = context, .error = error};
     sem_init(&request.released, 0, 0);
@@ -64,7 +78,7 @@ bool queue_submit(struct queue *queue, enum db_access access, db_writer *write, 
     if (first)
         locks_wake(queue->wake);
 
-    if (!clock_wait_semaphore(&request.released, clock_steady() + TIMEOUT)) {
+    if (!await(&request, gives_up)) {
         if (withdraw(queue, &request))
             error_set(error, LARDER_BUSY, "the index is busy, or locked by another program");
         else
@@ -96,11 +110,13 @@ void queue_commit(struct queue *queue, struct db *db, struct larder *larder)
     struct larder_error error;
     if (queue_is_empty(queue))
         return;
-    if (queue->log_torn && db_empty_log(db))
+    if (queue->log_torn && db_empty_log(db, true))
         queue->log_torn = false;
     bool begun = db_begin(db, DB_WRITE);
     /* While another program holds the lock, the requests wait out their own timeout. */
-    if (!begun && !db_end(db, &error) && error.code == LARDER_BUSY && !larder->identity.lost)
+    larder->locked_out =
+        !begun && !db_end(db, &error) && error.code == LARDER_BUSY && !larder->identity.lost;
+    if (larder->locked_out)
         return;
 
     bool durable = false;
@@ -117,6 +133,8 @@ void queue_commit(struct queue *queue, struct db *db, struct larder *larder)
         larder->unapplied = UNKNOWN_ENTRY;
     for (struct write_request *request = taken; request && begun; request = request->next)
         request->write(db, request->context);
+    if (begun)
+        reserve_cover_commit(larder, db, queue->log);
     bool ok = begun && db_end(db, &error);
 
     pthread_mutex_lock(&queue->mutex);
@@ -147,23 +165,27 @@ void queue_note_round(struct queue *queue)
 
 void queue_extend_log(struct queue *queue, const struct db *db)
 {
-    static const char zeroes[FRAME_SIZE];
+    static const char zeroes[DB_FRAME_SIZE];
     struct stat status;
-    off_t end = db_log_length(db) * FRAME_SIZE;
-    if (queue->log < 0 || fstat(queue->log, &status) != 0 || !status.st_size ||
-        status.st_size > end + SPARE_LOG / 2)
+    off_t end = db_log(db).length * DB_FRAME_SIZE;
+    if (queue->log < 0 || fstat(queue->log, &status) != 0 || status.st_size > end + SPARE_LOG / 2)
         return;
+    /* An empty log must stay empty until SQLite writes its header, but it can have the space. */
+    if (!status.st_size) {
+        fallocate(queue->log, FALLOC_FL_KEEP_SIZE, 0, SPARE_LOG);
+        return;
+    }
     /* SQLite stops reading at the first frame that is not valid. */
     for (off_t at = status.st_size;
          at < end + SPARE_LOG && files_write(queue->log, zeroes, sizeof zeroes, at);)
-        at += FRAME_SIZE;
+        at += DB_FRAME_SIZE;
     queue->written_back = -1;
 }
 
 larder_time queue_write_log_back(struct queue *queue, const struct db *db)
 {
     larder_time now = clock_steady();
-    if (queue->log < 0 || db_log_length(db) == queue->written_back)
+    if (queue->log < 0 || db_log(db).length == queue->written_back)
         return NEVER;
     if (!queue->write_back_due)
         queue->write_back_due = now + WRITE_BACK_DELAY;
@@ -171,7 +193,7 @@ larder_time queue_write_log_back(struct queue *queue, const struct db *db)
         return queue->write_back_due - now;
     /* Without a flag to wait, this leaves any error for the next sync to report. */
     sync_file_range(queue->log, 0, 0, SYNC_FILE_RANGE_WRITE);
-    queue->written_back = db_log_length(db);
+    queue->written_back = db_log(db).length;
     queue->write_back_due = 0;
     return NEVER;
 }

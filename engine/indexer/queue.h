@@ -30,9 +30,11 @@ struct queue {
     uint64_t commits, rounds; /* equal, except during the round after a durable commit */
 };
 
-/* For other threads: returns once the write is committed, and synced if durable; or has failed. */
+/* For other threads: returns once the write is committed, and synced if durable; or has failed. It
+ * is withdrawn early if `gives_up` is given, and becomes true.
+ */
 bool queue_submit(struct queue *queue, enum db_access access, db_writer *write, void *context,
-                  struct larder_error *error);
+                  const _Atomic bool *gives_up, struct larder_error *error);
 
 /* The rest are for the indexer. */
 

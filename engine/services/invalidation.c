@@ -1,20 +1,27 @@
 #include "engine/services/invalidation.h"
 
 #include "engine/base/clock.h"
+#include "engine/base/disk.h"
 #include "engine/base/json_write.h"
 #include "engine/config/refresh_via.h"
 #include "engine/fleet/fleet.h"
 #include "engine/fleet/replica.h"
 #include "engine/handle/locks.h"
+#include "engine/handle/reserve.h"
 #include "engine/handle/state.h"
 #include "engine/index/enforcement.h"
 #include "engine/index/near_misses.h"
 #include "engine/index/tombstones.h"
+#include "engine/services/direct.h"
 #include "engine/services/explanation.h"
 #include "engine/services/indexing.h"
 #include "engine/services/listing.h"
 
 #define CONNECTING (3 * SECOND)
+
+enum {
+    MOST_TRIES = 4
+};
 
 struct submission {
     struct larder *larder;
@@ -27,15 +34,36 @@ struct submission {
     int64_t unindexed;
 };
 
+int64_t invalidation_add(struct db *db, const struct config *config, const struct event *event,
+                         const char *actor)
+{
+    int64_t id = journal_add(db, config, event, actor, larder_now());
+    if (id && config->fleet.present)
+        replica_post(db, id);
+    return id;
+}
+
 static void add_to_journal(struct db *db, void *context)
 {
     struct submission *submission = context;
-    if (db_number(db, SQL_JOURNAL_BACKLOG) >= submission->config->max_backlog)
-        return;
+    bool has_room = db_number(db, SQL_JOURNAL_BACKLOG) < submission->config->max_backlog;
     submission->id =
-        journal_add(db, submission->config, submission->event, submission->actor, larder_now());
-    if (submission->id && submission->config->fleet.present)
-        replica_post(db, submission->id);
+        has_room ? invalidation_add(db, submission->config, submission->event, submission->actor)
+                 : 0;
+}
+
+/* On a full disk, the files that it would remove make the room for its own entry. */
+static bool submit(struct submission *submission, struct larder_error *error)
+{
+    struct larder *larder = submission->larder;
+    for (int tries = 1; !access_write(larder, DB_DURABLE, add_to_journal, submission, error);
+         tries++) {
+        if (tries == MOST_TRIES || error->code != LARDER_FAILED ||
+            !disk_is_short(disk_at(submission->config->state)) ||
+            !(direct_make_room(larder, submission->event) || reserve_release(larder)))
+            return false;
+    }
+    return submission->id || fail(error, LARDER_BUSY, BACKLOG_IS_FULL);
 }
 
 static bool is_settled(struct db *db, void *context)
@@ -102,10 +130,8 @@ bool invalidation_run(struct larder *larder, const struct event *event, const ch
 
     larder_time began = clock_steady();
     receipt->outcome.progress = LARDER_PENDING;
-    if (!access_write(larder, DB_DURABLE, add_to_journal, &submission, error))
+    if (!submit(&submission, error))
         return false;
-    if (!submission.id)
-        return fail(error, LARDER_BUSY, "too many invalidations are unfinished (max-backlog)");
     receipt->outcome.id = submission.id;
     if (timeout == 0)
         return true;

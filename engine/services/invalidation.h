@@ -60,3 +60,8 @@ bool invalidation_backlog(struct larder *larder, int64_t *count, struct larder_e
 /* Appends a JSON object. */
 void entry_put(struct buffer *out, const struct entry *entry, const struct event *event,
                bool with_ignored);
+
+/* Inside a write transaction: journals the event as this node's own, and returns its id. */
+int64_t invalidation_add(struct db *db, const struct config *config, const struct event *event,
+                         const char *actor);
+#define BACKLOG_IS_FULL "too many invalidations are unfinished (max-backlog)"

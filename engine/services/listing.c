@@ -113,6 +113,11 @@ bool listing_visit(struct larder *larder, const struct event *event, struct walk
 struct ranked {
     int64_t rank; /* the least comes first */
     int64_t id;
+    uint64_t name; /* of its file, since the id may pass to another row during a pause */
+};
+
+enum {
+    ROWS_A_TRANSACTION = 1000
 };
 
 struct chooser {
@@ -121,6 +126,32 @@ struct chooser {
     struct ranked *rows;
     size_t row_count;
 };
+
+static uint64_t number_of(struct slice name)
+{
+    uint64_t number;
+    memcpy(&number, digest_of(name).bytes, sizeof number);
+    return number;
+}
+
+static void describe_ranked(struct lister *lister, const struct ranked *ranked)
+{
+    QUERY(row, lister->db, SQL_STORED_RANK, .id = INT(ranked->id));
+    if (query_next(&row) && number_of(row.name.bytes) == ranked->name)
+        describe(lister, ranked->id);
+}
+
+static void pause_listing(const struct chooser *chooser)
+{
+    struct db *db = chooser->lister.db;
+    struct larder_error error;
+    if (!db_end(db, &error)) {
+        db_abort(db, &error);
+        return;
+    }
+    chooser->choice.pause(chooser->lister.listing->context);
+    db_begin(db, DB_READ);
+}
 
 static void consider_row(void *context, int64_t id)
 {
@@ -139,7 +170,8 @@ static void consider_row(void *context, int64_t id)
         describe(lister, id);
     } else if (array_grow(&chooser->rows, chooser->row_count, sizeof *chooser->rows)) {
         chooser->rows[chooser->row_count++] = (struct ranked){
-            choice.order == LISTING_LARGEST_FIRST ? -row.size.number : row.stored_at.number, id};
+            choice.order == LISTING_LARGEST_FIRST ? -row.size.number : row.stored_at.number, id,
+            number_of(row.name.bytes)};
     } else {
         db_require(lister->db, &(struct buffer){.failed = true});
     }
@@ -163,13 +195,18 @@ bool listing_choose(struct larder *larder, const struct event *event, struct lis
     prepare(lister, event);
     walk.only_private = choice.only_private;
     while (listing.count < choice.limit && db_ok(db) &&
-           !walk_run(db, larder->config, event, &walk, choice.limit - listing.count, false,
-                     consider_row, &chooser))
-        ;
+           !walk_run(db, larder->config, event, &walk,
+                     smaller(choice.limit - listing.count, ROWS_A_TRANSACTION), false, consider_row,
+                     &chooser))
+        if (choice.order == LISTING_AS_INDEXED)
+            pause_listing(&chooser);
     if (chooser.row_count)
         qsort(chooser.rows, chooser.row_count, sizeof *chooser.rows, by_rank);
-    for (size_t i = 0; i < chooser.row_count && (int64_t)i < choice.limit; i++)
-        describe(lister, chooser.rows[i].id);
+    for (size_t i = 0; i < chooser.row_count && (int64_t)i < choice.limit; i++) {
+        if (i % ROWS_A_TRANSACTION == 0)
+            pause_listing(&chooser);
+        describe_ranked(lister, &chooser.rows[i]);
+    }
     free(chooser.rows);
     return handle_read_end(larder, db, error);
 }

@@ -51,8 +51,10 @@ struct listing_choice {
     } order;
     bool only_private;
     int64_t limit;
+    /* Called with the visitor's context after each thousand or so, outside any transaction. */
+    void (*pause)(void *context);
 };
-/* An order costs 16 bytes of memory for each response that is selected. */
+/* An order costs 24 bytes of memory for each response that is selected. */
 bool listing_choose(struct larder *larder, const struct event *event, struct listing_choice choice,
                     listing_visitor *visit, void *context, struct larder_error *error);
 bool listing_count(struct larder *larder, const struct event *event, int64_t *count,

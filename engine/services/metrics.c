@@ -3,6 +3,7 @@
 
 #include <inttypes.h>
 
+#include "engine/base/disk.h"
 #include "engine/base/log.h"
 #include "engine/fleet/fleet.h"
 #include "engine/services/indexing.h"
@@ -96,7 +97,8 @@ static void put_counters(struct buffer *out, const struct counters *counters)
            counters->failed_reloads);
     single(out, "dropped_log_lines_total", "Lines that standard error would not take.",
            log_dropped());
-    single(out, "gateway_evictions_total", "Responses removed to keep within max-size.",
+    single(out, "gateway_evictions_total",
+           "Responses removed to keep within max-size, or to keep disk space free.",
            counters->evictions);
     heading(out, "gateway_requests_total", "Requests to the gateway.");
     for (size_t i = 0; i < RESULT_COUNT; i++)
@@ -134,6 +136,12 @@ bool metrics_put(struct larder *larder, struct buffer *out, struct larder_error 
     struct db *db = handle_read(larder);
     single(out, "unfinished_invalidations", "Journal entries that are not done.",
            db_number(db, SQL_JOURNAL_BACKLOG));
+    single(out, "postponed_invalidations", "Those of the gateway that wait to be journaled.",
+           larder->postponed.count);
+    single(out, "write_ahead_log_bytes", "The part of SQLite's log that is in use.",
+           db_log(db).length * DB_FRAME_SIZE);
+    single(out, "state_free_bytes", "The free space on the state's file system.",
+           disk_at(larder->config->state).free);
     single(out, "queued_refreshes", "Requests of refresh and warm that have yet to end.",
            db_number(db, SQL_REFRESH_COUNT_QUEUED));
     single(out, "refresh_paused_origins", "Origins that are left alone because they fail.",

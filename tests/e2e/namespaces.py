@@ -28,8 +28,11 @@ def child_of(pid: int) -> int:
     return int(wait_until(find, "unshare has started its child"))
 
 
-def mount_privately(sandbox: Sandbox, script: str) -> None:
-    """Runs it in a new mount namespace, which the sandbox's later processes join."""
+def mount_privately(sandbox: Sandbox, script: str) -> Path:
+    """Runs it in a new mount namespace, which the sandbox's later processes join.
+
+    Returns that namespace's root directory, as this process can reach it.
+    """
     require_namespaces(sandbox)
     own_user = [] if sandbox.privileged else [*AS_SELF, "--keep-caps"]
     holder = subprocess.Popen(
@@ -47,6 +50,7 @@ def mount_privately(sandbox: Sandbox, script: str) -> None:
         join += ["--user", "--preserve-credentials"]
     outside = sandbox.command
     sandbox.command = lambda arguments: [*join, *outside(arguments)]
+    return Path(f"/proc/{holder.pid}/root")
 
 
 def owner_of(path: Path) -> str:

@@ -5,6 +5,7 @@ import subprocess
 
 import pytest
 
+import small_disks  # noqa: F401 (it adds to MISHAPS)
 import stalls  # noqa: F401 (it adds to MISHAPS)
 from crashes import PHASES, crash
 from durability import MISHAPS, endure

@@ -2,16 +2,22 @@
 
 import contextlib
 import os
+import re
+import select
 import signal
 import sqlite3
+import subprocess
 import time
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
 from planted import WWW
 from shim import FAIL_FROM_THEN_ON
-from stack.sandbox import wait_until
-from world import PAGES, Answer, World, new_world
+from stack.sandbox import TIMEOUT, wait_until
+from world import PAGES, Answer, World, ask, new_world
+
+# In seconds. A write that waits for the lock gives up after five.
+PROMPTLY = 4
 
 MISHAPS: dict[str, Callable[[World], None]] = {}
 
@@ -46,6 +52,11 @@ def assert_refused(answer: Answer, cause: str) -> None:
 def assert_command_fails(world: World, cause: str, *arguments: str) -> None:
     result = world.command(*arguments or ("invalidate", "--timeout", "2s", WWW + PAGES[0]))
     assert result.returncode == 1 and cause in result.stderr, result
+
+
+def metric(world: World, name: str) -> int:
+    return int(re.search(rb"^larder_%s (\d+)" % name.encode(), world.api("GET", "/metrics").body,
+                         re.MULTILINE)[1])
 
 
 def assert_proxies(world: World) -> None:
@@ -254,6 +265,106 @@ def operator_holds_the_write_lock(world: World) -> None:
         assert world.fetch("/new/small").status == 200
 
 
+def post(world: World, target: str) -> None:
+    """Changes the page, as far as the gateway's visitors are concerned."""
+    world.edition += 1
+    assert ask(world.larder.gateway_address, "POST", target, b"edit", PROMPTLY).status == 200
+    world.floor[target] = world.edition
+
+
+@mishap
+def post_while_the_write_lock_is_held(world: World) -> None:
+    with operator(world, "BEGIN IMMEDIATE"):
+        assert "; hit" in world.fetch(PAGES[0]).head
+        post(world, PAGES[0])
+        post(world, PAGES[0])
+        world.check_files(PAGES)
+        for target in (PAGES[0], "/new/small", "/new/large"):
+            assert world.fetch(target, PROMPTLY).status == 200
+        assert "; hit" in world.fetch(PAGES[3]).head
+        assert metric(world, "postponed_invalidations") == 1
+    wait_until(lambda: world.query("SELECT actor FROM invalidations") == [("site:www",)],
+               "the invalidation is journaled")
+    wait_until(lambda: "; hit" in world.fetch(PAGES[0]).head, "the gateway stores again")
+
+
+@mishap
+def crash_after_a_post_that_could_not_be_journaled(world: World) -> None:
+    with operator(world, "BEGIN IMMEDIATE"):
+        post(world, PAGES[0])
+        world.kill()
+    world.start()
+
+
+@mishap
+def post_while_the_state_is_lost(world: World) -> None:
+    (world.larder.state / "larder.db-shm").unlink()
+    post(world, PAGES[0])
+    wait_until(lambda: world.fetch(PAGES[0]) and "; hit" in world.fetch(PAGES[3]).head,
+               "the gateway uses its cache again")
+
+
+def lengthen_log(world: World, megabytes: int) -> None:
+    with operator(world, "PRAGMA wal_autocheckpoint = 0", "INSERT INTO chores (kind, done_at, "
+                  f"error) VALUES (0, 1, zeroblob({megabytes} << 20))"):
+        pass
+
+
+def log_size(world: World) -> int:
+    return (world.larder.state / "larder.db-wal").stat().st_size
+
+
+@mishap
+def log_grows_behind_a_reader(world: World) -> None:
+    with operator(world, "BEGIN", "SELECT * FROM responses"):
+        lengthen_log(world, 17)
+        wait_until(lambda: "keeps a transaction open" in world.log(), "the growth is logged")
+        assert "write-ahead log has grown" in world.command("check").stdout
+        assert metric(world, "write_ahead_log_bytes") > 17 << 20
+    wait_until(lambda: log_size(world) < 4 << 20, "the log is emptied")
+
+
+@mishap
+def commands_write_to_a_pipe_that_nobody_reads(world: World) -> None:
+    world.plant(f"/many/{number}/{'x' * 100}" for number in range(800))
+    selectors = [f"{WWW}/{number}/{'x' * 100}" for number in range(2000)]
+    assert world.api("POST", "/invalidate", {"type": "uri", "selectors": selectors}).status == 200
+    larder = world.larder
+    for arguments, lines in ((["ls"], 1619), (["ls", "--sort", "size"], 1619),
+                             (["log", "--json"], 3)):
+        command = [larder.binary, "-c", larder.write_configuration(), *arguments]
+        with subprocess.Popen(world.sandbox.command(command), stdout=subprocess.PIPE) as process:
+            select.select([process.stdout], [], [], TIMEOUT)
+            lengthen_log(world, 0)
+            with contextlib.closing(sqlite3.connect(larder.database)) as shell:
+                wait_until(lambda: not shell.execute("PRAGMA wal_checkpoint(TRUNCATE)")
+                           .fetchone()[0], "no reader holds the log")
+            assert process.poll() is None
+            assert process.stdout.read().count(b"\n") == lines
+
+
+@mishap
+def command_writes_to_a_long_log(world: World) -> None:
+    """Checkpoints are the daemon's while it runs, and otherwise the command makes one."""
+    def checkpoints_of_a_command() -> int:
+        lengthen_log(world, 9)
+        world.shim.start_tracing()
+        assert world.command("token", "add", f"t{log_size(world)}", "--scope", "*").returncode == 0
+        return sum(call == "sync" and path.endswith("larder.db")
+                   for call, path in world.shim.trace())
+
+    # This connection keeps the command's from being the last.
+    with operator(world, "SELECT * FROM tokens"):
+        # So that it is not stopped while it has the write lock.
+        with operator(world, "BEGIN IMMEDIATE"):
+            world.daemon.signal(signal.SIGSTOP)
+            os.waitid(os.P_PID, world.daemon.pid, os.WSTOPPED | os.WNOWAIT)
+        assert checkpoints_of_a_command() == 0
+        world.kill()
+        assert checkpoints_of_a_command() == 1
+    world.start()
+
+
 @mishap
 def operator_holds_a_long_read(world: World) -> None:
     with operator(world, "BEGIN", "SELECT * FROM responses"):
@@ -301,6 +412,16 @@ def index_of_the_log_deleted_while_running(world: World) -> None:
 @mishap
 def lock_deleted_while_running(world: World) -> None:
     delete_while_running(world, "lock")
+
+
+@mishap
+def crash_while_the_database_is_replaced_by_its_copy(world: World) -> None:
+    assert world.invalidate("uri", "a", purge=False).status == 200
+    with operator(world, f"VACUUM INTO '{world.larder.database}-new'"):
+        world.kill()
+    world.sandbox.hand_over(world.larder.state / "larder.db-new")
+    scribble(world.larder.database, 0)
+    world.start()
 
 
 def scribble(path: Path, start: int) -> None:

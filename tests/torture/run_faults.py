@@ -8,9 +8,11 @@ from collections import Counter
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
-sys.path.insert(0, str(Path(__file__).resolve().parents[2] / "scripts"))
+sys.path[:0] = [str(Path(__file__).resolve().parents[2] / name)
+                for name in ("scripts", "tests/e2e")]
 
 import shim  # noqa: E402
+import small_disks  # noqa: E402, F401 (it adds to MISHAPS)
 import stalls  # noqa: E402, F401 (it adds to MISHAPS)
 from durability import MISHAPS, endure  # noqa: E402
 from sweeps import SCENARIOS, sweep  # noqa: E402

@@ -5,15 +5,10 @@ import os
 import re
 import time
 
-from mishaps import mishap
+from mishaps import metric, mishap
 from planted import WWW
 from stack.sandbox import wait_until
 from world import PAGES, World
-
-
-def metric(world: World, name: str) -> int:
-    return int(re.search(rb"^larder_%s (\d+)" % name.encode(), world.api("GET", "/metrics").body,
-                         re.MULTILINE)[1])
 
 
 def post(world: World, kind: str, selectors: list[str]):
