@@ -38,7 +38,7 @@ static void stop_fills(const struct config *config, struct larder_error *failure
     const struct fence_kind *awaited = NULL;
     EACH_FOREIGN_CACHE (cache, config) {
         const struct fence_kind *kind = cache->kind->fence;
-        if (!cache->fence)
+        if (!kind || !cache->fence)
             continue;
         if (kind != awaited)
             kind->await_workers();

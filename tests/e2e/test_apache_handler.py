@@ -218,7 +218,8 @@ def test_the_answer_to_another_spelling_does_not_take_a_pages_place(rig):
 def test_a_scripts_redirect_does_not_take_its_directorys_place(rig):
     start_with_script(rig, "DirectoryIndex index.cgi", "")
     (rig.server.home / "index.cgi").write_text(
-        "#!/bin/sh\n[ $REQUEST_URI = / ] || printf 'Status: 301 Moved\\nLocation: http://a.test/\\n'"
+        "#!/bin/sh\n[ $REQUEST_URI = / ] || "
+        "printf 'Status: 301 Moved\\nLocation: http://a.test/\\n'"
         "\nprintf 'Cache-Control: max-age=600\\n\\npage'\n")
     for _ in range(3):
         assert rig.server.fetch(f"{WWW}/index.cgi").status == 301
