@@ -10,15 +10,14 @@
     WHERE id = (SELECT min(origin_id) FROM aliases WHERE host = :host AND origin_id >= :first_id);
 /* next_form */ SELECT form FROM aliases
     WHERE host = :host AND origin_id = :origin_id AND form >= :first_form ORDER BY form LIMIT 1;
-/* group */ SELECT stored_id AS id FROM memberships
-    WHERE origin_id = :origin_id AND name = :name AND stored_id > :after_id
-      AND EXISTS (SELECT 1 FROM aliases INDEXED BY aliases_by_response
-                  WHERE aliases.stored_id = memberships.stored_id AND host = :host
-                    AND scheme IN (0, :scheme) AND port IN (-1, :port))
-    ORDER BY stored_id;
-/* range */ SELECT aliases.stored_id AS id, aliases.text, stored.target FROM aliases
+/* group */ SELECT memberships.stored_id AS id, aliases.scheme, aliases.port FROM memberships
+    CROSS JOIN aliases INDEXED BY aliases_by_response
+        ON aliases.stored_id = memberships.stored_id AND aliases.host = :host
+    WHERE memberships.origin_id = :origin_id AND name = :name AND memberships.stored_id > :after_id
+    ORDER BY memberships.stored_id;
+/* range */ SELECT aliases.stored_id AS id, aliases.text, aliases.scheme, aliases.port, stored.target
+    FROM aliases
     CROSS JOIN stored ON stored.id = aliases.stored_id
     WHERE aliases.host = :host AND aliases.origin_id = :origin_id AND aliases.form = :form
       AND (aliases.text, aliases.stored_id) > (:after_text, :after_id) AND aliases.text <= :last_text
-      AND aliases.scheme IN (0, :scheme) AND aliases.port IN (-1, :port)
     ORDER BY aliases.text, aliases.stored_id;

@@ -438,10 +438,16 @@ static void arrived(const struct place *place)
         place_remove(place, directory, place->name);
 }
 
+static bool configure(struct cache *cache, struct larder_error *error)
+{
+    cache->keys.merges_spellings = true;
+    return kinds_refuse_keys(cache, error);
+}
+
 const struct cache_kind apache_cache = {
     .name = "apache",
     .serving = SERVED_FROM_FILES,
-    .configure = kinds_refuse_keys,
+    .configure = configure,
     .size_advice = " Let htcacheclean limit the cache's size.",
     .key_advice = "Apache files a page under what .htaccess rewrites it to, and then serves it for "
                   "other pages too. Move the rewrite into the virtual host. With "
@@ -449,8 +455,6 @@ const struct cache_kind apache_cache = {
     .hides_rewritten_urls = true,
     .private_advice = "Turn CacheStorePrivate and CacheStoreNoStore off, have pages that set a "
                       "cookie send `Cache-Control: private`, and reload Apache.",
-    .merges_empty_query = true,
-    .decodes_paths = true,
     .fence = &apache_fence,
     .owns_directory = owns_directory,
     .owns_file = owns_file,

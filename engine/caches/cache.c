@@ -50,20 +50,9 @@ void cache_publish_origins(const struct cache *cache, struct stored *stored)
 
 bool cache_publishes_as(const struct cache *cache, struct origin keyed, const struct origin *public)
 {
-    bool was_so = cache_origin_matches(&keyed, public);
+    bool was_so = origin_fits(&keyed, public);
     cache_publish_origin(cache, &keyed);
-    return !was_so && cache_origin_matches(&keyed, public);
-}
-
-bool cache_origin_matches(const struct origin *stored, const struct origin *wanted)
-{
-    if (!text_equal(stored->host, wanted->host) ||
-        (stored->scheme != SCHEME_ANY && stored->scheme != wanted->scheme))
-        return false;
-    if (stored->port == PORT_ANY || stored->port == wanted->port)
-        return true;
-    return stored->port == scheme_port(stored->scheme) &&
-           wanted->port == scheme_port(wanted->scheme);
+    return !was_so && origin_fits(&keyed, public);
 }
 
 const char *place_path(const struct place *place, char path[PATH_MAX])

@@ -136,8 +136,6 @@ struct cache_kind {
     /* Its files change only together with their rows, so there is nothing to watch or read again.
      */
     bool stores_with_rows;
-    bool merges_empty_query;
-    bool decodes_paths; /* so selectors have other spellings too; see keys/decoded.h */
 
     const struct fence_kind *fence; /* NULL if it can have none */
 
@@ -185,8 +183,6 @@ void cache_publish_origins(const struct cache *cache, struct stored *stored);
 /* Whether those settings make the one origin into the other. */
 bool cache_publishes_as(const struct cache *cache, struct origin keyed,
                         const struct origin *public);
-/* Whether responses indexed under `stored` may have been served for `wanted`. */
-bool cache_origin_matches(const struct origin *stored, const struct origin *wanted);
 
 /* For the kinds' own use. */
 

@@ -10,10 +10,10 @@
 #include "engine/policy/storing.h"
 
 enum {
-    FORMAT = 1,
-    /* The same layout. A version that would give such a response to everyone removes it instead. */
-    FORMAT_BY_DEFAULT = 2,
-    /* Values of the invalid flag. An earlier version takes both for the first. */
+    /* Where its lifetime comes from. No other value is known, so a new layout can take one. */
+    LIFETIME_STATED = 1,
+    LIFETIME_DEFAULT = 2,
+    /* Values of the invalid flag. */
     FLAG_INVALID = 1,
     FLAG_EXPIRED = 2,
     KEY_DIGITS = 14,
@@ -25,7 +25,7 @@ enum {
 /* In the machine's byte order. The key, the headers and any small body follow. */
 struct gateway_header {
     char magic[6];
-    uint8_t format;
+    uint8_t lifetime;
     uint8_t invalid;
     uint32_t status;
     uint32_t key_length;
@@ -88,7 +88,7 @@ uint64_t gateway_next_serial(void)
 void response_encode(const struct buffer *key, const struct response *response, struct buffer *out)
 {
     struct gateway_header header = {
-        .format = response->by_default ? FORMAT_BY_DEFAULT : FORMAT,
+        .lifetime = response->by_default ? LIFETIME_DEFAULT : LIFETIME_STATED,
         .status = (uint32_t)response->status,
         .key_length = (uint32_t)key->length,
         .headers_length = (uint32_t)response->headers.length,
@@ -110,6 +110,7 @@ static bool is_sane(const struct gateway_header *header)
 {
     return memcmp(header->magic, magic, sizeof magic) == 0 && header->key_length <= 2 * URI_LIMIT &&
            header->headers_length <= 2 * HEADERS_LIMIT && header->body_length <= INLINE_BODY &&
+           (header->lifetime == LIFETIME_STATED || header->lifetime == LIFETIME_DEFAULT) &&
            header->status >= 200 && header->status <= 999 &&
            (header->size == header->body_length || (header->size > 0 && !header->body_length)) &&
            header->requested_at >= 0 && header->requested_at < NEVER / 2 &&
@@ -145,7 +146,7 @@ enum reading response_load(const struct cache *cache, const char *path, int file
     if (content.length < sizeof header)
         return damaged(error);
     memcpy(&header, content.data, sizeof header);
-    if ((header.format != FORMAT && header.format != FORMAT_BY_DEFAULT) || !is_sane(&header))
+    if (!is_sane(&header))
         return damaged(error);
     size_t length = sizeof header + header.key_length + header.headers_length + header.body_length;
     if (!files_read_start(file, length, &content))
@@ -161,7 +162,7 @@ enum reading response_load(const struct cache *cache, const char *path, int file
     response->status = (int)header.status;
     response->invalid = header.invalid && header.invalid != FLAG_EXPIRED;
     response->expired_at = header.invalid == FLAG_EXPIRED ? larger(files_modified_at(file), 1) : 0;
-    response->by_default = header.format == FORMAT_BY_DEFAULT;
+    response->by_default = header.lifetime == LIFETIME_DEFAULT;
     response->size = header.size;
     response->requested_at = header.requested_at;
     response->received_at = header.received_at;

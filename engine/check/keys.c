@@ -148,7 +148,7 @@ static void check_named(const struct checker *checker, struct db *db, const stru
         /* It may be left from before `scheme` or `origin` was set. */
         if (cache)
             cache_publish_origin(cache, &stored);
-        if (cache && cache_origin_matches(&stored, named))
+        if (cache && origin_fits(&stored, named))
             return;
         if (cache && cache_is_foreign(cache)) {
             near = cache;

@@ -15,16 +15,11 @@ bool selector_type_parse(const char *name, enum selector_type *type)
     return true;
 }
 
-struct spans selector_spans(enum selector_type type, const struct buffer *target,
-                            bool merges_empty_query)
+struct spans selector_spans(enum selector_type type, const char *target)
 {
-    struct slice stem = slice_of_buffer(target);
-    const char *query = strchr(stem.data, '?');
+    struct slice stem = slice_of(target);
     struct spans spans = {0};
-
-    if (merges_empty_query && query && !query[1])
-        spans.list[spans.count++] = (struct span){.stem = {stem.data, stem.length - 1}};
-    if (type == SELECT_PREFIX && !query && !text_ends(stem.data, "/")) {
+    if (type == SELECT_PREFIX && !strchr(target, '?') && !text_ends(target, "/")) {
         /* Whole segments only: "/a" takes in "/a/b" and "/a?b", but not "/ab". */
         spans.list[spans.count++] = (struct span){stem, '\0', false};
         spans.list[spans.count++] = (struct span){stem, '/', true};
@@ -60,8 +55,8 @@ bool selector_covers(enum selector_type outer_type, const struct uri *outer,
 {
     if (!origin_equal(&outer->origin, &inner->origin))
         return false;
-    struct spans outers = selector_spans(outer_type, &outer->target, false);
-    struct spans inners = selector_spans(inner_type, &inner->target, false);
+    struct spans outers = selector_spans(outer_type, buffer_text(&outer->target));
+    struct spans inners = selector_spans(inner_type, buffer_text(&inner->target));
     for (size_t i = 0; i < inners.count; i++) {
         bool covered = false;
         for (size_t j = 0; j < outers.count; j++)

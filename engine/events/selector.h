@@ -1,6 +1,6 @@
 /*
  * What a selector selects. Every type but "group" comes down to a few spans of normalized targets
- * within one origin, and SQL ranges, scopes and tombstones are all derived from those.
+ * within one origin, and conditions and scopes are derived from those.
  */
 #pragma once
 
@@ -32,15 +32,11 @@ struct spans {
     size_t count;
 };
 
-/*
- * The spans point into `target`. With `merges_empty_query` they also take in "/a" for "/a?", for
- * a cache that cannot tell the two apart.
- */
-struct spans selector_spans(enum selector_type type, const struct buffer *target,
-                            bool merges_empty_query);
+/* The spans point into `target`. */
+struct spans selector_spans(enum selector_type type, const char *target);
 /* Replaces the buffer's contents. */
 void span_text(struct span span, struct buffer *out);
 
-/* Whether the first selects everything that the second does. */
+/* For scopes: whether the first selects every URI that the second does. */
 bool selector_covers(enum selector_type outer_type, const struct uri *outer,
                      enum selector_type inner_type, const struct uri *inner);

@@ -55,7 +55,7 @@ static void consult(struct db *db, const struct request *request, struct lookup 
         lookup->present = rows_anticipate(&lookup->found, decision);
     }
     /* Setting the attribute purges, so a response that is still present cannot have it. */
-    lookup->uncacheable = !lookup->present && tombstones_uncacheable(db, cache, &uri);
+    lookup->uncacheable = !lookup->present && tombstones_uncacheable(db, cache, &uri, NULL);
 }
 
 bool lookup_load(const struct request *request, struct lookup *lookup)

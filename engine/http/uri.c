@@ -202,6 +202,16 @@ struct origin origin_with_scheme(struct origin origin, enum scheme scheme)
     return origin;
 }
 
+bool origin_fits(const struct origin *keyed, const struct origin *wanted)
+{
+    if (!text_equal(keyed->host, wanted->host) ||
+        (keyed->scheme != SCHEME_ANY && keyed->scheme != wanted->scheme))
+        return false;
+    if (keyed->port == PORT_ANY || keyed->port == wanted->port)
+        return true;
+    return keyed->port == scheme_port(keyed->scheme) && wanted->port == scheme_port(wanted->scheme);
+}
+
 bool origin_equal(const struct origin *a, const struct origin *b)
 {
     return a->scheme == b->scheme && a->port == b->port && text_equal(a->host, b->host);

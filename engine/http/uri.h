@@ -56,6 +56,8 @@ bool origin_parse_authority(enum scheme scheme, struct slice text, struct origin
 /* A default or unknown port becomes the new scheme's default. */
 struct origin origin_with_scheme(struct origin origin, enum scheme scheme);
 bool origin_equal(const struct origin *a, const struct origin *b);
+/* Whether a key's origin, which may lack a scheme or a port, may stand for the wanted one. */
+bool origin_fits(const struct origin *keyed, const struct origin *wanted);
 
 /* SCHEME_ANY if it is neither. */
 enum scheme scheme_parse(struct slice text);

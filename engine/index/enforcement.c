@@ -1,5 +1,7 @@
 #include "engine/index/enforcement.h"
 
+#include "engine/keys/condition.h"
+
 bool enforcement_is_lacking(struct db *db, const struct config *config)
 {
     EACH_FOREIGN_CACHE (cache, config) {
@@ -27,15 +29,15 @@ void enforcement_note_breach(struct db *db, const struct cache *cache, const str
 {
     const char *host = stored->uri.origin.host;
     struct larder_error ignored;
-    URI(uri);
+    CONDITION(condition);
     QUERY(rule, db, SQL_UNCACHEABLE_LIST, .first_host = TEXT(host), .last_host = TEXT(host));
     while (query_next(&rule)) {
-        if (!uri_parse_stored(slice_of(rule.uri.text), &uri, &ignored))
+        if (!condition_parse(&condition, rule.prefix.number ? SELECT_PREFIX : SELECT_URI,
+                             rule.uri.text, NULL, &ignored))
             continue;
         /* The server's lines ignore the scheme and the port. */
-        struct uri there = {uri.origin, stored->uri.target};
-        if (selector_covers(rule.prefix.number ? SELECT_PREFIX : SELECT_URI, &uri, SELECT_URI,
-                            &there))
+        struct uri there = {condition.uri.origin, stored->uri.target};
+        if (condition_selects(&condition, &(struct candidate){.uri = &there}))
             db_run(db, SQL_UNCACHEABLE_SET_BROKEN, .cache = TEXT(cache->section.name),
                    .uri = TEXT(rule.uri.text), .prefix = INT(rule.prefix.number),
                    .asked_at = INT(stored->fill.at), .now = INT(now));

@@ -183,9 +183,7 @@ static struct tombstones find_tombstones(struct db *db, const struct cache *cach
 {
     if (has_unforeseen_alias(cache, &stored->aliases))
         return latest_as_purge(db);
-    struct tombstones tombstones = tombstones_find(db, cache, &stored->uri, groups);
-    tombstones_find_aliases(db, cache, &stored->aliases, groups, &tombstones);
-    return tombstones;
+    return tombstones_find(db, cache, &stored->uri, &stored->aliases, groups);
 }
 
 struct tombstones rows_tombstones(struct db *db, const struct cache *cache,
@@ -206,8 +204,7 @@ static struct decision judge(struct db *db, const struct cache *cache, const str
         fill.at = 0;
     QUERY(latest, db, SQL_JOURNAL_LATEST);
     *epoch = query_next(&latest) ? latest.id.number : 0;
-    int64_t forbidden_by = larger(tombstones_uncacheable(db, cache, &stored->uri),
-                                  tombstones_uncacheable_aliases(db, &stored->aliases));
+    int64_t forbidden_by = tombstones_uncacheable(db, cache, &stored->uri, &stored->aliases);
     if (forbidden_by && cache_is_foreign(cache))
         enforcement_note_breach(db, cache, stored, now);
     if (forbidden_by)

@@ -14,7 +14,7 @@ void tombstones_add(struct db *db, const struct event *event, const struct confi
 
 /* Zero is the start. */
 struct forms_progress {
-    int stage; /* two for each form: at the selectors' own hosts, and at the wild ones */
+    int part;
     struct tombstone_list list;
 };
 
@@ -32,14 +32,9 @@ void tombstones_remove(struct db *db, const struct event *event, int64_t id);
 void tombstones_set_attribute(struct db *db, const struct event *event, int64_t id, larder_time at,
                               const char *actor);
 
-/* `uri` is as indexed for `cache`. With no cache, it is taken exactly. */
+/* `uri` and `aliases` are as indexed for `cache`. Those two may be NULL. */
 struct tombstones tombstones_find(struct db *db, const struct cache *cache, const struct uri *uri,
-                                  const struct buffer *groups);
-
-/* Takes into `tombstones` those that select any of the aliases. */
-void tombstones_find_aliases(struct db *db, const struct cache *cache,
-                             const struct aliases *aliases, const struct buffer *groups,
-                             struct tombstones *tombstones);
+                                  const struct aliases *aliases, const struct buffer *groups);
 
 /* Notes on each tombstone that selects it that a purge has caught a file before it was indexed. */
 void tombstones_note_catch(struct db *db, const struct cache *cache, const struct stored *stored,
@@ -52,6 +47,6 @@ bool tombstones_have_caught(struct db *db, const struct event *event, const stru
  */
 struct decision tombstones_since(struct db *db, const struct cache *cache, const struct uri *uri,
                                  const struct buffer *groups, int64_t epoch);
-/* The journal entry that made the URI uncacheable, or 0. */
-int64_t tombstones_uncacheable(struct db *db, const struct cache *cache, const struct uri *uri);
-int64_t tombstones_uncacheable_aliases(struct db *db, const struct aliases *aliases);
+/* The journal entry that made it uncacheable, or 0. */
+int64_t tombstones_uncacheable(struct db *db, const struct cache *cache, const struct uri *uri,
+                               const struct aliases *aliases);

@@ -3,23 +3,24 @@
 #include <inttypes.h>
 
 #include "engine/index/rows.h"
-#include "engine/keys/decoded.h"
+#include "engine/keys/condition.h"
 
 enum {
-    HOST_STAGES = 4,
-    STAGES = HOST_STAGES * (1 + MOST_SPELLINGS),
-    MOST_SPANS = COUNT((struct spans){0}.list)
+    STAGES = 4
 };
 
 struct walker {
     struct db *db;
     const struct config *config;
-    const struct event *event;
     struct walk *walk;
     int64_t steps;
     bool count_queries;
     walk_visitor *visit;
     void *context;
+    /* Where it is: one selector, at one origin of one cache. */
+    struct condition condition;
+    const char *alias_host; /* NULL for the URIs that rows are listed under */
+    const struct keys *keys;
 };
 
 /* Each walk_ function below returns true if it reached the end of its part, and false to pause. */
@@ -36,22 +37,28 @@ static bool is_wanted(const struct walker *walker)
            db_number(walker->db, SQL_PRIVATE_HAS_SIGNS, .id = INT(walker->walk->row_id));
 }
 
+static bool meet(struct walker *walker, int64_t id, const struct column *target)
+{
+    struct walk *walk = walker->walk;
+    if (walker->steps <= 0)
+        return false;
+    walk->row_id = id;
+    if (target)
+        db_copy(walker->db, target->bytes, &walk->target);
+    if (!is_wanted(walker))
+        return true;
+    walker->steps--;
+    if (walker->visit)
+        walker->visit(walker->context, id);
+    return true;
+}
+
 static bool walk_rows(struct walker *walker, struct query *query, const struct column *id,
                       const struct column *target)
 {
-    struct walk *walk = walker->walk;
-    while (query_step(query)) {
-        if (walker->steps <= 0)
+    while (query_step(query))
+        if (!meet(walker, id->number, target))
             return false;
-        walk->row_id = id->number;
-        if (target)
-            db_copy(walker->db, target->bytes, &walk->target);
-        if (!is_wanted(walker))
-            continue;
-        walker->steps--;
-        if (walker->visit)
-            walker->visit(walker->context, walk->row_id);
-    }
     return true;
 }
 
@@ -62,33 +69,73 @@ static bool walk_key(struct walker *walker, __typeof__(SQL_SELECT_TARGET) sql, s
     return walk_rows(walker, &query.query, &query.id, NULL);
 }
 
-static bool walk_span(struct walker *walker, struct span span)
+/* Where a range is taken up, and what sorts after all of it. */
+struct bounds {
+    struct buffer from, to;
+};
+
+static void bounds_free(struct bounds *bounds)
+{
+    buffer_free(&bounds->from);
+    buffer_free(&bounds->to);
+}
+
+static struct bounds bounds_of(const struct walk *walk, const char *range)
+{
+    struct bounds bounds = {0};
+    const char *text = range + 1, *last = buffer_text(&walk->target);
+    buffer_set(&bounds.from, *range == RANGE_STARTS && text_starts(last, text) ? last : text);
+    buffer_set(&bounds.to, text);
+    /* Indexed texts are printable ASCII. */
+    buffer_add(&bounds.to, "\x7f", *range == RANGE_STARTS);
+    return bounds;
+}
+
+static bool walk_listed_range(struct walker *walker, const char *range)
 {
     struct walk *walk = walker->walk;
-    BUFFER(from);
-    BUFFER(to);
-    span_text(span, &to);
-    bool resumes =
-        span.prefix && walk->target.length && text_starts(walk->target.data, buffer_text(&to));
-    buffer_copy(&from, resumes ? &walk->target : &to);
-    if (!walk_key(walker, SQL_SELECT_TARGET, TEXT_OF(&from)))
+    AUTO(bounds_free) struct bounds bounds = bounds_of(walk, range);
+    if (!walk_key(walker, SQL_SELECT_TARGET, TEXT_OF(&bounds.from)))
         return false;
-    if (!span.prefix)
+    if (*range != RANGE_STARTS)
         return true;
-    /* Normalized targets are printable ASCII, so this sorts after all that share the prefix. */
-    buffer_add_byte(&to, '\x7f');
     QUERY(query, walker->db, walk->only_private ? SQL_PRIVATE_RANGE : SQL_SELECT_RANGE,
-          .origin_id = INT(walk->origin_id), .after = TEXT_OF(&from), .before = TEXT_OF(&to));
+          .origin_id = INT(walk->origin_id), .after = TEXT_OF(&bounds.from),
+          .before = TEXT_OF(&bounds.to));
     return walk_rows(walker, &query.query, &query.id, &query.target);
 }
 
-/* One selector, at one origin of one cache. */
-struct place_in_walk {
-    const struct cache *cache;
-    const struct uri *selector;
-    bool is_listed; /* the origin is the selector's own */
-    const char *alias_host;
-};
+static bool reaches_alias(const struct walker *walker, int64_t scheme, int64_t port)
+{
+    struct origin keyed = rows_origin(scheme, walker->alias_host, port);
+    return condition_reaches(&walker->condition.uri.origin, walker->keys, &keyed);
+}
+
+/* `met` has the ranges of the targets whose rows have been met under their listed URIs. */
+static bool walk_alias_range(struct walker *walker, const char *range, const struct buffer *met)
+{
+    struct walk *walk = walker->walk;
+    AUTO(bounds_free) struct bounds bounds = bounds_of(walk, range);
+    QUERY(query, walker->db, SQL_ALIASES_RANGE, .host = TEXT(walker->alias_host),
+          .origin_id = INT(walk->origin_id), .form = INT((int64_t)walk->form),
+          .after_text = TEXT_OF(&bounds.from), .after_id = INT(walk->row_id),
+          .last_text = TEXT_OF(&bounds.to));
+    while (query_next(&query)) {
+        if (!reaches_alias(walker, query.scheme.number, query.port.number))
+            continue;
+        if (walker->steps <= 0)
+            return false;
+        walk->row_id = query.id.number;
+        query_copy(&query, text, &walk->target);
+        if (!is_wanted(walker))
+            continue;
+        bool was_met = ranges_contain(met, query.target.text);
+        walker->steps -= !was_met || walker->count_queries;
+        if (!was_met && walker->visit)
+            walker->visit(walker->context, walk->row_id);
+    }
+    return true;
+}
 
 static void begin_part(struct walk *walk, size_t part)
 {
@@ -102,184 +149,136 @@ static bool is_spent(const struct walker *walker)
     return walker->count_queries && walker->steps <= 0;
 }
 
-static bool walk_group(struct walker *walker, const struct place_in_walk *at, const char *group)
-{
-    const struct origin *origin = &at->selector->origin;
-    if (!at->alias_host)
-        return walk_key(walker, SQL_SELECT_GROUP, TEXT(group));
-    QUERY(query, walker->db, SQL_ALIASES_GROUP, .host = TEXT(at->alias_host),
-          .origin_id = INT(walker->walk->origin_id), .name = TEXT(group),
-          .after_id = INT(walker->walk->row_id), .scheme = INT(origin->scheme),
-          .port = INT(origin->port));
-    return walk_rows(walker, &query.query, &query.id, NULL);
-}
-
-static bool walk_groups(struct walker *walker, const struct place_in_walk *at)
+static bool walk_group(struct walker *walker, const char *group)
 {
     struct walk *walk = walker->walk;
-    const struct buffer *groups = &walker->event->groups;
+    if (!walker->alias_host)
+        return walk_key(walker, SQL_SELECT_GROUP, TEXT(group));
+    QUERY(query, walker->db, SQL_ALIASES_GROUP, .host = TEXT(walker->alias_host),
+          .origin_id = INT(walk->origin_id), .name = TEXT(group), .after_id = INT(walk->row_id));
+    while (query_next(&query))
+        if (query.id.number != walk->row_id &&
+            reaches_alias(walker, query.scheme.number, query.port.number) &&
+            !meet(walker, query.id.number, NULL))
+            return false;
+    return true;
+}
+
+static bool walk_groups(struct walker *walker)
+{
+    struct walk *walk = walker->walk;
+    const struct buffer *groups = walker->condition.groups;
     while (walk->part < groups->length) {
         const char *group = groups->data + walk->part;
-        if (is_spent(walker) || !walk_group(walker, at, group))
+        if (is_spent(walker) || !walk_group(walker, group))
             return false;
         walker->steps -= walker->count_queries;
         begin_part(walk, walk->part + strlen(group) + 1);
     }
-    return strings_contain(groups, UNKNOWN_GROUPS) || walk_group(walker, at, UNKNOWN_GROUPS);
+    return strings_contain(groups, UNKNOWN_GROUPS) || walk_group(walker, UNKNOWN_GROUPS);
 }
 
-static struct spans spans_at(const struct walker *walker, const struct place_in_walk *at)
-{
-    return selector_spans(walker->event->type, &at->selector->target,
-                          at->cache->kind->merges_empty_query);
-}
-
-static bool walk_targets(struct walker *walker, const struct place_in_walk *at)
+static bool walk_form(struct walker *walker, const struct buffer *met)
 {
     struct walk *walk = walker->walk;
-    struct spans spans = spans_at(walker, at);
-    for (; walk->part < spans.count; begin_part(walk, walk->part + 1)) {
-        if (is_spent(walker) || !walk_span(walker, spans.list[walk->part]))
+    BUFFER(ranges);
+    condition_ranges(&walker->condition, walker->keys, (int)walk->form, &ranges);
+    for (; db_require(walker->db, &ranges) && walk->part < strings_count(&ranges);
+         begin_part(walk, walk->part + 1)) {
+        const char *range = strings_at(&ranges, walk->part);
+        if (is_spent(walker) || !(walker->alias_host ? walk_alias_range(walker, range, met)
+                                                     : walk_listed_range(walker, range)))
             return false;
         walker->steps -= walker->count_queries;
     }
     return true;
 }
 
-static bool walk_alias_span(struct walker *walker, const struct place_in_walk *at, int form,
-                            struct span span)
+/* Moves on to the first form that the aliases have, if they lack this one. False if there is none.
+ */
+static bool find_form(struct walker *walker)
 {
     struct walk *walk = walker->walk;
-    const struct origin *origin = &at->selector->origin;
-    URI(listed);
-    BUFFER(first);
-    BUFFER(last);
-    bool prefix = form_of_span(form, span, &last);
-    bool resumes = prefix && text_starts(buffer_text(&walk->target), buffer_text(&last));
-    buffer_copy(&first, resumes ? &walk->target : &last);
-    buffer_add(&last, "\x7f", prefix);
-    listed.origin = *origin;
-    QUERY(query, walker->db, SQL_ALIASES_RANGE, .host = TEXT(at->alias_host),
-          .origin_id = INT(walk->origin_id), .form = INT(form), .after_text = TEXT_OF(&first),
-          .after_id = INT(walk->row_id), .last_text = TEXT_OF(&last), .scheme = INT(origin->scheme),
-          .port = INT(origin->port));
-    while (query_next(&query)) {
-        if (walker->steps <= 0)
+    QUERY(query, walker->db, SQL_ALIASES_NEXT_FORM, .host = TEXT(walker->alias_host),
+          .origin_id = INT(walk->origin_id), .first_form = INT((int64_t)walk->form));
+    if (!query_next(&query))
+        return false;
+    if (walk->form != (size_t)query.form.number)
+        begin_part(walk, 0);
+    walk->form = (size_t)query.form.number;
+    return true;
+}
+
+static bool walk_aliases(struct walker *walker, bool is_listed)
+{
+    BUFFER(met);
+    if (is_listed)
+        condition_ranges(&walker->condition, walker->keys, FORM_EXACT, &met);
+    for (; db_require(walker->db, &met) && find_form(walker); walker->walk->form++) {
+        if (!walk_form(walker, &met))
             return false;
-        walk->row_id = query.id.number;
-        query_copy(&query, text, &walk->target);
-        query_copy(&query, target, &listed.target);
-        if (!is_wanted(walker))
-            continue;
-        bool was_met = at->is_listed && db_ok(walker->db) &&
-                       selector_covers(walker->event->type, at->selector, SELECT_URI, &listed);
-        walker->steps -= !was_met || walker->count_queries;
-        if (!was_met && walker->visit)
-            walker->visit(walker->context, walk->row_id);
+        begin_part(walker->walk, 0);
     }
     return true;
 }
 
-/* The first form from this one on that the aliases have, or FORM_LIMIT. */
-static size_t next_form(struct walker *walker, const struct place_in_walk *at, size_t form)
-{
-    QUERY(query, walker->db, SQL_ALIASES_NEXT_FORM, .host = TEXT(at->alias_host),
-          .origin_id = INT(walker->walk->origin_id), .first_form = INT((int64_t)form));
-    return query_next(&query) ? (size_t)query.form.number : FORM_LIMIT;
-}
-
-static bool walk_aliases(struct walker *walker, const struct place_in_walk *at)
+static bool walk_origin(struct walker *walker, const ROW_OF(SQL_SELECT_ORIGINS) *query)
 {
     struct walk *walk = walker->walk;
-    struct spans spans = spans_at(walker, at);
-    for (size_t form; (form = next_form(walker, at, walk->part / MOST_SPANS)) < FORM_LIMIT;) {
-        if (form != walk->part / MOST_SPANS)
-            begin_part(walk, form * MOST_SPANS);
-        size_t span = walk->part % MOST_SPANS;
-        if (is_spent(walker) ||
-            (span < spans.count && !walk_alias_span(walker, at, (int)form, spans.list[span])))
-            return false;
-        walker->steps -= walker->count_queries;
-        bool has_more = span + 1 < spans.count && form != FORM_WHOLE;
-        begin_part(walk, has_more ? walk->part + 1 : (form + 1) * MOST_SPANS);
-    }
-    return true;
-}
-
-static bool walk_origin(struct walker *walker, const ROW_OF(SQL_SELECT_ORIGINS) *query,
-                        struct place_in_walk at)
-{
-    struct walk *walk = walker->walk;
-    enum selector_type type = walker->event->type;
-    struct origin stored = ORIGIN_OF(query);
-    at.cache = config_cache(walker->config, query->cache.text);
-    at.is_listed = type == SELECT_EVERYTHING || cache_origin_matches(&stored, &at.selector->origin);
+    enum selector_type type = walker->condition.type;
+    struct origin listed = ORIGIN_OF(query);
+    const struct cache *cache = config_cache(walker->config, query->cache.text);
+    bool is_listed =
+        type == SELECT_EVERYTHING || origin_fits(&listed, &walker->condition.uri.origin);
     if (walk->origin_id != query->id.number) {
         walk->origin_id = query->id.number;
+        walk->form = FORM_EXACT;
         begin_part(walk, 0);
     }
-    if (!at.cache || walk->skipped == at.cache->kind->serving ||
-        (walk->stage >= HOST_STAGES && !at.cache->kind->decodes_paths))
+    if (!cache || walk->skipped == cache->kind->serving)
         return true;
-    if (!at.alias_host)
-        return !at.is_listed ||
-               (type == SELECT_GROUP ? walk_groups(walker, &at) : walk_targets(walker, &at));
-    if ((at.is_listed && (type == SELECT_GROUP || type == SELECT_ORIGIN)) ||
-        (text_equal(at.alias_host, UNNAMED_HOST) &&
-         keys_name_host(&at.cache->keys, at.selector->origin.host)))
+    walker->keys = &cache->keys;
+    if (!walker->alias_host)
+        return !is_listed || (type == SELECT_GROUP ? walk_groups(walker) : walk_form(walker, NULL));
+    if ((is_listed && (type == SELECT_GROUP || type == SELECT_ORIGIN)) ||
+        !reaches_alias(walker, SCHEME_ANY, PORT_ANY))
         return true;
-    return type == SELECT_GROUP ? walk_groups(walker, &at) : walk_aliases(walker, &at);
+    return type == SELECT_GROUP ? walk_groups(walker) : walk_aliases(walker, is_listed);
 }
 
-static bool walk_listed(struct walker *walker, const struct uri *selector)
+static bool walk_listed(struct walker *walker)
 {
-    bool everything = walker->event->type == SELECT_EVERYTHING;
+    bool everything = walker->condition.type == SELECT_EVERYTHING;
     QUERY(query, walker->db, everything ? SQL_SELECT_ORIGINS : SQL_SELECT_ORIGINS_OF_HOST,
-          .host = TEXT(selector->origin.host), .first_id = INT(walker->walk->origin_id));
+          .host = TEXT(walker->condition.uri.origin.host),
+          .first_id = INT(walker->walk->origin_id));
     while (query_next(&query))
-        if (!walk_origin(walker, &query, (struct place_in_walk){.selector = selector}))
+        if (!walk_origin(walker, &query))
             return false;
     return true;
 }
 
-static bool walk_aliased(struct walker *walker, const struct uri *selector, const char *host)
+static bool walk_aliased(struct walker *walker)
 {
-    struct place_in_walk at = {.selector = selector, .alias_host = host};
     for (int64_t first = walker->walk->origin_id;; first = walker->walk->origin_id + 1) {
-        QUERY(query, walker->db, SQL_ALIASES_NEXT_ORIGIN, .host = TEXT(host),
+        QUERY(query, walker->db, SQL_ALIASES_NEXT_ORIGIN, .host = TEXT(walker->alias_host),
               .first_id = INT(first));
         if (!query_next(&query))
             return true;
-        if (!walk_origin(walker, &query, at))
+        if (!walk_origin(walker, &query))
             return false;
     }
 }
 
-static bool walk_selector(struct walker *walker, const char *text, bool has_aliases)
+static bool walk_condition(struct walker *walker, bool has_aliases)
 {
     struct walk *walk = walker->walk;
-    bool everything = walker->event->type == SELECT_EVERYTHING;
-    struct larder_error error;
-    URI(selector);
-    if (!uri_parse_stored(slice_of(everything ? "http://any/" : text), &selector, &error)) {
-        db_abort(walker->db, &error);
-        return true;
-    }
-    BUFFER(spellings);
-    decoded_spellings(walker->event->type, &selector.target, &spellings);
-    const char *alias_hosts[HOST_STAGES] = {NULL, selector.origin.host, ANY_HOST, UNNAMED_HOST};
-    size_t stages = HOST_STAGES * (1 + strings_count(&spellings));
-    for (; walk->stage < stages; walk->stage++, walk->origin_id = 0) {
-        const char *host = alias_hosts[walk->stage % HOST_STAGES];
-        if (walk->stage >= HOST_STAGES)
-            buffer_set(&selector.target, strings_at(&spellings, walk->stage / HOST_STAGES - 1));
-        if (!db_require(walker->db, &selector.target))
-            break;
-        if (host ? has_aliases && !walk_aliased(walker, &selector, host)
-                 : !walk_listed(walker, &selector))
+    const char *hosts[STAGES] = {NULL, walker->condition.uri.origin.host, ANY_HOST, UNNAMED_HOST};
+    for (; walk->stage < (has_aliases ? STAGES : 1); walk->stage++, walk->origin_id = 0) {
+        walker->alias_host = hosts[walk->stage];
+        if (!(walker->alias_host ? walk_aliased(walker) : walk_listed(walker)))
             return false;
     }
-    db_require(walker->db, &spellings);
     return true;
 }
 
@@ -295,15 +294,26 @@ bool walk_may_repeat(struct db *db, const struct event *event)
     return strstr(target, "//") || strstr(target, "%2F") || meets_aliases(db, event);
 }
 
+static void walker_free(struct walker *walker)
+{
+    condition_free(&walker->condition);
+}
+
 bool walk_run(struct db *db, const struct config *config, const struct event *event,
               struct walk *walk, int64_t steps, bool count_queries, walk_visitor *visit,
               void *context)
 {
-    struct walker walker = {db, config, event, walk, steps, count_queries, visit, context};
+    AUTO(walker_free)
+    struct walker walker = {db, config, walk, steps, count_queries, visit, .context = context};
+    struct larder_error error;
     bool has_aliases = meets_aliases(db, event);
     while (walk->selector < event->selectors.length && db_ok(db)) {
         const char *text = event->selectors.data + walk->selector;
-        if (is_spent(&walker) || !walk_selector(&walker, text, has_aliases))
+        if (is_spent(&walker))
+            return false;
+        if (!condition_parse(&walker.condition, event->type, text, &event->groups, &error))
+            db_abort(db, &error);
+        else if (!walk_condition(&walker, has_aliases))
             return false;
         walker.steps -= count_queries;
         walk->selector += strlen(text) + 1;
@@ -316,7 +326,8 @@ bool walk_run(struct db *db, const struct config *config, const struct event *ev
 void walk_save(const struct walk *walk, struct buffer *out)
 {
     buffer_format(out, "%zu.%zu.%" PRId64 ".%" PRId64 ".", walk->selector,
-                  walk->part * STAGES + walk->stage, walk->origin_id, walk->row_id);
+                  (walk->part * FORM_LIMIT + walk->form) * STAGES + walk->stage, walk->origin_id,
+                  walk->row_id);
     uri_add_escaped(out, buffer_text(&walk->target));
 }
 
@@ -337,7 +348,8 @@ bool walk_load(const char *text, const struct event *event, struct walk *walk,
     }
     walk->selector = (size_t)numbers[0];
     walk->stage = (size_t)numbers[1] % STAGES;
-    walk->part = (size_t)numbers[1] / STAGES;
+    walk->form = (size_t)numbers[1] / STAGES % FORM_LIMIT;
+    walk->part = (size_t)numbers[1] / STAGES / FORM_LIMIT;
     walk->origin_id = numbers[2];
     walk->row_id = numbers[3];
     buffer_set(&walk->target, text);

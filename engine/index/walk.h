@@ -1,7 +1,7 @@
 /*
- * From an event to the rows that it selects, as index ranges, so that the cost follows the number
- * of matches. A walk can stop after any row and go on in a later transaction. If selectors overlap,
- * a row is met once for each, and so it may be for each of its aliases.
+ * From an event to the rows that it selects, by the ranges of its conditions, so that the cost
+ * follows the number of matches. A walk can stop after any row and go on in a later transaction. If
+ * selectors overlap, a row is met once for each, and so it may be for each of its aliases.
  */
 #pragma once
 
@@ -13,9 +13,9 @@ struct walk {
     enum serving skipped; /* the caches to pass over, or 0 */
     bool only_private;    /* pass over the rows that have no private_signs */
     size_t selector;      /* offsets into the event's lists */
-    /* For each spelling: the URIs that rows are listed under, and then each alias host. */
-    size_t stage;
-    size_t part; /* a span's number, counted through the forms; or a group's offset */
+    size_t stage;         /* the URIs that rows are listed under, and then each alias host */
+    size_t form;
+    size_t part; /* a range's number, or a group's offset */
     int64_t origin_id;
     struct buffer target; /* with row_id, the last row met in this part */
     int64_t row_id;

@@ -22,7 +22,7 @@ static int64_t last_named(struct db *db, const struct row *row, const struct ori
     URI(uri);
     uri.origin = *origin;
     buffer_set(&uri.target, target);
-    return tombstones_find(db, NULL, &uri, &row->groups).id;
+    return tombstones_find(db, NULL, &uri, NULL, &row->groups).id;
 }
 
 /*

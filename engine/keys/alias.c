@@ -90,9 +90,6 @@ bool aliases_add(struct aliases *aliases, const struct origin *origin, int form,
         return false;
     struct alias *alias = &aliases->list[aliases->count++];
     *alias = (struct alias){.origin = *origin, .form = form};
-    /* With no scheme, a missing port may have been either default. */
-    if (origin->scheme == SCHEME_ANY && origin->port == scheme_port(SCHEME_ANY))
-        alias->origin.port = PORT_ANY;
     form_of_target(form, form == FORM_WHOLE ? slice_of("/") : target, &alias->text);
     return !alias->text.failed;
 }
@@ -147,27 +144,4 @@ bool form_of_span(int form, struct span span, struct buffer *text)
 bool host_is_wild(const char *host)
 {
     return text_equal(host, ANY_HOST) || text_equal(host, UNNAMED_HOST);
-}
-
-bool alias_has_origin(const struct origin *aliased, const struct origin *wanted)
-{
-    return (host_is_wild(aliased->host) || text_equal(aliased->host, wanted->host)) &&
-           (aliased->scheme == SCHEME_ANY || aliased->scheme == wanted->scheme) &&
-           (aliased->port == PORT_ANY || aliased->port == wanted->port);
-}
-
-bool alias_is_selected(const struct alias *alias, enum selector_type type,
-                       const struct uri *selector)
-{
-    BUFFER(text);
-    if (!alias_has_origin(&alias->origin, &selector->origin))
-        return false;
-    struct spans spans = selector_spans(type, &selector->target, false);
-    for (size_t i = 0; i < spans.count; i++) {
-        bool prefix = form_of_span(alias->form, spans.list[i], &text);
-        if (text.failed || (prefix ? text_starts(buffer_text(&alias->text), buffer_text(&text))
-                                   : buffer_equal(&alias->text, &text)))
-            return true;
-    }
-    return false;
 }

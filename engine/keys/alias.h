@@ -20,7 +20,9 @@ enum form {
     FORM_OPEN = 8,     /* where the target ends: it is some prefix of the text */
     FORM_MASKED = 16,  /* the text may hold a credential, so it keeps two bits of each byte */
     FORM_WHOLE = 32,   /* the whole target */
-    FORM_LIMIT = 33
+    FORM_LIMIT = 33,
+    /* Of selectors only: the further exact targets under which Apache stores what they select. */
+    FORM_MERGED = 64
 };
 
 /* A set of forms has this bit for each. */
@@ -50,8 +52,4 @@ void form_resolve_slashes(struct buffer *target);
 /* Appends the text with its escapes undone until none is left, and repeated slashes merged. */
 void form_decode(struct slice text, struct buffer *out);
 
-/* Whether the selector selects the alias. UNNAMED_HOST counts as any host here. */
-bool alias_is_selected(const struct alias *alias, enum selector_type type,
-                       const struct uri *selector);
-bool alias_has_origin(const struct origin *aliased, const struct origin *wanted);
 bool host_is_wild(const char *host);

@@ -7,10 +7,6 @@
 
 #include "engine/keys/alias.h"
 
-enum {
-    MOST_SPELLINGS = 5
-};
-
 /* Appends a key's path and query as a target that can be sent, and makes that key again. */
 void decoded_add_target(struct buffer *target, struct slice keyed);
 

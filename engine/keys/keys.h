@@ -19,8 +19,9 @@ struct keys {
     /* What keys_prepare() makes of them. */
     struct key_template *templates;
     size_t count;
-    uint64_t forms;   /* those, other than FORM_EXACT, that its aliases can have */
-    bool has_unnamed; /* whether they can be at UNNAMED_HOST */
+    uint64_t forms;        /* those, other than FORM_EXACT, that its aliases can have */
+    bool merges_spellings; /* Apache's: see decoded.h */
+    bool has_unnamed;      /* whether they can be at UNNAMED_HOST */
 };
 
 void keys_free(struct keys *keys);

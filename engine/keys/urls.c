@@ -110,7 +110,7 @@ static int alias_target(const struct keys *keys, struct key_reading reading, str
         add_raw_target(&reading, target);
         return form;
     }
-    /* Whatever a selector goes through, this must too. */
+    /* Normalize it as selectors are. */
     struct larder_error ignored;
     target->failed |= !uri_parse_target(reading.target, target, &ignored);
     return reading.open && may_climb(reading.target) ? FORM_WHOLE : form;

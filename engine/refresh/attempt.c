@@ -63,7 +63,7 @@ static bool read_index(struct attempt *attempt, struct sighting *sighting, larde
     attempt->may_be_swept = attempt->cache->kind->remembers_files &&
                             attempt->began <= attempt->cache->unfenced_until &&
                             attempt->began < journal.latest_at + attempt->cache->fill_window;
-    attempt->uncacheable = tombstones_uncacheable(db, attempt->cache, &attempt->uri);
+    attempt->uncacheable = tombstones_uncacheable(db, attempt->cache, &attempt->uri, NULL);
     sighting_find(db, attempt->config, attempt->request, &attempt->uri, lenient_from, sighting);
     return handle_read_end(attempt->larder, db, error);
 }

@@ -38,7 +38,7 @@ static void find_under(struct db *db, const struct config *config,
     while (!sighting->fresh && query_next(&query)) {
         SIGHTING(seen);
         struct origin origin = ORIGIN_OF(&query);
-        if (!cache_origin_matches(&origin, &uri->origin) ||
+        if (!origin_fits(&origin, &uri->origin) ||
             !rows_get(db, config, query.id.number, &seen.row))
             continue;
         /* A warm cannot know which of a server's caches will take the response. */
@@ -46,7 +46,7 @@ static void find_under(struct db *db, const struct config *config,
         if (!text_equal(cache->section.name, buffer_text(&request->cache)) &&
             !(request->is_warm && !request->outlast && cache_is_foreign(cache)))
             continue;
-        if (any_spelling && !cache->kind->decodes_paths)
+        if (any_spelling && !cache->keys.merges_spellings)
             continue;
         seen.stamp = query.stamp.number;
         seen.expires_at = query.expires_at.number;
@@ -161,7 +161,7 @@ bool sighting_is_loop(const struct sighting *sighting)
     /* Another spelling of the target has another key. */
     return stored->status / 100 == 3 && location && cache_is_foreign(sighting->row.cache) &&
            uri_parse(slice_of(location), &next, &ignored) &&
-           cache_origin_matches(&stored->uri.origin, &next.origin) &&
+           origin_fits(&stored->uri.origin, &next.origin) &&
            slice_equal(uri_raw_target(slice_of(location)),
                        slice_of_buffer(&stored->original.target));
 }

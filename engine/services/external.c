@@ -77,7 +77,7 @@ static void advise(struct db *db, const struct config *config, const struct addr
         if (rows_anticipate(&found, decision))
             *advice = timers_advise(&found.timers, found.invalid, NULL, rules, now);
     }
-    advice->storable = !tombstones_uncacheable(db, address->cache, uri);
+    advice->storable = !tombstones_uncacheable(db, address->cache, uri, NULL);
     advice->epoch = horizon.latest;
 }
 

@@ -283,7 +283,7 @@ bool invalidation_latest(struct larder *larder, const char *text, const struct b
     if (!uri_parse_stored(slice_of(text), &uri, error))
         return false;
     struct db *db = handle_read(larder);
-    *id = tombstones_find(db, NULL, &uri, groups).id;
+    *id = tombstones_find(db, NULL, &uri, NULL, groups).id;
     return handle_read_end(larder, db, error);
 }
 

@@ -58,10 +58,11 @@ static void add_rule_pattern(struct buffer *pattern, const struct uri *uri, bool
     const char *target = buffer_text(&uri->target);
     add_host(pattern, uri->origin.host);
     add_target(pattern, target);
-    if (!prefix)
-        buffer_add_text(pattern, strchr(target, '?') ? "(?:\\x23| )" : "\\?{0,1}(?:\\x23| )");
-    else if (!strchr(target, '?') && !text_ends(target, "/"))
+    struct spans spans = selector_spans(prefix ? SELECT_PREFIX : SELECT_URI, target);
+    if (spans.count > 1)
         buffer_add_text(pattern, "[/?\\x23 ]");
+    else if (!spans.list[0].prefix)
+        buffer_add_text(pattern, strchr(target, '?') ? "(?:\\x23| )" : "\\?{0,1}(?:\\x23| )");
 }
 
 static void add_condition(struct buffer *out, bool nginx, const struct buffer *pattern)

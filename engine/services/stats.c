@@ -57,7 +57,7 @@ static bool list_origins(struct db *db, const struct config *config, const struc
         bool visible = cache && scope->everything;
         for (size_t i = 0; cache && i < scope->count; i++)
             visible |= is_whole_origin(&scope->prefixes[i]) &&
-                       cache_origin_matches(&stored, &scope->prefixes[i].origin);
+                       origin_fits(&stored, &scope->prefixes[i].origin);
         if (!visible)
             continue;
         struct origin_stats *origin = add_origin(stats, query.origin.text);

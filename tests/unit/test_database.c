@@ -273,7 +273,7 @@ static struct tombstones tombstones_after(int kinds, const char *order)
         strings_add(&event.selectors, "http://a.test/");
         tombstones_add(index.db, &event, index.config, id, id * SECOND);
     }
-    return tombstones_find(index.db, NULL, &uri, &(struct buffer){0});
+    return tombstones_find(index.db, NULL, &uri, NULL, &(struct buffer){0});
 }
 
 static void tombstones_may_be_written_in_any_order(void **state)

@@ -36,7 +36,7 @@ static void read_key(const struct index *index, const char *key, struct stored *
 
 enum finder {
     BY_WALK = 1,
-    BY_MARKS = 2,
+    BY_TOMBSTONES = 2,
     BY_BOTH = 3
 };
 
@@ -59,9 +59,9 @@ static int finders(struct index *index, const struct stored *stored, enum select
          !walk_run(index->db, index->config, &event, &walk, 1, true, count_visit, visits); turns++)
         CHECK(turns < 100000, "the walk for %s does not end", selector);
     tombstones_add(index->db, &event, index->config, ++entry, SECOND);
-    struct tombstones tombstones = tombstones_find(index->db, cache, &stored->uri, &event.groups);
-    tombstones_find_aliases(index->db, NULL, &stored->aliases, &event.groups, &tombstones);
-    return (visits[index->files] ? BY_WALK : 0) | (tombstones.id == entry ? BY_MARKS : 0);
+    struct tombstones tombstones =
+        tombstones_find(index->db, cache, &stored->uri, &stored->aliases, &event.groups);
+    return (visits[index->files] ? BY_WALK : 0) | (tombstones.id == entry ? BY_TOMBSTONES : 0);
 }
 
 static void check_case(const struct key_case *item)
@@ -71,9 +71,6 @@ static void check_case(const struct key_case *item)
     read_key(&index, item->key, &stored);
     index_admit(&index, &index.config->caches[0], &stored);
     int found = finders(&index, &stored, SELECT_URI, item->selector);
-    /* Marks take every host for one that `server-name` lacks. */
-    if (!item->selected && strstr(item->settings, "server-name"))
-        found &= BY_WALK;
     CHECK(found == (item->selected ? BY_BOTH : 0), "%s against %s under %s: %d", item->selector,
           item->key, item->settings, found);
 }

@@ -100,7 +100,7 @@ static bool plainly_selects(enum selector_type type, const struct address *selec
 
 static struct address as_keyed_by(const struct cache *cache, struct address address)
 {
-    while (cache->kind->decodes_paths && address.depth > 1 && !*address.path[0])
+    while (cache->keys.merges_spellings && address.depth > 1 && !*address.path[0])
         memmove(address.path, address.path + 1, --address.depth * sizeof *address.path);
     return address;
 }
@@ -129,7 +129,7 @@ static size_t spellings_of(const struct cache *cache, enum selector_type type,
     size_t count = 1;
     spellings[0] = *selector;
     bool has_path = type == SELECT_URI || type == SELECT_PREFIX;
-    for (int way = 0; way < 4 && has_path && cache->kind->decodes_paths; way++) {
+    for (int way = 0; way < 4 && has_path && cache->keys.merges_spellings; way++) {
         spellings[count] = as_decoded(selector, way & 1, way & 2);
         size_t first = 0;
         while (!plainly_selects(SELECT_URI, &spellings[first], &spellings[count]))
@@ -143,7 +143,7 @@ static size_t spellings_of(const struct cache *cache, enum selector_type type,
 static int expected_visits(const struct choice *choice, const struct response *response)
 {
     struct address twin = response->address;
-    if (response->cache->kind->merges_empty_query && !*twin.query)
+    if (response->cache->keys.merges_spellings && !*twin.query)
         twin.query = "?";
     int visits = 0;
     for (size_t i = 0; i < choice->count; i++) {
@@ -184,7 +184,7 @@ static void populate(struct index *index, struct response responses[ROWS + 1])
         response->cache = &index->config->caches[below(index->config->cache_count)];
         response->groups = (unsigned)below(1U << COUNT(group_names));
         response->address = as_keyed_by(response->cache, response->address);
-        if (response->cache->kind->merges_empty_query && text_equal(response->address.query, "?"))
+        if (response->cache->keys.merges_spellings && text_equal(response->address.query, "?"))
             response->address.query = "";
         URI(uri);
         BUFFER(groups);
@@ -308,7 +308,8 @@ static void check_marks_of_a_journal(void)
         BUFFER(groups);
         response_uri(&responses[id], &uri);
         add_groups(responses[id].groups, &groups);
-        struct tombstones found = tombstones_find(index.db, responses[id].cache, &uri, &groups);
+        struct tombstones found =
+            tombstones_find(index.db, responses[id].cache, &uri, NULL, &groups);
         assert_int_equal(found.id, wanted[id].id);
         assert_int_equal(found.at, wanted[id].id * SECOND);
         assert_int_equal(found.purge_id, wanted[id].purge_id);

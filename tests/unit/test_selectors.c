@@ -36,7 +36,8 @@ static void check_uri(const struct event *event, const char *text, bool selected
     CHECK(visits[1] == selected, "walk: %s against %s", name, text);
 
     tombstones_add(index.db, event, index.config, 7, SECOND);
-    struct tombstones tombstones = tombstones_find(index.db, cache, &uri, &(struct buffer){0});
+    struct tombstones tombstones =
+        tombstones_find(index.db, cache, &uri, NULL, &(struct buffer){0});
     CHECK(tombstones.id == (selected ? 7 : 0), "tombstones: %s against %s", name, text);
 
     CHECK(selector_covers(event->type, &selector, SELECT_URI, &uri) == selected,
