@@ -174,7 +174,7 @@ static struct tombstones latest_as_purge(struct db *db)
     QUERY(latest, db, SQL_JOURNAL_LATEST);
     query_next(&latest); /* without a row, every column is zero */
     int64_t id = latest.id.number;
-    larder_time at = smaller(latest.at.number, larder_now());
+    larder_time at = latest.at.number;
     return (struct tombstones){id, id, id, at, at, at, false};
 }
 
@@ -202,14 +202,14 @@ static struct decision judge(struct db *db, const struct cache *cache, const str
     /* A time in the future was taken before the clock was set back, and proves nothing. */
     if (fill.at > now + 2 * SECOND)
         fill.at = 0;
-    QUERY(latest, db, SQL_JOURNAL_LATEST);
-    *epoch = query_next(&latest) ? latest.id.number : 0;
+    struct tombstones latest = latest_as_purge(db);
+    *epoch = latest.id;
     int64_t forbidden_by = tombstones_uncacheable(db, cache, &stored->uri, &stored->aliases);
     if (forbidden_by && cache_is_foreign(cache))
         enforcement_note_breach(db, cache, stored, now);
     if (forbidden_by)
         return (struct decision){.by = forbidden_by, .change = CHANGE_PURGE};
-    if (!*epoch || !late_fill_possible(fill, *epoch, latest.at.number))
+    if (!*epoch || !late_fill_possible(fill, *epoch, latest.at))
         return (struct decision){0};
     struct tombstones tombstones = find_tombstones(db, cache, stored, groups);
     if (fill.window && tombstones.id) {

@@ -5,6 +5,7 @@ import sqlite3
 
 import pytest
 
+from origin import LARGE, edition_of
 from rig import KEYS, WWW, on, www
 from stack import LOOPBACK
 from stack.sandbox import TIMEOUT, wait_until
@@ -26,7 +27,7 @@ def ask(site, request):
 def test_a_request_that_leaves_a_gap_in_the_key(site, lines, url):
     old = ask(site, lines)
     site.origin.publish()
-    wait_until(site.files, "it is stored")
+    wait_until(lambda: site.larder.query("SELECT 1 FROM responses"), "it is indexed")
     assert site.invalidate("uri", f"{WWW}/other")["matched"] == 0
     assert ask(site, lines) == old
 
@@ -72,11 +73,13 @@ def test_a_purge_of_everything_takes_them_all_with_no_daemon(rig):
 def test_a_late_fill_under_such_a_key_is_caught(rig):
     rig.server.key = MISFIT
     site = rig.start()
+    site.origin.page("/shop/b", size=LARGE)
     barrier, download = site.begin_held(URLS[1], before="end")
     site.origin.publish()
 
     site.invalidate("uri", URLS[1])
     barrier.release()
-    download.finish()
+    assert edition_of(download.finish()) == 1
 
     wait_until(lambda: site.is_current(URLS[1]), "the late fill is gone")
+    assert site.metric("late_fills_total") == 1

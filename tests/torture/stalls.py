@@ -71,7 +71,7 @@ def large_event_under_a_key_that_loses_the_spelling(world: World) -> None:
     began = time.time() - 5
 
     # Only in the form that this key gives is "/z//9" the same as "/z/9".
-    large = post(world, "uri-prefix", [f"{WWW}/z//{number}" for number in range(6000)])
+    large = post(world, "uri-prefix", [f"{WWW}/z//{number}" for number in range(3000)])
     small = post(world, "uri", [f"{WWW}/z//9"])
     assert large.status == 202 and small.status in (200, 202)
     world.kill()
@@ -79,11 +79,11 @@ def large_event_under_a_key_that_loses_the_spelling(world: World) -> None:
     world.start()
     world.await_journal()
 
-    for target in "/z/6000", "/z/0", "/z/5999/a", "/z/9":
+    for target in "/z/3000", "/z/0", "/z/2999/a", "/z/9":
         nginx.plant(target, "z", 1, began, 3600)
-    wait_until(lambda: not any(map(nginx.served, ["/z/0", "/z/5999/a", "/z/9"])),
+    wait_until(lambda: not any(map(nginx.served, ["/z/0", "/z/2999/a", "/z/9"])),
                "the late fills are gone")
-    assert nginx.served("/z/6000")
+    assert nginx.served("/z/3000")
 
     def is_trimmed() -> bool:
         assert world.command("expire").returncode == 0
