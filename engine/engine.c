@@ -145,17 +145,29 @@ static const char *fixed_setting(const struct config *old, const struct config *
     return NULL;
 }
 
+/* One that has gone, unless others have taken the place of all that have. */
+static const struct cache *dropped_cache(const struct config *old, const struct config *new)
+{
+    for (size_t i = 0; new->cache_count < old->cache_count &&i < old->cache_count; i++)
+        if (!config_cache(new, old->caches[i].section.name))
+            return &old->caches[i];
+    return NULL;
+}
+
 bool engine_reload(struct larder *larder, struct larder_error *error)
 {
     struct config *old = larder->config, *new = config_load(old->file, error);
     const char *fixed = new ? fixed_setting(old, new) : NULL;
-    /* More likely than not, the file is being written, or its writer has failed. */
-    bool emptied = new && old->cache_count && !new->cache_count;
-    if (emptied)
-        error_set(error, LARDER_INVALID, "%s names no cache", old->file);
+    /* The file may be half written, and purges would go on succeeding without the caches it lacks.
+     */
+    const struct cache *dropped = new ? dropped_cache(old, new) : NULL;
+    if (dropped)
+        error_set(error, LARDER_INVALID,
+                  "%s no longer names cache %s; removing one needs a restart", old->file,
+                  dropped->section.name);
     else if (fixed)
         error_set(error, LARDER_INVALID, "changing %s needs a restart", fixed);
-    if (!new || emptied || fixed) {
+    if (!new || dropped || fixed) {
         config_free(new);
         larder->counters.failed_reloads++;
         return false;

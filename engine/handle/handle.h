@@ -26,18 +26,21 @@ struct postponed {
 
 struct larder {
     struct config *_Atomic config;
-    int state; /* the directory */
-    struct identity identity;
-    int held_lock, held_wake; /* open, so that no new file can get their inode numbers */
-    pthread_rwlock_t in_use;  /* see state_enter() */
-    bool is_daemon;
     struct buffer database_path;
+    struct identity identity;
+    pthread_rwlock_t in_use;  /* see state_enter() */
+    int state;                /* the directory */
+    int held_lock, held_wake; /* open, so that no new file can get their inode numbers */
+    /* In the daemon. Closing it would drop SQLite's locks, so it outlasts every connection. */
+    int held_database;
+    int64_t allocated_size; /* of that file, ahead of the checkpoints */
+    int daemon_lock;
+    bool is_daemon;
     bool made_database; /* there was none before this handle was opened */
     struct indexer *resident;
     struct fleet *fleet;         /* in the daemon, if it is a member of one */
     struct refresher *refresher; /* in the daemon */
-    int daemon_lock;
-    struct uses *uses; /* of the gateway's responses, in the daemon */
+    struct uses *uses;           /* of the gateway's responses, in the daemon */
     /* The gateway's. The indexer calls it in each round, and again soon if it returns false. */
     bool (*evict)(struct db *db, struct larder *larder, const struct config *config, int64_t spared,
                   larder_time now);
@@ -52,14 +55,11 @@ struct larder {
     /* The latest journal entry that the indexer has seen, by which a loss of entries is noticed. */
     int64_t seen_entry;
     larder_time seen_entry_at;
-    /* In the daemon. Closing it would drop SQLite's locks, so it outlasts every connection. */
-    int held_database;
-    int64_t allocated_size;  /* of that file, ahead of the checkpoints */
-    _Atomic bool must_move;  /* to a copy of the database, away from a reader that holds the log */
-    larder_time next_move;   /* on the steady clock: the earliest, after one has failed */
-    _Atomic bool locked_out; /* the indexer has waited in vain for another program's write lock */
     struct postponed postponed;
     _Atomic bool cannot_store; /* the gateway's latest attempt failed */
+    _Atomic bool locked_out;   /* the indexer has waited in vain for another program's write lock */
+    _Atomic bool must_move; /* to a copy of the database, away from a reader that holds the log */
+    larder_time next_move;  /* on the steady clock: the earliest, after one has failed */
     /* The latest entries that matched nothing and await their hints, each at its id's remainder. */
     _Atomic int64_t unexplained[MOST_UNEXPLAINED];
     struct thread explainer; /* in the daemon */

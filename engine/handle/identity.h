@@ -65,8 +65,9 @@ void identity_free(struct identity *identity);
 /* Every check fails from now on, with this cause. */
 void identity_lose(struct identity *identity, const struct larder_error *loss);
 bool identity_check(struct identity *identity, struct larder_error *error);
-/* A db_guard. It also notices content that was replaced within the same file. */
-void identity_guard(struct db *db, enum db_moment moment, void *identity);
+/* A db_guard, given the identity. It also notices content that was replaced within the same file.
+ */
+void identity_guard(struct db *db, enum db_moment moment, void *context);
 
 /* Beneath the state directory. */
 const char *state_file_name(enum state_file file);

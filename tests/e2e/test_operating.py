@@ -136,7 +136,9 @@ def test_sighup_takes_a_new_cache_and_refuses_a_bad_file(site):
         assert site.invalidate("uri", f"{WWW}/a")["matched"] == 1
         site.larder.settings.clear()
         site.larder.settings.update(kept)
-    assert site.metric("failed_reloads_total") == 2
+    del site.larder.sections["cache second"]
+    assert "no longer names cache second" in reload(site, "old configuration stays")
+    assert site.metric("failed_reloads_total") == 3
 
 
 @on("lighttpd-gateway")
