@@ -166,12 +166,11 @@ def test_a_directory_removed_for_good_counts_as_empty(site):
 
 
 def test_a_directory_that_never_existed_is_unhealthy_until_it_does(rig):
-    rig.larder.settings["deadline"] = "200ms"
     rig.cache["path"] = rig.sandbox.path / "mistyped"
     rig.server.start()
     rig.start_larder(healthy=False)
 
-    assert rig.api.invalidate("uri", PAGE).status in (202, 503)
+    assert "mistyped" in problem(rig.api.invalidate("uri", PAGE), 503)["detail"]
     health = rig.api.get("/health")
     assert (health.status, health.json["status"]) == (503, "unavailable")
     assert rig.health()["ready"] is False
@@ -228,13 +227,14 @@ def test_an_unknown_format_version_is_reported_and_left_alone(rig):
     rig.server.start()
     rig.store(PAGE)
     [path] = [path for path in rig.files() if path.suffix != ".data"]
-    from_the_future = b"\x63" + path.read_bytes()[1:]
+    from_the_future = b"\x09" + path.read_bytes()[1:]
     path.write_bytes(from_the_future)
     rig.start_larder(healthy=False)
 
     reply = rig.api.invalidate("origin", WWW, purge=True)
 
-    assert reply.status == 503 or reply.json["unindexed"] == 1
+    detail = problem(reply, 503)["detail"]
+    assert path.name in detail and " 9, and larder reads " in detail
     assert path.read_bytes() == from_the_future
 
 
