@@ -15,12 +15,12 @@
     CROSS JOIN directories ON directories.id = stored.directory_id
     WHERE origins.host = :host AND origins.cache = :cache AND stored.invalidated_by IS NULL;
 -- Whether any invalidation has named a host.
-/* any_named */ SELECT EXISTS (SELECT 1 FROM marks WHERE scheme != 0);
+/* any_named */ SELECT EXISTS (SELECT 1 FROM tombstones WHERE scheme != 0);
 -- The origins that invalidations have named, leaving out a host that one entry names under both schemes, as
 -- it does for a purge plugin.
 /* named_origins */ SELECT DISTINCT host, scheme, port
     FROM (SELECT id, host, min(scheme) AS scheme, min(port) AS port
-          FROM marks WHERE scheme != 0 AND host != '*'
+          FROM tombstones WHERE scheme != 0 AND host != '*'
           GROUP BY id, host, iif(port IN (80, 443), 0, port) HAVING min(scheme) = max(scheme)) AS named
     -- A later entry may have taken over the other scheme's tombstone.
     WHERE NOT EXISTS (SELECT 1 FROM events, json_each('["/", ":", "\""]') AS ending
@@ -29,10 +29,10 @@
                                   iif(scheme = 1, '"https://', '"http://') || host || ending.value));
 -- A cache's origins, and whether an invalidation has named a host of their responses.
 /* origins_held */ SELECT origin, host,
-           EXISTS (SELECT 1 FROM marks WHERE marks.host = origins.host)
+           EXISTS (SELECT 1 FROM tombstones WHERE tombstones.host = origins.host)
            OR EXISTS (SELECT 1 FROM aliases
                       WHERE origin_id = origins.id
-                        AND aliases.host IN (SELECT host FROM marks UNION VALUES ('?'))) AS named
+                        AND aliases.host IN (SELECT host FROM tombstones UNION VALUES ('?'))) AS named
     FROM origins WHERE cache = :cache AND EXISTS (SELECT 1 FROM stored WHERE origin_id = origins.id);
 -- A directory's index, at an origin that has no page but the directory under a URL of its own. Such a URL has
 -- no dot in it.

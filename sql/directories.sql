@@ -17,10 +17,10 @@
     WHERE cache = :cache AND path >= :path AND path < :path || x'ff' AND (due IS NULL OR due > :round);
 -- Those that could not be listed.
 /* mark_blocked */ UPDATE directories SET due = :round
-    WHERE due IS NULL AND id IN (SELECT directory_id FROM strays WHERE blocks AND name = '');
+    WHERE due IS NULL AND id IN (SELECT directory_id FROM unindexed WHERE blocks AND name = '');
 -- Until a directory that had something unreadable is listed to its end, no entry may count on it, however
 -- old.
-/* urge */ UPDATE directories SET due = 1
-    WHERE id = :id AND EXISTS (SELECT 1 FROM strays WHERE directory_id = :id AND blocks);
+/* list_first */ UPDATE directories SET due = 1
+    WHERE id = :id AND EXISTS (SELECT 1 FROM unindexed WHERE directory_id = :id AND blocks);
 -- It is due in the round in which it changed again, or NULL.
 /* set_listed */ UPDATE directories SET stamp = :stamp, due = :due WHERE id = :id;

@@ -26,7 +26,7 @@
 /* remove_member */ DELETE FROM members WHERE node = :node;
 /* set_applied */ UPDATE members SET applied = :applied WHERE node = :node AND applied < :applied;
 -- The stream may have lost what this node has not read, and reused those places.
-/* doubt_receipts */ UPDATE members SET applied = min(applied, (SELECT position FROM fleet));
+/* rewind_receipts */ UPDATE members SET applied = min(applied, (SELECT position FROM fleet));
 /* lagging */ SELECT node FROM members WHERE node != :self AND applied < (SELECT max(sequence) FROM outbox);
 /* post */ INSERT INTO outbox (id) VALUES (:id);
 /* unpost */ DELETE FROM outbox WHERE id = :id;

@@ -22,7 +22,7 @@
                          WHERE state != 'done')
       AND NOT (outlast AND origin IN (SELECT origin FROM refresh_pauses))
     ORDER BY is_warm, attempts, length(target);
--- A renewal makes its page stale, so an origin that is in doubt has just this one until a request succeeds.
+-- A renewal makes its page stale, so an origin that may be down has just this one until a request succeeds.
 /* trials */ SELECT id, run_id, cache, origin, target, encoding, is_warm, outlast, attempts FROM refresh_requests
     WHERE due NOT BETWEEN :now + 1 AND :now + :longest_wait AND id IN (
         SELECT (SELECT id FROM refresh_requests INDEXED BY refresh_renewals
@@ -55,8 +55,8 @@
       AND origin IN (SELECT origin FROM refresh_pauses WHERE failures)
       AND outlast > :now AND attempts AND result BETWEEN :first_failure AND :last_failure
     ON CONFLICT DO NOTHING;
--- Puts an origin in doubt, without pausing it.
-/* doubt */ INSERT INTO refresh_pauses VALUES (:origin, 0, :now) ON CONFLICT DO NOTHING;
+-- Limits an origin to one trial request, without pausing it.
+/* require_trial */ INSERT INTO refresh_pauses VALUES (:origin, 0, :now) ON CONFLICT DO NOTHING;
 /* failures */ SELECT failures FROM refresh_pauses WHERE origin = :origin AND until > :since;
 /* pause */ REPLACE INTO refresh_pauses VALUES (:origin, :failures, :until);
 /* resume */ DELETE FROM refresh_pauses WHERE origin = :origin;

@@ -54,7 +54,7 @@
 /* any_in_directory */ SELECT EXISTS (SELECT 1 FROM stored WHERE directory_id = :directory_id);
 /* count_in_directory */ SELECT count(*) FROM stored WHERE directory_id = :directory_id;
 -- The next listing reads these files again, whatever their stamps were.
-/* doubt */ UPDATE stored SET stamp = -1 WHERE directory_id = :directory_id AND stamp != -1;
+/* force_reread */ UPDATE stored SET stamp = -1 WHERE directory_id = :directory_id AND stamp != -1;
 /* to_review */ SELECT id FROM stored WHERE review_at <= :now ORDER BY review_at LIMIT 1;
 /* next_review */ SELECT min(review_at) FROM stored WHERE review_at IS NOT NULL;
 /* clear_review */ UPDATE stored SET review_at = NULL WHERE id = :id;

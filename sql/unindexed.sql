@@ -1,11 +1,11 @@
-/* add */ INSERT INTO strays (directory_id, name, cache, blocks, reason)
+/* add */ INSERT INTO unindexed (directory_id, name, cache, blocks, reason)
     VALUES (:directory_id, :name, :cache, :blocks, :reason);
-/* remove */ DELETE FROM strays WHERE directory_id = :directory_id AND name = :name;
-/* clear_directory */ DELETE FROM strays WHERE directory_id = :directory_id;
-/* blocks */ SELECT blocks FROM strays WHERE directory_id = :directory_id AND name = :name;
-/* blocking */ SELECT strays.directory_id, strays.cache, directories.path, strays.name, strays.reason
-    FROM strays INDEXED BY strays_blocking JOIN directories ON directories.id = strays.directory_id
-    WHERE strays.blocks LIMIT 1;
-/* list */ SELECT directories.path, strays.name, strays.reason, count(*) OVER () AS count FROM strays
-    JOIN directories ON directories.id = strays.directory_id
-    WHERE strays.cache = :cache AND strays.blocks = :blocks LIMIT 20;
+/* remove */ DELETE FROM unindexed WHERE directory_id = :directory_id AND name = :name;
+/* clear_directory */ DELETE FROM unindexed WHERE directory_id = :directory_id;
+/* blocks */ SELECT blocks FROM unindexed WHERE directory_id = :directory_id AND name = :name;
+/* blocking */ SELECT unindexed.directory_id, unindexed.cache, directories.path, unindexed.name, unindexed.reason
+    FROM unindexed INDEXED BY unindexed_blocking JOIN directories ON directories.id = unindexed.directory_id
+    WHERE unindexed.blocks LIMIT 1;
+/* list */ SELECT directories.path, unindexed.name, unindexed.reason, count(*) OVER () AS count FROM unindexed
+    JOIN directories ON directories.id = unindexed.directory_id
+    WHERE unindexed.cache = :cache AND unindexed.blocks = :blocks LIMIT 20;

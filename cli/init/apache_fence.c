@@ -11,7 +11,7 @@
 #define PLAIN "(?:[-_~,+:@=a-z0-9]|%%[89a-f])"
 #define PLAIN_OR_DOT "(?:[-_~,+:@=a-z0-9.]|%%[89a-f])"
 
-/* It must choose the link as engine/caches/apache_fence.c does. */
+/* It must choose the link as engine/caches/apache/fence.c does. */
 void apache_add_fence_lines(struct buffer *out, const char *fence)
 {
     buffer_format(

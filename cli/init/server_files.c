@@ -3,7 +3,7 @@
 #include "cli/init/reader.h"
 #include "cli/init/survey.h"
 #include "engine/base/files.h"
-#include "engine/caches/nginx_processes.h"
+#include "engine/caches/nginx/processes.h"
 
 struct search {
     const struct cache *cache;

@@ -4,7 +4,7 @@
 #include <fcntl.h>
 
 #include "engine/base/files.h"
-#include "engine/caches/placeholder.h"
+#include "engine/caches/nginx/placeholder.h"
 #include "engine/keys/unknown.h"
 
 enum reading read_response(const struct place *place, int *kept, struct stored *stored,

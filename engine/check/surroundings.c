@@ -5,7 +5,7 @@
 
 #include "engine/base/log.h"
 #include "engine/caches/file_system.h"
-#include "engine/caches/nginx_processes.h"
+#include "engine/caches/nginx/processes.h"
 
 struct user_text {
     char text[64];

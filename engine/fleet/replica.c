@@ -64,7 +64,7 @@ static void purge_everything(struct db *db, const struct config *config, int64_t
 void replica_meet_stream(struct db *db, const struct config *config,
                          const struct stream_state *stream)
 {
-    db_run(db, SQL_FLEET_DOUBT_RECEIPTS);
+    db_run(db, SQL_FLEET_REWIND_RECEIPTS);
     struct replica_state standing = replica_state(db);
     bool replaced = !text_equal(standing.stream, stream->id) || stream->last < standing.position ||
                     stream->rewritten;

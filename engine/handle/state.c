@@ -206,7 +206,7 @@ static bool lacks_database(const struct larder *larder)
 
 /* Closes files that are no longer the named ones, so that no commit is lost and none is mixed in.
  */
-static bool let_go(struct larder *larder, struct larder_error *error)
+static bool close_stale_files(struct larder *larder, struct larder_error *error)
 {
     const struct identity *identity = &larder->identity;
     struct db *db = find_open_connection(larder);
@@ -232,9 +232,9 @@ static bool let_go(struct larder *larder, struct larder_error *error)
 
 bool state_reopen(struct larder *larder, struct larder_error *error)
 {
-    bool has_let_go = let_go(larder, error);
+    bool has_closed = close_stale_files(larder, error);
     larder->must_move = false;
-    if (!has_let_go) {
+    if (!has_closed) {
         identity_lose(&larder->identity, error);
         return false;
     }
@@ -251,7 +251,7 @@ void state_close(struct larder *larder)
 {
     struct larder_error error;
     identity_check(&larder->identity, &error);
-    if (larder->identity.lost && !let_go(larder, &error))
+    if (larder->identity.lost && !close_stale_files(larder, &error))
         log_warning("%s", error.message);
     disconnect(larder, true);
     while (larder->idle_count)

@@ -130,7 +130,7 @@ void tombstones_set_attribute(struct db *db, const struct event *event, int64_t 
                           .prefix = INT(prefix))) {
             /* Rules can share a tombstone, so the host's are made again from the rules that remain.
              */
-            db_run(db, SQL_UNCACHEABLE_UNMARK_HOST, .host = TEXT(host));
+            db_run(db, SQL_UNCACHEABLE_REMOVE_TOMBSTONES, .host = TEXT(host));
             QUERY(rules, db, SQL_UNCACHEABLE_LIST, .first_host = TEXT(host),
                   .last_host = TEXT(host));
             while (query_next(&rules))

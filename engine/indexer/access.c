@@ -24,7 +24,7 @@ bool access_write(struct larder *larder, enum db_access access, db_writer *write
         write(db, context);
     bool ok = db_end(db, error);
     if (ok)
-        checkpointer_stand_in(larder, db);
+        checkpointer_run_if_idle(larder, db);
     return handle_read_end(larder, db, error) && ok;
 }
 

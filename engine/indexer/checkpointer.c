@@ -34,7 +34,7 @@ static void checkpoint(void *db)
  * Nothing can end another program's read. But the daemon can go on in a copy of the database, and
  * leave the reader the old file. That is worth it once the log has half of the room that there was.
  */
-static void see_to_held_log(struct checkpointer *checkpointer, struct db *writer, struct disk disk)
+static void handle_held_log(struct checkpointer *checkpointer, struct db *writer, struct disk disk)
 {
     struct larder *larder = checkpointer->larder;
     int64_t length = db_log(writer).length, size = length * DB_FRAME_SIZE;
@@ -100,7 +100,7 @@ void checkpointer_tend(struct checkpointer *checkpointer, struct db *writer)
                                  : waiting < step)
         return;
     if (checkpointer->held_since)
-        see_to_held_log(checkpointer, writer, disk);
+        handle_held_log(checkpointer, writer, disk);
     checkpointer->before = log;
     checkpointer->is_unchecked = true;
     checkpointer->next_try = clock_steady() + SECOND / 2;
@@ -125,7 +125,7 @@ static bool is_worth_copying(struct db *db)
     return log.length - log.copied >= WORTH_COPYING;
 }
 
-void checkpointer_stand_in(const struct larder *larder, struct db *db)
+void checkpointer_run_if_idle(const struct larder *larder, struct db *db)
 {
     struct larder_error ignored;
     AUTO(release_descriptor) int locks = is_worth_copying(db) ? locks_open(larder, &ignored) : -1;

@@ -28,5 +28,5 @@ struct checkpointer {
 void checkpointer_tend(struct checkpointer *checkpointer, struct db *writer);
 void checkpointer_stop(struct checkpointer *checkpointer);
 
-/* For a process that has just written, in case no indexer is there to see to the log. */
-void checkpointer_stand_in(const struct larder *larder, struct db *db);
+/* For a process that has just written, in case no indexer is running to copy the log. */
+void checkpointer_run_if_idle(const struct larder *larder, struct db *db);

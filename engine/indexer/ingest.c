@@ -53,8 +53,8 @@ void ingest_report_late_fill(struct ingest *ingest, int64_t by, const struct uri
     log_notice("invalidation %" PRId64 ": caught a late fill of %.500s", by, buffer_text(&text));
 }
 
-static bool carry_out(struct ingest *ingest, int64_t id, const struct uri *uri,
-                      struct decision decision, struct larder_error *error)
+static bool apply_decision(struct ingest *ingest, int64_t id, const struct uri *uri,
+                           struct decision decision, struct larder_error *error)
 {
     ROW(row);
     if (!rows_get(ingest->round->db, ingest->round->config, id, &row))
@@ -141,7 +141,7 @@ bool ingest_file(struct ingest *ingest, const struct file_key *file, const char 
             decision = (struct decision){0};
         bool due = stored.invalid ? decision.change == CHANGE_PURGE || cache->kind->remembers_files
                                   : decision.by;
-        bool failed = due && !carry_out(ingest, id, &stored.uri, decision, &error);
+        bool failed = due && !apply_decision(ingest, id, &stored.uri, decision, &error);
         /* A late fill that cannot be stopped is as bad as a file that cannot be read. */
         if (failed && !stored.invalid) {
             ingest_unindexed(ingest, file, directory, true, error.message);

@@ -22,7 +22,7 @@ void ingest_unindexed(struct ingest *ingest, const struct file_key *file, const 
 
 enum reading ingest_read(struct ingest *ingest, const struct place *place, struct stored *stored,
                          struct larder_error *error);
-/* Whether the file has a row that is not in doubt, and is as it was when last read. */
+/* Whether the file has a row that needs no forced reread, and is as it was when last read. */
 bool ingest_unchanged(struct ingest *ingest, const struct file_key *file, const char *directory);
 /*
  * Whether the row is invalid and the file may no longer be. Its stamp cannot tell: nginx rewrites

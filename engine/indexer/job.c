@@ -65,7 +65,7 @@ static bool is_index_whole(const struct job *job)
     return job->scanner->listed_through >= job->round && !job->scanner->ingest->blocker.code;
 }
 
-static void require_dealt_with(void *context, int64_t id)
+static void require_changed(void *context, int64_t id)
 {
     const struct job *job = context;
     const struct round *round = job->scanner->round;
@@ -94,7 +94,7 @@ static void finish(struct job *job)
     BUFFER(what);
     WALK(walk);
     if (CHECKS_INVARIANTS && !event->soft && event->attribute != ATTRIBUTE_CLEAR)
-        walk_run(round->db, round->config, event, &walk, INT64_MAX, false, require_dealt_with, job);
+        walk_run(round->db, round->config, event, &walk, INT64_MAX, false, require_changed, job);
     if (event->soft)
         db_run(round->db, SQL_JOURNAL_FORGET_EXPIRED, .id = INT(job->id));
     journal_get(round->db, job->id, &entry, NULL);
@@ -195,7 +195,7 @@ static void begin_pass(struct job *job)
     pass->final = true;
     pass->batch = (struct batch){
         .roots = job->scanner->roots, .by = job->id, .change = event_change(&pass->event)};
-    /* An invalidation is in effect once the caches are dealt with that ask nobody. */
+    /* Do nginx and Apache first; the others check tombstones. */
     if (!pass->event.purge)
         pass->walk.skipped =
             round->config->servings & SERVED_FROM_FILES ? SERVED_AFTER_LOOKUP : SERVED_FROM_FILES;
@@ -213,7 +213,7 @@ static bool is_small(const struct round *round, const struct pass *pass)
 }
 
 /* Whether the rest of the pass meets only caches that already obey the entry's tombstones. */
-static bool is_obeyed(const struct job *job)
+static bool only_lookup_caches_remain(const struct job *job)
 {
     return job->pass->walk.skipped == SERVED_FROM_FILES ||
            !(job->scanner->round->config->servings & SERVED_FROM_FILES);
@@ -258,7 +258,7 @@ static bool walk_some(struct job *job, int64_t steps)
         return false;
     /* No visitor can get an old response meanwhile, so a long job gives way to them. */
     pass->batch.throttle =
-        (struct throttle){.active = is_obeyed(job) && job->round < round->number};
+        (struct throttle){.active = only_lookup_caches_remain(job) && job->round < round->number};
     bool ended = walk_run(round->db, round->config, &pass->event, &pass->walk, steps, true,
                           apply_to_row, job);
     int64_t matched = batch_finish(&pass->batch, &pass->failure);

@@ -3,8 +3,8 @@
 #include <fcntl.h>
 
 #include "engine/base/clock.h"
-#include "engine/caches/nginx_processes.h"
-#include "engine/caches/placeholder.h"
+#include "engine/caches/nginx/placeholder.h"
+#include "engine/caches/nginx/processes.h"
 
 /* A page that is in demand has been stored again by then, and needs none. */
 #define DELAY (SECOND / 2)

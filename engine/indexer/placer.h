@@ -1,4 +1,4 @@
-/* Leaves placeholders (caches/placeholder.h) for removed files, on a thread of its own. */
+/* Leaves placeholders (caches/nginx/placeholder.h) for removed files, on a thread of its own. */
 #pragma once
 
 #include "engine/base/thread.h"

@@ -124,10 +124,10 @@ static bool start(struct scanner *scanner)
     int root = roots_descriptor(scanner->roots, scan->cache);
     const char *path = buffer_text(&scan->path);
     watches_set(scanner->watches, scan->id, old_watch, scan->cache, root < 0 ? NULL : path);
-    if (db_run(scanner->round->db, SQL_DIRECTORIES_URGE, .id = INT(scan->id))) {
+    if (db_run(scanner->round->db, SQL_DIRECTORIES_LIST_FIRST, .id = INT(scan->id))) {
         scan->due = 1;
         /* The fault may have kept a file from being read under new settings, or being stopped. */
-        db_run(scanner->round->db, SQL_STORED_DOUBT, .directory_id = INT(scan->id));
+        db_run(scanner->round->db, SQL_STORED_FORCE_REREAD, .directory_id = INT(scan->id));
     }
     db_run(scanner->round->db, SQL_UNINDEXED_CLEAR_DIRECTORY, .directory_id = INT(scan->id));
 
@@ -143,7 +143,7 @@ static bool start(struct scanner *scanner)
     return true;
 }
 
-static void meet_directory(struct scanner *scanner, const char *name)
+static void visit_directory(struct scanner *scanner, const char *name)
 {
     struct scan *scan = &scanner->scan;
     BUFFER(path);
@@ -153,7 +153,7 @@ static void meet_directory(struct scanner *scanner, const char *name)
         rows_directory(scanner->round->db, scan->cache, path.data, scan->due);
 }
 
-static void meet_entry(struct scanner *scanner, const struct dirent *entry)
+static void visit_entry(struct scanner *scanner, const struct dirent *entry)
 {
     struct scan *scan = &scanner->scan;
     const struct cache_kind *kind = scan->cache->kind;
@@ -167,7 +167,7 @@ static void meet_entry(struct scanner *scanner, const struct dirent *entry)
     char indexed[NAME_MAX + 1];
     if (type == DT_DIR) {
         if (!text_equal(name, ".") && !text_equal(name, ".."))
-            meet_directory(scanner, name);
+            visit_directory(scanner, name);
     } else if (type == DT_LNK && kind->owns_directory(name)) {
         ingest_unindexed(scanner->ingest, &file, buffer_text(&scan->path),
                          scan->cache->refuse_unindexed,
@@ -223,7 +223,7 @@ static bool list_some(struct scanner *scanner)
             scan->listing = NULL;
             return false;
         }
-        meet_entry(scanner, entry);
+        visit_entry(scanner, entry);
     }
     return true;
 }

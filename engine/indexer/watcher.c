@@ -14,8 +14,7 @@ enum {
     NO_WATCH = -1
 };
 
-/* Events in a row about one directory. All have happened, so one look serves those about one file.
- */
+/* Consecutive events in one directory. Repeated events for a file need one read. */
 struct event_run {
     int watch;
     struct file_key file; /* its cache is NULL if the directory is not known */

@@ -350,7 +350,7 @@ static void queue_expiring(struct db *db, void *context)
         else
             refresh_queue_skip(db, &request, result);
         if (result == REFETCH_QUEUED && cache_is_foreign(row.cache))
-            db_run(db, SQL_REFRESH_DOUBT, .origin = TEXT_OF(&request.origin),
+            db_run(db, SQL_REFRESH_REQUIRE_TRIAL, .origin = TEXT_OF(&request.origin),
                    .now = INT(expiring->now));
     }
 }

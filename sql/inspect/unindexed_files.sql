@@ -1,5 +1,5 @@
 -- Files that could not be indexed, and why; the unreadable ones hold up invalidations.
-SELECT strays.cache, directories.path || strays.name AS file,
-       CASE WHEN strays.blocks THEN 'unreadable' ELSE 'unindexed' END AS kind, strays.reason
-FROM strays JOIN directories ON directories.id = strays.directory_id
-ORDER BY strays.blocks DESC, strays.cache, file;
+SELECT unindexed.cache, directories.path || unindexed.name AS file,
+       CASE WHEN unindexed.blocks THEN 'unreadable' ELSE 'unindexed' END AS kind, unindexed.reason
+FROM unindexed JOIN directories ON directories.id = unindexed.directory_id
+ORDER BY unindexed.blocks DESC, unindexed.cache, file;

@@ -198,10 +198,10 @@ def test_the_sweeps_last_as_long_as_nginx_waits(rig, line, seconds):
     site.invalidate("uri", PAGE, BYSTANDER)
 
     def sweep_of(url, age):
-        site.larder.change(f"UPDATE marks SET at = at - {age}e6, hard_at = hard_at - {age}e6")
+        site.larder.change(f"UPDATE tombstones SET at = at - {age}e6, hard_at = hard_at - {age}e6")
         site.store(url)
         [row] = wait_until(lambda: site.larder.query(f"""
-            SELECT (review_at - (SELECT min(at) FROM marks)) / 1000000 AS after FROM stored
+            SELECT (review_at - (SELECT min(at) FROM tombstones)) / 1000000 AS after FROM stored
             WHERE target = '/{url.rpartition("/")[2]}'"""), "it is indexed")
         return row["after"]
 

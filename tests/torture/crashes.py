@@ -132,9 +132,10 @@ class Crashes:
             for migration in MIGRATIONS[:self.version]:
                 older.executescript(migration.read_text())
             older.execute("ATTACH ? AS newer", [str(self.world.larder.database)])
-            for table in ("tokens", "journal", "events", "marks"):
-                names = ", ".join(row[1] for row in older.execute(f"PRAGMA table_info({table})"))
-                older.execute(f"INSERT INTO {table} SELECT {names} FROM newer.{table}")
+            for table in ("tokens", "journal", "events", "tombstones"):
+                then = "marks" if table == "tombstones" and self.version < 13 else table
+                names = ", ".join(row[1] for row in older.execute(f"PRAGMA table_info({then})"))
+                older.execute(f"INSERT INTO {then} SELECT {names} FROM newer.{table}")
             older.execute(f"PRAGMA application_id = {application}")
             older.execute(f"PRAGMA user_version = {self.version}")
         path.chmod(0o640)

@@ -103,7 +103,8 @@ def late_fill_on_a_read_only_disk(world: World) -> None:
     invalidate_for_good(world)
     world.shim.control.read_only = True
     land_late_fills(world)
-    wait_until(lambda: len(world.query("SELECT 1 FROM strays WHERE blocks")) == len(world.planted),
+    wait_until(lambda: len(world.query("SELECT 1 FROM unindexed WHERE blocks"))
+               == len(world.planted),
                "the fills are found")
     assert not world.is_healthy()
     assert world.stop() == 0

@@ -305,8 +305,9 @@ def post_while_the_state_is_lost(world: World) -> None:
 
 
 def lengthen_log(world: World, megabytes: int) -> None:
-    with operator(world, "PRAGMA wal_autocheckpoint = 0", "INSERT INTO chores (kind, done_at, "
-                  f"error) VALUES (0, 1, zeroblob({megabytes} << 20))"):
+    with operator(world, "PRAGMA wal_autocheckpoint = 0",
+                  "INSERT INTO maintenance_tasks (kind, done_at, error) "
+                  f"VALUES (0, 1, zeroblob({megabytes} << 20))"):
         pass
 
 
@@ -443,7 +444,7 @@ def database_damaged(world: World) -> None:
 @mishap
 def database_damaged_while_running(world: World) -> None:
     # The checkpoint and the write make larder read the file, and not its own copies of the pages.
-    with operator(world, "INSERT INTO chores (kind, done_at) VALUES (0, 1)",
+    with operator(world, "INSERT INTO maintenance_tasks (kind, done_at) VALUES (0, 1)",
                   "PRAGMA wal_checkpoint(TRUNCATE)"):
         pass
     scribble(world.larder.database, 4096)

@@ -87,7 +87,7 @@ def large_event_under_a_key_that_loses_the_spelling(world: World) -> None:
 
     def is_trimmed() -> bool:
         assert world.command("expire").returncode == 0
-        return world.query("SELECT DISTINCT id FROM marks") == [(small.json["id"],)]
+        return world.query("SELECT DISTINCT id FROM tombstones") == [(small.json["id"],)]
 
     wait_until(is_trimmed, "the large entry's tombstones are gone")
 

@@ -102,7 +102,7 @@ static const struct plan {
      "(host=? AND origin_id=? AND form=? AND (text,stored_id)>(?,?) AND text<?)"},
     {SQL_ALIASES_GROUP, "(stored_id=? AND host=?)"},
     {SQL_ALIASES_REMOVE, "(stored_id=?)"},
-    {SQL_TOMBSTONES_REMOVE_FORMS, "marks_in_forms (id=?)"},
+    {SQL_TOMBSTONES_REMOVE_FORMS, "tombstones_in_forms (id=?)"},
     {SQL_TOMBSTONES_GET, "(host=? AND kind=? AND text=?)"},
     {SQL_TOMBSTONES_PREFIX_BEFORE, "(host=? AND kind=? AND text<?)"},
     {SQL_ORIGINS_FIND, "(host=? AND cache=? AND scheme=? AND port=?)"},

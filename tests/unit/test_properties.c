@@ -284,8 +284,8 @@ static void walks_select_what_the_reference_does(void **state)
     assert_true(selected > EVENTS);
 }
 
-/* Marks accumulate, so that the search must step past those that do not apply. */
-static void check_marks_of_a_journal(void)
+/* Tombstones accumulate, so that the search must step past those that do not apply. */
+static void check_tombstones_of_a_journal(void)
 {
     struct response responses[ROWS + 1];
     struct tombstones wanted[ROWS + 1] = {0};
@@ -321,7 +321,7 @@ static void tombstones_select_what_the_reference_does(void **state)
 {
     (void)state;
     for (int round = 0; round < 15; round++)
-        check_marks_of_a_journal();
+        check_tombstones_of_a_journal();
 }
 
 static void random_iri(struct buffer *out)

@@ -31,7 +31,7 @@ struct consumer {
     larder_time next_check;
     larder_time next_review; /* of its name */
     bool joined;
-    bool must_vouch; /* the stream may no longer say who the members are */
+    bool must_announce_members; /* the stream may no longer say who the members are */
 
     struct message batch[BATCH];
     int64_t sequences[BATCH];
@@ -261,7 +261,7 @@ static bool list_members(struct db *db, void *nodes)
 }
 
 /* Otherwise a node that joins later would not wait for those that are away. */
-static bool vouch(struct consumer *consumer, struct larder_error *error)
+static bool announce_members(struct consumer *consumer, struct larder_error *error)
 {
     const struct link *link = consumer->link;
     BUFFER(nodes);
@@ -271,7 +271,7 @@ static bool vouch(struct consumer *consumer, struct larder_error *error)
         if (!text_equal(node, link->node) &&
             !broker_publish_membership(link->broker, node, MEMBER_STAYS, error))
             return false;
-    consumer->must_vouch = false;
+    consumer->must_announce_members = false;
     return true;
 }
 
@@ -286,7 +286,7 @@ static bool consume(struct consumer *consumer, struct larder_error *error)
     consumer->goal = link->stream.last;
     /* If the stream has lost its start, it may have lost this node's joining too. */
     bool whole = link->stream.first == 1 && link->stream.last > 0 && consumer->standing.applied > 0;
-    consumer->must_vouch = consumer->joined && !whole;
+    consumer->must_announce_members = consumer->joined && !whole;
     consumer->joined &= whole;
     fleet->connected = true;
     while (link_holds(link)) {
@@ -297,7 +297,7 @@ static bool consume(struct consumer *consumer, struct larder_error *error)
             return false;
         bool caught_up = consumer->joined && consumer->standing.applied >= consumer->goal;
         /* Only now does it know of every member that has left. */
-        if (caught_up && consumer->must_vouch && !vouch(consumer, error))
+        if (caught_up && consumer->must_announce_members && !announce_members(consumer, error))
             return false;
         if (caught_up && clock_steady() >= consumer->next_review) {
             if (!name_review(link, error))

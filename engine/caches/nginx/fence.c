@@ -9,7 +9,7 @@
 
 #include "engine/base/files.h"
 #include "engine/caches/fence.h"
-#include "engine/caches/nginx_processes.h"
+#include "engine/caches/nginx/processes.h"
 
 enum {
     TARGET_LENGTH = 24,

@@ -1,4 +1,4 @@
-#include "engine/caches/nginx_request.h"
+#include "engine/caches/nginx/request.h"
 
 #include <stdlib.h>
 

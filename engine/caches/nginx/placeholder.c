@@ -1,4 +1,4 @@
-#include "engine/caches/placeholder.h"
+#include "engine/caches/nginx/placeholder.h"
 
 #include <fcntl.h>
 #include <stdio.h>
@@ -6,7 +6,7 @@
 #include <unistd.h>
 
 #include "engine/base/files.h"
-#include "engine/caches/nginx_processes.h"
+#include "engine/caches/nginx/processes.h"
 
 /* In the cache's own directory. The loader takes it for a temporary file, and leaves it alone. */
 #define TARGET "target-of-the-placeholders-of-larder.0000000000"

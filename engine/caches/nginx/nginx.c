@@ -13,8 +13,8 @@
 #include "engine/base/files.h"
 #include "engine/caches/fence.h"
 #include "engine/caches/kinds.h"
-#include "engine/caches/nginx_headers.h"
-#include "engine/caches/nginx_request.h"
+#include "engine/caches/nginx/headers.h"
+#include "engine/caches/nginx/request.h"
 #include "engine/caches/retention.h"
 #include "engine/keys/urls.h"
 

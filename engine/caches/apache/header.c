@@ -1,4 +1,4 @@
-#include "engine/caches/apache_header.h"
+#include "engine/caches/apache/header.h"
 
 #include <stddef.h>
 

@@ -1,4 +1,4 @@
-#include "engine/caches/nginx_processes.h"
+#include "engine/caches/nginx/processes.h"
 
 #include <stdio.h>
 #include <stdlib.h>

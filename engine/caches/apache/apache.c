@@ -12,7 +12,7 @@
 #include <unistd.h>
 
 #include "engine/base/files.h"
-#include "engine/caches/apache_header.h"
+#include "engine/caches/apache/header.h"
 #include "engine/caches/fence.h"
 #include "engine/caches/kinds.h"
 #include "engine/caches/retention.h"
@@ -259,8 +259,8 @@ static bool asks_about(const struct buffer *request, const struct buffer *respon
 }
 
 /*
- * When the backend last vouched for the body. Apache passes on a visitor's condition that its own
- * copy does not meet, and then takes the 304 as if it were about that copy.
+ * When the backend last sent or validated the body. Apache passes on a visitor's condition that its
+ * own copy does not meet, and then takes the 304 as if it were about that copy.
  */
 static larder_time confirmed_at(int file, const struct apache_header *header,
                                 const struct stat *body, struct buffer *start,

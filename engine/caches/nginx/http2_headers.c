@@ -1,4 +1,4 @@
-#include "engine/caches/http2_headers.h"
+#include "engine/caches/nginx/http2_headers.h"
 
 #include <nghttp2/nghttp2.h>
 

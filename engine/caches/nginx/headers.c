@@ -1,6 +1,6 @@
-#include "engine/caches/nginx_headers.h"
+#include "engine/caches/nginx/headers.h"
 
-#include "engine/caches/http2_headers.h"
+#include "engine/caches/nginx/http2_headers.h"
 
 /* Under fastcgi_cache the headers are still in FastCGI records, the last of which is cut short. */
 static void unwrap_records(struct slice records, struct buffer *text)
