@@ -13,6 +13,7 @@
 #include "engine/gateway/gateway.h"
 #include "engine/handle/locks.h"
 #include "engine/indexer/indexer.h"
+#include "engine/services/health.h"
 #include "engine/services/postponed.h"
 #include "engine/services/tokens.h"
 #include "fcgi/gateway.h"
@@ -262,7 +263,9 @@ bool server_run(struct larder *larder, struct larder_error *error)
             log_notice("%s was empty, so this is a new index: the caches are read first, and no "
                        "earlier token from `larder token add` is known",
                        larder->config->state);
+        AUTO(findings_free) struct findings findings = {.show = finding_log};
         check_log_surroundings(larder->config);
+        health_find_faults(larder, false, &findings);
         ok = attend(&server, &signals, error);
         notify_supervisor("STOPPING=1");
         log_notice("stopping");

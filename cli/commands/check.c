@@ -11,36 +11,14 @@
 #include "cli/live/live.h"
 #include "cli/output.h"
 
-struct finding_printer {
-    bool json;
-    struct json_stream stream;
-    int64_t problems;
-};
-
-static void print_finding(void *context, const struct finding *finding)
+static void print_finding(const struct finding *finding)
 {
-    struct finding_printer *printer = context;
-    const char *severity = finding->problem ? "problem" : finding->fix ? "note" : "ok";
-    struct buffer *out = &printer->stream.element;
-    printer->problems += finding->problem;
     progress_show(NULL, 0);
-    if (!printer->json) {
-        print_safely("%s: %s%s%s%s", severity, finding->cache ? "cache " : "",
-                     finding->cache ? finding->cache : "", finding->cache ? ": " : "",
-                     finding->what);
-        if (finding->fix)
-            print_safely("    %s", finding->fix);
-        fflush(stdout);
-        return;
-    }
-    json_open(out, NULL, '{');
-    json_put_text(out, "severity", severity);
-    json_put_text(out, "topic", finding->topic);
-    json_put_text(out, "cache", finding->cache);
-    json_put_text(out, "what", finding->what);
-    json_put_text(out, "fix", finding->fix);
-    json_close(out, '}');
-    stream_element(&printer->stream);
+    print_safely("%s: %s%s%s%s", severity_name(finding->severity), finding->cache ? "cache " : "",
+                 finding->cache ? finding->cache : "", finding->cache ? ": " : "", finding->what);
+    if (finding->fix)
+        print_safely("    %s", finding->fix);
+    fflush(stdout);
 }
 
 /* Check as the daemon's user, since root may write anywhere. */
@@ -58,11 +36,10 @@ static bool become_owner(const struct larder *larder, struct larder_error *error
 
 static bool check(struct invocation *invocation, struct larder_error *error)
 {
-    struct finding_printer printer = {.json = invocation->json};
-    struct checker checker = {.larder = invocation->larder,
-                              .config = invocation->larder->config,
-                              .visit = print_finding,
-                              .context = &printer};
+    AUTO(findings_free)
+    struct findings findings = {.show = invocation->json ? NULL : print_finding};
+    struct checker checker = {
+        .larder = invocation->larder, .config = invocation->larder->config, .findings = &findings};
     const char *via = option(invocation, "via");
     BUFFER(urls);
     option_values(invocation, "live", &urls);
@@ -85,16 +62,20 @@ static bool check(struct invocation *invocation, struct larder_error *error)
         return false;
     struct larder_error trouble;
     /* A database that cannot be used has been reported already. */
-    if (!rule_survey_report(&rules, &checker, &trouble) && !printer.problems)
-        found(&checker, true, "uncacheable", NULL, "Mend the cause, and check again.",
+    if (!rule_survey_report(&rules, checker.larder, &findings, &trouble) &&
+        !findings.count[PROBLEM])
+        found(&findings, PROBLEM, "uncacheable", NULL, "Mend the cause, and check again.",
               "the uncacheable rules could not be checked: %s", trouble.message);
     progress_show(NULL, 0);
-    if (printer.json && !stream_end(&printer.stream, error))
+    int64_t problems = findings.count[PROBLEM];
+    BUFFER(json);
+    findings_put(&json, NULL, &findings);
+    if (invocation->json && !print_json(&json, error))
         return false;
-    if (!printer.json && !printer.problems)
+    if (!invocation->json && !problems)
         puts("no problems found");
-    return !printer.problems || fail(error, LARDER_FAILED, "%" PRId64 " problem%s found",
-                                     printer.problems, plural(printer.problems));
+    return !problems ||
+           fail(error, LARDER_FAILED, "%" PRId64 " problem%s found", problems, plural(problems));
 }
 
 const struct command check_command = {

@@ -2,20 +2,14 @@
 #include <inttypes.h>
 
 #include "cli/command.h"
+#include "cli/daemon_health.h"
 #include "cli/output.h"
-#include "engine/base/json_read.h"
-#include "engine/caches/fence.h"
-#include "engine/caches/file_system.h"
-#include "engine/fleet/fleet.h"
 #include "engine/handle/locks.h"
-#include "engine/http/headers.h"
-#include "engine/services/indexing.h"
+#include "engine/services/health.h"
 #include "engine/services/invalidation.h"
 #include "engine/services/stats.h"
-#include "fcgi/self_request.h"
 
 enum {
-    MOST_VALUES = 100000,
     LONGEST_SUMMARY = 120
 };
 
@@ -24,9 +18,9 @@ struct status_report {
     struct larder *larder;
     struct stats stats;
     struct buffer json;
-    struct buffer lines;  /* a list of strings */
-    struct buffer entry;  /* a few words on the journal entry last looked up */
-    struct buffer fences; /* as headers: a cache's name, and the state that the daemon gives */
+    struct buffer lines;         /* a list of strings */
+    struct buffer entry;         /* a few words on the journal entry last looked up */
+    struct daemon_health health; /* with no daemon, only its findings are set */
     bool failed;
     struct larder_error *error;
 };
@@ -37,7 +31,7 @@ static void report_free(struct status_report *report)
     buffer_free(&report->json);
     buffer_free(&report->lines);
     buffer_free(&report->entry);
-    buffer_free(&report->fences);
+    daemon_health_free(&report->health);
 }
 
 PRINTF(3, 4)
@@ -49,47 +43,32 @@ static void add_line(struct status_report *report, const char *label, const char
     strings_add(&report->lines, text);
 }
 
-/* Only the daemon knows whether it has listed every directory, and has caught up with its fleet. */
-static bool ask_daemon(const struct config *config, struct buffer *fences,
-                       struct larder_error *why_not)
+/* `cache` is NULL for those that concern no one cache. */
+static void add_findings(struct status_report *report, const char *cache)
 {
-    BUFFER(target);
-    BUFFER(body);
-    buffer_format(&target, "%s/health", config->mount);
-    if (!buffer_ok(&target, why_not) ||
-        !self_request(config->listen, target.data, SECOND, &body, why_not))
-        return false;
-    JSON(answer) = json_read(&body, MOST_VALUES, why_not);
-    const char *status = json_text(json_member(answer, "status"));
-    struct json_object *fleet = json_member(answer, "fleet");
-    struct json_object *caches = json_member(answer, "caches");
-    for (size_t i = 0; i < json_count(caches); i++) {
-        struct json_object *cache = json_object_array_get_idx(caches, i);
-        const char *name = json_text(json_member(cache, "name")),
-                   *fence = json_text(json_member(cache, "fence"));
-        if (name && fence) {
-            strings_add(fences, name);
-            strings_add(fences, fence);
-        }
-    }
-    if (!status)
-        return fail(why_not, LARDER_FAILED, "%s gave no health report", config->listen);
-    if (json_member(fleet, "name_taken"))
-        return fail(why_not, LARDER_FAILED, NAME_TAKEN);
-    if (fleet && !json_object_get_boolean(json_member(fleet, "caught_up")))
-        return fail(why_not, LARDER_FAILED, "this node has not caught up with its fleet");
-    return text_equal(status, "ok") ||
-           fail(why_not, LARDER_FAILED,
-                "the caches are not fully indexed; if that lasts, run `larder check`");
+    BUFFER(text);
+    EACH_FINDING (finding, &report->health.findings)
+        if (cache ? finding.cache && text_equal(finding.cache, cache)
+                  : !finding.cache && finding.severity != OUTAGE)
+            buffer_format(&text, "%s; ", finding.what);
+    report->lines.failed |= text.failed;
+    if (cache || text.length)
+        add_line(report, cache ? "  Troubles" : "Troubles", "%s%s", buffer_text(&text),
+                 text.length ? "run `larder check`" : "none");
 }
 
+/* Only the daemon knows whether it has listed every directory, and has caught up with its fleet. */
 static void add_daemon(struct status_report *report)
 {
     struct larder *larder = report->larder;
     struct larder_error why_not = {.message = "the API is down, and the counts below may be old"};
     bool running = locks_daemon_runs(larder);
-    bool healthy = running && ask_daemon(larder->config, &report->fences, &why_not) &&
+    bool answered =
+        running && daemon_health_ask(larder->config, false, SECOND, &report->health, &why_not);
+    bool healthy = answered && daemon_health_is_ok(larder->config, &report->health, &why_not) &&
                    indexing_check_settings(larder, &why_not);
+    report->failed |= !answered && !health_find(larder, false, &report->health.findings, NULL, NULL,
+                                                report->error);
     if (healthy)
         indexing_catch_up_if_cheap(larder, SECOND / 4, &why_not);
     json_put_bool(&report->json, "running", running);
@@ -98,6 +77,8 @@ static void add_daemon(struct status_report *report)
     add_line(report, "Daemon", "%s", running ? "running" : "not running; start `larder serve`");
     add_line(report, "Health", "%s%s",
              healthy ? "ok" : "unavailable: ", healthy ? "" : why_not.message);
+    findings_put(&report->json, "findings", &report->health.findings);
+    add_findings(report, NULL);
 }
 
 static bool note_entry(void *context, const struct entry *entry, const struct event *event)
@@ -130,41 +111,17 @@ static void add_latest(struct status_report *report, const char *label, int64_t 
              buffer_text(&report->entry));
 }
 
-static void add_troubles(struct status_report *report, const struct cache_status *status)
+/* Of a cache's fence, as the daemon gives it, or NULL. */
+static const char *fence_state_of(const struct status_report *report, const char *name)
 {
-    const struct {
-        const char *name;
-        int64_t count;
-        const char *words;
-    } troubles[] = {
-        {"unreadable", status->unreadable, "unreadable files or directories"},
-        {"unindexed", status->unindexed, "files not indexed"},
-        {"unwatched", status->unwatched, "directories not watched"},
-        {"unreadable_headers", status->unreadable_headers, "responses with unreadable headers"},
-        {"unknown_keys", status->unknown_keys, "responses whose keys fit no key setting"},
-    };
-    BUFFER(text);
-    for (size_t i = 0; i < COUNT(troubles); i++) {
-        json_put_number(&report->json, troubles[i].name, troubles[i].count);
-        if (troubles[i].count)
-            buffer_format(&text, "%s: %" PRId64 "; ", troubles[i].words, troubles[i].count);
+    struct json_object *caches = json_member(report->health.answer, "caches");
+    for (size_t i = 0; i < json_count(caches); i++) {
+        struct json_object *cache = json_object_array_get_idx(caches, i);
+        const char *its_name = json_text(json_member(cache, "name"));
+        if (its_name && text_equal(its_name, name))
+            return json_text(json_member(cache, "fence"));
     }
-    struct file_system file_system = file_system_at(status->cache->path);
-    if (file_system.kind == FILE_SYSTEM_REMOTE) {
-        json_put_text(&report->json, "remote_file_system", file_system.name);
-        buffer_format(&text, "it is on %s, so purges miss what other machines store; ",
-                      file_system.name);
-    }
-    EACH_HEADER (fence, &report->fences) {
-        if (!text_equal(fence.name, status->cache->section.name))
-            continue;
-        json_put_text(&report->json, "fence", fence.value);
-        if (fence_state_warning(fence.value))
-            buffer_format(&text, "%s; ", fence_state_warning(fence.value));
-    }
-    report->lines.failed |= text.failed || report->fences.failed;
-    add_line(report, "  Troubles", "%s%s", buffer_text(&text),
-             text.length ? "run `larder check`" : "none");
+    return NULL;
 }
 
 static void add_cache(void *context, const struct cache_status *status)
@@ -187,7 +144,8 @@ static void add_cache(void *context, const struct cache_status *status)
              counts[LARDER_STATE_FRESH], counts[LARDER_STATE_STALE], counts[LARDER_STATE_INVALID]);
     add_line(report, "  Size", "%s%s", size_text(tally.bytes).text,
              tally.bytes < 1024 ? " bytes" : "");
-    add_troubles(report, status);
+    cache_troubles_put(&report->json, status, fence_state_of(report, name));
+    add_findings(report, name);
     add_latest(report, "  Latest", status->latest_entry, status->latest_entry);
     json_close(&report->json, '}');
 }

@@ -20,35 +20,27 @@ static bool change(struct invocation *invocation, bool set, struct larder_error 
     return carry_out(invocation, &event, error);
 }
 
-static void note_problem(void *problems, const struct finding *finding)
-{
-    BUFFER(line);
-    buffer_format(&line, "cache %s: %s. %s", finding->cache, finding->what, finding->fix);
-    strings_add(problems, buffer_text(&line));
-}
-
 /* Fails unless the web servers enforce every rule within `timeout`. */
 static bool require_enforcement(struct larder *larder, bool trusted, larder_time timeout,
                                 struct larder_error *error)
 {
-    BUFFER(problems);
-    struct checker checker = {
-        .larder = larder, .config = larder->config, .visit = note_problem, .context = &problems};
+    FINDINGS(problems);
     for (larder_time deadline = clock_steady() + timeout;; clock_sleep(100 * MILLISECOND)) {
         RULE_SURVEY(survey);
-        buffer_cut(&problems, 0);
+        buffer_cut(&problems.packed, 0);
         if (!rule_survey_take(larder->config, trusted, &survey, error) ||
-            !rule_survey_report(&survey, &checker, error) || !buffer_ok(&problems, error))
+            !rule_survey_report(&survey, larder, &problems, error) ||
+            !buffer_ok(&problems.packed, error))
             return false;
-        if (!problems.length || clock_steady() >= deadline)
+        if (!problems.packed.length || clock_steady() >= deadline)
             break;
     }
     if (larder->config->fleet.present)
         log_warning("on each other node with nginx or Apache, run `larder uncacheable confirm`");
     fflush(stdout);
-    EACH_STRING (problem, &problems)
-        log_warning("%s", problem);
-    return !problems.length ||
+    EACH_FINDING (problem, &problems)
+        log_warning("cache %s: %s. %s", problem.cache, problem.what, problem.fix);
+    return !problems.packed.length ||
            fail(error, LARDER_FAILED, "the rules are recorded, but not all are in force");
 }
 

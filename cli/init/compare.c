@@ -14,8 +14,8 @@ struct comparison {
     const struct checker *checker;
 };
 
-#define report(comparison, problem, topic, ...)                                                    \
-    found((comparison)->checker, problem, topic, (comparison)->ours, __VA_ARGS__)
+#define report(comparison, severity, topic, ...)                                                   \
+    found((comparison)->checker->findings, severity, topic, (comparison)->ours, __VA_ARGS__)
 
 static const struct cache *cache_at(const struct config *config, const char *path)
 {
@@ -35,8 +35,8 @@ static void report_lacking(const struct comparison *comparison, bool problem,
     buffer_format(&fix, "Put `%.*s` in [cache %s], and reload larder.",
                   (int)strcspn(buffer_text(&line), "\n"), buffer_text(&line),
                   comparison->ours->section.name);
-    report(comparison, problem, "key", buffer_text(&fix), "%s has %s%s", comparison->file, what,
-           problem ? ", so purges can miss" : "");
+    report(comparison, problem ? PROBLEM : NOTE, "key", buffer_text(&fix), "%s has %s%s",
+           comparison->file, what, problem ? ", so purges can miss" : "");
 }
 
 static bool has_template(const struct keys *keys, const char *text)
@@ -105,7 +105,7 @@ static void compare_keys(const struct comparison *comparison, const struct keys 
     }
     for (size_t i = 0; i < ours->variables.count; i++)
         if (!keys_values(theirs, slice_of(buffer_text(&ours->variables.list[i]))))
-            report(comparison, false, "key", "If it can have others, remove its variable line.",
+            report(comparison, NOTE, "key", "If it can have others, remove its variable line.",
                    "%s does not show that $%s has only the values that are listed",
                    comparison->file, buffer_text(&ours->variables.list[i]));
     /* With none at all, and no origin to stand for the host, every host is selected. */
@@ -137,7 +137,7 @@ static void compare_max_stale(const struct comparison *comparison, larder_time n
     draft_add_duration(&fix, needed);
     buffer_format(&fix, "` in [cache %s], and reload larder.%s", ours->section.name,
                   ours->kind->size_advice ? ours->kind->size_advice : "");
-    report(comparison, false, "max-stale", buffer_text(&fix),
+    report(comparison, NOTE, "max-stale", buffer_text(&fix),
            "`larder expire` removes files %s after they expire, but %s lets the server %s",
            buffer_text(&limit), comparison->file,
            needed == NEVER ? "serve older ones while the origin is down" : "revalidate older ones");
@@ -147,11 +147,11 @@ static void compare_fence(const struct comparison *comparison, const char *their
 {
     const char *ours = comparison->ours->fence;
     if (ours && !(theirs && files_are_same(ours, theirs)))
-        report(comparison, true, "fence", comparison->ours->kind->fence->advice,
+        report(comparison, PROBLEM, "fence", comparison->ours->kind->fence->advice,
                "%s does not use the fence in %s, so a slow fill can outlive a purge",
                comparison->file, ours);
     else if (theirs && !ours)
-        report(comparison, false, "fence", "Name it in a `fence` line, and reload larder.",
+        report(comparison, NOTE, "fence", "Name it in a `fence` line, and reload larder.",
                "%s has a fence in %s, which larder does not move", comparison->file, theirs);
 }
 
@@ -164,7 +164,7 @@ static void report_others(const struct comparison *comparison, const struct conf
             return;
     for (size_t i = 0; i < theirs->cache_count; i++)
         if (!cache_at(config, theirs->caches[i].path))
-            report(comparison, false, "configuration",
+            report(comparison, NOTE, "configuration",
                    "If it should be purged too, copy its section from `larder init`.",
                    "%s also has a cache at %s, which no purge reaches", comparison->file,
                    theirs->caches[i].path);
@@ -179,7 +179,8 @@ static void compare_cache(const struct comparison *comparison)
     if (!survey_file(comparison->file, &draft, &error) ||
         !(theirs = config_parse("larder.conf", buffer_text(&draft.settings), &error))) {
         if (ours->server_config)
-            report(comparison, access(comparison->file, R_OK) == 0 || errno != EACCES,
+            report(comparison,
+                   access(comparison->file, R_OK) == 0 || errno != EACCES ? PROBLEM : NOTE,
                    "configuration", "Correct server-config, or run check as root.",
                    "the server's configuration could not be compared: %s", error.message);
         return;
@@ -188,13 +189,13 @@ static void compare_cache(const struct comparison *comparison)
     EACH_HEADER (fault, &draft.faults) {
         if (files_are_same(fault.name, ours->path)) {
             has_fault = true;
-            report(comparison, true, "server", "Change that, and reload the server.", "%s",
+            report(comparison, PROBLEM, "server", "Change that, and reload the server.", "%s",
                    fault.value);
         }
     }
     EACH_HEADER (doubt, &draft.doubts)
         if (files_are_same(doubt.name, ours->path))
-            report(comparison, false, "server", "If your site has such pages, change that.", "%s",
+            report(comparison, NOTE, "server", "If your site has such pages, change that.", "%s",
                    doubt.value);
     const struct cache *same = cache_at(theirs, ours->path);
     if (same) {
@@ -205,7 +206,7 @@ static void compare_cache(const struct comparison *comparison)
     } else if (ours->server_config && !has_fault) {
         /* An include that could not be read may have it. */
         report(
-            comparison, !draft.warnings.length, "path",
+            comparison, draft.warnings.length ? NOTE : PROBLEM, "path",
             "Correct the cache's path or server-config; `larder init` shows what the server has.",
             "%s fills no cache at %s%s%s", comparison->file, ours->path,
             draft.warnings.length ? ", but: " : "", buffer_text(&draft.warnings));
@@ -221,18 +222,19 @@ static void check_fence_is_used(const struct checker *checker, const struct cach
     enum fence_state state = server_view_judge_fence(&view, cache, &why);
     larder_time loaded_at = server_view_loaded_at(&view);
     if (state == FENCE_UNREACHABLE)
-        found(checker, true, "fence", cache, "Let the server's workers search that directory.",
+        found(checker->findings, PROBLEM, "fence", cache,
+              "Let the server's workers search that directory.",
               "the server cannot reach the fence, so a slow fill can outlive a purge: %s",
               buffer_text(&why));
     else if (state == FENCE_UNSEEN && checker->config->fill_window)
-        found(checker, false, "fence", cache,
+        found(checker->findings, NOTE, "fence", cache,
               "Mend that. Or prove the fence with `check --live`, and set `fill-window = 0`.",
               "larder cannot tell whether the fence is in force, so it goes on sweeping: %s",
               buffer_text(&why));
     else if (state == FENCE_IN_FORCE && loaded_at &&
              loaded_at < server_view_changed_at(&view, NULL))
         found(
-            checker, false, "fence", cache, "Reload the server.",
+            checker->findings, NOTE, "fence", cache, "Reload the server.",
             "the server's files have changed since it read them, so it may not have the fence yet");
 }
 

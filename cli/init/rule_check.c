@@ -51,8 +51,8 @@ static void add_fix(struct buffer *fix, const struct server_evidence *evidence, 
         buffer_add_text(fix, " If the server runs in another container, run " TRUST ".");
 }
 
-bool rule_survey_report(const struct rule_survey *survey, const struct checker *checker,
-                        struct larder_error *error)
+bool rule_survey_report(const struct rule_survey *survey, struct larder *larder,
+                        struct findings *findings, struct larder_error *error)
 {
     static const char *const causes[] = {
         [LAPSE_UNSEEN] = "larder cannot see the server's configuration",
@@ -65,12 +65,12 @@ bool rule_survey_report(const struct rule_survey *survey, const struct checker *
         const struct server_evidence *evidence = &survey->list[i];
         struct lapses lapses;
         BUFFER(fix);
-        if (!confirmation_record(checker->larder, evidence, &lapses, error))
+        if (!confirmation_record(larder, evidence, &lapses, error))
             return false;
         if (!lapses.count)
             continue;
         add_fix(&fix, evidence, lapses.first);
-        found(checker, true, "uncacheable", evidence->cache, buffer_text(&fix),
+        found(findings, PROBLEM, "uncacheable", evidence->cache, buffer_text(&fix),
               "%" PRId64 " uncacheable rule%s not in force, so such pages can still be shared; "
               "for %s, %s",
               lapses.count, lapses.count == 1 ? " is" : "s are", lapses.uri, causes[lapses.first]);

@@ -4,7 +4,7 @@
 #include "engine/check/checker.h"
 
 /*
- * Reports each step as a finding; one that passed has no `fix`. `via` is where to connect, or NULL.
+ * Reports each step as a finding. `via` is where to connect, or NULL.
  * False only if it could not finish.
  */
 bool live_check(const struct checker *checker, const char *url, const char *via,

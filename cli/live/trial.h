@@ -24,11 +24,11 @@ struct trial {
 };
 
 /* A step ends with one of these, which say whether later steps may build on it. */
-#define trial_report(trial, problem, ...)                                                          \
-    found((trial)->checker, problem, (trial)->topic, NULL, __VA_ARGS__)
-#define trial_pass(trial, ...) trial_report(trial, false, NULL, __VA_ARGS__)
-#define trial_note(trial, fix, ...) trial_report(trial, false, fix, __VA_ARGS__)
-#define trial_fail(trial, fix, ...) trial_report(trial, true, fix, __VA_ARGS__)
+#define trial_report(trial, severity, ...)                                                         \
+    found((trial)->checker->findings, severity, (trial)->topic, NULL, __VA_ARGS__)
+#define trial_pass(trial, ...) trial_report(trial, PASSED, NULL, __VA_ARGS__)
+#define trial_note(trial, fix, ...) trial_report(trial, NOTE, fix, __VA_ARGS__)
+#define trial_fail(trial, fix, ...) trial_report(trial, PROBLEM, fix, __VA_ARGS__)
 /* For when `error` has been set. */
 bool trial_abort(struct trial *trial);
 

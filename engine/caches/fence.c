@@ -93,10 +93,7 @@ const char *fence_state_name(enum fence_state state)
     return states[state].name;
 }
 
-const char *fence_state_warning(const char *name)
+const char *fence_state_warning(enum fence_state state)
 {
-    for (size_t i = FENCE_IN_FORCE; name && i < COUNT(states); i++)
-        if (text_equal(name, states[i].name))
-            return states[i].warning;
-    return NULL;
+    return states[state].warning;
 }

@@ -56,7 +56,7 @@ fence_links fence_links_missing(const struct cache *cache);
 /* Creates the directory if need be. Any process may call it at any time. */
 bool fence_move(const struct cache *cache, fence_links links, struct larder_error *error);
 
-/* For all but FENCE_NONE: its name in JSON, and what it means to an operator. */
+/* For all but FENCE_NONE: its name in JSON. */
 const char *fence_state_name(enum fence_state state);
-/* NULL unless the name is that of a fence on which larder cannot rely. */
-const char *fence_state_warning(const char *name);
+/* NULL unless there is a fence, and larder cannot rely on it. */
+const char *fence_state_warning(enum fence_state state);

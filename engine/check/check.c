@@ -9,7 +9,7 @@
 #include "engine/check/private.h"
 #include "engine/check/surroundings.h"
 #include "engine/handle/locks.h"
-#include "engine/services/indexing.h"
+#include "engine/services/health.h"
 
 static bool first_fault(struct db *db, struct larder_error *fault)
 {
@@ -26,7 +26,7 @@ static bool database_is_sound(const struct checker *checker)
     if (handle_read_end(checker->larder, db, &fault) && sound)
         return true;
     return found(
-        checker, true, "database", NULL,
+        checker->findings, PROBLEM, "database", NULL,
         "Stop larder, move larder.db and its -wal and -shm files aside, and start it again. The "
         "index is rebuilt from the caches' files. Tokens, uncacheable rules, the advertisement "
         "and external caches' rows must be made anew.",
@@ -56,7 +56,7 @@ static void check_watches(const struct checker *checker, struct db *db)
         }
     }
     if (needed > limit || unwatched)
-        found(checker, true, "watches", NULL,
+        found(checker->findings, PROBLEM, "watches", NULL,
               "Raise max-watches or the sysctl fs.inotify.max_user_watches and restart larder, or "
               "give the cache fewer levels of directories.",
               "the caches have %" PRId64
@@ -74,7 +74,7 @@ static void check_headers(const struct checker *checker, struct db *db, const st
         return;
     const char *directory = query.path.text, *name = query.name.text;
     check_read(cache, directory, name, &example);
-    found(checker, false, "headers", cache,
+    found(checker->findings, NOTE, "headers", cache,
           "Nothing is missed, but more is purged than need be. `larder ls --group '" UNKNOWN_GROUPS
           "' ORIGIN` lists them. If they come back after a purge, report a fault in larder.",
           "the headers of %" PRId64 " of its files cannot be read, so every group purge of their "
@@ -87,7 +87,8 @@ static void check_journal(const struct checker *checker, struct db *db)
 {
     QUERY(query, db, SQL_CHECK_STUCK);
     while (query_next(&query))
-        found(checker, true, "journal", NULL, "Mend the cause, and it will finish by itself.",
+        found(checker->findings, PROBLEM, "journal", NULL,
+              "Mend the cause, and it will finish by itself.",
               "invalidation %" PRId64 " is stuck: %s", query.id.number, query.error.text);
 }
 
@@ -97,13 +98,13 @@ static void check_space(const struct checker *checker, struct db *db)
     struct db_log log = db_log(db);
     struct disk disk = disk_at(state);
     if (log.length - log.copied >= LONG_LOG)
-        found(checker, false, "database", NULL,
+        found(checker->findings, NOTE, "database", NULL,
               "End the program that keeps a transaction open, such as sqlite3 after BEGIN. larder "
               "then empties the log.",
               "the write-ahead log has grown to %" PRId64 " MB",
               log.length * DB_FRAME_SIZE / 1000000);
     if (disk.free < disk.margin / 2)
-        found(checker, true, "space", NULL,
+        found(checker->findings, PROBLEM, "space", NULL,
               "Free some space, or limit the size of the caches that share the disk.",
               "the disk of %s has only %" PRId64 " kB free", state, disk.free / 1000);
 }
@@ -111,7 +112,8 @@ static void check_space(const struct checker *checker, struct db *db)
 static void check_totals(const struct checker *checker, struct db *db)
 {
     if (!db_number(db, SQL_TOTALS_ARE_RIGHT) && db_ok(db))
-        found(checker, true, "totals", NULL, "Run `larder reindex`. Purges are not affected.",
+        found(checker->findings, PROBLEM, "totals", NULL,
+              "Run `larder reindex`. Purges are not affected.",
               "the totals that stats, status and the metrics show differ from a full count");
 }
 
@@ -121,19 +123,19 @@ static void check_daemon(struct checker *checker)
     AUTO(release_descriptor) int locks = locks_open(checker->larder, &trouble);
     checker->has_daemon = locks >= 0 && locks_held(locks, LOCK_DAEMON);
     if (locks < 0)
-        found(checker, true, "permissions", NULL, "Run larder as the owner of the state directory.",
-              "%s", trouble.message);
+        found(checker->findings, PROBLEM, "permissions", NULL,
+              "Run larder as the owner of the state directory.", "%s", trouble.message);
     else if (!checker->has_daemon)
-        found(checker, false, "daemon", NULL, "Start `larder serve`.",
+        found(checker->findings, NOTE, "daemon", NULL, "Start `larder serve`.",
               "no daemon is running, so the API is not available");
     if (!checker->config->cache_count)
-        found(checker, true, "configuration", NULL, "Add one; `larder init` can write it.",
-              "no cache is configured");
+        found(checker->findings, PROBLEM, "configuration", NULL,
+              "Add one; `larder init` can write it.", "no cache is configured");
 
     /* If that is because of an unreadable file, it is reported with the cache. */
     indexing_catch_up(checker->larder, MINUTE, &trouble);
     if (checker->has_daemon && !indexing_check_settings(checker->larder, &trouble))
-        found(checker, true, "configuration", NULL, "Send the daemon SIGHUP.", "%s",
+        found(checker->findings, PROBLEM, "configuration", NULL, "Send the daemon SIGHUP.", "%s",
               trouble.message);
 }
 
@@ -145,6 +147,7 @@ bool check_run(struct checker *checker, struct larder_error *error)
         return true;
     check_daemon(checker);
     check_surroundings(checker);
+    health_find_faults(larder, false, checker->findings);
 
     struct db *db = handle_read(larder);
     for (size_t i = 0; i < config->cache_count; i++) {

@@ -136,7 +136,7 @@ static void confirm_suspects(struct file_check *check)
                      file.value, wrong);
     }
     if (count)
-        found(check->checker, true, "index", check->cache, "Run `larder reindex`.",
+        found(check->checker->findings, PROBLEM, "index", check->cache, "Run `larder reindex`.",
               "files and rows disagree in %s%" PRId64 " %s: %s",
               check->suspect_count > MOST_SUSPECTS ? "at least " : "", count,
               count == 1 ? "place" : "places", example);
@@ -157,11 +157,11 @@ bool check_files(const struct checker *checker, const struct cache *cache,
         return false;
 
     if (check.denial.code)
-        found(checker, true, "permissions", cache,
+        found(checker->findings, PROBLEM, "permissions", cache,
               "Run larder as the user of the web server's workers, with the cache writable to it.",
               "%s", check.denial.message);
     if (check.secure_uri.length && cache_is_foreign(cache))
-        found(checker, false, "scheme", cache,
+        found(checker->findings, NOTE, "scheme", cache,
               "If a TLS terminator is in front, set scheme = https.",
               "%.500s is stored as http, but has Strict-Transport-Security", check.secure_uri.data);
     if (!check.suspect_count)

@@ -72,8 +72,8 @@ static void report_unindexed(const struct checker *checker, const struct cache *
                  strstr(cache->path, "/tmp/") ? " Under systemd, set PrivateTmp=no." : "");
     }
     int64_t count = file->count.number;
-    found(checker, true, topic, cache, fix, "%" PRId64 " %s %s, such as %s/%s%s: %s", count,
-          count == 1 ? "file" : "files",
+    found(checker->findings, PROBLEM, topic, cache, fix, "%" PRId64 " %s %s, such as %s/%s%s: %s",
+          count, count == 1 ? "file" : "files",
           blocks ? "will keep every purge from a 200" : "cannot be purged", cache->path, directory,
           name, reason);
 }
@@ -89,7 +89,7 @@ static void check_unknown_keys(const struct checker *checker, struct db *db,
     add_key_fix(cache, files.path.text, files.name.text, &fix);
     buffer_add_text(&fix, ": `larder purge --origin http://" UNKNOWN_KEY_HOST "`.");
     if (db_require(db, &fix))
-        found(checker, true, "key", cache, fix.data,
+        found(checker->findings, PROBLEM, "key", cache, fix.data,
               "the key of %" PRId64 " of its files does not fit, so purges must guess at their "
               "URLs; one is %s/%s%s",
               files.count.number, cache->path, files.path.text, files.name.text);
@@ -117,7 +117,7 @@ void check_keys(const struct checker *checker, struct db *db, const struct cache
     if (!db_require(db, &excess))
         return;
     EACH_HEADER (finding, &excess)
-        found(checker, false, "excess", cache, finding.value, "%s", finding.name);
+        found(checker->findings, NOTE, "excess", cache, finding.value, "%s", finding.name);
 
     QUERY(query, db, SQL_CHECK_REWRITTEN, .cache = TEXT(cache->section.name));
     if (!cache->kind->hides_rewritten_urls || !query_next(&query))
@@ -127,7 +127,8 @@ void check_keys(const struct checker *checker, struct db *db, const struct cache
     /* With CacheQuickHandler Off, that is also the key of any site's first page. */
     if (cache->server_config && !text_ends(uri, ".php"))
         return;
-    found(checker, text_ends(uri, ".php") && !cache->server_config, "key", cache,
+    found(checker->findings, text_ends(uri, ".php") && !cache->server_config ? PROBLEM : NOTE,
+          "key", cache,
           APACHE_REWRITE_FIX " If that is only the directory's own page, set server-config, so "
                              "that check can see it.",
           "%s is stored, but no page that it could have made; Apache seems to store pages under "
@@ -170,8 +171,8 @@ static void check_named(const struct checker *checker, struct db *db, const stru
              by_scheme ? scheme_name(named->scheme) : "that", by_scheme ? "scheme" : "origin",
              by_scheme ? scheme_name(named->scheme) : buffer_text(&wanted), near->section.name);
     /* A TLS terminator hides https, never http. */
-    found(checker, named->scheme == SCHEME_HTTPS || !by_scheme, "scheme", near, fix,
-          "%s %s, but that host is stored only as %s", source, buffer_text(&wanted),
+    found(checker->findings, named->scheme == SCHEME_HTTPS || !by_scheme ? PROBLEM : NOTE, "scheme",
+          near, fix, "%s %s, but that host is stored only as %s", source, buffer_text(&wanted),
           buffer_text(&held));
 }
 
@@ -201,7 +202,7 @@ static void check_held(const struct checker *checker, struct db *db, const struc
         query_copy(&query, origin, &example);
     }
     if (example.length)
-        found(checker, false, "key", cache,
+        found(checker->findings, NOTE, "key", cache,
               "If visitors do not use that origin, correct the cache's key or origin.",
               "no purge or scope has named any host in this cache, which holds %s", example.data);
 }

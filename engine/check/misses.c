@@ -92,7 +92,7 @@ void check_misses(const struct checker *checker, struct db *db)
     for (size_t i = 0; i < groups.count; i++) {
         const struct miss_group *group = &groups.list[i];
         if (db_require(db, &group->example))
-            found(checker, false, "misses", NULL,
+            found(checker->findings, NOTE, "misses", NULL,
                   "Correct what the sender names, or else the cache's key, scheme or origin. "
                   "`larder log` has each one.",
                   "%d invalidation%s by %s missed in this way: %s", group->count,

@@ -23,14 +23,14 @@ void check_private(const struct checker *checker, struct db *db, const struct ca
                  "%s Then list them with `larder ls --private`, and remove them with `larder purge "
                  "URI...` or `larder purge --origin ORIGIN`.",
                  cache->kind->private_advice);
-        found(checker, true, "private", cache, fix,
+        found(checker->findings, PROBLEM, "private", cache, fix,
               "it shares %" PRId64 "%s response%s with Set-Cookie, private or no-store, which may "
               "be one visitor's; one is %.500s (%s)",
               count.found, or_more(count.found), count.found == 1 ? "" : "s", example.uri.text,
               example.private_signs.text);
     }
     if (count.unknown)
-        found(checker, false, "private", cache,
+        found(checker->findings, NOTE, "private", cache,
               "larder learns it when they are next stored. Purge their origin to be sure now.",
               "it is not known whether %" PRId64 "%s of its responses have Set-Cookie, private or "
               "no-store, since larder has not read their headers",

@@ -3,7 +3,6 @@
 #include <pwd.h>
 #include <sys/stat.h>
 
-#include "engine/base/log.h"
 #include "engine/caches/file_system.h"
 #include "engine/caches/nginx/processes.h"
 
@@ -33,7 +32,7 @@ static void check_owner(const struct checker *checker, const struct cache *cache
              "Run larder as user %u: `user:` in Compose, `runAsUser` in Kubernetes, or `User=` "
              "under systemd.",
              root->st_uid);
-    found(checker, true, "permissions", cache, fix,
+    found(checker->findings, PROBLEM, "permissions", cache, fix,
           "%s belongs to user %s, and the server keeps its files private, but larder runs as %s",
           cache->path, user_text(root->st_uid).text, user_text(geteuid()).text);
 }
@@ -46,7 +45,7 @@ static void check_nginx(const struct checker *checker, const struct cache *cache
         file_system.kind == FILE_SYSTEM_MEMORY || file_system.kind == FILE_SYSTEM_OVERLAY;
     if (nginx_processes_first("worker", -NEVER) == NEVER) {
         if (checker->has_daemon)
-            found(checker, false, "processes", cache,
+            found(checker->findings, NOTE, "processes", cache,
                   "Start nginx. If it runs in another container, share the process namespace: "
                   "`pid:` in Compose, or `shareProcessNamespace` in Kubernetes.",
                   "larder sees no nginx process, so nginx will log each purged file as missing%s%s",
@@ -54,7 +53,7 @@ static void check_nginx(const struct checker *checker, const struct cache *cache
                   may_be_private ? ", and larder cannot tell whether nginx shares this directory"
                                  : "");
     } else if (may_be_private && nginx_processes_lack_mount(root->st_dev)) {
-        found(checker, true, "file-system", cache,
+        found(checker->findings, PROBLEM, "file-system", cache,
               "Mount one volume at the cache's path in both containers.",
               "%s is on %s that nginx has not mounted, so its files are elsewhere and every purge "
               "misses",
@@ -72,11 +71,12 @@ static void check_state(const struct checker *checker)
         outlasted |= config->caches[i].path &&
                      file_system_at(config->caches[i].path).kind == FILE_SYSTEM_DISK;
     if (state.kind == FILE_SYSTEM_REMOTE)
-        found(checker, true, "file-system", NULL, "Put `state` on a local disk.",
+        found(checker->findings, PROBLEM, "file-system", NULL, "Put `state` on a local disk.",
               "%s is on %s, where SQLite's locks and shared memory cannot be relied on",
               config->state, state.name);
     else if (state.kind != FILE_SYSTEM_DISK && outlasted)
-        found(checker, false, "file-system", NULL, "Put `state` on a disk, or in a volume.",
+        found(checker->findings, NOTE, "file-system", NULL,
+              "Put `state` on a disk, or in a volume.",
               "%s is on %s, so tokens and unfinished purges can be lost while the cache stays",
               config->state, state.name);
 }
@@ -89,25 +89,14 @@ void check_surroundings(const struct checker *checker)
             continue;
         struct file_system file_system = file_system_at(cache->path);
         check_owner(checker, cache, &root);
-        if (file_system.kind == FILE_SYSTEM_REMOTE)
-            found(checker, true, "file-system", cache,
-                  "Give each machine a cache on its own disk, and join their larders in a fleet.",
-                  "%s is on %s, where inotify does not report what other machines write, so purges "
-                  "miss those files",
-                  cache->path, file_system.name);
         if (cache->kind->remembers_files)
             check_nginx(checker, cache, &root, file_system);
     }
     check_state(checker);
 }
 
-static void log_finding(void *context, const struct finding *finding)
-{
-    (void)context;
-    log_warning("%s: %s. %s", finding->problem ? "problem" : "note", finding->what, finding->fix);
-}
-
 void check_log_surroundings(const struct config *config)
 {
-    check_surroundings(&(struct checker){.config = config, .visit = log_finding});
+    AUTO(findings_free) struct findings findings = {.show = finding_log};
+    check_surroundings(&(struct checker){.config = config, .findings = &findings});
 }

@@ -28,7 +28,6 @@ struct fleet_health {
     bool caught_up;
     bool name_taken; /* by another machine, so that this one is a member under an alias */
 };
-#define NAME_TAKEN "another node of the fleet has this one's name; give each its own"
 struct fleet_health fleet_health(struct fleet *fleet);
 
 struct member {

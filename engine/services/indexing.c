@@ -175,21 +175,26 @@ bool indexing_status(struct larder *larder, bool *healthy, status_visitor *visit
     return handle_read_end(larder, db, error);
 }
 
-void cache_status_put(void *out, const struct cache_status *status)
+void cache_troubles_put(struct buffer *out, const struct cache_status *status, const char *fence)
 {
-    json_open(out, NULL, '{');
-    json_put_text(out, "name", status->cache->section.name);
-    json_put_bool(out, "ready", status->ready);
     json_put_number(out, "unindexed", status->unindexed);
     json_put_number(out, "unreadable", status->unreadable);
     json_put_number(out, "unwatched", status->unwatched);
     json_put_number(out, "unreadable_headers", status->unreadable_headers);
-    enum fence_state fence = status->cache->fence_state;
     if (fence)
-        json_put_text(out, "fence", fence_state_name(fence));
+        json_put_text(out, "fence", fence);
     json_put_number(out, "unknown_keys", status->unknown_keys);
     struct file_system file_system = file_system_at(status->cache->path);
     if (file_system.kind == FILE_SYSTEM_REMOTE)
         json_put_text(out, "remote_file_system", file_system.name);
+}
+
+void cache_status_put(void *out, const struct cache_status *status)
+{
+    enum fence_state fence = status->cache->fence_state;
+    json_open(out, NULL, '{');
+    json_put_text(out, "name", status->cache->section.name);
+    json_put_bool(out, "ready", status->ready);
+    cache_troubles_put(out, status, fence ? fence_state_name(fence) : NULL);
     json_close(out, '}');
 }

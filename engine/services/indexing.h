@@ -42,5 +42,7 @@ typedef void status_visitor(void *context, const struct cache_status *status);
 /* Sets `healthy` if every cache is indexed and followed. */
 bool indexing_status(struct larder *larder, bool *healthy, status_visitor *visit, void *context,
                      struct larder_error *error);
+/* Appends the counts, and the fence's state unless that is NULL, to an open JSON object. */
+void cache_troubles_put(struct buffer *out, const struct cache_status *status, const char *fence);
 /* A status_visitor that appends a JSON object to a struct buffer. */
 void cache_status_put(void *out, const struct cache_status *status);

@@ -6,7 +6,7 @@
 #include "engine/base/disk.h"
 #include "engine/base/log.h"
 #include "engine/fleet/fleet.h"
-#include "engine/services/indexing.h"
+#include "engine/services/health.h"
 #include "engine/services/stats.h"
 
 static void heading(struct buffer *out, const char *name, const char *help)
@@ -117,16 +117,15 @@ static void put_counters(struct buffer *out, const struct counters *counters)
 bool metrics_put(struct larder *larder, struct buffer *out, struct larder_error *error)
 {
     STATS(stats);
-    bool healthy;
+    FINDINGS(findings);
     heading(out, "troubled_files",
             "Files that are not indexed, and directories that are not watched.");
-    if (!indexing_status(larder, &healthy, put_troubles, out, error) ||
+    if (!health_find(larder, false, &findings, put_troubles, out, error) ||
         !stats_gather(larder, &scope_everything, false, &stats, error))
         return false;
     struct fleet_health fleet =
         larder->fleet ? fleet_health(larder->fleet) : (struct fleet_health){.caught_up = true};
-    single(out, "healthy", "Whether /health answers 200.",
-           healthy && fleet.caught_up && !fleet.name_taken);
+    single(out, "healthy", "Whether /health answers 200.", !findings.count[OUTAGE]);
     put_contents(out, larder->config, &stats);
     put_fences(out, larder->config);
     put_counters(out, &larder->counters);

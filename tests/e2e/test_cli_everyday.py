@@ -241,6 +241,10 @@ def test_status_names_troubles(rig):
 
     site.allow_writing()
     assert re.search(r"Troubles .*directories not watched: \d+; run `larder check`", text)
+    findings = site.api.get("/health").json["findings"]
+    [finding] = [found for found in findings if found["topic"] == "watches"]
+    assert finding["severity"] == "problem"
+    assert finding["what"] in text and finding["what"] in site.larder.run("health").stderr
     assert re.search(r"Unfinished +1 invalidation", text) and "stuck" in text
 
 

@@ -2,7 +2,7 @@
 
 import {call, within} from "./api.js";
 import {badge, button, code, line, note, present, span, update} from "./dom.js";
-import {count, names, number} from "./format.js";
+import {count, names} from "./format.js";
 import {explain, load, renew} from "./places.js";
 
 // A larder that hangs must not go on looking healthy.
@@ -15,38 +15,11 @@ const fetchHealth = () => call("health").catch(error => {
   return error.details;
 });
 
-const FENCE_TROUBLES = {
-  "unseen": "larder cannot tell whether its fence is in force",
-  "incomplete": "the server lacks lines of its fence, so late fills can be served",
-  "not-loaded": "the server has not loaded its fence, so late fills can be served",
-  "unreachable": "the server cannot reach its fence, so late fills can be served",
-};
+// In a finding, backquotes mark a command or a setting.
+const withCode = text => text.split("`").map((part, index) => index % 2 ? code(part) : part);
 
-function cacheTrouble(cache) {
-  const faults = present([
-    !cache.ready && "not ready, so its counts may be incomplete",
-    cache.unindexed > 0 && `${count(cache.unindexed, "unindexed file")}, which no purge can reach`,
-    cache.unreadable > 0 && `${number(cache.unreadable)} unreadable, so no purge can be confirmed`,
-    cache.unwatched > 0 && `${number(cache.unwatched)} of its directories not watched`,
-    cache.unreadable_headers > 0 &&
-      `${count(cache.unreadable_headers, "response")} with unreadable headers`,
-    cache.unknown_keys > 0 &&
-      `${count(cache.unknown_keys, "response")} whose key does not fit, so purges take more`,
-    cache.remote_file_system &&
-      `it is on ${cache.remote_file_system}, so purges miss what other machines store`,
-    FENCE_TROUBLES[cache.fence],
-  ]);
-  return faults.length > 0 && note(cache.ready && !cache.unreadable ? "" : "problem",
-    "Cache ", code(cache.name), `: ${faults.join("; ")}. Run `, code("larder check"), ".");
-}
-
-const fleetTroubles = ({connected, caught_up: caughtUp, name_taken: nameTaken}) => [
-  !(connected && caughtUp) && note("problem", "This node ",
-    connected ? "has not caught up with" : "is not connected to",
-    " its fleet, so it may still serve what other nodes have purged."),
-  nameTaken && note("problem", "Another node of the fleet has this one's name. Give each its own ",
-    code("node"), " in larder.conf."),
-];
+const findingNote = ({severity, cache, what, fix}) => note(severity === "note" ? "" : "problem",
+  ...cache ? ["Cache ", code(cache), `: ${what}. `] : [`${what}. `], ...withCode(fix ?? ""));
 
 // larder stops counting there.
 const MOST_COUNTED = 1000;
@@ -61,11 +34,10 @@ const privateTroubles = (stats, list) => [
     " may or may not be private: larder has not read the headers."),
 ];
 
-function verdict({status, caches, fleet}, {heldUp = [], stats, failure}, listPrivate) {
+function verdict({status, caches, fleet, findings = []}, {heldUp = [], stats, failure}, listPrivate) {
   const troubles = present([
     privateTroubles(stats, listPrivate),
-    caches.map(cacheTrouble),
-    fleet && fleetTroubles(fleet),
+    findings.map(findingNote),
     heldUp.map(({id, error}) => note("problem", `Invalidation #${id} is held up: `, error)),
     failure && note("", "What is below may be out of date: ", failure.message),
   ]);
