@@ -1,4 +1,6 @@
 /* add_run */ INSERT INTO refresh_runs (entry_id, at) VALUES (:entry_id, :now);
+/* add_warm */ INSERT INTO refresh_runs (at, fields, spacing) VALUES (:now, :fields, :spacing);
+/* options */ SELECT fields, spacing FROM refresh_runs WHERE id = :id;
 /* run_of_entry */ SELECT refresh_runs.id, refresh_runs.requests, journal.state = 'done' AS done
     FROM refresh_runs JOIN journal ON journal.id = entry_id WHERE entry_id = :entry_id;
 /* has_met */ SELECT 1 FROM expired_rows WHERE entry_id = :entry_id AND stored_id = :stored_id;
@@ -7,23 +9,25 @@
 /* tallies */ SELECT result, count, example FROM refresh_tallies WHERE run_id = :run_id AND count > 0
     ORDER BY result;
 -- An event queues a request again if what it stored has been removed.
-/* add */ INSERT INTO refresh_requests (run_id, cache, origin, target, encoding, is_warm, outlast)
-    VALUES (:run_id, :cache, :origin, :target, :encoding, :is_warm, :outlast)
+/* add */ INSERT INTO refresh_requests (run_id, cache, origin, target, encoding, is_warm, outlast, visits)
+    VALUES (:run_id, :cache, :origin, :target, :encoding,
+        :is_warm + (SELECT spacing > 0 FROM refresh_runs WHERE id = :run_id), :outlast, :visits)
     ON CONFLICT DO UPDATE SET result = 0, due = 0, failure = 0 WHERE NOT is_warm;
 /* longest */ SELECT id, length(target) AS length FROM refresh_requests
-    WHERE run_id = :run_id ORDER BY length(target) DESC LIMIT 1;
+    WHERE run_id = :run_id ORDER BY visits, length(target) DESC LIMIT 1;
 /* remove */ DELETE FROM refresh_requests WHERE id = :id;
 -- The requests that may be made now, in order. An event's wait until its entry is done.
-/* ready */ SELECT requests.id, run_id, cache, origin, target, encoding, is_warm, outlast, attempts
+/* ready */ SELECT requests.id, run_id, cache, origin, target, encoding, is_warm, outlast, attempts, visits
     FROM refresh_requests AS requests INDEXED BY refresh_requests_in_order
     WHERE result = 0 AND due NOT BETWEEN :now + 1 AND :now + :longest_wait AND cache != :except
       AND origin NOT IN (SELECT origin FROM refresh_pauses WHERE until BETWEEN :now + 1 AND :now + :longest_wait)
       AND run_id NOT IN (SELECT refresh_runs.id FROM journal JOIN refresh_runs ON entry_id = journal.id
                          WHERE state != 'done')
       AND NOT (outlast AND origin IN (SELECT origin FROM refresh_pauses))
-    ORDER BY is_warm, attempts, length(target);
+    ORDER BY is_warm, attempts, visits DESC, length(target);
 -- A renewal makes its page stale, so an origin that may be down has just this one until a request succeeds.
-/* trials */ SELECT id, run_id, cache, origin, target, encoding, is_warm, outlast, attempts FROM refresh_requests
+/* trials */ SELECT id, run_id, cache, origin, target, encoding, is_warm, outlast, attempts, visits
+    FROM refresh_requests
     WHERE due NOT BETWEEN :now + 1 AND :now + :longest_wait AND id IN (
         SELECT (SELECT id FROM refresh_requests INDEXED BY refresh_renewals
                 WHERE result = 0 AND outlast AND origin = refresh_pauses.origin AND cache != :except
@@ -50,7 +54,8 @@
     WHERE result = 0 AND is_warm AND origin = :origin AND (outlast OR :entirely);
 -- The pages that a failed renewal has left stale before their time, at origins that have not answered since.
 /* add_failed_renewals */ INSERT INTO refresh_requests (run_id, cache, origin, target, encoding, is_warm, outlast)
-    SELECT :run_id, cache, origin, target, encoding, is_warm, outlast FROM refresh_requests
+    SELECT :run_id, cache, origin, target, encoding,
+        1 + (SELECT spacing > 0 FROM refresh_runs WHERE id = :run_id), outlast FROM refresh_requests
     WHERE EXISTS (SELECT 1 FROM refresh_pauses WHERE failures)
       AND origin IN (SELECT origin FROM refresh_pauses WHERE failures)
       AND outlast > :now AND attempts AND result BETWEEN :first_failure AND :last_failure

@@ -1,6 +1,7 @@
 #include "engine/refresh/warm.h"
 
 #include <inttypes.h>
+#include <stdlib.h>
 
 #include "cli/command.h"
 #include "cli/output.h"
@@ -8,6 +9,32 @@
 #include "cli/uri_list.h"
 #include "engine/handle/locks.h"
 #include "engine/services/indexing.h"
+
+/* Reads a number of requests a second as the time between two. */
+static bool value_rate(const char *text, void *slot, struct larder_error *error)
+{
+    char *end;
+    double rate = strtod(text, &end);
+    if (*end || !(rate >= 0.01 && rate <= 10000))
+        return fail(error, LARDER_INVALID, "expected requests a second, from 0.01 to 10000");
+    *(larder_time *)slot = (larder_time)((double)SECOND / rate);
+    return true;
+}
+
+static bool read_options(const struct invocation *invocation, struct warm *warm,
+                         struct larder_error *error)
+{
+    EACH_HEADER (given, &invocation->options)
+        if ((text_equal(given.name, "header") &&
+             !refetch_add_field(&warm->fields, given.value, error)) ||
+            (text_equal(given.name, "exclude") &&
+             !value_paths(given.value, &warm->excluded, error)))
+            return fail_within(error, "--%s", given.name);
+    if (warm->fields.length && option(invocation, "expiring"))
+        return fail(error, LARDER_INVALID,
+                    "--expiring repeats the requests that stored the pages, and takes no --header");
+    return option_read(invocation, "rate", value_rate, &warm->spacing, error);
+}
 
 static bool gather(const struct invocation *invocation, struct warm *warm, larder_time timeout,
                    struct larder_error *error)
@@ -22,7 +49,7 @@ static bool gather(const struct invocation *invocation, struct warm *warm, larde
     if (!invocation->operand_count && !sitemaps.length && !option(invocation, "from") &&
         !option(invocation, "expiring"))
         return fail(error, LARDER_INVALID, "give a URL, --from, --sitemap or --expiring");
-    if (!buffer_ok(&sitemaps, error) ||
+    if (!buffer_ok(&sitemaps, error) || !read_options(invocation, warm, error) ||
         !option_read(invocation, "expiring", value_duration, &span, error) ||
         !uri_list_take_operands(invocation, &list, &paths, error) ||
         !uri_list_read(invocation, &paths, &limits, &list, error) ||
@@ -80,8 +107,11 @@ const struct command warm_command = {
         (const struct option_spec[]){
             {"from", "FILE", "Read URLs from a list or a table; - is standard input."},
             {"column", "C", "The table's column of URLs: its heading, or its number from 1."},
-            {"sitemap", "FILE", "Read them from a sitemap or an index; a file or a URL."},
+            {"sitemap", "FILE", "Read them from a sitemap, an index or a feed; a file or a URL."},
             {"expiring", "TIME", "Renew the responses that expire within this time."},
+            {"header", "LINE", "Send this field, such as \"Accept: image/webp\". Repeatable."},
+            {"exclude", "PATH", "Skip the paths that match, where * is any text. Repeatable."},
+            {"rate", "N", "Make at most this many requests a second."},
             {"timeout", "TIME", "How long to wait for it to be done. Default: 1d."},
             {0},
         },

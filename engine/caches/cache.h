@@ -73,7 +73,8 @@ struct place {
 /* The request that stored a response. A kind works it out only if it is `wanted`. */
 struct original {
     bool wanted;
-    struct buffer target; /* not normalized */
+    const struct buffer *fields; /* those of our own GET, as refetch_headers() takes them */
+    struct buffer target;        /* not normalized */
     bool is_guess;
     unsigned encodings; /* the set of those with which our own GET would be given this response */
     int64_t body_start; /* in the file; only nginx's */

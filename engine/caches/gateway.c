@@ -214,7 +214,9 @@ bool response_describe(const struct sites *sites, const struct buffer *key,
         struct slice target = uri_raw_target(slice_of_buffer(key));
         buffer_add(&stored->original.target, target.data, target.length);
         stored->original.encodings =
-            stored->vary.length ? refetch_encodings(selects_variant, stored) : ALL_ENCODINGS;
+            stored->vary.length
+                ? refetch_encodings(selects_variant, stored, stored->original.fields)
+                : ALL_ENCODINGS;
     }
     stored->status = response->status;
     stored->size = response->size;

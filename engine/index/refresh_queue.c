@@ -7,11 +7,22 @@ void refresh_request_free(struct refresh_request *request)
     buffer_free(&request->cache);
     buffer_free(&request->origin);
     buffer_free(&request->target);
+    buffer_free(&request->fields);
 }
 
 int64_t refresh_queue_start_run(struct db *db, int64_t entry, larder_time now)
 {
-    return db_insert(db, SQL_REFRESH_ADD_RUN, .entry_id = INT_IF(entry, entry), .now = INT(now));
+    return db_insert(db, SQL_REFRESH_ADD_RUN, .entry_id = INT(entry), .now = INT(now));
+}
+
+int64_t refresh_queue_start_warm(struct db *db, const struct buffer *fields, larder_time spacing,
+                                 larder_time now)
+{
+    BUFFER(lines);
+    EACH_HEADER (field, fields)
+        buffer_format(&lines, "%s: %s\n", field.name, field.value);
+    return db_insert(db, SQL_REFRESH_ADD_WARM, .now = INT(now), .fields = TEXT_OF(&lines),
+                     .spacing = INT(spacing));
 }
 
 void refresh_queue_add(struct db *db, const struct refresh_request *request)
@@ -19,7 +30,7 @@ void refresh_queue_add(struct db *db, const struct refresh_request *request)
     db_run(db, SQL_REFRESH_ADD, .run_id = INT(request->run), .cache = TEXT_OF(&request->cache),
            .origin = TEXT_OF(&request->origin), .target = TEXT_OF(&request->target),
            .encoding = INT(request->encoding), .is_warm = INT(request->is_warm),
-           .outlast = INT(request->outlast));
+           .outlast = INT(request->outlast), .visits = INT(request->visits));
 }
 
 void refresh_queue_count(struct db *db, int64_t run, enum refetch_result result, const char *uri)

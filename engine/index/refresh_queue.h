@@ -16,13 +16,19 @@ struct refresh_request {
     bool is_warm;
     larder_time outlast; /* a response that expires by then is to be renewed; or 0 */
     int64_t attempts;
+    int64_t visits;
+    /* Its run's. */
+    struct buffer fields; /* a header section */
+    larder_time spacing;
 };
 
 #define REFRESH_REQUEST(name) AUTO(refresh_request_free) struct refresh_request name = {0}
 void refresh_request_free(struct refresh_request *request);
 
-/* `entry` is 0 for a warm. */
 int64_t refresh_queue_start_run(struct db *db, int64_t entry, larder_time now);
+/* `fields` is a header section. `spacing` is the least time between requests, or 0. */
+int64_t refresh_queue_start_warm(struct db *db, const struct buffer *fields, larder_time spacing,
+                                 larder_time now);
 /* A run has each request once. */
 void refresh_queue_add(struct db *db, const struct refresh_request *request);
 /* Counts a request that is not queued. `uri` may be NULL. */

@@ -1,5 +1,6 @@
 #include "engine/policy/refetch.h"
 
+#include "engine/policy/fields.h"
 #include "engine/policy/storing.h"
 
 /* Caches tell variants apart by the field's text, so each spelling counts. Add only at the end. */
@@ -29,21 +30,60 @@ unsigned refetch_browser_encodings(enum scheme scheme)
     return scheme == SCHEME_HTTPS ? 1U << 1 | 1U << 2 : 1U << 3;
 }
 
-void refetch_headers(int encoding, struct buffer *headers)
+void refetch_headers(int encoding, const struct buffer *fields, struct buffer *headers)
 {
-    headers_add(headers, "User-Agent", "larder/" LARDER_VERSION " (refresh)");
-    headers_add(headers, "Accept", "*/*");
+    if (fields)
+        buffer_add(headers, buffer_text(fields), fields->length);
+    if (!headers_get(headers, "User-Agent"))
+        headers_add(headers, "User-Agent", "larder/" LARDER_VERSION " (refresh)");
+    if (!headers_get(headers, "Accept"))
+        headers_add(headers, "Accept", "*/*");
     if (encoding > ENCODING_NONE && encoding < ENCODING_COUNT)
         headers_add(headers, "Accept-Encoding", encodings[encoding]);
 }
 
-unsigned refetch_encodings(variant_test *selects, const void *context)
+static const char *objection_to(const struct buffer *field)
+{
+    BUFFER(passed);
+    buffer_copy(&passed, field);
+    fields_clean_request(&passed);
+    if (header_is(field->data, "Cookie") || fields_have_credentials(field))
+        return "it may say who is asking, and the answer is stored for everyone";
+    if (header_is(field->data, "Accept-Encoding"))
+        return "warm asks for each encoding that browsers do";
+    if (header_is_listed(field->data, "Range If-* Cache-Control Pragma"))
+        return "it would keep the server from storing the whole page";
+    return !passed.length || fields_is_from_proxy(field->data)
+               ? "it is for the connection or a proxy to set"
+               : NULL;
+}
+
+bool refetch_add_field(struct buffer *fields, const char *line, struct larder_error *error)
+{
+    BUFFER(field);
+    struct slice name = slice_before(slice_of(line), ':');
+    struct slice value = slice_trim(slice_of(line + name.length + (line[name.length] == ':')));
+    if (!is_token(slice_trim(name)) || !value.length || strpbrk(line, "\r\n"))
+        return fail(error, LARDER_INVALID, "expected one line such as \"Accept: image/webp\"");
+    headers_add_slices(&field, slice_trim(name), value);
+    if (!buffer_ok(&field, error))
+        return false;
+    const char *objection = headers_get(fields, field.data)
+                                ? "it is given twice; run the command once for each variant"
+                                : objection_to(&field);
+    if (objection)
+        return fail(error, LARDER_INVALID, "%.100s cannot be sent: %s", field.data, objection);
+    buffer_add(fields, field.data, field.length);
+    return buffer_ok(fields, error);
+}
+
+unsigned refetch_encodings(variant_test *selects, const void *context, const struct buffer *fields)
 {
     unsigned set = 0;
     BUFFER(request);
     for (int encoding = 0; encoding < ENCODING_COUNT; encoding++) {
         buffer_cut(&request, 0);
-        refetch_headers(encoding, &request);
+        refetch_headers(encoding, fields, &request);
         if (!request.failed && selects(&request, context))
             set |= 1U << encoding;
     }
@@ -52,9 +92,9 @@ unsigned refetch_encodings(variant_test *selects, const void *context)
 
 bool refetch_recognise(variant_test *selects, const void *context, struct buffer *request)
 {
-    unsigned set = refetch_encodings(selects, context);
+    unsigned set = refetch_encodings(selects, context, NULL);
     if (set)
-        refetch_headers(__builtin_ctz(set), request);
+        refetch_headers(__builtin_ctz(set), NULL, request);
     return set;
 }
 
@@ -91,6 +131,7 @@ const struct refetch_result_info refetch_results[REFETCH_RESULT_COUNT] = {
     [REFETCH_UNKNOWN_REQUEST] = {CLASS_SKIPPED, "unknown_request",
                                  "larder cannot repeat the request that stored it"},
     [REFETCH_ERROR_PAGE] = {CLASS_SKIPPED, "error_page", "what was stored is an error"},
+    [REFETCH_EXCLUDED] = {CLASS_SKIPPED, "excluded", "it matches --exclude"},
 };
 
 const char *const refetch_class_names[CLASS_COUNT] = {"queued", "stored", "not_storable", "failed",

@@ -16,13 +16,19 @@ enum {
 const char *refetch_encoding_text(int encoding);
 /* Those that browsers send under the scheme. */
 unsigned refetch_browser_encodings(enum scheme scheme);
-/* Appends the request's fields, apart from Host. They include no cookie and no credential. */
-void refetch_headers(int encoding, struct buffer *headers);
+/*
+ * Appends the request's fields, apart from Host. They include no cookie and no credential. `fields`
+ * is NULL, or a header section of the operator's, which take the place of larder's own.
+ */
+void refetch_headers(int encoding, const struct buffer *fields, struct buffer *headers);
+/* Adds a line "Name: value" to such a section, unless it is not fit for a response that is shared.
+ */
+bool refetch_add_field(struct buffer *fields, const char *line, struct larder_error *error);
 
 /* Whether a request with these fields would be given the stored response in question. */
 typedef bool variant_test(const struct buffer *request, const void *context);
 /* The set of encodings whose requests pass the test. */
-unsigned refetch_encodings(variant_test *selects, const void *context);
+unsigned refetch_encodings(variant_test *selects, const void *context, const struct buffer *fields);
 /* Appends the fields of the first such request. False if there is none. */
 bool refetch_recognise(variant_test *selects, const void *context, struct buffer *request);
 
@@ -52,6 +58,7 @@ enum refetch_result {
     REFETCH_OVER_LIMIT = 15,
     REFETCH_UNKNOWN_REQUEST = 16,
     REFETCH_ERROR_PAGE = 17,
+    REFETCH_EXCLUDED = 18,
     REFETCH_RESULT_COUNT
 };
 

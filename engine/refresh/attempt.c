@@ -74,6 +74,12 @@ static bool is_renewed(const struct attempt *attempt)
            !(attempt->before.fresh && sighting_same(&attempt->before, &attempt->after));
 }
 
+/* Whether something fresh was found, and only the server knows if that is the wanted variant. */
+static bool is_seeking_variant(const struct attempt *attempt)
+{
+    return attempt->before.fresh && attempt->before.may_be_other;
+}
+
 /* Whether the answer may have been what was stored before, and that is still there. */
 static bool may_have_been_stale(const struct attempt *attempt)
 {
@@ -81,9 +87,20 @@ static bool may_have_been_stale(const struct attempt *attempt)
     const struct fetch_answer *answer = &attempt->answer;
     enum refetch_result now = refetch_explain(answer->status, &answer->headers);
     bool is_refusal = now == REFETCH_FORBIDDEN || now == REFETCH_SETS_COOKIE;
-    return attempt->before.row.id && sighting_same(&attempt->before, &attempt->after) &&
-           stored->status == answer->status &&
+    return attempt->before.row.id && !is_seeking_variant(attempt) &&
+           sighting_same(&attempt->before, &attempt->after) && stored->status == answer->status &&
            (!is_refusal || now == refetch_explain(stored->status, &stored->headers)) &&
+           !refetch_reached_origin(&answer->headers, &stored->headers);
+}
+
+/* Whether the wanted variant was among the fresh ones, for all that the answer shows. */
+static bool was_hit(const struct attempt *attempt)
+{
+    const struct fetch_answer *answer = &attempt->answer;
+    const struct stored *stored = &attempt->before.stored;
+    return is_seeking_variant(attempt) &&
+           refetch_explain(answer->status, &answer->headers) ==
+               refetch_explain(stored->status, &stored->headers) &&
            !refetch_reached_origin(&answer->headers, &stored->headers);
 }
 
@@ -92,9 +109,9 @@ static bool await_storing(struct attempt *attempt, const struct fetcher *fetcher
 {
     enum refetch_result reason = refetch_explain(attempt->answer.status, &attempt->answer.headers);
     larder_time start = clock_steady();
-    larder_time longest_wait = reason == REFETCH_NO_LIFETIME || reason == REFETCH_DECLINED
-                                   ? WAIT_IF_STORABLE
-                                   : WAIT_IF_UNSTORABLE;
+    bool is_storable = reason == REFETCH_NO_LIFETIME || reason == REFETCH_DECLINED;
+    larder_time longest_wait =
+        is_storable && !was_hit(attempt) ? WAIT_IF_STORABLE : WAIT_IF_UNSTORABLE;
     for (larder_time pause = MILLISECOND; !*fetcher->stopping;
          pause = smaller(2 * pause, 20 * MILLISECOND)) {
         locks_wake_indexer(attempt->larder);
@@ -129,6 +146,8 @@ static enum refetch_result classify_result(struct attempt *attempt)
     enum refetch_result why = refetch_explain(answer->status, &answer->headers);
     if (attempt->uncacheable)
         return REFETCH_UNCACHEABLE;
+    if (was_hit(attempt) && attempt->after.fresh)
+        return REFETCH_FRESH;
     /* Two attempts distinguish a response removed as a late fill from one that is never stored. */
     bool is_recent = attempt->overtaken || attempt->may_be_swept;
     if (why == REFETCH_DECLINED
@@ -143,7 +162,8 @@ static bool fetch(struct attempt *attempt, struct fetcher *fetcher, const struct
 {
     const struct refresh_request *request = attempt->request;
     /* nginx takes no notice of a request's Cache-Control, and Apache can be told not to. */
-    if (attempt->before.fresh && cache_is_foreign(attempt->before.row.cache) &&
+    if (attempt->before.fresh && !is_seeking_variant(attempt) &&
+        cache_is_foreign(attempt->before.row.cache) &&
         !(access_write(attempt->larder, DB_WRITE, sighting_expire, &attempt->before, error) &&
           indexing_catch_up(attempt->larder, WAIT_IF_STALE, error) &&
           read_index(attempt, &attempt->before, NEVER, error)))
@@ -151,8 +171,12 @@ static bool fetch(struct attempt *attempt, struct fetcher *fetcher, const struct
 
     /* After a failure, the gateway would otherwise serve its stale response for failure-recheck. */
     bool revalidate = attempt->before.row.id && !cache_is_foreign(attempt->before.row.cache);
-    struct fetch_order order = {via, &attempt->uri.origin, buffer_text(&request->target),
-                                request->encoding, .revalidate = revalidate};
+    struct fetch_order order = {via,
+                                &attempt->uri.origin,
+                                buffer_text(&request->target),
+                                request->encoding,
+                                &request->fields,
+                                .revalidate = revalidate};
     struct larder_error trouble;
     attempt->fetched = true;
     if (!fetcher_get(fetcher, &order, &attempt->answer, &trouble)) {
@@ -281,7 +305,8 @@ static bool carry_out(struct attempt *attempt, struct fetcher *fetcher, struct l
         return false;
     if (attempt->uncacheable)
         attempt->result = REFETCH_UNCACHEABLE;
-    else if (attempt->before.fresh && attempt->before.expires_at > request->outlast)
+    else if (attempt->before.fresh && attempt->before.expires_at > request->outlast &&
+             !is_seeking_variant(attempt))
         attempt->result = request->is_warm && !request->attempts ? REFETCH_FRESH : REFETCH_STORED;
     else
         return fetch(attempt, fetcher, via, error);

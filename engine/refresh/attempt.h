@@ -1,7 +1,8 @@
 /*
  * One try at a queued request. Only the cache's own files say whether it has worked.
  *
- *  1. If the cache has a fresh response already, nothing is fetched.
+ *  1. If the cache has a fresh response already, nothing is fetched, unless that may be
+ *     another variant than `warm --header` asks for.
  *  2. After the fetch it waits for the response to be indexed. A server that answered with a stale
  *     one is given time to fetch behind it, and that counts toward refresh-concurrency.
  *  3. A fill that may be late (policy/late_fill.h) is spared its sweep only if it is proved to be

@@ -75,7 +75,7 @@ static bool prepare(struct download *download, struct buffer *url)
     const char *authority = line.failed ? "" : strstr(line.data, "://") + strlen("://");
     buffer_format(url, "%s://%s/", scheme_name(order->via->scheme), authority);
     headers_add(&headers, "Host", authority);
-    refetch_headers(order->encoding, &headers);
+    refetch_headers(order->encoding, order->fields, &headers);
     /* As a TLS terminator would. Without it the origin might redirect the page to itself. */
     if (order->origin->scheme != order->via->scheme)
         headers_add(&headers, "X-Forwarded-Proto", scheme_name(order->origin->scheme));
@@ -133,6 +133,7 @@ bool fetcher_get(struct fetcher *fetcher, const struct fetch_order *order,
         return fail(error, LARDER_INVALID, "its target cannot be sent");
     if ((!fetcher->easy && !(fetcher->easy = curl_easy_init())) || !prepare(&download, &url))
         return fail_memory(error);
+    fetcher->requests++;
     crypto_generichash_init(&download.hash, NULL, 0, DIGEST_SIZE);
     CURLcode code = configure(fetcher->easy, &download, url.data, message)
                         ? curl_easy_perform(fetcher->easy)

@@ -10,6 +10,7 @@
 /* For one thread at a time. It keeps its connections open. */
 struct fetcher {
     CURL *easy;
+    int64_t requests;             /* made so far */
     const _Atomic bool *stopping; /* ends a fetch within a second; may be NULL */
 };
 
@@ -20,6 +21,7 @@ struct fetch_order {
     const struct origin *origin; /* for Host and SNI */
     const char *target;
     int encoding;
+    const struct buffer *fields; /* as refetch_headers() takes them */
     bool revalidate;
     size_t keep; /* if not 0, the body is kept, and may be no longer than this */
 };

@@ -13,6 +13,8 @@
 
 /* Ended requests are kept for this long after their run began, beyond the fill window. */
 #define RETENTION HOUR
+/* So that a stream of invalidations does not wake a worker for each. */
+#define WAKING_DELAY (5 * MILLISECOND)
 
 struct refresh_worker {
     struct refresher *refresher;
@@ -29,6 +31,7 @@ struct refresher {
     pthread_mutex_t mutex; /* guards the rest */
     struct refresh_worker workers[MOST_REFRESH_CONCURRENCY];
     size_t count;
+    larder_time next_spaced; /* when the runs that have a rate may make a request; they share it */
 };
 
 /* The cache whose requests cannot be made. */
@@ -48,7 +51,24 @@ static bool is_busy(const struct refresher *refresher, const char *origin, const
     return false;
 }
 
-static bool take_first(struct db *db, const struct refresher *refresher,
+/* False if the request's run has a rate, and it is too early. */
+static bool take_options(struct db *db, struct refresher *refresher, int64_t run,
+                         struct refresh_request *request)
+{
+    QUERY(options, db, SQL_REFRESH_OPTIONS, .id = INT(run));
+    larder_time now = clock_steady();
+    if (!query_next(&options) || (options.spacing.number && now < refresher->next_spaced))
+        return false;
+    request->spacing = options.spacing.number;
+    if (request->spacing)
+        refresher->next_spaced =
+            larger(refresher->next_spaced, now - WAKING_DELAY) + request->spacing;
+    for (struct slice lines = options.fields.bytes, line; slice_next(&lines, "\n", &line);)
+        headers_add_line(&request->fields, line);
+    return db_require(db, &request->fields);
+}
+
+static bool take_first(struct db *db, struct refresher *refresher,
                        __typeof__(SQL_REFRESH_READY) sql, larder_time now,
                        struct refresh_request *request)
 {
@@ -61,12 +81,16 @@ static bool take_first(struct db *db, const struct refresher *refresher,
     while (query_next(&next)) {
         if (is_busy(refresher, next.origin.text, next.target.text))
             continue;
-        *request = (struct refresh_request){.id = next.id.number,
-                                            .run = next.run_id.number,
-                                            .encoding = (int)next.encoding.number,
-                                            .is_warm = next.is_warm.number,
-                                            .outlast = next.outlast.number,
-                                            .attempts = next.attempts.number};
+        /* Those with a rate come last, so no other is passed over. */
+        if (!take_options(db, refresher, next.run_id.number, request))
+            return false;
+        request->id = next.id.number;
+        request->run = next.run_id.number;
+        request->encoding = (int)next.encoding.number;
+        request->is_warm = next.is_warm.number;
+        request->outlast = next.outlast.number;
+        request->attempts = next.attempts.number;
+        request->visits = next.visits.number;
         query_copy(&next, cache, &request->cache);
         query_copy(&next, origin, &request->origin);
         query_copy(&next, target, &request->target);
@@ -76,7 +100,7 @@ static bool take_first(struct db *db, const struct refresher *refresher,
 }
 
 /* Finds a request, or else returns how long to wait before looking again. */
-static larder_time choose(struct db *db, const struct refresher *refresher,
+static larder_time choose(struct db *db, struct refresher *refresher,
                           struct refresh_request *request)
 {
     const struct config *config = refresher->larder->config;
@@ -84,6 +108,9 @@ static larder_time choose(struct db *db, const struct refresher *refresher,
     if (take_first(db, refresher, SQL_REFRESH_TRIALS, now, request) ||
         take_first(db, refresher, SQL_REFRESH_READY, now, request))
         return 0;
+    larder_time until_spaced = refresher->next_spaced - clock_steady();
+    if (until_spaced > -WAKING_DELAY)
+        return smaller(larger(until_spaced, 1), 100 * MILLISECOND);
     /* A sweep of late fills queues requests without waking the workers, so poll often. */
     bool may_sweep = now < journal_horizon(db).latest_at + config_fill_window(config) + SECOND;
     return may_sweep || db_number(db, SQL_REFRESH_ANY_QUEUED) ? 100 * MILLISECOND : SECOND;
@@ -115,12 +142,16 @@ static larder_time take_turn(struct refresh_worker *worker, struct fetcher *fetc
     worker->busy = ok && request.id ? &request : NULL;
     pthread_mutex_unlock(&refresher->mutex);
 
+    int64_t requests_before = fetcher->requests;
     if (ok && request.id)
         ok = attempt_run(larder, fetcher, &request, &error);
     if (ok && worker == refresher->workers && clock_steady() >= refresher->next_trim)
         ok = access_write(larder, DB_WRITE, trim, refresher, &error);
     pthread_mutex_lock(&refresher->mutex);
     worker->busy = NULL;
+    /* A page that was fresh has cost the server nothing. */
+    if (fetcher->requests == requests_before)
+        refresher->next_spaced -= request.spacing;
     pthread_mutex_unlock(&refresher->mutex);
     if (!ok && !refresher->stopping)
         log_seldom("refresh: %s", error.message);
@@ -137,8 +168,7 @@ static void work(void *context)
         if (!wait)
             continue;
         indexer_wait(refresher->indexer, seen, clock_steady() + wait);
-        /* So that a stream of invalidations does not wake it for each. */
-        clock_sleep(5 * MILLISECOND);
+        clock_sleep(WAKING_DELAY);
     }
 }
 

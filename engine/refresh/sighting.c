@@ -12,6 +12,16 @@ void sighting_free(struct sighting *sighting)
     *sighting = (struct sighting){.file = -1};
 }
 
+/* Whether a key has a variable whose value larder cannot work out, such as a device class. */
+static bool has_own_variable(const struct keys *keys)
+{
+    for (size_t i = 0; i < keys->count; i++)
+        for (size_t j = 0; j < keys->templates[i].count; j++)
+            if (keys->templates[i].parts[j].field == KEY_OTHER)
+                return true;
+    return false;
+}
+
 /* Reads the row's file. False if it is no answer to the request. */
 static bool examine(struct sighting *seen, const struct refresh_request *request, bool lenient,
                     bool any_spelling)
@@ -19,6 +29,8 @@ static bool examine(struct sighting *seen, const struct refresh_request *request
     const struct cache *cache = seen->row.cache;
     const struct original *original = &seen->stored.original;
     AUTO(release_descriptor) int root = cache_open(cache);
+    seen->stored.original.fields = &request->fields;
+    seen->may_be_other = request->fields.length && has_own_variable(&cache->keys);
     if (!capture_read(&seen->row, root, &seen->file, &seen->stored) || seen->stored.invalid)
         return false;
     /* The index has yet to catch up with a file that has changed. */

@@ -11,6 +11,7 @@ struct sighting {
     larder_time expires_at;
     larder_time review_at; /* 0 unless it may be a late fill */
     bool fresh;
+    bool may_be_other;    /* it may be another variant than the request's fields select */
     bool varies;          /* on Accept-Encoding */
     struct stored stored; /* empty in an external cache */
     int file;

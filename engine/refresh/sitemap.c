@@ -5,25 +5,30 @@
 #define ZLIB_CONST
 #include <zlib.h>
 
+#include "engine/http/headers.h"
 #include "engine/http/uri.h"
 
 enum {
     MOST_DEPTH = 32,
-    PIECE = 64 * 1024,
-    SEPARATOR = '\n' /* between a namespace and a name */
+    MOST_DECLARED = 8 * 1024, /* bytes of the namespace declarations in force */
+    MOST_PACKINGS = 3,
+    PIECE = 64 * 1024
+};
+
+enum element_kind {
+    ELEMENT_EXTENSION, /* such as that for images, with a <loc> in a namespace of its own */
+    ELEMENT_UNKNOWN,
+    ELEMENT_LIST,
+    ELEMENT_PAGE,
+    ELEMENT_SITEMAP,
+    ELEMENT_LOCATION
 };
 
 /* Generators put lists within lists and mix their kinds, so an entry counts wherever it is. */
 struct element {
-    enum {
-        ELEMENT_EXTENSION, /* such as that for images, with a <loc> in a namespace of its own */
-        ELEMENT_UNKNOWN,
-        ELEMENT_LIST,
-        ELEMENT_PAGE,
-        ELEMENT_SITEMAP,
-        ELEMENT_LOCATION
-    } kind;
-    int64_t met_before; /* the reader's count at its start */
+    enum element_kind kind;
+    int64_t met_before;     /* the reader's count at its start */
+    size_t declared_before; /* the length of its declarations then */
 };
 
 struct sitemap_reader {
@@ -35,6 +40,8 @@ struct sitemap_reader {
     struct element open[MOST_DEPTH + 1]; /* by depth */
     int64_t met;                         /* locations and faults */
     struct buffer namespace;             /* the root's */
+    struct buffer declarations;          /* a list: prefix, namespace, prefix, namespace */
+    bool is_feed;
     struct buffer text;
 };
 
@@ -48,6 +55,7 @@ static void reader_free(struct sitemap_reader *reader)
 {
     XML_ParserFree(reader->parser);
     buffer_free(&reader->namespace);
+    buffer_free(&reader->declarations);
     buffer_free(&reader->text);
 }
 
@@ -71,40 +79,102 @@ static void note_fault(struct sitemap_reader *reader, const char *what)
                   what);
 }
 
-static struct element classify(struct sitemap_reader *reader, const char *name)
+/* Expat could follow namespaces, but then it refuses the undeclared prefixes that plugins write. */
+static void declare_namespaces(struct sitemap_reader *reader, const char **attributes)
 {
-    const char *end = strrchr(name, SEPARATOR);
-    struct slice namespace = {name, end ? (size_t)(end - name) : 0};
-    struct slice local = slice_of(end ? end + 1 : name);
-    if (reader->depth == 1)
-        buffer_add(&reader->namespace, namespace.data, namespace.length);
-    bool is_ours = !end || slice_equal(namespace, slice_of_buffer(&reader->namespace)) ||
-                   strcasestr(name, "sitemaps.org/schemas/sitemap/");
-    bool in_list = reader->open[reader->depth - 1].kind == ELEMENT_LIST;
-    struct element element = {is_ours ? ELEMENT_UNKNOWN : ELEMENT_EXTENSION, reader->met};
+    for (; *attributes; attributes += 2) {
+        if (!text_equal(attributes[0], "xmlns") && !text_starts(attributes[0], "xmlns:"))
+            continue;
+        const char *colon = strchr(attributes[0], ':');
+        strings_add(&reader->declarations, colon ? colon + 1 : "");
+        strings_add(&reader->declarations, attributes[1]);
+    }
+    reader->namespace.failed |= reader->declarations.failed;
+    if (reader->declarations.length > MOST_DECLARED)
+        refuse(reader, "it declares too many namespaces");
+}
+
+/* A prefix that is not declared stands for itself. */
+static struct slice namespace_of(const struct sitemap_reader *reader, struct slice prefix)
+{
+    struct slice namespace = prefix;
+    EACH_HEADER (declared, &reader->declarations)
+        if (slice_equal(prefix, slice_of(declared.name)))
+    namespace = slice_of(declared.value);
+    return namespace;
+}
+
+static enum element_kind classify_in_sitemap(struct slice local, bool is_ours,
+                                             enum element_kind parent)
+{
     if (slice_is(local, "urlset") || slice_is(local, "sitemapindex"))
-        element.kind = ELEMENT_LIST;
-    else if ((is_ours || in_list) && slice_is(local, "url"))
-        element.kind = ELEMENT_PAGE;
-    else if ((is_ours || in_list) && slice_is(local, "sitemap"))
-        element.kind = ELEMENT_SITEMAP;
-    else if (is_ours && slice_is(local, "loc"))
-        element.kind = ELEMENT_LOCATION;
-    return element;
+        return ELEMENT_LIST;
+    if ((is_ours || parent == ELEMENT_LIST) && slice_is(local, "url"))
+        return ELEMENT_PAGE;
+    if ((is_ours || parent == ELEMENT_LIST) && slice_is(local, "sitemap"))
+        return ELEMENT_SITEMAP;
+    if (is_ours && slice_is(local, "loc"))
+        return ELEMENT_LOCATION;
+    return is_ours ? ELEMENT_UNKNOWN : ELEMENT_EXTENSION;
+}
+
+static const char *attribute(const char **attributes, const char *name, const char *otherwise)
+{
+    for (; *attributes; attributes += 2)
+        if (text_equal(attributes[0], name))
+            return attributes[1];
+    return otherwise;
+}
+
+/* RSS has the URL in an item's <link>. Atom has it in an attribute (RFC 4287 4.2.7). */
+static enum element_kind classify_in_feed(struct sitemap_reader *reader, struct slice local,
+                                          enum element_kind parent, const char **attributes)
+{
+    if (slice_is(local, "item") || slice_is(local, "entry"))
+        return ELEMENT_PAGE;
+    if (parent != ELEMENT_PAGE || !slice_is(local, "link") ||
+        !text_equal(attribute(attributes, "rel", "alternate"), "alternate"))
+        return ELEMENT_EXTENSION;
+    buffer_set(&reader->text, attribute(attributes, "href", ""));
+    return ELEMENT_LOCATION;
+}
+
+static enum element_kind classify(struct sitemap_reader *reader, const char *name,
+                                  const char **attributes)
+{
+    const char *colon = strchr(name, ':');
+    struct slice local = slice_of(colon ? colon + 1 : name);
+    struct slice namespace =
+        namespace_of(reader, (struct slice){name, colon ? (size_t)(colon - name) : 0});
+    enum element_kind parent = reader->open[reader->depth - 1].kind;
+    if (reader->depth == 1) {
+        buffer_add(&reader->namespace, namespace.data, namespace.length);
+        reader->is_feed =
+            slice_is(local, "rss") || slice_is(local, "feed") || slice_is(local, "rdf");
+    }
+    bool is_ours = !namespace.length ||
+                   slice_equal(namespace, slice_of_buffer(&reader->namespace)) ||
+                   strcasestr(namespace.data, "sitemaps.org/schemas/sitemap/");
+    if (!reader->is_feed)
+        return classify_in_sitemap(local, is_ours, parent);
+    return is_ours || !colon ? classify_in_feed(reader, local, parent, attributes)
+                             : ELEMENT_EXTENSION;
 }
 
 static void on_start(void *context, const char *name, const char **attributes)
 {
     struct sitemap_reader *reader = context;
-    (void)attributes;
     if (reader->depth == MOST_DEPTH) {
         refuse(reader, "its elements are nested too deeply");
         return;
     }
-    reader->depth++;
-    reader->open[reader->depth] = classify(reader, name);
-    if (reader->depth == 1 && reader->open[1].kind != ELEMENT_LIST)
-        refuse(reader, "expected <urlset> or <sitemapindex>");
+    struct element *element = &reader->open[++reader->depth];
+    element->met_before = reader->met;
+    element->declared_before = reader->declarations.length;
+    declare_namespaces(reader, attributes);
+    element->kind = classify(reader, name, attributes);
+    if (reader->depth == 1 && element->kind != ELEMENT_LIST && !reader->is_feed)
+        refuse(reader, "expected <urlset>, <sitemapindex>, or an RSS or Atom feed");
 }
 
 static bool is_entry(struct element element)
@@ -134,12 +204,14 @@ static void on_end(void *context, const char *name)
     if (reader->refusal)
         return;
     struct element element = reader->open[reader->depth--], parent = reader->open[reader->depth];
+    buffer_cut(&reader->declarations, element.declared_before);
     if (element.kind == ELEMENT_LOCATION)
         end_location(reader, parent);
     else if (reader->met == element.met_before &&
              (is_entry(element) ||
               (element.kind == ELEMENT_UNKNOWN && parent.kind == ELEMENT_LIST)))
-        note_fault(reader, "an entry has no <loc> with a URL");
+        note_fault(reader, reader->is_feed ? "an entry has no <link> with a URL"
+                                           : "an entry has no <loc> with a URL");
 }
 
 static void on_text(void *context, const char *text, int length)
@@ -166,8 +238,7 @@ static bool read_xml(struct slice text, const char *encoding, struct sitemap *si
                      struct larder_error *error)
 {
     AUTO(reader_free)
-    struct sitemap_reader reader = {.parser = XML_ParserCreateNS(encoding, SEPARATOR),
-                                    .sitemap = sitemap};
+    struct sitemap_reader reader = {.parser = XML_ParserCreate(encoding), .sitemap = sitemap};
     if (!reader.parser)
         return fail_memory(error);
     XML_SetUserData(reader.parser, &reader);
@@ -178,7 +249,7 @@ static bool read_xml(struct slice text, const char *encoding, struct sitemap *si
     for (; text.length && is_one_of(*text.data, " \t\r\n"); text.data++, text.length--)
         reader.skipped_lines += *text.data == '\n';
     if (XML_Parse(reader.parser, text.data, (int)text.length, XML_TRUE) == XML_STATUS_OK)
-        return true;
+        return buffer_ok(&reader.namespace, error);
     enum XML_Error code = XML_GetErrorCode(reader.parser);
     if (code == XML_ERROR_NO_MEMORY || reader.namespace.failed)
         return fail_memory(error);
@@ -247,7 +318,13 @@ bool sitemap_parse(struct slice document, struct sitemap *sitemap, struct larder
     BUFFER(text);
     if (document.length > SITEMAP_SIZE_LIMIT)
         return too_large(error);
-    if (is_gzip(document)) {
+    /* Some servers compress a .gz file again as they send it. */
+    for (int packings = 0; is_gzip(document); packings++) {
+        BUFFER(packed);
+        packed = unpacked;
+        unpacked = (struct buffer){0};
+        if (packings == MOST_PACKINGS)
+            return fail(error, LARDER_INVALID, "it is gzipped more than %d times", MOST_PACKINGS);
         if (!unpack(document, &unpacked, error))
             return false;
         document = slice_of_buffer(&unpacked);

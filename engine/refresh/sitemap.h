@@ -1,4 +1,4 @@
-/* Reads a sitemap or a sitemap index (sitemaps.org): XML or one URL a line, gzipped or not. */
+/* Reads a sitemap (sitemaps.org), gzipped or not: XML, an index, a feed, or one URL a line. */
 #pragma once
 
 #include "engine/base/text.h"

@@ -2,9 +2,11 @@
 
 #include <inttypes.h>
 
+#include "engine/base/clock.h"
 #include "engine/base/log.h"
 #include "engine/config/refresh_via.h"
 #include "engine/indexer/capture.h"
+#include "engine/policy/patterns.h"
 #include "engine/refresh/sitemap.h"
 #include "engine/services/indexing.h"
 
@@ -12,11 +14,14 @@ enum {
     /* The size of one transaction, which may delay an invalidation. */
     BATCH = 200,
     MOST_SITEMAPS = 5000,
-    MOST_INDEX_DEPTH = 3
+    MOST_INDEX_DEPTH = 3,
+    MOST_REDIRECTS = 5
 };
 
 void warm_free(struct warm *warm)
 {
+    buffer_free(&warm->fields);
+    buffer_free(&warm->excluded);
     buffer_free(&warm->waiting);
     buffer_free(&warm->named);
     buffer_free(&warm->sitemaps);
@@ -92,7 +97,7 @@ static void spell_target(const char *url, const struct uri *uri, struct buffer *
 static void start_run(struct db *db, struct warm *warm)
 {
     if (!warm->run)
-        warm->run = refresh_queue_start_run(db, 0, larder_now());
+        warm->run = refresh_queue_start_warm(db, &warm->fields, warm->spacing, larder_now());
 }
 
 static void queue_waiting(struct db *db, void *context)
@@ -107,6 +112,8 @@ static void queue_waiting(struct db *db, void *context)
         if (!uri_parse(slice_of(url), &uri, &error))
             db_abort(db, &error);
         enum refetch_result result = route(db, warm, &uri.origin, &cache);
+        if (path_is_listed(buffer_text(&uri.target), &warm->excluded))
+            result = REFETCH_EXCLUDED;
         if (result != REFETCH_QUEUED || !cache || !db_ok(db)) {
             refresh_queue_count(db, warm->run, result, url);
             continue;
@@ -165,23 +172,54 @@ static bool find_via(struct warm *warm, const struct origin *origin, const struc
     return handle_read_end(warm->larder, db, error);
 }
 
-static bool download(struct warm *warm, const char *url, const struct uri *uri,
-                     const struct origin *via, struct sitemap *sitemap, struct larder_error *error)
+static const char *without_www(const char *host)
 {
-    AUTO(answer_free) struct fetch_answer answer = {0};
+    return text_starts(host, "www.") ? host + strlen("www.") : host;
+}
+
+/* Moves `uri` to the location, and `via` with it, unless that leaves the operator's sites. */
+static bool redirect(struct warm *warm, const char *location, struct uri *uri,
+                     const struct origin **via, struct larder_error *error)
+{
+    URI(next);
+    enum refetch_result result;
+    if (!uri_resolve(uri, location, &next, error))
+        return fail_within(error, "it redirects to %.300s", location);
+    if (text_equal(without_www(next.origin.host), without_www(uri->origin.host)))
+        name_origin(warm, &next.origin);
+    if (!find_via(warm, &next.origin, via, &result, error))
+        return false;
+    if (!*via)
+        return fail(error, LARDER_FAILED, "it redirects to %.300s: %s", location,
+                    refetch_results[result].text);
+    uri->origin = next.origin;
+    buffer_copy(&uri->target, &next.target);
+    return buffer_ok(&uri->target, error);
+}
+
+/* Leaves `uri` at the end of any redirects. */
+static bool download(struct warm *warm, const char *url, struct uri *uri, const struct origin *via,
+                     struct sitemap *sitemap, struct larder_error *error)
+{
     BUFFER(target);
     spell_target(url, uri, &target);
-    struct fetch_order order = {via, &uri->origin, buffer_text(&target),
-                                .keep = SITEMAP_SIZE_LIMIT};
-    if (!buffer_ok(&target, error) || !fetcher_get(&warm->fetcher, &order, &answer, error))
-        return false;
-    const char *location = headers_get(&answer.headers, "Location");
-    if (answer.status != 200 && location)
-        return fail(error, LARDER_FAILED, "it redirects to %.300s, and warm follows no redirect",
-                    location);
-    if (answer.status != 200)
-        return fail(error, LARDER_FAILED, "the answer is %d", answer.status);
-    return sitemap_parse(slice_of_buffer(&answer.body), sitemap, error);
+    for (int redirects = 0; redirects <= MOST_REDIRECTS; redirects++) {
+        AUTO(answer_free) struct fetch_answer answer = {0};
+        struct fetch_order order = {via, &uri->origin, buffer_text(&target),
+                                    .keep = SITEMAP_SIZE_LIMIT};
+        if (!buffer_ok(&target, error) || !fetcher_get(&warm->fetcher, &order, &answer, error))
+            return false;
+        clock_sleep(warm->spacing);
+        if (answer.status == 200)
+            return sitemap_parse(slice_of_buffer(&answer.body), sitemap, error);
+        const char *location = headers_get(&answer.headers, "Location");
+        if (answer.status / 100 != 3 || !location)
+            return fail(error, LARDER_FAILED, "the answer is %d", answer.status);
+        if (!redirect(warm, location, uri, &via, error))
+            return false;
+        buffer_copy(&target, &uri->target);
+    }
+    return fail(error, LARDER_FAILED, "it redirects more than %d times", MOST_REDIRECTS);
 }
 
 static void skip_with_warning(struct warm *warm, const char *what, const struct larder_error *why)
@@ -345,6 +383,8 @@ static void queue_expiring(struct db *db, void *context)
         request.is_warm = true;
         request.outlast = query.expires_at.number;
         enum refetch_result result = capture_request(db, &row, root, &request);
+        if (path_is_listed(buffer_text(&request.target), &warm->excluded))
+            result = REFETCH_EXCLUDED;
         if (result == REFETCH_QUEUED)
             refresh_queue_add(db, &request);
         else

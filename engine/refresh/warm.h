@@ -10,6 +10,9 @@ enum {
 
 struct warm {
     struct larder *larder;
+    struct buffer fields;   /* a header section, for each request */
+    struct buffer excluded; /* a list of patterns for paths */
+    larder_time spacing;    /* the least time between requests, or 0 */
     int64_t run;            /* 0 until something has been queued */
     struct buffer waiting;  /* a list of URLs that have yet to be queued */
     struct buffer named;    /* a list of the origins that the operator has named */

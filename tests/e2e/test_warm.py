@@ -4,6 +4,7 @@ import contextlib
 import gzip
 import json
 import sqlite3
+import time
 
 import pytest
 
@@ -81,6 +82,58 @@ def test_so_is_one_whose_key_has_the_encoding(rig, joint):
     assert warm(site, PAGE) == {"stored": 0, "fresh": 2}
 
 
+@on_each_kind
+def test_a_header_selects_the_variant(rig):
+    site = start(rig)
+    site.origin.page("/page", vary="Accept, Accept-Language")
+    fields = {"Accept": "image/webp, */*", "Accept-Language": "de, en;q=0.5"}
+    options = [f"--header={name}: {value}" for name, value in fields.items()]
+
+    assert warm(site, PAGE) == {"stored": 1}
+    assert warm(site, PAGE, *options) == {"stored": 1}
+    assert is_warm(site, PAGE, fields)
+    assert warm(site, PAGE, *options) == warm(site, PAGE) == {"stored": 0, "fresh": 1}
+
+
+def test_a_header_reaches_a_variable_in_the_key(rig):
+    rig.server.key = key = "$host$request_uri $http_x_device"
+    site = start(rig, key=key)
+    site.store(PAGE, headers={"X-Device": "desktop"})
+
+    assert warm(site, PAGE, "--header", "X-Device: phone") == {"stored": 1}
+    assert warm(site, PAGE, "--header", "X-Device: phone") == {"stored": 0, "fresh": 1}
+    assert all(is_warm(site, PAGE, {"X-Device": device}) for device in ("phone", "desktop"))
+
+
+def test_it_keeps_to_a_rate_and_skips_what_is_excluded(rig):
+    site = start(rig)
+    pages = www(*(f"/{number}" for number in range(5)), "/tag/a", "/0?s=b")
+    excluded = "--exclude", "/tag/*", "--exclude", "/*?s=*"
+
+    began = time.monotonic()
+    assert warm(site, *pages, *excluded, "--rate", "5") == {"stored": 5, "excluded": 2}
+    assert time.monotonic() - began > 0.79 and len(fetched(site)) == 5
+    # Fresh pages do not wait their turn, which would be 100 seconds each.
+    assert warm(site, *pages[:5], "--rate", "0.01") == {"stored": 0, "fresh": 5}
+    assert warm(site, "--expiring", "30d", "--exclude", "/*") == {"stored": 0, "excluded": 5}
+
+
+def test_a_sitemap_may_redirect_within_the_site(rig):
+    site = start(rig)
+    moves = {"/sitemap.xml": "maps/", "/maps/": f"{WWW}/1.xml", "/loop": "/loop",
+             "/away": "http://elsewhere.test/1.xml"}
+    serve(site, {"/1.xml": sitemap(PAGE).encode()})
+    documents = site.backend.application
+    site.backend.application = lambda request: (
+        Response(301, [("Location", moves[request.target]), ("Content-Length", "0")], [])
+        if request.target in moves else documents(request))
+
+    assert warm(site, "--sitemap", f"{WWW}/sitemap.xml") == {"stored": 1}
+    for target, cause in ("/loop", "more than 5 times"), ("/away", "outside the configured"):
+        result = site.larder.run("warm", "--sitemap", WWW + target)
+        assert result.returncode == 1 and cause in result.stderr
+
+
 def test_it_says_why_a_page_was_not_stored(rig):
     site = start(rig, origin=WWW)
     site.origin.page("/private", cache_control="private")
@@ -115,7 +168,15 @@ def test_it_works_without_the_daemon(rig):
 
 def test_misuse_is_explained(site):
     for arguments, cause in [((), "give a URL"), (["/page"], "/page"), ([PAGE], "refresh-via"),
-                             (["--expiring", "soon"], "--expiring")]:
+                             (["--expiring", "soon"], "--expiring"),
+                             ([PAGE, "--rate", "0"], "--rate"),
+                             ([PAGE, "--exclude", "tag"], "--exclude"),
+                             ([PAGE, "--header", "Accept"], "expected one line"),
+                             ([PAGE, "--header", "A: b\r\nCookie: c"], "expected one line"),
+                             ([PAGE, "--header", "cookie: a=b"], "who is asking"),
+                             ([PAGE, "--header", "X-Api-Key: a"], "who is asking"),
+                             ([PAGE, "--header", "Host: a"], "Host cannot be sent"),
+                             (["--expiring", "1m", "--header", "A: b"], "no --header")]:
         result = site.larder.run("warm", *arguments)
         assert result.returncode == 2 and cause in result.stderr
 
@@ -170,6 +231,16 @@ def test_a_sitemap_reads_alike_however_it_was_saved(rig):
     for content in [text.encode("utf-8-sig"), text.encode("utf-16"), text.replace("\n", "\r\n"),
                     f"\n\n{text}\n\n", text.replace(NAMESPACE, ""),
                     text.replace("UTF-8", "ISO-8859-1").encode("latin-1"),
+                    text.replace(' xmlns:i="urn:image"', ""),
+                    text.replace("<i:image xmlns:i", "<image xmlns").replace("i:", ""),
+                    gzip.compress(gzip.compress(text.encode())),
+                    "<rss><channel><link>http://www.example.test/</link><item><title>A</title>"
+                    f"<link><![CDATA[{WWW}/café]]></link><a:link href='{PAGE}'/></item>"
+                    "</channel></rss>",
+                    f'<feed xmlns="http://www.w3.org/2005/Atom"><link href="{PAGE}"/><entry>'
+                    f'<link rel="edit" href="{PAGE}"/><link href="{WWW}/café"/></entry></feed>',
+                    '<rdf:RDF xmlns:rdf="urn:rdf" xmlns="http://purl.org/rss/1.0/">'
+                    f"<item><link>{WWW}/café</link></item></rdf:RDF>",
                     gzip.compress(text[:50].encode()) + gzip.compress(text[50:].encode())]:
         assert warm(site, "--sitemap", save(site, content)) == {"stored": 0, "fresh": 1}
     assert fetched(site) == ["/caf%C3%A9"]
@@ -182,7 +253,8 @@ def test_a_bad_sitemap_is_refused_with_its_cause(rig):
         (f'<!DOCTYPE urlset [<!ENTITY a SYSTEM "file://{secret}">]>'
          "<urlset><url><loc>&a;</loc></url></urlset>", "DOCTYPE"),
         ("<!DOCTYPE html><html>", "HTML page"),
-        ("<rss/>", "expected <urlset>"),
+        ("<svg/>", "expected <urlset>"),
+        ("<rss><channel><item/></channel></rss>", "no <link>"),
         ("<urlset>" + "<a>" * 100, "nested too deeply"),
         (sitemap(WWW + "/" + "a" * 40000), "too long"),
         (sitemap(PAGE)[:-5], "line 6"),

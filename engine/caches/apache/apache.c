@@ -244,7 +244,8 @@ static void find_original(int file, const struct apache_header *header, struct b
         return;
     }
     if (read_request(file, offset, start, &variant.request))
-        stored->original.encodings = refetch_encodings(selects_variant, &variant);
+        stored->original.encodings =
+            refetch_encodings(selects_variant, &variant, stored->original.fields);
 }
 
 /* Whether a 304 to that request speaks of the stored response. */

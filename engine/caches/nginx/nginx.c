@@ -137,7 +137,21 @@ struct nginx_variant {
     unsigned char key_digest[MD5_DIGEST_LENGTH];
 };
 
-/* nginx hashes the key's digest, and a line for each name in Vary, with no spaces in a list. */
+/* In three fields, nginx takes any run of spaces and commas for one comma. */
+static void add_varying_value(struct buffer *text, struct larder_header field)
+{
+    if (!header_is_listed(field.name, "Accept-Charset Accept-Encoding Accept-Language")) {
+        buffer_add_text(text, field.value);
+        return;
+    }
+    size_t start = text->length;
+    for (struct slice list = slice_of(field.value), item; slice_next(&list, ", ", &item);) {
+        buffer_add(text, ",", text->length > start);
+        buffer_add(text, item.data, item.length);
+    }
+}
+
+/* nginx hashes the key's digest, and a line for each name in Vary. */
 static bool selects_variant(const struct buffer *request, const void *context)
 {
     const struct nginx_variant *variant = context;
@@ -151,8 +165,8 @@ static bool selects_variant(const struct buffer *request, const void *context)
             buffer_add_byte(&text, to_lower(name.data[i]));
         buffer_add_byte(&text, ':');
         EACH_HEADER (field, request)
-            for (const char *byte = field.value; slice_is(name, field.name) && *byte; byte++)
-                buffer_add(&text, byte, *byte != ' ' || !slice_is(name, "Accept-Encoding"));
+            if (slice_is(name, field.name))
+                add_varying_value(&text, field);
     }
     unsigned char digest[MD5_DIGEST_LENGTH];
     md5_of(slice_of_buffer(&text), digest);
@@ -167,7 +181,8 @@ static void find_original(const struct cache *cache, const struct nginx_header *
     nginx_request_find(&cache->keys, key, hints, stored);
     stored->original.body_start = header->body_start;
     if (header->vary_length)
-        stored->original.encodings &= refetch_encodings(selects_variant, &variant);
+        stored->original.encodings &=
+            refetch_encodings(selects_variant, &variant, stored->original.fields);
 }
 
 static bool read_traits(const struct place *place, int file, struct trait_sink sink,
