@@ -201,6 +201,7 @@ def tour_failures(tour):
     damage = site.sandbox.run([find_program("sqlite3"), "-cmd", ".timeout 10000",
                                site.larder.database, "DROP TABLE tokens"])
     assert damage.returncode == 0, damage.stderr
+    wait_until(lambda: site.api.get("/stats").status != 503, "larder has reopened the database")
     for method, path in guarded():
         tour.expect(500, method, path)
 
