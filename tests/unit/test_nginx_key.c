@@ -23,6 +23,20 @@ static struct index index_with(const char *settings)
     return index_open(text.data);
 }
 
+/* Far quicker than making another. */
+static void start_afresh(struct index *index, const char *settings)
+{
+    struct larder_error error = {.code = LARDER_FAILED};
+    BUFFER(text);
+    assert_true(db_ok(index->db));
+    db_abort(index->db, &error);
+    db_end(index->db, &error);
+    db_begin(index->db, DB_WRITE);
+    buffer_format(&text, HEAD "%s", settings);
+    config_free(index->config);
+    *index = (struct index){config_from(text.data), index->db, 0};
+}
+
 static void read_key(const struct index *index, const char *key, struct stored *stored)
 {
     struct larder_error error;
@@ -270,6 +284,7 @@ static void any_key_is_found_by_what_selects_its_request(void **state)
                                            {"/a/b/..", "/a/"},
                                            {"/a%25", "/a%"},
                                            {"/a/.", "/a/"}};
+    AUTO(index_close) struct index index = index_with(PLAIN);
     srandom(12);
     for (int round = 0; round < 1500; round++) {
         const char *const *path = paths[(size_t)random() % COUNT(paths)];
@@ -290,7 +305,7 @@ static void any_key_is_found_by_what_selects_its_request(void **state)
             buffer_add_text(&settings, part);
             add_value(&key, part, &request);
         }
-        AUTO(index_close) struct index index = index_with(settings.data);
+        start_afresh(&index, settings.data);
         STORED(stored);
         read_key(&index, key.data, &stored);
         index_admit(&index, &index.config->caches[0], &stored);
