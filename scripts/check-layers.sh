@@ -39,3 +39,14 @@ if grep -nE "\b(nginx|apache|external)_cache\b|'(nginx|apache|external|gateway)'
     echo "Only engine/caches/ may name a kind of cache." >&2
     exit 1
 fi
+
+# A kind's folder is private to it, within the engine. keys/ reads the servers' keys.
+for folder in engine/caches/*/; do
+    kind=$(basename "$folder")
+    # shellcheck disable=SC2086
+    if grep -nE "\b${kind}_[a-z0-9_]+ ?\(|#include \"$folder|\(.*, \"$kind\"\)" $sources |
+        grep -vE "^(cli/|engine/keys/|$folder)"; then
+        echo "Reach $folder through the hooks of struct cache_kind." >&2
+        exit 1
+    fi
+done

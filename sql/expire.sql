@@ -1,13 +1,12 @@
--- These two list rows in batches, and say which have expired. nginx finds a page's variants through the file of
--- the first, which alone is not named after its variant. So that one stays while another does. The inner limits
--- bound the work.
+-- These two list rows in batches, and say which have expired. The variant through which a server finds a page's
+-- secondary ones stays while any of those does. The inner limits bound the work.
 
 -- Past their maximum stale time. Ignores :foreign.
 /* overdue */ SELECT id, keep_until,
-        invalidated_by IS NOT NULL OR variant IS NULL OR name = lower(hex(variant)) OR NOT EXISTS (
+        invalidated_by IS NOT NULL OR variant IS NULL OR is_secondary OR NOT EXISTS (
             SELECT 1 FROM (SELECT * FROM stored AS other WHERE origin_id = stored.origin_id
                            AND target = stored.target ORDER BY id DESC LIMIT 64)
-            WHERE name = lower(hex(variant)) AND invalidated_by IS NULL AND keep_until > :now) AS expired
+            WHERE is_secondary AND invalidated_by IS NULL AND keep_until > :now) AS expired
     FROM stored WHERE keep_until <= :now AND (keep_until, id) > (:after_time, :after_id)
     ORDER BY keep_until, id LIMIT :limit;
 -- Every row is met, so that a batch is bounded. A server's file stays for as long as its own headers let it
@@ -15,10 +14,10 @@
 /* stale */ SELECT id, 0 AS keep_until,
         invalidated_by IS NOT NULL OR (expires_at <= :now AND (expires_at + refresh_for <= :now OR
             origin_id IN (SELECT id FROM origins WHERE NOT instr(:foreign, char(10) || cache || char(10))))
-        AND (variant IS NULL OR name = lower(hex(variant)) OR NOT EXISTS (
+        AND (variant IS NULL OR is_secondary OR NOT EXISTS (
             SELECT 1 FROM (SELECT * FROM stored AS other WHERE origin_id = stored.origin_id
                            AND target = stored.target ORDER BY id DESC LIMIT 64)
-            WHERE name = lower(hex(variant)) AND invalidated_by IS NULL AND expires_at + refresh_for > :now)))
+            WHERE is_secondary AND invalidated_by IS NULL AND expires_at + refresh_for > :now)))
         AS expired
     FROM stored WHERE id > :after_id ORDER BY id LIMIT :limit;
 

@@ -1,16 +1,17 @@
 -- A new response starts just above the least used, so that old favourites fade in time.
 /* add */ INSERT INTO stored (
-        origin_id, target, directory_id, name, groups, variant, stamp, status, size,
+        origin_id, target, directory_id, name, groups, variant, is_secondary, stamp, status, size,
         stored_at, age, expires_at, refresh_for, stale_for, keep_until, failed_at, epoch,
         invalidated_by, review_at, last_modified, etag, vary, private_signs, footprint, worth)
-    VALUES (:origin_id, :target, :directory_id, :name, :groups, :variant, :stamp, :status, :size,
+    VALUES (:origin_id, :target, :directory_id, :name, :groups, :variant, :is_secondary, :stamp, :status, :size,
         :stored_at, :age, :expires_at, :refresh_for, :stale_for, :keep_until, 0, :epoch,
         :invalidated_by, :review_at, :last_modified, :etag, :vary, :private_signs, :footprint,
         CASE WHEN :footprint THEN coalesce((SELECT min(worth) FROM stored WHERE worth IS NOT NULL), 0) + 1 END);
 -- For a row whose URI, groups and footprint are unchanged. A file that is read back after we invalidated it
 -- keeps the entry that did so. Ignores :origin_id, :target and :groups.
 /* update */ UPDATE stored
-    SET variant = :variant, stamp = :stamp, status = :status, size = :size, stored_at = :stored_at,
+    SET variant = :variant, is_secondary = :is_secondary,
+        stamp = :stamp, status = :status, size = :size, stored_at = :stored_at,
         age = :age, expires_at = :expires_at, refresh_for = :refresh_for, stale_for = :stale_for,
         keep_until = :keep_until, failed_at = 0, epoch = :epoch,
         invalidated_by = CASE WHEN :invalidated_by = 0 THEN coalesce(invalidated_by, 0) ELSE :invalidated_by END,

@@ -1,7 +1,7 @@
 #include "cli/init/nginx_fence.h"
 
 #include "cli/init/fence_lines.h"
-#include "engine/services/server_rules.h"
+#include "engine/caches/nginx/nginx.h"
 
 static bool has_only_fence_lines(const struct directive *block, const char *name)
 {

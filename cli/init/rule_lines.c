@@ -2,7 +2,7 @@
 
 #include "cli/init/server_files.h"
 #include "engine/base/files.h"
-#include "engine/services/server_rules.h"
+#include "engine/caches/nginx/nginx.h"
 
 /* Whether the location may fill the cache. A zone that a variable names could be any. */
 static bool may_fill(const struct directive *location, const char *module,
@@ -47,7 +47,7 @@ static void check_location(const struct directive *pass, const char *module,
 
 static void read_nginx(const struct directive *root, struct server_evidence *evidence)
 {
-    static const char *const modules[] = {NGINX_MODULES};
+    static const char *const modules[] = {"proxy", "fastcgi", "uwsgi", "scgi"};
     EACH_BENEATH (item, root) {
         /* Of two maps for one variable, the later counts. */
         if (is_named(item, "map") && word_is(item, 2, RULES_VARIABLE)) {

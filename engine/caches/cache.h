@@ -5,6 +5,7 @@
 #pragma once
 
 #include <limits.h>
+#include <sys/types.h>
 
 #include "engine/base/digest.h"
 #include "engine/caches/traits.h"
@@ -85,6 +86,7 @@ struct stored {
     struct uri uri;
     struct aliases aliases;
     struct digest variant; /* zero if it has none */
+    bool is_secondary;     /* the server finds it only through the file of another variant */
     int status;
     int64_t size; /* of the body */
     struct timers timers;
@@ -120,8 +122,25 @@ enum reading {
 
 /* What stands between a stored response and a visitor, and so what an invalidation must change. */
 enum serving {
-    SERVED_FROM_FILES = 1, /* another program writes and serves them, and asks nobody */
+    SERVED_FROM_FILES = 1, /* another program writes and serves them, with no lookup */
     SERVED_AFTER_LOOKUP = 2
+};
+
+/* What stands in for a removed file, for a server that keeps its own list and would miss it. */
+struct placeholder_kind {
+    bool (*are_safe)(void); /* just now; asked once for many files */
+    /* Does nothing if the name is taken again. */
+    void (*add)(const struct place *place);
+    bool (*is)(const struct place *place);
+    /* Keeps those that there are acceptable to the server. Returns how soon to call again. */
+    larder_time (*tend)(const struct cache *cache, bool stopping);
+};
+
+/* How a server's configuration states the uncacheable rules. Each is what surrounds the next. */
+struct rule_syntax {
+    struct {
+        const char *before, *after;
+    } file, line, pattern;
 };
 
 struct cache_kind {
@@ -129,16 +148,17 @@ struct cache_kind {
     enum serving serving;
     /* Refuses the settings that are not for this kind, and completes the others. */
     bool (*configure)(struct cache *cache, struct larder_error *error);
-    /*
-     * The server keeps its own list of the files. To invalidate one is to remove it, while its row
-     * stays, and a placeholder (placeholder.h) keeps the server content.
-     */
-    bool remembers_files;
-    /* Its files change only together with their rows, so there is nothing to watch or read again.
-     */
+    /* To invalidate a file is to remove it, while its row stays. */
+    bool invalidates_by_removing;
+    /* Its files do not say when they were asked for, so a good fill may be taken for a late one. */
+    bool lacks_request_times;
+    /* Its files change only with their rows, so there is nothing to watch or read again. */
     bool stores_with_rows;
 
-    const struct fence_kind *fence; /* NULL if it can have none */
+    /* Each is NULL if it can have none. */
+    const struct fence_kind *fence;
+    const struct placeholder_kind *placeholders;
+    const struct rule_syntax *rules;
 
     /* For `check`: how to keep it from storing responses that are meant for one visitor. */
     const char *private_advice;
@@ -146,6 +166,8 @@ struct cache_kind {
     const char *size_advice;   /* on keeping the cache small, if the server does not */
     const char *key_advice;    /* for a response that is stored under another URI */
     bool hides_rewritten_urls; /* it may store every page under the script's path */
+    bool (*has_visible_workers)(void);
+    bool (*workers_lack_mount)(dev_t device); /* false if that cannot be seen */
 
     /* All NULL for a kind that has no files. */
     bool (*owns_directory)(const char *name);
@@ -184,6 +206,10 @@ void cache_publish_origins(const struct cache *cache, struct stored *stored);
 /* Whether those settings make the one origin into the other. */
 bool cache_publishes_as(const struct cache *cache, struct origin keyed,
                         const struct origin *public);
+
+/* A place whose root is -1 goes by errno. Unless `kept` is NULL, it is given the open file. */
+enum reading read_response(const struct place *place, int *kept, struct stored *stored,
+                           struct larder_error *error);
 
 /* For the kinds' own use. */
 

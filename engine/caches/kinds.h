@@ -1,4 +1,4 @@
-/* The kinds of cache. A new one is a file in this folder, and a row in the table of kinds.c. */
+/* The kinds of cache. A new one is a file or a folder here, and a row in kinds.c. */
 #pragma once
 
 #include "engine/caches/cache.h"

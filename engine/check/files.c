@@ -1,6 +1,5 @@
 /* A second opinion on the index: a walk of the files that shares nothing with the indexer's. */
 #include "engine/base/files.h"
-#include "engine/caches/read.h"
 
 #include <fcntl.h>
 #include <inttypes.h>
@@ -54,7 +53,7 @@ static const char *compare(struct file_check *check, const char *directory, cons
     bool has_row = query_next(&row);
     if (reading != READ_RESPONSE)
         return has_row && (reading == READ_NOTHING || reading == READ_PLACEHOLDER) &&
-                       !(row.invalid.number && check->cache->kind->remembers_files)
+                       !(row.invalid.number && check->cache->kind->invalidates_by_removing)
                    ? "has a row, but is gone"
                    : NULL;
     uri_add(&uri, &stored.uri);

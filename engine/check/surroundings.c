@@ -4,7 +4,6 @@
 #include <sys/stat.h>
 
 #include "engine/caches/file_system.h"
-#include "engine/caches/nginx/processes.h"
 
 struct user_text {
     char text[64];
@@ -37,13 +36,13 @@ static void check_owner(const struct checker *checker, const struct cache *cache
           cache->path, user_text(root->st_uid).text, user_text(geteuid()).text);
 }
 
-static void check_nginx(const struct checker *checker, const struct cache *cache,
-                        const struct stat *root, struct file_system file_system)
+static void check_workers(const struct checker *checker, const struct cache *cache,
+                          const struct stat *root, struct file_system file_system)
 {
     /* Each container gets its own of these, even at the same path. */
     bool may_be_private =
         file_system.kind == FILE_SYSTEM_MEMORY || file_system.kind == FILE_SYSTEM_OVERLAY;
-    if (nginx_processes_first("worker", -NEVER) == NEVER) {
+    if (!cache->kind->has_visible_workers()) {
         if (checker->has_daemon)
             found(checker->findings, NOTE, "processes", cache,
                   "Start nginx. If it runs in another container, share the process namespace: "
@@ -52,7 +51,7 @@ static void check_nginx(const struct checker *checker, const struct cache *cache
                   cache->fence ? ", the fence cannot wait for a busy worker" : "",
                   may_be_private ? ", and larder cannot tell whether nginx shares this directory"
                                  : "");
-    } else if (may_be_private && nginx_processes_lack_mount(root->st_dev)) {
+    } else if (may_be_private && cache->kind->workers_lack_mount(root->st_dev)) {
         found(checker->findings, PROBLEM, "file-system", cache,
               "Mount one volume at the cache's path in both containers.",
               "%s is on %s that nginx has not mounted, so its files are elsewhere and every purge "
@@ -89,8 +88,8 @@ void check_surroundings(const struct checker *checker)
             continue;
         struct file_system file_system = file_system_at(cache->path);
         check_owner(checker, cache, &root);
-        if (cache->kind->remembers_files)
-            check_nginx(checker, cache, &root, file_system);
+        if (cache->kind->has_visible_workers)
+            check_workers(checker, cache, &root, file_system);
     }
     check_state(checker);
 }

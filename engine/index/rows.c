@@ -71,7 +71,7 @@ static bool expire_row(struct db *db, const struct row *row, int64_t by)
 static bool invalidate_row(struct db *db, const struct row *row, int64_t by)
 {
     /* Without its file it is only a record, which max-stale has no reason to keep. */
-    larder_time latest = row->cache->kind->remembers_files ? larder_now() + DAY : INT64_MAX;
+    larder_time latest = row->cache->kind->invalidates_by_removing ? larder_now() + DAY : INT64_MAX;
     return db_run(db, SQL_STORED_INVALIDATE, .id = INT(row->id), .entry = INT(by),
                   .keep_until = INT(latest));
 }
@@ -303,7 +303,8 @@ struct decision rows_admit(struct db *db, const struct file_key *file_key,
         .target = TEXT_OF(&stored->uri.target), .directory_id = INT(file_key->directory_id),
         .name = TEXT(file_key->name), .groups = BLOB(groups.data, groups.length),
         .variant = BLOB(stored->variant.bytes, digest_is_zero(stored->variant) ? 0 : DIGEST_SIZE),
-        .stamp = INT(stored->stamp), .status = INT(stored->status), .size = INT(stored->size),
+        .is_secondary = INT(stored->is_secondary), .stamp = INT(stored->stamp),
+        .status = INT(stored->status), .size = INT(stored->size),
         .stored_at = INT(timers->stored_at), .age = INT(timers->age),
         .expires_at = INT(timers->expires_at), .refresh_for = INT(timers->refresh_for),
         .stale_for = INT(timers->stale_for), .keep_until = INT(timers->keep_until),

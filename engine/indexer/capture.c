@@ -2,7 +2,6 @@
 
 #include <strings.h>
 
-#include "engine/caches/read.h"
 #include "engine/config/refresh_via.h"
 #include "engine/index/tombstones.h"
 

@@ -12,8 +12,6 @@
 #include "engine/handle/reserve.h"
 #include "engine/index/journal.h"
 #include "engine/indexer/checkpointer.h"
-#include "engine/indexer/closer.h"
-#include "engine/indexer/placer.h"
 #include "engine/indexer/queue.h"
 #include "engine/indexer/registry.h"
 #include "engine/indexer/session.h"
@@ -35,8 +33,8 @@ struct indexer {
     struct session session;
     struct syncer syncer;
     struct checkpointer checkpointer;
-    struct closer closer;
-    struct placer placer;
+    struct workers workers;
+    struct cleanup cleanup;
     larder_time next_housekeeping;
     larder_time resume_at; /* after a failure */
     struct thread thread;
@@ -113,10 +111,9 @@ static larder_time run_round(struct indexer *indexer)
         end_session(indexer);
     if (begun && !session->round.number)
         session_begin(session,
-                      &(struct session_setup){
-                          indexer->larder, indexer->db, indexer->mode != INDEXER_IN_COMMAND,
-                          &indexer->syncer, &indexer->closer.held,
-                          indexer->mode == INDEXER_IN_DAEMON ? &indexer->placer : NULL});
+                      &(struct session_setup){indexer->larder, indexer->db,
+                                              indexer->mode != INDEXER_IN_COMMAND, &indexer->syncer,
+                                              &indexer->workers, &indexer->cleanup});
     if (db_ok(indexer->db)) {
         pause = session_round(session, &call);
         set_unapplied(indexer, indexer->larder->unapplied != UNKNOWN_ENTRY);
@@ -192,17 +189,13 @@ static void run(void *context)
         larder_time pause = run_round(indexer);
         queue_note_round(&indexer->queue);
         checkpointer_tend(&indexer->checkpointer, indexer->db);
-        pause = smaller(pause, closer_tend(&indexer->closer));
-        if (indexer->mode == INDEXER_IN_DAEMON)
-            pause = smaller(pause, placer_tend(&indexer->placer, indexer->larder->config));
+        pause = smaller(pause, cleanup_tend(&indexer->cleanup, indexer->larder->config));
         if (pause > 0)
             pause = smaller(pause, queue_write_log_back(&indexer->queue, indexer->db));
         sleep_until_needed(indexer, lingering ? smaller(pause, 50 * MILLISECOND) : pause);
     }
     syncer_finish(&indexer->syncer, &indexer->session.round, !lingering);
     session_end(&indexer->session);
-    if (indexer->mode == INDEXER_IN_DAEMON)
-        placer_stop(&indexer->placer, indexer->larder->config);
 }
 
 static bool prepare(struct indexer *indexer, struct larder_error *error)
@@ -223,7 +216,7 @@ static bool prepare(struct indexer *indexer, struct larder_error *error)
     if (indexer->mode == INDEXER_AFTER_COMMAND)
         return true;
     if (indexer->mode == INDEXER_IN_DAEMON)
-        closer_start(&indexer->closer);
+        cleanup_start(&indexer->cleanup, &indexer->workers);
     return thread_start(&indexer->thread, run, indexer, error);
 }
 
@@ -239,6 +232,7 @@ bool indexer_start(struct larder *larder, enum indexer_mode mode, struct indexer
                                  .mode = mode,
                                  .locks = locks,
                                  .checkpointer.larder = larder,
+                                 .workers = WORKERS_INITIALIZER,
                                  .queue = {.mutex = PTHREAD_MUTEX_INITIALIZER,
                                            .committed = PTHREAD_COND_INITIALIZER,
                                            .wake = -1,
@@ -261,7 +255,8 @@ void indexer_stop(struct indexer *indexer)
     locks_wake(indexer->queue.wake);
     thread_join(&indexer->thread);
     queue_stop(&indexer->queue);
-    closer_stop(&indexer->closer);
+    cleanup_stop(&indexer->cleanup, indexer->larder->config);
+    workers_stop(&indexer->workers);
     checkpointer_stop(&indexer->checkpointer);
     db_close(indexer->db);
     release_descriptor(&indexer->locks);

@@ -5,7 +5,6 @@
 
 #include "engine/base/files.h"
 #include "engine/base/log.h"
-#include "engine/caches/read.h"
 #include "engine/indexer/capture.h"
 
 enum {
@@ -29,12 +28,18 @@ bool ingest_unchanged(struct ingest *ingest, const struct file_key *file, const 
             files_stamp(&status) == stamp);
 }
 
+/* True if it was listed. */
+static bool forget_unindexed(struct db *db, const struct file_key *file)
+{
+    return db_run(db, SQL_UNINDEXED_REMOVE, .directory_id = INT(file->directory_id),
+                  .name = TEXT(file->name));
+}
+
 void ingest_unindexed(struct ingest *ingest, const struct file_key *file, const char *directory,
                       bool blocks, const char *reason)
 {
     struct db *db = ingest->round->db;
-    bool known = db_run(db, SQL_UNINDEXED_REMOVE, .directory_id = INT(file->directory_id),
-                        .name = TEXT(file->name));
+    bool known = forget_unindexed(db, file);
     db_run(db, SQL_UNINDEXED_ADD, .directory_id = INT(file->directory_id), .name = TEXT(file->name),
            .cache = TEXT(file->cache->section.name), .blocks = INT(blocks), .reason = TEXT(reason));
     log_debug("skipped %s/%s%s: %s", file->cache->path, directory, file->name, reason);
@@ -104,7 +109,7 @@ void ingest_absent(struct ingest *ingest, const struct file_key *file)
     int64_t stamp = 0, id = rows_find(ingest->round->db, file, &stamp);
     /* When the server evicts the placeholder, it has forgotten the response too. */
     if (id && rows_get(ingest->round->db, ingest->round->config, id, &row) &&
-        !(row.invalid && row.cache->kind->remembers_files && stamp != PLACEHOLDER_STAMP) &&
+        !(row.invalid && row.cache->kind->invalidates_by_removing && stamp != PLACEHOLDER_STAMP) &&
         rows_remove(ingest->round->db, &row))
         log_debug("forgot %s/%s%s: the file is gone", row.cache->path, buffer_text(&row.directory),
                   file->name);
@@ -139,16 +144,16 @@ bool ingest_file(struct ingest *ingest, const struct file_key *file, const char 
         /* A soft purge has nothing to add to what is invalid. */
         if (stored.invalid && decision.change == CHANGE_EXPIRE)
             decision = (struct decision){0};
-        bool due = stored.invalid ? decision.change == CHANGE_PURGE || cache->kind->remembers_files
-                                  : decision.by;
+        bool due = stored.invalid
+                       ? decision.change == CHANGE_PURGE || cache->kind->invalidates_by_removing
+                       : decision.by;
         bool failed = due && !apply_decision(ingest, id, &stored.uri, decision, &error);
         /* A late fill that cannot be stopped is as bad as a file that cannot be read. */
         if (failed && !stored.invalid) {
             ingest_unindexed(ingest, file, directory, true, error.message);
             return true;
         }
-        db_run(ingest->round->db, SQL_UNINDEXED_REMOVE, .directory_id = INT(file->directory_id),
-               .name = TEXT(file->name));
+        forget_unindexed(ingest->round->db, file);
         return failed || decision.change != CHANGE_PURGE;
     }
     bool stays =
@@ -160,8 +165,7 @@ bool ingest_file(struct ingest *ingest, const struct file_key *file, const char 
     else if (!stays)
         rows_forget(ingest->round->db, file);
     if (reading == READ_NOTHING || reading == READ_PLACEHOLDER)
-        db_run(ingest->round->db, SQL_UNINDEXED_REMOVE, .directory_id = INT(file->directory_id),
-               .name = TEXT(file->name));
+        forget_unindexed(ingest->round->db, file);
     else
         ingest_unindexed(ingest, file, directory,
                          reading == READ_UNREADABLE ||

@@ -9,8 +9,8 @@
 #include "engine/index/matches.h"
 #include "engine/index/tombstones.h"
 #include "engine/index/walk.h"
+#include "engine/indexer/batch.h"
 #include "engine/indexer/capture.h"
-#include "engine/indexer/workers.h"
 
 enum {
     SMALL_STEPS = 32,

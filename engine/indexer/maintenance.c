@@ -3,7 +3,7 @@
 #include <stdlib.h>
 
 #include "engine/index/journal.h"
-#include "engine/indexer/workers.h"
+#include "engine/indexer/batch.h"
 
 enum {
     EXPIRY_STEPS = 256

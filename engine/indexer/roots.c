@@ -6,7 +6,6 @@
 
 #include "engine/base/files.h"
 #include "engine/base/log.h"
-#include "engine/indexer/placer.h"
 
 struct root {
     int descriptor;
@@ -57,16 +56,19 @@ int roots_descriptor(const struct roots *roots, const struct cache *cache)
 struct place roots_place(const struct roots *roots, const struct file_key *file,
                          const char *directory)
 {
-    return (struct place){file->cache,    roots_descriptor(roots, file->cache),
-                          directory,      file->name,
-                          roots->removed, 0};
+    return (struct place){file->cache,
+                          roots_descriptor(roots, file->cache),
+                          directory,
+                          file->name,
+                          &roots->cleanup->held,
+                          0};
 }
 
 bool roots_change_file(const struct roots *roots, const struct row *row, enum change change,
                        struct larder_error *error)
 {
     struct place place = row_place(row, roots_descriptor(roots, row->cache));
-    place.removed = roots->removed;
+    place.removed = &roots->cleanup->held;
     if (place.root < 0 && errno == ESTALE && row->cache->path)
         return fail(error, LARDER_FAILED, "%s: " STALE_MOUNT, row->cache->path);
     if (place.root < 0)
@@ -88,6 +90,6 @@ bool roots_note_change(const struct roots *roots, const struct row *row, int64_t
                                        : "as its file was found invalid",
               by);
     if (change != CHANGE_EXPIRE)
-        placer_add(roots->placer, row);
+        cleanup_add(roots->cleanup, row);
     return rows_invalidate(roots->round->db, row, by, change);
 }

@@ -1,14 +1,14 @@
 /* The caches' directories, held open, and the changing of the files beneath them. */
 #pragma once
 
-#include "engine/index/rows.h"
+#include "engine/indexer/cleanup.h"
 #include "engine/indexer/round.h"
 
 struct roots {
     const struct round *round;
-    struct removed_files *removed;
-    struct placer *placer; /* NULL outside the daemon */
-    struct root *list;     /* one for each cache */
+    struct workers *workers;
+    struct cleanup *cleanup;
+    struct root *list; /* one for each cache */
 };
 
 void roots_open(struct roots *roots);

@@ -19,7 +19,7 @@ void session_begin(struct session *session, const struct session_setup *setup)
     struct scanner *scanner = &session->scanner;
     *session = (struct session){
         .round = {setup->larder, config, setup->db, 1, larder_now()},
-        .roots = {.round = round, .removed = setup->removed, .placer = setup->placer},
+        .roots = {.round = round, .workers = setup->workers, .cleanup = setup->cleanup},
         .ingest = {.round = round, .roots = &session->roots, .syncer = setup->syncer},
         .temporaries = {.round = round, .ingest = &session->ingest},
         .watches = {.round = round, .inotify = -1},

@@ -33,8 +33,8 @@ struct session_setup {
     struct db *db;
     bool uses_inotify;
     struct syncer *syncer;
-    struct removed_files *removed;
-    struct placer *placer;
+    struct workers *workers;
+    struct cleanup *cleanup;
 };
 
 void session_begin(struct session *session, const struct session_setup *setup);

@@ -6,16 +6,15 @@
 
 #include "engine/base/clock.h"
 
-/* nginx writes the header as soon as it has created the file. */
+/* A server writes the header as soon as it has created the file. */
 #define HEADER_WAIT (20 * MILLISECOND)
-/* A crash leaves files behind, and nginx never removes them. */
+/* A crash leaves files behind, and the server never removes them. */
 #define LONGEST_SILENCE HOUR
 
 struct temporary {
     size_t cache;
     int64_t directory_id;
-    char directory[16]; /* nginx has three levels at most */
-    char name[48];
+    char directory[NAME_MAX + 1], name[NAME_MAX + 1];
 };
 
 void temporaries_note(struct temporaries *all, const struct file_key *file, const char *directory,

@@ -1,6 +1,6 @@
 /*
- * The files that nginx is still writing, in caches with a fence. Their headers came before the
- * fence moved, so nginx will store them, unless they are invalidated where they lie.
+ * The files that a server is still writing, in fenced caches whose kind has owns_temporary(). Their
+ * headers came before the fence moved, so they will be stored unless they are invalidated first.
  */
 #pragma once
 

@@ -1,100 +1,77 @@
 #include "engine/indexer/workers.h"
 
-#include <semaphore.h>
-#include <stdlib.h>
-
-#include "engine/base/thread.h"
-
-enum {
-    MOST_THREADS = 8,
-    TASKS_A_THREAD = 32
-};
-
-struct file_task {
-    struct row row;
-    _Atomic enum {
-        WAITING,
-        DONE,
-        FAILED
-    } state;
-};
-
-struct worker_pool {
-    const struct batch *batch;
-    _Atomic size_t next;
-    sem_t finished;
-};
-
-void batch_add(struct batch *batch, struct row *row)
-{
-    throttle_offer(&batch->throttle);
-    if (!db_require_memory(batch->roots->round->db,
-                           array_grow(&batch->tasks, batch->count, sizeof *batch->tasks)))
-        return;
-    batch->tasks[batch->count++].row = *row;
-    *row = (struct row){0};
-}
-
-bool batch_has(const struct batch *batch, int64_t row_id)
-{
-    for (size_t i = 0; i < batch->count; i++)
-        if (batch->tasks[i].row.id == row_id)
-            return true;
-    return false;
-}
-
-/* False if no task is left. */
-static bool do_next(struct worker_pool *pool)
-{
-    const struct batch *batch = pool->batch;
-    struct larder_error ignored;
-    size_t index = pool->next++;
-    if (index >= batch->count)
-        return false;
-    struct file_task *task = &batch->tasks[index];
-    task->state =
-        roots_change_file(batch->roots, &task->row, batch->change, &ignored) ? DONE : FAILED;
-    sem_post(&pool->finished);
-    return true;
-}
-
 static void work(void *context)
 {
-    struct worker_pool *pool = context;
-    struct throttle throttle = {.active = pool->batch->throttle.active};
+    struct workers *workers = context;
     thread_lower_priority();
-    while (do_next(pool))
-        throttle_offer(&throttle);
+    pthread_mutex_lock(&workers->mutex);
+    while (!workers->stopping) {
+        struct file_task *task = workers->queue;
+        if (!task) {
+            pthread_cond_wait(&workers->submitted, &workers->mutex);
+            continue;
+        }
+        if (!--task->waiting)
+            workers->queue = task->next;
+        pthread_mutex_unlock(&workers->mutex);
+        task->run(task->context);
+        pthread_mutex_lock(&workers->mutex);
+        workers->pending--;
+        if (!--task->pending)
+            pthread_cond_signal(&workers->ended);
+    }
+    pthread_mutex_unlock(&workers->mutex);
 }
 
-int64_t batch_finish(struct batch *batch, struct larder_error *failure)
+/* The link that leads to the task, or else the end of the queue. */
+static struct file_task **find_link(struct workers *workers, const struct file_task *task)
 {
-    struct worker_pool pool = {.batch = batch};
-    struct thread threads[MOST_THREADS];
-    size_t started = 0;
-    int64_t changed = 0;
-    sem_init(&pool.finished, 0, 0);
-    while (started < MOST_THREADS && started < batch->count / TASKS_A_THREAD &&
-           thread_start(&threads[started], work, &pool, NULL))
-        started++;
+    struct file_task **link = &workers->queue;
+    while (*link && *link != task)
+        link = &(*link)->next;
+    return link;
+}
 
-    for (size_t i = 0; i < batch->count; i++) {
-        struct file_task *task = &batch->tasks[i];
-        while (task->state == WAITING)
-            if (!do_next(&pool))
-                sem_wait(&pool.finished);
-        /* Only the first failure is reported, and trying it again here gives its message. */
-        if (task->state == DONE ||
-            (!failure->code && roots_change_file(batch->roots, &task->row, batch->change, failure)))
-            changed += roots_note_change(batch->roots, &task->row, batch->by, batch->change);
-        row_free(&task->row);
-        throttle_offer(&batch->throttle);
-    }
-    while (started)
-        thread_join(&threads[--started]);
-    sem_destroy(&pool.finished);
-    free(batch->tasks);
-    batch->tasks = NULL;
-    batch->count = 0;
-    return changed;
+void workers_submit(struct workers *workers, struct file_task *task, size_t threads)
+{
+    INVARIANT(!file_task_is_busy(task));
+    if (!threads)
+        return;
+    pthread_mutex_lock(&workers->mutex);
+    task->next = NULL;
+    task->pending = task->waiting = threads;
+    *find_link(workers, task) = task;
+    size_t wanted = workers->pending += threads;
+    pthread_mutex_unlock(&workers->mutex);
+    while (threads--)
+        pthread_cond_signal(&workers->submitted);
+    while (workers->count < wanted && workers->count < MOST_FILE_WORKERS &&
+           thread_start(&workers->threads[workers->count], work, workers, NULL))
+        workers->count++;
+    if (!workers->count)
+        workers_finish(workers, task);
+}
+
+void workers_finish(struct workers *workers, struct file_task *task)
+{
+    pthread_mutex_lock(&workers->mutex);
+    if (task->waiting)
+        *find_link(workers, task) = task->next;
+    workers->pending -= task->waiting;
+    task->pending -= task->waiting;
+    task->waiting = 0;
+    while (task->pending)
+        pthread_cond_wait(&workers->ended, &workers->mutex);
+    pthread_mutex_unlock(&workers->mutex);
+    task->run(task->context);
+}
+
+void workers_stop(struct workers *workers)
+{
+    pthread_mutex_lock(&workers->mutex);
+    workers->stopping = true;
+    pthread_cond_broadcast(&workers->submitted);
+    pthread_mutex_unlock(&workers->mutex);
+    while (workers->count)
+        thread_join(&workers->threads[--workers->count]);
 }

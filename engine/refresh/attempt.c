@@ -60,7 +60,7 @@ static bool read_index(struct attempt *attempt, struct sighting *sighting, larde
     if (!attempt->fetched)
         attempt->journal = journal;
     attempt->overtaken = attempt->journal.unapplied || journal.latest != attempt->journal.latest;
-    attempt->may_be_swept = attempt->cache->kind->remembers_files &&
+    attempt->may_be_swept = attempt->cache->kind->lacks_request_times &&
                             attempt->began <= attempt->cache->unfenced_until &&
                             attempt->began < journal.latest_at + attempt->cache->fill_window;
     attempt->uncacheable = tombstones_uncacheable(db, attempt->cache, &attempt->uri, NULL);

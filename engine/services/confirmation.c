@@ -22,7 +22,7 @@ static bool has_line(struct db *db, const struct server_evidence *evidence, cons
     URI(uri);
     BUFFER(condition);
     if (uri_parse_stored(slice_of(text), &uri, &error))
-        server_rules_add_condition(&condition, evidence->cache->kind->name, &uri, prefix);
+        server_rules_add_condition(&condition, evidence->cache->kind->rules, &uri, prefix);
     else
         db_abort(db, &error);
     return db_require(db, &condition) && strings_contain(&evidence->conditions, condition.data);

@@ -4,6 +4,7 @@
  */
 #include "engine/services/server_rules.h"
 
+#include "engine/caches/kinds.h"
 #include "engine/services/uncacheable.h"
 
 /*
@@ -15,7 +16,7 @@
 
 struct rule_writer {
     struct buffer *out;
-    bool nginx;
+    const struct rule_syntax *syntax;
     char last_host[HOST_SIZE];
 };
 
@@ -65,26 +66,27 @@ static void add_rule_pattern(struct buffer *pattern, const struct uri *uri, bool
         buffer_add_text(pattern, strchr(target, '?') ? "(?:\\x23| )" : "\\?{0,1}(?:\\x23| )");
 }
 
-static void add_condition(struct buffer *out, bool nginx, const struct buffer *pattern)
+static void add_condition(struct buffer *out, const struct rule_syntax *syntax,
+                          const struct buffer *pattern)
 {
-    buffer_format(out, nginx ? "~%s" : "'%%{HTTP_HOST} %%{THE_REQUEST}' =~ m#%s#",
-                  buffer_text(pattern));
+    buffer_format(out, "%s%s%s", syntax->pattern.before, buffer_text(pattern),
+                  syntax->pattern.after);
     out->failed |= pattern->failed;
 }
 
-void server_rules_add_condition(struct buffer *out, const char *server, const struct uri *uri,
-                                bool prefix)
+void server_rules_add_condition(struct buffer *out, const struct rule_syntax *syntax,
+                                const struct uri *uri, bool prefix)
 {
     BUFFER(pattern);
     add_rule_pattern(&pattern, uri, prefix);
-    add_condition(out, text_equal(server, "nginx"), &pattern);
+    add_condition(out, syntax, &pattern);
 }
 
 static void write_line(struct rule_writer *writer, struct buffer *pattern)
 {
-    buffer_add_text(writer->out, writer->nginx ? "    \"" : "    SetEnvIfExpr \"");
-    add_condition(writer->out, writer->nginx, pattern);
-    buffer_add_text(writer->out, writer->nginx ? "\" 1;\n" : "\" no-cache\n");
+    buffer_add_text(writer->out, writer->syntax->line.before);
+    add_condition(writer->out, writer->syntax, pattern);
+    buffer_add_text(writer->out, writer->syntax->line.after);
     buffer_cut(pattern, 0);
 }
 
@@ -109,21 +111,12 @@ static void write_rule(void *context, const struct rule *rule)
 bool server_rules_put(struct larder *larder, const char *server, struct buffer *out,
                       struct larder_error *error)
 {
-    static const char *const modules[] = {NGINX_MODULES};
-    bool nginx = text_equal(server, "nginx");
-    if (!nginx && !text_equal(server, "apache"))
+    const struct cache_kind *kind = kinds_find(server, error);
+    if (!kind || !kind->rules)
         return fail(error, LARDER_INVALID, "expected nginx or apache");
-    struct rule_writer writer = {out, nginx, ""};
-    buffer_add_text(out,
-                    nginx ? "# Include this in the http block.\n"
-                            "map \"" RULES_SUBJECT "\" " RULES_VARIABLE " {\n"
-                          : "# Include this in the main configuration. It needs mod_setenvif.\n");
+    struct rule_writer writer = {out, kind->rules, ""};
+    buffer_add_text(out, kind->rules->file.before);
     bool ok = uncacheable_visit(larder, &scope_everything, NULL, write_rule, &writer, error);
-    if (nginx)
-        buffer_add_text(out,
-                        "    default 0;\n}\n"
-                        "# A server or location that has its own *_no_cache must repeat these.\n");
-    for (size_t i = 0; nginx && i < COUNT(modules); i++)
-        buffer_format(out, "%s_no_cache " RULES_VARIABLE ";\n", modules[i]);
+    buffer_add_text(out, kind->rules->file.after);
     return ok && buffer_ok(out, error);
 }

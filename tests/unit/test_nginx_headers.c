@@ -1,5 +1,5 @@
 /* What nginx keeps between key and body, in each of its upstreams' protocols. */
-#include "engine/caches/nginx/headers.h"
+#include "engine/caches/nginx/nginx.h"
 #include "tests/unit/support.h"
 
 /* A frame's header: the length, type and flags are one byte each. */

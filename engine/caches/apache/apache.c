@@ -445,6 +445,11 @@ static bool configure(struct cache *cache, struct larder_error *error)
     return kinds_refuse_keys(cache, error);
 }
 
+static const struct rule_syntax rules = {
+    .file = {"# Include this in the main configuration. It needs mod_setenvif.\n", ""},
+    .line = {"    SetEnvIfExpr \"", "\" no-cache\n"},
+    .pattern = {"'%{HTTP_HOST} %{THE_REQUEST}' =~ m#", "#"}};
+
 const struct cache_kind apache_cache = {
     .name = "apache",
     .serving = SERVED_FROM_FILES,
@@ -457,6 +462,7 @@ const struct cache_kind apache_cache = {
     .private_advice = "Turn CacheStorePrivate and CacheStoreNoStore off, have pages that set a "
                       "cookie send `Cache-Control: private`, and reload Apache.",
     .fence = &apache_fence,
+    .rules = &rules,
     .owns_directory = owns_directory,
     .owns_file = owns_file,
     .read = read_file,

@@ -1,4 +1,4 @@
-#include "engine/caches/nginx/headers.h"
+#include "engine/caches/nginx/nginx.h"
 
 #include "engine/caches/nginx/http2_headers.h"
 

@@ -13,8 +13,8 @@
 #include "engine/base/files.h"
 #include "engine/caches/fence.h"
 #include "engine/caches/kinds.h"
-#include "engine/caches/nginx/headers.h"
-#include "engine/caches/nginx/request.h"
+#include "engine/caches/nginx/nginx.h"
+#include "engine/caches/nginx/processes.h"
 #include "engine/caches/retention.h"
 #include "engine/keys/urls.h"
 
@@ -220,6 +220,8 @@ static enum reading read_file(const struct place *place, int file, larder_time b
         find_original(place->cache, &header, key, hints, stored);
     if (header.vary_length)
         memcpy(stored->variant.bytes, header.variant, DIGEST_SIZE);
+    /* The first variant is named after the key, and each of the others after itself. */
+    stored->is_secondary = text_equal(place->name, digest_text(stored->variant).text);
     stored->size -= header.body_start;
     stored->invalid = header.version == 0;
 
@@ -269,6 +271,20 @@ static bool invalidate(const struct place *place, enum change change, struct lar
            change != CHANGE_PURGE || place_fail(place, "remove", error);
 }
 
+static bool has_visible_workers(void)
+{
+    return nginx_processes_first("worker", -NEVER) != NEVER;
+}
+
+static const struct rule_syntax rules = {
+    .file = {"# Include this in the http block.\nmap \"" RULES_SUBJECT "\" " RULES_VARIABLE " {\n",
+             "    default 0;\n}\n"
+             "# A server or location that has its own *_no_cache must repeat these.\n"
+             "proxy_no_cache " RULES_VARIABLE ";\nfastcgi_no_cache " RULES_VARIABLE ";\n"
+             "uwsgi_no_cache " RULES_VARIABLE ";\nscgi_no_cache " RULES_VARIABLE ";\n"},
+    .line = {"    \"", "\" 1;\n"},
+    .pattern = {"~", ""}};
+
 const struct cache_kind nginx_cache = {
     .name = "nginx",
     .serving = SERVED_FROM_FILES,
@@ -277,8 +293,13 @@ const struct cache_kind nginx_cache = {
                   "URL, build its key from $request_uri.",
     .private_advice = "Take Set-Cookie and Cache-Control out of nginx's *_ignore_headers, send no "
                       "X-Accel-Expires with such pages, and reload nginx.",
-    .remembers_files = true,
+    .invalidates_by_removing = true,
+    .lacks_request_times = true,
     .fence = &nginx_fence,
+    .placeholders = &nginx_placeholders,
+    .rules = &rules,
+    .has_visible_workers = has_visible_workers,
+    .workers_lack_mount = nginx_processes_lack_mount,
     .owns_directory = owns_directory,
     .owns_file = owns_file,
     .owns_temporary = owns_temporary,

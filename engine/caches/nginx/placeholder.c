@@ -1,11 +1,19 @@
-#include "engine/caches/nginx/placeholder.h"
-
+/*
+ * nginx remembers a file that larder has removed, and logs a critical error if it is missing when
+ * its time comes to be evicted. So a symbolic link that leads nowhere is left in its place. A
+ * worker takes that for a missing file, and so takes the cache lock; the cache manager can unlink
+ * it.
+ *
+ * Only the cache loader, a minute after nginx starts, complains of such a link. While it runs, the
+ * links are given a target, so that it puts them on its list like any file.
+ */
 #include <fcntl.h>
 #include <stdio.h>
 #include <sys/stat.h>
 #include <unistd.h>
 
 #include "engine/base/files.h"
+#include "engine/caches/nginx/nginx.h"
 #include "engine/caches/nginx/processes.h"
 
 /* In the cache's own directory. The loader takes it for a temporary file, and leaves it alone. */
@@ -18,7 +26,13 @@ enum {
     TARGET_SIZE = 4096
 };
 
-void placeholder_add(const struct place *place)
+/* Unless nginx's processes can be seen, the start of its loader cannot be foreseen. */
+static bool are_safe(void)
+{
+    return nginx_processes_first("cache manager", -NEVER) != NEVER;
+}
+
+static void add(const struct place *place)
 {
     BUFFER(target);
     for (const char *slash = place->directory; (slash = strchr(slash, '/')); slash++)
@@ -30,14 +44,15 @@ void placeholder_add(const struct place *place)
         files_hand_over(directory, place->name);
 }
 
-bool placeholder_is(const struct place *place)
+static bool is_placeholder(const struct place *place)
 {
     char path[PATH_MAX], target[256] = "";
     return readlinkat(place->root, place_path(place, path), target, sizeof target - 1) > 0 &&
            text_ends(target, TARGET);
 }
 
-void placeholder_set_target(const struct cache *cache, bool present)
+/* Creates or removes the file that the links lead to. */
+static void set_target(const struct cache *cache, bool present)
 {
     AUTO(release_descriptor) int root = cache_open(cache);
     if (!present) {
@@ -52,7 +67,8 @@ void placeholder_set_target(const struct cache *cache, bool present)
         linkat(AT_FDCWD, path, root, TARGET, AT_SYMLINK_FOLLOW);
 }
 
-larder_time placeholder_target_due(const struct cache *cache)
+/* When the first running loader that can be this cache's needs the target, or NEVER. */
+static larder_time target_due(const struct cache *cache)
 {
     /* nginx makes the directory before it starts a loader, so an older loader is another's. */
     struct statx status;
@@ -62,3 +78,12 @@ larder_time placeholder_target_due(const struct cache *cache)
         "cache loader", is_dated ? (status.stx_btime.tv_sec - 1) * SECOND : 0);
     return began == NEVER ? NEVER : began + LOADER_DELAY;
 }
+
+static larder_time tend(const struct cache *cache, bool stopping)
+{
+    larder_time left = (stopping ? NEVER : target_due(cache)) - larder_now();
+    set_target(cache, left <= 0);
+    return left <= 0 ? SECOND : left;
+}
+
+const struct placeholder_kind nginx_placeholders = {are_safe, add, is_placeholder, tend};

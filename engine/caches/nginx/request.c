@@ -1,4 +1,4 @@
-#include "engine/caches/nginx/request.h"
+#include "engine/caches/nginx/nginx.h"
 
 #include <stdlib.h>
 

@@ -1,5 +1,4 @@
-#include "engine/fleet/nats/consume.h"
-
+/* From the stream to this node's journal, through its durable consumer. */
 #include <stdlib.h>
 
 #include "engine/base/clock.h"

@@ -5,9 +5,7 @@
 #include "engine/base/clock.h"
 #include "engine/base/log.h"
 #include "engine/fleet/nats/connect.h"
-#include "engine/fleet/nats/consume.h"
 #include "engine/fleet/nats/name.h"
-#include "engine/fleet/nats/publish.h"
 #include "engine/fleet/nats/receipts.h"
 #include "engine/handle/locks.h"
 

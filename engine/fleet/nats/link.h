@@ -1,5 +1,5 @@
 /*
- * A link is one spell of following the stream, with a thread for each direction. Whatever goes
+ * A link is one period of following the stream, with a thread for each direction. Whatever goes
  * wrong ends it, and the next starts again from what the database says. Nothing is retried within
  * one.
  */
@@ -40,3 +40,7 @@ bool link_standing(const struct link *link, struct replica_state *standing,
 /* A write after which an invalidation may be settled. */
 bool link_write(const struct link *link, enum db_access access, db_writer *write, void *context,
                 struct larder_error *error);
+
+/* Each runs until the link ends, and returns false if it was the cause. */
+bool link_publish(struct link *link, struct larder_error *error);
+bool link_consume(struct link *link, struct larder_error *error);

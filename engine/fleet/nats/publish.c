@@ -1,4 +1,5 @@
-#include "engine/fleet/nats/publish.h"
+/* From this node's journal to the stream. */
+#include "engine/fleet/nats/link.h"
 
 #include <inttypes.h>
 #include <stdatomic.h>
