@@ -8,11 +8,13 @@
 #include <sys/stat.h>
 
 #include "cli/init/fence_lines.h"
+#include "cli/init/reader.h"
 #include "cli/output.h"
 #include "engine/base/digest.h"
 #include "engine/base/files.h"
 #include "engine/base/log.h"
 #include "engine/config/parse.h"
+#include "engine/http/headers.h"
 #include "engine/services/tokens.h"
 
 /* Of deploy/larder.conf, which the package installs and which names no cache. */
@@ -44,12 +46,6 @@ bool install_check_vacant(const char *path, struct larder_error *error)
                 path);
 }
 
-static void directory_of(const char *path, struct buffer *directory)
-{
-    const char *slash = strrchr(path, '/');
-    buffer_add(directory, slash ? path : ".", slash ? (size_t)(slash - path) : 1);
-}
-
 /* In one step, so that a daemon never reads half of it. `reader` may be NULL. */
 static bool replace_file(const char *path, const struct buffer *text, mode_t mode,
                          const struct passwd *reader, struct larder_error *error)
@@ -75,7 +71,7 @@ static bool write_configuration(const char *path, const struct buffer *text,
 {
     BUFFER(directory);
     BUFFER(old);
-    directory_of(path, &directory);
+    path_directory(&directory, path);
     buffer_format(&old, "%s.old", path);
     if (!buffer_ok(&directory, error) || !buffer_ok(&old, error))
         return false;
@@ -89,17 +85,6 @@ static bool write_configuration(const char *path, const struct buffer *text,
     print_safely("Wrote %s%s%s.", path, keeps ? ", and kept the old one as " : "",
                  keeps ? old.data : "");
     return true;
-}
-
-static struct larder *open_state(const char *config_path, struct stat *state,
-                                 struct larder_error *error)
-{
-    struct config *config = config_load(config_path, error);
-    /* Made by root, the directory would be closed to the daemon. */
-    bool has_state = config && (stat(config->state, state) == 0 ||
-                                fail_errno(error, "cannot find %s", config->state));
-    config_free(config);
-    return has_state ? larder_open(config_path, error) : NULL;
 }
 
 /* For the plugin, which runs as the owner of the state directory, as the web server does. */
@@ -136,16 +121,20 @@ static bool check_token(struct larder *larder, const char *path, const struct bu
     return true;
 }
 
-static void provide_token(const char *config_path, const struct buffer *origins)
+static void provide_token(const char *config_path, const struct config *config,
+                          const struct buffer *origins)
 {
     BUFFER(path);
     struct larder_error error;
-    directory_of(config_path, &path);
+    path_directory(&path, config_path);
     buffer_add_text(&path, "/" TOKEN_NAME ".token");
     const char *file = buffer_text(&path);
     bool keeps = exists(file);
     struct stat state;
-    struct larder *larder = open_state(config_path, &state, &error);
+    /* Made by root, the directory would be closed to the daemon. */
+    bool has_state =
+        stat(config->state, &state) == 0 || fail_errno(&error, "cannot find %s", config->state);
+    struct larder *larder = has_state ? larder_open(config_path, &error) : NULL;
     bool ok = larder && (keeps ? check_token(larder, file, origins, &error)
                                : write_token(larder, file, origins, state.st_uid, &error));
     larder_close(larder);
@@ -170,7 +159,7 @@ static void find_deployed_files(struct buffer *directory)
     buffer_set(directory, "/usr/share/larder/deploy");
     for (size_t i = 0; program && i < COUNT(places); i++) {
         BUFFER(place);
-        directory_of(program, &place);
+        path_directory(&place, program);
         buffer_format(&place, "/%s", places[i]);
         AUTO(release_memory) char *real = realpath(buffer_text(&place), NULL);
         if (real) {
@@ -277,81 +266,72 @@ static void print_includes(const struct server_steps *server, const char *direct
 }
 
 /* The server may include an earlier file of the same name, so one that differs is left alone. */
-static void choose_fence_file(const char *stem, const char *lines, struct buffer *path)
+static void choose_fence_file(const char *lines, struct buffer *path)
 {
-    for (int number = 1;; number++) {
+    size_t stem = path->length;
+    buffer_add_text(path, ".conf");
+    struct stat status;
+    for (int number = 2; !path->failed && lstat(path->data, &status) == 0; number++) {
         BUFFER(old);
         struct larder_error ignored;
-        buffer_set(path, stem);
-        if (number > 1)
-            buffer_format(path, "-%d", number);
-        buffer_add_text(path, ".conf");
-        struct stat status;
-        if (path->failed || lstat(path->data, &status) != 0 ||
-            (text_load(path->data, 1 << 20, &old, &ignored) &&
-             text_equal(buffer_text(&old), lines)))
+        if (text_load(path->data, 1 << 20, &old, &ignored) && text_equal(buffer_text(&old), lines))
             return;
+        buffer_cut(path, stem);
+        buffer_format(path, "-%d.conf", number);
     }
 }
 
-/* `cache` is NULL for the lines that are shared. */
-static bool provide_fence_file(const struct server_steps *server, const char *directory,
+/* Writes it beside larder.conf. `cache` is NULL for the lines that are shared. */
+static bool provide_fence_file(const struct server_steps *server, const struct config *config,
                                const char *cache, const char *lines, struct larder_error *error)
 {
-    BUFFER(stem);
     BUFFER(path);
     BUFFER(text);
     buffer_set(&text, lines);
-    buffer_format(&stem, "%s/%s-fence%s%s", directory, server->name, cache ? "-" : "",
-                  cache ? cache : "");
+    path_directory(&path, config->file);
+    buffer_format(&path, "/%s-fence%s%s", server->name, cache ? "-" : ".conf", cache ? cache : "");
     if (cache)
-        choose_fence_file(buffer_text(&stem), lines, &path);
-    else
-        buffer_format(&path, "%s.conf", buffer_text(&stem));
-    if (!buffer_ok(&stem, error) || !buffer_ok(&path, error) || !buffer_ok(&text, error) ||
+        choose_fence_file(lines, &path);
+    if (!buffer_ok(&path, error) || !buffer_ok(&text, error) ||
         !replace_file(path.data, &text, 0644, NULL, error))
         return false;
     print_safely("    %s%s%s", server->before, path.data, server->after);
     return true;
 }
 
-static const char *next_string(const char *string)
+static bool begin_fence(const struct server_steps *server, const struct config *config,
+                        struct larder_error *error)
 {
-    return string + strlen(string) + 1;
+    BUFFER(shared);
+    puts("\nFor the fence, which keeps an old page from being stored after a purge:");
+    if (!server->add_shared_fence)
+        return true;
+    server->add_shared_fence(&shared, config);
+    puts(server->shared_fence_instruction);
+    return buffer_ok(&shared, error) &&
+           provide_fence_file(server, config, NULL, shared.data, error);
 }
 
-/* Writes the fence's files beside larder.conf, and says where to include them. */
-static bool provide_fence(const char *config_path, const struct server_steps *server,
+/* Writes the fence's files, and says where to include them. */
+static bool provide_fence(const struct config *config, const struct server_steps *server,
                           const struct draft *draft, struct larder_error *error)
 {
-    BUFFER(directory);
-    BUFFER(shared);
-    AUTO(config_release) struct config *config = NULL;
-    const struct buffer *steps = &draft->fence_steps;
-    if (!buffer_ok(steps, error))
-        return false;
-    for (const char *type = buffer_text(steps), *lines; type < buffer_text(steps) + steps->length;
-         type = next_string(lines)) {
-        const char *cache = next_string(type), *instruction = next_string(cache);
-        lines = next_string(instruction);
-        if (!text_equal(type, server->name))
+    bool has_begun = false;
+    for (size_t i = 0; i < draft->count; i++) {
+        const struct proposal *cache = &draft->caches[i];
+        if (cache->left_out || !text_equal(cache->type, server->name))
             continue;
-        if (!config) {
-            if (!(config = config_load(config_path, error)))
-                return false;
-            directory_of(config->file, &directory);
-            puts("\nFor the fence, which keeps an old page from being stored after a purge:");
-            if (server->add_shared_fence) {
-                server->add_shared_fence(&shared, config);
-                puts(server->shared_fence_instruction);
-                if (!buffer_ok(&shared, error) ||
-                    !provide_fence_file(server, buffer_text(&directory), NULL, shared.data, error))
-                    return false;
-            }
-        }
-        print_safely("%s", instruction);
-        if (*lines && !provide_fence_file(server, buffer_text(&directory), cache, lines, error))
+        if (!buffer_ok(&cache->fence_steps, error))
             return false;
+        EACH_HEADER (step, &cache->fence_steps) {
+            if (!has_begun && !begin_fence(server, config, error))
+                return false;
+            has_begun = true;
+            print_safely("%s", step.name);
+            if (*step.value &&
+                !provide_fence_file(server, config, cache->name.data, step.value, error))
+                return false;
+        }
     }
     return true;
 }
@@ -364,19 +344,15 @@ static void add_user(struct buffer *lines, const char *user)
 }
 
 /* The systemd units are written for Debian's user and paths. */
-static void print_unit_overrides(const struct draft *draft)
+static void print_unit_overrides(const struct config *config, const struct draft *draft)
 {
     BUFFER(lines);
-    struct larder_error ignored;
     const char *user = strings_at(&draft->users, 0);
     if (*user && !text_equal(user, UNIT_USER))
         add_user(&lines, user);
-    AUTO(config_release)
-    struct config *config = config_parse("larder.conf", buffer_text(&draft->settings), &ignored);
-    if (config)
-        EACH_FOREIGN_CACHE (cache, config)
-            if (!draft_unit_may_write(cache->path))
-                buffer_format(&lines, "ReadWritePaths=\"%s\"%c", cache->path, 0);
+    EACH_FOREIGN_CACHE (cache, config)
+        if (!draft_unit_may_write(cache->path))
+            buffer_format(&lines, "ReadWritePaths=\"%s\"%c", cache->path, 0);
     if (!lines.length)
         return;
     puts("\nRun `systemctl edit larder` and `systemctl edit larder-expire`, and add to each:\n"
@@ -385,7 +361,7 @@ static void print_unit_overrides(const struct draft *draft)
         print_safely("    %s", line);
 }
 
-static bool print_steps(const char *path, const struct draft *draft,
+static bool print_steps(const struct config *config, const struct draft *draft,
                         const struct site_options *options, struct larder_error *error)
 {
     BUFFER(directory);
@@ -395,7 +371,7 @@ static bool print_steps(const char *path, const struct draft *draft,
         if (strings_contain(&draft->servers, servers[i].name)) {
             struct server_steps server = as_installed(servers[i], draft);
             print_includes(&server, buffer_text(&directory), options);
-            if (!provide_fence(path, &server, draft, error))
+            if (!provide_fence(config, &server, draft, error))
                 return false;
             buffer_format(&services, " %s", server.service);
         }
@@ -406,7 +382,7 @@ static bool print_steps(const char *path, const struct draft *draft,
                      "%s/wordpress/larder.php wp-content/mu-plugins/",
                      buffer_text(&directory), buffer_text(&directory));
     }
-    print_unit_overrides(draft);
+    print_unit_overrides(config, draft);
     puts("\nThen load both, and prove that a purge works:");
     print_safely("    systemctl restart larder && systemctl reload%s", buffer_text(&services));
     print_safely("    larder check --live %s/",
@@ -419,7 +395,8 @@ bool install_draft(const char *path, const struct buffer *text, const struct dra
 {
     if (!write_configuration(path, text, error))
         return false;
-    if (options->wordpress)
-        provide_token(path, &options->origins);
-    return print_steps(path, draft, options, error);
+    AUTO(config_release) struct config *config = config_load(path, error);
+    if (config && options->wordpress)
+        provide_token(path, config, &options->origins);
+    return config && print_steps(config, draft, options, error);
 }

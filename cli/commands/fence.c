@@ -6,7 +6,6 @@
 #include "engine/base/files.h"
 #include "engine/base/log.h"
 #include "engine/config/parse.h"
-#include "engine/http/headers.h"
 
 /* What the lines depend on, and so what two caches must share to need no choice. */
 enum dependence {
@@ -58,25 +57,19 @@ static bool print_http(struct invocation *invocation, struct larder_error *error
     return print_lines(&lines, error);
 }
 
-static void take_words(const struct buffer *by_path, const char *path, struct buffer *words)
-{
-    EACH_HEADER (item, by_path)
-        if (files_are_same(item.name, path))
-            strings_add(words, item.value);
-    strings_remove_repeats(words);
-    words->failed |= by_path->failed;
-}
-
 static void find_inherited_lines(const struct cache *cache, struct fenced_location *location)
 {
-    AUTO(draft_free) struct draft draft = {0};
+    DRAFT(draft);
     struct larder_error trouble;
-    if (!(cache->server_config ? survey_file(cache->server_config, &draft, &trouble)
-                               : survey_installed("nginx", &draft, &trouble)))
+    if (!survey_installed(cache, &draft, &trouble))
         log_warning("%s. Repeat by hand any %s_no_cache or %s_bind that the location inherits",
                     trouble.message, location->module, location->module);
-    take_words(&draft.inherited_no_cache, cache->path, &location->no_cache);
-    take_words(&draft.inherited_bind, cache->path, &location->bind);
+    const struct proposal *zone = draft_find(&draft, cache->path, NULL);
+    if (!zone)
+        return;
+    buffer_copy(&location->no_cache, &zone->inherited_no_cache);
+    buffer_copy(&location->bind, &zone->inherited_bind);
+    strings_remove_repeats(&location->no_cache);
 }
 
 static bool print_location(struct invocation *invocation, struct larder_error *error)

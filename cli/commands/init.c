@@ -46,16 +46,16 @@ static bool read_options(const struct invocation *invocation, struct site_option
     return buffer_ok(&origins, error) && buffer_ok(&options->origins, error);
 }
 
-static void log_all(const struct buffer *warnings)
+static void log_all(const struct findings *findings)
 {
-    EACH_STRING (warning, warnings)
-        log_warning("%s", warning);
+    EACH_FINDING (finding, findings)
+        log_warning("%s", finding.what);
 }
 
 static bool fail_for_no_cache(const struct draft *draft, struct larder_error *error)
 {
     const char *other = strings_at(&draft->sources, 1);
-    log_all(&draft->warnings);
+    log_all(&draft->findings);
     return fail(error, LARDER_NOT_FOUND,
                 "no cache found in %s%s%s: expected nginx's proxy_cache_path, fastcgi_cache_path, "
                 "uwsgi_cache_path or scgi_cache_path, or Apache's CacheRoot with CacheEnable disk. "
@@ -67,11 +67,11 @@ static bool add_sites(struct plan *plan, struct larder_error *error)
 {
     struct draft *draft = &plan->draft;
     struct site_options *options = &plan->options;
-    if (!draft->names.length && !draft->has_lighttpd)
+    if (!draft->count && !draft->has_lighttpd)
         return fail_for_no_cache(draft, error);
-    if (!draft->names.length && !sites_add_gateway(draft, options, error))
+    if (!draft->count && !sites_add_gateway(draft, options, error))
         return false;
-    if (draft->names.length && options->backend)
+    if (draft->count && options->backend)
         return fail(error, LARDER_INVALID,
                     "--backend is for lighttpd, and this server has a cache of its own");
     if (!options->origins.length)
@@ -104,7 +104,9 @@ static bool init(struct invocation *invocation, struct larder_error *error)
 
     BUFFER(text);
     draft_add_text(&text, &plan.draft, plan.old);
-    log_all(&plan.draft.said);
+    for (size_t i = 0; i < plan.draft.count; i++)
+        log_all(&plan.draft.caches[i].findings);
+    log_all(&plan.draft.findings);
     if (!buffer_ok(&text, error))
         return false;
     if (!writes)

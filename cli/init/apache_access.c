@@ -60,9 +60,9 @@ bool apache_check_access(const struct directive *host, struct proposal *cache)
     }
     if (overrides && !apache_proxies_all(host))
         apache_visit_files(host, ACCESS_CLASSES, note_line, &first);
-    cache->faults.failed |= first.failed;
+    cache->findings.packed.failed |= first.failed;
     if (first.length)
-        warn(&cache->faults, NULL,
+        warn(&cache->findings, PROBLEM, NULL,
              "%s does not hold for a page that is stored, since CacheQuickHandler is on and serves "
              "it to anyone. Put `CacheQuickHandler Off` beside CacheEnable, and run `larder check` "
              "again.",

@@ -1,6 +1,6 @@
 #include "cli/init/apache_caches.h"
 
-#include <stdlib.h>
+#include <strings.h>
 
 #include "cli/init/apache_access.h"
 #include "cli/init/apache_fence.h"
@@ -8,18 +8,6 @@
 #include "cli/init/public_origin.h"
 #include "cli/init/reader.h"
 #include "cli/init/stale.h"
-
-struct cache_roots {
-    struct proposal *list;
-    size_t count;
-};
-
-static void roots_free(struct cache_roots *roots)
-{
-    for (size_t i = 0; i < roots->count; i++)
-        proposal_free(&roots->list[i]);
-    free(roots->list);
-}
 
 typedef bool test(const struct directive *directive);
 
@@ -111,17 +99,17 @@ static void check_key(const struct directive *host, struct proposal *cache)
 {
     const struct directive *found = find_inherited(host, "CacheIgnoreQueryString");
     if (word_is(found, 1, "on"))
-        warn(&cache->faults, found,
+        warn(&cache->findings, PROBLEM, found,
              "CacheIgnoreQueryString drops the query from keys, so a purge that names one will "
              "miss. Purge without the query, or set it to off.");
     found = find_inherited(host, "CacheIgnoreURLSessionIdentifiers");
     if (found && !word_is(found, 1, "None"))
-        warn(&cache->doubts, found,
+        warn(&cache->findings, NOTE, found,
              "CacheIgnoreURLSessionIdentifiers drops those from keys, so a purge that names one "
              "will miss. Purge without them.");
     found = find_inherited(host, "CacheKeyBaseURL");
     if (found)
-        warn(has_other_name(host, word_of(found, 1)) ? &cache->faults : &cache->doubts, found,
+        warn(&cache->findings, has_other_name(host, word_of(found, 1)) ? PROBLEM : NOTE, found,
              "CacheKeyBaseURL stores every response under %s, so purges of any other origin will "
              "miss. Purge under that one, or remove the directive.",
              word_of(found, 1));
@@ -141,11 +129,11 @@ static void check_names(const struct directive *host, struct proposal *cache)
     const struct directive *name = find_child(host, "ServerName");
     const struct directive *canonical = find_inherited(host, "UseCanonicalName");
     if (word_is(canonical, 1, "on") && find_child(host, "ServerAlias"))
-        warn(&cache->faults, canonical,
+        warn(&cache->findings, PROBLEM, canonical,
              "UseCanonicalName stores every ServerAlias under the ServerName, so purges of an "
              "alias will miss. Purge under that name, or set it to off.");
     if (has_odd_port(word_of(name ? name : host, 1)))
-        warn(&cache->warnings, name ? name : host,
+        warn(&cache->findings, ADVICE, name ? name : host,
              "this port goes into the keys. If visitors use another, purges will miss until there "
              "is a ServerName without a port.");
 }
@@ -154,7 +142,7 @@ static void check_tags(const struct directive *host, struct proposal *cache)
 {
     const struct directive *found = find_for(host, unsets_tags);
     if (found)
-        warn(&cache->doubts, found,
+        warn(&cache->findings, NOTE, found,
              "Header unset takes the tags out of the cache's files too, so purges by group will "
              "miss. Unset them in a virtual host in front, as apache-hide-tags.conf does.");
     found = find_inherited(host, "CacheIgnoreHeaders");
@@ -164,7 +152,7 @@ static void check_tags(const struct directive *host, struct proposal *cache)
     EACH_CHILD (line, found->parent)
         EACH_STRING (name, &line->words)
             if (is_named(line, "CacheIgnoreHeaders") && is_tag_header(name))
-                warn(&cache->doubts, line,
+                warn(&cache->findings, NOTE, line,
                      "CacheIgnoreHeaders keeps %s out of the cache's files, so purges by group "
                      "will miss. Take it off the list.",
                      name);
@@ -196,7 +184,7 @@ static void check_layout(const struct directive *root, struct proposal *cache)
     int levels = layout_setting(root->parent, "CacheDirLevels");
     int length = layout_setting(root->parent, "CacheDirLength");
     if (levels * length > 2)
-        warn(&cache->warnings, root,
+        warn(&cache->findings, ADVICE, root,
              "CacheDirLevels %d with CacheDirLength %d makes a directory for nearly every URL, and "
              "each takes an inotify watch; without enough, purges are slow. Beside this CacheRoot, "
              "set CacheDirLevels 2 and CacheDirLength 1, then empty the cache.",
@@ -208,28 +196,29 @@ static void check_path(struct proposal *cache)
     const char *path = word_of(cache->source, 1);
     cache->left_out = strstr(path, "${");
     if (cache->left_out)
-        warn(&cache->warnings, cache->source,
+        warn(&cache->findings, ADVICE, cache->source,
              "CacheRoot has a variable that no Define or envvars sets. Set it in the environment "
              "of `larder init`, or write the path in by hand.");
     else if (*path != '/')
-        warn(&cache->warnings, cache->source,
+        warn(&cache->findings, ADVICE, cache->source,
              "CacheRoot is relative to Apache's working directory, so %s is a guess. Make it "
              "absolute.",
              buffer_text(&cache->path));
 }
 
-/* Hosts that share a directory share a cache. NULL if memory runs out. */
-static struct proposal *cache_at(struct cache_roots *roots, const struct directive *root)
+/* Hosts that share a directory share a cache. This server's are those from `first` on. */
+static struct proposal *cache_at(struct draft *draft, size_t first, const struct directive *root,
+                                 struct larder_error *error)
 {
     BUFFER(path);
     path_resolve(&path, "/", word_of(root, 1));
-    for (size_t i = 0; i < roots->count; i++)
-        if (buffer_equal(&roots->list[i].path, &path))
-            return &roots->list[i];
-    if (!array_grow(&roots->list, roots->count, sizeof *roots->list))
+    for (size_t i = first; i < draft->count; i++)
+        if (buffer_equal(&draft->caches[i].path, &path))
+            return &draft->caches[i];
+    struct proposal *cache = draft_propose(draft, root, "apache", error);
+    if (!cache)
         return NULL;
-    struct proposal *cache = &roots->list[roots->count++];
-    *cache = (struct proposal){.source = root, .type = "apache", .has_scheme = true};
+    cache->has_scheme = true;
     buffer_copy(&cache->path, &path);
     const char *name = root->depth > 1 ? word_of(find_child(root->parent, "ServerName"), 1) : "";
     const char *slash = strrchr(name, '/');
@@ -258,8 +247,8 @@ static void add_origins(const struct directive *host, struct proposal *cache)
                 add_origin(host, word_of(child, i), &cache->origins);
 }
 
-static bool survey_host(const struct directive *host, struct cache_roots *roots,
-                        struct draft *draft, struct larder_error *error)
+static bool survey_host(const struct directive *host, struct draft *draft, size_t first,
+                        struct larder_error *error)
 {
     const struct directive *enable = find_for(host, enables_disk);
     if (!enable)
@@ -271,14 +260,14 @@ static bool survey_host(const struct directive *host, struct cache_roots *roots,
     if (!root) {
         /* The main server's CacheEnable may be meant only for its virtual hosts. */
         if (host->parent || !find_child(host, "<VirtualHost"))
-            warn(&draft->warnings, own ? own : enable,
+            warn(&draft->findings, ADVICE, own ? own : enable,
                  "nothing is cached here, for want of a CacheRoot. Add one%s.",
                  own && host->parent ? ": a virtual host with this directive inherits none" : "");
         return true;
     }
-    struct proposal *cache = cache_at(roots, root);
+    struct proposal *cache = cache_at(draft, first, root, error);
     if (!cache)
-        return fail_memory(error);
+        return false;
     draft->skips_access_rules |= !apache_check_access(host, cache);
     check_key(host, cache);
     check_names(host, cache);
@@ -298,31 +287,30 @@ static void check_unseen(const struct directive *root, struct draft *draft)
         if (!is_named(item, "CacheEnable") && !is_named(item, "CacheRoot"))
             continue;
         if (find_enclosing(item, "<Macro")->parent)
-            warn(&draft->warnings, item,
+            warn(&draft->findings, ADVICE, item,
                  "macros are not expanded. Add a [cache] section for each CacheRoot that this one "
                  "uses.");
         else if (is_named(item, "CacheEnable") && !word_is(item, 1, "disk"))
-            warn(&draft->warnings, item,
+            warn(&draft->findings, ADVICE, item,
                  "larder cannot purge CacheEnable %s. Use CacheEnable disk.", word_of(item, 1));
     }
 }
 
 bool apache_propose(const struct directive *root, struct draft *draft, struct larder_error *error)
 {
-    AUTO(roots_free) struct cache_roots roots = {0};
-    if (!survey_host(root, &roots, draft, error))
+    size_t first = draft->count;
+    if (!survey_host(root, draft, first, error))
         return false;
     EACH_CHILD (child, root)
-        if (is_named(child, "<VirtualHost") && !survey_host(child, &roots, draft, error))
+        if (is_named(child, "<VirtualHost") && !survey_host(child, draft, first, error))
             return false;
     check_unseen(root, draft);
 
     const char *user = word_of(find_child(root, "User"), 1);
-    for (size_t i = 0; i < roots.count; i++) {
-        apache_finish_fence(draft, &roots.list[i]);
-        draft_add_user(draft, strstr(user, "${") ? "" : user, &roots.list[i]);
-        public_origin_settle(&roots.list[i], draft->given_origins);
-        if (!draft_add(draft, &roots.list[i], error))
+    for (size_t i = first; i < draft->count; i++) {
+        apache_finish_fence(draft, &draft->caches[i]);
+        public_origin_settle(&draft->caches[i], draft->given_origins);
+        if (!draft_add(draft, &draft->caches[i], strstr(user, "${") ? "" : user, error))
             return false;
     }
     return true;

@@ -110,13 +110,13 @@ void apache_survey_fence(const struct directive *host, struct proposal *cache)
             continue;
         timeout = larger(timeout, own_timeout(item));
         if (stores_early(item) && !apache_has_quick_handler(host))
-            warn(&cache->unfenced, item,
+            warn(&cache->unfenced, ADVICE, item,
                  "the CACHE filter stores a response before the fence has seen it. Take it out.");
     }
     cache->fetch_timeout = larger(cache->fetch_timeout, timeout);
     if (!has_fence(host, cache) && !has_fence(root, cache)) {
         cache->lacks_fence_lines = true;
-        warn(&cache->unfenced, host == root ? NULL : host,
+        warn(&cache->unfenced, ADVICE, host == root ? NULL : host,
              "%s needs the output of `larder fence apache`.",
              host == root ? "The main configuration" : "this virtual host");
     }

@@ -99,7 +99,7 @@ static void judge_rule(const struct directive *host, const struct buffer *words,
     /* With nothing of the request in the new path or its query, all pages share one key. */
     bool merges =
         !strpbrk(path, "$%") && !strstr(strings_at(words, 1), "\\.") && !takes_one_page(words);
-    warn(merges || takes_every_page(words) ? &cache->faults : &cache->doubts, NULL,
+    warn(&cache->findings, merges || takes_every_page(words) ? PROBLEM : NOTE, NULL,
          "%s: what a RewriteRule in .htaccess or <Directory> rewrites is stored under the new "
          "path, %.200s, so purges of the visitor's miss%s. " APACHE_REWRITE_FIX,
          place, path, merges ? ", and the first page is served for all" : "");
@@ -140,7 +140,7 @@ static void judge_fallback(const struct directive *host, const struct buffer *wo
         !apache_may_store(host, "", path) || is_forestalled(host, path, NULL))
         return;
     if (!is_error && !apache_has_quick_handler(host)) {
-        warn(&cache->faults, NULL,
+        warn(&cache->findings, PROBLEM, NULL,
              "%s: with CacheQuickHandler off, every page of a FallbackResource is stored as "
              "%.200s, so purges miss, and the first page is served for all. " APACHE_REWRITE_FIX,
              place, path);
@@ -150,15 +150,14 @@ static void judge_fallback(const struct directive *host, const struct buffer *wo
         return;
     /* The cache answers the subrequest that looks for it, and mod_dir then finds no file. */
     if (!is_error)
-        warn(&cache->faults, NULL,
+        warn(&cache->findings, PROBLEM, NULL,
              "%s: once someone asks for %.200s itself and Apache stores it, FallbackResource "
              "gives 404 for every page that is not stored. Add `SetEnvIf Request_URI /%.*s$ "
              "no-cache` to the virtual host.",
              place, path, (int)name.length, name.data);
     else
-        warn(slice_starts(name, slice_of("index.")) && !strchr(path, '?') ? &cache->faults
-                                                                          : &cache->doubts,
-             NULL,
+        warn(&cache->findings,
+             slice_starts(name, slice_of("index.")) && !strchr(path, '?') ? PROBLEM : NOTE, NULL,
              "%s: if %.200s makes pages as the ErrorDocument, they are all stored under that path, "
              "so purges miss, and the first page is served for all. " APACHE_REWRITE_FIX,
              place, path);
@@ -176,7 +175,7 @@ static void judge_index(const struct directive *host, const struct buffer *words
         const char *name = strings_at(words, i);
         bool is_known = decoded_is_index(slice_of(name)) || text_equal(name, "index");
         if (strchr(name, '/') || !(is_known || slice_is(slice_of(name), "disabled")))
-            warn(&cache->faults, NULL,
+            warn(&cache->findings, PROBLEM, NULL,
                  "%s: with CacheQuickHandler off, a directory's page is stored as %.200s, which a "
                  "purge of the directory misses. Name only index.* or default.* files, with no "
                  "path, or rewrite to this one in the virtual host instead.",
@@ -203,14 +202,14 @@ static void judge_host_rule(const struct directive *host, const struct directive
         (strstr(strings_at(words, 3), "E=no-cache") || text_starts(word_of(rule, 2), "/.larder")))
         return;
     if (path && has_flag(words, "PT passthrough") && apache_may_store(host, "", path))
-        warn(&cache->faults, rule,
+        warn(&cache->findings, PROBLEM, rule,
              "with CacheQuickHandler off, what a RewriteRule with [PT] rewrites is stored under "
              "the new path, %.200s, so purges of the visitor's miss, and pages that share it are "
              "served for each other. Rewrite to the file, or with [P] to the backend, without "
              "[PT]; or add [E=no-cache:1].",
              path);
     else if (changes_query(words))
-        warn(&cache->faults, rule,
+        warn(&cache->findings, PROBLEM, rule,
              "with CacheQuickHandler off, a page is stored with the query that this RewriteRule "
              "gives it, so purges of the visitor's URL miss. Leave the query alone, and let the "
              "application read REQUEST_URI; or add [E=no-cache:1].");
@@ -231,7 +230,7 @@ static void check_order(const struct directive *host, struct proposal *cache)
     const struct directive *end = NULL;
     EACH_CHILD (child, host) {
         if (end && is_named(child, "RewriteCond") && word_is(child, 2, "^(PURGE|PURGEKEYS|BAN)$"))
-            warn(&cache->faults, end,
+            warn(&cache->findings, PROBLEM, end,
                  "a request that this RewriteRule takes never comes to apache-purge.conf, so the "
                  "site answers a plugin's purge of it. Include that file ahead of it.");
         bool proxies = is_named(child, "RewriteRule") && has_flag(&child->words, "P proxy");
@@ -267,7 +266,7 @@ void apache_check_rewrites(const struct directive *host, struct proposal *cache)
     /* A rule is meant to be used, but overrides may be allowed for another host's sake. */
     if (overrides && !proxies_all && !apache_visit_files(host, "FileInfo", judge_line, cache) &&
         !is_forestalled(host, "index.php", NULL))
-        warn(&cache->doubts, overrides,
+        warn(&cache->findings, NOTE, overrides,
              "what a RewriteRule in .htaccess rewrites is stored under the new path, such as "
              "/index.php, and purges of the visitor's will miss. " APACHE_REWRITE_FIX);
 }

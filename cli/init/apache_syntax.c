@@ -99,7 +99,7 @@ void apache_read_environment(struct reader *reader)
     if (access(buffer_text(&path), F_OK) != 0)
         return;
     if (!reader_load(buffer_text(&path), &text, &trouble)) {
-        warn(reader->warnings, NULL, "%s. Its variables are unknown.", trouble.message);
+        warn(reader->findings, ADVICE, NULL, "%s. Its variables are unknown.", trouble.message);
         return;
     }
     /* The script works this one out with an "if", to tell several instances apart. */

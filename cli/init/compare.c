@@ -174,7 +174,7 @@ static void compare_cache(const struct comparison *comparison)
 {
     const struct cache *ours = comparison->ours;
     struct larder_error error;
-    AUTO(draft_free) struct draft draft = {0};
+    DRAFT(draft);
     AUTO(config_release) struct config *theirs = NULL;
     if (!survey_file(comparison->file, &draft, &error) ||
         !(theirs = config_parse("larder.conf", buffer_text(&draft.settings), &error))) {
@@ -186,17 +186,13 @@ static void compare_cache(const struct comparison *comparison)
         return;
     }
     bool has_fault = false;
-    EACH_HEADER (fault, &draft.faults) {
-        if (files_are_same(fault.name, ours->path)) {
-            has_fault = true;
-            report(comparison, PROBLEM, "server", "Change that, and reload the server.", "%s",
-                   fault.value);
-        }
+    EACH_PROPOSAL_AT (proposal, &draft, ours->path) {
+        has_fault |= proposal->findings.count[PROBLEM] > 0;
+        EACH_FINDING (finding, &proposal->findings)
+            if (finding.severity > ADVICE)
+                report(comparison, finding.severity, finding.topic, finding.fix, "%s",
+                       finding.what);
     }
-    EACH_HEADER (doubt, &draft.doubts)
-        if (files_are_same(doubt.name, ours->path))
-            report(comparison, NOTE, "server", "If your site has such pages, change that.", "%s",
-                   doubt.value);
     const struct cache *same = cache_at(theirs, ours->path);
     if (same) {
         compare_keys(comparison, &same->keys);
@@ -205,11 +201,12 @@ static void compare_cache(const struct comparison *comparison)
         report_others(comparison, theirs);
     } else if (ours->server_config && !has_fault) {
         /* An include that could not be read may have it. */
+        const char *doubt = findings_first(&draft.findings);
         report(
-            comparison, draft.warnings.length ? NOTE : PROBLEM, "path",
+            comparison, doubt ? NOTE : PROBLEM, "path",
             "Correct the cache's path or server-config; `larder init` shows what the server has.",
-            "%s fills no cache at %s%s%s", comparison->file, ours->path,
-            draft.warnings.length ? ", but: " : "", buffer_text(&draft.warnings));
+            "%s fills no cache at %s%s%s", comparison->file, ours->path, doubt ? ", but: " : "",
+            doubt ? doubt : "");
     }
 }
 
@@ -244,10 +241,7 @@ void compare_with_servers(const struct checker *checker)
     for (size_t i = 0; i < config->cache_count; i++) {
         const struct cache *cache = &config->caches[i];
         BUFFER(files);
-        if (cache->server_config)
-            strings_add(&files, cache->server_config);
-        else
-            survey_find_files(cache->kind->name, &files);
+        survey_find_files(cache, &files);
         EACH_STRING (file, &files)
             compare_cache(&(struct comparison){cache, file, checker});
         if (cache->fence)

@@ -2,11 +2,12 @@
 
 #include <inttypes.h>
 #include <pwd.h>
+#include <stdlib.h>
 #include <sys/stat.h>
 
+#include "engine/base/files.h"
 #include "engine/caches/cache.h"
 #include "engine/config/parse.h"
-#include "engine/http/headers.h"
 
 enum {
     WIDTH = 96,
@@ -15,52 +16,74 @@ enum {
     MOST_CACHES = 1000
 };
 
-void draft_free(struct draft *draft)
-{
-    buffer_free(&draft->sources);
-    buffer_free(&draft->included);
-    buffer_free(&draft->users);
-    buffer_free(&draft->warnings);
-    buffer_free(&draft->body);
-    buffer_free(&draft->settings);
-    buffer_free(&draft->names);
-    buffer_free(&draft->said);
-    buffer_free(&draft->main_file);
-    buffer_free(&draft->servers);
-    buffer_free(&draft->origins);
-    buffer_free(&draft->faults);
-    buffer_free(&draft->doubts);
-    buffer_free(&draft->inherited_no_cache);
-    buffer_free(&draft->inherited_bind);
-    buffer_free(&draft->new_fence);
-    buffer_free(&draft->fence_steps);
-}
-
-void proposal_free(struct proposal *proposal)
+static void proposal_free(struct proposal *proposal)
 {
     buffer_free(&proposal->name);
     buffer_free(&proposal->path);
+    buffer_free(&proposal->origin);
     keys_free(&proposal->keys);
     buffer_free(&proposal->origins);
-    buffer_free(&proposal->faults);
-    buffer_free(&proposal->doubts);
+    findings_free(&proposal->findings);
     buffer_free(&proposal->fence);
-    buffer_free(&proposal->unfenced);
+    findings_free(&proposal->unfenced);
     buffer_free(&proposal->fence_steps);
     buffer_free(&proposal->fence_roots);
     buffer_free(&proposal->inherited_no_cache);
     buffer_free(&proposal->inherited_bind);
-    buffer_free(&proposal->origin);
-    buffer_free(&proposal->warnings);
+    buffer_free(&proposal->rule_fault);
 }
 
-void warn(struct buffer *warnings, const struct directive *about, const char *format, ...)
+void draft_free(struct draft *draft)
+{
+    for (size_t i = 0; i < draft->count; i++)
+        proposal_free(&draft->caches[i]);
+    free(draft->caches);
+    buffer_free(&draft->sources);
+    buffer_free(&draft->included);
+    buffer_free(&draft->main_file);
+    directive_free(&draft->root);
+    buffer_free(&draft->users);
+    findings_free(&draft->findings);
+    buffer_free(&draft->body);
+    buffer_free(&draft->settings);
+    buffer_free(&draft->names);
+    buffer_free(&draft->servers);
+    buffer_free(&draft->origins);
+    buffer_free(&draft->new_fence);
+    *draft = (struct draft){0};
+}
+
+struct proposal *draft_propose(struct draft *draft, const struct directive *source,
+                               const char *type, struct larder_error *error)
+{
+    bool has_room =
+        draft->count < MOST_CACHES
+            ? array_grow(&draft->caches, draft->count, sizeof *draft->caches) || fail_memory(error)
+            : fail(error, LARDER_TOO_LARGE, "there are more than %d caches", MOST_CACHES);
+    if (!has_room)
+        return NULL;
+    draft->caches[draft->count] = (struct proposal){.source = source, .type = type};
+    return &draft->caches[draft->count++];
+}
+
+const struct proposal *draft_find(const struct draft *draft, const char *path,
+                                  const struct proposal *previous)
+{
+    for (size_t i = previous ? (size_t)(previous - draft->caches) + 1 : 0; i < draft->count; i++)
+        if (files_are_same(buffer_text(&draft->caches[i].path), path))
+            return &draft->caches[i];
+    return NULL;
+}
+
+void warn(struct findings *findings, enum severity severity, const struct directive *about,
+          const char *format, ...)
 {
     char message[LONGEST_COMMENT];
     FORMAT_ARGUMENTS(message, format);
-    if (about)
-        buffer_format(warnings, "%s: ", place_of(about));
-    strings_add(warnings, message);
+    const char *fix = severity == PROBLEM ? "Change that, and reload the server."
+                                          : "If your site has such pages, change that.";
+    found(findings, severity, "server", NULL, fix, "%s%s%s", about ? place_of(about) : "",
+          about ? ": " : "", message);
 }
 
 void draft_add_comment(struct buffer *out, const char *format, ...)
@@ -83,17 +106,15 @@ void draft_add_comment(struct buffer *out, const char *format, ...)
     }
 }
 
-static void add_warnings(struct draft *draft, struct buffer *out, struct buffer *warnings)
+static void add_warnings(struct buffer *out, struct findings *findings)
 {
-    strings_remove_repeats(warnings);
-    out->failed |= warnings->failed;
-    EACH_STRING (warning, warnings) {
-        draft_add_comment(out, "Warning: %s", warning);
-        strings_add(&draft->said, warning);
-    }
+    findings_tidy(findings);
+    out->failed |= findings->packed.failed;
+    EACH_FINDING (finding, findings)
+        draft_add_comment(out, "Warning: %s", finding.what);
 }
 
-void draft_add_user(struct draft *draft, const char *user, const struct proposal *proposal)
+static void add_user(struct draft *draft, const char *user, const struct proposal *proposal)
 {
     struct stat status;
     if (!*user && stat(buffer_text(&proposal->path), &status) == 0 && status.st_uid != 0) {
@@ -104,13 +125,16 @@ void draft_add_user(struct draft *draft, const char *user, const struct proposal
         strings_add(&draft->users, user);
 }
 
-static void choose_name(struct draft *draft, const struct proposal *proposal, struct buffer *name)
+/* Makes the name that the server's files suggest a valid one, and unique. */
+static void choose_name(struct draft *draft, struct proposal *proposal)
 {
-    const char *wanted = buffer_text(&proposal->name);
-    for (; *wanted && name->length < LONGEST_NAME; wanted++) {
-        bool plain = is_letter(*wanted) || is_digit(*wanted) || is_one_of(*wanted, "._");
-        buffer_add(name, plain ? wanted : "-", 1);
-    }
+    struct buffer *name = &proposal->name;
+    if (name->length > LONGEST_NAME)
+        buffer_cut(name, LONGEST_NAME);
+    for (size_t i = 0; i < name->length; i++)
+        if (!is_letter(name->data[i]) && !is_digit(name->data[i]) &&
+            !is_one_of(name->data[i], "._"))
+            name->data[i] = '-';
     if (!name_is_valid(buffer_text(name)))
         buffer_set(name, proposal->type);
     size_t stem = name->length;
@@ -176,10 +200,7 @@ void draft_add_duration(struct buffer *out, larder_time duration)
 
 static void write_section(struct draft *draft, const struct proposal *proposal, struct buffer *out)
 {
-    BUFFER(name);
-    choose_name(draft, proposal, &name);
-    out->failed |= name.failed;
-    buffer_format(out, "[cache %s]\ntype = %s\n", buffer_text(&name), proposal->type);
+    buffer_format(out, "[cache %s]\ntype = %s\n", buffer_text(&proposal->name), proposal->type);
     add_setting(out, "path", buffer_text(&proposal->path), "");
     draft_add_keys(out, &proposal->keys);
     add_setting(out, "origin", buffer_text(&proposal->origin), "");
@@ -206,11 +227,11 @@ static void try_section(struct draft *draft, struct proposal *proposal, const ch
     proposal->left_out = true;
     if (!cache) {
         const char *reason = config ? NULL : strstr(error.message, ": ");
-        warn(&proposal->warnings, proposal->source, "larder would refuse this cache: %s.",
+        warn(&proposal->findings, ADVICE, proposal->source, "larder would refuse this cache: %s.",
              reason ? reason + 2 : "out of memory");
     } else if (!text_equal(cache->path, buffer_text(&proposal->path)) ||
                !buffer_equal(&cache->keys.texts, &proposal->keys.texts)) {
-        warn(&proposal->warnings, proposal->source,
+        warn(&proposal->findings, ADVICE, proposal->source,
              "this cache's path or key cannot be written in larder.conf. Rid it of control "
              "characters, bytes that are not UTF-8, and any \";\" or \"#\" after a space.");
     } else {
@@ -219,16 +240,6 @@ static void try_section(struct draft *draft, struct proposal *proposal, const ch
     if (proposal->left_out)
         buffer_cut(&draft->settings, before);
     config_free(config);
-}
-
-static void add_by_path(struct buffer *out, const struct proposal *proposal,
-                        const struct buffer *list)
-{
-    EACH_STRING (item, list) {
-        strings_add(out, buffer_text(&proposal->path));
-        strings_add(out, item);
-    }
-    out->failed |= list->failed;
 }
 
 const char *draft_choose_fence(const struct draft *draft, const struct proposal *proposal)
@@ -243,29 +254,19 @@ const char *draft_choose_fence(const struct draft *draft, const struct proposal 
 void draft_fault_fence_gaps(struct proposal *proposal)
 {
     if (proposal->fence.length)
-        EACH_STRING (gap, &proposal->unfenced)
-            warn(&proposal->faults, NULL, "%s Without the fence, a slow fill can outlive a purge.",
-                 gap);
+        EACH_FINDING (gap, &proposal->unfenced)
+            warn(&proposal->findings, PROBLEM, NULL,
+                 "%s Without the fence, a slow fill can outlive a purge.", gap.what);
 }
 
-static void add_fence_steps(struct draft *draft, const struct proposal *proposal)
+static void explain_fence(struct draft *draft, const struct proposal *proposal)
 {
-    const char *name = strings_at(&draft->names, strings_count(&draft->names) - 1);
-    EACH_HEADER (step, &proposal->fence_steps) {
-        strings_add(&draft->fence_steps, proposal->type);
-        strings_add(&draft->fence_steps, name);
-        strings_add(&draft->fence_steps, step.name);
-        strings_add(&draft->fence_steps, step.value);
-    }
-    draft->fence_steps.failed |= proposal->fence_steps.failed;
-    if (proposal->fence.length)
-        return;
     draft_add_comment(&draft->body,
                       "The fence keeps the server from storing a response that it asked for "
                       "before a purge. `larder init --write` writes its lines, and says where to "
                       "include them.");
-    EACH_STRING (location, &proposal->unfenced)
-        draft_add_comment(&draft->body, "%s", location);
+    EACH_FINDING (gap, &proposal->unfenced)
+        draft_add_comment(&draft->body, "%s", gap.what);
 }
 
 bool draft_unit_may_write(const char *path)
@@ -273,30 +274,23 @@ bool draft_unit_may_write(const char *path)
     return text_starts(path, "/var/cache/") || text_starts(path, "/var/lib/nginx/");
 }
 
-bool draft_add(struct draft *draft, struct proposal *proposal, struct larder_error *error)
+bool draft_add(struct draft *draft, struct proposal *proposal, const char *user,
+               struct larder_error *error)
 {
-    if (strings_count(&draft->names) == MOST_CACHES)
-        return fail(error, LARDER_TOO_LARGE, "there are more than %d caches", MOST_CACHES);
+    add_user(draft, user, proposal);
+    choose_name(draft, proposal);
     BUFFER(section);
     write_section(draft, proposal, &section);
     if (proposal->name.failed || proposal->path.failed || proposal->origins.failed ||
-        proposal->faults.failed || proposal->origin.failed || section.failed || draft->names.failed)
+        proposal->origin.failed || section.failed || draft->names.failed)
         return fail_memory(error);
     if (!proposal->left_out)
         try_section(draft, proposal, buffer_text(&section));
-    if (draft->visit)
-        draft->visit(draft->context, proposal);
 
     struct buffer *out = &draft->body;
     buffer_add_byte(out, '\n');
     draft_add_comment(out, "From %s", place_of(proposal->source));
-    add_warnings(draft, out, &proposal->faults);
-    add_warnings(draft, out, &proposal->doubts);
-    add_warnings(draft, out, &proposal->warnings);
-    add_by_path(&draft->faults, proposal, &proposal->faults);
-    add_by_path(&draft->doubts, proposal, &proposal->doubts);
-    add_by_path(&draft->inherited_no_cache, proposal, &proposal->inherited_no_cache);
-    add_by_path(&draft->inherited_bind, proposal, &proposal->inherited_bind);
+    add_warnings(out, &proposal->findings);
     if (proposal->left_out) {
         draft_add_comment(out, "Left out until that is mended:");
         for (struct slice lines = slice_of_buffer(&section), line; slice_next(&lines, "\n", &line);)
@@ -306,8 +300,8 @@ bool draft_add(struct draft *draft, struct proposal *proposal, struct larder_err
         buffer_add_text(out, buffer_text(&section));
         if (proposal->max_stale)
             draft_add_comment(out, "About max-stale: %s", proposal->max_stale_reason);
-        if (proposal->new_fence && proposal->fence_steps.length)
-            add_fence_steps(draft, proposal);
+        if (proposal->new_fence && proposal->fence_steps.length && !proposal->fence.length)
+            explain_fence(draft, proposal);
         draft->usable++;
         draft->has_terminator |= proposal->has_terminator;
         strings_add(&draft->servers, proposal->type);
@@ -340,11 +334,11 @@ void draft_add_text(struct buffer *out, struct draft *draft, const struct config
     draft_add_comment(out, "Run larder as %s, since the cache's files are private to that user.",
                       *user ? user : "the user of the server's workers");
     if (*other)
-        warn(&draft->warnings, NULL,
+        warn(&draft->findings, ADVICE, NULL,
              "some caches belong to %s and some to %s. Run one larder as each, with its own state "
              "and listen, and only that user's sections.",
              user, other);
-    add_warnings(draft, out, &draft->warnings);
+    add_warnings(out, &draft->findings);
     buffer_add_text(out, "\n[larder]\n");
     add_setting(out, "state", draft_state(old), "");
     add_setting(out, "listen", old ? old->listen : "/run/larder/api.sock", "");

@@ -105,17 +105,17 @@ static void describe_hosts(const struct cache_use *first, struct proposal *zone)
     const char *name = strings_at(&names, 0), *other = strings_at(&names, 1);
     if (!zone->origin.length) {
         buffer_add_text(&zone->origin, "http://localhost");
-        warn(&zone->warnings, zone->source,
+        warn(&zone->findings, ADVICE, zone->source,
              "the key has no host, and no server_name gives one. Set origin to the one that "
              "visitors use.");
     } else if (*other || *name == '.' || strpbrk(name, "*~")) {
-        warn(&zone->warnings, zone->source,
+        warn(&zone->findings, ADVICE, zone->source,
              "the key has no host, but several hosts share the zone (%s%s%s), so a purge at one "
              "takes that URL at all of them. To tell them apart, set `%s_cache_key " GOOD_KEY ";`.",
              name, *other ? ", " : "", other, zone->module);
     } else if (host_looks_internal(name)) {
         /* Its server-name line stays, so that a purge at any other host finds the responses. */
-        warn(&zone->warnings, zone->source,
+        warn(&zone->findings, ADVICE, zone->source,
              "the key has no host, and server_name gives only %s. Set origin to the one that "
              "visitors use.",
              name);
@@ -140,7 +140,7 @@ static void check_open_files(const struct cache_use *first, struct proposal *zon
         if (!held || word_is(held, 1, "off"))
             continue;
         if (workers && !word_is(workers, 1, "1")) {
-            warn(&zone->faults, held,
+            warn(&zone->findings, PROBLEM, held,
                  "with several workers, open_file_cache can serve a response after it is purged. "
                  "The fence's lines turn it off; without them, set `open_file_cache off;` beside "
                  "each %s_pass.",
@@ -148,7 +148,7 @@ static void check_open_files(const struct cache_use *first, struct proposal *zon
             return;
         }
         if (word_is(find_inherited(use->location, lock.text), 1, "on")) {
-            warn(&zone->warnings, held,
+            warn(&zone->findings, ADVICE, held,
                  "%s does not hold back requests for a purged response that open_file_cache has "
                  "open. The fence's lines turn it off; without them, set `open_file_cache off;` "
                  "beside each %s_pass.",
@@ -180,9 +180,8 @@ static void check_intercepts(const struct cache_use *first, struct proposal *zon
     for (const struct cache_use *use = first; use; use = use->next) {
         const struct directive *intercept = find_inherited(use->location, name.text);
         if (word_is(intercept, 1, "on") && find_inherited(use->location, "error_page"))
-            warn(has_page_for_cacheable(use->location, zone->module) ? &zone->faults
-                                                                     : &zone->doubts,
-                 intercept,
+            warn(&zone->findings,
+                 has_page_for_cacheable(use->location, zone->module) ? PROBLEM : NOTE, intercept,
                  "a cacheable status that has an error_page, such as a 404, is kept where no purge "
                  "can reach it. Set `%s off;` beside each %s_pass.",
                  name.text, zone->module);
@@ -205,7 +204,7 @@ static void check_levels(struct proposal *zone)
     for (const char *level = levels; *level && digits < 6; level++)
         digits += is_one_of(*level, "12") ? *level - '0' : 0;
     if (digits > 3)
-        warn(&zone->warnings, zone->source,
+        warn(&zone->findings, ADVICE, zone->source,
              "levels=%s makes up to %d directories, and each takes an inotify watch; without "
              "enough, purges are slow. Use levels=1:2, or raise fs.inotify.max_user_watches.",
              levels, 1 << (4 * digits));
@@ -227,7 +226,7 @@ static void choose_path(const char *directory, struct proposal *zone)
         path_resolve(&zone->path, buffer_text(&prefix), path);
         zone->path.failed |= prefix.failed;
     }
-    warn(&zone->warnings, zone->source,
+    warn(&zone->findings, ADVICE, zone->source,
          "the path is relative to nginx's prefix, so %s is a guess. Check it against `nginx -V`.",
          buffer_text(&zone->path));
 }
@@ -251,7 +250,7 @@ static void describe_fence(const struct cache_use *first, const struct draft *dr
     }
     nginx_finish_fence(zone);
     if (alias && !zone->fence.length) {
-        warn(&zone->warnings, alias,
+        warn(&zone->findings, ADVICE, alias,
              "a location with `alias` cannot have a fence, so this cache has none, and an old "
              "response that was on its way during a purge can be served for a while.");
     } else if (!zone->left_out && (zone->new_fence = draft_choose_fence(draft, zone))) {
@@ -271,6 +270,7 @@ static void describe_zone(struct cache_uses *uses, const char *directory, const 
     const struct cache_use *first = link_uses(uses, buffer_text(&zone->name));
     for (const struct cache_use *use = first; use; use = use->next) {
         nginx_check_includes(use->location, zone);
+        nginx_check_rules(use->location, zone);
         nginx_add_keys(use->pass, zone);
         nginx_site_origins(find_enclosing(use->pass, "server"), &zone->origins);
         add_timeout(use->location, zone);
@@ -279,8 +279,8 @@ static void describe_zone(struct cache_uses *uses, const char *directory, const 
     strings_remove_repeats(&zone->origins);
     zone->left_out = !zone->keys.texts.length;
     nginx_finish_keys(zone);
-    if (zone->left_out && !zone->faults.length)
-        warn(&zone->warnings, zone->source,
+    if (zone->left_out && !zone->findings.count[PROBLEM])
+        warn(&zone->findings, ADVICE, zone->source,
              "no location uses this zone, so its key is unknown. Add `%s_cache %s;` beside a "
              "%s_pass.",
              zone->module, buffer_text(&zone->name), zone->module);
@@ -306,12 +306,13 @@ bool nginx_propose(const struct directive *root, const char *directory, struct d
         EACH_BENEATH (item, root) {
             if (!is_named(item, path.text))
                 continue;
-            AUTO(proposal_free)
-            struct proposal zone = {.source = item, .type = "nginx", .module = modules[i]};
-            describe_zone(&uses, directory, draft, &zone);
-            draft_add_user(draft, word_of(find_child(root, "user"), 1), &zone);
-            public_origin_settle(&zone, draft->given_origins);
-            if (!draft_add(draft, &zone, error))
+            struct proposal *zone = draft_propose(draft, item, "nginx", error);
+            if (!zone)
+                return false;
+            zone->module = modules[i];
+            describe_zone(&uses, directory, draft, zone);
+            public_origin_settle(zone, draft->given_origins);
+            if (!draft_add(draft, zone, word_of(find_child(root, "user"), 1), error))
                 return false;
         }
     }

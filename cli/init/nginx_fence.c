@@ -45,7 +45,7 @@ static void note_inherited(const struct directive *location, const char *name,
             if (own && !any_line_has_word(own, word_of(line, i)) &&
                 !(any_line_has_word(own, SETS_COOKIE) &&
                   is_repeated(last->parent, word_of(line, i))))
-                warn(&zone->faults, own,
+                warn(&zone->findings, PROBLEM, own,
                      "the fence's %s takes the place of the one at %s, so responses are stored "
                      "that should not be. Add %s to it.",
                      name, place_of(line), word_of(line, i));
@@ -146,13 +146,13 @@ void nginx_survey_fence(const struct directive *location, struct proposal *zone)
         if (text.length)
             strings_add(&zone->fence_roots, text.data);
     } else if (find_child(location, "alias")) {
-        warn(&zone->unfenced, location, "a location with `alias` cannot have a fence.");
+        warn(&zone->unfenced, ADVICE, location, "a location with `alias` cannot have a fence.");
     } else {
         add_command(&text, location, zone->module);
-        warn(&zone->unfenced, location, "this location needs the output of `%s`.",
+        warn(&zone->unfenced, ADVICE, location, "this location needs the output of `%s`.",
              buffer_text(&text));
     }
-    zone->unfenced.failed |= text.failed;
+    zone->unfenced.packed.failed |= text.failed;
 }
 
 #define TEMPORARY_FILES "use_temp_path=off"
@@ -160,7 +160,7 @@ void nginx_survey_fence(const struct directive *location, struct proposal *zone)
 void nginx_finish_fence(struct proposal *zone)
 {
     if (!has_word(zone->source, TEMPORARY_FILES))
-        warn(&zone->unfenced, zone->source,
+        warn(&zone->unfenced, ADVICE, zone->source,
              "the fence needs `" TEMPORARY_FILES "` here, or larder cannot reach a response that "
              "nginx is still receiving.");
     draft_fault_fence_gaps(zone);

@@ -3,6 +3,7 @@
 #include "cli/init/fence_lines.h"
 #include "cli/init/nginx_rewrites.h"
 #include "cli/init/nginx_variables.h"
+#include "engine/caches/nginx/nginx.h"
 
 enum {
     DEEPEST_VARIABLE = 4
@@ -101,12 +102,12 @@ static void check_order(const struct directive *server, struct proposal *zone)
     const struct directive *end = NULL;
     EACH_CHILD (child, server) {
         if (end && find_rule(child, routes_purges))
-            warn(&zone->faults, end,
+            warn(&zone->findings, PROBLEM, end,
                  "a request that this %s takes never comes to nginx-purge.conf, so the site "
                  "answers a plugin's purge of it. Move it after the includes, or into a location.",
                  word_of(end, 0));
         if (end && starts_wordpress_file(child))
-            warn(&zone->faults, end,
+            warn(&zone->findings, PROBLEM, end,
                  "a request that this %s takes never comes to nginx-wordpress.conf, so logged-in "
                  "users can get cached pages. Move it after the includes, or into a location.",
                  word_of(end, 0));
@@ -136,7 +137,7 @@ static void check_inheritance(const struct directive *location, const char *name
     while (line && has_only_shipped(line->parent, name))
         line = find_inherited(line->parent->parent, name);
     if (line && line != last)
-        warn(&zone->faults, line,
+        warn(&zone->findings, PROBLEM, line,
              "the %s in %s takes the place of this one, so %s. Repeat it in the %s block.", name,
              is_named(last->parent, "server") ? "nginx-wordpress.conf" : LOCATION_FILE, harm,
              word_of(last->parent, 0));
@@ -173,7 +174,7 @@ static const char *harm_of_storing(const struct directive *location, const struc
 
 static void report_replaced(const struct directive *rule, const char *harm, struct proposal *zone)
 {
-    warn(&zone->faults, rule,
+    warn(&zone->findings, PROBLEM, rule,
          "this %s takes the place of the one in nginx-wordpress.conf, so %s. Include " LOCATION_FILE
          " beside it.",
          word_of(rule, 0), harm);
@@ -200,4 +201,22 @@ void nginx_check_includes(const struct directive *location, struct proposal *zon
     const char *harm = rule ? harm_of_storing(location, rule, zone->module) : NULL;
     if (harm)
         report_replaced(rule, harm, zone);
+}
+
+void nginx_check_rules(const struct directive *location, struct proposal *zone)
+{
+    struct directive_name name = module_directive(zone->module, "no_cache");
+    const struct directive *line = find_inherited(location, name.text);
+    if (zone->rule_fault.length || any_line_has_word(line, RULES_VARIABLE))
+        return;
+    if (line && !is_named(line->parent, "http"))
+        buffer_format(&zone->rule_fault,
+                      "The %s at %s takes the place of the rules' own. Put `%s " RULES_VARIABLE
+                      ";` in the same block",
+                      name.text, place_of(line), name.text);
+    else
+        buffer_format(&zone->rule_fault,
+                      "The location at %s has no `%s " RULES_VARIABLE ";`. Include the output of "
+                      "`larder uncacheable config nginx` in the http block",
+                      place_of(location), name.text);
 }

@@ -9,3 +9,5 @@
 
 /* Adds a fault for each rule that the location loses, theirs or the site's own. */
 void nginx_check_includes(const struct directive *location, struct proposal *zone);
+/* Sets the zone's `rule_fault` if the uncacheable rules do not apply to the location. */
+void nginx_check_rules(const struct directive *location, struct proposal *zone);

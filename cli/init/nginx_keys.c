@@ -125,7 +125,7 @@ void nginx_add_keys(const struct directive *pass, struct proposal *zone)
             refused = true;
     }
     if (refused)
-        warn(&zone->faults, key ? key : pass,
+        warn(&zone->findings, PROBLEM, key ? key : pass,
              "larder cannot purge what is stored under this key: %s. One that works is "
              "`%s " GOOD_KEY ";`.",
              refusal.message, name.text);

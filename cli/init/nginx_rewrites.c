@@ -167,10 +167,10 @@ static void check_rewrites(const struct directive *location, struct proposal *zo
             first = item;
     }
     if (sure)
-        warn(&zone->faults, sure,
+        warn(&zone->findings, PROBLEM, sure,
              "the default key holds the rewritten path, so purges of the visitor's miss." REMEDY);
     else if (first)
-        warn(&zone->doubts, first,
+        warn(&zone->findings, NOTE, first,
              "if this leads to a cached location, the default key holds the rewritten path, and "
              "purges of the visitor's miss." REMEDY);
 }
@@ -182,11 +182,11 @@ void nginx_check_default_key(const struct directive *pass, struct proposal *zone
     const char *url = word_of(pass, 1), *uri = own_uri(url),
                *prefix = nginx_location_pattern(pass->parent);
     if (*uri && !strchr(url, '$') && !text_equal(uri, prefix))
-        warn(&zone->faults, pass,
+        warn(&zone->findings, PROBLEM, pass,
              "proxy_pass has a URI that is not the location's, so the default key holds the "
              "upstream's path, and purges of the visitor's miss." REMEDY);
     else if (*uri || strstr(url, "$uri") || strstr(url, "${uri}"))
-        warn(&zone->doubts, pass,
+        warn(&zone->findings, NOTE, pass,
              "proxy_pass has a URI, so the default key holds the upstream's path, decoded, and "
              "purges of the visitor's can miss." REMEDY);
     check_rewrites(find_enclosing(pass, "location"), zone);

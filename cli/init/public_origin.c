@@ -62,7 +62,7 @@ static void warn_of_terminator(struct proposal *proposal)
 {
     const struct directive *sign = proposal->terminator_sign;
     proposal->suggests_https = !proposal->origin.length;
-    warn(&proposal->warnings, sign,
+    warn(&proposal->findings, ADVICE, sign,
          "%s suggests a TLS terminator in front of the server. If visitors use https, purges will "
          "miss until you %s.",
          word_of(sign, 0), proposal->suggests_https ? "set `scheme = https`" : "correct origin");
@@ -88,7 +88,7 @@ void public_origin_settle(struct proposal *proposal, const struct buffer *given)
     if (proposal->lacks_host || !proposal->is_https)
         buffer_set(&proposal->origin, hidden.data);
     if (plain)
-        warn(&proposal->warnings, proposal->source,
+        warn(&proposal->findings, ADVICE, proposal->source,
              proposal->is_https
                  ? "this cache also holds %.300s, and `scheme = https` applies to that too. Purge "
                    "it by its https address, or give it a cache of its own."

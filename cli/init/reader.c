@@ -36,6 +36,12 @@ void path_resolve(struct buffer *out, const char *base, const char *path)
         buffer_cut(out, out->length - 1);
 }
 
+void path_directory(struct buffer *out, const char *path)
+{
+    const char *slash = strrchr(path, '/');
+    buffer_add(out, slash ? path : ".", slash ? (size_t)(slash - path) : 1);
+}
+
 bool reader_load(const char *path, struct buffer *text, struct larder_error *error)
 {
     if (text_load(path, LARGEST_FILE, text, error))
@@ -72,8 +78,8 @@ static bool include_file(struct reader *reader, const struct directive *include,
     BUFFER(text);
     struct larder_error trouble;
     if (!reader_load(path, &text, &trouble)) {
-        warn(reader->warnings, include, "%s. Any cache that is set up there is missing here.",
-             trouble.message);
+        warn(reader->findings, ADVICE, include,
+             "%s. Any cache that is set up there is missing here.", trouble.message);
         return true;
     }
     reader->bytes += text.length;
@@ -88,7 +94,7 @@ static bool include_path(struct reader *reader, const struct directive *include,
     strings_add(reader->included, path);
     if (!real || stat(real, &status) != 0) {
         if (!optional || errno != ENOENT)
-            warn(reader->warnings, include,
+            warn(reader->findings, ADVICE, include,
                  "cannot open %s: %s. Any cache that is set up there is missing here.", path,
                  strerror(errno));
         return true;
@@ -151,7 +157,7 @@ static bool include_matches(struct reader *reader, const struct directive *inclu
     AUTO(globfree) glob_t matches = {0};
     int outcome = glob(buffer_text(&path), 0, stop_unless_absent, &matches);
     if (outcome != 0 && outcome != GLOB_NOMATCH)
-        warn(reader->warnings, include,
+        warn(reader->findings, ADVICE, include,
              "cannot list %s, so any cache that is set up there is missing here. Try it as root.",
              buffer_text(&path));
     for (size_t i = 0; i < matches.gl_pathc; i++)

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "cli/init/tree.h"
+#include "engine/services/findings.h"
 
 struct reader {
     /* Adds a file's directives to a block. Errors name the file and line. */
@@ -10,7 +11,7 @@ struct reader {
     struct buffer base;       /* the directory that relative includes start from */
     struct buffer open_files; /* a list of the real paths of those being read */
     size_t files, bytes;      /* read so far */
-    struct buffer *warnings;
+    struct findings *findings;
     struct buffer *included; /* a list of the files, and the directories searched for them */
     struct larder_error *error;
     /* Apache's alone; both are lists. */
@@ -33,3 +34,5 @@ bool reader_include(struct reader *reader, const struct directive *include, bool
 
 /* Replaces `out` with the path, taken from `base` if it is relative, with no trailing slash. */
 void path_resolve(struct buffer *out, const char *base, const char *path);
+/* Appends what comes before the last slash, or "." if there is none. */
+void path_directory(struct buffer *out, const char *path);

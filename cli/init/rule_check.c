@@ -3,7 +3,8 @@
 #include <inttypes.h>
 #include <stdlib.h>
 
-#include "cli/init/rule_lines.h"
+#include "cli/init/server_files.h"
+#include "engine/caches/nginx/nginx.h"
 
 #define CONFIRM "`larder uncacheable confirm`"
 #define TRUST "`larder uncacheable confirm --trust`"
@@ -15,18 +16,62 @@ void rule_survey_free(struct rule_survey *survey)
     free(survey->list);
 }
 
+static void read_nginx(const struct draft *draft, struct server_evidence *evidence)
+{
+    EACH_BENEATH (item, &draft->root) {
+        if (!is_named(item, "map") || !word_is(item, 2, RULES_VARIABLE))
+            continue;
+        /* Of two maps for one variable, the later counts. */
+        buffer_cut(&evidence->conditions, 0);
+        EACH_CHILD (row, item)
+            if (word_is(item, 1, RULES_SUBJECT) && word_is(row, 1, "1"))
+                strings_add(&evidence->conditions, word_of(row, 0));
+    }
+    EACH_PROPOSAL_AT (zone, draft, evidence->cache->path)
+        if (!evidence->fault.length && !evidence->fault.failed)
+            buffer_copy(&evidence->fault, &zone->rule_fault);
+}
+
+static void read_apache(const struct directive *root, struct server_evidence *evidence)
+{
+    EACH_CHILD (line, root)
+        if (is_named(line, "SetEnvIfExpr") && word_is(line, 2, "no-cache"))
+            strings_add(&evidence->conditions, word_of(line, 1));
+    EACH_BENEATH (line, root)
+        if (!evidence->fault.length && (has_word(line, "!no-cache") ||
+                                        (is_named(line, "UnsetEnv") && has_word(line, "no-cache"))))
+            buffer_format(&evidence->fault,
+                          "The %s at %s unsets no-cache, which the rules set. Remove it",
+                          word_of(line, 0), place_of(line));
+}
+
+/* Looks for the lines of `larder uncacheable config`, if a readable file fills the cache. */
+static void find_rule_lines(struct server_evidence *evidence)
+{
+    SERVER_VIEW(view);
+    DRAFT(draft);
+    if (!server_files_read(evidence->cache, &view, &draft))
+        return;
+    if (text_equal(evidence->cache->kind->name, "nginx"))
+        read_nginx(&draft, evidence);
+    else
+        read_apache(&draft.root, evidence);
+    evidence->changed_at = server_view_changed_at(&view, NULL);
+    evidence->loaded_at = server_view_loaded_at(&view);
+    evidence->kind = EVIDENCE_FILES;
+}
+
 bool rule_survey_take(const struct config *config, bool trusted, struct rule_survey *survey,
                       struct larder_error *error)
 {
-    EACH_FOREIGN_CACHE(cache, config)
-    {
+    EACH_FOREIGN_CACHE (cache, config) {
         if (!array_grow(&survey->list, survey->count, sizeof *survey->list))
             return fail_memory(error);
         struct server_evidence *evidence = &survey->list[survey->count++];
         *evidence = (struct server_evidence){.cache = cache,
                                              .kind = trusted ? EVIDENCE_TRUSTED : EVIDENCE_NONE};
         if (!trusted)
-            rule_lines_find(evidence);
+            find_rule_lines(evidence);
     }
     return true;
 }

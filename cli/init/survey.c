@@ -52,8 +52,8 @@ static bool is_nginx(struct slice text)
 /* Links in the last component are not followed: the servers do not follow them for includes. */
 static bool find_directory(const char *path, struct buffer *directory, struct larder_error *error)
 {
-    const char *slash = strrchr(path, '/');
-    buffer_add(directory, slash ? path : ".", slash ? (size_t)(slash + 1 - path) : 1);
+    path_directory(directory, path);
+    buffer_add_byte(directory, '/');
     AUTO(release_memory) char *real = realpath(buffer_text(directory), NULL);
     if (!real)
         return fail_errno(error, "cannot find the directory of %s", path);
@@ -61,13 +61,15 @@ static bool find_directory(const char *path, struct buffer *directory, struct la
     return buffer_ok(directory, error);
 }
 
-bool survey_tree(const char *path, struct draft *draft, struct directive *root,
-                 struct larder_error *error)
+bool survey_file(const char *path, struct draft *draft, struct larder_error *error)
 {
+    struct directive *root = &draft->root;
+    directive_free(root);
+    *root = (struct directive){0};
     BUFFER(text);
     AUTO(reader_free)
     struct reader reader = {
-        .warnings = &draft->warnings, .included = &draft->included, .error = error};
+        .findings = &draft->findings, .included = &draft->included, .error = error};
     if (!reader_load(path, &text, error) || !find_directory(path, &reader.base, error))
         return false;
     const char *name = text_source_name(path);
@@ -84,25 +86,23 @@ bool survey_tree(const char *path, struct draft *draft, struct directive *root,
     reader.parse = nginx ? nginx_parse : apache_parse;
     if (!nginx)
         apache_read_environment(&reader);
-    size_t warned = draft->warnings.length;
+    int64_t warned = draft->findings.count[ADVICE];
     if (!reader_start(&reader, name, buffer_text(&text), root))
         return false;
-    draft->lacks_includes |= draft->warnings.length != warned || draft->warnings.failed;
+    draft->lacks_includes |= draft->findings.count[ADVICE] != warned;
     return nginx ? nginx_propose(root, buffer_text(&reader.base), draft, error)
                  : apache_propose(root, draft, error);
 }
 
-bool survey_file(const char *path, struct draft *draft, struct larder_error *error)
+void survey_find_files(const struct cache *cache, struct buffer *paths)
 {
-    AUTO(directive_free) struct directive root = {0};
-    return survey_tree(path, draft, &root, error);
-}
-
-void survey_find_files(const char *server, struct buffer *paths)
-{
+    if (cache && cache->server_config) {
+        strings_add(paths, cache->server_config);
+        return;
+    }
     for (size_t i = 0; i < COUNT(usual_files); i++) {
         const char *path = usual_files[i].path;
-        bool wanted = (!server || text_equal(server, usual_files[i].server)) &&
+        bool wanted = (!cache || text_equal(cache->kind->name, usual_files[i].server)) &&
                       (access(path, F_OK) == 0 || errno != ENOENT);
         /* /etc/openresty is a link in OpenResty's own packages. */
         EACH_STRING (earlier, paths)
@@ -112,17 +112,17 @@ void survey_find_files(const char *server, struct buffer *paths)
     }
 }
 
-bool survey_installed(const char *server, struct draft *draft, struct larder_error *error)
+bool survey_installed(const struct cache *cache, struct draft *draft, struct larder_error *error)
 {
     BUFFER(paths);
-    survey_find_files(server, &paths);
+    survey_find_files(cache, &paths);
     EACH_STRING (path, &paths)
         if (!survey_file(path, draft, error))
             return false;
     if (paths.length || paths.failed)
         return buffer_ok(&paths, error);
     for (size_t i = 0; i < COUNT(usual_files); i++)
-        if (!server || text_equal(server, usual_files[i].server))
+        if (!cache || text_equal(cache->kind->name, usual_files[i].server))
             buffer_format(&paths, "%s%s", paths.length ? ", " : "", usual_files[i].path);
     return fail(error, LARDER_NOT_FOUND, "there is no %s; name the server's main file",
                 buffer_text(&paths));

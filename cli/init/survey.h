@@ -3,13 +3,10 @@
 
 #include "cli/init/draft.h"
 
-/* Appends to a list the usual main files that exist, of a kind of server or with NULL of all. */
-void survey_find_files(const char *server, struct buffer *paths);
+/* Lists the main files that may fill the cache: its `server-config`, or else the usual ones. */
+void survey_find_files(const struct cache *cache, struct buffer *paths);
 
 /* "-" is standard input. */
 bool survey_file(const char *path, struct draft *draft, struct larder_error *error);
-/* The same, and leaves the directives in `root`, for the caller to free. */
-bool survey_tree(const char *path, struct draft *draft, struct directive *root,
-                 struct larder_error *error);
-/* All that survey_find_files() finds. */
-bool survey_installed(const char *server, struct draft *draft, struct larder_error *error);
+/* All that survey_find_files() finds. With NULL, the usual files of every kind of server. */
+bool survey_installed(const struct cache *cache, struct draft *draft, struct larder_error *error);

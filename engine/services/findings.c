@@ -47,6 +47,34 @@ bool found(struct findings *findings, enum severity severity, const char *topic,
     return severity < PROBLEM;
 }
 
+void findings_tidy(struct findings *findings)
+{
+    struct findings tidy = {.packed.failed = findings->packed.failed};
+    for (int severity = OUTAGE; severity >= PASSED; severity--) {
+        BUFFER(texts);
+        EACH_FINDING (finding, findings)
+            if ((int)finding.severity == severity)
+                strings_add(&texts, finding.what);
+        strings_remove_repeats(&texts);
+        const char *next = buffer_text(&texts), *end = next + texts.length;
+        EACH_FINDING (finding, findings) {
+            if ((int)finding.severity == severity && next < end && text_equal(finding.what, next)) {
+                findings_add(&tidy, &finding);
+                next = after(next);
+            }
+        }
+        tidy.packed.failed |= texts.failed;
+    }
+    findings_free(findings);
+    *findings = tidy;
+}
+
+const char *findings_first(const struct findings *findings)
+{
+    struct finding first = {0};
+    return findings_next(findings, &first) ? first.what : NULL;
+}
+
 const char *severity_name(enum severity severity)
 {
     static const char *const names[] = {"ok", "advice", "note", "problem", "outage"};

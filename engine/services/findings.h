@@ -42,6 +42,11 @@ bool findings_next(const struct findings *findings, struct finding *finding);
 #define EACH_FINDING(item, findings)                                                               \
     for (struct finding item = {0}; findings_next(findings, &item);)
 
+/* What the first says, or NULL. */
+const char *findings_first(const struct findings *findings);
+/* Puts the gravest first, and drops each that says the same as another of its severity. */
+void findings_tidy(struct findings *findings);
+
 const char *severity_name(enum severity severity);
 /* Appends a JSON array. `name` is as for json_open(). */
 void findings_put(struct buffer *out, const char *name, const struct findings *findings);

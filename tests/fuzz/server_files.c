@@ -27,7 +27,7 @@ static bool survey(struct slice input, bool is_nginx)
     AUTO(directive_free) struct directive root = {0};
     AUTO(reader_free)
     struct reader reader = {
-        .warnings = &draft.warnings, .included = &draft.included, .error = &error};
+        .findings = &draft.findings, .included = &draft.included, .error = &error};
     reader.parse = is_nginx ? nginx_parse : apache_parse;
     buffer_set(&reader.base, "/etc");
     buffer_add(&text, input.data, input.length);
