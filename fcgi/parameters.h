@@ -3,7 +3,7 @@
 
 #include "fcgi/exchange.h"
 
-/* Refuses any name that is not in `allowed`, separated by spaces: a slip must not go unnoticed. */
+/* Refuses any name that is not in `allowed`, separated by spaces: a typo must not be ignored. */
 bool parameters_check(const struct exchange *exchange, const char *allowed,
                       struct larder_error *error);
 

@@ -15,13 +15,11 @@ enum {
     SPARE_THREADS = 2
 };
 
-/*
- * An inherited listener is shared, so it cannot be shut down to wake us. Threads look up instead.
- */
+/* An inherited listener is shared, so shutdown() cannot wake the threads. They poll instead. */
 #define ACCEPT_TIMEOUT (200 * MILLISECOND)
 #define SILENCE_TIMEOUT (10 * SECOND)
 #define SEND_TIMEOUT (60 * SECOND)
-#define TOLERATED_ARREARS SECOND
+#define TOLERATED_LAG SECOND
 #define SEARCH_INTERVAL (50 * MILLISECOND)
 
 struct worker {
@@ -49,7 +47,7 @@ struct pool {
     pthread_cond_t filled;
     struct worker *workers;
     int running;
-    /* For any slow client, and for one that uses a backend. Ahead after a search finds none. */
+    /* When next to search for a slow client: [0] any, [1] one that uses a backend. */
     larder_time search_at[2];
 };
 
@@ -135,8 +133,8 @@ static bool retire(struct pool *pool)
 }
 
 /*
- * The web server connects, and then writes. A thread that took its processor at the first would
- * only have to wait for the second. A policy that the operator has chosen stays.
+ * A thread that preempted the web server as it connects would only have to wait for it to write.
+ * A scheduling policy that the operator has chosen stays.
  */
 static void stop_preempting(void)
 {
@@ -175,13 +173,13 @@ static void work(void *context)
 bool pool_cut_off_slowest(struct pool *pool, bool only_backend_users)
 {
     struct worker *slowest = NULL;
-    larder_time most = TOLERATED_ARREARS, now = clock_steady();
+    larder_time most = TOLERATED_LAG, now = clock_steady();
     pthread_mutex_lock(&pool->mutex);
     if (now >= pool->search_at[only_backend_users]) {
         for (struct worker *worker = pool->workers; worker; worker = worker->next) {
-            larder_time arrears = transfer_rate_arrears(&worker->rate);
-            if (arrears > most && (worker->uses_backend || !only_backend_users)) {
-                most = arrears;
+            larder_time lag = transfer_rate_lag(&worker->rate);
+            if (lag > most && (worker->uses_backend || !only_backend_users)) {
+                most = lag;
                 slowest = worker;
             }
         }

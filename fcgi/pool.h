@@ -1,7 +1,7 @@
 /*
  * The threads behind one listener. Each serves one connection at a time. Another is started
  * whenever none is left waiting, so slow requests do not hold up quick ones. When there can be no
- * more, a newcomer takes the thread of the client that is furthest behind (see transfer_rate.h).
+ * more, a new client takes the thread of the client that is furthest behind (see transfer_rate.h).
  */
 #pragma once
 

@@ -117,7 +117,7 @@ static struct slice find_token(const struct exchange *exchange, const struct rou
 
 static bool check_address(struct exchange *exchange, struct larder_error *error)
 {
-    /* Only the web server's word is taken for the address, never a header's. */
+    /* The address comes from the web server, never from a header. */
     const char *address = exchange_parameter(exchange, "REMOTE_ADDR");
     BUFFER(headers);
     exchange_headers(exchange, &headers);

@@ -5,7 +5,7 @@
 
 /* A pool_handler that needs no context. */
 void routes_handle(struct exchange *exchange, void *context);
-/* For an answer that lasts: fails if its token has been revoked since. */
+/* For a stream: fails if its token has been revoked since. */
 bool routes_check_token(const struct exchange *exchange, struct larder_error *error);
 
 /* A resource answers and returns true, or sets the error for a problem details answer. */

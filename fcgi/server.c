@@ -28,7 +28,7 @@ enum {
 };
 #define GRACE (3 * SECOND)
 /* How often the state's files and the sockets are checked, besides whenever they are used. */
-#define LOOK_INTERVAL (200 * MILLISECOND)
+#define CHECK_INTERVAL (200 * MILLISECOND)
 #define QUIET_TIME (300 * MILLISECOND)
 #define RETRY_INTERVAL MINUTE
 
@@ -94,7 +94,7 @@ struct server {
     /* While the state is lost. The times are on the steady clock. */
     int64_t activity;
     larder_time reopen_at;
-    larder_time next_complaint;
+    larder_time next_warning_at;
 };
 
 static bool open_listener(struct server *server, enum socket_role role, const char *address,
@@ -121,7 +121,7 @@ static bool open_listeners(struct server *server, struct larder_error *error)
 static void close_listeners(struct server *server)
 {
     for (enum socket_role role = 0; role < SOCKET_COUNT; role++) {
-        /* What has taken its place is not ours to remove. */
+        /* Do not unlink a file that has replaced our socket. */
         if (!identity_holds_socket(&server->larder->identity, role))
             server->listeners[role].path = NULL;
         listener_close(&server->listeners[role]);
@@ -170,14 +170,14 @@ static void renew_listeners(struct server *server)
         if (listener_renew(listener, larder->config->socket_mode, &error)) {
             identity_record_socket(&larder->identity, role, listener->path);
             log_warning("%s was deleted or replaced; listening there again", listener->path);
-        } else if (clock_steady() >= server->next_complaint) {
+        } else if (clock_steady() >= server->next_warning_at) {
             log_warning("%s was deleted or replaced: %s", listener->path, error.message);
-            server->next_complaint = clock_steady() + RETRY_INTERVAL;
+            server->next_warning_at = clock_steady() + RETRY_INTERVAL;
         }
     }
 }
 
-/* Whoever is changing the state's files gets the time to finish. */
+/* Waits until the state's files have not changed for QUIET_TIME. */
 static bool is_time_to_reopen(struct server *server)
 {
     struct larder *larder = server->larder;
@@ -213,10 +213,11 @@ static bool reopen(struct server *server, struct larder_error *error)
 }
 
 /* Succeeds on SIGTERM or SIGINT. */
-static bool attend(struct server *server, const sigset_t *signals, struct larder_error *error)
+static bool run_until_stopped(struct server *server, const sigset_t *signals,
+                              struct larder_error *error)
 {
     for (bool announced = false;;) {
-        struct timespec pause = clock_to_timespec(announced ? LOOK_INTERVAL : 10 * MILLISECOND);
+        struct timespec pause = clock_to_timespec(announced ? CHECK_INTERVAL : 10 * MILLISECOND);
         int number = sigtimedwait(signals, NULL, &pause);
         if (number == SIGHUP) {
             reload(server->larder);
@@ -266,7 +267,7 @@ bool server_run(struct larder *larder, struct larder_error *error)
         AUTO(findings_free) struct findings findings = {.show = finding_log};
         check_log_surroundings(larder->config);
         health_find_faults(larder, false, &findings);
-        ok = attend(&server, &signals, error);
+        ok = run_until_stopped(&server, &signals, error);
         notify_supervisor("STOPPING=1");
         log_notice("stopping");
     }

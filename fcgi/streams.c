@@ -25,7 +25,7 @@ struct stream {
 
     /* Guarded by the registry's mutex. */
     struct stream *next;
-    int visitors; /* control requests that are using it */
+    int references; /* control requests that are using it */
 };
 
 static struct {
@@ -36,7 +36,7 @@ static struct {
     _Atomic bool closed;
 } registry = {.mutex = PTHREAD_MUTEX_INITIALIZER, .visitor_left = PTHREAD_COND_INITIALIZER};
 
-static bool enrol(struct stream *stream, struct larder_error *error)
+static bool register_stream(struct stream *stream, struct larder_error *error)
 {
     pthread_mutex_lock(&registry.mutex);
     bool room = !registry.closed && registry.count < stream->exchange->config->alto.max_streams;
@@ -51,7 +51,7 @@ static bool enrol(struct stream *stream, struct larder_error *error)
                                         : "as many update streams are open as max-streams allows");
 }
 
-static void leave(struct stream *stream)
+static void unregister_stream(struct stream *stream)
 {
     pthread_mutex_lock(&registry.mutex);
     struct stream **link = &registry.streams;
@@ -59,7 +59,7 @@ static void leave(struct stream *stream)
         link = &(*link)->next;
     *link = stream->next;
     registry.count--;
-    while (stream->visitors)
+    while (stream->references)
         pthread_cond_wait(&registry.visitor_left, &registry.mutex);
     pthread_mutex_unlock(&registry.mutex);
 }
@@ -94,7 +94,7 @@ static bool gather(struct stream *stream, struct buffer *events)
 {
     struct larder_error error = {.code = LARDER_BUSY, .message = "larder is stopping"};
     bool over;
-    /* The token comes second, so that nothing loaded after its revocation gets out. */
+    /* Check the token after reading, so that nothing loaded after its revocation is sent. */
     if (!registry.closed &&
         subscription_advance(stream->exchange->larder, &stream->subscription, events, &over,
                              &error) &&
@@ -107,7 +107,7 @@ static bool gather(struct stream *stream, struct buffer *events)
     return false;
 }
 
-static void flow(struct stream *stream, const char *control_uri)
+static void send_updates(struct stream *stream, const char *control_uri)
 {
     struct exchange *exchange = stream->exchange;
     BUFFER(events);
@@ -144,16 +144,17 @@ bool streams_serve(struct exchange *exchange, const struct cursor *request,
     buffer_format(&control_uri, "%s%s", control_base, stream.secret.text);
     bool accepted = buffer_ok(&control_uri, error) &&
                     subscription_request(exchange->larder, &stream.subscription, request) &&
-                    enrol(&stream, error);
+                    register_stream(&stream, error);
     if (accepted) {
-        flow(&stream, control_uri.data);
-        leave(&stream);
+        send_updates(&stream, control_uri.data);
+        unregister_stream(&stream);
     }
     subscription_free(&stream.subscription);
     return accepted;
 }
 
-static bool opens(const struct stream *stream, const struct caller *caller, struct slice secret)
+static bool matches_secret(const struct stream *stream, const struct caller *caller,
+                           struct slice secret)
 {
     return secret.length == strlen(stream->secret.text) &&
            sodium_memcmp(secret.data, stream->secret.text, secret.length) == 0 &&
@@ -164,13 +165,13 @@ bool streams_control(struct exchange *exchange, struct slice secret, const struc
 {
     pthread_mutex_lock(&registry.mutex);
     struct stream *stream = registry.streams;
-    while (stream && !opens(stream, &exchange->caller, secret))
+    while (stream && !matches_secret(stream, &exchange->caller, secret))
         stream = stream->next;
     if (stream)
-        stream->visitors++;
+        stream->references++;
     pthread_mutex_unlock(&registry.mutex);
     if (!stream) {
-        /* RFC 8895 7.1: it may be guessing. */
+        /* RFC 8895 7.1: the client may be guessing control URIs. */
         log_seldom("%s sent a request to an update stream that it does not have",
                    exchange->caller.name);
         return fail(request->fault->error, LARDER_NOT_FOUND, "this token has no such stream open");
@@ -179,7 +180,7 @@ bool streams_control(struct exchange *exchange, struct slice secret, const struc
     bool ok = subscription_request(exchange->larder, &stream->subscription, request);
     eventfd_write(stream->wake, 1);
     pthread_mutex_lock(&registry.mutex);
-    stream->visitors--;
+    stream->references--;
     pthread_cond_broadcast(&registry.visitor_left);
     pthread_mutex_unlock(&registry.mutex);
     return ok;

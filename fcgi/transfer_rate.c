@@ -32,7 +32,7 @@ static void end_waiting(struct transfer_rate *rate, struct flow *flow, int64_t b
     larder_time earned = larger(bytes, 0) * SECOND / BYTES_A_SECOND;
     pthread_mutex_lock(&rate->mutex);
     larder_time waited = clock_steady() - flow->waiting_since;
-    *flow = (struct flow){.arrears = larger(flow->arrears + waited - earned, -MOST_CREDIT)};
+    *flow = (struct flow){.lag = larger(flow->lag + waited - earned, -MOST_CREDIT)};
     pthread_mutex_unlock(&rate->mutex);
 }
 
@@ -72,7 +72,7 @@ bool transfer_rate_accept(struct transfer_rate *rate, FCGX_Request *request)
     /* libfcgi closes a bad connection itself, and its number could pass to another meanwhile. */
     AUTO(release_descriptor) int copy = fcntl(request->ipcFd, F_DUPFD_CLOEXEC, 0);
     rate->socket = copy;
-    rate->in.arrears = rate->out.arrears = 0;
+    rate->in.lag = rate->out.lag = 0;
     begin_waiting(rate, &rate->in);
     bool accepted = FCGX_Accept_r(request) == 0;
     end_waiting(rate, &rate->in, 0);
@@ -84,17 +84,17 @@ bool transfer_rate_accept(struct transfer_rate *rate, FCGX_Request *request)
     return true;
 }
 
-static larder_time flow_arrears(const struct flow *flow)
+static larder_time flow_lag(const struct flow *flow)
 {
-    return flow->waiting_since ? flow->arrears + clock_steady() - flow->waiting_since : 0;
+    return flow->waiting_since ? flow->lag + clock_steady() - flow->waiting_since : 0;
 }
 
-larder_time transfer_rate_arrears(struct transfer_rate *rate)
+larder_time transfer_rate_lag(struct transfer_rate *rate)
 {
     pthread_mutex_lock(&rate->mutex);
-    larder_time arrears = larger(flow_arrears(&rate->in), flow_arrears(&rate->out));
+    larder_time lag = larger(flow_lag(&rate->in), flow_lag(&rate->out));
     pthread_mutex_unlock(&rate->mutex);
-    return arrears;
+    return lag;
 }
 
 void transfer_rate_cut_off(struct transfer_rate *rate)

@@ -1,6 +1,6 @@
 /*
  * How far the other end of a connection has fallen behind a modest rate. Only time that is spent
- * waiting for it counts, so a slow origin or a long invalidation is never held against it.
+ * waiting for it counts, so a slow origin or a long invalidation does not count.
  */
 #pragma once
 
@@ -11,7 +11,7 @@
 
 struct flow {
     larder_time waiting_since; /* 0 unless a read or write is under way */
-    larder_time arrears;       /* before this wait; negative if it is ahead */
+    larder_time lag;           /* before this wait; negative if it is ahead */
 };
 
 /* Only the mutex needs a value to start with. */
@@ -25,5 +25,5 @@ struct transfer_rate {
 bool transfer_rate_accept(struct transfer_rate *rate, FCGX_Request *request);
 
 /* These two are for any thread. They give 0, and do nothing, unless it is being waited for. */
-larder_time transfer_rate_arrears(struct transfer_rate *rate);
+larder_time transfer_rate_lag(struct transfer_rate *rate);
 void transfer_rate_cut_off(struct transfer_rate *rate);

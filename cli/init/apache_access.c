@@ -6,7 +6,7 @@
 
 #define ACCESS_CLASSES "AuthConfig Limit"
 
-static bool says(const struct buffer *words, size_t index, const char *text)
+static bool has_word_at(const struct buffer *words, size_t index, const char *text)
 {
     return slice_is(slice_of(strings_at(words, index)), text);
 }
@@ -14,13 +14,13 @@ static bool says(const struct buffer *words, size_t index, const char *text)
 static bool restricts(const struct buffer *words)
 {
     const char *name = strings_at(words, 0);
-    if (says(words, 0, "Require"))
-        return !says(words, 1, "all") || !says(words, 2, "granted");
-    if (says(words, 0, "Allow"))
-        return !says(words, 2, "all");
+    if (has_word_at(words, 0, "Require"))
+        return !has_word_at(words, 1, "all") || !has_word_at(words, 2, "granted");
+    if (has_word_at(words, 0, "Allow"))
+        return !has_word_at(words, 2, "all");
     if (strncasecmp(name, "Auth", strlen("Auth")) == 0)
-        return !says(words, 1, "None") && !says(words, 1, "Off");
-    return says(words, 0, "Deny") || says(words, 0, "SSLRequire");
+        return !has_word_at(words, 1, "None") && !has_word_at(words, 1, "Off");
+    return has_word_at(words, 0, "Deny") || has_word_at(words, 0, "SSLRequire");
 }
 
 /* larder's API is never stored, and nor is what every Apache refuses everyone from the start. */

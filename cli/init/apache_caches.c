@@ -79,7 +79,7 @@ static struct slice host_part(const char *text)
     return (struct slice){host, strcspn(host, ":/")};
 }
 
-/* The main server's name is often only the machine's, so it shows nothing. */
+/* The main server's name is often only the machine's, so it is ignored. */
 static bool has_other_name(const struct directive *host, const char *url)
 {
     struct slice base = host_part(url);

@@ -77,7 +77,8 @@ static bool may_cover(const char *pattern, const char *directory)
  * Whether the host itself rewrites to a file of that name, and for all of `directory` unless that
  * is NULL. It inherits no such rules.
  */
-static bool is_forestalled(const struct directive *host, const char *path, const char *directory)
+static bool vhost_rewrites_first(const struct directive *host, const char *path,
+                                 const char *directory)
 {
     struct slice name = file_name(path);
     EACH_CHILD (child, host) {
@@ -94,7 +95,7 @@ static void judge_rule(const struct directive *host, const struct buffer *words,
 {
     const char *path = new_path(words);
     if (!path || !apache_may_store(host, directory, path) ||
-        is_forestalled(host, path, whole_directory(host, words, directory)))
+        vhost_rewrites_first(host, path, whole_directory(host, words, directory)))
         return;
     /* With nothing of the request in the new path or its query, all pages share one key. */
     bool merges =
@@ -112,7 +113,7 @@ static bool is_script(struct slice name)
 }
 
 /* Whether a line that names the file, less its extension, keeps responses out of the cache. */
-static bool is_kept_out(const struct directive *host, struct slice name)
+static bool is_excluded_from_cache(const struct directive *host, struct slice name)
 {
     struct slice stem = slice_before(name, '.');
     const struct directive *root = find_enclosing(host, "");
@@ -137,7 +138,7 @@ static void judge_fallback(const struct directive *host, const struct buffer *wo
     struct slice name = file_name(path);
     if ((is_error ? *path != '/' || !is_script(name)
                   : !slice_is(verb, "FallbackResource") || slice_is(name, "disabled")) ||
-        !apache_may_store(host, "", path) || is_forestalled(host, path, NULL))
+        !apache_may_store(host, "", path) || vhost_rewrites_first(host, path, NULL))
         return;
     if (!is_error && !apache_has_quick_handler(host)) {
         warn(&cache->findings, PROBLEM, NULL,
@@ -146,7 +147,7 @@ static void judge_fallback(const struct directive *host, const struct buffer *wo
              place, path);
         return;
     }
-    if (is_kept_out(host, name))
+    if (is_excluded_from_cache(host, name))
         return;
     /* The cache answers the subrequest that looks for it, and mod_dir then finds no file. */
     if (!is_error)
@@ -263,9 +264,9 @@ void apache_check_rewrites(const struct directive *host, struct proposal *cache)
     }
     if (!proxies_all)
         apache_visit_files(host, "Indexes", judge_index, cache);
-    /* A rule is meant to be used, but overrides may be allowed for another host's sake. */
+    /* Only a note, since AllowOverride may be there for another host. */
     if (overrides && !proxies_all && !apache_visit_files(host, "FileInfo", judge_line, cache) &&
-        !is_forestalled(host, "index.php", NULL))
+        !vhost_rewrites_first(host, "index.php", NULL))
         warn(&cache->findings, NOTE, overrides,
              "what a RewriteRule in .htaccess rewrites is stored under the new path, such as "
              "/index.php, and purges of the visitor's will miss. " APACHE_REWRITE_FIX);

@@ -86,10 +86,10 @@ bool apache_allows(const struct directive *directive, const char *classes)
     return has_word(directive, "All");
 }
 
-static bool obeys_file(const struct directive *host, const char *classes, const char *path)
+static bool allows_htaccess(const struct directive *host, const char *classes, const char *path)
 {
     const struct directive *root = find_enclosing(host, "");
-    bool obeys = false;
+    bool allows = false;
     size_t best = 0;
     EACH_BENEATH (item, root) {
         if (!is_named(item, "AllowOverride") || !is_shared_with(item, host))
@@ -101,10 +101,10 @@ static bool obeys_file(const struct directive *host, const char *classes, const 
         size_t rank = 2 * length_of(directory) + (find_enclosing(item, "<VirtualHost") != root);
         if (is_literal(directory) && contains(directory, path) && rank >= best) {
             best = rank;
-            obeys = apache_allows(item, classes);
+            allows = apache_allows(item, classes);
         }
     }
-    return obeys || !is_literal(word_of(find_inherited(host, "DocumentRoot"), 1));
+    return allows || !is_literal(word_of(find_inherited(host, "DocumentRoot"), 1));
 }
 
 static void visit_file(const struct directive *host, const char *path, apache_line_visitor *visit,
@@ -136,7 +136,7 @@ bool apache_visit_files(const struct directive *host, const char *classes,
         if (glob(buffer_text(&pattern), 0, NULL, &files) != 0)
             continue;
         for (size_t i = 0; i < files.gl_pathc; i++)
-            if (obeys_file(host, classes, files.gl_pathv[i]))
+            if (allows_htaccess(host, classes, files.gl_pathv[i]))
                 visit_file(host, files.gl_pathv[i], visit, context);
     }
     return true;

@@ -173,7 +173,7 @@ static bool is_condition(const struct reader *reader, const struct buffer *words
     return true;
 }
 
-static bool obey(struct reader *reader, const struct directive *directive)
+static bool apply_directive(struct reader *reader, const struct directive *directive)
 {
     const char *first = word_of(directive, 1), *second = word_of(directive, 2);
     if (is_named(directive, "Include") || is_named(directive, "IncludeOptional"))
@@ -270,7 +270,8 @@ static bool parse_section(struct reader *reader, struct apache_cursor *cursor, c
         } else if (block && *name) {
             inner = directive_add(block, &words, cursor->file, cursor->line, reader->error);
             /* A macro's body is in force only where it is used. */
-            if (!inner || (!find_enclosing(inner, "<Macro")->parent && !obey(reader, inner)))
+            if (!inner ||
+                (!find_enclosing(inner, "<Macro")->parent && !apply_directive(reader, inner)))
                 return false;
         }
         if (*name == '<' && !parse_section(reader, cursor, name, inner, depth + 1))

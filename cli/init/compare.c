@@ -210,7 +210,7 @@ static void compare_cache(const struct comparison *comparison)
     }
 }
 
-/* What only the daemon's log would say otherwise. compare_cache() reports missing lines. */
+/* Whether the server can reach the fence, and has loaded it. compare_cache() checks the lines. */
 static void check_fence_is_used(const struct checker *checker, const struct cache *cache)
 {
     SERVER_VIEW(view);

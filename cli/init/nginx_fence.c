@@ -15,7 +15,7 @@ static bool has_only_fence_lines(const struct directive *block, const char *name
     return true;
 }
 
-/* What the location would go by without the fence's line, if it inherits that; else NULL. */
+/* The inherited line that the fence's line hides from the location, or NULL. */
 static const struct directive *overridden(const struct directive *location, const char *name)
 {
     const struct directive *block = location;
@@ -85,7 +85,7 @@ static bool serves_files(const struct directive *location)
     return serves;
 }
 
-/* Leaves `root` empty if the location has no use for its own, or has lost it to the fence. */
+/* Leaves `root` empty if the location needs none, or the fence's has replaced it. */
 static void find_own_root(const struct directive *location, const char *module, struct buffer *root)
 {
     const char *word = word_of(find_inherited(location, "root"), 1);

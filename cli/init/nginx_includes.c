@@ -9,7 +9,7 @@ enum {
     DEEPEST_VARIABLE = 4
 };
 
-/* What nginx-wordpress.conf sets for a request that must pass the cache by. */
+/* What nginx-wordpress.conf sets for a request that must bypass the cache. */
 #define PERSONAL "$larder_personal"
 #define LOCATION_FILE "nginx-wordpress-location.conf"
 

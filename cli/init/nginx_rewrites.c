@@ -134,7 +134,8 @@ static bool leads_to(const struct directive *directive, const struct directive *
 }
 
 /* Whether an `index` or `error_page` has the location answer for pages that are not its own. */
-static bool hands_over(const struct directive *directive, const struct directive *location)
+static bool sends_other_pages_to(const struct directive *directive,
+                                 const struct directive *location)
 {
     const struct directive *server = find_enclosing(location, "server");
     size_t last = strings_count(&directive->words) - 1;
@@ -158,10 +159,10 @@ static void check_rewrites(const struct directive *location, struct proposal *zo
 {
     const struct directive *server = find_enclosing(location, "server"), *first = NULL,
                            *sure = find_inherited(server, "index");
-    sure = sure && hands_over(sure, location) ? sure : NULL;
+    sure = sure && sends_other_pages_to(sure, location) ? sure : NULL;
     EACH_BENEATH (item, server) {
         bool rewrites = new_path(item) && !text_equal(new_path(item), "/.larder/");
-        if (!sure && (rewrites ? leads_to(item, location) : hands_over(item, location)))
+        if (!sure && (rewrites ? leads_to(item, location) : sends_other_pages_to(item, location)))
             sure = item;
         if (!first && rewrites)
             first = item;

@@ -81,7 +81,7 @@ bool nginx_variable_values(const struct directive *location, struct slice name,
 }
 
 /* Whether the text, or a variable in it, has a part of the URL or something private. */
-static bool hides_something(const struct directive *location, const char *text, int depth)
+static bool has_url_or_private_part(const struct directive *location, const char *text, int depth)
 {
     struct key_template template;
     struct larder_error ignored;
@@ -94,7 +94,7 @@ static bool hides_something(const struct directive *location, const char *text, 
             return true;
         if (part->field == KEY_OTHER && nginx_variable_values(location, part->name, &values))
             EACH_STRING (value, &values)
-                if (hides_something(location, value, depth + 1))
+                if (has_url_or_private_part(location, value, depth + 1))
                     return true;
     }
     return false;
@@ -103,7 +103,7 @@ static bool hides_something(const struct directive *location, const char *text, 
 static bool is_worth_expanding(const struct directive *location, const struct buffer *values)
 {
     EACH_STRING (value, values)
-        if (hides_something(location, value, 0))
+        if (has_url_or_private_part(location, value, 0))
             return true;
     return false;
 }
@@ -169,8 +169,9 @@ static void follow_sets(const struct directive *block, struct slice name, struct
     }
 }
 
-/* For a variable that is built up from itself. Where it stays in a value, that is not known. */
-static void build_up(const struct directive *place, struct slice name, struct buffer *values)
+/* For `set $a "$a..."`. A value that still has the variable in it is partly unknown. */
+static void resolve_self_reference(const struct directive *place, struct slice name,
+                                   struct buffer *values)
 {
     const struct directive *server = find_enclosing(place, "server"),
                            *location = find_enclosing(place, "location");
@@ -192,7 +193,7 @@ static void build_up(const struct directive *place, struct slice name, struct bu
     follow_sets(location, name, values);
 }
 
-/* False if there would be too many, or a variable never ceases to stand for itself. */
+/* False if there would be too many, or a variable's value refers to itself without end. */
 static bool expand(const struct directive *location, const char *key, int depth,
                    struct buffer *keys)
 {
@@ -205,7 +206,7 @@ static bool expand(const struct directive *location, const char *key, int depth,
             !nginx_variable_values(location, name, &values) ||
             !is_worth_expanding(location, &values))
             continue;
-        build_up(location, name, &values);
+        resolve_self_reference(location, name, &values);
         keys->failed |= values.failed;
         EACH_STRING (value, &values) {
             BUFFER(expanded);

@@ -32,8 +32,8 @@ static bool is_nameless(const struct proposal *proposal)
 }
 
 /* Appends those of the given origins that have https, and that the server takes over http. */
-static void find_hidden(const struct proposal *proposal, const struct buffer *given,
-                        struct buffer *hidden)
+static void find_behind_terminator(const struct proposal *proposal, const struct buffer *given,
+                                   struct buffer *hidden)
 {
     struct origin origin;
     EACH_STRING (text, given)
@@ -72,7 +72,7 @@ void public_origin_settle(struct proposal *proposal, const struct buffer *given)
 {
     BUFFER(hidden);
     if (given)
-        find_hidden(proposal, given, &hidden);
+        find_behind_terminator(proposal, given, &hidden);
     proposal->origin.failed |= hidden.failed;
     proposal->has_terminator = proposal->terminator_sign || hidden.length;
     if (!proposal->lacks_host && !proposal->has_scheme)

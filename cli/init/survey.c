@@ -31,7 +31,7 @@ static bool is_lighttpd(struct slice text)
     return false;
 }
 
-/* By a vote of the lines, since either kind may hold a few that look like the other's. */
+/* Scores every line, since a few of either server's may look like the other's. */
 static bool is_nginx(struct slice text)
 {
     int64_t lead = 0;

@@ -181,7 +181,7 @@ bool explain_absence(struct trial *trial)
                                 "Give it a lifetime of a few seconds at least.");
         return reason ? report_cause(&evidence, reason, fix) : report_lifetime(&evidence);
     }
-    /* A server may be set to ignore the response's fields, so what it has written comes first. */
+    /* A server may be set to ignore the response's fields, so its files are the better evidence. */
     if (evidence.likeness == ALIKE_AND_RECENT && !trial->purged_at)
         return report_other_uri(&evidence);
     if (evidence.unindexed > trial->unindexed)

@@ -11,7 +11,7 @@
 #include "engine/handle/locks.h"
 #include "engine/services/health.h"
 
-static bool first_fault(struct db *db, struct larder_error *fault)
+static bool passes_integrity_check(struct db *db, struct larder_error *fault)
 {
     QUERY(query, db, SQL_CHECK_INTEGRITY);
     return !query_next(&query) || text_equal(query.value.text, "ok") ||
@@ -22,7 +22,7 @@ static bool database_is_sound(const struct checker *checker)
 {
     struct larder_error fault;
     struct db *db = handle_read(checker->larder);
-    bool sound = first_fault(db, &fault);
+    bool sound = passes_integrity_check(db, &fault);
     if (handle_read_end(checker->larder, db, &fault) && sound)
         return true;
     return found(
@@ -132,7 +132,7 @@ static void check_daemon(struct checker *checker)
         found(checker->findings, PROBLEM, "configuration", NULL,
               "Add one; `larder init` can write it.", "no cache is configured");
 
-    /* If that is because of an unreadable file, it is reported with the cache. */
+    /* If this fails over an unreadable file, check_unindexed() reports the file. */
     indexing_catch_up(checker->larder, MINUTE, &trouble);
     if (checker->has_daemon && !indexing_check_settings(checker->larder, &trouble))
         found(checker->findings, PROBLEM, "configuration", NULL, "Send the daemon SIGHUP.", "%s",

@@ -1,4 +1,4 @@
-/* A second opinion on the index: a walk of the files that shares nothing with the indexer's. */
+/* Compares the index with the files, by a walk that shares no code with the indexer's. */
 #include "engine/base/files.h"
 
 #include <fcntl.h>
@@ -77,7 +77,8 @@ static void suspect(struct file_check *check, const char *directory, const char 
     }
 }
 
-static void meet_file(struct file_check *check, int parent, const char *directory, const char *name)
+static void check_file(struct file_check *check, int parent, const char *directory,
+                       const char *name)
 {
     struct place place = {check->cache, check->root, directory, name, NULL, 0};
     if (compare(check, directory, name))
@@ -100,7 +101,7 @@ static void walk_directory(struct file_check *check, const char *path, int depth
         BUFFER(inner);
         if (check->cache->kind->owns_file(entry->d_name, indexed)) {
             if (text_equal(entry->d_name, indexed))
-                meet_file(check, dirfd(listing), path, indexed);
+                check_file(check, dirfd(listing), path, indexed);
         } else if (entry->d_name[0] != '.' &&
                    (entry->d_type == DT_DIR || entry->d_type == DT_UNKNOWN)) {
             buffer_format(&inner, "%s%s/", path, entry->d_name);
@@ -123,7 +124,7 @@ static void walk_rows(struct file_check *check)
     }
 }
 
-/* On a live cache most differences are only moments old, so each must survive a second look. */
+/* On a live cache most differences are only moments old, so each is compared again. */
 static void confirm_suspects(struct file_check *check)
 {
     int64_t count = 0;

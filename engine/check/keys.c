@@ -186,8 +186,8 @@ static void check_scope(const struct checker *checker, struct db *db, const stru
 }
 
 /* A wrong key may still parse, and then gives hosts that nobody purges. */
-static void check_held(const struct checker *checker, struct db *db, const struct cache *cache,
-                       const struct buffer *scoped_hosts)
+static void check_hosts_are_purged(const struct checker *checker, struct db *db,
+                                   const struct cache *cache, const struct buffer *scoped_hosts)
 {
     BUFFER(example);
     EACH_STRING (host, scoped_hosts)
@@ -227,5 +227,5 @@ void check_origins(const struct checker *checker, struct db *db)
         check_scope(checker, db, &checker->config->clients[i].scope, &reported, &hosts);
     if (hosts.length || db_number(db, SQL_CHECK_ANY_NAMED))
         EACH_FOREIGN_CACHE (cache, checker->config)
-            check_held(checker, db, cache, &hosts);
+            check_hosts_are_purged(checker, db, cache, &hosts);
 }

@@ -60,7 +60,7 @@ static void check_workers(const struct checker *checker, const struct cache *cac
     }
 }
 
-/* The files may outlast the journal, unless they are on the same kind of file system. */
+/* A state in memory or in an overlay can be lost while a cache on disk stays. */
 static void check_state(const struct checker *checker)
 {
     const struct config *config = checker->config;

@@ -17,7 +17,7 @@ static int64_t unfinished_id(const struct receipt *receipt, bool ok)
     return ok && receipt->outcome.progress != LARDER_PENDING ? 0 : receipt->outcome.id;
 }
 
-/* The two together have got only as far as the slower. */
+/* The merged receipt has the lesser progress of the two. */
 static void merge(struct receipt *receipt, const struct receipt *other)
 {
     struct larder_outcome *outcome = &receipt->outcome;

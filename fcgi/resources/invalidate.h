@@ -10,7 +10,7 @@ struct answer_options {
     void (*put)(struct buffer *out, const struct receipt *receipt, const struct event *event,
                 const void *context);
     const void *context;
-    /* A second event that the answer must be true of too, or NULL. */
+    /* A second event to carry out before answering, or NULL. */
     const struct event *also;
 };
 

@@ -46,7 +46,7 @@ static void put_fastly(struct buffer *out, const struct receipt *receipt, const 
     }
 }
 
-/* By the origins that are indexed at this moment. */
+/* Uses the origins that are indexed at this moment. */
 static bool make_event(const struct exchange *exchange, const struct plugin_purge *asked,
                        struct event *event, struct event *queries, struct larder_error *error)
 {
@@ -73,7 +73,7 @@ static bool purge_in_part(struct exchange *exchange, const struct plugin_purge *
            invalidation_run(exchange->larder, &queries, actor, LARDER_EFFECTIVE, 0, &second, error);
 }
 
-/* Waits for the index, as far as the meaning of the request depends on it. */
+/* Waits for the index if the request needs the list of stored origins. */
 static bool await_origins(struct exchange *exchange, const struct plugin_purge *asked,
                           struct larder_error *error)
 {
@@ -89,7 +89,7 @@ static bool await_origins(struct exchange *exchange, const struct plugin_purge *
         return true;
     if (!purge_in_part(exchange, asked, &receipt, error))
         return false;
-    /* The site's usual ports have not had to wait, but a scan may still find it on another. */
+    /* The usual ports are being purged, but the scan may still find the site on another. */
     if (needed == ORIGINS_SOME &&
         indexing_catch_up(exchange->larder, timeout - SECOND, &index_error))
         return true;
