@@ -18,8 +18,11 @@ const fetchHealth = () => call("health").catch(error => {
 // In a finding, backquotes mark a command or a setting.
 const withCode = text => text.split("`").map((part, index) => index % 2 ? code(part) : part);
 
+const capitalized = text => text.replace(/^(?!larder)./, first => first.toUpperCase());
+
 const findingNote = ({severity, cache, what, fix}) => note(severity === "note" ? "" : "problem",
-  ...cache ? ["Cache ", code(cache), `: ${what}. `] : [`${what}. `], ...withCode(fix ?? ""));
+  ...cache ? ["Cache ", code(cache), ": ", what] : [capitalized(what)], ". ",
+  ...withCode(fix ?? ""));
 
 // larder stops counting there.
 const MOST_COUNTED = 1000;
