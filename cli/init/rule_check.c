@@ -76,14 +76,14 @@ bool rule_survey_take(const struct config *config, bool trusted, struct rule_sur
     return true;
 }
 
-static void add_fix(struct buffer *fix, const struct server_evidence *evidence, enum lapse lapse)
+static void add_fix(struct buffer *fix, const struct server_evidence *evidence, enum rule_gap gap)
 {
     const char *server = evidence->cache->kind->name;
-    if (lapse == LAPSE_UNSEEN || lapse == LAPSE_NO_LINE)
+    if (gap == GAP_UNSEEN || gap == GAP_NO_LINE)
         buffer_format(fix, "Include the output of `larder uncacheable config %s`, r", server);
-    else if (lapse == LAPSE_FAULT)
+    else if (gap == GAP_FAULT)
         buffer_format(fix, "%s, r", buffer_text(&evidence->fault));
-    else if (lapse == LAPSE_BROKEN)
+    else if (gap == GAP_BROKEN)
         buffer_add_text(fix, "Look for a rewrite, an alias or a key by which another request is "
                              "stored under that URI, and set a rule on that one too. Then r");
     else
@@ -100,25 +100,25 @@ bool rule_survey_report(const struct rule_survey *survey, struct larder *larder,
                         struct findings *findings, struct larder_error *error)
 {
     static const char *const causes[] = {
-        [LAPSE_UNSEEN] = "larder cannot see the server's configuration",
-        [LAPSE_NO_LINE] = "the server's configuration has no line for it",
-        [LAPSE_FAULT] = "its line does not apply to every request",
-        [LAPSE_NO_SERVER] = "larder sees no running server that has read its line",
-        [LAPSE_NOT_LOADED] = "the server has not been reloaded since its files changed",
-        [LAPSE_BROKEN] = "the server has stored a response in spite of its line"};
+        [GAP_UNSEEN] = "larder cannot see the server's configuration",
+        [GAP_NO_LINE] = "the server's configuration has no line for it",
+        [GAP_FAULT] = "its line does not apply to every request",
+        [GAP_NO_SERVER] = "larder sees no running server that has read its line",
+        [GAP_NOT_LOADED] = "the server has not been reloaded since its files changed",
+        [GAP_BROKEN] = "the server has stored a response in spite of its line"};
     for (size_t i = 0; i < survey->count; i++) {
         const struct server_evidence *evidence = &survey->list[i];
-        struct lapses lapses;
+        struct rule_gaps gaps;
         BUFFER(fix);
-        if (!confirmation_record(larder, evidence, &lapses, error))
+        if (!confirmation_record(larder, evidence, &gaps, error))
             return false;
-        if (!lapses.count)
+        if (!gaps.count)
             continue;
-        add_fix(&fix, evidence, lapses.first);
+        add_fix(&fix, evidence, gaps.first);
         found(findings, PROBLEM, "uncacheable", evidence->cache, buffer_text(&fix),
               "%" PRId64 " uncacheable rule%s not in force, so such pages can still be shared; "
               "for %s, %s",
-              lapses.count, lapses.count == 1 ? " is" : "s are", lapses.uri, causes[lapses.first]);
+              gaps.count, gaps.count == 1 ? " is" : "s are", gaps.uri, causes[gaps.first]);
     }
     return true;
 }

@@ -60,10 +60,10 @@ static bool read_file(const char *file, const struct cache *cache, struct server
     strings_remove_repeats(&view->roots);
     if (text_equal(cache->kind->name, "nginx")) {
         view->loaded_at = nginx_processes_loaded_at;
-        buffer_set(&view->witness, file);
+        buffer_set(&view->server_file, file);
     } else {
         view->loaded_at = files_changed_at;
-        find_pid_file(file, &draft->root, &view->witness);
+        find_pid_file(file, &draft->root, &view->server_file);
     }
     return true;
 }

@@ -56,6 +56,13 @@ bool cache_publishes_as(const struct cache *cache, struct origin keyed, const st
     return !was_so && origin_fits(&keyed, public);
 }
 
+bool place_change(const struct place *place, enum change change, struct larder_error *error)
+{
+    if (place->root < 0)
+        return !place->cache->path || files_absent() || place_fail(place, "reach", error);
+    return place->cache->kind->invalidate(place, change, error);
+}
+
 enum reading read_response(const struct place *place, int *kept, struct stored *stored,
                            struct larder_error *error)
 {

@@ -207,7 +207,9 @@ void cache_publish_origins(const struct cache *cache, struct stored *stored);
 bool cache_publishes_as(const struct cache *cache, struct origin keyed,
                         const struct origin *public);
 
-/* A place whose root is -1 goes by errno. Unless `kept` is NULL, it is given the open file. */
+/* The kind's invalidate(), also for a place whose root is -1, which goes by errno. */
+bool place_change(const struct place *place, enum change change, struct larder_error *error);
+/* Likewise its read(). Unless `kept` is NULL, it is given the open file. */
 enum reading read_response(const struct place *place, int *kept, struct stored *stored,
                            struct larder_error *error);
 

@@ -1,5 +1,4 @@
-/* What /proc shows of a web server. In a container of its own, larder sees none of its processes.
- */
+/* What /proc shows of a web server. In a separate container, larder sees nothing of it. */
 #pragma once
 
 #include "engine/base/base.h"

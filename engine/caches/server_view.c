@@ -17,7 +17,7 @@ void server_view_free(struct server_view *view)
     buffer_free(&view->gap);
     buffer_free(&view->roots);
     buffer_free(&view->files);
-    buffer_free(&view->witness);
+    buffer_free(&view->server_file);
     *view = (struct server_view){0};
 }
 
@@ -35,7 +35,7 @@ larder_time server_view_changed_at(const struct server_view *view, size_t *missi
 
 larder_time server_view_loaded_at(const struct server_view *view)
 {
-    return view->loaded_at ? view->loaded_at(buffer_text(&view->witness)) : 0;
+    return view->loaded_at ? view->loaded_at(buffer_text(&view->server_file)) : 0;
 }
 
 /* Whether a directory's mode lets the user search it. An ACL may allow more. */

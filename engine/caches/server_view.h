@@ -10,8 +10,8 @@ struct server_view {
     larder_time timeout; /* the longest that it waits for a response's headers; 0 if not known */
     struct buffer files; /* a list of the files and directories that all this was read from */
     /* When the running server read them, or 0 if none can be seen. NULL if it is not known. */
-    larder_time (*loaded_at)(const char *witness);
-    struct buffer witness; /* the file that it needs for that */
+    larder_time (*loaded_at)(const char *server_file);
+    struct buffer server_file; /* identifies the server: its main file or its pid file */
 };
 
 #define SERVER_VIEW(name) AUTO(server_view_free) struct server_view name = {0}

@@ -8,15 +8,15 @@
 
 struct replica_state replica_state(struct db *db)
 {
-    struct replica_state standing = {0};
+    struct replica_state replica = {0};
     QUERY(query, db, SQL_FLEET_STATE);
     if (query_next(&query)) {
-        snprintf(standing.stream, UID_SIZE, "%s", query.stream.text);
-        snprintf(standing.digest, UID_SIZE, "%s", query.digest.text);
-        standing.position = query.position.number;
-        standing.applied = query.applied.number;
+        snprintf(replica.stream, UID_SIZE, "%s", query.stream.text);
+        snprintf(replica.digest, UID_SIZE, "%s", query.digest.text);
+        replica.position = query.position.number;
+        replica.applied = query.applied.number;
     }
-    return standing;
+    return replica;
 }
 
 void replica_members(struct db *db, struct buffer *nodes)
@@ -65,18 +65,18 @@ void replica_meet_stream(struct db *db, const struct config *config,
                          const struct stream_state *stream)
 {
     db_run(db, SQL_FLEET_REWIND_RECEIPTS);
-    struct replica_state standing = replica_state(db);
-    bool replaced = !text_equal(standing.stream, stream->id) || stream->last < standing.position ||
+    struct replica_state replica = replica_state(db);
+    bool replaced = !text_equal(replica.stream, stream->id) || stream->last < replica.position ||
                     stream->rewritten;
     if (replaced) {
         db_run(db, SQL_FLEET_SET_STREAM, .stream = TEXT(stream->id));
         db_script(db, SQL_FLEET_FORGET_SEQUENCES);
-        standing.position = 0;
+        replica.position = 0;
     }
-    if (replaced && standing.stream[0])
+    if (replaced && replica.stream[0])
         purge_everything(db, config, 1, "the stream has been replaced or wound back");
-    else if (stream->first > standing.position + 1)
-        purge_everything(db, config, standing.position + 1, MISSED);
+    else if (stream->first > replica.position + 1)
+        purge_everything(db, config, replica.position + 1, MISSED);
     db_run(db, SQL_FLEET_SET_POSITION, .position = INT(stream->first - 1), .digest = TEXT(""));
 }
 

@@ -1,4 +1,4 @@
-/* What a node has read from the stream, and who still owes it what. All need a transaction. */
+/* A node's position in the stream, and who has yet to apply its entries. All need a transaction. */
 #pragma once
 
 #include "engine/fleet/message.h"
@@ -21,10 +21,10 @@ void replica_members(struct db *db, struct buffer *nodes);
 
 /* Notes that one of this node's own journal entries must reach the others. */
 void replica_post(struct db *db, int64_t id);
-/* False once every member has applied the entry. Otherwise lists those known to owe it. */
+/* False once every member has applied the entry. Otherwise lists those known not to have. */
 bool replica_owed(struct db *db, const struct config *config, int64_t id, struct buffer *nodes);
 
-/* Takes stock of the stream as it is on connecting, which may not be as it was left. */
+/* On connecting: checks whether the stream has been replaced, or has dropped messages. */
 void replica_meet_stream(struct db *db, const struct config *config,
                          const struct stream_state *stream);
 /*
@@ -33,5 +33,5 @@ void replica_meet_stream(struct db *db, const struct config *config,
  */
 void replica_receive(struct db *db, const struct config *config, int64_t sequence,
                      const struct message *message, bool *purged);
-/* Lets go of the entries that every member now has. True if there were any. */
+/* Removes from the outbox the entries that every member has. True if there were any. */
 bool replica_settle(struct db *db, const struct config *config);

@@ -3,7 +3,6 @@
 #include <stdatomic.h>
 
 #include "engine/base/disk.h"
-#include "engine/base/files.h"
 #include "engine/base/log.h"
 
 enum {
@@ -36,10 +35,7 @@ bool evict_row(struct db *db, const struct config *config, int64_t id)
     struct larder_error error;
     if (!rows_get(db, config, id, &row))
         return false;
-    AUTO(release_descriptor) int root = cache_open(row.cache);
-    struct place place = row_place(&row, root);
-    if (root < 0 ? files_absent() || place_fail(&place, "reach", &error)
-                 : row.cache->kind->invalidate(&place, CHANGE_PURGE, &error)) {
+    if (row_change_file(&row, CHANGE_PURGE, &error)) {
         rows_remove(db, &row);
         return true;
     }

@@ -76,8 +76,7 @@ struct larder {
 /* A new connection, whose transactions check the handle's identity. */
 struct db *handle_connect(struct larder *larder, struct larder_error *error);
 
-/* Begins a read transaction, whose end reports any failure. A thread may have only one at a time.
- */
+/* Begins a read transaction, whose end reports any failure. One at a time for each thread. */
 struct db *handle_read(struct larder *larder);
 bool handle_read_end(struct larder *larder, struct db *db, struct larder_error *error);
 

@@ -65,8 +65,7 @@ void identity_free(struct identity *identity);
 /* Every check fails from now on, with this cause. */
 void identity_lose(struct identity *identity, const struct larder_error *loss);
 bool identity_check(struct identity *identity, struct larder_error *error);
-/* A db_guard, given the identity. It also notices content that was replaced within the same file.
- */
+/* A db_guard, given the identity. It also notices content replaced within the same file. */
 void identity_guard(struct db *db, enum db_moment moment, void *context);
 
 /* Beneath the state directory. */

@@ -175,8 +175,7 @@ static bool write_back(struct larder *larder, struct db *db, struct larder_error
     return ok;
 }
 
-/* The reader keeps the old database, but not the log's space. After a failure nothing has changed.
- */
+/* The reader keeps the old database, but the log's space is freed. A failure changes nothing. */
 static void move_to_copy(struct larder *larder, struct db *db)
 {
     struct larder_error error;
@@ -204,8 +203,7 @@ static bool lacks_database(const struct larder *larder)
                                                                   : errno == ENOENT;
 }
 
-/* Closes files that are no longer the named ones, so that no commit is lost and none is mixed in.
- */
+/* Closes files that were deleted or replaced, without losing a commit or mixing two logs. */
 static bool close_stale_files(struct larder *larder, struct larder_error *error)
 {
     const struct identity *identity = &larder->identity;

@@ -1,6 +1,6 @@
 /*
- * Whether nginx and Apache enforce the uncacheable rules. They ask nobody before they store a
- * response, so a rule holds only once the running server has its line. A command confirms that. A
+ * Whether nginx and Apache enforce the uncacheable rules. They do not consult larder before
+ * storing, so a rule holds only once the running server has its line. A command confirms that. A
  * response that the server stores all the same shows the rule to be broken.
  */
 #pragma once

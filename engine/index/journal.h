@@ -8,7 +8,7 @@
  *        pending ---------> effective ---------> done ---------> synced
  *                 no cache             every row        its file changes
  *                 serves the           and file is      have reached
- *                 old responses        dealt with       the disk
+ *                 old responses        changed          the disk
  *
  *     A purge goes straight from pending to done.
  *  4. Until it is synced, it is applied again at every start. Applying it twice is harmless. The

@@ -23,6 +23,13 @@ struct place row_place(const struct row *row, int root)
         NULL,       row->footprint};
 }
 
+bool row_change_file(const struct row *row, enum change change, struct larder_error *error)
+{
+    AUTO(release_descriptor) int root = cache_open(row->cache);
+    struct place place = row_place(row, root);
+    return place_change(&place, change, error);
+}
+
 bool rows_get(struct db *db, const struct config *config, int64_t id, struct row *row)
 {
     QUERY(query, db, SQL_STORED_GET, .id = INT(id));

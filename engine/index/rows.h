@@ -24,6 +24,8 @@ struct row {
 void row_free(struct row *row);
 /* Where its file is, given the cache's open directory. */
 struct place row_place(const struct row *row, int root);
+/* For those that do not hold that directory open. It leaves the row as it is. */
+bool row_change_file(const struct row *row, enum change change, struct larder_error *error);
 
 /* False if there is no such row, or its cache is not configured. */
 bool rows_get(struct db *db, const struct config *config, int64_t id, struct row *row);

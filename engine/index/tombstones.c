@@ -128,8 +128,7 @@ void tombstones_set_attribute(struct db *db, const struct event *event, int64_t 
             add_uncacheable(db, prefix, selector, id);
         } else if (db_run(db, SQL_UNCACHEABLE_REMOVE, .host = TEXT(host), .uri = TEXT(selector),
                           .prefix = INT(prefix))) {
-            /* Rules can share a tombstone, so the host's are made again from the rules that remain.
-             */
+            /* Rules can share a tombstone, so rebuild the host's from the remaining rules. */
             db_run(db, SQL_UNCACHEABLE_REMOVE_TOMBSTONES, .host = TEXT(host));
             QUERY(rules, db, SQL_UNCACHEABLE_LIST, .first_host = TEXT(host),
                   .last_host = TEXT(host));

@@ -43,8 +43,7 @@ void tombstones_note_catch(struct db *db, const struct cache *cache, const struc
 bool tombstones_have_caught(struct db *db, const struct event *event, const struct config *config,
                             int64_t id);
 
-/* Like tombstones_find() for a row, against the entries after the last that it was checked against.
- */
+/* Like tombstones_find() for a row, but only for the entries after the row's epoch. */
 struct decision tombstones_since(struct db *db, const struct cache *cache, const struct uri *uri,
                                  const struct buffer *groups, int64_t epoch);
 /* The journal entry that made it uncacheable, or 0. */

@@ -69,7 +69,7 @@ static bool walk_key(struct walker *walker, __typeof__(SQL_SELECT_TARGET) sql, s
     return walk_rows(walker, &query.query, &query.id, NULL);
 }
 
-/* Where a range is taken up, and what sorts after all of it. */
+/* Where the walk resumes in a range, and what sorts after all of it. */
 struct bounds {
     struct buffer from, to;
 };
@@ -194,8 +194,7 @@ static bool walk_form(struct walker *walker, const struct buffer *met)
     return true;
 }
 
-/* Moves on to the first form that the aliases have, if they lack this one. False if there is none.
- */
+/* Skips to the next form that any alias has, from this one on. False if there is none. */
 static bool find_form(struct walker *walker)
 {
     struct walk *walk = walker->walk;

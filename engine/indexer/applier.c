@@ -32,7 +32,7 @@ static bool add_jobs(struct applier *applier)
     return job;
 }
 
-/* Those that passed a fence before it moved. Where their files have keys, temporaries.c does it. */
+/* Stops the fills that passed a fence before it moved, except those that temporaries.c does. */
 static void stop_fills(const struct config *config, struct larder_error *failure)
 {
     const struct fence_kind *awaited = NULL;

@@ -1,5 +1,4 @@
-/* Applies the journal: a job (job.h) for each entry, in turns, so that a large one delays no other.
- */
+/* Applies the journal: a job (job.h) for each entry, in turns, so that none delays the others. */
 #pragma once
 
 #include "engine/indexer/scanner.h"
@@ -15,8 +14,7 @@ struct applier {
     bool fences_are_clean;
 };
 
-/* Makes jobs of the new entries, and moves the fences. A drain must follow. True if there were any.
- */
+/* Makes jobs of any new entries, and then is true. Moves the fences. Drain inotify next. */
 bool applier_load(struct applier *applier);
 /* Returns how soon any job can go on. Sets `progressed` if an entry has moved along. */
 larder_time applier_run(struct applier *applier, bool *progressed);

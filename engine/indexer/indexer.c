@@ -64,8 +64,7 @@ static void let_commands_write(struct indexer *indexer)
         clock_sleep(MILLISECOND / 2);
 }
 
-/* The gateway's shortcut goes by this, so it moves before the commit that puts an entry in effect.
- */
+/* The gateway's shortcut reads this, so set it before the commit that puts an entry in effect. */
 static void set_unapplied(struct indexer *indexer, bool is_known)
 {
     const struct session *session = &indexer->session;

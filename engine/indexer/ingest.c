@@ -212,7 +212,7 @@ void ingest_retry(struct ingest *ingest)
     for (int i = 0; i < RETRY_BATCH && first_blocker(ingest, &row, &reason); i++) {
         const char *name = buffer_text(&row.name), *directory = buffer_text(&row.directory);
         if (!*name) {
-            /* Whatever closed it has probably closed its neighbours too. */
+            /* The same fault probably affects other directories, so list them all again. */
             db_run(ingest->round->db, SQL_DIRECTORIES_MARK_BLOCKED,
                    .round = INT(ingest->round->number));
             return;

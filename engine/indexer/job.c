@@ -135,7 +135,7 @@ static void move(struct job *job, enum job_state state, const char *cause)
     else if (state == JOB_DONE)
         finish(job);
     job->progressed |= state == JOB_STUCK || state == JOB_DONE;
-    /* Waiting any longer for it would gain the web server nothing. */
+    /* The web server need not wait for a job that is stuck, or already in effect. */
     job->holds_start &= state != JOB_STUCK && (state != JOB_EFFECTIVE || job->replay);
     if (state != JOB_APPLYING && state != JOB_EFFECTIVE)
         end_pass(job);
@@ -162,7 +162,7 @@ static bool is_newer(const struct job *job, const struct row *row)
         return false;
     if (!cache_is_foreign(row->cache))
         return !row->invalid || !job->replay;
-    /* The first pass trusts no clock. Later ones must not keep removing good refills. */
+    /* The first pass ignores times. Later ones must not keep removing good refills. */
     return (job->passes > 1 || job->replay) && !row->invalid && row->stored_at > job->fenced_at &&
            row->stored_at > job->pass->entry.at + row->cache->fill_window;
 }

@@ -8,8 +8,7 @@
 
 /* Records the configuration's caches, and forgets others. True if files must be read again. */
 bool registry_update(struct db *db, const struct config *config);
-/* Dooms the transaction if the configuration has no cache and the index has, as for an empty file.
- */
+/* Fails the transaction if the index has a cache and the configuration has none. */
 void registry_require_cache(struct db *db, const struct config *config);
 /* The first cache that is recorded with other settings, or not at all; else NULL. */
 const struct cache *registry_first_mismatch(struct db *db, const struct config *config);

@@ -71,9 +71,7 @@ bool roots_change_file(const struct roots *roots, const struct row *row, enum ch
     place.removed = &roots->cleanup->held;
     if (place.root < 0 && errno == ESTALE && row->cache->path)
         return fail(error, LARDER_FAILED, "%s: " STALE_MOUNT, row->cache->path);
-    if (place.root < 0)
-        return !row->cache->path || files_absent() || place_fail(&place, "reach", error);
-    return row->cache->kind->invalidate(&place, change, error);
+    return place_change(&place, change, error);
 }
 
 bool roots_note_change(const struct roots *roots, const struct row *row, int64_t by,

@@ -44,8 +44,7 @@ void scanner_mark_tree(struct scanner *scanner, const struct cache *cache, const
 /* With `reparse`, their files are read again even if unchanged. */
 void scanner_mark_all(struct scanner *scanner, bool reparse);
 
-/* Lists for as long as `goes_on` says so, given the time spent. True if directories are still due.
- */
+/* Lists while `goes_on` allows, given the time spent. True if directories are still due. */
 bool scanner_run(struct scanner *scanner, bool (*goes_on)(void *context, larder_time spent),
                  void *context);
 bool scanner_has_listed_all(const struct scanner *scanner);

@@ -102,7 +102,7 @@ static void look_at(struct server_watch *watch, struct watched_server *server, s
     cache->fill_window = server->window;
     cache->unfenced_until = server->unfenced_until;
     cache->fence_state = server->fence;
-    /* What has arrived since the last look was judged too kindly. Files give whole seconds. */
+    /* Recent fills were judged by a shorter window or a lost fence. Files give whole seconds. */
     larder_time since = watch->looked_at - SECOND;
     if (!is_first &&
         (server->window > before.window || server->unfenced_until > before.unfenced_until) &&

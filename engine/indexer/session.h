@@ -39,8 +39,7 @@ struct session_setup {
 
 void session_begin(struct session *session, const struct session_setup *setup);
 void session_end(struct session *session);
-/* Goes on under a reloaded configuration. False if its caches differ, so that it must start over.
- */
+/* Takes a reloaded configuration. False if its caches differ, which needs a new session. */
 bool session_adopt(struct session *session, const struct config *config);
 
 struct round_call {

@@ -182,11 +182,9 @@ static void change_file(struct db *db, const struct sighting *sighting, enum cha
 {
     const struct row *row = &sighting->row;
     struct larder_error error;
-    AUTO(release_descriptor) int root = cache_open(row->cache);
-    struct place place = row_place(row, root);
     if (!sighting_stands(db, sighting))
         return;
-    if (row->cache->kind->invalidate(&place, change, &error))
+    if (row_change_file(row, change, &error))
         rows_invalidate(db, row, 0, change);
     else
         log_seldom("%s", error.message);

@@ -20,22 +20,22 @@ struct server_evidence {
 void server_evidence_free(struct server_evidence *evidence);
 
 /* Why a rule is not enforced. */
-enum lapse {
-    LAPSE_NONE,
-    LAPSE_UNSEEN,     /* the server's configuration cannot be read */
-    LAPSE_NO_LINE,    /* it does not have the rule */
-    LAPSE_FAULT,      /* the evidence says why the line has no effect */
-    LAPSE_NO_SERVER,  /* the running server cannot be seen */
-    LAPSE_NOT_LOADED, /* its files have changed since it read them */
-    LAPSE_BROKEN,     /* since then, it has stored a response that the rule forbids */
+enum rule_gap {
+    GAP_NONE,
+    GAP_UNSEEN,     /* the server's configuration cannot be read */
+    GAP_NO_LINE,    /* it does not have the rule */
+    GAP_FAULT,      /* the evidence says why the line has no effect */
+    GAP_NO_SERVER,  /* the running server cannot be seen */
+    GAP_NOT_LOADED, /* its files have changed since it read them */
+    GAP_BROKEN,     /* since then, it has stored a response that the rule forbids */
 };
 
-struct lapses {
+struct rule_gaps {
     int64_t count;
-    enum lapse first;
+    enum rule_gap first;
     char uri[501]; /* the first rule's, as much as a message has room for */
 };
 
 /* Confirms each rule that the evidence shows to be enforced, and withdraws each that is not. */
 bool confirmation_record(struct larder *larder, const struct server_evidence *evidence,
-                         struct lapses *lapses, struct larder_error *error);
+                         struct rule_gaps *gaps, struct larder_error *error);

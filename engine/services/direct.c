@@ -22,9 +22,7 @@ static void change_file(void *context, int64_t id)
     ROW(row);
     if (!rows_get(direct->db, direct->config, id, &row) || !row.cache->path)
         return;
-    AUTO(release_descriptor) int root = cache_open(row.cache);
-    struct place place = row_place(&row, root);
-    bool changed = root >= 0 && row.cache->kind->invalidate(&place, direct->change, &ignored);
+    bool changed = row_change_file(&row, direct->change, &ignored);
     direct->changed_some |= changed;
     direct->missed_own |= !changed && !cache_is_foreign(row.cache);
 }

@@ -40,7 +40,7 @@ static bool resolve(const struct config *config, const struct larder_key *key,
     struct slice text = slice_of(key->uri ? key->uri : "");
     if (!choose_cache(config, key->cache, &address->cache, error) || !uri_parse(text, uri, error))
         return false;
-    /* The normalized URI selects, but never serves: "/a/../b" must not answer for "/b". */
+    /* The normalized URI is only for invalidation: "/a/../b" must not be served for "/b". */
     struct slice target = uri_raw_target(text);
     const char *fragment = memchr(target.data, '#', target.length);
     BUFFER(identity);

@@ -127,7 +127,7 @@ void postponed_retry(struct larder *larder)
 {
     struct postponed *postponed = &larder->postponed;
     struct larder_error ignored;
-    /* They leave the list, so that one that comes meanwhile is not taken for a repeat. */
+    /* Take them off the list, so that one that comes meanwhile is not dropped as a repeat. */
     pthread_mutex_lock(&postponed->mutex);
     struct postponed_event *taken = larder->locked_out ? NULL : postponed->first;
     if (taken)

@@ -50,8 +50,7 @@ static struct fence_text time_now(void)
     return time;
 }
 
-/* Case, extensions and an index file's name do not count, as keys/decoded.h makes aliases of some.
- */
+/* Ignores case, extensions and an index file's name, of which keys/decoded.h makes aliases. */
 static fence_links shares_of(char *path)
 {
     for (char *byte = path; *byte; byte++)

@@ -63,18 +63,18 @@ bool broker_stream(const struct broker *broker, bool create, struct stream_state
     return led || fail(error, LARDER_BUSY, "NATS: the stream has no leader");
 }
 
-bool broker_compare(const struct broker *broker, const struct replica_state *standing,
+bool broker_compare(const struct broker *broker, const struct replica_state *replica,
                     struct stream_state *state, struct larder_error *error)
 {
     natsMsg *message = NULL;
-    natsStatus status = standing->digest[0] && standing->position <= state->last
+    natsStatus status = replica->digest[0] && replica->position <= state->last
                             ? js_GetMsg(&message, broker->jetstream, broker->settings->stream,
-                                        (uint64_t)standing->position, NULL, NULL)
+                                        (uint64_t)replica->position, NULL, NULL)
                             : NATS_NOT_FOUND;
     if (status != NATS_OK)
         return status == NATS_NOT_FOUND || broker_check(status, "read a message", error);
     struct slice text = {natsMsg_GetData(message), (size_t)natsMsg_GetDataLength(message)};
-    state->rewritten = !text_equal(digest_text(digest_of(text)).text, standing->digest);
+    state->rewritten = !text_equal(digest_text(digest_of(text)).text, replica->digest);
     natsMsg_Destroy(message);
     return true;
 }

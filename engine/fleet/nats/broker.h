@@ -23,7 +23,7 @@ bool broker_stream(const struct broker *broker, bool create, struct stream_state
                    struct larder_error *error);
 
 /* Sets `rewritten` if the stream's message at the node's position is not the one that it read. */
-bool broker_compare(const struct broker *broker, const struct replica_state *standing,
+bool broker_compare(const struct broker *broker, const struct replica_state *replica,
                     struct stream_state *state, struct larder_error *error);
 
 struct subject_text {

@@ -18,7 +18,7 @@ enum {
 struct consumer {
     struct link *link;
     natsSubscription *subscription;
-    struct replica_state standing;
+    struct replica_state replica;
     uint64_t deliveries;
     int64_t received;           /* the highest place in the stream so far */
     int64_t goal;               /* it is caught up once this is applied */
@@ -75,7 +75,7 @@ static bool subscribe(struct consumer *consumer, struct larder_error *error)
     link->fleet->claim = digest_random();
     config.Description = link->fleet->claim.text;
     config.DeliverPolicy = js_DeliverByStartSequence;
-    config.OptStartSeq = (uint64_t)consumer->standing.applied + 1;
+    config.OptStartSeq = (uint64_t)consumer->replica.applied + 1;
     config.AckPolicy = js_AckAll;
     config.AckWait = HOUR * NANOSECONDS;
     config.MaxAckPending = MOST_UNACKNOWLEDGED;
@@ -165,15 +165,15 @@ static bool receive(struct consumer *consumer, struct larder_error *error)
 static bool is_applied(struct db *db, void *context)
 {
     struct consumer *consumer = context;
-    consumer->standing = replica_state(db);
-    /* A command that does the indexer's work itself has no deadline but this. */
-    return consumer->standing.applied == consumer->standing.position || !link_holds(consumer->link);
+    consumer->replica = replica_state(db);
+    /* A command that runs the indexer itself has no other deadline. */
+    return consumer->replica.applied == consumer->replica.position || !link_holds(consumer->link);
 }
 
 static bool has_applied_all(const struct consumer *consumer)
 {
-    const struct replica_state *standing = &consumer->standing;
-    return standing->applied == standing->position && standing->position >= consumer->received;
+    const struct replica_state *replica = &consumer->replica;
+    return replica->applied == replica->position && replica->position >= consumer->received;
 }
 
 static bool send_receipts(struct consumer *consumer, struct larder_error *error)
@@ -183,11 +183,11 @@ static bool send_receipts(struct consumer *consumer, struct larder_error *error)
         return true;
     if (!access_await(link->larder, is_applied, consumer, LINK_PAUSE, error))
         return false;
-    /* Whoever hears of this may send the next request here at once. */
+    /* A node that gets the receipt may send its next request here at once. */
     if (link->larder->config->servings & SERVED_FROM_FILES)
         clock_let_files_pass(larder_now());
     EACH_STRING (node, &consumer->senders)
-        link_send_receipt(link, node, consumer->standing.applied);
+        link_send_receipt(link, node, consumer->replica.applied);
     if (has_applied_all(consumer))
         buffer_cut(&consumer->senders, 0);
     return true;
@@ -206,7 +206,7 @@ static bool acknowledge(struct consumer *consumer, struct larder_error *error)
     return broker_check(status, "acknowledge", error);
 }
 
-/* Silence may mean that nothing has happened, or that the consumer or its messages have gone. */
+/* No messages may mean no events, or that the consumer or its messages were deleted. */
 static bool check(struct consumer *consumer, int64_t received_before, struct larder_error *error)
 {
     const struct link *link = consumer->link;
@@ -278,13 +278,13 @@ static bool consume(struct consumer *consumer, struct larder_error *error)
 {
     struct link *link = consumer->link;
     struct fleet *fleet = link->fleet;
-    if (!link_standing(link, &consumer->standing, error) || !subscribe(consumer, error) ||
+    if (!link_read_replica(link, &consumer->replica, error) || !subscribe(consumer, error) ||
         !access_watch(link->larder, is_member, consumer, 0, error))
         return false;
-    consumer->received = consumer->standing.applied;
+    consumer->received = consumer->replica.applied;
     consumer->goal = link->stream.last;
     /* If the stream has lost its start, it may have lost this node's joining too. */
-    bool whole = link->stream.first == 1 && link->stream.last > 0 && consumer->standing.applied > 0;
+    bool whole = link->stream.first == 1 && link->stream.last > 0 && consumer->replica.applied > 0;
     consumer->must_announce_members = consumer->joined && !whole;
     consumer->joined &= whole;
     fleet->connected = true;
@@ -294,7 +294,7 @@ static bool consume(struct consumer *consumer, struct larder_error *error)
             !send_receipts(consumer, error) || !acknowledge(consumer, error) ||
             !check(consumer, received, error))
             return false;
-        bool caught_up = consumer->joined && consumer->standing.applied >= consumer->goal;
+        bool caught_up = consumer->joined && consumer->replica.applied >= consumer->goal;
         /* Only now does it know of every member that has left. */
         if (caught_up && consumer->must_announce_members && !announce_members(consumer, error))
             return false;

@@ -52,10 +52,10 @@ static bool run_link(struct fleet *fleet, struct larder_error *error)
     if (natsConnection_Status(broker->connection) != NATS_CONN_STATUS_CONNECTED &&
         !connect_again(fleet, error))
         return false;
-    struct replica_state standing;
+    struct replica_state replica;
     if (!broker_stream(broker, true, &link.stream, error) ||
-        !link_standing(&link, &standing, error) ||
-        !broker_compare(broker, &standing, &link.stream, error) ||
+        !link_read_replica(&link, &replica, error) ||
+        !broker_compare(broker, &replica, &link.stream, error) ||
         !link_write(&link, DB_DURABLE, meet_stream, &link, error) || !name_choose(&link, error))
         return false;
 

@@ -7,11 +7,11 @@ bool link_holds(const struct link *link)
     return !link->broken && !link->fleet->stopping;
 }
 
-bool link_standing(const struct link *link, struct replica_state *standing,
-                   struct larder_error *error)
+bool link_read_replica(const struct link *link, struct replica_state *replica,
+                       struct larder_error *error)
 {
     struct db *db = handle_read(link->larder);
-    *standing = replica_state(db);
+    *replica = replica_state(db);
     return handle_read_end(link->larder, db, error);
 }
 

@@ -35,8 +35,8 @@ struct link {
 #define LINK_PAUSE (100 * MILLISECOND)
 
 bool link_holds(const struct link *link);
-bool link_standing(const struct link *link, struct replica_state *standing,
-                   struct larder_error *error);
+bool link_read_replica(const struct link *link, struct replica_state *replica,
+                       struct larder_error *error);
 /* A write after which an invalidation may be settled. */
 bool link_write(const struct link *link, enum db_access access, db_writer *write, void *context,
                 struct larder_error *error);
