@@ -14,6 +14,7 @@
 #include "engine/indexer/indexer.h"
 #include "engine/refresh/refresher.h"
 #include "engine/services/explanation.h"
+#include "engine/traffic/follower.h"
 
 struct larder *larder_open(const char *config_path, struct larder_error *error)
 {
@@ -33,6 +34,7 @@ struct larder *larder_open(const char *config_path, struct larder_error *error)
                               .held_wake = -1,
                               .held_database = -1,
                               .postponed.mutex = PTHREAD_MUTEX_INITIALIZER,
+                              .gateway_lines.mutex = PTHREAD_MUTEX_INITIALIZER,
                               .in_use = PTHREAD_RWLOCK_INITIALIZER,
                               .daemon_lock = -1,
                               .evict = evict_some,
@@ -48,6 +50,7 @@ struct larder *larder_open(const char *config_path, struct larder_error *error)
 
 static void stop_serving(struct larder *larder)
 {
+    follower_stop(larder);
     refresher_stop(larder->refresher);
     fleet_stop(larder->fleet);
     explainer_stop(larder);
@@ -71,6 +74,7 @@ void larder_close(struct larder *larder)
     state_close(larder);
     config_free(larder->config);
     free(larder->uses);
+    buffer_free(&larder->gateway_lines.text);
     free(larder);
 }
 
@@ -93,7 +97,7 @@ static bool start_serving(struct larder *larder, struct larder_error *error)
     /* A command may be keeping the index just now. It will not be long. */
     while (indexer_start(larder, INDEXER_IN_DAEMON, &larder->resident, error) && !larder->resident)
         clock_sleep(5 * MILLISECOND);
-    return larder->resident && explainer_start(larder, error) &&
+    return larder->resident && explainer_start(larder, error) && follower_start(larder, error) &&
            (larder->refresher = refresher_start(larder, larder->resident, error)) &&
            (!larder->config->fleet.present || (larder->fleet = fleet_start(larder, error)));
 }
@@ -177,6 +181,8 @@ bool engine_reload(struct larder *larder, struct larder_error *error)
     locks_wake_indexer(larder);
     if (larder->refresher)
         refresher_adjust(larder->refresher);
+    if (larder->resident && !follower_start(larder, error))
+        log_warning("traffic is not being counted: %s", error->message);
     return true;
 }
 

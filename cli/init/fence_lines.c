@@ -172,16 +172,19 @@ void fenced_location_free(struct fenced_location *location)
     buffer_free(&location->bind);
 }
 
+void nginx_add_word(struct buffer *out, const char *word)
+{
+    const char *quote = !*word || strpbrk(word, " \t\r\n\"'\\;{}#") ? "\"" : "";
+    buffer_format(out, " %s", quote);
+    add_escaped(out, word);
+    buffer_add_text(out, quote);
+}
+
 static void add_words(struct buffer *out, const struct buffer *words)
 {
-    EACH_STRING (word, words) {
-        if (is_own_condition(word))
-            continue;
-        const char *quote = !*word || strpbrk(word, " \t\r\n\"'\\;{}#") ? "\"" : "";
-        buffer_format(out, " %s", quote);
-        add_escaped(out, word);
-        buffer_add_text(out, quote);
-    }
+    EACH_STRING (word, words)
+        if (!is_own_condition(word))
+            nginx_add_word(out, word);
     out->failed |= words->failed;
 }
 

@@ -15,6 +15,9 @@
 /* The variable that names a request's link, in a cache with these keys. */
 const char *fence_link_variable(const struct keys *keys);
 
+/* Appends a space and the word, quoted if nginx needs that. */
+void nginx_add_word(struct buffer *out, const char *word);
+
 void fence_add_http_lines(struct buffer *out, const struct config *config);
 
 struct fenced_location {

@@ -34,6 +34,7 @@ struct cache {
     char *path;
     char *server_config;   /* the web server's main file, or NULL */
     char *fence;           /* a directory, or NULL */
+    char *traffic_log;     /* or NULL */
     larder_time max_stale; /* NOT_GIVEN to follow [stale]; may be NEVER */
     struct keys keys;
     enum scheme scheme;

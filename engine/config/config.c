@@ -11,6 +11,7 @@ void config_free(struct config *config)
         free(config->caches[i].path);
         free(config->caches[i].server_config);
         free(config->caches[i].fence);
+        free(config->caches[i].traffic_log);
         keys_free(&config->caches[i].keys);
     }
     for (size_t i = 0; i < config->sites.count; i++) {

@@ -63,6 +63,22 @@ static bool check_fence(const struct cache *cache, struct larder_error *error)
                 kind->server);
 }
 
+static bool finish_traffic_log(const struct config *config, struct cache *cache,
+                               struct larder_error *error)
+{
+    if (!cache_is_foreign(cache))
+        return fail(error, LARDER_INVALID, "only an nginx or Apache cache has a traffic-log");
+    if (!anchor_path(config, &cache->traffic_log, error))
+        return false;
+    const char *bad = strpbrk(cache->traffic_log, "\"\\$");
+    if (bad)
+        return fail(error, LARDER_INVALID, "the server would misread the %c in the traffic-log",
+                    *bad);
+    return !lies_within(cache->traffic_log, cache->path) ||
+           fail(error, LARDER_INVALID,
+                "the server would delete a traffic-log that is inside the cache's path");
+}
+
 static bool finish_cache(const struct config *config, struct cache *cache,
                          struct larder_error *error)
 {
@@ -81,9 +97,9 @@ static bool finish_cache(const struct config *config, struct cache *cache,
         return false;
     if (cache->fence && !cache->kind->fence)
         return fail(error, LARDER_INVALID, "only an nginx or Apache cache has a fence");
-    if (!cache->kind->owns_file)
-        return true;
-    return finish_cache_path(config, cache, error) && (!cache->fence || check_fence(cache, error));
+    return (!cache->kind->owns_file || finish_cache_path(config, cache, error)) &&
+           (!cache->fence || check_fence(cache, error)) &&
+           (!cache->traffic_log || finish_traffic_log(config, cache, error));
 }
 
 static larder_time inherit(larder_time own, larder_time general)

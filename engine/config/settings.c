@@ -56,6 +56,7 @@ static const struct setting cache_settings[] = {
     {"origin", value_origin, CACHE(origin), NULL, false},
     {"refresh-via", value_refresh_via, CACHE(refresh_via), NULL, true},
     {"fence", value_text, CACHE(fence), NULL, false},
+    {"traffic-log", value_text, CACHE(traffic_log), NULL, false},
     {"max-stale", value_duration_or_never, CACHE(max_stale), NULL, false},
     {"unindexed", value_unindexed, CACHE(refuse_unindexed), "report", false},
     {0},

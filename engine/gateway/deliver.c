@@ -7,6 +7,7 @@
 
 #include "engine/base/clock.h"
 #include "engine/gateway/compress.h"
+#include "engine/gateway/counting.h"
 #include "engine/policy/compression.h"
 #include "engine/policy/conditions.h"
 #include "engine/policy/fields.h"
@@ -239,7 +240,7 @@ void deliver_stored(const struct delivery *delivery, struct lookup *lookup,
         .status = response->status, .headers = response->headers, .size = response->size};
     lookup->response.headers = (struct buffer){0};
 
-    delivery->counters->gateway[left > 0 ? RESULT_HIT : RESULT_STALE]++;
+    counting_note(delivery, left > 0 ? RESULT_HIT : RESULT_STALE, answer.status, NULL);
     headers_set_number(&answer.headers, "Age", smaller(advice->age, DELTA_LIMIT) / SECOND);
     start_cache_status(delivery, &answer);
     buffer_format(&answer.cache_status, "; ttl=%" PRId64, whole_seconds(left));
@@ -263,9 +264,11 @@ void deliver_fetched(const struct delivery *delivery, struct ticket *ticket)
     AUTO(answer_free)
     struct answer answer = {
         .status = response->status, .size = size, .verbatim = fetch->kind >= FETCH_VERBATIM};
-    delivery->counters->gateway[fetch->kind == FETCH_PASS ? RESULT_PASS
-                                : fetch->validated        ? RESULT_REVALIDATED
-                                                          : RESULT_MISS]++;
+    counting_note(delivery,
+                  fetch->kind == FETCH_PASS ? RESULT_PASS
+                  : fetch->validated        ? RESULT_REVALIDATED
+                                            : RESULT_MISS,
+                  answer.status, fetch);
     buffer_copy(&answer.headers, ticket->leads ? &response->headers : &fetch->shared_headers);
     start_cache_status(delivery, &answer);
     /* The head goes out before the store is tried, so this goes by the last attempt. */
@@ -308,7 +311,7 @@ void deliver_error(const struct delivery *delivery, int status, const char *mess
     snprintf(cache_status, sizeof cache_status, "larder%s%s; detail=%s",
              delivery->forwarded ? "; fwd=" : "", delivery->forwarded ? delivery->forwarded : "",
              delivery->detail ? delivery->detail : "refused");
-    delivery->counters->gateway[RESULT_ERROR]++;
+    counting_note(delivery, RESULT_ERROR, status, NULL);
     text_add_printable(&body, message);
     buffer_add_byte(&body, '\n');
     headers_add(&headers, "Content-Type", "text/plain; charset=utf-8");

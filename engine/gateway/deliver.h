@@ -1,18 +1,7 @@
 /* Sending an answer to the client: conditions, ranges, Age and Cache-Status (RFC 9211). */
 #pragma once
 
-#include "engine/gateway/shared_fetch.h"
-
-struct delivery {
-    const struct request *request;
-    struct client *client;
-    const char *via;
-    struct counters *counters;
-
-    const char *forwarded; /* why the origin was asked, as Cache-Status puts it; NULL for a hit */
-    int origin_status;     /* 0 if it gave none */
-    const char *detail;    /* or NULL */
-};
+#include "engine/gateway/delivery.h"
 
 /* From the store. Takes the lookup's headers over. */
 void deliver_stored(const struct delivery *delivery, struct lookup *lookup,

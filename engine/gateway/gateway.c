@@ -344,7 +344,8 @@ void gateway_serve(struct gateway *gateway, struct client *client)
     visit.delivery = (struct delivery){.request = &visit.request,
                                        .client = client,
                                        .via = gateway->via,
-                                       .counters = &gateway->larder->counters};
+                                       .larder = gateway->larder,
+                                       .started_at = larder_now()};
     struct larder_error error;
     int refusal =
         request_prepare(&visit.request, gateway->larder->config, client, gateway->via, &error);

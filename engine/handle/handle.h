@@ -24,6 +24,15 @@ struct postponed {
     size_t bytes;
 };
 
+/* See traffic/follower.h. */
+struct gateway_lines {
+    pthread_mutex_t mutex; /* guards the rest */
+    struct buffer text;
+    sem_t *wake; /* the follower's, or NULL */
+};
+
+struct batch;
+
 struct larder {
     struct config *_Atomic config;
     struct buffer database_path;
@@ -47,6 +56,13 @@ struct larder {
     /* Reads the configuration of a cache's web server, for the indexer. May be NULL. */
     void (*view_server)(const struct cache *cache, struct server_view *view);
     struct counters counters;
+    struct follower *follower; /* in the daemon, if there is traffic to count */
+    struct gateway_lines gateway_lines;
+    /*
+     * Shown each batch of traffic before it is counted, outside any transaction, on the follower's
+     * thread or in a command that catches up. After a failure it is shown it again. May be NULL.
+     */
+    void (*on_traffic)(struct larder *larder, const struct batch *batch);
     /*
      * In the daemon: 0 if every journal entry that anyone has been told of has reached the files.
      * Otherwise the latest entry, or UNKNOWN_ENTRY.

@@ -109,6 +109,7 @@ class Apache(WebServer):
     cache_host = "{}"
     modules: tuple[str, ...] = ()  # to load beyond those that the API and the cache need
     fence_lines = ""
+    traffic_lines = ""
     quick_handler = False  # Apache's own default is on
 
     def arguments(self, configuration: Path) -> list[object]:
@@ -120,6 +121,9 @@ class Apache(WebServer):
         section.setdefault("server-config", self.sandbox.path / f"{self.name}.conf")
         self.fence_lines = larder.output("fence", "apache")
 
+    def add_traffic_lines(self, larder: Larder, cache: str) -> None:
+        self.traffic_lines = larder.output("traffic", "apache", "--cache", cache)
+
     def store_every_spelling(self) -> None:
         """Before start(). As for a site whose cache is beyond the reach of apache.conf."""
         self.later += '\n<If "%{REQUEST_URI} !~ /larder/">\nUnsetEnv no-cache\n</If>'
@@ -127,7 +131,7 @@ class Apache(WebServer):
     def configuration(self, includes: str) -> str:
         modules = ["mpm_event", "authz_core", "env", "setenvif", "proxy", "proxy_fcgi",
                    *self.modules]
-        if self.fence_lines and "headers" not in modules:
+        if (self.fence_lines or self.traffic_lines) and "headers" not in modules:
             modules.append("headers")
         site = ""
         if self.backend:
@@ -159,6 +163,7 @@ class Apache(WebServer):
             MinSpareThreads 1
             {self.cache_host.format(site)}
             {self.fence_lines}
+            {self.traffic_lines}
             {self.extra}
             {includes}
         """
@@ -179,6 +184,7 @@ class Nginx(WebServer):
     extra_http = ""  # directives for the http block
     extra_location = ""  # and for the cached location
     inactive = "1d"
+    access_log = "off"  # of the http block
 
     def arguments(self, configuration: Path) -> list[object]:
         program = self.program or recent_nginx.chosen(self.sandbox)
@@ -196,6 +202,10 @@ class Nginx(WebServer):
         self.extra_location += larder.output("fence", "location", *options)
         section.setdefault("server-config", self.sandbox.path / f"{self.name}.conf")
 
+    def add_traffic_lines(self, larder: Larder, cache: str) -> None:
+        self.extra_http += larder.output("traffic", "http")
+        self.extra += larder.output("traffic", "server", "--alone", "--cache", cache)
+
     def configuration(self, includes: str) -> str:
         zone, site = self._cache(self.backend) if self.backend else ("", "")
         temporary = " ".join(f"{use}_temp_path {use};"
@@ -208,7 +218,7 @@ class Nginx(WebServer):
             worker_processes {self.workers};
             events {{}}
             http {{
-                access_log off;
+                access_log {self.access_log};
                 {temporary}
                 {zone}
                 {self.extra_http}

@@ -1,5 +1,6 @@
 """A web server with larder mounted. `make run`, the tests and the benchmarks all build on this."""
 
+from pathlib import Path
 from typing import Any
 
 from .backend import Backend
@@ -56,6 +57,12 @@ class Stack:
     def add_fence(self, *options: object) -> None:
         """`options` are for nginx: those of `larder fence location`."""
         self.server.add_fence(self.larder, self.cache, *options)
+
+    def add_traffic_log(self) -> Path:
+        """For nginx and Apache. The gateway needs none."""
+        log = self.cache["traffic-log"] = self.server.home / "traffic.log"
+        self.server.add_traffic_lines(self.larder, self.name)
+        return log
 
     def start(self, **options: Any) -> None:
         """Returns once the cache is indexed. `options` are those of start_larder()."""
