@@ -46,6 +46,7 @@ struct cache {
     const struct tag_headers *tag_headers;
     const struct sites *sites;
     larder_time first_sweep; /* as in struct fill */
+    bool is_audited; /* it is foreign, and some cache has a traffic-log, which may show its hits */
 
     /* Only these change: the indexer keeps them in step with the web server's configuration. */
     _Atomic larder_time fill_window;    /* the longest that a fetch can wait for its headers */

@@ -85,6 +85,7 @@ struct config {
     size_t cache_count;
     unsigned servings;           /* the set of its caches' */
     struct buffer foreign_names; /* for SQL: those of the foreign caches, each between newlines */
+    bool has_traffic_log;
     struct gateway_settings gateway;
     struct alto_settings alto;
     struct sites sites;

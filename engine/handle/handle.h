@@ -31,8 +31,6 @@ struct gateway_lines {
     sem_t *wake; /* the follower's, or NULL */
 };
 
-struct batch;
-
 struct larder {
     struct config *_Atomic config;
     struct buffer database_path;
@@ -58,11 +56,7 @@ struct larder {
     struct counters counters;
     struct follower *follower; /* in the daemon, if there is traffic to count */
     struct gateway_lines gateway_lines;
-    /*
-     * Shown each batch of traffic before it is counted, outside any transaction, on the follower's
-     * thread or in a command that catches up. After a failure it is shown it again. May be NULL.
-     */
-    void (*on_traffic)(struct larder *larder, const struct batch *batch);
+    _Atomic larder_time audited_until; /* limits the time that traffic/audit.c takes */
     /*
      * In the daemon: 0 if every journal entry that anyone has been told of has reached the files.
      * Otherwise the latest entry, or UNKNOWN_ENTRY.

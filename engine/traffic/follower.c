@@ -7,6 +7,8 @@
 #include "engine/base/clock.h"
 #include "engine/base/files.h"
 #include "engine/indexer/access.h"
+#include "engine/traffic/audit.h"
+#include "engine/traffic/late_fills.h"
 #include "engine/traffic/tables.h"
 
 #define PAUSE (SECOND / 2)
@@ -85,8 +87,9 @@ static bool count_text(struct follower *follower, const struct cache *cache, str
         if (!used)
             break;
         step->position += (int64_t)used;
-        if (larder->on_traffic && step->batch->line_count)
-            larder->on_traffic(larder, step->batch);
+        if (step->log && step->batch->line_count &&
+            !(late_fills_settle(larder, step->batch, error) && audit_batch(larder, step->batch, error)))
+            return false;
         if (!access_write_unless_locked(larder, DB_WRITE, write_step, step, error))
             return false;
         step->stored = step->position;
@@ -253,6 +256,7 @@ static void follow(void *context)
         struct larder_error trouble = {0};
         follow_gateway(follower, &trouble);
         follow_logs(follower, &trouble);
+        audit_conclude(follower->larder, &trouble);
         if (clock_steady() >= follower->next_trim)
             access_write_unless_locked(follower->larder, DB_WRITE, trim, follower, &trouble);
         if (trouble.code && !text_equal(trouble.message, follower->trouble.message))
