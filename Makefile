@@ -41,8 +41,8 @@ SQL_FILES    := $(sort $(wildcard sql/*.sql))
 schema_FILES := $(call files,schema,*.sql)
 page_FILES   := $(call files,fcgi/page,*.*)
 wordpress_FILES := deploy/wordpress/larder/ignore-cookie.txt
-IN_ENGINE    := $(addprefix $(BUILD)/generated/,sql_statements schema_files)
-IN_PROGRAM   := $(addprefix $(BUILD)/generated/,page_files wordpress_files)
+IN_ENGINE    := $(addprefix $(BUILD)/generated/,sql_statements schema_files wordpress_files)
+IN_PROGRAM   := $(BUILD)/generated/page_files
 EMBEDDED     := $(IN_ENGINE) $(IN_PROGRAM)
 
 ENGINE  := $(call objects,$(filter-out $(LEFT_OUT),$(call files,engine,*.c))) $(IN_ENGINE:=.o)

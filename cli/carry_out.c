@@ -65,6 +65,8 @@ static bool print_receipt(const struct invocation *invocation, const struct rece
     const struct larder_outcome *outcome = &receipt->outcome;
     warn_of_no_cache(invocation->larder->config);
     warn_of_unindexed(receipt->outcome.unindexed);
+    EACH_FINDING (finding, &receipt->findings)
+        finding_log(&finding);
     if (outcome->progress == LARDER_DONE)
         warn_of_unmatched(invocation, event, !outcome->matched, &receipt->unmatched);
     for (size_t i = 0; i < receipt->hints.count; i++) {

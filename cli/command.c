@@ -13,6 +13,8 @@ const struct command_row commands[] = {
     {CHANGING, &warm_command},
     {CHANGING, &expire_command},
     {SEEING, &status_command},
+    {SEEING, &hits_command},
+    {SEEING, &why_command},
     {SEEING, &ls_command},
     {SEEING, &show_command},
     {SEEING, &stats_command},

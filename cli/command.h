@@ -22,7 +22,7 @@ extern const struct command serve_command, token_add_command, token_list_command
     uncacheable_confirm_command, purge_command, status_command, alto_load_command,
     alto_withdraw_command, alto_restore_command, alto_status_command, fence_apache_command,
     fence_http_command, fence_location_command, health_command, traffic_apache_command,
-    traffic_http_command, traffic_server_command;
+    traffic_http_command, traffic_server_command, hits_command, why_command;
 
 struct command_row {
     const char *heading; /* of its group in the help */

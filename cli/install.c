@@ -9,6 +9,8 @@
 
 #include "cli/init/fence_lines.h"
 #include "cli/init/reader.h"
+#include "cli/init/traffic_lines.h"
+#include "cli/init/traffic_plan.h"
 #include "cli/output.h"
 #include "engine/base/digest.h"
 #include "engine/base/files.h"
@@ -266,7 +268,7 @@ static void print_includes(const struct server_steps *server, const char *direct
 }
 
 /* The server may include an earlier file of the same name, so one that differs is left alone. */
-static void choose_fence_file(const char *lines, struct buffer *path)
+static void choose_file(const char *lines, struct buffer *path)
 {
     size_t stem = path->length;
     buffer_add_text(path, ".conf");
@@ -281,17 +283,19 @@ static void choose_fence_file(const char *lines, struct buffer *path)
     }
 }
 
-/* Writes it beside larder.conf. `cache` is NULL for the lines that are shared. */
-static bool provide_fence_file(const struct server_steps *server, const struct config *config,
-                               const char *cache, const char *lines, struct larder_error *error)
+/* Writes SERVER-PURPOSE.conf beside larder.conf; or with a `part`, SERVER-PURPOSE-PART.conf. */
+static bool provide_file(const struct server_steps *server, const struct config *config,
+                         const char *purpose, const char *part, const char *lines,
+                         struct larder_error *error)
 {
     BUFFER(path);
     BUFFER(text);
     buffer_set(&text, lines);
     path_directory(&path, config->file);
-    buffer_format(&path, "/%s-fence%s%s", server->name, cache ? "-" : ".conf", cache ? cache : "");
-    if (cache)
-        choose_fence_file(lines, &path);
+    buffer_format(&path, "/%s-%s%s%s", server->name, purpose, part ? "-" : ".conf",
+                  part ? part : "");
+    if (part)
+        choose_file(lines, &path);
     if (!buffer_ok(&path, error) || !buffer_ok(&text, error) ||
         !replace_file(path.data, &text, 0644, NULL, error))
         return false;
@@ -309,7 +313,7 @@ static bool begin_fence(const struct server_steps *server, const struct config *
     server->add_shared_fence(&shared, config);
     puts(server->shared_fence_instruction);
     return buffer_ok(&shared, error) &&
-           provide_fence_file(server, config, NULL, shared.data, error);
+           provide_file(server, config, "fence", NULL, shared.data, error);
 }
 
 /* Writes the fence's files, and says where to include them. */
@@ -329,11 +333,75 @@ static bool provide_fence(const struct config *config, const struct server_steps
             has_begun = true;
             print_safely("%s", step.name);
             if (*step.value &&
-                !provide_fence_file(server, config, cache->name.data, step.value, error))
+                !provide_file(server, config, "fence", cache->name.data, step.value, error))
                 return false;
         }
     }
     return true;
+}
+
+static bool provide_nginx_traffic(const struct server_steps *server, const struct config *config,
+                                  const struct cache *cache, struct larder_error *error)
+{
+    AUTO(traffic_plan_free) struct traffic_plan plan = {0};
+    BUFFER(lines);
+    traffic_add_http_lines(&lines);
+    puts("Add to the http block, just ahead of the server blocks or the lines that include them:");
+    if (!buffer_ok(&lines, error) ||
+        !provide_file(server, config, "traffic", NULL, lines.data, error))
+        return false;
+    if (!traffic_plan_make(cache, &plan, error))
+        return puts(
+                   "Add the output of `larder traffic server` to each server block that caches.") >=
+               0;
+    for (const struct traffic_block *block = plan.blocks; block < plan.blocks + plan.count;
+         block++) {
+        const char *name = word_of(block->block, 0), *place = place_of(block->block);
+        if (block->is_off || block->uses_default) {
+            print_safely("The %s block at %s %s.", name, place,
+                         block->is_off ? "is not counted, because it has `access_log off`"
+                                       : "would lose nginx's default log. First " DEFAULT_LOG_ADVICE
+                                         ". Then add the output of `larder traffic server` to it");
+            continue;
+        }
+        buffer_cut(&lines, 0);
+        traffic_add_server_lines(&lines, cache->traffic_log, block->outer);
+        print_safely("Add to the %s block at %s:", name, place);
+        if (!buffer_ok(&lines, error) ||
+            !provide_file(server, config, "traffic", "server", lines.data, error))
+            return false;
+    }
+    return true;
+}
+
+/* A server does not start without its log's directory, so the lines are offered only once that
+ * exists. */
+static bool provide_traffic(const struct config *config, const struct server_steps *server,
+                            const struct draft *draft, struct larder_error *error)
+{
+    const struct cache *cache = config_next_foreign(config, NULL);
+    while (cache && !(cache->traffic_log && text_equal(cache->kind->name, server->name)))
+        cache = config_next_foreign(config, cache);
+    const char *directory = buffer_text(&draft->log_directory);
+    const struct passwd *reader = geteuid() == 0 ? getpwnam(strings_at(&draft->users, 0)) : NULL;
+    if (!cache)
+        return true;
+    if (!exists(directory) && (mkdir(directory, geteuid() == 0 && !reader ? 0755 : 0750) != 0 ||
+                               (reader && chown(directory, 0, reader->pw_gid) != 0))) {
+        log_warning("cannot make %s (%s), so no traffic is counted", directory, strerror(errno));
+        return true;
+    }
+    puts("\nFor the traffic log, which shows what visitors get and whether purges reach it:");
+    if (!text_equal(directory, TRAFFIC_DIRECTORY))
+        print_safely("Have logrotate rotate %s, as larder.logrotate does in " TRAFFIC_DIRECTORY ".",
+                     cache->traffic_log);
+    if (text_equal(server->name, "nginx"))
+        return provide_nginx_traffic(server, config, cache, error);
+    BUFFER(lines);
+    traffic_add_apache_lines(&lines, cache->traffic_log);
+    puts("Load mod_setenvif, and add to the main configuration, outside any virtual host:");
+    return buffer_ok(&lines, error) &&
+           provide_file(server, config, "traffic", NULL, lines.data, error);
 }
 
 static void add_user(struct buffer *lines, const char *user)
@@ -371,7 +439,8 @@ static bool print_steps(const struct config *config, const struct draft *draft,
         if (strings_contain(&draft->servers, servers[i].name)) {
             struct server_steps server = as_installed(servers[i], draft);
             print_includes(&server, buffer_text(&directory), options);
-            if (!provide_fence(config, &server, draft, error))
+            if (!provide_fence(config, &server, draft, error) ||
+                !provide_traffic(config, &server, draft, error))
                 return false;
             buffer_format(&services, " %s", server.service);
         }

@@ -103,3 +103,19 @@ bool parameters_selector(const struct exchange *exchange, const char *needed, st
     }
     return !needed || event->selectors.length || fail(error, LARDER_INVALID, "give %s", needed);
 }
+
+bool parameters_selection(const struct exchange *exchange, struct event *event,
+                          struct larder_error *error)
+{
+    bool by_group = parameters_get(exchange, "group", &event->groups);
+    if (!parameters_selector(exchange, NULL, event, error))
+        return false;
+    if (by_group && event->type != SELECT_ORIGIN)
+        return fail(error, LARDER_INVALID, "group needs an origin");
+    if (by_group)
+        event->type = SELECT_GROUP;
+    if (!event->selectors.length)
+        event_select_everything(event);
+    return event_check(event, &exchange->config->limits, error) &&
+           scope_narrow(&exchange->caller.scope, event, error);
+}

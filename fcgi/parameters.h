@@ -29,3 +29,6 @@ bool parameters_answer_page(struct exchange *exchange, struct buffer *body, cons
  */
 bool parameters_selector(const struct exchange *exchange, const char *needed, struct event *event,
                          struct larder_error *error);
+/* The same, or "origin" with "group", or else everything; narrowed to the caller's scope. */
+bool parameters_selection(const struct exchange *exchange, struct event *event,
+                          struct larder_error *error);

@@ -25,6 +25,8 @@ static const struct route {
     {"GET", "/details", get_details, "uri limit", TOKEN},
     {"GET", "/paths", get_paths, "prefix rows", TOKEN},
     {"GET", "/activity", get_activity, "", TOKEN},
+    {"GET", "/hits", get_hits, "uri prefix origin group since limit", TOKEN},
+    {"GET", "/why", get_why, "uri", TOKEN},
     {"POST", "/responses", post_responses, "", TOKEN},
     {"POST", "/failures", post_failures, "", TOKEN},
     {"GET", "/lookup", get_lookup, "uri cache variant", TOKEN},
@@ -165,6 +167,15 @@ bool routes_check_token(const struct exchange *exchange, struct larder_error *er
     struct slice token = find_token(exchange, &(struct route){.access = TOKEN});
     AUTO(caller_free) struct caller caller = {0};
     return tokens_check(exchange->larder, token, &caller, error);
+}
+
+const struct scope *routes_scope_if_any(struct exchange *exchange)
+{
+    struct slice token = find_token(exchange, &(struct route){.access = TOKEN});
+    struct larder_error ignored;
+    return token.data && tokens_check(exchange->larder, token, &exchange->caller, &ignored)
+               ? &exchange->caller.scope
+               : NULL;
 }
 
 void routes_handle(struct exchange *exchange, void *context)

@@ -266,7 +266,7 @@ bool server_run(struct larder *larder, struct larder_error *error)
                        larder->config->state);
         AUTO(findings_free) struct findings findings = {.show = finding_log};
         check_log_surroundings(larder->config);
-        health_find_faults(larder, false, &findings);
+        health_find_faults(larder, &scope_everything, &findings);
         ok = run_until_stopped(&server, &signals, error);
         notify_supervisor("STOPPING=1");
         log_notice("stopping");

@@ -54,6 +54,7 @@ CREATE TABLE traffic_pages (
     saved          INTEGER NOT NULL,
     cost           INTEGER NOT NULL,  -- of one fetch, when last measured; 0 if it never was
     streak         INTEGER NOT NULL,  -- the misses since the hour's last hit
+    missed_at      INTEGER NOT NULL,  -- when the latest miss ended, or 0
     miss_reason    INTEGER NOT NULL,  -- enum reason in engine/traffic/line.h, of the latest miss
     miss_detail    TEXT NOT NULL,
     bypass_reason  INTEGER NOT NULL,

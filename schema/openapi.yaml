@@ -205,6 +205,53 @@ paths:
         "401": {$ref: "#/components/responses/Unauthorized"}
         default: {$ref: "#/components/responses/Failed"}
 
+  /hits:
+    get:
+      operationId: getHits
+      summary: The hit ratio of a selection, or else of all that is in the token's scope.
+      parameters:
+        - {name: uri, in: query, schema: {type: string}}
+        - {name: prefix, in: query, schema: {type: string}}
+        - {name: origin, in: query, schema: {type: string}}
+        - {name: group, in: query, description: It needs origin., schema: {type: string}}
+        - name: since
+          in: query
+          description: How far back to count, up to 7d.
+          schema: {type: string, default: 1d}
+        - name: limit
+          in: query
+          description: How many pages to name.
+          schema: {type: integer, minimum: 1, maximum: 1000, default: 10}
+      responses:
+        "200":
+          description: The counts.
+          content:
+            application/json:
+              schema: {$ref: hits.json}
+        "400": {$ref: "#/components/responses/Malformed"}
+        "401": {$ref: "#/components/responses/Unauthorized"}
+        "403": {$ref: "#/components/responses/Forbidden"}
+        "413": {$ref: "#/components/responses/TooLarge"}
+        default: {$ref: "#/components/responses/Failed"}
+
+  /why:
+    get:
+      operationId: getWhy
+      summary: Why a page is or is not cached.
+      parameters:
+        - {name: uri, in: query, required: true, schema: {type: string}}
+      responses:
+        "200":
+          description: One answer.
+          content:
+            application/json:
+              schema: {$ref: why.json}
+        "400": {$ref: "#/components/responses/Malformed"}
+        "401": {$ref: "#/components/responses/Unauthorized"}
+        "403": {$ref: "#/components/responses/Forbidden"}
+        "413": {$ref: "#/components/responses/TooLarge"}
+        default: {$ref: "#/components/responses/Failed"}
+
   /token:
     get:
       operationId: getToken

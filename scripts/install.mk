@@ -22,8 +22,9 @@ SHARED  := liblarder.so.$(ABI).$(patsubst $(firstword $(subst ., ,$(VERSION))).%
 PUBLIC  := $(BUILD)/public
 
 MANUALS       := $(if $(shell command -v lowdown),larder.1 larder.conf.5)
-SYSTEMD_UNITS := larder.service larder-expire.service larder-expire.timer
-SNIPPETS      := $(wildcard deploy/*.conf) deploy/larder.cron
+SYSTEMD_UNITS := larder.service larder-expire.service larder-expire.timer larder-rotate.service \
+                 larder-rotate.timer
+SNIPPETS      := $(wildcard deploy/*.conf) deploy/larder.cron deploy/larder.logrotate
 PLUGIN_FILES  := $(call files,deploy/wordpress,*.*)
 QUERIES       := $(wildcard sql/inspect/*.sql)
 SCHEMAS       := $(sort $(wildcard schema/*.json schema/openapi.*))

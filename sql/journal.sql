@@ -12,6 +12,7 @@
     FROM journal ORDER BY id DESC;
 /* unfinished */ SELECT id, error FROM journal WHERE state != 'done' ORDER BY id LIMIT :most;
 /* latest */ SELECT id, at FROM journal WHERE id = (SELECT max(id) FROM journal);
+/* latest_before */ SELECT id FROM journal WHERE at < :time ORDER BY id DESC LIMIT 1;
 /* oldest */ SELECT min(id) FROM journal;
 -- The latest entry, and the latest that has not been applied to every row.
 /* horizon */ SELECT id AS latest, at, (SELECT max(id) FROM journal WHERE state != 'done') AS unapplied

@@ -13,7 +13,7 @@
     VALUES (:run_id, :cache, :origin, :target, :encoding,
         :is_warm + (SELECT spacing > 0 FROM refresh_runs WHERE id = :run_id), :outlast, :visits)
     ON CONFLICT DO UPDATE SET result = 0, due = 0, failure = 0 WHERE NOT is_warm;
-/* longest */ SELECT id, length(target) AS length FROM refresh_requests
+/* last_in_run */ SELECT id, visits, length(target) AS length FROM refresh_requests
     WHERE run_id = :run_id ORDER BY visits, length(target) DESC LIMIT 1;
 /* remove */ DELETE FROM refresh_requests WHERE id = :id;
 -- The requests that may be made now, in order. An event's wait until its entry is done.
@@ -92,5 +92,8 @@
 /* last_row */ SELECT max(id) FROM stored;
 /* holds_host */ SELECT EXISTS (SELECT 1 FROM origins WHERE host = :host AND cache = :cache);
 /* add_own_fill */ REPLACE INTO own_fills VALUES (:arrived_at, :inode, :epoch);
+-- Of several requests that may have made the file, the earliest counts.
+/* add_logged_fill */ INSERT INTO own_fills VALUES (:arrived_at, :inode, :epoch)
+    ON CONFLICT DO UPDATE SET epoch = min(epoch, :epoch);
 /* own_fill */ SELECT epoch FROM own_fills WHERE arrived_at = :arrived_at AND inode = :inode;
 /* is_asked_for */ SELECT refresh FROM journal WHERE id = :id;

@@ -58,6 +58,8 @@
 /* force_reread */ UPDATE stored SET stamp = -1 WHERE directory_id = :directory_id AND stamp != -1;
 /* to_review */ SELECT id FROM stored WHERE review_at <= :now ORDER BY review_at LIMIT 1;
 /* next_review */ SELECT min(review_at) FROM stored WHERE review_at IS NOT NULL;
+/* awaits_review */ SELECT review_at IS NOT NULL AS awaits FROM stored WHERE id = :id;
+/* review */ UPDATE stored SET review_at = :now WHERE id = :id;
 /* clear_review */ UPDATE stored SET review_at = NULL WHERE id = :id;
 /* review_recent */ UPDATE stored SET review_at = :now
     WHERE origin_id IN (SELECT id FROM origins WHERE cache = :cache) AND stored_at >= :since AND invalidated_by IS NULL;

@@ -22,12 +22,12 @@
     WHERE origin_id = :origin_id AND target = :target AND at <= :at ORDER BY at DESC LIMIT 1;
 /* pages_in_hour */ SELECT count(*) FROM traffic_pages WHERE at = :at;
 /* count_page */ INSERT INTO traffic_pages (origin_id, target, at, hits, stale, misses, bypassed, backend, saved,
-        cost, streak, miss_reason, miss_detail, bypass_reason, bypass_detail)
+        cost, streak, missed_at, miss_reason, miss_detail, bypass_reason, bypass_detail)
     VALUES (:origin_id, :target, :at, :hits, :stale, :misses, :bypassed, :backend, :saved,
-        :cost, :streak, :miss_reason, :miss_detail, :bypass_reason, :bypass_detail)
+        :cost, :streak, :missed_at, :miss_reason, :miss_detail, :bypass_reason, :bypass_detail)
     ON CONFLICT DO UPDATE SET hits = hits + :hits, stale = stale + :stale, misses = misses + :misses,
         bypassed = bypassed + :bypassed, backend = backend + :backend, saved = saved + :saved, cost = :cost,
-        streak = iif(:hits + :stale, 0, streak) + :streak,
+        streak = iif(:hits + :stale, 0, streak) + :streak, missed_at = max(missed_at, :missed_at),
         miss_reason = iif(:misses, :miss_reason, miss_reason),
         miss_detail = iif(:misses, :miss_detail, miss_detail),
         bypass_reason = iif(:bypassed, :bypass_reason, bypass_reason),
@@ -46,3 +46,17 @@
     AND seen_at < (SELECT coalesce(min(at), :before) FROM traffic_minutes)
     AND NOT EXISTS (SELECT 1 FROM traffic_pages WHERE origin_id = traffic_origins.id);
 /* trim_files */ DELETE FROM traffic_files WHERE read_at < :before;
+
+/* seen_since */ SELECT EXISTS (SELECT 1 FROM traffic_origins WHERE cache = :cache AND seen_at >= :since);
+/* totals */ SELECT cache, origin, scheme, host, port, hits, stale, misses, bypassed, backend, saved
+    FROM traffic_origins ORDER BY cache, origin;
+-- For a refresh. The log's scheme and port need not be the key's.
+/* visits */ SELECT coalesce(sum(pages.hits + pages.stale + pages.misses), 0) AS visits
+    FROM traffic_origins CROSS JOIN traffic_pages AS pages ON origin_id = id
+    WHERE host = :host AND target = :target AND at >= :since;
+-- Those that the cache has been seen to answer, or whose latest miss looked storable.
+/* popular */ SELECT origin || target AS uri, sum(pages.hits + pages.stale + pages.misses) AS visits
+    FROM traffic_origins CROSS JOIN traffic_pages AS pages ON origin_id = id
+    WHERE at >= :since AND target NOT GLOB '*=REDACTED' GROUP BY 1
+    HAVING sum(pages.hits + pages.stale) > 0 OR max(pages.misses > 0 AND miss_reason <= :storable)
+    ORDER BY visits DESC, length(uri);

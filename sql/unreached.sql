@@ -1,13 +1,13 @@
 /* note_removal */ UPDATE departures SET removed_at = :now WHERE removed_at != :now;
 /* note_unseen */ UPDATE departures SET unseen_at = :now WHERE unseen_at != :now;
-/* list */ SELECT id, uri, cause IS NULL AS is_suspect FROM unreached;
+/* list */ SELECT id, uri, made_at, cause IS NULL AS is_suspect FROM unreached;
 /* remove */ DELETE FROM unreached WHERE id = :id;
 /* clear */ DELETE FROM unreached;
 /* renew */ UPDATE unreached SET hit_at = max(hit_at, :hit_at), purged_by = max(purged_by, :purged_by)
-    WHERE uri = :uri;
+    WHERE uri = :uri AND :made_at <= made_at;
 /* count_suspects */ SELECT count(*) FROM unreached WHERE cause IS NULL;
-/* add_suspect */ INSERT INTO unreached (uri, host, cache, hit_at, watched_since, purged_by)
-    VALUES (:uri, :host, :cache, :hit_at, :now, :purged_by);
+/* add_suspect */ INSERT OR IGNORE INTO unreached (uri, host, cache, hit_at, watched_since, made_at, purged_by)
+    VALUES (:uri, :host, :cache, :hit_at, :now, :made_at, :purged_by);
 /* trim */ DELETE FROM unreached WHERE iif(cause IS NULL, watched_since NOT BETWEEN :suspects_from AND :now,
     hit_at < :proofs_from);
 -- For each host, a suspect whose row cannot have left between the hit and now. Where directories are polled, a
@@ -37,3 +37,4 @@
         SELECT 1 FROM traffic_origins AS asked CROSS JOIN traffic_pages AS pages ON pages.origin_id = asked.id
         WHERE asked.host IN (origins.host, iif(origins.host IN ('', '*', '?'), :host, NULL))
           AND pages.target = stored.target);
+/* count_proofs */ SELECT count(*) FROM unreached WHERE cause IS NOT NULL AND hit_at >= :proofs_from;

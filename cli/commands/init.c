@@ -1,6 +1,8 @@
 
 #include "cli/command.h"
+#include "cli/init/reader.h"
 #include "cli/init/survey.h"
+#include "cli/init/traffic_plan.h"
 #include "cli/install.h"
 #include "engine/base/log.h"
 #include "engine/config/parse.h"
@@ -86,6 +88,18 @@ static bool add_sites(struct plan *plan, struct larder_error *error)
     return !options->purge_client || sites_add_wordpress_client(draft, &options->origins, error);
 }
 
+/* A configuration outside /etc is a private installation's, which may not write to /var/log. */
+static void choose_log_directory(const char *config_path, struct buffer *directory)
+{
+    BUFFER(beside);
+    AUTO(release_memory) char *current = get_current_dir_name();
+    path_directory(&beside, config_path);
+    buffer_add_text(&beside, "/log");
+    path_resolve(directory, current ? current : "/", buffer_text(&beside));
+    if (text_starts(config_path, "/etc/") || strpbrk(buffer_text(directory), "\"\\$;#\n"))
+        buffer_set(directory, TRAFFIC_DIRECTORY);
+}
+
 static bool init(struct invocation *invocation, struct larder_error *error)
 {
     AUTO(plan_free) struct plan plan = {0};
@@ -94,6 +108,7 @@ static bool init(struct invocation *invocation, struct larder_error *error)
     /* The tokens and the journal stay where they are. */
     plan.old = writes ? config_load(path, error) : NULL;
     buffer_format(&plan.draft.new_fence, "%s/fence", draft_state(plan.old));
+    choose_log_directory(writes ? path : "/etc/", &plan.draft.log_directory);
     plan.draft.given_origins = &plan.options.origins;
     if (!read_options(invocation, &plan.options, error) ||
         (writes && !option(invocation, "force") && !install_check_vacant(path, error)) ||

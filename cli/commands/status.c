@@ -8,6 +8,7 @@
 #include "engine/services/health.h"
 #include "engine/services/invalidation.h"
 #include "engine/services/stats.h"
+#include "engine/services/unreached.h"
 
 enum {
     LONGEST_SUMMARY = 120
@@ -57,6 +58,18 @@ static void add_findings(struct status_report *report, const char *cache)
                  text.length ? "run `larder check`" : "none");
 }
 
+/* The daemon names no URI to one who has no token. */
+static void name_unreached(struct larder *larder, struct findings *findings)
+{
+    FINDINGS(told);
+    told = *findings;
+    *findings = (struct findings){0};
+    EACH_FINDING (finding, &told)
+        if (!text_equal(finding.topic, "unreached"))
+            findings_add(findings, &finding);
+    unreached_find(larder, &scope_everything, NULL, findings);
+}
+
 /* Only the daemon knows whether it has listed every directory, and has caught up with its fleet. */
 static void add_daemon(struct status_report *report)
 {
@@ -67,8 +80,11 @@ static void add_daemon(struct status_report *report)
         running && daemon_health_ask(larder->config, false, SECOND, &report->health, &why_not);
     bool healthy = answered && daemon_health_is_ok(larder->config, &report->health, &why_not) &&
                    indexing_check_settings(larder, &why_not);
-    report->failed |= !answered && !health_find(larder, false, &report->health.findings, NULL, NULL,
-                                                report->error);
+    report->failed |=
+        !answered && !health_find(larder, &scope_everything, false, &report->health.findings, NULL,
+                                  NULL, report->error);
+    if (answered)
+        name_unreached(larder, &report->health.findings);
     if (healthy)
         indexing_catch_up_if_cheap(larder, SECOND / 4, &why_not);
     json_put_bool(&report->json, "running", running);

@@ -9,6 +9,7 @@
 #include "cli/uri_list.h"
 #include "engine/handle/locks.h"
 #include "engine/services/indexing.h"
+#include "engine/traffic/follower.h"
 
 /* Reads a number of requests a second as the time between two. */
 static bool value_rate(const char *text, void *slot, struct larder_error *error)
@@ -45,12 +46,15 @@ static bool gather(const struct invocation *invocation, struct warm *warm, larde
     BUFFER(paths);
     BUFFER(sitemaps);
     larder_time span = 0;
+    int64_t popular = 0;
     option_values(invocation, "sitemap", &sitemaps);
     if (!invocation->operand_count && !sitemaps.length && !option(invocation, "from") &&
-        !option(invocation, "expiring"))
-        return fail(error, LARDER_INVALID, "give a URL, --from, --sitemap or --expiring");
+        !option(invocation, "expiring") && !option(invocation, "popular"))
+        return fail(error, LARDER_INVALID,
+                    "give a URL, --from, --sitemap, --popular or --expiring");
     if (!buffer_ok(&sitemaps, error) || !read_options(invocation, warm, error) ||
         !option_read(invocation, "expiring", value_duration, &span, error) ||
+        !option_read(invocation, "popular", value_count, &popular, error) ||
         !uri_list_take_operands(invocation, &list, &paths, error) ||
         !uri_list_read(invocation, &paths, &limits, &list, error) ||
         !warm_begin(warm, timeout, error))
@@ -61,6 +65,9 @@ static bool gather(const struct invocation *invocation, struct warm *warm, larde
     EACH_STRING (url, &list.selectors)
         if (!warm_add_url(warm, url, error))
             return false;
+    if (popular &&
+        !(follower_catch_up(warm->larder, error) && warm_add_popular(warm, popular, error)))
+        return false;
     return (!span || warm_add_expiring(warm, span, error)) && warm_finish(warm, error);
 }
 
@@ -101,13 +108,14 @@ static bool warm_up(struct invocation *invocation, struct larder_error *error)
 
 const struct command warm_command = {
     .name = "warm",
-    .synopsis = "[--from FILE] [--sitemap URL|FILE] [--expiring TIME] [URL...]",
+    .synopsis = "[--from FILE] [--sitemap URL|FILE] [--popular N] [--expiring TIME] [URL...]",
     .summary = "Fetch pages through the web server, so that it stores them.",
     .options =
         (const struct option_spec[]){
             {"from", "FILE", "Read URLs from a list or a table; - is standard input."},
             {"column", "C", "The table's column of URLs: its heading, or its number from 1."},
             {"sitemap", "FILE", "Read them from a sitemap, an index or a feed; a file or a URL."},
+            {"popular", "N", "Fetch the pages that visitors asked for most in the last day."},
             {"expiring", "TIME", "Renew the responses that expire within this time."},
             {"header", "LINE", "Send this field, such as \"Accept: image/webp\". Repeatable."},
             {"exclude", "PATH", "Skip the paths that match, where * is any text. Repeatable."},

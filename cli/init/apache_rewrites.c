@@ -2,7 +2,6 @@
 
 #include "cli/init/apache_scope.h"
 #include "engine/check/checker.h"
-#include "engine/keys/decoded.h"
 
 /* Whether the rule has any of the flags, with or without a value. */
 static bool has_flag(const struct buffer *words, const char *names)
@@ -100,10 +99,12 @@ static void judge_rule(const struct directive *host, const struct buffer *words,
     /* With nothing of the request in the new path or its query, all pages share one key. */
     bool merges =
         !strpbrk(path, "$%") && !strstr(strings_at(words, 1), "\\.") && !takes_one_page(words);
-    warn(&cache->findings, merges || takes_every_page(words) ? PROBLEM : NOTE, NULL,
-         "%s: what a RewriteRule in .htaccess or <Directory> rewrites is stored under the new "
-         "path, %.200s, so purges of the visitor's miss%s. " APACHE_REWRITE_FIX,
-         place, path, merges ? ", and the first page is served for all" : "");
+    if (merges)
+        warn(&cache->findings, PROBLEM, NULL,
+             "%s: what a RewriteRule in .htaccess or <Directory> rewrites is stored under the new "
+             "path, %.200s, so purges of the visitor's miss, and the first page is served for "
+             "all. " APACHE_REWRITE_FIX,
+             place, path);
 }
 
 static bool is_script(struct slice name)
@@ -164,7 +165,6 @@ static void judge_fallback(const struct directive *host, const struct buffer *wo
              place, path);
 }
 
-/* Without the quick handler, a directory's page is stored under its index file's name. */
 static void judge_index(const struct directive *host, const struct buffer *words, const char *place,
                         void *context)
 {
@@ -172,16 +172,13 @@ static void judge_index(const struct directive *host, const struct buffer *words
     if (!slice_is(slice_of(strings_at(words, 0)), "DirectoryIndex") ||
         apache_has_quick_handler(host))
         return;
-    for (size_t i = 1; *strings_at(words, i); i++) {
-        const char *name = strings_at(words, i);
-        bool is_known = decoded_is_index(slice_of(name)) || text_equal(name, "index");
-        if (strchr(name, '/') || !(is_known || slice_is(slice_of(name), "disabled")))
+    EACH_STRING (name, words)
+        if (strchr(name, '/'))
             warn(&cache->findings, PROBLEM, NULL,
-                 "%s: with CacheQuickHandler off, a directory's page is stored as %.200s, which a "
-                 "purge of the directory misses. Name only index.* or default.* files, with no "
-                 "path, or rewrite to this one in the virtual host instead.",
+                 "%s: with CacheQuickHandler off, every directory's page is stored as %.200s, so "
+                 "purges miss, and the first "
+                 "is served for all. Rewrite to that file in the virtual host instead.",
                  place, name);
-    }
 }
 
 static bool changes_query(const struct buffer *words)
@@ -244,7 +241,7 @@ static void check_order(const struct directive *host, struct proposal *cache)
 
 void apache_check_rewrites(const struct directive *host, struct proposal *cache)
 {
-    const struct directive *root = find_enclosing(host, ""), *overrides = NULL;
+    const struct directive *root = find_enclosing(host, "");
     bool proxies_all = apache_proxies_all(host);
     check_order(host, cache);
     EACH_CHILD (child, host)
@@ -256,18 +253,12 @@ void apache_check_rewrites(const struct directive *host, struct proposal *cache)
             judge_fallback(host, &item->words, place_of(item), cache);
             judge_index(host, &item->words, place_of(item), cache);
         }
-        if (apache_allows(item, "FileInfo"))
-            overrides = item;
         if (is_in_directory(item))
             judge_rule(host, &item->words, word_of(find_enclosing(item, "<Directory"), 1),
                        place_of(item), cache);
     }
-    if (!proxies_all)
-        apache_visit_files(host, "Indexes", judge_index, cache);
-    /* Only a note, since AllowOverride may be there for another host. */
-    if (overrides && !proxies_all && !apache_visit_files(host, "FileInfo", judge_line, cache) &&
-        !vhost_rewrites_first(host, "index.php", NULL))
-        warn(&cache->findings, NOTE, overrides,
-             "what a RewriteRule in .htaccess rewrites is stored under the new path, such as "
-             "/index.php, and purges of the visitor's will miss. " APACHE_REWRITE_FIX);
+    if (proxies_all)
+        return;
+    apache_visit_files(host, "Indexes", judge_index, cache);
+    apache_visit_files(host, "FileInfo", judge_line, cache);
 }

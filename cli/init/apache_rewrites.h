@@ -8,5 +8,6 @@
 
 #include "cli/init/draft.h"
 
-/* Warns of the rewrites that hide a URL from the host's cache. */
+/* Warns of those that make pages share a key. The traffic log shows the others, which only make
+ * purges miss. */
 void apache_check_rewrites(const struct directive *host, struct proposal *cache);

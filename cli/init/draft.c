@@ -50,6 +50,7 @@ void draft_free(struct draft *draft)
     buffer_free(&draft->servers);
     buffer_free(&draft->origins);
     buffer_free(&draft->new_fence);
+    buffer_free(&draft->log_directory);
     *draft = (struct draft){0};
 }
 
@@ -212,6 +213,8 @@ static void write_section(struct draft *draft, const struct proposal *proposal, 
     }
     add_setting(out, "fence",
                 proposal->new_fence ? proposal->new_fence : buffer_text(&proposal->fence), "");
+    if (draft->log_directory.length)
+        buffer_format(out, "traffic-log = %s/%s.log\n", draft->log_directory.data, proposal->type);
     add_setting(out, "server-config", buffer_text(&draft->main_file), "");
 }
 

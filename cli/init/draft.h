@@ -55,6 +55,7 @@ struct draft {
     const struct buffer *given_origins;
     /* Set by `init`: the fence for a cache that has none yet. Empty if none is to be proposed. */
     struct buffer new_fence;
+    struct buffer log_directory; /* Set by `init`: where the servers are to write traffic logs. */
 
     bool skips_access_rules; /* a cache answers before them */
     bool lacks_includes;     /* some could not be read */

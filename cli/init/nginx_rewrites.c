@@ -1,20 +1,5 @@
 #include "cli/init/nginx_rewrites.h"
 
-#include "cli/init/nginx_locations.h"
-
-#define REMEDY " Set `proxy_cache_key " GOOD_KEY ";`."
-
-/* The path in proxy_pass's URL, or "". */
-static const char *own_uri(const char *url)
-{
-    const char *host = strstr(url, "://");
-    host = host ? host + 3 : url;
-    if (!text_starts(host, "unix:"))
-        return host + strcspn(host, "/");
-    const char *end = strchr(host + strlen("unix:"), ':');
-    return end ? end + 1 : "";
-}
-
 /* Whether nginx takes it for another address, and sends the client there. */
 static bool is_url(const char *target)
 {
@@ -74,15 +59,22 @@ static bool answers_itself(const struct directive *block)
     return false;
 }
 
+/* A location's path or regular expression. The modifier needs no space after it. */
+static const char *pattern_of(const struct directive *block)
+{
+    const char *first = word_of(block, 1), *second = word_of(block, 2);
+    return *second ? second : first + strspn(first, "=^~*");
+}
+
 /* Whether a request for a directory can come to the cached location as one for its index.html. */
 static bool gets_default_index(const struct directive *block, const struct directive *cached)
 {
-    const char *own = nginx_location_pattern(block);
+    const char *own = pattern_of(block);
     bool takes_only_directories =
-        !nginx_location_is_prefix(block) &&
+        !is_one_of(*word_of(block, 1), "/^") &&
         (text_ends(own, "/") || text_ends(own, "/$") || text_ends(own, "/?$"));
     return !answers_itself(block) &&
-           (takes_only_directories || strcasestr(nginx_location_pattern(cached), "htm"));
+           (takes_only_directories || strcasestr(pattern_of(cached), "htm"));
 }
 
 /* A block's lines add up. */
@@ -121,74 +113,4 @@ void nginx_add_rewritten_paths(const struct directive *cached, const char *modul
     }
     /* It serves what no location takes. */
     add_index_files(server, cached, patterns);
-}
-
-/* Whether the path that the directive makes goes on to the location. */
-static bool leads_to(const struct directive *directive, const struct directive *location)
-{
-    const struct directive *own = find_enclosing(directive, "location");
-    if (own->parent && is_named(directive, "rewrite") && word_is(directive, 3, "break"))
-        return own == location;
-    return nginx_likely_location(find_enclosing(location, "server"), new_path(directive)) ==
-           location;
-}
-
-/* Whether an `index` or `error_page` has the location answer for pages that are not its own. */
-static bool sends_other_pages_to(const struct directive *directive,
-                                 const struct directive *location)
-{
-    const struct directive *server = find_enclosing(location, "server");
-    size_t last = strings_count(&directive->words) - 1;
-    /* Without "=", what is served keeps the error's status. */
-    if (is_named(directive, "error_page"))
-        return last > 1 &&
-               (word_is(directive, last - 1, "=") || word_is(directive, last - 1, "=200")) &&
-               nginx_likely_location(server, word_of(directive, last)) == location;
-    const struct directive *top = nginx_likely_location(server, "/"),
-                           *index = find_inherited(top, "index");
-    if (!is_named(directive, "index") || !index || index->parent != directive->parent ||
-        answers_itself(top))
-        return false;
-    BUFFER(path);
-    buffer_format(&path, "%s%s", *word_of(directive, 1) == '/' ? "" : "/", word_of(directive, 1));
-    return nginx_likely_location(server, buffer_text(&path)) == location;
-}
-
-/* A request can come to this location from any other, in more ways than leads_to() sees. */
-static void check_rewrites(const struct directive *location, struct proposal *zone)
-{
-    const struct directive *server = find_enclosing(location, "server"), *first = NULL,
-                           *sure = find_inherited(server, "index");
-    sure = sure && sends_other_pages_to(sure, location) ? sure : NULL;
-    EACH_BENEATH (item, server) {
-        bool rewrites = new_path(item) && !text_equal(new_path(item), "/.larder/");
-        if (!sure && (rewrites ? leads_to(item, location) : sends_other_pages_to(item, location)))
-            sure = item;
-        if (!first && rewrites)
-            first = item;
-    }
-    if (sure)
-        warn(&zone->findings, PROBLEM, sure,
-             "the default key holds the rewritten path, so purges of the visitor's miss." REMEDY);
-    else if (first)
-        warn(&zone->findings, NOTE, first,
-             "if this leads to a cached location, the default key holds the rewritten path, and "
-             "purges of the visitor's miss." REMEDY);
-}
-
-void nginx_check_default_key(const struct directive *pass, struct proposal *zone)
-{
-    if (find_inherited(pass->parent, module_directive(zone->module, "cache_key").text))
-        return;
-    const char *url = word_of(pass, 1), *uri = own_uri(url),
-               *prefix = nginx_location_pattern(pass->parent);
-    if (*uri && !strchr(url, '$') && !text_equal(uri, prefix))
-        warn(&zone->findings, PROBLEM, pass,
-             "proxy_pass has a URI that is not the location's, so the default key holds the "
-             "upstream's path, and purges of the visitor's miss." REMEDY);
-    else if (*uri || strstr(url, "$uri") || strstr(url, "${uri}"))
-        warn(&zone->findings, NOTE, pass,
-             "proxy_pass has a URI, so the default key holds the upstream's path, decoded, and "
-             "purges of the visitor's can miss." REMEDY);
-    check_rewrites(find_enclosing(pass, "location"), zone);
 }

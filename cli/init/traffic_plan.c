@@ -8,7 +8,7 @@
 
 void traffic_plan_free(struct traffic_plan *plan)
 {
-    directive_free(&plan->root);
+    draft_free(&plan->draft);
     free(plan->blocks);
 }
 
@@ -54,14 +54,12 @@ static struct traffic_block choose_block(const struct directive *block)
 bool traffic_plan_make(const struct cache *cache, struct traffic_plan *plan,
                        struct larder_error *error)
 {
-    AUTO(draft_free) struct draft draft = {0};
-    BUFFER(usual);
-    survey_find_files(cache->kind->name, &usual);
-    const char *file = cache->server_config ? cache->server_config : buffer_text(&usual);
-    if (*file && !survey_tree(file, &draft, &plan->root, error))
+    BUFFER(files);
+    survey_find_files(cache, &files);
+    if (files.length && !survey_file(files.data, &plan->draft, error))
         return false;
     bool has_cache = cache->server_config;
-    EACH_BENEATH (item, &plan->root) {
+    EACH_BENEATH (item, &plan->draft.root) {
         has_cache |= text_ends(word_of(item, 0), "_cache_path") &&
                      files_are_same(word_of(item, 1), cache->path);
         if (!passes_through_cache(item))

@@ -1,8 +1,7 @@
-/* Which of nginx's blocks need the traffic log's line, and which logs each would stop inheriting.
- */
+/* Which of nginx's blocks need the traffic log's line, and which logs each would then lose. */
 #pragma once
 
-#include "cli/init/tree.h"
+#include "cli/init/draft.h"
 #include "engine/caches/cache.h"
 
 /* It must belong to root, who opens the logs in it. deploy/larder.logrotate names it too. */
@@ -16,7 +15,7 @@ struct traffic_block {
 };
 
 struct traffic_plan {
-    struct directive root;
+    struct draft draft;
     struct traffic_block *blocks;
     size_t count;
 };

@@ -8,8 +8,11 @@
 #include "engine/check/misses.h"
 #include "engine/check/private.h"
 #include "engine/check/surroundings.h"
+#include "engine/check/traffic.h"
 #include "engine/handle/locks.h"
 #include "engine/services/health.h"
+#include "engine/traffic/audit.h"
+#include "engine/traffic/follower.h"
 
 static bool passes_integrity_check(struct db *db, struct larder_error *fault)
 {
@@ -134,6 +137,9 @@ static void check_daemon(struct checker *checker)
 
     /* If this fails over an unreadable file, check_unindexed() reports the file. */
     indexing_catch_up(checker->larder, MINUTE, &trouble);
+    /* check_traffic() reports a log that cannot be read. */
+    if (checker->config->has_traffic_log && follower_catch_up(checker->larder, &trouble))
+        audit_conclude(checker->larder, &trouble);
     if (checker->has_daemon && !indexing_check_settings(checker->larder, &trouble))
         found(checker->findings, PROBLEM, "configuration", NULL, "Send the daemon SIGHUP.", "%s",
               trouble.message);
@@ -147,7 +153,7 @@ bool check_run(struct checker *checker, struct larder_error *error)
         return true;
     check_daemon(checker);
     check_surroundings(checker);
-    health_find_faults(larder, false, checker->findings);
+    health_find_faults(larder, &scope_everything, checker->findings);
 
     struct db *db = handle_read(larder);
     for (size_t i = 0; i < config->cache_count; i++) {
@@ -155,6 +161,7 @@ bool check_run(struct checker *checker, struct larder_error *error)
         check_keys(checker, db, &config->caches[i]);
         check_headers(checker, db, &config->caches[i]);
         check_private(checker, db, &config->caches[i]);
+        check_traffic(checker, db, &config->caches[i]);
     }
     check_origins(checker, db);
     check_misses(checker, db);

@@ -192,7 +192,11 @@ bool settings_finish(struct config *config, int *line, struct larder_error *erro
         if (!finish_cache(config, cache, error))
             return fail_within(error, "[cache %s]", cache->section.name);
         config->servings |= cache->kind->serving;
+        config->has_traffic_log |= cache->traffic_log != NULL;
     }
+    for (size_t i = 0; i < config->cache_count; i++)
+        config->caches[i].is_audited =
+            config->has_traffic_log && cache_is_foreign(&config->caches[i]);
     EACH_FOREIGN_CACHE (cache, config)
         buffer_format(&config->foreign_names, "\n%s\n", cache->section.name);
     if (!buffer_ok(&config->foreign_names, error))

@@ -25,6 +25,12 @@ int64_t refresh_queue_start_warm(struct db *db, const struct buffer *fields, lar
                      .spacing = INT(spacing));
 }
 
+int64_t refresh_queue_visits(struct db *db, const char *host, const char *target)
+{
+    return db_number(db, SQL_TRAFFIC_VISITS, .host = TEXT(host), .target = TEXT(target),
+                     .since = INT(larder_now() - POPULAR_SPAN));
+}
+
 void refresh_queue_add(struct db *db, const struct refresh_request *request)
 {
     db_run(db, SQL_REFRESH_ADD, .run_id = INT(request->run), .cache = TEXT_OF(&request->cache),

@@ -30,6 +30,9 @@ int64_t refresh_queue_start_run(struct db *db, int64_t entry, larder_time now);
 int64_t refresh_queue_start_warm(struct db *db, const struct buffer *fields, larder_time spacing,
                                  larder_time now);
 /* A run has each request once. */
+/* How often visitors have asked the cache for a page, within this span. */
+#define POPULAR_SPAN DAY
+int64_t refresh_queue_visits(struct db *db, const char *host, const char *target);
 void refresh_queue_add(struct db *db, const struct refresh_request *request);
 /* Counts a request that is not queued. `uri` may be NULL. */
 void refresh_queue_count(struct db *db, int64_t run, enum refetch_result result, const char *uri);

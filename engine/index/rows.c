@@ -8,6 +8,7 @@
 #include "engine/index/private_signs.h"
 #include "engine/index/tombstones.h"
 #include "engine/index/totals.h"
+#include "engine/index/unreached.h"
 
 void row_free(struct row *row)
 {
@@ -61,6 +62,7 @@ bool rows_remove(struct db *db, const struct row *row)
             totals_change_group(db, row->origin_id, group, -1);
     if (cache_is_foreign(row->cache))
         db_run(db, SQL_ALIASES_REMOVE, .stored_id = INT(row->id));
+    unreached_note_removal(db, row->cache);
     if (row->footprint)
         db_run(db, SQL_CACHES_GROW, .name = TEXT(row->cache->section.name),
                .bytes = INT(-row->footprint));
@@ -91,6 +93,7 @@ bool rows_invalidate(struct db *db, const struct row *row, int64_t by, enum chan
     totals_subtract(db, row->id);
     bool changed = change == CHANGE_EXPIRE ? expire_row(db, row, by) : invalidate_row(db, row, by);
     totals_add(db, row->id);
+    unreached_note_removal(db, row->cache);
     return changed;
 }
 
@@ -220,9 +223,9 @@ static struct decision judge(struct db *db, const struct cache *cache, const str
         return (struct decision){0};
     struct tombstones tombstones = find_tombstones(db, cache, stored, groups);
     if (fill.window && tombstones.id) {
-        int64_t own = db_number(db, SQL_REFRESH_OWN_FILL, .arrived_at = INT(stored->fill.at),
-                                .inode = INT(stored->inode));
-        fill.epoch = own ? own : fill.epoch;
+        QUERY(known, db, SQL_REFRESH_OWN_FILL, .arrived_at = INT(stored->fill.at),
+              .inode = INT(stored->inode));
+        fill.epoch = query_next(&known) ? known.epoch.number : fill.epoch;
         tombstones.refreshes = db_number(db, SQL_REFRESH_IS_ASKED_FOR, .id = INT(tombstones.id));
     }
     return late_fill_judge(fill, tombstones, now);
@@ -331,6 +334,7 @@ struct decision rows_admit(struct db *db, const struct file_key *file_key,
     if (same && cache_is_foreign(file_key->cache))
         db_run(db, SQL_ALIASES_REMOVE, .stored_id = INT(old.id));
     add_aliases(db, &stored->aliases, origin, *id);
+    unreached_note_response(db, file_key->cache, stored);
     if (same)
         return decision;
     EACH_STRING (group, &groups)

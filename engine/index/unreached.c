@@ -1,5 +1,6 @@
 #include "engine/index/unreached.h"
 
+#include "engine/http/date.h"
 #include "engine/keys/condition.h"
 
 /* Rounded up, so that a large purge writes it seldom. */
@@ -23,7 +24,8 @@ void unreached_note_unseen(struct db *db, const struct config *config)
 /* Apache has no keys of this kind, and with UseCanonicalName stores under its ServerName. */
 bool keys_ignore_asked_host(const struct keys *keys)
 {
-    for (const struct key_template *key = keys->templates; key < keys->templates + keys->count; key++)
+    for (const struct key_template *key = keys->templates; key < keys->templates + keys->count;
+         key++)
         if (key->host == NO_PART || key->parts[key->host].field == KEY_SERVER_NAME)
             return true;
     return !keys->count;
@@ -43,6 +45,17 @@ static bool selects_at_host(struct condition *condition, const struct candidate 
     return false;
 }
 
+larder_time unreached_made_at(const struct stored *stored)
+{
+    const char *age = headers_get(&stored->headers, "Age");
+    larder_time arrived_at = stored->timers.stored_at, date = arrived_at;
+    int64_t seconds = 0;
+    date_parse(headers_get(&stored->headers, "Date"), arrived_at, &date);
+    slice_number(slice_of(age ? age : ""), &seconds);
+    return smaller(stored->fill.at, arrived_at) - larger(arrived_at - date, 0) -
+           smaller(seconds, INT32_MAX) * SECOND - DATE_SLACK;
+}
+
 void unreached_note_response(struct db *db, const struct cache *cache, const struct stored *stored)
 {
     if (!cache->is_audited)
@@ -54,7 +67,8 @@ void unreached_note_response(struct db *db, const struct cache *cache, const str
     CONDITION(condition);
     QUERY(hit, db, SQL_UNREACHED_LIST);
     while (query_next(&hit)) {
-        if (stored->invalid && !hit.is_suspect.number)
+        if ((stored->invalid && !hit.is_suspect.number) ||
+            unreached_made_at(stored) > hit.made_at.number)
             continue;
         if (!condition_parse(&condition, SELECT_URI, hit.uri.text, NULL, &error)) {
             db_abort(db, &error);

@@ -58,6 +58,7 @@ enum refetch_result capture_request(struct db *db, const struct row *row, int ro
     origin_add(&request->origin, &origin);
     buffer_set(&request->target, listed.target.text);
 
+    request->visits = refresh_queue_visits(db, origin.host, listed.target.text);
     int64_t status = listed.status.number;
     if (!refresh_via_find(row->cache, &origin))
         return REFETCH_NO_ROUTE;
@@ -82,12 +83,15 @@ enum refetch_result capture_request(struct db *db, const struct row *row, int ro
 }
 
 /* Spares reading the file of a row that would be dropped at once. */
-static bool is_too_long(struct db *db, int64_t run, const struct row *row)
+static bool would_be_last(struct db *db, int64_t run, const struct row *row)
 {
     QUERY(listed, db, SQL_REFRESH_DESCRIBE_ROW, .id = INT(row->id));
-    return query_next(&listed) &&
-           (int64_t)listed.target.bytes.length >=
-               db_column(db, length, SQL_REFRESH_LONGEST, .run_id = INT(run));
+    QUERY(last, db, SQL_REFRESH_LAST_IN_RUN, .run_id = INT(run));
+    if (!query_next(&listed) || !query_next(&last))
+        return true;
+    int64_t visits = refresh_queue_visits(db, listed.host.text, listed.target.text);
+    return visits == last.visits.number ? (int64_t)listed.target.bytes.length >= last.length.number
+                                        : visits < last.visits.number;
 }
 
 void capture_for_entry(const struct roots *roots, const struct row *row, int64_t entry)
@@ -105,7 +109,7 @@ void capture_for_entry(const struct roots *roots, const struct row *row, int64_t
     bool is_late = run.done.number, is_full = run.requests.number >= config->refresh_limit;
     query_end(&run);
     enum refetch_result result =
-        is_full && !is_late && is_too_long(db, request.run, row)
+        is_full && !is_late && would_be_last(db, request.run, row)
             ? REFETCH_OVER_LIMIT
             : capture_request(db, row, roots_descriptor(roots, row->cache), &request);
     if (result != REFETCH_QUEUED) {
@@ -117,8 +121,8 @@ void capture_for_entry(const struct roots *roots, const struct row *row, int64_t
     if (!is_full || db_column(db, requests, SQL_REFRESH_RUN_OF_ENTRY, .entry_id = INT(entry)) <=
                         config->refresh_limit)
         return;
-    int64_t longest = db_column(db, id, SQL_REFRESH_LONGEST, .run_id = INT(request.run));
-    db_run(db, SQL_REFRESH_REMOVE, .id = INT(longest));
+    int64_t last = db_column(db, id, SQL_REFRESH_LAST_IN_RUN, .run_id = INT(request.run));
+    db_run(db, SQL_REFRESH_REMOVE, .id = INT(last));
     if (!is_late)
         refresh_queue_count(db, request.run, REFETCH_OVER_LIMIT, NULL);
 }

@@ -13,6 +13,6 @@ enum refetch_result capture_request(struct db *db, const struct row *row, int ro
 
 /*
  * For a row that is about to be changed for the journal entry. It does nothing unless that asks for
- * a refresh. Over refresh-limit, the shortest targets are kept.
+ * a refresh. Over refresh-limit, the most visited are kept, and then the shortest targets.
  */
 void capture_for_entry(const struct roots *roots, const struct row *row, int64_t entry);

@@ -5,6 +5,7 @@
 
 #include "engine/base/files.h"
 #include "engine/base/log.h"
+#include "engine/index/unreached.h"
 #include "engine/indexer/capture.h"
 
 enum {
@@ -107,6 +108,8 @@ void ingest_absent(struct ingest *ingest, const struct file_key *file)
 {
     ROW(row);
     int64_t stamp = 0, id = rows_find(ingest->round->db, file, &stamp);
+    if (!id)
+        unreached_note_removal(ingest->round->db, file->cache);
     /* When the server evicts the placeholder, it has forgotten the response too. */
     if (id && rows_get(ingest->round->db, ingest->round->config, id, &row) &&
         !(row.invalid && row.cache->kind->invalidates_by_removing && stamp != PLACEHOLDER_STAMP) &&

@@ -5,6 +5,7 @@
 #include "engine/base/clock.h"
 #include "engine/base/files.h"
 #include "engine/base/log.h"
+#include "engine/index/unreached.h"
 
 enum {
     STEP = 64,
@@ -37,8 +38,11 @@ void scanner_mark_all(struct scanner *scanner, bool reparse)
         if (scanner->round->config->caches[i].path)
             scanner_mark_tree(scanner, &scanner->round->config->caches[i], "");
     scanner->rescan_round = scanner->round->number;
-    if (reparse)
+    unreached_note_unseen(scanner->round->db, scanner->round->config);
+    if (reparse) {
         scanner->reparse_through = scanner->round->number;
+        db_run(scanner->round->db, SQL_UNREACHED_CLEAR);
+    }
 }
 
 bool scanner_has_listed_all(const struct scanner *scanner)

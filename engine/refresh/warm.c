@@ -9,6 +9,7 @@
 #include "engine/policy/patterns.h"
 #include "engine/refresh/sitemap.h"
 #include "engine/services/indexing.h"
+#include "engine/traffic/line.h"
 
 enum {
     /* The size of one transaction, which may delay an invalidation. */
@@ -120,6 +121,7 @@ static void queue_waiting(struct db *db, void *context)
         }
         request.run = warm->run;
         request.is_warm = true;
+        request.visits = refresh_queue_visits(db, uri.origin.host, buffer_text(&uri.target));
         buffer_set(&request.cache, cache->section.name);
         origin_add(&request.origin, &uri.origin);
         spell_target(url, &uri, &request.target);
@@ -345,6 +347,34 @@ bool warm_add_sitemap(struct warm *warm, const char *source, struct larder_error
     if (warm->url_count + warm->faults == met_before && (!met_before || !sitemap.sitemaps.length))
         skip_with_warning(warm, name, &(struct larder_error){.message = "it lists no page"});
     return true;
+}
+
+bool warm_add_popular(struct warm *warm, int64_t count, struct larder_error *error)
+{
+    BUFFER(urls);
+    URI(uri);
+    struct db *db = handle_read(warm->larder);
+    QUERY(page, db, SQL_TRAFFIC_POPULAR, .since = INT(larder_now() - POPULAR_SPAN),
+          .storable = INT(REASON_EXPIRED));
+    /* Anyone can send any Host, so a page counts only if a cache is known to hold its site. */
+    while (count && query_next(&page)) {
+        const struct cache *cache = NULL;
+        if (uri_parse(page.uri.bytes, &uri, error) &&
+            route(db, warm, &uri.origin, &cache) != REFETCH_OUTSIDE &&
+            !path_is_listed(buffer_text(&uri.target), &warm->excluded)) {
+            strings_add(&urls, page.uri.text);
+            count--;
+        }
+    }
+    query_end(&page);
+    if (!handle_read_end(warm->larder, db, error) || !buffer_ok(&urls, error))
+        return false;
+    EACH_STRING (url, &urls)
+        if (!add_waiting(warm, url, error))
+            return false;
+    return urls.length ||
+           fail(error, LARDER_NOT_FOUND,
+                "--popular: larder has seen no request for a storable page in the last day");
 }
 
 struct expiring {

@@ -31,6 +31,8 @@ bool warm_begin(struct warm *warm, larder_time timeout, struct larder_error *err
 bool warm_add_url(struct warm *warm, const char *url, struct larder_error *error);
 /* A URL, or else a file. The sitemaps of an index are fetched through refresh-via. */
 bool warm_add_sitemap(struct warm *warm, const char *source, struct larder_error *error);
+/* The pages that visitors have asked for most, apart from those that are never stored. */
+bool warm_add_popular(struct warm *warm, int64_t count, struct larder_error *error);
 /* The fresh responses that expire within the span. */
 bool warm_add_expiring(struct warm *warm, larder_time span, struct larder_error *error);
 /* Queues what is still waiting. Afterwards `run` is set. */

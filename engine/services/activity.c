@@ -16,10 +16,6 @@ enum {
     SHOWN_UNFINISHED = 5
 };
 
-struct period {
-    int64_t invalidations, purges, unmatched, matched, late;
-};
-
 struct activity_reader {
     struct db *db;
     const struct scope *scope;
@@ -39,11 +35,11 @@ static bool is_within(struct activity_reader *reader, int64_t id)
     return found && scope_covers_event(reader->scope, &event);
 }
 
-/* Returns 0; or if the budget ran out, the time from which all has been counted. */
-static larder_time count_entries(struct activity_reader reader, larder_time start,
-                                 struct period *periods)
+larder_time activity_count(struct db *db, const struct scope *scope, larder_time start,
+                           larder_time length, struct period *periods, int64_t count)
 {
-    QUERY(query, reader.db, SQL_JOURNAL_NEWEST_FIRST);
+    struct activity_reader reader = {db, scope, BUDGET};
+    QUERY(query, db, SQL_JOURNAL_NEWEST_FIRST);
     while (query_next(&query)) {
         larder_time at = query.at.number;
         if (at < start)
@@ -53,7 +49,7 @@ static larder_time count_entries(struct activity_reader reader, larder_time star
         if (!is_within(&reader, query.id.number))
             continue;
         /* The clock may have been set back. */
-        struct period *period = &periods[smaller((at - start) / PERIOD, PERIODS - 1)];
+        struct period *period = &periods[smaller((at - start) / length, count - 1)];
         period->invalidations++;
         period->purges += query.purge.number;
         period->unmatched += query.unmatched.number;
@@ -85,7 +81,7 @@ bool activity_put(struct larder *larder, const struct scope *scope, larder_time 
     struct period periods[PERIODS] = {0};
     struct activity_reader reader = {handle_read(larder), scope, BUDGET};
     larder_time start = (now / PERIOD + 1) * PERIOD - DAY;
-    larder_time counted_from = count_entries(reader, start, periods);
+    larder_time counted_from = activity_count(reader.db, scope, start, PERIOD, periods, PERIODS);
     put_held_up(reader, out);
 
     json_put_number(out, "period", PERIOD / SECOND);

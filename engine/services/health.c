@@ -5,11 +5,13 @@
 #include "engine/caches/fence.h"
 #include "engine/caches/file_system.h"
 #include "engine/fleet/fleet.h"
+#include "engine/services/unreached.h"
 
 #define RUN_CHECK "Run `larder check`."
 
-void health_find_faults(struct larder *larder, bool is_public, struct findings *findings)
+void health_find_faults(struct larder *larder, const struct scope *scope, struct findings *findings)
 {
+    unreached_find(larder, scope, NULL, findings);
     EACH_FOREIGN_CACHE (cache, larder->config) {
         struct file_system file_system = file_system_at(cache->path);
         if (file_system.kind == FILE_SYSTEM_REMOTE)
@@ -17,7 +19,7 @@ void health_find_faults(struct larder *larder, bool is_public, struct findings *
                   "Give each machine a cache on its own disk, and join their larders in a fleet.",
                   "%s is on %s, where inotify does not report what other machines write, so purges "
                   "miss those files",
-                  is_public ? "it" : cache->path, file_system.name);
+                  scope && scope->everything ? cache->path : "it", file_system.name);
     }
 }
 
@@ -68,8 +70,9 @@ static void find_in_fleet(struct fleet_health fleet, enum severity severity,
               fleet.connected ? "has not caught up with" : "is not connected to");
 }
 
-bool health_find(struct larder *larder, bool local, struct findings *findings,
-                 status_visitor *visit, void *context, struct larder_error *error)
+bool health_find(struct larder *larder, const struct scope *scope, bool local,
+                 struct findings *findings, status_visitor *visit, void *context,
+                 struct larder_error *error)
 {
     bool indexed;
     if (!indexing_status(larder, &indexed, summarize_cache,
@@ -80,6 +83,6 @@ bool health_find(struct larder *larder, bool local, struct findings *findings,
     if (!indexed && !findings->count[OUTAGE])
         found(findings, OUTAGE, "index", NULL, "Its log says which.",
               "larder is still indexing the caches, or cannot write its database");
-    health_find_faults(larder, true, findings);
+    health_find_faults(larder, scope, findings);
     return buffer_ok(&findings->packed, error);
 }

@@ -9,14 +9,17 @@
 /*
  * Faults that `check`, /health, `larder health`, `larder status`, the page and the daemon's log at
  * its start all show. A new one belongs here, unless it is slow to find. Call it outside any
- * transaction. If `is_public`, the findings name no path and no URI.
+ * transaction. The findings name only URIs within `scope`, which may be NULL, and paths only if
+ * that is everything.
  */
-void health_find_faults(struct larder *larder, bool is_public, struct findings *findings);
+void health_find_faults(struct larder *larder, const struct scope *scope,
+                        struct findings *findings);
 
 /*
  * Those faults, whatever makes larder unavailable, and a summary of the troubled files, which
- * `check` reports in detail. All are public. With `local`, the fleet's state is no outage. `visit`
+ * `check` reports in detail. With `local`, the fleet's state is no outage. `visit`
  * is as for indexing_status().
  */
-bool health_find(struct larder *larder, bool local, struct findings *findings,
-                 status_visitor *visit, void *context, struct larder_error *error);
+bool health_find(struct larder *larder, const struct scope *scope, bool local,
+                 struct findings *findings, status_visitor *visit, void *context,
+                 struct larder_error *error);

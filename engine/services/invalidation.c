@@ -16,6 +16,7 @@
 #include "engine/services/explanation.h"
 #include "engine/services/indexing.h"
 #include "engine/services/listing.h"
+#include "engine/services/unreached.h"
 
 #define CONNECTING (3 * SECOND)
 
@@ -81,6 +82,7 @@ void receipt_free(struct receipt *receipt)
     buffer_free(&receipt->unenforced);
     hints_free(&receipt->hints);
     unmatched_free(&receipt->unmatched);
+    findings_free(&receipt->findings);
 }
 
 struct fleet_wait {
@@ -181,6 +183,7 @@ void invalidation_explain(struct larder *larder, const struct event *event,
 {
     const struct larder_outcome *outcome = &receipt->outcome;
     struct larder_error error;
+    unreached_find(larder, scope, event, &receipt->findings);
     if (outcome->progress != LARDER_DONE || (outcome->matched && !matches_are_sought(event)))
         return;
     if (!outcome->matched && outcome->id)
@@ -206,6 +209,8 @@ void receipt_put_shortfall(struct buffer *out, const struct receipt *receipt)
     if (receipt->outcome.unindexed)
         json_put_number(out, "unindexed", receipt->outcome.unindexed);
     hints_put(out, &receipt->hints);
+    if (receipt->findings.packed.length)
+        findings_put(out, "findings", &receipt->findings);
 }
 
 void receipt_put(struct buffer *out, const struct receipt *receipt, const struct event *event,

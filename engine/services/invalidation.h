@@ -3,6 +3,7 @@
 
 #include "engine/index/journal.h"
 #include "engine/indexer/access.h"
+#include "engine/services/findings.h"
 
 struct receipt {
     struct larder_outcome outcome;
@@ -12,6 +13,7 @@ struct receipt {
     struct buffer unenforced;
     struct hints hints;         /* set only by invalidation_explain() */
     struct unmatched unmatched; /* likewise */
+    struct findings findings;   /* likewise: purges at its hosts have been seen to miss */
 };
 
 #define RECEIPT(name) AUTO(receipt_free) struct receipt name = {0}

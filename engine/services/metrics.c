@@ -6,6 +6,7 @@
 #include "engine/base/disk.h"
 #include "engine/base/log.h"
 #include "engine/fleet/fleet.h"
+#include "engine/index/unreached.h"
 #include "engine/services/health.h"
 #include "engine/services/stats.h"
 
@@ -38,6 +39,36 @@ static void put_contents(struct buffer *out, const struct config *config, const 
     }
     buffer_add(out, bytes.data, bytes.length);
     out->failed |= bytes.failed;
+}
+
+static void put_traffic(struct buffer *out, struct db *db)
+{
+    BUFFER(backend);
+    BUFFER(saved);
+    heading(out, "requests_total", "Requests of visitors, by what they were given.");
+    heading(&backend, "backend_seconds_total", "The time that the backend took over them.");
+    heading(&saved, "saved_seconds_total", "An estimate of the time that it was spared.");
+    QUERY(row, db, SQL_TRAFFIC_TOTALS);
+    while (query_next(&row)) {
+        static const char *const results[] = {"hit", "stale", "miss", "bypass"};
+        const int64_t counts[] = {row.hits.number, row.stale.number, row.misses.number,
+                                  row.bypassed.number};
+        char labels[HOST_SIZE + 128];
+        snprintf(labels, sizeof labels, "cache=\"%s\",origin=\"%s\"", row.cache.text,
+                 row.origin.text);
+        for (size_t i = 0; i < COUNT(results); i++)
+            buffer_format(out, "larder_requests_total{%s,result=\"%s\"} %" PRId64 "\n", labels,
+                          results[i], counts[i]);
+        buffer_format(&backend, "larder_backend_seconds_total{%s} %.3f\n", labels,
+                      (double)row.backend.number / SECOND);
+        buffer_format(&saved, "larder_saved_seconds_total{%s} %.3f\n", labels,
+                      (double)row.saved.number / SECOND);
+    }
+    buffer_format(out, "%s%s", buffer_text(&backend), buffer_text(&saved));
+    out->failed |= backend.failed || saved.failed;
+    single(out, "unreached_hosts", "Hosts with a hit that no purge would have reached.",
+           db_number(db, SQL_UNREACHED_COUNT_PROOFS,
+                     .proofs_from = INT(larder_now() - PROOF_LIFETIME)));
 }
 
 static void put_fences(struct buffer *out, const struct config *config)
@@ -120,7 +151,7 @@ bool metrics_put(struct larder *larder, struct buffer *out, struct larder_error 
     FINDINGS(findings);
     heading(out, "troubled_files",
             "Files that are not indexed, and directories that are not watched.");
-    if (!health_find(larder, false, &findings, put_troubles, out, error) ||
+    if (!health_find(larder, NULL, false, &findings, put_troubles, out, error) ||
         !stats_gather(larder, &scope_everything, false, &stats, error))
         return false;
     struct fleet_health fleet =
@@ -145,6 +176,8 @@ bool metrics_put(struct larder *larder, struct buffer *out, struct larder_error 
            db_number(db, SQL_REFRESH_COUNT_QUEUED));
     single(out, "refresh_paused_origins", "Origins that are left alone because they fail.",
            db_number(db, SQL_REFRESH_COUNT_PAUSED, .now = INT(larder_now())));
+    if (larder->config->has_traffic_log || larder->config->gateway.present)
+        put_traffic(out, db);
     if (larder->fleet) {
         single(out, "fleet_caught_up", "Whether this node is following the stream.",
                fleet.caught_up);

@@ -9,8 +9,9 @@ extern const struct cause_words {
     const char *likely, *fix;
 } cause_words[CAUSE_COUNT];
 
-/* Only the URIs within `scope`, which may be NULL, are named. Call both outside any transaction. */
-void unreached_find(struct larder *larder, const struct scope *scope, struct findings *findings);
-/* The same, for the hosts that an event names. */
-void unreached_find_for_event(struct larder *larder, const struct event *event, const struct scope *scope,
-                              struct findings *findings);
+/*
+ * Finds those at the hosts that an event names, or with NULL all. Only the URIs within `scope`,
+ * which may be NULL, are named. Call it outside any transaction.
+ */
+void unreached_find(struct larder *larder, const struct scope *scope, const struct event *event,
+                    struct findings *findings);

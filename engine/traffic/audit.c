@@ -4,8 +4,11 @@
 
 #include "engine/base/clock.h"
 #include "engine/base/log.h"
+#include "engine/http/date.h"
+#include "engine/index/journal.h"
 #include "engine/index/tombstones.h"
 #include "engine/index/unreached.h"
+#include "engine/indexer/capture.h"
 #include "engine/indexer/indexer.h"
 #include "engine/services/indexing.h"
 #include "engine/services/unreached.h"
@@ -22,11 +25,17 @@ enum {
     MOST_VERDICTS = 4 /* at a time */
 };
 
+/* Of a page's hits in one batch, the latest. */
+struct hit {
+    const struct batch_line *line;
+    int64_t purged_by;   /* an invalidation that had selected the page by then, or 0 */
+    larder_time made_at; /* NEVER unless it was made before that */
+};
+
 struct suspects {
     const struct config *config;
     const struct batch *batch;
-    larder_time hit_at[MOST_BATCH_PAGES]; /* by page: when its latest hit began, or 0 */
-    size_t pages[MOST_SUSPECTS];
+    struct hit list[MOST_SUSPECTS];
     size_t count;
 };
 
@@ -54,52 +63,83 @@ static bool is_default_sites(struct db *db, const struct config *config, struct 
     return false;
 }
 
-static bool is_suspect(struct db *db, const struct config *config, const struct batch_page *page)
+/* By the origin's clock. NEVER if the line does not say. */
+static larder_time made_at(const struct batch_line *line)
 {
-    struct uri uri = uri_of(page);
-    return !selects_valid_row(db, config, &uri) && !is_default_sites(db, config, uri);
+    char text[64];
+    int64_t age;
+    larder_time date;
+    if (slice_number(line->age, &age))
+        return line->started_at - smaller(age, INT32_MAX) * SECOND;
+    snprintf(text, sizeof text, "%.*s", (int)line->date.length, line->date.data);
+    return date_parse(text, line->started_at, &date) ? date : NEVER;
 }
 
-/* The invalidation that selected the URI before the hit, or 0. */
-static int64_t purge_before(struct db *db, const struct uri *uri, larder_time hit_at)
+static struct hit describe_hit(struct db *db, const struct batch_line *line)
 {
-    struct tombstones found = tombstones_find(db, NULL, uri, NULL, &(struct buffer){0});
-    return found.hard_at < hit_at ? found.hard_id : 0;
+    struct uri uri = uri_of(line->page);
+    struct tombstones found = tombstones_find(db, NULL, &uri, NULL, &(struct buffer){0});
+    struct entry entry;
+    if (!found.hard_id || !journal_get(db, found.hard_id, &entry, NULL) || !entry.finished_at ||
+        entry.finished_at >= line->started_at)
+        return (struct hit){line, 0, NEVER};
+    larder_time made = made_at(line);
+    return (struct hit){line, found.hard_id, made + DATE_SLACK < entry.at ? made : NEVER};
+}
+
+/* A file that cannot be read just now proves nothing. */
+static bool is_as_old(void *context, const struct row *row)
+{
+    const struct hit *hit = context;
+    STORED(stored);
+    AUTO(release_descriptor) int root = cache_open(row->cache);
+    return !capture_read(row, root, NULL, &stored) || unreached_made_at(&stored) <= hit->made_at;
+}
+
+static bool is_suspect(struct db *db, const struct config *config, struct hit *hit)
+{
+    struct uri uri = uri_of(hit->line->page);
+    return !selected_rows_try(db, config, &uri, hit->made_at == NEVER ? NULL : is_as_old, hit) &&
+           !is_default_sites(db, config, uri);
 }
 
 static void add_suspects(struct db *db, void *context)
 {
-    const struct suspects *suspects = context;
+    struct suspects *suspects = context;
     larder_time now = larder_now();
     db_run(db, SQL_UNREACHED_TRIM, .now = INT(now), .suspects_from = INT(now - SUSPECT_LIFETIME),
            .proofs_from = INT(now - PROOF_LIFETIME));
-    for (const size_t *index = suspects->pages; index < suspects->pages + suspects->count; index++) {
-        const struct batch_page *page = &suspects->batch->pages[*index];
-        struct uri uri = uri_of(page);
-        larder_time hit_at = suspects->hit_at[*index];
-        int64_t purge = purge_before(db, &uri, hit_at);
+    for (struct hit *hit = suspects->list; hit < suspects->list + suspects->count; hit++) {
+        struct uri uri = uri_of(hit->line->page);
+        larder_time hit_at = hit->line->started_at;
         BUFFER(text);
         uri_add(&text, &uri);
-        if (!db_run(db, SQL_UNREACHED_RENEW, .uri = TEXT_OF(&text), .hit_at = INT(hit_at), .purged_by = INT(purge)) &&
-            !db_number(db, SQL_UNREACHED_HAS_EXAMPLE, .host = TEXT(uri.origin.host), .since = INT(now - OLDEST_HIT), .purged_by = INT(purge)) &&
-            db_number(db, SQL_UNREACHED_COUNT_SUSPECTS) < MOST_SUSPECTS && is_suspect(db, suspects->config, page))
-            db_run(db, SQL_UNREACHED_ADD_SUSPECT, .uri = TEXT_OF(&text), .host = TEXT(uri.origin.host),
-                   .cache = TEXT(suspects->batch->cache->section.name), .hit_at = INT(hit_at), .now = INT(now), .purged_by = INT(purge));
+        if (!db_run(db, SQL_UNREACHED_RENEW, .uri = TEXT_OF(&text), .hit_at = INT(hit_at),
+                    .made_at = INT(hit->made_at - DATE_SLACK), .purged_by = INT(hit->purged_by)) &&
+            !db_number(db, SQL_UNREACHED_HAS_EXAMPLE, .host = TEXT(uri.origin.host),
+                       .since = INT(now - OLDEST_HIT), .purged_by = INT(hit->purged_by)) &&
+            db_number(db, SQL_UNREACHED_COUNT_SUSPECTS) < MOST_SUSPECTS &&
+            is_suspect(db, suspects->config, hit))
+            db_run(db, SQL_UNREACHED_ADD_SUSPECT, .uri = TEXT_OF(&text),
+                   .host = TEXT(uri.origin.host), .hit_at = INT(hit_at), .now = INT(now),
+                   .cache = TEXT(suspects->batch->cache->section.name),
+                   .made_at = INT(hit->made_at), .purged_by = INT(hit->purged_by));
     }
 }
 
 /* nginx remembers an error without a file, and a target that was cut short selects nothing. */
-static bool find_hits(const struct batch *batch, larder_time hit_at[MOST_BATCH_PAGES])
+static bool find_hits(const struct batch *batch, const struct batch_line *hits[MOST_BATCH_PAGES])
 {
     larder_time now = larder_now();
     bool any = false;
-    for (const struct batch_line *line = batch->lines; line < batch->lines + batch->line_count; line++) {
+    for (const struct batch_line *line = batch->lines; line < batch->lines + batch->line_count;
+         line++) {
         const struct buffer *target = &line->page->target;
-        if (line->served != SERVED_HIT || line->status >= 400 || line->started_at < now - OLDEST_HIT ||
-            line->started_at > now || target->length > URI_LIMIT / 2 || target_is_redacted(target->data))
+        if (line->served != SERVED_HIT || line->status >= 400 ||
+            line->started_at < now - OLDEST_HIT || line->started_at > now ||
+            target->length > URI_LIMIT / 2 || target_is_redacted(target->data))
             continue;
-        larder_time *latest = &hit_at[line->page - batch->pages];
-        *latest = larger(*latest, line->started_at);
+        hits[line->page - batch->pages] = line;
         any = true;
     }
     return any;
@@ -111,20 +151,25 @@ bool audit_batch(struct larder *larder, const struct batch *batch, struct larder
     larder_time began = clock_steady(), from = larger(larder->audited_until, began - SECOND);
     larder_time deadline = began + (began - from) * TIME_A_SECOND / SECOND;
     struct suspects suspects = {.config = larder->config, .batch = batch};
-    if (deadline <= began || !find_hits(batch, suspects.hit_at))
+    const struct batch_line *hits[MOST_BATCH_PAGES] = {0};
+    if (deadline <= began || !find_hits(batch, hits))
         return true;
     struct db *db = handle_read(larder);
     size_t first = randombytes_uniform((uint32_t)batch->page_count);
     for (size_t i = 0; i < batch->page_count && suspects.count < MOST_SUSPECTS; i++) {
-        size_t index = (first + i) % batch->page_count;
-        if (suspects.hit_at[index] && is_suspect(db, suspects.config, &batch->pages[index]))
-            suspects.pages[suspects.count++] = index;
+        const struct batch_line *line = hits[(first + i) % batch->page_count];
+        if (!line)
+            continue;
+        suspects.list[suspects.count] = describe_hit(db, line);
+        suspects.count += is_suspect(db, suspects.config, &suspects.list[suspects.count]);
         if (i >= MOST_SUSPECTS && clock_steady() > deadline)
             break;
     }
-    larder->audited_until = from + (smaller(clock_steady(), deadline + TIME_A_SECOND) - began) * SECOND / TIME_A_SECOND;
+    larder->audited_until =
+        from + (smaller(clock_steady(), deadline + TIME_A_SECOND) - began) * SECOND / TIME_A_SECOND;
     return handle_read_end(larder, db, error) &&
-           (!suspects.count || access_write_unless_locked(larder, DB_WRITE, add_suspects, &suspects, error));
+           (!suspects.count ||
+            access_write_unless_locked(larder, DB_WRITE, add_suspects, &suspects, error));
 }
 
 struct verdicts {
@@ -135,11 +180,15 @@ struct verdicts {
     size_t count;
 };
 
-/* Of the suspects whose hits began before then. Without `verdicts` it only says if there are any. */
-static bool find_due(struct db *db, const struct config *config, larder_time before, struct verdicts *verdicts)
+/* Of the suspects whose hits began before then. Without `verdicts` it only says if there are any.
+ */
+static bool find_due(struct db *db, const struct config *config, larder_time before,
+                     struct verdicts *verdicts)
 {
-    bool is_polled = db_number(db, SQL_CACHES_UNWATCHED, .foreign = TEXT_OF(&config->foreign_names));
-    QUERY(due, db, SQL_UNREACHED_DUE, .before = INT(before), .suspects_from = INT(before - SUSPECT_LIFETIME), .is_polled = INT(is_polled));
+    bool is_polled =
+        db_number(db, SQL_CACHES_UNWATCHED, .foreign = TEXT_OF(&config->foreign_names));
+    QUERY(due, db, SQL_UNREACHED_DUE, .before = INT(before),
+          .suspects_from = INT(before - SUSPECT_LIFETIME), .is_polled = INT(is_polled));
     if (!verdicts)
         return query_next(&due);
     while (verdicts->count < MOST_VERDICTS && query_next(&due)) {
@@ -152,7 +201,8 @@ static bool find_due(struct db *db, const struct config *config, larder_time bef
         __typeof__(verdicts->list[0]) *verdict = &verdicts->list[verdicts->count++];
         verdict->id = due.id.number;
         verdict->cause = cause_find(db, config, &uri, due.hit_at.number, due.purged_by.number);
-        log_seldom("purges miss %.500s: probably %s", due.uri.text, cause_words[verdict->cause].likely);
+        log_seldom("purges miss %.500s: probably %s", due.uri.text,
+                   cause_words[verdict->cause].likely);
     }
     return verdicts->count;
 }
@@ -161,7 +211,8 @@ static void record_verdicts(struct db *db, void *context)
 {
     const struct verdicts *verdicts = context;
     for (size_t i = 0; i < verdicts->count; i++)
-        if (db_run(db, SQL_UNREACHED_PROVE, .id = INT(verdicts->list[i].id), .cause = INT(verdicts->list[i].cause)))
+        if (db_run(db, SQL_UNREACHED_PROVE, .id = INT(verdicts->list[i].id),
+                   .cause = INT(verdicts->list[i].cause)))
             db_run(db, SQL_UNREACHED_REMOVE_OTHERS, .id = INT(verdicts->list[i].id));
     db_run(db, SQL_UNREACHED_TRIM_PROOFS, .most = INT(MOST_PROOFS));
 }
@@ -172,7 +223,7 @@ bool audit_conclude(struct larder *larder, struct larder_error *error)
     larder_time before = larder_now();
     struct verdicts verdicts = {0};
     struct larder_error behind;
-    if (!config->has_traffic_log || !indexer_ready(larder->resident))
+    if (!config->has_traffic_log || (larder->resident && !indexer_ready(larder->resident)))
         return true;
     struct db *db = handle_read(larder);
     bool any = find_due(db, config, before, NULL);
@@ -184,5 +235,6 @@ bool audit_conclude(struct larder *larder, struct larder_error *error)
     db = handle_read(larder);
     any = find_due(db, config, before, &verdicts);
     return handle_read_end(larder, db, error) &&
-           (!any || access_write_unless_locked(larder, DB_WRITE, record_verdicts, &verdicts, error));
+           (!any ||
+            access_write_unless_locked(larder, DB_WRITE, record_verdicts, &verdicts, error));
 }

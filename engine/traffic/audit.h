@@ -6,5 +6,5 @@
 
 /* Notes the suspects among a batch's hits. It takes a sample if there are too many pages. */
 bool audit_batch(struct larder *larder, const struct batch *batch, struct larder_error *error);
-/* In the daemon, after each look at the logs: turns suspects into proofs. */
+/* After each look at the logs: turns suspects into proofs. */
 bool audit_conclude(struct larder *larder, struct larder_error *error);

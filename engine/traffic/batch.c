@@ -3,12 +3,19 @@
 #include <stdlib.h>
 #include <zlib.h>
 
+#include "engine/base/json_write.h"
+
 void counts_add(struct counts *sum, const struct counts *part)
 {
     for (int i = 0; i < SERVED_COUNT; i++)
         sum->requests[i] += part->requests[i];
     sum->backend += part->backend;
     sum->saved += part->saved;
+}
+
+int64_t counts_answered(const struct counts *counts)
+{
+    return counts->requests[SERVED_HIT] + counts->requests[SERVED_STALE];
 }
 
 int64_t counts_fetches(const struct counts *counts)
@@ -18,7 +25,23 @@ int64_t counts_fetches(const struct counts *counts)
 
 int64_t counts_requests(const struct counts *counts)
 {
-    return counts->requests[SERVED_HIT] + counts->requests[SERVED_STALE] + counts_fetches(counts);
+    return counts_answered(counts) + counts_fetches(counts);
+}
+
+void counts_put(struct buffer *out, const struct counts *counts)
+{
+    int64_t requests = counts_requests(counts);
+    json_put_number(out, "hits", counts->requests[SERVED_HIT]);
+    json_put_number(out, "misses", counts->requests[SERVED_MISS]);
+    json_put_number(out, "stale", counts->requests[SERVED_STALE]);
+    json_put_number(out, "bypassed", counts->requests[SERVED_BYPASS]);
+    json_begin_value(out, "ratio");
+    if (requests)
+        buffer_format(out, "%.4f", (double)counts_answered(counts) / (double)requests);
+    else
+        buffer_add_text(out, "null");
+    json_put_seconds(out, "backend_seconds", counts->backend);
+    json_put_seconds(out, "saved_seconds", counts->saved);
 }
 
 void batch_free(struct batch *batch)
@@ -71,6 +94,8 @@ static void count(struct batch_page *page, const struct line *line)
         return;
     }
     page->counts.backend += line->backend;
+    if (line->served == SERVED_MISS)
+        page->missed_at = line->ended_at;
     __typeof__(page->miss) *cause = line->served == SERVED_MISS ? &page->miss : &page->bypass;
     cause->reason = line->reason;
     cause->detail = line->detail;
@@ -102,6 +127,7 @@ static void add_line(struct batch *batch, const char *mount, const struct line *
     batch->lines[batch->line_count++] = (struct batch_line){.page = page,
                                                             .started_at = line->started_at,
                                                             .ended_at = line->ended_at,
+                                                            .backend = line->backend,
                                                             .served = line->served,
                                                             .reason = line->reason,
                                                             .status = line->status,

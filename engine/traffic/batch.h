@@ -18,8 +18,12 @@ struct counts {
 
 void counts_add(struct counts *sum, const struct counts *part);
 int64_t counts_requests(const struct counts *counts);
-/* Those that the origin answered. */
+/* Those that the cache answered, and those that the origin did. */
+int64_t counts_answered(const struct counts *counts);
 int64_t counts_fetches(const struct counts *counts);
+
+/* Appends them, and the ratio, to an open JSON object. */
+void counts_put(struct buffer *out, const struct counts *counts);
 
 struct batch_origin {
     struct slice scheme, host; /* as logged */
@@ -33,6 +37,7 @@ struct batch_page {
     larder_time minute;
     struct counts counts; /* without larder's own requests */
     int64_t streak;       /* the misses since its last hit */
+    larder_time missed_at;
     struct {
         enum reason reason;
         struct slice detail;
@@ -42,7 +47,7 @@ struct batch_page {
 /* One request. */
 struct batch_line {
     const struct batch_page *page;
-    larder_time started_at, ended_at;
+    larder_time started_at, ended_at, backend;
     enum served served;
     enum reason reason;
     int status;

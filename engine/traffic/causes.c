@@ -10,7 +10,8 @@ enum {
 static enum unreached_cause compare(const struct cache *cache, const struct uri *uri,
                                     const ROW_OF(SQL_UNREACHED_UNASKED) *row)
 {
-    const char *host = row->host.text, *target = row->target.text, *asked = buffer_text(&uri->target);
+    const char *host = row->host.text, *target = row->target.text,
+               *asked = buffer_text(&uri->target);
     bool has_key = cache->keys.count;
     if (!host_is_wild(host) && !text_equal(host, uri->origin.host))
         return has_key && strstr(host, uri->origin.host) ? CAUSE_KEY
@@ -38,8 +39,8 @@ enum unreached_cause cause_find(struct db *db, const struct config *config, cons
     if (bare.target.length < uri->target.length && db_require(db, &bare.target) &&
         selects_valid_row(db, config, &bare))
         cause = CAUSE_QUERY;
-    QUERY(row, db, SQL_UNREACHED_UNASKED, .host = TEXT(uri->origin.host), .until = INT(hit_at + SECOND),
-          .limit = INT(MOST_ROWS_COMPARED));
+    QUERY(row, db, SQL_UNREACHED_UNASKED, .host = TEXT(uri->origin.host),
+          .until = INT(hit_at + SECOND), .limit = INT(MOST_ROWS_COMPARED));
     while (query_next(&row)) {
         const struct cache *cache = config_cache(config, row.cache.text);
         if (cache && cache_is_foreign(cache))

@@ -88,7 +88,8 @@ static bool count_text(struct follower *follower, const struct cache *cache, str
             break;
         step->position += (int64_t)used;
         if (step->log && step->batch->line_count &&
-            !(late_fills_settle(larder, step->batch, error) && audit_batch(larder, step->batch, error)))
+            !(late_fills_settle(larder, step->batch, error) &&
+              audit_batch(larder, step->batch, error)))
             return false;
         if (!access_write_unless_locked(larder, DB_WRITE, write_step, step, error))
             return false;
@@ -279,10 +280,7 @@ static void follower_clear(struct follower *follower)
 bool follower_start(struct larder *larder, struct larder_error *error)
 {
     const struct config *config = larder->config;
-    bool is_wanted = config->gateway.present;
-    for (size_t i = 0; i < config->cache_count; i++)
-        is_wanted |= config->caches[i].traffic_log != NULL;
-    if (larder->follower || !is_wanted)
+    if (larder->follower || !(config->gateway.present || config->has_traffic_log))
         return true;
     struct follower *follower = larder->follower = calloc(1, sizeof *follower);
     if (!follower)

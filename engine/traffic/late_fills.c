@@ -1,6 +1,7 @@
 #include "engine/traffic/late_fills.h"
 
 #include <stdlib.h>
+#include <sys/stat.h>
 
 #include "engine/index/journal.h"
 #include "engine/indexer/capture.h"
@@ -43,25 +44,30 @@ static bool is_lines_own(const struct batch_line *line, const struct stored *sto
         (line->status != stored->status && line->status != 304 && line->status != 206))
         return false;
     larder_time written_at = status.st_mtim.tv_sec * SECOND + status.st_mtim.tv_nsec / 1000;
-    return is_near(written_at, line->ended_at) || is_near(written_at, line->started_at + line->backend);
+    return is_near(written_at, line->ended_at) ||
+           is_near(written_at, line->started_at + line->backend);
 }
 
 static bool examine(void *context, const struct row *row)
 {
     struct fills *fills = context;
     const struct batch_line *line = fills->line;
-    if (!row->cache->kind->remembers_files ||
-        !(fills->is_overtaken || db_number(fills->db, SQL_STORED_AWAITS_REVIEW, .id = INT(row->id))))
+    if (!row->cache->kind->lacks_request_times ||
+        !(fills->is_overtaken ||
+          db_number(fills->db, SQL_STORED_AWAITS_REVIEW, .id = INT(row->id))))
         return false;
     STORED(stored);
     AUTO(release_descriptor) int root = cache_open(row->cache);
     AUTO(release_descriptor) int file = -1;
     if (!capture_read(row, root, &file, &stored) || !stored.fill.window ||
-        stored.fill.at < line->started_at - CLOCK_SLACK || stored.fill.at > line->ended_at + CLOCK_SLACK)
+        stored.fill.at < line->started_at - CLOCK_SLACK ||
+        stored.fill.at > line->ended_at + CLOCK_SLACK)
         return false;
     int64_t selected_by = rows_tombstones(fills->db, row->cache, &stored).id;
-    if (selected_by > fills->epoch ? fills->is_overtaken : selected_by && is_lines_own(line, &stored, file))
-        fills->list[fills->count++] = (struct logged_fill){row->id, stored.inode, fills->epoch, stored.fill.at};
+    if (selected_by > fills->epoch ? fills->is_overtaken
+                                   : selected_by && is_lines_own(line, &stored, file))
+        fills->list[fills->count++] =
+            (struct logged_fill){row->id, stored.inode, fills->epoch, stored.fill.at};
     return fills->count == MOST_FILLS;
 }
 
@@ -70,8 +76,8 @@ static void record(struct db *db, void *context)
 {
     const struct fills *fills = context;
     for (const struct logged_fill *fill = fills->list; fill < fills->list + fills->count; fill++) {
-        db_run(db, SQL_REFRESH_ADD_LOGGED_FILL, .arrived_at = INT(fill->arrived_at), .inode = INT(fill->inode),
-               .epoch = INT(fill->epoch));
+        db_run(db, SQL_REFRESH_ADD_LOGGED_FILL, .arrived_at = INT(fill->arrived_at),
+               .inode = INT(fill->inode), .epoch = INT(fill->epoch));
         db_run(db, SQL_STORED_REVIEW, .id = INT(fill->row), .now = INT(larder_now()));
     }
 }
@@ -86,7 +92,7 @@ static larder_time sweeps_end(const struct config *config, larder_time latest_en
 {
     larder_time end = 0;
     EACH_FOREIGN_CACHE (cache, config)
-        if (latest_entry_at && cache->kind->remembers_files && cache->fill_window)
+        if (latest_entry_at && cache->kind->lacks_request_times && cache->fill_window)
             end = larger(end, smaller(cache->unfenced_until, latest_entry_at + cache->fill_window));
     return end;
 }
@@ -119,7 +125,8 @@ bool late_fills_settle(struct larder *larder, const struct batch *batch, struct 
             fills.line = line;
             fills.epoch = entry_before(fills.db, line->started_at);
             fills.is_overtaken = entry_before(fills.db, line->ended_at + CLOCK_SLACK) > fills.epoch;
-            selected_rows_try(fills.db, config, &(struct uri){line->page->origin->origin, line->page->target},
+            selected_rows_try(fills.db, config,
+                              &(struct uri){line->page->origin->origin, line->page->target},
                               examine, &fills);
         }
         if (!handle_read_end(larder, fills.db, error) ||

@@ -113,19 +113,11 @@ static void explain_bypass(struct line *line)
         set_reason(line, cookies.length ? REASON_COOKIE : REASON_RULE, cookies);
 }
 
-/* What deploy/wordpress/larder/sharing.php sends with a page that it keeps out of the cache. */
-static bool is_plugins_refusal(const struct slice *fields)
-{
-    return slice_is(fields[FIELD_ACCEL_EXPIRES], "0") &&
-           (contains(fields[FIELD_CACHE_CONTROL], "no-cache, no-store, private") ||
-            contains(fields[FIELD_CACHE_CONTROL], "private, no-store, no-cache"));
-}
-
 /* A server may be told to ignore any of these, so only the index can say that one took effect. */
 static void explain_miss(struct line *line)
 {
     const struct slice *fields = line->fields;
-    struct slice forbidding = {"", 0};
+    struct slice forbidding = {"", 0}, plugins_cause = {"", 0};
     bool is_private = false, has_lifetime = false, has_shared_lifetime = false;
     for (struct slice list = fields[FIELD_CACHE_CONTROL], item; slice_next(&list, ",", &item);) {
         struct slice name = slice_before(item, '=');
@@ -134,6 +126,9 @@ static void explain_miss(struct line *line)
         bool is_zero = is_age && slice_is(slice_from(item, name.length), "=0");
         is_private |= slice_is(item, "private");
         has_lifetime |= is_age;
+        /* From deploy/wordpress/larder/sharing.php. */
+        if (slice_starts(item, slice_of("larder=")))
+            plugins_cause = slice_from(item, strlen("larder="));
         has_shared_lifetime |= is_shared && !is_zero;
         if (slice_is(item, "no-store") || slice_is(item, "no-cache") ||
             (is_zero && !forbidding.length))
@@ -154,8 +149,10 @@ static void explain_miss(struct line *line)
         forbidding = slice_of(has_lifetime ? "" : "an Expires in the past");
     }
 
-    if (is_plugins_refusal(fields))
-        set_reason(line, REASON_PLUGIN, fields[FIELD_SET_COOKIE]);
+    if (slice_is(plugins_cause, "set-cookie"))
+        set_reason(line, REASON_PLUGIN_COOKIE, fields[FIELD_SET_COOKIE]);
+    else if (plugins_cause.length)
+        set_reason(line, REASON_PLUGIN, plugins_cause);
     else if (fields[FIELD_SET_COOKIE].length)
         set_reason(line, REASON_SETS_COOKIE, fields[FIELD_SET_COOKIE]);
     else if (is_private)

@@ -51,8 +51,9 @@ enum served {
 enum reason {
     REASON_NONE,
     REASON_EXPIRED,
-    REASON_PLUGIN,      /* the detail is a cookie's name, or empty */
-    REASON_SETS_COOKIE, /* its name */
+    REASON_PLUGIN,        /* the detail is its word for the cause */
+    REASON_PLUGIN_COOKIE, /* the name of one that is set */
+    REASON_SETS_COOKIE,   /* its name */
     REASON_PRIVATE,
     REASON_FORBIDDEN, /* the directive or field */
     REASON_VARY,

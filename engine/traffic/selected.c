@@ -23,7 +23,8 @@ static void try_row(void *context, int64_t id)
         search->is_over = !search->test || search->test(search->context, &row);
 }
 
-static bool try_origin(struct row_search *search, const struct origin *origin, const struct buffer *target)
+static bool try_origin(struct row_search *search, const struct origin *origin,
+                       const struct buffer *target)
 {
     EVENT(event);
     WALK(walk);
@@ -31,8 +32,10 @@ static bool try_origin(struct row_search *search, const struct origin *origin, c
     event.type = SELECT_URI;
     origin_add(&event.selectors, origin);
     strings_add(&event.selectors, buffer_text(target));
-    for (int turn = 0; turn < MOST_TURNS && !search->is_over && db_require(search->db, &event.selectors); turn++)
-        if (walk_run(search->db, search->config, &event, &walk, STEPS_A_TURN, true, try_row, search))
+    for (int turn = 0;
+         turn < MOST_TURNS && !search->is_over && db_require(search->db, &event.selectors); turn++)
+        if (walk_run(search->db, search->config, &event, &walk, STEPS_A_TURN, true, try_row,
+                     search))
             return search->is_over;
     return true;
 }
@@ -44,7 +47,8 @@ bool selected_rows_try(struct db *db, const struct config *config, const struct 
     if (try_origin(&search, &uri->origin, &uri->target))
         return true;
     struct origins origins = {{uri->origin}, 1};
-    struct origin other = origin_with_scheme(uri->origin, uri->origin.scheme == SCHEME_HTTP ? SCHEME_HTTPS : SCHEME_HTTP);
+    struct origin other = origin_with_scheme(
+        uri->origin, uri->origin.scheme == SCHEME_HTTP ? SCHEME_HTTPS : SCHEME_HTTP);
     origins_include(&origins, &other);
     probe_origins(&(struct prober){db, config, 1}, &uri->origin, true, &origins);
     for (size_t i = 1; i < origins.count; i++)

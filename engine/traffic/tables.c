@@ -85,14 +85,15 @@ static void count_page(struct db *db, const struct counted_origin *origin, struc
     int64_t fetches = counts_fetches(counts);
     larder_time cost = fetches ? counts->backend / fetches : is_known ? latest.cost.number : 0;
     query_end(&latest);
-    counts->saved = (counts_requests(counts) - fetches) * (cost ? cost : origin->cost);
+    counts->saved = counts_answered(counts) * (cost ? cost : origin->cost);
     if (origin->is_other || page->target.length > LONGEST_COUNTED_TARGET ||
         !(has_row || admit(db, at, counts, hour)))
         return;
     db_run(db, SQL_TRAFFIC_COUNT_PAGE, .origin_id = INT(origin->id),
            .target = TEXT_OF(&page->target), .at = INT(at), COUNTS_VALUES(counts),
-           .cost = INT(cost), .streak = INT(page->streak), .miss_reason = INT(page->miss.reason),
-           .miss_detail = text_value(page->miss.detail), .bypass_reason = INT(page->bypass.reason),
+           .cost = INT(cost), .streak = INT(page->streak), .missed_at = INT(page->missed_at),
+           .miss_reason = INT(page->miss.reason), .miss_detail = text_value(page->miss.detail),
+           .bypass_reason = INT(page->bypass.reason),
            .bypass_detail = text_value(page->bypass.detail));
 }
 

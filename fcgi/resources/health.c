@@ -1,4 +1,4 @@
-/* GET /health. It needs no token, so it gives counts and never paths or URIs. */
+/* GET /health. It needs no token, but names paths and URIs only for one. */
 #include "engine/services/health.h"
 #include "engine/fleet/fleet.h"
 #include "fcgi/parameters.h"
@@ -13,7 +13,8 @@ bool get_health(struct exchange *exchange, struct larder_error *error)
     json_open(&body, "caches", '[');
     if (!parameters_flag(exchange, "local", &local, error))
         return false;
-    if (!health_find(exchange->larder, local, &findings, cache_status_put, &body, error))
+    if (!health_find(exchange->larder, routes_scope_if_any(exchange), local, &findings,
+                     cache_status_put, &body, error))
         found(&findings, OUTAGE, "database", NULL, "Run `larder check`.",
               "larder cannot read its database");
     json_close(&body, ']');

@@ -6,22 +6,6 @@
 #include "fcgi/parameters.h"
 #include "fcgi/routes.h"
 
-static bool read_selection(const struct exchange *exchange, struct event *event,
-                           struct larder_error *error)
-{
-    bool by_group = parameters_get(exchange, "group", &event->groups);
-    if (!parameters_selector(exchange, NULL, event, error))
-        return false;
-    if (by_group && event->type != SELECT_ORIGIN)
-        return fail(error, LARDER_INVALID, "group needs an origin");
-    if (by_group)
-        event->type = SELECT_GROUP;
-    if (!event->selectors.length)
-        event_select_everything(event);
-    return event_check(event, &exchange->config->limits, error) &&
-           scope_narrow(&exchange->caller.scope, event, error);
-}
-
 static bool is_refreshable(const struct listed *listed)
 {
     struct larder_error ignored;
@@ -55,7 +39,7 @@ bool get_responses(struct exchange *exchange, struct larder_error *error)
         return false;
     if (text && !parameters_check(exchange, "search private limit after", error))
         return fail_within(error, "with search");
-    if (!text && (!read_selection(exchange, &event, error) ||
+    if (!text && (!parameters_selection(exchange, &event, error) ||
                   (after && !walk_load(after, &event, &walk, error))))
         return false;
 

@@ -12,6 +12,7 @@ sys.path.insert(0, str(Path(__file__).resolve().parents[2] / "scripts"))
 
 import advertising  # noqa: E402
 import attached  # noqa: E402
+import counting  # noqa: E402
 import fencing  # noqa: E402
 import monitoring  # noqa: E402
 import purging  # noqa: E402
@@ -37,6 +38,7 @@ PARTS = LARGE_PARTS | {
     "module": lambda *given, large: racing.run(*given),
     "fence": lambda *given, large: fencing.run(*given, Nginx),
     "apache-fence": lambda *given, large: fencing.run(*given, Apache),
+    "traffic": lambda *given, large: counting.run(*given),
     "refresh": lambda table, sandbox, origin, large: refilling.run(table),
     "fleet": lambda *given, large: replicating.run(*given),
     "alto": lambda table, sandbox, origin, large: advertising.run(table, sandbox),

@@ -130,6 +130,8 @@ def tour_successes(tour):
     assert tour.expect(200, "GET", "/responses", limit=1).json["next"]
     assert tour.expect(200, "GET", "/details", uri=HELD).json["responses"][0]["traits"]
     assert tour.expect(200, "GET", "/paths", prefix=WWW).json["paths"]
+    assert tour.expect(200, "GET", "/hits", since="1h").json["periods"]
+    assert tour.expect(200, "GET", "/why", uri=HELD).json["reason"] == "fresh"
 
     tour.expect(200, "POST", "/invalidate", EVENT, **{"dry-run": "true"})
     tour.expect(200, "POST", "/invalidate", {**EVENT, "selectors": []})
@@ -158,7 +160,8 @@ def tour_refusals(tour):
     for status, uri in ((403, ELSEWHERE), (413, OVERLONG)):
         tour.expect(status, "POST", "/invalidate", {**EVENT, "selectors": [uri]}, narrow)
         for method, path in guarded():
-            if path in ("/responses", "/failures", "/lookup", "/uncacheable", "/details"):
+            if path in ("/responses", "/failures", "/lookup", "/uncacheable", "/details", "/hits",
+                        "/why"):
                 arguments = {"body": {"uri": uri}} if method == "POST" else {"uri": uri}
                 tour.expect(status, method, path, api=narrow, **arguments)
         tour.expect(status, "GET", "/paths", api=narrow, prefix=uri)

@@ -1,12 +1,15 @@
 """Counting what visitors are given: the servers' logs, the gateway, and the follower."""
 
 import collections
+import json
+import re
 import shutil
+import subprocess
 import time
 
 from rig import WWW, on
 from stack import REPOSITORY
-from stack.sandbox import wait_until
+from stack.sandbox import find_program, wait_until
 
 SECRETS = ["tokenvalue", "cookievalue", "credentialvalue", "setvalue", "someone",
            "0123456789abcdef0123"]
@@ -112,3 +115,59 @@ def test_each_line_is_counted_once(rig):
     assert await_counted(site, "/d") == dict.fromkeys(
         ["/first", "/after-a-cut", "/a", "/half", "/b", "/written-late", "/longer/0", "/longer/1",
          "/longer/2", "/copied", "/c", "/while-stopped", "/d"], (1, 0, 0))
+
+
+def test_the_shipped_rotation_bounds_the_log_while_larder_is_stopped(rig):
+    site = start(rig)
+    log = site.cache["traffic-log"]
+    site.server.fetch(f"{WWW}/before")
+    await_counted(site, "/before")
+    site.larder.stop()
+    rule = site.sandbox.path / "rotation"
+    rule.write_text((REPOSITORY / "deploy/larder.logrotate").read_text()
+                    .replace("/var/log/larder/*.log", str(log)).replace("100M", "100"))
+    append(log, line("/unread"))
+
+    subprocess.run([find_program("logrotate"), "--state", "/dev/null", rule], check=True)
+
+    assert log.stat().st_size == 0
+    site.server.fetch(f"{WWW}/after")
+    site.start_larder()
+    assert await_counted(site, "/after") == {
+        "/before": (0, 1, 0), "/unread": (1, 0, 0), "/after": (0, 1, 0)}
+
+
+def test_rows_stay_bounded_and_totals_exact_however_many_pages_there_are(rig):
+    log = rig.cache["traffic-log"] = rig.server.home / "traffic.log"
+    append(log, "".join(line(f"/{number}", "MISS") for number in range(21000)))
+
+    report = json.loads(rig.larder.output("hits", "--json"))
+
+    assert report["misses"] == 21000
+    assert rig.larder.query("SELECT max(n) n FROM (SELECT count(*) n FROM traffic GROUP BY hour)"
+                            ) == [{"n": 10000}]
+    assert "too many pages" in rig.larder.run("hits", "--prefix", f"{WWW}/1").stderr
+
+
+@on("nginx", "apache")
+def test_init_sets_the_log_up_beside_the_sites_own(rig):
+    own = rig.server.home / "own.log"
+    if rig.server.kind == "nginx":
+        rig.server.access_log = own
+    else:
+        rig.server.extra = f'CustomLog {own} "%r"'
+    rig.server.start()
+    configuration = rig.sandbox.directory("etc") / "larder.conf"
+
+    steps = rig.larder.execute("-c", configuration, "init", "--write", "site.conf").stdout
+
+    *shared, last = re.findall(r"(?i)include \S+-traffic\S*", steps)
+    rig.server.stop()
+    rig.server.extra += f"\n{last}"
+    rig.server.extra_http = "".join(shared)
+    rig.server.start()
+    rig.adopt(configuration.read_text())
+    rig.start_larder()
+    rig.server.fetch(f"{WWW}/page")
+    await_counted(rig, "/page")
+    assert own.read_text().count("GET /page") == 1

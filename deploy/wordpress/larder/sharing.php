@@ -13,14 +13,16 @@ defined('ABSPATH') || exit;
 
 final class Sharing
 {
-    // No other code writes it in this order, so it shows whether any has set its own.
-    private const UNDECIDED = 'Cache-Control: private, no-store, no-cache';
+    // The last directive tells `larder why` the cause. Caches ignore it.
+    private const REFUSED = 'Cache-Control: no-cache, no-store, private, larder=';
+    private const UNDECIDED = self::REFUSED . 'undecided';
     private const CREDENTIAL = '/ACCOUNT|ASSERTION|AUTH|BEARER|CERT|CLIENT_ID|CREDENTIAL|CSRF'
         . '|CUSTOMER|EMAIL|HMAC|IDENTITY|JWT|KEY|LOGIN|MEMBER|NONCE|OIDC|PASSW|PRINCIPAL|PWD|SAML'
         . '|SECRET|SESS|SIGNATURE|SSL_CLIENT|TENANT|TICKET|TOKEN|USER(?!_AGENT)|XSRF/';
 
     private ?Page $page;
-    private bool $is_private;
+    /** The first cause that was found for keeping it private. */
+    private ?string $cause;
     private bool $has_public_route = false;
     private bool $is_purgeable = false;
     private ?string $groups = null;
@@ -31,21 +33,21 @@ final class Sharing
     public function __construct(?Page $page)
     {
         $this->page = $page;
-        $this->is_private = !self::isPlainGet() || self::hasUnknownCookie();
+        $this->cause = self::isPlainGet() ? (self::hasUnknownCookie() ? 'cookie' : null) : 'method';
         header('X-Accel-Expires: 0');
         header(self::UNDECIDED);
         header_register_callback(fn () => $this->sendHeaders());
-        add_action('larder_private', fn () => $this->keepPrivate());
-        if (!$page || $this->is_private) {
+        add_action('larder_private', fn () => $this->keepPrivate('action'));
+        if (!$page || $this->cause) {
             return;
         }
         ob_start(null, 4 << 20);
         $this->hideCookies();
-        $watch = watcher(fn () => $this->keepPrivate());
+        $watch = watcher(fn () => $this->keepPrivate('error'));
         $watch('rest_request_before_callbacks', fn ($_, $handler, $request) =>
             setting('REST_REQUEST', false) && !adds_routes()
             && $this->judgeRoute($handler, $request));
-        $watch('wp', fn () => $this->mayShare() || $this->keepPrivate());
+        $watch('wp', fn () => $this->mayShare() || $this->keepPrivate($this->refusal()));
         // By the time that an empty response's headers leave, the database may be closed.
         add_action('shutdown', fn () => $this->finish(), 0);
     }
@@ -102,9 +104,9 @@ final class Sharing
         }
     }
 
-    private function keepPrivate(): void
+    private function keepPrivate(string $cause): void
     {
-        $this->is_private = true;
+        $this->cause ??= $cause;
         if ($this->cookies) {
             // WordPress adds slashes to its input once the plugins are loaded.
             [$cookies, $_SERVER['HTTP_COOKIE']] = did_action('sanitize_comment_cookies')
@@ -124,7 +126,7 @@ final class Sharing
         if (apply_filters('larder_public_route', $is_core, $route)) {
             $this->has_public_route = true;
         } else {
-            $this->keepPrivate();
+            $this->keepPrivate('route');
         }
     }
 
@@ -135,10 +137,18 @@ final class Sharing
         return strpos((string) $code->getFileName(), realpath(ABSPATH . WPINC) . '/') === 0;
     }
 
+    private function refusal(): ?string
+    {
+        if ($this->cause || setting('DONOTCACHEPAGE', false)) {
+            return $this->cause ?? 'donotcachepage';
+        }
+        $is_known = function_exists('is_user_logged_in') && is_user_logged_in();
+        return $is_known || self::hasCredentials() ? 'credential' : null;
+    }
+
     private function mayShare(): bool
     {
-        return !$this->is_private && !setting('DONOTCACHEPAGE', false) && !self::hasCredentials()
-            && !(function_exists('is_user_logged_in') && is_user_logged_in());
+        return !$this->refusal();
     }
 
     private function finish(): void
@@ -150,7 +160,7 @@ final class Sharing
         $address = Ledger::addresses()[asked_origin()] ?? null;
         // A copy under another name for the site would never be purged.
         if (!$address || (setting('REST_REQUEST', false) && !$this->has_public_route)) {
-            $this->keepPrivate();
+            $this->keepPrivate($address ? 'route' : 'address');
         } else {
             $this->is_purgeable = token() !== '' && Ledger::admits($address);
         }
@@ -160,7 +170,7 @@ final class Sharing
     {
         // What a page does after its headers have left is not known.
         if ($this->page) {
-            did_action('shutdown') ? $this->finish() : $this->keepPrivate();
+            did_action('shutdown') ? $this->finish() : $this->keepPrivate('flushed');
         }
         $given = array_diff(headers_list(), [self::UNDECIDED, 'X-Accel-Expires: 0']);
         foreach (['X-Accel-Expires', 'Cache-Control'] as $name) {
@@ -172,7 +182,7 @@ final class Sharing
             }
             // For an nginx that is told to ignore Cache-Control.
             header('X-Accel-Expires: 0');
-            header('Cache-Control: no-cache, no-store, private');
+            header(self::REFUSED . ($this->refusal() ?? 'set-cookie'));
             return;
         }
         $this->groups && header("Cache-Groups: $this->groups");

@@ -4,6 +4,7 @@ import {activity} from "./activity.js";
 import {call, pause, within} from "./api.js";
 import {byId, show} from "./dom.js";
 import {Health} from "./health.js";
+import {Hits} from "./hits.js";
 import {prepareInvalidation} from "./invalidate.js";
 import {JOURNAL, journal} from "./journal.js";
 import {showOrigins} from "./origins.js";
@@ -31,6 +32,7 @@ export class Desk {
       () => this.look(false));
     this.searchFor = (text, group) => this.search.find(text, group);
     this.paths = new Paths(byId("paths"), this.searchFor);
+    this.hits = new Hits(byId("hit-ratio"), byId("missed"), byId("hits-since"));
     this.journal = new Pages(byId("journal"), JOURNAL, journal);
     prepareInvalidation(() => this.search.repeat());
     journalNews.addEventListener("change", () => this.look(true), {signal});
@@ -82,6 +84,7 @@ export class Desk {
     this.health.learn({stats});
     showOrigins(stats, this.searchFor);
     this.paths.show(stats.origins, asked);
+    this.hits.show(asked).catch(failure => this.health.learn({failure}));
   }
 
   async #poll(act, rest) {

@@ -68,3 +68,7 @@ export function refreshProgress(entry) {
       ...why(reasons),
     ].map(words => html("div", {class: "reason"}, words)));
 }
+
+// In larder's sentences, backquotes mark a command or a setting.
+export const withCode = text =>
+  text.split("`").map((part, index) => index % 2 ? code(part) : part);

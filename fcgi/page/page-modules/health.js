@@ -3,7 +3,7 @@
 import {call, within} from "./api.js";
 import {badge, button, code, line, note, present, span, update} from "./dom.js";
 import {count, names} from "./format.js";
-import {explain, load, renew} from "./places.js";
+import {explain, findingNote, load, renew} from "./places.js";
 
 // A larder that hangs must not go on looking healthy.
 const TIMEOUT_MS = 4000;
@@ -14,15 +14,6 @@ const fetchHealth = () => call("health").catch(error => {
     throw error;
   return error.details;
 });
-
-// In a finding, backquotes mark a command or a setting.
-const withCode = text => text.split("`").map((part, index) => index % 2 ? code(part) : part);
-
-const capitalized = text => text.replace(/^(?!larder)./, first => first.toUpperCase());
-
-const findingNote = ({severity, cache, what, fix}) => note(severity === "note" ? "" : "problem",
-  ...cache ? ["Cache ", code(cache), ": ", what] : [capitalized(what)], ". ",
-  ...withCode(fix ?? ""));
 
 // larder stops counting there.
 const MOST_COUNTED = 1000;

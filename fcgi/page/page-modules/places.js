@@ -1,16 +1,23 @@
 // Filling a part of the page with an answer, or with what went wrong.
 
 import {call} from "./api.js";
-import {button, line, note, show, span, strong, update} from "./dom.js";
-import {count, names} from "./format.js";
+import {button, code, line, note, show, span, strong, update} from "./dom.js";
+import {count, names, withCode} from "./format.js";
 
 const LISTED = 50;
+
+const capitalized = text => text.replace(/^(?!larder)./, first => first.toUpperCase());
+
+export const findingNote = ({severity, cache, what, fix}) =>
+  note(severity === "note" ? "" : "problem",
+    cache ? ["Cache ", code(cache), ": ", what] : capitalized(what), ". ", withCode(fix ?? ""));
 
 // `most` is how many selectors of a kind are named.
 export function caveats(answer, most = LISTED) {
   const {matched, unmatched, unmatched_groups: groups} = answer;
-  const {ignored = [], unindexed, incomplete, hints = []} = answer;
+  const {ignored = [], unindexed, incomplete, hints = [], findings = []} = answer;
   return [
+    findings.map(findingNote),
     matched > 0 && [
       unmatched && note("", "Nothing stored matched ", names(unmatched, most)),
       groups && note("", `Nothing stored matched the group${groups.length > 1 ? "s" : ""} `,

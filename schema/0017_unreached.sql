@@ -7,6 +7,7 @@ CREATE TABLE unreached (
     cache          TEXT NOT NULL,     -- the one whose log had the hit
     hit_at         INTEGER NOT NULL,  -- when the latest began
     watched_since  INTEGER NOT NULL,  -- since then, the URI has selected no valid row
+    made_at        INTEGER NOT NULL,  -- if it was older than a purge, a row must be as old as this
     cause          INTEGER,           -- enum unreached_cause; NULL while it is only a suspect
     purged_by      INTEGER NOT NULL DEFAULT 0  -- the journal entry that it was served in spite of
 );
