@@ -108,7 +108,7 @@ static bool init(struct invocation *invocation, struct larder_error *error)
     /* The tokens and the journal stay where they are. */
     plan.old = writes ? config_load(path, error) : NULL;
     buffer_format(&plan.draft.new_fence, "%s/fence", draft_state(plan.old));
-    choose_log_directory(writes ? path : "/etc/", &plan.draft.log_directory);
+    choose_log_directory(path, &plan.draft.log_directory);
     plan.draft.given_origins = &plan.options.origins;
     if (!read_options(invocation, &plan.options, error) ||
         (writes && !option(invocation, "force") && !install_check_vacant(path, error)) ||

@@ -99,12 +99,11 @@ static void judge_rule(const struct directive *host, const struct buffer *words,
     /* With nothing of the request in the new path or its query, all pages share one key. */
     bool merges =
         !strpbrk(path, "$%") && !strstr(strings_at(words, 1), "\\.") && !takes_one_page(words);
-    if (merges)
+    if (merges || takes_every_page(words))
         warn(&cache->findings, PROBLEM, NULL,
              "%s: what a RewriteRule in .htaccess or <Directory> rewrites is stored under the new "
-             "path, %.200s, so purges of the visitor's miss, and the first page is served for "
-             "all. " APACHE_REWRITE_FIX,
-             place, path);
+             "path, %.200s, so purges of the visitor's miss%s. " APACHE_REWRITE_FIX,
+             place, path, merges ? ", and the first page is served for all" : "");
 }
 
 static bool is_script(struct slice name)

@@ -8,6 +8,6 @@
 
 #include "cli/init/draft.h"
 
-/* Warns of those that make pages share a key. The traffic log shows the others, which only make
- * purges miss. */
+/* Warns of those that make pages share a key, or take every page. The traffic log shows the rest.
+ */
 void apache_check_rewrites(const struct directive *host, struct proposal *cache);

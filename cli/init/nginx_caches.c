@@ -95,8 +95,10 @@ static void choose_origin(const struct buffer *origins, struct proposal *zone)
 static void describe_hosts(const struct cache_use *first, struct proposal *zone)
 {
     BUFFER(names);
-    for (const struct cache_use *use = first; use; use = use->next)
+    for (const struct cache_use *use = first; use; use = use->next) {
         nginx_site_names(find_enclosing(use->pass, "server"), &names);
+        nginx_advise_on_default_key(use->pass, zone);
+    }
     strings_remove_repeats(&names);
     choose_origin(&zone->origins, zone);
     zone->origin.failed |= names.failed;

@@ -114,3 +114,26 @@ void nginx_add_rewritten_paths(const struct directive *cached, const char *modul
     /* It serves what no location takes. */
     add_index_files(server, cached, patterns);
 }
+
+static bool has_path(const char *url)
+{
+    const char *socket = strstr(url, "unix:"), *host = strstr(url, "://");
+    return socket ? strstr(socket + strlen("unix:"), ":/") != NULL
+                  : host && strchr(host + strlen("://"), '/');
+}
+
+void nginx_advise_on_default_key(const struct directive *pass, struct proposal *zone)
+{
+    if (find_inherited(pass->parent, module_directive(zone->module, "cache_key").text))
+        return;
+    const char *url = word_of(pass, 1);
+    const struct directive *sign = strstr(url, "$uri") || has_path(url) ? pass : NULL;
+    EACH_BENEATH (item, find_enclosing(pass, "server"))
+        if (!sign && new_path(item) && !text_equal(new_path(item), "/.larder/"))
+            sign = item;
+    if (sign)
+        warn(&zone->findings, ADVICE, sign,
+             "the default key holds the path as the upstream gets it, so if this changes a page's "
+             "path, its purges miss. "
+             "Set `proxy_cache_key " GOOD_KEY ";`.");
+}

@@ -1,5 +1,6 @@
 """An origin, a web server and larder, put together; and the words the tests tell stories in."""
 
+import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -116,6 +117,11 @@ class Site(Stack):
                     for name, lines in sections_of(text).items()}
         self.larder.sections = sections | {"larder": self.larder.settings}
         self.cache = next(lines for name, lines in sections.items() if name != "larder")
+
+    def check(self, *arguments: object) -> str:
+        """What `check` prints, apart from the note that it has seen no traffic. It has to pass."""
+        output = self.larder.output("check", *arguments)
+        return re.sub(r"note: .* has seen no traffic.*\n.*\n", "", output)
 
     def health(self) -> dict:
         [cache] = self.api.get("/health").json["caches"]

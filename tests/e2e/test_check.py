@@ -24,7 +24,7 @@ def problems(site):
 def test_a_sound_site_has_no_problems(site):
     site.store(*PAGES)
     site.invalidate("uri", PAGES[0])
-    assert site.larder.output("check") == "no problems found\n"
+    assert site.check() == "no problems found\n"
     site.larder.stop()
     site.larder.settings["fill-window"] = "0s"
     assert problems(site) == {}
@@ -79,7 +79,7 @@ def test_once_the_scheme_is_set_it_is_not_asked_for(site):
     site.cache["scheme"] = "https"
     site.start_larder()
 
-    assert site.larder.output("check") == "no problems found\n"
+    assert site.check() == "no problems found\n"
 
 
 @pytest.mark.parametrize("key, held", [(None, "127.0.0.1"),
@@ -94,8 +94,8 @@ def test_a_wrong_key_that_happens_to_parse(rig, key, held):
 
     findings = json.loads(site.larder.run("check", "--json").stdout)
 
-    assert [finding["topic"] for finding in findings] == ["key", "misses"]
-    assert all(held in finding["what"] for finding in findings)
+    assert [finding["topic"] for finding in findings] == ["traffic", "key", "misses"]
+    assert all(held in finding["what"] for finding in findings[1:])
 
 
 def test_a_path_that_is_not_there(rig):
@@ -123,9 +123,9 @@ def test_a_good_purge_does_not_hide_the_bad_ones(site):
 
     findings = json.loads(site.larder.run("check", "--json").stdout)
 
-    assert [finding["topic"] for finding in findings] == ["scheme", "misses", "misses"]
-    assert findings[1]["what"].startswith("2 invalidations by admin missed")
-    assert f"send uri {PAGES[1]}" in findings[1]["what"]
+    assert [finding["topic"] for finding in findings] == ["traffic", "scheme", "misses", "misses"]
+    assert findings[2]["what"].startswith("2 invalidations by admin missed")
+    assert f"send uri {PAGES[1]}" in findings[2]["what"]
 
 
 def test_naming_both_schemes_at_once_is_no_mistake(site):
@@ -133,7 +133,7 @@ def test_naming_both_schemes_at_once_is_no_mistake(site):
     site.invalidate("uri", PAGES[0], "https://www.example.test/a")
     site.invalidate("uri", PAGES[0])
 
-    assert site.larder.output("check") == "no problems found\n"
+    assert site.check() == "no problems found\n"
 
 
 @on("apache")

@@ -45,7 +45,7 @@ def test_a_sound_site_passes_every_step(site):
     assert [(name, each["severity"]) for name, each in taken.items()] == [
         (name, "ok") for name in STEPS]
     assert site.origin.answers == [("/page", 200)] * 2
-    lines = site.larder.output("check", "--live", PAGE, "--via", site.server.address).splitlines()
+    lines = site.check("--live", PAGE, "--via", site.server.address).splitlines()
     assert [line[:4] for line in lines[:5]] == ["ok: "] * 5 and lines[5:] == ["no problems found"]
     assert len(site.origin.answers) == 3
 

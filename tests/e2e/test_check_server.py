@@ -48,42 +48,6 @@ def test_what_changes_apaches_keys(rig, lines, target, severity):
     assert told(rig) == [severity]
 
 
-@pytest.mark.parametrize("server, location, purged, severities", [
-    ("rewrite ^/wiki/(.*) /index.php?p=$1;", "", False, ["problem"]),
-    ("", "rewrite ^/wiki/(.*) /$1 break;", False, ["problem"]),
-    ("rewrite ^/b /b.png; location ~ png$ {} location /wiki/ { try_files $uri /app; }", "",
-     False, ["problem"]),
-    ("rewrite ^/old/(.*) /files/$1; location /files/ {}", "", True, ["note"]),
-    ("rewrite ^/icon$ /a.png; location ~* \\.(gif|png)$ {}", "", True, ["note"]),
-    ("rewrite ^/purge(/|$) /.larder/ last;", "", True, []),
-], ids=["server", "location", "fallback", "to files", "to a pattern", "to larder"])
-def test_a_rewrite_under_nginxs_default_key(rig, server, location, purged, severities):
-    rig.server.key = None
-    rig.server.extra = f"server_name www.example.test; {server}"
-    rig.server.extra_location = location
-    start_from_init(rig)
-
-    assert is_purged(rig, PAGE) == purged
-    assert told(rig) == severities
-
-
-@pytest.mark.parametrize("lines, target, purged", [
-    ("index index.php; location = / {{}}", "/", False),
-    ("location /wiki/ {{ error_page 404 = /index.php; }}", "/wiki/a", False),
-    ("index index.php; error_page 500 /500.html;", "/", True),
-    ("index index.php; location = / {{ try_files $uri @app; }}"
-     "location @app {{ proxy_pass http://{}; }}", "/", True),
-], ids=["index", "error page", "neither used", "no directories"])
-def test_a_page_that_nginx_hands_over_under_its_default_key(rig, lines, target, purged):
-    (rig.server.home / "index.php").touch()
-    rig.server.key = None
-    rig.server.extra = f"server_name www.example.test; {lines.format(rig.backend.address)}"
-    start_from_init(rig)
-
-    assert is_purged(rig, *www(target)) == purged
-    assert told(rig) == ([] if purged else ["problem"])
-
-
 @pytest.mark.parametrize("valid, status", [("200", 200), ("200 503", 503), ("any", 503)])
 def test_an_error_page_for_a_status_that_nginx_may_not_keep(rig, valid, status):
     rig.server.extra = (f"proxy_intercept_errors on; proxy_cache_valid {valid} 1h;"
@@ -98,7 +62,7 @@ def test_an_error_page_for_a_status_that_nginx_may_not_keep(rig, valid, status):
     assert told(rig) == ["note" if status == 200 else "problem"]
 
 
-def start_with_script(rig, host, htaccess, cached="/"):
+def start_with_script(rig, host, htaccess, cached="/", start=start_from_init):
     """Apache runs index.cgi, which answers with the path that was asked for."""
     server = rig.server
     (server.home / "index.cgi").write_text(SCRIPT)
@@ -110,7 +74,7 @@ def start_with_script(rig, host, htaccess, cached="/"):
         for line in whole(includes).splitlines() if "ProxyPass / " not in line)
     server.extra = (f"<Directory {server.home}>\nAllowOverride All\nOptions +ExecCGI\n"
                     f"</Directory>\n<Files index.cgi>\nSetHandler cgi-script\n</Files>\n{host}")
-    start_from_init(rig)
+    start(rig)
 
 
 @on_both_apaches
@@ -163,12 +127,3 @@ def test_a_rewrite_that_the_cache_never_meets(rig, host, htaccess, cached, merge
 
     assert (rig.server.fetch(OTHER_PAGE).body == b"/wiki/a") == merges
     assert told(rig) == (["problem"] if merges else [])
-
-
-@on_both_apaches
-def test_a_rewrite_of_one_page_draws_only_a_note(rig):
-    start_with_script(rig, "", "RewriteEngine On\nRewriteRule ^enter/?$ index.cgi\n")
-    rig.store(*www("/enter"))
-
-    assert rig.server.fetch(PAGE).status == 404
-    assert told(rig) == ["note"]

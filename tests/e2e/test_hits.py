@@ -22,13 +22,11 @@ def test_why_gives_one_answer_for_each_cause(rig):
     rig.origin.page("/sets", headers=[("Set-Cookie", "cart=1")])
     rig.origin.page("/private", cache_control="private, max-age=60")
     rig.origin.page("/no-store", cache_control="no-store")
-    rig.origin.page("/plugin", cache_control="no-store, larder=set-cookie",
-                    headers=[("Set-Cookie", "PHPSESSID=1")])
     rig.origin.page("/cart", cache_control="no-store, larder=donotcachepage")
     rig.origin.page("/lifeless", cache_control="no-transform")
     site = start(rig)
     site.store(*www("/fresh", "/purged", "/soft"))
-    for target in ["/sets", "/private", "/no-store", "/plugin", "/cart", "/lifeless"] * 2:
+    for target in ["/sets", "/private", "/no-store", "/cart", "/lifeless"] * 2:
         site.server.fetch(WWW + target)
     site.server.fetch(f"{WWW}/member", {"Cookie": "_ga=1; session=2"})
     for number in range(6):
@@ -41,7 +39,6 @@ def test_why_gives_one_answer_for_each_cause(rig):
         "/fresh": ("fresh", "fresh until 20"), "/purged": ("purged", "purged by admin"),
         "/soft": ("stale", "soft-purged by admin"), "/sets": ("sets-cookie", "cookie cart."),
         "/private": ("private", "private"), "/no-store": ("forbidden", "no-store"),
-        "/plugin": ("plugin", "PHPSESSID, so larder's WordPress plugin"),
         "/cart": ("plugin", "defines DONOTCACHEPAGE"),
         "/member": ("cookie", "for the cookie session."),
         "/search": ("changing-query", "differ in ts."),

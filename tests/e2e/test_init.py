@@ -23,7 +23,7 @@ class Outcome:
     @property
     def caches(self):
         return {name.removeprefix("cache "): {key: value for key, value in section.items()
-                                              if key not in ("server-config", "fence")}
+                                              if key not in ("server-config", "fence", "traffic-log")}
                 for name, section in sections_of(self.text).items() if name != "larder"}
 
     @property
@@ -367,18 +367,18 @@ WARNINGS = {
     "wildcard": (nginx("server_name .a.example;" + PASS, ""), "several hosts"),
     "no host": (nginx(PASS, ""), "Set origin"),
     "upstream URI": (nginx(NAMED + "location / { proxy_pass http://app/v2/; }", ""),
-                     "proxy_pass has a URI", KEY),
+                     "as the upstream gets it", KEY),
     "socket URI": (nginx(NAMED + "location / { proxy_pass http://unix:/a.sock:/v2/; }", ""),
-                   "proxy_pass has a URI"),
-    "rewrite": (nginx(NAMED + "rewrite ^/a /b;" + PASS, ""), "rewritten path"),
-    "same URI": (nginx(NAMED + "location / { proxy_pass http://app/; }", ""), "decoded"),
-    "$uri": (nginx(NAMED + "location / { proxy_pass http://app$uri; }", ""), "decoded"),
+                   "as the upstream gets it"),
+    "rewrite": (nginx(NAMED + "rewrite ^/a /b;" + PASS, ""), "as the upstream gets it"),
+    "same URI": (nginx(NAMED + "location / { proxy_pass http://app/; }", ""), "as the upstream gets it"),
+    "$uri": (nginx(NAMED + "location / { proxy_pass http://app$uri; }", ""), "as the upstream gets it"),
     "first rewrite": (nginx(NAMED + "rewrite ^/a /b; rewrite ^/c /d permanent;" + PASS, ""),
-                      "rewritten path"),
+                      "as the upstream gets it"),
     "rewrite elsewhere": (nginx(NAMED + "location /a { rewrite ^ /b last; }" + PASS, ""),
-                          "rewritten path"),
+                          "as the upstream gets it"),
     "try_files": (nginx(NAMED + "location /a { try_files $uri /index.php; }" + PASS, ""),
-                  "rewritten path"),
+                  "as the upstream gets it"),
     "TLS in another block": (nginx("listen 127.0.0.1:8080;" + PASS,
                                    f"proxy_cache_key {KEY}; server {{ listen 443 ssl; }}"),
                              "`scheme = https`"),
@@ -404,7 +404,6 @@ WARNINGS = {
               "purges of an alias"),
     "host's port": (f"<VirtualHost *:8080>\n{DISK}</VirtualHost>", "port goes into the keys"),
     "name's port": (DISK + "ServerName a.example:8080", "port goes into the keys"),
-    "htaccess": (DISK + "<Directory /a>\nAllowOverride All\n</Directory>", "in .htaccess"),
     "error script": (DISK + "ErrorDocument 404 /lost.php", "if /lost.php makes pages"),
     "alias to a directory": (DISK + "DocumentRoot /a\nAlias /b /c/d\n"
                              "<Directory /c>\nRewriteRule . /b/e\n</Directory>", "new path"),
@@ -479,7 +478,7 @@ def test_text_from_the_files_adds_no_settings_and_no_escapes(init):
     assert "/d" in outcome.paths
     assert {line.split()[0] for line in outcome.text.splitlines() if line} == {
         ";", "[larder]", "state", "listen", "[cache", "type", "path", "origin", "server-name",
-        "fence", "server-config"}
+        "fence", "server-config", "traffic-log"}
     assert all(line.isprintable() for line in (outcome.text + outcome.errors).split("\n"))
 
 

@@ -59,7 +59,8 @@ def test_another_mount_and_nothing_from_elsewhere(rig, visit):
     modules = [f"page-modules/{path.name}"
                for path in (REPOSITORY / "fcgi/page/page-modules").iterdir()]
     assert {url.removeprefix(base).partition("?")[0] for url in loaded} == {
-        "page.css", "page.js", *modules, "token", "stats", "health", "activity", "invalidations"}
+        "page.css", "page.js", *modules, "token", "stats", "health", "activity", "invalidations",
+        "hits"}
 
 
 @pytest.mark.parametrize("token, complaint", [("larder_wrong", "401"), ("cl\u00e9", "Not a token")])

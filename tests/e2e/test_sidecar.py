@@ -243,7 +243,7 @@ def test_a_shared_cache_works_on(rig, kind):
     check_the_main_job(rig)
 
     assert rig.files() == [], "the files should be on the mount"
-    assert rig.larder.output("check") == "no problems found\n"
+    assert rig.check() == "no problems found\n"
 
 
 @pytest.mark.on_disk

@@ -5,9 +5,10 @@ import threading
 
 import pytest
 
-from rig import WWW, on, on_both_caches, www
+from rig import WWW, on, on_both_apaches, on_both_caches, www
 from stack.client import Api
 from stack.sandbox import wait_until
+from test_check_server import start_with_script
 from test_traffic import await_counted
 
 PAGE = f"{WWW}/wiki/a"
@@ -79,14 +80,26 @@ def test_a_cache_that_larder_does_not_know(rig):
 @pytest.mark.parametrize("server, location", [
     ("rewrite ^/wiki/(.*) /index.php?p=$1;", ""), ("", "rewrite ^/wiki/(.*) /$1 break;"),
     ("location /wiki/ {{ error_page 404 = /index.php; }}", ""),
+    ("location /wiki/ {{ try_files $uri /app; }}", ""),
+    ("location /wiki/ {{ proxy_pass http://{}/; proxy_cache site; }}", ""),
     ("location /wiki/ {{ set $store http://{}/bucket; proxy_pass $store$request_uri;"
-     "proxy_cache site; }}", "")], ids=["server", "location", "error page", "variable"])
+     "proxy_cache site; }}", "")],
+    ids=["server", "location", "error page", "fallback", "proxy_pass", "variable"])
 def test_a_rewrite_under_nginxs_default_key(rig, server, location):
     rig.add_traffic_log()
     rig.server.extra += server.format(rig.backend.address)
     rig.server.extra_location = location
 
     assert "a rewrite or proxy_pass" in await_proof(rig.start())
+
+
+@on_both_apaches
+def test_a_rewrite_in_one_of_apaches_directories(rig):
+    rig.add_traffic_log()
+    start_with_script(rig, "", "RewriteEngine On\nRewriteRule ^wiki/(.*) index.cgi?page=$1\n",
+                      start=type(rig).start)
+
+    assert "the path that a rewrite gave it" in await_proof(rig)
 
 
 @on("nginx", "nginx-default-key", "fastcgi", "apache")

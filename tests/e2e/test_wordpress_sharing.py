@@ -7,6 +7,7 @@ import pytest
 
 from blog import CARELESS, Blog, notice, on_each_server
 from stack import REPOSITORY
+from stack.sandbox import wait_until
 from stack.wordpress import PLUGINS
 
 POST, FEED, API = "/hello-world/", "/feed/", "/wp-json/wp/v2/posts"
@@ -235,3 +236,22 @@ def test_without_its_folder_the_plugin_shares_nothing_and_says_so(sandbox, larde
     assert blog.get(POST).status == 200
     assert blog.stored() == set()
     assert "folder larder/ is missing" in notice(blog.log_in())
+
+
+@on_each_server
+def test_why_names_the_plugin_and_its_cause(sandbox, larder, server):
+    blog = Blog(sandbox, larder, server)
+    blog.plugins.append(sandbox.write("other.php", OTHER_CODE))
+    if not blog.has_gateway:
+        blog.add_traffic_log()
+    blog.start()
+    blog.get("/?early")
+    blog.get("/wp-json/vault/v1/odd")
+    blog.get(POST, cookie("_ga=1; member=ann"))
+
+    def why(path):
+        return larder.output("why", blog.origin + path)
+
+    wait_until(lambda: "bypassed for the cookie member." in why(POST), "the log has been read")
+    assert "the cookie visitor, so larder's WordPress plugin" in why("/?early")
+    assert "WordPress plugin marks it private: it is a REST route" in why("/wp-json/vault/v1/odd")
