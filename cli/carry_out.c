@@ -45,7 +45,7 @@ void warn_of_unmatched(const struct invocation *invocation, const struct event *
 {
     /* `purge` makes two events of a list in which only some end in "*", so one may stand alone. */
     bool is_list = invocation->operand_count > 1 || option(invocation, "from");
-    if (event->attribute)
+    if (event->attribute || option(invocation, "where"))
         return;
     if (!option(invocation, "all"))
         warn_of_each(is_list && all_missed ? &event->selectors : &unmatched->selectors, "");

@@ -68,6 +68,8 @@ static bool read_description(struct remote *remote, const char *path, const stru
         return fail(error, LARDER_UNSUPPORTED, "%s does not list purge", path);
     if (event->refresh && !json_object_get_boolean(json_member(invalidation, "refresh")))
         return fail(error, LARDER_UNSUPPORTED, "%s does not list refresh", path);
+    if (filter_is_set(&event->only) && !json_member(invalidation, "filters"))
+        return fail(error, LARDER_UNSUPPORTED, "%s does not list filters", path);
     remote->is_larder = json_member(json_member(remote->description, "vendor"), "larder");
     /* Any other gateway would ignore the parameter, and invalidate. */
     if (dry_run && !remote->is_larder)
@@ -149,6 +151,7 @@ static bool write_event(const struct event *event, struct buffer *out, struct la
     sent.type = event->type;
     sent.purge = event->purge;
     sent.soft = event->soft;
+    filter_copy(&sent.only, &event->only);
     buffer_copy(&sent.groups, &event->groups);
     EACH_STRING (selector, &event->selectors) {
         struct origin origin;
@@ -164,7 +167,7 @@ static bool write_event(const struct event *event, struct buffer *out, struct la
     if (event->refresh)
         json_put_bool(out, "refresh", true);
     json_close(out, '}');
-    return buffer_ok(out, error);
+    return filter_ok(&sent.only, error) && buffer_ok(out, error);
 }
 
 static void print_hints(struct json_object *hints)

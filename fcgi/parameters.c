@@ -119,3 +119,18 @@ bool parameters_selection(const struct exchange *exchange, struct event *event,
     return event_check(event, &exchange->config->limits, error) &&
            scope_narrow(&exchange->caller.scope, event, error);
 }
+
+bool parameters_filter(const struct exchange *exchange, struct filter *only,
+                       struct larder_error *error)
+{
+    for (enum filter_member member = 0; member < FILTER_MEMBER_COUNT; member++) {
+        BUFFER(values);
+        parameters_get(exchange, filter_member_names[member], &values);
+        if (!buffer_ok(&values, error))
+            return false;
+        EACH_STRING (value, &values)
+            if (!filter_add(only, member, slice_of(value), error))
+                return fail_within(error, "%s", filter_member_names[member]);
+    }
+    return true;
+}

@@ -32,3 +32,6 @@ bool parameters_selector(const struct exchange *exchange, const char *needed, st
 /* The same, or "origin" with "group", or else everything; narrowed to the caller's scope. */
 bool parameters_selection(const struct exchange *exchange, struct event *event,
                           struct larder_error *error);
+/* From parameters that are named as its members are. */
+bool parameters_filter(const struct exchange *exchange, struct filter *only,
+                       struct larder_error *error);

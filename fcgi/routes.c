@@ -20,7 +20,9 @@ static const struct route {
     {"POST", "/invalidate", post_invalidate, "dry-run", TOKEN},
     {"GET", "/invalidations", get_invalidations, "limit before", TOKEN},
     {"GET", "/invalidations/*", get_invalidation, "", TOKEN},
-    {"GET", "/responses", get_responses, "uri prefix origin group search private limit after",
+    {"GET", "/responses", get_responses,
+     "uri prefix origin group search private limit after "
+     "status type path stored-before stored-after larger-than",
      TOKEN},
     {"GET", "/details", get_details, "uri limit", TOKEN},
     {"GET", "/paths", get_paths, "prefix rows", TOKEN},

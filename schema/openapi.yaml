@@ -107,6 +107,30 @@ paths:
           in: query
           description: Only those with Set-Cookie, private or no-store.
           schema: {type: boolean}
+        - name: status
+          in: query
+          description: As this member of an event's "only". May be repeated.
+          schema: {type: string}
+        - name: type
+          in: query
+          description: As this member of an event's "only". May be repeated.
+          schema: {type: string}
+        - name: path
+          in: query
+          description: As this member of an event's "only". May be repeated.
+          schema: {type: string}
+        - name: stored-before
+          in: query
+          description: As this member of an event's "only".
+          schema: {type: string}
+        - name: stored-after
+          in: query
+          description: As this member of an event's "only".
+          schema: {type: string}
+        - name: larger-than
+          in: query
+          description: As this member of an event's "only".
+          schema: {type: integer}
         - $ref: "#/components/parameters/limit"
         - name: after
           in: query

@@ -21,3 +21,4 @@
     WHERE aliases.host = :host AND aliases.origin_id = :origin_id AND aliases.form = :form
       AND (aliases.text, aliases.stored_id) > (:after_text, :after_id) AND aliases.text <= :last_text
     ORDER BY aliases.text, aliases.stored_id;
+/* of_row */ SELECT form, text FROM aliases WHERE stored_id = :stored_id;

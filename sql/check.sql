@@ -11,7 +11,8 @@
       AND substr(stored.name, 1, 8) = substr(:name, 1, 8) AND +stored.name = :name;
 -- The valid responses whose keys are of an unknown shape: how many, and one's file.
 /* unknown_keys */ SELECT count(*) AS count, directories.path, stored.name FROM origins
-    CROSS JOIN stored ON stored.origin_id = origins.id AND stored.target = '/' || '*'
+    CROSS JOIN uris ON uri = origin || '/' || '*' AND uris.origin_id = origins.id
+    CROSS JOIN stored ON stored.id = stored_id
     CROSS JOIN directories ON directories.id = stored.directory_id
     WHERE origins.host = :host AND origins.cache = :cache AND stored.invalidated_by IS NULL;
 -- Whether any invalidation has named a host.
@@ -33,16 +34,16 @@
            OR EXISTS (SELECT 1 FROM aliases
                       WHERE origin_id = origins.id
                         AND aliases.host IN (SELECT host FROM tombstones UNION VALUES ('?'))) AS named
-    FROM origins WHERE cache = :cache AND EXISTS (SELECT 1 FROM stored WHERE origin_id = origins.id);
+    FROM origins WHERE cache = :cache AND EXISTS (SELECT 1 FROM totals WHERE origin_id = origins.id);
 -- A directory's index, at an origin that has no page but the directory under a URL of its own. Such a URL has
 -- no dot in it.
-/* rewritten */ SELECT origin || target AS uri FROM origins
-    JOIN stored AS script ON script.origin_id = origins.id
+/* rewritten */ SELECT uri FROM responses AS script
     WHERE cache = :cache AND status < 300
       AND (target GLOB '*/index.php' OR target = '/index.html')
-      AND NOT EXISTS (SELECT 1 FROM stored
-                      WHERE origin_id = origins.id AND status < 300 AND target NOT GLOB '*[.?]*'
+      AND NOT EXISTS (SELECT 1 FROM responses
+                      WHERE uri BETWEEN script.origin || '/' AND script.origin || '0' AND cache = :cache
+                        AND status < 300 AND target NOT GLOB '*[.?]*'
                         AND target != '/' AND target || 'index.php' != script.target)
       AND (target != '/index.html'
-           OR NOT EXISTS (SELECT 1 FROM stored WHERE origin_id = origins.id AND target = '/'))
+           OR NOT EXISTS (SELECT 1 FROM responses WHERE uri = script.origin || '/' AND cache = :cache))
     LIMIT 1;

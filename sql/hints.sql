@@ -17,7 +17,8 @@
         (SELECT min(origin_id) FROM aliases WHERE host = :host AND origin_id > :after_id),
         (SELECT min(origin_id) FROM aliases WHERE host = '*' AND origin_id > :after_id),
         (SELECT min(origin_id) FROM aliases WHERE host = '?' AND origin_id > :after_id));
-/* next_target */ SELECT target AS text FROM stored
-    WHERE origin_id = :origin_id AND target >= :from ORDER BY target LIMIT 1;
+/* next_target */ SELECT substr(uri, length(origin) + 1) AS text
+    FROM origins CROSS JOIN uris ON uri >= origin || max(:from, '/') AND uri < origin || '0'
+    WHERE origins.id = :origin_id AND origin_id = :origin_id ORDER BY uri LIMIT 1;
 /* next_group */ SELECT name AS text FROM memberships
     WHERE origin_id = :origin_id AND name >= :from ORDER BY name LIMIT 1;

@@ -6,10 +6,9 @@
     FROM traffic_origins AS asked CROSS JOIN traffic_pages AS pages ON origin_id = asked.id
     WHERE host = :host AND scheme = :scheme AND port = :port AND target BETWEEN :first AND :last AND at >= :since
       AND (:groups IS NULL OR EXISTS (
-          SELECT 1 FROM origins CROSS JOIN stored ON stored.origin_id = origins.id
-          CROSS JOIN memberships ON memberships.origin_id = origins.id AND stored_id = stored.id
-          WHERE origins.host = asked.host AND stored.target = pages.target
-            AND memberships.name IN (SELECT value FROM json_each(:groups))))
+          SELECT 1 FROM origins CROSS JOIN uris ON uri = origins.origin || pages.target
+          CROSS JOIN memberships ON memberships.origin_id = origins.id AND memberships.stored_id = uris.stored_id
+          WHERE origins.host = asked.host AND memberships.name IN (SELECT value FROM json_each(:groups))))
     ORDER BY target;
 /* has_full_hour */ SELECT EXISTS (SELECT 1 FROM traffic_pages WHERE at >= :since GROUP BY at HAVING count(*) >= :most);
 /* page */ SELECT pages.hits, pages.stale, pages.misses, pages.bypassed, pages.backend, pages.saved, streak, missed_at,

@@ -1,11 +1,14 @@
 /* add */ INSERT INTO journal (at, actor, type, purge, soft, refresh, attribute, state)
     VALUES (:at, :actor, :type, :purge, :soft, :refresh, :attribute, 'pending');
-/* add_event */ INSERT INTO events (id, selectors, groups, ignored)
-    VALUES (:id, :selectors, :groups, :ignored);
+/* add_event */ INSERT INTO events (id, selectors, groups, ignored, filter)
+    VALUES (:id, :selectors, :groups, :ignored, :filter);
 /* get */ SELECT at, actor, type, purge, state, matched, late, finished_at, error, attribute, soft,
         refresh
     FROM journal WHERE id = :id;
-/* get_event */ SELECT selectors, groups, ignored FROM events WHERE id = :id;
+/* get_event */ SELECT selectors, groups, ignored, filter FROM events WHERE id = :id;
+/* filter */ SELECT filter FROM events WHERE id = :id;
+/* latest_filtered */ SELECT max(id) FROM events INDEXED BY events_with_filters WHERE filter IS NOT NULL;
+/* last_synced */ SELECT coalesce((SELECT min(id) - 1 FROM journal WHERE NOT synced), max(id)) AS id FROM journal;
 /* between */ SELECT id FROM journal WHERE id BETWEEN :lowest AND :highest ORDER BY id DESC;
 /* newest_first */ SELECT id, at, purge, matched, late,
         state = 'done' AND matched + late = 0 AND NOT attribute AS unmatched

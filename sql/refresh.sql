@@ -82,8 +82,9 @@
 -- The rows under one normalized target, newest first.
 /* rows */ SELECT stored.id, origins.scheme, origins.host, origins.port, stamp, expires_at, review_at,
         variant IS NOT NULL AS varies
-    FROM origins JOIN stored ON stored.origin_id = origins.id
-    WHERE host = :host AND target = :target AND invalidated_by IS NULL ORDER BY stored.id DESC;
+    FROM origins CROSS JOIN uris ON uri = origin || :target AND uris.origin_id = origins.id
+    CROSS JOIN stored ON stored.id = stored_id
+    WHERE host = :host AND invalidated_by IS NULL ORDER BY stored.id DESC;
 /* row_stands */ SELECT 1 FROM stored
     WHERE id = :id AND stamp = :stamp AND invalidated_by IS NULL AND expires_at = :expires_at;
 /* expiring */ SELECT id, expires_at,

@@ -2,10 +2,10 @@
 /* add */ INSERT INTO stored (
         origin_id, target, directory_id, name, groups, variant, is_secondary, stamp, status, size,
         stored_at, age, expires_at, refresh_for, stale_for, keep_until, failed_at, epoch,
-        invalidated_by, review_at, last_modified, etag, vary, private_signs, footprint, worth)
+        invalidated_by, review_at, last_modified, etag, vary, private_signs, type_id, footprint, worth)
     VALUES (:origin_id, :target, :directory_id, :name, :groups, :variant, :is_secondary, :stamp, :status, :size,
         :stored_at, :age, :expires_at, :refresh_for, :stale_for, :keep_until, 0, :epoch,
-        :invalidated_by, :review_at, :last_modified, :etag, :vary, :private_signs, :footprint,
+        :invalidated_by, :review_at, :last_modified, :etag, :vary, :private_signs, :type_id, :footprint,
         CASE WHEN :footprint THEN coalesce((SELECT min(worth) FROM stored WHERE worth IS NOT NULL), 0) + 1 END);
 -- For a row whose URI, groups and footprint are unchanged. A file that is read back after we invalidated it
 -- keeps the entry that did so. Ignores :origin_id, :target and :groups.
@@ -16,7 +16,7 @@
         keep_until = :keep_until, failed_at = 0, epoch = :epoch,
         invalidated_by = CASE WHEN :invalidated_by = 0 THEN coalesce(invalidated_by, 0) ELSE :invalidated_by END,
         review_at = :review_at, last_modified = :last_modified, etag = :etag, vary = :vary,
-        private_signs = :private_signs, footprint = :footprint
+        private_signs = :private_signs, type_id = :type_id, footprint = :footprint
     WHERE directory_id = :directory_id AND substr(name, 1, 8) = substr(:name, 1, 8) AND +name = :name;
 -- The journal entry may be 0.
 /* invalidate */ UPDATE stored
@@ -28,24 +28,31 @@
     SET age = age + expires_at - :now, keep_until = keep_until - expires_at + :now, expires_at = :now
     WHERE id = :id AND expires_at > :now;
 /* remove */ DELETE FROM stored WHERE id = :id;
+/* add_uri */ INSERT INTO uris SELECT origin || :target, :id, id FROM origins WHERE id = :origin_id;
+/* remove_uri */ DELETE FROM uris WHERE stored_id = :id
+    AND uri = (SELECT origin || target FROM stored CROSS JOIN origins ON origins.id = origin_id WHERE stored.id = :id);
+/* find_type */ SELECT id FROM content_types WHERE name = :name;
+/* add_type */ INSERT INTO content_types (name) SELECT :name WHERE (SELECT coalesce(max(id), 0) FROM content_types) < :most;
 /* set_failed */ UPDATE stored SET failed_at = :now WHERE id = :id;
 /* set_placeholder */ UPDATE stored SET stamp = :stamp WHERE id = :id AND invalidated_by IS NOT NULL;
 -- Without the "+", SQLite would put the name into substr() and lose the index.
-/* find */ SELECT id, stamp, origin_id, target, groups, footprint, private_signs FROM stored
+/* find */ SELECT id, stamp, origin_id, target, groups, footprint, private_signs, stored_at, type_id FROM stored
     WHERE directory_id = :directory_id AND substr(name, 1, 8) = substr(:name, 1, 8) AND +name = :name;
 /* get */ SELECT stored.origin_id, stored.directory_id, directories.cache, directories.path, stored.name,
         stored.groups, stored.invalidated_by, stored.epoch, stored.stored_at, stored.footprint
     FROM stored JOIN directories ON directories.id = stored.directory_id WHERE stored.id = :id;
 -- The responses whose names start with one key, newest first.
 /* lookup */ SELECT id, name, variant, stored_at, age, expires_at, refresh_for, stale_for, keep_until,
-        failed_at, epoch, invalidated_by, groups, vary, status, size, etag
+        failed_at, epoch, invalidated_by, groups, vary, status, size, etag,
+        (SELECT name FROM content_types WHERE id = type_id) AS type
     FROM stored WHERE directory_id = (SELECT id FROM directories WHERE cache = :cache AND path = :path)
       AND substr(name, 1, 8) = substr(:key, 1, 8) AND substr(name, 1, length(:key)) = :key ORDER BY id DESC;
 /* describe */ SELECT origins.cache, origins.origin || stored.target AS uri, stored.status, stored.size,
         stored.stored_at, stored.expires_at, max(stored.stale_for, stored.refresh_for) AS stale_for,
         stored.keep_until, stored.failed_at, stored.invalidated_by, stored.groups,
         nullif(lower(hex(stored.variant)), '') AS variant, stored.etag, stored.last_modified,
-        stored.private_signs, directories.path || stored.name AS file
+        stored.private_signs, directories.path || stored.name AS file,
+        (SELECT name FROM content_types WHERE id = type_id) AS type
     FROM stored JOIN origins ON origins.id = stored.origin_id
     JOIN directories ON directories.id = stored.directory_id WHERE stored.id = :id;
 /* rank */ SELECT size, stored_at, expires_at, invalidated_by, name FROM stored WHERE id = :id;

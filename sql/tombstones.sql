@@ -1,6 +1,7 @@
 -- The id and the time are a journal entry's. Those of a large event may come after a later entry's.
-/* add */ INSERT INTO tombstones (host, kind, text, scheme, port, id, at, purge_id, purge_at, hard_id, hard_at)
-    VALUES (:host, :kind, :text, :scheme, :port, :id, :at, :id * :purge, :at * :purge,
+/* add */ INSERT INTO tombstones (host, kind, text, filter_id, scheme, port, id, at, purge_id, purge_at,
+        hard_id, hard_at)
+    VALUES (:host, :kind, :text, :filter_id, :scheme, :port, :id, :at, :id * :purge, :at * :purge,
         iif(:soft, 0, NULL), iif(:soft, 0, NULL)) ON CONFLICT DO UPDATE
     SET hard_id = iif(:soft OR coalesce(hard_id, id) > :id, coalesce(hard_id, id), iif(id > :id, :id, NULL)),
         hard_at = iif(:soft OR coalesce(hard_id, id) > :id, coalesce(hard_at, at), iif(id > :id, :at, NULL)),
@@ -8,7 +9,8 @@
         purge_at = iif(purge_id > :id OR NOT :purge, purge_at, :at);
 /* get */ SELECT scheme, port, id, at, purge_id, purge_at,
         coalesce(hard_id, id) AS hard_id, coalesce(hard_at, at) AS hard_at FROM tombstones
-    WHERE host = :host AND kind = :kind AND text = :text;
+    WHERE host = :host AND kind = :kind AND text = :text AND filter_id BETWEEN :first_filter AND :last_filter
+    ORDER BY filter_id DESC;
 /* prefix_before */ SELECT text FROM tombstones
     WHERE host = :host AND kind = :kind AND text <= :text ORDER BY text DESC LIMIT 1;
 -- After the clock is set back, a tombstone in the future would invalidate every new fill.
@@ -16,12 +18,14 @@
     WHERE at > :now;
 -- The tombstone stays if a later entry has renewed it.
 /* remove */ DELETE FROM tombstones
-    WHERE host = :host AND kind = :kind AND text = :text AND scheme = :scheme AND port = :port AND id = :id;
-/* remove_forms */ DELETE FROM tombstones WHERE (host, kind, text, scheme, port) IN
-    (SELECT host, kind, text, scheme, port FROM tombstones WHERE id = :id AND kind >= 16 LIMIT :limit);
+    WHERE host = :host AND kind = :kind AND text = :text AND filter_id = :filter_id AND scheme = :scheme
+      AND port = :port AND id = :id;
+/* remove_forms */ DELETE FROM tombstones WHERE (host, kind, text, filter_id, scheme, port) IN
+    (SELECT host, kind, text, filter_id, scheme, port FROM tombstones WHERE id = :id AND kind >= 16 LIMIT :limit);
 /* has_forms */ SELECT EXISTS (SELECT 1 FROM tombstones WHERE id = :id AND kind >= 16);
 /* note_catch */ UPDATE tombstones SET caught_id = purge_id
-    WHERE host = :host AND kind = :kind AND text = :text AND scheme = :scheme AND port = :port;
+    WHERE host = :host AND kind = :kind AND text = :text AND filter_id = :filter_id AND scheme = :scheme
+      AND port = :port;
 /* has_caught */ SELECT 1 FROM tombstones
-    WHERE host = :host AND kind = :kind AND text = :text AND scheme = :scheme AND port = :port
-      AND caught_id >= :id;
+    WHERE host = :host AND kind = :kind AND text = :text AND filter_id = :filter_id AND scheme = :scheme
+      AND port = :port AND caught_id >= :id;

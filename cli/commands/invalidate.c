@@ -19,11 +19,35 @@ static bool read_event(const struct invocation *invocation, struct event *event,
     return true;
 }
 
-static bool submit(const struct invocation *invocation, const struct event *event,
+/* What --where selects may take several events. */
+static bool carry_out_in_parts(const struct invocation *invocation, const struct event *event,
+                               struct larder_error *error)
+{
+    const struct event_limits *limits = &invocation->larder->config->limits;
+    struct event part = *event;
+    size_t left = event->selectors.length;
+    do {
+        part.selectors.length = 0;
+        for (int64_t count = 0; part.selectors.length < left && count < limits->selectors &&
+                                (int64_t)part.selectors.length < limits->size;
+             count++)
+            part.selectors.length += strlen(part.selectors.data + part.selectors.length) + 1;
+        if (!carry_out(invocation, &part, error))
+            return false;
+        if ((left -= part.selectors.length))
+            part.selectors.data += part.selectors.length;
+    } while (left);
+    return true;
+}
+
+static bool submit(const struct invocation *invocation, struct event *event,
                    struct larder_error *error)
 {
-    return invocation->larder ? carry_out(invocation, event, error)
-                              : remote_invalidate(invocation, event, error);
+    if (!selection_narrow(invocation, event, error))
+        return false;
+    if (!invocation->larder)
+        return remote_invalidate(invocation, event, error);
+    return (option(invocation, "where") ? carry_out_in_parts : carry_out)(invocation, event, error);
 }
 
 static bool invalidate(struct invocation *invocation, struct larder_error *error)
@@ -98,8 +122,8 @@ static bool extract_wildcards(struct event *event, struct event *prefixes,
 
 /* The first may fail and yet be journaled. Whoever waits for it to finish expects the second too.
  */
-static bool submit_both(const struct invocation *invocation, const struct event *first,
-                        const struct event *second, struct larder_error *error)
+static bool submit_both(const struct invocation *invocation, struct event *first,
+                        struct event *second, struct larder_error *error)
 {
     if (submit(invocation, first, error))
         return submit(invocation, second, error);
@@ -132,6 +156,7 @@ static bool purge(struct invocation *invocation, struct larder_error *error)
 static const struct option_spec options[] = {
     {"purge", NULL, "Also remove them from the disk."},
     SELECTION_OPTIONS,
+    FILTER_OPTIONS,
     {"soft", NULL, "Only make them stale, so that the server may use them meanwhile."},
     {"refresh", NULL, "Then fetch them again, through refresh-via."},
     {"dry-run", NULL, "Only count them."},
@@ -142,7 +167,7 @@ static const struct option_spec options[] = {
 
 const struct command invalidate_command = {
     .name = "invalidate",
-    .synopsis = SELECTION_SYNOPSIS " [--purge | --soft] [--refresh] [--dry-run] URI...",
+    .synopsis = SELECTION_SYNOPSIS " [--purge | --soft] [--refresh] [--dry-run] [FILTER...] URI...",
     .summary = "Stop the caches from serving the selected responses.",
     .options = options,
     .most_operands = -1,
@@ -151,7 +176,7 @@ const struct command invalidate_command = {
 
 const struct command purge_command = {
     .name = "purge",
-    .synopsis = SELECTION_SYNOPSIS " [--soft] [--refresh] [--dry-run] URI...",
+    .synopsis = SELECTION_SYNOPSIS " [--soft] [--refresh] [--dry-run] [FILTER...] URI...",
     .summary = "Remove the selected responses. A URI may end in *.",
     .options = options + 1,
     .most_operands = -1,

@@ -93,6 +93,8 @@ static bool ls(struct invocation *invocation, struct larder_error *error)
         event_select_everything(&event);
     else if (!selection_read(invocation, &config->limits, &event, error))
         return false;
+    if (!selection_narrow(invocation, &event, error))
+        return false;
     if (!indexing_catch_up(larder, 5 * SECOND, error) ||
         (choice.only_private && !stats_know_private(larder, &scope_everything, error)))
         log_warning("the list may be incomplete: %s", error->message);
@@ -117,6 +119,7 @@ const struct command ls_command = {
     .options =
         (const struct option_spec[]){
             SELECTION_OPTIONS,
+            FILTER_OPTIONS,
             {"state", "fresh|stale|invalid", "Only those in this state. May be repeated."},
             {"private", NULL, "Only those with Set-Cookie, private or no-store."},
             {"sort", "size|age", "The largest first, or the oldest first."},

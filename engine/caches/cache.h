@@ -90,7 +90,8 @@ struct stored {
     struct digest variant; /* zero if it has none */
     bool is_secondary;     /* the server finds it only through the file of another variant */
     int status;
-    int64_t size; /* of the body */
+    int64_t size;       /* of the body */
+    bool is_unfinished; /* the server may yet add to that */
     struct timers timers;
     struct fill fill;
     bool invalid;
@@ -109,7 +110,7 @@ void stored_free(struct stored *stored);
 
 /* Raise it when the same file would give another row, and every file is read again. */
 enum {
-    READING_VERSION = 5
+    READING_VERSION = 6
 };
 
 enum reading {

@@ -15,6 +15,7 @@ void event_free(struct event *event)
     buffer_free(&event->selectors);
     buffer_free(&event->groups);
     buffer_free(&event->ignored);
+    filter_free(&event->only);
 }
 
 enum change event_change(const struct event *event)
@@ -62,7 +63,8 @@ static bool too_many(const struct event_limits *limits, struct larder_error *err
 bool event_check(const struct event *event, const struct event_limits *limits,
                  struct larder_error *error)
 {
-    if (!buffer_ok(&event->selectors, error) || !buffer_ok(&event->groups, error))
+    if (!buffer_ok(&event->selectors, error) || !buffer_ok(&event->groups, error) ||
+        !filter_ok(&event->only, error))
         return false;
     if (event->purge && event->soft)
         return fail(
@@ -139,6 +141,9 @@ bool event_parse(struct buffer *document, const struct event_limits *limits, str
     if (event->type == SELECT_GROUP &&
         !parse_strings(root, "groups", event_add_group, event, error))
         return false;
+    struct json_object *only;
+    if (json_object_object_get_ex(root, "only", &only) && !filter_parse(only, &event->only, error))
+        return false;
     return parse_flag(root, "purge", &event->purge, error) &&
            parse_flag(root, "soft", &event->soft, error) &&
            parse_flag(root, "refresh", &event->refresh, error) && event_check(event, limits, error);
@@ -149,6 +154,7 @@ void event_put(struct buffer *out, const struct event *event)
     json_put_text(out, "type", selector_type_name(event->type));
     json_put_strings(out, "selectors", &event->selectors);
     json_put_strings(out, "groups", &event->groups);
+    filter_put(out, "only", &event->only);
     json_put_bool(out, "purge", event->purge);
     if (event->soft)
         json_put_bool(out, "soft", true);
@@ -177,5 +183,6 @@ void event_summarize(struct buffer *out, const struct event *event)
                   selector_type_name(event->type));
     add_first(out, &event->selectors, "");
     add_first(out, &event->groups, "\"");
+    filter_summarize(out, &event->only);
     buffer_add_text(out, event->refresh ? ", with refresh" : "");
 }

@@ -1,6 +1,7 @@
 /* An invalidation event. Every route in builds one of these, and hands it to invalidation_run(). */
 #pragma once
 
+#include "engine/events/filter.h"
 #include "engine/events/selector.h"
 
 /* What becomes of the uncacheable attribute. Stored in the database. */
@@ -23,6 +24,7 @@ struct event {
     bool refresh;     /* what it selects is to be fetched again */
     enum attribute attribute;
     bool keeps_spelling; /* only for a list of URLs to fetch: they are checked, not normalized */
+    struct filter only;
     /* Lists of strings. */
     struct buffer selectors; /* normalized */
     struct buffer groups;

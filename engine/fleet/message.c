@@ -44,6 +44,7 @@ bool message_send_event(const char *node, const char *uid, const char *actor,
     EVENT(piece);
     piece =
         (struct event){.purge = event->purge, .soft = event->soft, .attribute = event->attribute};
+    filter_copy(&piece.only, &event->only);
     for (int64_t part = 0; selector < event->selectors.length; part++) {
         BUFFER(text);
         BUFFER(topic);
@@ -73,7 +74,8 @@ bool message_send_event(const char *node, const char *uid, const char *actor,
         if (event->refresh)
             json_put_bool(&text, "refresh", true);
         json_close(&text, '}');
-        if (!buffer_ok(&text, error) || !buffer_ok(&topic, error) ||
+        if (!filter_ok(&piece.only, error) || !buffer_ok(&text, error) ||
+            !buffer_ok(&topic, error) ||
             !send(context, topic.length ? topic.data : "event", part, &text, error))
             return false;
     }
@@ -128,6 +130,9 @@ static bool read_event(struct json_object *root, struct message *message,
         !copy_list(root, "selectors", &event->selectors) ||
         !copy_list(root, "groups", &event->groups))
         return fail(error, LARDER_INVALID, "a member is missing or malformed");
+    /* A filter that this release cannot read is left out, which selects more. */
+    if (!filter_parse(json_member(root, "only"), &event->only, error))
+        filter_free(&event->only);
     if (!selector_type_parse(type, &event->type))
         return fail(error, LARDER_UNSUPPORTED, "the type %s is unknown", type);
     return selectors_are_sound(event, error);

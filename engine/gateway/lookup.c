@@ -50,8 +50,8 @@ static void consult(struct db *db, const struct request *request, struct lookup 
         return;
     }
     if (lookup->present) {
-        struct decision decision =
-            tombstones_since(db, cache, &uri, &lookup->groups, lookup->found.epoch);
+        struct decision decision = tombstones_since(
+            db, cache, &uri, &lookup->groups, rows_facts(&lookup->found), lookup->found.epoch);
         lookup->present = rows_anticipate(&lookup->found, decision);
     }
     /* Setting the attribute purges, so a response that is still present cannot have it. */
@@ -114,8 +114,10 @@ bool lookup_overtaken(struct larder *larder, const struct request *request, int6
     if (!request_uri(request, &uri, &ignored))
         return true;
     struct db *db = handle_read(larder);
-    bool overtaken =
-        journal_lost(db, epoch) || db_number(db, SQL_JOURNAL_GROUPS_SINCE, .epoch = INT(epoch)) ||
-        tombstones_since(db, request->config->gateway.cache, &uri, &(struct buffer){0}, epoch).by;
+    bool overtaken = journal_lost(db, epoch) ||
+                     db_number(db, SQL_JOURNAL_GROUPS_SINCE, .epoch = INT(epoch)) ||
+                     tombstones_since(db, request->config->gateway.cache, &uri, &(struct buffer){0},
+                                      (struct facts){0}, epoch)
+                         .by;
     return !handle_read_end(larder, db, &ignored) || overtaken;
 }

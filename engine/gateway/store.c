@@ -199,9 +199,10 @@ static int64_t admit(struct db *db, struct commit *commit, bool *invalidated)
     int64_t id;
     commit->stored.fill.epoch = before->epoch;
     struct decision decision = rows_admit(db, &file_key, &commit->stored, larder_now(), &id);
-    /* The old row, by whose groups a 304 is also judged, may be gone by now. */
-    if (!decision.by && update->validated && before->groups.length)
-        decision = tombstones_since(db, cache, &commit->stored.uri, &before->groups, before->epoch);
+    /* The old row, by which a 304 is also judged, may be gone by now. */
+    if (!decision.by && update->validated)
+        decision = tombstones_since(db, cache, &commit->stored.uri, &before->groups,
+                                    rows_facts(&before->found), before->epoch);
     *invalidated = decision.by != 0;
     if (*invalidated)
         db_run(db, SQL_JOURNAL_CREDIT, .id = INT(decision.by), .count = INT(1));

@@ -213,3 +213,16 @@ bool headers_list_has(const struct buffer *headers, const char *name, const char
     }
     return false;
 }
+
+struct media_type media_type_of(const struct buffer *headers)
+{
+    struct media_type type = {0};
+    const char *value = headers_get(headers, "Content-Type");
+    struct slice whole = slice_trim(slice_before(slice_of(value ? value : ""), ';')),
+                 major = slice_before(whole, '/');
+    if (whole.length < sizeof type.text && major.length < whole.length && is_token(major) &&
+        is_token(slice_from(whole, major.length + 1)))
+        for (size_t i = 0; i < whole.length; i++)
+            type.text[i] = to_lower(whole.data[i]);
+    return type;
+}

@@ -63,3 +63,10 @@ static inline bool header_is(const char *name, const char *wanted)
 bool header_is_listed(const char *name, const char *patterns);
 bool is_token_character(char byte);
 bool is_token(struct slice text);
+
+/* The Content-Type in lower case, without its parameters. Empty if there is none that can be read.
+ */
+struct media_type {
+    char text[128];
+};
+struct media_type media_type_of(const struct buffer *headers);

@@ -207,6 +207,51 @@ void db_execute(struct db *db, const char *text)
         check(db, sqlite3_exec(db->handle, text, NULL, NULL, NULL));
 }
 
+static int allow_reading(void *context, int action, const char *first, const char *second,
+                         const char *database, const char *view)
+{
+    (void)context, (void)first, (void)second, (void)database, (void)view;
+    return action == SQLITE_SELECT || action == SQLITE_READ || action == SQLITE_FUNCTION ||
+                   action == SQLITE_RECURSIVE
+               ? SQLITE_OK
+               : SQLITE_DENY;
+}
+
+static int is_overdue(void *deadline)
+{
+    return clock_steady() > *(larder_time *)deadline;
+}
+
+bool db_select_foreign(struct db *db, const char *text, larder_time deadline, db_row_visitor *visit,
+                       void *context, struct larder_error *error)
+{
+    sqlite3_stmt *statement = NULL;
+    const char *rest = "";
+    if (!connect_once(db))
+        return true;
+    /* Or a misspelled "column" would be a string, and larger than any number. */
+    sqlite3_db_config(db->handle, SQLITE_DBCONFIG_DQS_DML, 0, NULL);
+    sqlite3_set_authorizer(db->handle, allow_reading, NULL);
+    int result = sqlite3_prepare_v2(db->handle, text, -1, &statement, &rest);
+    sqlite3_set_authorizer(db->handle, NULL, NULL);
+    bool is_single = !*rest && !sqlite3_bind_parameter_count(statement);
+    sqlite3_progress_handler(db->handle, 1000, is_overdue, &deadline);
+    while (is_single && (result == SQLITE_OK || result == SQLITE_ROW) &&
+           (result = sqlite3_step(statement)) == SQLITE_ROW) {
+        const char *second = (const char *)sqlite3_column_text(statement, 1);
+        visit(context, sqlite3_column_int64(statement, 0), slice_of(second ? second : ""));
+    }
+    sqlite3_progress_handler(db->handle, 0, NULL, NULL);
+    if (result == SQLITE_INTERRUPT || clock_steady() > deadline)
+        error_set(error, LARDER_BUSY, "it took too long");
+    else if (result != SQLITE_DONE)
+        error_set(error, LARDER_INVALID, "%s",
+                  result == SQLITE_OK ? "expected one condition, with no parameters"
+                                      : sqlite3_errmsg(db->handle));
+    sqlite3_finalize(statement);
+    return result == SQLITE_DONE && clock_steady() <= deadline;
+}
+
 void db_set_guard(struct db *db, db_guard *guard, void *context)
 {
     db->guard = guard;

@@ -162,6 +162,15 @@ extern const struct statement {
 #define db_script(db, sql) db_execute(db, STATEMENT(sql)->text)
 #define STATEMENT(sql) ((const struct statement *)(sql))
 void db_execute(struct db *db, const char *text);
+/* For a statement that an operator has written part of. */
+typedef void db_row_visitor(void *context, int64_t number, struct slice text);
+/*
+ * Runs one SELECT of a number and a text, which may only read, until `deadline` on the steady
+ * clock. An error is the operator's, and does not doom the transaction.
+ */
+bool db_select_foreign(struct db *db, const char *text, larder_time deadline, db_row_visitor *visit,
+                       void *context, struct larder_error *error);
+
 /* The end of its scope does this. Call it earlier if the transaction ends in the same scope. */
 void query_end(void *row);
 
@@ -180,9 +189,11 @@ void query_end(void *row);
 #define DB_INDEX(offset) ((int)(((offset) - sizeof(struct query)) / sizeof(struct column)))
 #define DB_FIRST(first, ...) first
 #define DB_COUNT(...)                                                                              \
-    DB_26TH(__VA_ARGS__, 24, 23, 22, 21, 20, 19, 18, 17, 16, 15, 14, 13, 12, 11, 10, 9, 8, 7, 6,   \
-            5, 4, 3, 2, 1, 0, )
-#define DB_26TH(a, b, c, d, e, f, g, h, i, j, k, l, m, n, o, p, q, r, s, t, u, v, w, x, y, z, ...) z
+    DB_27TH(__VA_ARGS__, 25, 24, 23, 22, 21, 20, 19, 18, 17, 16, 15, 14, 13, 12, 11, 10, 9, 8, 7,  \
+            6, 5, 4, 3, 2, 1, 0, )
+#define DB_27TH(a, b, c, d, e, f, g, h, i, j, k, l, m, n, o, p, q, r, s, t, u, v, w, x, y, z, z1,  \
+                ...)                                                                               \
+    z1
 struct query db_query(struct db *db, const struct statement *sql, const void *values, int count,
                       int columns);
 bool query_step(struct query *query);

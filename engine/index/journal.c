@@ -27,11 +27,14 @@ int64_t journal_add(struct db *db, const struct config *config, const struct eve
     BUFFER(selectors);
     BUFFER(groups);
     BUFFER(ignored);
+    BUFFER(only);
+    filter_put(&only, NULL, &event->only);
+    db_require(db, &only);
     json_put_strings(&selectors, NULL, &event->selectors);
     json_put_strings(&groups, NULL, &event->groups);
     json_put_strings(&ignored, NULL, &event->ignored);
     db_run(db, SQL_JOURNAL_ADD_EVENT, .id = INT(id), .selectors = TEXT_OF(&selectors),
-           .groups = TEXT_OF(&groups), .ignored = TEXT_OF(&ignored));
+           .groups = TEXT_OF(&groups), .ignored = TEXT_OF(&ignored), .filter = TEXT(only.data));
     if (event->refresh)
         refresh_queue_start_run(db, id, now);
     if (event->attribute)
@@ -54,6 +57,8 @@ static bool get_event(struct db *db, int64_t id, struct event *event)
         if (!json_take_strings(texts[i], lists[i], &error))
             db_abort(db, &error);
     }
+    if (!filter_load(query.filter.bytes, &event->only, &error))
+        db_abort(db, &error);
     return db_ok(db);
 }
 

@@ -10,6 +10,10 @@
 #include "engine/index/totals.h"
 #include "engine/index/unreached.h"
 
+enum {
+    MOST_CONTENT_TYPES = 10000
+};
+
 void row_free(struct row *row)
 {
     buffer_free(&row->directory);
@@ -54,6 +58,7 @@ bool rows_get(struct db *db, const struct config *config, int64_t id, struct row
 bool rows_remove(struct db *db, const struct row *row)
 {
     totals_subtract(db, row->id);
+    db_run(db, SQL_STORED_REMOVE_URI, .id = INT(row->id));
     if (!db_run(db, SQL_STORED_REMOVE, .id = INT(row->id)))
         return false;
     EACH_STRING (group, &row->groups)
@@ -108,10 +113,23 @@ int64_t rows_find(struct db *db, const struct file_key *file_key, int64_t *stamp
     return query.id.number;
 }
 
-/* Fills in only what rows_remove() needs. */
-static bool find_row(struct db *db, const struct file_key *file_key, struct row *row,
-                     struct buffer *target, struct buffer *signs)
+/* The row that a file had. Of `row`, only what rows_remove() needs is filled in, and stored_at. */
+struct former {
+    struct row row;
+    struct buffer target, signs;
+    int64_t type_id;
+};
+
+static void former_free(struct former *former)
 {
+    row_free(&former->row);
+    buffer_free(&former->target);
+    buffer_free(&former->signs);
+}
+
+static bool find_former(struct db *db, const struct file_key *file_key, struct former *former)
+{
+    struct row *row = &former->row;
     QUERY(query, db, SQL_STORED_FIND, .directory_id = INT(file_key->directory_id),
           .name = TEXT(file_key->name));
     if (!query_next(&query))
@@ -120,19 +138,19 @@ static bool find_row(struct db *db, const struct file_key *file_key, struct row 
     row->cache = file_key->cache;
     row->footprint = query.footprint.number;
     row->origin_id = query.origin_id.number;
-    if (target)
-        query_copy(&query, target, target);
-    if (signs)
-        query_copy(&query, private_signs, signs);
+    row->stored_at = query.stored_at.number;
+    former->type_id = query.type_id.number;
+    query_copy(&query, target, &former->target);
+    query_copy(&query, private_signs, &former->signs);
     query_copy(&query, groups, &row->groups);
     return true;
 }
 
 void rows_forget(struct db *db, const struct file_key *file_key)
 {
-    ROW(row);
-    if (find_row(db, file_key, &row, NULL, NULL))
-        rows_remove(db, &row);
+    AUTO(former_free) struct former former = {0};
+    if (find_former(db, file_key, &former))
+        rows_remove(db, &former.row);
 }
 
 int64_t rows_directory(struct db *db, const struct cache *cache, const char *path, int64_t due)
@@ -188,30 +206,52 @@ static struct tombstones latest_as_purge(struct db *db)
     return (struct tombstones){id, id, id, at, at, at, false};
 }
 
-static struct tombstones find_tombstones(struct db *db, const struct cache *cache,
-                                         const struct stored *stored, const struct buffer *groups)
+/* `replaced_at` is when the file's former response was stored, or 0. A 304 may have kept its body.
+ */
+static struct arrival arrival_of(const struct cache *cache, const struct stored *stored,
+                                 const struct buffer *groups, const struct media_type *type,
+                                 larder_time replaced_at)
 {
-    if (has_unforeseen_alias(cache, &stored->aliases))
+    const struct timers *timers = &stored->timers;
+    struct fill fill = stored->fill;
+    larder_time asked_at =
+        fill.epoch == LARDER_NO_EPOCH ? fill.at - fill.window : timers->stored_at - timers->age;
+    struct facts facts = {stored->status, type->text[0] ? type->text : NULL, !stored->is_unfinished,
+                          stored->size, timers->stored_at};
+    return (struct arrival){cache,
+                            {&cache->keys, &stored->uri, &stored->aliases, groups, facts},
+                            fill,
+                            replaced_at ? smaller(asked_at, replaced_at) : asked_at,
+                            replaced_at == timers->stored_at &&
+                                replaced_at < larder_now() - fill.window - MINUTE};
+}
+
+static struct tombstones find_tombstones(struct db *db, const struct arrival *arrival)
+{
+    if (has_unforeseen_alias(arrival->cache, arrival->candidate.aliases))
         return latest_as_purge(db);
-    return tombstones_find(db, cache, &stored->uri, &stored->aliases, groups);
+    return tombstones_judge(db, arrival);
 }
 
 struct tombstones rows_tombstones(struct db *db, const struct cache *cache,
                                   const struct stored *stored)
 {
     BUFFER(groups);
+    struct media_type type = media_type_of(&stored->headers);
     find_groups(cache, stored, &groups);
     db_require(db, &groups);
-    return find_tombstones(db, cache, stored, &groups);
+    struct arrival arrival = arrival_of(cache, stored, &groups, &type, 0);
+    return find_tombstones(db, &arrival);
 }
 
-static struct decision judge(struct db *db, const struct cache *cache, const struct stored *stored,
-                             const struct buffer *groups, larder_time now, int64_t *epoch)
+static struct decision judge(struct db *db, const struct stored *stored, struct arrival arrival,
+                             larder_time now, int64_t *epoch)
 {
-    struct fill fill = stored->fill;
+    const struct cache *cache = arrival.cache;
+    struct fill *fill = &arrival.fill;
     /* A time in the future was taken before the clock was set back, and proves nothing. */
-    if (fill.at > now + 2 * SECOND)
-        fill.at = 0;
+    if (fill->at > now + 2 * SECOND)
+        fill->at = 0;
     struct tombstones latest = latest_as_purge(db);
     *epoch = latest.id;
     int64_t forbidden_by = tombstones_uncacheable(db, cache, &stored->uri, &stored->aliases);
@@ -219,16 +259,16 @@ static struct decision judge(struct db *db, const struct cache *cache, const str
         enforcement_note_breach(db, cache, stored, now);
     if (forbidden_by)
         return (struct decision){.by = forbidden_by, .change = CHANGE_PURGE};
-    if (!*epoch || !late_fill_possible(fill, *epoch, latest.at))
+    if (!*epoch || !late_fill_possible(*fill, *epoch, latest.at))
         return (struct decision){0};
-    struct tombstones tombstones = find_tombstones(db, cache, stored, groups);
-    if (fill.window && tombstones.id) {
+    struct tombstones tombstones = find_tombstones(db, &arrival);
+    if (fill->window && tombstones.id) {
         QUERY(known, db, SQL_REFRESH_OWN_FILL, .arrived_at = INT(stored->fill.at),
               .inode = INT(stored->inode));
-        fill.epoch = query_next(&known) ? known.epoch.number : fill.epoch;
+        fill->epoch = query_next(&known) ? known.epoch.number : fill->epoch;
         tombstones.refreshes = db_number(db, SQL_REFRESH_IS_ASKED_FOR, .id = INT(tombstones.id));
     }
-    return late_fill_judge(fill, tombstones, now);
+    return late_fill_judge(*fill, tombstones, now);
 }
 
 bool rows_trust_fill(struct db *db, const struct row *row, const struct stored *stored,
@@ -252,6 +292,16 @@ static void add_aliases(struct db *db, const struct aliases *aliases, int64_t or
     }
 }
 
+static int64_t type_id(struct db *db, const struct media_type *type)
+{
+    if (!type->text[0])
+        return 0;
+    int64_t id = db_number(db, SQL_STORED_FIND_TYPE, .name = TEXT(type->text));
+    return id ? id
+              : db_insert(db, SQL_STORED_ADD_TYPE, .name = TEXT(type->text),
+                          .most = INT(MOST_CONTENT_TYPES));
+}
+
 static int severity(struct decision decision)
 {
     static const int ranks[] = {[CHANGE_EXPIRE] = 1, [CHANGE_INVALIDATE] = 2, [CHANGE_PURGE] = 3};
@@ -261,49 +311,53 @@ static int severity(struct decision decision)
 struct decision rows_admit(struct db *db, const struct file_key *file_key,
                            const struct stored *stored, larder_time now, int64_t *id)
 {
-    ROW(old);
-    BUFFER(old_target);
+    AUTO(former_free) struct former former = {0};
+    const struct row *old = &former.row;
     BUFFER(groups);
-    BUFFER(old_signs);
     BUFFER(signs);
-    bool exists = find_row(db, file_key, &old, &old_target, &old_signs);
+    bool exists = find_former(db, file_key, &former);
+    struct media_type type = media_type_of(&stored->headers);
+    int64_t typed = type.text[0] || !stored->partial_headers ? type_id(db, &type) : former.type_id;
     private_signs_find(file_key->cache, stored, &signs);
     /* Fields that a 304 leaves out are still stored. */
-    if (stored->partial_headers && old_signs.length &&
+    if (stored->partial_headers && former.signs.length &&
         (!signs.length || text_equal(signs.data, SIGNS_UNKNOWN)))
-        buffer_copy(&signs, &old_signs);
+        buffer_copy(&signs, &former.signs);
     db_require(db, &signs);
     find_groups(file_key->cache, stored, &groups);
     /* The old ones may be from another field. The limit ends a growth by ever new names. */
     if (stored->partial_headers && !stored->headers_fault &&
-        (!groups.length || old.groups.length <= HEADERS_LIMIT)) {
-        buffer_add(&groups, old.groups.data, old.groups.length);
+        (!groups.length || old->groups.length <= HEADERS_LIMIT)) {
+        buffer_add(&groups, old->groups.data, old->groups.length);
         strings_remove_repeats(&groups);
     }
     db_require(db, &groups);
 
     int64_t epoch, origin = origin_id(db, file_key->cache, &stored->uri.origin);
-    struct decision decision = judge(db, file_key->cache, stored, &groups, now, &epoch);
+    struct arrival arrival = arrival_of(file_key->cache, stored, &groups, &type, old->stored_at);
+    struct decision decision = judge(db, stored, arrival, now, &epoch);
     /* A 304 may change the groups, but the body was in the old ones. */
-    if (old.groups.length && !buffer_equal(&old.groups, &groups)) {
-        struct decision former = judge(db, file_key->cache, stored, &old.groups, now, &epoch);
-        if (severity(former) > severity(decision)) {
+    if (old->groups.length && !buffer_equal(&old->groups, &groups)) {
+        struct decision before = judge(
+            db, stored, arrival_of(file_key->cache, stored, &old->groups, &type, old->stored_at),
+            now, &epoch);
+        if (severity(before) > severity(decision)) {
             /* The row stays in them, in case the decision cannot be carried out at once. */
-            decision = former;
-            buffer_add(&groups, old.groups.data, old.groups.length);
+            decision = before;
+            buffer_add(&groups, old->groups.data, old->groups.length);
             strings_remove_repeats(&groups);
             db_require(db, &groups);
         }
     }
     if (decision.change == CHANGE_PURGE)
-        tombstones_note_catch(db, file_key->cache, stored, &groups);
-    bool same = exists && old.origin_id == origin && old.footprint == stored->footprint &&
-                buffer_equal(&old.groups, &groups) &&
-                buffer_equal(&old_target, &stored->uri.target);
+        tombstones_note_catch(db, &arrival);
+    bool same = exists && old->origin_id == origin && old->footprint == stored->footprint &&
+                buffer_equal(&old->groups, &groups) &&
+                buffer_equal(&former.target, &stored->uri.target);
     if (same)
-        totals_subtract(db, old.id);
+        totals_subtract(db, old->id);
     else if (exists)
-        rows_remove(db, &old);
+        rows_remove(db, old);
 
     const struct timers *timers = &stored->timers;
     larder_time modified = 0;
@@ -323,20 +377,22 @@ struct decision rows_admit(struct db *db, const struct file_key *file_key,
         .last_modified = INT_IF(modified, modified),
         .etag = TEXT(headers_get(&stored->headers, "ETag")),
         .vary = TEXT(stored->vary.length ? stored->vary.data : NULL),
-        .private_signs = TEXT(signs.length ? signs.data : NULL),
+        .private_signs = TEXT(signs.length ? signs.data : NULL), .type_id = INT_IF(typed, typed),
         .footprint = INT_IF(stored->footprint, stored->footprint));
-    *id = same ? old.id : added;
+    *id = same ? old->id : added;
     if (same)
-        totals_add(db, old.id);
+        totals_add(db, old->id);
     else
         totals_add_share(db, (struct share){origin, stored->size, timers->expires_at,
                                             !stored->invalid, slice_of_buffer(&groups)});
     if (same && cache_is_foreign(file_key->cache))
-        db_run(db, SQL_ALIASES_REMOVE, .stored_id = INT(old.id));
+        db_run(db, SQL_ALIASES_REMOVE, .stored_id = INT(old->id));
     add_aliases(db, &stored->aliases, origin, *id);
     unreached_note_response(db, file_key->cache, stored);
     if (same)
         return decision;
+    db_run(db, SQL_STORED_ADD_URI, .id = INT(added), .origin_id = INT(origin),
+           .target = TEXT_OF(&stored->uri.target));
     EACH_STRING (group, &groups)
         if (db_run(db, SQL_MEMBERSHIPS_ADD, .origin_id = INT(origin), .name = TEXT(group),
                    .stored_id = INT(added)))
@@ -369,8 +425,15 @@ void rows_read_found(const ROW_OF(SQL_STORED_LOOKUP) *lookup, struct found *foun
     found->epoch = lookup->epoch.number;
     found->status = (int)lookup->status.number;
     found->size = lookup->size.number;
+    snprintf(found->type.text, sizeof found->type.text, "%s", lookup->type.text);
     found->invalid = !lookup->invalidated_by.null;
     query_copy(lookup, groups, groups);
+}
+
+struct facts rows_facts(const struct found *found)
+{
+    return (struct facts){found->status, found->type.text[0] ? found->type.text : NULL, true,
+                          found->size, found->timers.stored_at};
 }
 
 struct origin rows_origin(int64_t scheme, const char *host, int64_t port)

@@ -2,7 +2,9 @@
 #pragma once
 
 #include "engine/config/config.h"
+#include "engine/http/headers.h"
 #include "engine/index/db.h"
+#include "engine/keys/condition.h"
 
 /* What it takes to act on a response. */
 struct row {
@@ -72,11 +74,14 @@ struct found {
     bool invalid;
     int status;
     int64_t size;
+    struct media_type type;
     larder_time expired_at; /* by a soft purge that has yet to reach the row, or 0 */
 };
 void rows_read_found(const ROW_OF(SQL_STORED_LOOKUP) *lookup, struct found *found,
                      struct buffer *groups);
 
+/* They point into it. */
+struct facts rows_facts(const struct found *found);
 /* The origin in a row that has a scheme, a host and a port. */
 #define ORIGIN_OF(row) rows_origin((row)->scheme.number, (row)->host.text, (row)->port.number)
 struct origin rows_origin(int64_t scheme, const char *host, int64_t port);

@@ -5,6 +5,9 @@
 struct tombstone_search {
     struct db *db;
     const struct cache *cache;
+    const struct arrival *arrival; /* or NULL */
+    int64_t first_filter,
+        last_filter; /* the entries whose filters are tried; none if the last is 0 */
     bool notes_catch;
     struct tombstones found;
     /* The URI or the alias that is being tried, and the host under which to look for it. */
@@ -12,19 +15,37 @@ struct tombstone_search {
     struct origin marked;
 };
 
-static void collect(struct tombstone_search *search, int kind, struct value text)
+static bool passes_filter(const struct tombstone_search *search, int64_t id, larder_time at)
+{
+    struct candidate candidate = search->arrival->candidate;
+    struct larder_error error;
+    FILTER(only);
+    QUERY(event, search->db, SQL_JOURNAL_FILTER, .id = INT(id));
+    if (query_next(&event) && !filter_load(event.filter.bytes, &only, &error))
+        db_abort(search->db, &error);
+    if (candidate.facts.stored_at > at && search->arrival->asked_at < only.stored_before)
+        only.stored_before = 0;
+    return condition_passes(&only, &candidate);
+}
+
+static void collect_between(struct tombstone_search *search, int kind, struct value text,
+                            int64_t first, int64_t last)
 {
     const char *host = search->marked.host;
     struct tombstones *found = &search->found;
     QUERY(query, search->db, SQL_TOMBSTONES_GET, .host = TEXT(host), .kind = INT(kind),
-          .text = text);
+          .text = text, .first_filter = INT(first), .last_filter = INT(last));
     while (query_next(&query)) {
         struct origin origin = rows_origin(query.scheme.number, host, query.port.number);
-        if (origin.scheme != SCHEME_ANY && !condition_reaches(&origin, NULL, search->keyed))
+        if (last && !late_fill_possible(search->arrival->fill, query.id.number, query.at.number))
+            return;
+        if ((origin.scheme != SCHEME_ANY && !condition_reaches(&origin, NULL, search->keyed)) ||
+            (last && !passes_filter(search, query.id.number, query.at.number)))
             continue;
         if (search->notes_catch)
             db_run(search->db, SQL_TOMBSTONES_NOTE_CATCH, .host = TEXT(host), .kind = INT(kind),
-                   .text = text, .scheme = INT(origin.scheme), .port = INT(origin.port));
+                   .text = text, .filter_id = INT(last ? query.id.number : 0),
+                   .scheme = INT(origin.scheme), .port = INT(origin.port));
         found->id = larger(found->id, query.id.number);
         found->at = larger(found->at, query.at.number);
         found->hard_id = larger(found->hard_id, query.hard_id.number);
@@ -32,6 +53,13 @@ static void collect(struct tombstone_search *search, int kind, struct value text
         found->purge_id = larger(found->purge_id, query.purge_id.number);
         found->purge_at = larger(found->purge_at, query.purge_at.number);
     }
+}
+
+static void collect(struct tombstone_search *search, int kind, struct value text)
+{
+    collect_between(search, kind, text, 0, 0);
+    if (search->last_filter && search->last_filter >= search->first_filter)
+        collect_between(search, kind, text, search->first_filter, search->last_filter);
 }
 
 /*
@@ -96,18 +124,37 @@ struct tombstones tombstones_find(struct db *db, const struct cache *cache, cons
     return search_all((struct tombstone_search){.db = db, .cache = cache}, uri, aliases, groups);
 }
 
-void tombstones_note_catch(struct db *db, const struct cache *cache, const struct stored *stored,
-                           const struct buffer *groups)
+static struct tombstones search_arrival(struct db *db, const struct arrival *arrival,
+                                        bool notes_catch)
 {
-    search_all((struct tombstone_search){.db = db, .cache = cache, .notes_catch = true},
-               &stored->uri, &stored->aliases, groups);
+    const struct candidate *candidate = &arrival->candidate;
+    struct tombstone_search search = {db,
+                                      arrival->cache,
+                                      arrival,
+                                      1,
+                                      db_number(db, SQL_JOURNAL_LATEST_FILTERED),
+                                      .notes_catch = notes_catch};
+    if (search.last_filter && arrival->was_walked)
+        search.first_filter += db_number(db, SQL_JOURNAL_LAST_SYNCED);
+    return search_all(search, candidate->uri, candidate->aliases, candidate->groups);
+}
+
+struct tombstones tombstones_judge(struct db *db, const struct arrival *arrival)
+{
+    return search_arrival(db, arrival, false);
+}
+
+void tombstones_note_catch(struct db *db, const struct arrival *arrival)
+{
+    search_arrival(db, arrival, true);
 }
 
 struct decision tombstones_since(struct db *db, const struct cache *cache, const struct uri *uri,
-                                 const struct buffer *groups, int64_t epoch)
+                                 const struct buffer *groups, struct facts facts, int64_t epoch)
 {
-    return late_fill_judge((struct fill){.epoch = epoch},
-                           tombstones_find(db, cache, uri, NULL, groups), 0);
+    struct arrival arrival = {
+        cache, {NULL, uri, NULL, groups, facts}, {.epoch = epoch}, facts.stored_at, false};
+    return late_fill_judge(arrival.fill, tombstones_judge(db, &arrival), 0);
 }
 
 /* The first of the rules at this host, or at any if it is wild, that selects the candidate. */
@@ -135,7 +182,8 @@ int64_t tombstones_uncacheable(struct db *db, const struct cache *cache, const s
     struct tombstone_search search = {.db = db, .keyed = &uri->origin, .marked = uri->origin};
     collect_ranges(&search, TOMBSTONE_UNCACHEABLE, &uri->target);
     /* Rules outlast configurations, so they have tombstones in no other form. */
-    struct candidate candidate = {cache ? &cache->keys : NULL, uri, aliases, NULL};
+    struct candidate candidate = {
+        .keys = cache ? &cache->keys : NULL, .uri = uri, .aliases = aliases};
     int64_t id = search.found.id;
     if (!id && cache && cache->keys.merges_spellings)
         id = try_rules(db, uri->origin.host, &candidate);

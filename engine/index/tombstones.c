@@ -7,10 +7,11 @@ enum {
     MOST_REMOVED_FORMS = 16384
 };
 
-#define KEY_OF(tombstone)                                                                          \
+#define KEY_OF(tombstone, filter)                                                                  \
     .host = TEXT((tombstone).origin.host), .kind = INT((tombstone).kind),                          \
     .text = ((struct value){VALUE_TEXT, 0, (tombstone).text.data, (tombstone).text.length}),       \
-    .scheme = INT((tombstone).origin.scheme), .port = INT((tombstone).origin.port)
+    .filter_id = INT(filter), .scheme = INT((tombstone).origin.scheme),                            \
+    .port = INT((tombstone).origin.port)
 
 static void fill(struct db *db, struct tombstone_list *list, const struct event *event,
                  const struct config *config, int part)
@@ -20,11 +21,16 @@ static void fill(struct db *db, struct tombstone_list *list, const struct event 
         db_abort(db, &error);
 }
 
-static void put(struct db *db, struct tombstone tombstone, int64_t id, larder_time at,
-                enum change change)
+static int64_t filter_id(const struct event *event, int64_t id)
 {
-    db_run(db, SQL_TOMBSTONES_ADD, KEY_OF(tombstone), .id = INT(id), .at = INT(at),
-           .purge = INT(change == CHANGE_PURGE), .soft = INT(change == CHANGE_EXPIRE));
+    return filter_is_set(&event->only) ? id : 0;
+}
+
+static void put(struct db *db, struct tombstone tombstone, const struct event *event, int64_t id,
+                larder_time at)
+{
+    db_run(db, SQL_TOMBSTONES_ADD, KEY_OF(tombstone, filter_id(event, id)), .id = INT(id),
+           .at = INT(at), .purge = INT(event->purge), .soft = INT(event->soft));
 }
 
 static bool is_small(const struct event *event)
@@ -40,7 +46,7 @@ static void put_part(struct db *db, const struct event *event, const struct conf
     if (!progress->list.sorted)
         fill(db, &progress->list, event, config, progress->part);
     for (struct tombstone next; db_ok(db) && tombstone_list_next(&progress->list, &next);) {
-        put(db, next, id, at, event_change(event));
+        put(db, next, event, id, at);
         if (--count <= 0)
             return;
     }
@@ -81,7 +87,7 @@ void tombstones_remove(struct db *db, const struct event *event, int64_t id)
     TOMBSTONE_LIST(list);
     fill(db, &list, event, NULL, 0);
     for (struct tombstone next; tombstone_list_next(&list, &next);)
-        db_run(db, SQL_TOMBSTONES_REMOVE, KEY_OF(next), .id = INT(id));
+        db_run(db, SQL_TOMBSTONES_REMOVE, KEY_OF(next, filter_id(event, id)), .id = INT(id));
 }
 
 bool tombstones_have_caught(struct db *db, const struct event *event, const struct config *config,
@@ -91,7 +97,8 @@ bool tombstones_have_caught(struct db *db, const struct event *event, const stru
         TOMBSTONE_LIST(list);
         fill(db, &list, event, config, part);
         for (struct tombstone next; tombstone_list_next(&list, &next);)
-            if (db_number(db, SQL_TOMBSTONES_HAS_CAUGHT, KEY_OF(next), .id = INT(id)))
+            if (db_number(db, SQL_TOMBSTONES_HAS_CAUGHT, KEY_OF(next, filter_id(event, id)),
+                          .id = INT(id)))
                 return true;
     }
     return false;
@@ -108,7 +115,7 @@ static void add_uncacheable(struct db *db, bool prefix, const char *selector, in
     for (struct tombstone next; tombstone_list_next(&list, &next);) {
         next.kind += TOMBSTONE_UNCACHEABLE;
         if (next.kind < TOMBSTONE_FORMS)
-            put(db, next, id, 0, CHANGE_INVALIDATE);
+            put(db, next, &event, id, 0);
     }
 }
 

@@ -62,7 +62,8 @@ void unreached_note_response(struct db *db, const struct cache *cache, const str
         return;
     if (stored->invalid)
         unreached_note_removal(db, cache);
-    struct candidate candidate = {&cache->keys, &stored->uri, &stored->aliases, NULL};
+    struct candidate candidate = {
+        .keys = &cache->keys, .uri = &stored->uri, .aliases = &stored->aliases};
     struct larder_error error;
     CONDITION(condition);
     QUERY(hit, db, SQL_UNREACHED_LIST);

@@ -12,11 +12,13 @@ enum {
 struct walker {
     struct db *db;
     const struct config *config;
+    const struct filter *only; /* NULL if the event has none */
     struct walk *walk;
     int64_t steps;
     bool count_queries;
     walk_visitor *visit;
     void *context;
+    bool has_aliases; /* some row has */
     /* Where it is: one selector, at one origin of one cache. */
     struct condition condition;
     const char *alias_host; /* NULL for the URIs that rows are listed under */
@@ -31,24 +33,52 @@ void walk_free(struct walk *walk)
     *walk = (struct walk){0};
 }
 
-static bool is_wanted(const struct walker *walker)
+static void load_aliases(const struct walker *walker, int64_t id, struct aliases *aliases)
 {
-    return !walker->walk->only_private ||
-           db_number(walker->db, SQL_PRIVATE_HAS_SIGNS, .id = INT(walker->walk->row_id));
+    QUERY(alias, walker->db, SQL_ALIASES_OF_ROW, .stored_id = INT(id));
+    while (query_next(&alias) &&
+           db_require_memory(walker->db,
+                             array_grow(&aliases->list, aliases->count, sizeof *aliases->list))) {
+        aliases->list[aliases->count].form = (int)alias.form.number;
+        query_copy(&alias, text, &aliases->list[aliases->count++].text);
+    }
 }
 
-static bool meet(struct walker *walker, int64_t id, const struct column *target)
+static bool passes_filter(const struct walker *walker, int64_t id)
+{
+    AUTO(aliases_free) struct aliases aliases = {0};
+    QUERY(row, walker->db, SQL_SELECT_FACTS, .id = INT(id));
+    if (!query_next(&row))
+        return false;
+    if (walker->only->paths.length && walker->has_aliases)
+        load_aliases(walker, id, &aliases);
+    struct uri uri = {
+        .target = {.data = (char *)row.target.text, .length = row.target.bytes.length}};
+    struct facts facts = {(int)row.status.number, row.type.null ? NULL : row.type.text, true,
+                          row.size.number, row.stored_at.number};
+    return condition_passes(walker->only,
+                            &(struct candidate){walker->keys, &uri, &aliases, NULL, facts});
+}
+
+static bool is_wanted(const struct walker *walker, int64_t id)
+{
+    return (!walker->walk->only_private ||
+            db_number(walker->db, SQL_PRIVATE_HAS_SIGNS, .id = INT(id))) &&
+           (!walker->only || passes_filter(walker, id));
+}
+
+/* `was_met` says that it has been visited under its listed URI. */
+static bool meet(struct walker *walker, int64_t id, const struct column *text, bool was_met)
 {
     struct walk *walk = walker->walk;
     if (walker->steps <= 0)
         return false;
     walk->row_id = id;
-    if (target)
-        db_copy(walker->db, target->bytes, &walk->target);
-    if (!is_wanted(walker))
-        return true;
-    walker->steps--;
-    if (walker->visit)
+    if (text)
+        db_copy(walker->db, text->bytes, &walk->target);
+    bool is_new = !was_met && is_wanted(walker, id);
+    walker->steps -= is_new || walker->count_queries;
+    if (is_new && walker->visit)
         walker->visit(walker->context, id);
     return true;
 }
@@ -57,7 +87,7 @@ static bool walk_rows(struct walker *walker, struct query *query, const struct c
                       const struct column *target)
 {
     while (query_step(query))
-        if (!meet(walker, id->number, target))
+        if (!meet(walker, id->number, target, false))
             return false;
     return true;
 }
@@ -99,7 +129,11 @@ static bool walk_listed_range(struct walker *walker, const char *range)
         return false;
     if (*range != RANGE_STARTS)
         return true;
-    QUERY(query, walker->db, walk->only_private ? SQL_PRIVATE_RANGE : SQL_SELECT_RANGE,
+    bool is_unusual = walker->only && !condition_passes_status(walker->only, 200);
+    QUERY(query, walker->db,
+          walk->only_private ? SQL_PRIVATE_RANGE
+          : is_unusual       ? SQL_SELECT_UNUSUAL
+                             : SQL_SELECT_RANGE,
           .origin_id = INT(walk->origin_id), .after = TEXT_OF(&bounds.from),
           .before = TEXT_OF(&bounds.to));
     return walk_rows(walker, &query.query, &query.id, &query.target);
@@ -120,20 +154,10 @@ static bool walk_alias_range(struct walker *walker, const char *range, const str
           .origin_id = INT(walk->origin_id), .form = INT((int64_t)walk->form),
           .after_text = TEXT_OF(&bounds.from), .after_id = INT(walk->row_id),
           .last_text = TEXT_OF(&bounds.to));
-    while (query_next(&query)) {
-        if (!reaches_alias(walker, query.scheme.number, query.port.number))
-            continue;
-        if (walker->steps <= 0)
+    while (query_next(&query))
+        if (reaches_alias(walker, query.scheme.number, query.port.number) &&
+            !meet(walker, query.id.number, &query.text, ranges_contain(met, query.target.text)))
             return false;
-        walk->row_id = query.id.number;
-        query_copy(&query, text, &walk->target);
-        if (!is_wanted(walker))
-            continue;
-        bool was_met = ranges_contain(met, query.target.text);
-        walker->steps -= !was_met || walker->count_queries;
-        if (!was_met && walker->visit)
-            walker->visit(walker->context, walk->row_id);
-    }
     return true;
 }
 
@@ -159,7 +183,7 @@ static bool walk_group(struct walker *walker, const char *group)
     while (query_next(&query))
         if (query.id.number != walk->row_id &&
             reaches_alias(walker, query.scheme.number, query.port.number) &&
-            !meet(walker, query.id.number, NULL))
+            !meet(walker, query.id.number, NULL, false))
             return false;
     return true;
 }
@@ -269,8 +293,9 @@ static bool walk_aliased(struct walker *walker)
     }
 }
 
-static bool walk_condition(struct walker *walker, bool has_aliases)
+static bool walk_condition(struct walker *walker)
 {
+    bool has_aliases = walker->has_aliases && walker->condition.type != SELECT_EVERYTHING;
     struct walk *walk = walker->walk;
     const char *hosts[STAGES] = {NULL, walker->condition.uri.origin.host, ANY_HOST, UNNAMED_HOST};
     for (; walk->stage < (has_aliases ? STAGES : 1); walk->stage++, walk->origin_id = 0) {
@@ -281,16 +306,12 @@ static bool walk_condition(struct walker *walker, bool has_aliases)
     return true;
 }
 
-static bool meets_aliases(struct db *db, const struct event *event)
-{
-    return event->type != SELECT_EVERYTHING && db_number(db, SQL_ALIASES_ANY);
-}
-
 bool walk_may_repeat(struct db *db, const struct event *event)
 {
     /* The spellings of "/a//" and of "/a%2F" include "/a/", which takes them in. */
     const char *target = uri_raw_target(slice_of(buffer_text(&event->selectors))).data;
-    return strstr(target, "//") || strstr(target, "%2F") || meets_aliases(db, event);
+    return strstr(target, "//") || strstr(target, "%2F") ||
+           (event->type != SELECT_EVERYTHING && db_number(db, SQL_ALIASES_ANY));
 }
 
 static void walker_free(struct walker *walker)
@@ -303,16 +324,17 @@ bool walk_run(struct db *db, const struct config *config, const struct event *ev
               void *context)
 {
     AUTO(walker_free)
-    struct walker walker = {db, config, walk, steps, count_queries, visit, .context = context};
+    struct walker walker = {db,    config,  filter_is_set(&event->only) ? &event->only : NULL,
+                            walk,  steps,   count_queries,
+                            visit, context, .has_aliases = db_number(db, SQL_ALIASES_ANY)};
     struct larder_error error;
-    bool has_aliases = meets_aliases(db, event);
     while (walk->selector < event->selectors.length && db_ok(db)) {
         const char *text = event->selectors.data + walk->selector;
         if (is_spent(&walker))
             return false;
         if (!condition_parse(&walker.condition, event->type, text, &event->groups, &error))
             db_abort(db, &error);
-        else if (!walk_condition(&walker, has_aliases))
+        else if (!walk_condition(&walker))
             return false;
         walker.steps -= count_queries;
         walk->selector += strlen(text) + 1;

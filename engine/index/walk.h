@@ -29,8 +29,8 @@ void walk_free(struct walk *walk);
 typedef void walk_visitor(void *context, int64_t row_id);
 
 /*
- * Goes on for at most `steps` steps, where each row is one, and so is each query if
- * `count_queries`. `visit` may be NULL. Returns true at the end.
+ * Goes on for at most `steps` steps, where each selected row is one. With `count_queries`,
+ * so is each query, and each row that is passed over. `visit` may be NULL. Returns true at the end.
  */
 bool walk_run(struct db *db, const struct config *config, const struct event *event,
               struct walk *walk, int64_t steps, bool count_queries, walk_visitor *visit,

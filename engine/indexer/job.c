@@ -244,6 +244,12 @@ static bool walk_some(struct job *job, int64_t steps)
         return pass->final = true;
     if (!prepare_walk(job, steps))
         return false;
+    /* Rows whose types have yet to be read would all be selected. */
+    if (pass->event.only.types.length &&
+        job->scanner->listed_through < job->scanner->reparse_through) {
+        job->retry_at = clock_steady() + HEAD_START;
+        return false;
+    }
     /*
      * The answer need not wait for these rows, nor compete with them for the disk and processors.
      * A small job is finished first, to say what matched.

@@ -62,6 +62,7 @@ static bool stop_fill(struct temporaries *all, const struct temporary *file, int
 
     bool has_failed = reading == READ_UNREADABLE;
     if (reading == READ_RESPONSE && !stored.invalid) {
+        stored.is_unfinished = true;
         struct tombstones latest = rows_tombstones(all->round->db, cache, &stored);
         bool is_soft = latest.hard_id < entry;
         if (latest.id < entry || (is_soft && stored.fill.was_expired))

@@ -2,6 +2,7 @@
 
 #include "engine/http/groups.h"
 #include "engine/keys/decoded.h"
+#include <stdio.h>
 
 void condition_free(struct condition *condition)
 {
@@ -101,9 +102,83 @@ static bool selects_as(const struct condition *condition, const struct candidate
     return ranges.failed || ranges_contain(&ranges, buffer_text(&name->text));
 }
 
+bool condition_passes_status(const struct filter *only, int status)
+{
+    char text[16];
+    snprintf(text, sizeof text, "%03d", status);
+    EACH_STRING (wanted, &only->statuses)
+        if (strncmp(wanted, text, strcspn(wanted, "x")) == 0)
+            return true;
+    return !only->statuses.length || !status;
+}
+
+static bool passes_type(const struct filter *only, const char *type)
+{
+    if (!only->types.length || !type)
+        return true;
+    EACH_STRING (pattern, &only->types)
+        if (text_matches(pattern, slice_of(type)))
+            return true;
+    return false;
+}
+
+/* Both are decoded, since some keys are. If the path's end is not known, it may end anywhere. */
+static bool passes_path(const struct filter *only, struct slice path, bool is_open)
+{
+    BUFFER(decoded);
+    BUFFER(pattern);
+    form_decode(path, &decoded);
+    EACH_STRING (given, &only->paths) {
+        buffer_cut(&pattern, 0);
+        form_decode(slice_of(given), &pattern);
+        buffer_add(&pattern, "*", is_open);
+        if (pattern.failed || decoded.failed ||
+            text_matches(buffer_text(&pattern), slice_of_buffer(&decoded)))
+            return true;
+    }
+    return false;
+}
+
+static bool passes_paths(const struct filter *only, const struct candidate *candidate)
+{
+    if (!only->paths.length)
+        return true;
+    struct slice path = slice_before(slice_of_buffer(&candidate->uri->target), '?');
+    const char *slash = memrchr(path.data, '/', path.length);
+    size_t directory = slash ? (size_t)(slash + 1 - path.data) : 0;
+    if (passes_path(only, path, false) ||
+        (candidate->keys && candidate->keys->merges_spellings &&
+         decoded_is_index(slice_from(path, directory)) &&
+         passes_path(only, (struct slice){path.data, directory}, false)))
+        return true;
+    for (size_t i = 0; candidate->aliases && i < candidate->aliases->count; i++) {
+        const struct alias *alias = &candidate->aliases->list[i];
+        if ((alias->form & (FORM_MASKED | FORM_WHOLE)) ||
+            passes_path(only, slice_before(slice_of_buffer(&alias->text), '?'),
+                        alias->form & (FORM_OPEN | FORM_NO_MARK)))
+            return true;
+    }
+    return false;
+}
+
+bool condition_passes(const struct filter *only, const struct candidate *candidate)
+{
+    const struct facts *facts = &candidate->facts;
+    /* nginx keeps only whole seconds. */
+    larder_time latest = facts->stored_at + (facts->stored_at % SECOND ? 0 : SECOND - 1);
+    return (!facts->has_size || facts->size >= only->least_size) &&
+           (!facts->stored_at ||
+            (latest > only->stored_after &&
+             (!only->stored_before || facts->stored_at < only->stored_before))) &&
+           (!only->statuses.length || condition_passes_status(only, facts->status)) &&
+           passes_type(only, facts->type) && passes_paths(only, candidate);
+}
+
 bool condition_selects(const struct condition *condition, const struct candidate *candidate)
 {
     const struct uri *uri = candidate->uri;
+    if (condition->only && !condition_passes(condition->only, candidate))
+        return false;
     if (condition->type == SELECT_EVERYTHING)
         return true;
     /* What is listed under a wild host is only a label, and its aliases say what it stands for. */

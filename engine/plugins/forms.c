@@ -19,6 +19,7 @@ void plugin_purge_free(struct plugin_purge *asked)
     buffer_free(&asked->hosts);
     buffer_free(&asked->targets);
     buffer_free(&asked->groups);
+    filter_free(&asked->only);
 }
 
 static bool add_target(struct plugin_purge *asked, struct slice text, bool prefix,
@@ -164,12 +165,21 @@ static bool read_tags(const struct plugin_request *request, struct plugin_purge 
     return true;
 }
 
-static bool refuse_field(const struct plugin_request *request, const char *name,
-                         struct larder_error *error)
+/* An expression that asks for a query or a parameter fits no filter, and is refused. */
+static bool add_filter(struct plugin_purge *asked, enum filter_member member, const char *pattern,
+                       bool is_target, struct larder_error *error)
 {
-    const char *value = headers_get(request->headers, name);
-    return !value || pattern_matches_all(value) || pattern_refuse(value, error) ||
-           fail_within(error, "%s", name);
+    BUFFER(wildcards);
+    if (!pattern || pattern_matches_all(pattern))
+        return true;
+    if (!pattern_wildcards(pattern, is_target || member == FILTER_TYPE ? DOTS_PLAIN : DOTS_ESCAPED,
+                           is_target, &wildcards, error))
+        return false;
+    EACH_STRING (wildcard, &wildcards)
+        if (strpbrk(wildcard, ";=&") ||
+            !filter_add(&asked->only, member, slice_of(wildcard), error))
+            return pattern_refuse(pattern, error);
+    return true;
 }
 
 static bool refuse_repeats(const struct plugin_request *request, const char *name,
@@ -199,20 +209,24 @@ static bool refuse_unread(const struct plugin_request *request, const struct plu
     return true;
 }
 
-/* Shopware's way to purge everything. */
-static bool bare_ban(const struct plugin_request *request, struct plugin_purge *asked,
-                     struct larder_error *error)
+/* As in the usual VCL, the target is an expression. "/" is Shopware's way to purge everything. */
+static bool ban_target(const struct plugin_request *request, struct plugin_purge *asked,
+                       struct larder_error *error)
 {
+    const char *target = request->target;
     if (!refuse_unread(request, asked, true, error))
         return false;
-    if (!text_equal(request->target, "/"))
-        return fail(error, LARDER_UNSUPPORTED,
-                    "a BAN of %.200s needs tags or an X-Url; PURGE takes one URI, or with a "
-                    "final * all that start so",
-                    request->target);
-    if (asked->host_source == HOST_OF_REQUEST)
+    if (strchr(target, '?'))
+        return pattern_refuse(target, error);
+    if (text_equal(target, "/") && asked->host_source == HOST_OF_REQUEST)
         asked->host_source = HOST_UNSPECIFIED;
-    return add_everything(asked, error);
+    struct slice stem = {target, strcspn(target, "\\^$|*+()[]{}")};
+    stem.length -= is_one_of(target[stem.length], "*+") && stem.length > 1;
+    if (!target[stem.length] || text_equal(target + stem.length, ".*"))
+        return add_target(asked, stem, true, error);
+    stem.length = strchr(target, '|') ? 1 : stem.length;
+    return add_filter(asked, FILTER_PATH, target, true, error) &&
+           add_target(asked, stem, true, error);
 }
 
 /* FOSHttpCache, API Platform, Drupal and Shopware. */
@@ -223,8 +237,11 @@ static bool ban(const struct plugin_request *request, struct plugin_purge *asked
     const char *url = headers_get(request->headers, "X-Url");
     asked->read_fields = "X-Host X-Url X-Content-Type";
     if (!refuse_repeats(request, "X-Host", error) || !refuse_repeats(request, "X-Url", error) ||
-        !refuse_field(request, "X-Content-Type", error) || !read_tags(request, asked, error))
+        !refuse_repeats(request, "X-Content-Type", error) || !read_tags(request, asked, error))
         return false;
+    if (!add_filter(asked, FILTER_TYPE, headers_get(request->headers, "X-Content-Type"), false,
+                    error))
+        return fail_within(error, "X-Content-Type");
     if (host) {
         asked->host_source = pattern_matches_all(host) ? HOST_UNSPECIFIED : HOST_LISTED;
         buffer_cut(&asked->hosts, 0);
@@ -232,13 +249,14 @@ static bool ban(const struct plugin_request *request, struct plugin_purge *asked
             return fail_within(error, "X-Host");
     }
     if (asked->type == SELECT_GROUP)
-        return refuse_field(request, "X-Url", error);
+        return add_filter(asked, FILTER_PATH, url, false, error) || fail_within(error, "X-Url");
     if (!url)
-        return bare_ban(request, asked, error);
+        return ban_target(request, asked, error);
     BUFFER(targets);
     bool prefixes;
     if (!pattern_targets(url, &targets, &prefixes, error))
-        return fail_within(error, "X-Url");
+        return add_filter(asked, FILTER_PATH, url, false, error) ? add_everything(asked, error)
+                                                                 : fail_within(error, "X-Url");
     EACH_STRING (target, &targets)
         if (!add_target(asked, slice_of(target), prefixes, error))
             return false;

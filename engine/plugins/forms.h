@@ -29,6 +29,7 @@ struct plugin_purge {
     /* Which headers its form has read. */
     bool reads_tags;
     const char *read_fields; /* the names of the others, or NULL */
+    struct filter only;
     /* Lists of strings. */
     struct buffer hosts;
     struct buffer targets; /* normalized */

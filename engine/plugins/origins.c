@@ -152,6 +152,7 @@ bool plugin_purge_event(const struct plugin_purge *asked, const struct scope *sc
     BUFFER(origins);
     event->type = asked->type;
     event->purge = asked->purge;
+    filter_copy(&event->only, &asked->only);
     bool all = false;
     if (!choose_origins(asked, scope, known, &origins, &all, error))
         return false;

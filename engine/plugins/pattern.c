@@ -103,3 +103,78 @@ bool pattern_targets(const char *pattern, struct buffer *targets, bool *prefixes
             return pattern_refuse(pattern, error);
     return buffer_ok(targets, error);
 }
+
+enum {
+    MOST_EXPANDED = 16384, /* bytes */
+    DEEPEST_GROUP = 8
+};
+/* While an expression is expanded, these stand for its anchors. */
+#define START "\1"
+#define END "\2"
+
+static bool expand(const char **text, enum dots dots, int depth, struct buffer *choices);
+
+/* Appends to a list what the next character or group may be. */
+static bool expand_atom(const char **text, enum dots dots, int depth, struct buffer *choices)
+{
+    const char *next = *text;
+    if (take(text, "(?:") || take(text, "("))
+        return depth < DEEPEST_GROUP && expand(text, dots, depth + 1, choices) && take(text, ")");
+    if (take(text, ".*") || take(text, ".+") || take(text, "^") || take(text, "$")) {
+        strings_add(choices, *next == '.' ? "*" : *next == '^' ? START : END);
+        return true;
+    }
+    bool is_escaped = *next == '\\' && next[1] && !is_letter(next[1]) && !is_digit(next[1]);
+    next += is_escaped;
+    *text = next + 1;
+    strings_add_bytes(choices, next, 1);
+    return *next != '*' && (unsigned char)*next >= ' ' &&
+           (is_escaped ||
+            !(is_one_of(*next, "\\?+[]{}") || (*next == '.' && dots == DOTS_ESCAPED)));
+}
+
+static bool expand(const char **text, enum dots dots, int depth, struct buffer *choices)
+{
+    do {
+        BUFFER(starts);
+        strings_add(&starts, "");
+        while (**text && !is_one_of(**text, "|)")) {
+            BUFFER(atom);
+            BUFFER(longer);
+            if (!expand_atom(text, dots, depth, &atom))
+                return false;
+            if (take(text, "?"))
+                strings_add(&atom, "");
+            EACH_STRING (start, &starts)
+                EACH_STRING (rest, &atom)
+                    if (longer.length <= MOST_EXPANDED)
+                        buffer_format(&longer, "%s%s%c", start, rest, 0);
+            if (atom.failed || longer.length > MOST_EXPANDED)
+                return false;
+            buffer_copy(&starts, &longer);
+        }
+        buffer_add(choices, starts.data, starts.length);
+        choices->failed |= starts.failed;
+    } while (choices->length <= MOST_EXPANDED && take(text, "|"));
+    return !choices->failed && choices->length <= MOST_EXPANDED;
+}
+
+bool pattern_wildcards(const char *pattern, enum dots dots, bool is_anchored,
+                       struct buffer *wildcards, struct larder_error *error)
+{
+    BUFFER(choices);
+    const char *text = pattern;
+    if (!expand(&text, dots, 0, &choices) || *text)
+        return pattern_refuse(pattern, error);
+    EACH_STRING (choice, &choices) {
+        const char *middle = choice;
+        bool starts = take(&middle, START) || is_anchored;
+        size_t length = strcspn(middle, START END);
+        if (middle[length] && !text_equal(middle + length, END))
+            return pattern_refuse(pattern, error);
+        buffer_format(wildcards, "%s%.*s%s%c", starts || *middle == '*' ? "" : "*", (int)length,
+                      middle, middle[length] || (length && middle[length - 1] == '*') ? "" : "*",
+                      0);
+    }
+    return buffer_ok(wildcards, error);
+}

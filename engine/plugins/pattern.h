@@ -24,4 +24,11 @@ bool pattern_hosts(const char *pattern, struct buffer *hosts, struct larder_erro
 bool pattern_targets(const char *pattern, struct buffer *targets, bool *prefixes,
                      struct larder_error *error);
 
+/*
+ * Literals, groups of alternatives, "?", ".*", ".+" and anchors, as patterns for text_matches().
+ * Unless `is_anchored`, the expression may match anywhere.
+ */
+bool pattern_wildcards(const char *pattern, enum dots dots, bool is_anchored,
+                       struct buffer *wildcards, struct larder_error *error);
+
 bool pattern_refuse(const char *pattern, struct larder_error *error);

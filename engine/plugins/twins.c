@@ -87,6 +87,7 @@ bool twins_add(const struct purge_clients *clients, struct event *event, struct 
     queries->type = SELECT_STRING_PREFIX;
     queries->purge = event->purge;
     queries->soft = event->soft;
+    filter_copy(&queries->only, &event->only);
     if (!wanted || event->type == SELECT_EVERYTHING)
         return true;
 

@@ -27,6 +27,10 @@ static void put_invalidation(struct buffer *out, const struct origin *origin,
     for (enum selector_type type = SELECT_URI; type <= SELECT_GROUP; type++)
         json_put_text(out, NULL, selector_type_name(type));
     json_close(out, ']');
+    json_open(out, "filters", '[');
+    for (size_t i = 0; i < FILTER_MEMBER_COUNT; i++)
+        json_put_text(out, NULL, filter_member_names[i]);
+    json_close(out, ']');
     json_put_bool(out, "purge", true);
     json_put_bool(out, "soft", true);
     json_put_bool(out, "refresh", refresh_via_any(config));

@@ -30,7 +30,7 @@ static void find(struct db *db, const struct config *config, int64_t id, struct 
     EVENT(event);
     HINTS(found);
     if (!journal_get(db, id, &entry, &event) || entry.outcome.progress != LARDER_DONE ||
-        entry.outcome.matched)
+        entry.outcome.matched || filter_is_set(&event.only))
         return;
     near_misses_find(db, config, &event, &found);
     for (const struct hint *hint = found.list; hint < found.list + found.count; hint++) {

@@ -73,7 +73,8 @@ static void advise(struct db *db, const struct config *config, const struct addr
         BUFFER(groups);
         rows_read_found(&query, &found, &groups);
         if (found.epoch < horizon.unapplied)
-            decision = tombstones_since(db, address->cache, uri, &groups, found.epoch);
+            decision =
+                tombstones_since(db, address->cache, uri, &groups, rows_facts(&found), found.epoch);
         if (rows_anticipate(&found, decision))
             *advice = timers_advise(&found.timers, found.invalid, NULL, rules, now);
     }

@@ -190,7 +190,7 @@ void invalidation_explain(struct larder *larder, const struct event *event,
         explanation_make(larder, outcome->id, scope, &receipt->hints);
     struct db *db = handle_read(larder);
     unmatched_load(db, larder->config, event, outcome, &receipt->unmatched);
-    if (!outcome->matched && !outcome->id) {
+    if (!outcome->matched && !outcome->id && !filter_is_set(&event->only)) {
         near_misses_find(db, larder->config, event, &receipt->hints);
         hints_restrict(&receipt->hints, scope);
     }

@@ -54,6 +54,7 @@ static void describe(struct lister *lister, int64_t id)
                    .failed_at = query.failed_at.number},
         .invalidated_by = query.invalidated_by.number,
         .variant = query.variant.null ? NULL : query.variant.text,
+        .type = query.type.null ? NULL : query.type.text,
         .etag = query.etag.null ? NULL : query.etag.text,
         .private_signs =
             text_equal(query.private_signs.text, SIGNS_UNKNOWN) ? NULL : query.private_signs.text,
@@ -242,6 +243,7 @@ void listed_put(struct buffer *out, const struct listed *listed)
     json_put_text(out, "uri", buffer_text(&listed->uri));
     json_put_number(out, "status", listed->status);
     json_put_number(out, "size", listed->size);
+    json_put_text(out, "content_type", listed->type);
     json_put_text(out, "state", state_name(listed->state));
     json_put_number(out, "stored_at", timers->stored_at / SECOND);
     json_put_number(out, "expires_at", timers->expires_at / SECOND);

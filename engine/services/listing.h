@@ -12,6 +12,7 @@ struct listed {
     struct buffer file; /* empty for a cache that has none */
     struct buffer groups;
     const char *variant;       /* a digest, or NULL */
+    const char *type;          /* or NULL */
     const char *etag;          /* or NULL */
     const char *private_signs; /* separated by spaces; NULL if they are not known */
     int status;

@@ -226,7 +226,7 @@ static void say_absent(const struct config *config, const struct evidence *evide
     else if (counts_requests(&why->counts) > why->counts.requests[SERVED_BYPASS])
         answer(why, "gone", "",
                "It is not stored. It may have been evicted, have expired, or have been purged by a "
-               "group.");
+               "group or with a filter.");
     else if (traffic_is_counted(config))
         answer(why, "unseen", "Request it, and ask again in two seconds.",
                "It is not stored, and larder has seen no request for it in the last day.");

@@ -40,6 +40,7 @@ bool get_responses(struct exchange *exchange, struct larder_error *error)
     if (text && !parameters_check(exchange, "search private limit after", error))
         return fail_within(error, "with search");
     if (!text && (!parameters_selection(exchange, &event, error) ||
+                  !parameters_filter(exchange, &event.only, error) ||
                   (after && !walk_load(after, &event, &walk, error))))
         return false;
 

@@ -8,5 +8,5 @@ spans (low, high) AS (
 )
 SELECT cache, uri, state, size
 FROM spans CROSS JOIN responses
-WHERE origin = :origin AND target BETWEEN low AND high
+WHERE uri BETWEEN :origin || low AND :origin || high
 ORDER BY uri, cache;

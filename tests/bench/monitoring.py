@@ -33,6 +33,7 @@ ROWS = """
     SELECT id, origin_id, '/' || name, id, name, 0, 200, 1024, {now}, 0,
            {now} + random() % 3600000000, 0, 0, {now} + 86400000000, 0, 0,
            CAST(name || char(0) || pair || char(0) || topic || char(0) AS BLOB) FROM numbers;
+    INSERT INTO uris SELECT 'http://h' || origin_id || '/' || name, id, origin_id FROM numbers;
     INSERT INTO memberships SELECT origin_id, name, id FROM numbers;
     INSERT INTO memberships SELECT origin_id, pair, id FROM numbers;
     INSERT INTO memberships SELECT origin_id, topic, id FROM numbers;

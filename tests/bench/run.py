@@ -14,6 +14,7 @@ import advertising  # noqa: E402
 import attached  # noqa: E402
 import counting  # noqa: E402
 import fencing  # noqa: E402
+import filtering  # noqa: E402
 import monitoring  # noqa: E402
 import purging  # noqa: E402
 import racing  # noqa: E402
@@ -30,6 +31,7 @@ LARGE_PARTS = {
     "apache": lambda *given, large: purging.run(*given, Apache, large),
     "ambiguous": purging.run_ambiguous,
     "gateway": serving.run,
+    "filters": filtering.run,
     "totals": lambda table, sandbox, origin, large: monitoring.run(table, sandbox, large),
 }
 PARTS = LARGE_PARTS | {

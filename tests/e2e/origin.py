@@ -20,6 +20,7 @@ class Page:
     groups: tuple[str, ...] = ()
     vary: str | None = None
     size: int = 0
+    type: str | None = "text/plain"
     # Stored, but in need of revalidation at once.
     expired: bool = False
     # How old a full response already is, which makes it stale without any waiting.
@@ -103,7 +104,8 @@ class Origin:
         else:
             framing = ("Transfer-Encoding", "chunked") if page.chunked \
                 else ("Content-Length", str(len(body)))
-            headers += [("Content-Type", "text/plain"), framing, *page.headers]
+            headers += [("Content-Type", page.type)] if page.type else []
+            headers += [framing, *page.headers]
             if page.age:
                 headers.append(("Age", str(page.age)))
             if page.groups:
@@ -134,5 +136,5 @@ def _chunks(pieces: Iterator[bytes]) -> Iterator[bytes]:
 
 
 def edition_of(reply: Reply) -> int:
-    assert reply.status == 200, reply
+    assert reply.status in (200, 404, 410) and reply.body[:1].isdigit(), reply
     return int(reply.body.split()[0])

@@ -157,7 +157,7 @@ def test_too_few_watches(rig):
     ("INSERT INTO stored SELECT NULL, origin_id, target, variant, directory_id,"
      " '0123456789abcdef0123456789abcdef', stamp, status, size, stored_at, age, expires_at,"
      " refresh_for, stale_for, keep_until, failed_at, epoch, invalidated_by, review_at,"
-     " last_modified, etag, groups, vary, footprint, worth, private_signs, is_secondary"
+     " last_modified, etag, groups, vary, footprint, worth, private_signs, is_secondary, type_id"
      " FROM stored LIMIT 1",
      "is gone"),
 ], ids=["missing", "wrong", "invalid", "orphan"])

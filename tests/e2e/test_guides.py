@@ -108,6 +108,23 @@ def test_purging(shop):
     guide.finish()
 
 
+def test_sql(shop):
+    guide = Guide("sql.md", shop, "https://shop.example")
+    shop.origin.page("/offers", type="text/html; charset=utf-8", groups=("prices",))
+    shop.origin.page("/about", type="text/html")
+    shop.origin.page("/img/hall.jpg", type="image/jpeg", size=2_000_000)
+    shop.origin.page("/img/logo.png", type="image/png", size=40_000)
+    pages = ["/offers", "/about", "/img/hall.jpg", "/img/logo.png"]
+    guide.start()
+    store(guide, *pages)
+    wait_until(lambda: len(shop.listed()) == 4, "the pages are indexed")
+    shop.origin.publish()
+
+    while guide.blocks:
+        guide.run()
+    assert [page for page in pages if shop.is_current(guide.origin + page)] == pages[1:3]
+
+
 def test_no_match(shop):
     guide = Guide("no-match.md", shop, "https://shop.example")
     shop.origin.page("/prices/", groups=("prices",), size=5120)

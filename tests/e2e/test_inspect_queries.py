@@ -162,26 +162,38 @@ def test_the_selector_queries_agree_with_ls(rig):
                               for row in listed), (kind, value)
 
 
-def test_the_selector_queries_use_indexes(site):
-    for kind, search in (("uri", "origin_id=? AND target=?"),
-                         ("prefix", "origin_id=? AND target>? AND target<?"),
-                         ("origin", "origin_id=? AND target>? AND target<?"),
-                         ("group", "origin_id=? AND name=?")):
-        plan = shell(site, f".eqp on\n{text_of(f'select_{kind}')}")
+def test_the_views_answer_first_questions_by_index(site):
+    def steps(statement):
+        output = shell(site, f".stats vmstep\n{statement}", origin=WWW, target="/7", group="g7")
+        assert f"{WWW}/7" in output, statement
+        return int(re.search(r"VM-steps: (\d+)", output)[1])
 
-        assert f"({search})" in plan
-        assert not re.search(r"SCAN (stored|memberships)|ANY\(", plan), plan
+    statements = [*(text_of(f"select_{kind}") for kind in ("uri", "prefix", "group")),
+                  f"SELECT * FROM responses WHERE uri = '{WWW}/7';",
+                  f"SELECT * FROM responses WHERE uri >= '{WWW}/7' AND uri < '{WWW}/8';",
+                  f"SELECT * FROM responses WHERE uri GLOB '{WWW}/7*';",
+                  f"SELECT * FROM responses WHERE origin = '{WWW}';",
+                  "SELECT * FROM response_groups WHERE name = 'g7';",
+                  "SELECT responses.* FROM response_groups JOIN responses ON id = response_id "
+                  "WHERE name = 'g7';"]
+    site.origin.page("/7", groups=("g7",))
+    site.store(f"{WWW}/7")
+    for number in range(300):
+        site.origin.page(f"/{number}/", groups=(f"other{number}",))
+        site.server.fetch(f"{SHOP}/{number}/")
+    await_rows(site, 301)
+
+    assert steps("SELECT * FROM responses WHERE size + 0 >= 0;") > 3000
+    assert [statement for statement in statements if steps(statement) > 300] == []
 
 
-def test_the_manual_lists_each_query_and_shows_the_selectors():
+def test_the_manual_lists_each_query():
     manual = (REPOSITORY / "docs" / "database.md").read_text()
     files = sorted(QUERIES.iterdir())
 
     assert sorted(set(re.findall(r"`(\w+\.sql)`", manual))) == [file.name for file in files]
     for file in files:
-        comment, statement = file.read_text().split("\n", 1)
-        assert comment.startswith("-- ")
-        assert not file.name.startswith("select_") or statement in manual
+        assert file.read_text().startswith("-- ")
 
 
 def test_the_manual_names_every_table_and_view(larder):

@@ -151,6 +151,23 @@ def test_preview_then_act(site, visit, button, verb, left):
     assert page.all("#preview button") == []
 
 
+def test_a_filter_narrows_the_preview_and_the_purge(site, visit):
+    record(site, POST, f"{WWW}/a.css")
+    record(site, f"{WWW}/large.css", size=5000)
+    page = visit(site)
+    page.all("#event-only summary")[0].click()
+    page.element("only-path").send_keys("*.css *.js")
+    page.element("only-larger-than").send_keys("2000")
+
+    page.preview("origin", WWW)
+    assert uris(page, "preview") == [f"{WWW}/large.css"]
+    page.press("preview", "Purge")
+
+    page.await_text("outcomes", "Purged 1 response")
+    page.await_text("journal", "*.css")
+    assert sorted(site.states()) == [f"{WWW}/a.css", POST]
+
+
 def test_hints_in_the_preview_the_outcome_and_the_journal(site, visit):
     record(site, POST)
     page = visit(site)

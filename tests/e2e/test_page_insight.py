@@ -210,7 +210,9 @@ def test_a_large_cache_is_counted_only_on_request(site, visit):
                             age, expires_at, refresh_for, stale_for, keep_until, failed_at, epoch)
         SELECT origin_id, '/many/' || i, directory_id, i, stamp, status, size, stored_at, age,
                expires_at, refresh_for, stale_for, keep_until, failed_at, epoch
-        FROM n, (SELECT * FROM stored LIMIT 1)""")
+        FROM n, (SELECT * FROM stored LIMIT 1);
+        INSERT OR IGNORE INTO uris SELECT origin || target, stored.id, origin_id
+        FROM stored JOIN origins ON origins.id = origin_id""")
     record(site, *(f"{WWW}/many/x{number}" for number in range(1000)))
     record(site, *(f"{WWW}/many/y{number}" for number in range(1000)))
     page = visit(site)

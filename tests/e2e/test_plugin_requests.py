@@ -116,9 +116,10 @@ def test_other_patterns_are_refused_by_name(rig):
         ("PURGE /a*/b", {}, "/a*/b"),
         ("PURGE /(a|b).*", {"X-Purge-Method": "regex"}, "/(a|b).*"),
         ("PURGE /", {"X-Magento-Tags-Pattern": "((^|,)cat_[0-9]+(,|$))"}, "cat_[0-9]+"),
-        ("BAN /", FOS | {"X-Url": r".*\.css$"}, r".*\.css$"),
-        ("BAN /", FOS | {"X-Content-Type": "image/png"}, "image/png"),
-        ("BAN /", FOS | {"X-Url": "^/a", "X-Cache-Tags": "(^|,)(red)(,|$)"}, "^/a"),
+        ("BAN /", FOS | {"X-Url": r"/\d+\.css$"}, r"/\d+\.css$"),
+        ("BAN /", FOS | {"X-Url": r"page=2$"}, r"page=2$"),
+        ("BAN /", FOS | {"X-Content-Type": "charset=utf-8"}, "charset=utf-8"),
+        ("BAN /", FOS | {"X-Url": "^/[ab]", "X-Cache-Tags": "(^|,)(red)(,|$)"}, "^/[ab]"),
     ]:
         assert named in problem(send(site, line, headers), 501)["detail"]
     assert site.renewed(www(*ALL)) == []

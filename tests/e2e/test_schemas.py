@@ -66,6 +66,7 @@ def routes():
     """Each route's query parameters, and whether it needs a token."""
     source = (REPOSITORY / "fcgi/routes.c").read_text()
     table = re.search(r"routes\[\] = \{(.*?)\n\};", source, re.DOTALL)[1]
+    table = re.sub(r'"\s+"', "", table)
     rows = re.findall(r'\{"(\w+)",\s+"(.*?)",\s+\w+,\s+(?:NULL|"(.*?)"),\s+(\w+)', table)
     assert len(rows) == table.count("{")
     # OpenAPI cannot name the empty path, and ALTO has a directory and RFCs of its own.
@@ -224,7 +225,8 @@ def test_each_file_is_a_schema_that_openapi_uses_and_leaves_room_to_grow(name):
     Draft202012Validator.check_schema(read(name))
 
     assert f"$ref: {name}" in (SCHEMAS / "openapi.yaml").read_text()
-    assert '"additionalProperties": false' not in json.dumps(read(name))
+    # Only an event's filter is closed, since ignoring a member of it would select more.
+    assert json.dumps(read(name)).count('"additionalProperties": false') == (name == "event.json")
 
 
 def test_every_documented_answer_is_given_and_fits(rig):

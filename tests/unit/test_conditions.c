@@ -2,6 +2,7 @@
  * The walk, the tombstones and the rules all agree with condition_selects(), under every kind of
  * key. LARDER_SEED picks another sequence.
  */
+#include "engine/index/journal.h"
 #include "engine/keys/decoded.h"
 #include "engine/keys/urls.h"
 #include "tests/unit/support.h"
@@ -54,7 +55,17 @@ struct sample {
     const struct cache *cache;
     struct stored stored;
     struct buffer groups;
+    struct media_type type;
 };
+
+static struct candidate candidate_of(const struct sample *sample)
+{
+    const struct stored *stored = &sample->stored;
+    struct facts facts = {stored->status, sample->type.text[0] ? sample->type.text : NULL, true,
+                          stored->size, stored->timers.stored_at};
+    return (struct candidate){&sample->cache->keys, &stored->uri, &stored->aliases, &sample->groups,
+                              facts};
+}
 
 static void read_key(const char *template, struct sample *sample)
 {
@@ -110,6 +121,11 @@ static int populate(void **state)
             sample->stored.headers_fault = "unreadable";
         else
             headers_add(&sample->stored.headers, "Cache-Groups", *group == 'g' ? "\"g\"" : "\"h\"");
+        headers_add(&sample->stored.headers, "Content-Type",
+                    PICK("text/html; charset=utf-8", "Image/PNG", "image/gif", "?"));
+        sample->type = media_type_of(&sample->stored.headers);
+        sample->stored.status = (int[]){200, 200, 404, 503}[random() % 4];
+        sample->stored.size = random() % 4;
         index_admit(&world->index, sample->cache, &sample->stored);
     }
     return 0;
@@ -150,9 +166,8 @@ static bool agree(const char *finder, bool found, const struct event *event,
                   const struct condition *condition, const struct sample *sample)
 {
     const struct stored *stored = &sample->stored;
-    bool selected =
-        condition_selects(condition, &(struct candidate){&sample->cache->keys, &stored->uri,
-                                                         &stored->aliases, &sample->groups});
+    struct candidate candidate = candidate_of(sample);
+    bool selected = condition_selects(condition, &candidate);
     CHECK(found == selected, "%s: %s %s gives %d for %s%s in %s", finder,
           selector_type_name(event->type), event->selectors.data, found, stored->uri.origin.host,
           stored->uri.target.data, sample->cache->section.name);
@@ -185,6 +200,50 @@ static void walks_and_tombstones_agree_with_the_matcher(void **state)
     }
     EACH_CASE (count, selected)
         assert_in_range(*count, 1, ROWS / COUNT(kinds) * EVENTS * 3 / 4);
+}
+
+static void add_random_filter(struct filter *only)
+{
+    struct larder_error error;
+    static const enum filter_member members[] = {FILTER_STATUS, FILTER_TYPE, FILTER_PATH,
+                                                 FILTER_LARGER_THAN};
+    for (long left = 1 + random() % 2; left; left--) {
+        size_t which = (size_t)random() % COUNT(members);
+        const char *values[] = {PICK("200", "404", "5xx"), PICK("text/html", "image/*"),
+                                PICK("*/b", "/a*", "*.php", "/a/b"), PICK("0", "2")};
+        MUST(filter_add(only, members[which], slice_of(values[which]), &error));
+    }
+}
+
+static void they_agree_on_filters(void **state)
+{
+    struct world *world = *state;
+    struct index *index = &world->index;
+    int selected = 0, spared = 0;
+    for (int64_t turn = 1; turn <= EVENTS; turn++) {
+        EVENT(event);
+        CONDITION(condition);
+        WALK(walk);
+        int visits[ROWS + 1] = {0};
+        random_event(SELECT_EVERYTHING + 1, &event, &condition);
+        add_random_filter(&event.only);
+        while (!walk_run(index->db, index->config, &event, &walk, 1 + random() % 20, turn % 2,
+                         count_visit, visits))
+            ;
+        int64_t entry = journal_add(index->db, index->config, &event, "test", SECOND);
+        for (size_t id = 1; id <= ROWS; id++) {
+            const struct sample *sample = &world->samples[id];
+            struct arrival arrival = {
+                sample->cache, candidate_of(sample), {.epoch = entry - 1}, 0, false};
+            condition.only = NULL;
+            spared += condition_selects(&condition, &arrival.candidate) && !visits[id];
+            condition.only = &event.only;
+            agree("walk", visits[id], &event, &condition, sample);
+            selected += agree("tombstones", tombstones_judge(index->db, &arrival).id == entry,
+                              &event, &condition, sample);
+        }
+    }
+    assert_true(selected > EVENTS && spared > EVENTS);
 }
 
 static void rules_agree_with_the_matcher(void **state)
@@ -236,6 +295,7 @@ int main(void)
     const struct CMUnitTest tests[] = {
         cmocka_unit_test_setup_teardown(walks_and_tombstones_agree_with_the_matcher, populate,
                                         clear),
+        cmocka_unit_test_setup_teardown(they_agree_on_filters, populate, clear),
         cmocka_unit_test_setup_teardown(rules_agree_with_the_matcher, populate, clear),
         cmocka_unit_test(a_rule_spares_another_named_host),
     };

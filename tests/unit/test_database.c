@@ -85,11 +85,11 @@ static const struct plan {
     const void *sql;
     const char *searches;
 } plans[] = {
-    {SQL_SELECT_TARGET, "(origin_id=? AND target=? AND rowid>?)"},
-    {SQL_SELECT_RANGE, "(origin_id=? AND target>? AND target<?)"},
+    {SQL_SELECT_TARGET, "(uri=? AND stored_id>?)"},
+    {SQL_SELECT_RANGE, "(uri>? AND uri<?)"},
     {SQL_SELECT_GROUP, "(origin_id=? AND name=? AND stored_id>?)"},
     {SQL_SELECT_ORIGINS_OF_HOST, "(host=? AND rowid>?)"},
-    {SQL_HINTS_NEXT_TARGET, "(origin_id=? AND target>?)"},
+    {SQL_HINTS_NEXT_TARGET, "(uri>? AND uri<?)"},
     {SQL_HINTS_NEXT_GROUP, "(origin_id=? AND name>?)"},
     {SQL_HINTS_ORIGINS_FROM, "(host>?)"},
     {SQL_HINTS_ORIGINS_BEFORE, "(host<?)"},
@@ -103,7 +103,7 @@ static const struct plan {
     {SQL_ALIASES_GROUP, "(stored_id=? AND host=?)"},
     {SQL_ALIASES_REMOVE, "(stored_id=?)"},
     {SQL_TOMBSTONES_REMOVE_FORMS, "tombstones_in_forms (id=?)"},
-    {SQL_TOMBSTONES_GET, "(host=? AND kind=? AND text=?)"},
+    {SQL_TOMBSTONES_GET, "(host=? AND kind=? AND text=? AND filter_id>? AND filter_id<?)"},
     {SQL_TOMBSTONES_PREFIX_BEFORE, "(host=? AND kind=? AND text<?)"},
     {SQL_ORIGINS_FIND, "(host=? AND cache=? AND scheme=? AND port=?)"},
     {SQL_DIRECTORIES_FIND, "(cache=? AND path=?)"},
@@ -164,11 +164,10 @@ static void a_lost_index_is_noticed(void **state)
     (void)state;
     BUFFER(faults);
     sqlite3 *handle = open_schema();
-    execute(handle, "DROP INDEX stored_by_target");
-    assert_true(judge_plans(handle, &faults) >= 2);
+    execute(handle, "DROP INDEX tombstones_in_forms");
+    assert_int_equal(judge_plans(handle, &faults), 1);
     sqlite3_close(handle);
-    CHECK_HAS("plans", buffer_text(&faults), "SQL_SELECT_RANGE: SCAN");
-    CHECK_HAS("plans", buffer_text(&faults), "SQL_SELECT_TARGET");
+    CHECK_HAS("plans", buffer_text(&faults), "SCAN tombstones");
 }
 
 static bool migrate(struct larder_error *error)

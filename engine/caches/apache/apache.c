@@ -303,6 +303,8 @@ static enum reading read_file(const struct place *place, int file, larder_time b
     stored->status = header.status;
     struct stat body = body_status(place);
     stored->size = body.st_size;
+    /* The header is put in place first. */
+    stored->is_unfinished = !body.st_ino;
     stored->invalid = (header.control.bits & INVALIDATED) &&
                       ((header.control.bits & MUST_REVALIDATE) || stored->partial_headers);
     stored->fill =

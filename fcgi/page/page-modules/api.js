@@ -59,8 +59,12 @@ export async function call(path, event) {
   throw problem;
 }
 
-export const link = (resource, query) =>
-  `${resource}?${new URLSearchParams(query).toString().replaceAll("+", "%20")}`;
+// A list is sent as a parameter for each item.
+export function link(resource, query) {
+  const pairs = Object.entries(query).flatMap(([name, value]) =>
+    [value].flat().map(item => [name, item]));
+  return `${resource}?${new URLSearchParams(pairs).toString().replaceAll("+", "%20")}`;
+}
 
 // Where a cache's key has no scheme, a listed URI may have another one than the token's scope.
 export function underEitherScheme(uri, request) {

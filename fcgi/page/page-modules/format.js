@@ -33,8 +33,15 @@ export function names(list, most = LISTED_NAMES) {
     list.length > most && ` and ${number(list.length - most)} more`];
 }
 
-export function subject({type, selectors, groups}) {
-  return [span("quiet", type), " ", type === "group" && [names(groups), " at "], names(selectors)];
+const filterValue = (name, value) =>
+  Array.isArray(value) ? names(value) : name === "larger-than" ? size(value) : moment(value);
+
+export function subject({type, selectors, groups, only}) {
+  return [
+    span("quiet", type), " ", type === "group" && [names(groups), " at "], names(selectors),
+    only && Object.entries(only).map(([name, value], index) =>
+      [span("quiet", `${index ? " and" : ", only"} ${name} `), filterValue(name, value)]),
+  ];
 }
 
 export function action(entry) {

@@ -31,6 +31,18 @@ async function rehearse(event) {
   }
 }
 
+function readFilter() {
+  const read = (names, parse) => names.map(name => [name, byId(`only-${name}`).value.trim()])
+    .filter(([, text]) => text).map(([name, text]) => [name, parse(text)]);
+  const members = [
+    ...read(["status", "type"], text => text.split(/[\s,]+/)),
+    ...read(["path"], text => text.split(/\s+/)),
+    ...read(["stored-before", "stored-after"], text => new Date(text) / 1000),
+    ...read(["larger-than"], Number),
+  ];
+  return members.length > 0 && {only: Object.fromEntries(members)};
+}
+
 function readEvent() {
   const lines = id => byId(id).value.split("\n").filter(text => text.trim());
   const type = byId("event-type").value;
@@ -39,6 +51,7 @@ function readEvent() {
     selectors: lines("event-selectors").map(text => text.trim()),
     // Not trimmed: spaces count in a group's name.
     ...type === "group" && {groups: lines("event-groups")},
+    ...readFilter(),
   };
 }
 
@@ -64,8 +77,10 @@ async function firstMatches(event, {matched, ignored}) {
       break;
     if (ignored.length && await isIgnored(event, selector))
       continue;
-    const page = await call(link("responses",
-      {[KINDS[event.type].parameter]: selector, ...group && {group}, limit: PREVIEW_ROWS}));
+    const page = await call(link("responses", {
+      [KINDS[event.type].parameter]: selector, ...group && {group}, ...event.only,
+      limit: PREVIEW_ROWS,
+    }));
     // Selectors may overlap, and rows that look alike within one answer are still distinct.
     const seen = new Map();
     for (const row of page.responses) {
