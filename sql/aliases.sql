@@ -14,10 +14,11 @@
     CROSS JOIN aliases INDEXED BY aliases_by_response
         ON aliases.stored_id = memberships.stored_id AND aliases.host = :host
     WHERE memberships.origin_id = :origin_id AND name = :name AND memberships.stored_id > :after_id
+      AND memberships.stored_id NOT IN purged
     ORDER BY memberships.stored_id;
 /* range */ SELECT aliases.stored_id AS id, aliases.text, aliases.scheme, aliases.port, stored.target
     FROM aliases
-    CROSS JOIN stored ON stored.id = aliases.stored_id
+    CROSS JOIN settled AS stored ON stored.id = aliases.stored_id
     WHERE aliases.host = :host AND aliases.origin_id = :origin_id AND aliases.form = :form
       AND (aliases.text, aliases.stored_id) > (:after_text, :after_id) AND aliases.text <= :last_text
     ORDER BY aliases.text, aliases.stored_id;

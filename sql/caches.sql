@@ -21,6 +21,6 @@
 -- The valid responses whose headers could not be read: how many, and one's file.
 /* unknown_groups */ SELECT count(*) AS count, directories.path, stored.name FROM origins
     CROSS JOIN memberships ON memberships.origin_id = origins.id AND memberships.name = :name
-    CROSS JOIN stored ON stored.id = memberships.stored_id
+    CROSS JOIN settled AS stored ON stored.id = memberships.stored_id
     CROSS JOIN directories ON directories.id = stored.directory_id
     WHERE origins.cache = :cache AND stored.invalidated_by IS NULL;

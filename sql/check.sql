@@ -3,16 +3,16 @@
 /* directories */ SELECT count(*) AS count, count(*) - count(watch) AS unwatched FROM directories
     WHERE cache = :cache;
 /* files */ SELECT directories.path, stored.name FROM directories
-    JOIN stored ON stored.directory_id = directories.id WHERE directories.cache = :cache;
+    JOIN settled AS stored ON stored.directory_id = directories.id WHERE directories.cache = :cache;
 /* row */ SELECT origins.origin || stored.target AS uri, stored.invalidated_by IS NOT NULL AS invalid
-    FROM directories JOIN stored ON stored.directory_id = directories.id
+    FROM directories JOIN settled AS stored ON stored.directory_id = directories.id
     JOIN origins ON origins.id = stored.origin_id
     WHERE directories.cache = :cache AND directories.path = :path
       AND substr(stored.name, 1, 8) = substr(:name, 1, 8) AND +stored.name = :name;
 -- The valid responses whose keys are of an unknown shape: how many, and one's file.
 /* unknown_keys */ SELECT count(*) AS count, directories.path, stored.name FROM origins
     CROSS JOIN uris ON uri = origin || '/' || '*' AND uris.origin_id = origins.id
-    CROSS JOIN stored ON stored.id = stored_id
+    CROSS JOIN settled AS stored ON stored.id = stored_id
     CROSS JOIN directories ON directories.id = stored.directory_id
     WHERE origins.host = :host AND origins.cache = :cache AND stored.invalidated_by IS NULL;
 -- Whether any invalidation has named a host.

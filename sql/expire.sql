@@ -5,10 +5,10 @@
 /* overdue */ SELECT id, keep_until,
         invalidated_by IS NOT NULL OR variant IS NULL OR is_secondary OR NOT EXISTS (
             SELECT 1 FROM (SELECT other.* FROM origins CROSS JOIN uris ON uri = origin || stored.target
-                           CROSS JOIN stored AS other ON other.id = stored_id AND other.origin_id = origins.id
+                           CROSS JOIN settled AS other ON other.id = stored_id AND other.origin_id = origins.id
                            WHERE origins.id = stored.origin_id ORDER BY stored_id DESC LIMIT 64)
             WHERE is_secondary AND invalidated_by IS NULL AND keep_until > :now) AS expired
-    FROM stored WHERE keep_until <= :now AND (keep_until, id) > (:after_time, :after_id)
+    FROM settled AS stored WHERE keep_until <= :now AND (keep_until, id) > (:after_time, :after_id)
     ORDER BY keep_until, id LIMIT :limit;
 -- Every row is met, so that a batch is bounded. A server's file stays for as long as its own headers let it
 -- be served; see retention.h. Ignores :after_time.
@@ -17,11 +17,11 @@
             origin_id IN (SELECT id FROM origins WHERE NOT instr(:foreign, char(10) || cache || char(10))))
         AND (variant IS NULL OR is_secondary OR NOT EXISTS (
             SELECT 1 FROM (SELECT other.* FROM origins CROSS JOIN uris ON uri = origin || stored.target
-                           CROSS JOIN stored AS other ON other.id = stored_id AND other.origin_id = origins.id
+                           CROSS JOIN settled AS other ON other.id = stored_id AND other.origin_id = origins.id
                            WHERE origins.id = stored.origin_id ORDER BY stored_id DESC LIMIT 64)
             WHERE is_secondary AND invalidated_by IS NULL AND expires_at + refresh_for > :now)))
         AS expired
-    FROM stored WHERE id > :after_id ORDER BY id LIMIT :limit;
+    FROM settled AS stored WHERE id > :after_id ORDER BY id LIMIT :limit;
 
 /* empty_origins */ DELETE FROM origins WHERE NOT EXISTS (
     SELECT 1 FROM uris WHERE uri BETWEEN origin || '/' AND origin || '0' AND origin_id = origins.id);

@@ -19,6 +19,6 @@
         (SELECT min(origin_id) FROM aliases WHERE host = '?' AND origin_id > :after_id));
 /* next_target */ SELECT substr(uri, length(origin) + 1) AS text
     FROM origins CROSS JOIN uris ON uri >= origin || max(:from, '/') AND uri < origin || '0'
-    WHERE origins.id = :origin_id AND origin_id = :origin_id ORDER BY uri LIMIT 1;
+    WHERE origins.id = :origin_id AND origin_id = :origin_id AND stored_id NOT IN purged ORDER BY uri LIMIT 1;
 /* next_group */ SELECT name AS text FROM memberships
-    WHERE origin_id = :origin_id AND name >= :from ORDER BY name LIMIT 1;
+    WHERE origin_id = :origin_id AND name >= :from AND stored_id NOT IN purged ORDER BY name LIMIT 1;

@@ -8,7 +8,8 @@
       AND (:groups IS NULL OR EXISTS (
           SELECT 1 FROM origins CROSS JOIN uris ON uri = origins.origin || pages.target
           CROSS JOIN memberships ON memberships.origin_id = origins.id AND memberships.stored_id = uris.stored_id
-          WHERE origins.host = asked.host AND memberships.name IN (SELECT value FROM json_each(:groups))))
+          WHERE origins.host = asked.host AND uris.stored_id NOT IN purged
+            AND memberships.name IN (SELECT value FROM json_each(:groups))))
     ORDER BY target;
 /* has_full_hour */ SELECT EXISTS (SELECT 1 FROM traffic_pages WHERE at >= :since GROUP BY at HAVING count(*) >= :most);
 /* page */ SELECT pages.hits, pages.stale, pages.misses, pages.bypassed, pages.backend, pages.saved, streak, missed_at,

@@ -27,7 +27,7 @@
         SELECT max(finished_at - at, 1) AS took FROM journal WHERE state = 'done' ORDER BY id DESC LIMIT 1000
     )
     SELECT took FROM recent ORDER BY took LIMIT 1 OFFSET (SELECT (count(*) * 95 + 99) / 100 - 1 FROM recent);
-/* unsynced */ SELECT id, at, state = 'done' AS done FROM journal
+/* unsynced */ SELECT id, at, actor, state = 'done' AS done FROM journal
     WHERE NOT synced AND id > :after_id ORDER BY id;
 /* credit */ UPDATE journal
     SET matched = matched + :count * (state != 'done'), late = late + :count * (state = 'done')

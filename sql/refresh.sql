@@ -83,13 +83,13 @@
 /* rows */ SELECT stored.id, origins.scheme, origins.host, origins.port, stamp, expires_at, review_at,
         variant IS NOT NULL AS varies
     FROM origins CROSS JOIN uris ON uri = origin || :target AND uris.origin_id = origins.id
-    CROSS JOIN stored ON stored.id = stored_id
+    CROSS JOIN settled AS stored ON stored.id = stored_id
     WHERE host = :host AND invalidated_by IS NULL ORDER BY stored.id DESC;
-/* row_stands */ SELECT 1 FROM stored
+/* row_stands */ SELECT 1 FROM settled
     WHERE id = :id AND stamp = :stamp AND invalidated_by IS NULL AND expires_at = :expires_at;
 /* expiring */ SELECT id, expires_at,
         invalidated_by IS NULL AND expires_at > :now AND expires_at <= :until AS expiring
-    FROM stored WHERE id > :after_id AND id <= :last_id ORDER BY id LIMIT :limit;
+    FROM settled WHERE id > :after_id AND id <= :last_id ORDER BY id LIMIT :limit;
 /* last_row */ SELECT max(id) FROM stored;
 /* holds_host */ SELECT EXISTS (SELECT 1 FROM origins WHERE host = :host AND cache = :cache);
 /* add_own_fill */ REPLACE INTO own_fills VALUES (:arrived_at, :inode, :epoch);

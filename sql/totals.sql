@@ -1,5 +1,5 @@
 -- What one response adds to the totals.
-/* share */ SELECT origin_id, size, expires_at, invalidated_by IS NULL AS valid, groups FROM stored
+/* share */ SELECT origin_id, size, expires_at, invalidated_by IS NULL AS valid, groups FROM settled
     WHERE id = :id;
 
 /* change */ INSERT INTO totals (origin_id, valid, expired, unknown_groups, invalid, bytes)
@@ -22,15 +22,17 @@
 /* set_clock */ UPDATE totals_clock SET at = :at;
 
 /* group_size */ SELECT responses FROM group_sizes WHERE origin_id = :origin_id AND name = :name;
-/* has_two_members */ SELECT 1 FROM memberships WHERE origin_id = :origin_id AND name = :name LIMIT 1 OFFSET 1;
-/* count_members */ SELECT count(*) FROM memberships WHERE origin_id = :origin_id AND name = :name;
+/* has_two_members */ SELECT 1 FROM memberships WHERE origin_id = :origin_id AND name = :name
+    AND stored_id NOT IN purged ORDER BY stored_id DESC LIMIT 1 OFFSET 1;
+/* count_members */ SELECT count(*) FROM memberships WHERE origin_id = :origin_id AND name = :name
+    AND stored_id NOT IN purged;
 /* set_group_size */ INSERT INTO group_sizes (origin_id, name, responses) VALUES (:origin_id, :name, :responses)
     ON CONFLICT DO UPDATE SET responses = :responses;
 /* remove_group_size */ DELETE FROM group_sizes WHERE origin_id = :origin_id AND name = :name;
 /* largest_groups */ SELECT name, responses FROM group_sizes WHERE origin_id = :origin_id
     ORDER BY responses DESC, name;
 /* first_group */ SELECT name FROM memberships WHERE origin_id = :origin_id AND name >= :least
-    ORDER BY name LIMIT 1;
+    AND stored_id NOT IN purged ORDER BY name LIMIT 1;
 
 /* set_latest_entry */ UPDATE caches SET latest_entry = :entry WHERE name = :cache AND latest_entry < :entry;
 

@@ -31,7 +31,7 @@
 -- Of the newest rows, those stored by then under a URI that no visitor has asked for.
 /* unasked */ SELECT origins.cache, origins.host, stored.target,
         stored_at >= (SELECT min(at) FROM traffic_minutes) AS is_recent
-    FROM (SELECT origin_id, target, stored_at FROM stored ORDER BY id DESC LIMIT :limit) AS stored
+    FROM (SELECT origin_id, target, stored_at FROM settled ORDER BY id DESC LIMIT :limit) AS stored
     CROSS JOIN origins ON origins.id = stored.origin_id
     WHERE stored_at <= :until AND NOT EXISTS (
         SELECT 1 FROM traffic_origins AS asked CROSS JOIN traffic_pages AS pages ON pages.origin_id = asked.id

@@ -189,11 +189,11 @@ void query_end(void *row);
 #define DB_INDEX(offset) ((int)(((offset) - sizeof(struct query)) / sizeof(struct column)))
 #define DB_FIRST(first, ...) first
 #define DB_COUNT(...)                                                                              \
-    DB_27TH(__VA_ARGS__, 25, 24, 23, 22, 21, 20, 19, 18, 17, 16, 15, 14, 13, 12, 11, 10, 9, 8, 7,  \
-            6, 5, 4, 3, 2, 1, 0, )
-#define DB_27TH(a, b, c, d, e, f, g, h, i, j, k, l, m, n, o, p, q, r, s, t, u, v, w, x, y, z, z1,  \
-                ...)                                                                               \
-    z1
+    DB_28TH(__VA_ARGS__, 26, 25, 24, 23, 22, 21, 20, 19, 18, 17, 16, 15, 14, 13, 12, 11, 10, 9, 8, \
+            7, 6, 5, 4, 3, 2, 1, 0, )
+#define DB_28TH(a, b, c, d, e, f, g, h, i, j, k, l, m, n, o, p, q, r, s, t, u, v, w, x, y, z, z1,  \
+                z2, ...)                                                                           \
+    z2
 struct query db_query(struct db *db, const struct statement *sql, const void *values, int count,
                       int columns);
 bool query_step(struct query *query);

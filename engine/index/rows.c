@@ -52,26 +52,73 @@ bool rows_get(struct db *db, const struct config *config, int64_t id, struct row
     row->epoch = query.epoch.number;
     row->stored_at = query.stored_at.number;
     row->footprint = query.footprint.number;
+    row->size = query.size.number;
+    row->expires_at = query.expires_at.number;
     return row->cache && db_ok(db);
 }
 
-bool rows_remove(struct db *db, const struct row *row)
+static void note_removal(struct db *db, const struct row *row)
 {
-    totals_subtract(db, row->id);
+    unreached_note_removal(db, row->cache);
+    if (row->footprint)
+        db_run(db, SQL_CACHES_GROW, .name = TEXT(row->cache->section.name),
+               .bytes = INT(-row->footprint));
+}
+
+static bool delete_row(struct db *db, const struct row *row, bool is_counted)
+{
+    db_run(db, SQL_STORED_REMOVE_INVALIDATED, .id = INT(row->id));
     db_run(db, SQL_STORED_REMOVE_URI, .id = INT(row->id));
     if (!db_run(db, SQL_STORED_REMOVE, .id = INT(row->id)))
         return false;
     EACH_STRING (group, &row->groups)
         if (db_run(db, SQL_MEMBERSHIPS_REMOVE, .origin_id = INT(row->origin_id),
-                   .name = TEXT(group), .stored_id = INT(row->id)))
+                   .name = TEXT(group), .stored_id = INT(row->id)) &&
+            is_counted)
             totals_change_group(db, row->origin_id, group, -1);
-    if (cache_is_foreign(row->cache))
+    if (!row->cache || cache_is_foreign(row->cache))
         db_run(db, SQL_ALIASES_REMOVE, .stored_id = INT(row->id));
-    unreached_note_removal(db, row->cache);
-    if (row->footprint)
-        db_run(db, SQL_CACHES_GROW, .name = TEXT(row->cache->section.name),
-               .bytes = INT(-row->footprint));
     return true;
+}
+
+bool rows_remove(struct db *db, const struct row *row)
+{
+    if (!totals_subtract(db, row->id) || !delete_row(db, row, true))
+        return false;
+    note_removal(db, row);
+    return true;
+}
+
+/* Without its file a row is only a record, which max-stale has no reason to keep. */
+static larder_time latest_keeping(const struct cache *cache)
+{
+    return cache->kind->invalidates_by_removing ? larder_now() + DAY : INT64_MAX;
+}
+
+/* Makes the change that is waiting in the table `invalidated`, if there is one. */
+static void settle(struct db *db, const struct row *row)
+{
+    int64_t entry = db_number(db, SQL_STORED_INVALIDATED_BY, .id = INT(row->id));
+    if (!entry)
+        return;
+    if (row->cache)
+        db_run(db, SQL_STORED_INVALIDATE, .id = INT(row->id), .entry = INT(entry),
+               .keep_until = INT(latest_keeping(row->cache)));
+    db_run(db, SQL_STORED_REMOVE_INVALIDATED, .id = INT(row->id));
+}
+
+static bool delete_first_purged(struct db *db)
+{
+    ROW(row);
+    QUERY(first, db, SQL_STORED_FIRST_PURGED);
+    if (!query_next(&first))
+        return false;
+    row.id = first.id.number;
+    row.origin_id = first.origin_id.number;
+    query_copy(&first, groups, &row.groups);
+    query_end(&first);
+    delete_row(db, &row, false);
+    return db_run(db, SQL_STORED_REMOVE_PURGED, .id = INT(row.id));
 }
 
 static bool expire_row(struct db *db, const struct row *row, int64_t by)
@@ -82,12 +129,22 @@ static bool expire_row(struct db *db, const struct row *row, int64_t by)
     return db_run(db, SQL_JOURNAL_NOTE_EXPIRED, .id = INT(by), .stored = INT(row->id));
 }
 
+bool rows_reap(struct db *db, const struct config *config)
+{
+    if (delete_first_purged(db))
+        return true;
+    ROW(row);
+    row.id = db_number(db, SQL_STORED_FIRST_INVALIDATED);
+    rows_get(db, config, row.id, &row);
+    settle(db, &row);
+    return row.id && db_ok(db);
+}
+
 static bool invalidate_row(struct db *db, const struct row *row, int64_t by)
 {
-    /* Without its file it is only a record, which max-stale has no reason to keep. */
-    larder_time latest = row->cache->kind->invalidates_by_removing ? larder_now() + DAY : INT64_MAX;
+    settle(db, row);
     return db_run(db, SQL_STORED_INVALIDATE, .id = INT(row->id), .entry = INT(by),
-                  .keep_until = INT(latest));
+                  .keep_until = INT(latest_keeping(row->cache)));
 }
 
 bool rows_invalidate(struct db *db, const struct row *row, int64_t by, enum change change)
@@ -100,6 +157,34 @@ bool rows_invalidate(struct db *db, const struct row *row, int64_t by, enum chan
     totals_add(db, row->id);
     unreached_note_removal(db, row->cache);
     return changed;
+}
+
+bool rows_invalidate_lazily(struct db *db, const struct row *row, int64_t by, enum change change)
+{
+    struct share share = {row->origin_id, row->size, row->expires_at, !row->invalid,
+                          slice_of_buffer(&row->groups)};
+    /* The other caches' rows are changed after the answer in any case. */
+    if (change == CHANGE_EXPIRE || (change == CHANGE_INVALIDATE && !cache_is_foreign(row->cache)))
+        return rows_invalidate(db, row, by, change);
+    totals_note_entry(db, row->cache->section.name, by);
+    if (change == CHANGE_INVALIDATE) {
+        if (row->invalidated_by == by ||
+            !db_run(db, SQL_STORED_ADD_INVALIDATED, .id = INT(row->id), .entry = INT(by)))
+            return false;
+        totals_subtract_share(db, share);
+        share.valid = false;
+        totals_add_share(db, share);
+        unreached_note_removal(db, row->cache);
+        return true;
+    }
+    totals_settle_groups(db);
+    if (!db_run(db, SQL_STORED_ADD_PURGED, .id = INT(row->id)))
+        return false;
+    totals_subtract_share(db, share);
+    EACH_STRING (group, &row->groups)
+        totals_change_group(db, row->origin_id, group, -1);
+    note_removal(db, row);
+    return true;
 }
 
 int64_t rows_find(struct db *db, const struct file_key *file_key, int64_t *stamp)
@@ -354,18 +439,21 @@ struct decision rows_admit(struct db *db, const struct file_key *file_key,
     bool same = exists && old->origin_id == origin && old->footprint == stored->footprint &&
                 buffer_equal(&old->groups, &groups) &&
                 buffer_equal(&former.target, &stored->uri.target);
-    if (same)
+    if (same) {
+        settle(db, old);
         totals_subtract(db, old->id);
-    else if (exists)
+    } else if (exists) {
         rows_remove(db, old);
+    }
 
     const struct timers *timers = &stored->timers;
     larder_time modified = 0;
     date_parse(headers_get(&stored->headers, "Last-Modified"), now, &modified);
     int64_t added = db_insert(
-        db, same ? SQL_STORED_UPDATE : SQL_STORED_ADD, .origin_id = INT(origin),
-        .target = TEXT_OF(&stored->uri.target), .directory_id = INT(file_key->directory_id),
-        .name = TEXT(file_key->name), .groups = BLOB(groups.data, groups.length),
+        db, same ? SQL_STORED_UPDATE : SQL_STORED_ADD, .id = INT_IF(same, old->id),
+        .origin_id = INT(origin), .target = TEXT_OF(&stored->uri.target),
+        .directory_id = INT(file_key->directory_id), .name = TEXT(file_key->name),
+        .groups = BLOB(groups.data, groups.length),
         .variant = BLOB(stored->variant.bytes, digest_is_zero(stored->variant) ? 0 : DIGEST_SIZE),
         .is_secondary = INT(stored->is_secondary), .stamp = INT(stored->stamp),
         .status = INT(stored->status), .size = INT(stored->size),

@@ -20,6 +20,8 @@ struct row {
     int64_t epoch;
     larder_time stored_at;
     int64_t footprint;
+    int64_t size;
+    larder_time expires_at;
 };
 
 #define ROW(name) AUTO(row_free) struct row name = {0}
@@ -63,6 +65,14 @@ bool rows_trust_fill(struct db *db, const struct row *row, const struct stored *
                      int64_t epoch);
 /* Records that a decision was carried out. False if that changed nothing. */
 bool rows_invalidate(struct db *db, const struct row *row, int64_t by, enum change change);
+
+/*
+ * The same but quicker, for a row that is as rows_get() gave it, or changed only by this function.
+ * `by` is not 0. Queries and totals show the change at once, and rows_reap() makes it in the row.
+ */
+bool rows_invalidate_lazily(struct db *db, const struct row *row, int64_t by, enum change change);
+/* Makes one such change. False if there is none. */
+bool rows_reap(struct db *db, const struct config *config);
 
 /* A row of SQL_STORED_LOOKUP. */
 struct found {

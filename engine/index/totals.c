@@ -39,6 +39,7 @@ struct pending_totals {
     struct group_change groups[GROUP_SLOTS];
     struct buffer noted_cache; /* the latest call of totals_note_entry() */
     int64_t noted_entry;
+    bool has_additions; /* to groups */
 };
 
 static void write_origin(struct db *db, struct origin_change *slot)
@@ -152,14 +153,28 @@ static void count_share(struct db *db, struct share share, int64_t sign)
     expiry_slot(db, changes, share.origin_id, share.expires_at)->change += sign;
 }
 
-static void count_row(struct db *db, int64_t row_id, int64_t sign)
+static bool count_row(struct db *db, int64_t row_id, int64_t sign)
 {
     QUERY(row, db, SQL_TOTALS_SHARE, .id = INT(row_id));
-    if (query_next(&row))
-        count_share(db,
-                    (struct share){row.origin_id.number, row.size.number, row.expires_at.number,
-                                   row.valid.number, row.groups.bytes},
-                    sign);
+    if (!query_next(&row))
+        return false;
+    count_share(db,
+                (struct share){row.origin_id.number, row.size.number, row.expires_at.number,
+                               row.valid.number, row.groups.bytes},
+                sign);
+    return true;
+}
+
+void totals_subtract_share(struct db *db, struct share share)
+{
+    count_share(db, share, -1);
+}
+
+void totals_settle_groups(struct db *db)
+{
+    const struct pending_totals *changes = changes_of(db);
+    if (changes && changes->has_additions)
+        db_finish_deferred(db);
 }
 
 void totals_add_share(struct db *db, struct share share)
@@ -172,9 +187,9 @@ void totals_add(struct db *db, int64_t row_id)
     count_row(db, row_id, 1);
 }
 
-void totals_subtract(struct db *db, int64_t row_id)
+bool totals_subtract(struct db *db, int64_t row_id)
 {
-    count_row(db, row_id, -1);
+    return count_row(db, row_id, -1);
 }
 
 void totals_change_group(struct db *db, int64_t origin_id, const char *name, int change)
@@ -193,6 +208,7 @@ void totals_change_group(struct db *db, int64_t origin_id, const char *name, int
         db_require(db, &slot->name);
     }
     slot->change += change;
+    changes->has_additions |= change > 0;
 }
 
 void totals_note_entry(struct db *db, const char *cache, int64_t entry)

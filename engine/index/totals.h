@@ -15,9 +15,9 @@
 
 #include "engine/index/db.h"
 
-/* Each takes the row as it stands, and does nothing if there is none. */
+/* Each takes the row as it stands, and does nothing if there is none. The second is then false. */
 void totals_add(struct db *db, int64_t row_id);
-void totals_subtract(struct db *db, int64_t row_id);
+bool totals_subtract(struct db *db, int64_t row_id);
 /* What one row adds to the totals. */
 struct share {
     int64_t origin_id;
@@ -26,8 +26,12 @@ struct share {
     bool valid;
     struct slice groups; /* a list of strings */
 };
-/* In place of totals_add() for a new row, which need not be read back. */
+/* In place of those, for a row that need not be read. */
 void totals_add_share(struct db *db, struct share share);
+void totals_subtract_share(struct db *db, struct share share);
+/* Call it before a row leaves several groups at once, since writing an addition may count members.
+ */
+void totals_settle_groups(struct db *db);
 /* Call it after a membership has been added (1) or removed (-1). */
 void totals_change_group(struct db *db, int64_t origin_id, const char *name, int change);
 /* Notes that a journal entry has changed one of the cache's responses. */

@@ -7,9 +7,23 @@
 #include "engine/indexer/job.h"
 
 enum {
-    ROUND_STEPS = 2048,
-    LEAST_STEPS = 64
+    /* In rows. Most purges end in their first turn, and each later one takes about 2 ms. */
+    FIRST_STEPS = 32,
+    TURN_STEPS = 128,
+    ROUND_TURNS = 16,
+    /* Of a round's first turns, those that one sender may have. One that ends its job costs 1. */
+    SENDER_ALLOWANCE = 64,
+    UNFINISHED_COST = 8
 };
+
+/* An actor may go on to say which node of a fleet it came by. */
+static size_t sender_of(const char *actor)
+{
+    size_t hash = 0;
+    for (; *actor && *actor != ' '; actor++)
+        hash = hash * 131 + (unsigned char)*actor;
+    return hash % SENDERS;
+}
 
 static bool add_jobs(struct applier *applier)
 {
@@ -23,6 +37,7 @@ static bool add_jobs(struct applier *applier)
         *job = (struct job){.scanner = applier->scanner,
                             .id = applier->last_entry = query.id.number,
                             .round = round->number,
+                            .sender = sender_of(query.actor.text),
                             .replay = query.done.number};
         job->state = job->replay ? JOB_WAITING : JOB_FENCING;
         /* An earlier indexer may have changed files for it. */
@@ -89,26 +104,82 @@ bool applier_load(struct applier *applier)
     return any;
 }
 
-larder_time applier_run(struct applier *applier, bool *progressed)
+static void give_turn(struct job *job, int64_t steps, size_t *event_bytes, struct round_call *call)
+{
+    job_take_turn(job, steps, event_bytes);
+    call->progressed |= job->progressed;
+}
+
+static bool is_long(const struct job *job, larder_time now)
+{
+    return job->pass && job->retry_at <= now;
+}
+
+/* True if one of them has moved along. */
+static bool start_jobs(struct applier *applier, size_t *event_bytes, struct round_call *call)
+{
+    int spent[SENDERS] = {0};
+    bool progressed = false;
+    for (struct job *job = applier->jobs; job && db_ok(applier->round->db); job = job->next) {
+        if (job->pass || spent[job->sender] >= SENDER_ALLOWANCE)
+            continue;
+        int passes = job->passes;
+        give_turn(job, FIRST_STEPS, event_bytes, call);
+        spent[job->sender] += job->passes == passes ? 0 : job->pass ? UNFINISHED_COST : 1;
+        progressed |= job->progressed;
+    }
+    return progressed;
+}
+
+/* Senders take turns, and so do the jobs of each. */
+static struct job *next_long_job(const struct applier *applier)
+{
+    const int64_t *turns = applier->sender_turns;
+    larder_time now = clock_steady();
+    struct job *next = NULL;
+    for (struct job *job = applier->jobs; job; job = job->next)
+        if (is_long(job, now) &&
+            (!next || turns[job->sender] < turns[next->sender] ||
+             (job->sender == next->sender && job->last_turn < next->last_turn)))
+            next = job;
+    return next;
+}
+
+/* The round ends as soon as somebody can be answered, or has something to write. */
+static void continue_jobs(struct applier *applier, size_t *event_bytes, struct round_call *call)
+{
+    struct job *job;
+    for (int i = 0; i < ROUND_TURNS && db_ok(applier->round->db) && (job = next_long_job(applier));
+         i++) {
+        job->last_turn = applier->sender_turns[job->sender] = ++applier->turns;
+        give_turn(job, TURN_STEPS, event_bytes, call);
+        if (job->progressed || call->writes_wait(call->context))
+            return;
+    }
+}
+
+larder_time applier_run(struct applier *applier, struct round_call *call)
 {
     size_t event_bytes = 0;
-    int64_t active = 1;
-    larder_time pause = SECOND;
-    for (const struct job *job = applier->jobs; job; job = job->next) {
-        active += job->pass != NULL;
+    for (const struct job *job = applier->jobs; job; job = job->next)
         event_bytes += job_event_bytes(job);
-    }
+    /* Long jobs give way to an answer, but never twice running. */
+    applier->gave_way = start_jobs(applier, &event_bytes, call) && !applier->gave_way;
+    if (!applier->gave_way)
+        continue_jobs(applier, &event_bytes, call);
+
+    larder_time pause = SECOND, now = clock_steady();
     applier->replays = applier->holding_start = 0;
-    for (struct job **link = &applier->jobs, *job; (job = *link) && db_ok(applier->round->db);) {
-        job_take_turn(job, larger(ROUND_STEPS / active, LEAST_STEPS), &event_bytes);
-        *progressed |= job->progressed;
+    applier->is_busy = false;
+    for (struct job **link = &applier->jobs, *job; (job = *link);) {
         if (job->state == JOB_DONE) {
             *link = job->next;
             job_free(job);
             continue;
         }
-        if (job->pass || !job->passes || job->state == JOB_FENCING)
-            pause = smaller(pause, larger(job->retry_at - clock_steady(), 0));
+        if (job->pass || !job->passes || job->state == JOB_FENCING || job_can_repeat(job))
+            pause = smaller(pause, larger(job->retry_at - now, 0));
+        applier->is_busy |= is_long(job, now);
         applier->replays += job->replay;
         applier->holding_start += job->holds_start;
         link = &job->next;

@@ -3,6 +3,10 @@
 
 #include "engine/indexer/scanner.h"
 
+enum {
+    SENDERS = 61
+};
+
 struct applier {
     const struct round *round;
     struct scanner *scanner;
@@ -12,12 +16,15 @@ struct applier {
     size_t replays;
     size_t holding_start;
     bool fences_are_clean;
+    int64_t turns, sender_turns[SENDERS]; /* how many long jobs have had, and each sender's last */
+    bool is_busy;                         /* a long job can go on at once */
+    bool gave_way;                        /* the last round gave none of them a turn */
 };
 
 /* Makes jobs of any new entries, and then is true. Moves the fences. Drain inotify next. */
 bool applier_load(struct applier *applier);
-/* Returns how soon any job can go on. Sets `progressed` if an entry has moved along. */
-larder_time applier_run(struct applier *applier, bool *progressed);
+/* Returns how soon any job can go on. */
+larder_time applier_run(struct applier *applier, struct round_call *call);
 /* About once a second. */
 void applier_clean_fences(struct applier *applier);
 /* Makes the links that are missing. */

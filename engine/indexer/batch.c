@@ -71,6 +71,8 @@ int64_t batch_finish(struct batch *batch, struct larder_error *failure)
     struct file_task task = {.run = work, .context = &run};
     int64_t changed = 0;
     sem_init(&run.finished, 0, 0);
+    /* A response has two files at most. */
+    cleanup_make_room(batch->roots->cleanup, batch->count * 2);
     workers_submit(batch->roots->workers, &task,
                    (size_t)smaller((int64_t)batch->count / FILES_A_THREAD, MOST_THREADS));
 

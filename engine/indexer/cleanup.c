@@ -10,18 +10,29 @@ enum {
     MOST_FILES = 4096,
     /* Each of the two lists may have one in this many of the process's descriptors. */
     SHARE = 8,
-    MOST_WAITING = 1 << 20 /* bytes */
+    MOST_HOLDERS = 96,
+    /* In bytes: about 160,000 names, and 250. Each placeholder is an event for the indexer. */
+    MOST_WAITING = 8 << 20,
+    PLACING_STEP = 12 << 10
 };
 
 /* Long enough for the answer to go out first. */
 #define CLOSE_DELAY (20 * MILLISECOND)
 /* A page that is in demand has been stored again by then, and needs no placeholder. */
 #define PLACE_DELAY (SECOND / 2)
+#define LONGEST_DELAY (5 * SECOND)
+#define LOOK_INTERVAL (5 * MILLISECOND)
 #define TENDING_INTERVAL (20 * SECOND)
 
 static void close_files(void *files)
 {
     removed_files_close(files);
+}
+
+static size_t item_length(const char *item)
+{
+    const char *directory = item + sizeof(void *), *name = directory + strlen(directory) + 1;
+    return (size_t)(name - item) + strlen(name) + 1;
 }
 
 static void add_placeholders(void *context)
@@ -36,7 +47,7 @@ static void add_placeholders(void *context)
         const struct cache *cache = address;
         const char *directory = list->data + at + sizeof address;
         const char *name = directory + strlen(directory) + 1;
-        at = (size_t)(name - list->data) + strlen(name) + 1;
+        at += item_length(list->data + at);
         if (kind != cache->kind->placeholders) {
             kind = cache->kind->placeholders;
             are_safe = kind->are_safe();
@@ -72,12 +83,37 @@ void cleanup_start(struct cleanup *cleanup, struct workers *workers)
     release_descriptor(&highest);
 }
 
+/* Moves the oldest of the waiting to `placing`, up to about so many bytes. */
+static void take_waiting(struct cleanup *cleanup, size_t most)
+{
+    struct buffer *waiting = &cleanup->waiting;
+    size_t start = cleanup->placed, end = start;
+    while (!waiting->failed && end < waiting->length && end - start < most)
+        end += item_length(waiting->data + end);
+    buffer_add(&cleanup->placing, buffer_text(waiting) + start, end - start);
+    cleanup->placed = end;
+    if (waiting->failed || end == waiting->length) {
+        buffer_free(waiting);
+        cleanup->placed = 0;
+    } else if (end > MOST_WAITING / 8) {
+        memmove(waiting->data, waiting->data + end, waiting->length - end);
+        buffer_cut(waiting, waiting->length - end);
+        cleanup->placed = 0;
+    }
+}
+
 static void start_placing(struct cleanup *cleanup)
 {
     workers_finish(cleanup->workers, &cleanup->place.task);
-    cleanup->placing = cleanup->waiting;
-    cleanup->waiting = (struct buffer){0};
+    take_waiting(cleanup, PLACING_STEP);
     workers_submit(cleanup->workers, &cleanup->place.task, 1);
+}
+
+void cleanup_make_room(struct cleanup *cleanup, size_t count)
+{
+    if (cleanup->held.count + count > cleanup->held.capacity &&
+        cleanup->holder_count < MOST_HOLDERS)
+        cleanup->holder_count += holders_add(&cleanup->holders, &cleanup->held);
 }
 
 void cleanup_add(struct cleanup *cleanup, const struct row *row)
@@ -86,7 +122,7 @@ void cleanup_add(struct cleanup *cleanup, const struct row *row)
     const void *address = row->cache;
     if (!cleanup->workers || !row->cache->kind->placeholders)
         return;
-    if (cleanup->waiting.length > MOST_WAITING)
+    if (cleanup->waiting.length - cleanup->placed > MOST_WAITING)
         start_placing(cleanup);
     buffer_add(&cleanup->waiting, &address, sizeof address);
     strings_add(&cleanup->waiting, buffer_text(&row->directory));
@@ -100,7 +136,7 @@ static bool is_due(struct delayed_task *delayed, larder_time delay, larder_time 
     if (!delayed->due)
         delayed->due = now + delay;
     if (file_task_is_busy(&delayed->task))
-        delayed->due = larger(delayed->due, now + CLOSE_DELAY);
+        delayed->due = larger(delayed->due, now + LOOK_INTERVAL);
     if (now < delayed->due) {
         *pause = smaller(*pause, delayed->due - now);
         return false;
@@ -118,7 +154,7 @@ static larder_time tend_placeholders(const struct config *config, bool stopping)
     return pause;
 }
 
-larder_time cleanup_tend(struct cleanup *cleanup, const struct config *config)
+larder_time cleanup_tend(struct cleanup *cleanup, const struct config *config, bool is_busy)
 {
     if (!cleanup->workers)
         return NEVER;
@@ -126,14 +162,26 @@ larder_time cleanup_tend(struct cleanup *cleanup, const struct config *config)
     if (now >= cleanup->next_tending)
         cleanup->next_tending = now + tend_placeholders(config, false);
     larder_time pause = cleanup->next_tending - now;
+    cleanup->busy_since = !is_busy ? 0 : cleanup->busy_since ? cleanup->busy_since : now;
+    if (is_busy && now < cleanup->busy_since + LONGEST_DELAY)
+        return pause;
+    if (cleanup->holders) {
+        cleanup->holder_count -= holders_release(&cleanup->holders);
+        pause = smaller(pause, LOOK_INTERVAL);
+    }
     if (cleanup->held.count && is_due(&cleanup->close, CLOSE_DELAY, &pause)) {
         struct removed_files emptied = cleanup->closing;
         cleanup->closing = cleanup->held;
         cleanup->held = emptied;
         workers_submit(cleanup->workers, &cleanup->close.task, 1);
     }
-    if (cleanup->waiting.length && is_due(&cleanup->place, PLACE_DELAY, &pause))
+    if (cleanup->waiting.length && is_due(&cleanup->place, PLACE_DELAY, &pause)) {
         start_placing(cleanup);
+        if (cleanup->waiting.length) {
+            cleanup->place.due = now + LOOK_INTERVAL;
+            pause = smaller(pause, LOOK_INTERVAL);
+        }
+    }
     return pause;
 }
 
@@ -142,10 +190,12 @@ void cleanup_stop(struct cleanup *cleanup, const struct config *config)
     if (!cleanup->workers)
         return;
     workers_finish(cleanup->workers, &cleanup->place.task);
-    add_placeholders(&cleanup->waiting);
+    take_waiting(cleanup, SIZE_MAX);
+    add_placeholders(&cleanup->placing);
     tend_placeholders(config, true);
     workers_finish(cleanup->workers, &cleanup->close.task);
     removed_files_close(&cleanup->held);
+    holders_stop(&cleanup->holders);
     free(cleanup->held.files);
     free(cleanup->closing.files);
 }

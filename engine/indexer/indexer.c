@@ -188,7 +188,8 @@ static void run(void *context)
         larder_time pause = run_round(indexer);
         queue_note_round(&indexer->queue);
         checkpointer_tend(&indexer->checkpointer, indexer->db);
-        pause = smaller(pause, cleanup_tend(&indexer->cleanup, indexer->larder->config));
+        pause = smaller(pause, cleanup_tend(&indexer->cleanup, indexer->larder->config,
+                                            indexer->session.applier.is_busy));
         if (pause > 0)
             pause = smaller(pause, queue_write_log_back(&indexer->queue, indexer->db));
         sleep_until_needed(indexer, lingering ? smaller(pause, 50 * MILLISECOND) : pause);

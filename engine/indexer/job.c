@@ -65,6 +65,11 @@ static bool is_index_whole(const struct job *job)
     return job->scanner->listed_through >= job->round && !job->scanner->ingest->blocker.code;
 }
 
+bool job_can_repeat(const struct job *job)
+{
+    return job->state == JOB_WAITING && is_index_whole(job);
+}
+
 static void require_changed(void *context, int64_t id)
 {
     const struct job *job = context;

@@ -35,6 +35,8 @@ struct job {
     bool progressed;  /* in its last turn, in a way that a waiting thread may care about */
     bool touched_files;
     int passes;
+    size_t sender;         /* stands for its actor, though several may share one */
+    int64_t last_turn;     /* as the applier counts them; 0 before its first */
     larder_time retry_at;  /* on the steady clock */
     larder_time fenced_at; /* when the fences moved for it, if they had to */
     struct larder_error *fence_failure;
@@ -45,5 +47,7 @@ struct job {
 void job_fenced(struct job *job, bool moved, const struct larder_error *failure);
 /* Walks up to `steps` rows. It begins a pass only if `event_bytes` leaves room for its event. */
 void job_take_turn(struct job *job, int64_t steps, size_t *event_bytes);
+/* Whether its next pass waits only for a turn. */
+bool job_can_repeat(const struct job *job);
 size_t job_event_bytes(const struct job *job);
 void job_free(struct job *job);

@@ -2,13 +2,16 @@
 #pragma once
 
 #include "engine/indexer/cleanup.h"
+#include "engine/indexer/reaper.h"
 #include "engine/indexer/round.h"
 
 struct roots {
     const struct round *round;
+    struct reaper *reaper;
     struct workers *workers;
     struct cleanup *cleanup;
-    struct root *list; /* one for each cache */
+    struct root *list;    /* one for each cache */
+    uint32_t *own_events; /* hashes of the events that the last round caused; some may be missing */
 };
 
 void roots_open(struct roots *roots);
@@ -29,3 +32,5 @@ bool roots_change_file(const struct roots *roots, const struct row *row, enum ch
 /* Records that it did so for that journal entry, or 0. False if the row said so already. */
 bool roots_note_change(const struct roots *roots, const struct row *row, int64_t by,
                        enum change change);
+/* Whether an inotify event is only the result of such a change, and so says nothing new. */
+bool roots_caused(const struct roots *roots, const char *name, uint32_t mask);

@@ -10,3 +10,10 @@ struct round {
     int64_t number; /* from 1 */
     larder_time now;
 };
+
+struct round_call {
+    bool housekeeping; /* set about once a second */
+    bool (*writes_wait)(void *context);
+    void *context;
+    bool progressed; /* set if something has changed that a waiting thread may care about */
+};

@@ -19,7 +19,11 @@ void session_begin(struct session *session, const struct session_setup *setup)
     struct scanner *scanner = &session->scanner;
     *session = (struct session){
         .round = {setup->larder, config, setup->db, 1, larder_now()},
-        .roots = {.round = round, .workers = setup->workers, .cleanup = setup->cleanup},
+        .reaper = {.round = round, .is_lasting = setup->cleanup->workers != NULL},
+        .roots = {.round = round,
+                  .reaper = &session->reaper,
+                  .workers = setup->workers,
+                  .cleanup = setup->cleanup},
         .ingest = {.round = round, .roots = &session->roots, .syncer = setup->syncer},
         .temporaries = {.round = round, .ingest = &session->ingest},
         .watches = {.round = round, .inotify = -1},
@@ -38,6 +42,7 @@ void session_begin(struct session *session, const struct session_setup *setup)
     if (setup->uses_inotify && (config->servings & SERVED_FROM_FILES))
         watches_open(&session->watches);
     scanner_mark_all(scanner, registry_update(round->db, config));
+    reaper_begin(&session->reaper);
 }
 
 void session_end(struct session *session)
@@ -132,7 +137,9 @@ larder_time session_round(struct session *session, struct round_call *call)
     struct time_slice slice = {call, round->now - session->applier.last_invalidation < SECOND};
     bool busy = scanner_run(&session->scanner, may_scan_on, &slice);
     ingest_find_blocker(&session->ingest);
-    larder_time pause = applier_run(&session->applier, &call->progressed);
+    larder_time pause = applier_run(&session->applier, call);
+    if (!session->applier.is_busy || call->housekeeping)
+        pause = smaller(pause, reaper_run(&session->reaper, call));
     busy |= maintenance_run(&session->maintenance, &call->progressed);
     if (round->config->gateway.cache)
         busy |= !round->larder->evict(round->db, round->larder, round->config, 0, round->now);

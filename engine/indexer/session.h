@@ -15,6 +15,7 @@
 
 struct session {
     struct round round; /* its number is 0 until the session has begun */
+    struct reaper reaper;
     struct roots roots;
     struct ingest ingest;
     struct temporaries temporaries;
@@ -42,12 +43,6 @@ void session_end(struct session *session);
 /* Takes a reloaded configuration. False if its caches differ, which needs a new session. */
 bool session_adopt(struct session *session, const struct config *config);
 
-struct round_call {
-    bool housekeeping; /* set about once a second */
-    bool (*writes_wait)(void *context);
-    void *context;
-    bool progressed; /* set if something has changed that a waiting thread may care about */
-};
 /* One round. Returns how long the indexer may sleep. */
 larder_time session_round(struct session *session, struct round_call *call);
 

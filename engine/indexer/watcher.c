@@ -115,7 +115,7 @@ void watcher_drain(struct watcher *watcher, bool urgent)
                 watcher->round->larder->counters.overflows++;
                 log_warning("the inotify queue overflowed; rescanning");
                 scanner_mark_all(watcher->scanner, false);
-            } else {
+            } else if (!event->len || !roots_caused(watcher->roots, event->name, event->mask)) {
                 handle_event(watcher, event, &run);
                 throttle_offer(&throttle);
             }

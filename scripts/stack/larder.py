@@ -102,10 +102,13 @@ class Larder:
     def holds_removed_files(self) -> bool:
         if self.process is None:
             raise StackError("larder is not running")
-        for descriptor in os.scandir(f"/proc/{self.process.pid}/fd"):
-            with contextlib.suppress(FileNotFoundError):
-                if os.readlink(descriptor).endswith(" (deleted)"):
-                    return True
+        # The newest threads may have descriptors of their own.
+        for thread in os.scandir(f"/proc/{self.process.pid}/task"):
+            with contextlib.suppress(FileNotFoundError, ProcessLookupError):
+                for descriptor in list(os.scandir(f"{thread.path}/fd")):
+                    with contextlib.suppress(FileNotFoundError):
+                        if os.readlink(descriptor).endswith(" (deleted)"):
+                            return True
         return False
 
     def execute(self, *arguments: object, stdin: str = "",

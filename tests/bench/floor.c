@@ -7,7 +7,8 @@
  *   floor hold-unlink, floor hold-zero
  *                          the same with a thread for each processor, and the files left open, so
  *                          that their space is freed later
- *   floor read DIRECTORY   reads the first block of every file beneath it
+ *   floor rename-zero      on those threads, zeroes each and adds "~" to its name, or takes that
+ * off floor read DIRECTORY   reads the first block of every file beneath it
  */
 #include <dirent.h>
 #include <err.h>
@@ -21,14 +22,14 @@
 #include <unistd.h>
 
 enum {
-    MOST_PATHS = 10000,
+    MOST_PATHS = 200000,
     MOST_THREADS = 64
 };
 
 static char paths[MOST_PATHS][256];
 static long path_count;
 static _Atomic long next_path;
-static bool zero, hold;
+static bool zero, hold, renames;
 
 static long read_all(int parent, const char *name)
 {
@@ -52,12 +53,22 @@ static long read_all(int parent, const char *name)
     return count;
 }
 
+static int toggle_name(const char *path)
+{
+    char other[sizeof *paths + 1];
+    int length = (int)strlen(path);
+    bool is_marked = path[length - 1] == '~';
+    snprintf(other, sizeof other, "%.*s%s", length - is_marked, path, is_marked ? "" : "~");
+    return rename(path, other);
+}
+
 static void *remove_files(void *unused)
 {
     static const char zeroes[8];
     for (long i; (i = next_path++) < path_count;) {
         int file = zero || hold ? open(paths[i], zero ? O_WRONLY : O_PATH) : -1;
-        if ((zero && pwrite(file, zeroes, sizeof zeroes, 0) < 0) || unlink(paths[i]) != 0)
+        if ((zero && pwrite(file, zeroes, sizeof zeroes, 0) < 0) ||
+            (renames ? toggle_name : unlink)(paths[i]) != 0)
             err(1, "%s", paths[i]);
         if (zero && !hold)
             close(file);
@@ -71,10 +82,12 @@ int main(int argc, char **argv)
         path_count++;
     zero = strstr(argv[1], "zero");
     hold = strstr(argv[1], "hold");
+    renames = strstr(argv[1], "rename");
     /* Growing the table of descriptors would stall the threads. */
-    close(fcntl(STDIN_FILENO, F_DUPFD, (int)path_count + 8));
+    if (hold)
+        close(fcntl(STDIN_FILENO, F_DUPFD, (int)path_count + 8));
     pthread_t threads[MOST_THREADS];
-    long started = 0, others = hold ? sysconf(_SC_NPROCESSORS_ONLN) - 1 : 0;
+    long started = 0, others = hold || renames ? sysconf(_SC_NPROCESSORS_ONLN) - 1 : 0;
     struct timespec start, end;
     clock_gettime(CLOCK_MONOTONIC, &start);
     while (started < others && started < MOST_THREADS)

@@ -1,10 +1,8 @@
 """Purging and indexing nginx's and Apache's caches."""
 
-import contextlib
 import itertools
 import os
 import shlex
-import sqlite3
 import stat
 import statistics
 import subprocess
@@ -41,7 +39,8 @@ def files_of(stack, name):
     rows = stack.larder.query(f"""
         SELECT path || stored.name AS file FROM origins
         JOIN memberships ON memberships.origin_id = origins.id AND memberships.name = '{name}'
-        JOIN stored ON stored.id = stored_id JOIN directories ON directories.id = directory_id""")
+        JOIN settled AS stored ON stored.id = stored_id
+        JOIN directories ON directories.id = directory_id""")
     require(len(rows) == 1000, f"{name} has {len(rows)} rows")
     files = [f"{stack.cache_path}/{row['file']}" for row in rows]
     return files + [file.replace(".header", ".data") for file in files if ".header" in file]
@@ -85,39 +84,10 @@ def by_floor(stack, mode):
     return purge
 
 
-def rows_alone(stack, name):
-    """The seconds to delete a group's rows and commit, in a copy of the index.
-
-    Every page has been read, SQLite loops over the rows itself, and nothing is flushed.
-    """
-    with (contextlib.closing(sqlite3.connect(stack.larder.database)) as index,
-          contextlib.closing(sqlite3.connect(stack.sandbox.path / "copy.db")) as copy):
-        copy.execute("PRAGMA journal_mode = WAL")
-        index.backup(copy)
-        copy.executescript(f"""PRAGMA wal_checkpoint(RESTART); PRAGMA wal_autocheckpoint = 0;
-            PRAGMA synchronous = OFF; PRAGMA secure_delete = OFF; PRAGMA cache_size = -100000;
-            CREATE TEMP TABLE doomed AS SELECT * FROM memberships
-            WHERE stored_id IN (SELECT stored_id FROM memberships WHERE name = '{name}');
-            CREATE TEMP TRIGGER follow AFTER DELETE ON doomed BEGIN DELETE FROM memberships
-            WHERE origin_id = OLD.origin_id AND name = OLD.name AND stored_id = OLD.stored_id; END;
-            PRAGMA quick_check;""")
-        began = time.monotonic()
-        removed = copy.execute("DELETE FROM stored WHERE id IN (SELECT stored_id FROM doomed)")
-        copy.execute("DELETE FROM doomed")
-        copy.commit()
-        took = time.monotonic() - began
-        require(removed.rowcount == 1000 and not copy.execute(
-            "SELECT 1 FROM memberships WHERE name = ?", [name]).fetchall(), f"{name} has rows left")
-        return took
-
-
 def floors(table, stack, victims, how, mode, peer):
     """What must be done before a purge of 1,000 is answered, against the peer's whole time."""
-    files, rows = medians(lambda _: timed(stack, victims, how, by_floor(stack, mode)),
-                          lambda _: rows_alone(stack, "section-0099" if how == "prefix" else
-                                               "topic-0099"))
+    [files] = medians(lambda _: timed(stack, victims, how, by_floor(stack, mode)))
     table.row("Floor: the files alone, on every processor", "", ms(files), files / peer)
-    table.row("Floor: the rows alone, by two statements", "", ms(rows), rows / peer)
 
 
 def by_peer(stack, how):

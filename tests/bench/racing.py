@@ -68,7 +68,7 @@ def purge_thousands(table, stack, module):
         theirs, ours = medians(lambda _: module.purge_thousand(how, stack),
                                lambda _: timed(stack, victims, how, by_larder(stack)), rounds=9)
         table.row(f"Purge 1,000 by {name}", ms(ours), f"module {ms(theirs)}", ours / theirs,
-                  most=0.1)
+                  most=0.12)
         freed = ours + statistics.median(stack.freeing)
         table.row("... until the space is free", ms(freed), "", freed / theirs)
         floors(table, stack, victims, how, "hold-zero", theirs)

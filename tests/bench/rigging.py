@@ -146,6 +146,8 @@ class Subject(Stack):
         """Returns once earlier invalidations have stopped using the disk."""
         until(lambda: not self.larder.query("SELECT 1 FROM journal WHERE state != 'done' LIMIT 1"),
               "the journal is applied")
+        until(lambda: not self.larder.query(
+            "SELECT 1 FROM purged UNION ALL SELECT 1 FROM invalidated LIMIT 1"), "the rows follow")
         quiet_disk()
 
     def time_event(self, event, expected="", page=0):

@@ -21,6 +21,7 @@ import racing  # noqa: E402
 import refilling  # noqa: E402
 import replicating  # noqa: E402
 import serving  # noqa: E402
+import whole_site  # noqa: E402
 from rigging import Table, start_origin  # noqa: E402
 from stack.sandbox import Sandbox  # noqa: E402
 from stack.servers import Apache, Nginx  # noqa: E402
@@ -36,6 +37,8 @@ LARGE_PARTS = {
 }
 PARTS = LARGE_PARTS | {
     "attached": lambda *given, large: attached.run(*given),
+    "nginx-site": lambda *given, large: whole_site.run(*given, Nginx),
+    "apache-site": lambda *given, large: whole_site.run(*given, Apache),
     "xkey": lambda *given, large: serving.xkey_purge(*given),
     "module": lambda *given, large: racing.run(*given),
     "fence": lambda *given, large: fencing.run(*given, Nginx),

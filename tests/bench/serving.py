@@ -115,7 +115,7 @@ def xkey_purge(table, sandbox, origin):
     ours, theirs = medians(lambda _: timed(gateway, victims, "group", by_larder(gateway)),
                            by_varnish, rounds=9)
     table.row("Purge 1,000 of 100,000 by group, gateway", ms(ours), f"Varnish xkey {ms(theirs)}",
-              ours / theirs, most=8)
+              ours / theirs, most=6)
     table.row("... until the space is free", ms(ours + statistics.median(gateway.freeing)))
     floors(table, gateway, victims, "group", "hold-unlink", theirs)
 

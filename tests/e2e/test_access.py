@@ -49,6 +49,8 @@ NAMING = {
         lambda uri: ("?dry-run=1", {"type": "uri", "selectors": [uri]})],
     ("GET", "/responses"): [in_query("uri")],
     ("GET", "/details"): [in_query("uri")],
+    ("GET", "/hits"): [in_query("uri")],
+    ("GET", "/why"): [in_query("uri")],
     ("POST", "/responses"): [in_body(lambda uri: {"responses": [{"uri": INSIDE}, {"uri": uri}]})],
     ("POST", "/failures"): [in_body(lambda uri: {"uri": uri})],
     ("GET", "/lookup"): [in_query("uri")],
@@ -60,7 +62,7 @@ NAMING = {
 SHOWING = {("GET", "/invalidations"): 200, ("GET", "/invalidations/*"): 404,
            ("GET", "/responses"): 200, ("GET", "/uncacheable"): 200, ("GET", "/stats"): 200,
            ("GET", "/metrics"): 403, ("GET", "/description"): 200, ("GET", "/activity"): 200,
-           ("GET", "/paths"): 400, ("GET", "/token"): 200}
+           ("GET", "/paths"): 400, ("GET", "/token"): 200, ("GET", "/hits"): 200}
 OPEN = {("GET", "/health"): 200, ("GET", "/"): 200, ("GET", "/page.css"): 200,
         ("GET", "/page.js"): 200, ("GET", "/page-modules/*"): 404, ("GET", ""): 308}
 # The forms of purge plugins, each aimed at SECRET or its group.

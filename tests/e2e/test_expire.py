@@ -247,7 +247,7 @@ def run_as_installed(site, command):
 
 def test_the_cron_line_expires_unless_systemd_does(site):
     keep_overdue(site, OLD)
-    *_, line = (REPOSITORY / "deploy/larder.cron").read_text().splitlines()
+    [line] = re.findall(r".*larder expire.*", (REPOSITORY / "deploy/larder.cron").read_text())
     command = line.split(maxsplit=6)[6].replace("/run/systemd/system", "systemd")
 
     systemd = site.sandbox.directory("systemd")

@@ -64,7 +64,8 @@ def test_queries_and_schemas_are_installed(sources, prefix):
                 "schema/openapi.*"]
     wanted = {str(path.relative_to(sources)) for each in patterns for path in sources.glob(each)}
 
-    assert files_in(prefix / "share/larder") == wanted | {"deploy/larder.cron"}
+    assert files_in(prefix / "share/larder") == wanted | {"deploy/larder.cron",
+                                                          "deploy/larder.logrotate"}
 
 
 @pytest.mark.parametrize("library, table", [("liblarder.so", "-D"), ("liblarder.a", "-g")])

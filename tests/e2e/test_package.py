@@ -79,7 +79,7 @@ def test_installing_enables_the_service_and_the_timer(built):
     script = (built / "control/postinst").read_text()
 
     assert sorted(re.findall(r"deb-systemd-helper enable '(.*?)'", script)) == [
-        "larder-expire.timer", "larder.service"]
+        "larder-expire.timer", "larder-rotate.timer", "larder.service"]
 
 
 @pytest.mark.parametrize("setup", ["apache", "nginx", "lighttpd-gateway"])

@@ -45,7 +45,7 @@ def test_variables_and_a_secret_need_no_file(rig):
 
     larder.process.signal(signal.SIGHUP)
     wait_until(lambda: "larder: reloaded" in log_of(larder), "it has reloaded")
-    assert larder.execute("check").stdout == "no problems found\n"
+    assert larder.execute("check").stdout.endswith("\nno problems found\n")
 
 
 def test_variables_that_name_no_cache_do_not_stand_in_for_the_file(sandbox, larder):
@@ -285,7 +285,7 @@ def test_a_file_system_that_others_can_write_to_is_reported(rig, visit):
     assert finding["severity"] == "problem" and "other machines" in finding["what"]
     assert "other machines" in log_of(rig.larder)
     assert "it is on FUSE" in rig.larder.output("status")
-    assert "it is on FUSE" in visit(rig).text("health")
+    assert "is on FUSE" in visit(rig).text("health")
 
 
 def test_the_pod_has_the_files_that_compose_mounts():

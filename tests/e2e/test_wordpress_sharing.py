@@ -252,6 +252,8 @@ def test_why_names_the_plugin_and_its_cause(sandbox, larder, server):
     def why(path):
         return larder.output("why", blog.origin + path)
 
-    wait_until(lambda: "bypassed for the cookie member." in why(POST), "the log has been read")
+    wait_until(lambda: "no request" not in why(POST), "the log has been read")
+    assert ("a cookie that is not known to be harmless" if server == "apache" else
+            "bypassed for the cookie member.") in why(POST)
     assert "the cookie visitor, so larder's WordPress plugin" in why("/?early")
     assert "WordPress plugin marks it private: it is a REST route" in why("/wp-json/vault/v1/odd")

@@ -45,7 +45,8 @@ def cache_and_purge(larder):
     reply = Api(80, TOKEN).invalidate("uri", PAGE, purge=True)
     assert (reply.status, reply.json["matched"]) == (200, 1)
     assert fetch().body != old
-    assert larder.run("larder", "check") == (0, "no problems found\n")
+    status, report = larder.run("larder", "check")
+    assert (status, report.splitlines()[-1]) == (0, "no problems found")
 
 
 def test_any_user_on_a_read_only_root_as_process_1(new_container, tmp_path):

@@ -110,7 +110,7 @@ static const struct plan {
     {SQL_DIRECTORIES_BY_WATCH, "(watch=?)"},
     {SQL_STORED_LOOKUP, "(directory_id=? AND <expr>=?)"},
     {SQL_STORED_FIND, "(directory_id=? AND <expr>=?)"},
-    {SQL_STORED_UPDATE, "(directory_id=? AND <expr>=?)"},
+    {SQL_STORED_UPDATE, "(rowid=?)"},
     {SQL_STORED_GET, "(rowid=?)"},
     {SQL_STORED_DESCRIBE, "(rowid=?)"},
     {SQL_STORED_INVALIDATE, "(rowid=?)"},

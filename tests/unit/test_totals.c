@@ -69,8 +69,10 @@ static void change_one(struct model *model)
         store(model, number);
         return;
     }
-    rows_invalidate(model->index->db, &row, 1 + draw(model, 2),
-                    action ? CHANGE_PURGE : CHANGE_INVALIDATE);
+    if (!draw(model, 20))
+        rows_reap(model->index->db, model->index->config);
+    (draw(model, 2) ? rows_invalidate : rows_invalidate_lazily)(
+        model->index->db, &row, 1 + draw(model, 2), action ? CHANGE_PURGE : CHANGE_INVALIDATE);
     response->invalid = true;
     response->id = action == 1 ? 0 : response->id;
 }
