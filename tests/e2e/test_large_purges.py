@@ -1,8 +1,9 @@
 """What is left until after the answer: changing the rows, and freeing the files."""
 
-import resource
+import re
 import sqlite3
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 
 import pytest
 
@@ -89,7 +90,8 @@ def test_more_files_than_descriptors_are_removed_and_then_freed(site):
     limit = 512
     site.larder.stop()
     site.start_larder(launcher=["prlimit", f"--nofile={limit}"])
-    assert resource.prlimit(site.larder.process.pid, resource.RLIMIT_NOFILE) == (limit, limit)
+    assert re.search(rf"open files +{limit} +{limit}",
+                     Path(f"/proc/{site.larder.process.pid}/limits").read_text())
     urls = fill(site, 700)
 
     assert site.invalidate("uri-prefix", f"{WWW}/many/", purge=True)["matched"] == len(urls)
