@@ -32,6 +32,7 @@ const struct command_row commands[] = {
     {RUNNING, &traffic_server_command},
     {ACCESS, &token_add_command},
     {ACCESS, &token_list_command},
+    {ACCESS, &token_set_command},
     {ACCESS, &token_revoke_command},
     {ACCESS, &describe_command},
     {EXCLUDING, &uncacheable_set_command},

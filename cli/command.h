@@ -14,7 +14,7 @@ struct command {
     bool (*run)(struct invocation *invocation, struct larder_error *error);
 };
 
-extern const struct command serve_command, token_add_command, token_list_command,
+extern const struct command serve_command, token_add_command, token_list_command, token_set_command,
     token_revoke_command, invalidate_command, ls_command, show_command, reindex_command,
     init_command, fleet_status_command, fleet_remove_command, stats_command, log_command,
     check_command, describe_command, expire_command, warm_command, uncacheable_set_command,

@@ -43,22 +43,26 @@ bool install_check_vacant(const char *path, struct larder_error *error)
 {
     return !exists(path) || is_sample(path) ||
            fail(error, LARDER_FAILED,
-                "%s exists already. Add --force to replace it, or leave out --write to see what "
-                "would be written",
+                "%s exists already. Add --origin URL to add a site to it, or --force to replace it",
                 path);
 }
 
-/* In one step, so that a daemon never reads half of it. `reader` may be NULL. */
+/* In one step, so that a daemon never reads half of it. `reader` may be NULL. It gets the file
+ * itself if the group may not read. */
 static bool replace_file(const char *path, const struct buffer *text, mode_t mode,
                          const struct passwd *reader, struct larder_error *error)
 {
     BUFFER(temporary);
+    BUFFER(old);
+    if (!reader && bytes_load(path, text->length, &old, error) && buffer_equal(&old, text))
+        return true;
     buffer_format(&temporary, "%s.XXXXXX", path);
     if (!buffer_ok(&temporary, error))
         return false;
     AUTO(release_descriptor) int file = mkostemp(temporary.data, O_CLOEXEC);
     bool ok = file >= 0 && files_write(file, text->data, text->length, 0) &&
-              (!reader || geteuid() != 0 || fchown(file, 0, reader->pw_gid) == 0) &&
+              (!reader || (mode & S_IRGRP ? geteuid() != 0 || fchown(file, 0, reader->pw_gid) == 0
+                                          : fchown(file, reader->pw_uid, (gid_t)-1) == 0)) &&
               fchmod(file, mode) == 0 && fsync(file) == 0 && rename(temporary.data, path) == 0;
     if (ok)
         return true;
@@ -89,19 +93,84 @@ static bool write_configuration(const char *path, const struct buffer *text,
     return true;
 }
 
-/* For the plugin, which runs as the owner of the state directory, as the web server does. */
-static bool write_token(struct larder *larder, const char *path, const struct buffer *origins,
-                        uid_t owner, struct larder_error *error)
+/* Appends to the site's own file, and takes that back if the configuration then does not load. */
+static bool add_to_configuration(const char *main_path, const struct buffer *text,
+                                 const char *origin, struct larder_error *error)
+{
+    BUFFER(path);
+    BUFFER(old);
+    BUFFER(whole);
+    if (!text->length) {
+        print_safely("%s has all that %s needs.", main_path, origin);
+        return true;
+    }
+    buffer_format(&path, "%s" CONFIG_DIRECTORY_ENDING "/", main_path);
+    if (buffer_ok(&path, error) && !exists(path.data) &&
+        (mkdir(path.data, 0755) != 0 || chmod(path.data, 0755) != 0))
+        return fail_errno(error, "cannot make %s", path.data);
+    sites_add_name(&path, origin);
+    buffer_add_text(&path, ".conf");
+    bool is_new = !exists(buffer_text(&path));
+    if (!buffer_ok(&path, error) || (!is_new && !text_load(path.data, 1 << 20, &old, error)))
+        return false;
+    if (is_new)
+        draft_add_comment(&old, "Made by `larder init` for %s", origin);
+    buffer_format(&whole, "%s%s", buffer_text(&old), text->data);
+    if (!buffer_ok(&whole, error) || !replace_file(path.data, &whole, 0644, NULL, error))
+        return false;
+    AUTO(config_release) struct config *config = config_load(main_path, error);
+    struct larder_error ignored;
+    if (config)
+        print_safely("%s %s.", is_new ? "Wrote" : "Added to", path.data);
+    else if (is_new)
+        unlink(path.data);
+    else
+        replace_file(path.data, &old, 0644, NULL, &ignored);
+    return config;
+}
+
+/* Where the plugin looks, and who may read it there. */
+struct token_file {
+    struct buffer name, path;
+    const struct passwd *reader;
+    mode_t mode;
+};
+
+static void token_file_free(struct token_file *file)
+{
+    buffer_free(&file->name);
+    buffer_free(&file->path);
+}
+
+/* `origin` is NULL for the file of a machine's only WordPress. */
+static void name_token_file(struct token_file *file, const char *config_path, const char *origin)
+{
+    buffer_set(&file->name, origin ? TOKEN_NAME "-" : TOKEN_NAME);
+    if (origin)
+        sites_add_name(&file->name, origin);
+    buffer_cut(&file->path, 0);
+    path_directory(&file->path, config_path);
+    buffer_format(&file->path, "/%s.token", buffer_text(&file->name));
+}
+
+static bool write_token(struct larder *larder, const struct token_file *file,
+                        const struct buffer *origins, struct larder_error *error)
 {
     SCOPE(scope);
     BUFFER(secret);
     EACH_STRING (origin, origins)
         if (!scope_add(&scope, slice_of(origin), error))
             return false;
-    if (!tokens_add(larder, TOKEN_NAME, &scope, &secret, error))
+    if (!tokens_add(larder, buffer_text(&file->name), (struct token_terms){.scope = &scope},
+                    &secret, error))
         return false;
     buffer_add_byte(&secret, '\n');
-    return buffer_ok(&secret, error) && replace_file(path, &secret, 0640, getpwuid(owner), error);
+    if (buffer_ok(&secret, error) &&
+        replace_file(buffer_text(&file->path), &secret, file->mode, file->reader, error))
+        return true;
+    struct larder_error ignored;
+    tokens_revoke(larder, buffer_text(&file->name), &ignored);
+    return false;
 }
 
 /* The site's address may have changed since the token was made, or the database been removed. */
@@ -124,24 +193,38 @@ static bool check_token(struct larder *larder, const char *path, const struct bu
 }
 
 static void provide_token(const char *config_path, const struct config *config,
-                          const struct buffer *origins)
+                          const struct site_options *options, bool adds_site)
 {
-    BUFFER(path);
+    const struct buffer *origins = &options->origins;
+    AUTO(token_file_free) struct token_file token = {0};
     struct larder_error error;
-    path_directory(&path, config_path);
-    buffer_add_text(&path, "/" TOKEN_NAME ".token");
-    const char *file = buffer_text(&path);
-    bool keeps = exists(file);
     struct stat state;
     /* Made by root, the directory would be closed to the daemon. */
     bool has_state =
         stat(config->state, &state) == 0 || fail_errno(&error, "cannot find %s", config->state);
     struct larder *larder = has_state ? larder_open(config_path, &error) : NULL;
+    name_token_file(&token, config_path, NULL);
+    if (options->php_user ||
+        (adds_site && larder && !check_token(larder, buffer_text(&token.path), origins, &error)))
+        name_token_file(&token, config_path, origins->data);
+    /* Otherwise PHP runs as the owner of the state directory, as the web server does. */
+    token.reader = options->php_user ? getpwnam(options->php_user)
+                   : has_state       ? getpwuid(state.st_uid)
+                                     : NULL;
+    token.mode = options->php_user ? 0400 : 0640;
+    const char *file = buffer_text(&token.path);
+    bool keeps = exists(file);
     bool ok = larder && (keeps ? check_token(larder, file, origins, &error)
-                               : write_token(larder, file, origins, state.st_uid, &error));
+                               : write_token(larder, &token, origins, &error));
+    if (ok && keeps && options->php_user && token.reader &&
+        (chown(file, token.reader->pw_uid, (gid_t)-1) != 0 || chmod(file, token.mode) != 0))
+        ok = fail_errno(&error, "cannot give it to %s", options->php_user);
     larder_close(larder);
     if (ok) {
         print_safely("%s for the plugin in %s.", keeps ? "Kept the token" : "Wrote a token", file);
+        if (adds_site && !options->php_user && !keeps)
+            puts("Every PHP in the web server's group can read it. If the site's PHP has a user of "
+                 "its own, add --php-user USER.");
         return;
     }
     BUFFER(scopes);
@@ -243,12 +326,15 @@ static void print_include(const struct server_steps *server, const char *directo
 }
 
 static void print_includes(const struct server_steps *server, const char *directory,
-                           const struct site_options *options)
+                           const struct config *config, const struct site_options *options)
 {
     printf("\n%s\n", options->wordpress ? server->wordpress_instruction : server->instruction);
     if (text_equal(server->name, "lighttpd")) {
         BUFFER(hosts);
-        sites_add_lighttpd_hosts(&hosts, &options->origins);
+        BUFFER(origins);
+        for (size_t i = 0; i < config->sites.count; i++)
+            origins_add(&origins, &config->sites.list[i].origin);
+        sites_add_lighttpd_hosts(&hosts, &origins);
         print_safely("    %s", buffer_text(&hosts));
     }
     BUFFER(names);
@@ -438,7 +524,7 @@ static bool print_steps(const struct config *config, const struct draft *draft,
     for (size_t i = 0; i < COUNT(servers); i++) {
         if (strings_contain(&draft->servers, servers[i].name)) {
             struct server_steps server = as_installed(servers[i], draft);
-            print_includes(&server, buffer_text(&directory), options);
+            print_includes(&server, buffer_text(&directory), config, options);
             if (!provide_fence(config, &server, draft, error) ||
                 !provide_traffic(config, &server, draft, error))
                 return false;
@@ -453,7 +539,9 @@ static bool print_steps(const struct config *config, const struct draft *draft,
     }
     print_unit_overrides(config, draft);
     puts("\nThen load both, and prove that a purge works:");
-    print_safely("    systemctl restart larder && systemctl reload%s", buffer_text(&services));
+    bool reloads = draft->base && draft->base->gateway.present == config->gateway.present;
+    print_safely("    systemctl %s larder && systemctl reload%s", reloads ? "reload" : "restart",
+                 buffer_text(&services));
     print_safely("    larder check --live %s/",
                  options->origins.length ? options->origins.data : "https://YOUR-SITE");
     return true;
@@ -462,10 +550,12 @@ static bool print_steps(const struct config *config, const struct draft *draft,
 bool install_draft(const char *path, const struct buffer *text, const struct draft *draft,
                    const struct site_options *options, struct larder_error *error)
 {
-    if (!write_configuration(path, text, error))
+    if (!buffer_ok(text, error) ||
+        !(draft->base ? add_to_configuration(path, text, options->origins.data, error)
+                      : write_configuration(path, text, error)))
         return false;
     AUTO(config_release) struct config *config = config_load(path, error);
     if (config && options->wordpress)
-        provide_token(path, config, &options->origins);
+        provide_token(path, config, options, draft->base);
     return config && print_steps(config, draft, options, error);
 }

@@ -33,6 +33,7 @@ struct larder *larder_open(const char *config_path, struct larder_error *error)
                               .held_lock = -1,
                               .held_wake = -1,
                               .held_database = -1,
+                              .used_tokens.mutex = PTHREAD_MUTEX_INITIALIZER,
                               .postponed.mutex = PTHREAD_MUTEX_INITIALIZER,
                               .gateway_lines.mutex = PTHREAD_MUTEX_INITIALIZER,
                               .in_use = PTHREAD_RWLOCK_INITIALIZER,
@@ -74,6 +75,7 @@ void larder_close(struct larder *larder)
     state_close(larder);
     config_free(larder->config);
     free(larder->uses);
+    buffer_free(&larder->used_tokens.names);
     buffer_free(&larder->gateway_lines.text);
     free(larder);
 }

@@ -1,6 +1,7 @@
 #include "fcgi/exchange.h"
 
 #include <inttypes.h>
+#include <stdatomic.h>
 
 #include "engine/base/clock.h"
 #include "engine/base/log.h"
@@ -181,9 +182,38 @@ bool exchange_answer_object(struct exchange *exchange, int status, struct buffer
     return exchange_answer_json(exchange, status, JSON_TYPE, body);
 }
 
+/* Few plugins show the answer to anyone. */
+static void log_refusal(const struct exchange *exchange, int status, const char *reason)
+{
+    enum {
+        MOST_A_PERIOD = 20
+    };
+    static _Atomic int64_t period, logged, unlogged;
+    const char *address = exchange_parameter(exchange, "REMOTE_ADDR"),
+               *name = exchange->caller.name;
+    int64_t now = clock_steady() / (10 * SECOND);
+    if (atomic_exchange(&period, now) != now)
+        logged = 0;
+    if (logged++ >= MOST_A_PERIOD) {
+        unlogged++;
+        return;
+    }
+    int64_t missing = atomic_exchange(&unlogged, 0);
+    if (missing)
+        log_warning("%" PRId64 " more purges were refused", missing);
+    log_warning("a purge was refused: %s (%d to %s at %.60s, for %.20s %.200s%.*s)", reason, status,
+                *name ? name : "an unknown client", address ? address : "an unknown address",
+                exchange->method, exchange_authority(exchange),
+                (int)smaller((int64_t)strcspn(exchange->target, "?"), 200), exchange->target);
+}
+
 static void answer_problem(struct exchange *exchange, int status, const struct larder_error *error,
                            const struct buffer *members)
 {
+    /* With a Location it is in the journal, and a 500 has been logged. */
+    if (exchange->asks_for_change && status != 500 &&
+        !strstr(buffer_text(&exchange->headers), "Location:"))
+        log_refusal(exchange, status, error->message);
     BUFFER(body);
     json_open(&body, NULL, '{');
     json_put_text(&body, "type", "about:blank");

@@ -20,6 +20,7 @@ struct exchange {
     struct slice argument; /* the end of the path, for a route that has one */
     struct caller caller;
     struct buffer headers; /* lines to add to the answer */
+    bool asks_for_change;  /* so a refusal is logged */
 };
 
 void exchange_begin(struct exchange *exchange);

@@ -134,3 +134,14 @@ bool parameters_filter(const struct exchange *exchange, struct filter *only,
     }
     return true;
 }
+
+bool parameters_site(struct exchange *exchange, struct larder_error *error)
+{
+    BUFFER(values);
+    struct origin origin;
+    const char *text = parameters_get(exchange, "origin", &values);
+    if (!text)
+        return buffer_ok(&values, error);
+    return (origin_parse(slice_of(text), &origin, error) || fail_within(error, "origin")) &&
+           scope_keep_origin(&exchange->caller.scope, &origin, error);
+}

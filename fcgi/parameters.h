@@ -35,3 +35,5 @@ bool parameters_selection(const struct exchange *exchange, struct event *event,
 /* From parameters that are named as its members are. */
 bool parameters_filter(const struct exchange *exchange, struct filter *only,
                        struct larder_error *error);
+/* Narrows the caller's scope to "origin", if that is given. */
+bool parameters_site(struct exchange *exchange, struct larder_error *error);

@@ -1,6 +1,7 @@
 #include "fcgi/routes.h"
 #include "engine/policy/fields.h"
 
+#include "engine/base/digest.h"
 #include "engine/base/log.h"
 #include "engine/plugins/forms.h"
 #include "fcgi/parameters.h"
@@ -18,7 +19,7 @@ static const struct route {
     } access;
 } routes[] = {
     {"POST", "/invalidate", post_invalidate, "dry-run", TOKEN},
-    {"GET", "/invalidations", get_invalidations, "limit before", TOKEN},
+    {"GET", "/invalidations", get_invalidations, "limit before origin", TOKEN},
     {"GET", "/invalidations/*", get_invalidation, "", TOKEN},
     {"GET", "/responses", get_responses,
      "uri prefix origin group search private limit after "
@@ -26,7 +27,7 @@ static const struct route {
      TOKEN},
     {"GET", "/details", get_details, "uri limit", TOKEN},
     {"GET", "/paths", get_paths, "prefix rows", TOKEN},
-    {"GET", "/activity", get_activity, "", TOKEN},
+    {"GET", "/activity", get_activity, "origin", TOKEN},
     {"GET", "/hits", get_hits, "uri prefix origin group since limit", TOKEN},
     {"GET", "/why", get_why, "uri", TOKEN},
     {"POST", "/responses", post_responses, "", TOKEN},
@@ -36,7 +37,7 @@ static const struct route {
     {"PUT", "/uncacheable", put_uncacheable, "uri prefix", TOKEN},
     {"DELETE", "/uncacheable", delete_uncacheable, "uri prefix", TOKEN},
     {"GET", "/token", get_token, "", TOKEN},
-    {"GET", "/stats", get_stats, "", TOKEN},
+    {"GET", "/stats", get_stats, "origin", TOKEN},
     {"GET", "/metrics", get_metrics, NULL, TOKEN},
     {"GET", "/description", get_description, "", TOKEN},
     {"GET", "/alto/directory", get_alto_directory, "", TOKEN},
@@ -129,16 +130,12 @@ static bool check_address(struct exchange *exchange, struct larder_error *error)
         tokens_check_address(exchange->config, address ? address : "",
                              fields_sign_of_proxy(&headers), &exchange->caller, error))
         return true;
-    if (error->code == LARDER_FORBIDDEN)
-        log_seldom("a purge was refused: %s", error->message);
     if (error->code == LARDER_NOT_FOUND && address &&
         unloaded_has_client(exchange->config, address)) {
         error_set(error, LARDER_NOT_FOUND,
                   "the [purge-client] for %.60s is in the configuration file, but is not loaded "
                   "yet; reload larder (systemctl reload larder, or SIGHUP)",
                   address);
-        /* Few plugins show the answer to anyone. */
-        log_seldom("a purge was refused: %s", error->message);
     }
     return false;
 }
@@ -180,14 +177,46 @@ const struct scope *routes_scope_if_any(struct exchange *exchange)
                : NULL;
 }
 
+static bool is_change(const struct exchange *exchange, const struct route *route)
+{
+    struct larder_error ignored;
+    bool is_dry_run = false;
+    if (route->handle == post_invalidate)
+        parameters_flag(exchange, "dry-run", &is_dry_run, &ignored);
+    return !route->method || (!text_equal(route->method, "GET") &&
+                              !text_starts(route->path, "/alto/") && !is_dry_run);
+}
+
+/* A change keeps its thread while it waits, so one caller must not have them all. */
+static bool make_change(struct exchange *exchange, const struct route *route,
+                        struct larder_error *error)
+{
+    enum {
+        MOST_AT_ONCE = 192
+    };
+    static _Atomic int waiting[UINT8_MAX + 1];
+    if (exchange->caller.is_read_only)
+        return fail(error, LARDER_FORBIDDEN, "the token is read-only");
+    _Atomic int *count = &waiting[digest_of(slice_of(exchange->caller.name)).bytes[0]];
+    bool ok =
+        ++*count <= MOST_AT_ONCE
+            ? route->handle(exchange, error)
+            : fail(error, LARDER_BUSY, "%d of your requests are waiting already", MOST_AT_ONCE);
+    --*count;
+    return ok;
+}
+
 void routes_handle(struct exchange *exchange, void *context)
 {
     (void)context;
     struct larder_error error;
     const struct route *route = find_route(exchange);
+    exchange->asks_for_change = route && is_change(exchange, route);
     if (!route || (route->access != ANYONE && !authenticate(exchange, route)))
         return;
-    if ((route->parameters && !parameters_check(exchange, route->parameters, &error)) ||
-        !route->handle(exchange, &error))
+    if (!tokens_expand_scope(exchange->larder, &exchange->caller.scope, &error) ||
+        (route->parameters && !parameters_check(exchange, route->parameters, &error)) ||
+        !(exchange->asks_for_change ? make_change(exchange, route, &error)
+                                    : route->handle(exchange, &error)))
         exchange_fail(exchange, &error, NULL);
 }

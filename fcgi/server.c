@@ -233,6 +233,7 @@ static bool run_until_stopped(struct server *server, const sigset_t *signals,
         }
         renew_listeners(server);
         postponed_retry(server->larder);
+        tokens_record_uses(server->larder);
         if (is_time_to_reopen(server) && !reopen(server, error))
             return false;
     }
@@ -271,6 +272,7 @@ bool server_run(struct larder *larder, struct larder_error *error)
         notify_supervisor("STOPPING=1");
         log_notice("stopping");
     }
+    tokens_record_uses(larder);
     stop_pools(&server);
     postponed_finish(larder);
     unloaded_forget();

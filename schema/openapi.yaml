@@ -53,6 +53,10 @@ paths:
           in: query
           description: Only entries with a lower id.
           schema: {type: integer, minimum: 1}
+        - name: origin
+          in: query
+          description: Only what concerns this origin.
+          schema: {type: string}
       responses:
         "200":
           description: A page, newest first.
@@ -219,6 +223,11 @@ paths:
     get:
       operationId: getActivity
       summary: The invalidations of the last day, for each half hour.
+      parameters:
+        - name: origin
+          in: query
+          description: Only what concerns this origin.
+          schema: {type: string}
       responses:
         "200":
           description: The counts.
@@ -395,6 +404,11 @@ paths:
     get:
       operationId: getStats
       summary: Count the responses of each origin, and of the largest groups.
+      parameters:
+        - name: origin
+          in: query
+          description: Only what concerns this origin.
+          schema: {type: string}
       responses:
         "200":
           description: The counts.
@@ -422,7 +436,7 @@ paths:
   /metrics:
     get:
       operationId: getMetrics
-      summary: Give metrics to a token with the scope *. Query parameters are ignored.
+      summary: Give the metrics of the token's scope. Query parameters are ignored.
       responses:
         "200":
           description: The Prometheus text format.
@@ -430,7 +444,6 @@ paths:
             text/plain:
               schema: {type: string}
         "401": {$ref: "#/components/responses/Unauthorized"}
-        "403": {$ref: "#/components/responses/Forbidden"}
         default: {$ref: "#/components/responses/Failed"}
 
   /health:

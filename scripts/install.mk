@@ -24,7 +24,7 @@ PUBLIC  := $(BUILD)/public
 MANUALS       := $(if $(shell command -v lowdown),larder.1 larder.conf.5)
 SYSTEMD_UNITS := larder.service larder-expire.service larder-expire.timer larder-rotate.service \
                  larder-rotate.timer
-SNIPPETS      := $(wildcard deploy/*.conf) deploy/larder.cron deploy/larder.logrotate
+SNIPPETS      := $(wildcard deploy/*.conf deploy/*.yml deploy/*.vcl) deploy/larder.cron deploy/larder.logrotate
 PLUGIN_FILES  := $(call files,deploy/wordpress,*.*)
 QUERIES       := $(wildcard sql/inspect/*.sql)
 SCHEMAS       := $(sort $(wildcard schema/*.json schema/openapi.*))

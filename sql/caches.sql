@@ -24,3 +24,8 @@
     CROSS JOIN settled AS stored ON stored.id = memberships.stored_id
     CROSS JOIN directories ON directories.id = stored.directory_id
     WHERE origins.cache = :cache AND stored.invalidated_by IS NULL;
+/* grow_origin */ UPDATE origins SET footprint = footprint + :bytes WHERE id = :id;
+/* site_settings */ SELECT origin, host FROM site_settings;
+/* set_site */ INSERT INTO site_settings VALUES (:origin, :host, :settings)
+    ON CONFLICT DO UPDATE SET settings = :settings WHERE settings != :settings;
+/* remove_site */ DELETE FROM site_settings WHERE origin = :origin;

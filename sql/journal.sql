@@ -65,3 +65,4 @@
 /* any_after */ SELECT 1 FROM journal WHERE at > :now LIMIT 1;
 /* soft_after */ SELECT id FROM journal WHERE soft AND at > :now ORDER BY id;
 /* clamp */ UPDATE journal SET at = :now, finished_at = finished_at - at + :now WHERE at > :now;
+/* backlog_of */ SELECT count(*) FROM journal WHERE state != 'done' AND actor = :actor;

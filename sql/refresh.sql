@@ -16,16 +16,19 @@
 /* last_in_run */ SELECT id, visits, length(target) AS length FROM refresh_requests
     WHERE run_id = :run_id ORDER BY visits, length(target) DESC LIMIT 1;
 /* remove */ DELETE FROM refresh_requests WHERE id = :id;
--- The requests that may be made now, in order. An event's wait until its entry is done.
+/* next_origin */ SELECT min(origin) AS origin FROM refresh_requests INDEXED BY refresh_requests_in_order
+    WHERE result = 0 AND origin > :after;
+-- One origin's requests that may be made now, in order. An event's wait until its entry is done.
 /* ready */ SELECT requests.id, run_id, cache, origin, target, encoding, is_warm, outlast, attempts, visits
     FROM refresh_requests AS requests INDEXED BY refresh_requests_in_order
-    WHERE result = 0 AND due NOT BETWEEN :now + 1 AND :now + :longest_wait AND cache != :except
-      AND origin NOT IN (SELECT origin FROM refresh_pauses WHERE until BETWEEN :now + 1 AND :now + :longest_wait)
+    WHERE result = 0 AND origin = :origin AND due NOT BETWEEN :now + 1 AND :now + :longest_wait AND cache != :except
+      AND :origin NOT IN (SELECT origin FROM refresh_pauses WHERE until BETWEEN :now + 1 AND :now + :longest_wait)
       AND run_id NOT IN (SELECT refresh_runs.id FROM journal JOIN refresh_runs ON entry_id = journal.id
                          WHERE state != 'done')
       AND NOT (outlast AND origin IN (SELECT origin FROM refresh_pauses))
     ORDER BY is_warm, attempts, visits DESC, length(target);
 -- A renewal makes its page stale, so an origin that may be down has just this one until a request succeeds.
+-- Ignores :origin.
 /* trials */ SELECT id, run_id, cache, origin, target, encoding, is_warm, outlast, attempts, visits
     FROM refresh_requests
     WHERE due NOT BETWEEN :now + 1 AND :now + :longest_wait AND id IN (

@@ -81,3 +81,6 @@
     WHERE origin_id IN (SELECT id FROM origins WHERE cache = :cache) AND stored_at >= :since AND invalidated_by IS NULL;
 -- After the clock is set back, a slow fill would be served until it caught up.
 /* clamp_reviews */ UPDATE stored SET review_at = :now WHERE review_at > :now;
+/* force_reread_of_host */ UPDATE stored SET stamp = -1 WHERE id IN (
+    SELECT stored_id FROM origins CROSS JOIN uris ON uri BETWEEN origin || '/' AND origin || '0' AND origin_id = origins.id
+    WHERE host = :host);

@@ -48,8 +48,6 @@
 /* trim_files */ DELETE FROM traffic_files WHERE read_at < :before;
 
 /* seen_since */ SELECT EXISTS (SELECT 1 FROM traffic_origins WHERE cache = :cache AND seen_at >= :since);
-/* totals */ SELECT cache, origin, scheme, host, port, hits, stale, misses, bypassed, backend, saved
-    FROM traffic_origins ORDER BY cache, origin;
 -- For a refresh. The log's scheme and port need not be the key's.
 /* visits */ SELECT coalesce(sum(pages.hits + pages.stale + pages.misses), 0) AS visits
     FROM traffic_origins CROSS JOIN traffic_pages AS pages ON origin_id = id
@@ -60,3 +58,5 @@
     WHERE at >= :since AND target NOT GLOB '*=REDACTED' GROUP BY 1
     HAVING sum(pages.hits + pages.stale) > 0 OR max(pages.misses > 0 AND miss_reason <= :storable)
     ORDER BY visits DESC, length(uri);
+/* busiest */ SELECT cache, origin, scheme, host, port, hits, stale, misses, bypassed, backend, saved
+    FROM traffic_origins ORDER BY hits + stale + misses + bypassed DESC, id;

@@ -10,6 +10,7 @@
 #include "cli/init/rule_check.h"
 #include "cli/live/live.h"
 #include "cli/output.h"
+#include "cli/site_option.h"
 
 static void print_finding(const struct finding *finding)
 {
@@ -19,6 +20,21 @@ static void print_finding(const struct finding *finding)
     if (finding->fix)
         print_safely("    %s", finding->fix);
     fflush(stdout);
+}
+
+static bool concerns_site(const void *context, const struct finding *finding)
+{
+    const struct chosen_site *site = context;
+    /* Each of these is about the one host that it names. */
+    bool names_host = text_equal(finding->topic, "misses") ||
+                      text_equal(finding->topic, "scheme") ||
+                      (text_equal(finding->topic, "unreached") && finding->severity == PROBLEM);
+    if (!site->host || !names_host)
+        return chosen_site_may_use(site, finding->cache);
+    for (const char *at = finding->what; (at = strstr(at, "://")); at++)
+        if (text_starts(at + 3, site->host) && !strcspn(at + 3 + strlen(site->host), "/:, "))
+            return true;
+    return !strstr(finding->what, "://");
 }
 
 /* Check as the daemon's user, since root may write anywhere. */
@@ -36,8 +52,12 @@ static bool become_owner(const struct larder *larder, struct larder_error *error
 
 static bool check(struct invocation *invocation, struct larder_error *error)
 {
+    CHOSEN_SITE(site);
+    if (!chosen_site_read(invocation, &site, error))
+        return false;
     AUTO(findings_free)
-    struct findings findings = {.show = invocation->json ? NULL : print_finding};
+    struct findings findings = {
+        .show = invocation->json ? NULL : print_finding, .wants = concerns_site, .context = &site};
     struct checker checker = {
         .larder = invocation->larder, .config = invocation->larder->config, .findings = &findings};
     const char *via = option(invocation, "via");
@@ -80,12 +100,14 @@ static bool check(struct invocation *invocation, struct larder_error *error)
 
 const struct command check_command = {
     .name = "check",
-    .synopsis = "[--live URL]... [--via ADDRESS[:PORT]]",
+    .synopsis = "[--origin URL] [--live URL]... [--via ADDRESS[:PORT]]",
     .summary = "Find what would make purges miss, and say how to mend it.",
     .options =
         (const struct option_spec[]){
+            SITE_OPTION,
             {"live", "URL", "Also fetch this page, purge it, and see it fetched anew."},
             {"via", "ADDRESS", "Connect to this address or ADDRESS:PORT, whatever the URL's host."},
             {0}},
+    .most_operands = 1,
     .run = check,
 };

@@ -1,3 +1,4 @@
+#include <pwd.h>
 
 #include "cli/command.h"
 #include "cli/init/reader.h"
@@ -33,6 +34,12 @@ static bool read_options(const struct invocation *invocation, struct site_option
     if (application && !slice_is(slice_of(application), "wordpress"))
         return fail(error, LARDER_INVALID, "--for knows only wordpress, not \"%.100s\"",
                     application);
+    options->php_user = option(invocation, "php-user");
+    if (options->php_user && !(options->wordpress && option(invocation, "write")))
+        return fail(error, LARDER_INVALID, "--php-user goes with --write --for wordpress");
+    if (options->php_user && !getpwnam(options->php_user))
+        return fail(error, LARDER_INVALID, "--php-user: there is no user %.100s",
+                    options->php_user);
     options->purge_client = option(invocation, "purge-client");
     if (options->purge_client && !options->wordpress)
         return fail(error, LARDER_INVALID, "--purge-client goes with --for wordpress");
@@ -71,6 +78,9 @@ static bool add_sites(struct plan *plan, struct larder_error *error)
     struct site_options *options = &plan->options;
     if (!draft->count && !draft->has_lighttpd)
         return fail_for_no_cache(draft, error);
+    /* Its caches are written by sites_add_missing(). */
+    if (draft->base)
+        buffer_cut(&draft->body, 0);
     if (!draft->count && !sites_add_gateway(draft, options, error))
         return false;
     if (draft->count && options->backend)
@@ -106,19 +116,25 @@ static bool init(struct invocation *invocation, struct larder_error *error)
     const char *path = config_choose_path(invocation->config_path);
     bool writes = option(invocation, "write");
     /* The tokens and the journal stay where they are. */
-    plan.old = writes ? config_load(path, error) : NULL;
+    struct larder_error trouble;
+    plan.old = writes ? config_load(path, &trouble) : NULL;
+    bool adds = writes && !option(invocation, "force") && !install_check_vacant(path, error);
+    if (adds && !option(invocation, "origin"))
+        return false;
+    if (adds && !(plan.draft.base = plan.old))
+        return fail(error, trouble.code, "%s", trouble.message);
     buffer_format(&plan.draft.new_fence, "%s/fence", draft_state(plan.old));
     choose_log_directory(path, &plan.draft.log_directory);
     plan.draft.given_origins = &plan.options.origins;
     if (!read_options(invocation, &plan.options, error) ||
-        (writes && !option(invocation, "force") && !install_check_vacant(path, error)) ||
         !(invocation->operand_count ? survey_file(invocation->operands[0], &plan.draft, error)
                                     : survey_installed(NULL, &plan.draft, error)) ||
         !add_sites(&plan, error))
         return false;
 
     BUFFER(text);
-    draft_add_text(&text, &plan.draft, plan.old);
+    if (!adds)
+        draft_add_text(&text, &plan.draft, plan.old);
     for (size_t i = 0; i < plan.draft.count; i++)
         log_all(&plan.draft.caches[i].findings);
     log_all(&plan.draft.findings);
@@ -128,6 +144,10 @@ static bool init(struct invocation *invocation, struct larder_error *error)
         fputs(text.data, stdout);
     if (!plan.draft.usable)
         return fail(error, LARDER_FAILED, "every cache was left out, for the reasons above");
+    if (adds && !sites_add_missing(&text, &plan.draft, &plan.options, error))
+        return false;
+    if (adds)
+        buffer_add(&text, plan.draft.body.data, plan.draft.body.length);
     if (writes && !install_draft(path, &text, &plan.draft, &plan.options, error))
         return false;
     /* apache-wordpress.conf, which has yet to be included, turns the quick handler off. */
@@ -139,7 +159,8 @@ static bool init(struct invocation *invocation, struct larder_error *error)
 
 const struct command init_command = {
     .name = "init",
-    .synopsis = "[--write [--force]] [--for wordpress [--purge-client]] [--origin URL] [FILE]",
+    .synopsis = "[--write [--force]] [--for wordpress [--purge-client] [--php-user USER]] "
+                "[--origin URL] [FILE]",
     .summary = "Make a larder.conf that matches the web server's configuration.",
     .options =
         (const struct option_spec[]){
@@ -148,8 +169,8 @@ const struct command init_command = {
             {"for", "NAME", "Add the settings for an application: wordpress."},
             {"purge-client", NULL,
              "Let Nginx Helper or Proxy Cache Purge purge from this machine."},
-            {"origin", "URL",
-             "The site's address, if the server's files lack it. May be repeated."},
+            {"php-user", "USER", "The user of the site's PHP, who alone may read its token."},
+            {"origin", "URL", "The site's address; with --write, a site to add. May be repeated."},
             {"backend", "URL", "With lighttpd, where the gateway fetches from."},
             {0}},
     .most_operands = 1,

@@ -3,6 +3,7 @@
 
 #include "cli/command.h"
 #include "cli/output.h"
+#include "cli/site_option.h"
 #include "engine/base/clock.h"
 #include "engine/services/invalidation.h"
 
@@ -51,6 +52,7 @@ struct followed {
 
 struct follower {
     bool json;
+    const struct scope *scope;
     struct followed *entries;
     size_t count;
     int64_t latest;
@@ -131,7 +133,7 @@ static bool print_changes(struct larder *larder, struct follower *follower,
     for (size_t i = 0; i < follower->count; i++) {
         struct followed *entry = follower->current = &follower->entries[i];
         follower->is_open = false;
-        if (!invalidation_history(larder, &scope_everything, entry->id, entry->id, note_change,
+        if (!invalidation_history(larder, follower->scope, entry->id, entry->id, note_change,
                                   follower, error) ||
             !print_line(follower, error))
             return false;
@@ -143,9 +145,10 @@ static bool print_changes(struct larder *larder, struct follower *follower,
 }
 
 /* Returns only on failure. */
-static bool follow(const struct invocation *invocation, int64_t earlier, struct larder_error *error)
+static bool follow(const struct invocation *invocation, const struct scope *scope, int64_t earlier,
+                   struct larder_error *error)
 {
-    AUTO(follower_free) struct follower follower = {.json = invocation->json};
+    AUTO(follower_free) struct follower follower = {.json = invocation->json, .scope = scope};
     TABLE(headings, HEADINGS);
     if (!follower.json)
         add_line(&follower.line, &headings, 0);
@@ -161,12 +164,14 @@ static bool show_log(struct invocation *invocation, struct larder_error *error)
 {
     TABLE(table, HEADINGS);
     struct entry_printer printer = {.room = 20, .table = invocation->json ? NULL : &table};
-    if (!option_read(invocation, "limit", value_count, &printer.room, error))
+    CHOSEN_SITE(site);
+    if (!chosen_site_read(invocation, &site, error) ||
+        !option_read(invocation, "limit", value_count, &printer.room, error))
         return false;
     if (option(invocation, "follow"))
-        return follow(invocation, printer.room, error);
+        return follow(invocation, &site.scope, printer.room, error);
     HOLD_OUTPUT;
-    if (printer.room && !invalidation_history(invocation->larder, &scope_everything, INT64_MAX, 1,
+    if (printer.room && !invalidation_history(invocation->larder, &site.scope, INT64_MAX, 1,
                                               add_entry, &printer, error))
         return false;
     return invocation->json ? stream_end(&printer.stream, error) : table_print(&table, error);
@@ -174,13 +179,15 @@ static bool show_log(struct invocation *invocation, struct larder_error *error)
 
 const struct command log_command = {
     .name = "log",
-    .synopsis = "[--limit N] [--follow]",
+    .synopsis = "[--origin URL] [--limit N] [--follow]",
     .summary = "List the latest invalidations, newest first.",
     .options =
         (const struct option_spec[]){
+            SITE_OPTION,
             {"limit", "N", "How many. Default: 20."},
             {"follow", NULL, "List them oldest first, and go on listing new ones."},
             {0},
         },
+    .most_operands = 1,
     .run = show_log,
 };

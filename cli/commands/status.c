@@ -4,6 +4,7 @@
 #include "cli/command.h"
 #include "cli/daemon_health.h"
 #include "cli/output.h"
+#include "cli/site_option.h"
 #include "engine/handle/locks.h"
 #include "engine/services/health.h"
 #include "engine/services/invalidation.h"
@@ -17,6 +18,7 @@ enum {
 /* It is gathered in both forms, of which one is printed. */
 struct status_report {
     struct larder *larder;
+    struct chosen_site site;
     struct stats stats;
     struct buffer json;
     struct buffer lines;         /* a list of strings */
@@ -28,6 +30,7 @@ struct status_report {
 
 static void report_free(struct status_report *report)
 {
+    chosen_site_free(&report->site);
     stats_free(&report->stats);
     buffer_free(&report->json);
     buffer_free(&report->lines);
@@ -118,7 +121,7 @@ static void add_latest(struct status_report *report, const char *label, int64_t 
                        int64_t lowest)
 {
     buffer_cut(&report->entry, 0);
-    report->failed |= !invalidation_history(report->larder, &scope_everything, highest, lowest,
+    report->failed |= !invalidation_history(report->larder, &report->site.scope, highest, lowest,
                                             note_entry, report, report->error);
     if (!report->entry.length)
         json_put_text(&report->json, "latest_invalidation", NULL);
@@ -144,6 +147,8 @@ static void add_cache(void *context, const struct cache_status *status)
 {
     struct status_report *report = context;
     const char *name = status->cache->section.name;
+    if (!chosen_site_may_use(&report->site, name))
+        return;
     struct tally tally = stats_of_cache(&report->stats, name);
     const int64_t *counts = tally.responses;
     int64_t total =
@@ -162,7 +167,8 @@ static void add_cache(void *context, const struct cache_status *status)
              tally.bytes < 1024 ? " bytes" : "");
     cache_troubles_put(&report->json, status, fence_state_of(report, name));
     add_findings(report, name);
-    add_latest(report, "  Latest", status->latest_entry, status->latest_entry);
+    if (!report->site.host)
+        add_latest(report, "  Latest", status->latest_entry, status->latest_entry);
     json_close(&report->json, '}');
 }
 
@@ -184,10 +190,12 @@ static bool status(struct invocation *invocation, struct larder_error *error)
     struct larder *larder = invocation->larder;
     AUTO(report_free) struct status_report report = {.larder = larder, .error = error};
     bool ignored;
+    if (!chosen_site_read(invocation, &report.site, error))
+        return false;
     json_open(&report.json, NULL, '{');
     add_daemon(&report);
     if (!add_journal(&report) ||
-        !stats_gather(larder, &scope_everything, false, &report.stats, error))
+        !stats_gather(larder, &report.site.scope, false, &report.stats, error))
         return false;
     json_open(&report.json, "caches", '[');
     if (!indexing_status(larder, &ignored, add_cache, &report, error) || report.failed)
@@ -207,7 +215,9 @@ static bool status(struct invocation *invocation, struct larder_error *error)
 
 const struct command status_command = {
     .name = "status",
-    .synopsis = "",
+    .synopsis = "[--origin URL]",
     .summary = "Show the daemon, its health, and each cache at a glance.",
+    .options = (const struct option_spec[]){SITE_OPTION, {0}},
+    .most_operands = 1,
     .run = status,
 };

@@ -310,6 +310,7 @@ bool apache_propose(const struct directive *root, struct draft *draft, struct la
     for (size_t i = first; i < draft->count; i++) {
         apache_finish_fence(draft, &draft->caches[i]);
         public_origin_settle(&draft->caches[i], draft->given_origins);
+        draft->caches[i].needs_names = draft->count > 1;
         if (!draft_add(draft, &draft->caches[i], strstr(user, "${") ? "" : user, error))
             return false;
     }

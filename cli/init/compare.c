@@ -110,7 +110,7 @@ static void compare_keys(const struct comparison *comparison, const struct keys 
                    comparison->file, buffer_text(&ours->variables.list[i]));
     /* With none at all, and no origin to stand for the host, every host is selected. */
     bool relies_on_names =
-        ours->server_names.count || (comparison->ours->origin.host[0] && lacks_host(ours));
+        ours->has_unnamed || (comparison->ours->origin.host[0] && lacks_host(ours));
     for (size_t i = 0; relies_on_names && i < theirs->server_names.count; i++) {
         struct buffer *line = &theirs->server_names.list[i];
         bool is_nameless = strings_count(line) == 1 && host_looks_internal(buffer_text(line));

@@ -126,10 +126,25 @@ static void add_user(struct draft *draft, const char *user, const struct proposa
         strings_add(&draft->users, user);
 }
 
+const struct cache *draft_base_cache(const struct draft *draft, const struct proposal *proposal)
+{
+    for (size_t i = 0; draft->base && i < draft->base->cache_count; i++) {
+        const struct cache *cache = &draft->base->caches[i];
+        if (cache->path && files_are_same(cache->path, buffer_text(&proposal->path)))
+            return cache;
+    }
+    return NULL;
+}
+
 /* Makes the name that the server's files suggest a valid one, and unique. */
 static void choose_name(struct draft *draft, struct proposal *proposal)
 {
     struct buffer *name = &proposal->name;
+    const struct cache *known = draft_base_cache(draft, proposal);
+    if (known) {
+        buffer_set(name, known->section.name);
+        return;
+    }
     if (name->length > LONGEST_NAME)
         buffer_cut(name, LONGEST_NAME);
     for (size_t i = 0; i < name->length; i++)
@@ -140,7 +155,8 @@ static void choose_name(struct draft *draft, struct proposal *proposal)
         buffer_set(name, proposal->type);
     size_t stem = name->length;
     for (int number = 2; !name->failed && (strings_contain(&draft->names, buffer_text(name)) ||
-                                           text_equal(buffer_text(name), GATEWAY_NAME));
+                                           text_equal(buffer_text(name), GATEWAY_NAME) ||
+                                           (draft->base && config_cache(draft->base, name->data)));
          number++) {
         buffer_cut(name, stem);
         buffer_format(name, "-%d", number);
@@ -199,11 +215,29 @@ void draft_add_duration(struct buffer *out, larder_time duration)
         buffer_format(out, "%" PRId64 "%s", duration / units[i].length, units[i].suffix);
 }
 
-static void write_section(struct draft *draft, const struct proposal *proposal, struct buffer *out)
+void draft_add_names(struct buffer *out, const struct proposal *proposal, const struct cache *known)
+{
+    struct larder_error ignored;
+    struct origin origin;
+    BUFFER(hosts);
+    EACH_STRING (text, &proposal->origins)
+        if (origin_parse(slice_of(text), &origin, &ignored) &&
+            !(known && cache_names_host(known, origin.host)))
+            strings_add(&hosts, origin.host);
+    strings_remove_repeats(&hosts);
+    out->failed |= hosts.failed;
+    if (hosts.length && !proposal->lacks_host && !proposal->keys.server_names.count)
+        add_words(out, "server-name = ", &hosts);
+}
+
+void draft_add_section(struct buffer *out, const struct draft *draft,
+                       const struct proposal *proposal)
 {
     buffer_format(out, "[cache %s]\ntype = %s\n", buffer_text(&proposal->name), proposal->type);
     add_setting(out, "path", buffer_text(&proposal->path), "");
     draft_add_keys(out, &proposal->keys);
+    if (proposal->needs_names || draft->base)
+        draft_add_names(out, proposal, NULL);
     add_setting(out, "origin", buffer_text(&proposal->origin), "");
     add_setting(out, "scheme", proposal->is_https ? "https" : "", "");
     if (proposal->max_stale) {
@@ -283,7 +317,7 @@ bool draft_add(struct draft *draft, struct proposal *proposal, const char *user,
     add_user(draft, user, proposal);
     choose_name(draft, proposal);
     BUFFER(section);
-    write_section(draft, proposal, &section);
+    draft_add_section(&section, draft, proposal);
     if (proposal->name.failed || proposal->path.failed || proposal->origins.failed ||
         proposal->origin.failed || section.failed || draft->names.failed)
         return fail_memory(error);

@@ -32,6 +32,7 @@ struct proposal {
     bool has_own_key, lacks_host, has_scheme, has_server_name; /* true of any of its keys */
     const struct directive *terminator_sign;                   /* or NULL */
     bool has_terminator, suggests_https, is_https;             /* as public_origin.h settles them */
+    bool needs_names;                                          /* though its keys have the host */
     bool left_out;                                             /* the findings say why */
 };
 
@@ -55,6 +56,8 @@ struct draft {
     const struct buffer *given_origins;
     /* Set by `init`: the fence for a cache that has none yet. Empty if none is to be proposed. */
     struct buffer new_fence;
+    /* Set by `init`: the configuration that a site is being added to, or NULL. */
+    const struct config *base;
     struct buffer log_directory; /* Set by `init`: where the servers are to write traffic logs. */
 
     bool skips_access_rules; /* a cache answers before them */
@@ -93,6 +96,13 @@ void draft_fault_fence_gaps(struct proposal *proposal);
  */
 bool draft_add(struct draft *draft, struct proposal *proposal, const char *user,
                struct larder_error *error);
+/* The base's cache in the proposal's directory, or NULL. */
+const struct cache *draft_base_cache(const struct draft *draft, const struct proposal *proposal);
+void draft_add_section(struct buffer *out, const struct draft *draft,
+                       const struct proposal *proposal);
+/* Appends a server-name line with those of its hosts that `known` lacks. That may be NULL. */
+void draft_add_names(struct buffer *out, const struct proposal *proposal,
+                     const struct cache *known);
 /* Appends the lines that describe a cache's keys. */
 void draft_add_keys(struct buffer *out, const struct keys *keys);
 /* Appends a duration, or NEVER, as larder.conf has it. */

@@ -298,6 +298,9 @@ bool nginx_propose(const struct directive *root, const char *directory, struct d
                    struct larder_error *error)
 {
     static const char *const modules[] = {"proxy", "fastcgi", "uwsgi", "scgi"};
+    size_t zones = 0;
+    EACH_BENEATH (item, root)
+        zones += text_ends(word_of(item, 0), "_cache_path");
     for (size_t i = 0; i < COUNT(modules); i++) {
         AUTO(uses_free) struct cache_uses uses = {0};
         struct directive_name path = module_directive(modules[i], "cache_path");
@@ -310,6 +313,7 @@ bool nginx_propose(const struct directive *root, const char *directory, struct d
             if (!zone)
                 return false;
             zone->module = modules[i];
+            zone->needs_names = zones > 1;
             describe_zone(&uses, directory, draft, zone);
             public_origin_settle(zone, draft->given_origins);
             if (!draft_add(draft, zone, word_of(find_child(root, "user"), 1), error))

@@ -98,6 +98,8 @@ static void add_key(const struct directive *location, const struct key_template 
                                   &zone->keys.rewritten);
     if (template->host == NO_PART || template->parts[template->host].field == KEY_SERVER_NAME)
         add_server_names(server, zone);
+    /* Only the names tell http://shop.example from https://hop.example. */
+    zone->needs_names |= template->scheme != NO_PART && template->host == template->scheme + 1;
     zone->lacks_host |= template->host == NO_PART;
     zone->has_scheme |= template->scheme != NO_PART;
     zone->has_server_name |=

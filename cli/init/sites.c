@@ -40,6 +40,29 @@ void sites_add_lighttpd_hosts(struct buffer *out, const struct buffer *origins)
     out->failed |= patterns.failed;
 }
 
+void sites_add_name(struct buffer *out, const char *origin)
+{
+    enum {
+        LONGEST = 54
+    };
+    const char *authority = strstr(origin, "://") + 3;
+    authority += text_starts(authority, "*.") ? 2 : 0;
+    for (size_t i = 0; authority[i] && i < LONGEST; i++) {
+        char byte = authority[i];
+        buffer_add_byte(out, (char)(is_letter(byte) || is_digit(byte) || byte == '.' ? byte : '-'));
+    }
+}
+
+static bool has_site(const struct config *config, const char *text)
+{
+    struct larder_error ignored;
+    struct origin origin;
+    const struct site *site = config && origin_parse(slice_of(text), &origin, &ignored)
+                                  ? sites_find(&config->sites, &origin)
+                                  : NULL;
+    return site && origin_equal(&site->origin, &origin);
+}
+
 bool sites_add_gateway(struct draft *draft, const struct site_options *options,
                        struct larder_error *error)
 {
@@ -54,12 +77,25 @@ bool sites_add_gateway(struct draft *draft, const struct site_options *options,
         return fail_within(error, "--backend");
     struct buffer *out = &draft->body;
     size_t count = 0;
-    buffer_add_text(
-        out, "\n; Name the sites' hosts in lighttpd.conf too, ahead of larder's files:\n;   ");
-    sites_add_lighttpd_hosts(out, &options->origins);
-    buffer_add_text(out, "\n[gateway]\nlisten = /run/larder/gateway.sock\nmax-size = 10G\n");
+    if (!draft->base) {
+        buffer_add_text(
+            out, "\n; Name the sites' hosts in lighttpd.conf too, ahead of larder's files:\n;   ");
+        sites_add_lighttpd_hosts(out, &options->origins);
+        buffer_add_text(out, "\n[gateway]\nlisten = /run/larder/gateway.sock\nmax-size = 10G\n");
+    }
     EACH_STRING (origin, &options->origins) {
-        buffer_format(out, "\n[site site-%zu]\norigin = %s\nbackend = ", ++count, origin);
+        if (strchr(origin, '*'))
+            return fail(error, LARDER_INVALID,
+                        "the gateway needs an --origin for each host, with no \"*\"");
+        if (has_site(draft->base, origin))
+            continue;
+        buffer_add_text(out, "\n[site ");
+        if (draft->base)
+            sites_add_name(out, origin);
+        else
+            buffer_format(out, "site-%zu", ++count);
+        buffer_format(out, "%s]\norigin = %s\nbackend = ",
+                      draft->base && text_starts(origin, "http:") ? "-http" : "", origin);
         origin_add(out, &backend);
         buffer_add_byte(out, '\n');
         if (options->wordpress)
@@ -75,6 +111,17 @@ bool sites_add_wordpress_client(struct draft *draft, const struct buffer *origin
 {
     struct buffer *out = &draft->body;
     const char *margin = draft->has_terminator ? "; " : "";
+    BUFFER(name);
+    buffer_add_text(&name, draft->base ? "wordpress-" : "wordpress");
+    if (draft->base)
+        sites_add_name(&name, origins->data);
+    for (size_t i = 0; draft->base && i < draft->base->client_count; i++)
+        if (text_equal(draft->base->clients[i].section.name, buffer_text(&name)))
+            return true;
+    if (draft->base && draft->has_terminator)
+        return fail(error, LARDER_INVALID,
+                    "a proxy seems to stand in front of the server, so with --purge-client every "
+                    "visitor could purge");
     buffer_add_byte(out, '\n');
     draft_add_comment(out, "For purge plugins that cannot send a token. Any program on this "
                            "machine can purge these sites too. If WordPress reaches the site by "
@@ -84,9 +131,74 @@ bool sites_add_wordpress_client(struct draft *draft, const struct buffer *origin
                                  "server. If that is on this machine, every visitor could purge."
                                : "Remove it if a proxy on this machine stands in front of the "
                                  "server, or every visitor can purge.");
-    buffer_format(out, "%s[purge-client wordpress]\n%sfrom = 127.0.0.1 ::1\n", margin, margin);
+    buffer_format(out, "%s[purge-client %s]\n%sfrom = 127.0.0.1 ::1\n", margin, buffer_text(&name),
+                  margin);
     EACH_STRING (origin, origins)
         buffer_format(out, "%sscope = %s\n", margin, origin);
     buffer_format(out, "%salso = queries slash hosts\n", margin);
+    return buffer_ok(out, error);
+}
+
+static bool serves(const struct proposal *proposal, const struct buffer *origins)
+{
+    struct larder_error ignored;
+    struct origin own, wanted;
+    EACH_STRING (text, &proposal->origins)
+        EACH_STRING (other, origins)
+            if (origin_parse(slice_of(text), &own, &ignored) &&
+                origin_parse(slice_of(other), &wanted, &ignored) &&
+                text_matches(wanted.host, slice_of(own.host)))
+                return true;
+    return false;
+}
+
+static void add_missing_lines(struct buffer *out, const struct proposal *proposal,
+                              const struct cache *known, bool is_shared)
+{
+    BUFFER(ours);
+    BUFFER(theirs);
+    BUFFER(lines);
+    buffer_add_byte(&ours, '\n');
+    draft_add_keys(&ours, &known->keys);
+    draft_add_keys(&theirs, &proposal->keys);
+    for (struct slice rest = slice_of_buffer(&theirs), line; slice_next(&rest, "\n", &line);) {
+        BUFFER(whole);
+        buffer_format(&whole, "\n%.*s\n", (int)line.length, line.data);
+        /* A variable's values cannot be added to; `check` reports any that are lacking. */
+        if (!slice_starts(line, slice_of("variable")) &&
+            !strstr(buffer_text(&ours), buffer_text(&whole)))
+            buffer_format(&lines, "%.*s\n", (int)line.length, line.data);
+    }
+    if (!is_shared || proposal->needs_names || cache_names_hosts(known))
+        draft_add_names(&lines, proposal, known);
+    if (lines.length)
+        buffer_format(out, "\n[cache %s]\n%s", known->section.name, lines.data);
+    out->failed |= ours.failed || theirs.failed || lines.failed;
+}
+
+bool sites_add_missing(struct buffer *out, struct draft *draft, const struct site_options *options,
+                       struct larder_error *error)
+{
+    bool is_named = false;
+    for (size_t i = 0; i < draft->count; i++)
+        is_named |= serves(&draft->caches[i], &options->origins);
+    for (struct proposal *proposal = draft->caches; proposal < draft->caches + draft->count;
+         proposal++) {
+        const struct cache *known = draft_base_cache(draft, proposal);
+        bool is_theirs = !is_named || serves(proposal, &options->origins);
+        if (is_theirs && is_named && proposal->left_out)
+            return fail(error, LARDER_FAILED,
+                        "the site's cache was left out, for the reasons above");
+        if (proposal->left_out)
+            continue;
+        /* Purges of the new site need not wait for a cache that has named its own. */
+        if (known && (is_theirs || !cache_names_hosts(known)))
+            add_missing_lines(out, proposal, known, draft->count == 1);
+        if (!known && is_theirs) {
+            buffer_add_byte(out, '\n');
+            draft_add_section(out, draft, proposal);
+        }
+        proposal->left_out = !is_theirs;
+    }
     return buffer_ok(out, error);
 }

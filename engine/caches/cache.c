@@ -26,6 +26,19 @@ bool cache_keys_by_scheme(const struct cache *cache)
     return cache->keys.count ? keys_have_scheme(&cache->keys) : cache_is_foreign(cache);
 }
 
+bool cache_names_hosts(const struct cache *cache)
+{
+    return cache->kind->stores_with_rows || cache->origin.host[0] || cache->keys.server_names.count;
+}
+
+bool cache_names_host(const struct cache *cache, const char *host)
+{
+    for (size_t i = 0; cache->kind->stores_with_rows && i < cache->sites->count; i++)
+        if (text_equal(cache->sites->list[i].origin.host, host))
+            return true;
+    return text_equal(cache->origin.host, host) || keys_name_host(&cache->keys, host);
+}
+
 void cache_publish_origin(const struct cache *cache, struct origin *origin)
 {
     const char *host = cache->origin.host;

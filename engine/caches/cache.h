@@ -203,6 +203,9 @@ static inline bool cache_is_foreign(const struct cache *cache)
 int cache_open(const struct cache *cache);
 /* Whether a page is stored apart for each scheme over which the server is asked for it. */
 bool cache_keys_by_scheme(const struct cache *cache);
+/* Whether its settings name any host, and whether they name that one. */
+bool cache_names_hosts(const struct cache *cache);
+bool cache_names_host(const struct cache *cache, const char *host);
 /* Applies the cache's `scheme` and `origin` settings to an origin that a key gave, or to all. */
 void cache_publish_origin(const struct cache *cache, struct origin *origin);
 void cache_publish_origins(const struct cache *cache, struct stored *stored);

@@ -29,6 +29,7 @@ bool kinds_refuse_keys(struct cache *cache, struct larder_error *error)
     if (keys->texts.length || keys->variables.count || keys->server_names.count ||
         keys->rewritten.length)
         return fail(error, LARDER_INVALID,
-                    "only an nginx cache has a key, variable, server-name or rewritten");
+                    "only an nginx cache has a key, variable or rewritten, and an external one has "
+                    "no server-name");
     return true;
 }

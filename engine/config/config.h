@@ -7,6 +7,9 @@
 #include "engine/config/network.h"
 #include "engine/events/scope.h"
 
+/* The files named *.conf in the directory whose name adds this to the file's are read too. */
+#define CONFIG_DIRECTORY_ENDING ".d"
+
 struct gateway_settings {
     bool present;
     char *listen;
@@ -75,6 +78,7 @@ struct config {
     larder_time journal_retention;
     int64_t max_watches;
     int64_t max_backlog;
+    int64_t max_metric_origins;
     int64_t refresh_concurrency;
     int64_t refresh_limit;
     struct event_limits limits;

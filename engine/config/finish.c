@@ -173,7 +173,7 @@ static bool finish_fleet(struct config *config, struct larder_error *error)
 
 static bool finish_token(struct config *config, struct larder_error *error)
 {
-    bool has_scope = config->token_scope.count || config->token_scope.everything;
+    bool has_scope = !scope_is_empty(&config->token_scope);
     if (!config->token_file)
         return !has_scope || fail(error, LARDER_INVALID, "token-scope needs token-file");
     return anchor_path(config, &config->token_file, error) &&
@@ -205,13 +205,14 @@ bool settings_finish(struct config *config, int *line, struct larder_error *erro
     for (size_t i = 0; i < config->sites.count; i++) {
         struct site *site = &config->sites.list[i];
         *line = site->section.line;
+        config->sites.has_max_size |= site->max_size > 0;
         if (!finish_site(config, site, error))
             return fail_within(error, "[site %s]", site->section.name);
     }
     for (size_t i = 0; i < config->client_count; i++) {
         const struct purge_client *client = &config->clients[i];
         *line = client->section.line;
-        if (!client->from.count || (!client->scope.count && !client->scope.everything))
+        if (!client->from.count || scope_is_empty(&client->scope))
             return fail(error, LARDER_INVALID, "[purge-client %s] needs both from and scope",
                         client->section.name);
         /* In a fleet, the other nodes may have it. */

@@ -2,6 +2,7 @@
 #include "engine/config/parse.h"
 
 #include <errno.h>
+#include <glob.h>
 #include <stdlib.h>
 
 #include "engine/config/environment.h"
@@ -17,7 +18,11 @@ enum {
 struct config_parser {
     struct config *config;
     struct overrides overrides;
-    int line; /* 0 once the file has been read */
+    int line;            /* counted over all the files; 0 once they have been read */
+    glob_t further;      /* the files in PATH.d */
+    size_t further_read; /* how many of them have been begun */
+    int *lines_before;   /* for each of those */
+    bool is_extension;   /* the section is in an earlier file too */
     const struct override *at_fault;
     const struct section_type *type;
     const char *name;      /* the section's, or "" */
@@ -53,6 +58,21 @@ static bool begin_named(struct config_parser *parser, const char *name)
     return set_defaults(parser->type, section, parser->error);
 }
 
+/* A file in PATH.d may add to the lists of a named section. */
+static bool extend_section(struct config_parser *parser, const char *heading)
+{
+    const struct section_type *type = parser->type;
+    char *object;
+    if (!parser->further_read || !type->add)
+        return fail(parser->error, LARDER_INVALID, "this section appears twice");
+    memcpy(&object, (char *)parser->config + type->list, sizeof object);
+    while (!text_equal(((struct section *)object)->name, strchr(heading, ' ') + 1))
+        object += type->size;
+    parser->object = object;
+    parser->name = ((struct section *)object)->name;
+    return parser->is_extension = true;
+}
+
 static bool begin_section(struct config_parser *parser, struct slice name)
 {
     BUFFER(heading);
@@ -60,7 +80,7 @@ static bool begin_section(struct config_parser *parser, struct slice name)
     if (!buffer_ok(&heading, parser->error))
         return false;
     if (strings_contain(&parser->visited, heading.data))
-        return fail(parser->error, LARDER_INVALID, "this section appears twice");
+        return extend_section(parser, heading.data);
     strings_add(&parser->visited, heading.data);
     buffer_cut(&parser->given, 0);
     parser->object = parser->config;
@@ -73,6 +93,9 @@ static bool begin_section(struct config_parser *parser, struct slice name)
 
 static bool note_given(struct config_parser *parser, const struct setting *setting)
 {
+    if (!setting->repeats && parser->is_extension)
+        return fail(parser->error, LARDER_INVALID,
+                    "this section appears twice, and %s belongs with the first", setting->name);
     if (!setting->repeats && strings_contain(&parser->given, setting->name))
         return fail(parser->error, LARDER_INVALID, "%s is set twice", setting->name);
     strings_add(&parser->given, setting->name);
@@ -120,7 +143,9 @@ static bool apply_override(struct config_parser *parser, struct override *overri
 static bool end_section(struct config_parser *parser)
 {
     buffer_cut(&parser->given, 0);
-    for (size_t i = 0; parser->type && i < parser->overrides.count; i++)
+    bool was_extension = parser->is_extension;
+    parser->is_extension = false;
+    for (size_t i = 0; parser->type && !was_extension && i < parser->overrides.count; i++)
         if (override_is_for(&parser->overrides.list[i], parser->type, parser->name) &&
             !apply_override(parser, &parser->overrides.list[i]))
             return false;
@@ -215,6 +240,49 @@ static bool read_file(struct config_parser *parser, const char *text)
     return end_section(parser);
 }
 
+static int stop_unless_absent(const char *path, int cause)
+{
+    (void)path;
+    errno = cause;
+    return cause != ENOENT && cause != ENOTDIR;
+}
+
+static bool read_further_files(struct config_parser *parser)
+{
+    BUFFER(pattern);
+    for (const char *byte = parser->config->file; *byte; byte++)
+        buffer_format(&pattern, "%s%c", is_one_of(*byte, "*?[\\") ? "\\" : "", *byte);
+    buffer_add_text(&pattern, CONFIG_DIRECTORY_ENDING "/*.conf");
+    if (!buffer_ok(&pattern, parser->error))
+        return false;
+    int result = glob(pattern.data, 0, stop_unless_absent, &parser->further);
+    if (result)
+        return result == GLOB_NOMATCH || fail_errno(parser->error, "cannot list %s", pattern.data);
+    if (!(parser->lines_before = calloc(parser->further.gl_pathc, sizeof *parser->lines_before)))
+        return fail_memory(parser->error);
+    while (parser->further_read < parser->further.gl_pathc) {
+        BUFFER(text);
+        if (!text_load(parser->further.gl_pathv[parser->further_read], LARGEST_FILE, &text,
+                       parser->error))
+            return false;
+        parser->lines_before[parser->further_read++] = parser->line;
+        parser->type = NULL;
+        if (!read_file(parser, buffer_text(&text)))
+            return false;
+    }
+    return true;
+}
+
+static void name_line(const struct config_parser *parser, const char *path,
+                      struct larder_error *error)
+{
+    size_t file = parser->further_read;
+    while (file && parser->lines_before[file - 1] >= parser->line)
+        file--;
+    error_prefix(error, "%s:%d", file ? parser->further.gl_pathv[file - 1] : path,
+                 parser->line - (file ? parser->lines_before[file - 1] : 0));
+}
+
 /* The sections that only the environment has. */
 static bool add_sections(struct config_parser *parser)
 {
@@ -234,7 +302,8 @@ static bool add_sections(struct config_parser *parser)
     return true;
 }
 
-static bool parse(struct config_parser *parser, const char *path, const char *text)
+static bool parse(struct config_parser *parser, const char *path, const char *text,
+                  bool reads_further)
 {
     if (!value_text(path, &parser->config->file, parser->error))
         return false;
@@ -242,28 +311,30 @@ static bool parse(struct config_parser *parser, const char *path, const char *te
     for (const struct section_type *type = section_types; type->name; type++)
         if (!type->add && !set_defaults(type, parser->config, parser->error))
             return false;
-    return read_file(parser, text) && add_sections(parser) &&
-           settings_finish(parser->config, &parser->line, parser->error);
+    return read_file(parser, text) && (!reads_further || read_further_files(parser)) &&
+           add_sections(parser) && settings_finish(parser->config, &parser->line, parser->error);
 }
 
 static struct config *build(const char *path, const char *text, struct overrides overrides,
-                            struct larder_error *error)
+                            bool reads_further, struct larder_error *error)
 {
     struct config_parser parser = {
         .config = calloc(1, sizeof *parser.config), .overrides = overrides, .error = error};
     if (!parser.config) {
         (void)fail_memory(error);
-    } else if (!parse(&parser, path, text)) {
+    } else if (!parse(&parser, path, text, reads_further)) {
         if (parser.at_fault)
             error_prefix(error, "the variable %.*s", (int)parser.at_fault->variable.length,
                          parser.at_fault->variable.data);
         else if (!parser.line && overrides.count)
             error_prefix(error, "the LARDER_ variables");
         else
-            error_prefix(error, "%s:%d", path, parser.line);
+            name_line(&parser, path, error);
         config_free(parser.config);
         parser.config = NULL;
     }
+    globfree(&parser.further);
+    free(parser.lines_before);
     buffer_free(&parser.visited);
     buffer_free(&parser.given);
     return parser.config;
@@ -271,7 +342,7 @@ static struct config *build(const char *path, const char *text, struct overrides
 
 struct config *config_parse(const char *path, const char *text, struct larder_error *error)
 {
-    return build(path, text, (struct overrides){0}, error);
+    return build(path, text, (struct overrides){0}, false, error);
 }
 
 const char *config_choose_path(const char *path)
@@ -302,7 +373,7 @@ struct config *config_load(const char *path, struct larder_error *error)
                          access(path, F_OK) != 0 && errno == ENOENT;
     if (!needs_no_file && !text_load(path, LARGEST_FILE, &text, error))
         return NULL;
-    struct config *config = build(absolute.data, buffer_text(&text), overrides, error);
+    struct config *config = build(absolute.data, buffer_text(&text), overrides, true, error);
     /* Otherwise one stray variable would hide a missing file, and every purge would "succeed". */
     if (config && needs_no_file && !config->cache_count && !config->fleet.present) {
         error_set(error, LARDER_INVALID,

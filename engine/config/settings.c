@@ -21,6 +21,7 @@ static const struct setting larder_settings[] = {
     {"ignore-purge-headers", value_text, CONFIG(ignored_purge_headers), NULL, false},
     {"max-watches", value_count, CONFIG(max_watches), "0", false},
     {"max-backlog", value_count, CONFIG(max_backlog), "10000", false},
+    {"max-metric-origins", value_count, CONFIG(max_metric_origins), "100", false},
     {"refresh-concurrency", value_concurrency, CONFIG(refresh_concurrency), "2", false},
     {"refresh-limit", value_count, CONFIG(refresh_limit), "10000", false},
     {"max-event-size", value_size, CONFIG(limits.size), "16M", false},
@@ -80,6 +81,7 @@ static const struct setting site_settings[] = {
     {"ca-file", value_text, SITE(ca_file), NULL, false},
     {"set-cookie", value_cookies, SITE(cookies), "pass", false},
     {"default-ttl", value_duration, SITE(default_ttl), "0", false},
+    {"max-size", value_size, SITE(max_size), "0", false},
     {"bypass-cookie", value_cookie_names, SITE(bypass_cookies), NULL, true},
     {"bypass-header", value_field_names, SITE(bypass_headers), NULL, true},
     {"bypass-path", value_paths, SITE(bypass_paths), NULL, true},
@@ -145,13 +147,13 @@ struct section *settings_add_cache(struct config *config)
 }
 
 const struct section_type section_types[] = {
-    {"larder", larder_settings, NULL, 0},
-    {"stale", stale_settings, NULL, 0},
-    {"alto", alto_settings, NULL, 0},
-    {"cache", cache_settings, settings_add_cache, 0},
-    {"gateway", gateway_settings, NULL, CONFIG(gateway.present)},
-    {"fleet", fleet_settings, NULL, CONFIG(fleet.present)},
-    {"site", site_settings, add_site, 0},
-    {"purge-client", client_settings, add_client, 0},
+    {"larder", larder_settings, NULL, 0, 0, 0},
+    {"stale", stale_settings, NULL, 0, 0, 0},
+    {"alto", alto_settings, NULL, 0, 0, 0},
+    {"cache", cache_settings, settings_add_cache, 0, CONFIG(caches), sizeof(struct cache)},
+    {"gateway", gateway_settings, NULL, CONFIG(gateway.present), 0, 0},
+    {"fleet", fleet_settings, NULL, CONFIG(fleet.present), 0, 0},
+    {"site", site_settings, add_site, 0, CONFIG(sites.list), sizeof(struct site)},
+    {"purge-client", client_settings, add_client, 0, CONFIG(clients), sizeof(struct purge_client)},
     {0},
 };

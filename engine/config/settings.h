@@ -18,6 +18,7 @@ struct section_type {
     struct section *(*add)(struct config *config);
     /* For an optional unnamed one, the offset of a bool that says it is there; else 0. */
     size_t presence;
+    size_t list, size; /* for a named one: the offset of their array, and the size of each */
 };
 
 extern const struct section_type section_types[]; /* ends with a NULL name */

@@ -1,5 +1,6 @@
 #include "engine/events/scope.h"
 
+#include <stdio.h>
 #include <stdlib.h>
 
 const struct scope scope_everything = {.everything = true};
@@ -8,13 +9,99 @@ void scope_free(struct scope *scope)
 {
     for (size_t i = 0; i < scope->count; i++)
         uri_free(&scope->prefixes[i]);
+    for (size_t i = 0; i < scope->wildcard_count; i++)
+        uri_free(&scope->wildcards[i]);
     free(scope->prefixes);
+    free(scope->wildcards);
     *scope = (struct scope){0};
 }
 
-static bool add_prefix(struct scope *scope, struct slice text,
-                       bool (*parse)(struct slice, struct uri *, struct larder_error *),
-                       struct larder_error *error)
+bool scope_is_empty(const struct scope *scope)
+{
+    return !scope->everything && !scope->count && !scope->wildcard_count;
+}
+
+static bool prefixes_cover(const struct scope *scope, enum selector_type type,
+                           const struct uri *uri)
+{
+    for (size_t i = 0; i < scope->count; i++)
+        if (selector_covers(SELECT_PREFIX, &scope->prefixes[i], type, uri))
+            return true;
+    return scope->everything;
+}
+
+/* What the wildcard stands for at a host. `prefix` borrows its target. */
+static bool wildcard_at(const struct uri *wildcard, const char *host, struct uri *prefix)
+{
+    if (!text_ends(host, wildcard->origin.host + 1))
+        return false;
+    *prefix = *wildcard;
+    snprintf(prefix->origin.host, sizeof prefix->origin.host, "%s", host);
+    return true;
+}
+
+static bool wildcards_cover(const struct scope *scope, enum selector_type type,
+                            const struct uri *uri)
+{
+    struct uri prefix;
+    for (size_t i = 0; i < scope->wildcard_count; i++)
+        if (wildcard_at(&scope->wildcards[i], uri->origin.host, &prefix) &&
+            selector_covers(SELECT_PREFIX, &prefix, type, uri))
+            return true;
+    return false;
+}
+
+bool scope_covers(const struct scope *scope, enum selector_type type, const struct uri *selector)
+{
+    return wildcards_cover(scope, type, selector) || prefixes_cover(scope, type, selector);
+}
+
+static bool append_copy(struct uri **list, size_t *count, const struct uri *uri,
+                        struct larder_error *error)
+{
+    if (!array_grow(list, *count, sizeof **list))
+        return fail_memory(error);
+    struct uri *copy = &(*list)[(*count)++];
+    *copy = (struct uri){.origin = uri->origin};
+    buffer_copy(&copy->target, &uri->target);
+    return buffer_ok(&copy->target, error);
+}
+
+static bool add_prefix(struct scope *scope, const struct uri *prefix, struct larder_error *error)
+{
+    if (text_starts(prefix->origin.host, "*."))
+        return append_copy(&scope->wildcards, &scope->wildcard_count, prefix, error);
+    if (prefixes_cover(scope, SELECT_PREFIX, prefix))
+        return true;
+    /* No prefix lies within another, so that a walk over them meets each response once. */
+    for (size_t i = scope->count; i-- > 0;) {
+        if (selector_covers(SELECT_PREFIX, prefix, SELECT_PREFIX, &scope->prefixes[i])) {
+            uri_free(&scope->prefixes[i]);
+            scope->prefixes[i] = scope->prefixes[--scope->count];
+        }
+    }
+    return append_copy(&scope->prefixes, &scope->count, prefix, error);
+}
+
+static bool read_typed(struct slice text, struct uri *prefix, struct larder_error *error)
+{
+    if (!uri_parse(text, prefix, error))
+        return false;
+    const char *host = prefix->origin.host;
+    if (text_ends(prefix->target.data, "/*"))
+        buffer_cut(&prefix->target, prefix->target.length - 1);
+    if (strchr(host + (text_starts(host, "*.") ? 2 : 0), '*'))
+        return fail(
+            error, LARDER_INVALID,
+            "in a host, \"*\" can only stand for the subdomains, as in https://*.a.example");
+    return !strchr(prefix->target.data, '*') ||
+           fail(error, LARDER_INVALID,
+                "a scope is a prefix of whole path segments, so leave out the \"*\"");
+}
+
+static bool add_text(struct scope *scope, struct slice text,
+                     bool (*parse)(struct slice, struct uri *, struct larder_error *),
+                     struct larder_error *error)
 {
     if (slice_is(slice_trim(text), "*"))
         return scope->everything = true;
@@ -22,52 +109,76 @@ static bool add_prefix(struct scope *scope, struct slice text,
     if (!parse(text, &prefix, error))
         return fail_within(error, "scope \"%.*s\"", (int)smaller((int64_t)text.length, 200),
                            text.data);
-    if (scope_covers(scope, SELECT_PREFIX, &prefix))
-        return true;
-
-    /* No prefix lies within another, so that a walk over them meets each response once. */
-    for (size_t i = scope->count; i-- > 0;) {
-        if (selector_covers(SELECT_PREFIX, &prefix, SELECT_PREFIX, &scope->prefixes[i])) {
-            uri_free(&scope->prefixes[i]);
-            scope->prefixes[i] = scope->prefixes[--scope->count];
-        }
-    }
-    if (!array_grow(&scope->prefixes, scope->count, sizeof *scope->prefixes))
-        return fail_memory(error);
-    scope->prefixes[scope->count++] = prefix;
-    prefix.target = (struct buffer){0};
-    return true;
+    return add_prefix(scope, &prefix, error);
 }
 
 bool scope_add(struct scope *scope, struct slice text, struct larder_error *error)
 {
-    return add_prefix(scope, text, uri_parse, error);
+    return add_text(scope, text, read_typed, error);
 }
 
 bool scope_parse(struct scope *scope, const char *text, struct larder_error *error)
 {
     for (struct slice list = slice_of(text), item; slice_next(&list, " \t", &item);)
-        if (!add_prefix(scope, item, uri_parse_stored, error))
+        if (!add_text(scope, item, uri_parse_stored, error))
             return false;
     return true;
 }
 
+bool scope_add_host(struct scope *scope, const char *host, struct larder_error *error)
+{
+    struct uri prefix;
+    for (size_t i = 0; i < scope->wildcard_count && *host != '*'; i++)
+        if (wildcard_at(&scope->wildcards[i], host, &prefix) && !add_prefix(scope, &prefix, error))
+            return false;
+    return true;
+}
+
+bool scope_keep_origin(struct scope *scope, const struct origin *origin, struct larder_error *error)
+{
+    static char slash[] = "/";
+    struct uri whole = {*origin, {.data = slash, .length = 1}};
+    SCOPE(old);
+    old = *scope;
+    *scope = (struct scope){.shows_overlaps = old.everything};
+    if (scope_covers(&old, SELECT_ORIGIN, &whole))
+        return add_prefix(scope, &whole, error);
+    if (!scope_add_host(&old, origin->host, error))
+        return false;
+    for (size_t i = 0; i < old.count; i++)
+        if (origin_equal(&old.prefixes[i].origin, origin) &&
+            !add_prefix(scope, &old.prefixes[i], error))
+            return false;
+    return scope->count || fail(error, LARDER_FORBIDDEN, "that origin is outside your scope");
+}
+
 void scope_add_text(struct buffer *out, const struct scope *scope)
 {
+    size_t start = out->length;
     if (scope->everything)
         buffer_add_byte(out, '*');
-    for (size_t i = 0; i < scope->count && !scope->everything; i++) {
-        buffer_add_text(out, i ? " " : "");
-        uri_add(out, &scope->prefixes[i]);
+    for (size_t i = 0; i < scope->count + scope->wildcard_count && !scope->everything; i++) {
+        const struct uri *prefix =
+            i < scope->count ? &scope->prefixes[i] : &scope->wildcards[i - scope->count];
+        if (i < scope->count && wildcards_cover(scope, SELECT_PREFIX, prefix))
+            continue;
+        buffer_add_text(out, out->length > start ? " " : "");
+        uri_add(out, prefix);
     }
 }
 
-bool scope_covers(const struct scope *scope, enum selector_type type, const struct uri *selector)
+bool scope_shows_event(const struct scope *scope, const struct event *event)
 {
-    for (size_t i = 0; i < scope->count; i++)
-        if (selector_covers(SELECT_PREFIX, &scope->prefixes[i], type, selector))
+    URI(selector);
+    struct larder_error error;
+    if (!scope->shows_overlaps)
+        return scope_covers_event(scope, event);
+    EACH_STRING (text, &event->selectors)
+        if (event->type == SELECT_EVERYTHING ||
+            (uri_parse_stored(slice_of(text), &selector, &error) &&
+             scope_covers(scope, event->type, &selector)))
             return true;
-    return scope->everything;
+    return false;
 }
 
 bool scope_covers_event(const struct scope *scope, const struct event *event)
@@ -154,7 +265,10 @@ bool scope_narrow(const struct scope *scope, struct event *event, struct larder_
             strings_add(&untouched, text);
     }
     if (!narrowed.length)
-        return buffer_ok(&narrowed, error) && (event->selectors.length || outside(event, error));
+        return buffer_ok(&narrowed, error) &&
+               (event->selectors.length ||
+                (scope->wildcard_count && event->type == SELECT_EVERYTHING) ||
+                outside(event, error));
     EACH_STRING (text, &event->selectors)
         strings_add(&narrowed, text);
     event->type = SELECT_PREFIX;

@@ -31,6 +31,12 @@ static bool earns_default(const struct request *request, const struct response *
            set_cookies_all_listed(&response->headers, &request->site->ignored_cookies);
 }
 
+static int64_t largest_kept(const struct request *request)
+{
+    int64_t most = request->config->gateway.max_object_size;
+    return request->site->max_size ? smaller(most, request->site->max_size / 2) : most;
+}
+
 static bool may_store(const struct fetch *fetch)
 {
     const struct request *request = &fetch->request;
@@ -56,7 +62,7 @@ static bool may_store(const struct fetch *fetch)
            (request->site->cookies != COOKIES_PASS ||
             !headers_get(&response->headers, "Set-Cookie")) &&
            !set_cookies_any_bypassed(&response->headers, request->site) &&
-           response->size <= request->config->gateway.max_object_size;
+           response->size <= largest_kept(request);
 }
 
 static void update_store(struct fetch_thread *thread, bool storable)
@@ -323,7 +329,7 @@ static bool launch(struct gateway *gateway, enum fetch_kind kind, const struct r
         .references = 1,
         .spool = {.mutex = &fetch->mutex,
                   .changed = &fetch->changed,
-                  .most_kept = request->config->gateway.max_object_size,
+                  .most_kept = largest_kept(request),
                   .file.file = -1},
         .transferring = true,
         .response.body_file = -1,

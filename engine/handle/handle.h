@@ -31,6 +31,12 @@ struct gateway_lines {
     sem_t *wake; /* the follower's, or NULL */
 };
 
+/* See tokens_record_uses(). */
+struct used_tokens {
+    pthread_mutex_t mutex; /* guards the rest */
+    struct buffer names;
+};
+
 struct larder {
     struct config *_Atomic config;
     struct buffer database_path;
@@ -53,7 +59,10 @@ struct larder {
                   larder_time now);
     /* Reads the configuration of a cache's web server, for the indexer. May be NULL. */
     void (*view_server)(const struct cache *cache, struct server_view *view);
+    larder_time
+        sites_evicted_at; /* on the steady clock: when all were last within their max-size */
     struct counters counters;
+    struct used_tokens used_tokens;
     struct follower *follower; /* in the daemon, if there is traffic to count */
     struct gateway_lines gateway_lines;
     _Atomic larder_time audited_until; /* limits the time that traffic/audit.c takes */

@@ -131,12 +131,36 @@ static void try_related_origins(const struct hint_search *search)
             try_rewrites(search, held);
 }
 
+/* Whether the index has one host, with or without "www.". Any more may be other people's sites. */
+static bool holds_one_site(const struct origins *others)
+{
+    char twin[HOST_SIZE] = "";
+    host_toggle_www(others->list[0].host, twin);
+    for (size_t i = 1; i < others->count; i++)
+        if (!text_equal(others->list[i].host, others->list[0].host) &&
+            !text_equal(others->list[i].host, twin))
+            return false;
+    return others->count;
+}
+
 static void try_group_elsewhere(const struct hint_search *search)
 {
-    struct origins near = {0};
+    struct origins own = {0}, near = {0};
+    add_related_origins(search, &own);
+    if (own.count || probe_origin(search->prober, &search->origin))
+        return;
     probe_origins(search->prober, &search->origin, false, &near);
-    for (size_t i = 0, given = 0; i < near.count && given < MOST_OTHER_ORIGINS; i++)
+    for (size_t i = 0, given = 0;
+         holds_one_site(&near) && i < near.count && given < MOST_OTHER_ORIGINS; i++)
         given += offer(search, &near.list[i], HINT_ORIGIN, SELECT_GROUP, search->text);
+}
+
+static bool swaps_two_letters(const char *a, const char *b)
+{
+    for (; *a && *a == *b; a++)
+        b++;
+    return is_letter(a[0]) && is_letter(a[1]) && a[1] == b[0] && a[0] == b[1] &&
+           text_equal(a + 2, b + 2);
 }
 
 /* How many bytes they share at their starts and ends. */
@@ -160,9 +184,13 @@ static void report_host(const struct hint_search *search)
     BUFFER(best);
     hint.reasons = plain.reasons = HINT_HOST;
     add_related_origins(search, &held);
-    if (!held.count)
+    bool is_same_site = held.count;
+    if (!is_same_site)
         probe_origins(search->prober, &search->origin, false, &held);
+    is_same_site |= holds_one_site(&held);
     for (size_t i = 0, best_score = 0; i < held.count; i++) {
+        if (!is_same_site && !swaps_two_letters(search->origin.host, held.list[i].host))
+            continue;
         bool selects = try_instead(search, &held.list[i], search->text, &hint, &selector);
         size_t score = 1 + likeness(search->origin.host, held.list[i].host) + selects * HOST_SIZE;
         if (score > best_score) {

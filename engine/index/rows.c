@@ -57,12 +57,17 @@ bool rows_get(struct db *db, const struct config *config, int64_t id, struct row
     return row->cache && db_ok(db);
 }
 
+static void grow(struct db *db, const struct cache *cache, int64_t origin_id, int64_t bytes)
+{
+    if (bytes &&
+        db_run(db, SQL_CACHES_GROW, .name = TEXT(cache->section.name), .bytes = INT(bytes)))
+        db_run(db, SQL_CACHES_GROW_ORIGIN, .id = INT(origin_id), .bytes = INT(bytes));
+}
+
 static void note_removal(struct db *db, const struct row *row)
 {
     unreached_note_removal(db, row->cache);
-    if (row->footprint)
-        db_run(db, SQL_CACHES_GROW, .name = TEXT(row->cache->section.name),
-               .bytes = INT(-row->footprint));
+    grow(db, row->cache, row->origin_id, -row->footprint);
 }
 
 static bool delete_row(struct db *db, const struct row *row, bool is_counted)
@@ -485,9 +490,7 @@ struct decision rows_admit(struct db *db, const struct file_key *file_key,
         if (db_run(db, SQL_MEMBERSHIPS_ADD, .origin_id = INT(origin), .name = TEXT(group),
                    .stored_id = INT(added)))
             totals_change_group(db, origin, group, 1);
-    if (stored->footprint)
-        db_run(db, SQL_CACHES_GROW, .name = TEXT(file_key->cache->section.name),
-               .bytes = INT(stored->footprint));
+    grow(db, file_key->cache, origin, stored->footprint);
     return decision;
 }
 

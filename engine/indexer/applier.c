@@ -37,6 +37,7 @@ static bool add_jobs(struct applier *applier)
         *job = (struct job){.scanner = applier->scanner,
                             .id = applier->last_entry = query.id.number,
                             .round = round->number,
+                            .caches = ALL_CACHES,
                             .sender = sender_of(query.actor.text),
                             .replay = query.done.number};
         job->state = job->replay ? JOB_WAITING : JOB_FENCING;
@@ -48,12 +49,12 @@ static bool add_jobs(struct applier *applier)
 }
 
 /* Stops the fills that passed a fence before it moved, except those that temporaries.c does. */
-static void stop_fills(const struct config *config, struct larder_error *failure)
+static void stop_fills(const struct config *config, cache_set caches, struct larder_error *failure)
 {
     const struct fence_kind *awaited = NULL;
     EACH_FOREIGN_CACHE (cache, config) {
         const struct fence_kind *kind = cache->kind->fence;
-        if (!kind || !cache->fence)
+        if (!kind || !cache->fence || !(caches & cache_bit(config, cache)))
             continue;
         if (kind != awaited)
             kind->await_workers();
@@ -63,25 +64,48 @@ static void stop_fills(const struct config *config, struct larder_error *failure
     }
 }
 
+static bool has_fence(const struct config *config)
+{
+    EACH_FOREIGN_CACHE (cache, config)
+        if (cache->fence)
+            return true;
+    return false;
+}
+
+/* Adds to each cache's links, and returns the caches that have any to move for the job. */
+static cache_set add_links(const struct job *job, fence_links *links)
+{
+    const struct round *round = job->scanner->round;
+    EVENT(event);
+    struct entry entry;
+    cache_set moving = 0;
+    if (!journal_get(round->db, job->id, &entry, &event))
+        return 0;
+    cache_set holding = caches_holding_event(round->db, round->config, &event);
+    EACH_FOREIGN_CACHE (cache, round->config) {
+        cache_set bit = cache_bit(round->config, cache);
+        fence_links own = cache->fence && (holding & bit) ? fence_links_of(cache, &event) : 0;
+        links[cache - round->config->caches] |= own;
+        moving |= own ? bit : 0;
+    }
+    return moving;
+}
+
 static void move_fences(struct applier *applier)
 {
     const struct round *round = applier->round;
+    const struct config *config = round->config;
     struct larder_error failure = {0};
-    bool moved = false;
-    for (size_t i = 0; i < round->config->cache_count; i++) {
-        const struct cache *cache = &round->config->caches[i];
-        fence_links links = 0;
-        for (const struct job *job = applier->jobs; job && cache->fence; job = job->next) {
-            EVENT(event);
-            struct entry entry;
-            if (job->state == JOB_FENCING && journal_get(round->db, job->id, &entry, &event))
-                links |= fence_links_of(cache, &event);
-        }
-        fence_move(cache, links, &failure);
-        moved |= links != 0;
-    }
-    if (moved)
-        stop_fills(round->config, &failure);
+    cache_set moved = 0;
+    AUTO(release_memory)
+    fence_links *links = applier->jobs && has_fence(config)
+                             ? db_allocate(round->db, config->cache_count * sizeof *links)
+                             : NULL;
+    for (const struct job *job = applier->jobs; job && links; job = job->next)
+        moved |= job->state == JOB_FENCING ? add_links(job, links) : 0;
+    for (size_t i = 0; moved && i < config->cache_count; i++)
+        fence_move(&config->caches[i], links[i], &failure);
+    stop_fills(config, moved, &failure);
     applier->fences_are_clean &= !moved;
     for (struct job *job = applier->jobs; job; job = job->next)
         if (job->state == JOB_FENCING)

@@ -195,9 +195,10 @@ larder_time ingest_review(struct ingest *ingest)
 }
 
 /* Reads the first unindexed file that blocks. False if there is none. */
-static bool first_blocker(struct ingest *ingest, struct row *row, struct buffer *reason)
+static bool first_blocker(const struct ingest *ingest, const struct cache *cache, struct row *row,
+                          struct buffer *reason)
 {
-    QUERY(query, ingest->round->db, SQL_UNINDEXED_BLOCKING);
+    QUERY(query, ingest->round->db, SQL_UNINDEXED_BLOCKING, .cache = TEXT(cache->section.name));
     if (!query_next(&query))
         return false;
     row->directory_id = query.directory_id.number;
@@ -208,11 +209,11 @@ static bool first_blocker(struct ingest *ingest, struct row *row, struct buffer 
     return row->cache && db_ok(ingest->round->db);
 }
 
-void ingest_retry(struct ingest *ingest)
+static void retry_in(struct ingest *ingest, const struct cache *cache)
 {
     ROW(row);
     BUFFER(reason);
-    for (int i = 0; i < RETRY_BATCH && first_blocker(ingest, &row, &reason); i++) {
+    for (int i = 0; i < RETRY_BATCH && first_blocker(ingest, cache, &row, &reason); i++) {
         const char *name = buffer_text(&row.name), *directory = buffer_text(&row.directory);
         if (!*name) {
             /* The same fault probably affects other directories, so list them all again. */
@@ -227,14 +228,30 @@ void ingest_retry(struct ingest *ingest)
     }
 }
 
-void ingest_find_blocker(struct ingest *ingest)
+void ingest_retry(struct ingest *ingest)
 {
+    for (size_t i = 0; i < ingest->round->config->cache_count; i++)
+        retry_in(ingest, &ingest->round->config->caches[i]);
+}
+
+struct larder_error ingest_blocker_in(const struct ingest *ingest, cache_set caches)
+{
+    const struct config *config = ingest->round->config;
     ROW(row);
     BUFFER(reason);
     struct larder_error found = {0};
-    if (first_blocker(ingest, &row, &reason))
-        error_set(&found, LARDER_BUSY, "%s/%s%s: %s", row.cache->path, buffer_text(&row.directory),
-                  buffer_text(&row.name), buffer_text(&reason));
+    for (size_t i = 0; i < config->cache_count && !found.code; i++)
+        if ((caches & cache_bit(config, &config->caches[i])) &&
+            first_blocker(ingest, &config->caches[i], &row, &reason))
+            error_set(&found, LARDER_BUSY, "%s/%s%s: %s", row.cache->path,
+                      buffer_text(&row.directory), buffer_text(&row.name), buffer_text(&reason));
+    return found;
+}
+
+void ingest_find_blocker(struct ingest *ingest)
+{
+    struct larder_error found = ingest_blocker_in(
+        ingest, db_number(ingest->round->db, SQL_UNINDEXED_ANY_BLOCKS) ? ALL_CACHES : 0);
     if (found.code && !text_equal(found.message, ingest->blocker.message))
         log_warning("no invalidation can be confirmed: %s", found.message);
     ingest->blocker = found;

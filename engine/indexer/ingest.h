@@ -1,6 +1,7 @@
 /* Makes the index agree with one file, and carries out what the journal has to say about it. */
 #pragma once
 
+#include "engine/index/cache_set.h"
 #include "engine/indexer/roots.h"
 #include "engine/indexer/syncer.h"
 
@@ -36,3 +37,5 @@ larder_time ingest_review(struct ingest *ingest);
 /* Tries again what could not be read. */
 void ingest_retry(struct ingest *ingest);
 void ingest_find_blocker(struct ingest *ingest);
+/* The same for some caches, without setting `blocker`. */
+struct larder_error ingest_blocker_in(const struct ingest *ingest, cache_set caches);

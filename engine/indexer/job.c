@@ -60,9 +60,17 @@ size_t job_event_bytes(const struct job *job)
                 : 0;
 }
 
+static struct larder_error blocker_of(const struct job *job)
+{
+    const struct ingest *ingest = job->scanner->ingest;
+    return !ingest->blocker.code || job->caches == ALL_CACHES
+               ? ingest->blocker
+               : ingest_blocker_in(ingest, job->caches);
+}
+
 static bool is_index_whole(const struct job *job)
 {
-    return job->scanner->listed_through >= job->round && !job->scanner->ingest->blocker.code;
+    return scanner_has_listed(job->scanner, job->caches, job->round) && !blocker_of(job).code;
 }
 
 bool job_can_repeat(const struct job *job)
@@ -197,6 +205,7 @@ static void begin_pass(struct job *job)
         return;
     /* If the entry is gone, the event stays empty and the pass finishes at once. */
     journal_get(round->db, job->id, &pass->entry, &pass->event);
+    job->caches = caches_holding_event(round->db, round->config, &pass->event);
     pass->final = true;
     pass->batch = (struct batch){
         .roots = job->scanner->roots, .by = job->id, .change = event_change(&pass->event)};
@@ -251,7 +260,7 @@ static bool walk_some(struct job *job, int64_t steps)
         return false;
     /* Rows whose types have yet to be read would all be selected. */
     if (pass->event.only.types.length &&
-        job->scanner->listed_through < job->scanner->reparse_through) {
+        !scanner_has_listed(job->scanner, job->caches, job->scanner->reparse_through)) {
         job->retry_at = clock_steady() + HEAD_START;
         return false;
     }
@@ -307,7 +316,6 @@ static void continue_pass(struct job *job, int64_t steps)
 
 void job_take_turn(struct job *job, int64_t steps, size_t *event_bytes)
 {
-    const struct larder_error *blocker = &job->scanner->ingest->blocker;
     job->progressed = false;
     if (job->state == JOB_STUCK && is_index_whole(job) && clock_steady() >= job->retry_at)
         move(job, job->fence_failure ? JOB_FENCING : JOB_WAITING, NULL);
@@ -318,7 +326,9 @@ void job_take_turn(struct job *job, int64_t steps, size_t *event_bytes)
     }
     if (job->pass && clock_steady() >= job->retry_at)
         continue_pass(job, steps);
-    if (job->state == JOB_WAITING && job->passes && blocker->code &&
-        job->scanner->listed_through >= job->round)
-        move(job, JOB_STUCK, blocker->message);
+    if (job->state != JOB_WAITING || !job->passes)
+        return;
+    struct larder_error blocker = blocker_of(job);
+    if (blocker.code && scanner_has_listed(job->scanner, job->caches, job->round))
+        move(job, JOB_STUCK, blocker.message);
 }

@@ -30,6 +30,7 @@ struct job {
     int64_t id;
     enum job_state state;
     int64_t round;    /* it needs the files that were stored up to this one */
+    cache_set caches; /* in these, as its first pass finds */
     bool replay;      /* it is done, but its file changes may not have reached the disk */
     bool holds_start; /* it was interrupted, and the web server should wait for it */
     bool progressed;  /* in its last turn, in a way that a waiting thread may care about */

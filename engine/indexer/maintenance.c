@@ -37,7 +37,7 @@ bool maintenance_load(struct maintenance *maintenance)
         maintenance->tasks = task;
         maintenance->last_task = task->id;
         if (task->kind == MAINTENANCE_REINDEX)
-            scanner_mark_all(maintenance->scanner, true);
+            scanner_mark_all(maintenance->scanner, ALL_CACHES);
         any = true;
     }
     return any;

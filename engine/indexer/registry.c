@@ -1,6 +1,7 @@
 #include "engine/indexer/registry.h"
 
 #include <inttypes.h>
+#include <stdio.h>
 
 #include "engine/base/log.h"
 
@@ -16,12 +17,6 @@ static struct digest_text fingerprint(struct db *db, const struct config *config
     keys_add_text(&text, &cache->keys);
     origin_add(&text, &cache->origin);
     buffer_add(&text, config->tag_headers.list, sizeof config->tag_headers.list);
-    for (size_t i = 0; i < config->sites.count; i++) {
-        const struct site *site = &config->sites.list[i];
-        origin_add(&text, &site->origin);
-        buffer_format(&text, " %" PRId64 " %" PRId64 " %" PRId64 "\n", site->stale.max_stale,
-                      site->stale.max_ttl, site->default_ttl);
-    }
     db_require(db, &text);
     return digest_text(digest_of(slice_of_buffer(&text)));
 }
@@ -47,9 +42,36 @@ static void forget_departed_caches(struct db *db, const struct config *config)
     }
 }
 
-bool registry_update(struct db *db, const struct config *config)
+void registry_update_sites(struct db *db, const struct config *config, struct buffer *hosts)
 {
-    bool reparse = false;
+    BUFFER(origins);
+    BUFFER(departed);
+    for (const struct site *site = config->sites.list;
+         site < config->sites.list + config->sites.count; site++) {
+        char settings[80];
+        size_t start = origins.length;
+        origins_add(&origins, &site->origin);
+        snprintf(settings, sizeof settings, "%" PRId64 " %" PRId64 " %" PRId64,
+                 site->stale.max_stale, site->stale.max_ttl, site->default_ttl);
+        if (db_require(db, &origins) &&
+            db_run(db, SQL_CACHES_SET_SITE, .origin = TEXT(origins.data + start),
+                   .host = TEXT(site->origin.host), .settings = TEXT(settings)))
+            strings_add(hosts, site->origin.host);
+    }
+    QUERY(known, db, SQL_CACHES_SITE_SETTINGS);
+    while (query_next(&known))
+        if (!strings_contain(&origins, known.origin.text)) {
+            strings_add(&departed, known.origin.text);
+            strings_add(hosts, known.host.text);
+        }
+    EACH_STRING (origin, &departed)
+        db_run(db, SQL_CACHES_REMOVE_SITE, .origin = TEXT(origin));
+    db_require(db, hosts);
+}
+
+cache_set registry_update(struct db *db, const struct config *config)
+{
+    cache_set reparse = 0;
     forget_departed_caches(db, config);
     for (size_t i = 0; i < config->cache_count; i++) {
         const struct cache *cache = &config->caches[i];
@@ -58,7 +80,7 @@ bool registry_update(struct db *db, const struct config *config)
         db_run(db, SQL_CACHES_ADD, .name = TEXT(name), .type = TEXT(cache->kind->name));
         db_run(db, SQL_CACHES_CONFIGURE, .name = TEXT(name), .settings = TEXT(settings.text));
         QUERY(query, db, SQL_CACHES_GET, .name = TEXT(name));
-        reparse |= query_next(&query) && !query.indexed.number;
+        reparse |= query_next(&query) && !query.indexed.number ? cache_bit(config, cache) : 0;
     }
     return reparse;
 }

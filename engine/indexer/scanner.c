@@ -32,7 +32,7 @@ void scanner_mark_tree(struct scanner *scanner, const struct cache *cache, const
         scan->due_again = round;
 }
 
-void scanner_mark_all(struct scanner *scanner, bool reparse)
+void scanner_mark_all(struct scanner *scanner, cache_set reparse)
 {
     for (size_t i = 0; i < scanner->round->config->cache_count; i++)
         if (scanner->round->config->caches[i].path)
@@ -41,8 +41,38 @@ void scanner_mark_all(struct scanner *scanner, bool reparse)
     unreached_note_unseen(scanner->round->db, scanner->round->config);
     if (reparse) {
         scanner->reparse_through = scanner->round->number;
+        scanner->reparsed |= reparse;
         db_run(scanner->round->db, SQL_UNREACHED_CLEAR);
     }
+}
+
+void scanner_mark_hosts(struct scanner *scanner, const struct buffer *hosts)
+{
+    const struct round *round = scanner->round;
+    EACH_STRING (host, hosts) {
+        db_run(round->db, SQL_STORED_FORCE_REREAD_OF_HOST, .host = TEXT(host));
+        db_run(round->db, SQL_DIRECTORIES_MARK_FOR_HOST, .host = TEXT(host),
+               .round = INT(round->number));
+        if (scanner->scan.id)
+            scanner_mark(scanner, scanner->scan.id);
+    }
+}
+
+bool scanner_has_listed(const struct scanner *scanner, cache_set caches, int64_t round)
+{
+    const struct config *config = scanner->round->config;
+    if (scanner->listed_through >= round || caches == ALL_CACHES)
+        return scanner->listed_through >= round;
+    for (const struct cache *cache = config->caches; cache < config->caches + config->cache_count;
+         cache++) {
+        int64_t due = caches & cache_bit(config, cache)
+                          ? db_number(scanner->round->db, SQL_DIRECTORIES_FIRST_DUE_IN,
+                                      .cache = TEXT(cache->section.name))
+                          : 0;
+        if (due && due <= round)
+            return false;
+    }
+    return true;
 }
 
 bool scanner_has_listed_all(const struct scanner *scanner)
@@ -109,22 +139,33 @@ static int64_t settled_stamp(int directory)
     return files_status(directory, "", &status) ? files_settled_stamp(&status) : 0;
 }
 
-static bool start(struct scanner *scanner)
+/* From the first cache whose name sorts after that. */
+static bool take_due(struct scanner *scanner, const char *after, int *old_watch)
 {
     struct scan *scan = &scanner->scan;
+    QUERY(query, scanner->round->db, SQL_DIRECTORIES_NEXT_DUE_AFTER, .cache = TEXT(after));
+    if (!query_next(&query))
+        return false;
+    scan->cache = config_cache(scanner->round->config, query.cache.text);
+    query_copy(&query, path, &scan->path);
+    *old_watch = (int)query.watch.number;
+    scan->due = query.due.number;
+    if (!scan->cache || !db_ok(scanner->round->db))
+        return false;
+    scan->id = query.id.number;
+    return true;
+}
+
+static bool start(struct scanner *scanner)
+{
+    const struct config *config = scanner->round->config;
+    struct scan *scan = &scanner->scan;
     int old_watch;
-    {
-        QUERY(query, scanner->round->db, SQL_DIRECTORIES_NEXT_DUE);
-        if (!query_next(&query))
-            return false;
-        scan->cache = config_cache(scanner->round->config, query.cache.text);
-        query_copy(&query, path, &scan->path);
-        old_watch = (int)query.watch.number;
-        scan->due = query.due.number;
-        if (!scan->cache || !db_ok(scanner->round->db))
-            return false;
-        scan->id = query.id.number;
-    }
+    if (!(config->cache_count > 1 &&
+          take_due(scanner, config->caches[scanner->last_cache].section.name, &old_watch)) &&
+        !take_due(scanner, "", &old_watch))
+        return false;
+    scanner->last_cache = (size_t)(scan->cache - config->caches);
     int root = roots_descriptor(scanner->roots, scan->cache);
     const char *path = buffer_text(&scan->path);
     watches_set(scanner->watches, scan->id, old_watch, scan->cache, root < 0 ? NULL : path);
@@ -186,7 +227,9 @@ static void visit_entry(struct scanner *scanner, const struct dirent *entry)
         if (kind->arrived && !scan->had_rows && scan->due > scanner->rescan_round)
             kind->arrived(&place);
     } else {
-        bool unchanged = scan->had_rows && scan->due > scanner->reparse_through &&
+        bool unchanged = scan->had_rows &&
+                         (scan->due > scanner->reparse_through ||
+                          !(scanner->reparsed & cache_bit(scanner->round->config, scan->cache))) &&
                          ingest_unchanged(scanner->ingest, &file, buffer_text(&scan->path));
         if (unchanged)
             log_debug("skipped %s/%s%s: it has not changed", scan->cache->path,

@@ -12,6 +12,13 @@
 #define SHORT_SLICE (5 * MILLISECOND)
 #define LONG_SLICE (250 * MILLISECOND)
 
+static void update_sites(struct session *session)
+{
+    BUFFER(hosts);
+    registry_update_sites(session->round.db, session->round.config, &hosts);
+    scanner_mark_hosts(&session->scanner, &hosts);
+}
+
 void session_begin(struct session *session, const struct session_setup *setup)
 {
     const struct config *config = setup->larder->config;
@@ -42,6 +49,7 @@ void session_begin(struct session *session, const struct session_setup *setup)
     if (setup->uses_inotify && (config->servings & SERVED_FROM_FILES))
         watches_open(&session->watches);
     scanner_mark_all(scanner, registry_update(round->db, config));
+    update_sites(session);
     reaper_begin(&session->reaper);
 }
 
@@ -67,6 +75,8 @@ bool session_adopt(struct session *session, const struct config *config)
         return false;
     scanner_adopt(&session->scanner, config);
     session->round.config = config;
+    if (config != old)
+        update_sites(session);
     return true;
 }
 

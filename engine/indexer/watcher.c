@@ -99,11 +99,11 @@ void watcher_drain(struct watcher *watcher, bool urgent)
     AUTO(run_free) struct event_run run = {0};
     int queued = 0, inotify = watcher->scanner->watches->inotify;
     if (inotify >= 0 && ioctl(inotify, FIONREAD, &queued) != 0)
-        scanner_mark_all(watcher->scanner, false);
+        scanner_mark_all(watcher->scanner, 0);
     while (queued > 0 && db_ok(watcher->round->db)) {
         ssize_t length = TEMP_FAILURE_RETRY(read(inotify, events, sizeof events));
         if (length <= 0) {
-            scanner_mark_all(watcher->scanner, false);
+            scanner_mark_all(watcher->scanner, 0);
             return;
         }
         queued -= (int)length;
@@ -114,7 +114,7 @@ void watcher_drain(struct watcher *watcher, bool urgent)
             if (event->mask & IN_Q_OVERFLOW) {
                 watcher->round->larder->counters.overflows++;
                 log_warning("the inotify queue overflowed; rescanning");
-                scanner_mark_all(watcher->scanner, false);
+                scanner_mark_all(watcher->scanner, 0);
             } else if (!event->len || !roots_caused(watcher->roots, event->name, event->mask)) {
                 handle_event(watcher, event, &run);
                 throttle_offer(&throttle);

@@ -112,7 +112,8 @@ void keys_add_text(struct buffer *out, const struct keys *keys)
     add_list(out, "rewritten", &keys->rewritten);
     for (size_t i = 0; i < keys->variables.count; i++)
         add_list(out, "variable", &keys->variables.list[i]);
-    for (size_t i = 0; i < keys->server_names.count; i++)
+    /* Where the key has the host, they change nothing that a purge selects. */
+    for (size_t i = 0; keys->has_unnamed && i < keys->server_names.count; i++)
         add_list(out, "server-name", &keys->server_names.list[i]);
 }
 

@@ -32,6 +32,7 @@ struct site {
     struct stale_rules stale;
     larder_time backend_timeout;
     larder_time default_ttl; /* 0 for none */
+    int64_t max_size;        /* likewise */
     /* Lists of patterns for text_matches(). */
     struct buffer bypass_cookies, bypass_headers, bypass_paths, ignored_cookies;
 };
@@ -40,6 +41,7 @@ struct sites {
     struct site *list;
     size_t count;
     const struct stale_rules *stale; /* for other origins */
+    bool has_max_size;               /* one of them has */
 };
 
 /*

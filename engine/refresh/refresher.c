@@ -31,6 +31,7 @@ struct refresher {
     pthread_mutex_t mutex; /* guards the rest */
     struct refresh_worker workers[MOST_REFRESH_CONCURRENCY];
     size_t count;
+    struct buffer last_origin; /* origins take turns, in the order of their names */
     larder_time next_spaced; /* when the runs that have a rate may make a request; they share it */
 };
 
@@ -69,13 +70,13 @@ static bool take_options(struct db *db, struct refresher *refresher, int64_t run
 }
 
 static bool take_first(struct db *db, struct refresher *refresher,
-                       __typeof__(SQL_REFRESH_READY) sql, larder_time now,
+                       __typeof__(SQL_REFRESH_READY) sql, const char *origin, larder_time now,
                        struct refresh_request *request)
 {
     const struct larder *larder = refresher->larder;
     const struct config *config = larder->config;
     /* A time that is further off was set before the clock was turned back. */
-    QUERY(next, db, sql, .now = INT(now),
+    QUERY(next, db, sql, .origin = TEXT(origin), .now = INT(now),
           .longest_wait = INT(config_fill_window(config) + 2 * MINUTE),
           .except = TEXT(unreachable_cache(larder->resident)));
     while (query_next(&next)) {
@@ -99,14 +100,34 @@ static bool take_first(struct db *db, struct refresher *refresher,
     return false;
 }
 
+/* From the first origin after that one which has a request ready. */
+static bool take_after(struct db *db, struct refresher *refresher, const char *after,
+                       larder_time now, struct refresh_request *request)
+{
+    BUFFER(origin);
+    BUFFER(passed);
+    for (buffer_set(&passed, after); db_require(db, &passed); buffer_copy(&passed, &origin)) {
+        QUERY(next, db, SQL_REFRESH_NEXT_ORIGIN, .after = TEXT_OF(&passed));
+        if (!query_next(&next) || next.origin.null)
+            return false;
+        query_copy(&next, origin, &origin);
+        if (take_first(db, refresher, SQL_REFRESH_READY, buffer_text(&origin), now, request)) {
+            buffer_copy(&refresher->last_origin, &origin);
+            return true;
+        }
+    }
+    return false;
+}
+
 /* Finds a request, or else returns how long to wait before looking again. */
 static larder_time choose(struct db *db, struct refresher *refresher,
                           struct refresh_request *request)
 {
     const struct config *config = refresher->larder->config;
     larder_time now = larder_now();
-    if (take_first(db, refresher, SQL_REFRESH_TRIALS, now, request) ||
-        take_first(db, refresher, SQL_REFRESH_READY, now, request))
+    if (take_first(db, refresher, SQL_REFRESH_TRIALS, "", now, request) ||
+        take_after(db, refresher, buffer_text(&refresher->last_origin), now, request) ||
+        take_after(db, refresher, "", now, request))
         return 0;
     larder_time until_spaced = refresher->next_spaced - clock_steady();
     if (until_spaced > -WAKING_DELAY)
@@ -213,6 +234,7 @@ void refresher_stop(struct refresher *refresher)
     indexer_announce(refresher->indexer);
     for (size_t i = 0; i < refresher->count; i++)
         thread_join(&refresher->workers[i].thread);
+    buffer_free(&refresher->last_origin);
     free(refresher);
 }
 

@@ -32,7 +32,7 @@ static bool is_within(struct activity_reader *reader, int64_t id)
     bool found = journal_get(reader->db, id, &entry, &event);
     reader->budget -=
         EVENT_COST + (int64_t)(event.selectors.length + event.groups.length) / EVENT_BYTES;
-    return found && scope_covers_event(reader->scope, &event);
+    return found && scope_shows_event(reader->scope, &event);
 }
 
 larder_time activity_count(struct db *db, const struct scope *scope, larder_time start,

@@ -24,6 +24,20 @@ static bool purges_queries_too(const struct config *config, const char *actor)
     return false;
 }
 
+/* A token that may not go there was not meant to: that is another's site. */
+static bool leaves_senders_scope(struct db *db, const char *actor, const struct hint *hint)
+{
+    struct larder_error ignored;
+    SCOPE(scope);
+    URI(instead);
+    if (!(hint->reasons & (HINT_HOST | HINT_ORIGIN)))
+        return false;
+    QUERY(token, db, SQL_TOKENS_SCOPE, .name = TEXT(actor));
+    return query_next(&token) && scope_parse(&scope, token.scope.text, &ignored) &&
+           uri_parse_stored(slice_of(hint->instead), &instead, &ignored) &&
+           !scope_covers(&scope, SELECT_URI, &instead);
+}
+
 static void find(struct db *db, const struct config *config, int64_t id, struct hints *hints)
 {
     struct entry entry;
@@ -36,7 +50,8 @@ static void find(struct db *db, const struct config *config, int64_t id, struct 
     for (const struct hint *hint = found.list; hint < found.list + found.count; hint++) {
         bool adds_queries = (hint->reasons & HINT_QUERY) &&
                             (hint->instead_type == SELECT_PREFIX || text_ends(hint->selector, "?"));
-        if (!adds_queries || !purges_queries_too(config, entry.actor))
+        if ((!adds_queries || !purges_queries_too(config, entry.actor)) &&
+            !leaves_senders_scope(db, entry.actor, hint))
             db_require_memory(db, hints_add(hints, hint));
     }
 }

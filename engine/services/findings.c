@@ -11,6 +11,8 @@ void findings_free(struct findings *findings)
 /* Each is packed as a byte for its severity and four strings, of which `what` is the last. */
 void findings_add(struct findings *findings, const struct finding *finding)
 {
+    if (findings->wants && !findings->wants(findings->context, finding))
+        return;
     const char *const strings[] = {finding->topic, finding->cache, finding->fix, finding->what};
     buffer_add_byte(&findings->packed, (char)finding->severity);
     for (size_t i = 0; i < COUNT(strings); i++)

@@ -25,6 +25,9 @@ struct findings {
     struct buffer packed;
     int64_t count[OUTAGE + 1];                   /* right even if `packed` ran out of memory */
     void (*show)(const struct finding *finding); /* called for each as it is added; may be NULL */
+    /* Unless it is NULL, only those that it is true of are added. */
+    bool (*wants)(const void *context, const struct finding *finding);
+    const void *context;
 };
 
 #define FINDINGS(name) AUTO(findings_free) struct findings name = {0}

@@ -47,7 +47,11 @@ int64_t invalidation_add(struct db *db, const struct config *config, const struc
 static void add_to_journal(struct db *db, void *context)
 {
     struct submission *submission = context;
-    bool has_room = db_number(db, SQL_JOURNAL_BACKLOG) < submission->config->max_backlog;
+    int64_t backlog = db_number(db, SQL_JOURNAL_BACKLOG), most = submission->config->max_backlog;
+    /* One sender's flood leaves room for those who have hardly any. */
+    bool has_room = backlog < most || (backlog < 2 * most &&
+                                       db_number(db, SQL_JOURNAL_BACKLOG_OF,
+                                                 .actor = TEXT(submission->actor)) < most / 100);
     submission->id =
         has_room ? invalidation_add(db, submission->config, submission->event, submission->actor)
                  : 0;
@@ -244,7 +248,7 @@ bool invalidation_history(struct larder *larder, const struct scope *scope, int6
         BUFFER(unenforced);
         HINTS(hints);
         UNMATCHED(unmatched);
-        if (!journal_get(db, query.id.number, &entry, &event) || !scope_covers_event(scope, &event))
+        if (!journal_get(db, query.id.number, &entry, &event) || !scope_shows_event(scope, &event))
             continue;
         if (entry.outcome.progress == LARDER_DONE)
             unmatched_load(db, larder->config, &event, &entry.outcome, &unmatched);

@@ -1,11 +1,16 @@
-/* Labels hold only names from the configuration and fixed words, so none needs escaping. */
+#define OTHER_ORIGINS "other"
+
+/* Labels hold only names from the configuration, normalized origins and fixed words, so none needs
+ * escaping. */
 #include "engine/services/metrics.h"
 
 #include <inttypes.h>
+#include <stdlib.h>
 
 #include "engine/base/disk.h"
 #include "engine/base/log.h"
 #include "engine/fleet/fleet.h"
+#include "engine/index/rows.h"
 #include "engine/index/unreached.h"
 #include "engine/services/health.h"
 #include "engine/services/stats.h"
@@ -41,34 +46,112 @@ static void put_contents(struct buffer *out, const struct config *config, const 
     out->failed |= bytes.failed;
 }
 
-static void put_traffic(struct buffer *out, struct db *db)
+static int64_t responses_of(const struct origin_stats *origin)
 {
-    BUFFER(backend);
-    BUFFER(saved);
-    heading(out, "requests_total", "Requests of visitors, by what they were given.");
-    heading(&backend, "backend_seconds_total", "The time that the backend took over them.");
-    heading(&saved, "saved_seconds_total", "An estimate of the time that it was spared.");
-    QUERY(row, db, SQL_TRAFFIC_TOTALS);
-    while (query_next(&row)) {
-        static const char *const results[] = {"hit", "stale", "miss", "bypass"};
-        const int64_t counts[] = {row.hits.number, row.stale.number, row.misses.number,
-                                  row.bypassed.number};
-        char labels[HOST_SIZE + 128];
-        snprintf(labels, sizeof labels, "cache=\"%s\",origin=\"%s\"", row.cache.text,
-                 row.origin.text);
-        for (size_t i = 0; i < COUNT(results); i++)
-            buffer_format(out, "larder_requests_total{%s,result=\"%s\"} %" PRId64 "\n", labels,
-                          results[i], counts[i]);
-        buffer_format(&backend, "larder_backend_seconds_total{%s} %.3f\n", labels,
-                      (double)row.backend.number / SECOND);
-        buffer_format(&saved, "larder_saved_seconds_total{%s} %.3f\n", labels,
-                      (double)row.saved.number / SECOND);
+    const int64_t *counts = origin->tally.responses;
+    return counts[LARDER_STATE_FRESH] + counts[LARDER_STATE_STALE] + counts[LARDER_STATE_INVALID];
+}
+
+static int largest_first(const void *a, const void *b)
+{
+    const struct origin_stats *x = a, *y = b;
+    int64_t difference = responses_of(y) - responses_of(x);
+    return difference ? (difference > 0) - (difference < 0) : (x->id > y->id) - (x->id < y->id);
+}
+
+static void put_origin(struct buffer *out, struct buffer *bytes, const char *cache,
+                       const char *origin, const struct tally *tally)
+{
+    for (size_t state = 0; state < COUNT(tally->responses); state++)
+        buffer_format(
+            out, "larder_origin_responses{cache=\"%s\",origin=\"%s\",state=\"%s\"} %" PRId64 "\n",
+            cache, origin, state_name((enum larder_state)state), tally->responses[state]);
+    buffer_format(bytes, "larder_origin_response_bytes{cache=\"%s\",origin=\"%s\"} %" PRId64 "\n",
+                  cache, origin, tally->bytes);
+}
+
+static void put_origins(struct buffer *out, const struct config *config, struct stats *stats)
+{
+    BUFFER(bytes);
+    struct tally others = {0};
+    heading(out, "origin_responses", "Stored responses, by origin.");
+    heading(&bytes, "origin_response_bytes", "The size of their bodies.");
+    if (stats->origin_count)
+        qsort(stats->origins, stats->origin_count, sizeof *stats->origins, largest_first);
+    for (size_t i = 0; i < stats->origin_count; i++) {
+        struct origin_stats *origin = &stats->origins[i];
+        /* A scope's prefixes within one origin share its series. */
+        for (struct origin_stats *same = origin + 1;
+             !origin->cache && same < stats->origins + stats->origin_count; same++)
+            if (!same->cache && text_equal(same->origin, origin->origin)) {
+                tally_add(&origin->tally, &same->tally);
+                *same->origin = '\0';
+            }
+        if ((int64_t)i >= config->max_metric_origins)
+            tally_add(&others, &origin->tally);
+        else if (*origin->origin)
+            put_origin(out, &bytes, origin->cache ? origin->cache->section.name : "",
+                       origin->origin, &origin->tally);
     }
-    buffer_format(out, "%s%s", buffer_text(&backend), buffer_text(&saved));
-    out->failed |= backend.failed || saved.failed;
-    single(out, "unreached_hosts", "Hosts with a hit that no purge would have reached.",
-           db_number(db, SQL_UNREACHED_COUNT_PROOFS,
-                     .proofs_from = INT(larder_now() - PROOF_LIFETIME)));
+    if ((int64_t)stats->origin_count > config->max_metric_origins)
+        put_origin(out, &bytes, "", OTHER_ORIGINS, &others);
+    buffer_add(out, bytes.data, bytes.length);
+    out->failed |= bytes.failed;
+}
+
+enum {
+    RESULTS = 4,
+    TRAFFIC_FIGURES = RESULTS + 2
+};
+
+static void put_requests(struct buffer *out, struct buffer seconds[2], const char *cache,
+                         const char *origin, const int64_t figures[TRAFFIC_FIGURES])
+{
+    static const char *const results[] = {"hit", "stale", "miss", "bypass"};
+    for (size_t i = 0; i < RESULTS; i++)
+        buffer_format(
+            out, "larder_requests_total{cache=\"%s\",origin=\"%s\",result=\"%s\"} %" PRId64 "\n",
+            cache, origin, results[i], figures[i]);
+    for (size_t i = 0; i < 2; i++)
+        buffer_format(&seconds[i], "larder_%s_seconds_total{cache=\"%s\",origin=\"%s\"} %.3f\n",
+                      i ? "saved" : "backend", cache, origin,
+                      (double)figures[RESULTS + i] / SECOND);
+}
+
+static void put_traffic(struct buffer *out, struct db *db, const struct config *config,
+                        const struct scope *scope)
+{
+    static char slash[] = "/";
+    struct buffer seconds[2] = {0};
+    int64_t room = config->max_metric_origins, others[TRAFFIC_FIGURES] = {0};
+    bool has_others = false;
+    if (!config->has_traffic_log && !config->gateway.present)
+        return;
+    heading(out, "requests_total", "Requests of visitors, by what they were given.");
+    heading(&seconds[0], "backend_seconds_total", "The time that the backend took over them.");
+    heading(&seconds[1], "saved_seconds_total", "An estimate of the time that it was spared.");
+    QUERY(row, db, SQL_TRAFFIC_BUSIEST);
+    while (query_next(&row)) {
+        const int64_t figures[] = {row.hits.number,     row.stale.number,   row.misses.number,
+                                   row.bypassed.number, row.backend.number, row.saved.number};
+        if (!scope_covers(scope, SELECT_ORIGIN,
+                          &(struct uri){ORIGIN_OF(&row), {.data = slash, .length = 1}}))
+            continue;
+        if (*row.host.text && room-- > 0) {
+            put_requests(out, seconds, row.cache.text, row.origin.text, figures);
+            continue;
+        }
+        has_others = true;
+        for (size_t i = 0; i < COUNT(others); i++)
+            others[i] += figures[i];
+    }
+    if (has_others)
+        put_requests(out, seconds, "", OTHER_ORIGINS, others);
+    for (size_t i = 0; i < COUNT(seconds); i++) {
+        buffer_add_text(out, buffer_text(&seconds[i]));
+        out->failed |= seconds[i].failed;
+        buffer_free(&seconds[i]);
+    }
 }
 
 static void put_fences(struct buffer *out, const struct config *config)
@@ -145,25 +228,36 @@ static void put_counters(struct buffer *out, const struct counters *counters)
                       (int64_t)counters->api[i]);
 }
 
-bool metrics_put(struct larder *larder, struct buffer *out, struct larder_error *error)
+bool metrics_put(struct larder *larder, const struct scope *scope, struct buffer *out,
+                 struct larder_error *error)
 {
     STATS(stats);
     FINDINGS(findings);
-    heading(out, "troubled_files",
-            "Files that are not indexed, and directories that are not watched.");
-    if (!health_find(larder, NULL, false, &findings, put_troubles, out, error) ||
-        !stats_gather(larder, &scope_everything, false, &stats, error))
+    if (scope->everything)
+        heading(out, "troubled_files",
+                "Files that are not indexed, and directories that are not watched.");
+    if (!health_find(larder, NULL, false, &findings, scope->everything ? put_troubles : NULL, out,
+                     error) ||
+        !stats_gather(larder, scope, false, &stats, error))
         return false;
+    single(out, "healthy", "Whether /health answers 200.", !findings.count[OUTAGE]);
+    put_origins(out, larder->config, &stats);
+    struct db *db = handle_read(larder);
+    put_traffic(out, db, larder->config, scope);
+    if (!handle_read_end(larder, db, error))
+        return false;
+    if (!scope->everything)
+        return true;
+
     struct fleet_health fleet =
         larder->fleet ? fleet_health(larder->fleet) : (struct fleet_health){.caught_up = true};
-    single(out, "healthy", "Whether /health answers 200.", !findings.count[OUTAGE]);
     put_contents(out, larder->config, &stats);
     put_fences(out, larder->config);
     put_counters(out, &larder->counters);
     heading(out, "build_info", "The version.");
     buffer_add_text(out, "larder_build_info{version=\"" LARDER_VERSION "\"} 1\n");
 
-    struct db *db = handle_read(larder);
+    db = handle_read(larder);
     single(out, "unfinished_invalidations", "Journal entries that are not done.",
            db_number(db, SQL_JOURNAL_BACKLOG));
     single(out, "postponed_invalidations", "Those of the gateway that wait to be journaled.",
@@ -177,7 +271,9 @@ bool metrics_put(struct larder *larder, struct buffer *out, struct larder_error 
     single(out, "refresh_paused_origins", "Origins that are left alone because they fail.",
            db_number(db, SQL_REFRESH_COUNT_PAUSED, .now = INT(larder_now())));
     if (larder->config->has_traffic_log || larder->config->gateway.present)
-        put_traffic(out, db);
+        single(out, "unreached_hosts", "Hosts with a hit that no purge would have reached.",
+               db_number(db, SQL_UNREACHED_COUNT_PROOFS,
+                         .proofs_from = INT(larder_now() - PROOF_LIFETIME)));
     if (larder->fleet) {
         single(out, "fleet_caught_up", "Whether this node is following the stream.",
                fleet.caught_up);

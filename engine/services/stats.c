@@ -17,7 +17,7 @@ void stats_free(struct stats *stats)
     free(stats->origins);
 }
 
-static void tally_add(struct tally *sum, const struct tally *part)
+void tally_add(struct tally *sum, const struct tally *part)
 {
     for (size_t i = 0; i < COUNT(sum->responses); i++)
         sum->responses[i] += part->responses[i];

@@ -37,6 +37,7 @@ void stats_free(struct stats *stats);
 bool stats_gather(struct larder *larder, const struct scope *scope, bool in_full,
                   struct stats *stats, struct larder_error *error);
 struct tally stats_of_cache(const struct stats *stats, const char *name);
+void tally_add(struct tally *sum, const struct tally *part);
 /* Appends its members to an open JSON object. */
 void tally_put(struct buffer *out, const struct tally *tally);
 

@@ -3,6 +3,7 @@
 #include <sodium.h>
 #include <stdlib.h>
 
+#include "engine/base/clock.h"
 #include "engine/base/digest.h"
 
 /* No name that `token add` accepts. */
@@ -19,6 +20,7 @@ struct token_write {
     struct digest digest;
     const struct buffer *scope;
     bool made;
+    struct token_terms terms;
 };
 
 void caller_free(struct caller *caller)
@@ -31,12 +33,14 @@ void caller_free(struct caller *caller)
 static void add_token(struct db *db, void *context)
 {
     struct token_write *change = context;
-    change->made = db_run(db, SQL_TOKENS_ADD, .name = TEXT(change->name),
-                          .digest = BLOB(change->digest.bytes, DIGEST_SIZE),
-                          .scope = TEXT_OF(change->scope), .created_at = INT(larder_now()));
+    change->made =
+        db_run(db, SQL_TOKENS_ADD, .name = TEXT(change->name),
+               .digest = BLOB(change->digest.bytes, DIGEST_SIZE), .scope = TEXT_OF(change->scope),
+               .created_at = INT(larder_now()), .read_only = INT(change->terms.read_only > 0),
+               .expires_at = INT(larger(change->terms.expires_at, 0)));
 }
 
-bool tokens_add(struct larder *larder, const char *name, const struct scope *scope,
+bool tokens_add(struct larder *larder, const char *name, struct token_terms terms,
                 struct buffer *secret, struct larder_error *error)
 {
     if (!name_is_valid(name))
@@ -50,11 +54,35 @@ bool tokens_add(struct larder *larder, const char *name, const struct scope *sco
     buffer_add_text(secret, text);
 
     BUFFER(scope_text);
-    scope_add_text(&scope_text, scope);
-    struct token_write change = {name, digest_of(slice_of(text)), &scope_text, false};
+    scope_add_text(&scope_text, terms.scope);
+    struct token_write change = {name, digest_of(slice_of(text)), &scope_text, false, terms};
     return buffer_ok(secret, error) &&
            access_write(larder, DB_DURABLE, add_token, &change, error) &&
            (change.made || fail(error, LARDER_FAILED, "a token named %s exists already", name));
+}
+
+static void change_token(struct db *db, void *context)
+{
+    struct token_write *change = context;
+    struct token_terms terms = change->terms;
+    change->made = db_require(db, change->scope) &&
+                   db_run(db, SQL_TOKENS_CHANGE, .name = TEXT(change->name),
+                          .scope = TEXT(change->scope->data),
+                          .read_only = INT_IF(terms.read_only != NOT_GIVEN, terms.read_only),
+                          .expires_at = INT_IF(terms.expires_at != NOT_GIVEN, terms.expires_at));
+}
+
+bool tokens_change(struct larder *larder, const char *name, struct token_terms terms,
+                   struct larder_error *error)
+{
+    BUFFER(scope);
+    if (text_equal(name, FILE_TOKEN))
+        return fail(error, LARDER_INVALID, "that token follows token-scope in larder.conf");
+    if (terms.scope)
+        scope_add_text(&scope, terms.scope);
+    struct token_write change = {.name = name, .scope = &scope, .terms = terms};
+    return access_write(larder, DB_DURABLE, change_token, &change, error) &&
+           (change.made || fail(error, LARDER_NOT_FOUND, "there is no token named %.100s", name));
 }
 
 static void remove_token(struct db *db, void *context)
@@ -92,12 +120,9 @@ static bool read_secret(const char *path, struct digest *digest, struct larder_e
                         path, SHORTEST_SECRET);
 }
 
-static void note_file_token(void *found, const char *name, const char *scope,
-                            larder_time created_at)
+static void note_file_token(void *found, const struct token *token)
 {
-    (void)scope;
-    (void)created_at;
-    *(bool *)found |= text_equal(name, FILE_TOKEN);
+    *(bool *)found |= text_equal(token->name, FILE_TOKEN);
 }
 
 bool tokens_load_file(struct larder *larder, struct larder_error *error)
@@ -115,13 +140,46 @@ bool tokens_load_file(struct larder *larder, struct larder_error *error)
            access_write(larder, DB_DURABLE, replace_token, &change, error);
 }
 
-static bool find(struct db *db, struct digest digest, struct caller *caller,
+static void note_use(struct larder *larder, const char *name)
+{
+    pthread_mutex_lock(&larder->used_tokens.mutex);
+    if (!strings_contain(&larder->used_tokens.names, name))
+        strings_add(&larder->used_tokens.names, name);
+    pthread_mutex_unlock(&larder->used_tokens.mutex);
+}
+
+static void write_uses(struct db *db, void *names)
+{
+    EACH_STRING (name, (const struct buffer *)names)
+        db_run(db, SQL_TOKENS_NOTE_USE, .name = TEXT(name), .now = INT(larder_now()));
+}
+
+void tokens_record_uses(struct larder *larder)
+{
+    struct larder_error ignored;
+    BUFFER(names);
+    pthread_mutex_lock(&larder->used_tokens.mutex);
+    names = larder->used_tokens.names;
+    larder->used_tokens.names = (struct buffer){0};
+    pthread_mutex_unlock(&larder->used_tokens.mutex);
+    /* After a failure, the next use is noted again. */
+    if (names.length && larder->resident)
+        access_write_unless_locked(larder, DB_WRITE, write_uses, &names, &ignored);
+}
+
+/* `used_at` is 0 if it has never been used. */
+static bool find(struct db *db, struct digest digest, struct caller *caller, larder_time *used_at,
                  struct larder_error *error)
 {
     QUERY(query, db, SQL_TOKENS_FIND, .digest = BLOB(digest.bytes, DIGEST_SIZE));
     if (!query_next(&query))
         return fail(error, LARDER_NOT_FOUND, "the token is wrong, or has been revoked");
     snprintf(caller->name, sizeof caller->name, "%s", query.name.text);
+    if (!query.expires_at.null && query.expires_at.number <= larder_now())
+        return fail(error, LARDER_NOT_FOUND, "the token expired at %s",
+                    clock_text(query.expires_at.number).text);
+    caller->is_read_only = query.read_only.number;
+    *used_at = query.used_at.number;
     return scope_parse(&caller->scope, query.scope.text, error);
 }
 
@@ -129,9 +187,30 @@ bool tokens_check(struct larder *larder, struct slice secret, struct caller *cal
                   struct larder_error *error)
 {
     struct digest digest = digest_of(secret);
+    larder_time used_at = 0, now = larder_now();
     struct db *db = handle_read(larder);
-    bool found = find(db, digest, caller, error);
+    bool found = find(db, digest, caller, &used_at, error);
+    if (found && larder->is_daemon && (used_at < now - MINUTE || used_at > now + MINUTE))
+        note_use(larder, caller->name);
     return handle_read_end(larder, db, error) && found;
+}
+
+bool tokens_expand_scope(struct larder *larder, struct scope *scope, struct larder_error *error)
+{
+    const struct sites *sites = &larder->config->sites;
+    bool ok = true;
+    if (!scope->wildcard_count)
+        return true;
+    struct db *db = handle_read(larder);
+    for (size_t i = 0; i < scope->wildcard_count; i++) {
+        QUERY(stored, db, SQL_TOKENS_HOSTS_UNDER,
+              .ending = TEXT(scope->wildcards[i].origin.host + 1));
+        while (ok && query_next(&stored))
+            ok = scope_add_host(scope, stored.host.text, error);
+    }
+    for (size_t i = 0; ok && i < sites->count; i++)
+        ok = scope_add_host(scope, sites->list[i].origin.host, error);
+    return handle_read_end(larder, db, error) && ok;
 }
 
 bool tokens_file_holds(struct larder *larder, const char *name)
@@ -143,7 +222,8 @@ bool tokens_file_holds(struct larder *larder, const char *name)
         return path && text_equal(name, FILE_TOKEN);
     AUTO(caller_free) struct caller caller = {0};
     struct db *db = handle_read(larder);
-    bool found = find(db, digest, &caller, &ignored);
+    larder_time used_at;
+    bool found = find(db, digest, &caller, &used_at, &ignored);
     return handle_read_end(larder, db, &ignored) && found && text_equal(caller.name, name);
 }
 
@@ -197,7 +277,9 @@ bool tokens_list(struct larder *larder, token_visitor *visit, void *context,
     struct db *db = handle_read(larder);
     QUERY(query, db, SQL_TOKENS_LIST);
     while (query_next(&query))
-        visit(context, query.name.text, query.scope.text, query.created_at.number);
+        visit(context, &(struct token){query.name.text, query.scope.text, query.read_only.number,
+                                       query.created_at.number, query.expires_at.number,
+                                       query.used_at.number});
     query_end(&query);
     return handle_read_end(larder, db, error);
 }

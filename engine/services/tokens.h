@@ -9,14 +9,24 @@
 struct caller {
     char name[ACTOR_SIZE];
     struct scope scope;
+    bool is_read_only;
     struct purge_clients clients; /* none, if it sent a token */
 };
 
 void caller_free(struct caller *caller);
 
+/* What a token allows. In a change, NULL or NOT_GIVEN leaves a term as it is. */
+struct token_terms {
+    const struct scope *scope;
+    int64_t read_only;
+    larder_time expires_at; /* 0 for never */
+};
+
 /* Appends the new token to `secret`. */
-bool tokens_add(struct larder *larder, const char *name, const struct scope *scope,
+bool tokens_add(struct larder *larder, const char *name, struct token_terms terms,
                 struct buffer *secret, struct larder_error *error);
+bool tokens_change(struct larder *larder, const char *name, struct token_terms terms,
+                   struct larder_error *error);
 /*
  * Stores the secret in the configuration's token-file, in place of the one that was there before.
  * Without that setting, it only revokes the old one.
@@ -37,7 +47,16 @@ bool tokens_check(struct larder *larder, struct slice secret, struct caller *cal
 bool tokens_check_address(const struct config *config, const char *address, const char *relayed,
                           struct caller *caller, struct larder_error *error);
 
-typedef void token_visitor(void *context, const char *name, const char *scope,
-                           larder_time created_at);
+/* Gives a scope's wildcards the hosts that are stored or configured now. See scope.h. */
+bool tokens_expand_scope(struct larder *larder, struct scope *scope, struct larder_error *error);
+/* For the daemon: writes down which tokens tokens_check() has seen. No request waits for that. */
+void tokens_record_uses(struct larder *larder);
+
+struct token {
+    const char *name, *scope;
+    bool is_read_only;
+    larder_time created_at, expires_at, used_at; /* the last two may be 0 */
+};
+typedef void token_visitor(void *context, const struct token *token);
 bool tokens_list(struct larder *larder, token_visitor *visit, void *context,
                  struct larder_error *error);

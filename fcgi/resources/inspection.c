@@ -3,6 +3,7 @@
 #include "engine/services/indexing.h"
 #include "engine/services/metrics.h"
 #include "engine/services/stats.h"
+#include "fcgi/parameters.h"
 #include "fcgi/routes.h"
 
 bool get_stats(struct exchange *exchange, struct larder_error *error)
@@ -11,7 +12,8 @@ bool get_stats(struct exchange *exchange, struct larder_error *error)
     BUFFER(body);
     /* If that fails, the caches' status says so. */
     indexing_catch_up_if_cheap(exchange->larder, SECOND, error);
-    return stats_gather(exchange->larder, &exchange->caller.scope, true, &stats, error) &&
+    return parameters_site(exchange, error) &&
+           stats_gather(exchange->larder, &exchange->caller.scope, true, &stats, error) &&
            stats_put(exchange->larder, &stats, &body, error) &&
            exchange_answer_json(exchange, 200, JSON_TYPE, &body);
 }
@@ -19,10 +21,7 @@ bool get_stats(struct exchange *exchange, struct larder_error *error)
 bool get_metrics(struct exchange *exchange, struct larder_error *error)
 {
     BUFFER(body);
-    if (!exchange->caller.scope.everything)
-        return fail(error, LARDER_FORBIDDEN,
-                    "metrics cover every origin, so they need the scope *");
-    return metrics_put(exchange->larder, &body, error) &&
+    return metrics_put(exchange->larder, &exchange->caller.scope, &body, error) &&
            exchange_answer(exchange, 200, "text/plain; version=0.0.4; charset=utf-8", &body);
 }
 
@@ -45,6 +44,8 @@ bool get_token(struct exchange *exchange, struct larder_error *error)
     json_open(&body, NULL, '{');
     json_put_text(&body, "name", exchange->caller.name);
     json_put_strings(&body, "scope", &prefixes);
+    if (exchange->caller.is_read_only)
+        json_put_bool(&body, "read_only", true);
     return buffer_ok(&text, error) && buffer_ok(&prefixes, error) &&
            exchange_answer_object(exchange, 200, &body);
 }

@@ -39,7 +39,8 @@ bool get_invalidations(struct exchange *exchange, struct larder_error *error)
     int64_t before = INT64_MAX;
     json_open(&body, NULL, '{');
     json_open(&body, "invalidations", '[');
-    if (!parameters_number(exchange, "limit", 1000, &page.room, error) ||
+    if (!parameters_site(exchange, error) ||
+        !parameters_number(exchange, "limit", 1000, &page.room, error) ||
         !parameters_number(exchange, "before", INT64_MAX, &before, error) ||
         !invalidation_history(exchange->larder, &exchange->caller.scope, before - 1, 1, add_entry,
                               &page, error))

@@ -73,6 +73,22 @@ static bool purge_in_part(struct exchange *exchange, const struct plugin_purge *
            invalidation_run(exchange->larder, &queries, actor, LARDER_EFFECTIVE, 0, &second, error);
 }
 
+/* A wildcard has to stand for the hosts that are asked for, and for all that are stored by now. */
+static bool expand_scope(struct exchange *exchange, const struct plugin_purge *asked,
+                         struct larder_error *error)
+{
+    struct scope *scope = &exchange->caller.scope;
+    struct origin named;
+    if (!scope->wildcard_count)
+        return true;
+    EACH_STRING (host, &asked->hosts)
+        if (origin_parse_authority(SCHEME_HTTP, slice_of(host), &named, error) &&
+            !scope_add_host(scope, named.host, error))
+            return false;
+    return indexing_catch_up(exchange->larder, larger(exchange->config->deadline, SECOND), error) &&
+           tokens_expand_scope(exchange->larder, scope, error);
+}
+
 /* Waits for the index if the request needs the list of stored origins. */
 static bool await_origins(struct exchange *exchange, const struct plugin_purge *asked,
                           struct larder_error *error)
@@ -104,7 +120,8 @@ bool answer_plugin(struct exchange *exchange, struct larder_error *error)
     PLUGIN_PURGE(asked);
     EVENT(event);
     EVENT(queries);
-    if (!read_purge(exchange, &asked, error) || !await_origins(exchange, &asked, error) ||
+    if (!read_purge(exchange, &asked, error) || !expand_scope(exchange, &asked, error) ||
+        !await_origins(exchange, &asked, error) ||
         !make_event(exchange, &asked, &event, &queries, error))
         return false;
     struct answer_options options = {.put = asked.answer == ANSWER_PLAIN ? NULL : put_fastly,

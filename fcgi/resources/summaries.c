@@ -20,6 +20,7 @@ bool get_activity(struct exchange *exchange, struct larder_error *error)
 {
     BUFFER(body);
     json_open(&body, NULL, '{');
-    return activity_put(exchange->larder, &exchange->caller.scope, larder_now(), &body, error) &&
+    return parameters_site(exchange, error) &&
+           activity_put(exchange->larder, &exchange->caller.scope, larder_now(), &body, error) &&
            exchange_answer_object(exchange, 200, &body);
 }

@@ -1,11 +1,12 @@
 """What it costs to watch larder. The rows are made with SQL, since only their number matters."""
 
 import contextlib
+import functools
 import sqlite3
 import subprocess
 import time
 
-from rigging import HOST, load, medians, ms, require
+from rigging import HOST, load, medians, ms, post, require
 from stack.larder import Larder
 from stack.sandbox import Sandbox
 from stack.servers import Nginx
@@ -13,7 +14,7 @@ from stack.stack import Stack
 
 BASE, MILLION = 100_000, 1_000_000
 MOST_MS = 20
-# Ten origins. Each response has a directory, an expiry within an hour of now, and three groups:
+# Each response has a directory, an expiry within an hour of now, and three groups:
 # its own, one of two responses and one of 1,000.
 ROWS = """
     PRAGMA synchronous = OFF;
@@ -21,7 +22,7 @@ ROWS = """
     BEGIN;
     CREATE TEMP TABLE numbers AS
     WITH RECURSIVE up(n) AS (SELECT 0 UNION ALL SELECT n + 1 FROM up LIMIT {size})
-    SELECT n + 1 AS id, n * 10 / {size} + 1 AS origin_id, printf('%07d', n) AS name,
+    SELECT n + 1 AS id, n * {origins} / {size} + 1 AS origin_id, printf('%07d', n) AS name,
            printf('pair-%07d', n / 2) AS pair, printf('topic-%04d', n / 1000) AS topic FROM up;
     INSERT INTO origins (id, cache, host, scheme, port, origin)
     SELECT DISTINCT origin_id, 'site', 'h' || origin_id, 1, 80, 'http://h' || origin_id
@@ -41,12 +42,13 @@ ROWS = """
 """
 
 
-def filled(sandbox, size):
+def filled(sandbox, size, origins=10):
     stack = Stack(sandbox, Larder(sandbox), Nginx, None)
     stack.add_cache({"type": "external"})
     stack.larder.output("stats")
     with contextlib.closing(sqlite3.connect(stack.larder.database)) as database:
-        database.executescript(ROWS.format(size=size, now=time.time_ns() // 1000))
+        database.executescript(ROWS.format(size=size, origins=origins,
+                                           now=time.time_ns() // 1000))
     # It finds the totals wrong, and counts them.
     subprocess.run(command(stack, "reindex"), check=True, stdout=subprocess.DEVNULL)
     stack.start()
@@ -83,3 +85,20 @@ def run(table, sandbox, large):
             if large:
                 table.row(f"{name}, as the index grows", ms(times[1]),
                           f"at {BASE:,}: {ms(times[0])}", times[1] / times[0], most=2)
+
+
+def many_origins(table, sandbox):
+    def purge(stack, number):
+        event = {"type": "uri", "selectors": [f"http://h1/{number:07}"], "purge": True}
+        return load(stack.server.port, post(stack.api.token, event), expected='"matched":1,').p50
+
+    with Sandbox() as other:
+        stacks = [filled(sandbox, BASE, 1000), filled(other, BASE, 1)]
+        for name, measure in [("Purge one URI", purge),
+                              ("`larder status`", lambda stack, _: time_work(stack, "status")),
+                              ("`GET /metrics`", lambda stack, _: time_work(stack, "/metrics"))]:
+            many, one = medians(*(functools.partial(measure, stack) for stack in stacks), rounds=21)
+            table.row(f"{name}, with 1,000 origins", ms(many), f"with one {ms(one)}", many / one,
+                      most=2)
+        many, one = (len(stack.api.get("/metrics").body) for stack in stacks)
+        table.row("... the size of its output", f"{many:,} B", f"{one:,} B", many / one)

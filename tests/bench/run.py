@@ -39,6 +39,7 @@ PARTS = LARGE_PARTS | {
     "attached": lambda *given, large: attached.run(*given),
     "nginx-site": lambda *given, large: whole_site.run(*given, Nginx),
     "apache-site": lambda *given, large: whole_site.run(*given, Apache),
+    "origins": lambda table, sandbox, origin, large: monitoring.many_origins(table, sandbox),
     "xkey": lambda *given, large: serving.xkey_purge(*given),
     "module": lambda *given, large: racing.run(*given),
     "fence": lambda *given, large: fencing.run(*given, Nginx),

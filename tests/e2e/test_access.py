@@ -61,7 +61,7 @@ NAMING = {
 # What a narrow token gets from a route when it names nothing. Entry 1 is about SECRET.
 SHOWING = {("GET", "/invalidations"): 200, ("GET", "/invalidations/*"): 404,
            ("GET", "/responses"): 200, ("GET", "/uncacheable"): 200, ("GET", "/stats"): 200,
-           ("GET", "/metrics"): 403, ("GET", "/description"): 200, ("GET", "/activity"): 200,
+           ("GET", "/metrics"): 200, ("GET", "/description"): 200, ("GET", "/activity"): 200,
            ("GET", "/paths"): 400, ("GET", "/token"): 200, ("GET", "/hits"): 200}
 OPEN = {("GET", "/health"): 200, ("GET", "/"): 200, ("GET", "/page.css"): 200,
         ("GET", "/page.js"): 200, ("GET", "/page-modules/*"): 404, ("GET", ""): 308}

@@ -8,6 +8,7 @@ import stack.servers
 from guide import Guide, shows
 from rig import SETUPS, Site
 from stack import REPOSITORY
+from stack.client import Api
 from stack.sandbox import wait_until
 from stack.wordpress import WordPress
 from test_upgrade import LAST_RELEASE
@@ -123,6 +124,45 @@ def test_sql(shop):
     while guide.blocks:
         guide.run()
     assert [page for page in pages if shop.is_current(guide.origin + page)] == pages[1:3]
+
+
+@pytest.mark.parametrize("setup", ["apache", "nginx", "lighttpd-gateway"])
+def test_many_sites(sandbox, larder, setup):
+    site = Site(sandbox, larder, SETUPS[setup])
+    guide = Guide("many-sites.md", site, "http://unused.example")
+    blog, shop = www_of("blog", "/"), www_of("shop", "/", "/prices")
+    guide.places["--php-user ann"] = f"--php-user {sandbox.user.pw_name}"
+    if site.has_gateway:
+        site.cache["origin"] = "http://blog.example"
+        guide.places["/etc/nginx/nginx.conf"] += f" --backend http://{site.backend.address}"
+    guide.start()
+    with guide.configuration.open("a") as file:
+        file.write("; A note of the operator's.\n")
+    edited = guide.configuration.read_text()
+    site.store(*blog)
+    wait_until(lambda: site.listed(), "the first site is indexed")
+    read = site.metric("files_read_total")
+
+    guide.run()
+    guide.run()
+    guide.run()
+    assert guide.configuration.read_text() == edited
+    assert site.metric("files_read_total") == read
+    token = guide.configuration.with_name("wordpress-ann.example.token")
+    assert token.stat().st_mode & 0o777 == 0o400
+    anns = Api(site.server.port, token.read_text().strip())
+    assert anns.invalidate("origin", "http://blog.example").status == 403
+    assert anns.get("/token").json["scope"] == ["http://ann.example/"]
+
+    site.store(*shop)
+    site.origin.publish()
+    guide.run()
+    guide.finish()
+    assert site.renewed(blog + shop) == shop[1:]
+
+
+def www_of(name, *paths):
+    return [f"http://{name}.example{path}" for path in paths]
 
 
 def test_no_match(shop):

@@ -34,7 +34,6 @@ MISSES = [
     (f"origin https://{HOST}", "scheme", f"origin {WWW}"),
     (f"group {WWW} NEWS", "case", f"group {WWW} News"),
     (f"group https://{HOST} News", "scheme", f"group {WWW} News"),
-    (f"group {OTHER} News", "origin", f"group {WWW} News"),
     ("uri http://www.exmaple.test/about", "host", f"uri {WWW}/about"),
 ]
 

@@ -291,7 +291,8 @@ def test_apache_variables_conditions_and_hosts(init, sandbox):
     assert (outcome.status, outcome.errors) == (0, "")
     assert outcome.caches == {
         "apache": {"type": "apache", "path": "/cache/main", "max-stale": "never"},
-        "c.example": {"type": "apache", "path": "/srv/c d", "max-stale": "never"}}
+        "c.example": {"type": "apache", "path": "/srv/c d", "max-stale": "never",
+                      "server-name": "c.example"}}
     assert "Run larder as web," in outcome.text
 
 

@@ -60,7 +60,8 @@ def test_destdir_stages_and_uninstall_takes_back_only_its_own(sources, prefix, t
 
 
 def test_queries_and_schemas_are_installed(sources, prefix):
-    patterns = ["deploy/*.conf", "deploy/wordpress/**/*.*", "sql/inspect/*.sql", "schema/*.json",
+    patterns = ["deploy/*.conf", "deploy/*.yml", "deploy/*.vcl",
+                "deploy/wordpress/**/*.*", "sql/inspect/*.sql", "schema/*.json",
                 "schema/openapi.*"]
     wanted = {str(path.relative_to(sources)) for each in patterns for path in sources.glob(each)}
 

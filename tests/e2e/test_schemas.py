@@ -166,7 +166,7 @@ def tour_refusals(tour):
                 arguments = {"body": {"uri": uri}} if method == "POST" else {"uri": uri}
                 tour.expect(status, method, path, api=narrow, **arguments)
         tour.expect(status, "GET", "/paths", api=narrow, prefix=uri)
-    tour.expect(403, "GET", "/metrics", api=narrow)
+    tour.expect(200, "GET", "/metrics", api=narrow)
     tour.expect(404, "GET", "/page-modules/{id}", id="index.html")
     tour.expect(404, "GET", "/invalidations/{id}", id=999)
     tour.expect(404, "DELETE", "/uncacheable", uri=PAGE)

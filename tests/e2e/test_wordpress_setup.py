@@ -2,11 +2,13 @@
 
 import json
 import re
+import shutil
 
 import pytest
 
 from blog import Blog, on_each_server
 from rig import sections_of
+from stack.wordpress import WordPress
 
 POST = "/hello-world/"
 
@@ -113,3 +115,21 @@ def test_check_tells_when_nginx_gives_users_cached_pages(sandbox, larder, own, l
     assert (blog.log_in().get(POST).cache_status == "HIT") == served_to_users
     assert ["nginx-wordpress-location.conf" in each for each in problems(findings(blog))] == (
         [True] if served_to_users else [])
+
+
+def test_the_plugin_finds_the_token_that_is_named_after_its_site(sandbox, larder):
+    blog = WordPress(sandbox, larder, "nginx")
+    del blog.constants["LARDER_TOKEN_FILE"]
+    directory = sandbox.directory("etc")
+    blog.constants["LARDER_DIRECTORY"] = str(directory)
+    blog.start()
+    assert blog.evaluate("return Larder\\token_file();") == f"{directory}/wordpress.token"
+
+    target = shutil.copy(larder.write_configuration(), directory)
+    result = larder.execute("-c", target, "init", "--write", "--for", "wordpress", "--php-user",
+                            sandbox.user.pw_name, "--origin", blog.origin,
+                            sandbox.path / "site.conf")
+
+    assert result.returncode == 0, result.stderr
+    own = directory / f"wordpress-{blog.host.replace(':', '-')}.token"
+    assert blog.evaluate("return Larder\\token();") == own.read_text().strip()

@@ -44,7 +44,7 @@ static void check_uri(const struct event *event, const char *text, bool selected
           "covering: %s against %s", name, text);
     if (event->type != SELECT_URI) {
         SCOPE(scope);
-        MUST(scope_add(&scope, slice_of(name), &error));
+        MUST(scope_parse(&scope, name, &error));
         CHECK(scope_covers(&scope, SELECT_URI, &uri) == selected, "scope: %s against %s", name,
               text);
     }

@@ -17,9 +17,19 @@ function setting(string $name, $default)
     return defined($name) ? constant($name) : $default;
 }
 
+/** `larder init` names a site's own file after its host, and a network's after its main one. */
 function token_file(): string
 {
-    return setting('LARDER_TOKEN_FILE', '/etc/larder/wordpress.token');
+    static $file;
+    if ($file === null && !defined('LARDER_TOKEN_FILE')) {
+        $directory = setting('LARDER_DIRECTORY', '/etc/larder');
+        $home = is_multisite() ? network_home_url() : get_option('home');
+        $host = explode('://', origin($home), 2)[1] ?? '';
+        $name = substr(preg_replace('~[^a-z0-9.]~', '-', $host), 0, 54);
+        $file = "$directory/wordpress-$name.token";
+        $file = @file_exists($file) ? $file : "$directory/wordpress.token";
+    }
+    return setting('LARDER_TOKEN_FILE', $file);
 }
 
 function token(): string

@@ -444,7 +444,10 @@ static void arrived(const struct place *place)
 static bool configure(struct cache *cache, struct larder_error *error)
 {
     cache->keys.merges_spellings = true;
-    return kinds_refuse_keys(cache, error);
+    /* They only say which hosts it is for. */
+    struct cache without_names = *cache;
+    without_names.keys.server_names = (struct lines){0};
+    return kinds_refuse_keys(&without_names, error);
 }
 
 static const struct rule_syntax rules = {

@@ -6,12 +6,14 @@ import {byId, show} from "./dom.js";
 import {Health} from "./health.js";
 import {Hits} from "./hits.js";
 import {prepareInvalidation} from "./invalidate.js";
-import {JOURNAL, journal} from "./journal.js";
+import {journal} from "./journal.js";
 import {showOrigins} from "./origins.js";
 import {Paths} from "./paths.js";
 import {Pages, load, renew} from "./places.js";
+import {isReadOnly} from "./scope.js";
 import {Search} from "./search.js";
 import {journalNews} from "./sending.js";
+import {chosenSite, linkForSite, offerSites} from "./site.js";
 
 const POLL_MS = 2000;
 // The page waits this many times as long as its last look took, so it cannot keep larder busy.
@@ -33,7 +35,13 @@ export class Desk {
     this.searchFor = (text, group) => this.search.find(text, group);
     this.paths = new Paths(byId("paths"), this.searchFor);
     this.hits = new Hits(byId("hit-ratio"), byId("missed"), byId("hits-since"));
-    this.journal = new Pages(byId("journal"), JOURNAL, journal);
+    this.#openJournal();
+    byId("site").onchange = () => {
+      this.#openJournal();
+      this.paths.trail = null;
+      this.look(true);
+    };
+    byId("event").closest("section").hidden = isReadOnly();
     prepareInvalidation(() => this.search.repeat());
     journalNews.addEventListener("change", () => this.look(true), {signal});
     document.addEventListener("visibilitychange", () => this.health.forget(), {signal});
@@ -43,6 +51,10 @@ export class Desk {
     this.#poll(() => this.health.check(false), 0);
     this.#poll(() => this.look(false), REST);
     byId("search-text").focus({preventScroll: true});
+  }
+
+  #openJournal() {
+    this.journal = new Pages(byId("journal"), linkForSite("invalidations", {limit: 8}), journal);
   }
 
   close() {
@@ -72,16 +84,18 @@ export class Desk {
 
   async #fetchFigures(asked, knownStats) {
     [this.activity] = await Promise.all(
-      [call("activity"), asked ? this.journal.load() : this.journal.renew()]);
+      [call(linkForSite("activity")), asked ? this.journal.load() : this.journal.renew()]);
     const seen = JSON.stringify(this.activity.periods);
     if (!knownStats && (asked || seen !== this.seen || Date.now() > this.statsAt + STATS_MS))
-      this.#showStats(await call("stats"), asked);
+      this.#showStats(await call(linkForSite("stats")), asked);
     this.seen = seen;
   }
 
   #showStats(stats, asked) {
     this.statsAt = Date.now();
     this.health.learn({stats});
+    if (!chosenSite())
+      offerSites(stats.origins.map(({origin}) => origin));
     showOrigins(stats, this.searchFor);
     this.paths.show(stats.origins, asked);
     this.hits.show(asked).catch(failure => this.health.learn({failure}));

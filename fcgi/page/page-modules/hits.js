@@ -5,6 +5,7 @@ import {button, code, html, line, note, quiet, span, strong, svg, table} from ".
 import {clock, count, moment, number, withCode} from "./format.js";
 import {caveats, load, renew} from "./places.js";
 import {inScope} from "./scope.js";
+import {linkForSite} from "./site.js";
 
 // Heights are percentages of the picture, from its top.
 const TOP = 10, BASE = 80, MARKS = 86, LABELS = 99;
@@ -77,7 +78,8 @@ export class Hits {
 
   // If the operator has not `asked`, a reason that is being read stays as it is.
   async show(asked) {
-    const fill = asked ? load : renew, answer = call(link("hits", {since: this.since.value}));
+    const fill = asked ? load : renew;
+    const answer = call(linkForSite("hits", {since: this.since.value}));
     await Promise.all([
       fill(this.ratio, async () => this.#ratio(await answer)),
       (asked || !this.missed.querySelector("[aria-expanded=true]")) &&

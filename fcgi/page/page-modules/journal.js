@@ -5,7 +5,6 @@ import {action, count, moment, names, number, refreshProgress, subject} from "./
 import {caveats} from "./places.js";
 import {inScope} from "./scope.js";
 
-export const JOURNAL = "invalidations?limit=8";
 const NAMED = 5;
 
 const matchedNothing = entry =>

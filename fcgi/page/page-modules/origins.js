@@ -4,7 +4,9 @@ import {Problem, call} from "./api.js";
 import {button, byId, code, note, span, svg, table, update} from "./dom.js";
 import {count, names, number, size, sum} from "./format.js";
 import {inScope, partsOfOrigins} from "./scope.js";
+import {chosenSite} from "./site.js";
 
+const MOST_OFFERED = 30;
 const STATES = ["fresh", "stale", "invalid"];
 
 export const responsesOf = origin => sum(STATES, state => origin[state]);
@@ -58,6 +60,8 @@ function completeOne(text, origins) {
     return [text];
   const hostOf = origin => origin.split("://")[1];
   const [authority] = text.split(/[/?]/, 1), rest = text.slice(authority.length);
+  if (!authority && chosenSite())
+    return [chosenSite() + rest];
   const found = origins.filter(origin => !authority || hostOf(origin) === authority.toLowerCase());
   const sites = new Set(found.map(hostOf)).size;
   if (sites === 1)
@@ -65,8 +69,10 @@ function completeOne(text, origins) {
   const why = sites ? "several sites are in the cache, so a path is not enough."
     : inScope(authority ? `nothing of ${authority} is stored` : "nothing is stored");
   const example = authority ? `https://${text}` : (found[0] ?? "https://shop.example") + rest;
-  throw new Problem(
-    {title: "No site", detail: `${why} Write the whole address, such as ${example}`});
+  throw new Problem({
+    title: "No site", detail: `${why} Write the whole address, such as ${example}`,
+    sites: sites > 1 && found.slice(0, MOST_OFFERED),
+  });
 }
 
 // Supplies the scheme, and for a path the host, where what is stored now leaves no doubt of the

@@ -3,6 +3,7 @@
 import {call} from "./api.js";
 import {button, code, line, note, show, span, strong, update} from "./dom.js";
 import {count, names, withCode} from "./format.js";
+import {siteButtons} from "./site.js";
 
 const LISTED = 50;
 
@@ -35,7 +36,8 @@ export function caveats(answer, most = LISTED) {
 export function explain(error) {
   const details = error.details ?? {title: "Error", detail: error.message};
   const heading = [details.status, details.title].filter(Boolean).join(" ");
-  return [note("problem", strong(heading), ": ", details.detail), caveats(details)];
+  return [note("problem", strong(heading), ": ", details.detail), caveats(details),
+    details.sites && siteButtons(details.sites)];
 }
 
 // Whatever was asked of a place last wins, in whichever order the answers come.

@@ -5,6 +5,7 @@ import {details} from "./details.js";
 import {actionButton, button, code, html, line, show, span, table} from "./dom.js";
 import {count, names, relative, size, sum} from "./format.js";
 import {load} from "./places.js";
+import {isReadOnly} from "./scope.js";
 import {carryOut} from "./sending.js";
 
 function states(variants) {
@@ -98,6 +99,6 @@ export function responses(listed, whenEmpty, withActions) {
     ["State", row => row.state],
     ["Stored", row => row.stored, "number"],
     ["Size", row => row.size, "number"],
-    ...withActions ? [actions] : [],
+    ...withActions && !isReadOnly() ? [actions] : [],
   ], rows, whenEmpty, row => [row.outcome, row.details]);
 }

@@ -3,15 +3,19 @@
 import {byId, show, span, strong} from "./dom.js";
 import {names} from "./format.js";
 
-let prefixes = [];
+let prefixes = [], readOnly = false;
+
+export const isReadOnly = () => readOnly;
 
 const isEverything = () => prefixes.includes("*");
 
 // Without a token, it forgets the last.
 export function showToken(token) {
   prefixes = token?.scope ?? [];
+  readOnly = token?.read_only ?? false;
   show(byId("signed-in"), token && [strong(token.name), " ",
-    span("quiet", "Scope: ", isEverything() ? "everything" : names(prefixes, Infinity))]);
+    span("quiet", readOnly && "Read-only. ", "Scope: ",
+      isEverything() ? "everything" : names(prefixes, Infinity))]);
 }
 
 // Ends a sentence which says that something is absent.

@@ -6,6 +6,7 @@ import {complete} from "./origins.js";
 import {Pages, caveats, load} from "./places.js";
 import {responses} from "./responses.js";
 import {inScope, outsideScope} from "./scope.js";
+import {chosenSite} from "./site.js";
 
 const limit = 20;
 
@@ -58,7 +59,8 @@ export class Search {
     const text = byId("search-text").value.trim(), group = byId("search-group").value;
     const found = byId("found");
     if (byId("search-type").value !== "group") {
-      this.lists = [results(found, {search: text})];
+      const site = /^([/?]|$)/.test(text) ? chosenSite() : "";
+      this.lists = [results(found, {search: site + text})];
       return this.repeat();
     }
     const lists = this.lists = [];
