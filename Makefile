@@ -120,8 +120,9 @@ run-fleet: all
 	@$(DEPS) run nats
 	@exec $(PYTHON) scripts/run_fleet.py
 
-# Packages that the tests drive: one of Fastly's clients, and the public HTTP cache tests.
+# Packages that the tests drive: Fastly's and Cloudflare's clients, and the public HTTP cache tests.
 npm_fastly := fastly@13.0.0
+npm_cloudflare := cloudflare@4.5.0
 npm_conformance := http-cache-tests@0.4.5
 build/npm/%/installed:
 	@$(DEPS) node
@@ -129,7 +130,8 @@ build/npm/%/installed:
 	npm install --silent --ignore-scripts --prefix $(@D) $(npm_$*)
 	@touch $@
 
-test: all build/npm/fastly/installed build/nginx/installed build/releases/0.2.0/larder
+test: all build/npm/fastly/installed build/npm/cloudflare/installed \
+      build/nginx/installed build/releases/0.2.0/larder
 	@$(DEPS) test node
 	@$(MAKE) -j$(JOBS) BUILD=$(BUILD)/sanitize SANITIZE=address,undefined CFLAGS='-O1 -g' programs units
 	@LARDER_BIN=$(BUILD)/sanitize/larder scripts/test.sh $(UNITS:$(BUILD)/%=$(BUILD)/sanitize/%)

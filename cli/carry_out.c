@@ -7,6 +7,7 @@
 #include "cli/refill.h"
 #include "engine/base/log.h"
 #include "engine/config/refresh_via.h"
+#include "engine/forward/forwarder.h"
 #include "engine/services/invalidation.h"
 
 enum {
@@ -97,6 +98,23 @@ static bool print_receipt(const struct invocation *invocation, const struct rece
     return true;
 }
 
+/* With --wait, it fails unless every target has accepted the entry. */
+static bool report_targets(const struct invocation *invocation, const struct receipt *receipt,
+                           struct larder_error *error)
+{
+    bool ok = true;
+    for (struct forward_state each = {0}; forward_state_next(&receipt->forwards, &each);) {
+        if (!invocation->json)
+            print_safely("%s: %s%s%s", each.target, each.state, *each.error ? ": " : "",
+                         each.error);
+        if (ok && option(invocation, "wait") && !text_equal(each.state, "accepted"))
+            ok = fail(error, LARDER_BUSY,
+                      "invalidation %" PRId64 " is done here, but %s has not accepted it",
+                      receipt->outcome.id, each.target);
+    }
+    return ok;
+}
+
 bool carry_out(const struct invocation *invocation, const struct event *event,
                struct larder_error *error)
 {
@@ -125,9 +143,19 @@ bool carry_out(const struct invocation *invocation, const struct event *event,
                fail_within(error, "invalidation %" PRId64 " is journaled, but not done",
                            receipt.outcome.id);
     invalidation_explain(larder, event, &scope_everything, &receipt);
-    if (!print_receipt(invocation, &receipt, event, error))
+    /* The line comes first, since the targets may take long. */
+    if (!invocation->json && !print_receipt(invocation, &receipt, event, error))
+        return false;
+    if (receipt.forwards.length)
+        fflush(stdout);
+    bool waits = option(invocation, "wait");
+    if (receipt.forwards.length &&
+        !forwarder_await(larder, receipt.outcome.id, waits ? timeout : smaller(timeout, 5 * SECOND),
+                         waits, &receipt.forwards, error))
+        return false;
+    if (invocation->json && !print_receipt(invocation, &receipt, event, error))
         return false;
     if (event->refresh && receipt.outcome.id)
         refill_after(invocation, receipt.outcome.id, timeout);
-    return true;
+    return report_targets(invocation, &receipt, error);
 }

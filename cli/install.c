@@ -515,6 +515,35 @@ static void print_unit_overrides(const struct config *config, const struct draft
         print_safely("    %s", line);
 }
 
+/* A page may stay at a CDN only where larder purges that. */
+static void print_cdn_constants(const struct config *config, const struct buffer *origins)
+{
+    struct larder_error ignored;
+    BUFFER(headers);
+    bool is_purged = origins->length;
+    EACH_STRING (origin, origins) {
+        URI(uri);
+        bool has_target = false;
+        EACH_TARGET (target, config) {
+            if (!uri_parse(slice_of(origin), &uri, &ignored) ||
+                !scope_covers(&target->scope, SELECT_ORIGIN, &uri))
+                continue;
+            has_target = true;
+            if (target->kind->shares_tags &&
+                !strstr(buffer_text(&headers), target->kind->tag_header))
+                buffer_format(&headers, "%s%s", headers.length ? " " : "",
+                              target->kind->tag_header);
+        }
+        is_purged &= has_target;
+    }
+    if (!is_purged)
+        return;
+    puts("\nlarder purges the cache in front too, so let that keep pages. Add to wp-config.php:\n"
+         "    define('LARDER_CDN_LIFETIME', 3600);");
+    if (headers.length)
+        print_safely("    define('LARDER_CDN_TAGS', '%s');", headers.data);
+}
+
 static bool print_steps(const struct config *config, const struct draft *draft,
                         const struct site_options *options, struct larder_error *error)
 {
@@ -536,6 +565,7 @@ static bool print_steps(const struct config *config, const struct draft *draft,
         print_safely("    mkdir -p wp-content/mu-plugins && cp -r %s/wordpress/larder "
                      "%s/wordpress/larder.php wp-content/mu-plugins/",
                      buffer_text(&directory), buffer_text(&directory));
+        print_cdn_constants(config, &options->origins);
     }
     print_unit_overrides(config, draft);
     puts("\nThen load both, and prove that a purge works:");

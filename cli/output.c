@@ -6,6 +6,7 @@
 #include <sys/mman.h>
 
 #include "engine/base/clock.h"
+#include "engine/index/forwards.h"
 
 enum {
     MOST_COLUMNS = 12
@@ -85,6 +86,9 @@ void entry_describe(struct buffer *out, const struct entry *entry, const struct 
         buffer_add_text(out, "; hint: ");
         hint_describe(out, entry->hints->list);
     }
+    for (struct forward_state each = {0}; forward_state_next(entry->forwards, &each);)
+        buffer_format(out, "; %s: %s%s%s%s", each.target, each.state, *each.error ? " (" : "",
+                      each.error, *each.error ? ")" : "");
     if (entry->trouble.code)
         buffer_format(out, ": %s", entry->trouble.message);
 }

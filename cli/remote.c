@@ -4,11 +4,11 @@
 #include <stdlib.h>
 
 #include "cli/carry_out.h"
-#include "cli/client.h"
 #include "engine/base/clock.h"
 #include "engine/base/json_read.h"
 #include "engine/base/json_write.h"
 #include "engine/base/log.h"
+#include "engine/http/client.h"
 
 enum {
     LARGEST_DESCRIPTION = 1 << 20,

@@ -24,6 +24,14 @@ groups:
         for: 5m
         labels: {severity: critical}
         annotations: {summary: "Invalidations are not finishing. Run `larder log`."}
+      - alert: LarderTargetBehind
+        expr: >-
+          delta(larder_forwarded_invalidations{state="failed"}[15m]) > 0
+          or (larder_forwarded_invalidations{state="waiting"} > 0
+          and on (instance, target) delta(larder_forwarded_invalidations{state="accepted"}[10m]) == 0)
+        for: 5m
+        labels: {severity: critical}
+        annotations: {summary: "{{ $labels.target }} is not taking purges. Run `larder check`."}
       - alert: LarderUnreadableFiles
         expr: larder_troubled_files{kind="unreadable"} > 0
         for: 5m

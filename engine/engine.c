@@ -7,6 +7,7 @@
 #include "engine/base/clock.h"
 #include "engine/config/parse.h"
 #include "engine/fleet/fleet.h"
+#include "engine/forward/forwarder.h"
 #include "engine/gateway/evict.h"
 #include "engine/handle/locks.h"
 #include "engine/handle/state.h"
@@ -51,6 +52,7 @@ struct larder *larder_open(const char *config_path, struct larder_error *error)
 
 static void stop_serving(struct larder *larder)
 {
+    forwarder_stop(larder);
     follower_stop(larder);
     refresher_stop(larder->refresher);
     fleet_stop(larder->fleet);
@@ -100,6 +102,7 @@ static bool start_serving(struct larder *larder, struct larder_error *error)
     while (indexer_start(larder, INDEXER_IN_DAEMON, &larder->resident, error) && !larder->resident)
         clock_sleep(5 * MILLISECOND);
     return larder->resident && explainer_start(larder, error) && follower_start(larder, error) &&
+           forwarder_start(larder, error) &&
            (larder->refresher = refresher_start(larder, larder->resident, error)) &&
            (!larder->config->fleet.present || (larder->fleet = fleet_start(larder, error)));
 }
@@ -183,6 +186,9 @@ bool engine_reload(struct larder *larder, struct larder_error *error)
     locks_wake_indexer(larder);
     if (larder->refresher)
         refresher_adjust(larder->refresher);
+    forwarder_stop(larder);
+    if (larder->resident && !forwarder_start(larder, error))
+        log_warning("invalidations are not being forwarded: %s", error->message);
     if (larder->resident && !follower_start(larder, error))
         log_warning("traffic is not being counted: %s", error->message);
     return true;

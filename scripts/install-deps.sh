@@ -18,7 +18,7 @@ DEB="$BUILD build-essential debhelper"
 TEST="$RUN $DEB libcmocka-dev openssl python3-pytest python3-pytest-xdist python3-jsonschema
       python3-jsonpatch python3-yaml python3-selenium chromium chromium-driver prometheus
       nats-server git lintian man-db strace systemd procps logrotate $WORDPRESS php-sqlite3 mediawiki
-      bindfs zsh"
+      bindfs zsh varnish varnish-modules"
 IMAGE="buildah crun mmdebstrap iproute2 openssl procps python3-pytest python3-yaml"
 FUZZ="$BUILD clang libclang-rt-dev"
 BENCH="$RUN varnish varnish-modules apache2-utils nats-server wrk $WORDPRESS"

@@ -54,6 +54,7 @@
 /* trimmable */ SELECT id FROM journal
     WHERE id = (SELECT min(id) FROM journal) AND id < (SELECT max(id) FROM journal)
       AND synced AND at < :before
+      AND NOT EXISTS (SELECT 1 FROM forward_entries WHERE entry = id AND waits_for IS NULL AND NOT is_sent)
       AND NOT (:in_fleet AND
                EXISTS (SELECT 1 FROM outbox WHERE outbox.id = journal.id AND outbox.sequence IS NULL));
 /* remove */ DELETE FROM journal WHERE id = :id;

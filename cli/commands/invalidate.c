@@ -45,6 +45,8 @@ static bool submit(const struct invocation *invocation, struct event *event,
 {
     if (!selection_narrow(invocation, event, error))
         return false;
+    if (!invocation->larder && option(invocation, "wait"))
+        return fail(error, LARDER_INVALID, "--wait does not work with --gateway");
     if (!invocation->larder)
         return remote_invalidate(invocation, event, error);
     return (option(invocation, "where") ? carry_out_in_parts : carry_out)(invocation, event, error);
@@ -159,6 +161,7 @@ static const struct option_spec options[] = {
     FILTER_OPTIONS,
     {"soft", NULL, "Only make them stale, so that the server may use them meanwhile."},
     {"refresh", NULL, "Then fetch them again, through refresh-via."},
+    {"wait", NULL, "Also wait until each [forward] target has accepted it."},
     {"dry-run", NULL, "Only count them."},
     {"gateway", "FILE", "Call the resource that this description names."},
     {"timeout", "TIME", "How long to wait for it to be done. Default: 5m."},
@@ -167,7 +170,8 @@ static const struct option_spec options[] = {
 
 const struct command invalidate_command = {
     .name = "invalidate",
-    .synopsis = SELECTION_SYNOPSIS " [--purge | --soft] [--refresh] [--dry-run] [FILTER...] URI...",
+    .synopsis = SELECTION_SYNOPSIS
+    " [--purge | --soft] [--refresh] [--wait] [--dry-run] [FILTER...] URI...",
     .summary = "Stop the caches from serving the selected responses.",
     .options = options,
     .most_operands = -1,
@@ -176,7 +180,7 @@ const struct command invalidate_command = {
 
 const struct command purge_command = {
     .name = "purge",
-    .synopsis = SELECTION_SYNOPSIS " [--soft] [--refresh] [--dry-run] [FILTER...] URI...",
+    .synopsis = SELECTION_SYNOPSIS " [--soft] [--refresh] [--wait] [--dry-run] [FILTER...] URI...",
     .summary = "Remove the selected responses. A URI may end in *.",
     .options = options + 1,
     .most_operands = -1,

@@ -4,6 +4,7 @@
 #include "cli/init/survey.h"
 #include "engine/base/files.h"
 #include "engine/caches/nginx/processes.h"
+#include "engine/http/headers.h"
 
 static void note_proposal(const struct proposal *proposal, const char *fence,
                           struct server_view *view)
@@ -35,6 +36,20 @@ static void find_pid_file(const char *file, const struct directive *root, struct
         buffer_set(path, "/run/httpd/httpd.pid");
 }
 
+static void find_hidden_tags(const struct directive *root, const struct cache *cache,
+                             struct server_view *view)
+{
+    EACH_BENEATH (item, root) {
+        bool hides = text_ends(word_of(item, 0), "_hide_header") ||
+                     is_named(item, "more_clear_headers") ||
+                     (is_named(item, "Header") && has_word(item, "unset"));
+        EACH_STRING (word, &item->words) {
+            view->hides_vendor_tags |= hides && tag_separators(cache->tag_headers, word);
+            view->hides_groups |= hides && header_is(word, "Cache-Groups");
+        }
+    }
+}
+
 static bool read_file(const char *file, const struct cache *cache, struct server_view *view,
                       struct draft *draft)
 {
@@ -58,6 +73,7 @@ static bool read_file(const char *file, const struct cache *cache, struct server
     view->is_seen = !draft->lacks_includes && !draft->included.failed && !view->gap.failed &&
                     !view->roots.failed && !view->files.failed;
     strings_remove_repeats(&view->roots);
+    find_hidden_tags(&draft->root, cache, view);
     if (text_equal(cache->kind->name, "nginx")) {
         view->loaded_at = nginx_processes_loaded_at;
         buffer_set(&view->server_file, file);

@@ -1,8 +1,8 @@
 /* What the steps of a live check share. */
 #pragma once
 
-#include "cli/client.h"
 #include "engine/check/checker.h"
+#include "engine/http/client.h"
 #include "engine/services/listing.h"
 
 struct trial {

@@ -52,6 +52,7 @@ struct cache {
     _Atomic larder_time fill_window;    /* the longest that a fetch can wait for its headers */
     _Atomic larder_time unfenced_until; /* a fill that arrives later has passed the fence */
     _Atomic enum fence_state fence_state;
+    _Atomic bool hides_vendor_tags, hides_groups; /* from visitors, and so from a cache in front */
 };
 
 /* Files that are removed but still open, so that freeing them can wait. Any thread may add one. */

@@ -8,6 +8,7 @@ struct server_view {
     struct buffer gap;   /* why not, or else the first thing that the fence lacks; or empty */
     struct buffer roots; /* a list of the directories through which the server reaches the fence */
     larder_time timeout; /* the longest that it waits for a response's headers; 0 if not known */
+    bool hides_vendor_tags, hides_groups;
     struct buffer files; /* a list of the files and directories that all this was read from */
     /* When the running server read them, or 0 if none can be seen. NULL if it is not known. */
     larder_time (*loaded_at)(const char *server_file);

@@ -9,6 +9,7 @@
 #include "engine/check/private.h"
 #include "engine/check/surroundings.h"
 #include "engine/check/traffic.h"
+#include "engine/forward/forwarder.h"
 #include "engine/handle/locks.h"
 #include "engine/services/health.h"
 #include "engine/traffic/audit.h"
@@ -145,6 +146,16 @@ static void check_daemon(struct checker *checker)
               trouble.message);
 }
 
+static void check_targets(const struct checker *checker)
+{
+    struct larder_error trouble;
+    EACH_TARGET (target, checker->config)
+        if (!forwarder_try(target, &trouble))
+            found(checker->findings, PROBLEM, "forward", NULL,
+                  "Correct that section or its token. What is waiting is sent once that works.",
+                  "[forward %s] does not take a purge: %s", target->section.name, trouble.message);
+}
+
 bool check_run(struct checker *checker, struct larder_error *error)
 {
     struct larder *larder = checker->larder;
@@ -153,6 +164,7 @@ bool check_run(struct checker *checker, struct larder_error *error)
         return true;
     check_daemon(checker);
     check_surroundings(checker);
+    check_targets(checker);
     health_find_faults(larder, &scope_everything, checker->findings);
 
     struct db *db = handle_read(larder);

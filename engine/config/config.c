@@ -28,6 +28,15 @@ void config_free(struct config *config)
         free(config->clients[i].from.list);
         scope_free(&config->clients[i].scope);
     }
+    for (size_t i = 0; i < config->target_count; i++) {
+        struct target *target = &config->targets[i];
+        char *texts[] = {target->section.name, target->url,        target->zone,
+                         target->service,      target->token_file, target->description};
+        for (size_t j = 0; j < COUNT(texts); j++)
+            free(texts[j]);
+        scope_free(&target->scope);
+    }
+    free(config->targets);
     char *fleet_texts[] = {config->fleet.url,     config->fleet.node,
                            config->fleet.stream,  config->fleet.credentials,
                            config->fleet.ca_file, config->fleet.cert_file,
@@ -61,6 +70,14 @@ const struct cache *config_cache(const struct config *config, const char *name)
     for (size_t i = 0; i < config->cache_count; i++)
         if (text_equal(config->caches[i].section.name, name))
             return &config->caches[i];
+    return NULL;
+}
+
+const struct target *config_target(const struct config *config, const char *name)
+{
+    EACH_TARGET (target, config)
+        if (text_equal(target->section.name, name))
+            return target;
     return NULL;
 }
 

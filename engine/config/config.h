@@ -6,6 +6,7 @@
 #include "engine/caches/cache.h"
 #include "engine/config/network.h"
 #include "engine/events/scope.h"
+#include "engine/targets/target.h"
 
 /* The files named *.conf in the directory whose name adds this to the file's are read too. */
 #define CONFIG_DIRECTORY_ENDING ".d"
@@ -96,6 +97,8 @@ struct config {
     struct purge_client *clients;
     size_t client_count;
     struct fleet_settings fleet;
+    struct target *targets;
+    size_t target_count;
     /* The one that this replaced. Threads may still be using it, so they are freed together. */
     struct config *previous;
 };
@@ -113,6 +116,12 @@ const struct cache *config_next_foreign(const struct config *config, const struc
 
 /* NULL if there is none of that name. */
 const struct cache *config_cache(const struct config *config, const char *name);
+const struct target *config_target(const struct config *config, const char *name);
+/* NOLINTBEGIN(bugprone-macro-parentheses): `each` is being declared */
+#define EACH_TARGET(each, config)                                                                  \
+    for (const struct target *each = (config)->targets;                                            \
+         each && each < (config)->targets + (config)->target_count; each++)
+/* NOLINTEND(bugprone-macro-parentheses) */
 /* The longest of its caches'. */
 larder_time config_fill_window(const struct config *config);
 /* The set of inexact forms that any cache's aliases can have. */

@@ -180,6 +180,19 @@ static bool finish_token(struct config *config, struct larder_error *error)
            (has_scope || value_scope("*", &config->token_scope, error));
 }
 
+static bool finish_target(const struct config *config, struct target *target,
+                          struct larder_error *error)
+{
+    URI(url);
+    if (!target->kind || scope_is_empty(&target->scope))
+        return fail(error, LARDER_INVALID, "it needs a type and a scope");
+    if (target->url && !uri_parse(slice_of(target->url), &url, error))
+        return fail_within(error, "url");
+    return target->kind->configure(target, error) &&
+           (!target->token_file || anchor_path(config, &target->token_file, error)) &&
+           (!target->description || anchor_path(config, &target->description, error));
+}
+
 bool settings_finish(struct config *config, int *line, struct larder_error *error)
 {
     if (!anchor_path(config, &config->state, error) ||
@@ -220,6 +233,11 @@ bool settings_finish(struct config *config, int *line, struct larder_error *erro
             return fail(error, LARDER_INVALID,
                         "[purge-client %s]: refresh needs " REFRESH_VIA_ADVICE,
                         client->section.name);
+    }
+    for (size_t i = 0; i < config->target_count; i++) {
+        *line = config->targets[i].section.line;
+        if (!finish_target(config, &config->targets[i], error))
+            return fail_within(error, "[forward %s]", config->targets[i].section.name);
     }
     config->gateway.present |= config->sites.count > 0;
     return !config->gateway.present || finish_gateway(config, line, error);

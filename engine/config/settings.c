@@ -2,6 +2,7 @@
 
 #define CONFIG(member) offsetof(struct config, member)
 #define CACHE(member) offsetof(struct cache, member)
+#define TARGET(member) offsetof(struct target, member)
 #define SITE(member) offsetof(struct site, member)
 
 static const struct setting larder_settings[] = {
@@ -119,6 +120,30 @@ static const struct setting client_settings[] = {
     {0},
 };
 
+static const struct setting target_settings[] = {
+    {"type", value_target_kind, TARGET(kind), NULL, false},
+    {"scope", value_scope, TARGET(scope), NULL, true},
+    {"url", value_text, TARGET(url), NULL, false},
+    {"zone", value_text, TARGET(zone), NULL, false},
+    {"service", value_text, TARGET(service), NULL, false},
+    {"token-file", value_text, TARGET(token_file), NULL, false},
+    {"description", value_text, TARGET(description), NULL, false},
+    {"tags", value_tag_trust, TARGET(tags), "auto", false},
+    {"purge-all", value_yes_no, TARGET(may_purge_all), "yes", false},
+    {"rate", value_count, TARGET(rate), "0", false},
+    {"url-rate", value_count, TARGET(url_rate), "0", false},
+    {"batch", value_count, TARGET(batch), "0", false},
+    {"max-backlog", value_count, TARGET(max_backlog), "10000", false},
+    {0},
+};
+
+static struct section *add_target(struct config *config)
+{
+    if (!array_grow(&config->targets, config->target_count, sizeof *config->targets))
+        return NULL;
+    return &config->targets[config->target_count++].section;
+}
+
 static struct section *add_client(struct config *config)
 {
     if (!array_grow(&config->clients, config->client_count, sizeof *config->clients))
@@ -155,5 +180,6 @@ const struct section_type section_types[] = {
     {"fleet", fleet_settings, NULL, CONFIG(fleet.present), 0, 0},
     {"site", site_settings, add_site, 0, CONFIG(sites.list), sizeof(struct site)},
     {"purge-client", client_settings, add_client, 0, CONFIG(clients), sizeof(struct purge_client)},
+    {"forward", target_settings, add_target, 0, CONFIG(targets), sizeof(struct target)},
     {0},
 };

@@ -337,3 +337,18 @@ bool value_server_names(const char *text, void *slot, struct larder_error *error
     }
     return lines_add(slot, &names) || fail_memory(error);
 }
+
+bool value_target_kind(const char *text, void *slot, struct larder_error *error)
+{
+    return (*(const struct target_kind **)slot = target_kind_find(text)) ||
+           fail(error, LARDER_INVALID, "expected cloudflare, fastly, varnish or invalidation");
+}
+
+bool value_tag_trust(const char *text, void *slot, struct larder_error *error)
+{
+    bool is_seen = slice_is(slice_of(text), "auto"), is_trusted = false;
+    if (!is_seen && !value_yes_no(text, &is_trusted, error))
+        return fail(error, LARDER_INVALID, "expected auto, yes or no");
+    *(enum tag_trust *)slot = is_seen ? TAGS_AS_SEEN : is_trusted ? TAGS_ALWAYS : TAGS_NEVER;
+    return true;
+}

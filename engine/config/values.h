@@ -24,6 +24,8 @@ setting_parser value_cookies;     /* enum cookie_policy */
 setting_parser value_authority;   /* char *, malloc'd */
 setting_parser value_tag_headers; /* struct tag_headers */
 setting_parser value_node_name;   /* char *, malloc'd */
+setting_parser value_target_kind; /* const struct target_kind * */
+setting_parser value_tag_trust;   /* enum tag_trust */
 /* larder_time, which may be NEVER */
 setting_parser value_duration_or_never;
 /* These add to what is there. */

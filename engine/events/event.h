@@ -25,6 +25,8 @@ struct event {
     enum attribute attribute;
     bool keeps_spelling; /* only for a list of URLs to fetch: they are checked, not normalized */
     struct filter only;
+    const char
+        *via; /* borrowed: the larders that have forwarded it, or NULL. It is not journaled. */
     /* Lists of strings. */
     struct buffer selectors; /* normalized */
     struct buffer groups;

@@ -134,22 +134,31 @@ bool scope_add_host(struct scope *scope, const char *host, struct larder_error *
     return true;
 }
 
-bool scope_keep_origin(struct scope *scope, const struct origin *origin, struct larder_error *error)
+bool scope_at_origin(const struct scope *scope, const struct origin *origin, struct scope *part,
+                     struct larder_error *error)
 {
     static char slash[] = "/";
-    struct uri whole = {*origin, {.data = slash, .length = 1}};
+    struct uri prefix = {*origin, {.data = slash, .length = 1}};
+    if (scope->everything)
+        return add_prefix(part, &prefix, error);
+    for (size_t i = 0; i < scope->count + scope->wildcard_count; i++) {
+        if (i < scope->count)
+            prefix = scope->prefixes[i];
+        else if (!wildcard_at(&scope->wildcards[i - scope->count], origin->host, &prefix))
+            continue;
+        if (origin_equal(&prefix.origin, origin) && !add_prefix(part, &prefix, error))
+            return false;
+    }
+    return true;
+}
+
+bool scope_keep_origin(struct scope *scope, const struct origin *origin, struct larder_error *error)
+{
     SCOPE(old);
     old = *scope;
     *scope = (struct scope){.shows_overlaps = old.everything};
-    if (scope_covers(&old, SELECT_ORIGIN, &whole))
-        return add_prefix(scope, &whole, error);
-    if (!scope_add_host(&old, origin->host, error))
-        return false;
-    for (size_t i = 0; i < old.count; i++)
-        if (origin_equal(&old.prefixes[i].origin, origin) &&
-            !add_prefix(scope, &old.prefixes[i], error))
-            return false;
-    return scope->count || fail(error, LARDER_FORBIDDEN, "that origin is outside your scope");
+    return scope_at_origin(&old, origin, scope, error) &&
+           (scope->count || fail(error, LARDER_FORBIDDEN, "that origin is outside your scope"));
 }
 
 void scope_add_text(struct buffer *out, const struct scope *scope)
@@ -167,18 +176,36 @@ void scope_add_text(struct buffer *out, const struct scope *scope)
     }
 }
 
-bool scope_shows_event(const struct scope *scope, const struct event *event)
+static bool lies_within(const struct scope *scope, enum selector_type type,
+                        const struct uri *selector)
+{
+    struct uri prefix;
+    for (size_t i = 0; i < scope->count; i++)
+        if (selector_covers(type, selector, SELECT_PREFIX, &scope->prefixes[i]))
+            return true;
+    for (size_t i = 0; i < scope->wildcard_count; i++)
+        if (wildcard_at(&scope->wildcards[i], selector->origin.host, &prefix) &&
+            selector_covers(type, selector, SELECT_PREFIX, &prefix))
+            return true;
+    return false;
+}
+
+bool scope_overlaps_event(const struct scope *scope, const struct event *event)
 {
     URI(selector);
     struct larder_error error;
-    if (!scope->shows_overlaps)
-        return scope_covers_event(scope, event);
     EACH_STRING (text, &event->selectors)
         if (event->type == SELECT_EVERYTHING ||
-            (uri_parse_stored(slice_of(text), &selector, &error) &&
-             scope_covers(scope, event->type, &selector)))
+            !uri_parse_stored(slice_of(text), &selector, &error) ||
+            scope_covers(scope, event->type, &selector) ||
+            lies_within(scope, event->type, &selector))
             return true;
     return false;
+}
+
+bool scope_shows_event(const struct scope *scope, const struct event *event)
+{
+    return (scope->shows_overlaps ? scope_overlaps_event : scope_covers_event)(scope, event);
 }
 
 bool scope_covers_event(const struct scope *scope, const struct event *event)

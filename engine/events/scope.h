@@ -25,7 +25,10 @@ bool scope_add(struct scope *scope, struct slice text, struct larder_error *erro
 bool scope_parse(struct scope *scope, const char *text, struct larder_error *error);
 /* Adds the prefixes that its wildcards give at that host. */
 bool scope_add_host(struct scope *scope, const char *host, struct larder_error *error);
-/* Leaves only what it has at that origin. */
+/* Adds to `part` what the scope has at that origin, which may be nothing. */
+bool scope_at_origin(const struct scope *scope, const struct origin *origin, struct scope *part,
+                     struct larder_error *error);
+/* Leaves only that, and fails if it is nothing. */
 bool scope_keep_origin(struct scope *scope, const struct origin *origin,
                        struct larder_error *error);
 bool scope_is_empty(const struct scope *scope);
@@ -33,7 +36,9 @@ void scope_add_text(struct buffer *out, const struct scope *scope);
 
 bool scope_covers(const struct scope *scope, enum selector_type type, const struct uri *selector);
 bool scope_covers_event(const struct scope *scope, const struct event *event);
-/* The same, but for `shows_overlaps`. */
+/* Whether it may select anything within the scope. */
+bool scope_overlaps_event(const struct scope *scope, const struct event *event);
+/* Like scope_covers_event(), but for `shows_overlaps`. */
 bool scope_shows_event(const struct scope *scope, const struct event *event);
 
 /*

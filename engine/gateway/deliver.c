@@ -14,8 +14,6 @@
 
 enum {
     CHUNK = 64 * 1024,
-    /* Web servers refuse a response whose headers are long, and tags can be very long. */
-    MOST_GROUP_BYTES = 4096,
     MOST_HELD = 4 << 20,
 };
 #define HOLD_TIME (500 * MILLISECOND)
@@ -104,16 +102,21 @@ static void append_member(struct buffer *headers, const char *name, const char *
     headers->failed |= value.failed;
 }
 
-static void hide_groups(struct buffer *headers, const struct tag_headers *vendors)
+/* A cache in front is given the groups in its own header. */
+static void hide_groups(struct buffer *headers, const struct request *request)
 {
-    for (size_t i = 0; i < vendors->count; i++)
-        if (headers_get(headers, vendors->list[i].name))
-            headers_remove(headers, vendors->list[i].name);
-    size_t bytes = 0;
-    EACH_HEADER (field, headers)
-        bytes += header_is(field.name, "Cache-Groups") ? strlen(field.value) : 0;
-    if (bytes > MOST_GROUP_BYTES)
-        headers_remove(headers, "Cache-Groups");
+    static char slash[] = "/";
+    const struct config *config = request->config;
+    BUFFER(groups);
+    if (config->target_count)
+        groups_of_response(headers, &config->tag_headers, &groups);
+    groups_hide_vendors(headers, &config->tag_headers);
+    groups_limit_field(headers);
+    headers->failed |= groups.failed;
+    EACH_TARGET (target, config)
+        if (scope_covers(&target->scope, SELECT_GROUP,
+                         &(struct uri){request->site->origin, {.data = slash, .length = 1}}))
+            target_offer_tags(target->kind, &groups, headers);
 }
 
 /* Returns what to send of the body. */
@@ -201,7 +204,7 @@ static void send_answer(const struct delivery *delivery, struct answer *answer, 
         deliver_failure(delivery, body.ticket);
         return;
     }
-    hide_groups(&answer->headers, &delivery->request->config->tag_headers);
+    hide_groups(&answer->headers, delivery->request);
     if (headers_get(&answer->headers, OWN_CONTROL))
         headers_remove(&answer->headers, OWN_CONTROL);
     append_member(&answer->headers, "Via", "1.1 ", delivery->via);

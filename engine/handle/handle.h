@@ -53,6 +53,7 @@ struct larder {
     struct indexer *resident;
     struct fleet *fleet;         /* in the daemon, if it is a member of one */
     struct refresher *refresher; /* in the daemon */
+    struct forwarder *forwarder; /* in the daemon, if there are targets */
     struct uses *uses;           /* of the gateway's responses, in the daemon */
     /* The gateway's. The indexer calls it in each round, and again soon if it returns false. */
     bool (*evict)(struct db *db, struct larder *larder, const struct config *config, int64_t spared,

@@ -133,3 +133,23 @@ void groups_of_response(const struct buffer *headers, const struct tag_headers *
                 groups_add_tags(groups, slice_of(field.value), tag_headers->list[i].separators);
     strings_remove_repeats(groups);
 }
+
+void groups_hide_vendors(struct buffer *headers, const struct tag_headers *vendors)
+{
+    for (size_t i = 0; i < vendors->count; i++)
+        if (headers_get(headers, vendors->list[i].name))
+            headers_remove(headers, vendors->list[i].name);
+}
+
+void groups_limit_field(struct buffer *headers)
+{
+    enum {
+        /* Web servers refuse a response whose headers are long, and tags can be very long. */
+        MOST_GROUP_BYTES = 4096
+    };
+    size_t bytes = 0;
+    EACH_HEADER (field, headers)
+        bytes += header_is(field.name, "Cache-Groups") ? strlen(field.value) : 0;
+    if (bytes > MOST_GROUP_BYTES)
+        headers_remove(headers, "Cache-Groups");
+}

@@ -44,3 +44,6 @@ void groups_add_tags(struct buffer *groups, struct slice list, const char *separ
 /* Appends every group of a response, once each. */
 void groups_of_response(const struct buffer *headers, const struct tag_headers *tag_headers,
                         struct buffer *groups);
+/* These take from a response what the gateway does not pass on. */
+void groups_hide_vendors(struct buffer *headers, const struct tag_headers *vendors);
+void groups_limit_field(struct buffer *headers);

@@ -5,6 +5,7 @@
 #include "engine/base/json_read.h"
 #include "engine/base/json_write.h"
 #include "engine/base/log.h"
+#include "engine/index/forwards.h"
 #include "engine/index/tombstones.h"
 
 enum {
@@ -121,7 +122,7 @@ void journal_require_entry(struct db *db, const struct config *config, int64_t i
     log_warning("this database lacks the latest invalidations; purging everything. It may also "
                 "have tokens that were revoked: see `larder token list`");
     bool skips = db_run(db, SQL_JOURNAL_TAKE_ID, .id = INT(id));
-    journal_add(db, config, &event, "recovery", larder_now());
+    forwards_post(db, config, journal_add(db, config, &event, "recovery", larder_now()), &event);
     if (skips)
         db_run(db, SQL_JOURNAL_REMOVE, .id = INT(id));
 }

@@ -42,6 +42,7 @@ struct entry {
     const struct hints *hints;              /* likewise: those within the reader's scope */
     const struct unmatched *unmatched;      /* likewise */
     const struct refresh_progress *refresh; /* likewise; NULL unless it asks for one */
+    const struct buffer *forwards;          /* likewise: see forwards.h */
     struct larder_error trouble;            /* LARDER_OK unless something is holding it up */
 };
 

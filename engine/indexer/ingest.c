@@ -5,6 +5,8 @@
 
 #include "engine/base/files.h"
 #include "engine/base/log.h"
+#include "engine/index/forwards.h"
+#include "engine/index/journal.h"
 #include "engine/index/unreached.h"
 #include "engine/indexer/capture.h"
 
@@ -59,14 +61,26 @@ void ingest_report_late_fill(struct ingest *ingest, int64_t by, const struct uri
     log_notice("invalidation %" PRId64 ": caught a late fill of %.500s", by, buffer_text(&text));
 }
 
+static void note_for_targets(const struct ingest *ingest, const struct row *row, int64_t id)
+{
+    const struct round *round = ingest->round;
+    struct entry entry;
+    EVENT(event);
+    if (round->config->target_count && journal_get(round->db, id, &entry, &event))
+        forwards_note_row(round->db, round->config, row,
+                          roots_descriptor(ingest->roots, row->cache), id, &event);
+}
+
 static bool apply_decision(struct ingest *ingest, int64_t id, const struct uri *uri,
                            struct decision decision, struct larder_error *error)
 {
     ROW(row);
     if (!rows_get(ingest->round->db, ingest->round->config, id, &row))
         return true;
-    if (!row.invalid)
+    if (!row.invalid) {
         capture_for_entry(ingest->roots, &row, decision.by);
+        note_for_targets(ingest, &row, decision.by);
+    }
     if (!roots_change_file(ingest->roots, &row, decision.change, error)) {
         /* The gateway goes by the row, so that at least can stop it. */
         if (!cache_is_foreign(row.cache))

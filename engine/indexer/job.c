@@ -5,6 +5,7 @@
 
 #include "engine/base/clock.h"
 #include "engine/base/log.h"
+#include "engine/index/forwards.h"
 #include "engine/index/journal.h"
 #include "engine/index/matches.h"
 #include "engine/index/tombstones.h"
@@ -193,6 +194,10 @@ static void apply_to_row(void *context, int64_t id)
     if (job->pass->event.refresh && row.invalidated_by != job->id &&
         !batch_has(&job->pass->batch, id))
         capture_for_entry(job->scanner->roots, &row, job->id);
+    if (!job->replay)
+        forwards_note_row(round->db, round->config, &row,
+                          roots_descriptor(job->scanner->roots, row.cache), job->id,
+                          &job->pass->event);
     job->touched_files |= row.cache->path != NULL;
     batch_add(&job->pass->batch, &row);
 }

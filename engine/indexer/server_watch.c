@@ -76,7 +76,7 @@ static void look_at(struct server_watch *watch, struct watched_server *server, s
     const struct round *round = watch->round;
     larder_time given = round->config->fill_window;
     bool is_first = !watch->config;
-    if ((cache->fence || given == NOT_GIVEN) &&
+    if ((cache->fence || given == NOT_GIVEN || round->config->target_count) &&
         (watch->config != round->config || has_changed(server)))
         read_files(server, round, cache);
 
@@ -102,6 +102,8 @@ static void look_at(struct server_watch *watch, struct watched_server *server, s
     cache->fill_window = server->window;
     cache->unfenced_until = server->unfenced_until;
     cache->fence_state = server->fence;
+    cache->hides_vendor_tags = server->view.hides_vendor_tags;
+    cache->hides_groups = server->view.hides_groups;
     /* Recent fills were judged by a shorter window or a lost fence. Files give whole seconds. */
     larder_time since = watch->looked_at - SECOND;
     if (!is_first &&

@@ -10,6 +10,7 @@
 #include "engine/handle/reserve.h"
 #include "engine/handle/state.h"
 #include "engine/index/enforcement.h"
+#include "engine/index/forwards.h"
 #include "engine/index/near_misses.h"
 #include "engine/index/tombstones.h"
 #include "engine/services/direct.h"
@@ -41,6 +42,9 @@ int64_t invalidation_add(struct db *db, const struct config *config, const struc
     int64_t id = journal_add(db, config, event, actor, larder_now());
     if (id && config->fleet.present)
         replica_post(db, id);
+    /* A cache in front has seen the visitor's POST for itself. */
+    if (id && !(event->type == SELECT_URI && text_starts(actor, "site:")))
+        forwards_post(db, config, id, event);
     return id;
 }
 
@@ -83,6 +87,7 @@ static bool is_settled(struct db *db, void *context)
 void receipt_free(struct receipt *receipt)
 {
     buffer_free(&receipt->owed);
+    buffer_free(&receipt->forwards);
     buffer_free(&receipt->unenforced);
     hints_free(&receipt->hints);
     unmatched_free(&receipt->unmatched);
@@ -188,6 +193,11 @@ void invalidation_explain(struct larder *larder, const struct event *event,
     const struct larder_outcome *outcome = &receipt->outcome;
     struct larder_error error;
     unreached_find(larder, scope, event, &receipt->findings);
+    if (larder->config->target_count && outcome->id) {
+        struct db *reader = handle_read(larder);
+        forwards_load(reader, outcome->id, &receipt->forwards);
+        handle_read_end(larder, reader, &error);
+    }
     if (outcome->progress != LARDER_DONE || (outcome->matched && !matches_are_sought(event)))
         return;
     if (!outcome->matched && outcome->id)
@@ -213,6 +223,7 @@ void receipt_put_shortfall(struct buffer *out, const struct receipt *receipt)
     if (receipt->outcome.unindexed)
         json_put_number(out, "unindexed", receipt->outcome.unindexed);
     hints_put(out, &receipt->hints);
+    forwards_put(out, &receipt->forwards);
     if (receipt->findings.packed.length)
         findings_put(out, "findings", &receipt->findings);
 }
@@ -264,6 +275,9 @@ bool invalidation_history(struct larder *larder, const struct scope *scope, int6
         if (!entry.outcome.matched)
             explanation_read(larder, db, entry.outcome.id, scope, &hints);
         entry.hints = &hints;
+        BUFFER(forwards);
+        forwards_load(db, entry.outcome.id, &forwards);
+        entry.forwards = &forwards;
         struct refresh_progress refresh;
         if (event.refresh) {
             int64_t run = refresh_queue_run_of(db, entry.outcome.id);
@@ -317,6 +331,7 @@ void entry_put(struct buffer *out, const struct entry *entry, const struct event
     if (entry->unenforced)
         json_put_strings(out, "unenforced", entry->unenforced);
     hints_put(out, entry->hints);
+    forwards_put(out, entry->forwards);
     if (entry->refresh) {
         json_open(out, "refresh", '{');
         refresh_progress_put(out, entry->refresh);

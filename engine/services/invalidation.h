@@ -13,6 +13,7 @@ struct receipt {
     struct buffer unenforced;
     struct hints hints;         /* set only by invalidation_explain() */
     struct unmatched unmatched; /* likewise */
+    struct buffer forwards;     /* likewise: see index/forwards.h */
     struct findings findings;   /* likewise: purges at its hosts have been seen to miss */
 };
 

@@ -154,6 +154,26 @@ static void put_traffic(struct buffer *out, struct db *db, const struct config *
     }
 }
 
+static void put_targets(struct buffer *out, struct db *db, const struct config *config)
+{
+    static const char *const states[] = {"waiting", "accepted", "failed"};
+    if (config->target_count)
+        heading(out, "forwarded_invalidations",
+                "Invalidations for each target, by how far they have got.");
+    EACH_TARGET (target, config) {
+        QUERY(row, db, SQL_FORWARD_COUNTS, .target = TEXT(target->section.name));
+        if (!query_next(&row))
+            return;
+        int64_t refused = row.is_refused.number ? row.unsent.number : 0;
+        const int64_t counts[] = {row.unsent.number - refused, row.accepted.number,
+                                  row.unsure.number + refused};
+        for (size_t i = 0; i < COUNT(states); i++)
+            buffer_format(
+                out, "larder_forwarded_invalidations{target=\"%s\",state=\"%s\"} %" PRId64 "\n",
+                target->section.name, states[i], counts[i]);
+    }
+}
+
 static void put_fences(struct buffer *out, const struct config *config)
 {
     bool any = false;
@@ -274,6 +294,7 @@ bool metrics_put(struct larder *larder, const struct scope *scope, struct buffer
         single(out, "unreached_hosts", "Hosts with a hit that no purge would have reached.",
                db_number(db, SQL_UNREACHED_COUNT_PROOFS,
                          .proofs_from = INT(larder_now() - PROOF_LIFETIME)));
+    put_targets(out, db, larder->config);
     if (larder->fleet) {
         single(out, "fleet_caught_up", "Whether this node is following the stream.",
                fleet.caught_up);

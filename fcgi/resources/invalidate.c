@@ -121,6 +121,7 @@ bool post_invalidate(struct exchange *exchange, struct larder_error *error)
     if (!parameters_flag(exchange, "dry-run", &dry_run, error) ||
         !read_event(exchange, &event, error))
         return false;
+    event.via = exchange_parameter(exchange, "HTTP_LARDER_VIA");
     if (scope_restrict(&exchange->caller.scope, &event, error))
         return refresh_via_check(exchange->config, &event, error) &&
                answer_event(exchange, &event, (struct answer_options){.dry_run = dry_run});

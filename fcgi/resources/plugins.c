@@ -124,6 +124,7 @@ bool answer_plugin(struct exchange *exchange, struct larder_error *error)
         !await_origins(exchange, &asked, error) ||
         !make_event(exchange, &asked, &event, &queries, error))
         return false;
+    event.via = queries.via = exchange_parameter(exchange, "HTTP_LARDER_VIA");
     struct answer_options options = {.put = asked.answer == ANSWER_PLAIN ? NULL : put_fastly,
                                      .context = &asked,
                                      .also = &queries};

@@ -197,7 +197,8 @@ def test_metrics_have_a_bounded_number_of_origins_and_keep_to_a_scope(rig):
     site.store(f"{WWW}/a", f"{WWW}/b/1", f"{WWW}/c/1", f"{SHOP}/a", f"{SHOP}/b")
     for number in range(30):
         site.server.fetch(f"http://junk{number}.test/")
-    wait_until(lambda: site.metric("origin_responses") == 35, "all are indexed")
+    wait_until(lambda: site.metric("responses{") == 35, "all are indexed")
+    assert site.metric("origin_responses") == 35
     wait_until(lambda: 'requests_total{cache="",origin="other"' in site.api.get(
         "/metrics").body.decode(), "the log has been read")
 
@@ -219,7 +220,7 @@ def test_the_alert_rules_fire_and_name_real_metrics(sandbox):
     rules = REPOSITORY / "deploy/larder-alerts.yml"
     source = "".join(path.read_text() for path in REPOSITORY.glob("engine/services/metrics*.c"))
     case = {"rule_files": [str(rules)], "tests": [{
-        "input_series": [{"series": "larder_healthy", "values": "1x5 0x20"}],
+        "interval": "1m", "input_series": [{"series": "larder_healthy", "values": "1x5 0x20"}],
         "alert_rule_test": [
             {"eval_time": "10m", "alertname": "LarderUnhealthy", "exp_alerts": []},
             {"eval_time": "20m", "alertname": "LarderUnhealthy", "exp_alerts": [{
@@ -227,8 +228,9 @@ def test_the_alert_rules_fire_and_name_real_metrics(sandbox):
                     "summary": "larder cannot confirm purges. Run `larder status`."}}]}]}]}
 
     subprocess.run([find_program("promtool"), "check", "rules", rules], check=True)
-    subprocess.run([find_program("promtool"), "test", "rules",
-                    sandbox.write("case.yml", yaml.dump(case))], check=True, cwd=sandbox.path)
+    result = subprocess.run([find_program("promtool"), "test", "rules",
+                             sandbox.write("case.yml", yaml.dump(case))], capture_output=True)
+    assert result.returncode == 0, result.stderr
     assert [name for name in re.findall(r"larder_(\w+)", rules.read_text())
             if f'"{name}"' not in source] == []
 

@@ -3,11 +3,15 @@
 import json
 import re
 import shutil
+import time
+from pathlib import Path
 
 import pytest
 
 from blog import Blog, on_each_server
+from cdns import Cloudflare
 from rig import sections_of
+from stack.sandbox import wait_until
 from stack.wordpress import WordPress
 
 POST = "/hello-world/"
@@ -126,6 +130,7 @@ def test_the_plugin_finds_the_token_that_is_named_after_its_site(sandbox, larder
     assert blog.evaluate("return Larder\\token_file();") == f"{directory}/wordpress.token"
 
     target = shutil.copy(larder.write_configuration(), directory)
+    sandbox.hand_over(directory / "larder.conf")
     result = larder.execute("-c", target, "init", "--write", "--for", "wordpress", "--php-user",
                             sandbox.user.pw_name, "--origin", blog.origin,
                             sandbox.path / "site.conf")
@@ -133,3 +138,28 @@ def test_the_plugin_finds_the_token_that_is_named_after_its_site(sandbox, larder
     assert result.returncode == 0, result.stderr
     own = directory / f"wordpress-{blog.host.replace(':', '-')}.token"
     assert blog.evaluate("return Larder\\token();") == own.read_text().strip()
+
+
+def test_with_a_target_the_cdn_gets_a_lifetime_and_the_tags(sandbox, larder):
+    blog = Blog(sandbox, larder, "nginx")
+    cloudflare = Cloudflare(blog)
+    cloudflare.section["scope"] = blog.origin
+    blog.start()
+    blog.store(POST)
+    assert blog.get(POST).headers["CDN-Cache-Control"] == "no-store"
+
+    target = sandbox.directory("etc") / "larder.conf"
+    sandbox.hand_over(Path(shutil.copy(larder.write_configuration(), target)))
+    advice = larder.execute("-c", target, "init", "--write", "--for", "wordpress", "--origin",
+                            blog.origin, sandbox.path / "site.conf").stdout
+    blog.constants |= dict(re.findall(r"define\('(\w+)', '?(.*?)'?\);", advice))
+    blog.write_configuration()
+    wait_until(lambda: "Cache-Tag" in blog.get(f"/?{time.monotonic()}").headers, "PHP has read it")
+    larder.output("purge", "--wait", "--origin", blog.origin)
+
+    blog.store(POST)
+    headers = blog.get(POST).headers
+    assert headers["CDN-Cache-Control"] == "max-age=3600"
+    cloudflare.pages = {POST: cloudflare.tags_of(headers), "/logo.png": set()}
+    blog.evaluate("return wp_update_post(['ID' => 1, 'post_content' => 'New']);")
+    wait_until(lambda: list(cloudflare.pages) == ["/logo.png"], "the CDN has dropped the post")

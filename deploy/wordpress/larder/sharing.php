@@ -186,6 +186,7 @@ final class Sharing
             return;
         }
         $this->groups && header("Cache-Groups: $this->groups");
+        $this->groups && self::offerTags($this->groups);
         $own = preg_grep('/^(X-Accel-Expires|Cache-Control):/i', $given);
         array_map(fn ($line) => header($line, false), $own);
         // nocache_headers() says only no-cache. WordPress calls it for every missing page too,
@@ -202,7 +203,19 @@ final class Sharing
         }
     }
 
-    /** Browsers and CDNs cannot be purged, so each cache is told in a field of its own. */
+    /** A CDN reads tags only in a header of its own. Another plugin's tags stay in it. */
+    private static function offerTags(string $groups): void
+    {
+        preg_match_all('/"([^"]*)"/', $groups, $found);
+        foreach (['Cache-Tag' => ',', 'Surrogate-Key' => ' '] as $name => $joint) {
+            if (stripos(setting('LARDER_CDN_TAGS', ''), $name) !== false) {
+                $given = preg_filter("/^$name:\\s*/i", '', headers_list());
+                header("$name: " . implode($joint, [...array_values($given), ...$found[1]]));
+            }
+        }
+    }
+
+    /** Browsers cannot be purged, nor can every CDN, so each is told in a field of its own. */
     private static function sendLifetime(): void
     {
         $lifetime = (int) setting('LARDER_LIFETIME', HOUR_IN_SECONDS);

@@ -29,6 +29,9 @@ export function caveats(answer, most = LISTED) {
       note("", "Ignored, as outside this token's scope: ", names(ignored, most)),
     unindexed > 0 && note("", `${count(unindexed, "unindexed file")} cannot be reached by any `,
       "selector, and may still be served."),
+    (answer.forwards ?? []).map(({target, state, error}) =>
+      (state === "accepted" ? line : note)({failed: "problem", accepted: "quiet"}[state] ?? "",
+        code(target), `: ${state}`, error && `: ${error}`)),
     hints.map(hint => note("hint", "Hint: ", hint.detail)),
   ];
 }

@@ -33,7 +33,7 @@ const verb = event => event.purge ? "Purged" : event.soft ? "Soft-purged" : "Inv
 function outcome(event, result) {
   const {matched, unmatched, unmatched_groups: groups, ignored = [], unindexed} = result;
   const isWhole = matched > 0 && !unmatched && !groups && !ignored.length && !unindexed &&
-    !isRefreshFailing(result);
+    !isRefreshFailing(result) && (result.forwards ?? []).every(each => each.state === "accepted");
   return [
     note(isWhole ? "done" : "",
       strong(matched ? `${verb(event)} ${count(matched, "response")}`

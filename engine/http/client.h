@@ -1,4 +1,4 @@
-/* The commands' HTTP client. It follows no redirect, and trusts $SSL_CERT_FILE if that is set. */
+/* An HTTP client for APIs. It follows no redirect, and trusts $SSL_CERT_FILE if that is set. */
 #pragma once
 
 #include <curl/curl.h>
@@ -9,7 +9,9 @@
 struct http_client {
     CURL *easy;
     struct curl_slist *fields, *route;
-    bool is_terminator; /* it asks for https URIs over http, as a TLS terminator would */
+    bool is_terminator;           /* it asks for https URIs over http, as a TLS terminator would */
+    const char *method;           /* NULL for GET or POST */
+    const _Atomic bool *stopping; /* ends a call early; may be NULL */
     /* The latest call. */
     struct buffer url;
     long status;
@@ -26,6 +28,7 @@ void http_client_free(struct http_client *client);
 /* Adds a "Name: value" line to every request. */
 bool http_client_add_field(struct http_client *client, const char *line,
                            struct larder_error *error);
+void http_client_clear_fields(struct http_client *client);
 /* Uses no proxy. Unless `address` is NULL, connects to that HOST[:PORT] whatever the URI's host. */
 bool http_client_go_direct(struct http_client *client, const char *address,
                            struct larder_error *error);

@@ -1,4 +1,4 @@
-#include "cli/client.h"
+#include "engine/http/client.h"
 
 #include <stdlib.h>
 
@@ -15,6 +15,20 @@ static size_t take_body(char *data, size_t unit, size_t length, void *context)
     return client->body.failed ? 0 : length;
 }
 
+static int is_stopping(void *context, curl_off_t a, curl_off_t b, curl_off_t c, curl_off_t d)
+{
+    const struct http_client *client = context;
+    (void)a, (void)b, (void)c, (void)d;
+    return client->stopping && *client->stopping;
+}
+
+void http_client_clear_fields(struct http_client *client)
+{
+    curl_easy_setopt(client->easy, CURLOPT_HTTPHEADER, NULL);
+    curl_slist_free_all(client->fields);
+    client->fields = NULL;
+}
+
 bool http_client_open(struct http_client *client, struct larder_error *error)
 {
     if (!(client->easy = curl_easy_init()))
@@ -25,6 +39,10 @@ bool http_client_open(struct http_client *client, struct larder_error *error)
     curl_easy_setopt(client->easy, CURLOPT_WRITEDATA, client);
     curl_easy_setopt(client->easy, CURLOPT_HEADERFUNCTION, headers_take_line);
     curl_easy_setopt(client->easy, CURLOPT_HEADERDATA, &client->headers);
+    curl_easy_setopt(client->easy, CURLOPT_NOSIGNAL, 1L);
+    curl_easy_setopt(client->easy, CURLOPT_NOPROGRESS, 0L);
+    curl_easy_setopt(client->easy, CURLOPT_XFERINFOFUNCTION, is_stopping);
+    curl_easy_setopt(client->easy, CURLOPT_XFERINFODATA, client);
     if (getenv("SSL_CERT_FILE"))
         curl_easy_setopt(client->easy, CURLOPT_CAINFO, getenv("SSL_CERT_FILE"));
     return true;
@@ -89,6 +107,7 @@ bool http_client_call(struct http_client *client, const struct uri *uri, const c
     buffer_cut(&client->body, 0);
     client->size = client->status = 0;
     curl_easy_setopt(client->easy, CURLOPT_TIMEOUT_MS, (long)(timeout / MILLISECOND));
+    curl_easy_setopt(client->easy, CURLOPT_CUSTOMREQUEST, client->method);
     if (document)
         curl_easy_setopt(client->easy, CURLOPT_POSTFIELDS, document);
     else
