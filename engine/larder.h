@@ -22,7 +22,7 @@
 extern "C" {
 #endif
 
-#define LARDER_VERSION "0.2.0"
+#define LARDER_VERSION "0.3.0"
 #define LARDER_API __attribute__((visibility("default")))
 
 /* Microseconds: a span, or an instant since the Unix epoch. */

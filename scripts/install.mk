@@ -68,12 +68,14 @@ $(PUBLIC)/larder.1 $(PUBLIC)/larder.conf.5: scripts/manual.sh engine/larder.h de
 #   copy DIRECTORY,FILES[,MODE]    write DIRECTORY,NAME,COMMAND    link DIRECTORY,NAME,TARGET
 install_copy    = $(if $(2),install -D -m $(or $(3),644) -t '$(DESTDIR)$(1)' $(2))
 install_write   = $(3) | install -D -m 644 /dev/stdin '$(DESTDIR)$(1)/$(2)'
-install_link    = ln -sf $(3) '$(DESTDIR)$(1)/$(2)'
+install_link    = ln -sfn $(3) '$(DESTDIR)$(1)/$(2)'
 uninstall_copy  = rm -f $(foreach name,$(notdir $(2)),'$(DESTDIR)$(1)/$(name)')
 uninstall_write = rm -f '$(DESTDIR)$(1)/$(2)'
 uninstall_link  = $(uninstall_write)
 
 manual = $(if $(or $(MANUALS),$(filter uninstall,$@)),$(PUBLIC)/$(1))
+# The pages link to the server files, schemas and queries as they lie in the sources.
+data_from_docs = $(shell realpath -ms --relative-to='$(DOCDIR)' '$(DATADIR)/larder')
 relocate = sed 's|=/usr/bin/larder|=$(BINDIR)/larder|' deploy/$(1)
 pkg_config = printf '%s\n' 'prefix=$(PREFIX)' \
     'libdir=$(LIBDIR:$(PREFIX)/%=$${prefix}/%)' \
@@ -100,6 +102,7 @@ define manifest
 @$(call $@_copy,$(DATADIR)/larder/schema,$(SCHEMAS))
 @$(call $@_copy,$(DOCDIR),README.md CHANGELOG.md)
 @$(foreach page,$(PAGES),$(call $@_copy,$(DOCDIR)/$(dir $(page)),$(page)) &&) :
+@$(foreach part,deploy schema sql,$(call $@_link,$(DOCDIR),$(part),$(data_from_docs)/$(part)) &&) :
 @$(call $@_copy,$(DOCDIR)/examples,$(EXAMPLES))
 endef
 

@@ -41,9 +41,10 @@ bool found(struct findings *findings, enum severity severity, const char *topic,
 
 /* The one after `finding`, or the first if that is zero. It points into the list. */
 bool findings_next(const struct findings *findings, struct finding *finding);
-/* NOLINTNEXTLINE(bugprone-macro-parentheses): `item` is being declared */
+/* NOLINTBEGIN(bugprone-macro-parentheses): `item` is being declared */
 #define EACH_FINDING(item, findings)                                                               \
     for (struct finding item = {0}; findings_next(findings, &item);)
+/* NOLINTEND(bugprone-macro-parentheses) */
 
 /* What the first says, or NULL. */
 const char *findings_first(const struct findings *findings);

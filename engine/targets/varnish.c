@@ -39,7 +39,8 @@ static void build(const struct target *target, const struct target_access *acces
     bool is_soft = batch->change == CHANGE_EXPIRE;
     BUFFER(keys);
     (void)target, (void)access;
-    headers_next(&batch->items, &first);
+    if (!headers_next(&batch->items, &first))
+        first = (struct larder_header){"", ""};
     headers_add(&request->fields, VIA_HEADER, buffer_text(&batch->via));
     if (*first.name)
         headers_add(&request->fields, "Host", authority_of(first.name));

@@ -42,7 +42,7 @@ def small_purges(stack, pages, goes_on):
 
 
 def one_round(stack, pages, purge, has_neighbour):
-    """The seconds to the 200 and until the space is free, and a small purge's idle and meanwhile."""
+    """Seconds to the 200 and until the space is free, and a small purge's idle and meanwhile."""
     stack.fill(0, BASE)
     stack.count()
     stack.settle()

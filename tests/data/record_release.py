@@ -14,12 +14,14 @@ import time
 from pathlib import Path
 
 HERE = Path(__file__).resolve().parent
-sys.path[:0] = [str(HERE.parents[1] / "scripts"), str(HERE.parent / "torture")]
+sys.path[:0] = [str(HERE.parents[1] / "scripts"), str(HERE.parent / "torture"),
+                str(HERE.parent / "e2e")]
 
 import shim  # noqa: E402
 from planted import WWW  # noqa: E402
 from stack.nats import NatsCluster  # noqa: E402
 from stack.sandbox import wait_until  # noqa: E402
+from test_traffic import line  # noqa: E402
 from world import PAGES, World, new_world  # noqa: E402
 
 APP = "https://app.example.test"
@@ -30,7 +32,7 @@ ADVERTISEMENT = {
         "capability-value": {"delivery-protocols": ["https/1.1"]},
         "footprints": [{"footprint-type": "ipv4cidr", "footprint-value": ["192.0.2.0/24"]}]}]}}
 # These have rows only while the daemon is in the middle of something.
-MOMENTARY = {"expired_rows", "own_fills"}
+MOMENTARY = {"expired_rows", "invalidated", "own_fills", "purged"}
 # All that the views give, but for what depends on the time of asking.
 QUERIES = [
     "SELECT cache, uri, status, size, stored_at, expires_at, state = 'invalid' FROM responses "
@@ -38,6 +40,9 @@ QUERIES = [
     "SELECT cache, uri, name FROM response_groups ORDER BY cache, uri, name",
     "SELECT id, received_at, actor, type, selectors, groups, purge, state, matched, ignored "
     "FROM invalidations ORDER BY id",
+    "SELECT id, only FROM invalidations ORDER BY id",
+    "SELECT cache, uri, hour, hits, stale, misses, bypassed FROM traffic ORDER BY cache, uri, hour",
+    "SELECT invalidation_id, target, state FROM forwards ORDER BY invalidation_id",
 ]
 
 
@@ -53,6 +58,10 @@ def make_every_kind_of_row(world: World) -> dict:
     world.planted[0].settings["key"] = "$scheme://$host$uri"
     # Nothing listens there, so a refresh stays queued and its origin is paused.
     world.planted[0].settings["refresh-via"] = f"http://127.0.0.1:{world.sandbox.reserve_port()}"
+    # Nor there, so what is to be forwarded stays queued too.
+    world.larder.sections["forward edge"] = {
+        "type": "varnish", "url": f"http://127.0.0.1:{world.sandbox.reserve_port()}", "scope": WWW}
+    traffic = world.planted[0].settings["traffic-log"] = world.sandbox.write("traffic.log", "")
     nats = NatsCluster(world.sandbox, 1)
     nats.start()
     world.larder.sections["fleet"] = nats.membership("recorded")
@@ -60,6 +69,7 @@ def make_every_kind_of_row(world: World) -> dict:
               "narrow": run(world, "token", "add", "narrow", "--scope", f"{WWW}/a/"),
               "revoked": run(world, "token", "add", "revoked", "--scope", "*")}
     run(world, "token", "revoke", "revoked")
+    run(world, "token", "add", "watch", "--scope", "*", "--read-only", "--expires", "30d")
     world.start()
     wait_until(lambda: world.query("SELECT 1 FROM members"), "the node has joined its fleet")
     world.fill([PAGES[0], PAGES[2], PAGES[4], PAGES[5]])
@@ -67,7 +77,8 @@ def make_every_kind_of_row(world: World) -> dict:
     stray = world.planted[0].paths(PAGES[0])[0].with_name("0" * 32)
     stray.write_bytes(b"not a cache file")
     records = [{"uri": f"{APP}/{name}", "variant": variant, "status": 200, "size": size,
-                "headers": {"Cache-Control": "max-age=3600", "Cache-Groups": f'"{name}"'}}
+                "headers": {"Cache-Control": "max-age=3600", "Cache-Groups": f'"{name}"',
+                            "Content-Type": "text/html"}}
                for name, variant, size in (("kept", "gzip", 10), ("kept", "br", 20),
                                            ("invalid", "gzip", 30), ("pending", "gzip", 40),
                                            ("softened", "gzip", 50))]
@@ -77,11 +88,16 @@ def make_every_kind_of_row(world: World) -> dict:
     assert world.invalidate("group", "b", purge=True).status == 200
     run(world, "invalidate", f"{APP}/invalid")
     run(world, "invalidate", "--origin", "https://other.example.test")
+    run(world, "invalidate", "--origin", WWW, "--status", "5xx")
     run(world, "invalidate", "--soft", f"{APP}/softened")
     run(world, "invalidate", "--refresh", f"{WWW}/refreshed")
     wait_until(lambda: world.query("SELECT 1 FROM refresh_pauses"), "the refresh has failed")
-    run(world, "uncacheable", "set", "--prefix", f"{WWW}/account/")
-    run(world, "uncacheable", "set", f"{WWW}/cart")
+    # There is no server that could be seen to enforce these.
+    world.command("uncacheable", "set", "--prefix", f"{WWW}/account/")
+    world.command("uncacheable", "set", f"{WWW}/cart")
+    run(world, "uncacheable", "confirm", "--trust")
+    traffic.write_text(line("/served-but-not-indexed"))
+    wait_until(lambda: world.query("SELECT 1 FROM unreached"), "the log has been read")
     run(world, "expire")
     run(world, "alto", "load", str(world.sandbox.write("alto.json", json.dumps(ADVERTISEMENT))))
     run(world, "alto", "withdraw", "ipv4cidr", "192.0.2.0/25")

@@ -11,14 +11,16 @@ from pathlib import Path
 
 import stack.larder
 from stack import REPOSITORY
+from stack.php_site import PhpSite
 from stack.sandbox import wait_until
-from stack.servers import DEPLOYED_SOCKET
+from stack.servers import DEPLOYED_GATEWAY, DEPLOYED_SOCKET, Apache, Lighttpd
 from stack.stack import Stack
 
 BLOCK = re.compile(r"^ *```(\w*)\n(.*?)^ *```$", re.MULTILINE | re.DOTALL)
 STEP = re.compile(r"^\$ ((?:.*\\\n)*.*)\n((?:(?!\$ ).*\n)*)", re.MULTILINE)
 # What differs from one run to the next: times, durations, WordPress's sizes and the user's name.
 CHANGING = re.compile(r"\d{4}-\d\d-\d\dT[\d:]+Z|\bin \d+[mh]\b|\b\d+\.\d(?= )|\(\d+K\)|cli:\S+")
+MAIN_FILES = ("/etc/nginx/nginx.conf", "/etc/apache2/apache2.conf", "/etc/lighttpd/lighttpd.conf")
 
 
 def shows(shown: str, output: str) -> bool:
@@ -40,8 +42,8 @@ class Guide:
     """Takes the page's blocks of code in order. `site` is at `origin` in the page.
 
     The commands run in bash as they stand, but for the paths, addresses and user in `places`.
-    sudo changes no user. systemctl and apt would act on the real machine, so their work is done
-    here; tests/service/ runs the real ones.
+    sudo changes no user. systemctl, apt and a2enmod would act on the real machine, so their work
+    is done here; tests/service/ runs the real ones.
     """
 
     def __init__(self, name: str, site: Stack, origin: str) -> None:
@@ -55,7 +57,7 @@ class Guide:
         self.places = {
             origin: self.origin,
             "/etc/larder": str(self.configuration.parent),
-            "/etc/nginx/nginx.conf": str(self.sandbox.path / f"{site.server.name}.conf"),
+            **dict.fromkeys(MAIN_FILES, str(self.sandbox.path / f"{site.server.name}.conf")),
             "/usr/share/larder": str(self.home / "share/larder"),
             "/var/backups": str(self.home / "backups"),
             "/var/lib/larder": str(self.larder.state),
@@ -66,8 +68,12 @@ class Guide:
 
     def _furnish(self) -> None:
         deployed = shutil.copytree(REPOSITORY / "deploy", self.home / "share/larder/deploy")
+        addresses = {DEPLOYED_SOCKET: self.larder.address,
+                     DEPLOYED_GATEWAY: self.larder.gateway_address}
+        if isinstance(self.site, PhpSite):
+            addresses[Lighttpd.deployed_backend] = self.site.backend_address
         for path in deployed.glob("*.conf"):
-            path.write_text(path.read_text().replace(DEPLOYED_SOCKET, self.larder.address))
+            path.write_text(replace(path.read_text(), addresses))
         self.configuration.parent.mkdir()
         shutil.copy(REPOSITORY / "deploy/larder.conf", self.configuration)
         self.program.parent.mkdir()
@@ -117,7 +123,7 @@ class Guide:
         return text
 
     def _execute(self, command: str) -> str:
-        if re.match(r"sudo (systemctl|apt) ", command):
+        if re.match(r"sudo (systemctl|apt|a2enmod) ", command):
             self._manage(command.removeprefix("sudo "))
             return ""
         script = f"""exec 2>&1; sudo() {{ "$@"; }}; set -eao pipefail; . {self.home}/variables
@@ -131,12 +137,17 @@ class Guide:
 
     def _manage(self, command: str) -> None:
         larder, server = self.larder, self.site.server
+        if command.startswith("a2enmod ") and isinstance(server, Apache):
+            server.modules += tuple(command.replace("cache_disk", "cache cache_disk").split()[1:])
+            return
         for action in {
             "systemctl start larder": [self._start_larder],
             "systemctl stop larder": [larder.stop],
             "systemctl restart larder": [larder.stop, self._start_larder],
             "systemctl reload larder": [self._reload_larder],
             "systemctl reload nginx": [server.stop, server.start],
+            "systemctl restart apache2": [server.stop, server.start],
+            "systemctl restart lighttpd": [server.stop, server.start],
             "apt install ./build/larder_*.deb": [
                 larder.stop, lambda: self.install(stack.larder.BINARY), self._start_larder],
         }[command]:

@@ -217,7 +217,8 @@ def test_a_backlog_collapses_into_its_origins(rig, cloudflare):
 
     for number in range(20):
         site.invalidate("uri", f"{WWW}/{number}", f"{OTHER}/{number}")
-    wait_until(lambda: not site.larder.query("SELECT 1 FROM forward_entries WHERE waits_for IS NULL"),
+    wait_until(lambda: not site.larder.query("SELECT 1 FROM forward_entries "
+                                             "WHERE waits_for IS NULL"),
                "all are planned")
     assert len(site.larder.query("SELECT id FROM forward_items")) <= 5
     cloudflare.trouble.clear()

@@ -36,38 +36,87 @@ def test_only_what_must_differ_may(shown, output, same):
     assert shows(shown, output) == same
 
 
-def test_wordpress(sandbox, larder, monkeypatch):
-    blog = WordPress(sandbox, larder, "nginx")
-    guide, nginx = Guide("wordpress.md", blog, "https://blog.example"), blog.server
+def start_without_larder(sandbox, larder, monkeypatch, kind, name):
+    blog = WordPress(sandbox, larder, kind)
+    guide = Guide(name, blog, "https://blog.example")
     guide.places["/var/www/html"] = str(blog.root)
-    # The site begins with no cache, and with nothing of larder's.
     blog.includes, blog.plugins, blog.await_index = [], [], lambda: None
     blog.has_fence = False
     blog.constants["LARDER_TOKEN_FILE"] = str(guide.configuration.with_name("wordpress.token"))
     monkeypatch.setattr(stack.servers, "_deployed", lambda name, address: "")
+    if kind == "lighttpd":
+        blog.directives = 'server.modules += ( "mod_fastcgi" )'
     blog.start()
     larder.output("token", "revoke", "wordpress")
     guide.use_own_configuration()
+    return blog, guide
+
+
+def save(server):
+    server.sandbox.write(f"{server.name}.conf", server.configuration(server.later))
+
+
+def edit_the_post(blog, guide):
+    editor, visitor = blog.log_in(), blog.visitor()
+    editor.get("/wp-admin/tools.php")
+    wait_until(lambda: visitor.get("/hello-world/").cache_status == "HIT", "the post is cached")
+    assert b"wpadminbar" in editor.get("/hello-world/").body
+    assert b"wpadminbar" not in visitor.get("/hello-world/").body
+    editor.rest("POST", "posts/1", title="Second thoughts")
+    guide.run()
+    guide.finish()
+
+
+def test_wordpress(sandbox, larder, monkeypatch):
+    blog, guide = start_without_larder(sandbox, larder, monkeypatch, "nginx", "wordpress.md")
+    nginx = blog.server
     caching = re.compile(r"^ *(fastcgi_cache|use_temp_path|add_header).*\n", re.MULTILINE)
 
     nginx.extra_http = caching.sub("", nginx.extra_http) + guide.take("nginx")
     nginx.later = caching.sub("", nginx.later).replace(
         "fastcgi_pass", guide.take("nginx") + "fastcgi_pass")
-    sandbox.write(f"{nginx.name}.conf", nginx.configuration(nginx.later))
+    save(nginx)
     guide.run()
     nginx.extra_http += guide.take("nginx")
     nginx.later += guide.take("nginx")
     nginx.later = nginx.later.replace("fastcgi_pass", guide.take("nginx") + "fastcgi_pass")
     guide.run()
-    guide.run()
+    edit_the_post(blog, guide)
 
-    editor, visitor = blog.log_in(), blog.visitor()
-    editor.get("/wp-admin/tools.php")
-    wait_until(lambda: visitor.get("/hello-world/").cache_status == "HIT", "the post is cached")
-    assert editor.get("/hello-world/").cache_status == "BYPASS"
-    editor.rest("POST", "posts/1", title="Second thoughts")
+
+def test_wordpress_apache(sandbox, larder, monkeypatch):
+    blog, guide = start_without_larder(sandbox, larder, monkeypatch, "apache",
+                                       "wordpress-apache.md")
+    apache, end = blog.server, "</VirtualHost>"
+    caching = re.compile(r"^ *Cache.*\n", re.MULTILINE)
+    # As in Debian's cache_disk.conf.
+    apache.extra += f'CacheRoot "{apache.cache_path}"\nCacheDirLevels 2\nCacheDirLength 1\n'
+    apache.modules = ("dir", "mime")
+
     guide.run()
-    guide.finish()
+    apache.later = caching.sub("", apache.later).replace(end, guide.take("apache") + end)
+    save(apache)
+    guide.run()
+    apache.later = apache.later.replace(end, guide.take("apache") + end) + guide.take("apache")
+    guide.run()
+    edit_the_post(blog, guide)
+
+
+def test_wordpress_lighttpd(sandbox, larder, monkeypatch):
+    blog, guide = start_without_larder(sandbox, larder, monkeypatch, "lighttpd",
+                                       "wordpress-lighttpd.md")
+    lighttpd = blog.server
+    guide.places[r"blog\.example(:80|:443)?"] = re.escape(blog.host)
+    guide.places["--for wordpress"] = f"--for wordpress --backend http://{blog.backend_address}"
+    lighttpd.extra = re.sub(r"var.larder_hosts = .*\n.*", f'$HTTP["host"] == "{blog.host}" {{',
+                            lighttpd.extra)
+    save(lighttpd)
+
+    guide.run()
+    larder.environment["LARDER_GATEWAY_LISTEN"] = larder.gateway_address
+    lighttpd.later += guide.take("lighttpd")
+    guide.run()
+    edit_the_post(blog, guide)
 
 
 def test_tags(shop):

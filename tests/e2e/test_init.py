@@ -22,8 +22,9 @@ class Outcome:
 
     @property
     def caches(self):
+        paths = ("server-config", "fence", "traffic-log")
         return {name.removeprefix("cache "): {key: value for key, value in section.items()
-                                              if key not in ("server-config", "fence", "traffic-log")}
+                                              if key not in paths}
                 for name, section in sections_of(self.text).items() if name != "larder"}
 
     @property
@@ -372,8 +373,10 @@ WARNINGS = {
     "socket URI": (nginx(NAMED + "location / { proxy_pass http://unix:/a.sock:/v2/; }", ""),
                    "as the upstream gets it"),
     "rewrite": (nginx(NAMED + "rewrite ^/a /b;" + PASS, ""), "as the upstream gets it"),
-    "same URI": (nginx(NAMED + "location / { proxy_pass http://app/; }", ""), "as the upstream gets it"),
-    "$uri": (nginx(NAMED + "location / { proxy_pass http://app$uri; }", ""), "as the upstream gets it"),
+    "same URI": (nginx(NAMED + "location / { proxy_pass http://app/; }", ""),
+                 "as the upstream gets it"),
+    "$uri": (nginx(NAMED + "location / { proxy_pass http://app$uri; }", ""),
+             "as the upstream gets it"),
     "first rewrite": (nginx(NAMED + "rewrite ^/a /b; rewrite ^/c /d permanent;" + PASS, ""),
                       "as the upstream gets it"),
     "rewrite elsewhere": (nginx(NAMED + "location /a { rewrite ^ /b last; }" + PASS, ""),

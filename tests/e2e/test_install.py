@@ -7,6 +7,7 @@ import pytest
 from installed import (build_once, check_the_example, check_the_main_job, files_in,
                        installed_site, run)
 from stack import REPOSITORY
+from test_links import dead_links
 
 
 def clone_and_install(directory):
@@ -57,6 +58,11 @@ def test_destdir_stages_and_uninstall_takes_back_only_its_own(sources, prefix, t
 
     assert files_in(root) == {"share/larder/deploy/mine.conf"}
     assert not (root / "share/doc/larder").exists()
+
+
+def test_the_installed_pages_have_no_dead_link(prefix):
+    assert (prefix / "share/doc/larder/docs/setup.md").is_file()
+    assert dead_links(prefix / "share/doc/larder") == []
 
 
 def test_queries_and_schemas_are_installed(sources, prefix):

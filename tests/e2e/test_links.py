@@ -25,9 +25,14 @@ def links(page):
         yield link, (page.parent / path).resolve() if path else page, anchor
 
 
+def dead_links(root):
+    return [f"{page.name}: {link}" for page in [*root.glob("*.md"), *root.glob("docs/**/*.md")]
+            for link, target, anchor in links(page)
+            if not target.exists() or (anchor and anchor not in anchors(target))]
+
+
 def test_every_link_resolves():
-    assert [f"{page.name}: {link}" for page in PAGES for link, target, anchor in links(page)
-            if not target.exists() or (anchor and anchor not in anchors(target))] == []
+    assert dead_links(REPOSITORY) == []
 
 
 def test_the_readme_leads_to_every_page():

@@ -12,6 +12,7 @@ from installed import (build_once, check_the_example, check_the_main_job, files_
 from rig import WWW, on_both_caches
 from stack import REPOSITORY
 from stack.sandbox import TIMEOUT, Process, find_program
+from test_links import dead_links
 
 SERVER_FILES = {
     "apache.conf": "etc/apache2/conf-available/larder.conf",
@@ -66,6 +67,11 @@ def test_the_package_has_the_version_of_its_program(built, root):
     assert run(root / "usr/bin/larder", "--version") == f"larder {version}"
     assert (root / "usr/share/bash-completion/completions/larder").is_file()
     assert (root / "usr/share/zsh/vendor-completions/_larder").is_file()
+
+
+def test_the_packaged_pages_have_no_dead_link(root):
+    assert (root / "usr/share/doc/larder/docs/setup.md").is_file()
+    assert dead_links(root / "usr/share/doc/larder") == []
 
 
 def test_an_upgrade_keeps_what_the_operator_edited(built, root):
