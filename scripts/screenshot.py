@@ -3,6 +3,7 @@
 
 import argparse
 import random
+import time
 from pathlib import Path
 
 from stack import REPOSITORY
@@ -75,6 +76,18 @@ def spread_journal(larder: Larder) -> None:
     larder.change(f"UPDATE journal SET at = at - ({age}), finished_at = finished_at - ({age})")
 
 
+def traffic() -> str:
+    """A day of visits, as the traffic log would have them."""
+    chance, now, lines = random.Random(1), time.time(), []
+    for ago in range(86_000, 0, -4):
+        outcome, path = chance.choices(
+            [("HIT", "/honey-cake"), ("MISS", "/basket"), ("MISS", "/search"), ("MISS", "/honey"),
+             ("BYPASS", "/honey")], [80, 3, 6, 1, 4])[0]
+        lines.append("\t".join(["larder1", f"{now - ago:.6f}", "0.240", outcome, "200", "GET",
+                                "https", "shop.example.com", path, *"-" * 11]) + "\n")
+    return "".join(lines)
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("output", nargs="?", type=Path, default=REPOSITORY / "docs" / "page.png")
@@ -86,6 +99,7 @@ def main() -> None:
         stack = Stack(sandbox, Larder(sandbox), Apache, HttpBackend(sandbox, shop_page),
                       name="shop")
         stack.cache["scheme"] = "https"
+        log = stack.cache["traffic-log"] = sandbox.write("traffic.log", "")
         stack.allow_refresh()
         stack.larder.sections["cache app"] = {"type": "external"}
         api, shop, editor = (stack.api_for(name, scope) for name, scope
@@ -98,6 +112,9 @@ def main() -> None:
         spread_journal(stack.larder)
         visit(stack, "/honey", "en-GB", "de-DE")
         visit(stack, "/honey-cake", "en-GB")
+        log.write_text(traffic())
+        wait_until(lambda: stack.larder.query("SELECT 1 FROM traffic_files WHERE position = "
+                                              f"{log.stat().st_size}"), "the log is counted")
 
         page = Page(driver, f"http://{stack.server.address}{MOUNT}/")
         # Unlike the scope *, this one is not shown the files' temporary paths.

@@ -177,7 +177,7 @@ def test_a_damaged_database(site):
     site.store(*PAGES)
     site.await_indexed(2)
     site.larder.stop()
-    [row] = site.larder.query("SELECT rootpage FROM sqlite_schema WHERE name = 'stored_by_target'")
+    [row] = site.larder.query("SELECT rootpage FROM sqlite_schema WHERE name = 'stored_by_file'")
     with site.larder.database.open("r+b") as file:
         file.seek((row["rootpage"] - 1) * 4096)
         file.write(bytes(4096))

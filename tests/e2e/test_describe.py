@@ -28,7 +28,8 @@ def test_the_description(site):
     assert description["invalidation"] == {
         "uri": f"http://{site.server.address}/.larder/invalidate",
         "selectors": ["uri", "uri-prefix", "origin", "group"], "purge": True, "soft": True,
-        "refresh": False}
+        "refresh": False,
+        "filters": ["status", "type", "path", "stored-before", "stored-after", "larger-than"]}
     assert json.loads(describe(site))["invalidation"] == description["invalidation"]
 
 

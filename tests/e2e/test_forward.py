@@ -262,6 +262,7 @@ def test_a_wrong_token_fails_until_it_is_mended_and_is_never_shown(rig, cloudfla
 def test_it_is_sent_only_once_it_is_done_here(rig, cloudflare):
     site = rig.start()
     cloudflare.store(HOME, POST)
+    site.await_indexed(2)
     site.forbid_writing()
     held = site.api.invalidate("uri", HOME, purge=True).json["id"]
 

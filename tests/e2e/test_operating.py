@@ -84,7 +84,8 @@ def test_each_invalidation_is_one_line_of_the_log(site):
 def test_metrics(rig):
     site = rig.start(OTHER)
     fill(site)
-    problem(site.api_for("narrow", WWW).get("/metrics"), 403)
+    assert OTHER.encode() not in site.api_for("narrow", WWW).get("/metrics").body
+    problem(site.api.get("/no-such-resource"), 404)
 
     text = site.api.get("/metrics").body.decode()
 

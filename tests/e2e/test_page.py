@@ -311,8 +311,8 @@ def test_the_keyboard_is_enough(site, visit):
 
     # Past the second row's two buttons, and the form's type.
     page.keys(Keys.TAB * 4, SHOP, Keys.TAB, Keys.ENTER)
-    # Past the previewed row.
-    page.keys(Keys.TAB * 2, Keys.ENTER)
+    # Past the filters and the previewed row.
+    page.keys(Keys.TAB * 3, Keys.ENTER)
     page.await_text("outcomes", "Invalidated")
     assert site.states() == {OTHER_POST: "fresh", SHOP: "invalid"}
 

@@ -149,7 +149,7 @@ def test_a_path_is_completed_from_what_is_stored_now(site, visit):
     record(site, f"{OTHER}/blog/a")
     page.preview("uri", "/blog/a")
     assert "several sites are in the cache" in page.text("preview")
-    assert page.all("#preview button") == []
+    assert {button.text for button in page.all("#preview button")} == {WWW, OTHER}
 
 
 @on("lighttpd-gateway")

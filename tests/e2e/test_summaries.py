@@ -130,7 +130,7 @@ def test_activity_reads_only_so_much_of_a_long_journal(site):
         WITH RECURSIVE n(i) AS (SELECT 2 UNION ALL SELECT i + 1 FROM n WHERE i < 30000)
         INSERT INTO journal (id, at, actor, type, purge, state, synced)
         SELECT i, at - (30000 - i) * 1000000, actor, type, purge, state, 1 FROM n, journal;
-        INSERT INTO events SELECT journal.id, selectors, groups, ignored FROM journal, events
+        INSERT INTO events SELECT journal.id, selectors, groups, ignored, NULL FROM journal, events
         WHERE journal.id > 1""")
 
     for api in (site.api, site.api_for("blogger", BLOG)):

@@ -222,7 +222,7 @@ class World:
         """
         state = self.larder.state
         assert not list(state.glob("gateway/spool/*")), "the spool was not cleared"
-        rows = self.query("SELECT cache, path || name FROM stored "
+        rows = self.query("SELECT cache, path || name FROM settled "
                           "JOIN directories ON directories.id = directory_id "
                           "WHERE cache != 'nginx' OR invalidated_by IS NULL")
         roots = {"gateway": state / "gateway", **{each.root.name: each.root
