@@ -22,7 +22,7 @@
 enum {
     MOST_CONNECTIONS = 256,
     MOST_SAMPLES = 1 << 22,
-    ROOM = 16384
+    ROOM = 131072
 };
 
 struct connection {
