@@ -36,7 +36,8 @@
 /* count_deferred */ SELECT (SELECT count(*) FROM purged) + (SELECT count(*) FROM invalidated) AS value;
 /* first_purged */ SELECT purged.id, origin_id, groups FROM purged LEFT JOIN stored USING (id) ORDER BY purged.id LIMIT 1;
 /* remove_purged */ DELETE FROM purged WHERE id = :id;
-/* add_uri */ INSERT INTO uris SELECT origin || :target, :id, id FROM origins WHERE id = :origin_id;
+-- With INSERT ... SELECT, SQLite would keep a copy of each page that it changes, in case of a second row.
+/* add_uri */ INSERT INTO uris VALUES ((SELECT origin FROM origins WHERE id = :origin_id) || :target, :id, :origin_id);
 /* remove_uri */ DELETE FROM uris WHERE stored_id = :id
     AND uri = (SELECT origin || target FROM stored CROSS JOIN origins ON origins.id = origin_id WHERE stored.id = :id);
 /* find_type */ SELECT id FROM content_types WHERE name = :name;
