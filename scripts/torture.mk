@@ -5,7 +5,8 @@
 # These build or install a larder of their own, or spend their time in a browser.
 TSAN_SKIPS := package page install install_deps
 # Debian's libnats uses one OpenSSL object from two threads without a lock; see docs/fleet.md.
-TSAN_RACY := tests/e2e/test_fleet_security.py::test_tls_checks_both_ends
+TSAN_RACY := $(addprefix tests/e2e/test_fleet_security.py::test_, \
+                 tls_checks a_stalled a_renewed_certificate an_advertised_server)
 
 .PHONY: torture tsan test-service
 
@@ -19,7 +20,7 @@ tsan: all build/npm/fastly/installed
 	@$(DEPS) test node
 	@$(MAKE) -j$(JOBS) BUILD=$(BUILD)/tsan SANITIZE=thread CFLAGS='-O1 -g' programs
 	@LARDER_BIN=$(BUILD)/tsan/larder $(PYTHON) -m pytest -q -n $(JOBS) \
-	    $(TSAN_SKIPS:%=--ignore tests/e2e/test_%.py) --deselect $(TSAN_RACY)
+	    $(TSAN_SKIPS:%=--ignore tests/e2e/test_%.py) $(TSAN_RACY:%=--deselect %)
 
 test-service: deb
 	@$(DEPS) run container

@@ -19,6 +19,11 @@ static void require_round_trip(const struct event *event)
     REQUIRE(again.type == event->type && again.purge == event->purge);
     REQUIRE(buffer_equal(&again.selectors, &event->selectors));
     REQUIRE(buffer_equal(&again.groups, &event->groups));
+    BUFFER(filter);
+    BUFFER(filter_again);
+    filter_put(&filter, NULL, &event->only);
+    filter_put(&filter_again, NULL, &again.only);
+    REQUIRE(buffer_equal(&filter, &filter_again));
 
     /* The journal keeps lists in this form. */
     BUFFER(list);

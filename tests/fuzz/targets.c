@@ -18,6 +18,7 @@ const struct fuzz_target fuzz_targets[] = {
     {"alto", fuzz_alto},
     {"fleet", fuzz_fleet},
     {"sitemap", fuzz_sitemap},
+    {"traffic", fuzz_traffic},
     {"nginx-conf", fuzz_nginx_conf},
     {"apache-conf", fuzz_apache_conf},
 };

@@ -13,7 +13,7 @@ struct fuzz_target {
 };
 
 enum {
-    FUZZ_TARGETS = 14
+    FUZZ_TARGETS = 15
 };
 extern const struct fuzz_target fuzz_targets[FUZZ_TARGETS];
 
@@ -29,6 +29,7 @@ bool fuzz_config(struct slice input);
 bool fuzz_alto(struct slice input);
 bool fuzz_fleet(struct slice input);
 bool fuzz_sitemap(struct slice input);
+bool fuzz_traffic(struct slice input);
 bool fuzz_nginx_conf(struct slice input);
 bool fuzz_apache_conf(struct slice input);
 

@@ -31,7 +31,13 @@ bool fuzz_uri(struct slice input)
 
     SCOPE(scope);
     URI(resolved);
-    REQUIRE(scope_add(&scope, slice_of_buffer(&first), &error));
+    bool is_scope = scope_add(&scope, slice_of_buffer(&first), &error);
+    /* In a scope, "*" is a wildcard or a mistake. */
+    if (strchr(uri.origin.host, '*') || strchr(uri.target.data, '*')) {
+        REQUIRE(!is_scope || scope_covers(&scope, SELECT_URI, &uri));
+        return true;
+    }
+    REQUIRE(is_scope);
     REQUIRE(scope_covers(&scope, SELECT_PREFIX, &uri));
     if (uri_resolve(&uri, buffer_text(&reference), &resolved, &error)) {
         require_normal_uri(&resolved);
