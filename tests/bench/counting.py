@@ -2,12 +2,12 @@
 
 import itertools
 import json
+import statistics
 import threading
 import time
 from pathlib import Path
 
-from purging import single_uris
-from rigging import HOST, Subject, load, medians, ms, rate, require, until
+from rigging import HOST, WWW, Subject, load, medians, ms, rate, require, until
 from serving import as_debian_has_it
 from stack.servers import Apache, Nginx
 
@@ -85,7 +85,17 @@ def read(table, stack, pages):
 
 def purge_while_reading(table, stack, pages):
     """Both sets of purges have the same writer beside them, so only larder's reading differs."""
-    def purge(log, first):
+    event = {"type": "uri", "selectors": [f"{WWW}@"], "purge": True}
+    victims = itertools.count(100_000, 7)
+    stack.fill(100_000, 10_000)
+    stack.count()
+    stack.settle()
+
+    def purge():
+        time.sleep(0.07)
+        return stack.time_event(event, '"matched":1,', next(victims))
+
+    def beside_a_writer(log):
         done, text = threading.Event(), lines(pages[:1000], "HIT")
 
         def write():
@@ -96,15 +106,15 @@ def purge_while_reading(table, stack, pages):
 
         writer = threading.Thread(target=write)
         writer.start()
-        stack.fill(first, 40_000)
-        stack.count()
-        [took] = single_uris(stack, first=first)
+        # larder reads twice a second, so the purges fall at every point between two reads.
+        time.sleep(0.6)
+        took = statistics.median(purge() for _ in range(15))
         done.set()
         writer.join()
         return took
 
-    idle = purge(stack.sandbox.path / "unread.log", 100_000)
-    busy = purge(stack.cache["traffic-log"], 200_000)
+    idle, busy = medians(lambda _: beside_a_writer(stack.sandbox.path / "unread.log"),
+                         lambda _: beside_a_writer(stack.cache["traffic-log"]), rounds=9)
     table.row("Purge one URI while 50,000 lines a second are read", ms(busy), f"none {ms(idle)}",
               busy / idle, most=1.2)
 

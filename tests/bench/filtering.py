@@ -41,6 +41,8 @@ def errors_among_many(table, stack, size):
         stack.larder.change("UPDATE stored SET status = 502 WHERE id IN (WITH RECURSIVE n(i) AS "
                             f"(SELECT 0 UNION ALL SELECT i + 1 FROM n LIMIT 100) "
                             f"SELECT i * {size // 100} + 500 + {number} FROM n)")
+        # The next purge pays for that change: it flushes it, and finds larder's page cache emptied.
+        one_uri(None)
         event = {"type": "origin", "selectors": [f"http://h{n}" for n in range(1, 11)],
                  "only": {"status": ["5xx"]}}
         with ThreadPoolExecutor(1) as other:
