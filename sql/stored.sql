@@ -49,7 +49,7 @@
     WHERE directory_id = :directory_id AND substr(name, 1, 8) = substr(:name, 1, 8) AND +name = :name;
 /* get */ SELECT stored.origin_id, stored.directory_id, directories.cache, directories.path, stored.name,
         stored.groups, stored.invalidated_by, stored.epoch, stored.stored_at, stored.footprint,
-        stored.size, stored.expires_at
+        stored.stamp, stored.size, stored.expires_at
     FROM settled AS stored JOIN directories ON directories.id = stored.directory_id WHERE stored.id = :id;
 -- The responses whose names start with one key, newest first.
 /* lookup */ SELECT id, name, variant, stored_at, age, expires_at, refresh_for, stale_for, keep_until,

@@ -71,7 +71,7 @@ struct place {
     const char *directory; /* beneath the root: "", or ending in "/" */
     const char *name;
     struct removed_files *removed; /* may be NULL */
-    int64_t footprint;             /* as its row has it; 0 if that is not known */
+    int64_t footprint, stamp;      /* as its row has them; 0 if they are not known */
 };
 
 /* The request that stored a response. A kind works it out only if it is `wanted`. */

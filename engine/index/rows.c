@@ -24,8 +24,8 @@ void row_free(struct row *row)
 struct place row_place(const struct row *row, int root)
 {
     return (struct place){
-        row->cache, root,          buffer_text(&row->directory), buffer_text(&row->name),
-        NULL,       row->footprint};
+        row->cache,     root,      buffer_text(&row->directory), buffer_text(&row->name), NULL,
+        row->footprint, row->stamp};
 }
 
 bool row_change_file(const struct row *row, enum change change, struct larder_error *error)
@@ -52,6 +52,7 @@ bool rows_get(struct db *db, const struct config *config, int64_t id, struct row
     row->epoch = query.epoch.number;
     row->stored_at = query.stored_at.number;
     row->footprint = query.footprint.number;
+    row->stamp = query.stamp.number;
     row->size = query.size.number;
     row->expires_at = query.expires_at.number;
     return row->cache && db_ok(db);

@@ -20,6 +20,7 @@ struct row {
     int64_t epoch;
     larder_time stored_at;
     int64_t footprint;
+    int64_t stamp;
     int64_t size;
     larder_time expires_at;
 };

@@ -58,7 +58,7 @@ static void add_placeholders(void *context)
             opened = address;
         }
         if (are_safe)
-            kind->add(&(struct place){cache, root, directory, name, NULL, 0});
+            kind->add(&(struct place){cache, root, directory, name, NULL, 0, 0});
     }
     buffer_free(list);
 }

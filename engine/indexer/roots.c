@@ -68,6 +68,7 @@ struct place roots_place(const struct roots *roots, const struct file_key *file,
                           directory,
                           file->name,
                           &roots->cleanup->held,
+                          0,
                           0};
 }
 

@@ -52,7 +52,8 @@ static bool stop_fill(struct temporaries *all, const struct temporary *file, int
 {
     const struct cache *cache = &all->round->config->caches[file->cache];
     struct place place = {
-        cache, roots_descriptor(all->ingest->roots, cache), file->directory, file->name, NULL, 0};
+        cache, roots_descriptor(all->ingest->roots, cache), file->directory, file->name, NULL, 0,
+        0};
     struct larder_error error;
     enum reading reading;
     STORED(stored);

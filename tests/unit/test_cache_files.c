@@ -32,8 +32,8 @@ static int open_caches(void **state)
     config = config_from("[cache n]\ntype = nginx\npath = /n\nkey = $scheme://$host$request_uri\n"
                          "[cache a]\ntype = apache\npath = /a\n");
     int root = open(scratch_path(""), O_PATH | O_DIRECTORY);
-    nginx = (struct place){&config->caches[0], root, "", NGINX_NAME, NULL, 0};
-    apache = (struct place){&config->caches[1], root, "", APACHE_NAME, NULL, 0};
+    nginx = (struct place){&config->caches[0], root, "", NGINX_NAME, NULL, 0, 0};
+    apache = (struct place){&config->caches[1], root, "", APACHE_NAME, NULL, 0, 0};
     return root < 0;
 }
 
@@ -358,6 +358,27 @@ static void apache_files_are_flagged_or_removed(void **state)
     assert_false(exists(APACHE_NAME) || exists(APACHE_DATA));
 }
 
+static void apache_header_is_read_again_only_if_it_has_changed(void **state)
+{
+    (void)state;
+    struct larder_error error;
+    struct statx status;
+    struct place place = apache;
+    scratch_write(APACHE_NAME, slice_of("no header, which only reading it can show"));
+    scratch_write(APACHE_DATA, slice_of(BODY));
+    assert_true(files_status(place.root, APACHE_NAME, &status));
+
+    place.stamp = files_stamp(&status) + 2;
+    MUST(apache_cache.invalidate(&place, CHANGE_PURGE, &error));
+    assert_true(exists(APACHE_NAME) && exists(APACHE_DATA));
+
+    place.stamp = files_stamp(&status);
+    MUST(apache_cache.invalidate(&place, CHANGE_INVALIDATE, &error));
+    assert_true(exists(APACHE_NAME) && exists(APACHE_DATA));
+    MUST(apache_cache.invalidate(&place, CHANGE_PURGE, &error));
+    assert_false(exists(APACHE_NAME) || exists(APACHE_DATA));
+}
+
 static void removed_files_are_held_while_there_is_room(void **state)
 {
     (void)state;
@@ -435,6 +456,7 @@ int main(void)
         cache_test(garbled_fields_stay_in_range),
         cache_test(nginx_files_are_zeroed_and_removed),
         cache_test(apache_files_are_flagged_or_removed),
+        cache_test(apache_header_is_read_again_only_if_it_has_changed),
         cache_test(removed_files_are_held_while_there_is_room),
         cache_test(symbolic_links_are_not_followed),
         cmocka_unit_test(file_names),

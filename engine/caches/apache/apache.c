@@ -392,7 +392,7 @@ static void tidy_variants(const struct place *place)
         if (text_ends(name, ".vary")) {
             OPENED(opened);
             struct larder_error ignored;
-            struct place list = {place->cache, place->root, path, name, NULL, 0};
+            struct place list = {place->cache, place->root, path, name, NULL, 0, 0};
             name[strlen(name) - strlen(".vary")] = '\0';
             if (place_open(&list, sizeof(uint32_t), &opened, &ignored) &&
                 format_of(&opened.start) == FORMAT_VARY)
@@ -401,10 +401,26 @@ static void tidy_variants(const struct place *place)
     }
 }
 
+/* A header that is as it was indexed is not read again. From a cold disk, that is most of the work.
+ */
+static bool remove_if_unchanged(const struct place *place)
+{
+    struct statx status;
+    struct larder_error ignored;
+    AUTO(release_descriptor)
+    int directory = files_open_beneath(place->root, place->directory, O_PATH | O_DIRECTORY);
+    return directory >= 0 && files_status(directory, place->name, &status) &&
+           files_stamp(&status) == place->stamp && remove_pair(place, directory, &ignored);
+}
+
 static bool invalidate(const struct place *place, enum change change, struct larder_error *error)
 {
     OPENED(opened);
     struct apache_header header;
+    if (change == CHANGE_PURGE && remove_if_unchanged(place)) {
+        tidy_variants(place);
+        return true;
+    }
     if (!place_open(place, APACHE_HEADER_SIZE, &opened, error))
         return false;
     if (!recognise(&opened.start, &header))
