@@ -9,6 +9,7 @@
 #pragma once
 
 #include "engine/caches/cache.h"
+#include "engine/caches/stopped_fills.h"
 #include "engine/events/event.h"
 
 enum {
@@ -39,7 +40,8 @@ struct fence_kind {
     /* Returns once each fill that passed the fence before the call has its file. */
     void (*await_workers)(void);
     /* Stops all of those, for a server whose unfinished files have no key. May be NULL. */
-    bool (*stop_fills)(const struct cache *cache, struct larder_error *error);
+    bool (*stop_fills)(const struct cache *cache, struct stopped_fills *stopped,
+                       struct larder_error *error);
     /* Removes what no link led to at the last call either. True if more is to go. May be NULL. */
     bool (*clean)(const struct cache *cache);
 };

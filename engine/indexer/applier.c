@@ -49,8 +49,9 @@ static bool add_jobs(struct applier *applier)
 }
 
 /* Stops the fills that passed a fence before it moved, except those that temporaries.c does. */
-static void stop_fills(const struct config *config, cache_set caches, struct larder_error *failure)
+static void stop_fills(struct applier *applier, cache_set caches, struct larder_error *failure)
 {
+    const struct config *config = applier->round->config;
     const struct fence_kind *awaited = NULL;
     EACH_FOREIGN_CACHE (cache, config) {
         const struct fence_kind *kind = cache->kind->fence;
@@ -60,7 +61,7 @@ static void stop_fills(const struct config *config, cache_set caches, struct lar
             kind->await_workers();
         awaited = kind;
         if (kind->stop_fills)
-            kind->stop_fills(cache, failure);
+            kind->stop_fills(cache, &applier->stopped, failure);
     }
 }
 
@@ -105,7 +106,7 @@ static void move_fences(struct applier *applier)
         moved |= job->state == JOB_FENCING ? add_links(job, links) : 0;
     for (size_t i = 0; moved && i < config->cache_count; i++)
         fence_move(&config->caches[i], links[i], &failure);
-    stop_fills(config, moved, &failure);
+    stop_fills(applier, moved, &failure);
     applier->fences_are_clean &= !moved;
     for (struct job *job = applier->jobs; job; job = job->next)
         if (job->state == JOB_FENCING)
@@ -223,6 +224,7 @@ void applier_clean_fences(struct applier *applier)
 {
     const struct config *config = applier->round->config;
     bool more = false;
+    stopped_fills_tend(&applier->stopped, applier->round->now);
     if (applier->fences_are_clean)
         return;
     EACH_FOREIGN_CACHE (cache, config)
@@ -246,4 +248,5 @@ void applier_free(struct applier *applier)
         next = job->next;
         job_free(job);
     }
+    stopped_fills_close(&applier->stopped);
 }

@@ -1,6 +1,7 @@
 /* Applies the journal: a job (job.h) for each entry, in turns, so that none delays the others. */
 #pragma once
 
+#include "engine/caches/stopped_fills.h"
 #include "engine/indexer/scanner.h"
 
 enum {
@@ -16,6 +17,7 @@ struct applier {
     size_t replays;
     size_t holding_start;
     bool fences_are_clean;
+    struct stopped_fills stopped;
     int64_t turns, sender_turns[SENDERS]; /* how many long jobs have had, and each sender's last */
     bool is_busy;                         /* a long job can go on at once */
     bool gave_way;                        /* the last round gave none of them a turn */

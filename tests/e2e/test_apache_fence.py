@@ -6,6 +6,7 @@ import re
 import shutil
 import signal
 import time
+from pathlib import Path
 
 import pytest
 
@@ -64,6 +65,29 @@ def test_no_overtaken_fill_is_stored(rig, before):
         site.store(PAGE)
         site.invalidate("uri", PAGE, purge=True)
     assert site.metric("late_fills_total") == 0
+
+
+@on("apache")
+def test_a_dropped_body_keeps_its_inode_but_not_its_space(rig):
+    """Apache puts the fill's header in place all the same, and it names the body by its inode."""
+    site = start(rig)
+    site.origin.page("/page", size=LARGE)
+    barrier, download = site.begin_held(PAGE, "end")
+    wait_until(lambda: list(site.cache_path.glob("aptmp*")), "the body has begun")
+    [body] = site.cache_path.glob("aptmp*")
+
+    site.invalidate("uri", BYSTANDER)
+    assert len(finish(site, barrier, download).body) == LARGE
+
+    def sizes_held():
+        sizes = []
+        for descriptor in Path(f"/proc/{site.larder.process.pid}/fd").iterdir():
+            with contextlib.suppress(FileNotFoundError):
+                if str(descriptor.readlink()) == f"{body} (deleted)":
+                    sizes.append(descriptor.stat().st_size)
+        return sizes
+
+    wait_until(lambda: sizes_held() == [0], "larder holds the body's file, and it is empty")
 
 
 @on("apache")

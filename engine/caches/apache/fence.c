@@ -135,14 +135,16 @@ static bool is_temporary(int directory, const struct dirent *entry)
 }
 
 /* Apache goes on sending the body to its visitor, and then finds that it cannot rename the file. */
-static bool stop_fills(const struct cache *cache, struct larder_error *error)
+static bool stop_fills(const struct cache *cache, struct stopped_fills *stopped,
+                       struct larder_error *error)
 {
     DIR *listing = opendir(cache->path);
     if (!listing)
         return errno == ENOENT || fail_errno(error, "cannot list %s", cache->path);
     bool ok = true;
     for (const struct dirent *entry; errno = 0, (entry = readdir(listing));)
-        if (is_temporary(dirfd(listing), entry) && !files_remove(dirfd(listing), entry->d_name))
+        if (is_temporary(dirfd(listing), entry) &&
+            !stopped_fills_add(stopped, dirfd(listing), entry->d_name))
             ok = fail_errno(error, "cannot remove %s/%s", cache->path, entry->d_name);
     if (errno)
         ok = fail_errno(error, "cannot list %s", cache->path);
