@@ -36,8 +36,9 @@ enum reading check_read(const struct cache *cache, const char *directory, const 
 {
     struct larder_error ignored;
     AUTO(release_descriptor) int root = cache_open(cache);
-    return read_response(&(struct place){cache, root, directory, name, NULL, 0, 0}, NULL, stored,
-                         &ignored);
+    return read_response(
+        &(struct place){.cache = cache, .root = root, .directory = directory, .name = name}, NULL,
+        stored, &ignored);
 }
 
 /* What is wrong between a file and its row, or NULL. */
@@ -45,7 +46,8 @@ static const char *compare(struct file_check *check, const char *directory, cons
 {
     STORED(stored);
     BUFFER(uri);
-    struct place place = {check->cache, check->root, directory, name, NULL, 0, 0};
+    struct place place = {
+        .cache = check->cache, .root = check->root, .directory = directory, .name = name};
     struct larder_error ignored;
     enum reading reading = read_response(&place, NULL, &stored, &ignored);
     QUERY(row, check->db, SQL_CHECK_ROW, .cache = TEXT(check->cache->section.name),
@@ -80,7 +82,8 @@ static void suspect(struct file_check *check, const char *directory, const char 
 static void check_file(struct file_check *check, int parent, const char *directory,
                        const char *name)
 {
-    struct place place = {check->cache, check->root, directory, name, NULL, 0, 0};
+    struct place place = {
+        .cache = check->cache, .root = check->root, .directory = directory, .name = name};
     if (compare(check, directory, name))
         suspect(check, directory, name);
     if (!check->denial.code && faccessat(parent, name, W_OK, AT_EACCESS) != 0 && !files_absent())

@@ -23,9 +23,12 @@ void row_free(struct row *row)
 
 struct place row_place(const struct row *row, int root)
 {
-    return (struct place){
-        row->cache,     root,      buffer_text(&row->directory), buffer_text(&row->name), NULL,
-        row->footprint, row->stamp};
+    return (struct place){.cache = row->cache,
+                          .root = root,
+                          .directory = buffer_text(&row->directory),
+                          .name = buffer_text(&row->name),
+                          .footprint = row->footprint,
+                          .stamp = row->stamp};
 }
 
 bool row_change_file(const struct row *row, enum change change, struct larder_error *error)

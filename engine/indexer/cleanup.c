@@ -58,7 +58,8 @@ static void add_placeholders(void *context)
             opened = address;
         }
         if (are_safe)
-            kind->add(&(struct place){cache, root, directory, name, NULL, 0, 0});
+            kind->add(&(struct place){
+                .cache = cache, .root = root, .directory = directory, .name = name});
     }
     buffer_free(list);
 }

@@ -63,13 +63,11 @@ int roots_descriptor(const struct roots *roots, const struct cache *cache)
 struct place roots_place(const struct roots *roots, const struct file_key *file,
                          const char *directory)
 {
-    return (struct place){file->cache,
-                          roots_descriptor(roots, file->cache),
-                          directory,
-                          file->name,
-                          &roots->cleanup->held,
-                          0,
-                          0};
+    return (struct place){.cache = file->cache,
+                          .root = roots_descriptor(roots, file->cache),
+                          .directory = directory,
+                          .name = file->name,
+                          .removed = &roots->cleanup->held};
 }
 
 bool roots_change_file(const struct roots *roots, const struct row *row, enum change change,

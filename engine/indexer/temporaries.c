@@ -51,9 +51,10 @@ static bool stop_fill(struct temporaries *all, const struct temporary *file, int
                       larder_time deadline, struct larder_error *failure)
 {
     const struct cache *cache = &all->round->config->caches[file->cache];
-    struct place place = {
-        cache, roots_descriptor(all->ingest->roots, cache), file->directory, file->name, NULL, 0,
-        0};
+    struct place place = {.cache = cache,
+                          .root = roots_descriptor(all->ingest->roots, cache),
+                          .directory = file->directory,
+                          .name = file->name};
     struct larder_error error;
     enum reading reading;
     STORED(stored);

@@ -71,8 +71,9 @@ static bool read_traits(const struct listed *listed, struct trait_sink sink,
     if (file < 0)
         return files_absent() ? fail(error, LARDER_NOT_FOUND, "its file has been removed")
                               : fail_errno(error, "its file cannot be opened");
-    return cache->kind->read_traits(&(struct place){cache, root, "", path, NULL, 0, 0}, file, sink,
-                                    error);
+    return cache->kind->read_traits(
+        &(struct place){.cache = cache, .root = root, .directory = "", .name = path}, file, sink,
+        error);
 }
 
 static void add_variant(void *context, const struct listed *listed)

@@ -41,7 +41,7 @@ static bool read_and_invalidate(struct cache *cache, struct slice content)
 {
     cache->sites = &sample_config()->sites;
     AUTO(release_descriptor) int file = plant(content);
-    struct place place = {cache, root, "", NAME, NULL, 0, 0};
+    struct place place = {.cache = cache, .root = root, .directory = "", .name = NAME};
     struct larder_error error = {0};
     STORED(before);
     STORED(after);

@@ -32,8 +32,10 @@ static int open_caches(void **state)
     config = config_from("[cache n]\ntype = nginx\npath = /n\nkey = $scheme://$host$request_uri\n"
                          "[cache a]\ntype = apache\npath = /a\n");
     int root = open(scratch_path(""), O_PATH | O_DIRECTORY);
-    nginx = (struct place){&config->caches[0], root, "", NGINX_NAME, NULL, 0, 0};
-    apache = (struct place){&config->caches[1], root, "", APACHE_NAME, NULL, 0, 0};
+    nginx = (struct place){
+        .cache = &config->caches[0], .root = root, .directory = "", .name = NGINX_NAME};
+    apache = (struct place){
+        .cache = &config->caches[1], .root = root, .directory = "", .name = APACHE_NAME};
     return root < 0;
 }
 

@@ -392,7 +392,8 @@ static void tidy_variants(const struct place *place)
         if (text_ends(name, ".vary")) {
             OPENED(opened);
             struct larder_error ignored;
-            struct place list = {place->cache, place->root, path, name, NULL, 0, 0};
+            struct place list = {
+                .cache = place->cache, .root = place->root, .directory = path, .name = name};
             name[strlen(name) - strlen(".vary")] = '\0';
             if (place_open(&list, sizeof(uint32_t), &opened, &ignored) &&
                 format_of(&opened.start) == FORMAT_VARY)
@@ -401,8 +402,15 @@ static void tidy_variants(const struct place *place)
     }
 }
 
-/* A header that is as it was indexed is not read again. From a cold disk, that is most of the work.
- */
+static bool remove_response(const struct place *place, int directory, struct larder_error *error)
+{
+    if (!remove_pair(place, directory, error))
+        return false;
+    tidy_variants(place);
+    return true;
+}
+
+/* Spares reading a header that is as it was indexed, which is most of the work on a cold disk. */
 static bool remove_if_unchanged(const struct place *place)
 {
     struct statx status;
@@ -410,25 +418,21 @@ static bool remove_if_unchanged(const struct place *place)
     AUTO(release_descriptor)
     int directory = files_open_beneath(place->root, place->directory, O_PATH | O_DIRECTORY);
     return directory >= 0 && files_status(directory, place->name, &status) &&
-           files_stamp(&status) == place->stamp && remove_pair(place, directory, &ignored);
+           files_stamp(&status) == place->stamp && remove_response(place, directory, &ignored);
 }
 
 static bool invalidate(const struct place *place, enum change change, struct larder_error *error)
 {
     OPENED(opened);
     struct apache_header header;
-    if (change == CHANGE_PURGE && remove_if_unchanged(place)) {
-        tidy_variants(place);
+    if (change == CHANGE_PURGE && place->stamp && remove_if_unchanged(place))
         return true;
-    }
     if (!place_open(place, APACHE_HEADER_SIZE, &opened, error))
         return false;
     if (!recognise(&opened.start, &header))
         return true;
-    if (change == CHANGE_PURGE && remove_pair(place, opened.directory, error)) {
-        tidy_variants(place);
+    if (change == CHANGE_PURGE && remove_response(place, opened.directory, error))
         return true;
-    }
     /* A response that cannot be removed should at least not be served. */
     unsigned bits =
         header.control.bits | INVALIDATED | (change == CHANGE_EXPIRE ? 0 : MUST_REVALIDATE);
