@@ -99,7 +99,8 @@ class Larder:
         finally:
             process.signal(signal.SIGCONT)
 
-    def holds_removed_files(self) -> bool:
+    def removed_files(self) -> Iterator[tuple[int, str, int]]:
+        """The descriptor, former path and size of each that it holds, once for each thread."""
         if self.process is None:
             raise StackError("larder is not running")
         # The newest threads may have descriptors of their own.
@@ -107,9 +108,12 @@ class Larder:
             with contextlib.suppress(FileNotFoundError, ProcessLookupError):
                 for descriptor in list(os.scandir(f"{thread.path}/fd")):
                     with contextlib.suppress(FileNotFoundError):
-                        if os.readlink(descriptor).endswith(" (deleted)"):
-                            return True
-        return False
+                        if (path := os.readlink(descriptor)).endswith(" (deleted)"):
+                            yield (int(descriptor.name), path.removesuffix(" (deleted)"),
+                                   descriptor.stat().st_size)
+
+    def holds_removed_files(self) -> bool:
+        return any(self.removed_files())
 
     def execute(self, *arguments: object, stdin: str = "",
                 **environment: str) -> subprocess.CompletedProcess[str]:

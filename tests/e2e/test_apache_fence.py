@@ -6,7 +6,6 @@ import re
 import shutil
 import signal
 import time
-from pathlib import Path
 
 import pytest
 
@@ -80,12 +79,7 @@ def test_a_dropped_body_keeps_its_inode_but_not_its_space(rig):
     assert len(finish(site, barrier, download).body) == LARGE
 
     def sizes_held():
-        sizes = []
-        for descriptor in Path(f"/proc/{site.larder.process.pid}/fd").iterdir():
-            with contextlib.suppress(FileNotFoundError):
-                if str(descriptor.readlink()) == f"{body} (deleted)":
-                    sizes.append(descriptor.stat().st_size)
-        return sizes
+        return [size for _, path, size in set(site.larder.removed_files()) if path == str(body)]
 
     wait_until(lambda: sizes_held() == [0], "larder holds the body's file, and it is empty")
 
